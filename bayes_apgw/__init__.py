@@ -1,0 +1,1 @@
+"""Bayesian survival regression with the APGW distribution."""

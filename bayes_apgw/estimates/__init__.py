@@ -1,0 +1,1 @@
+"""From draws to the quantities that people report."""

@@ -1,0 +1,1 @@
+"""The APGW family on NumPy arrays and as PyMC distributions."""

@@ -1,0 +1,1 @@
+"""From a specification to a maximum or to posterior draws."""

@@ -1,0 +1,1 @@
+"""Compiled numerical loops. They know arrays of numbers and nothing of tables."""

@@ -1,0 +1,1 @@
+"""From checked data to coefficients, priors and a PyMC model."""
