@@ -1,0 +1,226 @@
+"""Run many fits, in this process or on a Dask cluster, with the same results either way."""
+
+import hashlib
+import secrets
+import signal
+import threading
+import uuid
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import cloudpickle
+
+from bayes_apgw.errors import DataError, listing
+from bayes_apgw.progress import progress
+from bayes_apgw.studies.checkpoint import Checkpoint, decode, encode
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+type _Function = Callable[[Any, int], Any]
+type _Jobs = dict[str, tuple[Any, int]]
+
+
+@dataclass(frozen=True)
+class Results:
+    """What `run_many` found. Every task is in exactly one of the two, in task order.
+
+    Attributes
+    ----------
+    values : dict
+        The result of each task that finished.
+    failures : dict
+        The exception type and message of each task that didn't.
+    """
+
+    values: dict[str, Any]
+    failures: dict[str, str]
+
+
+class _Attempt(NamedTuple):
+    value: Any = None
+    failure: str | None = None
+
+
+def run_many(
+    function: Callable[[Any, int], Any],
+    tasks: Mapping[str, Any],
+    *,
+    random_seed: int | None = None,
+    client: "Client | None" = None,
+    checkpoint: str | Path | None = None,
+    fingerprint: str = "",
+    description: str = "Fitting",
+    progressbar: bool = True,
+) -> Results:
+    """Call ``function(task, seed)`` for every task, recording failures and carrying on.
+
+    Parameters
+    ----------
+    function : callable
+        With a checkpoint it must return plain data: dicts, lists, tuples, strings, numbers, None
+        and NumPy arrays. It is sent to a cluster once, so bind shared data to it with
+        `functools.partial` and keep the tasks small.
+    tasks : mapping
+        The tasks, by name.
+    random_seed : int, optional
+        A task's 32-bit seed depends on this and the task's name alone. By default it is the
+        checkpoint's, or else drawn afresh.
+    client : distributed.Client, optional
+        Where to run the tasks. By default they run here, one after another.
+    checkpoint : str or Path, optional
+        A file that keeps each result as it arrives. Running again with it skips the finished
+        tasks, known by name, and retries the failed ones.
+    fingerprint : str
+        Text that changes whenever a task of the same name would give another result: the data,
+        the model, the settings.
+    description : str
+        The label of the progress bar.
+    progressbar : bool
+        Whether to show the bar.
+
+    Returns
+    -------
+    Results
+
+    Raises
+    ------
+    DataError
+        If the file is not a checkpoint, or was written under another fingerprint or seed.
+    """
+    _check(tasks, random_seed, client)
+    seed = None if random_seed is None else int(random_seed)
+    store = None if checkpoint is None else Checkpoint(checkpoint, fingerprint, seed)
+    values: dict[str, Any] = {}
+    failures: dict[str, str] = {}
+    if store is not None:
+        seed, values, function = store.seed, store.finished, partial(_encoded, function)
+    elif seed is None:
+        seed = secrets.randbits(63)
+    jobs = {name: (task, _task_seed(seed, name)) for name, task in tasks.items() if name not in values}
+
+    attempts = _run_here(function, jobs) if client is None else _run_on_cluster(function, jobs, client)
+    with closing(attempts), progress(len(jobs), description, progressbar) as bar:
+        for name, (value, failure) in attempts:
+            if failure is not None:
+                failures[name] = failure
+                bar.set_postfix(failed=len(failures), refresh=False)
+            elif store is not None:
+                store.record(name, value)
+                values[name] = decode(value)
+            else:
+                values[name] = value
+            bar.update()
+    return Results(
+        {name: values[name] for name in tasks if name in values},
+        {name: failures[name] for name in tasks if name in failures},
+    )
+
+
+def _check(tasks: object, random_seed: object, client: object) -> None:
+    if not isinstance(tasks, Mapping):
+        raise DataError(f"tasks must be a dict from names to tasks, not a {type(tasks).__name__}.")
+    if unnamed := [name for name in tasks if not isinstance(name, str)]:
+        raise DataError(f"Task names must be strings, and these are not: {listing(unnamed)}.")
+    if random_seed is not None and not isinstance(random_seed, Integral):
+        raise DataError(f"random_seed must be a whole number or None, not {random_seed!r}.")
+    if client is not None and not (hasattr(client, "submit") and hasattr(client, "cancel")):
+        raise DataError(
+            f"client must be a distributed.Client, not a {type(client).__name__}. "
+            "For a cluster or its address, pass distributed.Client(cluster)."
+        )
+
+
+def _task_seed(seed: int, name: str) -> int:
+    # 32 bits is the most that every generator accepts.
+    return int.from_bytes(hashlib.sha256(f"{seed}:{name}".encode()).digest()[:4])
+
+
+def _encoded(function: _Function, task: Any, seed: int) -> Any:
+    return encode(function(task, seed))
+
+
+def _failed(error: BaseException) -> _Attempt:
+    return _Attempt(failure=f"{type(error).__name__}: {error}")
+
+
+def _attempt(function: Callable[..., Any], *arguments: Any) -> _Attempt:
+    try:
+        return _Attempt(function(*arguments))
+    except Exception as error:
+        return _failed(error)
+
+
+def _run_here(function: _Function, jobs: _Jobs) -> Generator[tuple[str, _Attempt]]:
+    for name, job in jobs.items():
+        with _insisting_on_interrupt():
+            attempt = _attempt(function, *job)
+        yield name, attempt
+
+
+@contextmanager
+def _insisting_on_interrupt() -> Iterator[None]:
+    """Raise a swallowed Ctrl-C again: samplers catch it and return the draws they have so far."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    interrupted = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if interrupted:
+        raise KeyboardInterrupt
+
+
+def _run_on_cluster(function: _Function, jobs: _Jobs, client: "Client") -> Generator[tuple[str, _Attempt]]:
+    import dask
+    from distributed import KilledWorker, as_completed
+
+    # Dask would look inside tuples and dicts for work of its own, so it is given bytes.
+    packed_function = cloudpickle.dumps(function)
+    packed_jobs = {name: cloudpickle.dumps(job) for name, job in jobs.items()}
+    batches = [list(jobs)] if jobs else []
+    while batches:
+        batch = batches.pop()
+        run = uuid.uuid4().hex
+        # Scattered data dies with its worker, whereas the scheduler can run this again. Dask's
+        # warning about a large graph would only advise scattering.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+            shared = client.submit(cloudpickle.loads, packed_function, key=f"function-{run}")
+        names: dict[Any, str] = {}
+        try:
+            for index, name in enumerate(batch):
+                future = client.submit(_attempt_packed, shared, packed_jobs[name], key=(f"fit-{run}", index))
+                names[future] = name
+            for future in as_completed(list(names)):
+                try:
+                    attempt = cloudpickle.loads(future.result())
+                except Exception as error:
+                    attempt = _failed(error)
+                    if isinstance(error, KilledWorker) and len(batch) > 1:
+                        # Dask blames every task on a worker that keeps dying. Alone, only the
+                        # cause fails.
+                        batches.append([names.pop(future)])
+                        continue
+                yield names.pop(future), attempt
+                future.release()
+        finally:
+            client.cancel([*names, shared])
+
+
+def _attempt_packed(function: _Function, job: bytes) -> bytes:
+    return cloudpickle.dumps(_attempt(function, *cloudpickle.loads(job)))
