@@ -1,0 +1,178 @@
+"""From a column of cells to numbers, dates or text."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import repeat
+
+import numpy as np
+import pandas as pd
+
+from bayes_apgw.errors import DataError, DataWarning, listing, warn
+from bayes_apgw.reading import notation
+from bayes_apgw.reading.grid import Grid
+from bayes_apgw.reading.notation import OTHER_MARK, plain, trim
+from bayes_apgw.reading.source import Options, option
+
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!|#{2,})|Err:5\d\d")
+_LARGEST_EXACT = 2.0**53
+
+
+def whole_if_possible(numbers: np.ndarray) -> np.ndarray:
+    """Whole numbers as integers, so that a level is 1 and not 1.0 whatever wrote the file."""
+    whole = (np.abs(numbers) < _LARGEST_EXACT).all() and (numbers == np.round(numbers)).all()
+    return numbers.astype(np.int64) if whole else numbers
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What the whole file shows about its decimal mark."""
+
+    decimals: set[str]
+    grouped: set[str]  # the decimal marks seen with the other mark between thousands
+
+
+class Column:
+    """A column's distinct values, sorted into numbers, missing values and words."""
+
+    def __init__(self, name: str, position: int, body: Grid, options: Options) -> None:
+        self.name, self.body, self.options = name, body, options
+        self.codes, distinct = pd.factorize(body.cells[:, position])
+        self.kept = options.keeps(name)
+        # Only a worksheet has cells that are numbers or dates already.
+        is_text = np.fromiter(map(isinstance, distinct, repeat(str)), bool, len(distinct))
+        self.values = distinct.copy()
+        self.values[is_text] = list(map(trim, distinct[is_text]))
+        self.declared = np.zeros(len(distinct), dtype=bool)
+        for value in ("", *(() if self.kept else options.na_values)):
+            self.declared |= self.values == value
+        self.written = is_text & ~self.declared
+        # What each value would be under either decimal mark: NaN where it is no number.
+        self.readings = {mark: np.full(len(distinct), np.nan) for mark in OTHER_MARK}
+        for mark, numbers in notation.readings(self.values[self.written].tolist()).items():
+            self.readings[mark][self.written] = numbers
+            self.readings[mark][~is_text] = [
+                value if isinstance(value, int | float) else np.nan for value in distinct[~is_text]
+            ]
+        self.fit = {mark: ~np.isnan(numbers) for mark, numbers in self.readings.items()}
+        self.number = self.fit["."] | self.fit[","]
+        self.word = ~self.number & ~self._spelled(notation.MISSING_AMONG_NUMBERS) & ~self.declared
+        self.numeric = not self.kept and self.number[self.codes].sum() > self.word[self.codes].sum()
+
+    def _spelled(self, spellings: frozenset[str]) -> np.ndarray:
+        found = self.written & ~self.number
+        found[found] = [text.lower() in spellings for text in self.values[found]]
+        return found
+
+    def _first(self, which: np.ndarray) -> str:
+        row = int(which[self.codes].argmax())
+        return f"{self.values[self.codes[row]]!r} on {self.body.place(row)}"
+
+    def _only(self, mark: str) -> np.ndarray:
+        return self.fit[mark] & ~self.fit[OTHER_MARK[mark]]
+
+    @property
+    def _keeping(self) -> str:
+        return option("as_is", [*self.options.as_is, self.name])
+
+    def _as_missing(self, which: np.ndarray) -> str:
+        return option("na_values", [*self.options.na_values, *self.values[which]])
+
+    def decimals(self) -> set[str]:
+        """The decimal marks that this column's numbers prove."""
+        return {mark for mark in OTHER_MARK if self.numeric and self._only(mark).any()}
+
+    def grouped(self) -> set[str]:
+        """Those of `decimals` that come with the other mark between thousands, as in 1,234.5."""
+        return {
+            mark for mark in self.decimals() if OTHER_MARK[mark] in "".join(self.values[self._only(mark)])
+        }
+
+    def convert(self, marks: Marks) -> pd.Series:
+        """The column in its final type."""
+        if self.kept:
+            return self._text(self.values, self.declared)
+        self._refuse_errors()
+        if self.numeric:
+            return self._numbers(self._decimal(marks))
+        typed = self.values[self.word]
+        for kind, unit in ((datetime, "datetime64[us]"), (timedelta, "timedelta64[us]")):
+            if len(typed) and not self.number.any() and all(isinstance(value, kind) for value in typed):
+                return pd.Series(pd.Series(self.values).where(self.word).astype(unit).to_numpy()[self.codes])
+        doubtful = self._spelled(notation.USUALLY_MISSING)
+        missing = self.declared | doubtful | self._spelled(notation.ALWAYS_MISSING)
+        if missing.all():
+            return pd.Series(np.full(len(self.codes), np.nan))
+        if not all(notation.DATE.fullmatch(str(value)) for value in self.values[~missing]):
+            self._announce(doubtful, f"If it is a real level, give {self._keeping}")
+        return self._text(self.values, missing)
+
+    def _text(self, values: np.ndarray, missing: np.ndarray) -> pd.Series:
+        texts = np.array([str(value).removesuffix(" 00:00:00") for value in values], dtype=object)
+        texts[self.written] = values[self.written]
+        texts[missing] = np.nan
+        return pd.Series(texts[self.codes])
+
+    def _announce(self, doubtful: np.ndarray, otherwise: str) -> None:
+        if doubtful.any():
+            warn(
+                f"In column {self.name!r}, {listing(self.values[doubtful])} was read as missing (first: "
+                f"{self._first(doubtful)}). {otherwise}; if it is missing, confirm that with "
+                f"{self._as_missing(doubtful)}.",
+                DataWarning,
+            )
+
+    def _refuse_errors(self) -> None:
+        errors = self.word & self.written
+        errors[errors] = [bool(_SPREADSHEET_ERROR.fullmatch(text)) for text in self.values[errors]]
+        if errors.any():
+            raise DataError(
+                f"Column {self.name!r} holds the spreadsheet error {self._first(errors)}. "
+                f"Correct it, or read it as missing with {self._as_missing(errors)}."
+            )
+
+    def _decimal(self, marks: Marks) -> str:
+        """The column's decimal mark, where the file leaves no doubt of it."""
+        own, given = self.decimals(), self.options.decimal
+        or_text = f"or keep the column as text with {self._keeping}."
+        if len(own) == 2:
+            raise DataError(
+                f"Column {self.name!r} mixes decimal marks: {self._first(self._only('.'))} and "
+                f"{self._first(self._only(','))}. Correct the file, {or_text}"
+            )
+        if given:
+            if own - {given}:
+                raise DataError(
+                    f"Column {self.name!r} holds {self._first(self._only(*own))}, which contradicts "
+                    f"{option('decimal', given)}. Correct the file, {or_text}"
+                )
+            return given
+        if own == {","} and self.body.delimiter == ",":
+            raise DataError(
+                f"Column {self.name!r} holds {self._first(self._only(','))}, maybe a list of codes. "
+                f"Give {option('decimal', ',')} for a number, {or_text}"
+            )
+        shown = own or marks.decimals or ({"."} if self.body.delimiter == "," else set())
+        decimal = next(iter(shown)) if len(shown) == 1 else None
+        # 1,234 is taken for thousands only where the file has the like of 1,234.5.
+        doubtful = self.fit["."] & self.fit[","] & (self.readings["."] != self.readings[","])
+        doubtful[doubtful] = [decimal not in (text[-4], *marks.grouped) for text in self.values[doubtful]]
+        if doubtful.any():
+            text = self.values[doubtful][0]
+            readings = ", ".join(f"{option('decimal', mark)} for {plain(text, mark)}" for mark in OTHER_MARK)
+            raise DataError(
+                f"Column {self.name!r} holds {self._first(doubtful)}, which can be read in two ways. "
+                f"Give {readings}, {or_text}"
+            )
+        return decimal or "."
+
+    def _numbers(self, decimal: str) -> pd.Series:
+        values, numbers = self.values.copy(), self.readings[decimal].copy()
+        numbers[np.isin(numbers, notation.numbers_among(self.options.na_values))] = np.nan
+        self._announce(self._spelled(notation.MISSING_OR_ZERO), "If it means zero, write 0 in the file")
+        # Long identifiers would lose their last digits, and merge, as floats.
+        if self.word.any() or any(str(v).isdecimal() for v in values[np.abs(numbers) >= _LARGEST_EXACT]):
+            written = self.written & self.number
+            values[written] = [plain(text, decimal) for text in values[written]]
+            return self._text(values, np.isnan(numbers) & ~self.word)
+        return pd.Series(whole_if_possible(numbers)[self.codes])

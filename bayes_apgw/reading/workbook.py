@@ -1,0 +1,110 @@
+"""Excel workbooks, through openpyxl."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import date, datetime, time, timedelta
+from itertools import islice
+from typing import Any
+
+from bayes_apgw.errors import DataError, listing, unknown_name
+from bayes_apgw.reading.grid import SAMPLE_ROWS, Grid, build_grid, is_datum
+from bayes_apgw.reading.notation import trim
+from bayes_apgw.reading.source import check_bytes, check_cells, load_reader, option, reporting_damage
+
+
+def read_workbook(raw: bytes, sheet: str | None) -> Grid:
+    """The cells of one sheet, with numbers and dates as the workbook types them."""
+    with reporting_damage("an Excel workbook"), warnings.catch_warnings():
+        # openpyxl warns of styles and extensions that it would lose on saving.
+        warnings.simplefilter("ignore")
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            # zipfile unpacks no more than the size that a member declares.
+            check_bytes(sum(member.file_size for member in archive.infolist()))
+            if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
+                raise DataError(
+                    "The file is a zip archive but no xlsx workbook. Unpack it, or save it as xlsx."
+                )
+        with closing(_open(raw, data_only=True)) as book:
+            chosen = _choose_sheet(book, sheet)
+            valueless: set[tuple[int, int]] = set()
+            grid = build_grid(_rows(chosen, valueless), None)
+        if valueless:
+            with closing(_open(raw, data_only=False)) as book:
+                _refuse_uncalculated(book[chosen.title], valueless)
+    return grid
+
+
+def _open(raw: bytes, *, data_only: bool) -> Any:
+    book = load_reader("openpyxl").load_workbook(io.BytesIO(raw), read_only=True, data_only=data_only)
+    for sheet in book.worksheets:
+        # Some programs declare too small a range, and rows beyond it would be lost.
+        sheet.reset_dimensions()
+    return book
+
+
+def _choose_sheet(book: Any, name: str | None) -> Any:
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    if name is not None:
+        if name not in sheets:
+            raise unknown_name("sheet", name, sheets)
+        return sheets[name]
+    starts = {
+        title: [row for _, row in islice(_rows(sheet, set()), SAMPLE_ROWS)]
+        for title, sheet in sheets.items()
+        if sheet.sheet_state == "visible"
+    }
+    used = [title for title, rows in starts.items() if rows]
+    tables = [title for title in used if any(any(map(is_datum, row)) for row in starts[title][1:])] or used
+    if len(tables) > 1:
+        raise DataError(
+            f"Several sheets hold data: {listing(tables)}. Choose one, as in {option('sheet', tables[0])}."
+        )
+    if not tables:
+        raise DataError("The workbook's visible sheets are empty.")
+    return sheets[tables[0]]
+
+
+def _rows(sheet: Any, valueless: set[tuple[int, int]]) -> Iterator[tuple[int, list[object]]]:
+    """Each row that isn't blank. Cells that may be formulas without a result go into `valueless`."""
+    seen = 0
+    for line, cells in enumerate(sheet.iter_rows(), 1):
+        seen += len(cells) or 1
+        check_cells(seen)
+        valueless.update(
+            (cell.row, cell.column)
+            for cell in cells
+            if cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
+        )
+        row = [_value(cell.value) for cell in cells]
+        while row and row[-1] == "":
+            row.pop()
+        if row:
+            yield line, row
+
+
+def _value(value: object) -> object:
+    match value:
+        case None:
+            return ""
+        case bool():
+            return str(value).upper()
+        case str():
+            return trim(value)
+        case time():
+            return datetime.combine(date.min, value) - datetime.min
+        case int() | float() | datetime() | timedelta():
+            return value
+    return str(value)
+
+
+def _refuse_uncalculated(sheet: Any, valueless: set[tuple[int, int]]) -> None:
+    for cells in sheet.iter_rows():
+        for cell in cells:
+            if cell.data_type == "f" and (cell.row, cell.column) in valueless:
+                raise DataError(
+                    f"Cell {cell.coordinate} holds a formula without a result. "
+                    "Open the workbook in a spreadsheet program and save it, so that it is calculated."
+                )
