@@ -71,10 +71,6 @@ class Column:
     def _only(self, mark: str) -> np.ndarray:
         return self.fit[mark] & ~self.fit[OTHER_MARK[mark]]
 
-    @property
-    def _keeping(self) -> str:
-        return option("as_is", [*self.options.as_is, self.name])
-
     def _as_missing(self, which: np.ndarray) -> str:
         return option("na_values", [*self.options.na_values, *self.values[which]])
 
@@ -104,8 +100,10 @@ class Column:
         if missing.all():
             return pd.Series(np.full(len(self.codes), np.nan))
         if not all(notation.DATE.fullmatch(str(value)) for value in self.values[~missing]):
-            self._announce(doubtful, f"If it is a real level, give {self._keeping}")
-        return self._text(self.values, missing)
+            self._announce(doubtful, f"If it is a real level, give {self.options.keeping(self.name)}")
+        values = self.values.copy()
+        values[self.written] = list(map(notation.canonical, values[self.written]))
+        return self._text(values, missing)
 
     def _text(self, values: np.ndarray, missing: np.ndarray) -> pd.Series:
         texts = np.array([str(value).removesuffix(" 00:00:00") for value in values], dtype=object)
@@ -134,7 +132,7 @@ class Column:
     def _decimal(self, marks: Marks) -> str:
         """The column's decimal mark, where the file leaves no doubt of it."""
         own, given = self.decimals(), self.options.decimal
-        or_text = f"or keep the column as text with {self._keeping}."
+        or_text = f"or keep the column as text with {self.options.keeping(self.name)}."
         if len(own) == 2:
             raise DataError(
                 f"Column {self.name!r} mixes decimal marks: {self._first(self._only('.'))} and "

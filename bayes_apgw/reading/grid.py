@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from bayes_apgw.errors import DataError, listing
-from bayes_apgw.reading.notation import DATE, is_number, trim
+from bayes_apgw.reading.notation import DATE, canonical, is_number, trim
 from bayes_apgw.reading.source import Options, check_cells, option
 
 SAMPLE_ROWS = 200
@@ -22,6 +22,7 @@ class Grid:
     lines: np.ndarray
     widths: np.ndarray
     delimiter: str | None  # None for a worksheet
+    skipped: tuple[range, ...] = ()
 
     @property
     def unit(self) -> str:
@@ -40,8 +41,9 @@ class Grid:
         return f"{self.place(row)} ({listing(filled, 6)})"
 
     def skipping(self, rows: Iterable[int]) -> str:
-        """The option that leaves rows out."""
-        return option("skip_rows", [int(self.lines[row]) for row in islice(rows, 20)])
+        """The option that leaves rows out, along with those left out already."""
+        earlier = [span[0] if len(span) == 1 else f"{span[0]}-{span[-1]}" for span in self.skipped]
+        return option("skip_rows", [*earlier, *(int(self.lines[row]) for row in islice(rows, 20))])
 
     def take(self, rows: slice | np.ndarray) -> "Grid":
         """Some of the rows."""
@@ -68,7 +70,8 @@ def build_grid(rows: Iterable[tuple[int, Sequence[object]]], delimiter: str | No
 
 def split_header(grid: Grid, options: Options) -> tuple[dict[str, int], Grid]:
     """The position of each column by name, and the rows of data."""
-    for span in options.skip_rows:
+    grid = replace(grid, skipped=options.skip_rows)
+    for span in grid.skipped:
         grid = grid.take((grid.lines < span.start) | (grid.lines >= span.stop))
     if not len(grid.lines):
         raise DataError("skip_rows= leaves no rows.")
@@ -76,7 +79,7 @@ def split_header(grid: Grid, options: Options) -> tuple[dict[str, int], Grid]:
     body = grid.take(slice(top + 1, None))
     if not len(body.lines):
         raise DataError(f"There is no data below the column names on {grid.show(top)}.")
-    names = [" ".join(trim(str(cell)).splitlines()) for cell in grid.cells[top]]
+    names = [" ".join(canonical(str(cell)).splitlines()) for cell in grid.cells[top]]
     if grid.delimiter:
         _check_widths(body, names[: grid.widths[top]], grid.place(top))
     positions: dict[str, int] = {}

@@ -1,6 +1,7 @@
 """How numbers and missing values are written."""
 
 import re
+import unicodedata
 from contextlib import suppress
 
 import numpy as np
@@ -42,6 +43,11 @@ _PADDING = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 def trim(text: str) -> str:
     """Text without the spaces around it, visible or not."""
     return text.strip(_PADDING)
+
+
+def canonical(text: str) -> str:
+    """One spelling for texts that look the same, so that they make one level."""
+    return unicodedata.normalize("NFC", trim(text)).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def fits(text: str, decimal: str) -> bool:

@@ -48,6 +48,8 @@ def read_r(raw: bytes, options: Options) -> pd.DataFrame:
                 default_encoding=options.encoding or parsed.extra.encoding or "utf-8",
             )
         table = _choose(content, options.sheet)
+        if not isinstance(table.value, dict):
+            raise DataError("The data frame has no named columns.")
         refuse_repeats(_texts(table.attributes["names"]))
         columns = {str(name): _column(str(name), value) for name, value in table.value.items()}
         row_names = np.asarray(table.attributes["row.names"])
@@ -105,6 +107,8 @@ def _column(name: str, value: Any) -> pd.Series:
         )
     if value.dtype.kind in "USO":
         return pd.Series(_texts(value.ravel()))
+    if value.dtype.kind == "c":
+        return pd.Series(value.ravel())
     numbers = pd.Series(_floats(value))
     return numbers.astype(bool) if value.dtype.kind == "b" and numbers.notna().all() else numbers
 

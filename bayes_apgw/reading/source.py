@@ -30,6 +30,10 @@ class Options:
         """Whether the column is to be left as the file has it."""
         return column.casefold() in {name.casefold() for name in self.as_is}
 
+    def keeping(self, column: str) -> str:
+        """The option that leaves this column as it is, along with those left so already."""
+        return option("as_is", [*self.as_is, column])
+
     def check_columns(self, columns: list[str]) -> None:
         """Refuse a name in `as_is` that the file lacks."""
         known = {name.casefold() for name in columns}

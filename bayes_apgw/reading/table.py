@@ -50,7 +50,7 @@ def _refuse_labelled_summary(columns: list[Column], body: Grid) -> None:
         if rows:
             raise DataError(
                 f"A summary of the table seems to be on {body.show(rows[0])}. Leave it out with "
-                f"{body.skipping(rows)}, or, if it is a record, give {option('as_is', [column.name])}."
+                f"{body.skipping(rows)}, or, if it is a record, give {column.options.keeping(column.name)}."
             )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_apgw.errors import DataError, DataWarning, listing, warn
 from bayes_apgw.reading.columns import whole_if_possible
 from bayes_apgw.reading.notation import numbers_among, trim
-from bayes_apgw.reading.source import Options, option
+from bayes_apgw.reading.source import Options
 
 type Labels = Mapping[Any, str]
 
@@ -26,7 +26,8 @@ def tidy(frame: pd.DataFrame, labels: Mapping[str, Labels], options: Options) ->
         if options.keeps(name):
             columns[name] = _plain(column, ())
         else:
-            columns[name] = _labelled(name, _plain(column, options.na_values), labels.get(str(stored), {}))
+            values = _plain(column, options.na_values)
+            columns[name] = _labelled(name, values, labels.get(str(stored), {}), options)
     return pd.DataFrame(columns)
 
 
@@ -49,7 +50,7 @@ def _plain(column: pd.Series, na_values: tuple[str, ...]) -> pd.Series:
     return column
 
 
-def _labelled(name: str, column: pd.Series, labels: Labels) -> pd.Series:
+def _labelled(name: str, column: pd.Series, labels: Labels, options: Options) -> pd.Series:
     """A factor in the order of its codes, if every value has a label."""
     if not labels:
         return column
@@ -61,7 +62,7 @@ def _labelled(name: str, column: pd.Series, labels: Labels) -> pd.Series:
         shown = listing(f"{code} = {label}" for code, label in known.items())
         warn(
             f"Only some values of column {name!r} have labels ({shown}), so it keeps its codes. List any "
-            f"that mean missing in na_values=, or confirm the codes with {option('as_is', [name])}.",
+            f"that mean missing in na_values=, or confirm the codes with {options.keeping(name)}.",
             DataWarning,
         )
         return column

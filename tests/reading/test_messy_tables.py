@@ -81,8 +81,10 @@ def test_a_messy_file_gives_its_records(
     rows = [("time", "event", "arm", "x"), *records]
     csv.writer(text, delimiter=delimiter, lineterminator=ending).writerows(map(spell, row) for row in rows)
     path.write_bytes((title + text.getvalue()).encode(encoding))
+    # With points between thousands, a comma-separated file can't be told from an ordinary one.
+    needs_option = delimiter == decimal == grouping == ","
     try:
-        table = read(path)
+        table = read(path, decimal="," if needs_option else None)
     except DataError as error:
         if "decimal=" not in str(error):
             raise

@@ -181,6 +181,15 @@ def test_a_row_that_is_no_record_is_refused_with_the_option_that_skips_it(read, 
     assert_frame_equal(read("\n".join(lines), skip_rows=[line]), clean)
 
 
+def test_a_suggested_option_includes_what_was_given(read):
+    with pytest.raises(DataError, match=re.escape('skip_rows=["2-3", 24]')):
+        read("\n".join(["id,t,e", ",years,0/1", "---", *RECORDS, "Total,,"]), skip_rows=["2-3"])
+
+
+def test_levels_that_look_the_same_are_the_same(read):
+    assert set(read("t,group\n1,Tre\u0300s bon\n2,Très\xa0bon\n").group) == {"Très bon"}
+
+
 def test_total_can_be_a_level(read):
     assert len(read("t,surgery\n1,Total\n2,Partial\n3,Partial\n4,Total\n")) == 4
 

@@ -214,7 +214,11 @@ def test_a_surv_column_is_refused(tmp_path):
 def test_one_of_several_r_data_frames_must_be_chosen(tmp_path):
     path = tmp_path / "study.rda"
     rdata.write_rda(
-        path, {"old": pd.DataFrame({"t": [1.5]}), "new": pd.DataFrame({"t": [2.5]}, index=["P1"])}
+        path,
+        {
+            "old": pd.DataFrame({"t": [1.5]}),
+            "new": pd.DataFrame({"t": [2.5]}, index=pd.Index(["P1"], dtype=object)),
+        },
     )
     with pytest.raises(DataError, match=re.escape('sheet="old"')):
         read_data(path)
