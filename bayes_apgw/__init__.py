@@ -1,1 +1,74 @@
 """Bayesian survival regression with the APGW distribution."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import AssumptionWarning, ConvergenceWarning, DataError, DataWarning
+
+if TYPE_CHECKING:
+    from . import datasets, priors
+    from .comparison import ModelAverage, compare
+    from .data.background import LifeTable, PiecewiseHazard
+    from .estimates.estimate import Estimate
+    from .family.distribution import APGW, CensoredAPGW
+    from .family.lifetime import Lifetime
+    from .fit import Fit
+    from .model import Model, load
+    from .reading.read import read_data
+    from .studies.runner import run_many
+    from .studies.simulation import simulate
+
+# Names load on first use, so that the command line and the NumPy functions don't wait for PyMC.
+_HOMES = {
+    "APGW": "family.distribution",
+    "CensoredAPGW": "family.distribution",
+    "Estimate": "estimates.estimate",
+    "Fit": "fit",
+    "LifeTable": "data.background",
+    "Lifetime": "family.lifetime",
+    "Model": "model",
+    "ModelAverage": "comparison",
+    "PiecewiseHazard": "data.background",
+    "compare": "comparison",
+    "load": "model",
+    "read_data": "reading.read",
+    "run_many": "studies.runner",
+    "simulate": "studies.simulation",
+}
+
+__all__ = [
+    "APGW",
+    "AssumptionWarning",
+    "CensoredAPGW",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "Estimate",
+    "Fit",
+    "LifeTable",
+    "Lifetime",
+    "Model",
+    "ModelAverage",
+    "PiecewiseHazard",
+    "compare",
+    "datasets",
+    "load",
+    "priors",
+    "read_data",
+    "run_many",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    if name == "__version__":
+        return import_module("importlib.metadata").version("bayes-apgw")
+    if name in __all__:
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

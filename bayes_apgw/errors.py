@@ -20,8 +20,8 @@ class ConvergenceWarning(UserWarning):
     """A fit or an estimate is not to be trusted as it stands."""
 
 
-class ExtrapolationWarning(UserWarning):
-    """An estimate rests on what the model assumes beyond the data."""
+class AssumptionWarning(UserWarning):
+    """An estimate comes from what the model assumes more than from the data."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -1,0 +1,87 @@
+"""Covariate columns as numbers or as factors with known levels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, DataWarning, listing, warn
+from .outcome import Outcome
+from .table import distinct, is_text, numbers, refuse, refuse_lookalikes
+
+_FEW_LEVELS = 20
+
+
+def levels_of(values: pd.Series) -> list[Any]:
+    """The levels that occur: in a categorical's own order, or else sorted. Whole numbers are ints."""
+    present = distinct(values)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        occurring = set(present)
+        present = [level for level in values.cat.categories.tolist() if level in occurring]
+    else:
+        present.sort(
+            key=lambda level: (True, str(level)) if not isinstance(level, int | float) else (False, level)
+        )
+    if odd := [level for level in present if not isinstance(level, str | int | float)]:
+        raise DataError(f"Column {values.name!r} holds {listing(odd, 3)}. Convert it to text or numbers.")
+    refuse_lookalikes(values, present)
+    return [int(level) if isinstance(level, float) and level.is_integer() else level for level in present]
+
+
+def factor_levels(values: pd.Series, declared: bool) -> list[Any] | None:
+    """The levels if the column is a factor, by its type or ``declared`` so with C(); None if it is numeric."""
+    if not (declared or is_text(values) or isinstance(values.dtype, pd.CategoricalDtype)):
+        return None
+    present = distinct(values)
+    if is_text(values) and not declared:
+        if not any(isinstance(value, str) for value in present):
+            return None
+        _refuse_numbers_as_text(values, present)
+    if len(present) > max(_FEW_LEVELS, len(values) / 5) or 5 < len(present) == len(values):
+        raise DataError(
+            f"Column {values.name!r} would be a factor with {len(present):,} levels in {len(values):,} rows "
+            f"({listing(present[:3])}, ...). If it is an id, leave it out of the formula; for centres or other "
+            "clusters, use groups=."
+        )
+    return levels_of(values)
+
+
+def _refuse_numbers_as_text(values: pd.Series, present: list[Any]) -> None:
+    numeric = pd.to_numeric(pd.Series(present, dtype=object), errors="coerce").notna().to_numpy()
+    if numeric.sum() >= max(2, len(present) / 4):
+        words = [value for value, is_number in zip(present, numeric, strict=True) if not is_number]
+        remedy = f"If it is a factor, write C({values.name}) in the formula."
+        problem = f"holds numbers, but also {listing(words, 4)}"
+        refuse(values, values.isin(words), problem, f"Correct those cells, or empty them. {remedy}")
+        raise DataError(
+            f"Column {values.name!r} holds numbers as text. Convert it with pandas.to_numeric. {remedy}"
+        )
+
+
+def level_codes(values: pd.Series, levels: Sequence[Any], remedy: str = "") -> np.ndarray:
+    """Each value's position among the levels."""
+    position = {level: k for k, level in enumerate(levels)}
+    codes, present = pd.factorize(values)
+    codes = np.array([position.get(value, -1) for value in present.tolist()])[codes]
+    problem = f"has the unknown level {listing(distinct(values[codes < 0]), 4)}"
+    refuse(values, codes < 0, problem, f"The known levels are {listing(levels, 30)}. {remedy}".strip())
+    return codes
+
+
+def as_covariate(values: pd.Series, levels: Sequence[Any] | None) -> Any:
+    if levels is None:
+        return numbers(values)
+    return pd.Categorical.from_codes(level_codes(values, levels), categories=pd.Index(levels, dtype=object))
+
+
+def warn_of_eventless_levels(values: pd.Series, outcome: Outcome) -> None:
+    """For a factor or a column of two values."""
+    codes, levels = pd.factorize(values)
+    events = np.bincount(codes, outcome.event * outcome.weights)
+    if not events.all():
+        warn(
+            f"No row with {values.name} = {listing(levels[events == 0].tolist())} has an event. That level's effect "
+            "rests on the prior, and has no maximum-likelihood estimate. Consider merging it with another.",
+            DataWarning,
+        )

@@ -1,0 +1,205 @@
+"""What was observed of each row's lifetime, checked."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing
+from .durations import days_per, read_durations
+from .events import read_events
+from .table import distinct, numbers, refuse
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Rows at risk from ``entry``, with the event in ``(time, upper]``.
+
+    ``upper`` equals ``time`` for an exact event and is ``inf`` for a right-censored row.
+    """
+
+    entry: np.ndarray
+    time: np.ndarray
+    upper: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def event(self) -> np.ndarray:
+        return self.upper < np.inf
+
+    @property
+    def interval(self) -> np.ndarray:
+        return self.event & (self.upper > self.time)
+
+    @property
+    def midpoint(self) -> np.ndarray:
+        """The time, or the middle of the interval."""
+        return np.where(self.event, (self.time + self.upper) / 2, self.time)
+
+    @property
+    def last_seen(self) -> np.ndarray:
+        return np.where(self.event, self.upper, self.time)
+
+    def take(self, rows: np.ndarray) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def median_event_time(self) -> float:
+        """Or the median of all times, in a simulated study that happens to have no event."""
+        counted = (self.weights > 0) & (self.event | ~self.event.any())
+        times, weights = self.midpoint[counted], self.weights[counted]
+        lower, upper = (
+            s * np.quantile(s * times, 0.5, weights=weights, method="inverted_cdf") for s in (1, -1)
+        )
+        return float(lower + upper) / 2
+
+
+@dataclass(frozen=True)
+class OutcomeColumns:
+    """The arguments of `Model` that say where the outcome is and how it was recorded."""
+
+    time: str
+    event: str | None = None
+    entry: str | None = None
+    time_upper: str | None = None
+    weights: str | None = None
+    subject: str | None = None
+    origin: str | None = None
+    event_value: Any = None
+    time_unit: str | None = None
+    date_format: str | None = None
+    left_censor_zeros: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.event_value is not None and self.event is None:
+            raise DataError("event_value= needs event=, the column in which to look for it.")
+        if self.date_format is not None and self.origin is None:
+            raise DataError("date_format= needs origin=, the column of the date at which time starts.")
+        if self.time_unit is not None:
+            days_per(self.time_unit)
+        bound = self.left_censor_zeros
+        if bound is not None and (isinstance(bound, bool | str) or not 0 < bound < np.inf):
+            raise DataError(
+                "left_censor_zeros= must be a positive time, by which events recorded at 0 had happened."
+            )
+
+    @property
+    def required(self) -> list[str]:
+        """The columns in which a missing value leaves a row incomplete."""
+        names = (self.time, self.event, self.entry, self.weights, self.subject, self.origin)
+        return [name for name in names if name is not None]
+
+    @property
+    def names(self) -> list[str]:
+        return self.required + ([] if self.time_upper is None else [self.time_upper])
+
+
+def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome, list[str]]:
+    """The outcome of complete rows, and notes on how it was read."""
+
+    def durations(name: str, may_be_infinite: bool = False) -> np.ndarray:
+        origin = None if columns.origin is None else frame[columns.origin]
+        values = read_durations(frame[name], origin, columns.time_unit, columns.date_format)
+        problem = "is negative" if origin is None else f"is earlier than {columns.origin!r}"
+        refuse(frame[name], values < 0, problem, "Time is counted from 0: correct or remove those rows.")
+        if not may_be_infinite:
+            remedy = "Give the last time at which the row was seen, and mark it as censored."
+            refuse(frame[name], ~np.isfinite(values), "is not finite", remedy)
+        return values
+
+    notes, flags = [], None
+    time = durations(columns.time)
+    if columns.event is not None:
+        flags, note = read_events(frame[columns.event], columns.event_value)
+        notes += [note] if note else []
+    if columns.time_upper is None:
+        upper = time if flags is None else np.where(flags, time, np.inf)
+    else:
+        upper = _upper_bounds(
+            frame, columns, time, durations(columns.time_upper, may_be_infinite=True), flags
+        )
+
+    if (at_zero := upper == 0).any() and columns.left_censor_zeros is not None:
+        upper = np.where(at_zero, columns.left_censor_zeros, upper)
+        notes.append(f"{at_zero.sum():,} events at time 0 read as happening by {columns.left_censor_zeros:g}")
+    refuse(
+        frame[columns.time],
+        upper == 0,
+        "has an event at time 0, where the model has no density,",
+        "To treat such events as left-censored, give the time by which they had happened, such as the "
+        f"shortest positive time: left_censor_zeros={np.min(time[time > 0], initial=1.0):g}.",
+    )
+
+    entry = np.zeros(len(time))
+    if columns.entry is not None:
+        entry = durations(columns.entry)
+        # A left-censored row is known to have been event-free at entry.
+        time = np.where((time == 0) & (upper > entry) & (upper < np.inf), entry, time)
+        remedy = "Both are counted from the same origin; a row can't leave before it enters."
+        refuse(frame[columns.entry], entry > time, f"is later than {columns.time!r}", remedy)
+
+    weights = np.ones(len(time))
+    if columns.weights is not None:
+        weights = numbers(frame[columns.weights])
+        refuse(
+            frame[columns.weights],
+            weights < 0,
+            "is negative",
+            "A weight is the number of times that a row counts.",
+        )
+
+    outcome = Outcome(entry, time, upper, weights)
+    if not np.any(outcome.event & (weights > 0)):
+        raise DataError(
+            f"No row has an event in column {columns.event or columns.time_upper or columns.time!r}, so the data "
+            "say nothing of when events happen. Check the coding; event_value= names the value that means an event."
+        )
+    if columns.subject is not None:
+        _check_subjects(frame[columns.subject], outcome)
+    return outcome, notes
+
+
+def _upper_bounds(
+    frame: pd.DataFrame,
+    columns: OutcomeColumns,
+    time: np.ndarray,
+    upper: np.ndarray,
+    flags: np.ndarray | None,
+) -> np.ndarray:
+    column = frame[columns.time_upper]
+    upper = np.where(np.isnan(upper), np.inf, upper)
+    refuse(
+        column,
+        upper < time,
+        f"is below {columns.time!r}",
+        "The event lies in (time, time_upper]: swap the two?",
+    )
+    if flags is None:
+        return upper
+    remedy = "With time_upper=, event= isn't needed: an empty upper bound marks a row as right-censored."
+    refuse(column, flags & (upper == np.inf), f"is empty though {columns.event!r} marks an event", remedy)
+    bounded = ~flags & (upper > time) & (upper < np.inf)
+    refuse(column, bounded, f"bounds an event though {columns.event!r} marks none", remedy)
+    return np.where(flags, upper, np.inf)
+
+
+def _check_subjects(subjects: pd.Series, outcome: Outcome) -> None:
+    codes = pd.factorize(subjects)[0]
+    order = np.lexsort((outcome.event, outcome.time, outcome.entry, codes))
+    earlier, later = order[:-1], order[1:]
+    same = codes[earlier] == codes[later]
+    for wrong, problem, remedy in [
+        (
+            outcome.entry[later] < outcome.last_seen[earlier],
+            "has overlapping periods",
+            "Each row of a subject must start, in entry=, no earlier than the one before it ends.",
+        ),
+        (
+            outcome.event[earlier],
+            "goes on after an event",
+            "The model is for one event per subject: keep the first.",
+        ),
+    ]:
+        mask = np.zeros(len(codes), dtype=bool)
+        mask[earlier[same & wrong]] = mask[later[same & wrong]] = True
+        refuse(subjects, mask, f"{problem} for {listing(distinct(subjects[mask]), 4)},", remedy)

@@ -1,0 +1,144 @@
+"""A user's table: finding its columns, reading them as numbers, and naming its rows in messages."""
+
+import unicodedata
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, DataWarning, listing, unknown_name, warn
+
+MAX_ROWS = 20_000_000
+
+
+def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
+    """A pandas frame from a pandas or Polars frame, a row, or a mapping of columns."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame().T.infer_objects()
+    elif isinstance(data, Mapping):
+        try:
+            data = pd.DataFrame(data, index=[0] if all(map(np.isscalar, data.values())) else None)
+        except ValueError as error:
+            raise DataError(f"{argument} can't be made into a table: {error}.") from None
+    elif hasattr(data, "to_pandas"):
+        data = data.to_pandas()
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(
+            f"{argument} must be a pandas or Polars DataFrame, not a {type(data).__name__}. "
+            "To read a file, use read_data(path)."
+        )
+    if len(data) == 0:
+        raise DataError(f"{argument} has no rows.")
+    if len(data) > MAX_ROWS:
+        raise DataError(
+            f"{argument} has {len(data):,} rows, and the limit is {MAX_ROWS:,}. "
+            "Merge identical rows and pass their count as weights=, or take a sample."
+        )
+    return data
+
+
+def folded(text: object) -> str:
+    """What is left of a name or a level when letter case and stray spaces are ignored."""
+    return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split())
+
+
+def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
+    """The column of that name or, failing that, the one that differs only in case or spaces."""
+    if not isinstance(name, str | int):
+        raise DataError(
+            f"Expected the name of a column, not a {type(name).__name__}. Put the values in the table."
+        )
+    matches = [c for c in frame.columns if c == name] or [
+        c for c in frame.columns if folded(c) == folded(name)
+    ]
+    if len(matches) > 1:
+        raise DataError(f"Several columns answer to {name!r}: {listing(matches)}. Rename all but one.")
+    return matches[0] if matches else None
+
+
+def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """Those columns, under the names as the model spells them."""
+    found = {}
+    for name in names:
+        if (column := find_column(frame, name)) is None:
+            raise unknown_name("column", name, frame.columns)
+        found[name] = column
+    return frame[list(found.values())].set_axis(list(found), axis=1)
+
+
+def rows(values: pd.Series | pd.DataFrame, mask: Any) -> str:
+    """The rows of a mask, by their index labels."""
+    labels = values.index[np.asarray(mask)]
+    more = f" and {len(labels) - 8:,} more" if len(labels) > 8 else ""
+    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels[:8])}{more}"
+
+
+def refuse(values: pd.Series, mask: Any, problem: str, remedy: str) -> None:
+    """Raise if any row is in the mask."""
+    if np.any(mask):
+        raise DataError(f"Column {values.name!r} {problem} in {rows(values, mask)}. {remedy}")
+
+
+def is_text(values: pd.Series) -> bool:
+    return values.dtype == object or isinstance(values.dtype, pd.StringDtype) or values.dtype.kind == "U"
+
+
+def is_missing(values: pd.Series) -> np.ndarray:
+    missing = values.isna().to_numpy()
+    if is_text(values) or isinstance(values.dtype, pd.CategoricalDtype):
+        blanks = [v for v in distinct(values) if isinstance(v, str) and not v.strip()]
+        missing = missing | values.isin(blanks).to_numpy()
+    return missing
+
+
+def distinct(values: pd.Series) -> list[Any]:
+    """The values present, as plain Python objects, in order of appearance."""
+    try:
+        return [v.item() if isinstance(v, np.generic) else v for v in values.dropna().unique().tolist()]
+    except TypeError:
+        raise DataError(
+            f"Column {values.name!r} holds lists or the like. Keep one plain value per cell."
+        ) from None
+
+
+def complete_rows(frame: pd.DataFrame, names: Iterable[str], missing: str, remedy: str) -> pd.DataFrame:
+    """The frame, once missing values in the named columns have been refused or openly dropped."""
+    gaps = {name: mask for name in names if (mask := is_missing(frame[name])).any()}
+    if not gaps:
+        return frame
+    if missing == "raise":
+        places = "; ".join(f"column {name!r} in {rows(frame, mask)}" for name, mask in gaps.items())
+        raise DataError(f"Values are missing: {places}. {remedy}")
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    counts = ", ".join(f"{mask.sum():,} in {name!r}" for name, mask in gaps.items())
+    if incomplete.all():
+        raise DataError(f"Every row has a missing value ({counts}). Leave out the columns that are empty.")
+    warn(f"Dropped {incomplete.sum():,} of {len(frame):,} rows with missing values: {counts}.", DataWarning)
+    return frame[~incomplete]
+
+
+def numbers(values: pd.Series, finite: bool = True) -> np.ndarray:
+    """The column as floats, with NaN where a value is missing."""
+    if values.dtype.kind in "mMc":
+        raise DataError(f"Column {values.name!r} holds {values.dtype} values. Convert it to plain numbers.")
+    if values.dtype.kind in "biuf":
+        result = values.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        result = pd.to_numeric(values.astype(object), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        stray = np.isnan(result) & ~is_missing(values)
+        problem = f"should hold numbers but has {listing(distinct(values[stray]), 4)}"
+        refuse(values, stray, problem, "Correct those cells, or empty them to mark them as missing.")
+    if finite:
+        refuse(values, np.isinf(result), "is infinite", "Correct or remove those rows.")
+    return result
+
+
+def refuse_lookalikes(values: pd.Series, levels: Iterable[object]) -> None:
+    seen: dict[str, object] = {}
+    for level in levels:
+        if (first := seen.setdefault(folded(level), level)) is not level:
+            problem = (
+                f"has both {first!r} and {level!r}, which differ only in case, spaces or type; the second is"
+            )
+            refuse(values, values.isin([level]), problem, "Spell each level one way.")

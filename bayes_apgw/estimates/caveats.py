@@ -1,0 +1,65 @@
+"""When an estimate says more about the model than about the data."""
+
+import numpy as np
+
+from ..specification.specification import Specification
+from .population import Population
+from .target import Target
+
+# Above this share of events after the last follow-up, a cure proportion is mostly extrapolation.
+UNSEEN_LIMIT = 0.1
+_OUTLIVING_LIMIT = 0.01
+
+
+def cure_caveats(specs: list[Specification], compared: list[str], unseen: float) -> list[str]:
+    """``compared`` are the columns in which the rows or arms differ."""
+    if not any(spec.structure.allows_cure for spec in specs):
+        return ["This model rules out cure, because kappa is fixed at 0 or more. Free kappa, or add cure=."]
+    caveats = []
+    if compared and not any(_moves_cure(spec, column) for spec in specs for column in compared):
+        names = ", ".join(compared)
+        where = "cure" if specs[0].structure.mixture else "beta or nu"
+        caveats.append(
+            f"This model forces equal cure proportions whatever the value of {names}: that is its structure, not a "
+            f"finding. To let them differ, put {names} in {where}."
+        )
+    if unseen > UNSEEN_LIMIT:
+        caveats.append(
+            f"Follow-up is short for a claim about cure: the model expects up to {unseen:.0%} of all events after the last "
+            f"follow-up, at {specs[0].facts.follow_up:.4g}. The cure proportion rests on extrapolation; see "
+            "follow_up() and sensitivity()."
+        )
+    return caveats
+
+
+def _moves_cure(spec: Specification, column: str) -> bool:
+    acting = {"cure"} if spec.structure.mixture else {"beta", "nu"}
+    return bool(acting & set(spec.structure.components_with(column)))
+
+
+def outliving(population: Population, horizon: float) -> np.ndarray:
+    """By draw and row: survival at the end of the background table, or 0 if the prediction stops before it."""
+    result = np.zeros((*population.shape[:2], 1))
+    if population.schedules is None:
+        return result
+    ends = np.array([s.end for s in population.schedules.distinct])[population.schedules.index]
+    ends = np.maximum(ends, 0).reshape(1, *population.shape[1:])
+    alive = np.exp(-population.member_cumulative_hazard(np.minimum(ends, horizon)))
+    return result + (np.where(ends < horizon, alive, 0.0) @ population.weights)[..., None]
+
+
+def table_caveats(alive: float) -> list[str]:
+    if alive <= _OUTLIVING_LIMIT:
+        return []
+    return [
+        f"Up to {alive:.0%} are predicted to outlive the background table. Its last rate is carried forward, which "
+        "overstates survival if mortality keeps rising. Extend the table."
+    ]
+
+
+def varying_columns(target: Target) -> list[str]:
+    return (
+        []
+        if target.weights is not None
+        else [name for name, values in target.frame.items() if values.nunique() > 1]
+    )

@@ -1,0 +1,111 @@
+"""The family's functions on NumPy arrays of checked values, with their limits at 0 and infinity."""
+
+from collections.abc import Callable
+from functools import wraps
+
+import numpy as np
+
+from ..kernels.block import LOG_ZERO
+from .formulas import ARRAYS
+from .parameters import Links
+
+# kappa makes a round trip through log1p and expm1, so "kappa gamma = 1" can't be asked to the last digit.
+_ROUNDING = 1e-13
+
+
+def with_limits[**P, R](function: Callable[P, R]) -> Callable[P, R]:
+    """For functions in which overflow to inf and log(0) are right answers, and discarded branches hold NaN."""
+
+    @wraps(function)
+    def quiet(*args: P.args, **kwargs: P.kwargs) -> R:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return quiet
+
+
+@with_limits
+def floored_log(time: np.ndarray | float) -> np.ndarray:
+    """log(time), with `LOG_ZERO` at 0."""
+    return np.maximum(np.log(time), LOG_ZERO)
+
+
+def tail_trend(p: Links) -> np.ndarray:
+    """-1, 0 or 1 as the hazard ends up falling, level or rising."""
+    gamma, _, kappa = ARRAYS.shape(p)
+    excess = kappa * gamma - 1
+    return np.where(np.abs(excess) < _ROUNDING, 0.0, np.sign(excess))
+
+
+@with_limits
+def log_hazard(time: np.ndarray, p: Links) -> np.ndarray:
+    result = ARRAYS.log_hazard(np.log(time), p)
+    if np.any(time == 0):
+        result = np.where(time == 0, ARRAYS.log_hazard_at_zero(p), result)
+    if np.any(time == np.inf):
+        _, nu, kappa = ARRAYS.shape(p)
+        trend = tail_trend(p)
+        limit = np.where(trend == 0, p.beta + p.alpha + p.tau + (1 - kappa) * nu, trend * np.inf)
+        result = np.where(time == np.inf, limit, result)
+    return result
+
+
+@with_limits
+def log_cumulative_hazard(time: np.ndarray, p: Links) -> np.ndarray:
+    result = ARRAYS.log_cumulative_hazard(np.log(time), p)
+    return np.where(time == np.inf, ARRAYS.log_total_hazard(p), result) if np.any(time == np.inf) else result
+
+
+@with_limits
+def cumulative_hazard(time: np.ndarray, p: Links) -> np.ndarray:
+    return np.exp(log_cumulative_hazard(time, p))
+
+
+@with_limits
+def time_at(gain: np.ndarray, p: Links, start: np.ndarray | float = 0.0) -> np.ndarray:
+    """When H has risen by ``gain`` since ``start``; inf if it never does."""
+    return np.exp(ARRAYS.log_time_at(np.log(gain), p, floored_log(start)))
+
+
+@with_limits
+def mean(p: Links) -> np.ndarray:
+    """The mean lifetime: inf with cure, with too heavy a tail, or beyond the largest float."""
+    tau, beta, alpha, nu = (np.ravel(values) for values in np.broadcast_arrays(*p))
+    result = np.full(tau.shape, np.inf)
+    finite = np.flatnonzero((nu > 0) | ((nu == 0) & (beta + alpha > 0)))
+    for part in np.array_split(finite, len(finite) // 4096 + 1):
+        result[part] = np.exp(_log_mean(Links(*(values[part, None] for values in (tau, beta, alpha, nu)))))
+    return result.reshape(np.broadcast(*p).shape)
+
+
+def _log_mean(p: Links) -> np.ndarray:
+    """Integrates t(H) exp(-H) over v = log H, for parameters in a column.
+
+    The integrand is smooth and vanishes at both ends, so the trapezium rule converges geometrically.
+    """
+
+    def integrand(v: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return ARRAYS.log_time_at(v, Links(*(values[rows] for values in p))) + v - np.exp(v)
+
+    # It rises at least until H = 1, and at least as fast as H does. A heavy tail puts its peak far beyond.
+    lowest, active = -25.0, np.arange(len(p.tau))
+    highest = np.full(p.tau.shape, 4.0)
+    peak = integrand(np.zeros(1), active)[:, 0]
+    while len(active):
+        height = integrand(highest[active], active)[:, 0]
+        peak[active] = np.maximum(peak[active], height)
+        active = active[(height > peak[active] - 30) & (peak[active] < 750)]
+        highest[active] += 0.5
+
+    result = np.full(len(peak), np.inf)
+    active, steps = np.flatnonzero(peak < 750), 128
+    while len(active) and steps <= 2**16:
+        step = (highest[active] - lowest) / steps
+        heights = integrand(lowest + step * np.arange(steps), active)
+        top = heights.max(axis=1, keepdims=True)
+        weights = np.exp(heights - top)
+        result[active] = (top + np.log(step))[:, 0] + np.log(weights.sum(axis=1))
+        # Halving the step squares the error, so every other point measures the error's square root.
+        coarse = 2 * weights[:, ::2].sum(axis=1) / weights.sum(axis=1)
+        active, steps = active[(np.abs(coarse - 1) > 1e-6) & (result[active] < 750)], 2 * steps
+    return result

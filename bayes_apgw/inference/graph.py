@@ -1,0 +1,131 @@
+"""The sampled density as a PyMC model, compiled once for each number of parameters and set of prior families."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, disconnected_type
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from ..kernels.likelihood import regression
+from ..kernels.native import cache_key
+from ..kernels.transport import transport
+from ..specification import preliz_bridge
+from ..specification.prior import Prior
+
+_CACHE_SIZE = 16
+_ENTRY_POINTS = {"regression": regression, "transport": transport}
+
+
+class KernelCall(Op):
+    """An entry point, from a vector and packed data to a scalar and a vector of ``size``."""
+
+    __props__ = ("entry_point", "size")
+
+    def __init__(self, entry_point: str, size: int) -> None:
+        self.entry_point, self.size = entry_point, size
+
+    def make_node(self, x: Any, packed: Any) -> Apply:
+        return Apply(self, [x, packed], [pt.dscalar(), pt.tensor(dtype="float64", shape=(self.size,))])
+
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Sequence[list[Any]]) -> None:
+        value, outputs[1][0] = _ENTRY_POINTS[self.entry_point](inputs[0], inputs[1], self.size)
+        outputs[0][0] = np.array(value)
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[True, True], [False, False]]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        if self.entry_point == "regression":
+            if not isinstance(cotangents[1].type, DisconnectedType):
+                raise NotImplementedError(
+                    "The sampled density has no second derivatives; use Model.to_pymc()."
+                )
+            return [cotangents[0] * outputs[1], disconnected_type()]
+        stacked = pt.concatenate([inputs[0], cotangents[1], cotangents[0][None]])
+        return [
+            KernelCall("transport", 2 * self.size)(stacked, inputs[1])[1][self.size :],
+            disconnected_type(),
+        ]
+
+
+@register_funcify_and_cache_key(KernelCall)
+def _on_numba(op: KernelCall, **kwargs: Any) -> tuple[Any, str]:
+    entry_point, size = _ENTRY_POINTS[op.entry_point], op.size
+    external = entry_point.external()
+
+    @numba_njit
+    def call(x: np.ndarray, packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        out = np.empty(size)
+        return np.array(
+            external(size, np.ascontiguousarray(x).ctypes, np.ascontiguousarray(packed).ctypes, out.ctypes)
+        ), out
+
+    return call, f"{cache_key(entry_point, __file__)}_{size}"
+
+
+@dataclass(frozen=True)
+class PriorGraph:
+    """The priors that aren't normal, split into their families, which need compiling, and their numbers."""
+
+    families: str
+    numbers: np.ndarray
+
+    @classmethod
+    def of(cls, prior: Prior) -> "PriorGraph":
+        numbers: list[float] = []
+
+        def hollow(value: Any) -> Any:
+            """The description with each finite number replaced by its position."""
+            if isinstance(value, dict):
+                return {key: hollow(item) for key, item in value.items()}
+            if isinstance(value, list):
+                return list(map(hollow, value))
+            if isinstance(value, str) or not np.isfinite(value):
+                return value
+            numbers.append(value)
+            return len(numbers) - 1
+
+        terms = {k: [description, prior.powers.get(k, 1.0)] for k, description in prior.non_normal.items()}
+        return cls(json.dumps(hollow(terms)), np.array(numbers))
+
+
+def _log_prior(families: str, theta: Any, numbers: Any) -> Any:
+    return sum(
+        numbers[power]
+        * pm.logp(preliz_bridge.to_pymc(description, numbers.__getitem__), theta[int(position)])
+        for position, (description, power) in json.loads(families).items()
+    )
+
+
+@lru_cache(maxsize=_CACHE_SIZE)
+def compiled_prior(families: str) -> Callable[[np.ndarray, np.ndarray], list[np.ndarray]]:
+    """From the parameters and the priors' numbers to the log density and its gradient."""
+    theta, numbers = pt.dvector("theta"), pt.dvector("numbers")
+    value = _log_prior(families, theta, numbers)
+    with pm.Model(model=None):
+        return pm.compile([theta, numbers], [value, pt.grad(value, theta)])
+
+
+def sampled_model(size: int, families: str) -> pm.Model:
+    """Its data are placeholders: set ``coordinates``, ``regression`` and, with families, ``numbers``."""
+    with pm.Model(model=None) as model:
+        u = pm.Flat("u", shape=size)
+        log_det, theta = KernelCall("transport", size)(u, pm.Data("coordinates", np.zeros(2)))
+        density = log_det + KernelCall("regression", size)(theta, pm.Data("regression", np.zeros(2)))[0]
+        if json.loads(families):
+            density += _log_prior(families, theta, pm.Data("numbers", np.zeros(2)))
+        pm.Potential("density", density)
+    return model
+
+
+@lru_cache(maxsize=_CACHE_SIZE)
+def compiled_model(size: int, families: str) -> Any:
+    return nutpie.compile_pymc_model(sampled_model(size, families))

@@ -1,0 +1,96 @@
+"""Elementary functions without branches or library calls, so that LLVM can vectorise loops over them."""
+
+import math
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+from .native import inlined
+
+_LOG2_E = 1.4426950408889634
+_LN2 = math.log(2)
+# ln 2 in two parts; the first has trailing zeros, so that its product with a whole number is exact.
+_LN2_HIGH = math.floor(_LN2 * 2**32) / 2**32
+_LN2_LOW = 1.9082149292705877e-10
+# Adding this rounds to a whole number, and leaves it in the low bits.
+_ROUNDER = 1.5 * 2**52
+_EXP_SERIES = tuple(1 / math.factorial(k + 2) for k in range(12))
+_ATANH_SERIES = tuple(2 / (2 * k + 3) for k in range(10))
+
+
+@intrinsic
+def _half_power_of_two(context: Any, rounded: Any) -> Any:
+    """2**(k - 1), for the whole number k in the low bits of ``rounded``."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        integer = context.get_value_type(types.int64)
+        exponent = builder.add(builder.bitcast(arguments[0], integer), integer(1022))
+        return builder.bitcast(builder.shl(exponent, integer(52)), arguments[0].type)
+
+    return types.float64(types.float64), build
+
+
+@inlined
+def _reduced_exp(x: float) -> tuple[float, float, bool]:
+    """exp(x), and (exp(r) - 1 - r) / r**2 for the reduced argument r, and whether r is x itself."""
+    rounded = x * _LOG2_E + _ROUNDER
+    k = rounded - _ROUNDER
+    r = (x - k * _LN2_HIGH) - k * _LN2_LOW
+    c, r2 = _EXP_SERIES, r * r
+    r4 = r2 * r2
+    # Estrin's scheme: a shorter chain of dependent operations than Horner's.
+    low = (c[0] + c[1] * r) + r2 * (c[2] + c[3] * r)
+    middle = (c[4] + c[5] * r) + r2 * (c[6] + c[7] * r)
+    high = (c[8] + c[9] * r) + r2 * (c[10] + c[11] * r)
+    series = low + r4 * (middle + r4 * high)
+    value = (2.0 + 2.0 * (r + r2 * series)) * _half_power_of_two(rounded)
+    value = 0.0 if x < -708.0 else value
+    value = math.inf if x > 709.78 else value
+    return value, series, k == 0.0
+
+
+@inlined
+def exp(x: float) -> float:
+    """exp(x); 0 where the result would be subnormal."""
+    return _reduced_exp(x)[0]
+
+
+@inlined
+def exprel(x: float) -> tuple[float, float, float]:
+    """exp(x), then (exp(x) - 1) / x and its derivative, both exact through x = 0."""
+    value, series, small = _reduced_exp(x)
+    inverse = 1.0 / x
+    ratio = 1.0 + x * series if small else (value - 1.0) * inverse
+    slope = 1.0 + (x - 1.0) * series if small else (value - ratio) * inverse
+    return value, ratio, slope
+
+
+@inlined
+def log1p_unit(x: float) -> float:
+    """log(1 + x) for x between 0 and 1."""
+    upper = x > 0.41421356237309503
+    s = (x - 1.0 if upper else x) / (x + (3.0 if upper else 2.0))
+    c, q = _ATANH_SERIES, s * s
+    q2 = q * q
+    q4 = q2 * q2
+    low = (c[0] + c[1] * q) + q2 * (c[2] + c[3] * q)
+    middle = (c[4] + c[5] * q) + q2 * (c[6] + c[7] * q)
+    series = low + q4 * (middle + q4 * (c[8] + c[9] * q))
+    return (_LN2 if upper else 0.0) + s * (2.0 + q * series)
+
+
+@inlined
+def softplus_from(x: float, tail: float) -> tuple[float, float, float]:
+    """`softplus`, given ``tail = exp(-|x|)``."""
+    larger = 1.0 / (1.0 + tail)
+    smaller = tail * larger
+    positive = x > 0.0
+    value = (x if positive else 0.0) + log1p_unit(tail)
+    return value, larger if positive else smaller, smaller if positive else larger
+
+
+@inlined
+def softplus(x: float) -> tuple[float, float, float]:
+    """log(1 + exp(x)), its derivative, and one minus its derivative."""
+    return softplus_from(x, exp(-abs(x)))

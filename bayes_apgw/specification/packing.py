@@ -1,0 +1,117 @@
+"""Rows, structure and prior in the one vector that `kernels.likelihood.regression` reads."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..family.arrays import floored_log
+from ..kernels.block import EXACT, INTERVAL, RIGHT_CENSORED
+from ..kernels.likelihood import regression
+from ..kernels.native import pack
+from .arguments import COMPONENTS
+from .rows import Rows
+from .specification import Specification
+from .structure import Structure
+
+
+def outcome_columns(rows: Rows) -> dict[str, np.ndarray]:
+    """The row columns of `kernels.block`, in its order."""
+    outcome, expected = rows.outcome, rows.expected
+    columns = {
+        "time": floored_log(outcome.time),
+        "kind": np.select([outcome.interval, outcome.event], [INTERVAL, EXACT], RIGHT_CENSORED),
+        "weight": outcome.weights,
+        "entry": floored_log(outcome.entry),
+        "upper": floored_log(np.where(outcome.interval, outcome.upper, 1.0)),
+    }
+    if expected is not None:
+        chance = np.where(outcome.interval, -np.expm1(-expected.over_interval), expected.at_exit)
+        columns["background event"] = floored_log(np.where(outcome.event, chance, 1.0))
+        columns["background interval"] = expected.over_interval
+        columns["background exposure"] = expected.over_follow_up
+    return columns
+
+
+def _pack(structure: Structure, parts: Sequence[Rows], prior: np.ndarray, pointwise: bool) -> np.ndarray:
+    def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+    by_part = [outcome_columns(rows) for rows in parts]
+    columns = {name: joined([part[name] for part in by_part]) for name in by_part[0]}
+    if not any(rows.outcome.entry.any() for rows in parts):
+        del columns["entry"]
+    if not (columns["kind"] == INTERVAL).any():
+        del columns["upper"]
+
+    covariates: list[str] = []
+    coefficients = []
+    for name, design in structure.designs.items():
+        for k, label in enumerate(design.names):
+            key = f"covariate {label} of {design.formula}"
+            if (k or not design.has_intercept) and key not in columns:
+                columns[key] = joined([rows.matrices[name][:, k] for rows in parts])
+                covariates.append(key)
+            coefficients.append([COMPONENTS.index(name), covariates.index(key) if key in columns else -1])
+    terms = []
+    for name, grouping in structure.groups.items():
+        columns[f"codes {name}"] = joined([rows.codes[name] for rows in parts])
+        first = structure.slices[f"{name}_group"].start
+        terms.append(
+            [COMPONENTS.index(name), structure.slices[f"{name}_sd"].start, first, len(grouping.levels)]
+        )
+    if not pointwise:
+        columns = _merged(columns)
+
+    backgrounds = [f"background {part}" for part in ("event", "interval", "exposure")]
+    return pack(
+        [
+            *(columns.get(name, []) for name in ["time", "kind", "weight", "entry", "upper", *backgrounds]),
+            [columns[key] for key in covariates],
+            coefficients,
+            [structure.offsets[name] for name in COMPONENTS],
+            terms,
+            [columns[f"codes {name}"] for name in structure.groups],
+            prior,
+            [pointwise, structure.mixture, structure.size],
+        ]
+    )
+
+
+def _merged(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Identical rows as one, with their weights added; rows of no weight left out."""
+    codes = np.zeros(len(columns["weight"]), dtype=np.int64)
+    for name, values in columns.items():
+        if name != "weight" and codes.max() + 1 < len(codes):
+            own, distinct = pd.factorize(values)
+            codes = pd.factorize(codes * len(distinct) + own)[0]
+    weights = np.bincount(codes, columns["weight"])
+    keep = np.unique(codes, return_index=True)[1][weights > 0]
+    return {name: values[keep] for name, values in columns.items()} | {"weight": weights[weights > 0]}
+
+
+def pack_posterior(spec: Specification) -> np.ndarray:
+    """For the log-likelihood plus the normal part of the prior and any borrowed study."""
+    parts = [spec.rows] if spec.borrowed is None else [spec.rows, spec.borrowed]
+    # A row of zeros costs nothing, and tells the kernel that there is a prior even if none of it is normal.
+    prior = np.vstack([spec.prior.normal_rows, np.zeros(spec.prior.size + 1)])
+    return _pack(spec.structure, parts, prior, pointwise=False)
+
+
+def pack_likelihood(structure: Structure, rows: Rows) -> np.ndarray:
+    return _pack(structure, [rows], np.empty(0), pointwise=False)
+
+
+def total_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray) -> np.ndarray:
+    """By draw."""
+    packed = pack_likelihood(structure, rows)
+    return np.array([regression(draw, packed, structure.size)[0] for draw in theta])
+
+
+def pointwise_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray) -> np.ndarray:
+    """By draw and row, times each row's weight."""
+    packed = _pack(structure, [rows], np.empty(0), pointwise=True)
+    result = np.empty((len(theta), len(rows)))
+    for k, draw in enumerate(theta):
+        result[k] = regression(draw, packed, len(rows))[1]
+    return result

@@ -1,0 +1,113 @@
+"""The joint prior of a model's top-level parameters."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .preliz_bridge import to_preliz
+
+# Up to a constant and within their bounds, these families are normal densities, which the kernel handles.
+_NORMAL_LIKE = ("Normal", "HalfNormal", "TruncatedNormal", "Uniform")
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Some parameters have a distribution of their own. Given those, the rest are jointly normal.
+
+    Attributes
+    ----------
+    own
+        `preliz_bridge.describe` of the distribution, by the parameter's position.
+    matrix, target
+        One row for each other parameter, in order: ``matrix @ theta - target`` is standard normal.
+    texts
+        Each parameter's prior in words.
+    powers
+        For power-scaling: the power to which a parameter's term is raised, where it isn't 1.
+    """
+
+    own: dict[int, dict[str, Any]]
+    matrix: np.ndarray
+    target: np.ndarray
+    texts: list[str]
+    powers: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return self.matrix.shape[1]
+
+    @cached_property
+    def joint(self) -> list[int]:
+        """The positions of the parameters without a distribution of their own."""
+        return [k for k in range(self.size) if k not in self.own]
+
+    @cached_property
+    def distributions(self) -> dict[int, Any]:
+        return {k: to_preliz(description) for k, description in self.own.items()}
+
+    @cached_property
+    def non_normal(self) -> dict[int, dict[str, Any]]:
+        return {
+            k: description for k, description in self.own.items() if description["dist"] not in _NORMAL_LIKE
+        }
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The lower and the upper bounds, as two rows."""
+        bounds = np.array([[-np.inf], [np.inf]]).repeat(self.size, axis=1)
+        for k, dist in self.distributions.items():
+            bounds[:, k] = support(dist)
+        return bounds
+
+    @cached_property
+    def normal_rows(self) -> np.ndarray:
+        """``matrix`` beside ``target``, with further rows for the normal-like distributions in ``own``."""
+        roots = np.sqrt([self.powers.get(k, 1.0) for k in range(self.size)])
+        rows = [np.column_stack([self.matrix, self.target]) * roots[self.joint, None]]
+        for k, description in self.own.items():
+            if k not in self.non_normal and "sigma" in description:
+                row = np.zeros((1, self.size + 1))
+                row[0, [k, -1]] = np.array([1, description.get("mu", 0)]) / description["sigma"]
+                rows.append(row * roots[k])
+        return np.concatenate(rows)
+
+    def log_density(self, theta: np.ndarray) -> np.ndarray:
+        """By draw and parameter; each jointly normal one is conditional on others, so that the terms add up."""
+        theta = theta[:, : self.size]
+        result = np.empty(theta.shape)
+        precision = np.abs(np.diag(self.matrix[:, self.joint]))
+        result[:, self.joint] = _standard_normal(theta @ self.matrix.T - self.target) + np.log(precision)
+        for k, own in self.own.items():
+            if own["dist"] == "Normal":  # PreliZ would first compile its density.
+                result[:, k] = _standard_normal((theta[:, k] - own["mu"]) / own["sigma"]) - math.log(
+                    own["sigma"]
+                )
+            else:
+                result[:, k] = self.distributions[k].logpdf(theta[:, k])
+        return result
+
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        theta = np.zeros((count, self.size))
+        for k, dist in self.distributions.items():
+            own = self.own[k]
+            theta[:, k] = (
+                rng.normal(own["mu"], own["sigma"], count)
+                if own["dist"] == "Normal"
+                else dist.rvs(count, random_state=rng)
+            )
+        residuals = self.target - theta @ self.matrix.T + rng.standard_normal((count, len(self.joint)))
+        theta[:, self.joint] = np.linalg.solve(self.matrix[:, self.joint], residuals.T).T
+        return theta
+
+
+def support(dist: Any) -> tuple[float, float]:
+    """PreliZ moves some bounds inwards by a rounding error, which is undone here."""
+    lower, upper = (float(np.squeeze(bound)) for bound in dist.support)
+    return (0.0 if 0 < lower < 1e-15 else lower), (1.0 if 1 - 1e-15 < upper < 1 else upper)
+
+
+def _standard_normal(z: np.ndarray) -> np.ndarray:
+    return -0.5 * (z * z + math.log(2 * math.pi))

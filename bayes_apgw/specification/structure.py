@@ -1,0 +1,109 @@
+"""How covariates and parameters make the linear predictors. It holds nothing about any one row."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..data.design import Design
+from .arguments import COMPONENTS
+
+# The observed variable and its dimension, in PyMC models and for ArviZ.
+OBSERVED, ROW_DIM = "time", "obs"
+
+
+@dataclass(frozen=True)
+class Grouping:
+    column: str
+    levels: list[Any]
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Parameters travel as one vector: the coefficients by component, each grouping's SD, then group effects.
+
+    Attributes
+    ----------
+    offsets
+        The constant in each of the five predictors: a fixed value, the time scale in ``tau``, or 0.
+    """
+
+    designs: dict[str, Design]
+    offsets: dict[str, float]
+    groups: dict[str, Grouping]
+    time_scale: float
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Where each posterior variable lies in the vector."""
+        sizes = {name: len(design.names) for name, design in self.designs.items()}
+        sizes |= {f"{name}_sd": 1 for name in self.groups}
+        sizes |= {f"{name}_group": len(grouping.levels) for name, grouping in self.groups.items()}
+        ends = np.cumsum(list(sizes.values())).tolist()
+        return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The names of the top-level parameters: all but the group effects."""
+        coefficients = [
+            f"{name}[{column}]" for name, design in self.designs.items() for column in design.names
+        ]
+        return coefficients + [f"{name}_sd" for name in self.groups]
+
+    @property
+    def size(self) -> int:
+        return max(place.stop for place in self.slices.values())
+
+    @property
+    def dims(self) -> dict[str, str]:
+        """The dimension of each posterior variable that has one."""
+        return {n: f"{n}_coef" for n in self.designs} | {f"{n}_group": f"{n}_level" for n in self.groups}
+
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        coefficients = {f"{name}_coef": design.names for name, design in self.designs.items()}
+        return coefficients | {f"{name}_level": list(map(str, g.levels)) for name, g in self.groups.items()}
+
+    @property
+    def mixture(self) -> bool:
+        return "cure" in self.designs
+
+    @property
+    def has_ridge(self) -> bool:
+        return "tau" in self.designs and "beta" in self.designs
+
+    @property
+    def allows_cure(self) -> bool:
+        return self.mixture or "nu" in self.designs or self.offsets["nu"] < 0
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys(column for design in self.designs.values() for column in design.levels))
+
+    @property
+    def group_columns(self) -> list[str]:
+        return list(dict.fromkeys(grouping.column for grouping in self.groups.values()))
+
+    def components_with(self, column: str) -> list[str]:
+        """The components through which a column acts."""
+        designed = [name for name, design in self.designs.items() if column in design.levels]
+        grouped = [name for name, grouping in self.groups.items() if grouping.column == column]
+        return [name for name in COMPONENTS if name in designed + grouped]
+
+    def predictors(
+        self, theta: np.ndarray, matrices: dict[str, np.ndarray], codes: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """Each predictor by draw and row; one that is the same for all rows has a single column."""
+        result = {}
+        for name in COMPONENTS:
+            values = np.full((len(theta), 1), self.offsets[name])
+            if name in self.designs:
+                coefficients = theta[:, self.slices[name]]
+                values = values + (
+                    coefficients @ matrices[name].T if self.designs[name].levels else coefficients
+                )
+            if name in codes:
+                values = values + theta[:, self.slices[f"{name}_group"]][:, codes[name]]
+            result[name] = values
+        return result

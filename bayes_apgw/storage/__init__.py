@@ -1,0 +1,1 @@
+"""Models and fits in files."""

@@ -1,0 +1,37 @@
+"""Nested values as JSON and back, without pickle."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+_ARRAY, _PAIRS = "__array__", "__pairs__"
+
+
+def dumps(value: Any) -> str:
+    return json.dumps(_plain(value))
+
+
+def loads(text: str) -> Any:
+    return json.loads(text, object_hook=_restored)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return {_ARRAY: value.astype(float).ravel().tolist(), "shape": value.shape}
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Mapping):
+        if all(isinstance(key, str) and not key.startswith("__") for key in value):
+            return {key: _plain(item) for key, item in value.items()}
+        return {_PAIRS: [[_plain(key), _plain(item)] for key, item in value.items()]}
+    if isinstance(value, list | tuple | set | frozenset | range):
+        return list(map(_plain, value))
+    return value
+
+
+def _restored(value: dict[str, Any]) -> Any:
+    if _ARRAY in value:
+        return np.array(value[_ARRAY], dtype=float).reshape(value["shape"])
+    return dict(value[_PAIRS]) if _PAIRS in value else value

@@ -1,0 +1,52 @@
+"""Independent answers to test against: the textbook formulas in high precision, and stored references."""
+
+import json
+from pathlib import Path
+
+import mpmath as mp
+import pandas as pd
+
+REFERENCE = Path(__file__).parent / "reference"
+HARD_POINTS = pd.read_csv(REFERENCE / "kernel.csv", float_precision="round_trip")
+MELANOMA = json.loads((REFERENCE / "melanoma.json").read_text())
+LINKS = ["tau", "beta", "alpha", "nu"]
+
+mp.mp.dps = 80
+
+
+def cumulative_hazard(t, tau, beta, alpha, nu):
+    z, kappa = (mp.exp(tau) * t) ** mp.exp(alpha), mp.expm1(nu)
+    if kappa == 0:
+        return mp.exp(beta) * mp.log1p(z)
+    return mp.exp(beta) * (kappa + 1) / kappa * mp.expm1(kappa * mp.log1p(z / (kappa + 1)))
+
+
+def hazard(t, tau, beta, alpha, nu):
+    z, kappa = (mp.exp(tau) * t) ** mp.exp(alpha), mp.expm1(nu)
+    return mp.exp(beta) * mp.exp(alpha) * z / t * (1 + z / (kappa + 1)) ** (kappa - 1)
+
+
+def row_log_likelihood(entry, time, upper, links, cure=None, background=0):
+    """From survival probabilities as they stand. ``cure`` is a logit, ``background`` a constant hazard."""
+    cured = 0 if cure is None else 1 / (1 + mp.exp(-cure))
+    entry, time, upper = map(mp.mpf, (entry, time, upper))
+
+    def survival(t):
+        return (cured + (1 - cured) * mp.exp(-cumulative_hazard(t, *links))) * mp.exp(-background * t)
+
+    if upper == time:
+        uncured = (1 - cured) * mp.exp(-cumulative_hazard(time, *links) - background * time)
+        probability = hazard(time, *links) * uncured + background * survival(time)
+    else:
+        probability = survival(time) - (0 if upper == mp.inf else survival(upper))
+    return mp.log(probability / survival(entry))
+
+
+def gradient(function, point):
+    """By central differences, which in high precision are exact to a float's digits."""
+    point, step = [mp.mpf(x) for x in point], mp.mpf(10) ** -20
+
+    def moved(k, by):
+        return function([x + by * (j == k) for j, x in enumerate(point)])
+
+    return [float((moved(k, step) - moved(k, -step)) / (2 * step)) for k in range(len(point))]
