@@ -1,0 +1,206 @@
+"""A model's curves over the data's own."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, Locator
+
+from ..assessment import nonparametric
+from ..assessment.curves import fitted_curves
+from ..assessment.replicates import replicate_curves
+from ..data.outcome import Outcome
+from ..errors import DataError, DataWarning, listing, warn
+from ..estimates.evaluation import Source
+from ..estimates.summaries import tails
+from ..specification.arguments import is_number
+from . import style
+from .intervals import Interval, Limits, draw_band, draw_intervals, useful_limits
+
+_GRID_POINTS = 120
+_MOST_CENSORING_TICKS = 300
+_MOST_LEGEND_INSIDE = 6
+
+type Strata = dict[str, np.ndarray]
+
+
+class _Groups:
+    """The strata's outcomes, and the span of time that each covers."""
+
+    def __init__(self, source: Source, strata: Strata) -> None:
+        self.outcomes = {label: source.spec.rows.outcome.take(rows) for label, rows in strata.items()}
+        self.starts = {label: float(outcome.entry.min()) for label, outcome in self.outcomes.items()}
+        self.ends = {label: float(outcome.last_seen.max()) for label, outcome in self.outcomes.items()}
+        self.start, self.end = min(self.starts.values()), max(self.ends.values())
+        self.time_name, self.unit = source.spec.arguments.time, source.spec.arguments.time_unit
+        self.all_cause = "all-cause " * (source.spec.arguments.background is not None)
+
+    def grid(self, until: float) -> np.ndarray:
+        """Closer at the start, where curves bend most, and with each stratum's own start and end."""
+        times = self.start + (until - self.start) * np.linspace(0, 1, _GRID_POINTS) ** 1.5
+        return np.unique(np.minimum([*times, *self.starts.values(), *self.ends.values()], until))
+
+    def finish(self, ax: Axes, name: str, limits: Limits, entries: list[style.Entry]) -> None:
+        ax.set_xlabel(style.literal(f"time ({self.unit})" if self.unit else self.time_name))
+        ax.set_ylabel(self.all_cause + name)
+        ax.set_ylim(limits)
+        outside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        with style.making_room(ax):
+            style.add_legend(ax, entries, **outside if len(self.outcomes) > _MOST_LEGEND_INSIDE else {})
+
+    def axes(self, ax: Axes | None, extra_height: float = 0.0) -> Axes:
+        return style.axes_or_new(
+            ax, 9.0 if len(self.outcomes) > _MOST_LEGEND_INSIDE else 6.4, 4.2 + extra_height
+        )
+
+
+def plot_survival(
+    source: Source, strata: Strata, until: float | None, at_risk: bool, ci_prob: float, ax: Axes | None
+) -> Axes:
+    groups = _Groups(source, strata)
+    tails(ci_prob)
+    if until is not None and not (is_number(until) and groups.start < until < np.inf):
+        raise DataError(f"until= must be a finite time later than {groups.start:g}, not {until!r}.")
+    times = groups.grid(groups.end if until is None else until)
+    curves = fitted_curves(source, strata, "survival", times)
+    ax = groups.axes(ax, 0.18 * (len(strata) + 1) * at_risk)
+    band = f"model, with {style.percent(ci_prob)} credible band"
+    looks = _draw_survival(ax, groups, times, curves, dict.fromkeys(strata, np.inf), ci_prob, band)
+    if at_risk:
+        with style.making_room(ax):
+            _numbers_at_risk(ax, groups.outcomes, looks)
+    return ax
+
+
+def plot_predictive(
+    source: Source, strata: Strata, replicates: int, ci_prob: float, rng: np.random.Generator, ax: Axes | None
+) -> Axes:
+    groups = _Groups(source, strata)
+    tails(ci_prob)
+    times = groups.grid(groups.end)
+    curves = replicate_curves(source.spec, source.theta, strata, times, replicates, rng)
+    ax = groups.axes(ax)
+    band = f"central {style.percent(ci_prob)} of {replicates:,} replicates"
+    _draw_survival(ax, groups, times, curves, groups.ends, ci_prob, band)
+    return ax
+
+
+def plot_hazard(source: Source, strata: Strata, bins: int | None, ci_prob: float, ax: Axes | None) -> Axes:
+    groups = _Groups(source, strata)
+    rates = {label: nonparametric.binned_hazard(o, bins, ci_prob) for label, o in groups.outcomes.items()}
+    # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
+    times = groups.grid(groups.end)
+    times = times[times > 0]
+    curves = fitted_curves(source, strata, "hazard", times)
+    ax = groups.axes(ax)
+
+    fitted = {label: Interval.of(draws, ci_prob) for label, draws in curves.items()}
+    observed = {
+        label: Interval(*table[["hazard", "lower", "upper"]].to_numpy().T) for label, table in rates.items()
+    }
+    data, model = (Interval(*np.hstack(list(part.values()))) for part in (observed, fitted))
+    highest = 1.05 * min(np.nanmax(data.upper), 2 * np.nanmax(data.median) or np.inf)
+    model_top = useful_limits(model, [], False, trim=0.05)[1]
+    limits = (0.0, max(highest, min(model_top, 2 * highest)))
+
+    entries = []
+    for label, table in rates.items():
+        look, seen = style.next_look(ax), (times >= groups.starts[label]) & (times <= groups.ends[label])
+        line = draw_band(ax, times[seen], fitted[label].take(seen), limits, look, label)
+        middles = (table["start"] + table["end"]).to_numpy() / 2
+        ax.hlines(table["hazard"], table["start"], table["end"], color=look.colour, linewidth=0.6, gid="bin")
+        draw_intervals(ax, middles, observed[label], limits, look, size=0.65, upright=True)
+        key = style.line_key(label, marker=look.marker, markersize=4, lw=line.get_linewidth(), **look.line)
+        entries += [key] * (len(strata) > 1)
+    share = style.percent(ci_prob)
+    entries += [
+        style.band_key(f"model, with {share} credible band"),
+        style.line_key(f"events over exposure, with {share} limits", marker="+", markersize=9, linewidth=0.6),
+    ]
+    ax.set_xlim(groups.start, groups.end)
+    per = f" (per {groups.unit.removesuffix('s')})" if groups.unit else ""
+    groups.finish(ax, f"hazard{per}", limits, entries)
+    return ax
+
+
+def _draw_survival(
+    ax: Axes,
+    groups: _Groups,
+    times: np.ndarray,
+    curves: dict[str, np.ndarray],
+    stops: dict[str, float],
+    ci_prob: float,
+    band_name: str,
+) -> dict[str, style.Look]:
+    """Bands from ``curves``, each as far as its stop, with the data's curves on top."""
+    steps = {label: nonparametric.survival_curve(outcome) for label, outcome in groups.outcomes.items()}
+    if collapsed := [label for label, curve in steps.items() if curve.collapsed]:
+        warn(
+            f"The data's curve for {listing(collapsed)} falls to 0 while few are at risk, before the others enter, "
+            "so it is no guide to the fit. Use check() or plot_hazard(), or start follow-up at a later time.",
+            DataWarning,
+        )
+    censored = {label: np.unique(o.time[~o.event]) for label, o in groups.outcomes.items()}
+    ticked = 0 < sum(map(len, censored.values())) <= _MOST_CENSORING_TICKS
+    entries, looks, lowest = [], {}, ax.get_ylim()[0] if ax.has_data() else 1.0
+    for label, curve in steps.items():
+        looks[label] = look = style.next_look(ax)
+        seen = (times >= groups.starts[label]) & (times <= stops[label])
+        interval = Interval.of(curves[label], ci_prob).take(seen)
+        entries += [(draw_band(ax, times[seen], interval, (0, 1), look, label), label)] * (len(steps) > 1)
+        x = np.array([groups.starts[label], *curve.times, curve.last_time])
+        y = np.append(1.0, curve(x[1:]))
+        ax.plot(x, y, drawstyle="steps-post", color=look.colour, linewidth=0.9, gid="data")
+        if ticked:
+            marks = censored[label]
+            ax.plot(marks, curve(marks), "|", color=look.colour, markersize=5, mew=0.7, gid="censored")
+        lowest = np.nanmin([lowest, *interval.lower, float(curve(times[-1]))])
+
+    methods = " or ".join(sorted({curve.method for curve in steps.values()}))
+    data_name = f"data ({methods}{'; ticks are censored' * ticked})"
+    entries += [style.band_key(band_name), style.line_key(data_name, linewidth=0.9, marker="|" * ticked)]
+    ax.set_xlim(groups.start, times[-1])
+    entries += style.mark_beyond(ax, groups.end, "x")
+    # With few events, an axis from 0 would flatten every curve against the top.
+    bottom = max(lowest - 0.08 * (1 - lowest), 0.0) if 0.5 < lowest < 1 else 0.0
+    given = ", given survival to the first entry" * (max(groups.starts.values()) > 0)
+    groups.finish(ax, f"survival{given}", (bottom, 1 + 0.02 * (1 - bottom)), entries)
+    return looks
+
+
+class _TicksOf(Locator):
+    """Follows other axes' ticks, so that the numbers at risk stay under them when limits or ticks change."""
+
+    def __init__(self, ax: Axes) -> None:
+        self._ax = ax
+
+    def __call__(self) -> list[float]:
+        return list(self._ax.get_xticks())
+
+
+def _count_at_risk(outcome: Outcome, time: float, _: int | None) -> str:
+    return f"{nonparametric.at_risk(outcome, [time])[0]:,.0f}"
+
+
+def _numbers_at_risk(ax: Axes, outcomes: dict[str, Outcome], looks: dict[str, style.Look]) -> None:
+    size = ax.xaxis.label.get_fontproperties().get_size_in_points()
+    write: Callable[..., object] = partial(
+        ax.annotate,
+        xy=(0, 0),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        fontsize="small",
+        va="top",
+    )
+    widest = max(len(_count_at_risk(outcome, 0.0, None)) for outcome in outcomes.values())
+    left, top = -size * (0.9 + 0.3 * widest), 3.4 * size
+    write("number at risk", xytext=(left, -top), ha="right", fontweight="bold")
+    for line, (label, outcome) in enumerate(outcomes.items(), start=1):
+        depth, colour = top + 1.2 * size * line, looks[label].colour
+        write(style.literal(label), xytext=(left, -depth), ha="right", color=colour)
+        row = ax.secondary_xaxis("bottom")
+        row.spines["bottom"].set_visible(False)
+        row.xaxis.set_major_locator(_TicksOf(ax))
+        row.xaxis.set_major_formatter(FuncFormatter(partial(_count_at_risk, outcome)))
+        row.tick_params(which="both", length=0, pad=depth, labelsize="small", labelcolor=colour)

@@ -1,0 +1,41 @@
+"""The pair plot that shows the tau-beta ridge."""
+
+from typing import Any
+
+import arviz as az
+import xarray as xr
+from arviz_base.labels import MapLabeller
+
+from .style import look
+
+_NAMES = {
+    "tau": "tau (log phi)",
+    "beta": "beta (log lambda)",
+    "alpha": "alpha (log gamma)",
+    "nu": "nu (log(kappa + 1))",
+    "cure": "cure (logit)",
+}
+
+
+def plot_ridge(tree: xr.DataTree, **kwargs: Any) -> Any:
+    size = 1.2 + 1.6 * len(tree["posterior"].data_vars)
+    defaults: dict[str, Any] = {"backend": "matplotlib", "labeller": MapLabeller(var_name_map=_NAMES)}
+    options = defaults | kwargs
+    visuals: dict[str, Any] = {"divergence": True}
+    if matplotlib := options["backend"] == "matplotlib":
+        visuals = {
+            "scatter": {"color": look(0).colour, "alpha": 0.25, "size": 5, "width": 0, "rasterized": True},
+            "dist": {"color": look(0).colour},
+            "divergence": {"color": look(1).colour, "marker": "x", "size": 22, "alpha": 1.0, "width": 1.2},
+        }
+        figure = {"figsize": (size, size), "layout": "constrained"}
+        options["figure_kwargs"] = figure | options.get("figure_kwargs", {})
+    matrix = az.plot_pair(tree, **options | {"visuals": visuals | options.get("visuals", {})})
+    if matplotlib and "plot_matrix" not in kwargs:
+        diverging = tree["sample_stats"]["diverging"]
+        count = int(diverging.sum())
+        marked = f"{count:,} of {diverging.size:,} draws diverged (crosses)" if count else "no divergences"
+        matrix.viz["figure"].item().suptitle(
+            f"Posterior at the covariates' means; {marked}", fontsize="medium"
+        )
+    return matrix
