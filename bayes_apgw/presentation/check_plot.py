@@ -23,7 +23,7 @@ _MOST_QUANTITIES = 7
 def uniform_band(size: int) -> np.ndarray:
     """Limits that hold the whole ECDF minus uniform, for 95% of uniform samples of this size.
 
-    They are binomial limits at one pointwise level, found by simulation (Säilynoja, Bürkner and Vehtari 2022).
+    They are binomial limits at one pointwise level, which is found by simulation.
     """
     inner = _GRID[1:-1]
     counts = np.random.default_rng(0).multinomial(size, np.diff(_GRID), _SIMULATIONS).cumsum(axis=1)[:, :-1]
@@ -59,7 +59,7 @@ def plot_check(check: "Check", ax: Axes | None) -> Axes:
     entries += [style.line_key("the same for each group", linewidth=0.6)] * bool(len(worst))
     if len(worst) < len(table) - 1:
         style.add_notes(ax, [f"The {len(worst)} groups that fit worst, of {len(table) - 1}"])
-    return _finish(ax, "leave-one-out probability of an earlier event", entries, columns=2)
+    return _finish(ax, "leave-one-out probability of an earlier event", entries)
 
 
 def plot_ranks(ranks: pd.DataFrame, ax: Axes | None) -> Axes:
@@ -76,9 +76,7 @@ def plot_ranks(ranks: pd.DataFrame, ax: Axes | None) -> Axes:
         ax.plot(_GRID, curves[others].T, color="0.6", linewidth=0.6, zorder=1.5, gid="departure")
         entries.append(style.line_key(f"{len(others)} more, nearer to uniform", color="0.6", linewidth=0.6))
     entries.append(style.band_key("simultaneous 95% band for one curve"))
-    return _finish(
-        ax, f"rank of the true value among the draws ({len(ranks):,} replicates)", entries, columns=2
-    )
+    return _finish(ax, f"rank of the true value among the draws ({len(ranks):,} replicates)", entries)
 
 
 def _departure(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -89,11 +87,11 @@ def _draw_departure(ax: Axes, curve: np.ndarray, look: style.Look, label: str) -
     return ax.plot(_GRID, curve, label=style.literal(label), gid="departure", **look.line)[0], label
 
 
-def _finish(ax: Axes, name: str, entries: list[style.Entry], columns: int) -> Axes:
+def _finish(ax: Axes, name: str, entries: list[style.Entry]) -> Axes:
     style.mark_null(ax, 0.0, "y")
     reach = max(map(abs, ax.get_ylim()))
     # The space above the curves is for the legend.
-    top = reach * (1 + 0.17 * np.ceil(len(entries) / columns))
+    top = reach * (1 + 0.17 * np.ceil(len(entries) / 2))
     ax.set(xlim=(0, 1), ylim=(-reach, top), xlabel=name, ylabel="ECDF minus uniform")
-    style.add_legend(ax, entries, loc="upper center", ncols=columns, columnspacing=1.0)
+    style.add_legend(ax, entries, loc="upper center", ncols=2, columnspacing=1.0)
     return ax

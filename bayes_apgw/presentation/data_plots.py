@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,6 +22,8 @@ from .intervals import Interval, Limits, draw_band, draw_intervals, useful_limit
 _GRID_POINTS = 120
 _MOST_CENSORING_TICKS = 300
 _MOST_LEGEND_INSIDE = 6
+# The share of rows that may be followed beyond the time axis, where they alone would double its length.
+_STRAGGLERS = 0.001
 
 type Strata = dict[str, np.ndarray]
 
@@ -33,8 +36,11 @@ class _Groups:
         self.starts = {label: float(outcome.entry.min()) for label, outcome in self.outcomes.items()}
         self.ends = {label: float(outcome.last_seen.max()) for label, outcome in self.outcomes.items()}
         self.start, self.end = min(self.starts.values()), max(self.ends.values())
-        self.time_name, self.unit = source.spec.arguments.time, source.spec.arguments.time_unit
-        self.all_cause = "all-cause " * (source.spec.arguments.background is not None)
+        arguments, outcome = source.spec.arguments, source.spec.rows.outcome
+        bulk = np.quantile(outcome.last_seen, 1 - _STRAGGLERS, weights=outcome.weights, method="inverted_cdf")
+        self.usual_end = float(bulk) if 0 < 2 * (bulk - self.start) < self.end - self.start else self.end
+        self.unit, self.all_cause = arguments.time_unit, "all-cause " * (arguments.background is not None)
+        self.time_name = arguments.time if arguments.time_upper is None else "time"
 
     def grid(self, until: float) -> np.ndarray:
         """Closer at the start, where curves bend most, and with each stratum's own start and end."""
@@ -45,6 +51,9 @@ class _Groups:
         ax.set_xlabel(style.literal(f"time ({self.unit})" if self.unit else self.time_name))
         ax.set_ylabel(self.all_cause + name)
         ax.set_ylim(limits)
+        if ax.get_xlim()[1] == self.usual_end < self.end:
+            rest = f"at most {style.percent(_STRAGGLERS)} of rows are followed longer, up to {self.end:,.5g}"
+            style.add_notes(ax, [f"The axis stops at {self.usual_end:,.5g}; {rest}"])
         outside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
         with style.making_room(ax):
             style.add_legend(ax, entries, **outside if len(self.outcomes) > _MOST_LEGEND_INSIDE else {})
@@ -62,10 +71,10 @@ def plot_survival(
     tails(ci_prob)
     if until is not None and not (is_number(until) and groups.start < until < np.inf):
         raise DataError(f"until= must be a finite time later than {groups.start:g}, not {until!r}.")
-    times = groups.grid(groups.end if until is None else until)
+    times = groups.grid(groups.usual_end if until is None else until)
     curves = fitted_curves(source, strata, "survival", times)
     ax = groups.axes(ax, 0.18 * (len(strata) + 1) * at_risk)
-    band = f"model, with {style.percent(ci_prob)} credible band"
+    band = f"model, {style.percent(ci_prob)} credible band"
     looks = _draw_survival(ax, groups, times, curves, dict.fromkeys(strata, np.inf), ci_prob, band)
     if at_risk:
         with style.making_room(ax):
@@ -78,7 +87,7 @@ def plot_predictive(
 ) -> Axes:
     groups = _Groups(source, strata)
     tails(ci_prob)
-    times = groups.grid(groups.end)
+    times = groups.grid(groups.usual_end)
     curves = replicate_curves(source.spec, source.theta, strata, times, replicates, rng)
     ax = groups.axes(ax)
     band = f"central {style.percent(ci_prob)} of {replicates:,} replicates"
@@ -90,7 +99,7 @@ def plot_hazard(source: Source, strata: Strata, bins: int | None, ci_prob: float
     groups = _Groups(source, strata)
     rates = {label: nonparametric.binned_hazard(o, bins, ci_prob) for label, o in groups.outcomes.items()}
     # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
-    times = groups.grid(groups.end)
+    times = groups.grid(groups.usual_end)
     times = times[times > 0]
     curves = fitted_curves(source, strata, "hazard", times)
     ax = groups.axes(ax)
@@ -107,18 +116,18 @@ def plot_hazard(source: Source, strata: Strata, bins: int | None, ci_prob: float
     entries = []
     for label, table in rates.items():
         look, seen = style.next_look(ax), (times >= groups.starts[label]) & (times <= groups.ends[label])
-        line = draw_band(ax, times[seen], fitted[label].take(seen), limits, look, label)
-        middles = (table["start"] + table["end"]).to_numpy() / 2
+        draw_band(ax, times[seen], fitted[label].take(seen), limits, look, label)
+        middles = (table["start"] + table["end"].clip(upper=groups.usual_end)).to_numpy() / 2
         ax.hlines(table["hazard"], table["start"], table["end"], color=look.colour, linewidth=0.6, gid="bin")
         draw_intervals(ax, middles, observed[label], limits, look, size=0.65, upright=True)
-        key = style.line_key(label, marker=look.marker, markersize=4, lw=line.get_linewidth(), **look.line)
+        key = style.line_key(label, marker=look.marker, markersize=4, linewidth=1.8, **look.line)
         entries += [key] * (len(strata) > 1)
     share = style.percent(ci_prob)
     entries += [
-        style.band_key(f"model, with {share} credible band"),
-        style.line_key(f"events over exposure, with {share} limits", marker="+", markersize=9, linewidth=0.6),
+        style.band_key(f"model, {share} credible band"),
+        style.line_key(f"observed rate, {share} limits", marker="+", markersize=9, linewidth=0.6),
     ]
-    ax.set_xlim(groups.start, groups.end)
+    ax.set_xlim(groups.start, groups.usual_end)
     per = f" (per {groups.unit.removesuffix('s')})" if groups.unit else ""
     groups.finish(ax, f"hazard{per}", limits, entries)
     return ax
@@ -137,28 +146,35 @@ def _draw_survival(
     steps = {label: nonparametric.survival_curve(outcome) for label, outcome in groups.outcomes.items()}
     if collapsed := [label for label, curve in steps.items() if curve.collapsed]:
         warn(
-            f"The data's curve for {listing(collapsed)} falls to 0 while few are at risk, before the others enter, "
-            "so it is no guide to the fit. Use check() or plot_hazard(), or start follow-up at a later time.",
+            f"The data's curve for {listing(collapsed)} falls to 0 while few are at risk, before the others "
+            "enter, so it is no guide to the fit. Use check() or plot_hazard(), or start follow-up later.",
             DataWarning,
         )
     censored = {label: np.unique(o.time[~o.event]) for label, o in groups.outcomes.items()}
     ticked = 0 < sum(map(len, censored.values())) <= _MOST_CENSORING_TICKS
-    entries, looks, lowest = [], {}, ax.get_ylim()[0] if ax.has_data() else 1.0
+    entries: list[style.Entry] = []
+    looks, lowest = {}, ax.get_ylim()[0] if ax.has_data() else 1.0
     for label, curve in steps.items():
         looks[label] = look = style.next_look(ax)
         seen = (times >= groups.starts[label]) & (times <= stops[label])
         interval = Interval.of(curves[label], ci_prob).take(seen)
-        entries += [(draw_band(ax, times[seen], interval, (0, 1), look, label), label)] * (len(steps) > 1)
+        draw_band(ax, times[seen], interval, (0, 1), look, label)
         x = np.array([groups.starts[label], *curve.times, curve.last_time])
         y = np.append(1.0, curve(x[1:]))
         ax.plot(x, y, drawstyle="steps-post", color=look.colour, linewidth=0.9, gid="data")
+        if len(steps) > 1:  # Dashes would hide the steps, so markers tell the data's curves apart.
+            shares = (np.arange(4) + len(looks) / (len(steps) + 1)) / 4
+            spots = x[0] + (min(x[-1], times[-1]) - x[0]) * shares
+            marker: dict[str, Any] = {"marker": look.marker, "markersize": 4, "markerfacecolor": "white"}
+            ax.plot(spots, curve(spots), linestyle="", color=look.colour, **marker)
+            entries.append(style.line_key(label, linewidth=1.8, **look.line, **marker))
         if ticked:
             marks = censored[label]
             ax.plot(marks, curve(marks), "|", color=look.colour, markersize=5, mew=0.7, gid="censored")
         lowest = np.nanmin([lowest, *interval.lower, float(curve(times[-1]))])
 
     methods = " or ".join(sorted({curve.method for curve in steps.values()}))
-    data_name = f"data ({methods}{'; ticks are censored' * ticked})"
+    data_name = f"{methods}{', censoring ticked' * ticked}"
     entries += [style.band_key(band_name), style.line_key(data_name, linewidth=0.9, marker="|" * ticked)]
     ax.set_xlim(groups.start, times[-1])
     entries += style.mark_beyond(ax, groups.end, "x")

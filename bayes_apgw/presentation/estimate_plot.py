@@ -1,6 +1,5 @@
 """The plot of an `Estimate`: curves over time or q, or else one interval for each row."""
 
-from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,7 +39,8 @@ def _plot_curves(estimate: "Estimate", dim: str, interval: Interval, ci_prob: fl
     limits = useful_limits(shown, also, log, trim=0.05 * (len(x) > _FEW_POINTS))
     set_value_axis(ax, "y", limits, log)
 
-    entries, span = [], x[-1] - x[0]
+    entries: list[style.Entry] = []
+    span = x[-1] - x[0]
     for row, label in enumerate(labels):
         own = interval.take(row * len(points) + order)
         look = style.next_look(ax) if banded else style.look(0)
@@ -93,7 +93,8 @@ def _plot_rows(estimate: "Estimate", interval: Interval, ci_prob: float, ax: Axe
     ends = np.concatenate(interval)[np.isfinite(np.concatenate(interval))]
     log = reading.null == 1 or bool(reading.is_time and len(ends) and 0 < 100 * ends.min() < ends.max())
     also = [] if reading.null is None else [reading.null]
-    if shaped:
+    also += ax.get_xlim() if ax.has_data() else ()
+    if shaped and not log:
         also += [0.0, *np.concatenate(Interval.of(cells, 0.998))]
     elif reading.is_time and not len(ends):
         also += [0.0, reading.follow_up]
@@ -101,7 +102,9 @@ def _plot_rows(estimate: "Estimate", interval: Interval, ci_prob: float, ax: Axe
     set_value_axis(ax, "x", limits, log)
 
     look, places = style.next_look(ax), np.arange(count, dtype=float)
-    draw_intervals(ax, places, interval, limits, look, size=min(1.0, max(40 / count, 0.3)))
+    # An estimate drawn over another goes just below it.
+    offset = 0.15 * style.series_drawn(ax)
+    draw_intervals(ax, places + offset, interval, limits, look, size=min(1.0, max(40 / count, 0.3)))
     remarks = [_oddities(cells[:, [k]], log and not shaped) for k in range(count)]
     if shaped:
         curable = np.broadcast_to(reading.columns.get("prob_any_cure", 0.0), estimate.draws.shape[2:]).ravel()
@@ -111,12 +114,14 @@ def _plot_rows(estimate: "Estimate", interval: Interval, ci_prob: float, ax: Axe
     beyond = _extrapolated(estimate)[order] & (not on_axis or limits[1] <= reading.follow_up)
     entries = style.mark_beyond(ax, reading.follow_up, "x") if on_axis else []
     style.mark_null(ax, reading.null, "x")
-    ax.set_ylim((count - 0.75, -0.95) if shaped else (count - 0.4 + count / 100, -0.7 - count / 100))
+    ax.set_ylim(
+        (count - 0.7 + offset, -0.95) if shaped else (count - 0.4 + count / 100 + offset, -0.7 - count / 100)
+    )
     interval_name = f"median and {style.percent(ci_prob)} credible interval"
     with style.making_room(ax):
         ax.set_xlabel(f"{_value_label(estimate, 64)}\n({interval_name})")
         if named:
-            ax.set_yticks(places, [style.literal(fill(label, 40)) for label in labels])
+            ax.set_yticks(places, [style.wrapped(label, 40) for label in labels])
             ax.tick_params(axis="y", length=0, labelsize="small" if count > 15 else None)
             for place, remark, far in zip(places, remarks, beyond, strict=True):
                 _remark(ax, place, "; ".join(filter(None, [remark, "beyond follow-up" * bool(far)])))
@@ -179,7 +184,7 @@ def _extrapolated(estimate: "Estimate") -> np.ndarray:
 def _value_label(estimate: "Estimate", width: int) -> str:
     unit = estimate._reading.time_label.removeprefix("time")
     in_unit = estimate._reading.is_time and unit.startswith(" (")
-    return style.literal(fill(estimate.label + unit * in_unit, width))
+    return style.wrapped(estimate.label + unit * in_unit, width)
 
 
 def _odd_draws(cells: np.ndarray, log: bool) -> dict[str, np.ndarray]:

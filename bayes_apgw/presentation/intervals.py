@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from numpy.typing import ArrayLike
 
 from ..estimates.summaries import summarise
 from .style import BAND_ALPHA, Look, literal
@@ -32,7 +33,7 @@ class Interval(NamedTuple):
 
 
 def useful_limits(interval: Interval, also: list[float], log: bool, trim: float = 0.0) -> Limits:
-    """Limits that hold ``also``, the medians but for a share ``trim`` at each end, and all but outlying ends."""
+    """Limits that hold ``also``, the medians less a share ``trim`` at each end, and all but outlying ends."""
     with np.errstate(all="ignore"):
         median, lower, upper, extra = (np.log(v) if log else np.asarray(v, float) for v in (*interval, also))
         widths = _finite(upper - lower)
@@ -40,6 +41,9 @@ def useful_limits(interval: Interval, also: list[float], log: bool, trim: float 
     if len(centres) and len(widths):
         first, last = np.quantile(centres, [trim, 1 - trim], method="nearest")
         reach = _REACH * max(last - first, np.median(widths))
+        # A prior's hazard can have a band a million times its median, which would flatten the curve.
+        if trim and not log and values.min() >= 0 and reach > max(100 * last, _REACH) and last > 0:
+            reach = 10 * last
         values = np.clip(values, first - reach, last + reach)
     values = np.append(values, _finite(extra))
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
@@ -60,7 +64,7 @@ def set_value_axis(ax: Axes, axis: str, limits: Limits, log: bool) -> None:
         ticks.set_major_locator(
             MaxNLocator(6, steps=[1, 2, 5, 10])
             if decades < 1
-            else LogLocator(subs=(1, 2, 5) if decades < 3 else (1,))
+            else LogLocator(subs=(1, 2, 5) if decades < 3 else (1,), numticks=10 if decades < 3 else 6)
         )
         ticks.set_major_formatter(StrMethodFormatter("{x:g}"))
         ticks.set_minor_formatter(NullFormatter())
@@ -68,7 +72,7 @@ def set_value_axis(ax: Axes, axis: str, limits: Limits, log: bool) -> None:
 
 def draw_band(ax: Axes, x: np.ndarray, interval: Interval, limits: Limits, style: Look, label: str) -> Line2D:
     """The median over ``x`` in its band, with arrowheads at the edge wherever the median is off the scale."""
-    lower, upper = np.clip([interval.lower, interval.upper], *limits)
+    lower, upper = _drawable([interval.lower, interval.upper], limits, ax.get_yscale())
     ax.fill_between(x, lower, upper, color=style.colour, alpha=BAND_ALPHA, linewidth=0, gid="band")
     return draw_median(ax, x, interval.median, limits, style, label)
 
@@ -76,11 +80,9 @@ def draw_band(ax: Axes, x: np.ndarray, interval: Interval, limits: Limits, style
 def draw_median(
     ax: Axes, x: np.ndarray, median: np.ndarray, limits: Limits, style: Look, label: str
 ) -> Line2D:
-    for beyond, edge, head in ((median < limits[0], limits[0], "v"), (median > limits[1], limits[1], "^")):
-        shown = x[beyond][:: max(len(x) // 25, 1)]
-        _arrowheads(ax, shown, np.full(len(shown), edge), head, style)
-    drawable = np.isfinite(median) & ((median > 0) | (ax.get_yscale() != "log"))
-    values = np.where(drawable, median, np.clip(median, *limits))
+    for beyond, head in ((median < limits[0], "v"), (median > limits[1], "^")):
+        _arrowheads(ax, x[beyond][:: max(len(x) // 25, 1)], head, style)
+    values = _placeable(median, limits, ax.get_yscale())
     return ax.plot(x, values, linewidth=1.8, label=literal(label), gid="median", **style.line)[0]
 
 
@@ -95,18 +97,16 @@ def draw_intervals(
     hollow: bool = False,
     upright: bool = False,
 ) -> Line2D:
-    """A point and a bar at each place. An end that is off the scale is an arrowhead, and has no point."""
-    order = -1 if upright else 1
-    lower, upper = np.clip([interval.lower, interval.upper], *limits)
+    """A point and a bar at each place. An end that is off the scale is an arrowhead."""
+    order, scale = (-1, ax.get_yscale()) if upright else (1, ax.get_xscale())
+    lower, upper = _drawable([interval.lower, interval.upper], limits, scale)
     bars = ax.vlines if upright else ax.hlines
     bars(places, lower, upper, color=style.colour, linewidth=1.6 * size, gid="interval")
     ends = (interval.lower < limits[0], interval.upper > limits[1])
-    for beyond, edge, head in zip(ends, limits, "v^" if upright else "<>", strict=True):
-        x, y = (np.full(beyond.sum(), edge), places[beyond])[::order]
-        _arrowheads(ax, x, y, head, style)
-    inside = (interval.median >= limits[0]) & (interval.median <= limits[1])
+    for beyond, head in zip(ends, "v^" if upright else "<>", strict=True):
+        _arrowheads(ax, places[beyond], head, style)
     return ax.plot(
-        *(np.where(inside, interval.median, np.nan), places)[::order],
+        *(_placeable(interval.median, limits, scale), places)[::order],
         linestyle="",
         marker=style.marker,
         markersize=5.5 * size,
@@ -116,9 +116,29 @@ def draw_intervals(
     )[0]
 
 
-def _arrowheads(ax: Axes, x: np.ndarray, y: np.ndarray, head: str, style: Look) -> None:
-    if len(x):
-        ax.plot(x, y, linestyle="", marker=head, color=style.colour, markersize=6, clip_on=False, gid="arrow")
+def _drawable(values: ArrayLike, limits: Limits, scale: str) -> np.ndarray:
+    """Cut off far outside the limits, so that what is drawn stays true if the user widens them."""
+    low, high = limits
+    if scale == "log":
+        return np.clip(np.asarray(values), low * 1e-20, high * 1e20)
+    return np.clip(np.asarray(values), low - 1e3 * (high - low), high + 1e3 * (high - low))
+
+
+def _placeable(medians: np.ndarray, limits: Limits, scale: str) -> np.ndarray:
+    """NaN for those that have no place on any such axis."""
+    placed = np.isfinite(medians) & ((medians > 0) | (scale != "log"))
+    return np.where(placed, _drawable(medians, limits, scale), np.nan)
+
+
+def _arrowheads(ax: Axes, places: np.ndarray, head: str, style: Look) -> None:
+    if len(places):
+        edge = np.full(len(places), float(head in "^>"))
+        x, y, where = (
+            (places, edge, ax.get_xaxis_transform())
+            if head in "v^"
+            else (edge, places, ax.get_yaxis_transform())
+        )
+        ax.plot(x, y, head, transform=where, color=style.colour, markersize=6, clip_on=False, gid="arrow")
 
 
 def _finite(values: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The pair plot that shows the tau-beta ridge."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import arviz as az
@@ -8,7 +9,7 @@ from arviz_base.labels import MapLabeller
 
 from .style import look
 
-_NAMES = {
+_NAMES: dict[Hashable, Hashable] = {
     "tau": "tau (log phi)",
     "beta": "beta (log lambda)",
     "alpha": "alpha (log gamma)",
@@ -32,6 +33,9 @@ def plot_ridge(tree: xr.DataTree, **kwargs: Any) -> Any:
         options["figure_kwargs"] = figure | options.get("figure_kwargs", {})
     matrix = az.plot_pair(tree, **options | {"visuals": visuals | options.get("visuals", {})})
     if matplotlib and "plot_matrix" not in kwargs:
+        if options.get("marginal", True):  # A density's scale would be read as the row's variable.
+            for ax in matrix.viz["plot"].to_numpy().diagonal():
+                ax.set(yticks=[], ylabel="")
         diverging = tree["sample_stats"]["diverging"]
         count = int(diverging.sum())
         marked = f"{count:,} of {diverging.size:,} draws diverged (crosses)" if count else "no divergences"

@@ -1,6 +1,5 @@
 """The forest plot of a sensitivity analysis."""
 
-from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,14 +46,12 @@ def plot_sensitivity(sensitivity: "Sensitivity", ax: Axes | None) -> Axes:
     ax.set_ylim(len(names) - 0.4, -0.6)
 
     with style.making_room(ax):
-        ax.set_yticks(range(len(names)), [style.literal(fill(name, 36)) for name in names])
+        ax.set_yticks(range(len(names)), [style.wrapped(name, 36) for name in names])
         ax.tick_params(axis="y", length=0)
         for place in headings:
             ax.get_yticklabels()[place].set_fontweight("bold")
         share = f"; the {len(cells)} of {len(moves)} that move most" * (len(cells) < len(moves))
-        ax.set_xlabel(
-            f"{style.literal(fill(sensitivity.label, 56))}\n(median and 95% credible interval{share})"
-        )
+        ax.set_xlabel(f"{style.wrapped(sensitivity.label, 56)}\n(median and 95% credible interval{share})")
         for place, lines in table.groupby("place"):
             _beside(ax, place, _remark(lines))
         if "Structure" in names:
@@ -67,7 +64,7 @@ def plot_sensitivity(sensitivity: "Sensitivity", ax: Axes | None) -> Axes:
 
 
 def _arrange(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[int]]:
-    """Give each variant its place down the axis. Also returns the name at each place, and which are headings."""
+    """The table with each variant's place down the axis, the name at each place, and the headings' places."""
     names: list[str] = []
     headings, parts = [], []
     for analysis, lines in table.groupby("analysis", sort=False):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
@@ -37,14 +38,23 @@ def look(k: int) -> Look:
     return Look(_COLOURS[k % len(_COLOURS)], _DASHES[k % len(_DASHES)], _MARKERS[k % len(_MARKERS)])
 
 
+def series_drawn(ax: Axes) -> int:
+    return sum(line.get_gid() == "median" for line in ax.lines)
+
+
 def next_look(ax: Axes) -> Look:
     """For one more median on these axes, so that plots drawn over each other stay distinct."""
-    return look(sum(line.get_gid() == "median" for line in ax.lines))
+    return look(series_drawn(ax))
 
 
 def literal(text: object) -> str:
     """Text that Matplotlib won't read as mathematics."""
     return str(text).replace("$", r"\$") if plt.rcParams["text.parse_math"] else str(text)
+
+
+def wrapped(text: str, width: int) -> str:
+    """`literal`, on lines that don't part a name from its value."""
+    return literal(fill(text.replace(" = ", "\0=\0"), width, break_on_hyphens=False).replace("\0", " "))
 
 
 def percent(probability: float) -> str:
@@ -79,9 +89,14 @@ def add_legend(ax: Axes, entries: Sequence[Entry], **options: Any) -> None:
     for handle, label in entries:
         handles.setdefault(literal(label), handle)
     if handles:
-        options = {"loc": "best", "frameon": False, "fontsize": "small", "handlelength": 2.6} | options
+        plain: dict[str, Any] = {
+            "edgecolor": "none",
+            "framealpha": 0.7,
+            "fontsize": "small",
+            "handlelength": 2.6,
+        }
         # Matplotlib can drop labels that start with an underscore, so they go in afterwards.
-        legend = ax.legend(list(handles.values()), ["-"] * len(handles), **options)
+        legend = ax.legend(list(handles.values()), ["-"] * len(handles), **plain | options)
         for text, label in zip(legend.get_texts(), handles, strict=True):
             text.set_text(label)
 
@@ -113,7 +128,7 @@ def mark_beyond(ax: Axes, follow_up: float, axis: str) -> list[Entry]:
 @contextmanager
 def making_room(ax: Axes) -> Iterator[None]:
     """Shrink the axes by what is added around them, in a figure that has no layout engine to do it."""
-    if ax.figure.get_layout_engine() is not None:  # type: ignore[union-attr]
+    if ax.figure.get_layout_engine() is not None:
         yield
         return
     before = ax.get_tightbbox()
