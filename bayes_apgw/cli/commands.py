@@ -1,0 +1,122 @@
+"""The commands that work on a user's data or saved fits. Each is named after its subcommand."""
+
+import json
+import math
+from argparse import Namespace
+from pathlib import Path
+
+import pandas as pd
+
+from .. import comparison
+from ..errors import AssumptionWarning, DataError, warn
+from .estimator import asks_for_estimate, build_estimator
+from .inputs import FIT_FILE, build_model, load_fit
+from .messages import for_shell, say
+from .outputs import check_file, check_folder, shows_progress, write_csv
+from .parser import SAMPLING, given
+
+
+def fit(options: Namespace) -> None:
+    overwrite = bool(options.overwrite)
+    saved, summary, page = check_folder(options.out, [FIT_FILE, "summary.csv", "report.html"], overwrite)
+    result = build_model(options).fit(progressbar=shows_progress(), **given(options, SAMPLING))
+    options.out.mkdir(parents=True, exist_ok=True)
+    result.save(saved, include_data=not options.without_rows, overwrite=overwrite)
+    table = result.summary(options.ci_prob).assign(
+        ci_prob=options.ci_prob, time_scale=result.model.time_scale
+    )
+    write_csv(table.reset_index(names="coefficient"), summary, overwrite)
+    result.report(page, title=options.title, overwrite=overwrite)
+    # Printed last, so that a closed pipe can't cost the files.
+    print(for_shell(repr(result)))
+    for note in result._spec.facts.notes:
+        print(f"Note: {note}")
+    print(f"Seed {result.random_seed}. Wrote {saved}, {summary} and {page}.")
+
+
+def mle(options: Namespace) -> None:
+    model = build_model(options)
+    best = model.mle()
+
+    def strict(value: float) -> float | None:
+        """JSON has no infinity or NaN."""
+        return float(value) if math.isfinite(value) else None
+
+    result = {
+        "loglik": strict(best.loglik),
+        "aic": strict(best.aic),
+        "bic": strict(best.bic),
+        "params": {name: strict(value) for name, value in best.params.items()},
+        "se": {name: strict(value) for name, value in best.se.items()},
+        "time_scale": model.time_scale,
+        "problems": list(map(for_shell, best.problems)),
+    }
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def predict(options: Namespace) -> None:
+    check_file(options.out, options.overwrite, options.fit, options.newdata)
+    saved = load_fit(options.fit)
+    estimate = build_estimator(options, saved._spec, "survival", shows_progress())(saved)
+    for note in estimate.notes:  # CSV has no place for them.
+        warn(note, AssumptionWarning)
+    table = estimate.summary(options.ci_prob)
+    if estimate.rows is not None:
+        table["row"] += 1
+    # A covariate may have one of these names, and gives way as it does in the summary.
+    added = {"quantity": estimate.label, "ci_prob": options.ci_prob}
+    table = table.rename(columns={name: f"{name}_" for name in added}).assign(**added)
+    write_csv(table[["quantity", *table.columns.drop("quantity")]], options.out, options.overwrite)
+
+
+def compare(options: Namespace) -> None:
+    check_file(options.out, options.overwrite, *options.fits)
+    table = _compare_structures(options) if options.structures else _compare_fits(options)
+    write_csv(table.reset_index(names="model"), options.out, options.overwrite)
+
+
+def _compare_fits(options: Namespace) -> pd.DataFrame:
+    paths: list[Path] = options.fits
+    if len(set(paths)) < max(len(paths), 2):
+        raise DataError("Name two or more fits, each once, or one fit with --structures.")
+    if options.checkpoint is not None:
+        raise DataError("checkpoint= is for --structures.")
+    return comparison.compare({str(path): load_fit(path) for path in paths}, progressbar=shows_progress())
+
+
+def _compare_structures(options: Namespace) -> pd.DataFrame:
+    if len(options.fits) > 1:
+        raise DataError("--structures takes one fit.")
+    saved = load_fit(options.fits[0])
+    found = saved.model.compare_structures(
+        draws=saved._draws.settings.draws,
+        random_seed=saved.random_seed,
+        checkpoint=options.checkpoint,
+        progressbar=shows_progress(),
+    )
+    for name, failure in found.failures.items():
+        say(f"warning: {name} could not be fitted: {failure}")
+    return found.table
+
+
+def sensitivity(options: Namespace) -> None:
+    names, overwrite = ["sensitivity.csv", "sensitivity.html"], bool(options.overwrite)
+    paths = None if options.out is None else check_folder(options.out, names, overwrite)
+    saved, estimator = load_fit(options.fit), None
+    if asks_for_estimate(options):
+        quantity = "cure" if saved._spec.structure.allows_cure else "rmst"
+        estimator = build_estimator(options, saved._spec, quantity, progressbar=False)
+    result = saved.sensitivity(estimator, checkpoint=options.checkpoint, progressbar=shows_progress())
+    if paths is not None:
+        options.out.mkdir(parents=True, exist_ok=True)
+        write_csv(result.table, paths[0], overwrite)
+        saved.report(paths[1], title=options.title, overwrite=overwrite)
+    print(result)
+    if paths is not None:
+        print(f"Wrote {paths[0]} and {paths[1]}.")
+
+
+def report(options: Namespace) -> None:
+    check_file(options.out, options.overwrite, options.fit)
+    load_fit(options.fit).report(options.out, title=options.title, overwrite=bool(options.overwrite))
+    print(f"Wrote {options.out}.")

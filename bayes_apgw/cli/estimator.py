@@ -1,0 +1,118 @@
+"""From flags to the estimate that they ask for."""
+
+from argparse import Namespace
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from ..data.table import find_column, folded
+from ..errors import DataError, listing, unknown_name
+from ..estimates.estimate import Estimate
+from ..estimates.predictor import Predictor
+from ..reading.read import read_data
+from ..specification.specification import Specification
+from ..studies.refits import Estimator
+from .inputs import numbered
+from .parser import PREDICTION, READING, given
+
+
+def asks_for_estimate(options: Namespace) -> bool:
+    chosen = (options.quantity, options.newdata, options.at, options.contrast, options.ratio)
+    return any(chosen) or bool(given(options, PREDICTION | READING))
+
+
+def build_estimator(options: Namespace, spec: Specification, quantity: str, progressbar: bool) -> Estimator:
+    """``quantity`` is the one to use if the user named none."""
+    quantity, arguments = options.quantity or quantity, given(options, PREDICTION)
+    for name, quantities in _APPLIES_TO.items():
+        if name in arguments and quantity not in quantities:
+            raise DataError(f"{name}= is for {', '.join(quantities)}, and the quantity is {quantity}.")
+    arguments |= {"newdata": _newdata(options, spec), "progressbar": progressbar}
+    if options.contrast is None:
+        if options.ratio:
+            raise DataError("ratio= needs --contrast COLUMN REFERENCE OTHER.")
+        return lambda fit: getattr(fit, quantity)(**arguments)
+    variable = _column(options.contrast[0], spec)
+    levels = [_value(variable, text, spec) for text in options.contrast[1:]]
+
+    def contrast(fit: Predictor) -> Estimate:
+        return fit.contrast(
+            quantity, variable, levels, "ratio" if options.ratio else "difference", **arguments
+        )
+
+    return contrast
+
+
+_APPLIES_TO = {
+    "times": ["survival", "hazard", "cumulative_hazard", "rmst", "cure_given_survival"],
+    "q": ["quantile"],
+    "given": ["survival"],
+    "discount_rate": ["rmst", "mean"],
+    "level": ["time_to_cure"],
+}
+
+
+def _newdata(options: Namespace, spec: Specification) -> pd.DataFrame | None:
+    reading = given(options, READING)
+    if options.newdata is None:
+        if reading:
+            raise DataError(f"{next(iter(reading))}= is for reading newdata=, and none was given.")
+        return None if options.at is None else _crossed(options.at, spec)
+    if options.at is not None:
+        raise DataError("Give newdata= or at=, not both.")
+    table = read_data(options.newdata, **reading)
+    # A few rows may hold only those of a factor's labels that look like numbers.
+    as_text = [
+        str(column)
+        for name, levels in _levels(spec).items()
+        if all(isinstance(level, str) for level in levels)
+        and (column := find_column(table, name)) is not None
+        and table[column].dtype.kind in "iuf"
+    ]
+    if as_text:
+        table = read_data(options.newdata, **reading | {"as_is": [*reading.get("as_is", ()), *as_text]})
+    return numbered(table)
+
+
+def _crossed(pairs: list[tuple[str, str]], spec: Specification) -> pd.DataFrame:
+    values: dict[str, list[Any]] = {}
+    for name, text in pairs:
+        column = _column(name, spec)
+        values.setdefault(column, []).append(_value(column, text, spec))
+    return numbered(pd.DataFrame(product(*values.values()), columns=list(values)))
+
+
+def _levels(spec: Specification) -> dict[str, list[Any]]:
+    structure = spec.structure
+    factors = {c: levels for d in structure.designs.values() for c, levels in d.levels.items() if levels}
+    return factors | {grouping.column: grouping.levels for grouping in structure.groups.values()}
+
+
+def _column(name: str, spec: Specification) -> str:
+    """The model's spelling of a column."""
+    structure = spec.structure
+    known = dict.fromkeys(
+        [*structure.covariates, *structure.group_columns, *spec.arguments.background_columns]
+    )
+    if (column := find_column(pd.DataFrame(columns=list(known)), name)) is None:
+        raise unknown_name("variable of the model", name, known)
+    return str(column)
+
+
+def _value(column: str, text: str, spec: Specification) -> Any:
+    """The level or number that a word on the command line stands for."""
+    levels = _levels(spec).get(column)
+    for level in levels or ():
+        if folded(level) == folded(text):
+            return level
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    if levels is None and column in spec.structure.covariates:
+        if (flag := {"true": 1, "false": 0}.get(folded(text))) is not None:
+            return flag
+        raise DataError(f"{column!r} is a number in this model, so it can't be {listing([text])}.")
+    return text

@@ -1,0 +1,86 @@
+"""From flags to tables, models and fits."""
+
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..data.background import PiecewiseHazard
+from ..data.table import select
+from ..errors import DataError
+from ..family.parameters import NATURAL_NAME
+from ..fit import Fit
+from ..model import Model, load
+from ..reading.read import read_data
+from ..storage.model_file import example_data, read_model_file
+from .messages import say
+from .parser import OUTCOME, READING, STRUCTURE, given
+
+FIT_FILE = "fit.nc"
+
+
+def numbered(table: pd.DataFrame) -> pd.DataFrame:
+    """Messages name rows by their index, and a file's user counts from 1."""
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1))
+
+
+def build_model(options: Namespace) -> Model:
+    in_file, dataset = ({}, None) if options.model is None else read_model_file(options.model)
+    arguments = _overridden(in_file, options)
+    if options.data is not None:
+        data = read_data(options.data, **given(options, READING))
+    elif dataset is None:
+        raise DataError(f"Name the data file, before the flags: bayes-apgw {options.command} DATA ...")
+    elif reading := given(options, READING):
+        raise DataError(f"{next(iter(reading))}= is for reading DATA, and none was given.")
+    else:
+        data = example_data(dataset)
+    if "time" not in arguments:
+        raise DataError(f"Name the column of times with time=. The columns are {list(data.columns)[:30]}.")
+    if "event" not in arguments and "time_upper" not in arguments:
+        say("note: Without event= every row counts as an event, and none as censored.")
+    return Model(numbered(data), **arguments)
+
+
+def _overridden(in_file: dict[str, Any], options: Namespace) -> dict[str, Any]:
+    arguments = in_file | given(options, OUTCOME | STRUCTURE)
+    for name in ("fixed", "groups"):
+        if pairs := getattr(options, name):
+            earlier = in_file.get(name)
+            arguments[name] = (earlier if isinstance(earlier, dict) else {}) | _by_name(name, pairs)
+    held = dict(options.fixed or ())
+    for component, natural in NATURAL_NAME.items():
+        if {component, natural} & held.keys() and arguments.get("priors", {}).pop(
+            component, None
+        ) is not None:
+            say(f"note: {natural} is fixed, so the model file's prior for {component} is not used.")
+    if options.background_table is not None:
+        if options.background is not None:
+            raise DataError("Give background= or background_table=, not both.")
+        arguments["background"] = _background_table(options.background_table)
+    return arguments
+
+
+def _by_name(argument: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, value in pairs:
+        if values.setdefault(name, value) != value:
+            raise DataError(f"{argument}= gives {name} twice. Keep one.")
+    return values
+
+
+def _background_table(path: Path) -> PiecewiseHazard:
+    try:
+        table = select(read_data(path), ["time", "hazard"])
+        return PiecewiseHazard(table["time"], table["hazard"])
+    except DataError as error:
+        raise DataError(
+            f"In background_table=: {error} That file takes no reading options: it is a plain table with the "
+            "columns time and hazard."
+        ) from None
+
+
+def load_fit(path: Path) -> Fit:
+    return load(path / FIT_FILE if path.is_dir() else path)

@@ -1,0 +1,64 @@
+"""The library's messages, reworded for a shell: ``missing="drop"`` becomes ``--missing drop``."""
+
+import ast
+import re
+import shlex
+import sys
+
+from .parser import flags
+
+_PHRASES = {
+    "a PiecewiseHazard or a LifeTable": "a table",
+    "Give background= a table": "Give --background-table, or a life table in a --model file",
+    "give background= a table": "give --background-table, or a life table in a --model file",
+    "in priors=": "in the model file's priors:",
+    "of borrow=": "that the model file borrows",
+    "Raise max_refits= or draws=": "Fit again with more draws=",
+    "follow_up() and sensitivity()": "the report and bayes-apgw sensitivity",
+    "mle() doesn't": "bayes-apgw mle doesn't",
+    "se fit()": "se bayes-apgw fit",
+    "written by Fit.save": "written by bayes-apgw fit",
+    "Convert it with pandas.to_numeric": "Save it as numbers, and don't name it in as_is=",
+    "Read it with pandas.read_parquet": "Save it as CSV",
+}
+_TEXT = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+_VALUE = rf"{_TEXT}|\[(?:{_TEXT}|[^]\"'])*\]|\{{(?:{_TEXT}|[^}}\"'])*\}}|True|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+# Quoted text is matched first and kept, since it is the user's own.
+_OPTION = re.compile(
+    rf"(?<![\w=])(?:{_TEXT})|(?<![^\s(])(?P<name>[a-z_]+)=(?P<value>{_VALUE})?(?=[.,;:?)]*(?:\s|$))"
+)
+_NEGATIVE_NUMBER = re.compile(r"-\d*\.?\d+")
+
+
+def say(message: str) -> None:
+    """Tell the user, on standard error."""
+    print(f"bayes-apgw: {for_shell(message)}", file=sys.stderr)
+
+
+def for_shell(message: str) -> str:
+    for python, shell in _PHRASES.items():
+        message = message.replace(python, shell)
+    return _OPTION.sub(_as_flag, message)
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    if (flag := flags().get(match["name"])) is None:
+        return match[0]
+    if match["value"] in (None, "True"):
+        return flag
+    try:
+        value = ast.literal_eval(match["value"].replace("math.inf", "1e999"))
+    except (ValueError, SyntaxError):
+        return f"{flag} {match['value']}"
+    if isinstance(value, dict):
+        value = [f"{key}={item}" for key, item in value.items()]
+    words = [str(item) for item in (value if isinstance(value, list) else [value])]
+    if any(word.startswith("-") and not _NEGATIVE_NUMBER.fullmatch(word) for word in words):
+        # Apart from its flag, such a word would be taken for another flag.
+        return " ".join(f"{flag}={_quoted(word)}" for word in words)
+    return " ".join([flag, *map(_quoted, words)])
+
+
+def _quoted(word: str) -> str:
+    """Punctuation is quoted even where a shell wouldn't mind, to tell it from the sentence's own."""
+    return f"'{word}'" if word in (",", ".", ":") else shlex.quote(word)

@@ -1,0 +1,273 @@
+"""The commands and their flags. Nothing here may import a numerical library, or ``--help`` would be slow."""
+
+import argparse
+import difflib
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NoReturn
+
+type _Flags = dict[str, dict[str, Any]]
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not (sign and name.strip() and value.strip()):
+        raise argparse.ArgumentTypeError(f"write NAME=VALUE without spaces around the sign, not {text!r}")
+    return name.strip(), value.strip()
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        hint = "; decimals take a point, and lists take spaces" * ("," in text)
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number{hint}") from None
+
+
+def _named_number(text: str) -> tuple[str, float]:
+    name, value = _pair(text)
+    return name, _number(value)
+
+
+def _time_scale(text: str) -> str | float:
+    return text if text == "auto" else _number(text)
+
+
+def _probability(text: str) -> float:
+    if not 0 < (value := _number(text)) < 1:
+        raise argparse.ArgumentTypeError(f"give a number between 0 and 1, such as 0.95, not {text}")
+    return value
+
+
+def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("the name is empty")
+    return Path(text).expanduser() if text == "~" or text.startswith("~/") else Path(text)
+
+
+def _one(metavar: str | tuple[str, ...], text: str, **more: Any) -> dict[str, Any]:
+    return {"metavar": metavar, "help": text, **more}
+
+
+def _many(metavar: str, text: str, **more: Any) -> dict[str, Any]:
+    return _one(metavar, text, nargs="+", action="extend", **more)
+
+
+def _switch(text: str) -> dict[str, Any]:
+    return {"action": "store_true", "default": None, "help": text}
+
+
+# Each table is by the name of the library's argument. A flag that isn't given is None.
+OUTCOME: _Flags = {
+    "time": _one("COLUMN", "time to the event or to censoring"),
+    "event": _one("COLUMN", "0/1, true/false or yes/no; without it, every row is an event"),
+    "event_value": _many("VALUE", "the values of --event that mean an event; all others are censored"),
+    "time_upper": _one("COLUMN", "the event lies in (time, time-upper]; empty is right-censored"),
+    "entry": _one("COLUMN", "when the row came under observation"),
+    "subject": _one("COLUMN", "ids, where a subject has several start-stop rows"),
+    "weights": _one("COLUMN", "how many times each row counts"),
+    "origin": _one("COLUMN", "the date at which time starts, if times are dates"),
+    "time_unit": _one("UNIT", "years, months, weeks, days, hours, minutes or seconds"),
+    "date_format": _one("FORMAT", "for dates other than YYYY-MM-DD, such as %%d/%%m/%%Y"),
+    "left_censor_zeros": _one("TIME", "read an event at time 0 as happening by this time", type=_number),
+    "missing": {"choices": ["raise", "drop"], "help": "refuse incomplete rows (the default) or drop them"},
+}
+STRUCTURE: _Flags = {
+    "tau": _one("FORMULA", "for log phi, the accelerated-failure-time scale"),
+    "beta": _one("FORMULA", "for log lam, the proportional-hazards scale, such as 'treatment + age'"),
+    "alpha": _one("FORMULA", "for the shape log gamma (default 1)"),
+    "nu": _one("FORMULA", "for the shape log(kappa + 1) (default 1)"),
+    "cure": _one("FORMULA", "for the logit of a mixture cure fraction"),
+    "fixed": _many("NAME=VALUE", "hold a parameter: kappa=1 is the Weibull", type=_named_number),
+    "groups": _many("COMPONENT=COLUMN", "varying intercepts: beta=centre is a shared frailty", type=_pair),
+    "time_scale": _one("TIME", "a number, or auto (the default) for the median event time", type=_time_scale),
+    "background": _one("COLUMN", "the population's hazard at each row's exit"),
+}
+READING: _Flags = {
+    "encoding": _one("NAME", "of the text, such as cp1252"),
+    "delimiter": _one("CHARACTER", "between fields, or tab"),
+    "decimal": _one("MARK", "the decimal mark, '.' or ','"),
+    "header_row": _one("LINE", "where the column names are, counted from 1", type=int),
+    "skip_rows": _many("LINE", "lines to leave out, or ranges such as 290-295"),
+    "sheet": _one("NAME", "a workbook's sheet, or a data frame in an R file"),
+    "na_values": _many("VALUE", "more values that mean missing"),
+    "as_is": _many("COLUMN", "columns to leave as the file has them"),
+}
+SAMPLING: _Flags = {
+    "random_seed": _one("N", "repeats a fit exactly; without it one is drawn and recorded", type=int),
+    "draws": _one("N", "kept in each chain (default 1000)", type=int),
+    "tune": _one("N", "warm-up draws in each chain (default 400)", type=int),
+    "chains": _one("N", "(default 4)", type=int),
+    "target_accept": _one("P", "by default it suits the posterior's shape", type=_number),
+}
+PREDICTION: _Flags = {
+    "times": _many("TIME", "in the model's unit; by default they span the follow-up", type=_number),
+    "q": _many("SHARE", "for quantile (default 0.5, the median)", type=_number),
+    "given": _one("TIME", "for survival: among those event-free at this time", type=_number),
+    "discount_rate": _one("RATE", "for rmst and mean: continuous, per unit of time", type=_number),
+    "level": _one("P", "for time_to_cure (default 0.95)", type=_number),
+    "standardize": _switch("average over the rows, by default the fitted ones"),
+    "all_cause": _switch("include the background hazard; otherwise predictions are net of it"),
+    "group": {"choices": ["known", "new", "average"], "help": "for a model with --groups"},
+}
+_TARGET: _Flags = {
+    "newdata": _one("FILE", "a table with one row of covariates for each prediction", type=_path),
+    "at": _many("COLUMN=VALUE", "covariates in place of a file; repeated columns are crossed", type=_pair),
+    "contrast": _one(("COLUMN", "REFERENCE", "OTHER"), "other minus reference", nargs=3),
+    "ratio": _switch("with --contrast: other over reference"),
+}
+_SOURCES: _Flags = {
+    "model": _one(
+        "FILE", "a TOML model, which may hold priors and a life table, or a name such as melanoma_beta"
+    ),
+    "background_table": _one(
+        "FILE", "the population's hazard by follow-up: columns time, hazard", type=_path
+    ),
+}
+_COMMON: _Flags = {
+    "overwrite": _switch("replace files that exist"),
+    "ci_prob": _one("P", "of the credible intervals (default 0.95)", type=_probability, default=0.95),
+    "title": _one("TEXT", "of the report"),
+    "checkpoint": _one("FILE", "keeps finished refits, so that an interrupted run can go on", type=_path),
+}
+QUANTITIES = [
+    "survival",
+    "hazard",
+    "cumulative_hazard",
+    "rmst",
+    "mean",
+    "quantile",
+    "cure",
+    "cure_given_survival",
+    "time_to_cure",
+]
+_EXIT_CODES = "Exit codes: 0 done, 2 bad input, 3 not converged (outputs are still written), 130 interrupted."
+
+
+@cache
+def flags() -> dict[str, str]:
+    """The flag for each argument of the library."""
+    names = OUTCOME | STRUCTURE | READING | SAMPLING | PREDICTION | _TARGET | _SOURCES | _COMMON
+    return {name: f"--{name.replace('_', '-')}" for name in names} | {"random_seed": "--seed"}
+
+
+def given(options: argparse.Namespace, table: _Flags) -> dict[str, Any]:
+    """The flags of a table that the user gave, as keyword arguments."""
+    return {name: value for name in table if (value := getattr(options, name)) is not None}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"bayes-apgw: error: {message}. See {self.prog} --help.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from .. import __version__
+
+        print(f"bayes-apgw {__version__}")
+        parser.exit()
+
+
+def _add(parser: argparse.ArgumentParser, title: str, table: _Flags) -> None:
+    group = parser.add_argument_group(title)
+    for name, settings in table.items():
+        group.add_argument(flags()[name], dest=name, **settings)
+
+
+def _add_output(parser: argparse.ArgumentParser, out: dict[str, Any], *names: str) -> None:
+    parser.add_argument("--out", type=_path, **out)
+    for name in ("overwrite", *names):
+        parser.add_argument(flags()[name], **_COMMON[name])
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "data", nargs="?", metavar="DATA", help="a CSV, TSV, xlsx, SAS, SPSS, Stata or R file"
+    )
+    _add(parser, "outcome", OUTCOME)
+    _add(parser, "model (flags override the --model file)", STRUCTURE | _SOURCES)
+    _add(parser, "reading DATA", READING)
+
+
+def _add_estimate(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "quantity",
+        nargs="?",
+        metavar="QUANTITY",
+        choices=QUANTITIES,
+        type=lambda text: text.replace("-", "_"),
+        help=f"{', '.join(QUANTITIES)} (default: {default})",
+    )
+    _add(parser, "estimate", _TARGET | PREDICTION)
+    _add(parser, "reading --newdata", READING)
+
+
+def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    summary = "Bayesian survival regression with the adapted power generalised Weibull distribution."
+    top = _Parser(prog="bayes-apgw", description=summary, epilog=_EXIT_CODES, allow_abbrev=False)
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, usage: str, text: str) -> argparse.ArgumentParser:
+        usage, sentence = f"bayes-apgw {name} {usage} [options]", f"{text[0].upper()}{text[1:]}."
+        settings: dict[str, Any] = {
+            "epilog": _EXIT_CODES,
+            "allow_abbrev": False,
+            "prog": f"bayes-apgw {name}",
+        }
+        return commands.add_parser(name, usage=usage, help=text, description=sentence, **settings)
+
+    saved = _one("FIT", "a saved fit, or the folder that bayes-apgw fit wrote", type=_path)
+    csv_file = _one("FILE", "a CSV file; by default, standard output")
+    model = "DATA --time COLUMN --event COLUMN --beta FORMULA"
+
+    fit = command("fit", f"{model} --out DIR", "sample a posterior, and save it with a summary and a report")
+    folder = _one("DIR", "the folder for fit.nc, summary.csv and report.html", required=True)
+    _add_output(fit, folder, "ci_prob", "title")
+    fit.add_argument("--without-rows", action="store_true", help="leave the patients' rows out of fit.nc")
+    _add_model(fit)
+    _add(fit, "sampling", SAMPLING)
+
+    _add_model(command("mle", model, "maximise the likelihood, and print the result as JSON"))
+
+    predict = command("predict", "FIT [QUANTITY]", "predict or contrast from a saved fit, as CSV")
+    predict.add_argument("fit", **saved)
+    _add_output(predict, csv_file, "ci_prob")
+    _add_estimate(predict, "survival")
+
+    compare = command("compare", "FIT FIT...", "rank saved fits of the same data by LOO, as CSV")
+    compare.add_argument("fits", nargs="+", **saved)
+    compare.add_argument("--structures", action="store_true", help="refit one FIT in six structures instead")
+    _add_output(compare, csv_file, "checkpoint")
+
+    sensitivity = command(
+        "sensitivity", "FIT [QUANTITY]", "see how far priors and structure move an estimate"
+    )
+    sensitivity.add_argument("fit", **saved)
+    folder = _one("DIR", "the folder for sensitivity.csv and sensitivity.html; by default, only print")
+    _add_output(sensitivity, folder, "title", "checkpoint")
+    _add_estimate(sensitivity, "cure, or rmst if the model rules cure out")
+
+    report = command("report", "FIT --out FILE", "write a saved fit's report as one HTML page")
+    report.add_argument("fit", **saved)
+    _add_output(report, _one("FILE", "the page to write", required=True), "title")
+
+    demo = command("demo", "[--out DIR]", "analyse the ECOG 1684 melanoma trial, and plot the results")
+    _add_output(demo, _one("DIR", "the folder for the plots (default apgw-demo, or the next free name)"))
+    return top, commands.choices
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    top, commands = _build()
+    options, unknown = top.parse_known_args(argv)
+    if unknown:
+        command, flag = commands[options.command], unknown[0].partition("=")[0]
+        known = [word for word in command.format_help().split() if word.startswith("--")]
+        close = difflib.get_close_matches(flag, sorted({word.strip(",:;)]") for word in known}), n=1)
+        if not flag.startswith("--"):
+            hint = "Put files and QUANTITY before the flags, and quote a formula that has spaces"
+            command.error(f"Unexpected {' '.join(unknown)!r}. {hint}")
+        command.error(f"Unknown option {flag}" + (f"; the nearest is {close[0]}" if close else ""))
+    return options
