@@ -53,9 +53,7 @@ def compare(fits: Mapping[str, Fit], *, method: str = "stacking", progressbar: b
 
 
 def _require_fits(fits: Mapping[str, Fit]) -> None:
-    if not (
-        isinstance(fits, Mapping) and len(fits) >= 2 and all(isinstance(fit, Fit) for fit in fits.values())
-    ):
+    if not (isinstance(fits, Mapping) and len(fits) >= 2 and all(isinstance(fit, Fit) for fit in fits.values())):
         raise DataError('Give a dict of at least two fits by name, as in {"PH": fit, "AFT": other}.')
     require_comparable({name: fit._spec for name, fit in fits.items()})
 
@@ -79,12 +77,8 @@ class ModelAverage(Predictor, Displayed):
     def __init__(self, fits: Mapping[str, Fit], weights: Mapping[str, float] | None = None) -> None:
         _require_fits(fits)
         given = compare(fits)["weight"] if weights is None else pd.Series(weights, dtype=float)
-        if set(given.index) != set(fits) or not (
-            np.isfinite(given).all() and given.min() >= 0 and given.sum() > 0
-        ):
-            raise DataError(
-                f"weights= needs a number of 0 or more for each of {listing(fits)}, and not all 0."
-            )
+        if set(given.index) != set(fits) or not (np.isfinite(given).all() and given.min() >= 0 and given.sum() > 0):
+            raise DataError(f"weights= needs a number of 0 or more for each of {listing(fits)}, and not all 0.")
         self.weights = given[list(fits)] / given.sum()
 
         chains, draws = np.min([fit._engine.shape for fit in fits.values()], axis=0).tolist()
@@ -92,9 +86,7 @@ class ModelAverage(Predictor, Displayed):
         ends = np.round(np.cumsum(self.weights.to_numpy()) * total).astype(int)
         shares = np.split(np.random.default_rng(seed).permutation(total), ends[:-1])
         sources = [
-            Source(
-                fit._spec, fit._draws.theta[:chains, :draws].reshape(total, -1)[positions], positions, seed
-            )
+            Source(fit._spec, fit._draws.theta[:chains, :draws].reshape(total, -1)[positions], positions, seed)
             for fit, positions in zip(fits.values(), shares, strict=True)
         ]
         used = ", ".join(f"{name} ({weight:.2f})" for name, weight in self.weights.items() if weight >= 0.005)
@@ -173,7 +165,5 @@ def compare_structures(
             | dict(zip(columns, figures(estimate)["mean"], strict=True))
             | {"ok": found.diagnostics.ok}
         )
-    table = compare(fits, progressbar=options.get("progressbar", True))[
-        ["elpd", "elpd_diff", "dse", "weight"]
-    ]
+    table = compare(fits, progressbar=options.get("progressbar", True))[["elpd", "elpd_diff", "dse", "weight"]]
     return Comparison(table.join(pd.DataFrame.from_dict(lines, orient="index")), fits, results.failures)

@@ -57,7 +57,5 @@ def granulomatous_disease() -> pd.DataFrame:
     ``time`` is days to the first serious infection, ``event`` 0 if censored, ``treatment`` 1 for interferon,
     ``centre`` one of 13 hospitals, and ``age`` in years.
     """
-    table = _load(
-        "cgd", time="time", event="event", treatment="fac_treat", centre="fac_center", age="num_age"
-    )
+    table = _load("cgd", time="time", event="event", treatment="fac_treat", centre="fac_center", age="num_age")
     return table.assign(treatment=(table["treatment"] != "placebo").astype(int))

@@ -26,7 +26,7 @@ class AssumptionWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep in the library the cause was found."""
-    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))  # noqa: B028
+    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
 
 
 def listing(values: Iterable[object], most: int = 8) -> str:

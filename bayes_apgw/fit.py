@@ -88,9 +88,7 @@ class Fit(ModelDraws):
         column that isn't in the model shows whether it should be.
         """
         columns = self._spec.structure.covariates if by is None else [by] if isinstance(by, str) else list(by)
-        table = complete_rows(
-            select(self.model._table, columns), columns, "raise", "Choose another column for by=."
-        )
+        table = complete_rows(select(self.model._table, columns), columns, "raise", "Choose another column for by=.")
         return check_calibration(self._spec, self._draws, table, progressbar)
 
     def follow_up(self, by: By = None) -> FollowUp:
@@ -119,9 +117,7 @@ class Fit(ModelDraws):
         self.idata["posterior_predictive"] = trees.by_row({OBSERVED: times.reshape(*self._engine.shape, -1)})
         return self.idata
 
-    def sensitivity(
-        self, estimate: Estimator | None = None, **options: Unpack[RunOptions]
-    ) -> sensitivity.Sensitivity:
+    def sensitivity(self, estimate: Estimator | None = None, **options: Unpack[RunOptions]) -> sensitivity.Sensitivity:
         """How far an estimate moves with the priors' scales and with the model's structure.
 
         Parameters
@@ -151,9 +147,7 @@ class Fit(ModelDraws):
         above 0.05 deserves a look. The other arguments are as for `sensitivity`.
         """
         parts = [parts] if isinstance(parts, str) else parts
-        return power_scaling.power_scale(
-            self._study(estimate), parts, np.atleast_1d(powers).tolist(), **options
-        )
+        return power_scaling.power_scale(self._study(estimate), parts, np.atleast_1d(powers).tolist(), **options)
 
     def vary_priors(
         self,
@@ -189,9 +183,7 @@ class Fit(ModelDraws):
 
     def _display(self) -> list[str | pd.DataFrame]:
         chains, draws = self._engine.shape
-        heading = (
-            f"Posterior of {short_name(self._spec)}: {chains} chains of {draws:,} draws, with 95% intervals"
-        )
+        heading = f"Posterior of {short_name(self._spec)}: {chains} chains of {draws:,} draws, with 95% intervals"
         return [
             heading,
             data_line(self._spec),

@@ -157,9 +157,7 @@ class Model(Displayed):
         require_known("argument", changes, ARGUMENT_NAMES)
         if data is None:
             data = self._spec.rows.frame if self._data is None else self._data
-        return type(self)(
-            data, **{name: getattr(self._spec.arguments, name) for name in ARGUMENT_NAMES} | changes
-        )
+        return type(self)(data, **{name: getattr(self._spec.arguments, name) for name in ARGUMENT_NAMES} | changes)
 
     @property
     def time_scale(self) -> float:
@@ -271,9 +269,7 @@ class Model(Displayed):
             ``client``, ``checkpoint`` and ``progressbar``, as for `run_many`.
         """
         seed = None if random_seed is None else whole_seed(random_seed)
-        return calibrate(
-            self._spec, replicates, truth, estimate, Settings(0, draws, chains=2), seed, **options
-        )
+        return calibrate(self._spec, replicates, truth, estimate, Settings(0, draws, chains=2), seed, **options)
 
     @property
     def _table(self) -> pd.DataFrame:

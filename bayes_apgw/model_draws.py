@@ -27,7 +27,8 @@ class ModelDraws(Predictor, Displayed):
 
     In the plots, ``by`` names columns of the data to split by; a number with many values is cut into thirds. By
     default the rows split by the model's covariates, if those make few groups. Fitted curves are standardised over
-    each group's rows and, like the data's own, include any background hazard.
+    each group's rows and, like the data's own, include any background hazard. Where the last 0.1% of rows would more
+    than double the time axis, it stops before them and says so.
     """
 
     def __init__(self, model: "Model", engine: Engine) -> None:
@@ -96,9 +97,7 @@ class ModelDraws(Predictor, Displayed):
         """The data's Kaplan-Meier curves within the band of those from `replicate`."""
         from .presentation.data_plots import plot_predictive
 
-        return plot_predictive(
-            self._source, self._strata(by), replicates, ci_prob, self._rng(random_seed), ax
-        )
+        return plot_predictive(self._source, self._strata(by), replicates, ci_prob, self._rng(random_seed), ax)
 
     @property
     def _source(self) -> Source:

@@ -30,9 +30,7 @@ class PriorSample(ModelDraws):
             theta = draws.theta
             if not draws.diagnostics.ok:
                 warn(" ".join(draws.diagnostics.problems), ConvergenceWarning)
-        super().__init__(
-            model, Engine.of(spec, theta, settings.random_seed, notes=("Under the prior.",), warns=False)
-        )
+        super().__init__(model, Engine.of(spec, theta, settings.random_seed, notes=("Under the prior.",), warns=False))
 
     def summary(self, newdata: Any = None, ci_prob: float = 0.95) -> pd.DataFrame:
         """The implied median, survival at the time scale and at the last follow-up, and cure proportion.
@@ -50,9 +48,7 @@ class PriorSample(ModelDraws):
             e.summary(ci_prob).assign(quantity=name, rows=[r or "all" for r in e._row_labels()])
             for name, e in estimates.items()
         ]
-        return pd.concat(parts, ignore_index=True)[
-            ["quantity", "rows", *STATISTICS, "prob_infinite", "prob_any_cure"]
-        ]
+        return pd.concat(parts, ignore_index=True)[["quantity", "rows", *STATISTICS, "prob_infinite", "prob_any_cure"]]
 
     def _display(self) -> list[str | pd.DataFrame]:
         table = self.summary().drop(columns=["mean", "sd"])

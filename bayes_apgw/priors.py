@@ -66,13 +66,9 @@ def elicit(
             if column not in (slopes := [] if design is None else design.names[design.has_intercept :]):
                 raise unknown_name(f"coefficient of {name} for {argument}=", column, slopes)
             low, high = map(math.log, _interval(argument, interval))
-            stated.setdefault(name, {})[column] = pz.Normal(
-                sign * (low + high) / 2, (low - high) / (2 * ndtri(tail))
-            )
+            stated.setdefault(name, {})[column] = pz.Normal(sign * (low + high) / 2, (low - high) / (2 * ndtri(tail)))
     if cure is not None and not spec.structure.allows_cure:
-        raise DataError(
-            "This model rules out cure, because kappa is fixed at 0 or more. Free kappa, or add cure=."
-        )
+        raise DataError("This model rules out cure, because kappa is fixed at 0 or more. Free kappa, or add cure=.")
     if median is not None or cure is not None:
         median = None if median is None else _interval("median", median)
         cure = None if cure is None else _interval("cure", cure, highest=1)
@@ -84,9 +80,7 @@ def elicit(
 def _interval(name: str, interval: Any, highest: float = math.inf) -> Interval:
     bounds = list(interval) if isinstance(interval, Sequence) else []
     if not (len(bounds) == 2 and all(map(is_number, bounds)) and 0 < bounds[0] < bounds[1] < highest):
-        raise DataError(
-            f"{name}= must be (lower, upper), rising, above 0 and below {highest:g}, not {interval!r}."
-        )
+        raise DataError(f"{name}= must be (lower, upper), rising, above 0 and below {highest:g}, not {interval!r}.")
     return float(bounds[0]), float(bounds[1])
 
 
@@ -107,9 +101,7 @@ def enthusiastic(ratio: float, prob: float = 0.05) -> Any:
 
 def _effect_sd(ratio: float, prob: float) -> float:
     if not (is_number(ratio) and 0 < ratio < math.inf and ratio != 1 and 0 < prob < 0.5):
-        raise DataError(
-            f"Give a positive ratio other than 1 and a probability below 0.5, not {ratio!r} and {prob!r}."
-        )
+        raise DataError(f"Give a positive ratio other than 1 and a probability below 0.5, not {ratio!r} and {prob!r}.")
     return float(abs(math.log(ratio) / ndtri(prob)))
 
 
@@ -123,9 +115,7 @@ def grid(choices: Mapping[str, Sequence[Any]]) -> dict[str, dict[str, Any]]:
     """
     components = [key.partition("[")[0] for key in choices]
     if overlap := [key for key in choices if "[" not in key and components.count(key) > 1]:
-        raise DataError(
-            f"The grid varies all of {overlap[0]} and also one of its coefficients. Name each coefficient."
-        )
+        raise DataError(f"The grid varies all of {overlap[0]} and also one of its coefficients. Name each coefficient.")
     if not all(isinstance(dists, Sequence) and len(dists) for dists in choices.values()):
         raise DataError("Give a list of priors for each component or coefficient of the grid.")
     sets: dict[str, dict[str, Any]] = {}
@@ -135,8 +125,7 @@ def grid(choices: Mapping[str, Sequence[Any]]) -> dict[str, dict[str, Any]]:
             component, _, column = key.removesuffix("]").partition("[")
             priors[component] = priors.get(component, {}) | {column: dist} if column else dist
         name = ", ".join(
-            f"{k} ~ {preliz_bridge.text(preliz_bridge.describe(d))}"
-            for k, d in zip(choices, combination, strict=True)
+            f"{k} ~ {preliz_bridge.text(preliz_bridge.describe(d))}" for k, d in zip(choices, combination, strict=True)
         )
         if sets.setdefault(name, priors) is not priors:
             raise DataError(f"The grid has {name} twice, to four digits.")

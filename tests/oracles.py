@@ -4,7 +4,9 @@ import json
 from pathlib import Path
 
 import mpmath as mp
+import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 
 REFERENCE = Path(__file__).parent / "reference"
 HARD_POINTS = pd.read_csv(REFERENCE / "kernel.csv", float_precision="round_trip")
@@ -18,12 +20,12 @@ def cumulative_hazard(t, tau, beta, alpha, nu):
     z, kappa = (mp.exp(tau) * t) ** mp.exp(alpha), mp.expm1(nu)
     if kappa == 0:
         return mp.exp(beta) * mp.log1p(z)
-    return mp.exp(beta) * (kappa + 1) / kappa * mp.expm1(kappa * mp.log1p(z / (kappa + 1)))
+    return mp.exp(beta) * mp.exp(nu) / kappa * mp.expm1(kappa * mp.log1p(z / mp.exp(nu)))
 
 
 def hazard(t, tau, beta, alpha, nu):
     z, kappa = (mp.exp(tau) * t) ** mp.exp(alpha), mp.expm1(nu)
-    return mp.exp(beta) * mp.exp(alpha) * z / t * (1 + z / (kappa + 1)) ** (kappa - 1)
+    return mp.exp(beta) * mp.exp(alpha) * z / t * (1 + z / mp.exp(nu)) ** (kappa - 1)
 
 
 def row_log_likelihood(entry, time, upper, links, cure=None, background=0):
@@ -50,3 +52,24 @@ def gradient(function, point):
         return function([x + by * (j == k) for j, x in enumerate(point)])
 
     return [float((moved(k, step) - moved(k, -step)) / (2 * step)) for k in range(len(point))]
+
+
+def assert_matches_reference(draws, reference, label=""):
+    """Mean, SD and tail points of draws by chain, within 4.5 Monte Carlo errors and the reference's own error."""
+    draws = np.asarray(draws)
+    # The reference has an effective size above 175,000 and four decimals; tail points are 3 times less precise.
+    slack = 3 * reference["sd"] / np.sqrt(175_000) + 1e-4
+    for key, value, method, prob, factor in [
+        ("mean", draws.mean(), "mean", None, 1),
+        ("sd", draws.std(), "sd", None, 1),
+        ("q025", np.quantile(draws, 0.025), "quantile", 0.025, 3),
+        ("q975", np.quantile(draws, 0.975), "quantile", 0.975, 3),
+    ]:
+        error = array_stats.mcse(draws, method=method, prob=prob) if np.ptp(draws) else 0
+        assert abs(value - reference[key]) <= 4.5 * np.nan_to_num(error) + factor * slack, (label, key, value)
+
+
+def assert_same_mean(one, other):
+    """Of two independent sets of draws by chain."""
+    error = np.hypot(*(array_stats.mcse(np.asarray(draws), method="mean") for draws in (one, other)))
+    assert abs(np.mean(one) - np.mean(other)) < 4.5 * error

@@ -26,10 +26,10 @@ def _difference(one: Specification, other: Specification) -> str | None:
         name: np.allclose(getattr(a, name), getattr(b, name), rtol=1e-9, atol=0)
         for name in ("time", "upper", "entry", "weights")
     }
-    if not same["time"] and np.allclose(
-        a.time * (ratio := b.time.sum() / a.time.sum()), b.time, rtol=1e-4, atol=0
-    ):
-        return f"their times are in different units (a factor of {ratio:.5g}), which shifts every density. Use one unit."
+    if not same["time"] and np.allclose(a.time * (ratio := b.time.sum() / a.time.sum()), b.time, rtol=1e-4, atol=0):
+        return (
+            f"their times are in different units (a factor of {ratio:.5g}), which shifts every density. Use one unit."
+        )
     if not all(same.values()):
         return "their outcomes, entry times or weights differ, or are in another order. Fit both to the same table."
     if not np.array_equal(one.rows.units(one.arguments.subject), other.rows.units(other.arguments.subject)):

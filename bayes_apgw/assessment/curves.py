@@ -9,9 +9,7 @@ from ..estimates.target import fitted_target
 _MOST_DRAWS = 1000
 
 
-def fitted_curves(
-    source: Source, strata: dict[str, np.ndarray], kind: str, times: np.ndarray
-) -> dict[str, np.ndarray]:
+def fitted_curves(source: Source, strata: dict[str, np.ndarray], kind: str, times: np.ndarray) -> dict[str, np.ndarray]:
     """``"survival"`` or ``"hazard"`` by draw and time, standardised over each stratum's rows.
 
     Like the data's own curves they are all-cause, and survival is conditional on the stratum's first entry.
@@ -23,14 +21,10 @@ def fitted_curves(
         rows = spec.rows.take(positions)
         start = float(rows.outcome.entry.min())
         quantity = (
-            survival(spec.facts.follow_up, times, start)
-            if kind == "survival"
-            else hazard(spec.facts.follow_up, times)
+            survival(spec.facts.follow_up, times, start) if kind == "survival" else hazard(spec.facts.follow_up, times)
         )
-        own = (
-            None if schedules is None else schedules.take(positions[rows.first_rows(spec.arguments.subject)])
-        )
-        curves[label] = evaluate(
-            [thinned], fitted_target(spec, positions), quantity.compute, len(times), True, own
-        )[:, 0]
+        own = None if schedules is None else schedules.take(positions[rows.first_rows(spec.arguments.subject)])
+        curves[label] = evaluate([thinned], fitted_target(spec, positions), quantity.compute, len(times), True, own)[
+            :, 0
+        ]
     return curves

@@ -53,9 +53,7 @@ def assess_follow_up(source: Source, strata: dict[str, np.ndarray]) -> FollowUp:
     rows, last_time, lines = source.spec.rows, source.spec.facts.follow_up, {}
     for label, positions in strata.items():
         outcome = rows.outcome.take(positions)
-        shares = evaluate(
-            [source], fitted_target(source.spec, positions), lambda p: unseen_share(p, last_time), 1
-        )
+        shares = evaluate([source], fitted_target(source.spec, positions), lambda p: unseen_share(p, last_time), 1)
         unseen, test = summarise(shares[:, 0], 0.95), maller_zhou(outcome)
         lines[label] = {
             "last_event": np.max(outcome.upper[outcome.event], initial=0.0) or np.nan,

@@ -49,9 +49,7 @@ class Units:
         self.spec, weights = spec, spec.rows.outcome.weights
         self.of_row = spec.rows.units(spec.arguments.subject)
         self.first = np.unique(self.of_row, return_index=True)[1]
-        are_counts = np.all(weights == np.round(weights)) and np.array_equal(
-            weights, weights[self.first][self.of_row]
-        )
+        are_counts = np.all(weights == np.round(weights)) and np.array_equal(weights, weights[self.first][self.of_row])
         self.copies = weights[self.first].astype(int) if are_counts else np.ones(len(self.first), dtype=int)
         self.one_copy: Rows = spec.rows.weighted(np.minimum(weights, 1.0)) if are_counts else spec.rows
 
@@ -67,15 +65,11 @@ class Units:
                 positions = order[starts[units.start] : starts[units.stop]]
                 terms = pointwise_log_likelihood(self.spec.structure, self.one_copy.take(positions), theta)
                 terms = np.ascontiguousarray(np.add.reduceat(terms, starts[units] - starts[first], axis=1).T)
-                yield Batch(
-                    units, positions, self.of_row[positions] - first, terms, *smoothed(-terms, efficiency)
-                )
+                yield Batch(units, positions, self.of_row[positions] - first, terms, *smoothed(-terms, efficiency))
                 bar.update(len(terms))
 
     def without(self, unit: int) -> Specification:
-        weights = self.spec.rows.outcome.weights - np.where(
-            self.of_row == unit, self.one_copy.outcome.weights, 0.0
-        )
+        weights = self.spec.rows.outcome.weights - np.where(self.of_row == unit, self.one_copy.outcome.weights, 0.0)
         return self.spec.with_rows(self.spec.rows.weighted(weights))
 
 
@@ -135,7 +129,7 @@ def leave_one_out(
     coords = {ROW_DIM if subject is None else "subject": np.arange(len(elpd))}
     return ELPDDataLOO(
         elpd=float(elpd.sum()),
-        se=float(np.sqrt(len(elpd) * elpd.var())),
+        se=float(np.sqrt(len(elpd) * elpd.var(ddof=min(1, len(elpd) - 1)))),
         p=float((fitted - elpd).sum()),
         n_samples=count,
         n_data_points=len(elpd),

@@ -38,8 +38,7 @@ class PiecewiseExponential:
         roots, least = self._minimise(np.sqrt(events), exposure)
         distance = stats.norm.ppf((1 + ci_prob) / 2)
         limits = [
-            [self._limit(roots, least, exposure, j, side) for j in range(len(roots))]
-            for side in (-distance, distance)
+            [self._limit(roots, least, exposure, j, side) for j in range(len(roots))] for side in (-distance, distance)
         ]
         lower, upper = np.square(limits) / exposure
         events, exposure = self._expected(roots**2 / exposure)

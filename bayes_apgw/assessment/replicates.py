@@ -31,13 +31,9 @@ def draw_lifetimes(
     links = Links(*(predictors[name] for name in Links._fields))
     times = arrays.time_at(rng.standard_exponential(len(entry)), links, entry)
     if mixture:
-        times[rng.random(len(entry)) < expit(predictors["cure"] + arrays.cumulative_hazard(entry, links))] = (
-            np.inf
-        )
+        times[rng.random(len(entry)) < expit(predictors["cure"] + arrays.cumulative_hazard(entry, links))] = np.inf
     if schedules is not None:
-        times = np.minimum(
-            times, schedules.time_at(schedules.cumulative(entry) + rng.standard_exponential(len(entry)))
-        )
+        times = np.minimum(times, schedules.time_at(schedules.cumulative(entry) + rng.standard_exponential(len(entry))))
     # Rounding, or underflow in a prior's far tail, must not put an event at or before entry.
     return np.maximum(times, np.nextafter(np.maximum(entry, 1e-300), np.inf))
 
@@ -46,8 +42,7 @@ def _lifetimes(
     structure: Structure, rows: Rows, schedules: Schedules | None, theta: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     predictors = {
-        name: values[0]
-        for name, values in structure.predictors(theta[None], rows.matrices, rows.codes).items()
+        name: values[0] for name, values in structure.predictors(theta[None], rows.matrices, rows.codes).items()
     }
     return draw_lifetimes(predictors, structure.mixture, rows.outcome.entry, schedules, rng)
 
@@ -63,9 +58,7 @@ def unit_rows(rows: Rows) -> np.ndarray:
     weights = rows.outcome.weights
     if not np.all(weights == np.round(weights)):
         return np.flatnonzero(weights > 0)
-    require_memory(
-        20 * weights.sum(), f"{weights.sum():,.0f} weighted rows, one by one,", "Use a sample of the data."
-    )
+    require_memory(20 * weights.sum(), f"{weights.sum():,.0f} weighted rows, one by one,", "Use a sample of the data.")
     return np.repeat(np.arange(len(rows)), weights.astype(int))
 
 
@@ -101,9 +94,7 @@ class Replicator:
         """Each from another of the draws ``theta``."""
         if not (isinstance(count, int | np.integer) and count >= 1):
             raise DataError(f"replicates= must be a whole number of at least 1, not {count!r}.")
-        return (
-            self.outcome(theta[k], rng) for k in rng.choice(len(theta), count, replace=count > len(theta))
-        )
+        return (self.outcome(theta[k], rng) for k in rng.choice(len(theta), count, replace=count > len(theta)))
 
 
 def _at_visits(
@@ -128,16 +119,12 @@ def _at_visits(
     return np.where(visited, start, time), np.where(visited, np.where(seen, previous + gap, np.inf), upper)
 
 
-def replicate_table(
-    spec: Specification, theta: np.ndarray, count: int, rng: np.random.Generator
-) -> pd.DataFrame:
+def replicate_table(spec: Specification, theta: np.ndarray, count: int, rng: np.random.Generator) -> pd.DataFrame:
     replicator = Replicator(spec)
     size, structure = len(replicator.rows), spec.structure
     shown = list(dict.fromkeys(structure.covariates + structure.group_columns))
     outcomes = replicator.outcomes(theta, count, rng)
-    require_memory(
-        float(count) * size * (7 + len(shown)), f"{count:,} replicates of {size:,} rows", "Ask for fewer."
-    )
+    require_memory(float(count) * size * (7 + len(shown)), f"{count:,} replicates of {size:,} rows", "Ask for fewer.")
     parts = [
         {
             "replicate": np.full(size, k),

@@ -61,7 +61,9 @@ class Check(Displayed):
     def _display(self) -> list[str | pd.DataFrame]:
         if self.ok:
             return ["No sign of misfit", self.table.drop(columns="departure")]
-        remedy = "A covariate that changes the spread belongs in alpha too; one that shifts the times may need a spline."
+        remedy = (
+            "A covariate that changes the spread belongs in alpha too; one that shifts the times may need a spline."
+        )
         return [f"Misfit in {', '.join(self.table.index[self.table['flagged']])}", self.table, remedy]
 
 
@@ -76,16 +78,12 @@ def check_calibration(spec: Specification, draws: Draws, table: pd.DataFrame, pr
     members = {"all": np.ones(len(origin), dtype=bool)}
     for _, column in table.items():
         if len(masks := levels_or_thirds(column)) <= 2 * MOST_STRATA:
-            members |= {
-                label: mask[origin] for label, mask in masks.items() if mask[origin].sum() >= _FEWEST_ROWS
-            }
+            members |= {label: mask[origin] for label, mask in masks.items() if mask[origin].sum() >= _FEWEST_ROWS}
     polynomials = np.polynomial.legendre.legvander(2 * residuals - 1, 3)[:, 1:] * np.sqrt([3, 5, 7])
     scores = np.array([weights[m] @ polynomials[m] / np.linalg.norm(weights[m]) for m in members.values()])
     statistic = (scores**2).sum(axis=1)
     p_value = _holm(chdtrc(3, statistic))
-    departures = [
-        _DEPARTURES[k][int(row[k] > 0)] for row, k in zip(scores, np.abs(scores).argmax(axis=1), strict=True)
-    ]
+    departures = [_DEPARTURES[k][int(row[k] > 0)] for row, k in zip(scores, np.abs(scores).argmax(axis=1), strict=True)]
     columns = {
         "rows": [int(mask.sum()) for mask in members.values()],
         "statistic": statistic,
@@ -122,9 +120,7 @@ def _bounds(spec: Specification, draws: Draws, progressbar: bool) -> np.ndarray:
     for batch in Units(spec).batches(draws, "Checking", progressbar):
         weights = np.exp(batch.log_weights)[batch.owners].T
         for k in range(2 if outcome.interval.any() else 1):
-            log_survival = pointwise_log_likelihood(
-                spec.structure, censored[k].take(batch.positions), draws.flat
-            )
+            log_survival = pointwise_log_likelihood(spec.structure, censored[k].take(batch.positions), draws.flat)
             bounds[k:, batch.positions] = np.sum(weights * -np.expm1(log_survival), axis=0)
     bounds[1, ~outcome.event] = 1.0
     return np.sort(bounds, axis=0)

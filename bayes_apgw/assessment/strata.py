@@ -20,32 +20,24 @@ def levels_or_thirds(values: pd.Series) -> dict[str, np.ndarray]:
         numbers = values.to_numpy(dtype=float)
         cuts = np.unique(np.quantile(numbers, [1 / 3, 2 / 3], method="inverted_cdf"))
         masks = [np.searchsorted(cuts, numbers) == k for k in range(len(cuts) + 1)]
-        return {
-            f"{values.name} {numbers[m].min():.4g} to {numbers[m].max():.4g}": m for m in masks if m.any()
-        }
+        return {f"{values.name} {numbers[m].min():.4g} to {numbers[m].max():.4g}": m for m in masks if m.any()}
     levels = levels_of(values)
     codes = level_codes(values, levels)
     return {f"{values.name} = {level}": codes == k for k, level in enumerate(levels)}
 
 
-def stratify(
-    spec: Specification, table: pd.DataFrame, by: str | Sequence[str] | None
-) -> dict[str, np.ndarray]:
+def stratify(spec: Specification, table: pd.DataFrame, by: str | Sequence[str] | None) -> dict[str, np.ndarray]:
     """Positions by label. ``table`` has the fitted rows; by default they split by the covariates, if those are few."""
     if by is None:
         patterns = spec.facts.patterns or {}
         by = list(patterns) if len(next(iter(patterns.values()), [])) <= _FEW_VALUES else []
     columns = [by] if isinstance(by, str) else list(by)
-    frame = complete_rows(
-        select(table, columns), columns, "raise", "Fill them in, or choose another column for by=."
-    )
+    frame = complete_rows(select(table, columns), columns, "raise", "Fill them in, or choose another column for by=.")
     strata = {"": spec.rows.outcome.weights > 0}
     for column in columns:
         masks = levels_or_thirds(frame[column])
         crossed = {f"{a}, {b}".removeprefix(", "): x & y for a, x in strata.items() for b, y in masks.items()}
         strata = {label: mask for label, mask in crossed.items() if mask.any()}
         if len(strata) > MOST_STRATA:
-            raise DataError(
-                f"by= makes more than {MOST_STRATA} groups, too many to read. Use fewer columns or levels."
-            )
+            raise DataError(f"by= makes more than {MOST_STRATA} groups, too many to read. Use fewer columns or levels.")
     return {label or "all": np.flatnonzero(mask) for label, mask in strata.items()}

@@ -81,8 +81,7 @@ class _Likelihood:
                 return jumps
             jumps = self._minorant_step(jumps * (1 + relative))
         warn(
-            f"Turnbull's estimate did not converge in {_MOST_ITERATIONS:,} iterations, so the curve "
-            "is approximate.",
+            f"Turnbull's estimate did not converge in {_MOST_ITERATIONS:,} iterations, so the curve is approximate.",
             ConvergenceWarning,
         )
         return jumps

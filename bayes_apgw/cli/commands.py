@@ -22,9 +22,7 @@ def fit(options: Namespace) -> None:
     result = build_model(options).fit(progressbar=shows_progress(), **given(options, SAMPLING))
     options.out.mkdir(parents=True, exist_ok=True)
     result.save(saved, include_data=not options.without_rows, overwrite=overwrite)
-    table = result.summary(options.ci_prob).assign(
-        ci_prob=options.ci_prob, time_scale=result.model.time_scale
-    )
+    table = result.summary(options.ci_prob).assign(ci_prob=options.ci_prob, time_scale=result.model.time_scale)
     write_csv(table.reset_index(names="coefficient"), summary, overwrite)
     result.report(page, title=options.title, overwrite=overwrite)
     # Printed last, so that a closed pipe can't cost the files.

@@ -37,9 +37,7 @@ def build_estimator(options: Namespace, spec: Specification, quantity: str, prog
     levels = [_value(variable, text, spec) for text in options.contrast[1:]]
 
     def contrast(fit: Predictor) -> Estimate:
-        return fit.contrast(
-            quantity, variable, levels, "ratio" if options.ratio else "difference", **arguments
-        )
+        return fit.contrast(quantity, variable, levels, "ratio" if options.ratio else "difference", **arguments)
 
     return contrast
 
@@ -92,9 +90,7 @@ def _levels(spec: Specification) -> dict[str, list[Any]]:
 def _column(name: str, spec: Specification) -> str:
     """The model's spelling of a column."""
     structure = spec.structure
-    known = dict.fromkeys(
-        [*structure.covariates, *structure.group_columns, *spec.arguments.background_columns]
-    )
+    known = dict.fromkeys([*structure.covariates, *structure.group_columns, *spec.arguments.background_columns])
     if (column := find_column(pd.DataFrame(columns=list(known)), name)) is None:
         raise unknown_name("variable of the model", name, known)
     return str(column)

@@ -52,9 +52,7 @@ def _overridden(in_file: dict[str, Any], options: Namespace) -> dict[str, Any]:
             arguments[name] = (earlier if isinstance(earlier, dict) else {}) | _by_name(name, pairs)
     held = dict(options.fixed or ())
     for component, natural in NATURAL_NAME.items():
-        if {component, natural} & held.keys() and arguments.get("priors", {}).pop(
-            component, None
-        ) is not None:
+        if {component, natural} & held.keys() and arguments.get("priors", {}).pop(component, None) is not None:
             say(f"note: {natural} is fixed, so the model file's prior for {component} is not used.")
     if options.background_table is not None:
         if options.background is not None:

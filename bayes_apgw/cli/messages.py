@@ -24,9 +24,7 @@ _PHRASES = {
 _TEXT = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _VALUE = rf"{_TEXT}|\[(?:{_TEXT}|[^]\"'])*\]|\{{(?:{_TEXT}|[^}}\"'])*\}}|True|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 # Quoted text is matched first and kept, since it is the user's own.
-_OPTION = re.compile(
-    rf"(?<![\w=])(?:{_TEXT})|(?<![^\s(])(?P<name>[a-z_]+)=(?P<value>{_VALUE})?(?=[.,;:?)]*(?:\s|$))"
-)
+_OPTION = re.compile(rf"(?<![\w=])(?:{_TEXT})|(?<![^\s(])(?P<name>[a-z_]+)=(?P<value>{_VALUE})?(?=[.,;:?)]*(?:\s|$))")
 _NEGATIVE_NUMBER = re.compile(r"-\d*\.?\d+")
 
 

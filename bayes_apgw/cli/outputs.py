@@ -46,9 +46,7 @@ def check_file(path: Path | None, overwrite: bool | None, *inputs: Path | None) 
 
 def _check_clash(path: Path, overwrite: bool | None) -> None:
     if path.exists() and not path.is_file():
-        raise DataError(
-            f"{path} is a folder or a device, and a file is to be written there. Choose another --out."
-        )
+        raise DataError(f"{path} is a folder or a device, and a file is to be written there. Choose another --out.")
     if path.exists() and not overwrite:
         raise DataError(f"{path} exists already. Choose another --out, or pass overwrite=True.")
 

@@ -118,12 +118,8 @@ _TARGET: _Flags = {
     "ratio": _switch("with --contrast: other over reference"),
 }
 _SOURCES: _Flags = {
-    "model": _one(
-        "FILE", "a TOML model, which may hold priors and a life table, or a name such as melanoma_beta"
-    ),
-    "background_table": _one(
-        "FILE", "the population's hazard by follow-up: columns time, hazard", type=_path
-    ),
+    "model": _one("FILE", "a TOML model, which may hold priors and a life table, or a name such as melanoma_beta"),
+    "background_table": _one("FILE", "the population's hazard by follow-up: columns time, hazard", type=_path),
 }
 _COMMON: _Flags = {
     "overwrite": _switch("replace files that exist"),
@@ -183,9 +179,7 @@ def _add_output(parser: argparse.ArgumentParser, out: dict[str, Any], *names: st
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "data", nargs="?", metavar="DATA", help="a CSV, TSV, xlsx, SAS, SPSS, Stata or R file"
-    )
+    parser.add_argument("data", nargs="?", metavar="DATA", help="a CSV, TSV, xlsx, SAS, SPSS, Stata or R file")
     _add(parser, "outcome", OUTCOME)
     _add(parser, "model (flags override the --model file)", STRUCTURE | _SOURCES)
     _add(parser, "reading DATA", READING)
@@ -242,9 +236,7 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     compare.add_argument("--structures", action="store_true", help="refit one FIT in six structures instead")
     _add_output(compare, csv_file, "checkpoint")
 
-    sensitivity = command(
-        "sensitivity", "FIT [QUANTITY]", "see how far priors and structure move an estimate"
-    )
+    sensitivity = command("sensitivity", "FIT [QUANTITY]", "see how far priors and structure move an estimate")
     sensitivity.add_argument("fit", **saved)
     folder = _one("DIR", "the folder for sensitivity.csv and sensitivity.html; by default, only print")
     _add_output(sensitivity, folder, "title", "checkpoint")

@@ -92,9 +92,7 @@ class PiecewiseHazard:
     columns: tuple[str, ...] = ()
 
     def __init__(self, times: ArrayLike, rates: ArrayLike) -> None:
-        starts, hazards = (
-            numbers(pd.Series(np.ravel(v), name=n)) for v, n in ((times, "times"), (rates, "rates"))
-        )
+        starts, hazards = (numbers(pd.Series(np.ravel(v), name=n)) for v, n in ((times, "times"), (rates, "rates")))
         if len(starts) != len(hazards) or not len(starts):
             raise DataError(f"Give one rate for each start time, not {len(hazards)} for {len(starts)}.")
         if starts[0] != 0 or not np.all(np.diff(starts) > 0):
@@ -186,9 +184,7 @@ class LifeTable:
                 "combinations. Give a rate for each."
             )
         self._per_year = np.empty(shape)
-        strata = (
-            level_codes(table[name], levels) for name, levels in zip(self._by, self._levels, strict=True)
-        )
+        strata = (level_codes(table[name], levels) for name, levels in zip(self._by, self._levels, strict=True))
         self._per_year[age_codes, year_codes, *strata] = per_year
 
     def __repr__(self) -> str:
@@ -207,9 +203,7 @@ class LifeTable:
 
     def _schedules(self, frame: pd.DataFrame, time_unit: str | None) -> Schedules:
         if time_unit is None:
-            raise DataError(
-                'A life table needs the unit of the times, as in time_unit="years" or time_unit="days".'
-            )
+            raise DataError('A life table needs the unit of the times, as in time_unit="years" or time_unit="days".')
         column = frame[self._match[self._age]]
         ages, years = numbers(column), np.zeros(len(frame))
         remedy = f"The life table's ages run from {self._ages[0]:g} to {self._ages[-1]:g}; ages are in years."
@@ -224,15 +218,10 @@ class LifeTable:
                 "is outside the life table",
                 remedy,
             )
-        strata = [
-            level_codes(frame[self._match[n]], levels)
-            for n, levels in zip(self._by, self._levels, strict=True)
-        ]
+        strata = [level_codes(frame[self._match[n]], levels) for n, levels in zip(self._by, self._levels, strict=True)]
         patterns, index = np.unique(np.column_stack([ages, years, *strata]), axis=0, return_inverse=True)
         per_year = days_per("years") / days_per(time_unit)
-        return Schedules(
-            [self._schedule(*pattern, units_per_year=per_year) for pattern in patterns], index.ravel()
-        )
+        return Schedules([self._schedule(*pattern, units_per_year=per_year) for pattern in patterns], index.ravel())
 
     def _schedule(self, age: float, year: float, *strata: float, units_per_year: float) -> Schedule:
         to_age, to_year = self._ages - age, self._years - year

@@ -20,9 +20,7 @@ def levels_of(values: pd.Series) -> list[Any]:
         occurring = set(present)
         present = [level for level in values.cat.categories.tolist() if level in occurring]
     else:
-        present.sort(
-            key=lambda level: (True, str(level)) if not isinstance(level, int | float) else (False, level)
-        )
+        present.sort(key=lambda level: (True, str(level)) if not isinstance(level, int | float) else (False, level))
     if odd := [level for level in present if not isinstance(level, str | int | float)]:
         raise DataError(f"Column {values.name!r} holds {listing(odd, 3)}. Convert it to text or numbers.")
     refuse_lookalikes(values, present)
@@ -48,15 +46,13 @@ def factor_levels(values: pd.Series, declared: bool) -> list[Any] | None:
 
 
 def _refuse_numbers_as_text(values: pd.Series, present: list[Any]) -> None:
-    numeric = pd.to_numeric(pd.Series(present, dtype=object), errors="coerce").notna().to_numpy()
+    numeric = pd.to_numeric(pd.Series(list(map(str, present))), errors="coerce").notna().to_numpy()
     if numeric.sum() >= max(2, len(present) / 4):
         words = [value for value, is_number in zip(present, numeric, strict=True) if not is_number]
         remedy = f"If it is a factor, write C({values.name}) in the formula."
         problem = f"holds numbers, but also {listing(words, 4)}"
         refuse(values, values.isin(words), problem, f"Correct those cells, or empty them. {remedy}")
-        raise DataError(
-            f"Column {values.name!r} holds numbers as text. Convert it with pandas.to_numeric. {remedy}"
-        )
+        raise DataError(f"Column {values.name!r} holds numbers as text. Convert it with pandas.to_numeric. {remedy}")
 
 
 def level_codes(values: pd.Series, levels: Sequence[Any], remedy: str = "") -> np.ndarray:

@@ -48,14 +48,10 @@ class Design:
         levels = {}
         for name in usage.columns:
             # Under C() and also on its own, a column of numbers has to stay numeric.
-            declared = name in usage.as_factor and (
-                name not in usage.as_is or frame[name].dtype.kind not in "biuf"
-            )
+            declared = name in usage.as_factor and (name not in usage.as_is or frame[name].dtype.kind not in "biuf")
             levels[name] = factor_levels(frame[name], declared)
             if levels[name] is not None and len(levels[name] or ()) < 2:
-                raise DataError(
-                    f"Column {name!r} is the same in every row. Take it out of the formula {text!r}."
-                )
+                raise DataError(f"Column {name!r} is the same in every row. Take it out of the formula {text!r}.")
         spec = ModelSpec(formula=formula, output="numpy", na_action="ignore")
         _refuse_too_wide(text, usage, levels, len(frame))
         matrix, spec = _materialise(text, spec, frame, levels)
@@ -81,16 +77,12 @@ class Design:
             output="numpy",
             na_action="ignore",
             transform_state=copy.deepcopy(self.transforms),
-            encoder_state={
-                k: (Factor.Kind.CATEGORICAL, {"categories": v}) for k, v in self.categories.items()
-            },
+            encoder_state={k: (Factor.Kind.CATEGORICAL, {"categories": v}) for k, v in self.categories.items()},
         )
         try:
             matrix, used = _materialise(self.formula, spec, frame, self.levels)
         except _UnknownLevel:
-            known = "; ".join(
-                f"{factor}: {listing(levels, 30)}" for factor, levels in self.categories.items()
-            )
+            known = "; ".join(f"{factor}: {listing(levels, 30)}" for factor, levels in self.categories.items())
             raise DataError(
                 f"A factor of {self.formula!r} has a level that wasn't fitted. Known are {known}."
             ) from None
@@ -115,16 +107,12 @@ def _materialise(
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
-            result = spec.get_model_matrix(
-                covariates, context={name: getattr(np, name) for name in ELEMENTWISE}
-            )
+            result = spec.get_model_matrix(covariates, context={name: getattr(np, name) for name in ELEMENTWISE})
         matrix = np.asarray(result, dtype=float)
     except DataMismatchWarning:
         raise _UnknownLevel(f"A factor of {text!r} has values outside the levels= that it lists.") from None
     except (FormulaicError, ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
-        outside = " A bs() spline has no values outside the fitted range; cr() extends linearly." * (
-            "bs(" in text
-        )
+        outside = " A bs() spline has no values outside the fitted range; cr() extends linearly." * ("bs(" in text)
         raise DataError(f"The formula {text!r} can't be evaluated: {error}{outside}") from None
     if not (finite := np.isfinite(matrix)).all():
         column = int(np.argmin(finite.all(axis=0)))
@@ -166,17 +154,13 @@ def _refuse_redundant(design: Design, matrix: np.ndarray, weights: np.ndarray) -
         )
     size = np.abs(values).max(axis=0)
     if size.max() > 1e100 or size.min() < 1e-100:
-        raise DataError(
-            f"A term of the formula {design.formula!r} is too large or too small to work with. Rescale it."
-        )
+        raise DataError(f"A term of the formula {design.formula!r} is too large or too small to work with. Rescale it.")
     triangle = np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r")
     for k, name in enumerate(names):
         if k >= len(triangle) or abs(triangle[k, k]) < _COLLINEAR:
             shares = np.linalg.lstsq(triangle[:k, :k], triangle[:k, k], rcond=None)[0]
             partners = [other for other, share in zip(names, shares, strict=False) if abs(share) > 1e-5]
-            spline = ' Beside an intercept, cr() needs constraints="center".' * name.startswith(
-                ("cr(", "cc(")
-            )
+            spline = ' Beside an intercept, cr() needs constraints="center".' * name.startswith(("cr(", "cc("))
             raise DataError(
                 f"{name!r} in the formula {design.formula!r} is collinear with {listing(partners)}, so their effects "
                 f"can't be told apart. Take one out.{spline}"

@@ -24,7 +24,7 @@ _ANY_DATE = re.compile(r"\d{1,4}[-/. ]+(\d{1,2}|[^\W\d]{3,9})[-/., ]+\d{1,4}.*|\
 
 
 def days_per(unit: str) -> float:
-    if unit not in DAYS_PER:
+    if not isinstance(unit, str) or unit not in DAYS_PER:
         raise unknown_name("time unit", unit, DAYS_PER)
     return DAYS_PER[unit]
 
@@ -72,12 +72,12 @@ def read_durations(
             'and the unit to count in, as in time_unit="years".'
         )
     elif isinstance(next(iter(values.dropna()), None), dt.timedelta):
+        if values.dtype.kind != "m":
+            valid = values.map(lambda value: isinstance(value, dt.timedelta)).to_numpy(dtype=bool)
+            refuse(values, ~valid & ~is_missing(values), "is not a duration", "Correct those cells.")
         spans = pd.to_timedelta(values, errors="coerce")
-        refuse(values, spans.isna() & ~is_missing(values), "is not a duration", "Correct those cells.")
     else:
         return numbers(values, finite=False)
     if unit is None:
-        raise DataError(
-            f'Column {name!r} needs a unit to be counted in, as in time_unit="years" or time_unit="days".'
-        )
-    return (spans / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan) / days_per(unit)
+        raise DataError(f'Column {name!r} needs a unit to be counted in, as in time_unit="years" or time_unit="days".')
+    return spans.to_numpy(dtype="timedelta64[us]") / np.timedelta64(1, "D") / days_per(unit)

@@ -44,9 +44,7 @@ def read_expected(
 ) -> Expected:
     if isinstance(background, str):
         rates = numbers(frame[background])
-        refuse(
-            frame[background], rates < 0, "is negative", "It is the population's hazard at the row's exit."
-        )
+        refuse(frame[background], rates < 0, "is negative", "It is the population's hazard at the row's exit.")
         if check:
             _warn_if_healthier(outcome, rates * (outcome.midpoint - outcome.entry), outcome.event, "")
         return Expected(rates, rates * (outcome.last_seen - outcome.time), np.zeros(len(rates)))

@@ -68,9 +68,7 @@ def quote_columns(text: str, columns: Iterable[object]) -> str:
         return text
     names = "|".join(map(re.escape, sorted(awkward, key=len, reverse=True)))
     pattern = re.compile(rf"(?<![\w.])({names})(?![\w.(])", re.IGNORECASE)
-    return "".join(
-        part if k % 2 else pattern.sub(r"`\1`", part) for k, part in enumerate(_QUOTED.split(text))
-    )
+    return "".join(part if k % 2 else pattern.sub(r"`\1`", part) for k, part in enumerate(_QUOTED.split(text)))
 
 
 def parse(text: str) -> tuple[SimpleFormula, Usage]:
@@ -79,9 +77,7 @@ def parse(text: str) -> tuple[SimpleFormula, Usage]:
         raise DataError(f"A formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}.")
     try:
         if _term_bound(DefaultFormulaParser().get_ast(text)) > MAX_TERMS:
-            raise DataError(
-                f"The formula {text!r} expands to over {MAX_TERMS:,} terms. Use fewer interactions."
-            )
+            raise DataError(f"The formula {text!r} expands to over {MAX_TERMS:,} terms. Use fewer interactions.")
         formula = Formula(text)
     except DataError:
         raise
@@ -117,9 +113,7 @@ def _term_bound(node: Any) -> float:
     if node.operator.symbol in ("**", "^"):
         power = str(node.args[1])
         within = power.isdigit() and int(power) <= 6 and sizes[0] ** int(power) <= 100 * MAX_TERMS
-        return total + (
-            sum(math.comb(int(sizes[0]), k + 1) for k in range(int(power))) if within else math.inf
-        )
+        return total + (sum(math.comb(int(sizes[0]), k + 1) for k in range(int(power))) if within else math.inf)
     return total + (math.prod(sizes) if node.operator.symbol == ":" else math.prod(s + 1 for s in sizes) - 1)
 
 
@@ -200,9 +194,7 @@ class _Expression:
             sizes = [*node.args[1:], *(k.value for k in node.keywords if k.arg in ("df", "degree"))]
             for size in sizes:
                 if not (
-                    isinstance(size, ast.Constant)
-                    and isinstance(size.value, int)
-                    and size.value <= _MAX_BASIS_SIZE
+                    isinstance(size, ast.Constant) and isinstance(size.value, int) and size.value <= _MAX_BASIS_SIZE
                 ):
                     raise self.refusal(f"df and degree must be whole numbers up to {_MAX_BASIS_SIZE}")
                 self.factor.basis_size = max(self.factor.basis_size, size.value)

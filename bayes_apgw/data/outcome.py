@@ -1,6 +1,7 @@
 """What was observed of each row's lifetime, checked."""
 
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from ..errors import DataError, listing
 from .durations import days_per, read_durations
 from .events import read_events
-from .table import distinct, numbers, refuse
+from .table import distinct, numbers, refuse, require_name
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,7 @@ class Outcome:
         """Or the median of all times, in a simulated study that happens to have no event."""
         counted = (self.weights > 0) & (self.event | ~self.event.any())
         times, weights = self.midpoint[counted], self.weights[counted]
-        lower, upper = (
-            s * np.quantile(s * times, 0.5, weights=weights, method="inverted_cdf") for s in (1, -1)
-        )
+        lower, upper = (s * np.quantile(s * times, 0.5, weights=weights, method="inverted_cdf") for s in (1, -1))
         return float(lower + upper) / 2
 
 
@@ -71,6 +70,10 @@ class OutcomeColumns:
     left_censor_zeros: float | None = None
 
     def __post_init__(self) -> None:
+        if self.time is None:
+            raise DataError("time= must name the column of times.")
+        for name in self.names:
+            require_name(name)
         if self.event_value is not None and self.event is None:
             raise DataError("event_value= needs event=, the column in which to look for it.")
         if self.date_format is not None and self.origin is None:
@@ -78,10 +81,10 @@ class OutcomeColumns:
         if self.time_unit is not None:
             days_per(self.time_unit)
         bound = self.left_censor_zeros
-        if bound is not None and (isinstance(bound, bool | str) or not 0 < bound < np.inf):
-            raise DataError(
-                "left_censor_zeros= must be a positive time, by which events recorded at 0 had happened."
-            )
+        if bound is not None and (
+            isinstance(bound, bool) or not (isinstance(bound, Real) and 0 < float(bound) < np.inf)
+        ):
+            raise DataError("left_censor_zeros= must be a positive time, by which events recorded at 0 had happened.")
 
     @property
     def required(self) -> list[str]:
@@ -115,9 +118,7 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
     if columns.time_upper is None:
         upper = time if flags is None else np.where(flags, time, np.inf)
     else:
-        upper = _upper_bounds(
-            frame, columns, time, durations(columns.time_upper, may_be_infinite=True), flags
-        )
+        upper = _upper_bounds(frame, columns, time, durations(columns.time_upper, may_be_infinite=True), flags)
 
     if (at_zero := upper == 0).any() and columns.left_censor_zeros is not None:
         upper = np.where(at_zero, columns.left_censor_zeros, upper)
@@ -127,7 +128,7 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
         upper == 0,
         "has an event at time 0, where the model has no density,",
         "To treat such events as left-censored, give the time by which they had happened, such as the "
-        f"shortest positive time: left_censor_zeros={np.min(time[time > 0], initial=1.0):g}.",
+        f"shortest positive time: left_censor_zeros={np.min(time[time > 0]) if time.any() else 1:g}.",
     )
 
     entry = np.zeros(len(time))

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -43,15 +44,15 @@ def folded(text: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split())
 
 
+def require_name(name: object) -> None:
+    if not isinstance(name, str | int):
+        raise DataError(f"Expected the name of a column, not a {type(name).__name__}. Put the values in the table.")
+
+
 def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
     """The column of that name or, failing that, the one that differs only in case or spaces."""
-    if not isinstance(name, str | int):
-        raise DataError(
-            f"Expected the name of a column, not a {type(name).__name__}. Put the values in the table."
-        )
-    matches = [c for c in frame.columns if c == name] or [
-        c for c in frame.columns if folded(c) == folded(name)
-    ]
+    require_name(name)
+    matches = [c for c in frame.columns if c == name] or [c for c in frame.columns if folded(c) == folded(name)]
     if len(matches) > 1:
         raise DataError(f"Several columns answer to {name!r}: {listing(matches)}. Rename all but one.")
     return matches[0] if matches else None
@@ -97,9 +98,7 @@ def distinct(values: pd.Series) -> list[Any]:
     try:
         return [v.item() if isinstance(v, np.generic) else v for v in values.dropna().unique().tolist()]
     except TypeError:
-        raise DataError(
-            f"Column {values.name!r} holds lists or the like. Keep one plain value per cell."
-        ) from None
+        raise DataError(f"Column {values.name!r} holds lists or the like. Keep one plain value per cell.") from None
 
 
 def complete_rows(frame: pd.DataFrame, names: Iterable[str], missing: str, remedy: str) -> pd.DataFrame:
@@ -125,7 +124,8 @@ def numbers(values: pd.Series, finite: bool = True) -> np.ndarray:
     if values.dtype.kind in "biuf":
         result = values.to_numpy(dtype=float, na_value=np.nan)
     else:
-        result = pd.to_numeric(values.astype(object), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        plain = values.astype(object).map(lambda value: value if isinstance(value, str | Number | np.bool_) else None)
+        result = pd.to_numeric(plain, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         stray = np.isnan(result) & ~is_missing(values)
         problem = f"should hold numbers but has {listing(distinct(values[stray]), 4)}"
         refuse(values, stray, problem, "Correct those cells, or empty them to mark them as missing.")
@@ -138,7 +138,5 @@ def refuse_lookalikes(values: pd.Series, levels: Iterable[object]) -> None:
     seen: dict[str, object] = {}
     for level in levels:
         if (first := seen.setdefault(folded(level), level)) is not level:
-            problem = (
-                f"has both {first!r} and {level!r}, which differ only in case, spaces or type; the second is"
-            )
+            problem = f"has both {first!r} and {level!r}, which differ only in case, spaces or type; the second is"
             refuse(values, values.isin([level]), problem, "Spell each level one way.")

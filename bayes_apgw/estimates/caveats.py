@@ -58,8 +58,4 @@ def table_caveats(alive: float) -> list[str]:
 
 
 def varying_columns(target: Target) -> list[str]:
-    return (
-        []
-        if target.weights is not None
-        else [name for name, values in target.frame.items() if values.nunique() > 1]
-    )
+    return [] if target.weights is not None else [name for name, values in target.frame.items() if values.nunique() > 1]

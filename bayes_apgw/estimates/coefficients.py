@@ -35,13 +35,9 @@ def time_dependence(spec: Specification, draws: Draws, ci_prob: float) -> pd.Dat
     structure = spec.structure
     design = structure.designs.get("alpha")
     if design is None or not design.has_intercept or not design.levels:
-        raise DataError(
-            'To see whether an effect changes with time, put it in alpha as well, as in alpha="treatment".'
-        )
+        raise DataError('To see whether an effect changes with time, put it in alpha as well, as in alpha="treatment".')
     slopes = draws.flat[:, structure.slices["alpha"]][:, 1:]
-    table = pd.DataFrame(
-        summarise(slopes, ci_prob) | {"prob_positive": (slopes > 0).mean(axis=0)}, design.names[1:]
-    )
+    table = pd.DataFrame(summarise(slopes, ci_prob) | {"prob_positive": (slopes > 0).mean(axis=0)}, design.names[1:])
 
     def reading(term: str, lower: float, upper: float) -> str:
         scales = [name for name in ("beta", "tau") if name in structure.designs]
@@ -93,9 +89,7 @@ class Ridge(Displayed):
 def measure_ridge(spec: Specification, draws: Draws) -> Ridge:
     structure = spec.structure
     if not structure.has_ridge:
-        raise DataError(
-            'Only a model that estimates both scales has a ridge, as with tau="1", beta="treatment".'
-        )
+        raise DataError('Only a model that estimates both scales has a ridge, as with tau="1", beta="treatment".')
 
     def centre(theta: np.ndarray, name: str) -> np.ndarray:
         return theta[..., structure.slices[name]] @ spec.facts.means[name]
@@ -104,9 +98,7 @@ def measure_ridge(spec: Specification, draws: Draws) -> Ridge:
         return np.diff(np.quantile(values, [0.16, 0.84], axis=0), axis=0)[0]
 
     from_prior = spec.prior.sample(_PRIOR_DRAWS, np.random.default_rng(draws.settings.random_seed))
-    prior, posterior = (
-        np.column_stack([centre(t, "tau"), centre(t, "beta")]) for t in (from_prior, draws.flat)
-    )
+    prior, posterior = (np.column_stack([centre(t, "tau"), centre(t, "beta")]) for t in (from_prior, draws.flat))
     prior, posterior = prior / width(prior), posterior / width(prior)
     axes = np.linalg.eigh(np.cov(posterior.T))[1]
     across, along = width(posterior @ axes) / width(prior @ axes)
@@ -132,6 +124,4 @@ def group_effects(engine: Engine, component: str | None) -> Estimate:
         source.theta[:, structure.slices[f"{component}_group"]],
         pd.DataFrame({grouping.column: grouping.levels}),
     )
-    return engine.labelled(
-        values, f"effect of {grouping.column} on {component}", levels, Reading(null=0.0, sort=True)
-    )
+    return engine.labelled(values, f"effect of {grouping.column} on {component}", levels, Reading(null=0.0, sort=True))

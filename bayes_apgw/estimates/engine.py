@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..errors import AssumptionWarning, warn
 from ..family.arrays import with_limits
-from ..specification.description import time_scale_line
+from ..specification.description import time_label, time_scale_line
 from ..specification.specification import Specification
 from . import caveats
 from .estimate import Estimate, Reading
@@ -72,9 +72,7 @@ class Engine:
         columns = self._common_columns(quantity, target, [found])
         said = self._caveats(quantity, caveats.varying_columns(target), [found])
         reading = Reading(is_time=quantity.is_time)
-        return self._estimate(
-            found.values, quantity, self._label(quantity, target), target, columns, said, reading
-        )
+        return self._estimate(found.values, quantity, self._label(quantity, target), target, columns, said, reading)
 
     @with_limits
     def contrast(
@@ -90,12 +88,7 @@ class Engine:
         first, second = found = [self._values(quantity, arm, progressbar) for arm in arms]
         values = second.values / first.values if ratio else second.values - first.values
         better = second.values > first.values if quantity.more_is_better else second.values < first.values
-        if (
-            ratio
-            and "hazard" in quantity.name
-            and not target.all_cause
-            and np.any(at_zero := quantity.points == 0)
-        ):
+        if ratio and "hazard" in quantity.name and not target.all_cause and np.any(at_zero := quantity.points == 0):
             values[..., at_zero] = limit = self._ratio_at_zero(arms)
             better[..., at_zero] = limit < 1
 
@@ -112,15 +105,11 @@ class Engine:
         )
         return self._estimate(values, quantity, label, target, columns, said, Reading(null=float(ratio)))
 
-    def labelled(
-        self, values: np.ndarray, label: str, rows: pd.DataFrame | None, reading: Reading
-    ) -> Estimate:
+    def labelled(self, values: np.ndarray, label: str, rows: pd.DataFrame | None, reading: Reading) -> Estimate:
         """Of values by draw and row that are no prediction, such as coefficients."""
         shape = self.shape if rows is None else (*self.shape, len(rows))
         dims = ("chain", "draw", "row")[: len(shape)]
-        draws = xr.DataArray(
-            values.reshape(shape), {dim: np.arange(n) for dim, n in zip(dims, shape, strict=True)}
-        )
+        draws = xr.DataArray(values.reshape(shape), {dim: np.arange(n) for dim, n in zip(dims, shape, strict=True)})
         return Estimate(draws, label, rows, self.notes, replace(reading, time_scale=self._time_scale))
 
     @property
@@ -129,11 +118,7 @@ class Engine:
 
     def _values(self, quantity: Quantity, target: Target, progressbar: bool) -> _Values:
         count = 1 if quantity.points is None else len(quantity.points)
-        horizon = (
-            float(quantity.points.max())
-            if quantity.axis == "time" and quantity.points is not None
-            else np.inf
-        )
+        horizon = float(quantity.points.max()) if quantity.axis == "time" and quantity.points is not None else np.inf
 
         def compute(population: Population) -> np.ndarray:
             parts = [quantity.compute(population)]
@@ -161,9 +146,7 @@ class Engine:
         return any(spec.arguments.background is not None for spec in self.specs)
 
     def _label(self, quantity: Quantity, target: Target) -> str:
-        scale = ("all-cause " if target.all_cause else "net ") * (
-            self._has_background() and not quantity.about_cure
-        )
+        scale = ("all-cause " if target.all_cause else "net ") * (self._has_background() and not quantity.about_cure)
         averaged = target.weights is not None and len(target.frame.columns) > 0
         return f"{'standardised ' * averaged}{scale}{quantity.label}"
 
@@ -207,18 +190,14 @@ class Engine:
             coords[quantity.axis] = quantity.points
         shape = tuple(map(len, coords.values()))
         draws = xr.DataArray(values.reshape(shape), coords, tuple(coords), quantity.name)
-        columns = {
-            name: np.broadcast_to(extra, values.shape[1:]).reshape(shape[2:])
-            for name, extra in columns.items()
-        }
+        columns = {name: np.broadcast_to(extra, values.shape[1:]).reshape(shape[2:]) for name, extra in columns.items()}
 
         grouped = any(spec.structure.groups for spec in self.specs) and target.group in _GROUP_NOTES
         notes = (*self.notes, *([_GROUP_NOTES[target.group]] if grouped else []), *said)
-        unit = self.specs[0].arguments.time_unit
         reading = replace(
             reading,
             follow_up=self.follow_up,
-            time_label=f"time ({unit})" if unit else self.specs[0].arguments.time,
+            time_label=time_label(self.specs[0]),
             time_scale=self._time_scale,
             columns=columns,
         )

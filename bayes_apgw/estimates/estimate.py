@@ -79,8 +79,7 @@ class Estimate(Displayed):
         if np.isnan(values).any():
             columns["prob_undefined"] = np.isnan(values).mean(axis=0)
         columns |= {
-            name: np.broadcast_to(extra, self.draws.shape[2:]).ravel()
-            for name, extra in reading.columns.items()
+            name: np.broadcast_to(extra, self.draws.shape[2:]).ravel() for name, extra in reading.columns.items()
         }
         table = self._keys
         table = table.rename(columns={name: f"{name}_" for name in columns}).assign(**columns)
@@ -114,11 +113,7 @@ class Estimate(Displayed):
         )
         if self.rows is None:
             return keys
-        covariates = (
-            self.rows.iloc[keys["row"]]
-            .reset_index(drop=True)
-            .rename(columns={dim: f"{dim}_" for dim in dims})
-        )
+        covariates = self.rows.iloc[keys["row"]].reset_index(drop=True).rename(columns={dim: f"{dim}_" for dim in dims})
         return pd.concat([keys[["row"]], covariates, keys.drop(columns="row")], axis=1)
 
     def _row_labels(self) -> list[str]:
@@ -130,8 +125,7 @@ class Estimate(Displayed):
             return [f"row {k}" * (len(shown) > 1) for k in range(len(shown))]
         records = shown.to_dict("records")
         return [
-            ", ".join(f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in r.items())
-            for r in records
+            ", ".join(f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in r.items()) for r in records
         ]
 
     def _cell_labels(self) -> list[str]:

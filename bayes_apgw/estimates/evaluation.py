@@ -15,6 +15,7 @@ from ..family.parameters import Links
 from ..memory import require_memory
 from ..progress import progress
 from ..specification.specification import Specification
+from ..threads import one_blas_thread
 from .population import Population
 from .target import Target
 
@@ -47,19 +48,13 @@ class _Populations:
         self.schedules = schedules
 
         self.codes, self.new_effects = {}, {}
-        self.nodes, self.node_weights = _group_nodes(
-            list(structure.groups) if target.group == "average" else []
-        )
+        self.nodes, self.node_weights = _group_nodes(list(structure.groups) if target.group == "average" else [])
         for name, grouping in structure.groups.items():
             if target.group == "known":
                 remedy = 'For a group that was not fitted, pass group="new".'
                 self.codes[name] = level_codes(frame[grouping.column], grouping.levels, remedy)
             elif target.group == "new":
-                labels = (
-                    frame[grouping.column].astype(str)
-                    if grouping.column in frame
-                    else np.full(len(frame), "")
-                )
+                labels = frame[grouping.column].astype(str) if grouping.column in frame else np.full(len(frame), "")
                 distinct, index = np.unique(np.asarray(labels, dtype=str), return_inverse=True)
                 # Seeded by label, so that a new group is the same one in every call.
                 seeds = ([source.seed, zlib.crc32(f"{name}:{label}".encode())] for label in distinct)
@@ -75,9 +70,7 @@ class _Populations:
         rows = rows if weights is None else slice(None)
         count, nodes = len(self.target.frame.index[rows]), len(self.node_weights)
         matrices = {name: matrix[rows] for name, matrix in self.matrices.items()}
-        predictors = structure.predictors(
-            theta, matrices, {name: codes[rows] for name, codes in self.codes.items()}
-        )
+        predictors = structure.predictors(theta, matrices, {name: codes[rows] for name, codes in self.codes.items()})
         shape = (len(theta), count, nodes) if weights is None else (len(theta), 1, count * nodes)
 
         for name, values in predictors.items():
@@ -85,8 +78,7 @@ class _Populations:
             if name in self.new_effects:
                 standard, index = self.new_effects[name]
                 values = (
-                    values
-                    + (theta[:, structure.slices[f"{name}_sd"]] * standard[draws][:, index[rows]])[..., None]
+                    values + (theta[:, structure.slices[f"{name}_sd"]] * standard[draws][:, index[rows]])[..., None]
                 )
             if name in self.nodes:
                 values = values + theta[:, structure.slices[f"{name}_sd"], None] * self.nodes[name]
@@ -98,7 +90,7 @@ class _Populations:
             shape,
             Links(*(predictors[name] for name in Links._fields)),
             predictors["cure"] if structure.mixture else None,
-            self.node_weights if weights is None else np.outer(weights, self.node_weights).ravel(),
+            self.node_weights if weights is None else np.outer(weights / weights.sum(), self.node_weights).ravel(),
             None
             if self.schedules is None
             else self.schedules.take(np.arange(len(self.target.frame))[rows].repeat(nodes)),
@@ -149,7 +141,7 @@ def evaluate(
 
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
     try:
-        with progress(len(batches), "Predicting", progressbar) as bar:
+        with progress(len(batches), "Predicting", progressbar) as bar, one_blas_thread():
             for _ in pool.map(lambda batch: run(*batch), batches):
                 bar.update()
     finally:

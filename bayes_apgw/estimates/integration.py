@@ -44,22 +44,16 @@ def _net_mean(population: Population) -> np.ndarray:
     return np.broadcast_to(arrays.mean(population.links), population.shape) @ population.weights
 
 
-def _integrate(
-    population: Population, ends: np.ndarray, discount_rate: float, kinks: np.ndarray
-) -> np.ndarray:
+def _integrate(population: Population, ends: np.ndarray, discount_rate: float, kinks: np.ndarray) -> np.ndarray:
     """Adaptive Gauss-Legendre panels in log time, shared by all draws and refined until each is accurate."""
 
     def panel(low: float, high: float) -> np.ndarray:
         time = np.exp((low + high) / 2 + (high - low) / 2 * _NODES)
-        return population.survival(time) @ (
-            (high - low) / 2 * _WEIGHTS * time * np.exp(-discount_rate * time)
-        )
+        return population.survival(time) @ ((high - low) / 2 * _WEIGHTS * time * np.exp(-discount_rate * time))
 
     # Up to the first edge, survival is so near 1 that the area is the time itself.
     earliest_median = population.member_time_at(np.full((1, 1, 1), math.log(2))).min()
-    first = max(
-        1e-7 * min(ends.min(), earliest_median, 1 / discount_rate if discount_rate else np.inf), 1e-300
-    )
+    first = max(1e-7 * min(ends.min(), earliest_median, 1 / discount_rate if discount_rate else np.inf), 1e-300)
     if population.schedules is not None:
         first = min(first, 1e-7 / max(schedule.rates[0] + 1e-300 for schedule in population.schedules.used()))
     kinks = kinks[(kinks > first) & (kinks < ends.max())] if len(kinks) <= _MOST_KINKS else kinks[:0]

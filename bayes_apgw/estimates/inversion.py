@@ -24,9 +24,7 @@ def _search(population: Population, gain: np.ndarray) -> np.ndarray:
     low, high = np.full(gain.shape, -_LOG_RANGE), np.full(gain.shape, _LOG_RANGE)
     members = np.log(population.member_time_at(gain))
     reached = np.isfinite(members)
-    at = np.where(reached, members, 0.0).sum(axis=2, keepdims=True) / np.maximum(
-        reached.sum(axis=2, keepdims=True), 1
-    )
+    at = np.where(reached, members, 0.0).sum(axis=2, keepdims=True) / np.maximum(reached.sum(axis=2, keepdims=True), 1)
     for round_number in range(100):
         time = np.exp(at)
         total = population.cumulative_hazard(time)

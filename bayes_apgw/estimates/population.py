@@ -79,10 +79,7 @@ class Population:
         p, alpha = self.links, np.broadcast_to(self.links.alpha, self.shape)
         lowest = alpha.min(axis=2, keepdims=True)
         terms = (
-            np.log(self.weights)
-            + p.beta
-            + np.exp(alpha) * p.tau
-            + (0 if self.cure is None else log_expit(-self.cure))
+            np.log(self.weights) + p.beta + np.exp(alpha) * p.tau + (0 if self.cure is None else log_expit(-self.cure))
         )
         return np.stack(
             [lowest[..., 0], np.logaddexp.reduce(np.where(alpha == lowest, terms, -np.inf), axis=2)], axis=2
@@ -148,9 +145,7 @@ class Population:
             return values[..., 0]
         events = -np.expm1(-values) @ self.weights
         least = values.min(axis=2)
-        late = np.where(
-            least < np.inf, least - np.log(np.exp(least[..., None] - values) @ self.weights), np.inf
-        )
+        late = np.where(least < np.inf, least - np.log(np.exp(least[..., None] - values) @ self.weights), np.inf)
         return np.where(events < 0.5, -np.log1p(-events), late)
 
     @arrays.with_limits

@@ -56,9 +56,7 @@ class Predictor:
         """The probability of no event by each time, for those event-free at ``given``."""
         return self._predict("survival", newdata, options, times=times, given=given)
 
-    def hazard(
-        self, newdata: Any = None, times: ArrayLike | None = None, **options: Unpack[Options]
-    ) -> Estimate:
+    def hazard(self, newdata: Any = None, times: ArrayLike | None = None, **options: Unpack[Options]) -> Estimate:
         """The event rate among those still at risk. Standardised, it weights each row by its survival."""
         return self._predict("hazard", newdata, options, times=times)
 
@@ -82,9 +80,7 @@ class Predictor:
         """
         return self._predict("rmst", newdata, options, times=times, discount_rate=discount_rate)
 
-    def mean(
-        self, newdata: Any = None, *, discount_rate: float = 0.0, **options: Unpack[Options]
-    ) -> Estimate:
+    def mean(self, newdata: Any = None, *, discount_rate: float = 0.0, **options: Unpack[Options]) -> Estimate:
         """The mean lifetime: ``inf`` with cure or too heavy a tail, unless discounted or all-cause."""
         return self._predict("mean", newdata, options, discount_rate=discount_rate)
 
@@ -133,17 +129,13 @@ class Predictor:
             Those of the quantity's method, such as ``times=`` or ``q=``.
         """
         specs = self._engine.specs
-        known = [
-            column for spec in specs for column in spec.structure.covariates + spec.structure.group_columns
-        ]
+        known = [column for spec in specs for column in spec.structure.covariates + spec.structure.group_columns]
         if variable not in known:
             raise unknown_name("variable of the model", variable, dict.fromkeys(known))
         if kind not in ("difference", "ratio"):
             raise unknown_name("kind of contrast", kind, ["difference", "ratio"])
         if isinstance(levels, str) or np.ndim(levels) != 1 or len(levels) != 2:
-            raise DataError(
-                f"Give the two values of {variable!r} to compare as (reference, other), not {levels!r}."
-            )
+            raise DataError(f"Give the two values of {variable!r} to compare as (reference, other), not {levels!r}.")
         arguments = {name: options.pop(name) for name in list(options) if name not in Options.__annotations__}
         if newdata is None and set(known) == {variable}:
             newdata = {variable: [levels[0]]} if not options.get("all_cause") else None
@@ -151,9 +143,7 @@ class Predictor:
         options.setdefault("standardize", newdata is None)
         chosen, target = self._request(quantity, newdata, options, arguments, variable)
         pair = (levels[0], levels[1])
-        return self._engine.contrast(
-            chosen, target, variable, pair, kind == "ratio", options.get("progressbar", True)
-        )
+        return self._engine.contrast(chosen, target, variable, pair, kind == "ratio", options.get("progressbar", True))
 
     def coefficient(self, name: str) -> Estimate:
         """One coefficient, named as in the summary: ``"beta[treatment]"``."""
@@ -181,13 +171,15 @@ class Predictor:
         quantity = QUANTITIES[name](self._engine.follow_up, **arguments)
         all_cause = options.get("all_cause", False)
         if all_cause and quantity.about_cure:
+            raise DataError("Cure is from the modelled cause alone, so it is always net. Leave out all_cause=.")
+        plain = [spec.arguments.background is None for spec in self._engine.specs]
+        if not all_cause and any(plain) and not all(plain):
             raise DataError(
-                "Cure is from the modelled cause alone, so it is always net. Leave out all_cause=."
+                "Only some of these models have a background hazard, so they share no net quantities and no "
+                "meaning of cure. Predict with all_cause=True."
             )
-        if all_cause and all(spec.arguments.background is None for spec in self._engine.specs):
-            raise DataError(
-                "all_cause= needs a model with background=. Without one, the model is of all events."
-            )
+        if all_cause and all(plain):
+            raise DataError("all_cause= needs a model with background=. Without one, the model is of all events.")
         standardize = options.get("standardize", False)
         return quantity, choose_target(
             self._engine.specs, newdata, standardize, all_cause, options.get("group"), assigned

@@ -37,9 +37,7 @@ def _points(name: str, values: Any, highest: float = np.inf) -> np.ndarray:
     except (TypeError, ValueError):
         raise DataError(f"{name}= must be numbers, in the unit of the model's times.") from None
     if points.ndim != 1 or not len(points) or not np.all((points >= 0) & (points <= highest)):
-        raise DataError(
-            f"{name}= must be a number or a list of numbers, from 0 to {highest:g}, none missing."
-        )
+        raise DataError(f"{name}= must be a number or a list of numbers, from 0 to {highest:g}, none missing.")
     return points
 
 
@@ -107,9 +105,7 @@ def mean(follow_up: float, discount_rate: float = 0.0) -> Quantity:
 def quantile(follow_up: float, q: Any = 0.5) -> Quantity:
     points = _points("q", q, highest=1.0)
     gain = -np.log1p(-points)
-    return Quantity(
-        "quantile", "survival time quantile", lambda p: time_at(p, gain), "q", points, is_time=True
-    )
+    return Quantity("quantile", "survival time quantile", lambda p: time_at(p, gain), "q", points, is_time=True)
 
 
 def cure(follow_up: float) -> Quantity:
@@ -122,9 +118,7 @@ def cure_given_survival(follow_up: float, times: Any = None) -> Quantity:
     @with_limits
     def compute(population: Population) -> np.ndarray:
         total = population.cumulative_hazard(_FOR_EVER)
-        return np.where(
-            total < np.inf, np.exp(np.minimum(population.cumulative_hazard(points) - total, 0.0)), 0.0
-        )
+        return np.where(total < np.inf, np.exp(np.minimum(population.cumulative_hazard(points) - total, 0.0)), 0.0)
 
     return Quantity(
         "cure_given_survival", "probability of cure if event-free", compute, "time", points, about_cure=True
@@ -150,7 +144,7 @@ def unseen_share(population: Population, follow_up: float) -> np.ndarray:
 
 
 QUANTITIES: dict[str, Callable[..., Quantity]] = {
-    function.__name__: function  # type: ignore[misc]
+    function.__name__: function
     for function in (
         survival,
         hazard,

@@ -37,9 +37,7 @@ class Target:
         )
         weights = np.bincount(codes, self.weights)
         first = np.unique(codes, return_index=True)[1]
-        return replace(
-            self, frame=frame.iloc[first[weights > 0]], weights=weights[weights > 0] / weights.sum()
-        )
+        return replace(self, frame=frame.iloc[first[weights > 0]], weights=weights[weights > 0])
 
 
 def choose_target(
@@ -71,12 +69,10 @@ def choose_target(
     labelled = {"known": groups, "new": present, "average": []}[group]
     needed = [column for column in dict.fromkeys(covariates + labelled + background) if column != assigned]
     if absent := [column for column in needed if find_column(frame, column) is None]:
-        raise DataError(
-            f"newdata needs the column {listing(absent)}; it has {listing(frame.columns, 20) or 'none'}."
-        )
-    frame = complete_rows(
-        select(frame, needed), needed, "raise", "Fill them in, or leave those rows out of newdata."
-    )
+        raise DataError(f"newdata needs the column {listing(absent)}; it has {listing(frame.columns, 20) or 'none'}.")
+    frame = complete_rows(select(frame, needed), needed, "raise", "Fill them in, or leave those rows out of newdata.")
+    if newdata is None and not standardize:  # Patterns that differed only in the assigned column are now one.
+        frame = frame.drop_duplicates() if needed else frame.iloc[:1]
     return Target(frame, weights, all_cause, group)
 
 

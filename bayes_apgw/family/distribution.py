@@ -21,9 +21,7 @@ _CONSTRAINTS = "phi > 0, lam > 0, gamma > 0, kappa > -1"
 
 
 def _tensor(value: Any) -> Any:
-    return pt.cast(
-        pt.as_tensor(value if isinstance(value, Variable) else np.asarray(value, float)), "float64"
-    )
+    return pt.cast(pt.as_tensor(value if isinstance(value, Variable) else np.asarray(value, float)), "float64")
 
 
 def _links(natural: tuple[Any, ...], on_link_scale: tuple[Any, ...]) -> Links:
@@ -48,9 +46,7 @@ def _term(value: Any, p: Links, kind: float, *, below: Any, at_zero: Any, at_inf
     term = fused_terms(folded, LOG_ZERO if kind == INTERVAL else 0.0, kind, LOG_ZERO, 0.0)
     if kind == EXACT:
         term -= log_time
-    limit = pt.where(
-        value < 0, below, pt.where(value > 0, at_infinity, pt.where(pt.isnan(value), value, at_zero))
-    )
+    limit = pt.where(value < 0, below, pt.where(value > 0, at_infinity, pt.where(pt.isnan(value), value, at_zero)))
     return check_parameters(pt.where(inside, term, limit), *_valid(p), msg=_CONSTRAINTS)
 
 
@@ -144,9 +140,7 @@ class APGW(PositiveContinuous):
 
     def logp(value: Any, *links: Any) -> Any:
         p = Links(*links)
-        return _term(
-            value, p, EXACT, below=-np.inf, at_zero=TENSORS.log_hazard_at_zero(p), at_infinity=_log_cure(p)
-        )
+        return _term(value, p, EXACT, below=-np.inf, at_zero=TENSORS.log_hazard_at_zero(p), at_infinity=_log_cure(p))
 
     def logccdf(value: Any, *links: Any) -> Any:
         p = Links(*links)
@@ -233,9 +227,7 @@ class CensoredAPGW(PositiveContinuous):
             _floored_log(entry),
             _floored_log(pt.where(pt.eq(kind, INTERVAL), upper, 1.0)),
         )
-        limit = pt.where(
-            possible, pt.where(finite, TENSORS.log_hazard_at_zero(p), _log_cure(p, entry)), -np.inf
-        )
+        limit = pt.where(possible, pt.where(finite, TENSORS.log_hazard_at_zero(p), _log_cure(p, entry)), -np.inf)
         return check_parameters(
             pt.where(ordinary, term, limit),
             *_valid(p),

@@ -33,9 +33,7 @@ class Formulas:
         near = xp.abs(y) < 0.1
         small, size = xp.where(near, y, 0.0), xp.where(near, 1.0, xp.abs(y))
         square = small * small
-        series = small / 2 + square * (
-            1 / 24 - square * (1 / 2880 - square * (1 / 181440 - square / 9676800))
-        )
+        series = small / 2 + square * (1 / 24 - square * (1 / 2880 - square * (1 / 181440 - square / 9676800)))
         return xp.where(near, series, xp.where(y > 0, y, 0.0) + xp.log1p(-xp.exp(-size)) - xp.log(size))
 
     def log_event_probability(self, log_gain: Any) -> Any:
@@ -97,9 +95,7 @@ class Formulas:
         near = xp.abs(w) < 1e-4
         far = xp.where(near | never, 1.0, w)
         # log1p(w) / kappa is the rise in softplus(log z - nu); its log is needed where it underflows.
-        log_rise = log_scaled + xp.log(
-            xp.where(near, 1 - w * (1 / 2 - w * (1 / 3 - w / 4)), xp.log1p(far) / far)
-        )
+        log_rise = log_scaled + xp.log(xp.where(near, 1 - w * (1 / 2 - w * (1 / 3 - w / 4)), xp.log1p(far) / far))
         never = never | (log_rise > 600)
         soft = soft_start + xp.exp(xp.where(never, 0.0, log_rise))
         log_soft = xp.where(soft > 1e-300, xp.log(xp.where(soft > 1e-300, soft, 1.0)), log_rise)

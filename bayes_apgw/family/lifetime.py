@@ -48,9 +48,7 @@ class Lifetime:
         for (link, natural), values in zip(NATURAL_NAME.items(), self._links, strict=True):
             if not np.all(values > -np.inf if link == "nu" else np.isfinite(values)):
                 rule = "above -1" if link == "nu" else "positive and finite"
-                raise ValueError(
-                    f"{natural} must be {rule}; check {natural if given[link] is None else link}."
-                )
+                raise ValueError(f"{natural} must be {rule}; check {natural if given[link] is None else link}.")
         self._shape = np.broadcast(*self._links).shape
 
     def __repr__(self) -> str:

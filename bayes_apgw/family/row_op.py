@@ -40,29 +40,19 @@ class RowTerms(Op):
 
     def infer_shape(self, *args: Any) -> list[Any]:
         node, shapes = args[-2:]
-        varying = (
-            shape for shape, column in zip(shapes, node.inputs, strict=True) if not column.broadcastable[0]
-        )
+        varying = (shape for shape, column in zip(shapes, node.inputs, strict=True) if not column.broadcastable[0])
         return [next(varying, (1,))] * 5
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        used = [
-            k for k, cotangent in enumerate(cotangents) if not isinstance(cotangent.type, DisconnectedType)
-        ]
+        used = [k for k, cotangent in enumerate(cotangents) if not isinstance(cotangent.type, DisconnectedType)]
         if used == [0]:
             slopes = [cotangents[0] * slope for slope in outputs[1:]]
         else:  # Second derivatives have no kernel.
             links, results = _symbolic(inputs)
             slopes = pt.grad(None, links, known_grads={results[k]: cotangents[k] for k in used})
         return [
-            *(
-                s.sum(keepdims=True) if x.broadcastable[0] else s
-                for x, s in zip(inputs, slopes, strict=False)
-            ),
-            *(
-                grad_not_implemented(self, k, inputs[k], "The times of CensoredAPGW must be data.")
-                for k in range(4, 8)
-            ),
+            *(s.sum(keepdims=True) if x.broadcastable[0] else s for x, s in zip(inputs, slopes, strict=False)),
+            *(grad_not_implemented(self, k, inputs[k], "The times of CensoredAPGW must be data.") for k in range(4, 8)),
         ]
 
 

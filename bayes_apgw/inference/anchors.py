@@ -1,4 +1,4 @@
-"""On the tau-beta ridge, sample the level of log H where the events are, in place of beta."""
+"""Sampling the level of log H where the events are, which the data fix, in place of beta, which they may not."""
 
 from dataclasses import replace
 
@@ -24,9 +24,7 @@ def with_anchors(spec: Specification, coordinates: Coordinates, theta: np.ndarra
 
     order = np.lexsort((end, design[:, min(1, design.shape[1] - 1)]))
     count = _COUNT + 2 * design.shape[1]
-    spaced = order[
-        np.searchsorted(np.cumsum(expected[order]), (np.arange(count) + 0.5) / count * expected.sum())
-    ]
+    spaced = order[np.searchsorted(np.cumsum(expected[order]), (np.arange(count) + 0.5) / count * expected.sum())]
     # A rare level needs an anchor too, though one of little weight.
     rare = np.argmax(np.abs(design - rows.covariate_means("beta")) * expected[:, None], axis=0)[1:]
     chosen, weights = (

@@ -78,13 +78,13 @@ def diagnose(
     # Each test is written so that NaN fails it.
     if not rhat.max() <= MAX_RHAT:
         found.append(
-            f"R-hat is {rhat.max():.3f} for {labels[rhat.argmax()]} (at most {MAX_RHAT} is wanted): the chains "
+            f"R-hat is {rhat.max():.3f} for {labels[int(rhat.argmax())]} (at most {MAX_RHAT} is wanted): the chains "
             f"disagree. Raise draws= and tune=; if it stays, {simplify}."
         )
     for kind, sizes in (("bulk", bulk), ("tail", tail)):
         if not sizes.min() >= MIN_ESS:
             found.append(
-                f"The {kind} ESS is {sizes.min():.0f} for {labels[sizes.argmin()]} (at least {MIN_ESS} is wanted). "
+                f"The {kind} ESS is {sizes.min():.0f} for {labels[int(sizes.argmin())]} (at least {MIN_ESS} is wanted). "
                 "Raise draws=."
             )
     if divergences:
@@ -96,7 +96,9 @@ def diagnose(
         found.append(f"{deep} draws reached the maximum tree depth. Raise tune=, or {simplify}.")
     if not bfmi >= MIN_BFMI:
         found.append(
-            f"E-BFMI is {bfmi:.2f} (at least {MIN_BFMI} is wanted): the tails are explored poorly. Use lighter-tailed priors."
+            f"E-BFMI is {bfmi:.2f} (at least {MIN_BFMI} is wanted): the tails are explored poorly. "
+            "Use lighter-tailed priors."
         )
-    worst = map(float, (rhat.max(), bulk.min(), tail.min(), bfmi))
-    return Diagnostics(*worst, divergences, deep, tuple(found), tuple(notes))  # type: ignore[call-arg]
+    return Diagnostics(
+        float(rhat.max()), float(bulk.min()), float(tail.min()), bfmi, divergences, deep, tuple(found), tuple(notes)
+    )

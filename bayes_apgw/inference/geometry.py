@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..threads import one_blas_thread
 from .anchors import with_anchors
 from .coordinates import Coordinates, unbounded
 from .group_effects import expanded_at, without_information
@@ -43,10 +44,8 @@ def choose_geometry(posterior: Posterior) -> Geometry:
     structure, bounds = spec.structure, spec.prior.bounds
     basis = standardising_basis(spec, bounds)
     plain = Coordinates(structure.size, np.zeros(len(basis)), basis, bounds, without_information(structure))
-    starts = [
-        np.linalg.solve(basis, unbounded(theta, bounds)) for theta in starting_points(spec, posterior.packed)
-    ]
-    with np.errstate(all="ignore"):
+    starts = [np.linalg.solve(basis, unbounded(theta, bounds)) for theta in starting_points(spec, posterior.packed)]
+    with np.errstate(all="ignore"), one_blas_thread():
         try:
             return _fitted(posterior, plain, starts)
         except (NoPeakError, np.linalg.LinAlgError) as error:
@@ -61,9 +60,7 @@ def _fitted(posterior: Posterior, coordinates: Coordinates, starts: list[np.ndar
     structure = spec.structure
     guess = np.eye(len(starts[0])) / np.sqrt(spec.rows.outcome.weights @ spec.rows.outcome.event + 1)
     if structure.groups:
-        point = max(
-            (ascend(posterior.over(coordinates), start) for start in starts[:2]), key=lambda end: end[0]
-        )[1]
+        point = max((ascend(posterior.over(coordinates), start) for start in starts[:2]), key=lambda end: end[0])[1]
         for _ in range(4):
             coordinates = expanded_at(posterior, coordinates, point)
             point = ascend(posterior.over(coordinates), point)[1]
@@ -71,7 +68,7 @@ def _fitted(posterior: Posterior, coordinates: Coordinates, starts: list[np.ndar
     peaks = _peaks(posterior.over(coordinates), starts, guess)
     peak, modes = peaks[0], _modes(coordinates, peaks)
 
-    if structure.has_ridge and np.isinf(coordinates.bounds[:, structure.slices["beta"]]).all():
+    if "beta" in structure.designs and np.isinf(coordinates.bounds[:, structure.slices["beta"]]).all():
         theta = coordinates.forward(coordinates.padded(peak.point))[1]
         coordinates = with_anchors(spec, coordinates, theta)
         shift = (theta - coordinates.forward(coordinates.padded(peak.point))[1])[: len(guess)]
@@ -81,13 +78,9 @@ def _fitted(posterior: Posterior, coordinates: Coordinates, starts: list[np.ndar
         peak = climb(posterior.over(coordinates), point, guess)
 
     density = posterior.over(coordinates)
-    axis = (
-        structure.slices["tau"].start if structure.has_ridge else _least_normal_axis(posterior, density, peak)
-    )
+    axis = structure.slices["tau"].start if structure.has_ridge else _least_normal_axis(posterior, density, peak)
     if axis is None:
-        whitened = replace(
-            coordinates, origin=coordinates.basis @ peak.point, basis=coordinates.basis @ peak.root
-        )
+        whitened = replace(coordinates, origin=coordinates.basis @ peak.point, basis=coordinates.basis @ peak.root)
         return Geometry(replace(whitened, scale=_START_SPREAD), False, modes, [])
     spine = trace_spine(density, peak, axis)
     bent = replace(coordinates, basis=coordinates.basis[:, spine.order], knots=spine.knots, spine=spine.table)
@@ -122,8 +115,6 @@ def _modes(coordinates: Coordinates, peaks: list[Peak]) -> list[Mode]:
 
 def _least_normal_axis(posterior: Posterior, density: Objective, peak: Peak) -> int | None:
     """The predictor's mean or groups' SD that is worth a spine, if any is."""
-    axes = [
-        place.start for place in posterior.spec.structure.slices.values() if place.start < len(peak.point)
-    ]
+    axes = [place.start for place in posterior.spec.structure.slices.values() if place.start < len(peak.point)]
     departures = [departure_from_normal(density, peak, axis) for axis in axes]
     return axes[int(np.argmax(departures))] if max(departures) > _NEARLY_NORMAL else None

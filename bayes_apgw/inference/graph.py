@@ -45,11 +45,13 @@ class KernelCall(Op):
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
         if self.entry_point == "regression":
             if not isinstance(cotangents[1].type, DisconnectedType):
-                raise NotImplementedError(
-                    "The sampled density has no second derivatives; use Model.to_pymc()."
-                )
+                raise NotImplementedError("The sampled density has no second derivatives; use Model.to_pymc().")
             return [cotangents[0] * outputs[1], disconnected_type()]
-        stacked = pt.concatenate([inputs[0], cotangents[1], cotangents[0][None]])
+        by_log_det, by_theta = (
+            output.zeros_like() if isinstance(cotangent.type, DisconnectedType) else cotangent
+            for output, cotangent in zip(outputs, cotangents, strict=True)
+        )
+        stacked = pt.concatenate([inputs[0], by_theta, by_log_det[None]])
         return [
             KernelCall("transport", 2 * self.size)(stacked, inputs[1])[1][self.size :],
             disconnected_type(),
@@ -99,8 +101,7 @@ class PriorGraph:
 
 def _log_prior(families: str, theta: Any, numbers: Any) -> Any:
     return sum(
-        numbers[power]
-        * pm.logp(preliz_bridge.to_pymc(description, numbers.__getitem__), theta[int(position)])
+        numbers[power] * pm.logp(preliz_bridge.to_pymc(description, numbers.__getitem__), theta[int(position)])
         for position, (description, power) in json.loads(families).items()
     )
 

@@ -47,7 +47,5 @@ def expanded_at(posterior: Posterior, coordinates: Coordinates, point: np.ndarra
         moved = np.concatenate([coordinates.forward(coordinates.padded(point + step))[1][:top], theta[top:]])
         decline[:, k] = (centre - score(moved)) / _STEP
     table[:, 3:] = decline @ np.linalg.inv(coordinates.basis)
-    table[:, 2] = (
-        centre + table[:, 1] * theta[top:] + table[:, 3:] @ (coordinates.origin + coordinates.basis @ point)
-    )
+    table[:, 2] = centre + table[:, 1] * theta[top:] + table[:, 3:] @ (coordinates.origin + coordinates.basis @ point)
     return replace(coordinates, groups=table) if np.isfinite(table).all() else coordinates

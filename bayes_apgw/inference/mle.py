@@ -11,6 +11,7 @@ from ..kernels.likelihood import regression
 from ..specification.description import short_name, time_scale_line
 from ..specification.packing import pack_likelihood
 from ..specification.specification import Specification
+from ..threads import one_blas_thread
 from .optimise import NoPeakError, Objective, ascend, curvature, is_finite
 from .starts import standardising_basis, starting_points
 
@@ -57,9 +58,7 @@ class MaximumLikelihood:
 def maximise(spec: Specification) -> MaximumLikelihood:
     structure, rows = spec.structure, spec.rows
     if structure.groups:
-        raise DataError(
-            "mle() doesn't integrate over group effects. Use fit(), or put the groups in a formula."
-        )
+        raise DataError("mle() doesn't integrate over group effects. Use fit(), or put the groups in a formula.")
     size, packed = structure.size, pack_likelihood(structure, rows)
     basis = standardising_basis(spec, np.full((2, size), np.inf))
     lower = np.full(size, -np.inf)
@@ -71,10 +70,8 @@ def maximise(spec: Specification) -> MaximumLikelihood:
         return value, gradient @ basis
 
     bounds = [(bound, np.inf) for bound in lower]
-    with np.errstate(all="ignore"):
-        ends = [
-            ascend(objective, np.linalg.solve(basis, s), bounds, 1e-13) for s in starting_points(spec, packed)
-        ]
+    with np.errstate(all="ignore"), one_blas_thread():
+        ends = [ascend(objective, np.linalg.solve(basis, s), bounds, 1e-13) for s in starting_points(spec, packed)]
         point = max(ends, key=lambda end: end[0])[1]
         try:
             point, information, free = _polish(objective, point, lower)
@@ -88,9 +85,7 @@ def maximise(spec: Specification) -> MaximumLikelihood:
     sizes, axes = np.linalg.eigh(information)
     flat = sizes < max(_FLAT, 1e-10 * sizes.max(initial=0))
     root = basis[:, free] @ axes[:, ~flat] / np.sqrt(sizes[~flat])
-    undetermined = np.linalg.norm(basis[:, free] @ axes[:, flat], axis=1) > 0.02 * np.linalg.norm(
-        basis, axis=1
-    )
+    undetermined = np.linalg.norm(basis[:, free] @ axes[:, flat], axis=1) > 0.02 * np.linalg.norm(basis, axis=1)
     covariance = root @ root.T
     covariance[undetermined | ~free] = covariance[:, undetermined | ~free] = np.nan
     covariance[undetermined, undetermined] = np.inf
@@ -107,9 +102,7 @@ def maximise(spec: Specification) -> MaximumLikelihood:
     return MaximumLikelihood(loglik, aic, bic, params, se, table, tuple(problems), heading)
 
 
-def _polish(
-    objective: Objective, point: np.ndarray, lower: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _polish(objective: Objective, point: np.ndarray, lower: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Newton steps to the last digits: the point, the information there, and which coordinates are off a bound."""
     free = point > lower
     directions = np.eye(len(point))[:, free]
@@ -146,9 +139,7 @@ def _problems(
     if "nu" in structure.designs and any(label.startswith("nu[") for label in flat):
         nu = spec.rows.matrices["nu"] @ params.to_numpy()[structure.slices["nu"]]
         if nu.max() > 5:
-            problems.append(
-                'The maximum is on the boundary kappa = infinity. Consider fixed={"kappa": math.inf}.'
-            )
+            problems.append('The maximum is on the boundary kappa = infinity. Consider fixed={"kappa": math.inf}.')
             flat = [label for label in flat if not label.startswith("nu[")]
     if structure.has_ridge:
         tau, beta = (structure.slices[name] for name in ("tau", "beta"))

@@ -68,9 +68,7 @@ def whole_seed(random_seed: int | np.random.Generator | None) -> int:
     if random_seed is None or isinstance(random_seed, np.random.Generator):
         return int(np.random.default_rng(random_seed).integers(2**32))
     if not isinstance(random_seed, Integral) or not 0 <= random_seed < 2**63:
-        raise DataError(
-            f"random_seed= must be a whole number of 0 or more, or a Generator, not {random_seed!r}."
-        )
+        raise DataError(f"random_seed= must be a whole number of 0 or more, or a Generator, not {random_seed!r}.")
     return int(random_seed)
 
 
@@ -94,9 +92,7 @@ def sample(
     for higher in _RETRIES:
         divergences = int(trace["sample_stats"]["diverging"].sum())
         if divergences and higher > accept:
-            notes.append(
-                f"{divergences} divergences at target_accept={accept:g}; sampled again at {higher:g}."
-            )
+            notes.append(f"{divergences} divergences at target_accept={accept:g}; sampled again at {higher:g}.")
             announce(notes[-1])
             accept, trace = higher, _run(model, settings, higher, progressbar)
     return _collect(spec.structure, geometry, trace, settings, notes)
@@ -136,9 +132,7 @@ def _collect(
     theta = np.array([geometry.coordinates.forward(point)[1] for point in u.reshape(-1, structure.size)])
     stats = trace["sample_stats"].to_dataset()[list(_STATS)].rename(_STATS).drop_attrs()
     problems, found = _second_modes(geometry.modes, theta[:, : len(structure.labels)], structure.labels)
-    labels = structure.labels + [
-        f"{n}_group[{level}]" for n, g in structure.groups.items() for level in g.levels
-    ]
+    labels = structure.labels + [f"{n}_group[{level}]" for n, g in structure.groups.items() for level in g.levels]
     theta = theta.reshape(u.shape)
     return Draws(theta, stats, diagnose(theta, stats, labels, problems, notes + found), settings)
 
@@ -149,14 +143,10 @@ def _second_modes(modes: list[Mode], theta: np.ndarray, labels: list[str]) -> tu
     notes: list[str] = []
     for mode in modes[1:]:
         near = np.mean(mode.peak.distance(theta) < np.sqrt(len(labels)) + 2)
-        where = ", ".join(
-            f"{label} = {value:.3g}" for label, value in zip(labels[:8], mode.peak.point, strict=False)
-        )
+        where = ", ".join(f"{label} = {value:.3g}" for label, value in zip(labels[:8], mode.peak.point, strict=False))
         found = f"The posterior has another mode, with roughly {mode.share:.0%} of its mass, near {where}"
         if near < mode.share / 10:
-            problems.append(
-                f"{found}, and the draws miss it. Fit each with a prior that picks it, and report both."
-            )
+            problems.append(f"{found}, and the draws miss it. Fit each with a prior that picks it, and report both.")
         else:
             notes.append(f"{found}. The draws cover it.")
     return problems, notes

@@ -68,11 +68,7 @@ def curvature(function: Objective, point: np.ndarray, directions: np.ndarray, st
         for size in (step, step / 30, step / 1000):
             behind, ahead = function(point - size * direction), function(point + size * direction)
             # A wall within the step would say nothing of the curvature here.
-            if (
-                is_finite(behind)
-                and is_finite(ahead)
-                and (abs(behind[0] - ahead[0]) < 20 or size < step / 100)
-            ):
+            if is_finite(behind) and is_finite(ahead) and (abs(behind[0] - ahead[0]) < 20 or size < step / 100):
                 rows.append((behind[1] - ahead[1]) @ directions / (2 * size))
                 break
         else:

@@ -41,9 +41,7 @@ def starting_points(spec: Specification, packed: np.ndarray) -> list[np.ndarray]
         theta = np.zeros(structure.size)
         theta[: len(structure.labels)] = 0.3  # For the SDs of groups.
         for name, constant in constants.items():
-            theta[structure.slices[name]] = constant * (
-                abs(nu) if name == "nu" and structure.mixture else levels[name]
-            )
+            theta[structure.slices[name]] = constant * (abs(nu) if name == "nu" and structure.mixture else levels[name])
         if "beta" in constants:  # Match the expected to the observed number of events.
             place = structure.slices["beta"]
             expected = events - regression(theta, packed, structure.size)[1][place] @ constants["beta"]

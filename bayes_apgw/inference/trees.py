@@ -12,18 +12,14 @@ from .nuts import Draws
 _SAMPLE_DIMS = ("chain", "draw")
 
 
-def _dataset(
-    variables: dict[str, tuple[tuple[str, ...], np.ndarray]], known: dict[str, list[str]]
-) -> xr.Dataset:
+def _dataset(variables: dict[str, tuple[tuple[str, ...], np.ndarray]], known: dict[str, list[str]]) -> xr.Dataset:
     dataset = xr.Dataset(variables)
-    return dataset.assign_coords(
-        {dim: known.get(str(dim), np.arange(size)) for dim, size in dataset.sizes.items()}
-    )
+    return dataset.assign_coords({dim: known.get(str(dim), np.arange(size)) for dim, size in dataset.sizes.items()})
 
 
 def labelled(structure: Structure, theta: np.ndarray) -> xr.Dataset:
     """Of values by chain, draw and parameter, with or without the group effects."""
-    variables = {}
+    variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
     for name, place in structure.slices.items():
         if place.start < theta.shape[2]:
             dim = structure.dims.get(name)
@@ -56,15 +52,11 @@ def to_tree(spec: Specification, draws: Draws) -> xr.DataTree:
 
 def require_room_by_row(spec: Specification, draws: Draws, way_out: str) -> None:
     count = len(draws.flat)
-    require_memory(
-        float(count) * len(spec.rows), f"{count:,} draws for each of {len(spec.rows):,} rows", way_out
-    )
+    require_memory(float(count) * len(spec.rows), f"{count:,} draws for each of {len(spec.rows):,} rows", way_out)
 
 
 def log_likelihood_group(spec: Specification, draws: Draws) -> xr.Dataset:
-    require_room_by_row(
-        spec, draws, "loo(), check() and sensitivity() work in batches, and don't need this group."
-    )
+    require_room_by_row(spec, draws, "loo(), check() and sensitivity() work in batches, and don't need this group.")
     values = pointwise_log_likelihood(spec.structure, spec.rows, draws.flat)
     return by_row({OBSERVED: values.reshape(*draws.theta.shape[:2], -1)})
 

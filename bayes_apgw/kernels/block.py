@@ -20,6 +20,7 @@ BLOCK = 128
 LOG_ZERO = -1e100
 # From here on the family equals its limit at kappa = infinity in every digit.
 NU_LIMIT = 100.0
+_EXTREME = 400.0
 RIGHT_CENSORED, EXACT, INTERVAL = 0.0, 1.0, 2.0
 
 # Inputs: the five linear predictors, then the columns that describe a row.
@@ -72,12 +73,11 @@ def increment(
     step = share_end * width * exprel(-width)[1]
     gain = log1p_unit(step / (1.0 - step)) if step < 0.5 else soft_end - soft_start
     _, ratio, slope = exprel(kappa * gain)
-    scaled = psi * gain
-    value = scaled * ratio
-    by_log_z = share_end * kappa * value + psi * rest_start * step
-    by_alpha = log_z * by_log_z + width * (psi * share_start)
-    by_nu = value * (1.0 + psi * soft_start) - by_log_z + scaled * scaled * slope
-    return kappa * soft_start, value, gamma * by_log_z, by_alpha, by_nu
+    value = gain * ratio
+    by_log_z = share_end * kappa * value + rest_start * step
+    by_alpha = log_z * by_log_z + width * share_start
+    by_nu = value * (1.0 + psi * soft_start) - by_log_z + psi * gain * gain * slope
+    return nu + kappa * soft_start, value, gamma * by_log_z, by_alpha, by_nu
 
 
 @kernel
@@ -87,9 +87,7 @@ def log_increment(
     """The log of `increment` and its derivatives, also where z underflows."""
     # So far left H is proportional to z, so z can be scaled up and the result scaled back.
     lift = max(0.0, -500.0 - (gamma * (tau + log_end) - nu))
-    log_factor, value, by_tau, by_alpha, by_nu = increment(
-        log_start, log_end, tau, gamma, nu, psi, kappa, lift
-    )
+    log_factor, value, by_tau, by_alpha, by_nu = increment(log_start, log_end, tau, gamma, nu, psi, kappa, lift)
     return log_factor + math.log(value) - lift, by_tau / value, by_alpha / value, by_nu / value
 
 
@@ -123,6 +121,16 @@ def _from_zero(w: np.ndarray, n: int) -> None:
         w[_EXPOSURE + BY_NU + i] = value - by_log_z + lam * scaled * scaled * slope
 
 
+@inlined
+def _set_exposure(
+    w: np.ndarray, i: int, factor: float, value: float, by_tau: float, by_alpha: float, by_nu: float
+) -> None:
+    w[_EXPOSURE + i] = w[_EXPOSURE + BY_BETA + i] = factor * value
+    w[_EXPOSURE + BY_TAU + i] = factor * by_tau
+    w[_EXPOSURE + BY_ALPHA + i] = factor * by_alpha
+    w[_EXPOSURE + BY_NU + i] = factor * by_nu
+
+
 @kernel
 def _from_entry(w: np.ndarray, n: int) -> None:
     for i in range(n):
@@ -136,12 +144,24 @@ def _from_entry(w: np.ndarray, n: int) -> None:
             w[KAPPA + i],
             0.0,
         )
-        factor = exp(w[BETA + i] + log_factor)
-        w[_EXPOSURE + i] = factor * value
-        w[_EXPOSURE + BY_TAU + i] = factor * by_tau
-        w[_EXPOSURE + BY_BETA + i] = factor * value
-        w[_EXPOSURE + BY_ALPHA + i] = factor * by_alpha
-        w[_EXPOSURE + BY_NU + i] = factor * by_nu
+        _set_exposure(w, i, exp(w[BETA + i] + log_factor), value, by_tau, by_alpha, by_nu)
+
+
+@kernel
+def _rescue_extremes(w: np.ndarray, n: int, entry: bool) -> None:
+    """Redo in logs the exposures in which a factor may have underflowed, which would flatter the likelihood."""
+    count = 0
+    for i in range(n):
+        count += (abs(w[BETA + i]) > _EXTREME) | (w[NU + i] < -_EXTREME)
+    for i in range(n if count else 0):
+        start = w[LOG_ENTRY + i] if entry else LOG_ZERO
+        log_value = by_tau = by_alpha = by_nu = value = 0.0
+        if w[LOG_TIME + i] > start:
+            log_value, by_tau, by_alpha, by_nu = log_increment(
+                start, w[LOG_TIME + i], w[TAU + i], w[GAMMA + i], w[NU + i], w[PSI + i], w[KAPPA + i]
+            )
+            value = math.exp(w[BETA + i] + log_value)
+        _set_exposure(w, i, value, 1.0, by_tau, by_alpha, by_nu)
 
 
 @kernel
@@ -173,10 +193,23 @@ def _before_entry(w: np.ndarray, n: int) -> None:
         w[_BEFORE_ENTRY + BY_CURE + i] = w[LOG_TIME + i]
         w[LOG_TIME + i] = w[LOG_ENTRY + i]
     _from_zero(w, n)
+    _rescue_extremes(w, n, False)
     for i in range(n):
         w[LOG_TIME + i] = w[_BEFORE_ENTRY + BY_CURE + i]
     for i in range(5 * BLOCK):
         w[_BEFORE_ENTRY + i] = w[_EXPOSURE + i]
+
+
+@inlined
+def _mix_derivative(w: np.ndarray, n: int, by: int) -> None:
+    for i in range(n):
+        uncured, uncured_at_entry, before = w[_TAIL + i], w[_SHARE + i], w[_BEFORE_ENTRY + by + i]
+        total = before + w[_EXPOSURE + by + i]
+        w[TERM + by + i] += w[TERM + BY_CURE + i] * total
+        # Where H overflows no uncured are left, and 0 * inf must be 0.
+        at_exit = uncured * total if uncured > 0.0 else 0.0
+        at_entry = uncured_at_entry * before if uncured_at_entry > 0.0 else 0.0
+        w[_EXPOSURE + by + i] = at_exit - at_entry
 
 
 @kernel
@@ -186,33 +219,30 @@ def _mixture(w: np.ndarray, n: int) -> None:
         w[_SOFT + i], w[_SHARE + i], _ = softplus(-(w[CURE + i] + w[_BEFORE_ENTRY + i]))
     for i in range(n):
         odds = w[CURE + i] + w[_BEFORE_ENTRY + i] + w[_EXPOSURE + i]
-        soft, uncured, cured = softplus(-odds)
-        uncured_at_entry = w[_SHARE + i]
+        soft, w[_TAIL + i], cured = softplus(-odds)
         w[TERM + i] -= odds + soft
         w[_EXPOSURE + i] = w[_SOFT + i] - soft
         w[TERM + BY_CURE + i] = -cured
-        w[_EXPOSURE + BY_CURE + i] = uncured - uncured_at_entry
-        for by in range(BY_TAU, BY_CURE, BLOCK):
-            before = w[_BEFORE_ENTRY + by + i]
-            total = before + w[_EXPOSURE + by + i]
-            w[TERM + by + i] -= cured * total
-            # Where H overflows no uncured are left, and 0 * inf must be 0.
-            at_exit = uncured * total if uncured > 0.0 else 0.0
-            at_entry = uncured_at_entry * before if uncured_at_entry > 0.0 else 0.0
-            w[_EXPOSURE + by + i] = at_exit - at_entry
+        w[_EXPOSURE + BY_CURE + i] = w[_TAIL + i] - w[_SHARE + i]
+    _mix_derivative(w, n, BY_TAU)
+    _mix_derivative(w, n, BY_BETA)
+    _mix_derivative(w, n, BY_ALPHA)
+    _mix_derivative(w, n, BY_NU)
 
 
 @kernel
 def _background(w: np.ndarray, n: int) -> None:
     for i in range(n):
         excess, other = w[TERM + i] - w[BACKGROUND_INTERVAL + i], w[BACKGROUND_EVENT + i]
-        soft, share, _ = softplus(-abs(excess - other))
-        share = 1.0 - share if excess > other else share
+        soft, smaller, larger = softplus(-abs(excess - other))
+        w[_SHARE + i] = larger if excess > other else smaller
         w[TERM + i] = (other if other > excess else excess) + soft
         w[_EXPOSURE + i] += w[BACKGROUND_EXPOSURE + i]
-        for by in range(BY_TAU, BY_CURE + BLOCK, BLOCK):
-            slope = w[TERM + by + i]
-            w[TERM + by + i] = share * slope if share > 0.0 else 0.0
+    for by in range(BY_TAU, BY_CURE + BLOCK, BLOCK):
+        slopes, shares = w[TERM + by :], w[_SHARE:]
+        for i in range(n):
+            scaled = shares[i] * slopes[i]
+            slopes[i] = scaled if shares[i] > 0.0 else 0.0
 
 
 @inlined
@@ -235,6 +265,7 @@ def evaluate(w: np.ndarray, n: int, entry: bool, intervals: bool, mixture: bool,
     _from_zero(w, n)
     if entry:
         _from_entry(w, n)
+    _rescue_extremes(w, n, entry)
     if intervals:
         _intervals(w, n)
     if mixture:

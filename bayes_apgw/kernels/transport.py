@@ -20,9 +20,7 @@ _SIZES, _KNOTS, _SPINE, _ORIGIN, _BASIS, _BOUNDS, _ANCHORS, _PROJECTION, _GROUPS
 
 
 @kernel
-def _bend(
-    u: np.ndarray, packed: Any, v: np.ndarray, by_v: np.ndarray, by_log_det: float, by_u: np.ndarray
-) -> float:
+def _bend(u: np.ndarray, packed: Any, v: np.ndarray, by_v: np.ndarray, by_log_det: float, by_u: np.ndarray) -> float:
     """v[0] = s(u[0]); the other v are m(u[0]) + L(u[0]) u, with L triangular. All are cubic splines."""
     d, knots, table = len(v), section(packed, _KNOTS), section(packed, _SPINE)
     if not len(table):
@@ -84,9 +82,7 @@ def _shift_beta(theta: np.ndarray, d: int, packed: Any, by_theta: np.ndarray) ->
         x_tau, x_alpha, x_nu = row[5:], row[5 + d :], row[5 + 2 * d :]
         tau, gamma = row[2] + dot(x_tau, theta, d), math.exp(row[3] + dot(x_alpha, theta, d))
         nu = min(row[4] + dot(x_nu, theta, d), NU_LIMIT)
-        level, by_tau, by_alpha, by_nu = log_increment(
-            row[0], row[1], tau, gamma, nu, math.exp(nu), math.expm1(nu)
-        )
+        level, by_tau, by_alpha, by_nu = log_increment(row[0], row[1], tau, gamma, nu, math.exp(nu), math.expm1(nu))
         by_level = -dot(weights, by_theta, d)
         for k in range(d):
             theta[k] -= weights[k] * level
@@ -108,9 +104,7 @@ def _run(
         theta[j], slopes[j], log_slope, log_slopes[j] = _bounded(w[j], bounds[j], bounds[d + j])
         log_det += log_slope
 
-    for g in range(
-        d, len(u)
-    ):  # A row: the SD's position, the information, the score, and its decline with w.
+    for g in range(d, len(u)):  # A row: the SD's position, the information, the score, and its decline with w.
         row = groups[(g - d) * (3 + d) :]
         sd, score = theta[int(row[0])], row[2] - dot(row[3:], w, d)
         variance = sd * sd / (1.0 + sd * sd * row[1])

@@ -59,9 +59,7 @@ class _Groups:
             style.add_legend(ax, entries, **outside if len(self.outcomes) > _MOST_LEGEND_INSIDE else {})
 
     def axes(self, ax: Axes | None, extra_height: float = 0.0) -> Axes:
-        return style.axes_or_new(
-            ax, 9.0 if len(self.outcomes) > _MOST_LEGEND_INSIDE else 6.4, 4.2 + extra_height
-        )
+        return style.axes_or_new(ax, 9.0 if len(self.outcomes) > _MOST_LEGEND_INSIDE else 6.4, 4.2 + extra_height)
 
 
 def plot_survival(
@@ -105,9 +103,7 @@ def plot_hazard(source: Source, strata: Strata, bins: int | None, ci_prob: float
     ax = groups.axes(ax)
 
     fitted = {label: Interval.of(draws, ci_prob) for label, draws in curves.items()}
-    observed = {
-        label: Interval(*table[["hazard", "lower", "upper"]].to_numpy().T) for label, table in rates.items()
-    }
+    observed = {label: Interval(*table[["hazard", "lower", "upper"]].to_numpy().T) for label, table in rates.items()}
     data, model = (Interval(*np.hstack(list(part.values()))) for part in (observed, fitted))
     highest = 1.05 * min(np.nanmax(data.upper), 2 * np.nanmax(data.median) or np.inf)
     model_top = useful_limits(model, [], False, trim=0.05)[1]

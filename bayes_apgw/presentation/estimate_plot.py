@@ -72,9 +72,7 @@ def _plot_curves(estimate: "Estimate", dim: str, interval: Interval, ci_prob: fl
     elif (beyond := _extrapolated(estimate).reshape(len(labels), -1).any(axis=0)).any():
         entries += style.mark_beyond(ax, points[beyond].min(), "x")
     style.mark_null(ax, reading.null, "y")
-    ax.set_xlabel(
-        style.literal(reading.time_label) if dim == "time" else "q, the share who have had the event"
-    )
+    ax.set_xlabel(style.literal(reading.time_label) if dim == "time" else "q, the share who have had the event")
     ax.set_ylabel(_value_label(estimate, 44))
     style.add_legend(ax, entries)
     style.add_notes(ax, _curve_notes(estimate, dim, log))
@@ -114,9 +112,7 @@ def _plot_rows(estimate: "Estimate", interval: Interval, ci_prob: float, ax: Axe
     beyond = _extrapolated(estimate)[order] & (not on_axis or limits[1] <= reading.follow_up)
     entries = style.mark_beyond(ax, reading.follow_up, "x") if on_axis else []
     style.mark_null(ax, reading.null, "x")
-    ax.set_ylim(
-        (count - 0.7 + offset, -0.95) if shaped else (count - 0.4 + count / 100 + offset, -0.7 - count / 100)
-    )
+    ax.set_ylim((count - 0.7 + offset, -0.95) if shaped else (count - 0.4 + count / 100 + offset, -0.7 - count / 100))
     interval_name = f"median and {style.percent(ci_prob)} credible interval"
     with style.making_room(ax):
         ax.set_xlabel(f"{_value_label(estimate, 64)}\n({interval_name})")
@@ -171,9 +167,7 @@ def _draw_shapes(ax: Axes, cells: np.ndarray, no_cure: np.ndarray, limits: Limit
 def _remark(ax: Axes, place: float, text: str) -> None:
     if text:
         where = ax.get_yaxis_transform()
-        ax.annotate(
-            text, (1, place), (-6, -4), where, "offset points", ha="right", va="top", fontsize="small"
-        )
+        ax.annotate(text, (1, place), (-6, -4), where, "offset points", ha="right", va="top", fontsize="small")
 
 
 def _extrapolated(estimate: "Estimate") -> np.ndarray:
@@ -194,9 +188,7 @@ def _odd_draws(cells: np.ndarray, log: bool) -> dict[str, np.ndarray]:
 
 
 def _oddities(cells: np.ndarray, log: bool) -> str:
-    return "; ".join(
-        f"{name} with probability {_up_to(shares)}" for name, shares in _odd_draws(cells, log).items()
-    )
+    return "; ".join(f"{name} with probability {_up_to(shares)}" for name, shares in _odd_draws(cells, log).items())
 
 
 def _up_to(shares: np.ndarray) -> str:

@@ -77,9 +77,7 @@ def draw_band(ax: Axes, x: np.ndarray, interval: Interval, limits: Limits, style
     return draw_median(ax, x, interval.median, limits, style, label)
 
 
-def draw_median(
-    ax: Axes, x: np.ndarray, median: np.ndarray, limits: Limits, style: Look, label: str
-) -> Line2D:
+def draw_median(ax: Axes, x: np.ndarray, median: np.ndarray, limits: Limits, style: Look, label: str) -> Line2D:
     for beyond, head in ((median < limits[0], "v"), (median > limits[1], "^")):
         _arrowheads(ax, x[beyond][:: max(len(x) // 25, 1)], head, style)
     values = _placeable(median, limits, ax.get_yscale())
@@ -134,9 +132,7 @@ def _arrowheads(ax: Axes, places: np.ndarray, head: str, style: Look) -> None:
     if len(places):
         edge = np.full(len(places), float(head in "^>"))
         x, y, where = (
-            (places, edge, ax.get_xaxis_transform())
-            if head in "v^"
-            else (edge, places, ax.get_yaxis_transform())
+            (places, edge, ax.get_xaxis_transform()) if head in "v^" else (edge, places, ax.get_yaxis_transform())
         )
         ax.plot(x, y, head, transform=where, color=style.colour, markersize=6, clip_on=False, gid="arrow")
 

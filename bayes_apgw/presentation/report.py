@@ -80,9 +80,7 @@ def _data(fit: "Fit", section: Section) -> None:
     lines["Longest follow-up"] = f"{facts.follow_up:,.5g} {arguments.time_unit or ''}".strip()
     section.facts(lines)
     roles = {"time": "Times", "event": "events", "time_upper": "upper bounds", "entry": "entry times"}
-    named = [
-        f"{role} in “{getattr(arguments, name)}”" for name, role in roles.items() if getattr(arguments, name)
-    ]
+    named = [f"{role} in “{getattr(arguments, name)}”" for name, role in roles.items() if getattr(arguments, name)]
     section.text(f"{', '.join(named)}.")
     if arguments.weights is not None:
         section.text(f"Outcomes are counted by the weights in “{arguments.weights}”.")
@@ -109,9 +107,7 @@ def _model(fit: "Fit", section: Section) -> None:
     section.text(f"{time_scale_line(spec)}.")
     section.table(pd.DataFrame({"prior": spec.prior.texts}, spec.structure.labels))
     if (borrow := spec.arguments.borrow) is not None:
-        section.text(
-            f"The prior is multiplied by an earlier study's likelihood, to the power {borrow.weight:g}."
-        )
+        section.text(f"The prior is multiplied by an earlier study's likelihood, to the power {borrow.weight:g}.")
 
 
 def _diagnostics(fit: "Fit", section: Section) -> None:

@@ -42,9 +42,7 @@ class _Audience:
     def __init__(self, fit: "Fit", arms: list[str], all_cause: bool = False) -> None:
         spec = fit._spec
         self.options: dict[str, Any] = {"progressbar": False, "all_cause": all_cause}
-        self.standardised = spec.facts.patterns is None or (
-            all_cause and bool(spec.arguments.background_columns)
-        )
+        self.standardised = spec.facts.patterns is None or (all_cause and bool(spec.arguments.background_columns))
         binned, self.notes = fit, []
         if self.standardised:
             binned = with_binned_covariates(fit, arms, all_cause)
@@ -52,9 +50,7 @@ class _Audience:
             members = len(self.rows)
             self.notes.append("Estimates are standardised: averaged over everyone's covariates.")
             if binned is not fit:
-                self.notes.append(
-                    "Subjects of like risk are pooled for this, which is a close approximation."
-                )
+                self.notes.append("Subjects of like risk are pooled for this, which is a close approximation.")
         else:
             self.rows = pd.DataFrame(spec.facts.patterns, index=None if spec.structure.covariates else [0])
             members = len(self.rows) * (_GROUP_NODES if spec.structure.groups else 1)
@@ -71,16 +67,12 @@ class _Audience:
             return {"": method(self.rows, **options)}
         for column, levels in arms.items():
             return {
-                f"{column} = {level}": method(
-                    self.rows.assign(**{column: level}), standardize=True, **options
-                )
+                f"{column} = {level}": method(self.rows.assign(**{column: level}), standardize=True, **options)
                 for level in levels
             }
         return {"": method(self.rows, standardize=True, **options)}
 
-    def contrast(
-        self, quantity: str, column: str, levels: list[Any], **arguments: Any
-    ) -> dict[str, Estimate]:
+    def contrast(self, quantity: str, column: str, levels: list[Any], **arguments: Any) -> dict[str, Estimate]:
         rows = self.rows if self.standardised else self.rows.assign(**{column: levels[0]}).drop_duplicates()
         options = self.options | arguments | {"standardize": self.standardised}
         return {"": self.fit.contrast(quantity, column, levels, newdata=rows, **options)}
@@ -121,9 +113,7 @@ class Estimates:
         if draw_count(shown) < _FEWEST_DRAWS <= draw_count(fit):
             section.text(f"The bands use {draw_count(shown):,} of the draws, so their edges are rough.")
         with section.attempt():
-            section.plot(
-                partial(shown.plot_survival, self._by), f"{scale} survival, over the data's own curves."
-            )
+            section.plot(partial(shown.plot_survival, self._by), f"{scale} survival, over the data's own curves.")
         section.plot(partial(shown.plot_hazard, self._by), f"{scale} hazard, over the data's event rates.")
 
     @property
@@ -137,9 +127,7 @@ class Estimates:
 
     def all_cause(self, fit: "Fit", section: Section) -> None:
         if isinstance(column := fit._spec.arguments.background, str):
-            section.text(
-                f"Left out: this needs a table of hazards, and “{column}” gives the hazard only at exit."
-            )
+            section.text(f"Left out: this needs a table of hazards, and “{column}” gives the hazard only at exit.")
             return
         section.text("All-cause survival includes the background hazard. The mean is over a whole lifetime.")
         audience = _Audience(fit, list(self.two_level), all_cause=True)
@@ -149,24 +137,18 @@ class Estimates:
     def contrasts(self, fit: "Fit", section: Section) -> None:
         audience = self._net
         section.text(
-            " ".join(
-                ["P(benefit) is the probability that the first level named does better.", *audience.notes]
-            )
+            " ".join(["P(benefit) is the probability that the first level named does better.", *audience.notes])
         )
         for column, levels in self.two_level.items():
             section.subheading(f"{column} = {levels[1]} against {levels[0]}")
             self._show(section, audience.contrast("survival", column, levels, times=self._landmarks))
-            self._show(
-                section, audience.contrast("hazard", column, levels, times=self._landmarks, kind="ratio")
-            )
+            self._show(section, audience.contrast("hazard", column, levels, times=self._landmarks, kind="ratio"))
             self._show(section, audience.contrast("rmst", column, levels))
 
     def cure(self, fit: "Fit", section: Section) -> None:
         spec = fit._spec
         if not spec.structure.allows_cure:
-            section.text(
-                "This model rules out cure: kappa is fixed at 0 or more, so everyone has the event in time."
-            )
+            section.text("This model rules out cure: kappa is fixed at 0 or more, so everyone has the event in time.")
             return
         net = "" if spec.arguments.background is None else " It is net of the background hazard."
         section.text(f"The cure proportion is the share that never has the event.{net}")
@@ -179,9 +161,7 @@ class Estimates:
             section.plot(cure[""].plot, "The cure proportion, with its credible interval.")
         if spec.stored_rows is not None:
             _, table, *sentences = audience.fit.follow_up(self._by)._display()
-            section.table(
-                pd.DataFrame(table), "Follow-up, and the share of eventual events that is still unseen"
-            )
+            section.table(pd.DataFrame(table), "Follow-up, and the share of eventual events that is still unseen")
             section.text(" ".join(map(str, sentences)))
 
     def _survival(self, section: Section, audience: _Audience) -> None:
@@ -197,17 +177,14 @@ class Estimates:
         lines = pd.concat(list(_labelled_summaries(estimates)))
         if estimate.draws.sizes.get("time", 1) > 1:
             figures = [
-                f"{cell(m)} ({cell(a)}, {cell(b)})"
-                for m, a, b in lines[["median", "lower", "upper"]].to_numpy()
+                f"{cell(m)} ({cell(a)}, {cell(b)})" for m, a, b in lines[["median", "lower", "upper"]].to_numpy()
             ]
             times = [self._time(time) for time in estimate.draws["time"].to_numpy()]
             table = pd.DataFrame(np.reshape(figures, (-1, len(times))), lines.index[:: len(times)], times)
             caption += " (median and 95% interval)"
         else:
             caption += (
-                f", up to {self._time(float(estimate.draws['time'][0]))}"
-                if "time" in estimate.draws.dims
-                else ""
+                f", up to {self._time(float(estimate.draws['time'][0]))}" if "time" in estimate.draws.dims else ""
             )
             table = lines.drop(columns=["sd", "scale"], errors="ignore")
             idle = [c for c in ("extrapolated", "prob_infinite") if c in table and not table[c].any()]

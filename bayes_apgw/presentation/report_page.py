@@ -92,9 +92,7 @@ class Section:
     def facts(self, values: Mapping[str, str]) -> None:
         self.blocks.append({"kind": "facts", "pairs": list(values.items())})
 
-    def table(
-        self, table: pd.DataFrame, caption: str = "", folded: bool = False, missing: str = "n/a"
-    ) -> None:
+    def table(self, table: pd.DataFrame, caption: str = "", folded: bool = False, missing: str = "n/a") -> None:
         """An index of labels becomes the first column."""
         labelled = not pd.api.types.is_integer_dtype(table.index) and any(table.index)
         columns = [table.index.to_series()] * labelled + [values for _, values in table.items()]
@@ -123,9 +121,7 @@ class Section:
             with plt.ioff():
                 drawn = draw()
                 figure = drawn.figure if isinstance(drawn, Axes) else drawn.viz["figure"].item()
-                figure.savefig(
-                    image, format="png", dpi=_DPI, bbox_inches="tight", metadata={"Software": None}
-                )
+                figure.savefig(image, format="png", dpi=_DPI, bbox_inches="tight", metadata={"Software": None})
         finally:
             for number in set(plt.get_fignums()) - before:
                 plt.close(number)

@@ -60,9 +60,7 @@ def with_binned_covariates(fit: "Fit", arms: list[str], all_cause: bool = False)
         return fit
 
     centre = Predictor(Engine.of(spec, np.median(fit._draws.flat, axis=0)[None, None], 0, warns=False))
-    risk = (
-        centre.cumulative_hazard(frame, spec.facts.follow_up / 2, progressbar=False).draws.to_numpy().ravel()
-    )
+    risk = centre.cumulative_hazard(frame, spec.facts.follow_up / 2, progressbar=False).draws.to_numpy().ravel()
     keys = [pd.factorize(frame[column])[0] for column in arms]
     if matched:  # A life table's first column is age.
         keys.append(np.ceil(pd.to_numeric(frame[matched[0]]).rank(pct=True).to_numpy() * _AGE_BANDS))

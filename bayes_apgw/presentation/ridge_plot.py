@@ -39,7 +39,5 @@ def plot_ridge(tree: xr.DataTree, **kwargs: Any) -> Any:
         diverging = tree["sample_stats"]["diverging"]
         count = int(diverging.sum())
         marked = f"{count:,} of {diverging.size:,} draws diverged (crosses)" if count else "no divergences"
-        matrix.viz["figure"].item().suptitle(
-            f"Posterior at the covariates' means; {marked}", fontsize="medium"
-        )
+        matrix.viz["figure"].item().suptitle(f"Posterior at the covariates' means; {marked}", fontsize="medium")
     return matrix

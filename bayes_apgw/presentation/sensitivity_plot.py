@@ -32,14 +32,10 @@ def plot_sensitivity(sensitivity: "Sensitivity", ax: Axes | None) -> Axes:
         lines, look = table[table["cell"] == cell], style.look(k)
         offset = 0.7 * ((k + 0.5) / len(cells) - 0.5)
         for ok, part in lines.groupby(lines["ok"].astype(bool)):
-            draw_intervals(
-                ax, part["place"].to_numpy() + offset, _interval(part), limits, look, hollow=not ok
-            )
+            draw_intervals(ax, part["place"].to_numpy() + offset, _interval(part), limits, look, hollow=not ok)
         fitted = lines[lines["analysis"] == "fitted"].iloc[0]
         if limits[0] < fitted["median"] < limits[1]:
-            ax.axvline(
-                fitted["median"], color=look.colour, linestyle=":", linewidth=1, zorder=1, gid="fitted"
-            )
+            ax.axvline(fitted["median"], color=look.colour, linestyle=":", linewidth=1, zorder=1, gid="fitted")
         key = style.line_key(fitted["estimate"], color=look.colour, marker=look.marker)
         entries += [key] * (fitted["estimate"] != sensitivity.label)
     style.mark_null(ax, null, "x")
@@ -57,9 +53,7 @@ def plot_sensitivity(sensitivity: "Sensitivity", ax: Axes | None) -> Axes:
         if "Structure" in names:
             _beside(ax, names.index("Structure"), "LOO difference (SE)", fontweight="bold")
     entries.append(style.line_key("as fitted", linestyle=":", linewidth=1))
-    style.add_legend(
-        ax, entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3 if len(cells) < 3 else 2
-    )
+    style.add_legend(ax, entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3 if len(cells) < 3 else 2)
     return ax
 
 

@@ -80,9 +80,7 @@ class Column:
 
     def grouped(self) -> set[str]:
         """Those of `decimals` that come with the other mark between thousands, as in 1,234.5."""
-        return {
-            mark for mark in self.decimals() if OTHER_MARK[mark] in "".join(self.values[self._only(mark)])
-        }
+        return {mark for mark in self.decimals() if OTHER_MARK[mark] in "".join(self.values[self._only(mark)])}
 
     def convert(self, marks: Marks) -> pd.Series:
         """The column in its final type."""

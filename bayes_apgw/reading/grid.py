@@ -35,9 +35,7 @@ class Grid:
 
     def show(self, row: int) -> str:
         """A row's place and its first cells."""
-        filled = [
-            trim(cell)[:40] if isinstance(cell, str) else cell for cell in self.cells[row] if cell != ""
-        ]
+        filled = [trim(cell)[:40] if isinstance(cell, str) else cell for cell in self.cells[row] if cell != ""]
         return f"{self.place(row)} ({listing(filled, 6)})"
 
     def skipping(self, rows: Iterable[int]) -> str:
@@ -127,8 +125,7 @@ def _find_header(grid: Grid) -> int:
         raise DataError(
             f"Column names were expected, but {grid.show(doubtful)} holds numbers or dates. Give the "
             f"{grid.unit} of the names, as in {option('header_row', int(grid.lines[top]))}, or add names "
-            "if there are none."
-            + (" If the fields are split wrongly, give delimiter=." if grid.delimiter else "")
+            "if there are none." + (" If the fields are split wrongly, give delimiter=." if grid.delimiter else "")
         )
     return top
 

@@ -82,9 +82,7 @@ def _read(texts: list[str], joined: str, decimal: str) -> np.ndarray:
             return np.array(pointed, dtype=object).astype(float)
     if decimal not in joined:
         texts = [text if other not in text or text[-4:-3] == other else "" for text in texts]
-    return np.array(
-        [float(plain(text, decimal)) if text and fits(text, decimal) else np.nan for text in texts]
-    )
+    return np.array([float(plain(text, decimal)) if text and fits(text, decimal) else np.nan for text in texts])
 
 
 def numbers_among(texts: tuple[str, ...]) -> list[float]:

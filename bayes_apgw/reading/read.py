@@ -153,9 +153,7 @@ def _span(text: str) -> range:
     match = re.fullmatch(r"([1-9]\d{0,11})(?:-(\d{1,12}))?", text)
     span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else None
     if not span:
-        raise DataError(
-            f'skip_rows= takes numbers counted from 1 and ranges such as "290-295", not {text!r}.'
-        )
+        raise DataError(f'skip_rows= takes numbers counted from 1 and ranges such as "290-295", not {text!r}.')
     return span
 
 
@@ -173,8 +171,6 @@ def _checked_encoding(encoding: str | None) -> str | None:
 def _checked_delimiter(delimiter: str | None) -> str | None:
     if delimiter in ("tab", "\\t"):
         return "\t"
-    if delimiter is not None and (
-        not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'
-    ):
+    if delimiter is not None and (not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'):
         raise DataError(f'delimiter= takes one character, such as ";", or "tab", not {delimiter!r}.')
     return delimiter

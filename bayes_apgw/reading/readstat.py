@@ -54,8 +54,6 @@ def read_statistical(path: Path, options: Options) -> pd.DataFrame:
 def _check_transport(raw: bytes) -> None:
     """A transport file states no count of rows, so the reader can't tell where its table ends."""
     if len(raw) % 80:
-        raise DataError(
-            "The file is cut short, or is no SAS transport file: those have whole 80-byte records."
-        )
+        raise DataError("The file is cut short, or is no SAS transport file: those have whole 80-byte records.")
     if raw.count(b"HEADER RECORD*******MEMB") > 1:
         raise DataError("The transport file holds several data sets. Export the one you need on its own.")

@@ -102,9 +102,7 @@ def _column(name: str, value: Any) -> pd.Series:
         return _classed_column(name, value)
     # scale() leaves a matrix of one column.
     if not hasattr(value, "shape") or value.shape[1:] not in ((), (1,)):
-        raise DataError(
-            f"Column {name!r} is a list, a matrix or a Surv object. In R, split it up or drop it."
-        )
+        raise DataError(f"Column {name!r} is a list, a matrix or a Surv object. In R, split it up or drop it.")
     if value.dtype.kind in "USO":
         return pd.Series(_texts(value.ravel()))
     if value.dtype.kind == "c":

@@ -67,9 +67,7 @@ def check_cells(count: int) -> None:
 
 def undecodable() -> DataError:
     """The error for a statistical package's file whose text is in an unstated encoding."""
-    return DataError(
-        f"The file's text can't be decoded. Give its encoding, as in {option('encoding', 'cp1252')}."
-    )
+    return DataError(f"The file's text can't be decoded. Give its encoding, as in {option('encoding', 'cp1252')}.")
 
 
 def load_reader(package: str) -> ModuleType:
@@ -77,9 +75,7 @@ def load_reader(package: str) -> ModuleType:
     try:
         return importlib.import_module(package)
     except ImportError as error:
-        raise DataError(
-            f'This kind of file needs the package {package}: pip install "bayes-apgw[files]".'
-        ) from error
+        raise DataError(f'This kind of file needs the package {package}: pip install "bayes-apgw[files]".') from error
 
 
 @contextmanager

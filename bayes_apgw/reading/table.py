@@ -67,9 +67,7 @@ def _refuse_notes(columns: list[Column], body: Grid) -> None:
         notes[row] |= len(filled) == 1 < len(columns) - 1 or all(set(text) <= set("-=:") for text in filled)
     rows = np.flatnonzero(notes & ~has_number).tolist()
     if rows:
-        or_header = f" If it holds the column names, give {option('header_row', int(body.lines[0]))}." * (
-            rows[0] == 0
-        )
+        or_header = f" If it holds the column names, give {option('header_row', int(body.lines[0]))}." * (rows[0] == 0)
         raise DataError(
             f"There are no numbers on {body.show(rows[0])}, which looks like units, a note or a second "
             f"header. Leave it out with {body.skipping(rows)}.{or_header}"
@@ -82,9 +80,7 @@ def _refuse_unlabelled_total(frame: pd.DataFrame, body: Grid) -> None:
     above, last = numbers[:-1], numbers[-1]
     with np.errstate(over="ignore", invalid="ignore"):
         # Among a few small counts, the last can equal the sum of the others by chance.
-        totals = np.isclose(np.nansum(above, axis=0), last, rtol=1e-4, atol=0) & (
-            (above > 0).sum(axis=0) >= 8
-        )
+        totals = np.isclose(np.nansum(above, axis=0), last, rtol=1e-4, atol=0) & ((above > 0).sum(axis=0) >= 8)
     totals &= last > np.nanmax(above, axis=0, initial=0)
     if totals.any() and totals.sum() >= np.isfinite(last).sum() / 2:
         raise DataError(

@@ -24,9 +24,7 @@ def read_workbook(raw: bytes, sheet: str | None) -> Grid:
             # zipfile unpacks no more than the size that a member declares.
             check_bytes(sum(member.file_size for member in archive.infolist()))
             if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
-                raise DataError(
-                    "The file is a zip archive but no xlsx workbook. Unpack it, or save it as xlsx."
-                )
+                raise DataError("The file is a zip archive but no xlsx workbook. Unpack it, or save it as xlsx.")
         with closing(_open(raw, data_only=True)) as book:
             chosen = _choose_sheet(book, sheet)
             valueless: set[tuple[int, int]] = set()
@@ -59,9 +57,7 @@ def _choose_sheet(book: Any, name: str | None) -> Any:
     used = [title for title, rows in starts.items() if rows]
     tables = [title for title in used if any(any(map(is_datum, row)) for row in starts[title][1:])] or used
     if len(tables) > 1:
-        raise DataError(
-            f"Several sheets hold data: {listing(tables)}. Choose one, as in {option('sheet', tables[0])}."
-        )
+        raise DataError(f"Several sheets hold data: {listing(tables)}. Choose one, as in {option('sheet', tables[0])}.")
     if not tables:
         raise DataError("The workbook's visible sheets are empty.")
     return sheets[tables[0]]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..data.background import BackgroundTable, LifeTable, PiecewiseHazard
 from ..data.outcome import OutcomeColumns
-from ..data.table import as_frame
+from ..data.table import as_frame, require_name
 from ..errors import DataError, unknown_name
 from ..family.parameters import NATURAL_NAME, to_link
 
@@ -65,9 +65,7 @@ class Arguments(OutcomeColumns):
             formula = getattr(self, name)
             if not isinstance(formula, str) and (formula is not None or name in ("alpha", "nu")):
                 hint = " To hold a parameter at a value, use fixed=." if is_number(formula) else ""
-                raise DataError(
-                    f'{name}= must be a formula, such as "1" or "treatment + age", not {formula!r}.{hint}'
-                )
+                raise DataError(f'{name}= must be a formula, such as "1" or "treatment + age", not {formula!r}.{hint}')
         for name in ("priors", "fixed", "groups"):
             if not isinstance(getattr(self, name), Mapping | None):
                 raise DataError(f'{name}= must be a dict by component, as in {name}={{"beta": ...}}.')
@@ -77,9 +75,7 @@ class Arguments(OutcomeColumns):
         if scale != "auto" and not (is_number(scale) and 0 < float(scale) < math.inf):
             raise DataError(f'time_scale= must be "auto" or a positive number, not {scale!r}.')
         if not isinstance(self.background, str | PiecewiseHazard | LifeTable | None):
-            raise DataError(
-                "background= must be the name of a column of rates, a PiecewiseHazard or a LifeTable."
-            )
+            raise DataError("background= must be the name of a column of rates, a PiecewiseHazard or a LifeTable.")
         if not isinstance(self.borrow, PowerPrior | None):
             raise DataError("borrow= must be a priors.PowerPrior(earlier_data, weight).")
         self._check_combinations()
@@ -88,13 +84,12 @@ class Arguments(OutcomeColumns):
         held, formulas = self.held, self.formulas
         if "tau" in held and self.time_scale != "auto":
             raise DataError("time_scale= and a fixed phi or tau both set the time scale. Give one of them.")
-        for name in self.groups or {}:
+        for name, column in (self.groups or {}).items():
+            require_name(column)
             if name not in COMPONENTS:
                 raise unknown_name("component in groups=", name, COMPONENTS)
             if name in held or (name == "cure" and self.cure is None):
-                raise DataError(
-                    f"groups= names {name}, which this model doesn't estimate. Give it a formula."
-                )
+                raise DataError(f"groups= names {name}, which this model doesn't estimate. Give it a formula.")
         if self.cure is not None and (
             formulas.get("nu", "1").strip() != "1" or "nu" in (self.groups or {}) or held.get("nu", 0) < 0
         ):
@@ -103,9 +98,7 @@ class Arguments(OutcomeColumns):
                 'Leave nu="1", or fix kappa at 0 or more.'
             )
         if not formulas:
-            raise DataError(
-                "Every parameter is fixed, so there is nothing to estimate. Use Lifetime for that."
-            )
+            raise DataError("Every parameter is fixed, so there is nothing to estimate. Use Lifetime for that.")
 
     @property
     def held(self) -> dict[str, float]:
@@ -116,16 +109,12 @@ class Arguments(OutcomeColumns):
                 raise unknown_name("parameter in fixed=", name, _LINK_NAME)
             link = _LINK_NAME[name]
             if link in held:
-                raise DataError(
-                    f"fixed= gives both {link} and {NATURAL_NAME[link]}, which are one parameter."
-                )
+                raise DataError(f"fixed= gives both {link} and {NATURAL_NAME[link]}, which are one parameter.")
             lowest = -math.inf if name == link else -1 if link == "nu" else 0
             if not (is_number(value) and value > lowest and (value < math.inf or link == "nu")):
                 raise DataError(f"fixed= gives {name} = {value!r}, but it must be a number above {lowest}.")
             if (getattr(self, link) or "1").strip() != "1":
-                raise DataError(
-                    f"{name} is fixed, so {link} can't have the formula {getattr(self, link)!r} too."
-                )
+                raise DataError(f"{name} is fixed, so {link} can't have the formula {getattr(self, link)!r} too.")
             held[link] = float(value if name == link else to_link(np, link, value))
         return held
 

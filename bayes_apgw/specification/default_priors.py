@@ -33,9 +33,7 @@ def build_prior(given: Mapping[str, Any], structure: Structure, rows: Rows) -> P
             own[k], texts[k] = description, f"{preliz_bridge.text(description)}, default"
         elif support(preliz_bridge.to_preliz(own[k]))[0] < 0:
             why = (
-                "With cure=, kappa is 0 or more, and so is nu"
-                if "nu[" in structure.labels[k]
-                else "An SD is positive"
+                "With cure=, kappa is 0 or more, and so is nu" if "nu[" in structure.labels[k] else "An SD is positive"
             )
             raise DataError(
                 f"{why}, but the prior of {structure.labels[k]} allows negative values. "
@@ -51,8 +49,7 @@ def build_prior(given: Mapping[str, Any], structure: Structure, rows: Rows) -> P
             block[:, [*range(place.start, place.stop), -1]] = _default_rows(name, free, structure, rows)
             blocks.append(block)
             texts |= {
-                place.start + k: t
-                for k, t in zip(free, _texts(name, free, block[:, place], structure), strict=True)
+                place.start + k: t for k, t in zip(free, _texts(name, free, block[:, place], structure), strict=True)
             }
     system = np.concatenate(blocks)
     return Prior(dict(sorted(own.items())), system[:, :-1], system[:, -1], [texts[k] for k in range(size)])
@@ -66,25 +63,18 @@ def _user_priors(given: Mapping[str, Any], structure: Structure) -> dict[int, di
         if name not in variables:
             raise unknown_name("estimated component in priors=", name, variables)
         columns = variables[name]
-        for column, dist in (
-            choice if isinstance(choice, Mapping) else dict.fromkeys(columns, choice)
-        ).items():
+        for column, dist in (choice if isinstance(choice, Mapping) else dict.fromkeys(columns, choice)).items():
             if column not in columns:
                 raise unknown_name(f"coefficient of {name} in priors=", column, columns)
-            own[structure.slices[name].start + columns.index(column)] = description = preliz_bridge.describe(
-                dist
-            )
+            own[structure.slices[name].start + columns.index(column)] = description = preliz_bridge.describe(dist)
             if not preliz_bridge.is_proper(description):
-                raise DataError(
-                    f"The prior {preliz_bridge.text(description)} of {name} has invalid parameters."
-                )
+                raise DataError(f"The prior {preliz_bridge.text(description)} of {name} has invalid parameters.")
     return own
 
 
 def _bounded_defaults(structure: Structure) -> dict[int, dict[str, Any]]:
     defaults = {
-        structure.slices[f"{n}_sd"].start: {"dist": "HalfNormal", "sigma": _GROUP_SD[n]}
-        for n in structure.groups
+        structure.slices[f"{n}_sd"].start: {"dist": "HalfNormal", "sigma": _GROUP_SD[n]} for n in structure.groups
     }
     if structure.mixture and "nu" in structure.designs:
         mu, sigma = _AT_CENTRE["nu"]
@@ -125,15 +115,11 @@ def _texts(name: str, free: list[int], block: np.ndarray, structure: Structure) 
     design = structure.designs[name]
     mean, sd = at_centre(name, structure)
     if not design.has_intercept:
-        return [f"default: the predictor is Normal({mean:.4g}, {sd:.4g}) at the covariates' means"] * len(
-            free
-        )
+        return [f"default: the predictor is Normal({mean:.4g}, {sd:.4g}) at the covariates' means"] * len(free)
     sds = np.linalg.norm(np.linalg.inv(block[:, free]), axis=1)
     centre = " at the covariates' means" if len(design.names) > 1 else ""
     correlated = ", correlated to suit the covariates" if len(free) - (0 in free) > 1 else ""
     return [
-        f"Normal(0, {slope_sd:.4g}){correlated}, default"
-        if k
-        else f"Normal({mean:.4g}, {sd:.4g}){centre}, default"
+        f"Normal(0, {slope_sd:.4g}){correlated}, default" if k else f"Normal({mean:.4g}, {sd:.4g}){centre}, default"
         for k, slope_sd in zip(free, sds, strict=True)
     ]

@@ -32,6 +32,14 @@ def time_scale_line(spec: Specification) -> str:
     return f"Time scale: {structure.time_scale:.5g}{unit}{origin}; {role}"
 
 
+def time_label(spec: Specification) -> str:
+    """For an axis. A column's name may tell the unit, unless it is only a lower bound."""
+    arguments = spec.arguments
+    return (
+        f"time ({arguments.time_unit})" if arguments.time_unit else "time" if arguments.time_upper else arguments.time
+    )
+
+
 def data_line(spec: Specification) -> str:
     counts = ", ".join(f"{count:,.10g} {kind}" for kind, count in spec.facts.counts.items())
     weighted = "" if spec.arguments.weights is None else " (outcomes counted by weight)"
@@ -67,9 +75,7 @@ def prior_lines(spec: Specification) -> list[str]:
     width = max(map(len, labels))
     lines = [f"{label:<{width}} ~ {text}" for label, text in zip(labels, spec.prior.texts, strict=True)]
     if spec.arguments.borrow is not None:
-        lines.append(
-            f"times the likelihood of an earlier study, to the power {spec.arguments.borrow.weight:g}"
-        )
+        lines.append(f"times the likelihood of an earlier study, to the power {spec.arguments.borrow.weight:g}")
     return lines
 
 
@@ -78,6 +84,4 @@ def describe(spec: Specification) -> str:
         return [f"  {line}" for line in lines]
 
     heading = [f"APGW model {short_name(spec)}", *indented(equations(spec)), time_scale_line(spec)]
-    return "\n".join(
-        [*heading, data_line(spec), *indented(spec.facts.notes), "Priors", *indented(prior_lines(spec))]
-    )
+    return "\n".join([*heading, data_line(spec), *indented(spec.facts.notes), "Priors", *indented(prior_lines(spec))])

@@ -1,15 +1,16 @@
 """Normal priors on the intercepts that make stated intervals for the median and the cure proportion hold."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import preliz as pz
 from scipy.optimize import least_squares
-from scipy.special import log_expit, logit, ndtri
+from scipy.special import log_expit, log_ndtr, logit, ndtri, ndtri_exp
 from scipy.stats import qmc
 
+from ..data.design import INTERCEPT
 from ..errors import DataError
 from ..family import arrays
 from ..family.formulas import ARRAYS
@@ -29,9 +30,11 @@ def _median_below(time: float, mixture: bool) -> _Margin:
 
     def margin(p: _Predictors) -> np.ndarray:
         log_total = ARRAYS.log_cumulative_hazard(math.log(time), Links(*(p[name] for name in Links._fields)))
-        if mixture:
-            return log_expit(-p["cure"]) + ARRAYS.log_event_probability(log_total) + math.log(2)
-        return np.arcsinh(log_total - math.log(math.log(2)))
+        if not mixture:
+            return np.arcsinh(log_total - math.log(math.log(2)))
+        # With half or more cured there is no median.
+        needed = -np.log(-np.expm1(p["cure"]) / 2)
+        return np.where(p["cure"] < 0, np.arcsinh(log_total - np.log(needed)), -5 - p["cure"])
 
     return margin
 
@@ -64,14 +67,14 @@ def baseline_priors(
     relevant = COMPONENTS if median is not None else ("cure",) if mixture else ("beta", "nu")
     free = []
     for name in structure.designs:
-        if (position := structure.slices[name].start) in spec.prior.own:
+        given = (spec.arguments.priors or {}).get(name, {})
+        if not isinstance(given, Mapping) or INTERCEPT in given:
+            position = structure.slices[name].start
             known[name] = spec.prior.distributions[position].ppf(uniform[name])
         elif name in relevant:
             free.append(name)
     if not free:
-        raise DataError(
-            "Every intercept that these statements depend on is fixed or has a prior already. Free one."
-        )
+        raise DataError("Every intercept that these statements depend on is fixed or has a prior already. Free one.")
     normal, defaults = (
         np.array([ndtri(uniform[name]) for name in free]),
         np.array([at_centre(n, structure) for n in free]),
@@ -82,14 +85,17 @@ def baseline_priors(
 
     def predictors(x: np.ndarray) -> _Predictors:
         means, sds = moments(x)
-        return known | dict(zip(free, means[:, None] + sds[:, None] * normal, strict=True))
+        values = dict(zip(free, means[:, None] + sds[:, None] * normal, strict=True))
+        if mixture and "nu" in free:  # A mixture keeps nu above 0.
+            mean, sd = means[free.index("nu")], sds[free.index("nu")]
+            values["nu"] = mean - sd * ndtri_exp(np.log1p(-uniform["nu"]) + log_ndtr(mean / sd))
+        return known | values
 
     def residuals(x: np.ndarray, stiffness: float) -> np.ndarray:
         p, log_ratio = predictors(x), x[len(free) :]
         # Averaging neighbouring order statistics makes the quantile smooth enough to differentiate.
         misses = [
-            np.quantile(margin(p), 1 - level + np.linspace(-0.2, 0.2, 9) * tail).mean()
-            for margin, level in statements
+            np.quantile(margin(p), 1 - level + np.linspace(-0.2, 0.2, 9) * tail).mean() for margin, level in statements
         ]
         widths = np.sign(log_ratio) * np.sqrt(np.maximum(np.expm1(2 * log_ratio) - 2 * log_ratio, 0))
         return np.concatenate([stiffness * np.array(misses), x[: len(free)], widths])
@@ -102,15 +108,16 @@ def baseline_priors(
             "No independent normal priors on this model's intercepts give those intervals together. Check that they "
             "agree (with half cured there is no median), state one of them, or free more of the model."
         )
-    return {name: pz.Normal(float(mean), float(sd)) for name, mean, sd in zip(free, *moments(x), strict=True)}
+    return {
+        name: pz.TruncatedNormal(mean, sd, 0, math.inf) if mixture and name == "nu" else pz.Normal(mean, sd)
+        for name, mean, sd in zip(free, *(values.tolist() for values in moments(x)), strict=True)
+    }
 
 
 def _require_baseline(spec: Specification) -> None:
     for name, design in spec.structure.designs.items():
         if not design.has_intercept:
-            raise DataError(
-                f"Statements about the median or cure are about the intercepts, and {name} has none."
-            )
+            raise DataError(f"Statements about the median or cure are about the intercepts, and {name} has none.")
         matrix = spec.rows.matrices[name][:, 1:]
         if (outside := (matrix.min(axis=0) > 0) | (matrix.max(axis=0) < 0)).any():
             column = design.names[1 + int(outside.argmax())]

@@ -57,9 +57,7 @@ def _pack(structure: Structure, parts: Sequence[Rows], prior: np.ndarray, pointw
     for name, grouping in structure.groups.items():
         columns[f"codes {name}"] = joined([rows.codes[name] for rows in parts])
         first = structure.slices[f"{name}_group"].start
-        terms.append(
-            [COMPONENTS.index(name), structure.slices[f"{name}_sd"].start, first, len(grouping.levels)]
-        )
+        terms.append([COMPONENTS.index(name), structure.slices[f"{name}_sd"].start, first, len(grouping.levels)])
     if not pointwise:
         columns = _merged(columns)
 

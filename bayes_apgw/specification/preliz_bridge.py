@@ -19,7 +19,6 @@ PARAMETERS = {
     "Cauchy": ("alpha", "beta"),
     "HalfCauchy": ("beta",),
     "Laplace": ("mu", "b"),
-    "AsymmetricLaplace": ("kappa", "mu", "b"),
     "Logistic": ("mu", "s"),
     "Gumbel": ("mu", "beta"),
     "Moyal": ("mu", "sigma"),
@@ -46,15 +45,11 @@ def describe(dist: Any) -> dict[str, Any]:
     """The family, under ``dist``, and its parameters. A user's distribution is checked on its way in here."""
     family = type(dist).__name__
     if not type(dist).__module__.startswith("preliz."):
-        raise DataError(
-            f"A prior must be a PreliZ distribution, such as preliz.Normal(0, 1), not a {family}."
-        )
+        raise DataError(f"A prior must be a PreliZ distribution, such as preliz.Normal(0, 1), not a {family}.")
     if family not in FAMILIES:
         raise unknown_name("family of prior", family, FAMILIES)
     # A TruncatedNormal with one bound left out calls itself incomplete, though the bound is simply infinite.
-    if not (
-        dist.is_frozen or (family == "TruncatedNormal" and dist.mu is not None and dist.sigma is not None)
-    ):
+    if not (dist.is_frozen or (family == "TruncatedNormal" and dist.mu is not None and dist.sigma is not None)):
         raise DataError(f"The prior {family} needs values for all its parameters.")
     if family == "Mixture":
         return {
@@ -64,9 +59,7 @@ def describe(dist: Any) -> dict[str, Any]:
         }
     values = {name: getattr(dist, name) for name in PARAMETERS.get(family, ("lower", "upper"))}
     if any(np.size(value) != 1 for value in values.values()):
-        raise DataError(
-            f"The prior {family} has array parameters. Give a dict with one prior per coefficient."
-        )
+        raise DataError(f"The prior {family} has array parameters. Give a dict with one prior per coefficient.")
     numbers = {name: float(np.squeeze(value)) for name, value in values.items()}
     return {"dist": family} | ({"of": describe(dist.dist)} if family == "Truncated" else {}) | numbers
 
@@ -77,9 +70,7 @@ def to_preliz(description: dict[str, Any]) -> Any:
     family = parameters.pop("dist", None)
     if family not in FAMILIES:
         raise unknown_name("family of prior", family, FAMILIES)
-    names = {"Mixture": ("of", "weights"), "Truncated": ("of", "lower", "upper")}.get(family) or PARAMETERS[
-        family
-    ]
+    names = {"Mixture": ("of", "weights"), "Truncated": ("of", "lower", "upper")}.get(family) or PARAMETERS[family]
     for name in parameters.keys() - set(names):
         raise unknown_name(f"parameter of {family}", name, names)
     if family.startswith("Truncated"):

@@ -50,9 +50,7 @@ class Prior:
 
     @cached_property
     def non_normal(self) -> dict[int, dict[str, Any]]:
-        return {
-            k: description for k, description in self.own.items() if description["dist"] not in _NORMAL_LIKE
-        }
+        return {k: description for k, description in self.own.items() if description["dist"] not in _NORMAL_LIKE}
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -82,9 +80,7 @@ class Prior:
         result[:, self.joint] = _standard_normal(theta @ self.matrix.T - self.target) + np.log(precision)
         for k, own in self.own.items():
             if own["dist"] == "Normal":  # PreliZ would first compile its density.
-                result[:, k] = _standard_normal((theta[:, k] - own["mu"]) / own["sigma"]) - math.log(
-                    own["sigma"]
-                )
+                result[:, k] = _standard_normal((theta[:, k] - own["mu"]) / own["sigma"]) - math.log(own["sigma"])
             else:
                 result[:, k] = self.distributions[k].logpdf(theta[:, k])
         return result

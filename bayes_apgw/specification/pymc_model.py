@@ -26,9 +26,7 @@ def build_pymc_model(spec: Specification) -> pm.Model:
         for name in structure.designs:
             _add_coefficients(name, structure, spec.prior)
         for name in structure.groups:
-            sd = preliz_bridge.to_pymc(
-                spec.prior.own[structure.slices[f"{name}_sd"].start], name=f"{name}_sd"
-            )
+            sd = preliz_bridge.to_pymc(spec.prior.own[structure.slices[f"{name}_sd"].start], name=f"{name}_sd")
             standard = pm.Normal(f"{name}_standardised", dims=f"{name}_level")
             pm.Deterministic(f"{name}_group", sd * standard, dims=f"{name}_level")
 
@@ -52,9 +50,7 @@ def build_pymc_model(spec: Specification) -> pm.Model:
                 dims=ROW_DIM,
             )
         if spec.borrowed is not None:
-            terms = _composed_terms(
-                _predictors(model, structure, spec.borrowed), spec.borrowed, structure.mixture
-            )
+            terms = _composed_terms(_predictors(model, structure, spec.borrowed), spec.borrowed, structure.mixture)
             pm.Potential("borrowed", terms.sum())
     return model
 
@@ -69,9 +65,7 @@ def _add_coefficients(name: str, structure: Structure, prior: Prior) -> None:
     elif len(own) == len(positions) and all(description == own[place.start] for description in own.values()):
         preliz_bridge.to_pymc(own[place.start], name=name, dims=dim)
     else:
-        parts = {
-            k: preliz_bridge.to_pymc(description, name=structure.labels[k]) for k, description in own.items()
-        }
+        parts = {k: preliz_bridge.to_pymc(description, name=structure.labels[k]) for k, description in own.items()}
         if rest := [k for k in positions if k not in own]:
             lines = [prior.joint.index(k) for k in rest]
             matrix, target = prior.matrix[lines], prior.target[lines]
@@ -95,9 +89,7 @@ def _predictors(model: pm.Model, structure: Structure, rows: Rows) -> list[Any]:
     for name in COMPONENTS:
         value = pt.as_tensor(np.float64(structure.offsets[name]))
         if name in structure.designs:
-            value += (
-                pt.dot(rows.matrices[name], model[name]) if structure.designs[name].levels else model[name][0]
-            )
+            value += pt.dot(rows.matrices[name], model[name]) if structure.designs[name].levels else model[name][0]
         if name in structure.groups:
             value += model[f"{name}_group"][rows.codes[name]]
         predictors.append(value)

@@ -93,9 +93,7 @@ def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
         if any(d.levels.get(column) for d in designs.values()) or frame[column].nunique() == 2:
             warn_of_eventless_levels(frame[column], outcome)
 
-    rows = Rows.build(
-        frame, outcome, structure, arguments, {name: by_formula[t][1] for name, t in formulas.items()}
-    )
+    rows = Rows.build(frame, outcome, structure, arguments, {name: by_formula[t][1] for name, t in formulas.items()})
     prior = build_prior(arguments.priors or {}, structure, rows)
     facts = _facts(rows, structure, arguments, notes)
     return Specification(arguments, structure, prior, facts, rows, borrowed_rows(structure, arguments))
@@ -133,19 +131,13 @@ def borrowed_rows(structure: Structure, arguments: Arguments) -> Rows | None:
     return rows.weighted(rows.outcome.weights * arguments.borrow.weight)
 
 
-def _structure(
-    designs: dict[str, Design], frame: pd.DataFrame, outcome: Outcome, arguments: Arguments
-) -> Structure:
+def _structure(designs: dict[str, Design], frame: pd.DataFrame, outcome: Outcome, arguments: Arguments) -> Structure:
     held = arguments.held
     if "tau" in held:
         time_scale = math.exp(-held["tau"])
     else:
-        time_scale = (
-            outcome.median_event_time() if arguments.time_scale == "auto" else float(arguments.time_scale)
-        )
-    offsets = (
-        dict.fromkeys(COMPONENTS, 0.0) | ({} if "tau" in designs else {"tau": -math.log(time_scale)}) | held
-    )
+        time_scale = outcome.median_event_time() if arguments.time_scale == "auto" else float(arguments.time_scale)
+    offsets = dict.fromkeys(COMPONENTS, 0.0) | ({} if "tau" in designs else {"tau": -math.log(time_scale)}) | held
 
     groups = {}
     for name in filter((arguments.groups or {}).__contains__, COMPONENTS):
@@ -181,9 +173,7 @@ def _facts(rows: Rows, structure: Structure, arguments: Arguments, notes: list[s
         def rank(column: pd.Series) -> pd.Series:
             return column.astype(object).map(known[column.name].index) if column.name in known else column
 
-        patterns = {
-            c: values.tolist() for c, values in distinct.sort_values(structure.covariates, key=rank).items()
-        }
+        patterns = {c: values.tolist() for c, values in distinct.sort_values(structure.covariates, key=rank).items()}
     means = {name: rows.covariate_means(name) for name in structure.designs}
     return Facts(counts, float(np.max(outcome.last_seen[outcome.weights > 0])), notes, patterns, means)
 
@@ -199,11 +189,7 @@ def merged_priors(spec: Specification, priors: Mapping[str, Any]) -> dict[str, A
         if isinstance(choice, Mapping) and name in merged and name in spec.structure.designs:
             own = merged[name]
             choice = {
-                **(
-                    own
-                    if isinstance(own, Mapping)
-                    else dict.fromkeys(spec.structure.designs[name].names, own)
-                ),
+                **(own if isinstance(own, Mapping) else dict.fromkeys(spec.structure.designs[name].names, own)),
                 **choice,
             }
         merged[name] = choice

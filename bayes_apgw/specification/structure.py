@@ -46,9 +46,7 @@ class Structure:
     @cached_property
     def labels(self) -> list[str]:
         """The names of the top-level parameters: all but the group effects."""
-        coefficients = [
-            f"{name}[{column}]" for name, design in self.designs.items() for column in design.names
-        ]
+        coefficients = [f"{name}[{column}]" for name, design in self.designs.items() for column in design.names]
         return coefficients + [f"{name}_sd" for name in self.groups]
 
     @property
@@ -100,9 +98,7 @@ class Structure:
             values = np.full((len(theta), 1), self.offsets[name])
             if name in self.designs:
                 coefficients = theta[:, self.slices[name]]
-                values = values + (
-                    coefficients @ matrices[name].T if self.designs[name].levels else coefficients
-                )
+                values = values + (coefficients @ matrices[name].T if self.designs[name].levels else coefficients)
             if name in codes:
                 values = values + theta[:, self.slices[f"{name}_group"]][:, codes[name]]
             result[name] = values

@@ -117,9 +117,7 @@ def read_fit(path: str | Path) -> Saved:
             cause = "is cut short or damaged" if file.read(4) == b"\x89HDF" else "is not a saved fit"
         raise DataError(f"{path} {cause}. It should be a netCDF file written by Fit.save.") from error
     if found is None:
-        raise DataError(
-            f"{path} is a netCDF file, but not a fit saved by bayes_apgw. ArviZ or xarray may open it."
-        )
+        raise DataError(f"{path} is a netCDF file, but not a fit saved by bayes_apgw. ArviZ or xarray may open it.")
     if tree is None:
         raise DataError(
             f"{path} has format {found}, and this version reads format {FORMAT_VERSION}. Upgrade bayes_apgw."
@@ -150,9 +148,7 @@ def _rebuild(tree: xr.DataTree) -> Saved:
             earlier = frames.from_group(groups.pop(_BORROWED)) if kept else {"left out": [True]}
             arguments = replace(arguments, borrow=PowerPrior(earlier, record["borrow_weight"]))
             borrowed = borrowed_rows(structure, arguments) if kept else None
-    spec = Specification(
-        arguments, structure, Prior(**record["prior"]), Facts(**record["facts"]), rows, borrowed
-    )
+    spec = Specification(arguments, structure, Prior(**record["prior"]), Facts(**record["facts"]), rows, borrowed)
 
     theta = unlabelled(structure, groups["posterior"])
     if _checksum(theta) != tree.attrs[_CHECKSUM]:

@@ -22,26 +22,20 @@ def to_group(frame: pd.DataFrame) -> xr.Dataset:
 
 def from_group(group: xr.Dataset) -> pd.DataFrame:
     layout = plain.loads(group.attrs["layout"])
-    index, *columns = (
-        _decode(group[f"column_{k}"].to_numpy(), coding) for k, coding in enumerate(layout["codings"])
-    )
+    index, *columns = (_decode(group[f"column_{k}"].to_numpy(), coding) for k, coding in enumerate(layout["codings"]))
     return pd.DataFrame(dict(zip(layout["names"], columns, strict=True))).set_axis(pd.Index(index))
 
 
 def _encode(values: pd.Series) -> tuple[np.ndarray, dict[str, Any]]:
     if values.dtype.kind in "biuf":
         exact = isinstance(values.dtype, np.dtype) and values.dtype != np.float16
-        return values.to_numpy() if exact else values.to_numpy(dtype=float, na_value=np.nan), {
-            "kind": "number"
-        }
+        return values.to_numpy() if exact else values.to_numpy(dtype=float, na_value=np.nan), {"kind": "number"}
     present = [] if values.dtype.kind in "mM" else distinct(values)
     if values.dtype.kind == "M" or (present and all(isinstance(value, dt.date) for value in present)):
         dates = pd.to_datetime(values, utc=True).dt.tz_localize(None)
         return dates.to_numpy(dtype="datetime64[us]").view(np.int64), {"kind": "datetime64[us]"}
     if values.dtype.kind == "m" or (present and all(isinstance(value, dt.timedelta) for value in present)):
-        return pd.to_timedelta(values).to_numpy(dtype="timedelta64[us]").view(np.int64), {
-            "kind": "timedelta64[us]"
-        }
+        return pd.to_timedelta(values).to_numpy(dtype="timedelta64[us]").view(np.int64), {"kind": "timedelta64[us]"}
     categorical = isinstance(values.dtype, pd.CategoricalDtype)
     codes, levels = (values.cat.codes, values.cat.categories) if categorical else pd.factorize(values)
     storable = [

@@ -58,9 +58,7 @@ def _parse(path: Path) -> dict[str, Any]:
 def _arguments(record: dict[str, Any], folder: Path) -> tuple[dict[str, Any], str | None]:
     require_known("key", record, [*ARGUMENT_NAMES, "dataset", "format"])
     if (version := record.pop("format", FORMAT_VERSION)) != FORMAT_VERSION:
-        raise DataError(
-            f"it has format {version!r}, and this version reads {FORMAT_VERSION}. Upgrade bayes_apgw."
-        )
+        raise DataError(f"it has format {version!r}, and this version reads {FORMAT_VERSION}. Upgrade bayes_apgw.")
     dataset, borrow = record.pop("dataset", None), record.pop("borrow", None)
 
     def table(value: Any) -> Any:

@@ -32,9 +32,7 @@ def to_record(arguments: Arguments) -> dict[str, Any]:
     return record
 
 
-def from_record(
-    record: Mapping[str, Any], read_table: Callable[[Any], Any] = lambda table: table
-) -> dict[str, Any]:
+def from_record(record: Mapping[str, Any], read_table: Callable[[Any], Any] = lambda table: table) -> dict[str, Any]:
     """Keyword arguments for `Model`. ``read_table`` turns what stands for a life table into one."""
     require_known("key", record, ARGUMENT_NAMES)
     arguments = dict(record)
@@ -47,16 +45,12 @@ def from_record(
             require_known("key of a life table", background, _LIFE_TABLE_KEYS, required=["rate", "rate_per"])
             arguments["background"] = LifeTable(**{**background, "table": read_table(background["table"])})
         else:
-            require_known(
-                "key of background", background, ["times", "rates", "table"], required=["times", "rates"]
-            )
+            require_known("key of background", background, ["times", "rates", "table"], required=["times", "rates"])
             arguments["background"] = PiecewiseHazard(**background)
     return arguments
 
 
-def require_known(
-    what: str, given: Mapping[str, Any], known: list[str], required: list[str] | None = None
-) -> None:
+def require_known(what: str, given: Mapping[str, Any], known: list[str], required: list[str] | None = None) -> None:
     for name in given:
         if name not in known:
             raise unknown_name(what, name, known)

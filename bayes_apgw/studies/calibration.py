@@ -55,9 +55,7 @@ class Calibration(Displayed):
     def ok(self) -> bool:
         """Whether no test rejects at 0.01 after Bonferroni's adjustment, and under 1% of fits failed."""
         p_values = self.table.filter(like="_p").to_numpy()
-        return bool(
-            p_values.min() * p_values.size > _LEVEL and len(self.failures) <= _LEVEL * len(self.ranks)
-        )
+        return bool(p_values.min() * p_values.size > _LEVEL and len(self.failures) <= _LEVEL * len(self.ranks))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """How far each quantity's ranks are from uniform, with a 95% band."""
@@ -67,7 +65,10 @@ class Calibration(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         verdict = "Calibrated within sampling error" if self.ok else "NOT calibrated"
-        counts = f"{len(self.ranks)} replicates, of which {self.unconverged} failed a convergence check; {len(self.failures)} more gave no fit."
+        counts = (
+            f"{len(self.ranks)} replicates, of which {self.unconverged} failed a convergence check; "
+            f"{len(self.failures)} more gave no fit."
+        )
         return [verdict, self.table, counts]
 
 
@@ -110,9 +111,7 @@ def calibrate(
         columns = {
             "coverage": central.mean(axis=0),
             "interval_coverage": covered.mean(axis=0),
-            "coverage_p": [
-                stats.binomtest(int(hits), len(ranks), 0.95).pvalue for hits in central.sum(axis=0)
-            ],
+            "coverage_p": [stats.binomtest(int(hits), len(ranks), 0.95).pvalue for hits in central.sum(axis=0)],
             "uniform_p": stats.kstest(ranks, "uniform").pvalue,
             "bias": errors.mean(axis=0),
             "rmse": np.sqrt((errors**2).mean(axis=0)),
@@ -123,9 +122,7 @@ def calibrate(
             table.drop(index=_LOG_LIKELIHOOD, columns="uniform_p"),
             by_replicate.drop(columns=_LOG_LIKELIHOOD),
         )
-    return Calibration(
-        table, by_replicate, sum(not r["ok"] for r in results.values.values()), results.failures
-    )
+    return Calibration(table, by_replicate, sum(not r["ok"] for r in results.values.values()), results.failures)
 
 
 def _truth(spec: Specification, truth: Mapping[str, float]) -> np.ndarray:
@@ -147,9 +144,7 @@ def _replicate(
     seed: int,
 ) -> dict[str, Any]:
     rng, structure = np.random.default_rng(seed), spec.structure
-    theta = (
-        prior_draws(spec, 1, rng)[0] if fixed is None else with_group_effects(structure, fixed[None], rng)[0]
-    )
+    theta = prior_draws(spec, 1, rng)[0] if fixed is None else with_group_effects(structure, fixed[None], rng)[0]
     rows = replicator.rows.with_outcome(replicator.outcome(theta, rng), replicator.schedules)
     simulated = spec.with_rows(rows)
     draws = sample(simulated, replace(settings, random_seed=seed))

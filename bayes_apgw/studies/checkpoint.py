@@ -109,8 +109,7 @@ class Checkpoint:
             )
         if seed is not None and header["seed"] != seed:
             raise DataError(
-                f"The checkpoint {self._path} was written with random_seed={header['seed']}, "
-                f"not {seed}. {_WAY_OUT}"
+                f"The checkpoint {self._path} was written with random_seed={header['seed']}, not {seed}. {_WAY_OUT}"
             )
         return header["seed"]
 

@@ -26,10 +26,7 @@ _FEWEST_EFFECTIVE = 400
 def log_densities(spec: Specification, draws: Draws) -> dict[str, np.ndarray]:
     """By draw, for each thing that can be scaled: the whole prior, the likelihood, and each part of the prior."""
     group = log_prior_group(spec, draws)
-    parts = {
-        str(name): values.to_numpy().reshape(len(draws.flat), -1).sum(axis=1)
-        for name, values in group.items()
-    }
+    parts = {str(name): values.to_numpy().reshape(len(draws.flat), -1).sum(axis=1) for name, values in group.items()}
     whole = {
         "prior": np.sum(list(parts.values()), axis=0),
         "likelihood": total_log_likelihood(spec.structure, spec.rows, draws.flat),
@@ -42,9 +39,7 @@ def scaled(spec: Specification, part: str, power: float) -> Specification:
         return spec.with_rows(spec.rows.weighted(power * spec.rows.outcome.weights))
     if part in ("prior", "borrowed") and spec.borrowed is not None:
         spec = replace(spec, borrowed=spec.borrowed.weighted(power * spec.borrowed.outcome.weights))
-    positions = range(spec.prior.size)[
-        slice(None) if part == "prior" else spec.structure.slices.get(part, slice(0))
-    ]
+    positions = range(spec.prior.size)[slice(None) if part == "prior" else spec.structure.slices.get(part, slice(0))]
     return replace(spec, prior=replace(spec.prior, powers=dict.fromkeys(positions, power)))
 
 

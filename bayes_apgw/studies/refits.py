@@ -43,13 +43,9 @@ def default_estimator(spec: Specification) -> Estimator:
 
 
 def quiet_estimate(spec: Specification, theta: np.ndarray, seed: int, estimator: Estimator) -> Estimate:
-    result = (
-        estimator(Predictor(Engine.of(spec, theta, seed, warns=False))) if callable(estimator) else estimator
-    )
+    result = estimator(Predictor(Engine.of(spec, theta, seed, warns=False))) if callable(estimator) else estimator
     if not (callable(estimator) and isinstance(result, Estimate)):
-        raise DataError(
-            "estimate= must be a function from a fit to an Estimate, such as lambda fit: fit.cure(arms)."
-        )
+        raise DataError("estimate= must be a function from a fit to an Estimate, such as lambda fit: fit.cure(arms).")
     return result
 
 
@@ -60,9 +56,7 @@ def fingerprint(*parts: Any) -> str:
         if isinstance(part, Specification):
             digest.update(repr((part.prior.own, part.prior.powers)).encode())
             part = pack_posterior(part)
-        digest.update(
-            np.ascontiguousarray(part).tobytes() if isinstance(part, np.ndarray) else repr(part).encode()
-        )
+        digest.update(np.ascontiguousarray(part).tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
     return digest.hexdigest()
 
 
@@ -82,9 +76,7 @@ class Study:
     @classmethod
     def of(cls, spec: Specification, draws: Draws, estimator: Estimator | None) -> "Study":
         estimator = default_estimator(spec) if estimator is None else estimator
-        return cls(
-            spec, draws, estimator, quiet_estimate(spec, draws.theta, draws.settings.random_seed, estimator)
-        )
+        return cls(spec, draws, estimator, quiet_estimate(spec, draws.theta, draws.settings.random_seed, estimator))
 
     def lines(self, variant: str, values: dict[str, Any]) -> pd.DataFrame:
         """One variant's figures, with ``shift``: the median's move in the fitted model's SDs."""
@@ -92,9 +84,7 @@ class Study:
         # Where draws are infinite, the interval's nearer half still gives a scale.
         with np.errstate(all="ignore"):
             spread = np.where(np.isfinite(base["sd"]), base["sd"], (base["median"] - base["lower"]) / 2)
-            shift = np.where(
-                values["median"] == base["median"], 0.0, (values["median"] - base["median"]) / spread
-            )
+            shift = np.where(values["median"] == base["median"], 0.0, (values["median"] - base["median"]) / spread)
         table = pd.DataFrame(
             {"variant": variant, "estimate": [label or self.base.label for label in self.base._cell_labels()]}
         )
@@ -109,11 +99,7 @@ class Study:
     ) -> dict[str, dict[str, Any]]:
         """Each variant's figures. One that fails has NaN for them, and its error under ``problem``."""
         settings = self.draws.settings
-        mark = (
-            fingerprint(settings, loo, self.base._cells, *variants.values())
-            if options.get("checkpoint")
-            else ""
-        )
+        mark = fingerprint(settings, loo, self.base._cells, *variants.values()) if options.get("checkpoint") else ""
         results = run_many(
             partial(_refit, self.estimator, settings, loo),
             variants,
@@ -134,9 +120,7 @@ class Study:
         return found
 
 
-def _refit(
-    estimator: Estimator, settings: Settings, loo: bool, spec: Specification, seed: int
-) -> dict[str, Any]:
+def _refit(estimator: Estimator, settings: Settings, loo: bool, spec: Specification, seed: int) -> dict[str, Any]:
     draws = sample(spec, replace(settings, random_seed=seed))
     result = figures(quiet_estimate(spec, draws.theta, settings.random_seed, estimator))
     if loo:
@@ -155,14 +139,11 @@ def quietly_changed(spec: Specification, data: pd.DataFrame | None = None, **cha
     return changed
 
 
-def vary_priors(
-    study: Study, sets: Mapping[str, Mapping[str, Any]], **options: Unpack[RunOptions]
-) -> pd.DataFrame:
+def vary_priors(study: Study, sets: Mapping[str, Mapping[str, Any]], **options: Unpack[RunOptions]) -> pd.DataFrame:
     if not isinstance(sets, Mapping) or not sets:
         raise DataError("Give a dict of named sets of priors, or the result of priors.grid().")
     variants = {
-        name: quietly_changed(study.spec, priors=merged_priors(study.spec, priors))
-        for name, priors in sets.items()
+        name: quietly_changed(study.spec, priors=merged_priors(study.spec, priors)) for name, priors in sets.items()
     }
     found = study.refit(variants, loo=False, **options)
     return pd.concat([study.lines(name, values) for name, values in found.items()], ignore_index=True)

@@ -60,9 +60,7 @@ class Sensitivity(Displayed):
         return [f"Sensitivity of the {self.label}", *self.sentences, self.table[columns], self._time_scale]
 
 
-def analyse(
-    study: Study, base_elpd: np.ndarray, follow_up: FollowUp, **options: Unpack[RunOptions]
-) -> Sensitivity:
+def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, **options: Unpack[RunOptions]) -> Sensitivity:
     spec, densities = study.spec, log_densities(study.spec, study.draws)
     priors, prior_refits = plan(study, densities, ["prior"], _POWERS)
     structures = alternatives(spec)
@@ -74,9 +72,7 @@ def analyse(
         if elpd is not None and analysis != "prior":
             gap = elpd - base_elpd
             values |= {"elpd": elpd.sum(), "elpd_diff": gap.sum(), "dse": np.sqrt(len(gap) * gap.var())}
-            values["problem"] = (
-                values["problem"] + " LOO is unreliable for some rows." * (not reliable)
-            ).strip()
+            values["problem"] = (values["problem"] + " LOO is unreliable for some rows." * (not reliable)).strip()
         return study.lines(name, values).assign(analysis=analysis)
 
     diagnostics = study.draws.diagnostics
@@ -86,9 +82,7 @@ def analyse(
         "problem": " ".join(diagnostics.problems),
     }
     parts = [lines("fitted", "as fitted", fitted | {"method": "fitted"})]
-    for (name, values), wording in zip(
-        priors.items(), ("priors twice as wide", "priors half as wide"), strict=True
-    ):
+    for (name, values), wording in zip(priors.items(), ("priors twice as wide", "priors half as wide"), strict=True):
         parts.append(lines("prior", wording, values | refitted.get(name, {})))
     parts += [lines("structure", name, refitted[name] | {"method": "refitted"}) for name in structures]
     table = pd.concat(parts, ignore_index=True)
@@ -131,23 +125,21 @@ def _sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, label: str) -> list
     if len(lines := usable[usable["analysis"] == "prior"]):
         words, largest = verdict(lines)
         sentences.append(
-            f"The {label} {words} with the priors' scales: the largest change, with {largest['variant']}, is {move(largest)}."
+            f"The {label} {words} with the priors' scales: "
+            f"the largest change, with {largest['variant']}, is {move(largest)}."
         )
     structures = usable[usable["analysis"] == "structure"]
     # By LOO, a structure is clearly worse if it loses more than 4 and more than two standard errors.
     worse = (structures["elpd_diff"] < -4) & (structures["elpd_diff"] < -2 * structures["dse"])
     ruled_out = (structures["variant"] == "cure ruled out") & ("cure" in label)
     if len(lines := structures[~worse & ~ruled_out]):
-        sentences.append(
-            f"It {verdict(lines)[0]} with the model's structure, among structures that LOO can't reject."
-        )
+        sentences.append(f"It {verdict(lines)[0]} with the model's structure, among structures that LOO can't reject.")
         largest = lines.loc[lines["shift"].abs().groupby(lines["variant"]).idxmax()].sort_values(
             "shift", key=abs, ascending=False
         )
         named = largest[(largest["shift"].abs() >= _LARGE) | (np.arange(len(largest)) == 0)]
         sentences += [
-            f"With {line['variant']} it goes {move(line)}; LOO changes by {_loo(line)}."
-            for _, line in named.iterrows()
+            f"With {line['variant']} it goes {move(line)}; LOO changes by {_loo(line)}." for _, line in named.iterrows()
         ]
     for _, line in structures[ruled_out & ~worse].drop_duplicates("variant").iterrows():
         sentences.append(

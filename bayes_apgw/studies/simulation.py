@@ -74,9 +74,7 @@ def simulate(
         raise DataError("With cure=, kappa must be 0 or more, and so must nu.")
     if isinstance(background, str):
         raise DataError("To simulate, background= must be a PiecewiseHazard or a LifeTable.")
-    schedules = (
-        None if background is None else background._schedules(_complete(frame, background.columns), time_unit)
-    )
+    schedules = None if background is None else background._schedules(_complete(frame, background.columns), time_unit)
 
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return draw_lifetimes(predictors, cure is not None, start, schedules, rng)
@@ -95,9 +93,7 @@ def simulate_from(
 ) -> pd.DataFrame:
     """From one draw ``theta``. Groups that weren't fitted get new effects."""
     structure, arguments = spec.structure, spec.arguments
-    needed = list(
-        dict.fromkeys([*structure.covariates, *structure.group_columns, *arguments.background_columns])
-    )
+    needed = list(dict.fromkeys([*structure.covariates, *structure.group_columns, *arguments.background_columns]))
     if newdata is None:
         newdata = spec.rows.frame[needed].iloc[spec.rows.first_rows(arguments.subject)]
     frame = _subjects(newdata)
@@ -105,9 +101,7 @@ def simulate_from(
     matrices = {name: design.matrix(used) for name, design in structure.designs.items()}
     predictors = {name: values[0] for name, values in structure.predictors(theta[None], matrices, {}).items()}
     for name, grouping in structure.groups.items():
-        levels = grouping.levels + [
-            level for level in levels_of(used[grouping.column]) if level not in grouping.levels
-        ]
+        levels = grouping.levels + [level for level in levels_of(used[grouping.column]) if level not in grouping.levels]
         new = rng.normal(0, theta[structure.slices[f"{name}_sd"]], len(levels) - len(grouping.levels))
         effects = np.concatenate([theta[structure.slices[f"{name}_group"]], new])
         predictors[name] = predictors[name] + effects[level_codes(used[grouping.column], levels)]
@@ -125,9 +119,7 @@ def _subjects(covariates: Any) -> pd.DataFrame:
     frame = as_frame(covariates, "The table of covariates")
     for name in ("time", "event"):
         if find_column(frame, name) is not None:
-            raise DataError(
-                f"The covariates already have a column {name!r}, which would be overwritten. Drop it."
-            )
+            raise DataError(f"The covariates already have a column {name!r}, which would be overwritten. Drop it.")
     return frame
 
 
@@ -169,15 +161,11 @@ def _observe(
         end = np.minimum(end, start + rng.exponential(1 / rate, len(frame)))
     times = draw(start, rng)
     if np.isinf(np.minimum(times, end)).any():
-        raise DataError(
-            "Some subjects are cured, and would be followed for ever. Give follow_up= or censoring=."
-        )
+        raise DataError("Some subjects are cured, and would be followed for ever. Give follow_up= or censoring=.")
     return frame.assign(time=np.minimum(times, end), event=(times <= end).astype(int))
 
 
-def _drop_out_rate(
-    draw: _Draw, start: np.ndarray, follow_up: float, share: float, rng: np.random.Generator
-) -> float:
+def _drop_out_rate(draw: _Draw, start: np.ndarray, follow_up: float, share: float, rng: np.random.Generator) -> float:
     """From a pilot sample, so that censoring is independent of the lifetimes that are kept."""
     if not (is_number(share) and 0 <= share < 1):
         raise DataError(f"censoring= must be a share from 0 up to 1, such as 0.3, not {share!r}.")
@@ -186,7 +174,8 @@ def _drop_out_rate(
     least = 1 - len(stays) / pilot.size
     if least > share:
         raise DataError(
-            f"Cure and follow_up= alone censor {least:.1%} of rows, more than censoring={share:g}. Raise it, or leave it out."
+            f"Cure and follow_up= alone censor {least:.1%} of rows, more than censoring={share:g}. "
+            "Raise it, or leave it out."
         )
     if least == share:
         return 0.0

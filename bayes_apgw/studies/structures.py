@@ -81,13 +81,9 @@ def _without_cure(spec: Specification) -> Specification:
         return spec
     own = spec.prior.own.get(spec.structure.slices["nu"].start, {})
     mean, sd = (
-        (own["mu"], own["sigma"])
-        if own.get("dist") == "Normal" and own["mu"] >= 0
-        else at_centre("nu", spec.structure)
+        (own["mu"], own["sigma"]) if own.get("dist") == "Normal" and own["mu"] >= 0 else at_centre("nu", spec.structure)
     )
-    return quietly_changed(
-        spec, priors={**(spec.arguments.priors or {}), "nu": pz.TruncatedNormal(mean, sd, lower=0)}
-    )
+    return quietly_changed(spec, priors={**(spec.arguments.priors or {}), "nu": pz.TruncatedNormal(mean, sd, lower=0)})
 
 
 def six_structures(spec: Specification, table: pd.DataFrame, effect: str | None) -> dict[str, Specification]:
@@ -97,14 +93,10 @@ def six_structures(spec: Specification, table: pd.DataFrame, effect: str | None)
         (formulas[n] for n in COMPONENTS if n in formulas and spec.structure.designs[n].levels), None
     )
     if effect is None:
-        raise DataError(
-            'The six structures differ in where covariates act. Give a formula, as in "treatment".'
-        )
+        raise DataError('The six structures differ in where covariates act. Give a formula, as in "treatment".')
     held = spec.arguments.held
     shapes = [
-        shape
-        for shape in (None, "alpha", "nu")
-        if shape not in held and not (shape == "nu" and spec.structure.mixture)
+        shape for shape in (None, "alpha", "nu") if shape not in held and not (shape == "nu" and spec.structure.mixture)
     ]
     plain = {"tau": None, "beta": None, "alpha": "1", "nu": "1"}
     return {

@@ -49,9 +49,7 @@ def tipping_point(spec: Specification, draws: Draws, coefficient: str, ci_prob: 
         raise unknown_name("coefficient", coefficient, labels)
     component, _, column = coefficient.removesuffix("]").partition("[")
     if column in ("", "Intercept"):
-        raise DataError(
-            f"{coefficient} is not the effect of a covariate, so it has no value that means no effect."
-        )
+        raise DataError(f"{coefficient} is not the effect of a covariate, so it has no value that means no effect.")
     position, tail = labels.index(coefficient), tails(ci_prob)[0]
     # The answer turns on a tail probability, which takes more draws than a mean does.
     settings, tried = replace(draws.settings, draws=4 * draws.settings.draws), {}
@@ -82,7 +80,7 @@ def tipping_point(spec: Specification, draws: Draws, coefficient: str, ci_prob: 
         return TippingPoint(math.inf, _table(tried), sentence)
     # Start a little above the answer for a normal likelihood, and close in from there.
     guess, low, high = (
-        values.std() / math.sqrt(max((values.mean() / values.std() / z) ** 2 - 1, 0.01)) / 0.8,
+        float(values.std()) / math.sqrt(max((values.mean() / values.std() / z) ** 2 - 1, 0.01)) / 0.8,
         0.0,
         sd,
     )
@@ -103,8 +101,12 @@ def tipping_point(spec: Specification, draws: Draws, coefficient: str, ci_prob: 
         )
     meaning = ""
     if component in _MEANING:
-        meaning = f", which puts 95% of the {_MEANING[component]} between {math.exp(-1.96 * sd):.2f} and {math.exp(1.96 * sd):.2f}"
-    sentence = f"The {ci_prob:.0%} interval for {coefficient} covers 0 once its prior is as sceptical as Normal(0, {sd:.3g}){meaning}."
+        limit = math.exp(1.96 * sd)
+        meaning = f", which puts 95% of the {_MEANING[component]} between {1 / limit:.2f} and {limit:.2f}"
+    sentence = (
+        f"The {ci_prob:.0%} interval for {coefficient} covers 0 once its prior is as sceptical as "
+        f"Normal(0, {sd:.3g}){meaning}."
+    )
     return TippingPoint(float(sd), _table(tried), sentence)
 
 

@@ -121,9 +121,7 @@ class TestTurnbull:
             return -log_likelihood(data, lambda t: survival[np.searchsorted(grid, t, side="right")])
 
         bounds, options = [(1e-10, 15)] * len(grid), {"ftol": 1e-11, "maxiter": 500}
-        best = optimize.minimize(
-            loss, np.full(len(grid), 0.1), method="SLSQP", bounds=bounds, options=options
-        )
+        best = optimize.minimize(loss, np.full(len(grid), 0.1), method="SLSQP", bounds=bounds, options=options)
         assert -1e-8 < log_likelihood(data, survival_curve(data)) + best.fun < 1e-3
 
     def test_warns_if_it_stops_short(self, monkeypatch):

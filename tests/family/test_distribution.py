@@ -13,9 +13,7 @@ from bayes_apgw.family.row_op import TENSORS
 from tests import oracles
 from tests.oracles import HARD_POINTS, LINKS
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:(divide by zero|invalid value) encountered in log:RuntimeWarning"
-)
+pytestmark = pytest.mark.filterwarnings("ignore:(divide by zero|invalid value) encountered in log:RuntimeWarning")
 
 
 def hard_reference(name):
@@ -43,16 +41,12 @@ def log_hazard_as_a_row(time, links):
 def test_hard_points(mode):
     log_hazard, cumulative = hard_reference("log_hazard"), hard_reference("cumulative_hazard")
     assert_exact(compiled_at_hard_points(lambda t, p: -pm.logccdf(APGW.dist(**p), t), mode), cumulative)
-    assert_exact(
-        compiled_at_hard_points(lambda t, p: pm.logp(APGW.dist(**p), t), mode), log_hazard - cumulative
-    )
+    assert_exact(compiled_at_hard_points(lambda t, p: pm.logp(APGW.dist(**p), t), mode), log_hazard - cumulative)
     assert_exact(compiled_at_hard_points(log_hazard_as_a_row, mode), log_hazard)
 
 
 def test_symbolic_formulas_survive_fast_math():
-    result = compiled_at_hard_points(
-        lambda t, p: pt.exp(TENSORS.log_increment(-1e100, pt.log(t), Links(**p)))
-    )
+    result = compiled_at_hard_points(lambda t, p: pt.exp(TENSORS.log_increment(-1e100, pt.log(t), Links(**p))))
     assert_exact(result, hard_reference("cumulative_hazard"))
 
 
@@ -86,9 +80,7 @@ def test_pymc_checks():
 
     testing.check_logp(APGW, POSITIVE, DOMAINS, logp)
     testing.check_logccdf(APGW, POSITIVE, DOMAINS, log_survival)
-    testing.check_logcdf(
-        APGW, POSITIVE, DOMAINS, lambda **point: math.log(-math.expm1(log_survival(**point)))
-    )
+    testing.check_logcdf(APGW, POSITIVE, DOMAINS, lambda **point: math.log(-math.expm1(log_survival(**point))))
     # PyMC's tolerance is absolute, so keep the quantiles small.
     testing.check_icdf(APGW, DOMAINS | {"lam": testing.Domain([0, 1, 2.5, np.inf])}, icdf)
 
@@ -159,9 +151,7 @@ def test_censored_wrapper_agrees_with_censored_rows():
     with pm.Model(coords={"row": range(4)}) as model:
         nu = pm.Normal("nu")
         pm.Censored("wrapped", APGW.dist(gamma=1.3, nu=nu), lower=0.2, upper=3.0, observed=time, dims="row")
-        CensoredAPGW(
-            "rows", gamma=1.3, nu=nu, upper=[0.2, 1, np.inf, np.inf], observed=[0, 1.0, 3, 3], dims="row"
-        )
+        CensoredAPGW("rows", gamma=1.3, nu=nu, upper=[0.2, 1, np.inf, np.inf], observed=[0, 1.0, 3, 3], dims="row")
     wrapped, rows = model.compile_logp([model["wrapped"], model["rows"]], sum=False)({"nu": -0.4})
     assert rows.shape == (4,)
     np.testing.assert_allclose(wrapped, rows, rtol=1e-13)

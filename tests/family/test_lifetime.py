@@ -33,12 +33,8 @@ def test_special_cases_agree_with_scipy(ours, theirs):
 
 def test_hard_points():
     lifetime = Lifetime(**HARD_POINTS[LINKS])
-    np.testing.assert_allclose(
-        lifetime.cumulative_hazard(HARD_POINTS.t), HARD_POINTS.cumulative_hazard, rtol=1e-11
-    )
-    np.testing.assert_allclose(
-        np.log(lifetime.hazard(HARD_POINTS.t)), HARD_POINTS.log_hazard, rtol=1e-11, atol=1e-11
-    )
+    np.testing.assert_allclose(lifetime.cumulative_hazard(HARD_POINTS.t), HARD_POINTS.cumulative_hazard, rtol=1e-11)
+    np.testing.assert_allclose(np.log(lifetime.hazard(HARD_POINTS.t)), HARD_POINTS.log_hazard, rtol=1e-11, atol=1e-11)
 
 
 @settings(derandomize=True, deadline=None)
@@ -96,9 +92,7 @@ def test_hazard_shapes(gamma, kappa, shape, ends):
     times = np.linspace(0.01, 10, 10_000)
     slope = np.diff(lifetime.hazard(times))
     turns = times[1:-1][slope[1:] * slope[:-1] < -1e-28]
-    assert lifetime.turning_point() == pytest.approx(
-        turns[0] if len(turns) else np.nan, abs=2e-3, nan_ok=True
-    )
+    assert lifetime.turning_point() == pytest.approx(turns[0] if len(turns) else np.nan, abs=2e-3, nan_ok=True)
 
 
 def test_draws_are_conditional_on_entry():

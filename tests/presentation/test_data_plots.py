@@ -64,9 +64,7 @@ def test_hazard_bins_are_events_over_exposure(melanoma_fit, melanoma):
 def test_the_predictive_band_comes_from_the_replicates(melanoma_fit):
     line = drawn(melanoma_fit.plot_predictive([], replicates=5, random_seed=3), "median")[0]
     curves = [
-        stats.ecdf(stats.CensoredData.right_censored(rows["time"], ~rows["event"])).sf.evaluate(
-            line.get_xdata()
-        )
+        stats.ecdf(stats.CensoredData.right_censored(rows["time"], ~rows["event"])).sf.evaluate(line.get_xdata())
         for _, rows in melanoma_fit.replicate(5, random_seed=3).groupby("replicate")
     ]
     assert_allclose(line.get_ydata(), np.median(curves, axis=0))
@@ -96,9 +94,7 @@ def test_rare_events_and_a_straggler_leave_useful_axes():
     lifetimes = np.random.default_rng(0).exponential(30, 2000)
     ends = np.append(np.linspace(0.5, 1.5, 1999), 40)
     table = pd.DataFrame({"time": np.append(np.minimum(lifetimes, ends)[:-1], 40), "event": lifetimes < ends})
-    fit = apgw.Model(table, time="time", event="event", fixed={"kappa": 1}).fit(
-        random_seed=1, progressbar=False
-    )
+    fit = apgw.Model(table, time="time", event="event", fixed={"kappa": 1}).fit(random_seed=1, progressbar=False)
     ax = fit.plot_survival()
     assert 1.4 < ax.get_xlim()[1] <= 1.5
     assert "up to 40" in ax.get_title("left")

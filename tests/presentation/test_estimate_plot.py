@@ -131,8 +131,7 @@ def test_the_caterpillar_of_500_groups_is_sorted_and_legible():
         f"arm = {centres.argmin()}",
     ]
     assert all(
-        label.get_window_extent().count_overlaps([o.get_window_extent() for o in labels]) == 1
-        for label in labels
+        label.get_window_extent().count_overlaps([o.get_window_extent() for o in labels]) == 1 for label in labels
     )
 
 

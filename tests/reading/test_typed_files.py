@@ -41,9 +41,7 @@ def test_every_format_gives_the_melanoma_table_or_an_error_if_cut_short(tmp_path
         read_data(path)
 
 
-@pytest.mark.parametrize(
-    ("suffix", "package"), [("xlsx", "openpyxl"), ("dta", "pyreadstat"), ("rds", "rdata")]
-)
+@pytest.mark.parametrize(("suffix", "package"), [("xlsx", "openpyxl"), ("dta", "pyreadstat"), ("rds", "rdata")])
 def test_a_missing_reader_is_named(tmp_path, clean_melanoma, monkeypatch, suffix, package):
     path = tmp_path / f"study.{suffix}"
     WRITERS[suffix](clean_melanoma.head(), path)
@@ -53,9 +51,7 @@ def test_a_missing_reader_is_named(tmp_path, clean_melanoma, monkeypatch, suffix
 
 
 def test_readers_load_only_on_use():
-    code = (
-        "import sys, bayes_apgw.reading.read; print({'openpyxl', 'pyreadstat', 'rdata'} & set(sys.modules))"
-    )
+    code = "import sys, bayes_apgw.reading.read; print({'openpyxl', 'pyreadstat', 'rdata'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -137,9 +137,7 @@ class TestCheckpoint:
         whole = path.read_bytes()
         for length in range(whole.rindex(b"\n"), len(whole)):
             path.write_bytes(whole[:length])
-            assert (
-                run_many(lambda *job: (draw if job[0] else never)(*job), tasks, checkpoint=path) == expected
-            )
+            assert run_many(lambda *job: (draw if job[0] else never)(*job), tasks, checkpoint=path) == expected
             assert run_many(never, tasks, checkpoint=path) == expected
 
     def test_a_kill_before_the_header_leaves_a_usable_file(self, tmp_path):
@@ -181,9 +179,7 @@ def fit(task, seed):
     return ["before", seed]
 run_many(fit, {TASKS}, random_seed=4, checkpoint=sys.argv[1])
 """
-        child = subprocess.run(
-            [sys.executable, "-c", script, tmp_path / "run"], cwd=Path(__file__).parents[2]
-        )
+        child = subprocess.run([sys.executable, "-c", script, tmp_path / "run"], cwd=Path(__file__).parents[2])
         assert child.returncode == -signal.SIGKILL
         resumed = run_many(lambda task, seed: ["after", seed], TASKS, checkpoint=tmp_path / "run")
         fresh = run_many(lambda task, seed: ["before" if task < 5 else "after", seed], TASKS, random_seed=4)

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+UV := $(or $(shell command -v uv),.tools/bin/uv)
+READY := $(VENV)/.installed
+
+.PHONY: demo test lint docs benchmark calibration constraints
+
+demo: $(READY)
+	$(BIN)/bayes-apgw demo --overwrite
+
+test: $(READY)
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
+
+benchmark: $(READY)
+	$(BIN)/python -m benchmarks
+
+calibration: $(READY)
+	$(BIN)/python -m benchmarks.calibration
+
+constraints: | $(UV)
+	$(UV) pip compile pyproject.toml --all-extras --universal --python-version 3.12 --no-header --no-annotate -o constraints.txt
+
+$(READY): pyproject.toml constraints.txt | $(UV)
+	$(UV) venv --quiet --allow-existing $(VENV)
+	$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e ".[dev,oracle]"
+	touch $@
+
+# Some systems' Python has no venv module, but has pip.
+.tools/bin/uv:
+	($(PYTHON) -m venv .tools && .tools/bin/python -m pip install --quiet uv) || $(PYTHON) -m pip install --quiet --target .tools --upgrade uv

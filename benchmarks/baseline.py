@@ -1,0 +1,68 @@
+"""The baseline: the model's formula typed into PyMC as it stands, sampled by nutpie with its defaults."""
+
+import logging
+
+import arviz as az
+import numpy as np
+import pymc as pm
+
+logging.getLogger("pymc").setLevel(logging.ERROR)
+
+PRIORS = {"tau": (0, 2.5), "beta": (0, 2.5), "alpha": (0, 1), "nu": (0.35, 1), "cure": (0, 1.5)}
+
+
+def plain_model(table, covariates, priors=PRIORS, background=None, groups=None):
+    """``covariates`` lists the columns of each component that is estimated."""
+    time, event = table["time"].to_numpy(), table["event"].to_numpy()
+    with pm.Model() as model:
+        predictors = {"tau": 0.0, "beta": 0.0}
+        for name, columns in ({"alpha": [], "nu": []} | covariates).items():
+            if name == "nu" and "cure" in covariates:
+                coefficients = pm.TruncatedNormal(name, *priors[name], lower=0, shape=1)
+            else:
+                coefficients = pm.Normal(name, *priors[name], shape=1 + len(columns))
+            predictors[name] = coefficients[0] + (table[columns].to_numpy(float) @ coefficients[1:] if columns else 0)
+        if groups:
+            codes = table[groups].to_numpy()
+            effects = pm.HalfNormal("beta_sd", 1) * pm.Normal("standardised", shape=codes.max() + 1)
+            predictors["beta"] += pm.Deterministic("beta_group", effects)[codes]
+
+        phi, lam, gamma = (pm.math.exp(predictors[name]) for name in ("tau", "beta", "alpha"))
+        kappa = pm.math.exp(predictors["nu"]) - 1
+        z = (phi * time) ** gamma
+        cumulative = lam * (kappa + 1) / kappa * ((1 + z / (kappa + 1)) ** kappa - 1)
+        hazard = lam * gamma * z / time * (1 + z / (kappa + 1)) ** (kappa - 1)
+        if "cure" in covariates:
+            cured = pm.math.sigmoid(predictors["cure"])
+            uncured = (1 - cured) * pm.math.exp(-cumulative)
+            hazard, cumulative = hazard * uncured / (cured + uncured), -pm.math.log(cured + uncured)
+            hazard = pm.math.switch(event, hazard, 1.0)
+        if background:
+            hazard += table[background].to_numpy()
+        pm.Potential("likelihood", (event * pm.math.log(hazard) - cumulative).sum())
+    return model
+
+
+def sample(model, seed):
+    return pm.sample(model=model, chains=4, nuts_sampler="nutpie", random_seed=seed, progressbar=False)
+
+
+def smallest_ess(idata):
+    return min(float(values.min()) for values in az.ess(idata).values())
+
+
+def standardised_survival(draws, covariate, times):
+    """Of M(tau, alpha) with one covariate, in NumPy, a draw at a time so that its arrays stay in cache."""
+    result, log_times = np.empty((len(draws), len(times))), np.log(times)[:, None]
+    for k, (tau, tau_slope, alpha, alpha_slope, nu) in enumerate(draws):
+        kappa, gamma, log_phi = (
+            np.expm1(nu),
+            np.exp(alpha + alpha_slope * covariate),
+            tau + tau_slope * covariate,
+        )
+        for start in range(0, len(times), 10):
+            z = np.exp(gamma * (log_phi + log_times[start : start + 10]))
+            result[k, start : start + 10] = np.exp(-(kappa + 1) / kappa * ((1 + z / (kappa + 1)) ** kappa - 1)).mean(
+                axis=1
+            )
+    return result

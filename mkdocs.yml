@@ -1,0 +1,26 @@
+site_name: bayes_apgw
+theme:
+  name: material
+  font: false
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            heading_level: 3
+            merge_init_into_class: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+            filters: ["!^_"]
+markdown_extensions:
+  - pymdownx.superfences
+nav:
+  - index.md
+  - Modelling: [models.md, time-scale.md, priors.md, data.md, files.md, groups.md, background.md, pymc.md]
+  - Answers: [predictions.md, cure.md, diagnostics.md, comparison.md, sensitivity.md, simulation.md]
+  - Sharing: [saving.md, command-line.md]
+  - Reference: [api.md, other-software.md, numerics.md, performance.md, limits.md, architecture.md]

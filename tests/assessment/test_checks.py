@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayes_apgw as apgw
+from bayes_apgw.assessment.curves import fitted_curves
+from bayes_apgw.assessment.nonparametric import survival_curve
+from bayes_apgw.assessment.replicates import replicate_curves
+from tests.examples import arms, every_kind, quick_fit
+
+
+def test_checks_flag_the_wrong_structure_and_pass_the_true_one():
+    table = apgw.simulate(
+        arms(1000),
+        tau={"Intercept": 0.8, "x": 0.6},
+        alpha={"Intercept": 0.2, "x": -0.5},
+        nu=0.41,
+        censoring=0.3,
+        random_seed=0,
+    )
+    true = apgw.Model(table, time="time", event="event", tau="x", alpha="x")
+    assert quick_fit(true).check(["x", "z"]).ok
+    wrong = quick_fit(true.update(tau=None, beta="x", alpha="1")).check()
+    assert not wrong.ok
+    assert "less spread out" in wrong.table.loc["x = 0", "departure"]
+
+
+def test_residuals_are_uniform_under_every_kind_of_censoring():
+    model = apgw.Model(every_kind(600), time="time", event="event", entry="entry", tau="x")
+    table = model._table
+    # Visits every half unit, which don't depend on the lifetimes.
+    lower = np.maximum(np.floor(2 * table["time"]) / 2, table["entry"])
+    table = table.assign(lower=lower, upper=np.where(table["event"], np.floor(2 * table["time"]) / 2 + 0.5, np.inf))
+    for fitted in (model, model.update(table, time="lower", time_upper="upper", event=None)):
+        check = quick_fit(fitted).check()
+        assert check.ok
+        assert stats.kstest(check.residuals, "uniform").pvalue > 0.001
+
+
+STUDIES = {
+    "60% censored": ({"alpha": 0.3, "nu": 0.5, "censoring": 0.6}, {}),
+    "late entry": ({"alpha": 0.3, "nu": 0.5, "censoring": 0.2, "entry": "entry"}, {"entry": "entry"}),
+    "cure": ({"alpha": 0.3, "nu": -0.6, "follow_up": 4}, {}),
+    "mixture with late entry": (
+        {"alpha": 0.3, "nu": 0.7, "cure": -1, "follow_up": 4, "entry": "entry"},
+        {"cure": "1", "entry": "entry"},
+    ),
+    "background": ({"alpha": 0.3, "nu": -0.6, "follow_up": 4}, {}),
+}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_replicates_and_fitted_curves_follow_the_data(name):
+    truth, arguments = STUDIES[name]
+    background = {"background": apgw.PiecewiseHazard([0, 3], [0.3, 0.5])} if name == "background" else {}
+    rng = np.random.default_rng(0)
+    table = apgw.simulate(
+        {"entry": rng.uniform(0, 1, 500) * (rng.random(500) < 0.8)}, **truth, **background, random_seed=0
+    )
+    fit = quick_fit(apgw.Model(table, time="time", event="event", **arguments, **background))
+    times, strata = (
+        np.quantile(table["time"][table["event"] == 1], [0.1, 0.3, 0.5, 0.7, 0.9]),
+        fit._strata(None),
+    )
+    observed = survival_curve(fit._spec.rows.outcome)(times)
+    band = replicate_curves(fit._spec, fit._source.theta, strata, times, 300, rng)["all"]
+    assert np.all((np.quantile(band, 0.025, axis=0) < observed) & (observed < np.quantile(band, 0.975, axis=0)))
+    fitted = fitted_curves(fit._source, strata, "survival", times)["all"]
+    assert np.all(
+        np.abs(band.mean(axis=0) - fitted.mean(axis=0)) < 4.5 * band.std(axis=0) * np.sqrt(1 / 300 + 1 / 1000)
+    )
+
+    replicates = fit.replicate(50)
+    assert (replicates["time"] > replicates["entry"]).all()
+    shares = replicates.groupby("replicate")["event"].mean()
+    assert abs(shares.mean() - table["event"].mean()) < 2 * shares.std()
+
+
+def test_interval_replicates_are_seen_at_visits_like_the_data():
+    table = apgw.simulate(300, alpha=0.3, nu=0.7, follow_up=2, random_seed=0)
+    lower = np.floor(4 * table["time"]) / 4
+    table = pd.DataFrame({"lower": lower, "upper": np.where(table["event"], lower + 0.25, np.inf)})
+    replicates = quick_fit(apgw.Model(table, time="lower", time_upper="upper")).replicate(20)
+    assert set(replicates["time"]) <= set(np.arange(9) / 4)
+    assert set(replicates["upper"] - replicates["time"]) == {0.25, np.inf}
+
+
+def test_posterior_predictive_group_has_the_cured_at_infinity(melanoma_fit):
+    fit = quick_fit(melanoma_fit.model)
+    times = fit.add_posterior_predictive().posterior_predictive["time"]
+    assert float(np.isinf(times).mean()) == pytest.approx(
+        float(fit.cure(standardize=True).draws.mean()), abs=4.5 * 0.5 / np.sqrt(times.size)
+    )
+
+
+def test_follow_up_reports_what_is_unseen(melanoma_fit):
+    survival = melanoma_fit.survival(times=[9.64384, np.inf]).draws.to_numpy()
+    expected = ((survival[..., 0] - survival[..., 1]) / (1 - survival[..., 1])).mean(axis=(0, 1))
+    table = melanoma_fit.follow_up().table
+    np.testing.assert_allclose(table["unseen"], expected, rtol=1e-4)
+    assert table["maller_zhou"].notna().all()

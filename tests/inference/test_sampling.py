@@ -1,0 +1,171 @@
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import preliz as pz
+import pytest
+import xarray as xr
+
+import bayes_apgw as apgw
+from bayes_apgw.inference import geometry, graph, nuts
+from bayes_apgw.inference.diagnostics import diagnose
+from bayes_apgw.inference.optimise import NoPeakError
+from bayes_apgw.inference.posterior import Posterior
+from tests.examples import every_kind, quick_fit
+from tests.oracles import MELANOMA, assert_matches_reference
+
+
+def plain_point(model, theta):
+    """The parameters as `to_pymc` names them, and the log Jacobian of its non-centred group effects."""
+    structure, point, log_jacobian = model._spec.structure, {}, 0.0
+    for name, place in structure.slices.items():
+        if name.endswith("_group"):
+            sd = point[name.replace("_group", "_sd")]
+            point[name.replace("_group", "_standardised")] = theta[place] / sd
+            log_jacobian -= len(theta[place]) * np.log(sd)
+        else:
+            point[name] = theta[place] if name in structure.designs else theta[place][0]
+    return point, log_jacobian
+
+
+MODELS = {
+    "ridge": lambda: apgw.Model.from_toml("melanoma_ridge", tau="treatment", priors=None),
+    "everything": lambda: apgw.Model(
+        every_kind(),
+        **{
+            "time": "lower",
+            "time_upper": "upper",
+            "entry": "entry",
+            "weights": "weight",
+            "background": "rate",
+        },
+        **{"tau": "1", "beta": "x", "cure": "x", "groups": {"beta": "centre"}},
+        priors={"cure": pz.StudentT(4, 0, 1), "alpha": pz.Uniform(-1, 1)},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name):
+    from pymc.model.transform.conditioning import remove_value_transforms
+
+    model = MODELS[name]()
+    posterior, size = Posterior(model._spec), model._spec.structure.size
+    coordinates = geometry.choose_geometry(posterior).coordinates
+    assert coordinates.spine.size
+    sampled = graph.sampled_model(size, posterior.prior_graph.families)
+    for key, values in posterior.data(coordinates).items():
+        sampled.set_data(key, values)
+    density = sampled.compile_fn([sampled.logp(), sampled.dlogp()])
+    plain = remove_value_transforms(model.to_pymc()).compile_logp()
+
+    gaps, steps = [], 1e-6 * np.eye(size)
+    for u in np.random.default_rng(0).normal(0, 0.6, (12, size)) + np.outer(
+        np.linspace(-2.5, 2.5, 12), np.eye(size)[0]
+    ):
+        value, gradient = density({"u": u})
+        jacobian = [(coordinates.forward(u + h)[1] - coordinates.forward(u - h)[1]) / 2e-6 for h in steps]
+        point, centring = plain_point(model, coordinates.forward(u)[1])
+        gaps.append(value - plain(point) - centring - np.linalg.slogdet(jacobian)[1])
+        slopes = [(density({"u": u + h})[0] - density({"u": u - h})[0]) / 2e-6 for h in steps]
+        np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
+    # The sampled density leaves out the priors' normalising constants.
+    assert np.ptp(gaps) < 1e-5
+
+
+def test_a_refit_compiles_nothing(melanoma, melanoma_fit, monkeypatch):
+    student = melanoma_fit.model.update(priors={"beta": pz.StudentT(3, 0, 1)})
+    quick_fit(student), quick_fit(melanoma_fit.model)
+    monkeypatch.setattr(graph.nutpie, "compile_pymc_model", None)
+    monkeypatch.setattr(graph.pm, "compile", None)
+    quick_fit(melanoma_fit.model.update(melanoma.head(200), beta="age", priors={"nu": pz.Normal(0, 2)}))
+    tight = quick_fit(student.update(priors={"beta": pz.StudentT(30, 0.5, 0.01)}))
+    assert tight.summary().loc["beta[treatment]", "mean"] == pytest.approx(0.5, abs=0.02)
+    assert graph.compiled_model.cache_info().maxsize == 16
+
+
+def test_plain_coordinates_are_announced_and_still_exact(melanoma_fit, monkeypatch, caplog):
+    def fail(*_):
+        raise NoPeakError("no peak")
+
+    monkeypatch.setattr(geometry, "climb", fail)
+    fit = quick_fit(melanoma_fit.model, draws=2000)
+    assert "plain coordinates" in fit.diagnostics.notes[0]
+    assert "plain coordinates" in caplog.text
+    assert_matches_reference(fit.coefficient("nu[Intercept]").draws, MELANOMA["M(beta)"]["posterior"]["nu[Intercept]"])
+
+
+def test_divergences_lead_to_a_visible_retry(ridge_fit, caplog):
+    fit = ridge_fit.model.fit(target_accept=0.2, random_seed=1, progressbar=False)
+    assert "sampled again at 0.97" in fit.diagnostics.notes[0]
+    assert "sampled again" in caplog.text
+
+
+def test_a_second_mode_is_not_hidden(monkeypatch):
+    prior = pz.Mixture([pz.Normal(-0.6, 0.005), pz.Normal(2, 0.005)], [0.5, 0.5])
+    model = apgw.Model({"t": np.linspace(0.05, 1, 4)}, time="t", fixed={"gamma": 1}, priors={"nu": prior})
+    with pytest.warns(apgw.ConvergenceWarning, match="another mode.*miss it"):
+        quick_fit(model)
+
+
+def test_too_few_draws_warn_with_a_remedy(melanoma_fit):
+    with pytest.warns(apgw.ConvergenceWarning, match=r"ESS is \d+ for .* Raise draws="):
+        fit = melanoma_fit.model.fit(20, chains=1, random_seed=1, progressbar=False)
+    assert not fit.diagnostics.ok
+    assert "did not converge" in fit.cure().notes[0]
+
+
+@pytest.mark.parametrize("fault", ["R-hat", "diverged", "tree depth", "E-BFMI"])
+def test_each_check_can_fail(fault, melanoma_fit):
+    draws = melanoma_fit._draws
+    theta, stats = draws.theta.copy(), draws.stats.copy(deep=True)
+    if fault == "R-hat":
+        theta[0, :, 1] += 0.1
+    elif fault == "E-BFMI":
+        stats["energy"] = xr.DataArray(np.sort(stats["energy"]), dims=stats["energy"].dims)
+    else:
+        stats["diverging" if fault == "diverged" else "reached_max_treedepth"][0, 0] = True
+    assert fault in diagnose(theta, stats, list("abcd"), [], []).problems[0]
+
+
+@pytest.mark.parametrize("bad", [{"draws": 0}, {"chains": 1.5}, {"target_accept": 1}])
+def test_bad_settings_are_refused(bad):
+    with pytest.raises(apgw.DataError, match=next(iter(bad))):
+        replace(nuts.Settings(0), **bad)
+
+
+INTERRUPTED = """
+import signal, nutpie, bayes_apgw as apgw
+signal.signal(signal.SIGINT, signal.default_int_handler)
+start = nutpie.sample
+def announced(*args, **kwargs):
+    sampler = start(*args, **kwargs)
+    print("sampling", flush=True)
+    return sampler
+nutpie.sample = announced
+model = apgw.Model(apgw.simulate(300_000, alpha=0, nu=0.5, random_seed=0), time="time")
+model.fit(100_000, progressbar=False)
+print("returned a fit")
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
+def test_ctrl_c_stops_a_fit_without_a_result():
+    child = subprocess.Popen(
+        [sys.executable, "-c", INTERRUPTED],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    try:
+        assert child.stdout.readline() == "sampling\n"
+        with pytest.raises(subprocess.TimeoutExpired):
+            child.wait(0.5)
+        child.send_signal(signal.SIGINT)
+        # Left alone, this fit would run for about an hour.
+        output, errors = child.communicate(timeout=60)
+    finally:
+        child.kill()
+    assert (output, errors.splitlines()[-1]) == ("", "KeyboardInterrupt")

@@ -1,0 +1,29 @@
+import pytest
+
+import bayes_apgw as apgw
+from benchmarks.calibration import MODELS, build, without_jacobian
+
+SMALL = {"draws": 200, "random_seed": 1, "progressbar": False}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_ranks_are_uniform(name):
+    result = build(name).calibrate(25, **SMALL)
+    assert (result.ok, result.failures) == (True, {})
+    assert result.table.index.str.startswith("cure proportion").sum() == 2
+
+
+def test_the_check_fails_without_the_jacobian():
+    with without_jacobian():
+        assert not build("ridge").calibrate(60, **SMALL).ok
+
+
+def test_coverage_at_a_known_truth():
+    model = build("M(beta) with cure")
+    truth = {"beta[Intercept]": 0.3, "beta[x]": -0.4, "alpha[Intercept]": 0.2, "nu[Intercept]": -0.5}
+    near, far = (model.calibrate(20, truth=truth | change, **SMALL) for change in ({}, {"alpha[Intercept]": -4}))
+    assert near.ok
+    assert near.table.loc["beta[x]", "rmse"] < 0.4
+    assert far.table.loc["alpha[Intercept]", "bias"] > 0.1
+    with pytest.raises(apgw.DataError, match=r"needs a value for 'beta\[Intercept\]'"):
+        model.calibrate(20, truth={"beta[x]": 0})

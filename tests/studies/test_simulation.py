@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayes_apgw as apgw
+from tests.examples import arms
+
+
+def test_lifetimes_follow_the_stated_regression():
+    table = apgw.simulate(arms(4000), tau={"Intercept": -1, "x": 0.5}, alpha=np.log(2), nu=np.log(2), random_seed=0)
+    assert stats.kstest(table["time"] * np.exp(-1 + 0.5 * table["x"]), stats.weibull_min(2).cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [{"nu": 0.0}, {"nu": np.inf}, {"nu": -0.4}, {"nu": 0.7, "cure": -2, "follow_up": 3, "entry": "start"}],
+    ids=str,
+)
+def test_the_censoring_target_is_met(truth):
+    table = apgw.simulate({"start": np.linspace(0, 0.5, 20_000)}, alpha=-0.3, censoring=0.4, random_seed=0, **truth)
+    assert 1 - table["event"].mean() == pytest.approx(0.4, abs=4.5 * np.sqrt(2 * 0.24 / 20_000))
+
+
+def test_the_background_competes_with_the_disease():
+    background = apgw.PiecewiseHazard([0, 1], [0.5, 2])
+    times = apgw.simulate(4000, alpha=0, nu=np.log(2), background=background, random_seed=0)["time"]
+    assert stats.kstest(times + 0.5 * np.minimum(times, 1) + 2 * np.maximum(times - 1, 0), "expon").pvalue > 0.001
+
+
+def test_a_study_from_a_fit(melanoma_fit):
+    table = melanoma_fit.simulate({"treatment": np.ones(20_000)}, random_seed=0)
+    assert table["time"].max() == pytest.approx(9.64384)
+    survival = melanoma_fit.survival({"treatment": 1}, 9.64384).summary(0.999).iloc[0]
+    assert survival["lower"] < 1 - table["event"].mean() < survival["upper"]
+    assert list(melanoma_fit.simulate()) == ["treatment", "time", "event"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"nu": -0.5}, "followed for ever"),
+        ({"nu": -0.5, "censoring": 0.1}, "alone censor 2"),
+        ({"nu": 0, "tau": {"age": 1}}, "Unknown column 'age'"),
+        ({"nu": -0.5, "cure": 0}, "kappa must be 0 or more"),
+        ({"nu": 0, "censoring": 30}, "such as 0.3"),
+    ],
+)
+def test_impossible_studies_are_refused(arguments, message):
+    with pytest.raises(apgw.DataError, match=message):
+        apgw.simulate(arms(100), alpha=0, random_seed=0, **arguments)
