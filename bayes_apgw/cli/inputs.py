@@ -32,7 +32,9 @@ def build_model(options: Namespace) -> Model:
     if options.data is not None:
         data = read_data(options.data, **given(options, READING))
     elif dataset is None:
-        raise DataError(f"Name the data file, before the flags: bayes-apgw {options.command} DATA ...")
+        raise DataError(
+            "Name the data file, before the flags. Only a model file that names an example dataset needs none."
+        )
     elif reading := given(options, READING):
         raise DataError(f"{next(iter(reading))}= is for reading DATA, and none was given.")
     else:

@@ -198,7 +198,7 @@ def _add_estimate(parser: argparse.ArgumentParser, default: str) -> None:
     _add(parser, "reading --newdata", READING)
 
 
-def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+def _build() -> tuple[_Parser, dict[str, _Parser]]:
     summary = "Bayesian survival regression with the adapted power generalised Weibull distribution."
     top = _Parser(prog="bayes-apgw", description=summary, epilog=_EXIT_CODES, allow_abbrev=False)
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")

@@ -48,7 +48,7 @@ def cell(value: object, missing: str = "n/a") -> str:
         if np.isnan(value):
             return missing
         return _number(float(value)).replace("inf", "∞")
-    return f"{value:,}" if isinstance(value, int | np.integer) else str(value)
+    return str(value)
 
 
 class Section:
@@ -115,12 +115,12 @@ class Section:
         )
 
     def plot(self, draw: Callable[[], Any], caption: str) -> None:
-        """``draw`` returns Axes or an ArviZ plot. Its figure is closed, so that a notebook doesn't show it."""
+        """``draw`` returns Axes or an ArviZ plot. Its figure is closed, or a notebook would show it."""
         before, image = set(plt.get_fignums()), io.BytesIO()
         try:
             with plt.ioff():
                 drawn = draw()
-                figure = drawn.figure if isinstance(drawn, Axes) else drawn.viz["figure"].item()
+                figure: Any = drawn.figure if isinstance(drawn, Axes) else drawn.viz["figure"].item()
                 figure.savefig(image, format="png", dpi=_DPI, bbox_inches="tight", metadata={"Software": None})
         finally:
             for number in set(plt.get_fignums()) - before:
