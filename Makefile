@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint docs benchmark calibration constraints
+.PHONY: demo test lint docs case-studies benchmark calibration constraints
 
 demo: $(READY)
 	$(BIN)/bayes-apgw demo --overwrite
@@ -19,6 +19,9 @@ lint: $(READY)
 
 docs: $(READY)
 	$(BIN)/mkdocs build --strict
+
+case-studies: $(READY)
+	$(BIN)/python case_studies/run.py --save
 
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks

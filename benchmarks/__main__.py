@@ -1,10 +1,13 @@
 """Runs the benchmarks and prints a Markdown table. Nothing else should run meanwhile."""
 
 import argparse
+import compileall
 import timeit
 import warnings
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import preliz as pz
 
 import bayes_apgw as apgw
@@ -76,32 +79,24 @@ def gradient(seeds):
         line(f"Log density and gradient per row, in {route}", f"{ours:.1f} ns", f"{plain:.0f} ns", plain / ours)
 
 
-def ess_per_second(work, table, covariates, seeds, **options):
+def ess_per_second(work, table, covariates, seeds, cores=2, **options):
     first = timed(our_fit, table, covariates, 0, **options)[1]
     figures = []
     for seed in seeds:
         fit, seconds = timed(our_fit, table, covariates, seed, **options)
-        trace, whole = timed(baseline.sample, baseline.plain_model(table, covariates, **options), seed)
-        sampling = trace.posterior.attrs["sampling_time"]
-        figures.append(
-            (
-                fit.diagnostics.ess_bulk / seconds,
-                baseline.smallest_ess(trace) / sampling,
-                first - seconds,
-                whole - sampling,
-            )
-        )
-    ours, plain, compiling, plain_compiling = np.median(figures, axis=0)
+        plain = baseline.ess_per_second(baseline.plain_model(table, covariates, **options), seed, cores)
+        figures.append((fit.diagnostics.ess_bulk / seconds, first - seconds, *plain))
+    ours, compiling, plain, plain_compiling = (pd.Series(column).median() for column in zip(*figures, strict=True))
     line(
         f"Smallest bulk ESS per second, {work}",
         f"{ours:,.0f} (compiling {max(compiling, 0):.0f} s)",
-        f"{plain:.1f} (compiling {plain_compiling:.0f} s)",
+        f"{plain:.1f} ({'cut off' if np.isnan(plain_compiling) else f'compiling {plain_compiling:.0f} s'})",
         ours / plain,
     )
 
 
 def efficiency(seeds):
-    ess_per_second("M(tau, alpha)", regression(10_000), TAU_ALPHA, seeds)
+    ess_per_second("M(tau, alpha)", regression(10_000), TAU_ALPHA, seeds, cores=None)
 
 
 def extensions(seeds):
@@ -142,6 +137,8 @@ def refits(seeds):
 
 
 def start_up(seeds):
+    # An installed package has bytecode, as PyMC does; a checkout may not.
+    compileall.compile_dir(Path(apgw.__file__).parent, quiet=1)
     # The first pair warms the disk caches.
     runs = [
         [isolated.run(name, seed)["process_seconds"] for name in ("first_fit", "first_plain_fit")]

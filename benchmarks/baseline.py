@@ -1,6 +1,8 @@
 """The baseline: the model's formula typed into PyMC as it stands, sampled by nutpie with its defaults."""
 
 import logging
+import signal
+import time
 
 import arviz as az
 import numpy as np
@@ -8,12 +10,14 @@ import pymc as pm
 
 logging.getLogger("pymc").setLevel(logging.ERROR)
 
+# A chain that starts where the plain formula overflows can crawl for many minutes.
+PATIENCE_SECONDS = 120
 PRIORS = {"tau": (0, 2.5), "beta": (0, 2.5), "alpha": (0, 1), "nu": (0.35, 1), "cure": (0, 1.5)}
 
 
 def plain_model(table, covariates, priors=PRIORS, background=None, groups=None):
     """``covariates`` lists the columns of each component that is estimated."""
-    time, event = table["time"].to_numpy(), table["event"].to_numpy()
+    times, event = table["time"].to_numpy(), table["event"].to_numpy()
     with pm.Model() as model:
         predictors = {"tau": 0.0, "beta": 0.0}
         for name, columns in ({"alpha": [], "nu": []} | covariates).items():
@@ -29,9 +33,9 @@ def plain_model(table, covariates, priors=PRIORS, background=None, groups=None):
 
         phi, lam, gamma = (pm.math.exp(predictors[name]) for name in ("tau", "beta", "alpha"))
         kappa = pm.math.exp(predictors["nu"]) - 1
-        z = (phi * time) ** gamma
+        z = (phi * times) ** gamma
         cumulative = lam * (kappa + 1) / kappa * ((1 + z / (kappa + 1)) ** kappa - 1)
-        hazard = lam * gamma * z / time * (1 + z / (kappa + 1)) ** (kappa - 1)
+        hazard = lam * gamma * z / times * (1 + z / (kappa + 1)) ** (kappa - 1)
         if "cure" in covariates:
             cured = pm.math.sigmoid(predictors["cure"])
             uncured = (1 - cured) * pm.math.exp(-cumulative)
@@ -43,8 +47,28 @@ def plain_model(table, covariates, priors=PRIORS, background=None, groups=None):
     return model
 
 
-def sample(model, seed):
-    return pm.sample(model=model, chains=4, nuts_sampler="nutpie", random_seed=seed, progressbar=False)
+def sample(model, seed, cores=None):
+    return pm.sample(model=model, chains=4, cores=cores, nuts_sampler="nutpie", random_seed=seed, progressbar=False)
+
+
+def ess_per_second(model, seed, cores):
+    """And the seconds spent compiling. A run that is cut off is credited with a perfect 4,000 effective draws."""
+
+    def cut_off(*_):
+        raise TimeoutError
+
+    signal.signal(signal.SIGALRM, cut_off)
+    signal.alarm(PATIENCE_SECONDS)
+    start = time.perf_counter()
+    try:
+        trace = sample(model, seed, cores)
+    except TimeoutError:
+        return 4000 / PATIENCE_SECONDS, np.nan
+    finally:
+        signal.alarm(0)
+    sampling = trace.posterior.attrs["sampling_time"]
+    compiling = time.perf_counter() - start - sampling
+    return smallest_ess(trace) / sampling, compiling
 
 
 def smallest_ess(idata):

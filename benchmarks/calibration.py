@@ -16,7 +16,7 @@ import pymc as pm
 
 import bayes_apgw as apgw
 from bayes_apgw.inference import nuts
-from bayes_apgw.inference.graph import KernelCall
+from bayes_apgw.inference.graph import kernel_terms
 
 PRIORS = {
     "tau": pz.Normal(0, 1),
@@ -50,9 +50,7 @@ def without_jacobian():
     @cache
     def compiled(size, families):
         with pm.Model() as model:
-            _, theta = KernelCall("transport", size)(pm.Flat("u", shape=size), pm.Data("coordinates", np.zeros(2)))
-            density = KernelCall("regression", size)(theta, pm.Data("regression", np.zeros(2)))[0]
-            pm.Potential("density", density)
+            pm.Potential("density", kernel_terms(size)[2])
         return nutpie.compile_pymc_model(model)
 
     with mock.patch.object(nuts, "compiled_model", compiled):

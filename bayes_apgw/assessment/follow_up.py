@@ -42,10 +42,13 @@ class FollowUp(Displayed):
             if self.sufficient
             else "so any cure proportion rests on extrapolation"
         )
-        return f"The model expects up to {self.table['unseen'].max():.0%} of all events after the last follow-up, at {self.last_time:.4g}, {verdict}."
+        return (
+            f"The model expects up to {self.table['unseen'].max():.0%} of all events after the last follow-up, "
+            f"at {self.last_time:.4g}, {verdict}."
+        )
 
     def _display(self) -> list[str | pd.DataFrame]:
-        hint = "A small Maller-Zhou p-value suggests sufficient follow-up. Take it as a hint: the test's error control is poor."
+        hint = "A small Maller-Zhou p-value hints at sufficient follow-up, but the test controls its errors poorly."
         return ["Follow-up", self.table, self._sentence(), hint]
 
 

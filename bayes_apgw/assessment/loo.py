@@ -121,7 +121,8 @@ def leave_one_out(
     if unreliable.any() and warns:
         names = spec.rows.frame.index if subject is None else spec.rows.frame[subject]
         warn(
-            f"LOO is unreliable for {'rows' if subject is None else 'subjects'} {listing(names.take(units.first[unreliable]))}: "
+            f"LOO is unreliable for {'rows' if subject is None else 'subjects'} "
+            f"{listing(names.take(units.first[unreliable]))}: "
             f"Pareto k is above {good_k(count):.2f}, and no converged refit replaced it. Raise max_refits= or draws=.",
             ConvergenceWarning,
         )

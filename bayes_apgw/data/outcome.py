@@ -122,7 +122,7 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
 
     if (at_zero := upper == 0).any() and columns.left_censor_zeros is not None:
         upper = np.where(at_zero, columns.left_censor_zeros, upper)
-        notes.append(f"{at_zero.sum():,} events at time 0 read as happening by {columns.left_censor_zeros:g}")
+        notes.append(f"events at time 0 read as happening by {columns.left_censor_zeros:g}: {at_zero.sum():,}")
     refuse(
         frame[columns.time],
         upper == 0,

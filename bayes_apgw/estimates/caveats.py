@@ -25,8 +25,8 @@ def cure_caveats(specs: list[Specification], compared: list[str], unseen: float)
         )
     if unseen > UNSEEN_LIMIT:
         caveats.append(
-            f"Follow-up is short for a claim about cure: the model expects up to {unseen:.0%} of all events after the last "
-            f"follow-up, at {specs[0].facts.follow_up:.4g}. The cure proportion rests on extrapolation; see "
+            f"Follow-up is too short to show cure: the model expects up to {unseen:.0%} of all events after the "
+            f"last follow-up, at {specs[0].facts.follow_up:.4g}. The cure proportion rests on extrapolation; see "
             "follow_up() and sensitivity()."
         )
     return caveats

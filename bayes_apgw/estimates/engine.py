@@ -96,8 +96,8 @@ class Engine:
         said = self._caveats(quantity, [variable], found)
         if (undefined := np.isnan(values).mean(axis=0).max()) > 0:
             said.append(
-                f"In up to {undefined:.0%} of draws both arms' values are {'0 or ' * ratio}infinite, so the contrast is "
-                "undefined. The summary leaves those draws out; contrast survival or rmst at a finite time instead."
+                f"In up to {undefined:.0%} of draws both arms' values are {'0 or ' * ratio}infinite, so the contrast "
+                "is undefined. The summary leaves those draws out; contrast survival or rmst at a finite time instead."
             )
         label = (
             f"{'ratio of' if ratio else 'difference in'} {self._label(quantity, target)}, "

@@ -84,8 +84,8 @@ def diagnose(
     for kind, sizes in (("bulk", bulk), ("tail", tail)):
         if not sizes.min() >= MIN_ESS:
             found.append(
-                f"The {kind} ESS is {sizes.min():.0f} for {labels[int(sizes.argmin())]} (at least {MIN_ESS} is wanted). "
-                "Raise draws=."
+                f"The {kind} ESS is {sizes.min():.0f} for {labels[int(sizes.argmin())]} "
+                f"(at least {MIN_ESS} is wanted). Raise draws=."
             )
     if divergences:
         found.append(

@@ -3,10 +3,12 @@
 Any choice keeps the posterior exact, because the sampled density includes the Jacobian. A poor one costs speed.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..specification.structure import Structure
 from ..threads import one_blas_thread
 from .anchors import with_anchors
 from .coordinates import Coordinates, unbounded
@@ -19,6 +21,7 @@ from .starts import standardising_basis, starting_points
 # Chains start uniformly within 1 of the origin, which this makes two posterior SDs.
 _START_SPREAD = 2.0
 _NEARLY_NORMAL = 0.35
+_MOST_SPINES = 3
 _SEPARATE_MODES = 4.0
 _NOTABLE_SHARE = 0.01
 
@@ -78,13 +81,22 @@ def _fitted(posterior: Posterior, coordinates: Coordinates, starts: list[np.ndar
         peak = climb(posterior.over(coordinates), point, guess)
 
     density = posterior.over(coordinates)
-    axis = structure.slices["tau"].start if structure.has_ridge else _least_normal_axis(posterior, density, peak)
-    if axis is None:
-        whitened = replace(coordinates, origin=coordinates.basis @ peak.point, basis=coordinates.basis @ peak.root)
-        return Geometry(replace(whitened, scale=_START_SPREAD), False, modes, [])
-    spine = trace_spine(density, peak, axis)
-    bent = replace(coordinates, basis=coordinates.basis[:, spine.order], knots=spine.knots, spine=spine.table)
-    return Geometry(replace(bent, scale=_START_SPREAD), True, modes, [])
+    axes = [structure.slices["tau"].start] if structure.has_ridge else _least_normal_axes(structure, density, peak)
+    candidates = []
+    for axis in axes:
+        with suppress(NoPeakError, np.linalg.LinAlgError):
+            spine = trace_spine(density, peak, axis)
+            basis = coordinates.basis[:, spine.order]
+            candidates.append(replace(coordinates, basis=basis, knots=spine.knots, spine=spine.table))
+    notes = []
+    if len(candidates) > 1:
+        best = max(candidates, key=lambda candidate: _evidence_bound(posterior.over(candidate), len(guess)))
+    elif candidates:
+        best = candidates[0]
+    else:
+        best = replace(coordinates, origin=coordinates.basis @ peak.point, basis=coordinates.basis @ peak.root)
+        notes = ["The posterior's curve couldn't be followed, so sampling may be slow."] * bool(axes)
+    return Geometry(replace(best, scale=_START_SPREAD), bool(axes), modes, notes)
 
 
 def _peaks(density: Objective, starts: list[np.ndarray], guess: np.ndarray) -> list[Peak]:
@@ -113,8 +125,16 @@ def _modes(coordinates: Coordinates, peaks: list[Peak]) -> list[Mode]:
     return modes
 
 
-def _least_normal_axis(posterior: Posterior, density: Objective, peak: Peak) -> int | None:
-    """The predictor's mean or groups' SD that is worth a spine, if any is."""
-    axes = [place.start for place in posterior.spec.structure.slices.values() if place.start < len(peak.point)]
-    departures = [departure_from_normal(density, peak, axis) for axis in axes]
-    return axes[int(np.argmax(departures))] if max(departures) > _NEARLY_NORMAL else None
+def _least_normal_axes(structure: Structure, density: Objective, peak: Peak) -> list[int]:
+    """The predictors' means and groups' SDs that may be worth a spine."""
+    axes = [place.start for place in structure.slices.values() if place.start < len(peak.point)]
+    departures = {axis: departure_from_normal(density, peak, axis) for axis in axes}
+    ranked = sorted(axes, key=lambda axis: -departures[axis])
+    return [axis for axis in ranked[:_MOST_SPINES] if departures[axis] > _NEARLY_NORMAL]
+
+
+def _evidence_bound(density: Objective, size: int) -> float:
+    """Higher the nearer the density is to a standard normal. A few wild points can't decide it."""
+    points = np.random.default_rng(0).standard_normal((100, size))
+    values = np.nan_to_num([density(u)[0] + u @ u / 2 for u in np.vstack([points, -points])], nan=-np.inf)
+    return float(np.maximum(values, np.median(values) - 10).mean())

@@ -1,5 +1,6 @@
 """The sampled density as a PyMC model, compiled once for each number of parameters and set of prior families."""
 
+import gc
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,11 +22,12 @@ from ..specification import preliz_bridge
 from ..specification.prior import Prior
 
 _CACHE_SIZE = 16
-_ENTRY_POINTS = {"regression": regression, "transport": transport}
+# Each with its section of the packed data.
+_ENTRY_POINTS = {"transport": (transport, 0), "regression": (regression, 1)}
 
 
 class KernelCall(Op):
-    """An entry point, from a vector and packed data to a scalar and a vector of ``size``."""
+    """An entry point, from a vector and its own section of packed data to a scalar and a vector of ``size``."""
 
     __props__ = ("entry_point", "size")
 
@@ -36,7 +38,8 @@ class KernelCall(Op):
         return Apply(self, [x, packed], [pt.dscalar(), pt.tensor(dtype="float64", shape=(self.size,))])
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Sequence[list[Any]]) -> None:
-        value, outputs[1][0] = _ENTRY_POINTS[self.entry_point](inputs[0], inputs[1], self.size)
+        (entry_point, section), (x, packed) = _ENTRY_POINTS[self.entry_point], inputs
+        value, outputs[1][0] = entry_point(x, packed[int(packed[section]) :], self.size)
         outputs[0][0] = np.array(value)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
@@ -60,15 +63,13 @@ class KernelCall(Op):
 
 @register_funcify_and_cache_key(KernelCall)
 def _on_numba(op: KernelCall, **kwargs: Any) -> tuple[Any, str]:
-    entry_point, size = _ENTRY_POINTS[op.entry_point], op.size
+    (entry_point, section), size = _ENTRY_POINTS[op.entry_point], op.size
     external = entry_point.external()
 
     @numba_njit
     def call(x: np.ndarray, packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        out = np.empty(size)
-        return np.array(
-            external(size, np.ascontiguousarray(x).ctypes, np.ascontiguousarray(packed).ctypes, out.ctypes)
-        ), out
+        own, out = np.ascontiguousarray(packed)[int(packed[section]) :], np.empty(size)
+        return np.array(external(size, np.ascontiguousarray(x).ctypes, own.ctypes, out.ctypes)), out
 
     return call, f"{cache_key(entry_point, __file__)}_{size}"
 
@@ -115,12 +116,21 @@ def compiled_prior(families: str) -> Callable[[np.ndarray, np.ndarray], list[np.
         return pm.compile([theta, numbers], [value, pt.grad(value, theta)])
 
 
+def kernel_terms(size: int) -> tuple[Any, Any, Any]:
+    """The log Jacobian, the parameters and their log density, in the model that is being built.
+
+    Both kernels' data share one variable, because nutpie compiles more in every process for each variable.
+    """
+    packed = pm.Data("packed", np.zeros(2))
+    log_det, theta = KernelCall("transport", size)(pm.Flat("u", shape=size), packed)
+    return log_det, theta, KernelCall("regression", size)(theta, packed)[0]
+
+
 def sampled_model(size: int, families: str) -> pm.Model:
-    """Its data are placeholders: set ``coordinates``, ``regression`` and, with families, ``numbers``."""
+    """Its data are placeholders: set ``packed`` and, with families, ``numbers``."""
     with pm.Model(model=None) as model:
-        u = pm.Flat("u", shape=size)
-        log_det, theta = KernelCall("transport", size)(u, pm.Data("coordinates", np.zeros(2)))
-        density = log_det + KernelCall("regression", size)(theta, pm.Data("regression", np.zeros(2)))[0]
+        log_det, theta, density = kernel_terms(size)
+        density += log_det
         if json.loads(families):
             density += _log_prior(families, theta, pm.Data("numbers", np.zeros(2)))
         pm.Potential("density", density)
@@ -129,4 +139,11 @@ def sampled_model(size: int, families: str) -> pm.Model:
 
 @lru_cache(maxsize=_CACHE_SIZE)
 def compiled_model(size: int, families: str) -> Any:
-    return nutpie.compile_pymc_model(sampled_model(size, families))
+    # Compiling makes millions of objects that stay alive, and the collector would scan them again and again.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return nutpie.compile_pymc_model(sampled_model(size, families))
+    finally:
+        if collecting:
+            gc.enable()

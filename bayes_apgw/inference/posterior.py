@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..kernels.likelihood import regression
+from ..kernels.native import pack
 from ..specification.packing import pack_posterior
 from ..specification.specification import Specification
 from .coordinates import Coordinates
@@ -40,4 +41,4 @@ class Posterior:
     def data(self, coordinates: Coordinates) -> dict[str, np.ndarray]:
         """The values of `graph.sampled_model`'s data."""
         numbers = {"numbers": self.prior_graph.numbers} if self.spec.prior.non_normal else {}
-        return {"coordinates": coordinates.packed, "regression": self.packed} | numbers
+        return {"packed": pack([coordinates.packed, self.packed])} | numbers

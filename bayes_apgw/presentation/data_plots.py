@@ -105,7 +105,9 @@ def plot_hazard(source: Source, strata: Strata, bins: int | None, ci_prob: float
     fitted = {label: Interval.of(draws, ci_prob) for label, draws in curves.items()}
     observed = {label: Interval(*table[["hazard", "lower", "upper"]].to_numpy().T) for label, table in rates.items()}
     data, model = (Interval(*np.hstack(list(part.values()))) for part in (observed, fitted))
-    highest = 1.05 * min(np.nanmax(data.upper), 2 * np.nanmax(data.median) or np.inf)
+    # One narrow bin of tied times mustn't flatten all the rest.
+    typical = min(np.nanmax(data.median), 3 * np.nanquantile(data.median, 0.8) or np.inf)
+    highest = 1.05 * min(np.nanmax(data.upper), 2 * typical or np.inf)
     model_top = useful_limits(model, [], False, trim=0.05)[1]
     limits = (0.0, max(highest, min(model_top, 2 * highest)))
 

@@ -84,7 +84,7 @@ def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
     frame = usable_rows(data, arguments, covariates)
     outcome, notes = read_outcome(frame, arguments)
     if len(frame) < len(data):
-        notes.append(f"{len(data) - len(frame):,} incomplete rows dropped")
+        notes.append(f"incomplete rows dropped: {len(data) - len(frame):,}")
 
     by_formula = {text: Design.fit(text, frame, outcome.weights) for text in set(formulas.values())}
     designs = {name: by_formula[text][0] for name, text in formulas.items()}

@@ -57,7 +57,9 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def _arguments(record: dict[str, Any], folder: Path) -> tuple[dict[str, Any], str | None]:
     require_known("key", record, [*ARGUMENT_NAMES, "dataset", "format"])
-    if (version := record.pop("format", FORMAT_VERSION)) != FORMAT_VERSION:
+    if not isinstance(version := record.pop("format", FORMAT_VERSION), int):
+        raise DataError(f"format must be a whole number without quotes, as in format = {FORMAT_VERSION}.")
+    if version != FORMAT_VERSION:
         raise DataError(f"it has format {version!r}, and this version reads {FORMAT_VERSION}. Upgrade bayes_apgw.")
     dataset, borrow = record.pop("dataset", None), record.pop("borrow", None)
 

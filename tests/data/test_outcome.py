@@ -118,7 +118,7 @@ def test_durations_from_timedeltas_and_dates():
 def test_dropping_incomplete_rows_says_how_many():
     with pytest.warns(apgw.DataWarning, match="Dropped 1 of 4 rows.*1 in 'e'"):
         model = apgw.Model(TABLE.assign(e=["1", " ", "0", "1"]), time="t", event="e", missing="drop")
-    assert "1 incomplete rows dropped" in repr(model)
+    assert "incomplete rows dropped: 1" in repr(model)
     assert model._table["t"].tolist() == [1, 3, 4]
 
 

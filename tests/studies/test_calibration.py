@@ -1,6 +1,7 @@
 import pytest
 
 import bayes_apgw as apgw
+from bayes_apgw.inference import nuts
 from benchmarks.calibration import MODELS, build, without_jacobian
 
 SMALL = {"draws": 200, "random_seed": 1, "progressbar": False}
@@ -13,9 +14,11 @@ def test_ranks_are_uniform(name):
     assert result.table.index.str.startswith("cure proportion").sum() == 2
 
 
-def test_the_check_fails_without_the_jacobian():
+def test_the_check_fails_without_the_jacobian(monkeypatch):
+    # Groups have the largest Jacobian, so a few replicates are enough. Retries would only take time.
+    monkeypatch.setattr(nuts, "_RETRIES", ())
     with without_jacobian():
-        assert not build("ridge").calibrate(60, **SMALL).ok
+        assert not build("groups").calibrate(6, **SMALL).ok
 
 
 def test_coverage_at_a_known_truth():
