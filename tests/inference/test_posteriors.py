@@ -98,7 +98,7 @@ def test_heavily_tied_times_converge():
         (pz.Gamma(2, 4), stats.gamma(2, scale=0.25)),
         (pz.TruncatedNormal(0, 1, upper=-0.1), stats.truncnorm(-np.inf, -0.1)),
     ],
-    ids=str,
+    ids=lambda value: type(value).__name__,
 )
 def test_other_priors_apply_exactly(prior, exact):
     times = np.linspace(0.1, 1.5, 8)
