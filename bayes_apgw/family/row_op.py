@@ -18,6 +18,7 @@ from .formulas import Formulas
 from .parameters import Links
 
 TENSORS = Formulas(pt, pt.softplus)
+_CACHE_KEY = cache_key(row_terms, __file__)
 
 
 class RowTerms(Op):
@@ -88,7 +89,7 @@ def _on_numba(op: RowTerms, **kwargs: Any) -> tuple[Any, str]:
         external(out.size, table.ctypes, table[4:].ctypes, out.ctypes)
         return out[0], out[1], out[2], out[3], out[4]
 
-    return fused, cache_key(row_terms, __file__)
+    return fused, _CACHE_KEY
 
 
 @node_rewriter([RowTerms])

@@ -24,6 +24,7 @@ from ..specification.prior import Prior
 _CACHE_SIZE = 16
 # Each with its section of the packed data.
 _ENTRY_POINTS = {"transport": (transport, 0), "regression": (regression, 1)}
+_CACHE_KEYS = {name: cache_key(entry_point, __file__) for name, (entry_point, _) in _ENTRY_POINTS.items()}
 
 
 class KernelCall(Op):
@@ -71,7 +72,7 @@ def _on_numba(op: KernelCall, **kwargs: Any) -> tuple[Any, str]:
         own, out = np.ascontiguousarray(packed)[int(packed[section]) :], np.empty(size)
         return np.array(external(size, np.ascontiguousarray(x).ctypes, own.ctypes, out.ctypes)), out
 
-    return call, f"{cache_key(entry_point, __file__)}_{size}"
+    return call, f"{_CACHE_KEYS[op.entry_point]}_{size}"
 
 
 @dataclass(frozen=True)

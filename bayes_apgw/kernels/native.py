@@ -63,7 +63,10 @@ class Native:
 
 
 def cache_key(entry_point: Native, caller_file: str) -> str:
-    """For PyTensor's disk cache: changes with the kernels and with the code that calls them."""
+    """For PyTensor's disk cache: changes with the kernels and with the code that calls them.
+
+    Call it on import: later, the file may no longer be the code that is running.
+    """
     return hashlib.sha256(entry_point.symbol.encode() + Path(caller_file).read_bytes()).hexdigest()
 
 

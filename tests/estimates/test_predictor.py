@@ -143,7 +143,7 @@ def test_bad_requests_are_refused(melanoma_fit, ask, message):
 
 
 def test_notebook_display_keeps_labels_as_text(melanoma):
-    table = melanoma.assign(arm=melanoma["treatment"].map({0: "<b>old</b>", 1: "new"}))
+    table = melanoma.assign(arm=melanoma["treatment"].map({0: "<b>old</b>", 1: "0 new"}))
     model = apgw.Model(table, time="time", event="event", beta="arm", time_scale=1)
     for shown in (model, fit := quick_fit(model), fit.cure()):
         assert "&lt;b&gt;old" in shown._repr_html_()

@@ -18,7 +18,7 @@ def test_the_check_fails_without_the_jacobian(monkeypatch):
     # Groups have the largest Jacobian, so a few replicates are enough. Retries would only take time.
     monkeypatch.setattr(nuts, "_RETRIES", ())
     with without_jacobian():
-        assert not build("groups").calibrate(6, **SMALL).ok
+        assert not build("groups").calibrate(15, **SMALL).ok
 
 
 def test_coverage_at_a_known_truth():
