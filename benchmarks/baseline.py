@@ -28,7 +28,7 @@ def plain_model(table, covariates, priors=PRIORS, background=None, groups=None):
             predictors[name] = coefficients[0] + (table[columns].to_numpy(float) @ coefficients[1:] if columns else 0)
         if groups:
             codes = table[groups].to_numpy()
-            effects = pm.HalfNormal("beta_sd", 1) * pm.Normal("standardised", shape=codes.max() + 1)
+            effects = pm.HalfNormal("beta_sd", 1) * pm.Normal("standardised", shape=int(codes.max()) + 1)
             predictors["beta"] += pm.Deterministic("beta_group", effects)[codes]
 
         phi, lam, gamma = (pm.math.exp(predictors[name]) for name in ("tau", "beta", "alpha"))
