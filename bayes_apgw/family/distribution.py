@@ -104,8 +104,8 @@ class APGW(PositiveContinuous):
     The support is ``t >= 0``. For ``kappa < 0`` a share ``exp(lam (kappa + 1) / kappa)`` never has the event:
     those draws are ``inf``, and ``logp`` and ``logccdf`` at ``inf`` are the log of that share.
 
-    Parameters
-    ----------
+    Other Parameters
+    ----------------
     phi, lam : tensor_like, default 1
         The time scale and the hazard scale, both positive.
     gamma : tensor_like
@@ -163,8 +163,8 @@ class CensoredAPGW(PositiveContinuous):
     Pass the times as ``observed``. Random draws are event times given survival to ``entry``, before any
     censoring, and are ``inf`` for the cured.
 
-    Parameters
-    ----------
+    Other Parameters
+    ----------------
     phi, lam, gamma, kappa, tau, beta, alpha, nu : tensor_like
         As for `APGW`.
     event : tensor_like of 0 and 1, default 1
