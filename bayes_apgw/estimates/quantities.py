@@ -50,7 +50,7 @@ def _times(times: Any, follow_up: float, start: float = 0.0) -> np.ndarray:
 def _rate(discount_rate: float) -> str:
     if not (is_number(discount_rate) and 0 <= discount_rate < np.inf):
         raise DataError(f"discount_rate= must be 0 or more, not {discount_rate!r}.")
-    return "discounted " * (discount_rate > 0)
+    return "discounted " if discount_rate > 0 else ""
 
 
 def survival(follow_up: float, times: Any = None, given: float = 0.0) -> Quantity:

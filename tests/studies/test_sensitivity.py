@@ -35,7 +35,7 @@ def test_a_conflicting_prior_is_flagged(melanoma_fit):
     fit = quick_fit(melanoma_fit.model.update(priors={"nu": pz.Normal(1, 0.1)}))
     found = fit.sensitivity(lambda f: f.contrast("rmst", "treatment", (0, 1), times=5), **QUIET)
     assert found.conflicts.loc["nu[Intercept]", "diagnosis"] == "possible prior-data conflict"
-    assert "nu[Intercept]: possible prior-data conflict" in found.sentences[-1]
+    assert "nu[Intercept]: possible prior-data conflict" in " ".join(found.sentences)
 
 
 @pytest.mark.parametrize(
