@@ -49,7 +49,8 @@ class Units:
         self.spec, weights = spec, spec.rows.outcome.weights
         self.of_row = spec.rows.units(spec.arguments.subject)
         self.first = np.unique(self.of_row, return_index=True)[1]
-        are_counts = np.all(weights == np.round(weights)) and np.array_equal(weights, weights[self.first][self.of_row])
+        shared_by_unit = np.array_equal(weights, weights[self.first][self.of_row])
+        are_counts = spec.rows.outcome.weights_are_counts and shared_by_unit
         self.copies = weights[self.first].astype(int) if are_counts else np.ones(len(self.first), dtype=int)
         self.one_copy: Rows = spec.rows.weighted(np.minimum(weights, 1.0)) if are_counts else spec.rows
 

@@ -56,7 +56,7 @@ def predictive_lifetimes(spec: Specification, theta: np.ndarray, rng: np.random.
 def unit_rows(rows: Rows) -> np.ndarray:
     """Positions, each repeated by its weight if weights are counts."""
     weights = rows.outcome.weights
-    if not np.all(weights == np.round(weights)):
+    if not rows.outcome.weights_are_counts:
         return np.flatnonzero(weights > 0)
     require_memory(20 * weights.sum(), f"{weights.sum():,.0f} weighted rows, one by one,", "Use a sample of the data.")
     return np.repeat(np.arange(len(rows)), weights.astype(int))
@@ -68,8 +68,7 @@ class Replicator:
     def __init__(self, spec: Specification) -> None:
         self.structure, self.origin = spec.structure, unit_rows(spec.rows)
         rows, schedules = spec.rows.take(self.origin), spec.row_schedules()
-        counts = np.all(rows.outcome.weights == np.round(rows.outcome.weights))
-        self.rows = rows.weighted(np.ones(len(rows))) if counts else rows
+        self.rows = rows.weighted(np.ones(len(rows))) if rows.outcome.weights_are_counts else rows
         self.schedules = None if schedules is None else schedules.take(self.origin)
 
         # An event hides when its row would have been censored; the reverse Kaplan-Meier curve estimates that.

@@ -71,8 +71,8 @@ def check_calibration(spec: Specification, draws: Draws, table: pd.DataFrame, pr
     """``table`` has the columns to check by."""
     lower, upper = _bounds(spec, draws, progressbar)
     origin = unit_rows(spec.rows)
-    weights = spec.rows.outcome.weights[origin]
-    weights = np.ones(len(origin)) if np.all(weights == np.round(weights)) else weights
+    outcome = spec.rows.outcome
+    weights = np.ones(len(origin)) if outcome.weights_are_counts else outcome.weights[origin]
     residuals = np.random.default_rng(draws.settings.random_seed).uniform(lower[origin], upper[origin])
 
     members = {"all": np.ones(len(origin), dtype=bool)}

@@ -42,6 +42,10 @@ class Outcome:
     def last_seen(self) -> np.ndarray:
         return np.where(self.event, self.upper, self.time)
 
+    @property
+    def weights_are_counts(self) -> bool:
+        return bool(np.all(self.weights == np.round(self.weights)))
+
     def take(self, rows: np.ndarray) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
