@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from .elementary import exp, exprel, log1p_unit, softplus, softplus_from
-from .native import inlined, kernel
+from .native import inlined, kernel, prefetch_quarter
 
 BLOCK = 128
 # Stands for log(0) where an infinity would turn a product with 0 into NaN.
@@ -92,10 +92,12 @@ def log_increment(
 
 
 @kernel
-def _from_zero(w: np.ndarray, n: int) -> None:
+def _from_zero(w: np.ndarray, n: int, upcoming: np.ndarray) -> None:
     # Several short loops keep more rows in flight than one long one.
+    prefetch_quarter(upcoming, 0)
     for i in range(n):
         w[_TAIL + i] = exp(-abs(w[GAMMA + i] * (w[TAU + i] + w[LOG_TIME + i]) - w[NU + i]))
+    prefetch_quarter(upcoming, 1)
     for i in range(n):
         gamma, kappa = w[GAMMA + i], w[KAPPA + i]
         log_z = gamma * (w[TAU + i] + w[LOG_TIME + i])
@@ -108,6 +110,7 @@ def _from_zero(w: np.ndarray, n: int) -> None:
         w[TERM + BY_BETA + i] = 1.0
         w[TERM + BY_ALPHA + i] = 1.0 + log_z * by_log_z
         w[TERM + BY_NU + i] = w[PSI + i] * soft - (kappa - 1.0) * share
+    prefetch_quarter(upcoming, 2)
     for i in range(n):
         lam, gamma, psi = w[LAM + i], w[GAMMA + i], w[PSI + i]
         growth, ratio, slope = exprel(w[KAPPA + i] * w[_SOFT + i])
@@ -119,6 +122,7 @@ def _from_zero(w: np.ndarray, n: int) -> None:
         w[_EXPOSURE + BY_BETA + i] = value
         w[_EXPOSURE + BY_ALPHA + i] = gamma * (w[TAU + i] + w[LOG_TIME + i]) * by_log_z
         w[_EXPOSURE + BY_NU + i] = value - by_log_z + lam * scaled * scaled * slope
+    prefetch_quarter(upcoming, 3)
 
 
 @inlined
@@ -192,7 +196,7 @@ def _before_entry(w: np.ndarray, n: int) -> None:
     for i in range(n):
         w[_BEFORE_ENTRY + BY_CURE + i] = w[LOG_TIME + i]
         w[LOG_TIME + i] = w[LOG_ENTRY + i]
-    _from_zero(w, n)
+    _from_zero(w, n, w[:0])
     _rescue_extremes(w, n, False)
     for i in range(n):
         w[LOG_TIME + i] = w[_BEFORE_ENTRY + BY_CURE + i]
@@ -255,14 +259,17 @@ def _combine(w: np.ndarray, n: int, slot: int) -> None:
 
 
 @kernel
-def evaluate(w: np.ndarray, n: int, entry: bool, intervals: bool, mixture: bool, background: bool) -> None:
+def evaluate(
+    w: np.ndarray, n: int, entry: bool, intervals: bool, mixture: bool, background: bool, upcoming: np.ndarray
+) -> None:
     """Leave the weighted log-likelihood of ``n`` rows, and its derivatives, in the slots from `TERM` on.
 
-    The scratch vector must have started as zeros, and `link` must have run.
+    The scratch vector must have started as zeros, and `link` must have run. ``upcoming``, the next block's data,
+    is loaded meanwhile, so that rows cost the same once they outgrow the processor's cache.
     """
     if mixture and entry:
         _before_entry(w, n)
-    _from_zero(w, n)
+    _from_zero(w, n, upcoming)
     if entry:
         _from_entry(w, n)
     _rescue_extremes(w, n, entry)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .block import (
     ALPHA,
+    BACKGROUND_EVENT,
     BETA,
     BLOCK,
     GAMMA,
@@ -29,11 +30,10 @@ from .block import (
 )
 from .native import Native, inlined, kernel, reduction, section
 
-# Sections of a packed regression. The first eight are the row columns of `block`, in its order, and may be
-# empty; `specification.packing` writes them all.
-_ROW_COLUMNS = 8
-_TIMES, _ENTRIES, _UPPERS, _BACKGROUNDS = 0, 3, 4, 5
-_COVARIATES, _COEFFICIENTS, _OFFSETS, _GROUP_TERMS, _GROUP_CODES, _PRIOR, _SWITCHES = range(8, 15)
+# Sections of a packed regression, which `specification.packing` writes. The table holds one block of rows after
+# another, each column by column: first those that are copied to the slots of `block`, then covariates and groups.
+_TABLE, _SLOTS, _COEFFICIENTS, _OFFSETS, _GROUP_TERMS, _PRIOR, _SETTINGS = range(7)
+_ROWS, _COLUMNS, _PARAMETERS, _POINTWISE, _MIXTURE = range(5)
 
 
 @inlined
@@ -72,11 +72,11 @@ def dot(left: np.ndarray, right: np.ndarray, n: int) -> float:
 
 @kernel
 def _log_likelihood(theta: np.ndarray, packed: Any, out: np.ndarray, pointwise: bool) -> float:
-    rows = len(section(packed, _TIMES))
-    covariates, codes = section(packed, _COVARIATES), section(packed, _GROUP_CODES)
+    table, slots, settings = section(packed, _TABLE), section(packed, _SLOTS), section(packed, _SETTINGS)
     coefficients, terms = section(packed, _COEFFICIENTS), section(packed, _GROUP_TERMS)
-    entry, intervals = len(section(packed, _ENTRIES)) > 0, len(section(packed, _UPPERS)) > 0
-    background, mixture = len(section(packed, _BACKGROUNDS)) > 0, section(packed, _SWITCHES)[1] > 0
+    rows, width, mixture = int(settings[_ROWS]), int(settings[_COLUMNS]), settings[_MIXTURE] > 0
+    first_codes = width - len(terms) // 4
+    entry, intervals, background = LOG_ENTRY in slots, LOG_UPPER in slots, BACKGROUND_EVENT in slots
 
     w, constant, varies = np.zeros(SCRATCH_SIZE), np.empty(5), np.zeros(5)
     copy(constant, section(packed, _OFFSETS), 5)
@@ -95,28 +95,28 @@ def _log_likelihood(theta: np.ndarray, packed: Any, out: np.ndarray, pointwise: 
     link(w, 1, True, True, True)
     for slot in (0, BETA, ALPHA, NU, 4 * BLOCK, LAM, GAMMA, PSI, KAPPA):
         fill(w[slot:], w[slot], BLOCK)
+    fill(w[WEIGHT:], 1.0, BLOCK)
 
     result = 0.0
     for start in range(0, rows, BLOCK):
         n = min(BLOCK, rows - start)
-        for k in range(_ROW_COLUMNS):
-            values = section(packed, k)
-            if len(values):
-                copy(w[LOG_TIME + k * BLOCK :], values[start:], n)
+        block = table[start * width :]
+        for k in range(len(slots)):
+            copy(w[int(slots[k]) :], block[k * BLOCK :], n)
         for component in range(5):
             if varies[component]:
                 fill(w[component * BLOCK :], constant[component], n)
         for j in range(len(coefficients) // 2):
             slot, column = int(coefficients[2 * j]) * BLOCK, int(coefficients[2 * j + 1])
             if column >= 0:
-                _add_scaled(w[slot:], theta[j], covariates[column * rows + start :], n)
+                _add_scaled(w[slot:], theta[j], block[column * BLOCK :], n)
         for g in range(len(terms) // 4):
-            slot, first = int(terms[4 * g]) * BLOCK, int(terms[4 * g + 2])
+            slot, first, codes = int(terms[4 * g]) * BLOCK, int(terms[4 * g + 2]), (first_codes + g) * BLOCK
             for i in range(n):
-                w[slot + i] += theta[first + int(codes[g * rows + start + i])]
+                w[slot + i] += theta[first + int(block[codes + i])]
 
         link(w, n, varies[1] > 0, varies[2] > 0, varies[3] > 0)
-        evaluate(w, n, entry, intervals, mixture, background)
+        evaluate(w, n, entry, intervals, mixture, background, block[width * BLOCK : 2 * width * BLOCK])
 
         result += total(w[TERM:], n)
         if pointwise:
@@ -124,11 +124,15 @@ def _log_likelihood(theta: np.ndarray, packed: Any, out: np.ndarray, pointwise: 
             continue
         for j in range(len(coefficients) // 2):
             slope, column = w[TERM + (1 + int(coefficients[2 * j])) * BLOCK :], int(coefficients[2 * j + 1])
-            out[j] += total(slope, n) if column < 0 else dot(slope, covariates[column * rows + start :], n)
+            out[j] += total(slope, n) if column < 0 else dot(slope, block[column * BLOCK :], n)
         for g in range(len(terms) // 4):
-            slot, first = TERM + (1 + int(terms[4 * g])) * BLOCK, int(terms[4 * g + 2])
+            slot, first, codes = (
+                TERM + (1 + int(terms[4 * g])) * BLOCK,
+                int(terms[4 * g + 2]),
+                (first_codes + g) * BLOCK,
+            )
             for i in range(n):
-                out[first + int(codes[g * rows + start + i])] += w[slot + i]
+                out[first + int(block[codes + i])] += w[slot + i]
     return result
 
 
@@ -157,10 +161,10 @@ def _log_prior(theta: np.ndarray, packed: Any, gradient: np.ndarray) -> float:
 @Native
 def regression(size: int, x: Any, packed: Any, result: Any) -> float:
     """From parameters to the log density and its gradient, or to each row's term if packed as pointwise."""
-    switches = section(packed, _SWITCHES)
-    theta, out = numba.carray(x, int(switches[2])), numba.carray(result, size)
+    settings = section(packed, _SETTINGS)
+    theta, out = numba.carray(x, int(settings[_PARAMETERS])), numba.carray(result, size)
     fill(out, 0.0, size)
-    return _log_likelihood(theta, packed, out, switches[0] > 0) + _log_prior(theta, packed, out)
+    return _log_likelihood(theta, packed, out, settings[_POINTWISE] > 0) + _log_prior(theta, packed, out)
 
 
 @Native
@@ -181,7 +185,7 @@ def row_terms(size: int, x: Any, columns: Any, result: Any) -> float:
             entry |= w[LOG_ENTRY + i] > LOG_ZERO
             intervals |= w[KIND + i] == INTERVAL
         link(w, n, True, True, True)
-        evaluate(w, n, entry, intervals, False, False)
+        evaluate(w, n, entry, intervals, False, False, w[:0])
         for k in range(5):
             copy(out[k, start:], w[TERM + k * BLOCK :], n)
     return 0.0

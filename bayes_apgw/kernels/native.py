@@ -15,6 +15,8 @@ from typing import Any
 import llvmlite.binding
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -26,6 +28,7 @@ kernel = numba.njit(fastmath={"contract"}, **_INTERNAL)
 inlined = numba.njit(fastmath={"contract"}, forceinline=True, **_INTERNAL)
 reduction = numba.njit(fastmath={"contract", "reassoc"}, **_INTERNAL)
 
+_CACHE_LINE = 64
 _POINTER = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.float64(numba.int64, _POINTER, _POINTER, _POINTER)
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, *[ctypes.c_void_p] * 3)
@@ -81,3 +84,22 @@ def pack(sections: Sequence[ArrayLike]) -> np.ndarray:
 def section(packed: Any, index: int) -> np.ndarray:
     """One array, flattened, from a pointer to the result of `pack`."""
     return numba.carray(packed, int(packed[index + 1]))[int(packed[index]) :]
+
+
+@intrinsic
+def _prefetch(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = builder.inttoptr(arguments[0], ir.IntType(8).as_pointer())
+        options = [ir.IntType(32)(option) for option in (0, 2, 1)]  # To be read, into the second cache, as data.
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in (pointer, *options)])
+        builder.call(builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind), [pointer, *options])
+
+    return numba.void(numba.uintp), generate
+
+
+@inlined
+def prefetch_quarter(values: np.ndarray, quarter: int) -> None:
+    """Have the processor load part of an array while it computes. It stalls if asked for much at once."""
+    size = values.nbytes // 4
+    for offset in range(quarter * size, (quarter + 1) * size, _CACHE_LINE):
+        _prefetch(values.ctypes.data + numba.uintp(offset))

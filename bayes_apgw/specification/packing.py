@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..family.arrays import floored_log
+from ..kernels import block
 from ..kernels.block import EXACT, INTERVAL, RIGHT_CENSORED
 from ..kernels.likelihood import regression
 from ..kernels.native import pack
@@ -14,9 +15,20 @@ from .rows import Rows
 from .specification import Specification
 from .structure import Structure
 
+_SLOTS = {
+    "time": block.LOG_TIME,
+    "kind": block.KIND,
+    "weight": block.WEIGHT,
+    "entry": block.LOG_ENTRY,
+    "upper": block.LOG_UPPER,
+    "background event": block.BACKGROUND_EVENT,
+    "background interval": block.BACKGROUND_INTERVAL,
+    "background exposure": block.BACKGROUND_EXPOSURE,
+}
+
 
 def outcome_columns(rows: Rows) -> dict[str, np.ndarray]:
-    """The row columns of `kernels.block`, in its order."""
+    """The row columns of `kernels.block`."""
     outcome, expected = rows.outcome, rows.expected
     columns = {
         "time": floored_log(outcome.time),
@@ -44,15 +56,16 @@ def _pack(structure: Structure, parts: Sequence[Rows], prior: np.ndarray, pointw
     if not (columns["kind"] == INTERVAL).any():
         del columns["upper"]
 
-    covariates: list[str] = []
     coefficients = []
     for name, design in structure.designs.items():
         for k, label in enumerate(design.names):
-            key = f"covariate {label} of {design.formula}"
-            if (k or not design.has_intercept) and key not in columns:
-                columns[key] = joined([rows.matrices[name][:, k] for rows in parts])
-                covariates.append(key)
-            coefficients.append([COMPONENTS.index(name), covariates.index(key) if key in columns else -1])
+            key = "intercept"
+            if k or not design.has_intercept:
+                key, values = f"covariate {label}", joined([rows.matrices[name][:, k] for rows in parts])
+                if key in columns and not np.array_equal(columns[key], values):
+                    key += f" in {name}"
+                columns[key] = values
+            coefficients.append((COMPONENTS.index(name), key))
     terms = []
     for name, grouping in structure.groups.items():
         columns[f"codes {name}"] = joined([rows.codes[name] for rows in parts])
@@ -60,20 +73,27 @@ def _pack(structure: Structure, parts: Sequence[Rows], prior: np.ndarray, pointw
         terms.append([COMPONENTS.index(name), structure.slices[f"{name}_sd"].start, first, len(grouping.levels)])
     if not pointwise:
         columns = _merged(columns)
+    if np.all(columns["weight"] == 1):
+        del columns["weight"]
 
-    backgrounds = [f"background {part}" for part in ("event", "interval", "exposure")]
+    places = {key: place for place, key in enumerate(columns)}
     return pack(
         [
-            *(columns.get(name, []) for name in ["time", "kind", "weight", "entry", "upper", *backgrounds]),
-            [columns[key] for key in covariates],
-            coefficients,
+            _in_blocks(list(columns.values())),
+            [_SLOTS[key] for key in columns if key in _SLOTS],
+            [(component, places.get(key, -1)) for component, key in coefficients],
             [structure.offsets[name] for name in COMPONENTS],
             terms,
-            [columns[f"codes {name}"] for name in structure.groups],
             prior,
-            [pointwise, structure.mixture, structure.size],
+            [len(columns["time"]), len(columns), structure.size, pointwise, structure.mixture],
         ]
     )
+
+
+def _in_blocks(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """By block, column and row, so that the kernel reads memory in order."""
+    padding = -len(columns[0]) % block.BLOCK
+    return np.stack([np.pad(values, (0, padding)).reshape(-1, block.BLOCK) for values in columns], axis=1)
 
 
 def _merged(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
