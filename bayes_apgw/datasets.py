@@ -47,8 +47,9 @@ def disks() -> pd.DataFrame:
     """Failures of 52,422 hard disks, published by Backblaze and prepared by Monaco, Gorfine and Hsu (2018).
 
     ``time`` is days in service, ``event`` 0 if censored, ``brand`` the maker, and ``temperature`` in Celsius.
+    ``product`` splits the brand ST into Seagate's models and a few disks by Samsung and Toshiba.
     """
-    return _load("hdfail", time="time", event="event", brand="fac_brand", temperature="num_temp")
+    return _load("hdfail", time="time", event="event", brand="fac_brand", product="fac_type", temperature="num_temp")
 
 
 def granulomatous_disease() -> pd.DataFrame:

@@ -12,6 +12,7 @@ from scipy.special import logsumexp
 from ..errors import ConvergenceWarning, listing, warn
 from ..inference.nuts import Draws, sample
 from ..progress import progress
+from ..specification.description import short_name
 from ..specification.packing import pointwise_log_likelihood
 from ..specification.rows import Rows
 from ..specification.specification import Specification
@@ -123,7 +124,7 @@ def leave_one_out(
         names = spec.rows.frame.index if subject is None else spec.rows.frame[subject]
         warn(
             f"LOO is unreliable for {'rows' if subject is None else 'subjects'} "
-            f"{listing(names.take(units.first[unreliable]))}: "
+            f"{listing(names.take(units.first[unreliable]))} of {short_name(spec)}: "
             f"Pareto k is above {good_k(count):.2f}, and no converged refit replaced it. Raise max_refits= or draws=.",
             ConvergenceWarning,
         )

@@ -13,13 +13,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayes_apgw.assessment.piecewise import PiecewiseExponential
-from bayes_apgw.assessment.risk_sets import Rows, just_before
-from bayes_apgw.assessment.turnbull import turnbull
-from bayes_apgw.errors import DataError
+from ..errors import DataError
+from .piecewise import PiecewiseExponential
+from .risk_sets import RiskSets, just_before
+from .turnbull import turnbull
 
 if TYPE_CHECKING:
-    from bayes_apgw.data.outcome import Outcome
+    from ..data.outcome import Outcome
 
 _MOST_DEFAULT_BINS = 15
 
@@ -91,7 +91,7 @@ def survival_curve(outcome: "Outcome") -> StepCurve:
     it at the interval's right end. With delayed entry, survival is conditional on reaching the
     first entry, and is erratic while few have entered: see `StepCurve.collapsed`.
     """
-    rows = Rows.of(outcome)
+    rows = RiskSets.of(outcome)
     if rows.interval.any():
         method, (times, survival) = "Turnbull", turnbull(rows)
     else:
@@ -113,7 +113,7 @@ def at_risk(outcome: "Outcome", times: ArrayLike) -> np.ndarray:
     ndarray
         A row counts on (entry, time], and at time 0 too unless its entry is delayed.
     """
-    return np.maximum(Rows.of(outcome).at_risk(np.asarray(times, dtype=float)), 0.0)
+    return np.maximum(RiskSets.of(outcome).at_risk(np.asarray(times, dtype=float)), 0.0)
 
 
 def binned_hazard(outcome: "Outcome", bins: int | None = None, ci_prob: float = 0.95) -> pd.DataFrame:
@@ -139,7 +139,7 @@ def binned_hazard(outcome: "Outcome", bins: int | None = None, ci_prob: float = 
         raise DataError(f"bins must be a whole number of at least 1, or None, not {bins!r}.")
     if not 0 < ci_prob < 1:
         raise DataError(f"ci_prob must lie between 0 and 1, such as 0.95, not {ci_prob!r}.")
-    rows = Rows.of(outcome)
+    rows = RiskSets.of(outcome)
     edges, exposure = _bins_with_exposure(rows, _cuts(rows, bins))
     in_bin = np.searchsorted(edges[1:-1], rows.time[rows.exact])
     events = np.bincount(in_bin, rows.weights[rows.exact], len(exposure)).astype(float)
@@ -176,7 +176,7 @@ def maller_zhou(outcome: "Outcome") -> FollowUpTest | None:
     FollowUpTest or None
         None with interval censoring, delayed entry or no events.
     """
-    rows = Rows.of(outcome)
+    rows = RiskSets.of(outcome)
     if rows.interval.any() or (rows.entry > 0).any() or not rows.exact.any():
         return None
     times, events = _exact_events(rows)
@@ -187,12 +187,12 @@ def maller_zhou(outcome: "Outcome") -> FollowUpTest | None:
     return FollowUpTest(statistic, (1 - statistic) ** total, last_event, rows.last_time)
 
 
-def _exact_events(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def _exact_events(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
     times, which = np.unique(rows.time[rows.exact], return_inverse=True)
     return times, np.bincount(which, rows.weights[rows.exact])
 
 
-def _kaplan_meier(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def _kaplan_meier(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
     times, events = _exact_events(rows)
     risk = rows.at_risk(times)
     # With fractional weights, rounding can leave a trace of a risk set that has died out.
@@ -200,7 +200,7 @@ def _kaplan_meier(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     return times, np.cumprod(surviving)
 
 
-def _spread_events(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def _spread_events(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
     """Events by time, each censoring interval's being shared out as Turnbull's curve falls."""
     # This only places the cuts, so entry is left out: with it the curve may collapse.
     times, survival = turnbull(replace(rows, entry=np.full_like(rows.entry, -np.inf)))
@@ -212,7 +212,7 @@ def _spread_events(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     return times, np.cumsum(change)[:-1] * -np.diff(survival)
 
 
-def _cuts(rows: Rows, bins: int | None) -> np.ndarray:
+def _cuts(rows: RiskSets, bins: int | None) -> np.ndarray:
     """The event times that come nearest to dividing the events equally."""
     times, events = _spread_events(rows) if rows.interval.any() else _exact_events(rows)
     if len(times) < 2:
@@ -224,7 +224,7 @@ def _cuts(rows: Rows, bins: int | None) -> np.ndarray:
     return np.unique(times[nearest])
 
 
-def _bins_with_exposure(rows: Rows, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _bins_with_exposure(rows: RiskSets, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Edges, and the time known to have been lived between them. A bin with none joins a neighbour."""
     entry = np.where(rows.entry < just_before(rows.time), np.maximum(rows.entry, 0.0), rows.time)
     edges = np.unique([entry.min(), *cuts, rows.last_time])

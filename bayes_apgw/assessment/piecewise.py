@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import optimize, special, stats
 
-from bayes_apgw.errors import ConvergenceWarning, warn
+from ..errors import ConvergenceWarning, warn
 
 
 @dataclass(frozen=True)

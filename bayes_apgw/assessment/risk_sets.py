@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_apgw.errors import DataError
+from ..errors import DataError
 
 if TYPE_CHECKING:
-    from bayes_apgw.data.outcome import Outcome
+    from ..data.outcome import Outcome
 
 
 @dataclass(frozen=True)
-class Rows:
+class RiskSets:
     """The rows that carry weight, each at risk on exactly (entry, time]."""
 
     entry: np.ndarray
@@ -23,7 +23,7 @@ class Rows:
     interval: np.ndarray
 
     @classmethod
-    def of(cls, outcome: "Outcome") -> "Rows":
+    def of(cls, outcome: "Outcome") -> "RiskSets":
         """Read an outcome, moving entry back an instant where a row is at risk as it enters."""
         kept = outcome.weights > 0
         if not kept.any():

@@ -14,14 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from bayes_apgw.assessment.risk_sets import Rows
-from bayes_apgw.errors import ConvergenceWarning, warn
+from ..errors import ConvergenceWarning, warn
+from .risk_sets import RiskSets
 
 _TOLERANCE = 1e-7
 _MOST_ITERATIONS = 20_000
 
 
-def turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def turnbull(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
     """The right ends of the cells in which survival falls, and the survival at each."""
     left = rows.alive_until
     ends = _cell_ends(left, np.concatenate([rows.upper, rows.entry]))

@@ -16,6 +16,7 @@ from ..errors import DataError, DataWarning, listing, warn
 from ..estimates.evaluation import Source
 from ..estimates.summaries import tails
 from ..specification.arguments import is_number
+from ..specification.description import time_label
 from . import style
 from .intervals import Interval, Limits, draw_band, draw_intervals, useful_limits
 
@@ -40,7 +41,7 @@ class _Groups:
         bulk = np.quantile(outcome.last_seen, 1 - _STRAGGLERS, weights=outcome.weights, method="inverted_cdf")
         self.usual_end = float(bulk) if 0 < 2 * (bulk - self.start) < self.end - self.start else self.end
         self.unit, self.all_cause = arguments.time_unit, "all-cause " * (arguments.background is not None)
-        self.time_name = arguments.time if arguments.time_upper is None else "time"
+        self.time_label = time_label(source.spec)
 
     def grid(self, until: float) -> np.ndarray:
         """Closer at the start, where curves bend most, and with each stratum's own start and end."""
@@ -48,7 +49,7 @@ class _Groups:
         return np.unique(np.minimum([*times, *self.starts.values(), *self.ends.values()], until))
 
     def finish(self, ax: Axes, name: str, limits: Limits, entries: list[style.Entry]) -> None:
-        ax.set_xlabel(style.literal(f"time ({self.unit})" if self.unit else self.time_name))
+        ax.set_xlabel(style.literal(self.time_label))
         ax.set_ylabel(self.all_cause + name)
         ax.set_ylim(limits)
         if ax.get_xlim()[1] == self.usual_end < self.end:

@@ -8,11 +8,11 @@ from itertools import repeat
 import numpy as np
 import pandas as pd
 
-from bayes_apgw.errors import DataError, DataWarning, listing, warn
-from bayes_apgw.reading import notation
-from bayes_apgw.reading.grid import Grid
-from bayes_apgw.reading.notation import OTHER_MARK, plain, trim
-from bayes_apgw.reading.source import Options, option
+from ..errors import DataError, DataWarning, listing, warn
+from . import notation
+from .grid import Grid
+from .notation import OTHER_MARK, plain, trim
+from .source import Options, option
 
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!|#{2,})|Err:5\d\d")
 _LARGEST_EXACT = 2.0**53

@@ -5,8 +5,8 @@ import re
 
 import charset_normalizer
 
-from bayes_apgw.errors import DataError, DataWarning, warn
-from bayes_apgw.reading.source import option
+from ..errors import DataError, DataWarning, warn
+from .source import option
 
 # The mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKS = {

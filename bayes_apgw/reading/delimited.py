@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from bayes_apgw.errors import DataError
-from bayes_apgw.reading.grid import SAMPLE_ROWS, Grid, build_grid, is_datum
-from bayes_apgw.reading.notation import trim
+from ..errors import DataError
+from .grid import SAMPLE_ROWS, Grid, build_grid, is_datum
+from .notation import trim
 
 # The comma comes last because it also occurs within numbers.
 _DELIMITERS = "\t;|,"

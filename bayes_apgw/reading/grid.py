@@ -7,9 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from bayes_apgw.errors import DataError, listing
-from bayes_apgw.reading.notation import DATE, canonical, is_number, trim
-from bayes_apgw.reading.source import Options, check_cells, option
+from ..errors import DataError, listing
+from .notation import DATE, canonical, is_number, trim
+from .source import Options, check_cells, option
 
 SAMPLE_ROWS = 200
 

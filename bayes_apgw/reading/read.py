@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_apgw.errors import DataError
-from bayes_apgw.reading import readstat, rfiles
-from bayes_apgw.reading.decoding import decode
-from bayes_apgw.reading.delimited import read_delimited
-from bayes_apgw.reading.notation import trim
-from bayes_apgw.reading.source import MOST_BYTES, Options, check_bytes, option
-from bayes_apgw.reading.table import to_frame
-from bayes_apgw.reading.workbook import read_workbook
+from ..errors import DataError
+from . import readstat, rfiles
+from .decoding import decode
+from .delimited import read_delimited
+from .notation import trim
+from .source import MOST_BYTES, Options, check_bytes, option
+from .table import to_frame
+from .workbook import read_workbook
 
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook. Save it as plain xlsx or CSV",

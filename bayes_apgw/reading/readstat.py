@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_apgw.errors import DataError
-from bayes_apgw.reading.source import Options, check_cells, load_reader, reporting_damage, undecodable
-from bayes_apgw.reading.typed import tidy
+from ..errors import DataError
+from .source import Options, check_cells, load_reader, reporting_damage, undecodable
+from .typed import tidy
 
 FORMATS = {
     ".dta": ("a Stata file", "read_dta"),

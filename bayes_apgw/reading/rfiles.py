@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_apgw.errors import DataError, listing, unknown_name
-from bayes_apgw.reading import source
-from bayes_apgw.reading.source import Options, check_bytes, load_reader, option, reporting_damage, undecodable
-from bayes_apgw.reading.typed import Labels, refuse_repeats, tidy
+from ..errors import DataError, listing, unknown_name
+from . import source
+from .source import Options, check_bytes, load_reader, option, reporting_damage, undecodable
+from .typed import Labels, refuse_repeats, tidy
 
 SUFFIXES = (".rds", ".rda", ".rdata")
 _UNPACKERS: dict[bytes, Callable] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}

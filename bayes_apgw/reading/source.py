@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from types import ModuleType
 
-from bayes_apgw.errors import DataError, unknown_name
+from ..errors import DataError, unknown_name
 
 MOST_BYTES = 500_000_000
 MOST_CELLS = 50_000_000

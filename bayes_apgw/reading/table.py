@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayes_apgw.errors import DataError
-from bayes_apgw.reading.columns import Column, Marks
-from bayes_apgw.reading.grid import Grid, split_header
-from bayes_apgw.reading.notation import trim
-from bayes_apgw.reading.source import Options, option
+from ..errors import DataError
+from .columns import Column, Marks
+from .grid import Grid, split_header
+from .notation import trim
+from .source import Options, option
 
 _SUMMARY = re.compile(
     r"(.* )?(sub)?totals?:?"

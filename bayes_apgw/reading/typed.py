@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_apgw.errors import DataError, DataWarning, listing, warn
-from bayes_apgw.reading.columns import whole_if_possible
-from bayes_apgw.reading.notation import numbers_among, trim
-from bayes_apgw.reading.source import Options
+from ..errors import DataError, DataWarning, listing, warn
+from .columns import whole_if_possible
+from .notation import numbers_among, trim
+from .source import Options
 
 type Labels = Mapping[Any, str]
 

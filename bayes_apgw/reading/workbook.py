@@ -9,10 +9,10 @@ from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import Any
 
-from bayes_apgw.errors import DataError, listing, unknown_name
-from bayes_apgw.reading.grid import SAMPLE_ROWS, Grid, build_grid, is_datum
-from bayes_apgw.reading.notation import trim
-from bayes_apgw.reading.source import check_bytes, check_cells, load_reader, option, reporting_damage
+from ..errors import DataError, listing, unknown_name
+from .grid import SAMPLE_ROWS, Grid, build_grid, is_datum
+from .notation import trim
+from .source import check_bytes, check_cells, load_reader, option, reporting_damage
 
 
 def read_workbook(raw: bytes, sheet: str | None) -> Grid:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_apgw.errors import DataError
+from ..errors import DataError
 
 _FORMAT = "bayes_apgw checkpoint 1"
 _LONGEST_HEADER = 4096

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cloudpickle
 
-from bayes_apgw.errors import DataError, listing
-from bayes_apgw.progress import progress
-from bayes_apgw.studies.checkpoint import Checkpoint, decode, encode
+from ..errors import DataError, listing
+from ..progress import progress
+from .checkpoint import Checkpoint, decode, encode
 
 if TYPE_CHECKING:
     from distributed import Client

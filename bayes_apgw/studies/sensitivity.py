@@ -57,7 +57,8 @@ class Sensitivity(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         columns = ["variant", "estimate", "mean", "lower", "upper", "shift", "elpd_diff", "dse", "ok"]
-        return [f"Sensitivity of the {self.label}", *self.sentences, self.table[columns], self._time_scale]
+        shown = self.table[columns].drop(columns=["estimate"] if self.table["estimate"].nunique() == 1 else [])
+        return [f"Sensitivity of the {self.label}", *self.sentences, shown, self._time_scale]
 
 
 def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, **options: Unpack[RunOptions]) -> Sensitivity:
@@ -111,7 +112,8 @@ def _sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, label: str) -> list
         before = fitted.loc[line["estimate"]]
         figure = "mean" if np.isfinite([before["mean"], line["mean"]]).all() else "median"
         where = f" for {line['estimate']}" * (line["estimate"] != label)
-        return f"from {before[figure]:.3g} to {line[figure]:.3g} ({line['lower']:.3g}, {line['upper']:.3g}){where}"
+        spread = "in every draw" if line["sd"] == 0 else f"{line['lower']:.3g}, {line['upper']:.3g}"
+        return f"from {before[figure]:.3g} to {line[figure]:.3g} ({spread}){where}"
 
     def verdict(lines: pd.DataFrame) -> tuple[str, pd.Series]:
         largest = lines.loc[lines["shift"].abs().idxmax()]

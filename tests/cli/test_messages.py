@@ -1,10 +1,12 @@
+import ast
 import inspect
 import shlex
+from pathlib import Path
 
 import pytest
 
 import bayes_apgw as apgw
-from bayes_apgw.cli import parser
+from bayes_apgw.cli import messages, parser
 from bayes_apgw.cli.messages import for_shell
 from bayes_apgw.estimates.quantities import QUANTITIES
 from bayes_apgw.reading.source import option
@@ -43,3 +45,10 @@ def test_flags_keep_up_with_the_library():
     assert arguments(apgw.Model) - {"data", "priors", "borrow"} == set(parser.OUTCOME | parser.STRUCTURE)
     assert arguments(apgw.read_data) - {"path"} == set(parser.READING)
     assert list(QUANTITIES) == parser.QUANTITIES
+
+
+def test_every_reworded_phrase_is_still_in_a_message():
+    sources = [path for path in Path(apgw.__file__).parent.rglob("*.py") if path != Path(messages.__file__)]
+    nodes = (node for path in sources for node in ast.walk(ast.parse(path.read_text())))
+    text = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    assert [phrase for phrase in messages._PHRASES if phrase not in text] == []

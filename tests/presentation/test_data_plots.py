@@ -6,16 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_apgw as apgw
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
-def drawn(ax, gid):
-    return [artist for artist in ax.get_children() if artist.get_gid() == gid]
+from tests.presentation.artists import drawn
 
 
 def prior(columns, **arguments):

@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,16 +7,7 @@ from numpy.testing import assert_allclose
 
 from bayes_apgw.presentation.check_plot import plot_ranks, uniform_band
 from bayes_apgw.studies.sensitivity import Sensitivity
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
-def drawn(ax, gid):
-    return [artist for artist in ax.get_children() if artist.get_gid() == gid]
+from tests.presentation.artists import drawn
 
 
 @pytest.mark.parametrize("size", [30, 400])
