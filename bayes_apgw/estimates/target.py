@@ -1,6 +1,7 @@
 """Whom a prediction is for."""
 
 from dataclasses import dataclass, replace
+from numbers import Number
 from typing import Any, Self
 
 import numpy as np
@@ -59,6 +60,8 @@ def choose_target(
         )
     background = [column for spec in specs for column in _background_columns(spec)] if all_cause else []
 
+    if isinstance(newdata, Number | list | tuple | range | np.ndarray):
+        raise DataError("The first argument is newdata, a table or dict of covariates. Give numbers as times= or q=.")
     if newdata is not None:
         frame = as_frame(newdata, "newdata")
         weights = _weights(specs[0], frame) if standardize else None
@@ -86,6 +89,11 @@ def _background_columns(spec: Specification) -> tuple[str, ...]:
     return spec.arguments.background_columns
 
 
+def pattern_frame(spec: Specification) -> pd.DataFrame:
+    """The fitted patterns of covariates; without covariates, one empty row."""
+    return pd.DataFrame(spec.facts.patterns, index=None if spec.structure.covariates else [0])
+
+
 def _weights(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
     name = spec.arguments.weights
     if name is None or (column := find_column(frame, name)) is None:
@@ -110,16 +118,19 @@ def _fitted_rows(
         first = spec.rows.first_rows(spec.arguments.subject)
         return spec.rows.frame.iloc[first], spec.rows.outcome.weights[first]
     if spec.facts.patterns is None or needs_rows:
-        raise DataError(
-            f"The fitted rows have more than {FEW_PATTERNS} distinct patterns of covariates. Pass the rows to predict "
-            "for as newdata=, or average over the fitted rows with standardize=True."
+        reason = (
+            "The life table needs each subject's own age and strata."
+            if needs_rows
+            else f"The fitted rows have more than {FEW_PATTERNS} distinct patterns of covariates."
         )
-    return pd.DataFrame(spec.facts.patterns, index=None if covariates else [0]), None
+        raise DataError(
+            f"{reason} Pass the rows to predict for as newdata=, or average over the fitted rows with standardize=True."
+        )
+    return pattern_frame(spec), None
 
 
 def fitted_target(spec: Specification, positions: np.ndarray) -> Target:
     """The standard population of some fitted rows, with each subject once, in their own groups."""
     rows = spec.rows.take(positions)
     first = rows.first_rows(spec.arguments.subject)
-    columns = list(dict.fromkeys(spec.structure.covariates + spec.structure.group_columns))
-    return Target(rows.frame[columns].iloc[first], rows.outcome.weights[first], False, "known")
+    return Target(rows.frame[spec.structure.columns].iloc[first], rows.outcome.weights[first], False, "known")

@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 from ..family.parameters import NATURAL_NAME
 from .specification import Specification
 
@@ -30,6 +32,11 @@ def time_scale_line(spec: Specification) -> str:
         origin = " (the median event time)" if arguments.time_scale == "auto" else ""
     role = "it centres the default prior of tau" if "tau" in structure.designs else "phi = 1 / time scale"
     return f"Time scale: {structure.time_scale:.5g}{unit}{origin}; {role}"
+
+
+def with_time_scale(table: pd.DataFrame, spec: Specification) -> pd.DataFrame:
+    """So that a plain table shows the scale wherever it is printed."""
+    return table.rename_axis(columns=f"time scale {spec.structure.time_scale:.5g}")
 
 
 def time_label(spec: Specification) -> str:

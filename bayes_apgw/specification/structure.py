@@ -83,6 +83,15 @@ class Structure:
     def group_columns(self) -> list[str]:
         return list(dict.fromkeys(grouping.column for grouping in self.groups.values()))
 
+    @property
+    def columns(self) -> list[str]:
+        """Every column that a predictor reads."""
+        return list(dict.fromkeys(self.covariates + self.group_columns))
+
+    @property
+    def factor_levels(self) -> dict[str, list[Any]]:
+        return {c: levels for design in self.designs.values() for c, levels in design.levels.items() if levels}
+
     def components_with(self, column: str) -> list[str]:
         """The components through which a column acts."""
         designed = [name for name, design in self.designs.items() if column in design.levels]

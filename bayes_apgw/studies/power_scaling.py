@@ -105,8 +105,5 @@ def power_scale(
     study: Study, parts: Sequence[str], powers: Sequence[float], **options: Unpack[RunOptions]
 ) -> pd.DataFrame:
     found, refits = plan(study, log_densities(study.spec, study.draws), parts, powers)
-    refitted = study.refit(refits, loo=False, **options) if refits else {}
-    return pd.concat(
-        [study.lines(name, values | refitted.get(name, {})) for name, values in found.items()],
-        ignore_index=True,
-    )
+    refitted = study.refit(refits, loo=False, **options)
+    return study.table({name: values | refitted.get(name, {}) for name, values in found.items()})

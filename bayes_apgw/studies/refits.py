@@ -18,6 +18,7 @@ from ..estimates.estimate import Estimate
 from ..estimates.predictor import Predictor
 from ..estimates.summaries import summarise
 from ..inference.nuts import Draws, Settings, sample
+from ..specification.description import with_time_scale
 from ..specification.packing import pack_posterior
 from ..specification.specification import Specification, merged_priors, specify
 from .runner import run_many
@@ -36,9 +37,13 @@ class RunOptions(TypedDict, total=False):
     progressbar: bool
 
 
-def default_estimator(spec: Specification) -> Estimator:
+def default_quantity(spec: Specification) -> str:
     """The cure proportion or, where the model rules cure out, the restricted mean."""
-    method = Predictor.cure if spec.structure.allows_cure else Predictor.rmst
+    return "cure" if spec.structure.allows_cure else "rmst"
+
+
+def default_estimator(spec: Specification) -> Estimator:
+    method = getattr(Predictor, default_quantity(spec))
     return partial(method, standardize=spec.facts.patterns is None, progressbar=False)
 
 
@@ -94,6 +99,10 @@ class Study:
             **{k: v for k, v in values.items() if k not in base},
         )
 
+    def table(self, variants: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
+        lines = [self.lines(name, values) for name, values in variants.items()]
+        return with_time_scale(pd.concat(lines, ignore_index=True), self.spec)
+
     def refit(
         self, variants: Mapping[str, Specification], loo: bool, **options: Unpack[RunOptions]
     ) -> dict[str, dict[str, Any]]:
@@ -101,7 +110,7 @@ class Study:
         settings = self.draws.settings
         mark = fingerprint(settings, loo, self.base._cells, *variants.values()) if options.get("checkpoint") else ""
         results = run_many(
-            partial(_refit, self.estimator, settings, loo),
+            partial(_refit, self.estimator, self.base._keys, settings, loo),
             variants,
             random_seed=settings.random_seed,
             fingerprint=mark,
@@ -120,9 +129,16 @@ class Study:
         return found
 
 
-def _refit(estimator: Estimator, settings: Settings, loo: bool, spec: Specification, seed: int) -> dict[str, Any]:
+def _refit(
+    estimator: Estimator, keys: pd.DataFrame, settings: Settings, loo: bool, spec: Specification, seed: int
+) -> dict[str, Any]:
     draws = sample(spec, replace(settings, random_seed=seed))
-    result = figures(quiet_estimate(spec, draws.theta, settings.random_seed, estimator))
+    estimate = quiet_estimate(spec, draws.theta, settings.random_seed, estimator)
+    # Figures are matched to the fitted model's by position.
+    shared = list(keys.columns.intersection(estimate._keys.columns))
+    if len(keys) != len(estimate._keys) or not np.array_equal(keys[shared], estimate._keys[shared]):
+        raise DataError("Its estimate is for other rows or times than the fitted model's. Give newdata= and times=.")
+    result = figures(estimate)
     if loo:
         found = leave_one_out(spec, draws, _LOO_REFITS, progressbar=False, warns=False)
         result |= {"elpd_i": found.elpd_i.to_numpy(), "loo_reliable": not found.warning}
@@ -136,6 +152,8 @@ def quietly_changed(spec: Specification, data: pd.DataFrame | None = None, **cha
         changed = specify(spec.rows.frame if data is None else data, replace(spec.arguments, **changes))
     if len(changed.rows) < len(spec.rows):
         raise DataError("The new formula's columns have missing values. Drop those rows from the data first.")
+    if set(changed.structure.covariates) == set(spec.structure.covariates):  # Keep the order of predictions.
+        return replace(changed, facts=replace(changed.facts, patterns=spec.facts.patterns))
     return changed
 
 
@@ -145,5 +163,4 @@ def vary_priors(study: Study, sets: Mapping[str, Mapping[str, Any]], **options: 
     variants = {
         name: quietly_changed(study.spec, priors=merged_priors(study.spec, priors)) for name, priors in sets.items()
     }
-    found = study.refit(variants, loo=False, **options)
-    return pd.concat([study.lines(name, values) for name, values in found.items()], ignore_index=True)
+    return study.table(study.refit(variants, loo=False, **options))

@@ -56,7 +56,7 @@ class Sensitivity(Displayed):
         return plot_sensitivity(self, ax)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        columns = ["variant", "estimate", "mean", "lower", "upper", "shift", "elpd_diff", "dse", "ok"]
+        columns = ["variant", "estimate", "mean", "median", "lower", "upper", "shift", "elpd_diff", "dse", "ok"]
         shown = self.table[columns].drop(columns=["estimate"] if self.table["estimate"].nunique() == 1 else [])
         return [f"Sensitivity of the {self.label}", *self.sentences, shown, self._time_scale]
 
@@ -72,7 +72,7 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, **options:
         elpd, reliable = values.pop("elpd_i", None), values.pop("loo_reliable", True)
         if elpd is not None and analysis != "prior":
             gap = elpd - base_elpd
-            values |= {"elpd": elpd.sum(), "elpd_diff": gap.sum(), "dse": np.sqrt(len(gap) * gap.var())}
+            values |= {"elpd": elpd.sum(), "elpd_diff": gap.sum(), "dse": np.sqrt(len(gap) * gap.var(ddof=1))}
             values["problem"] = (values["problem"] + " LOO is unreliable for some rows." * (not reliable)).strip()
         return study.lines(name, values).assign(analysis=analysis)
 

@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 import preliz as pz
 
-from ..errors import DataError
+from ..errors import DataError, DataWarning, warn
 from ..specification.arguments import COMPONENTS
 from ..specification.default_priors import at_centre
 from ..specification.specification import Specification
 from .refits import quietly_changed
 
 _TIME_SCALE_FACTOR = 4
+_NO_CURE = "cure ruled out"
 
 
 def restructured(spec: Specification, data: pd.DataFrame | None = None, **changes: Any) -> Specification:
@@ -30,50 +31,61 @@ def restructured(spec: Specification, data: pd.DataFrame | None = None, **change
 
 
 def alternatives(spec: Specification) -> dict[str, Specification]:
-    """The structures that `Fit.sensitivity` tries, by name."""
-    structure, arguments = spec.structure, spec.arguments
-    held, formulas, groups = arguments.held, arguments.formulas, dict(arguments.groups or {})
-    current = {name: formulas.get(name) for name in ("tau", "beta")}
-    scale = next((n for n in ("beta", "tau") if n in formulas and structure.designs[n].levels), None)
-    effect = formulas[scale] if scale else "1"
-    changes: dict[str, dict[str, Any]] = {}
+    """The structures that `Fit.sensitivity` tries, by name. Each keeps every covariate."""
+    variants = {}
+    for name, changes in (_other_scales(spec) | _other_cures(spec)).items():
+        try:
+            variant = restructured(spec, **changes)
+        except DataError as error:
+            warn(f"The variant {name!r} can't be built, and is left out. {error}", DataWarning)
+        else:
+            variants[name] = _without_cure(variant) if name == _NO_CURE else variant
+    return variants
 
+
+def _joined(spec: Specification, *components: str) -> str:
+    """One formula with the covariates of all these components."""
+    designs, formulas = spec.structure.designs, spec.arguments.formulas
+    texts = list(dict.fromkeys(formulas[name] for name in components if name in designs and designs[name].levels))
+    return texts[0] if len(texts) == 1 else " + ".join(f"({text})" for text in texts) or "1"
+
+
+def _other_scales(spec: Specification) -> dict[str, dict[str, Any]]:
+    structure, held, formulas = spec.structure, spec.arguments.held, spec.arguments.formulas
+    scales, effect = [name for name in ("tau", "beta") if name in formulas], _joined(spec, "beta", "tau")
+    changes: dict[str, dict[str, Any]] = {}
     if "tau" not in formulas and "tau" not in held:
         for sign, factor in (("/", 1 / _TIME_SCALE_FACTOR), ("x", _TIME_SCALE_FACTOR)):
             changes[f"time scale {sign} {_TIME_SCALE_FACTOR}"] = {"time_scale": structure.time_scale * factor}
     if not held.keys() & {"tau", "beta"}:
         if not structure.has_ridge:
-            changes["both scales free"] = {name: text or "1" for name, text in current.items()}
+            changes["both scales free"] = {name: formulas.get(name, "1") for name in ("tau", "beta")}
         for name, other in (("tau", "beta"), ("beta", "tau")):
-            if current[other] is not None:
-                changes[f"{'effect in' if scale else 'scale in'} {name}{' alone' * structure.has_ridge}"] = {
-                    name: effect,
-                    other: None,
-                }
-    if scale and formulas.get("nu") == "1" and not structure.mixture:
-        changes["effect in nu"] = current | {scale: "1", "nu": effect}
+            if other in scales:
+                label = f"{'scale' if effect == '1' else 'effect'} in {name}{' alone' * structure.has_ridge}"
+                changes[label] = {name: effect, other: None}
+    if effect != "1" and formulas.get("nu") == "1" and not structure.mixture:
+        changes["effect in nu"] = dict.fromkeys(scales, "1") | {"nu": effect}
+    return changes
 
-    proper = {
-        "nu": "1",
-        "groups": {name: column for name, column in groups.items() if name not in ("nu", "cure")},
-    }
-    variants = {name: restructured(spec, **change) for name, change in changes.items()}
+
+def _other_cures(spec: Specification) -> dict[str, dict[str, Any]]:
+    structure, formulas = spec.structure, spec.arguments.formulas
+    groups = {name: column for name, column in (spec.arguments.groups or {}).items() if name not in ("nu", "cure")}
+    plain = {"nu": "1", "cure": None, "groups": groups}
+    # Without cure, the covariates that acted on it move to a scale.
+    host = max((n for n in ("beta", "tau") if n in formulas), key=lambda n: _joined(spec, n) != "1", default="alpha")
+    no_cure = plain | ({host: _joined(spec, host, "nu", "cure")} if host in formulas else {})
+    changes: dict[str, dict[str, Any]] = {}
     if structure.mixture:
-        without = restructured(spec, cure=None, **proper)
-        if "nu" in formulas:
-            variants["cure from kappa < 0"] = _with_cure_effect(without, formulas["cure"], scale)
-        variants["cure ruled out"] = _without_cure(without)
-    elif held.get("nu", 0) >= 0:
+        if "nu" in formulas:  # Only beta and nu can move the APGW's own cure proportion.
+            changes["cure from kappa < 0"] = no_cure if host == "beta" else plain | {"nu": formulas["cure"]}
+        changes[_NO_CURE] = no_cure
+    elif spec.arguments.held.get("nu", 0) >= 0:
         if structure.allows_cure:
-            variants["cure ruled out"] = _without_cure(restructured(spec, **proper))
-        covariates = effect if scale else formulas.get("nu", "1")
-        variants["mixture cure"] = restructured(spec, cure=covariates, **proper)
-    return variants
-
-
-def _with_cure_effect(spec: Specification, cure: str, scale: str | None) -> Specification:
-    """Covariates that acted only on the mixture's cure fraction must still be able to move cure."""
-    return spec if scale == "beta" or cure.strip() == "1" else restructured(spec, nu=cure)
+            changes[_NO_CURE] = no_cure
+        changes["mixture cure"] = plain | {"cure": _joined(spec, "beta", "tau", "nu")}
+    return changes
 
 
 def _without_cure(spec: Specification) -> Specification:

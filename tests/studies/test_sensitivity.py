@@ -6,6 +6,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayes_apgw as apgw
+from bayes_apgw.estimates.target import pattern_frame
 from bayes_apgw.studies.structures import alternatives
 from tests.examples import arms, quick_fit
 
@@ -57,6 +58,49 @@ def test_the_structures_suit_the_model(arguments, expected):
     assert list(alternatives(apgw.Model(table, time="time", **arguments)._spec)) == expected
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"cure": "treatment"},
+        {"tau": "sex", "beta": "treatment"},
+        {"beta": "treatment", "alpha": "sex"},
+        {"beta": "sex", "cure": "treatment"},
+        {"tau": "treatment", "cure": "sex"},
+        {"tau": "treatment", "nu": "sex"},
+    ],
+    ids=str,
+)
+def test_every_structure_predicts_for_the_same_rows(melanoma, arguments):
+    spec = apgw.Model(melanoma, time="time", event="event", **arguments)._spec
+    variants = alternatives(spec)
+    assert len(variants) >= 4
+    for variant in variants.values():
+        assert set(variant.structure.covariates) == set(arguments.values())
+        pd.testing.assert_frame_equal(pattern_frame(variant), pattern_frame(spec))
+
+
+def test_a_structure_that_cannot_be_built_is_named(melanoma):
+    model = apgw.Model(melanoma, time="time", event="event", tau="sex", beta="C(sex)", fixed={"kappa": 1})
+    with pytest.warns(apgw.DataWarning, match="can't be built, and is left out.*collinear"):
+        assert alternatives(model._spec) == {}
+
+
+def test_a_refit_for_other_rows_is_not_passed_off_as_the_same(melanoma_fit):
+    def shifting(fit):
+        narrow = fit.coefficient("beta[treatment]").draws.std() < 0.05
+        return fit.cure({"treatment": [1, 0] if narrow else [0, 1]})
+
+    with pytest.warns(apgw.ConvergenceWarning):
+        table = melanoma_fit.vary_priors({"narrow": {"beta": {"treatment": pz.Normal(0, 0.01)}}}, shifting, **QUIET)
+    assert table["mean"].isna().all()
+    assert "other rows" in table["problem"][0]
+
+
+def test_a_misspelt_option_is_refused_without_a_refit(melanoma_fit):
+    with pytest.raises(TypeError, match="power"):
+        melanoma_fit.power_scale(power=[9])
+
+
 @pytest.fixture(scope="module")
 def informed(melanoma_fit):
     priors = {"beta": pz.Normal(0, 0.3), "alpha": pz.Normal(0, 1), "nu": pz.Normal(0, 0.4)}
@@ -83,7 +127,7 @@ def test_power_scaling_agrees_with_real_refits(melanoma, informed, part, power):
 
 def test_a_prior_that_is_not_normal_can_be_scaled(melanoma_fit):
     fit = quick_fit(melanoma_fit.model.update(priors={"nu": pz.Laplace(0, 2)}))
-    scaled = fit.power_scale(lambda f: f.coefficient("nu[Intercept]"), "nu", 40, **QUIET).iloc[0]
+    scaled = fit.power_scale(lambda f: f.coefficient("nu[Intercept]"), parts="nu", powers=40, **QUIET).iloc[0]
     real = quick_fit(fit.model.update(priors={"nu": pz.Laplace(0, 0.05)}), seed=2).summary().loc["nu[Intercept]"]
     assert scaled["mean"] == pytest.approx(real["mean"], abs=4.5 * real["sd"] * np.sqrt(2 / real["ess_bulk"]))
 
@@ -96,7 +140,7 @@ def test_sensitivity_is_arvizs_psense(informed):
 
 
 def test_power_scaling_copes_with_atoms_and_infinities(ridge_fit):
-    cure, late = (ridge_fit.power_scale(ask, "prior", **QUIET) for ask in (None, lambda f: f.quantile(q=0.8)))
+    cure, late = (ridge_fit.power_scale(ask, parts="prior", **QUIET) for ask in (None, lambda f: f.quantile(q=0.8)))
     assert (cure["lower"] == 0).all()
     assert np.isinf(late["upper"]).all()
     for table in (cure, late):
