@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .comparison import ModelAverage, compare
     from .data.background import LifeTable, PiecewiseHazard
     from .estimates.estimate import Estimate
+    from .estimates.predictor import Predictor
     from .family.distribution import APGW, CensoredAPGW
     from .family.lifetime import Lifetime
     from .fit import Fit
@@ -29,6 +30,7 @@ _HOMES = {
     "Model": "model",
     "ModelAverage": "comparison",
     "PiecewiseHazard": "data.background",
+    "Predictor": "estimates.predictor",
     "compare": "comparison",
     "load": "model",
     "read_data": "reading.read",
@@ -50,6 +52,7 @@ __all__ = [
     "Model",
     "ModelAverage",
     "PiecewiseHazard",
+    "Predictor",
     "compare",
     "datasets",
     "load",

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from .assessment.comparability import require_comparable
+from .data.table import find_column, select
 from .display import Displayed
 from .errors import ConvergenceWarning, DataError, listing, warn
 from .estimates.engine import Engine
@@ -30,7 +31,9 @@ if TYPE_CHECKING:
     from .model import Model
 
 
-def compare(fits: Mapping[str, Fit], *, method: str = "stacking", progressbar: bool = True) -> pd.DataFrame:
+def compare(
+    fits: Mapping[str, Fit], *, method: str = "stacking", max_refits: int = 20, progressbar: bool = True
+) -> pd.DataFrame:
     """ArviZ's comparison of named fits by `Fit.loo`, best first.
 
     Parameters
@@ -38,7 +41,8 @@ def compare(fits: Mapping[str, Fit], *, method: str = "stacking", progressbar: b
     fits : mapping
     method : {"stacking", "BB-pseudo-BMA", "pseudo-BMA"}
         How the column ``weight`` is found.
-    progressbar : bool
+    max_refits, progressbar
+        As for `Fit.loo`.
 
     Raises
     ------
@@ -48,7 +52,7 @@ def compare(fits: Mapping[str, Fit], *, method: str = "stacking", progressbar: b
     _require_fits(fits)
     if unconverged := [name for name, fit in fits.items() if not fit.diagnostics.ok]:
         warn(f"{listing(unconverged)} did not converge, so the comparison is unreliable.", ConvergenceWarning)
-    results = {name: fit.loo(progressbar=progressbar) for name, fit in fits.items()}
+    results = {name: fit.loo(max_refits=max_refits, progressbar=progressbar) for name, fit in fits.items()}
     return arviz_stats.compare(results, method=method, round_to="none")
 
 
@@ -68,15 +72,22 @@ class ModelAverage(Predictor, Displayed):
     weights : mapping, optional
         By name. By default, the stacking weights of `compare`. Those are chosen to predict within the follow-up,
         and say little about which model extrapolates best.
+    progressbar : bool
 
     Attributes
     ----------
     weights : Series
     """
 
-    def __init__(self, fits: Mapping[str, Fit], weights: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self, fits: Mapping[str, Fit], weights: Mapping[str, float] | None = None, *, progressbar: bool = True
+    ) -> None:
         _require_fits(fits)
-        given = compare(fits)["weight"] if weights is None else pd.Series(weights, dtype=float)
+        # A contrast would set only one of two spellings.
+        names = dict.fromkeys(name for fit in fits.values() for name in fit._spec.structure.columns)
+        for fit in fits.values():
+            select(fit._spec.rows.frame, [n for n in names if find_column(fit._spec.rows.frame, n) is not None])
+        given = compare(fits, progressbar=progressbar)["weight"] if weights is None else pd.Series(weights, dtype=float)
         if set(given.index) != set(fits) or not (np.isfinite(given).all() and given.min() >= 0 and given.sum() > 0):
             raise DataError(f"weights= needs a number of 0 or more for each of {listing(fits)}, and not all 0.")
         self.weights = given[list(fits)] / given.sum()
@@ -104,8 +115,9 @@ class Comparison(Displayed):
     Attributes
     ----------
     table : DataFrame
-        By structure, best first: LOO, the maximum-likelihood ``loglik``, ``aic`` and ``bic`` (NaN with groups), the
-        posterior mean cure proportions, and whether the fit converged.
+        By structure, best first: LOO, the maximum-likelihood ``loglik``, ``aic`` and ``bic`` (NaN with groups),
+        whether that maximum is a regular one (``mle_ok``), the posterior mean cure proportions, and whether the fit
+        converged (``ok``).
     fits : dict
         The fits by name, for `ModelAverage` or a closer look.
     failures : dict
@@ -129,10 +141,10 @@ class Comparison(Displayed):
 def _fit_structure(draws: int, spec: Specification, seed: int) -> dict[str, Any]:
     """Plain data, so that a checkpoint can hold it."""
     found = sample(spec, Settings(seed, draws))
-    criteria = dict.fromkeys(("loglik", "aic", "bic"), np.nan)
+    criteria: dict[str, float | bool] = dict.fromkeys(("loglik", "aic", "bic"), np.nan)
     if not spec.structure.groups:
         best = maximise(spec)
-        criteria = {name: float(getattr(best, name)) for name in criteria}
+        criteria = {name: float(getattr(best, name)) for name in criteria} | {"mle_ok": best.ok}
     stats = {name: values.to_numpy() for name, values in found.stats.items()}
     return {
         "theta": found.theta,

@@ -24,8 +24,8 @@ def table_text(table: pd.DataFrame) -> str:
     return table.to_string(index=_has_labels(table), float_format=_number, max_rows=_MOST_ROWS, min_rows=12)
 
 
-def table_html(table: pd.DataFrame, most_rows: int | None = _MOST_ROWS) -> str:
-    return table.to_html(index=_has_labels(table), float_format=_number, max_rows=most_rows, border=0)
+def table_html(table: pd.DataFrame) -> str:
+    return table.to_html(index=_has_labels(table), float_format=_number, max_rows=_MOST_ROWS, border=0)
 
 
 def _has_labels(table: pd.DataFrame) -> bool:

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
+# Where the nearest spelling would point to the wrong thing.
+_SYNONYMS = {"median": "quantile", "phi": "tau", "lam": "beta", "gamma": "alpha", "kappa": "nu"}
 
 
 class DataError(ValueError):
@@ -39,6 +41,7 @@ def listing(values: Iterable[object], most: int = 8) -> str:
 def unknown_name(what: str, name: object, known: Iterable[object]) -> DataError:
     """An error for a name that isn't known, with the nearest one and the valid ones."""
     names = list(known)
-    close = difflib.get_close_matches(str(name), [str(n) for n in names], n=1)
+    meant = _SYNONYMS.get(str(name))
+    close = [meant] if meant in names else difflib.get_close_matches(str(name), [str(n) for n in names], n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return DataError(f"Unknown {what} {name!r}.{hint} Choose from: {listing(names, 30) or 'none'}.")

@@ -95,7 +95,7 @@ class Fit(ModelDraws):
         """Whether follow-up is long enough to speak of cure."""
         return assess_follow_up(self._source, self._strata(by))
 
-    def loo(self, max_refits: int = 20, *, progressbar: bool = True) -> ELPDDataLOO:
+    def loo(self, *, max_refits: int = 20, progressbar: bool = True) -> ELPDDataLOO:
         """ArviZ's leave-one-out result, by subject if the model has ``subject``.
 
         Up to ``max_refits`` units whose Pareto k is too high are refitted exactly; their k is then shown as 0.
@@ -110,10 +110,10 @@ class Fit(ModelDraws):
         self.idata["log_prior"] = trees.log_prior_group(self._spec, self._draws)
         return self.idata
 
-    def add_posterior_predictive(self, random_seed: "Seed" = None) -> xr.DataTree:
+    def add_posterior_predictive(self, *, random_seed: "Seed" = None) -> xr.DataTree:
         """Put event times before censoring (``inf`` for the cured) in `idata`, and return it."""
         trees.require_room_by_row(self._spec, self._draws, "Use replicate() for a few data sets.")
-        times = predictive_lifetimes(self._spec, self._draws.flat, self._rng(random_seed))
+        times = predictive_lifetimes(self._spec, self._draws.flat, np.random.default_rng(random_seed))
         self.idata["posterior_predictive"] = trees.by_row({OBSERVED: times.reshape(*self._engine.shape, -1)})
         return self.idata
 
@@ -136,6 +136,7 @@ class Fit(ModelDraws):
     def power_scale(
         self,
         estimate: Estimator | None = None,
+        *,
         parts: str | Sequence[str] = ("prior", "likelihood"),
         powers: Sequence[float] = (0.5, 2.0),
         **options: Unpack[RunOptions],
@@ -161,7 +162,7 @@ class Fit(ModelDraws):
         """
         return refits.vary_priors(self._study(estimate), priors, **options)
 
-    def tipping_point(self, coefficient: str, ci_prob: float = 0.95) -> tipping.TippingPoint:
+    def tipping_point(self, coefficient: str, *, ci_prob: float = 0.95) -> tipping.TippingPoint:
         """How sceptical the prior of an effect, such as ``"beta[treatment]"``, must be for its interval to cover 0."""
         return tipping.tipping_point(self._spec, self._draws, coefficient, ci_prob)
 

@@ -38,9 +38,10 @@ class ModelDraws(Predictor, Displayed):
     def replicate(self, replicates: int = 200, *, random_seed: "Seed" = None) -> pd.DataFrame:
         """Predictive data sets with the study's own covariates, entry and censoring, each from another draw.
 
-        The long table has ``replicate``, ``row``, ``entry``, ``time``, ``upper``, ``event`` and the covariates.
+        The long table has ``replicate``, ``row``, ``entry``, ``time``, ``time_upper``, ``event``, the covariates
+        and any subject column.
         """
-        return replicate_table(self.model._spec, self._source.theta, replicates, self._rng(random_seed))
+        return replicate_table(self.model._spec, self._source.theta, replicates, np.random.default_rng(random_seed))
 
     def simulate(
         self,
@@ -53,7 +54,8 @@ class ModelDraws(Predictor, Displayed):
     ) -> pd.DataFrame:
         """A new study from one random draw: ``newdata``, or the fitted covariates, with ``time`` and ``event``.
 
-        The options are those of `simulate`. Without ``censoring``, ``follow_up`` defaults to the fitted study's.
+        The options are those of `simulate`. Without ``censoring``, ``follow_up`` defaults to the fitted study's. A
+        fitted row with a whole-number weight becomes that many subjects.
         """
         spec, theta, rng = self.model._spec, self._source.theta, np.random.default_rng(random_seed)
         if follow_up is None:
@@ -94,10 +96,11 @@ class ModelDraws(Predictor, Displayed):
         random_seed: "Seed" = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """The data's Kaplan-Meier curves within the band of those from `replicate`."""
+        """The data's Kaplan-Meier curves within the band of those from `replicate`. Its default seed is fixed."""
         from .presentation.data_plots import plot_predictive
 
-        return plot_predictive(self._source, self._strata(by), replicates, ci_prob, self._rng(random_seed), ax)
+        rng = np.random.default_rng([self._source.seed, 1] if random_seed is None else random_seed)
+        return plot_predictive(self._source, self._strata(by), replicates, ci_prob, rng, ax)
 
     @property
     def _source(self) -> Source:
@@ -105,6 +108,3 @@ class ModelDraws(Predictor, Displayed):
 
     def _strata(self, by: By) -> dict[str, np.ndarray]:
         return stratify(self.model._spec, self.model._table, by)
-
-    def _rng(self, random_seed: "Seed") -> np.random.Generator:
-        return np.random.default_rng([self._source.seed, 1] if random_seed is None else random_seed)

@@ -32,7 +32,7 @@ class PriorSample(ModelDraws):
                 warn(" ".join(draws.diagnostics.problems), ConvergenceWarning)
         super().__init__(model, Engine.of(spec, theta, settings.random_seed, notes=("Under the prior.",), warns=False))
 
-    def summary(self, newdata: Any = None, ci_prob: float = 0.95) -> pd.DataFrame:
+    def summary(self, ci_prob: float = 0.95, *, newdata: Any = None) -> pd.DataFrame:
         """The implied median, survival at the time scale and at the last follow-up, and cure proportion.
 
         ``prob_any_cure`` is P(kappa < 0), or 1 in a mixture. Without ``newdata`` the rows are the covariate
@@ -45,10 +45,12 @@ class PriorSample(ModelDraws):
             estimates[f"survival at {time:.3g}"] = self.survival(newdata, time, standardize=standardize)
         estimates["cure proportion"] = self.cure(newdata, standardize=standardize)
         parts = [
-            e.summary(ci_prob).assign(quantity=name, rows=[r or "all" for r in e._row_labels()])
+            e.summary(ci_prob).assign(quantity=name, covariates=[r or "all" for r in e._row_labels()])
             for name, e in estimates.items()
         ]
-        return pd.concat(parts, ignore_index=True)[["quantity", "rows", *STATISTICS, "prob_infinite", "prob_any_cure"]]
+        return pd.concat(parts, ignore_index=True)[
+            ["quantity", "covariates", *STATISTICS, "prob_infinite", "prob_any_cure"]
+        ]
 
     def _display(self) -> list[str | pd.DataFrame]:
         table = self.summary().drop(columns=["mean", "sd"])

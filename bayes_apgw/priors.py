@@ -29,7 +29,7 @@ def elicit(
     cure: Interval | None = None,
     hazard_ratio: Mapping[str, Interval] | None = None,
     time_ratio: Mapping[str, Interval] | None = None,
-    prob: float = 0.95,
+    ci_prob: float = 0.95,
 ) -> dict[str, Any]:
     """The model's priors, with those that make the stated equal-tailed intervals hold.
 
@@ -43,7 +43,7 @@ def elicit(
     hazard_ratio, time_ratio : mapping, optional
         An interval by coefficient of ``beta`` and of ``tau``: ``{"treatment": (0.5, 2)}``. A time ratio above 1
         means longer survival.
-    prob : float
+    ci_prob : float
         The probability of each interval.
 
     Examples
@@ -51,9 +51,9 @@ def elicit(
     >>> priors = elicit(model, median=(1, 3), hazard_ratio={"treatment": (0.5, 2)})  # doctest: +SKIP
     >>> model.update(priors=priors).sample_prior().summary()  # doctest: +SKIP
     """
-    if not 0 < prob < 1:
-        raise DataError(f"prob= must lie between 0 and 1, not {prob!r}.")
-    spec, tail = model._spec, (1 - prob) / 2
+    if not 0 < ci_prob < 1:
+        raise DataError(f"ci_prob= must lie between 0 and 1, not {ci_prob!r}.")
+    spec, tail = model._spec, (1 - ci_prob) / 2
     stated: dict[str, dict[str, Any]] = {}
     for argument, name, sign, ratios in (
         ("hazard_ratio", "beta", 1, hazard_ratio),
@@ -84,25 +84,25 @@ def _interval(name: str, interval: Any, highest: float = math.inf) -> Interval:
     return float(bounds[0]), float(bounds[1])
 
 
-def sceptical(ratio: float, prob: float = 0.05) -> Any:
-    """A normal prior centred on no effect, with probability ``prob`` of an effect beyond ``ratio``.
+def sceptical(ratio: float, tail_prob: float = 0.05) -> Any:
+    """A normal prior centred on no effect, with probability ``tail_prob`` of an effect beyond ``ratio``.
 
     ``ratio`` is ``exp(coefficient)``, a hazard ratio for ``beta``, such as the trial was designed to detect
     (Spiegelhalter, Freedman and Parmar 1994).
     """
-    return pz.Normal(0.0, _effect_sd(ratio, prob))
+    return pz.Normal(0.0, _effect_sd(ratio, tail_prob))
 
 
-def enthusiastic(ratio: float, prob: float = 0.05) -> Any:
-    """A normal prior centred on ``ratio``, with probability ``prob`` of no effect or the opposite one."""
-    sd = _effect_sd(ratio, prob)
+def enthusiastic(ratio: float, tail_prob: float = 0.05) -> Any:
+    """A normal prior centred on ``ratio``, with probability ``tail_prob`` of no effect or the opposite one."""
+    sd = _effect_sd(ratio, tail_prob)
     return pz.Normal(math.log(ratio), sd)
 
 
-def _effect_sd(ratio: float, prob: float) -> float:
-    if not (is_number(ratio) and 0 < ratio < math.inf and ratio != 1 and 0 < prob < 0.5):
-        raise DataError(f"Give a positive ratio other than 1 and a probability below 0.5, not {ratio!r} and {prob!r}.")
-    return float(abs(math.log(ratio) / ndtri(prob)))
+def _effect_sd(ratio: float, tail_prob: float) -> float:
+    if not (is_number(ratio) and 0 < ratio < math.inf and ratio != 1 and 0 < tail_prob < 0.5):
+        raise DataError(f"Give a ratio above 0 other than 1 and tail_prob= below 0.5, not {ratio!r} and {tail_prob!r}.")
+    return float(abs(math.log(ratio) / ndtri(tail_prob)))
 
 
 def grid(choices: Mapping[str, Sequence[Any]]) -> dict[str, dict[str, Any]]:

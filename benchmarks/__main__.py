@@ -29,9 +29,9 @@ def line(work, ours, plain="", ratio=None):
 def geometry(seeds):
     def ours(table_of, covariates):
         checks = [our_fit(table_of(seed), covariates, seed).diagnostics for seed in seeds]
-        ess, divergences, rhat = np.median([(c.ess_bulk, c.divergences, c.rhat) for c in checks], axis=0)
+        ess, divergences, r_hat = np.median([(c.ess_bulk, c.divergences, c.r_hat) for c in checks], axis=0)
         most = max(c.divergences for c in checks)
-        return f"ESS {ess:,.0f}, {divergences:.0f} divergences (at most {most}), R-hat {rhat:.3f}"
+        return f"ESS {ess:,.0f}, {divergences:.0f} divergences (at most {most}), R-hat {r_hat:.3f}"
 
     melanoma = apgw.datasets.melanoma()
     for name, covariates in [

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..display import Displayed
-from ..estimates.caveats import UNSEEN_LIMIT
+from ..estimates.caveats import UNSEEN_LIMIT, unseen_events
 from ..estimates.evaluation import Source, evaluate
 from ..estimates.quantities import unseen_share
 from ..estimates.summaries import summarise
@@ -21,15 +21,13 @@ class FollowUp(Displayed):
     Attributes
     ----------
     table : DataFrame
-        By group: ``unseen``, the posterior mean share of all eventual events that come after the study's last
-        follow-up, with its 95% interval; and Maller and Zhou's statistic and p-value, which are NaN under
-        delayed entry or interval censoring.
-    last_time : float
-        The last follow-up.
+        By group: the last event and the last time observed; ``unseen``, the posterior mean share of all eventual
+        events that come after the study's last follow-up, with its 95% interval; and Maller and Zhou's statistic and
+        p-value, which are NaN under delayed entry or interval censoring.
     """
 
     table: pd.DataFrame
-    last_time: float
+    _end: float
 
     @property
     def sufficient(self) -> bool:
@@ -37,15 +35,8 @@ class FollowUp(Displayed):
         return bool(self.table["unseen"].max() <= UNSEEN_LIMIT)
 
     def _sentence(self) -> str:
-        verdict = (
-            "so, under this model, follow-up covers most of them"
-            if self.sufficient
-            else "so any cure proportion rests on extrapolation"
-        )
-        return (
-            f"The model expects up to {self.table['unseen'].max():.0%} of all events after the last follow-up, "
-            f"at {self.last_time:.4g}, {verdict}."
-        )
+        verdict = "covers most events" if self.sufficient else "leaves any cure proportion to extrapolation"
+        return f"Under this model, follow-up {verdict}: {unseen_events(self.table['unseen'].max(), self._end)}."
 
     def _display(self) -> list[str | pd.DataFrame]:
         hint = "A small Maller-Zhou p-value hints at sufficient follow-up, but the test controls its errors poorly."

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..errors import DataError
+from ..estimates.summaries import tails
 from .piecewise import PiecewiseExponential
 from .risk_sets import RiskSets, just_before
 from .turnbull import turnbull
@@ -64,14 +65,10 @@ class FollowUpTest:
         q_n, the share of all rows that are events in (2 * last_event - last_time, last_event].
     p_value : float
         (1 - q_n) ** n. A small value suggests that follow-up is long enough.
-    last_event, last_time : float
-        The start and end of the curve's final plateau.
     """
 
     statistic: float
     p_value: float
-    last_event: float
-    last_time: float
 
 
 def survival_curve(outcome: "Outcome") -> StepCurve:
@@ -137,8 +134,7 @@ def binned_hazard(outcome: "Outcome", bins: int | None = None, ci_prob: float = 
     """
     if bins is not None and not (isinstance(bins, Integral) and bins >= 1):
         raise DataError(f"bins must be a whole number of at least 1, or None, not {bins!r}.")
-    if not 0 < ci_prob < 1:
-        raise DataError(f"ci_prob must lie between 0 and 1, such as 0.95, not {ci_prob!r}.")
+    tails(ci_prob)
     rows = RiskSets.of(outcome)
     edges, exposure = _bins_with_exposure(rows, _cuts(rows, bins))
     in_bin = np.searchsorted(edges[1:-1], rows.time[rows.exact])
@@ -184,7 +180,7 @@ def maller_zhou(outcome: "Outcome") -> FollowUpTest | None:
     # The margin keeps an event on the window's open end out, whatever the unit of time.
     opens = 2 * last_event - rows.last_time + 1e-12 * rows.last_time
     statistic = float(events[times > opens].sum()) / total
-    return FollowUpTest(statistic, (1 - statistic) ** total, last_event, rows.last_time)
+    return FollowUpTest(statistic, (1 - statistic) ** total)
 
 
 def _exact_events(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:

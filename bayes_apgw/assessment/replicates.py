@@ -120,8 +120,8 @@ def _at_visits(
 
 def replicate_table(spec: Specification, theta: np.ndarray, count: int, rng: np.random.Generator) -> pd.DataFrame:
     replicator = Replicator(spec)
-    size, structure = len(replicator.rows), spec.structure
-    shown = list(dict.fromkeys(structure.covariates + structure.group_columns))
+    size, subject = len(replicator.rows), spec.arguments.subject
+    shown = list(dict.fromkeys(spec.structure.columns + ([] if subject is None else [subject])))
     outcomes = replicator.outcomes(theta, count, rng)
     require_memory(float(count) * size * (7 + len(shown)), f"{count:,} replicates of {size:,} rows", "Ask for fewer.")
     parts = [
@@ -130,8 +130,8 @@ def replicate_table(spec: Specification, theta: np.ndarray, count: int, rng: np.
             "row": replicator.origin,
             "entry": o.entry,
             "time": o.time,
-            "upper": o.upper,
-            "event": o.event,
+            "time_upper": o.upper,
+            "event": o.event.astype(int),
         }
         for k, o in enumerate(outcomes)
     ]

@@ -8,18 +8,20 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ..display import Displayed
+from ..errors import listing
 from ..inference.nuts import Draws
 from ..specification.packing import pointwise_log_likelihood
 from ..specification.specification import Specification
 from .loo import Units
 from .replicates import unit_rows
-from .strata import MOST_STRATA, levels_or_thirds
+from .strata import levels_or_thirds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEVEL = 0.01
 _FEWEST_ROWS = 10
+_MOSTLY_CENSORED = 0.7
 # What each of the first three Legendre components of the residuals means, when it is negative and positive.
 _DEPARTURES = [
     ("events come earlier than predicted", "events come later than predicted"),
@@ -40,10 +42,13 @@ class Check(Displayed):
     residuals : Series
         The leave-one-out probability of an earlier event than the row's own, given its entry. For a censored
         row it is drawn uniformly over the values that remain possible. Uniform if the model is right.
+    notes : tuple of str
+        What limits the test: groups too small for it, or heavy censoring.
     """
 
     table: pd.DataFrame
     residuals: pd.Series
+    notes: tuple[str, ...]
     _members: dict[str, np.ndarray] = field(compare=False)
     _weights: np.ndarray = field(compare=False)
 
@@ -60,11 +65,11 @@ class Check(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         if self.ok:
-            return ["No sign of misfit", self.table.drop(columns="departure")]
+            return ["No sign of misfit", self.table.drop(columns="departure"), *self.notes]
         remedy = (
             "A covariate that changes the spread belongs in alpha too; one that shifts the times may need a spline."
         )
-        return [f"Misfit in {', '.join(self.table.index[self.table['flagged']])}", self.table, remedy]
+        return [f"Misfit in {', '.join(self.table.index[self.table['flagged']])}", self.table, remedy, *self.notes]
 
 
 def check_calibration(spec: Specification, draws: Draws, table: pd.DataFrame, progressbar: bool) -> Check:
@@ -77,8 +82,12 @@ def check_calibration(spec: Specification, draws: Draws, table: pd.DataFrame, pr
 
     members = {"all": np.ones(len(origin), dtype=bool)}
     for _, column in table.items():
-        if len(masks := levels_or_thirds(column)) <= 2 * MOST_STRATA:
-            members |= {label: mask[origin] for label, mask in masks.items() if mask[origin].sum() >= _FEWEST_ROWS}
+        members |= {label: mask[origin] for label, mask in levels_or_thirds(column).items()}
+    small = [label for label, mask in members.items() if mask.sum() < _FEWEST_ROWS and label != "all"]
+    members = {label: mask for label, mask in members.items() if label not in small}
+    notes = [f"Not tested, with under {_FEWEST_ROWS} rows each: {listing(small)}."] * bool(small)
+    if (censored := np.average(~outcome.event, weights=outcome.weights)) > _MOSTLY_CENSORED:
+        notes.append(f"With {censored:.0%} of rows censored the test is weak, so look at plot_hazard() too.")
     polynomials = np.polynomial.legendre.legvander(2 * residuals - 1, 3)[:, 1:] * np.sqrt([3, 5, 7])
     scores = np.array([weights[m] @ polynomials[m] / np.linalg.norm(weights[m]) for m in members.values()])
     statistic = (scores**2).sum(axis=1)
@@ -94,6 +103,7 @@ def check_calibration(spec: Specification, draws: Draws, table: pd.DataFrame, pr
     return Check(
         pd.DataFrame(columns, list(members)),
         pd.Series(residuals, spec.rows.frame.index[origin]),
+        tuple(notes),
         members,
         weights,
     )

@@ -11,7 +11,8 @@ from ..errors import DataError
 from ..specification.specification import Specification
 
 _FEW_VALUES = 6
-MOST_STRATA = 12
+_MOST_LEVELS = 1000
+_MOST_STRATA = 12
 
 
 def levels_or_thirds(values: pd.Series) -> dict[str, np.ndarray]:
@@ -20,8 +21,13 @@ def levels_or_thirds(values: pd.Series) -> dict[str, np.ndarray]:
         numbers = values.to_numpy(dtype=float)
         cuts = np.unique(np.quantile(numbers, [1 / 3, 2 / 3], method="inverted_cdf"))
         masks = [np.searchsorted(cuts, numbers) == k for k in range(len(cuts) + 1)]
-        return {f"{values.name} {numbers[m].min():.4g} to {numbers[m].max():.4g}": m for m in masks if m.any()}
+        masks = [mask for mask in masks if mask.any()]
+        ends = np.unique([end for mask in masks for end in (numbers[mask].min(), numbers[mask].max())])
+        digits = next(d for d in range(4, 18) if len({f"{end:.{d}g}" for end in ends}) == len(ends))
+        return {f"{values.name} {numbers[m].min():.{digits}g} to {numbers[m].max():.{digits}g}": m for m in masks}
     levels = levels_of(values)
+    if len(levels) > _MOST_LEVELS:
+        raise DataError(f"Column {values.name!r} has over {_MOST_LEVELS:,} levels. Choose another column for by=.")
     codes = level_codes(values, levels)
     return {f"{values.name} = {level}": codes == k for k, level in enumerate(levels)}
 
@@ -38,6 +44,6 @@ def stratify(spec: Specification, table: pd.DataFrame, by: str | Sequence[str] |
         masks = levels_or_thirds(frame[column])
         crossed = {f"{a}, {b}".removeprefix(", "): x & y for a, x in strata.items() for b, y in masks.items()}
         strata = {label: mask for label, mask in crossed.items() if mask.any()}
-        if len(strata) > MOST_STRATA:
-            raise DataError(f"by= makes more than {MOST_STRATA} groups, too many to read. Use fewer columns or levels.")
+        if len(strata) > _MOST_STRATA:
+            raise DataError(f"by= makes more than {_MOST_STRATA} groups to show. Use fewer columns or levels.")
     return {label or "all": np.flatnonzero(mask) for label, mask in strata.items()}

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import comparison
 from ..errors import AssumptionWarning, DataError, warn
+from ..studies.refits import default_quantity
 from .estimator import asks_for_estimate, build_estimator
 from .inputs import FIT_FILE, build_model, load_fit
 from .messages import for_shell, say
@@ -21,7 +22,7 @@ def fit(options: Namespace) -> None:
     saved, summary, page = check_folder(options.out, [FIT_FILE, "summary.csv", "report.html"], overwrite)
     result = build_model(options).fit(progressbar=shows_progress(), **given(options, SAMPLING))
     options.out.mkdir(parents=True, exist_ok=True)
-    result.save(saved, include_data=not options.without_rows, overwrite=overwrite)
+    result.save(saved, include_data=not options.without_data, overwrite=overwrite)
     table = result.summary(options.ci_prob).assign(ci_prob=options.ci_prob, time_scale=result.model.time_scale)
     write_csv(table.reset_index(names="coefficient"), summary, overwrite)
     result.report(page, title=options.title, overwrite=overwrite)
@@ -62,7 +63,7 @@ def predict(options: Namespace) -> None:
     if estimate.rows is not None:
         table["row"] += 1
     # A covariate may have one of these names, and gives way as it does in the summary.
-    added = {"quantity": estimate.label, "ci_prob": options.ci_prob}
+    added = {"quantity": estimate.label, "ci_prob": options.ci_prob, "time_scale": saved.model.time_scale}
     table = table.rename(columns={name: f"{name}_" for name in added}).assign(**added)
     write_csv(table[["quantity", *table.columns.drop("quantity")]], options.out, options.overwrite)
 
@@ -79,7 +80,9 @@ def _compare_fits(options: Namespace) -> pd.DataFrame:
         raise DataError("Name two or more fits, each once, or one fit with --structures.")
     if options.checkpoint is not None:
         raise DataError("checkpoint= is for --structures.")
-    return comparison.compare({str(path): load_fit(path) for path in paths}, progressbar=shows_progress())
+    fits = {str(path): load_fit(path) for path in paths}
+    scales = pd.Series({name: each.model.time_scale for name, each in fits.items()})
+    return comparison.compare(fits, progressbar=shows_progress()).assign(time_scale=scales)
 
 
 def _compare_structures(options: Namespace) -> pd.DataFrame:
@@ -94,7 +97,7 @@ def _compare_structures(options: Namespace) -> pd.DataFrame:
     )
     for name, failure in found.failures.items():
         say(f"warning: {name} could not be fitted: {failure}")
-    return found.table
+    return found.table.assign(time_scale=saved.model.time_scale)
 
 
 def sensitivity(options: Namespace) -> None:
@@ -102,12 +105,11 @@ def sensitivity(options: Namespace) -> None:
     paths = None if options.out is None else check_folder(options.out, names, overwrite)
     saved, estimator = load_fit(options.fit), None
     if asks_for_estimate(options):
-        quantity = "cure" if saved._spec.structure.allows_cure else "rmst"
-        estimator = build_estimator(options, saved._spec, quantity, progressbar=False)
+        estimator = build_estimator(options, saved._spec, default_quantity(saved._spec), progressbar=False)
     result = saved.sensitivity(estimator, checkpoint=options.checkpoint, progressbar=shows_progress())
     if paths is not None:
         options.out.mkdir(parents=True, exist_ok=True)
-        write_csv(result.table, paths[0], overwrite)
+        write_csv(result.table.assign(time_scale=saved.model.time_scale), paths[0], overwrite)
         saved.report(paths[1], title=options.title, overwrite=overwrite)
     print(result)
     if paths is not None:

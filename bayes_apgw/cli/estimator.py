@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.table import find_column, folded
-from ..errors import DataError, listing, unknown_name
+from ..data.table import find_column, folded, model_spelling
+from ..errors import DataError, listing
 from ..estimates.estimate import Estimate
 from ..estimates.predictor import Predictor
 from ..reading.read import read_data
@@ -83,17 +83,11 @@ def _crossed(pairs: list[tuple[str, str]], spec: Specification) -> pd.DataFrame:
 
 def _levels(spec: Specification) -> dict[str, list[Any]]:
     structure = spec.structure
-    factors = {c: levels for d in structure.designs.values() for c, levels in d.levels.items() if levels}
-    return factors | {grouping.column: grouping.levels for grouping in structure.groups.values()}
+    return structure.factor_levels | {grouping.column: grouping.levels for grouping in structure.groups.values()}
 
 
 def _column(name: str, spec: Specification) -> str:
-    """The model's spelling of a column."""
-    structure = spec.structure
-    known = dict.fromkeys([*structure.covariates, *structure.group_columns, *spec.arguments.background_columns])
-    if (column := find_column(pd.DataFrame(columns=list(known)), name)) is None:
-        raise unknown_name("variable of the model", name, known)
-    return str(column)
+    return model_spelling(name, [*spec.structure.columns, *spec.arguments.background_columns])
 
 
 def _value(column: str, text: str, spec: Specification) -> Any:

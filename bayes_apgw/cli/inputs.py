@@ -73,12 +73,12 @@ def _by_name(argument: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 def _background_table(path: Path) -> PiecewiseHazard:
     try:
-        table = select(read_data(path), ["time", "hazard"])
-        return PiecewiseHazard(table["time"], table["hazard"])
+        table = select(read_data(path), ["time", "rate"])
+        return PiecewiseHazard(table["time"], table["rate"])
     except DataError as error:
         raise DataError(
             f"In background_table=: {error} That file takes no reading options: it is a plain table with the "
-            "columns time and hazard."
+            "columns time and rate."
         ) from None
 
 

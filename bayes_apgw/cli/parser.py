@@ -119,7 +119,7 @@ _TARGET: _Flags = {
 }
 _SOURCES: _Flags = {
     "model": _one("FILE", "a TOML model, which may hold priors and a life table, or a name such as melanoma_beta"),
-    "background_table": _one("FILE", "the population's hazard by follow-up: columns time, hazard", type=_path),
+    "background_table": _one("FILE", "the population's hazard by follow-up: columns time, rate", type=_path),
 }
 _COMMON: _Flags = {
     "overwrite": _switch("replace files that exist"),
@@ -220,7 +220,7 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     fit = command("fit", f"{model} --out DIR", "sample a posterior, and save it with a summary and a report")
     folder = _one("DIR", "the folder for fit.nc, summary.csv and report.html", required=True)
     _add_output(fit, folder, "ci_prob", "title")
-    fit.add_argument("--without-rows", action="store_true", help="leave the patients' rows out of fit.nc")
+    fit.add_argument("--without-data", action="store_true", help="leave the patients' rows out of fit.nc")
     _add_model(fit)
     _add(fit, "sampling", SAMPLING)
 

@@ -89,7 +89,7 @@ class PiecewiseHazard:
         The hazard in each piece, per unit of the model's time.
     """
 
-    columns: tuple[str, ...] = ()
+    _columns: tuple[str, ...] = ()
 
     def __init__(self, times: ArrayLike, rates: ArrayLike) -> None:
         starts, hazards = (numbers(pd.Series(np.ravel(v), name=n)) for v, n in ((times, "times"), (rates, "rates")))
@@ -111,7 +111,7 @@ class PiecewiseHazard:
     def _arguments(self) -> dict[str, Any]:
         return {"times": self._schedule.starts, "rates": self._schedule.rates}
 
-    def _schedules(self, frame: pd.DataFrame, time_unit: str | None) -> Schedules:
+    def _schedules(self, frame: pd.DataFrame, time_unit: str | None, date_format: str | None = None) -> Schedules:
         return Schedules([self._schedule], np.zeros(len(frame), dtype=int))
 
 
@@ -158,7 +158,7 @@ class LifeTable:
             if name not in keys:
                 raise unknown_name("column in match=", name, keys)
         self._match = {name: (match or {}).get(name, name) for name in keys}
-        self.columns = tuple(self._match.values())
+        self._columns = tuple(self._match.values())
         table = select(as_frame(table, "The life table"), [rate, *keys])
         self._table = complete_rows(table, table.columns, "raise", "A life table must be complete.").copy()
 
@@ -188,7 +188,7 @@ class LifeTable:
         self._per_year[age_codes, year_codes, *strata] = per_year
 
     def __repr__(self) -> str:
-        return f"a life table by {', '.join(self.columns)}, with rates per {self._rate_per.removesuffix('s')}"
+        return f"a life table by {', '.join(self._columns)}, with rates per {self._rate_per.removesuffix('s')}"
 
     def _arguments(self) -> dict[str, Any]:
         return {
@@ -201,7 +201,7 @@ class LifeTable:
             "match": self._match,
         }
 
-    def _schedules(self, frame: pd.DataFrame, time_unit: str | None) -> Schedules:
+    def _schedules(self, frame: pd.DataFrame, time_unit: str | None, date_format: str | None = None) -> Schedules:
         if time_unit is None:
             raise DataError('A life table needs the unit of the times, as in time_unit="years" or time_unit="days".')
         column = frame[self._match[self._age]]
@@ -210,7 +210,7 @@ class LifeTable:
         refuse(column, (ages < self._ages[0]) | (ages > 130), "is outside the life table", remedy)
         if self._year is not None:
             column = frame[self._match[self._year]]
-            years = _decimal_years(read_dates(column)) if holds_dates(column) else numbers(column)
+            years = _decimal_years(read_dates(column, date_format)) if holds_dates(column) else numbers(column)
             remedy = f"The life table's years start at {self._years[0]:g}."
             refuse(
                 column,

@@ -9,7 +9,7 @@ from scipy.special import pdtr
 
 from ..errors import AssumptionWarning, DataWarning, warn
 from .background import BackgroundTable, Schedule, Schedules
-from .outcome import Outcome
+from .outcome import Outcome, OutcomeColumns
 from .table import numbers, refuse, rows
 
 _SURPRISING = 0.01
@@ -39,7 +39,7 @@ def read_expected(
     frame: pd.DataFrame,
     outcome: Outcome,
     background: str | BackgroundTable,
-    time_unit: str | None,
+    clock: OutcomeColumns,
     check: bool,
 ) -> Expected:
     if isinstance(background, str):
@@ -48,18 +48,18 @@ def read_expected(
         if check:
             _warn_if_healthier(outcome, rates * (outcome.midpoint - outcome.entry), outcome.event, "")
         return Expected(rates, rates * (outcome.last_seen - outcome.time), np.zeros(len(rates)))
-    schedules = background._schedules(frame, time_unit)
+    schedules = background._schedules(frame, clock.time_unit, clock.date_format)
     if check:
         _check_table(frame, outcome, schedules)
     return Expected.under(schedules, outcome)
 
 
 def row_schedules(
-    frame: pd.DataFrame, background: str | BackgroundTable | None, time_unit: str | None
+    frame: pd.DataFrame, background: str | BackgroundTable | None, clock: OutcomeColumns
 ) -> Schedules | None:
     """The background hazard of fitted rows over all of time. A rate at exit has to stand for the whole."""
     if not isinstance(background, str):
-        return None if background is None else background._schedules(frame, time_unit)
+        return None if background is None else background._schedules(frame, clock.time_unit, clock.date_format)
     warn(
         f"Column {background!r} has the background hazard only at exit, and here it is taken as constant over each "
         "row's follow-up. For exact results, give background= a PiecewiseHazard or a LifeTable.",

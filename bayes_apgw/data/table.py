@@ -60,12 +60,22 @@ def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
 
 def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """Those columns, under the names as the model spells them."""
-    found = {}
+    found: dict[str, Hashable] = {}
     for name in names:
         if (column := find_column(frame, name)) is None:
             raise unknown_name("column", name, frame.columns)
+        if other := [spelling for spelling, taken in found.items() if taken == column and spelling != name]:
+            raise DataError(f"Column {column!r} is named both {other[0]!r} and {name!r}. Spell it one way throughout.")
         found[name] = column
     return frame[list(found.values())].set_axis(list(found), axis=1)
+
+
+def model_spelling(name: str, variables: Iterable[str]) -> str:
+    """The one of a model's variables that a name stands for."""
+    known = list(dict.fromkeys(variables))
+    if (column := find_column(pd.DataFrame(columns=known), name)) is None:
+        raise unknown_name("variable of the model", name, known)
+    return str(column)
 
 
 def rows(values: pd.Series | pd.DataFrame, mask: Any) -> str:

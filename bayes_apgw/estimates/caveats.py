@@ -25,11 +25,14 @@ def cure_caveats(specs: list[Specification], compared: list[str], unseen: float)
         )
     if unseen > UNSEEN_LIMIT:
         caveats.append(
-            f"Follow-up is too short to show cure: the model expects up to {unseen:.0%} of all events after the "
-            f"last follow-up, at {specs[0].facts.follow_up:.4g}. The cure proportion rests on extrapolation; see "
-            "follow_up() and sensitivity()."
+            f"Follow-up is too short to show cure: {unseen_events(unseen, specs[0].facts.follow_up)}. The cure "
+            "proportion rests on extrapolation; see follow_up() and sensitivity()."
         )
     return caveats
+
+
+def unseen_events(share: float, follow_up: float) -> str:
+    return f"in the worst group, about {share:.0%} of events are expected after the last follow-up, at {follow_up:.4g}"
 
 
 def _moves_cure(spec: Specification, column: str) -> bool:

@@ -11,7 +11,7 @@ from ..display import Displayed
 from ..errors import DataError, unknown_name
 from ..inference.diagnostics import convergence
 from ..inference.nuts import Draws
-from ..specification.description import time_scale_line
+from ..specification.description import time_scale_line, with_time_scale
 from ..specification.specification import Specification
 from .engine import Engine
 from .estimate import Estimate, Reading
@@ -27,8 +27,7 @@ def coefficient_table(spec: Specification, draws: Draws, ci_prob: float) -> pd.D
         labels,
     )
     table.attrs = {"ci_prob": ci_prob, "time_scale": time_scale_line(spec)}
-    table.columns.name = f"time scale {spec.structure.time_scale:.5g}"
-    return table
+    return with_time_scale(table, spec)
 
 
 def time_dependence(spec: Specification, draws: Draws, ci_prob: float) -> pd.DataFrame:
@@ -49,7 +48,7 @@ def time_dependence(spec: Specification, draws: Draws, ci_prob: float) -> pd.Dat
             return f"against {assumption}: the hazard ratio starts {'low and rises' if lower > 0 else 'high and falls'}"
         return f"against {assumption}: the quantile ratio {'falls' if lower > 0 else 'rises'} with q"
 
-    return table.assign(reading=list(map(reading, table.index, table["lower"], table["upper"])))
+    return with_time_scale(table.assign(reading=list(map(reading, table.index, table["lower"], table["upper"]))), spec)
 
 
 @dataclass(frozen=True, repr=False)

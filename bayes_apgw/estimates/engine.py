@@ -45,7 +45,7 @@ class Engine:
     notes
         Said of every estimate.
     warns
-        Whether caveats are raised as warnings too. They aren't for a prior, or among many refits.
+        Whether caveats are raised as warnings too, and progress is shown: not for a prior, or among many refits.
     """
 
     sources: list[Source]
@@ -92,9 +92,11 @@ class Engine:
             values[..., at_zero] = limit = self._ratio_at_zero(arms)
             better[..., at_zero] = limit < 1
 
-        columns = {"prob_benefit": better.mean(axis=0)} | self._common_columns(quantity, target, found)
+        defined = ~np.isnan(values)
+        benefit = (better & defined).sum(axis=0) / defined.sum(axis=0)
+        columns = {"prob_benefit": benefit} | self._common_columns(quantity, target, found)
         said = self._caveats(quantity, [variable], found)
-        if (undefined := np.isnan(values).mean(axis=0).max()) > 0:
+        if (undefined := 1 - defined.mean(axis=0).min()) > 0:
             said.append(
                 f"In up to {undefined:.0%} of draws both arms' values are {'0 or ' * ratio}infinite, so the contrast "
                 "is undefined. The summary leaves those draws out; contrast survival or rmst at a finite time instead."
@@ -130,7 +132,7 @@ class Engine:
             return np.concatenate(parts, axis=2)
 
         extra = 2 if quantity.about_cure else int(target.all_cause)
-        result = evaluate(self.sources, target, compute, count + extra, progressbar)
+        result = evaluate(self.sources, target, compute, count + extra, progressbar and self.warns)
         last = float(result[..., -1].mean(axis=0).max())
         if quantity.about_cure:
             return _Values(result[..., :count], result[..., count, None] > 0, last, 0.0)

@@ -44,7 +44,8 @@ class _Populations:
         self.matrices = {name: design.matrix(frame) for name, design in structure.designs.items()}
         background = source.spec.arguments.background
         if schedules is None and target.all_cause and not isinstance(background, str | None):
-            schedules = background._schedules(frame, source.spec.arguments.time_unit)
+            arguments = source.spec.arguments
+            schedules = background._schedules(frame, arguments.time_unit, arguments.date_format)
         self.schedules = schedules
 
         self.codes, self.new_effects = {}, {}

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..data.table import model_spelling
 from ..errors import DataError, unknown_name
 from .engine import Engine
 from .estimate import Estimate, Reading
@@ -98,7 +99,7 @@ class Predictor:
         """The probability of being cured, for someone still event-free at each time."""
         return self._predict("cure_given_survival", newdata, options, times=times)
 
-    def time_to_cure(self, newdata: Any = None, level: float = 0.95, **options: Unpack[Options]) -> Estimate:
+    def time_to_cure(self, newdata: Any = None, *, level: float = 0.95, **options: Unpack[Options]) -> Estimate:
         """The time at which `cure_given_survival` reaches ``level``; ``inf`` without cure."""
         return self._predict("time_to_cure", newdata, options, level=level)
 
@@ -128,10 +129,8 @@ class Predictor:
         **options
             Those of the quantity's method, such as ``times=`` or ``q=``.
         """
-        specs = self._engine.specs
-        known = [column for spec in specs for column in spec.structure.covariates + spec.structure.group_columns]
-        if variable not in known:
-            raise unknown_name("variable of the model", variable, dict.fromkeys(known))
+        known = [column for spec in self._engine.specs for column in spec.structure.columns]
+        variable = model_spelling(variable, known)
         if kind not in ("difference", "ratio"):
             raise unknown_name("kind of contrast", kind, ["difference", "ratio"])
         if isinstance(levels, str) or np.ndim(levels) != 1 or len(levels) != 2:
@@ -184,3 +183,9 @@ class Predictor:
         return quantity, choose_target(
             self._engine.specs, newdata, standardize, all_cause, options.get("group"), assigned
         )
+
+
+# So that help() on one method shows the options that they share.
+for _name in QUANTITIES:
+    _method = getattr(Predictor, _name)
+    _method.__doc__ = f"{inspect.getdoc(_method)}\n\nOptions: {', '.join(Options.__annotations__)}; see `Predictor`."

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError
+from ..errors import DataError, DataWarning, warn
 from ..family.arrays import with_limits
 from ..specification.arguments import is_number
 from .integration import area_under_survival
@@ -15,6 +15,7 @@ from .population import Population
 
 _FOR_EVER = np.array([np.inf])
 _GRID_POINTS = 100
+_LEAST_WORTH = 0.001
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,11 @@ class Quantity:
 
 def _points(name: str, values: Any, highest: float = np.inf) -> np.ndarray:
     try:
+        if np.asarray(values).dtype.kind in "mM":  # NumPy would read off a count of days or nanoseconds.
+            raise TypeError
         points = np.atleast_1d(np.asarray(values, dtype=float))
     except (TypeError, ValueError):
-        raise DataError(f"{name}= must be numbers, in the unit of the model's times.") from None
+        raise DataError(f"{name}= must be plain numbers, in the unit of the model's times.") from None
     if points.ndim != 1 or not len(points) or not np.all((points >= 0) & (points <= highest)):
         raise DataError(f"{name}= must be a number or a list of numbers, from 0 to {highest:g}, none missing.")
     return points
@@ -47,10 +50,17 @@ def _times(times: Any, follow_up: float, start: float = 0.0) -> np.ndarray:
     return _points("times", times)
 
 
-def _rate(discount_rate: float) -> str:
+def _discounting(discount_rate: float, follow_up: float) -> str:
+    """The rate, for a label."""
     if not (is_number(discount_rate) and 0 <= discount_rate < np.inf):
         raise DataError(f"discount_rate= must be 0 or more, not {discount_rate!r}.")
-    return "discounted " if discount_rate > 0 else ""
+    if discount_rate * follow_up > -np.log(_LEAST_WORTH):
+        warn(
+            f"At discount_rate={discount_rate:g}, time at the last follow-up is worth under {_LEAST_WORTH:.1%}. The "
+            "rate is per unit of the model's time: 3.5% a year is 0.0344 in years, and 0.0344 / 365.25 in days.",
+            DataWarning,
+        )
+    return f" (discount rate {discount_rate:.3g})" if discount_rate else ""
 
 
 def survival(follow_up: float, times: Any = None, given: float = 0.0) -> Quantity:
@@ -89,7 +99,7 @@ def cumulative_hazard(follow_up: float, times: Any = None) -> Quantity:
 def rmst(follow_up: float, times: Any = None, discount_rate: float = 0.0) -> Quantity:
     points, label = (
         _points("times", follow_up if times is None else times),
-        f"{_rate(discount_rate)}restricted mean survival",
+        f"restricted mean survival{_discounting(discount_rate, follow_up)}",
     )
     return Quantity(
         "rmst", label, lambda p: area_under_survival(p, points, discount_rate), "time", points, is_time=True
@@ -97,7 +107,7 @@ def rmst(follow_up: float, times: Any = None, discount_rate: float = 0.0) -> Qua
 
 
 def mean(follow_up: float, discount_rate: float = 0.0) -> Quantity:
-    label = f"{_rate(discount_rate)}mean survival"
+    label = f"mean survival{_discounting(discount_rate, follow_up)}"
     return Quantity("mean", label, lambda p: area_under_survival(p, _FOR_EVER, discount_rate), is_time=True)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import DataError
 from . import arrays
 from .formulas import ARRAYS
 from .parameters import NATURAL_NAME, resolve
@@ -48,7 +49,7 @@ class Lifetime:
         for (link, natural), values in zip(NATURAL_NAME.items(), self._links, strict=True):
             if not np.all(values > -np.inf if link == "nu" else np.isfinite(values)):
                 rule = "above -1" if link == "nu" else "positive and finite"
-                raise ValueError(f"{natural} must be {rule}; check {natural if given[link] is None else link}.")
+                raise DataError(f"{natural} must be {rule}; check {natural if given[link] is None else link}.")
         self._shape = np.broadcast(*self._links).shape
 
     def __repr__(self) -> str:
@@ -56,39 +57,39 @@ class Lifetime:
         return "Lifetime(" + ", ".join(f"{n}={v}" for n, v in zip(NATURAL_NAME, values, strict=True)) + ")"
 
     @arrays.with_limits
-    def hazard(self, time: ArrayLike) -> np.ndarray:
+    def hazard(self, times: ArrayLike) -> np.ndarray:
         """h(t)."""
-        return np.exp(arrays.log_hazard(_times(time), self._links))
+        return np.exp(arrays.log_hazard(_times(times), self._links))
 
-    def cumulative_hazard(self, time: ArrayLike) -> np.ndarray:
+    def cumulative_hazard(self, times: ArrayLike) -> np.ndarray:
         """H(t)."""
-        return arrays.cumulative_hazard(_times(time), self._links)
+        return arrays.cumulative_hazard(_times(times), self._links)
 
-    def survival(self, time: ArrayLike) -> np.ndarray:
+    def survival(self, times: ArrayLike) -> np.ndarray:
         """S(t); at ``inf``, the cure proportion."""
-        return np.exp(self.logccdf(time))
+        return np.exp(self.logccdf(times))
 
-    def logccdf(self, time: ArrayLike) -> np.ndarray:
+    def logccdf(self, times: ArrayLike) -> np.ndarray:
         """log S(t)."""
-        return -self.cumulative_hazard(time)
+        return -self.cumulative_hazard(times)
 
     @arrays.with_limits
-    def logcdf(self, time: ArrayLike) -> np.ndarray:
+    def logcdf(self, times: ArrayLike) -> np.ndarray:
         """log(1 - S(t))."""
-        return ARRAYS.log_event_probability(arrays.log_cumulative_hazard(_times(time), self._links))[()]
+        return ARRAYS.log_event_probability(arrays.log_cumulative_hazard(_times(times), self._links))[()]
 
     @arrays.with_limits
-    def logp(self, time: ArrayLike) -> np.ndarray:
+    def logp(self, times: ArrayLike) -> np.ndarray:
         """The log density; at ``inf``, the log of the cure proportion."""
-        time = _times(time)
-        return np.where(time == np.inf, 0.0, arrays.log_hazard(time, self._links)) + self.logccdf(time)
+        times = _times(times)
+        return np.where(times == np.inf, 0.0, arrays.log_hazard(times, self._links)) + self.logccdf(times)
 
     @arrays.with_limits
     def quantile(self, q: ArrayLike) -> np.ndarray:
         """The time by which a share ``q`` has had the event; ``inf`` if that many never do."""
         q = np.asarray(q, dtype=float)
         if not np.all((q >= 0) & (q <= 1)):
-            raise ValueError("q must lie between 0 and 1.")
+            raise DataError("q must lie between 0 and 1.")
         return arrays.time_at(-np.log1p(-q), self._links)
 
     def draw(
@@ -102,7 +103,7 @@ class Lifetime:
         entry = _times(entry)
         shape = np.broadcast_shapes(self._shape, entry.shape)
         if size is not None and np.broadcast_shapes(shape, size) != np.broadcast_shapes(size):
-            raise ValueError(f"size={size} can't hold parameters of shape {shape}.")
+            raise DataError(f"size={size} can't hold parameters of shape {shape}.")
         gain = np.random.default_rng(random_seed).standard_exponential(shape if size is None else size)
         return arrays.time_at(gain, self._links, entry)
 
@@ -130,8 +131,10 @@ class Lifetime:
         return np.where(turns, time, np.nan)[()]
 
 
-def _times(time: ArrayLike) -> np.ndarray:
-    values = np.asarray(time, dtype=float)
+def _times(times: ArrayLike) -> np.ndarray:
+    if np.asarray(times).dtype.kind in "mM":
+        raise DataError("Times must be plain numbers, not dates or durations.")
+    values = np.asarray(times, dtype=float)
     if not np.all(values >= 0):
-        raise ValueError("Times must be 0 or more, and not missing.")
+        raise DataError("Times must be 0 or more, and not missing.")
     return values

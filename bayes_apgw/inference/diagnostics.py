@@ -20,7 +20,7 @@ class Diagnostics:
     ----------
     ok : bool
         Whether there are no problems.
-    rhat, ess_bulk, ess_tail, bfmi : float
+    r_hat, ess_bulk, ess_tail, bfmi : float
         The largest R-hat, the smallest effective sample sizes, and the smallest E-BFMI.
     divergences, max_depth_hits : int
         Draws that diverged, and draws that reached the largest tree depth.
@@ -30,7 +30,7 @@ class Diagnostics:
         What else the sampler did or found, such as a retry or a second mode.
     """
 
-    rhat: float
+    r_hat: float
     ess_bulk: float
     ess_tail: float
     bfmi: float
@@ -45,7 +45,7 @@ class Diagnostics:
 
     def __repr__(self) -> str:
         figures = (
-            f"R-hat {self.rhat:.3f}, bulk ESS {self.ess_bulk:,.0f}, tail ESS {self.ess_tail:,.0f}, "
+            f"R-hat {self.r_hat:.3f}, bulk ESS {self.ess_bulk:,.0f}, tail ESS {self.ess_tail:,.0f}, "
             f"{self.divergences} divergences, {self.max_depth_hits} at maximum depth, E-BFMI {self.bfmi:.2f}"
         )
         verdict = "All checks passed" if self.ok else "NOT CONVERGED"
@@ -69,16 +69,16 @@ def diagnose(
 ) -> Diagnostics:
     """``problems`` and ``notes`` are those already known."""
     by_parameter, found = convergence(theta), list(problems)
-    rhat, bulk, tail = by_parameter["r_hat"], by_parameter["ess_bulk"], by_parameter["ess_tail"]
+    r_hat, bulk, tail = by_parameter["r_hat"], by_parameter["ess_bulk"], by_parameter["ess_tail"]
     divergences, deep = int(stats["diverging"].sum()), int(stats["reached_max_treedepth"].sum())
     with np.errstate(all="ignore"):
         bfmi = float(np.min(array_stats.bfmi(stats["energy"].to_numpy())))
     simplify = "fix kappa, leave out one of tau and beta, or tighten the priors"
 
     # Each test is written so that NaN fails it.
-    if not rhat.max() <= MAX_RHAT:
+    if not r_hat.max() <= MAX_RHAT:
         found.append(
-            f"R-hat is {rhat.max():.3f} for {labels[int(rhat.argmax())]} (at most {MAX_RHAT} is wanted): the chains "
+            f"R-hat is {r_hat.max():.3f} for {labels[int(r_hat.argmax())]} (at most {MAX_RHAT} is wanted): the chains "
             f"disagree. Raise draws= and tune=; if it stays, {simplify}."
         )
     for kind, sizes in (("bulk", bulk), ("tail", tail)):
@@ -100,5 +100,5 @@ def diagnose(
             "Use lighter-tailed priors."
         )
     return Diagnostics(
-        float(rhat.max()), float(bulk.min()), float(tail.min()), bfmi, divergences, deep, tuple(found), tuple(notes)
+        float(r_hat.max()), float(bulk.min()), float(tail.min()), bfmi, divergences, deep, tuple(found), tuple(notes)
     )

@@ -46,6 +46,11 @@ class MaximumLikelihood:
     problems: tuple[str, ...]
     _heading: str
 
+    @property
+    def ok(self) -> bool:
+        """Whether there are no problems."""
+        return not self.problems
+
     def summary(self) -> pd.DataFrame:
         """The estimates beside their standard errors."""
         return pd.DataFrame({"estimate": self.params, "se": self.se})

@@ -113,7 +113,7 @@ def _model(fit: "Fit", section: Section) -> None:
 def _diagnostics(fit: "Fit", section: Section) -> None:
     found = fit.diagnostics
     checks = {
-        "Largest R-hat": (f"{found.rhat:.3f}", f"at most {MAX_RHAT}"),
+        "Largest R-hat": (f"{found.r_hat:.3f}", f"at most {MAX_RHAT}"),
         "Smallest bulk effective sample size": (f"{found.ess_bulk:,.0f}", f"at least {MIN_ESS}"),
         "Smallest tail effective sample size": (f"{found.ess_tail:,.0f}", f"at least {MIN_ESS}"),
         "Divergences": (str(found.divergences), "0"),

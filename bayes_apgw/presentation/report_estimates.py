@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from ..data.covariates import levels_of
 from ..errors import DataError
 from ..estimates.estimate import Estimate
+from ..estimates.target import pattern_frame
 from ..specification.specification import Specification
 from .report_page import Section, cell
 from .report_samples import draw_count, with_binned_covariates, with_some_draws
@@ -27,7 +28,7 @@ _PLOT_CELLS, _FEWEST_PLOT_DRAWS = 2_000_000, 100
 
 
 def _two_level(spec: Specification) -> dict[str, list[Any]]:
-    factors = {c: levels for d in spec.structure.designs.values() for c, levels in d.levels.items() if levels}
+    factors = spec.structure.factor_levels
     known = pd.DataFrame(spec.facts.patterns) if spec.stored_rows is None else spec.rows.frame
     found = {}
     for column in spec.structure.covariates:
@@ -52,7 +53,7 @@ class _Audience:
             if binned is not fit:
                 self.notes.append("Subjects of like risk are pooled for this, which is a close approximation.")
         else:
-            self.rows = pd.DataFrame(spec.facts.patterns, index=None if spec.structure.covariates else [0])
+            self.rows = pattern_frame(spec)
             members = len(self.rows) * (_GROUP_NODES if spec.structure.groups else 1)
             if spec.structure.groups:
                 self.notes.append("Estimates are averaged over the distribution of groups.")

@@ -53,7 +53,7 @@ def with_binned_covariates(fit: "Fit", arms: list[str], all_cause: bool = False)
     """
     spec, rows = fit._spec, fit._spec.rows
     matched = list(spec.arguments.background_columns) if all_cause else []
-    columns = list(dict.fromkeys(spec.structure.covariates + spec.structure.group_columns + matched))
+    columns = list(dict.fromkeys(spec.structure.columns + matched))
     first = rows.first_rows(spec.arguments.subject)
     frame, weights = rows.frame[columns].iloc[first], rows.outcome.weights[first]
     if not columns or len(frame.drop_duplicates()) <= 1.5 * _BINS:

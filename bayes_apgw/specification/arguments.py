@@ -41,7 +41,7 @@ class PowerPrior:
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64) and not math.isnan(value)
 
 
 @dataclass(frozen=True)
@@ -131,4 +131,4 @@ class Arguments(OutcomeColumns):
     def background_columns(self) -> tuple[str, ...]:
         if self.background is None:
             return ()
-        return (self.background,) if isinstance(self.background, str) else self.background.columns
+        return (self.background,) if isinstance(self.background, str) else self.background._columns

@@ -11,7 +11,7 @@ from scipy.special import log_expit, log_ndtr, logit, ndtri, ndtri_exp
 from scipy.stats import qmc
 
 from ..data.design import INTERCEPT
-from ..errors import DataError
+from ..errors import AssumptionWarning, DataError, warn
 from ..family import arrays
 from ..family.formulas import ARRAYS
 from ..family.parameters import Links
@@ -108,6 +108,14 @@ def baseline_priors(
             "No independent normal priors on this model's intercepts give those intervals together. Check that they "
             "agree (with half cured there is no median), state one of them, or free more of the model."
         )
+    if cure is None and not mixture and "nu" in free:
+        before, after = (np.mean(predictors(point)["nu"] < 0) for point in (np.zeros(len(x)), x))
+        if not before / 2 < after < 2 * before:
+            warn(
+                f"To meet median=, the prior probability of any cure goes from {before:.0%} to {after:.0%}. If that "
+                "isn't your belief, state cure= too, or give nu a prior of its own first.",
+                AssumptionWarning,
+            )
     return {
         name: pz.TruncatedNormal(mean, sd, 0, math.inf) if mixture and name == "nu" else pz.Normal(mean, sd)
         for name, mean, sd in zip(free, *(values.tolist() for values in moments(x)), strict=True)

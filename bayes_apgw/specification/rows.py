@@ -38,7 +38,7 @@ class Rows:
         if matrices is None:
             matrices = {name: design.matrix(frame) for name, design in structure.designs.items()}
         if arguments.background is not None:
-            expected = read_expected(frame, outcome, arguments.background, arguments.time_unit, check=fresh)
+            expected = read_expected(frame, outcome, arguments.background, arguments, check=fresh)
         codes = {name: level_codes(frame[g.column], g.levels) for name, g in structure.groups.items()}
         return cls(frame, outcome, matrices, codes, expected)
 

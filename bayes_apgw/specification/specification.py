@@ -66,7 +66,7 @@ class Specification:
         return self.stored_rows
 
     def row_schedules(self) -> Schedules | None:
-        return row_schedules(self.rows.frame, self.arguments.background, self.arguments.time_unit)
+        return row_schedules(self.rows.frame, self.arguments.background, self.arguments)
 
     def with_rows(self, rows: Rows) -> "Specification":
         """The same coefficients, time scale and prior, for other rows."""
@@ -168,7 +168,7 @@ def _facts(rows: Rows, structure: Structure, arguments: Arguments, notes: list[s
     patterns = None
     distinct = rows.frame[structure.covariates].drop_duplicates() if structure.covariates else pd.DataFrame()
     if len(distinct) <= FEW_PATTERNS:
-        known = {c: levels for d in structure.designs.values() for c, levels in d.levels.items() if levels}
+        known = structure.factor_levels
 
         def rank(column: pd.Series) -> pd.Series:
             return column.astype(object).map(known[column.name].index) if column.name in known else column

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ..assessment.replicates import draw_lifetimes
+from ..assessment.replicates import draw_lifetimes, unit_rows
 from ..data.background import BackgroundTable
 from ..data.covariates import level_codes, levels_of
 from ..data.design import INTERCEPT
@@ -68,13 +68,15 @@ def simulate(
     for name, (column, sd) in (groups or {}).items():
         if name not in COMPONENTS:
             raise unknown_name("component in groups=", name, COMPONENTS)
+        if name == "cure" and cure is None:
+            raise DataError("groups= names cure, which needs cure= as well.")
         levels = levels_of(labels := _complete(frame, [column])[column])
         predictors[name] += rng.normal(0, sd, len(levels))[level_codes(labels, levels)]
     if cure is not None and np.any(predictors["nu"] < 0):
         raise DataError("With cure=, kappa must be 0 or more, and so must nu.")
     if isinstance(background, str):
         raise DataError("To simulate, background= must be a PiecewiseHazard or a LifeTable.")
-    schedules = None if background is None else background._schedules(_complete(frame, background.columns), time_unit)
+    schedules = None if background is None else background._schedules(_complete(frame, background._columns), time_unit)
 
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return draw_lifetimes(predictors, cure is not None, start, schedules, rng)
@@ -93,9 +95,11 @@ def simulate_from(
 ) -> pd.DataFrame:
     """From one draw ``theta``. Groups that weren't fitted get new effects."""
     structure, arguments = spec.structure, spec.arguments
-    needed = list(dict.fromkeys([*structure.covariates, *structure.group_columns, *arguments.background_columns]))
+    needed = list(dict.fromkeys([*structure.columns, *arguments.background_columns]))
     if newdata is None:
-        newdata = spec.rows.frame[needed].iloc[spec.rows.first_rows(arguments.subject)]
+        subjects = spec.rows.take(spec.rows.first_rows(arguments.subject))
+        newdata = subjects.frame[needed].iloc[unit_rows(subjects)]
+        newdata = newdata if newdata.index.is_unique else newdata.reset_index(drop=True)
     frame = _subjects(newdata)
     used = _complete(frame, needed)
     matrices = {name: design.matrix(used) for name, design in structure.designs.items()}
@@ -105,7 +109,7 @@ def simulate_from(
         new = rng.normal(0, theta[structure.slices[f"{name}_sd"]], len(levels) - len(grouping.levels))
         effects = np.concatenate([theta[structure.slices[f"{name}_group"]], new])
         predictors[name] = predictors[name] + effects[level_codes(used[grouping.column], levels)]
-    schedules = row_schedules(used, arguments.background, arguments.time_unit)
+    schedules = row_schedules(used, arguments.background, arguments)
 
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return draw_lifetimes(predictors, structure.mixture, start, schedules, rng)

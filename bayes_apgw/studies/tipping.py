@@ -32,15 +32,16 @@ class TippingPoint(Displayed):
         ``inf`` if the interval covers 0 however wide the prior is.
     table : DataFrame
         The effect's posterior under each prior SD that was fitted on the way.
-    sentence : str
+    sentences : tuple of str
+        The finding in words.
     """
 
     sd: float
     table: pd.DataFrame
-    sentence: str
+    sentences: tuple[str, ...]
 
     def _display(self) -> list[str | pd.DataFrame]:
-        return ["Tipping point", self.sentence, self.table]
+        return ["Tipping point", *self.sentences, self.table]
 
 
 def tipping_point(spec: Specification, draws: Draws, coefficient: str, ci_prob: float) -> TippingPoint:
@@ -77,7 +78,7 @@ def tipping_point(spec: Specification, draws: Draws, coefficient: str, ci_prob: 
 
     if excess(sd) >= 0:
         sentence = f"The {ci_prob:.0%} interval for {coefficient} covers 0 even under a nearly flat prior."
-        return TippingPoint(math.inf, _table(tried), sentence)
+        return TippingPoint(math.inf, _table(tried), (sentence,))
     # Start a little above the answer for a normal likelihood, and close in from there.
     guess, low, high = (
         float(values.std()) / math.sqrt(max((values.mean() / values.std() / z) ** 2 - 1, 0.01)) / 0.8,
@@ -107,7 +108,7 @@ def tipping_point(spec: Specification, draws: Draws, coefficient: str, ci_prob: 
         f"The {ci_prob:.0%} interval for {coefficient} covers 0 once its prior is as sceptical as "
         f"Normal(0, {sd:.3g}){meaning}."
     )
-    return TippingPoint(float(sd), _table(tried), sentence)
+    return TippingPoint(float(sd), _table(tried), (sentence,))
 
 
 def _table(tried: dict[float, dict[str, float]]) -> pd.DataFrame:

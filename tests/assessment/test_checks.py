@@ -7,6 +7,7 @@ import bayes_apgw as apgw
 from bayes_apgw.assessment.curves import fitted_curves
 from bayes_apgw.assessment.nonparametric import survival_curve
 from bayes_apgw.assessment.replicates import replicate_curves
+from bayes_apgw.assessment.strata import levels_or_thirds
 from tests.examples import arms, every_kind, quick_fit
 
 
@@ -83,7 +84,7 @@ def test_interval_replicates_are_seen_at_visits_like_the_data():
     table = pd.DataFrame({"lower": lower, "upper": np.where(table["event"], lower + 0.25, np.inf)})
     replicates = quick_fit(apgw.Model(table, time="lower", time_upper="upper")).replicate(20)
     assert set(replicates["time"]) <= set(np.arange(9) / 4)
-    assert set(replicates["upper"] - replicates["time"]) == {0.25, np.inf}
+    assert set(replicates["time_upper"] - replicates["time"]) == {0.25, np.inf}
 
 
 def test_posterior_predictive_group_has_the_cured_at_infinity(melanoma_fit):
@@ -100,3 +101,20 @@ def test_follow_up_reports_what_is_unseen(melanoma_fit):
     table = melanoma_fit.follow_up().table
     np.testing.assert_allclose(table["unseen"], expected, rtol=1e-4)
     assert table["maller_zhou"].notna().all()
+
+
+def test_the_check_tests_many_levels_and_names_those_it_cannot(melanoma, melanoma_fit):
+    sites = [f"site {k}" for k in np.arange(284) // 10]
+    check = quick_fit(melanoma_fit.model.update(melanoma.assign(site=sites))).check("site")
+    assert len(check.table) == 1 + 28
+    assert check.notes == ("Not tested, with under 10 rows each: 'site = site 28'.",)
+
+
+def test_thirds_that_differ_only_in_late_digits_stay_apart():
+    assert [mask.sum() for mask in levels_or_thirds(pd.Series(1e6 + np.arange(9), name="x")).values()] == [3, 3, 3]
+
+
+def test_a_new_study_has_as_many_subjects_as_the_weights_count():
+    table = {"time": [1.0, 2, 3], "x": [0, 1, 1], "n": [5, 2, 4]}
+    prior = apgw.Model(table, time="time", beta="x", weights="n").sample_prior(10, random_seed=0)
+    assert prior.simulate(random_seed=0)["x"].tolist() == [0] * 5 + [1] * 6

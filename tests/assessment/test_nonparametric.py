@@ -205,7 +205,6 @@ class TestMallerZhou:
         time, upper = np.array([[1, 5, 6, 6, 7, 9], [1, 5, 6, INF, 7, INF]]) * unit
         test = maller_zhou(outcome(time, upper, weights=[1, 1, 2, 1, 1, 4]))
         assert_allclose([test.statistic, test.p_value], [0.3, 0.7**10])
-        assert (test.last_event, test.last_time) == (7 * unit, 9 * unit)
 
     def test_no_plateau_is_no_evidence(self):
         test = maller_zhou(outcome([1, 2, 3], [1, INF, 3]))

@@ -63,7 +63,7 @@ def test_rows_count_from_one_and_the_suggestion_works(run, trial, melanoma):
 
 
 def test_fit_writes_its_files_even_unconverged_and_replaces_none(run, trial, monkeypatch):
-    result = run(f"fit {trial} --out a/b --seed 1 --draws 20 --without-rows")
+    result = run(f"fit {trial} --out a/b --seed 1 --draws 20 --without-data")
     assert result.code == 3
     assert "Raise --draws" in result.err
     assert sorted(os.listdir("a/b")) == ["fit.nc", "report.html", "summary.csv"]
@@ -160,3 +160,10 @@ def test_demo_leaves_an_earlier_run_alone(run):
     assert Path("apgw-demo/cure.png").read_text() == "mine"
     for name in ("survival", "cure", "ridge"):
         assert Path(f"apgw-demo-2/{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_constant_background_table_comes_off_the_exponential_rate(run, trial, melanoma):
+    Path("rates.csv").write_text("time,rate\n0,0.01\n")
+    result = run(f"mle {trial} --beta 1 --time-scale 1 --fixed kappa=1 gamma=1 --background-table rates.csv")
+    excess = melanoma["event"].sum() / melanoma["time"].sum() - 0.01
+    assert json.loads(result.out)["params"] == pytest.approx({"beta[Intercept]": np.log(excess)})

@@ -51,4 +51,6 @@ def test_every_reworded_phrase_is_still_in_a_message():
     sources = [path for path in Path(apgw.__file__).parent.rglob("*.py") if path != Path(messages.__file__)]
     nodes = (node for path in sources for node in ast.walk(ast.parse(path.read_text())))
     text = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
-    assert [phrase for phrase in messages._PHRASES if phrase not in text] == []
+    for python, shell in messages._PHRASES.items():
+        assert python in text
+        text = text.replace(python, shell)

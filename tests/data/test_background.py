@@ -107,3 +107,11 @@ def test_running_off_the_end_of_a_table_is_warned_of(melanoma):
 def test_bad_backgrounds_are_refused(build, message):
     with pytest.raises(apgw.DataError, match=message):
         build()
+
+
+def test_a_life_table_reads_its_year_with_the_models_date_format():
+    rates = {"age": [0, 0], "year": [2000, 2010], "rate": [0.01, 0.02]}
+    table = apgw.LifeTable(rates, rate="rate", rate_per="years", year="year")
+    rows = {"exit": ["01/08/2005", "01/09/2015"], "age": [0, 0], "year": ["01/02/2005", "01/02/2015"]}
+    model = apgw.Model(rows, time="exit", origin="year", time_unit="years", date_format="%d/%m/%Y", background=table)
+    assert model._spec.rows.expected.at_exit.tolist() == [0.01, 0.02]

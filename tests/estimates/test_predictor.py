@@ -1,3 +1,4 @@
+import datetime as dt
 import warnings
 
 import numpy as np
@@ -148,3 +149,36 @@ def test_notebook_display_keeps_labels_as_text(melanoma):
     for shown in (model, fit := quick_fit(model), fit.cure()):
         assert "&lt;b&gt;old" in shown._repr_html_()
         assert "Time scale" in repr(shown)
+
+
+def test_a_column_has_one_spelling_in_a_model_and_any_in_a_contrast(melanoma, melanoma_fit):
+    for arguments in ({"beta": "Treatment", "alpha": "treatment"}, {"beta": "Event"}):
+        with pytest.raises(apgw.DataError, match="Spell it one way"):
+            apgw.Model(melanoma, time="time", event="event", **arguments)
+    fits = {"lower": melanoma_fit, "upper": quick_fit(melanoma_fit.model.update(beta="Treatment", priors=None))}
+    with pytest.raises(apgw.DataError, match="Spell it one way"):
+        apgw.ModelAverage(fits, {"lower": 1, "upper": 1})
+    lower, upper = (melanoma_fit.contrast("cure", name, (0, 1)).draws for name in ("treatment", "Treatment"))
+    assert lower.equals(upper)
+
+
+@pytest.mark.parametrize("times", [np.timedelta64(365, "D"), pd.Series([np.timedelta64(9, "s")]), [dt.timedelta(365)]])
+def test_durations_are_not_read_as_counts(melanoma_fit, times):
+    with pytest.raises(apgw.DataError, match="plain numbers"):
+        melanoma_fit.survival(times=times)
+
+
+def test_slips_get_a_pointer(melanoma_fit):
+    with pytest.raises(apgw.DataError, match="times= or q="):
+        melanoma_fit.rmst(5)
+    with pytest.raises(apgw.DataError, match="Did you mean 'quantile'"):
+        melanoma_fit.contrast("median", "treatment", (0, 1))
+    with pytest.warns(apgw.DataWarning, match="per unit of the model's time"):
+        assert "discount rate 3.5" in melanoma_fit.rmst(discount_rate=3.5).label
+
+
+def test_the_probability_of_benefit_leaves_out_undefined_draws(ridge_fit):
+    with pytest.warns(apgw.AssumptionWarning):
+        contrast = ridge_fit.contrast("cure", "treatment", (0, 1), "ratio")
+    ratios = contrast.draws.to_numpy()
+    assert contrast.summary()["prob_benefit"][0] == pytest.approx(np.mean(ratios[~np.isnan(ratios)] > 1))

@@ -55,7 +55,7 @@ def test_hazard_bins_are_events_over_exposure(melanoma_fit, melanoma):
 def test_the_predictive_band_comes_from_the_replicates(melanoma_fit):
     line = drawn(melanoma_fit.plot_predictive([], replicates=5, random_seed=3), "median")[0]
     curves = [
-        stats.ecdf(stats.CensoredData.right_censored(rows["time"], ~rows["event"])).sf.evaluate(line.get_xdata())
+        stats.ecdf(stats.CensoredData.right_censored(rows["time"], rows["event"] == 0)).sf.evaluate(line.get_xdata())
         for _, rows in melanoma_fit.replicate(5, random_seed=3).groupby("replicate")
     ]
     assert_allclose(line.get_ydata(), np.median(curves, axis=0))

@@ -101,6 +101,7 @@ def assert_gives_back(draws, interval):
 @pytest.mark.parametrize(
     "structure", [{}, {"beta": None, "tau": "treatment"}, {"tau": "1"}, {"cure": "treatment"}], ids=str
 )
+@pytest.mark.filterwarnings("ignore:To meet median=")
 @pytest.mark.parametrize(
     "stated", [{"median": (1, 3)}, {"cure": (0.1, 0.4)}, {"median": (1, 3), "cure": (0.1, 0.4)}], ids=str
 )
@@ -144,3 +145,9 @@ def test_prior_summary_has_the_probability_of_cure(melanoma):
     assert table["prob_any_cure"].iloc[-1] == pytest.approx(
         stats.norm(0.35, 1).cdf(0), abs=4.5 * 0.5 / math.sqrt(DRAWS)
     )
+
+
+def test_a_median_that_all_but_rules_out_cure_says_so(melanoma):
+    model = apgw.Model(melanoma, time="time", event="event", beta="treatment")
+    with pytest.warns(apgw.AssumptionWarning, match="any cure goes from 36%"):
+        assert apgw.priors.elicit(model, median=(1, 3))["nu"]["Intercept"].cdf(0) < 0.18
