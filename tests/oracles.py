@@ -9,7 +9,8 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 REFERENCE = Path(__file__).parent / "reference"
-HARD_POINTS = pd.read_csv(REFERENCE / "kernel.csv", float_precision="round_trip")
+# Read through text, since pandas 2 would lose a last digit.
+HARD_POINTS = pd.read_csv(REFERENCE / "kernel.csv", dtype=str).map(float)
 MELANOMA = json.loads((REFERENCE / "melanoma.json").read_text())
 LINKS = ["tau", "beta", "alpha", "nu"]
 

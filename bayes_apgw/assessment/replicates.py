@@ -137,7 +137,7 @@ def replicate_table(spec: Specification, theta: np.ndarray, count: int, rng: np.
     ]
     table = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
     covariates = spec.rows.frame[shown].iloc[table["row"]].reset_index(drop=True)
-    return table.join(covariates, rsuffix="_")
+    return table.join(covariates.rename(columns={name: f"{name}_" for name in table}))
 
 
 def replicate_curves(

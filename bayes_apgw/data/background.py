@@ -232,7 +232,7 @@ class LifeTable:
 
 
 def _decimal_years(dates: pd.Series) -> np.ndarray:
-    return (dates.dt.year + (dates.dt.dayofyear - 1) / (365 + dates.dt.is_leap_year)).to_numpy(dtype=float)
+    return (dates.dt.year + (dates.dt.day_of_year - 1) / (365 + dates.dt.is_leap_year)).to_numpy(dtype=float)
 
 
 type BackgroundTable = PiecewiseHazard | LifeTable

@@ -43,7 +43,7 @@ FORMS = {
     "blank rows": lambda t: csv(t, lineterminator="\n \n") + ",,,,,\n",
     "stray spaces": lambda t: csv(t).replace(",", "\xa0 , "),
     "spaced quotes": lambda t: csv(t, quoting=1).replace(",", " , "),
-    "trailing delimiter": lambda t: csv(t, lineterminator=",\n"),
+    "trailing delimiter": lambda t: csv(t).replace("\n", ",\n"),
     "minus sign": lambda t: csv(t).replace("-", "\N{MINUS SIGN}"),
     "exponents": lambda t: csv(t, float_format="%.17E"),
 }
