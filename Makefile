@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint docs case-studies benchmark calibration constraints
+.PHONY: demo test lint docs case-studies simulations benchmark calibration constraints
 
 demo: $(READY)
 	$(BIN)/bayes-apgw demo --overwrite
@@ -22,6 +22,9 @@ docs: $(READY)
 
 case-studies: $(READY)
 	$(BIN)/python case_studies/run.py --save
+
+simulations: $(READY)
+	$(BIN)/python case_studies/paper_simulations.py
 
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks
