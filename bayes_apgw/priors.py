@@ -101,7 +101,7 @@ def enthusiastic(ratio: float, tail_prob: float = 0.05) -> Any:
 
 def _effect_sd(ratio: float, tail_prob: float) -> float:
     if not (is_number(ratio) and 0 < ratio < math.inf and ratio != 1 and 0 < tail_prob < 0.5):
-        raise DataError(f"Give a ratio above 0 other than 1 and tail_prob= below 0.5, not {ratio!r} and {tail_prob!r}.")
+        raise DataError(f"Give a positive ratio, not 1, and a tail_prob below 0.5; got {ratio!r} and {tail_prob!r}.")
     return float(abs(math.log(ratio) / ndtri(tail_prob)))
 
 

@@ -111,7 +111,8 @@ def _log_likelihood(theta: np.ndarray, packed: Any, out: np.ndarray, pointwise: 
             if column >= 0:
                 _add_scaled(w[slot:], theta[j], block[column * BLOCK :], n)
         for g in range(len(terms) // 4):
-            slot, first, codes = int(terms[4 * g]) * BLOCK, int(terms[4 * g + 2]), (first_codes + g) * BLOCK
+            slot, first = int(terms[4 * g]) * BLOCK, int(terms[4 * g + 2])
+            codes = (first_codes + g) * BLOCK
             for i in range(n):
                 w[slot + i] += theta[first + int(block[codes + i])]
 
@@ -126,11 +127,8 @@ def _log_likelihood(theta: np.ndarray, packed: Any, out: np.ndarray, pointwise: 
             slope, column = w[TERM + (1 + int(coefficients[2 * j])) * BLOCK :], int(coefficients[2 * j + 1])
             out[j] += total(slope, n) if column < 0 else dot(slope, block[column * BLOCK :], n)
         for g in range(len(terms) // 4):
-            slot, first, codes = (
-                TERM + (1 + int(terms[4 * g])) * BLOCK,
-                int(terms[4 * g + 2]),
-                (first_codes + g) * BLOCK,
-            )
+            slot, first = TERM + (1 + int(terms[4 * g])) * BLOCK, int(terms[4 * g + 2])
+            codes = (first_codes + g) * BLOCK
             for i in range(n):
                 out[first + int(block[codes + i])] += w[slot + i]
     return result
