@@ -100,12 +100,14 @@ def summarise_maxima(fits):
         return np.ptp(values.quantile([0.5 - reach, 0.5 + reach])) / 4
 
     long = fits.melt([*SCENARIO, "warned"], var_name="quantity").dropna()
+    long["regular"] = long.value.mask(long.warned)
     table = long.groupby([*SCENARIO, "quantity"], sort=False).agg(
         replicates=("value", "size"),
         median=("value", "median"),
         median_mcse=("value", median_error),
         se=("value", "std"),
         warned=("warned", "mean"),
+        median_regular=("regular", "median"),
     )
     scales = fits.dropna(subset=["tau[Intercept]", "beta[Intercept]"]).groupby(SCENARIO)
     correlation = scales.apply(lambda fit: fit["tau[Intercept]"].corr(fit["beta[Intercept]"]), include_groups=False)
@@ -126,7 +128,7 @@ def summarise_posteriors(fits):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--maxima", type=int, default=1000, help="replicates fitted by maximum likelihood")
-    parser.add_argument("--posteriors", type=int, default=40, help="replicates whose posterior is sampled")
+    parser.add_argument("--posteriors", type=int, default=28, help="replicates whose posterior is sampled")
     parser.add_argument("--output", type=Path, default=HERE / "results", help="folder for the two tables")
     parser.add_argument("--checkpoints", type=Path, help="folder from which an interrupted run resumes")
     options = parser.parse_args()
