@@ -7,35 +7,35 @@ from .errors import AssumptionWarning, ConvergenceWarning, DataError, DataWarnin
 
 if TYPE_CHECKING:
     from . import datasets, priors
-    from .comparison import ModelAverage, compare
+    from .api.comparison import ModelAverage, compare
+    from .api.fit import Fit
+    from .api.model import Model, load
     from .data.background import LifeTable, PiecewiseHazard
     from .estimates.estimate import Estimate
     from .estimates.predictor import Predictor
     from .family.distribution import APGW, CensoredAPGW
     from .family.lifetime import Lifetime
-    from .fit import Fit
-    from .model import Model, load
     from .reading.read import read_data
+    from .simulation.new_study import simulate
     from .studies.runner import run_many
-    from .studies.simulation import simulate
 
 # Names load on first use, so that the command line and the NumPy functions don't wait for PyMC.
 _HOMES = {
     "APGW": "family.distribution",
     "CensoredAPGW": "family.distribution",
     "Estimate": "estimates.estimate",
-    "Fit": "fit",
+    "Fit": "api.fit",
     "LifeTable": "data.background",
     "Lifetime": "family.lifetime",
-    "Model": "model",
-    "ModelAverage": "comparison",
+    "Model": "api.model",
+    "ModelAverage": "api.comparison",
     "PiecewiseHazard": "data.background",
     "Predictor": "estimates.predictor",
-    "compare": "comparison",
-    "load": "model",
+    "compare": "api.comparison",
+    "load": "api.model",
     "read_data": "reading.read",
     "run_many": "studies.runner",
-    "simulate": "studies.simulation",
+    "simulate": "simulation.new_study",
 }
 
 __all__ = [

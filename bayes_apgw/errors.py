@@ -2,8 +2,9 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Self
 
 _PACKAGE = str(Path(__file__).parent)
 # Where the nearest spelling would point to the wrong thing.
@@ -26,6 +27,45 @@ class AssumptionWarning(UserWarning):
     """An estimate comes from what the model assumes more than from the data."""
 
 
+class Message(str):
+    """Text for a Python user, with other words for a user of the command line.
+
+    Join it to other text with ``+``, which keeps both wordings. An f-string would keep only the first.
+    """
+
+    shell: str
+
+    def __new__(cls, python: str, shell: str) -> Self:
+        message = super().__new__(cls, python)
+        message.shell = shell
+        return message
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
+        return type(self), (str(self), self.shell)
+
+    def __add__(self, other: str) -> "Message":
+        return Message(f"{self}{other}", self.shell + shell_wording(other))
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(f"{other}{self}", shell_wording(other) + self.shell)
+
+
+def shell_wording(text: str) -> str:
+    return text.shell if isinstance(text, Message) else text
+
+
+def message_of(error: BaseException) -> str:
+    """The text of an error or a warning, with both wordings if it has two."""
+    if error.args and isinstance(error.args[0], Message):
+        return error.args[0]
+    return str(error)
+
+
+def paragraph(sentences: Sequence[str]) -> Message:
+    """Sentences joined by spaces, in both wordings."""
+    return Message(" ".join(sentences), " ".join(map(shell_wording, sentences)))
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep in the library the cause was found."""
     warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
@@ -34,14 +74,27 @@ def warn(message: str, category: type[Warning]) -> None:
 def listing(values: Iterable[object], most: int = 8) -> str:
     """The first few values for a message, and a count of the rest."""
     items = list(values)
-    shown = ", ".join(repr(str(v)) if isinstance(v, str) else str(v) for v in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+    shown = ", ".join(repr(str(item)) if isinstance(item, str) else str(item) for item in items[:most])
+    if len(items) <= most:
+        return shown
+    return f"{shown} and {len(items) - most:,} more"
 
 
 def unknown_name(what: str, name: object, known: Iterable[object]) -> DataError:
     """An error for a name that isn't known, with the nearest one and the valid ones."""
     names = list(known)
     meant = _SYNONYMS.get(str(name))
-    close = [meant] if meant in names else difflib.get_close_matches(str(name), [str(n) for n in names], n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    return DataError(f"Unknown {what} {name!r}.{hint} Choose from: {listing(names, 30) or 'none'}.")
+    if meant not in names:
+        close = difflib.get_close_matches(str(name), [str(each) for each in names], n=1)
+        meant = close[0] if close else None
+    hint = "" if meant is None else f" Did you mean {meant!r}?"
+    return DataError("Unknown " + what + f" {name!r}.{hint} Choose from: {listing(names, 30) or 'none'}.")
+
+
+def require_known(what: str, given: Mapping[str, object], known: Sequence[str], required: Sequence[str] = ()) -> None:
+    for name in given:
+        if name not in known:
+            raise unknown_name(what, name, known)
+    for name in required:
+        if name not in given:
+            raise DataError(f"The {what} {name!r} is needed.")

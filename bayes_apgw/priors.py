@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 import preliz as pz
 from scipy.special import ndtri
 
+from .common.inputs import is_number
 from .errors import DataError, unknown_name
 from .specification import preliz_bridge
-from .specification.arguments import PowerPrior, is_number
+from .specification.arguments import PowerPrior
 from .specification.elicitation import baseline_priors
 from .specification.specification import merged_priors
 
 if TYPE_CHECKING:
-    from .model import Model
+    from .api.model import Model
 
 __all__ = ["PowerPrior", "elicit", "enthusiastic", "grid", "sceptical"]
 

@@ -13,7 +13,7 @@ import preliz as pz
 import bayes_apgw as apgw
 from bayes_apgw.inference.geometry import choose_geometry
 from bayes_apgw.inference.graph import sampled_model
-from bayes_apgw.inference.posterior import Posterior
+from bayes_apgw.inference.log_density import LogDensity
 
 from . import baseline, isolated
 from .problems import PAPER_NUS, four_parameters, nearby_priors, our_fit, our_model, regression, timed
@@ -68,7 +68,7 @@ def gradient(seeds):
 
     table, truth = regression(10_000), np.array([0.8, 0.6, 0.2, -0.5, 0.41])
     model = our_model(table, TAU_ALPHA)
-    posterior, sampled = Posterior(model._spec), sampled_model(5, "{}")
+    posterior, sampled = LogDensity(model._spec), sampled_model(5, "{}")
     for name, values in posterior.data(choose_geometry(posterior).coordinates).items():
         sampled.set_data(name, values)
     plain = nanoseconds(baseline.plain_model(table, TAU_ALPHA), np.roll(truth, 3))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_apgw as apgw
-from bayes_apgw.estimates.engine import Engine
+from bayes_apgw.estimates.prediction import Engine
 from bayes_apgw.estimates.predictor import Predictor
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..display import Displayed
+from ..common.display import Displayed
+from ..common.summaries import summarise
 from ..estimates.caveats import UNSEEN_LIMIT, unseen_events
 from ..estimates.evaluation import Source, evaluate
 from ..estimates.quantities import unseen_share
-from ..estimates.summaries import summarise
 from ..estimates.target import fitted_target
-from .nonparametric import maller_zhou
+from ..nonparametric.estimators import maller_zhou
 
 
 @dataclass(frozen=True, repr=False)

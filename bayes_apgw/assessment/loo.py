@@ -9,11 +9,11 @@ from arviz_stats import ELPDDataLOO
 from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
+from ..common.progress import progress
+from ..density.packing import pointwise_log_likelihood
 from ..errors import ConvergenceWarning, listing, warn
 from ..inference.nuts import Draws, sample
-from ..progress import progress
 from ..specification.description import short_name
-from ..specification.packing import pointwise_log_likelihood
 from ..specification.rows import Rows
 from ..specification.specification import Specification
 from ..specification.structure import ROW_DIM

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..display import Displayed
+from ..common.display import Displayed
+from ..density.packing import pointwise_log_likelihood
 from ..errors import listing
 from ..inference.nuts import Draws
-from ..specification.packing import pointwise_log_likelihood
+from ..simulation.replicates import unit_rows
 from ..specification.specification import Specification
 from .loo import Units
-from .replicates import unit_rows
 from .strata import levels_or_thirds
 
 if TYPE_CHECKING:
@@ -59,9 +59,9 @@ class Check(Displayed):
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """How far the residuals' distribution is from uniform, overall and in the groups that fit worst."""
-        from ..presentation.check_plot import plot_check
+        from ..plots.uniformity import plot_check
 
-        return plot_check(self, ax)
+        return plot_check(self.table, self.residuals.to_numpy(), self._members, self._weights, ax)
 
     def _display(self) -> list[str | pd.DataFrame]:
         if self.ok:
@@ -72,7 +72,7 @@ class Check(Displayed):
         return [f"Misfit in {', '.join(self.table.index[self.table['flagged']])}", self.table, remedy, *self.notes]
 
 
-def check_calibration(spec: Specification, draws: Draws, table: pd.DataFrame, progressbar: bool) -> Check:
+def check_residuals(spec: Specification, draws: Draws, table: pd.DataFrame, progressbar: bool) -> Check:
     """``table`` has the columns to check by."""
     lower, upper = _bounds(spec, draws, progressbar)
     origin = unit_rows(spec.rows)

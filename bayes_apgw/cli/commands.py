@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from .. import comparison
+from ..api import comparison
 from ..errors import AssumptionWarning, DataError, warn
 from ..studies.refits import default_quantity
 from .estimator import asks_for_estimate, build_estimator

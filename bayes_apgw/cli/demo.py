@@ -6,7 +6,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-from ..model import Model
+from ..api.model import Model
 from ..storage.atomic import replacing
 from ..storage.model_file import shipped_models
 from .outputs import check_folder, shows_progress

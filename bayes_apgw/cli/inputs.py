@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from ..api.fit import Fit
+from ..api.model import Model, load
 from ..data.background import PiecewiseHazard
 from ..data.table import select
 from ..errors import DataError
 from ..family.parameters import NATURAL_NAME
-from ..fit import Fit
-from ..model import Model, load
 from ..reading.read import read_data
 from ..storage.model_file import example_data, read_model_file
 from .messages import say

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..curves.population import Population
 from ..specification.specification import Specification
-from .population import Population
 from .target import Target
 
 # Above this share of events after the last follow-up, a cure proportion is mostly extrapolation.

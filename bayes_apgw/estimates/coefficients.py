@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..display import Displayed
+from ..common.cells import Annotations
+from ..common.display import Displayed
+from ..common.summaries import summarise
 from ..errors import DataError, unknown_name
 from ..inference.diagnostics import convergence
 from ..inference.nuts import Draws
 from ..specification.description import time_scale_line, with_time_scale
 from ..specification.specification import Specification
-from .engine import Engine
-from .estimate import Estimate, Reading
-from .summaries import summarise
+from .estimate import Estimate
+from .prediction import Engine
 
 _PRIOR_DRAWS = 20_000
 
@@ -74,7 +75,7 @@ class Ridge(Displayed):
 
         Arguments go to `arviz.plot_pair`, whose ``PlotMatrix`` is returned; it has ``savefig``.
         """
-        from ..presentation.ridge_plot import plot_ridge
+        from ..plots.ridge import plot_ridge
 
         return plot_ridge(self._tree, **kwargs)
 
@@ -123,4 +124,6 @@ def group_effects(engine: Engine, component: str | None) -> Estimate:
         source.theta[:, structure.slices[f"{component}_group"]],
         pd.DataFrame({grouping.column: grouping.levels}),
     )
-    return engine.labelled(values, f"effect of {grouping.column} on {component}", levels, Reading(null=0.0, sort=True))
+    return engine.labelled(
+        values, f"effect of {grouping.column} on {component}", levels, Annotations(null=0.0, sort=True)
+    )

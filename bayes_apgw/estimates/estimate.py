@@ -1,38 +1,17 @@
 """The result of every prediction and contrast."""
 
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..display import Displayed
-from .summaries import summarise
+from ..common.cells import Annotations, Cells
+from ..common.display import Displayed
+from ..common.summaries import summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How to read an estimate's values.
-
-    Attributes
-    ----------
-    columns
-        Further columns of the summary; each broadcasts to the cells.
-    null
-        The value that means no effect, in a contrast.
-    """
-
-    follow_up: float = np.inf
-    time_label: str = "time"
-    time_scale: str = ""
-    is_time: bool = False
-    null: float | None = None
-    sort: bool = False
-    columns: dict[str, np.ndarray | str] = field(default_factory=dict)
 
 
 class Estimate(Displayed):
@@ -56,7 +35,7 @@ class Estimate(Displayed):
         label: str,
         rows: pd.DataFrame | None,
         notes: tuple[str, ...],
-        reading: Reading,
+        reading: Annotations,
     ) -> None:
         self.draws, self.label, self.rows, self.notes, self._reading = draws, label, rows, notes, reading
 
@@ -93,9 +72,9 @@ class Estimate(Displayed):
 
     def plot(self, ci_prob: float = 0.95, *, ax: "Axes | None" = None) -> "Axes":
         """Medians with credible bands over time or ``q``, or else one interval for each row."""
-        from ..presentation.estimate_plot import plot_estimate
+        from ..plots.estimate import plot_estimate
 
-        return plot_estimate(self, ci_prob, ax)
+        return plot_estimate(Cells(self.draws, self.label, self.rows, self._reading), ci_prob, ax)
 
     @property
     def _cells(self) -> np.ndarray:

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common.memory import require_memory
+from ..common.progress import progress
+from ..common.threads import one_blas_thread
+from ..curves.population import Population
 from ..data.background import Schedules
 from ..data.covariates import level_codes
 from ..family.parameters import Links
-from ..memory import require_memory
-from ..progress import progress
 from ..specification.specification import Specification
-from ..threads import one_blas_thread
-from .population import Population
 from .target import Target
 
 _BATCH_CELLS = 200_000

@@ -7,10 +7,11 @@ from typing import Any, Literal, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.cells import Annotations
 from ..data.table import model_spelling
 from ..errors import DataError, unknown_name
-from .engine import Engine
-from .estimate import Estimate, Reading
+from .estimate import Estimate
+from .prediction import Engine
 from .quantities import QUANTITIES, Quantity
 from .target import Target, choose_target
 
@@ -151,7 +152,7 @@ class Predictor:
             if name not in (labels := source.spec.structure.labels):
                 raise unknown_name("coefficient", name, labels)
             values[source.positions] = source.theta[:, labels.index(name)]
-        return self._engine.labelled(values, name, None, Reading(null=None if "Intercept" in name else 0.0))
+        return self._engine.labelled(values, name, None, Annotations(null=None if "Intercept" in name else 0.0))
 
     def _predict(self, name: str, newdata: Any, options: Options, **arguments: Any) -> Estimate:
         for option in options.keys() - Options.__annotations__.keys():

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..common.inputs import is_number
+from ..curves.integration import area_under_survival
+from ..curves.inversion import time_at
+from ..curves.population import Population
 from ..errors import DataError, DataWarning, warn
 from ..family.arrays import with_limits
-from ..specification.arguments import is_number
-from .integration import area_under_survival
-from .inversion import time_at
-from .population import Population
 
 _FOR_EVER = np.array([np.inf])
 _GRID_POINTS = 100

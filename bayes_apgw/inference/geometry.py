@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..common.threads import one_blas_thread
 from ..specification.structure import Structure
-from ..threads import one_blas_thread
 from .anchors import with_anchors
 from .coordinates import Coordinates, unbounded
 from .group_effects import expanded_at, without_information
+from .log_density import LogDensity
 from .optimise import NoPeakError, Objective, Peak, ascend, climb
-from .posterior import Posterior
 from .spine import departure_from_normal, trace_spine
 from .starts import standardising_basis, starting_points
 
@@ -42,7 +42,7 @@ class Geometry:
     notes: list[str]
 
 
-def choose_geometry(posterior: Posterior) -> Geometry:
+def choose_geometry(posterior: LogDensity) -> Geometry:
     spec = posterior.spec
     structure, bounds = spec.structure, spec.prior.bounds
     basis = standardising_basis(spec, bounds)
@@ -58,7 +58,7 @@ def choose_geometry(posterior: Posterior) -> Geometry:
             return Geometry(replace(plain, origin=basis @ start), True, [], [note])
 
 
-def _fitted(posterior: Posterior, coordinates: Coordinates, starts: list[np.ndarray]) -> Geometry:
+def _fitted(posterior: LogDensity, coordinates: Coordinates, starts: list[np.ndarray]) -> Geometry:
     spec = posterior.spec
     structure = spec.structure
     guess = np.eye(len(starts[0])) / np.sqrt(spec.rows.outcome.weights @ spec.rows.outcome.event + 1)

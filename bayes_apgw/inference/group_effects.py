@@ -10,7 +10,7 @@ import numpy as np
 
 from ..specification.structure import Structure
 from .coordinates import Coordinates
-from .posterior import Posterior
+from .log_density import LogDensity
 
 _STEP = 1e-5
 
@@ -25,7 +25,7 @@ def without_information(structure: Structure) -> np.ndarray:
     return table
 
 
-def expanded_at(posterior: Posterior, coordinates: Coordinates, point: np.ndarray) -> Coordinates:
+def expanded_at(posterior: LogDensity, coordinates: Coordinates, point: np.ndarray) -> Coordinates:
     """The same coordinates, with the approximations made afresh at this top-level point."""
     structure, top = posterior.spec.structure, len(point)
     theta = coordinates.forward(coordinates.padded(point))[1]

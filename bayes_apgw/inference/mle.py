@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..common.threads import one_blas_thread
+from ..density.packing import pack_likelihood
 from ..errors import DataError
 from ..kernels.likelihood import regression
 from ..specification.description import short_name, time_scale_line
-from ..specification.packing import pack_likelihood
 from ..specification.specification import Specification
-from ..threads import one_blas_thread
 from .optimise import NoPeakError, Objective, ascend, curvature, is_finite
 from .starts import standardising_basis, starting_points
 

@@ -14,7 +14,7 @@ from ..specification.structure import Structure
 from .diagnostics import Diagnostics, diagnose
 from .geometry import Geometry, Mode, choose_geometry
 from .graph import compiled_model
-from .posterior import Posterior
+from .log_density import LogDensity
 
 _ACCEPT, _ACCEPT_CURVED = 0.8, 0.9
 _RETRIES = (0.97, 0.995)
@@ -79,7 +79,7 @@ def sample(
     announce: Callable[[str], None] = lambda _: None,
 ) -> Draws:
     """``announce`` is told of each fallback and retry as it happens."""
-    posterior = Posterior(spec)
+    posterior = LogDensity(spec)
     geometry = choose_geometry(posterior)
     notes = list(geometry.notes)
     for note in notes:

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from ..memory import require_memory
-from ..specification.packing import pointwise_log_likelihood, total_log_likelihood
+from ..common.memory import require_memory
+from ..density.packing import pointwise_log_likelihood, total_log_likelihood
 from ..specification.specification import Specification
 from ..specification.structure import OBSERVED, ROW_DIM, Structure
 from .nuts import Draws

@@ -3,19 +3,19 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..common.inputs import is_number
 from ..data.background import BackgroundTable, LifeTable, PiecewiseHazard
 from ..data.outcome import OutcomeColumns
 from ..data.table import as_frame, require_name
 from ..errors import DataError, unknown_name
+from ..family.components import COMPONENTS
 from ..family.parameters import NATURAL_NAME, to_link
 
-COMPONENTS = ("tau", "beta", "alpha", "nu", "cure")
 _LINK_NAME = {name: link for link, natural in NATURAL_NAME.items() for name in (link, natural)}
 
 
@@ -38,10 +38,6 @@ class PowerPrior:
         if not (is_number(self.weight) and 0 <= self.weight <= 1):
             raise DataError(f"The weight of a power prior must lie between 0 and 1, not {self.weight!r}.")
         object.__setattr__(self, "data", as_frame(self.data, "The earlier study").copy())
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64) and not math.isnan(value)
 
 
 @dataclass(frozen=True)

@@ -7,22 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError, unknown_name
+from ..family.components import COMPONENTS
 from . import preliz_bridge
 from .prior import Prior, support
 from .rows import Rows
 from .structure import Structure
-
-# The mean and SD of each predictor at the covariates' means; the mean of tau is -log(time_scale).
-_AT_CENTRE = {
-    "tau": (0.0, 2.5),
-    "beta": (0.0, 2.5),
-    "alpha": (0.0, 1.0),
-    "nu": (0.35, 1.0),
-    "cure": (0.0, 1.5),
-}
-# The SD of the effect of one SD of a covariate.
-_PER_SD = {"tau": 1.25, "beta": 1.25, "alpha": 0.5, "nu": 0.5, "cure": 1.25}
-_GROUP_SD = {"tau": 1.0, "beta": 1.0, "alpha": 0.5, "nu": 0.5, "cure": 1.0}
 
 
 def build_prior(given: Mapping[str, Any], structure: Structure, rows: Rows) -> Prior:
@@ -74,10 +63,11 @@ def _user_priors(given: Mapping[str, Any], structure: Structure) -> dict[int, di
 
 def _bounded_defaults(structure: Structure) -> dict[int, dict[str, Any]]:
     defaults = {
-        structure.slices[f"{n}_sd"].start: {"dist": "HalfNormal", "sigma": _GROUP_SD[n]} for n in structure.groups
+        structure.slices[f"{n}_sd"].start: {"dist": "HalfNormal", "sigma": COMPONENTS[n].group_sd}
+        for n in structure.groups
     }
     if structure.mixture and "nu" in structure.designs:
-        mu, sigma = _AT_CENTRE["nu"]
+        mu, sigma = at_centre("nu", structure)
         truncated = {"dist": "TruncatedNormal", "mu": mu, "sigma": sigma, "lower": 0.0, "upper": math.inf}
         defaults[structure.slices["nu"].start] = truncated
     return defaults
@@ -85,7 +75,7 @@ def _bounded_defaults(structure: Structure) -> dict[int, dict[str, Any]]:
 
 def at_centre(name: str, structure: Structure) -> tuple[float, float]:
     """The default prior's mean and SD for a predictor at the covariates' means."""
-    mean, sd = _AT_CENTRE[name]
+    mean, sd = COMPONENTS[name].prior_mean, COMPONENTS[name].prior_sd
     return (-math.log(structure.time_scale) + 0.0 if name == "tau" else mean), sd
 
 
@@ -103,7 +93,7 @@ def _default_rows(name: str, free: list[int], structure: Structure, rows: Rows) 
     width = len(structure.designs[name].names)
     root = spread(rows.matrices[name][:, free], rows.outcome.weights)
     system = np.zeros((len(root), width + 1))
-    system[:, free] = root / _PER_SD[name]
+    system[:, free] = root / COMPONENTS[name].effect_sd
     if 0 in free or not structure.designs[name].has_intercept:
         mean, sd = at_centre(name, structure)
         system = np.vstack([np.append(rows.covariate_means(name), mean) / sd, system])

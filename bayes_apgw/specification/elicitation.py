@@ -13,9 +13,9 @@ from scipy.stats import qmc
 from ..data.design import INTERCEPT
 from ..errors import AssumptionWarning, DataError, warn
 from ..family import arrays
+from ..family.components import COMPONENTS
 from ..family.formulas import ARRAYS
 from ..family.parameters import Links
-from .arguments import COMPONENTS
 from .default_priors import at_centre
 from .specification import Specification
 

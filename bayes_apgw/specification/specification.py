@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from ..data.formula import parse, quote_columns
 from ..data.outcome import Outcome, read_outcome
 from ..data.table import complete_rows, is_missing, select
 from ..errors import DataError
-from .arguments import COMPONENTS, Arguments
+from ..family.components import COMPONENTS
+from .arguments import Arguments
 from .default_priors import build_prior
 from .prior import Prior
 from .rows import Rows
@@ -64,6 +66,10 @@ class Specification:
                 "for the rest, load a fit that was saved with its data."
             )
         return self.stored_rows
+
+    @property
+    def evidence(self) -> list[Any]:
+        return [] if self.borrowed is None else [SimpleNamespace(label="borrowed", rows=self.borrowed)]
 
     def row_schedules(self) -> Schedules | None:
         return row_schedules(self.rows.frame, self.arguments.background, self.arguments)

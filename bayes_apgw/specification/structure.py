@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..data.design import Design
-from .arguments import COMPONENTS
+from ..family.components import COMPONENTS
 
 # The observed variable and its dimension, in PyMC models and for ArviZ.
 OBSERVED, ROW_DIM = "time", "obs"

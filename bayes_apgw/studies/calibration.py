@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..assessment.replicates import Replicator
-from ..display import Displayed
+from ..common.display import Displayed
+from ..common.summaries import summarise
+from ..density.packing import total_log_likelihood
 from ..errors import DataError, listing, unknown_name
-from ..estimates.summaries import summarise
 from ..inference.nuts import Settings, sample
-from ..specification.packing import total_log_likelihood
+from ..simulation.replicates import Replicator
 from ..specification.prior_draws import prior_draws, with_group_effects
 from ..specification.specification import Specification
 from .refits import Estimator, RunOptions, default_estimator, fingerprint, quiet_estimate
@@ -59,7 +59,7 @@ class Calibration(Displayed):
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """How far each quantity's ranks are from uniform, with a 95% band."""
-        from ..presentation.check_plot import plot_ranks
+        from ..plots.uniformity import plot_ranks
 
         return plot_ranks(self.ranks, ax)
 

@@ -10,10 +10,10 @@ from arviz_stats.base import array_stats
 from scipy.stats import rankdata
 
 from ..assessment.loo import good_k, smoothed
+from ..density.packing import total_log_likelihood
 from ..errors import DataError, unknown_name
 from ..inference.nuts import Draws
 from ..inference.trees import log_prior_group
-from ..specification.packing import total_log_likelihood
 from ..specification.specification import Specification
 from .refits import RunOptions, Study, figures
 

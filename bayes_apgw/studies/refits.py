@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ..assessment.loo import leave_one_out
+from ..common.summaries import summarise
+from ..density.packing import pack_posterior
 from ..errors import ConvergenceWarning, DataError, DataWarning, listing, warn
-from ..estimates.engine import Engine
 from ..estimates.estimate import Estimate
+from ..estimates.prediction import Engine
 from ..estimates.predictor import Predictor
-from ..estimates.summaries import summarise
 from ..inference.nuts import Draws, Settings, sample
 from ..specification.description import with_time_scale
-from ..specification.packing import pack_posterior
 from ..specification.specification import Specification, merged_priors, specify
 from .runner import run_many
 

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cloudpickle
 
+from ..common.progress import progress
 from ..errors import DataError, listing
-from ..progress import progress
 from .checkpoint import Checkpoint, decode, encode
 
 if TYPE_CHECKING:

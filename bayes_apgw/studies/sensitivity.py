@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..assessment.follow_up import FollowUp
-from ..display import Displayed
+from ..common.display import Displayed
 from ..specification.description import time_scale_line
 from .power_scaling import conflicts, log_densities, plan
 from .refits import RunOptions, Study, figures
@@ -48,12 +48,13 @@ class Sensitivity(Displayed):
     label: str
     _null: float | None = field(compare=False)
     _time_scale: str = field(compare=False)
+    _unreliable_loo: frozenset[str] = field(default=frozenset(), compare=False)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """A forest plot of the estimate under every variant."""
-        from ..presentation.sensitivity_plot import plot_sensitivity
+        from ..plots.sensitivity import plot_sensitivity
 
-        return plot_sensitivity(self, ax)
+        return plot_sensitivity(self.table, self.label, self._null, self._unreliable_loo, ax)
 
     def _display(self) -> list[str | pd.DataFrame]:
         columns = ["variant", "estimate", "mean", "median", "lower", "upper", "shift", "elpd_diff", "dse", "ok"]

@@ -7,7 +7,7 @@ import pandas as pd
 import preliz as pz
 
 from ..errors import DataError, DataWarning, warn
-from ..specification.arguments import COMPONENTS
+from ..family.components import COMPONENTS
 from ..specification.default_priors import at_centre
 from ..specification.specification import Specification
 from .refits import quietly_changed

@@ -9,9 +9,9 @@ import preliz as pz
 from scipy.optimize import brentq
 from scipy.special import ndtri, softmax
 
-from ..display import Displayed
+from ..common.display import Displayed
+from ..common.summaries import summarise, tails
 from ..errors import ConvergenceWarning, DataError, unknown_name, warn
-from ..estimates.summaries import summarise, tails
 from ..inference.nuts import Draws, sample
 from ..specification.specification import Specification, merged_priors
 from .refits import quietly_changed

@@ -4,10 +4,10 @@ import pytest
 from scipy import stats
 
 import bayes_apgw as apgw
-from bayes_apgw.assessment.curves import fitted_curves
-from bayes_apgw.assessment.nonparametric import survival_curve
-from bayes_apgw.assessment.replicates import replicate_curves
+from bayes_apgw.assessment.overlays import fitted_curves
 from bayes_apgw.assessment.strata import levels_or_thirds
+from bayes_apgw.nonparametric.estimators import survival_curve
+from bayes_apgw.simulation.replicates import replicate_curves
 from tests.examples import arms, every_kind, quick_fit
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayes_apgw as apgw
-from bayes_apgw.specification.packing import total_log_likelihood
+from bayes_apgw.density.packing import total_log_likelihood
 from tests.examples import arms, every_kind
 from tests.oracles import MELANOMA
 

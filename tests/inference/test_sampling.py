@@ -11,8 +11,8 @@ import xarray as xr
 import bayes_apgw as apgw
 from bayes_apgw.inference import geometry, graph, nuts
 from bayes_apgw.inference.diagnostics import diagnose
+from bayes_apgw.inference.log_density import LogDensity
 from bayes_apgw.inference.optimise import NoPeakError
-from bayes_apgw.inference.posterior import Posterior
 from tests.examples import every_kind, quick_fit
 from tests.oracles import MELANOMA, assert_matches_reference
 
@@ -52,7 +52,7 @@ def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name):
     from pymc.model.transform.conditioning import remove_value_transforms
 
     model = MODELS[name]()
-    posterior, size = Posterior(model._spec), model._spec.structure.size
+    posterior, size = LogDensity(model._spec), model._spec.structure.size
     coordinates = geometry.choose_geometry(posterior).coordinates
     assert coordinates.spine.size
     sampled = graph.sampled_model(size, posterior.prior_graph.families)

@@ -1,0 +1,1 @@
+"""The classes that users hold. They check their arguments and delegate."""

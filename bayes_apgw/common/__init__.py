@@ -1,0 +1,1 @@
+"""What every layer uses: display, summaries, progress and limits."""

@@ -1,0 +1,100 @@
+"""An estimate as plain data, for the plots, studies and report that read it. A cell is one line of its summary."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+
+@dataclass(frozen=True)
+class Annotations:
+    """What is known of an estimate beyond its values.
+
+    Attributes
+    ----------
+    follow_up
+        The time beyond which it is an extrapolation.
+    time_label, time_scale
+        The name of a time axis, and the model's time scale in words.
+    is_time, about_cure
+        Whether the values are times, and whether they depend on the cure proportion.
+    null
+        The value that means no effect, in a contrast.
+    sort
+        Whether a plot should order the rows by their medians.
+    columns
+        Further columns of the summary; each broadcasts to the cells.
+    """
+
+    follow_up: float = np.inf
+    time_label: str = "time"
+    time_scale: str = ""
+    is_time: bool = False
+    about_cure: bool = False
+    null: float | None = None
+    sort: bool = False
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The first three fields are those of an `Estimate`."""
+
+    draws: xr.DataArray
+    label: str
+    rows: pd.DataFrame | None
+    annotations: Annotations
+
+    @property
+    def values(self) -> np.ndarray:
+        """By draw and cell."""
+        count = self.draws.sizes["chain"] * self.draws.sizes["draw"]
+        return self.draws.to_numpy().reshape(count, -1)
+
+    @property
+    def axis(self) -> str | None:
+        """``"time"`` or ``"q"``, if the estimate has such a dimension."""
+        return next((dim for dim in ("time", "q") if dim in self.draws.dims), None)
+
+    @property
+    def keys(self) -> pd.DataFrame:
+        """The columns that say which cell is which."""
+        dims = [dim for dim in self.draws.dims if dim not in ("chain", "draw")]
+        grids = np.meshgrid(*(self.draws[dim].to_numpy() for dim in dims), indexing="ij")
+        columns = {dim: grid.ravel() for dim, grid in zip(dims, grids, strict=True)}
+        keys = pd.DataFrame(columns, index=range(self.values.shape[1]))
+        if self.rows is None:
+            return keys
+        covariates = self.rows.iloc[keys["row"]].reset_index(drop=True)
+        covariates = covariates.rename(columns={dim: f"{dim}_" for dim in dims})
+        return pd.concat([keys[["row"]], covariates, keys.drop(columns="row")], axis=1)
+
+    def column(self, name: str, default: float = 0.0) -> np.ndarray:
+        """One of the annotations' columns, by cell."""
+        values = self.annotations.columns.get(name, default)
+        return np.broadcast_to(values, self.draws.shape[2:]).ravel()
+
+    def row_labels(self) -> list[str]:
+        """Each row in words, by the covariates that tell the rows apart."""
+        if self.rows is None:
+            return [""]
+        if len(self.rows) == 1:
+            return [_in_words(record) for record in self.rows.to_dict("records")] or [""]
+        varying = self.rows.loc[:, self.rows.nunique() > 1]
+        if varying.columns.empty:
+            return [f"row {k}" for k in range(len(varying))]
+        return [_in_words(record) for record in varying.to_dict("records")]
+
+    def cell_labels(self) -> list[str]:
+        if self.axis is None:
+            return self.row_labels()
+        points = [f"{self.axis} = {point:.4g}" for point in self.draws[self.axis].to_numpy()]
+        return [f"{row}, {point}" if row else point for row in self.row_labels() for point in points]
+
+
+def _in_words(record: dict[str, object]) -> str:
+    return ", ".join(
+        f"{column} = {value:.4g}" if isinstance(value, float) else f"{column} = {value}"
+        for column, value in record.items()
+    )

@@ -1,0 +1,52 @@
+"""The kinds of value that users pass in many places, and their checks."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..errors import DataError
+
+
+class ConvertsToPandas(Protocol):
+    """Such as a Polars frame."""
+
+    def to_pandas(self) -> pd.DataFrame: ...
+
+
+# One value of a covariate.
+type Level = str | int | float
+type TableLike = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ConvertsToPandas
+type Columns = str | Sequence[str]
+type Seed = int | np.random.Generator | None
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64) and not math.isnan(value)
+
+
+def plain_numbers(values: ArrayLike) -> np.ndarray | None:
+    """As floats; None for text, and for dates and durations, of which NumPy would read off a count of days."""
+    try:
+        if np.asarray(values).dtype.kind in "mM":
+            return None
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        return None
+
+
+def column_list(columns: Columns) -> list[str]:
+    return [columns] if isinstance(columns, str) else list(columns)
+
+
+def whole_seed(random_seed: Seed) -> int:
+    """A seed that can be recorded."""
+    if random_seed is None or isinstance(random_seed, np.random.Generator):
+        return int(np.random.default_rng(random_seed).integers(2**32))
+    if not isinstance(random_seed, Integral) or not 0 <= random_seed < 2**63:
+        raise DataError(f"random_seed= must be a whole number of 0 or more, or a Generator, not {random_seed!r}.")
+    return int(random_seed)

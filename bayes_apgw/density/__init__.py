@@ -1,0 +1,1 @@
+"""A specification as a log density: packed for the kernels, or as a PyMC model."""

@@ -1,0 +1,236 @@
+"""What the data say without a model: survival, numbers at risk, hazard and length of follow-up.
+
+Weights count as repeated rows throughout.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..common.summaries import check_ci_prob
+from ..errors import DataError
+from .piecewise import PiecewiseExponential
+from .risk_sets import RiskSets, just_before
+from .turnbull import turnbull
+
+if TYPE_CHECKING:
+    from ..data.outcome import Outcome
+
+_MOST_DEFAULT_BINS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class StepCurve:
+    """A survival curve that starts at 1 and falls in steps.
+
+    Attributes
+    ----------
+    times, survival : ndarray
+        When the curve falls, and to what. Both are empty if there are no events.
+    last_time : float
+        The end of follow-up. The data say nothing of later times.
+    method : str
+        "Kaplan-Meier" or "Turnbull".
+    collapsed : bool
+        Whether the curve reaches zero before some rows enter, because everyone at risk so far may
+        have died. It then ignores those rows, and is no guide to their survival.
+    """
+
+    times: np.ndarray
+    survival: np.ndarray
+    last_time: float
+    method: str
+    collapsed: bool
+
+    def __call__(self, times: ArrayLike) -> np.ndarray:
+        """Survival at `times`: right-continuous, and level after the last step."""
+        times = np.asarray(times, dtype=float)
+        survival = np.append(1.0, self.survival)[np.searchsorted(self.times, times, side="right")]
+        return np.where(np.isnan(times), np.nan, survival)
+
+
+@dataclass(frozen=True)
+class FollowUpTest:
+    """The result of `maller_zhou`.
+
+    Attributes
+    ----------
+    statistic : float
+        q_n, the share of all rows that are events in (2 * last_event - last_time, last_event].
+    p_value : float
+        (1 - q_n) ** n. A small value suggests that follow-up is long enough.
+    """
+
+    statistic: float
+    p_value: float
+
+
+def survival_curve(outcome: "Outcome") -> StepCurve:
+    """The Kaplan-Meier curve, or Turnbull's if any row is interval-censored.
+
+    Parameters
+    ----------
+    outcome : Outcome
+
+    Returns
+    -------
+    StepCurve
+
+    Notes
+    -----
+    Turnbull's estimate places each fall within an interval, but not at a point. The curve takes
+    it at the interval's right end. With delayed entry, survival is conditional on reaching the
+    first entry, and is erratic while few have entered: see `StepCurve.collapsed`.
+    """
+    rows = RiskSets.of(outcome)
+    if rows.interval.any():
+        method, (times, survival) = "Turnbull", turnbull(rows)
+    else:
+        method, (times, survival) = "Kaplan-Meier", _kaplan_meier(rows)
+    collapsed = bool((times[survival == 0] <= rows.entry.max()).any())
+    return StepCurve(times, survival, rows.last_time, method, collapsed)
+
+
+def at_risk(outcome: "Outcome", times: ArrayLike) -> np.ndarray:
+    """The weighted number of rows under observation, and known to be event-free, just before each time.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    times : array_like
+
+    Returns
+    -------
+    ndarray
+        A row counts on (entry, time], and at time 0 too unless its entry is delayed.
+    """
+    return np.maximum(RiskSets.of(outcome).at_risk(np.asarray(times, dtype=float)), 0.0)
+
+
+def binned_hazard(outcome: "Outcome", bins: int | None = None, ci_prob: float = 0.95) -> pd.DataFrame:
+    """Events over exposure, in bins that hold about equal numbers of events.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    bins : int, optional
+        By default this grows with the number of events, up to 15. Tied times can leave fewer.
+    ci_prob : float
+        The coverage of the intervals.
+
+    Returns
+    -------
+    DataFrame
+        A row for each bin (`start`, `end`], with `events`, `exposure`, `hazard` and the exact
+        Poisson limits `lower` and `upper`. With interval censoring the hazard is the
+        piecewise-exponential maximum likelihood estimate, events and exposure are their expected
+        values under it, and the limits come from the profile likelihood.
+    """
+    if bins is not None and not (isinstance(bins, Integral) and bins >= 1):
+        raise DataError(f"bins must be a whole number of at least 1, or None, not {bins!r}.")
+    check_ci_prob(ci_prob)
+    rows = RiskSets.of(outcome)
+    edges, exposure = _bins_with_exposure(rows, _cuts(rows, bins))
+    in_bin = np.searchsorted(edges[1:-1], rows.time[rows.exact])
+    events = np.bincount(in_bin, rows.weights[rows.exact], len(exposure)).astype(float)
+    if rows.interval.any():
+        limits = np.column_stack([rows.time, rows.upper])[rows.interval]
+        limits, which = np.unique(limits, axis=0, return_inverse=True)
+        overlap = np.diff(np.clip(edges, limits[:, :1], limits[:, 1:]), axis=1)
+        weights = np.bincount(which.ravel(), rows.weights[rows.interval])
+        columns = PiecewiseExponential(events, exposure, overlap, weights).fit(ci_prob)
+    else:
+        tail = (1 - ci_prob) / 2
+        columns = {
+            "events": events,
+            "exposure": exposure,
+            "hazard": events / exposure,
+            "lower": np.where(events > 0, special.gammaincinv(events, tail), 0.0) / exposure,
+            "upper": special.gammainccinv(events + 1, tail) / exposure,
+        }
+    return pd.DataFrame({"start": edges[:-1], "end": edges[1:], **columns})
+
+
+def maller_zhou(outcome: "Outcome") -> FollowUpTest | None:
+    """Maller and Zhou's (1994) test of whether follow-up is long enough to show a cured fraction.
+
+    It counts the events in a window as long as the curve's final plateau and just before it. The
+    null hypothesis is that follow-up is too short. Take it as a hint: its error control is poor.
+
+    Parameters
+    ----------
+    outcome : Outcome
+
+    Returns
+    -------
+    FollowUpTest or None
+        None with interval censoring, delayed entry or no events.
+    """
+    rows = RiskSets.of(outcome)
+    if rows.interval.any() or (rows.entry > 0).any() or not rows.exact.any():
+        return None
+    times, events = _exact_events(rows)
+    last_event, total = float(times[-1]), float(rows.weights.sum())
+    # The margin keeps an event on the window's open end out, whatever the unit of time.
+    opens = 2 * last_event - rows.last_time + 1e-12 * rows.last_time
+    statistic = float(events[times > opens].sum()) / total
+    return FollowUpTest(statistic, (1 - statistic) ** total)
+
+
+def _exact_events(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
+    times, which = np.unique(rows.time[rows.exact], return_inverse=True)
+    return times, np.bincount(which, rows.weights[rows.exact])
+
+
+def _kaplan_meier(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
+    times, events = _exact_events(rows)
+    risk = rows.at_risk(times)
+    # With fractional weights, rounding can leave a trace of a risk set that has died out.
+    surviving = np.where(risk - events > 1e-9 * events, 1 - events / np.maximum(risk, events), 0.0)
+    return times, np.cumprod(surviving)
+
+
+def _spread_events(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
+    """Events by time, each censoring interval's being shared out as Turnbull's curve falls."""
+    # This only places the cuts, so entry is left out: with it the curve may collapse.
+    times, survival = turnbull(replace(rows, entry=np.full_like(rows.entry, -np.inf)))
+    survival = np.append(1.0, survival)
+    event = rows.exact | rows.interval
+    first, stop = (np.searchsorted(times, t[event], side="right") for t in (rows.alive_until, rows.upper))
+    share, size = rows.weights[event] / (survival[first] - survival[stop]), len(survival)
+    change = np.bincount(first, share, size) - np.bincount(stop, share, size)
+    return times, np.cumsum(change)[:-1] * -np.diff(survival)
+
+
+def _cuts(rows: RiskSets, bins: int | None) -> np.ndarray:
+    """The event times that come nearest to dividing the events equally."""
+    times, events = _spread_events(rows) if rows.interval.any() else _exact_events(rows)
+    if len(times) < 2:
+        return np.empty(0)
+    if bins is None:
+        bins = min(round(1.5 * events.sum() ** (1 / 3)), _MOST_DEFAULT_BINS)
+    share = np.cumsum(events)[:-1] / events.sum()
+    nearest = np.searchsorted((share[1:] + share[:-1]) / 2, np.arange(1, bins) / max(bins, 1))
+    return np.unique(times[nearest])
+
+
+def _bins_with_exposure(rows: RiskSets, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Edges, and the time known to have been lived between them. A bin with none joins a neighbour."""
+    entry = np.where(rows.entry < just_before(rows.time), np.maximum(rows.entry, 0.0), rows.time)
+    edges = np.unique([entry.min(), *cuts, rows.last_time])
+    exposure = np.array(
+        [rows.weights @ (np.clip(rows.time, *span) - np.clip(entry, *span)) for span in pairwise(edges)]
+    )
+    lived = np.flatnonzero(exposure)
+    if not len(lived):
+        raise DataError(
+            "No row is known to have been event-free for any length of time, so the hazard has no "
+            "estimate. It needs a row whose time is later than its entry."
+        )
+    return np.concatenate([edges[:1], edges[lived[:-1] + 1], edges[-1:]]), exposure[lived]

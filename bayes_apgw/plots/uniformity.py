@@ -1,0 +1,96 @@
+"""How far residuals or ranks are from uniform."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy import stats
+
+from . import style
+
+_GRID = np.linspace(0, 1, 101)
+_SIMULATIONS = 4000
+_MOST_GROUPS = 3
+_MOST_QUANTITIES = 7
+
+
+@lru_cache(maxsize=64)
+def uniform_band(size: int) -> np.ndarray:
+    """Limits that hold the whole ECDF minus uniform, for 95% of uniform samples of this size.
+
+    They are binomial limits at one pointwise level, which is found by simulation.
+    """
+    inner = _GRID[1:-1]
+    counts = np.random.default_rng(0).multinomial(size, np.diff(_GRID), _SIMULATIONS).cumsum(axis=1)[:, :-1]
+
+    def limits(log_tail: float) -> np.ndarray:
+        return stats.binom.ppf([[np.exp(log_tail)], [-np.expm1(log_tail)]], size, inner)
+
+    wide, narrow = np.log([0.025 / len(inner), 0.025])
+    for _ in range(10):
+        middle = (wide + narrow) / 2
+        lower, upper = limits(middle)
+        enough = ((counts >= lower) & (counts <= upper)).all(axis=1).mean() >= 0.95
+        wide, narrow = (middle, narrow) if enough else (wide, middle)
+    return np.pad(limits(wide) / size - inner, [(0, 0), (1, 1)])
+
+
+def plot_check(
+    table: pd.DataFrame, residuals: np.ndarray, masks: dict[str, np.ndarray], row_weights: np.ndarray, ax: Axes | None
+) -> Axes:
+    """``table`` is that of a `Check`, and ``masks`` pick the residuals of each of its groups."""
+    ax = style.axes_or_new(ax)
+    worst = table["statistic"].iloc[1:].nlargest(_MOST_GROUPS).index
+    entries = []
+    for k, name in enumerate([table.index[0], *worst]):
+        members, look = masks[name], style.look(k - 1)._replace(dashes=style.look(k).dashes)
+        weights = row_weights[members]
+        # Unequal weights carry the information of fewer rows (Kish's effective size).
+        band = uniform_band(round(weights.sum() ** 2 / (weights**2).sum()))
+        if k == 0:
+            ax.fill_between(_GRID, *band, color=style.GREY, alpha=style.BAND_ALPHA, linewidth=0, gid="band")
+        else:
+            ax.plot(_GRID, band.T, linewidth=0.6, alpha=0.7, gid="limit", **look.line)
+        label = f"{name} (n = {members.sum():,}{', flagged' * bool(table.loc[name, 'flagged'])})"
+        entries.append(_draw_departure(ax, _departure(residuals[members], weights), look, label))
+    entries.append(style.band_key("simultaneous 95% band, all rows"))
+    entries += [style.line_key("the same for each group", linewidth=0.6)] * bool(len(worst))
+    if len(worst) < len(table) - 1:
+        style.add_notes(ax, [f"The {len(worst)} groups that fit worst, of {len(table) - 1}"])
+    return _finish(ax, "leave-one-out probability of an earlier event", entries)
+
+
+def plot_ranks(ranks: pd.DataFrame, ax: Axes | None) -> Axes:
+    ax, band = style.axes_or_new(ax, height=5.0), uniform_band(len(ranks))
+    ax.fill_between(_GRID, *band, color=style.GREY, alpha=style.BAND_ALPHA, linewidth=0, gid="band")
+    curves = np.array([_departure(values, np.ones(len(ranks))) for values in ranks.to_numpy().T])
+    distance = (np.abs(curves[:, 1:-1]) / np.sqrt(_GRID * (1 - _GRID))[1:-1]).max(axis=1)
+    named, others = np.split(np.argsort(-distance), [_MOST_QUANTITIES])
+    entries = [
+        _draw_departure(ax, curves[column], style.look(k), str(ranks.columns[column]))
+        for k, column in enumerate(np.sort(named))
+    ]
+    if len(others):
+        ax.plot(_GRID, curves[others].T, color="0.6", linewidth=0.6, zorder=1.5, gid="departure")
+        entries.append(style.line_key(f"{len(others)} more, nearer to uniform", color="0.6", linewidth=0.6))
+    entries.append(style.band_key("simultaneous 95% band for one curve"))
+    return _finish(ax, f"rank of the true value among the draws ({len(ranks):,} replicates)", entries)
+
+
+def _departure(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.append(0.0, np.histogram(values, _GRID, weights=weights)[0].cumsum()) / weights.sum() - _GRID
+
+
+def _draw_departure(ax: Axes, curve: np.ndarray, look: style.Look, label: str) -> style.Entry:
+    return ax.plot(_GRID, curve, label=style.literal(label), gid="departure", **look.line)[0], label
+
+
+def _finish(ax: Axes, name: str, entries: list[style.Entry]) -> Axes:
+    style.mark_null(ax, 0.0, "y")
+    reach = max(map(abs, ax.get_ylim()))
+    # The space above the curves is for the legend.
+    top = reach * (1 + 0.17 * np.ceil(len(entries) / 2))
+    ax.set(xlim=(0, 1), ylim=(-reach, top), xlabel=name, ylabel="ECDF minus uniform")
+    style.add_legend(ax, entries, loc="upper center", ncols=2, columnspacing=1.0)
+    return ax

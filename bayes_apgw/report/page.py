@@ -1,0 +1,129 @@
+"""The parts of a report's page, as plain text for the template to escape."""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..common.display import _number
+from ..errors import AssumptionWarning, ConvergenceWarning, DataError, DataWarning
+
+_OUR_WARNINGS = (AssumptionWarning, ConvergenceWarning, DataWarning)
+_HEADINGS = {
+    "sd": "SD",
+    "lower": "2.5%",
+    "upper": "97.5%",
+    "ess_bulk": "bulk ESS",
+    "ess_tail": "tail ESS",
+    "r_hat": "R-hat",
+    "prob_any_cure": "P(any cure)",
+    "prob_benefit": "P(benefit)",
+    "prob_positive": "P(above 0)",
+    "prob_infinite": "P(infinite)",
+    "prob_undefined": "P(undefined)",
+    "last_event": "last event",
+    "last_time": "last seen",
+    "maller_zhou": "Maller-Zhou",
+    "p_value": "p-value",
+    "elpd_diff": "LOO difference",
+    "dse": "its SE",
+    "ok": "converged",
+}
+_DPI = 144
+_FIGURE = re.compile(r"-?[\d∞]")
+
+
+def cell(value: object, missing: str = "n/a") -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        if np.isnan(value):
+            return missing
+        return _number(float(value)).replace("inf", "∞")
+    return str(value)
+
+
+class Section:
+    """A heading, the warnings raised under it, and its blocks in order."""
+
+    def __init__(self, heading: str) -> None:
+        self.heading = heading
+        self.warnings: list[str] = []
+        self.blocks: list[dict[str, Any]] = []
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """The library's warnings go in the page, and so does its reason for refusing a part."""
+        with warnings.catch_warnings(record=True) as caught:
+            for category in _OUR_WARNINGS:
+                warnings.simplefilter("always", category)
+            try:
+                yield
+            except DataError as error:
+                self.text(f"Left out: {error}")
+        for warning in caught:
+            if not issubclass(warning.category, _OUR_WARNINGS):
+                warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+            elif str(warning.message) not in self.warnings:
+                self.warnings.append(str(warning.message))
+
+    def text(self, text: str) -> None:
+        if text:
+            self.blocks.append({"kind": "text", "text": text})
+
+    def subheading(self, text: str) -> None:
+        self.blocks.append({"kind": "subheading", "text": text})
+
+    def code(self, text: str) -> None:
+        self.blocks.append({"kind": "code", "text": text})
+
+    def items(self, lines: Iterable[str]) -> None:
+        if lines := list(lines):
+            self.blocks.append({"kind": "items", "lines": lines})
+
+    def facts(self, values: Mapping[str, str]) -> None:
+        self.blocks.append({"kind": "facts", "pairs": list(values.items())})
+
+    def table(self, table: pd.DataFrame, caption: str = "", folded: bool = False, missing: str = "n/a") -> None:
+        """An index of labels becomes the first column."""
+        labelled = not pd.api.types.is_integer_dtype(table.index) and any(table.index)
+        columns = [table.index.to_series()] * labelled + [values for _, values in table.items()]
+        header = [""] * labelled + [_HEADINGS.get(str(name), str(name)) for name in table.columns]
+        cells = [[cell(value, missing) for value in values] for values in columns]
+        figures = [
+            k >= labelled and all(text == missing or _FIGURE.match(text) for text in texts)
+            for k, texts in enumerate(cells)
+        ]
+        rows = list(zip(*cells, strict=True))
+        self.blocks.append(
+            {
+                "kind": "table",
+                "caption": caption,
+                "header": header,
+                "rows": rows,
+                "figures": figures,
+                "folded": folded,
+            }
+        )
+
+    def plot(self, draw: Callable[[], Any], caption: str) -> None:
+        """``draw`` returns Axes or an ArviZ plot. Its figure is closed, or a notebook would show it."""
+        before, image = set(plt.get_fignums()), io.BytesIO()
+        try:
+            with plt.ioff():
+                drawn = draw()
+                figure: Any = drawn.figure if isinstance(drawn, Axes) else drawn.viz["figure"].item()
+                figure.savefig(image, format="png", dpi=_DPI, bbox_inches="tight", metadata={"Software": None})
+        finally:
+            for number in set(plt.get_fignums()) - before:
+                plt.close(number)
+        png = base64.b64encode(image.getvalue()).decode()
+        self.blocks.append({"kind": "plot", "png": png, "caption": caption})

@@ -1,0 +1,192 @@
+"""Simulating a study."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from ..common.inputs import is_number
+from ..data.background import BackgroundTable
+from ..data.covariates import level_codes, levels_of
+from ..data.design import INTERCEPT
+from ..data.expected import row_schedules
+from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, select
+from ..errors import DataError, unknown_name
+from ..family.components import COMPONENTS
+from ..family.parameters import NATURAL_NAME
+from ..specification.specification import Specification
+from .replicates import draw_lifetimes, unit_rows
+
+type Effects = float | Mapping[str, float]
+type _Draw = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+
+_PILOT_SIZE = 20_000
+
+
+def simulate(
+    covariates: Any,
+    *,
+    tau: Effects = 0.0,
+    beta: Effects = 0.0,
+    alpha: Effects,
+    nu: Effects,
+    cure: Effects | None = None,
+    censoring: float | None = None,
+    follow_up: float = np.inf,
+    entry: str | None = None,
+    background: BackgroundTable | None = None,
+    time_unit: str | None = None,
+    groups: Mapping[str, tuple[str, float]] | None = None,
+    random_seed: int | np.random.Generator | None = None,
+) -> pd.DataFrame:
+    """A simulated study: the covariates, with new columns ``time`` and ``event``.
+
+    Parameters
+    ----------
+    covariates : DataFrame or int
+        One row for each subject, or their number.
+    tau, beta, alpha, nu : float or mapping
+        A number, or coefficients by numeric column, such as ``{"Intercept": 0.8, "treatment": 0.6}``.
+    cure : float or mapping, optional
+        Likewise, the logit of a mixture cure fraction.
+    censoring : float, optional
+        The expected share of censored rows, reached by adding exponential drop-out.
+    follow_up : float
+        The time at which everyone still at risk is censored.
+    entry : str, optional
+        A column of entry times. Lifetimes are drawn given survival to them.
+    background, time_unit : optional
+        As for `Model`; the background must be a table.
+    groups : mapping, optional
+        Normal varying intercepts, as ``{"beta": ("centre", sd)}``.
+    random_seed : int or Generator, optional
+    """
+    frame, rng = _subjects(covariates), np.random.default_rng(random_seed)
+    given = {"tau": tau, "beta": beta, "alpha": alpha, "nu": nu, "cure": 0.0 if cure is None else cure}
+    predictors = {name: _predictor(name, effects, frame) for name, effects in given.items()}
+    for name, (column, sd) in (groups or {}).items():
+        if name not in COMPONENTS:
+            raise unknown_name("component in groups=", name, COMPONENTS)
+        if name == "cure" and cure is None:
+            raise DataError("groups= names cure, which needs cure= as well.")
+        levels = levels_of(labels := _complete(frame, [column])[column])
+        predictors[name] += rng.normal(0, sd, len(levels))[level_codes(labels, levels)]
+    if cure is not None and np.any(predictors["nu"] < 0):
+        raise DataError("With cure=, kappa must be 0 or more, and so must nu.")
+    if isinstance(background, str):
+        raise DataError("To simulate, background= must be a PiecewiseHazard or a LifeTable.")
+    schedules = None if background is None else background._schedules(_complete(frame, background._columns), time_unit)
+
+    def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return draw_lifetimes(predictors, cure is not None, start, schedules, rng)
+
+    return _observe(frame, draw, censoring, follow_up, entry, rng)
+
+
+def simulate_from(
+    spec: Specification,
+    theta: np.ndarray,
+    newdata: Any,
+    censoring: float | None,
+    follow_up: float,
+    entry: str | None,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """From one draw ``theta``. Groups that weren't fitted get new effects."""
+    structure, arguments = spec.structure, spec.arguments
+    needed = list(dict.fromkeys([*structure.columns, *arguments.background_columns]))
+    if newdata is None:
+        subjects = spec.rows.take(spec.rows.first_rows(arguments.subject))
+        newdata = subjects.frame[needed].iloc[unit_rows(subjects)]
+        newdata = newdata if newdata.index.is_unique else newdata.reset_index(drop=True)
+    frame = _subjects(newdata)
+    used = _complete(frame, needed)
+    matrices = {name: design.matrix(used) for name, design in structure.designs.items()}
+    predictors = {name: values[0] for name, values in structure.predictors(theta[None], matrices, {}).items()}
+    for name, grouping in structure.groups.items():
+        levels = grouping.levels + [level for level in levels_of(used[grouping.column]) if level not in grouping.levels]
+        new = rng.normal(0, theta[structure.slices[f"{name}_sd"]], len(levels) - len(grouping.levels))
+        effects = np.concatenate([theta[structure.slices[f"{name}_group"]], new])
+        predictors[name] = predictors[name] + effects[level_codes(used[grouping.column], levels)]
+    schedules = row_schedules(used, arguments.background, arguments)
+
+    def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return draw_lifetimes(predictors, structure.mixture, start, schedules, rng)
+
+    return _observe(frame, draw, censoring, follow_up, entry, rng)
+
+
+def _subjects(covariates: Any) -> pd.DataFrame:
+    if isinstance(covariates, int | np.integer):
+        covariates = pd.DataFrame(index=range(max(int(covariates), 0)))
+    frame = as_frame(covariates, "The table of covariates")
+    for name in ("time", "event"):
+        if find_column(frame, name) is not None:
+            raise DataError(f"The covariates already have a column {name!r}, which would be overwritten. Drop it.")
+    return frame
+
+
+def _complete(frame: pd.DataFrame, names: Any) -> pd.DataFrame:
+    return complete_rows(select(frame, names), names, "raise", "Fill them in, or leave those rows out.")
+
+
+def _predictor(name: str, effects: Effects, frame: pd.DataFrame) -> np.ndarray:
+    result = np.zeros(len(frame))
+    for column, value in effects.items() if isinstance(effects, Mapping) else [(INTERCEPT, effects)]:
+        if not is_number(value) or (np.isinf(value) and (name, column, value) != ("nu", INTERCEPT, np.inf)):
+            scale = f" on the link scale of {NATURAL_NAME[name]}" if name in NATURAL_NAME else ""
+            raise DataError(f"{name}= needs finite numbers{scale}, not {value!r}.")
+        result += value * (1.0 if column == INTERCEPT else numbers(_complete(frame, [column])[column]))
+    return result
+
+
+def _observe(
+    frame: pd.DataFrame,
+    draw: _Draw,
+    censoring: float | None,
+    follow_up: float,
+    entry: str | None,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    if not (is_number(follow_up) and follow_up > 0):
+        raise DataError(f"follow_up= must be a positive time, not {follow_up!r}.")
+    start = np.zeros(len(frame))
+    if entry is not None:
+        start = numbers(column := _complete(frame, [entry])[entry])
+        refuse(
+            column,
+            (start < 0) | (start > follow_up),
+            "is negative or after follow_up=",
+            "Correct those entry times.",
+        )
+    end = np.full(len(frame), float(follow_up))
+    if censoring is not None and (rate := _drop_out_rate(draw, start, follow_up, censoring, rng)):
+        end = np.minimum(end, start + rng.exponential(1 / rate, len(frame)))
+    times = draw(start, rng)
+    if np.isinf(np.minimum(times, end)).any():
+        raise DataError("Some subjects are cured, and would be followed for ever. Give follow_up= or censoring=.")
+    return frame.assign(time=np.minimum(times, end), event=(times <= end).astype(int))
+
+
+def _drop_out_rate(draw: _Draw, start: np.ndarray, follow_up: float, share: float, rng: np.random.Generator) -> float:
+    """From a pilot sample, so that censoring is independent of the lifetimes that are kept."""
+    if not (is_number(share) and 0 <= share < 1):
+        raise DataError(f"censoring= must be a share from 0 up to 1, such as 0.3, not {share!r}.")
+    pilot = np.array([draw(start, rng) for _ in range(min(-(-_PILOT_SIZE // len(start)), 2000))])
+    stays = (pilot - start)[(pilot <= follow_up) & np.isfinite(pilot)]
+    least = 1 - len(stays) / pilot.size
+    if least > share:
+        raise DataError(
+            f"Cure and follow_up= alone censor {least:.1%} of rows, more than censoring={share:g}. "
+            "Raise it, or leave it out."
+        )
+    if least == share:
+        return 0.0
+
+    def excess(log_rate: float) -> float:
+        with np.errstate(over="ignore"):
+            return 1 - np.exp(-np.exp(log_rate) * stays).sum() / pilot.size - share
+
+    return float(np.exp(brentq(excess, -700, 700, xtol=1e-6)))

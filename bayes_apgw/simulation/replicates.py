@@ -1,0 +1,158 @@
+"""Data sets that a model could have produced, observed as the real one was."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from ..common.memory import require_memory
+from ..data.background import Schedules
+from ..data.outcome import Outcome
+from ..errors import DataError
+from ..family import arrays
+from ..family.parameters import Links
+from ..nonparametric.estimators import survival_curve
+from ..specification.rows import Rows
+from ..specification.specification import Specification
+from ..specification.structure import Structure
+
+
+@arrays.with_limits
+def draw_lifetimes(
+    predictors: dict[str, np.ndarray],
+    mixture: bool,
+    entry: np.ndarray,
+    schedules: Schedules | None,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """One event time for each row, given survival to ``entry``; inf for the cured."""
+    links = Links(*(predictors[name] for name in Links._fields))
+    times = arrays.time_at(rng.standard_exponential(len(entry)), links, entry)
+    if mixture:
+        times[rng.random(len(entry)) < expit(predictors["cure"] + arrays.cumulative_hazard(entry, links))] = np.inf
+    if schedules is not None:
+        times = np.minimum(times, schedules.time_at(schedules.cumulative(entry) + rng.standard_exponential(len(entry))))
+    # Rounding, or underflow in a prior's far tail, must not put an event at or before entry.
+    return np.maximum(times, np.nextafter(np.maximum(entry, 1e-300), np.inf))
+
+
+def _lifetimes(
+    structure: Structure, rows: Rows, schedules: Schedules | None, theta: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    predictors = {
+        name: values[0] for name, values in structure.predictors(theta[None], rows.matrices, rows.codes).items()
+    }
+    return draw_lifetimes(predictors, structure.mixture, rows.outcome.entry, schedules, rng)
+
+
+def predictive_lifetimes(spec: Specification, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """By draw and fitted row, before censoring."""
+    schedules = spec.row_schedules()
+    return np.array([_lifetimes(spec.structure, spec.rows, schedules, draw, rng) for draw in theta])
+
+
+def unit_rows(rows: Rows) -> np.ndarray:
+    """Positions, each repeated by its weight if weights are counts."""
+    weights = rows.outcome.weights
+    if not rows.outcome.weights_are_counts:
+        return np.flatnonzero(weights > 0)
+    require_memory(20 * weights.sum(), f"{weights.sum():,.0f} weighted rows, one by one,", "Use a sample of the data.")
+    return np.repeat(np.arange(len(rows)), weights.astype(int))
+
+
+class Replicator:
+    """Simulates the study again. A row with a whole-number weight becomes that many rows."""
+
+    def __init__(self, spec: Specification) -> None:
+        self.structure, self.origin = spec.structure, unit_rows(spec.rows)
+        rows, schedules = spec.rows.take(self.origin), spec.row_schedules()
+        self.rows = rows.weighted(np.ones(len(rows))) if rows.outcome.weights_are_counts else rows
+        self.schedules = None if schedules is None else schedules.take(self.origin)
+
+        # An event hides when its row would have been censored; the reverse Kaplan-Meier curve estimates that.
+        outcome = self.rows.outcome
+        stay = outcome.last_seen - outcome.entry
+        reverse = Outcome(np.zeros(len(stay)), stay, np.where(outcome.event, np.inf, stay), outcome.weights)
+        curve = survival_curve(reverse)
+        self._uncensored_so_far = curve(np.nextafter(stay, -np.inf))
+        self._stays, self._uncensored = np.append(curve.times, stay.max()), curve.survival
+
+    def outcome(self, theta: np.ndarray, rng: np.random.Generator) -> Outcome:
+        real, times = self.rows.outcome, _lifetimes(self.structure, self.rows, self.schedules, theta, rng)
+        level = rng.random(len(times)) * self._uncensored_so_far
+        stay = self._stays[np.searchsorted(-self._uncensored, -level)]
+        end = np.where(real.event, np.maximum(real.entry + stay, real.last_seen), real.time)
+        time, upper = np.minimum(times, end), np.where(times <= end, times, np.inf)
+        if real.interval.any():
+            time, upper = _at_visits(real, times, end, time, upper, rng)
+        return replace(real, time=time, upper=upper)
+
+    def outcomes(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Iterator[Outcome]:
+        """Each from another of the draws ``theta``."""
+        if not (isinstance(count, int | np.integer) and count >= 1):
+            raise DataError(f"replicates= must be a whole number of at least 1, not {count!r}.")
+        return (self.outcome(theta[k], rng) for k in rng.choice(len(theta), count, replace=count > len(theta)))
+
+
+def _at_visits(
+    real: Outcome,
+    times: np.ndarray,
+    end: np.ndarray,
+    time: np.ndarray,
+    upper: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Interval-censor at visits as far apart as the row's own bounds or, if it had no event, another row's."""
+    widths = (real.upper - real.time)[real.event]
+    gap = np.where(real.event, real.upper - real.time, rng.choice(widths, len(times)))
+    visited, gap = gap > 0, np.where(gap > 0, gap, 1.0)
+
+    def visit_before(moment: np.ndarray) -> np.ndarray:
+        return real.time + np.floor((moment - real.time) / gap + 1e-9) * gap
+
+    last, previous = visit_before(end), visit_before(np.minimum(times, end))
+    seen = times <= last
+    start = np.maximum(np.where(seen, previous, last), real.entry)
+    return np.where(visited, start, time), np.where(visited, np.where(seen, previous + gap, np.inf), upper)
+
+
+def replicate_table(spec: Specification, theta: np.ndarray, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    replicator = Replicator(spec)
+    size, subject = len(replicator.rows), spec.arguments.subject
+    shown = list(dict.fromkeys(spec.structure.columns + ([] if subject is None else [subject])))
+    outcomes = replicator.outcomes(theta, count, rng)
+    require_memory(float(count) * size * (7 + len(shown)), f"{count:,} replicates of {size:,} rows", "Ask for fewer.")
+    parts = [
+        {
+            "replicate": np.full(size, k),
+            "row": replicator.origin,
+            "entry": o.entry,
+            "time": o.time,
+            "time_upper": o.upper,
+            "event": o.event.astype(int),
+        }
+        for k, o in enumerate(outcomes)
+    ]
+    table = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+    covariates = spec.rows.frame[shown].iloc[table["row"]].reset_index(drop=True)
+    return table.join(covariates.rename(columns={name: f"{name}_" for name in table}))
+
+
+def replicate_curves(
+    spec: Specification,
+    theta: np.ndarray,
+    strata: dict[str, np.ndarray],
+    times: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """Each stratum's Kaplan-Meier or Turnbull curves, by replicate and time."""
+    replicator = Replicator(spec)
+    members = {label: np.isin(replicator.origin, positions) for label, positions in strata.items()}
+    curves = [
+        [survival_curve(outcome.take(mask))(times) for mask in members.values()]
+        for outcome in replicator.outcomes(theta, count, rng)
+    ]
+    return dict(zip(strata, np.swapaxes(curves, 0, 1), strict=True))
