@@ -201,6 +201,7 @@ class Engine:
             reading,
             follow_up=self.follow_up,
             time_label=time_label(self.specs[0]),
+            time_unit=self.specs[0].arguments.time_unit,
             time_scale=self._time_scale,
             columns=columns,
         )
