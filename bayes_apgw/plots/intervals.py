@@ -1,20 +1,30 @@
 """Drawing credible intervals and bands whose ends may be infinite, or far off any useful scale."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from ..common.summaries import summarise
-from .style import BAND_ALPHA, Look, literal
+from .style import BAND_ALPHA, AxisName, Look, literal
 
 # How many typical widths an interval may reach beyond the medians before it is cut off.
 _REACH = 2.0
+_ARROWHEADS = {"left": "<", "right": ">", "bottom": "v", "top": "^"}
 
-type Limits = tuple[float, float]
+type _Edge = Literal["left", "right", "bottom", "top"]
+
+
+class Limits(NamedTuple):
+    """The ends of a value axis."""
+
+    low: float
+    high: float
 
 
 class Interval(NamedTuple):
@@ -28,60 +38,91 @@ class Interval(NamedTuple):
         summary = summarise(draws, ci_prob)
         return cls(summary["median"], summary["lower"], summary["upper"])
 
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, centre: str = "median") -> "Interval":
+        return cls(*table[[centre, "lower", "upper"]].to_numpy(dtype=float).T)
+
+    @classmethod
+    def joined(cls, intervals: Iterable["Interval"]) -> "Interval":
+        return cls(*np.hstack(list(intervals)))
+
     def take(self, index: np.ndarray) -> "Interval":
-        return Interval(*(values[index] for values in self))
+        return Interval(self.median[index], self.lower[index], self.upper[index])
 
 
 def useful_limits(interval: Interval, also: list[float], log: bool, trim: float = 0.0) -> Limits:
     """Limits that hold ``also``, the medians less a share ``trim`` at each end, and all but outlying ends."""
-    with np.errstate(all="ignore"):
-        median, lower, upper, extra = (np.log(v) if log else np.asarray(v, float) for v in (*interval, also))
-        widths = _finite(upper - lower)
-    values, centres = _finite(np.concatenate([median, lower, upper])), _finite(median)
-    if len(centres) and len(widths):
-        first, last = np.quantile(centres, [trim, 1 - trim], method="nearest")
-        reach = _REACH * max(last - first, np.median(widths))
-        # A prior's hazard can have a band a million times its median, which would flatten the curve.
-        if trim and not log and values.min() >= 0 and reach > max(100 * last, _REACH) and last > 0:
-            reach = 10 * last
-        values = np.clip(values, first - reach, last + reach)
-    values = np.append(values, _finite(extra))
+    scaled = Interval(*(_on_scale(values, log) for values in interval))
+    values = np.append(_without_outliers(scaled, log, trim), _finite(_on_scale(also, log)))
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
     constant = high - low <= 1e-9 * max(abs(low), abs(high))
     margin = 0.1 * (abs(high) or 1.0) if constant else 0.05 * (high - low)
     # Room for the arrows, so that an infinite end isn't level with a finite one.
-    low -= margin * (1 + 2 * np.isneginf(lower).any())
-    high += margin * (1 + 2 * np.isposinf(upper).any())
+    low -= 3 * margin if np.isneginf(scaled.lower).any() else margin
+    high += 3 * margin if np.isposinf(scaled.upper).any() else margin
     if log:
-        low, high = np.exp(np.clip([low, high], [-200, -199], [199, 200]))
-    return float(low), float(high)
+        low, high = np.exp([np.clip(low, -200, 199), np.clip(high, -199, 200)])
+    return Limits(float(low), float(high))
 
 
-def set_value_axis(ax: Axes, axis: str, limits: Limits, log: bool) -> None:
-    ax.set(**{f"{axis}scale": "log" if log else "linear", f"{axis}lim": limits})
+def _on_scale(values: ArrayLike, log: bool) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.log(values) if log else np.asarray(values, float)
+
+
+def _without_outliers(interval: Interval, log: bool, trim: float) -> np.ndarray:
+    """The finite medians and ends, with those far from the bulk of the medians pulled in."""
+    values = _finite(np.concatenate(interval))
+    medians = _finite(interval.median)
+    with np.errstate(all="ignore"):
+        widths = _finite(interval.upper - interval.lower)
+    if not len(medians) or not len(widths):
+        return values
+    first, last = np.quantile(medians, [trim, 1 - trim], method="nearest")
+    reach = _REACH * max(last - first, np.median(widths))
+    # A prior's hazard can have a band a million times its median, which would flatten the curve.
+    positive_curve = trim > 0 and not log and values.min() >= 0 and last > 0
+    if positive_curve and reach > max(100 * last, _REACH):
+        reach = 10 * last
+    return np.clip(values, first - reach, last + reach)
+
+
+def set_value_axis(ax: Axes, axis: AxisName, limits: Limits, log: bool) -> None:
+    scale = "log" if log else "linear"
+    if axis == "x":
+        ax.set(xscale=scale, xlim=limits)
+    else:
+        ax.set(yscale=scale, ylim=limits)
     if log:
-        ticks, decades = ax.xaxis if axis == "x" else ax.yaxis, np.log10(limits[1] / limits[0])
-        ticks.set_major_locator(
-            MaxNLocator(6, steps=[1, 2, 5, 10])
-            if decades < 1
-            else LogLocator(subs=(1, 2, 5) if decades < 3 else (1,), numticks=10 if decades < 3 else 6)
-        )
+        ticks = ax.xaxis if axis == "x" else ax.yaxis
+        ticks.set_major_locator(_log_ticks(limits))
         ticks.set_major_formatter(StrMethodFormatter("{x:g}"))
         ticks.set_minor_formatter(NullFormatter())
 
 
-def draw_band(ax: Axes, x: np.ndarray, interval: Interval, limits: Limits, style: Look, label: str) -> Line2D:
+def _log_ticks(limits: Limits) -> Locator:
+    decades = np.log10(limits.high / limits.low)
+    if decades < 1:
+        return MaxNLocator(6, steps=[1, 2, 5, 10])
+    if decades < 3:
+        return LogLocator(subs=(1, 2, 5), numticks=10)
+    return LogLocator(subs=(1,), numticks=6)
+
+
+def draw_band(ax: Axes, x: np.ndarray, interval: Interval, limits: Limits, look: Look, label: str) -> Line2D:
     """The median over ``x`` in its band, with arrowheads at the edge wherever the median is off the scale."""
     lower, upper = _drawable([interval.lower, interval.upper], limits, ax.get_yscale())
-    ax.fill_between(x, lower, upper, color=style.colour, alpha=BAND_ALPHA, linewidth=0, gid="band")
-    return draw_median(ax, x, interval.median, limits, style, label)
+    ax.fill_between(x, lower, upper, color=look.colour, alpha=BAND_ALPHA, linewidth=0, gid="band")
+    return draw_median(ax, x, interval.median, limits, look, label)
 
 
-def draw_median(ax: Axes, x: np.ndarray, median: np.ndarray, limits: Limits, style: Look, label: str) -> Line2D:
-    for beyond, head in ((median < limits[0], "v"), (median > limits[1], "^")):
-        _arrowheads(ax, x[beyond][:: max(len(x) // 25, 1)], head, style)
+def draw_median(ax: Axes, x: np.ndarray, median: np.ndarray, limits: Limits, look: Look, label: str) -> Line2D:
+    spacing = max(len(x) // 25, 1)
+    _arrowheads(ax, x[median < limits.low][::spacing], "bottom", look)
+    _arrowheads(ax, x[median > limits.high][::spacing], "top", look)
     values = _placeable(median, limits, ax.get_yscale())
-    return ax.plot(x, values, linewidth=1.8, label=literal(label), gid="median", **style.line)[0]
+    (line,) = ax.plot(x, values, linewidth=1.8, label=literal(label), gid="median", **look.line)
+    return line
 
 
 def draw_intervals(
@@ -89,29 +130,32 @@ def draw_intervals(
     places: np.ndarray,
     interval: Interval,
     limits: Limits,
-    style: Look,
+    look: Look,
     *,
     size: float = 1.0,
     hollow: bool = False,
     upright: bool = False,
 ) -> Line2D:
     """A point and a bar at each place. An end that is off the scale is an arrowhead."""
-    order, scale = (-1, ax.get_yscale()) if upright else (1, ax.get_xscale())
+    scale = ax.get_yscale() if upright else ax.get_xscale()
     lower, upper = _drawable([interval.lower, interval.upper], limits, scale)
+    medians = _placeable(interval.median, limits, scale)
     bars = ax.vlines if upright else ax.hlines
-    bars(places, lower, upper, color=style.colour, linewidth=1.6 * size, gid="interval")
-    ends = (interval.lower < limits[0], interval.upper > limits[1])
-    for beyond, head in zip(ends, "v^" if upright else "<>", strict=True):
-        _arrowheads(ax, places[beyond], head, style)
-    return ax.plot(
-        *(_placeable(interval.median, limits, scale), places)[::order],
+    bars(places, lower, upper, color=look.colour, linewidth=1.6 * size, gid="interval")
+    _arrowheads(ax, places[interval.lower < limits.low], "bottom" if upright else "left", look)
+    _arrowheads(ax, places[interval.upper > limits.high], "top" if upright else "right", look)
+    x, y = (places, medians) if upright else (medians, places)
+    (points,) = ax.plot(
+        x,
+        y,
         linestyle="",
-        marker=style.marker,
+        marker=look.marker,
         markersize=5.5 * size,
-        color=style.colour,
-        markerfacecolor="white" if hollow else style.colour,
+        color=look.colour,
+        markerfacecolor="white" if hollow else look.colour,
         gid="point" if upright else "median",
-    )[0]
+    )
+    return points
 
 
 def _drawable(values: ArrayLike, limits: Limits, scale: str) -> np.ndarray:
@@ -124,17 +168,24 @@ def _drawable(values: ArrayLike, limits: Limits, scale: str) -> np.ndarray:
 
 def _placeable(medians: np.ndarray, limits: Limits, scale: str) -> np.ndarray:
     """NaN for those that have no place on any such axis."""
-    placed = np.isfinite(medians) & ((medians > 0) | (scale != "log"))
+    placed = np.isfinite(medians)
+    if scale == "log":
+        placed &= medians > 0
     return np.where(placed, _drawable(medians, limits, scale), np.nan)
 
 
-def _arrowheads(ax: Axes, places: np.ndarray, head: str, style: Look) -> None:
-    if len(places):
-        edge = np.full(len(places), float(head in "^>"))
-        x, y, where = (
-            (places, edge, ax.get_xaxis_transform()) if head in "v^" else (edge, places, ax.get_yaxis_transform())
-        )
-        ax.plot(x, y, head, transform=where, color=style.colour, markersize=6, clip_on=False, gid="arrow")
+def _arrowheads(ax: Axes, places: np.ndarray, edge: _Edge, look: Look) -> None:
+    if not len(places):
+        return
+    # Across the edge, a position is a fraction of the axes.
+    across = np.full(len(places), 1.0 if edge in ("top", "right") else 0.0)
+    if edge in ("bottom", "top"):
+        x, y = places, across
+        transform = ax.get_xaxis_transform()
+    else:
+        x, y = across, places
+        transform = ax.get_yaxis_transform()
+    ax.plot(x, y, _ARROWHEADS[edge], transform=transform, color=look.colour, markersize=6, clip_on=False, gid="arrow")
 
 
 def _finite(values: np.ndarray) -> np.ndarray:

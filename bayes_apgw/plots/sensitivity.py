@@ -1,17 +1,25 @@
 """The forest plot of a sensitivity analysis."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from . import style
-from .intervals import Interval, draw_intervals, set_value_axis, useful_limits
+from .intervals import Interval, Limits, draw_intervals, set_value_axis, useful_limits
 
 _HEADINGS = {"prior": "Priors", "structure": "Structure"}
 _MOST_ESTIMATES = 6
+
+
+class _Layout(NamedTuple):
+    """The table with each variant's ``place`` down the axis, the name at each place, and each analysis's heading."""
+
+    table: pd.DataFrame
+    names: list[str]
+    heading_places: dict[str, int]
 
 
 def plot_sensitivity(
@@ -22,75 +30,99 @@ def plot_sensitivity(
     table = table.assign(cell=table.groupby(["analysis", "variant"]).cumcount())
     moves = table["shift"].abs().groupby(table["cell"]).max().fillna(0.0)
     cells = sorted(moves.nlargest(_MOST_ESTIMATES).index)
-    table, names, headings = _arrange(table[table["cell"].isin(cells)])
-    ax = style.axes_or_new(ax, 8.0, 1.5 + len(names) * (0.24 + 0.09 * len(cells)))
+    layout = _arrange(table[table["cell"].isin(cells)])
+    ax = style.axes_or_new(ax, width=8.0, height=1.5 + len(layout.names) * (0.24 + 0.09 * len(cells)))
 
     log = null == 1
-    limits = useful_limits(_interval(table), [] if null is None else [null], log)
+    also = [] if null is None else [null]
+    limits = useful_limits(Interval.from_table(layout.table), also, log)
     set_value_axis(ax, "x", limits, log)
     entries = []
     for k, cell in enumerate(cells):
-        lines, look = table[table["cell"] == cell], style.look(k)
+        lines = layout.table[layout.table["cell"] == cell]
         offset = 0.7 * ((k + 0.5) / len(cells) - 0.5)
-        for ok, part in lines.groupby(lines["ok"].astype(bool)):
-            draw_intervals(ax, part["place"].to_numpy() + offset, _interval(part), limits, look, hollow=not ok)
-        fitted = lines[lines["analysis"] == "fitted"].iloc[0]
-        if limits[0] < fitted["median"] < limits[1]:
-            ax.axvline(fitted["median"], color=look.colour, linestyle=":", linewidth=1, zorder=1, gid="fitted")
-        key = style.line_key(fitted["estimate"], color=look.colour, marker=look.marker)
-        entries += [key] * (fitted["estimate"] != label)
+        key = _draw_estimate(ax, lines, offset, limits, style.look(k))
+        if key.label != label:  # The legend needn't repeat the axis.
+            entries.append(key)
     style.mark_null(ax, null, "x")
-    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.set_ylim(len(layout.names) - 0.4, -0.6)
 
     with style.making_room(ax):
-        ax.set_yticks(range(len(names)), [style.wrapped(name, 36) for name in names])
-        ax.tick_params(axis="y", length=0)
-        for place in headings:
-            ax.get_yticklabels()[place].set_fontweight("bold")
-        share = f"; the {len(cells)} of {len(moves)} that move most" * (len(cells) < len(moves))
-        ax.set_xlabel(f"{style.wrapped(label, 56)}\n(median and 95% credible interval{share})")
-        for place, lines in table.groupby("place"):
-            _beside(ax, place, _remark(lines, unreliable_loo))
-        if "Structure" in names:
-            _beside(ax, names.index("Structure"), "LOO difference (SE)", fontweight="bold")
+        _name_variants(ax, layout)
+        selection = f"; the {len(cells)} of {len(moves)} that move most" if len(cells) < len(moves) else ""
+        ax.set_xlabel(f"{style.wrapped(label, 56)}\n(median and 95% credible interval{selection})")
+        _add_remarks(ax, layout, unreliable_loo)
     entries.append(style.line_key("as fitted", linestyle=":", linewidth=1))
     style.add_legend(ax, entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3 if len(cells) < 3 else 2)
     return ax
 
 
-def _arrange(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[int]]:
-    """The table with each variant's place down the axis, the name at each place, and the headings' places."""
+def _arrange(table: pd.DataFrame) -> _Layout:
     names: list[str] = []
-    headings, parts = [], []
+    heading_places = {}
+    parts = []
     for analysis, lines in table.groupby("analysis", sort=False):
         if analysis in _HEADINGS:
-            headings.append(len(names))
+            heading_places[analysis] = len(names)
             names.append(_HEADINGS[analysis])
         for variant, part in lines.groupby("variant", sort=False):
             parts.append(part.assign(place=len(names)))
             names.append(variant)
-    return pd.concat(parts), names, headings
+    return _Layout(pd.concat(parts), names, heading_places)
 
 
-def _interval(lines: pd.DataFrame) -> Interval:
-    return Interval(*lines[["median", "lower", "upper"]].to_numpy(dtype=float).T)
+def _draw_estimate(ax: Axes, lines: pd.DataFrame, offset: float, limits: Limits, look: style.Look) -> style.Entry:
+    """One estimate under every variant, with a dotted line through its fitted value."""
+    for ok, part in lines.groupby(lines["ok"].astype(bool)):
+        draw_intervals(ax, part["place"].to_numpy() + offset, Interval.from_table(part), limits, look, hollow=not ok)
+    fitted = lines[lines["analysis"] == "fitted"].iloc[0]
+    if limits.low < fitted["median"] < limits.high:
+        ax.axvline(fitted["median"], color=look.colour, linestyle=":", linewidth=1, zorder=1, gid="fitted")
+    return style.line_key(fitted["estimate"], color=look.colour, marker=look.marker)
+
+
+def _name_variants(ax: Axes, layout: _Layout) -> None:
+    ax.set_yticks(range(len(layout.names)), [style.wrapped(name, 36) for name in layout.names])
+    ax.tick_params(axis="y", length=0)
+    for place in layout.heading_places.values():
+        ax.get_yticklabels()[place].set_fontweight("bold")
+
+
+def _add_remarks(ax: Axes, layout: _Layout, unreliable_loo: Collection[str]) -> None:
+    for place, lines in layout.table.groupby("place"):
+        if remark := _remark(lines, unreliable_loo):
+            _write_beside(ax, place, remark)
+    if "structure" in layout.heading_places:
+        _write_beside(ax, layout.heading_places["structure"], "LOO difference (SE)", fontweight="bold")
 
 
 def _remark(lines: pd.DataFrame, unreliable_loo: Collection[str]) -> str:
-    first, medians = lines.iloc[0], lines["median"].to_numpy(dtype=float)
+    """``lines`` are one variant's."""
+    first = lines.iloc[0]
+    medians = lines["median"].to_numpy(dtype=float)
     if not first["ok"] and np.isnan(medians).all():
         return "failed"
     remarks = []
     if first["analysis"] == "structure" and pd.notna(first["elpd_diff"]):
         doubt = ", unreliable" if first["variant"] in unreliable_loo else ""
         remarks.append(f"{first['elpd_diff']:+.1f} ({first['dse']:.1f}){doubt}")
-    remarks += ["did not converge"] * (not first["ok"])
-    remarks += ["median is infinite"] * bool(np.isinf(medians).any())
-    remarks += ["undefined"] * bool(np.isnan(medians).any())
+    if not first["ok"]:
+        remarks.append("did not converge")
+    if np.isinf(medians).any():
+        remarks.append("median is infinite")
+    if np.isnan(medians).any():
+        remarks.append("undefined")
     return "\n".join(remarks)
 
 
-def _beside(ax: Axes, place: float, text: str, **font: Any) -> None:
-    if text:
-        where = ax.get_yaxis_transform()
-        ax.annotate(text, (1, place), (10, 0), where, "offset points", va="center", fontsize="small", **font)
+def _write_beside(ax: Axes, place: float, text: str, fontweight: str | None = None) -> None:
+    ax.annotate(
+        text,
+        xy=(1, place),
+        xycoords=ax.get_yaxis_transform(),
+        xytext=(10, 0),
+        textcoords="offset points",
+        va="center",
+        fontsize="small",
+        fontweight=fontweight,
+    )

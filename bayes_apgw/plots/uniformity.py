@@ -10,6 +10,7 @@ from scipy import stats
 from . import style
 
 _GRID = np.linspace(0, 1, 101)
+_INNER = _GRID[1:-1]
 _SIMULATIONS = 4000
 _MOST_GROUPS = 3
 _MOST_QUANTITIES = 7
@@ -21,19 +22,24 @@ def uniform_band(size: int) -> np.ndarray:
 
     They are binomial limits at one pointwise level, which is found by simulation.
     """
-    inner = _GRID[1:-1]
-    counts = np.random.default_rng(0).multinomial(size, np.diff(_GRID), _SIMULATIONS).cumsum(axis=1)[:, :-1]
+    in_bins = np.random.default_rng(0).multinomial(size, np.diff(_GRID), _SIMULATIONS)
+    counts = in_bins.cumsum(axis=1)[:, :-1]
 
     def limits(log_tail: float) -> np.ndarray:
-        return stats.binom.ppf([[np.exp(log_tail)], [-np.expm1(log_tail)]], size, inner)
+        return stats.binom.ppf([[np.exp(log_tail)], [-np.expm1(log_tail)]], size, _INNER)
 
-    wide, narrow = np.log([0.025 / len(inner), 0.025])
+    # Bisection, between Bonferroni's level and the pointwise one.
+    wide, narrow = np.log([0.025 / len(_INNER), 0.025])
     for _ in range(10):
         middle = (wide + narrow) / 2
         lower, upper = limits(middle)
-        enough = ((counts >= lower) & (counts <= upper)).all(axis=1).mean() >= 0.95
-        wide, narrow = (middle, narrow) if enough else (wide, middle)
-    return np.pad(limits(wide) / size - inner, [(0, 0), (1, 1)])
+        coverage = ((counts >= lower) & (counts <= upper)).all(axis=1).mean()
+        if coverage >= 0.95:
+            wide = middle
+        else:
+            narrow = middle
+    # Every ECDF meets the uniform at 0 and at 1.
+    return np.pad(limits(wide) / size - _INNER, [(0, 0), (1, 1)])
 
 
 def plot_check(
@@ -41,31 +47,37 @@ def plot_check(
 ) -> Axes:
     """``table`` is that of a `Check`, and ``masks`` pick the residuals of each of its groups."""
     ax = style.axes_or_new(ax)
-    worst = table["statistic"].iloc[1:].nlargest(_MOST_GROUPS).index
+    everyone = table.index[0]
+    groups = table.iloc[1:]
+    worst = groups["statistic"].nlargest(_MOST_GROUPS).index
     entries = []
-    for k, name in enumerate([table.index[0], *worst]):
-        members, look = masks[name], style.look(k - 1)._replace(dashes=style.look(k).dashes)
+    for k, name in enumerate([everyone, *worst]):
+        members = masks[name]
+        # All rows together take the palette's last colour, black, and a solid line.
+        look = style.look(k)._replace(colour=style.look(k - 1).colour)
         weights = row_weights[members]
         # Unequal weights carry the information of fewer rows (Kish's effective size).
         band = uniform_band(round(weights.sum() ** 2 / (weights**2).sum()))
         if k == 0:
-            ax.fill_between(_GRID, *band, color=style.GREY, alpha=style.BAND_ALPHA, linewidth=0, gid="band")
+            _fill_band(ax, band)
         else:
             ax.plot(_GRID, band.T, linewidth=0.6, alpha=0.7, gid="limit", **look.line)
-        label = f"{name} (n = {members.sum():,}{', flagged' * bool(table.loc[name, 'flagged'])})"
+        flag = ", flagged" if table.loc[name, "flagged"] else ""
+        label = f"{name} (n = {members.sum():,}{flag})"
         entries.append(_draw_departure(ax, _departure(residuals[members], weights), look, label))
     entries.append(style.band_key("simultaneous 95% band, all rows"))
-    entries += [style.line_key("the same for each group", linewidth=0.6)] * bool(len(worst))
-    if len(worst) < len(table) - 1:
-        style.add_notes(ax, [f"The {len(worst)} groups that fit worst, of {len(table) - 1}"])
+    if len(worst):
+        entries.append(style.line_key("the same for each group", linewidth=0.6))
+    if len(worst) < len(groups):
+        style.add_notes(ax, [f"The {len(worst)} groups that fit worst, of {len(groups)}"])
     return _finish(ax, "leave-one-out probability of an earlier event", entries)
 
 
 def plot_ranks(ranks: pd.DataFrame, ax: Axes | None) -> Axes:
-    ax, band = style.axes_or_new(ax, height=5.0), uniform_band(len(ranks))
-    ax.fill_between(_GRID, *band, color=style.GREY, alpha=style.BAND_ALPHA, linewidth=0, gid="band")
+    ax = style.axes_or_new(ax, height=5.0)
+    _fill_band(ax, uniform_band(len(ranks)))
     curves = np.array([_departure(values, np.ones(len(ranks))) for values in ranks.to_numpy().T])
-    distance = (np.abs(curves[:, 1:-1]) / np.sqrt(_GRID * (1 - _GRID))[1:-1]).max(axis=1)
+    distance = (np.abs(curves[:, 1:-1]) / np.sqrt(_INNER * (1 - _INNER))).max(axis=1)
     named, others = np.split(np.argsort(-distance), [_MOST_QUANTITIES])
     entries = [
         _draw_departure(ax, curves[column], style.look(k), str(ranks.columns[column]))
@@ -79,11 +91,19 @@ def plot_ranks(ranks: pd.DataFrame, ax: Axes | None) -> Axes:
 
 
 def _departure(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return np.append(0.0, np.histogram(values, _GRID, weights=weights)[0].cumsum()) / weights.sum() - _GRID
+    """The weighted ECDF minus uniform, on the grid."""
+    in_bins, _ = np.histogram(values, _GRID, weights=weights)
+    return np.append(0.0, in_bins.cumsum()) / weights.sum() - _GRID
+
+
+def _fill_band(ax: Axes, band: np.ndarray) -> None:
+    lower, upper = band
+    ax.fill_between(_GRID, lower, upper, color=style.GREY, alpha=style.BAND_ALPHA, linewidth=0, gid="band")
 
 
 def _draw_departure(ax: Axes, curve: np.ndarray, look: style.Look, label: str) -> style.Entry:
-    return ax.plot(_GRID, curve, label=style.literal(label), gid="departure", **look.line)[0], label
+    (line,) = ax.plot(_GRID, curve, label=style.literal(label), gid="departure", **look.line)
+    return style.Entry(line, label)
 
 
 def _finish(ax: Axes, name: str, entries: list[style.Entry]) -> Axes:
