@@ -1,33 +1,39 @@
 """Covariate columns as numbers or as factors with known levels."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, DataWarning, listing, warn
+from ..common.inputs import Level
+from ..errors import DataError, DataWarning, Message, listing, warn
 from .outcome import Outcome
 from .table import distinct, is_text, numbers, refuse, refuse_lookalikes
 
 _FEW_LEVELS = 20
 
 
-def levels_of(values: pd.Series) -> list[Any]:
+def levels_of(values: pd.Series) -> list[Level]:
     """The levels that occur: in a categorical's own order, or else sorted. Whole numbers are ints."""
     present = distinct(values)
     if isinstance(values.dtype, pd.CategoricalDtype):
         occurring = set(present)
         present = [level for level in values.cat.categories.tolist() if level in occurring]
     else:
-        present.sort(key=lambda level: (True, str(level)) if not isinstance(level, int | float) else (False, level))
+        present.sort(key=_numbers_then_text)
     if odd := [level for level in present if not isinstance(level, str | int | float)]:
         raise DataError(f"Column {values.name!r} holds {listing(odd, 3)}. Convert it to text or numbers.")
     refuse_lookalikes(values, present)
     return [int(level) if isinstance(level, float) and level.is_integer() else level for level in present]
 
 
-def factor_levels(values: pd.Series, declared: bool) -> list[Any] | None:
+def _numbers_then_text(level: object) -> tuple[int, float | str]:
+    if isinstance(level, int | float):
+        return 0, level
+    return 1, str(level)
+
+
+def factor_levels(values: pd.Series, declared: bool) -> list[Level] | None:
     """The levels if the column is a factor, by its type or ``declared`` so with C(); None if it is numeric."""
     if not (declared or is_text(values) or isinstance(values.dtype, pd.CategoricalDtype)):
         return None
@@ -36,7 +42,9 @@ def factor_levels(values: pd.Series, declared: bool) -> list[Any] | None:
         if not any(isinstance(value, str) for value in present):
             return None
         _refuse_numbers_as_text(values, present)
-    if len(present) > max(_FEW_LEVELS, len(values) / 5) or 5 < len(present) == len(values):
+    too_many = len(present) > max(_FEW_LEVELS, len(values) / 5)
+    one_for_each_row = len(present) == len(values) and len(values) > 5
+    if too_many or one_for_each_row:
         raise DataError(
             f"Column {values.name!r} would be a factor with {len(present):,} levels in {len(values):,} rows "
             f"({listing(present[:3])}, ...). If it is an id, leave it out of the formula; for centres or other "
@@ -45,27 +53,32 @@ def factor_levels(values: pd.Series, declared: bool) -> list[Any] | None:
     return levels_of(values)
 
 
-def _refuse_numbers_as_text(values: pd.Series, present: list[Any]) -> None:
+def _refuse_numbers_as_text(values: pd.Series, present: Sequence[object]) -> None:
     numeric = pd.to_numeric(pd.Series(list(map(str, present))), errors="coerce").notna().to_numpy()
-    if numeric.sum() >= max(2, len(present) / 4):
-        words = [value for value, is_number in zip(present, numeric, strict=True) if not is_number]
-        remedy = f"If it is a factor, write C({values.name}) in the formula."
-        problem = f"holds numbers, but also {listing(words, 4)}"
-        refuse(values, values.isin(words), problem, f"Correct those cells, or empty them. {remedy}")
-        raise DataError(f"Column {values.name!r} holds numbers as text. Convert it with pandas.to_numeric. {remedy}")
+    if numeric.sum() < max(2, len(present) / 4):
+        return
+    words = [value for value, is_number in zip(present, numeric, strict=True) if not is_number]
+    if_factor = f"If it is a factor, write C({values.name}) in the formula."
+    problem = f"holds numbers, but also {listing(words, 4)}"
+    refuse(values, values.isin(words), problem, f"Correct those cells, or empty them. {if_factor}")
+    convert = Message("Convert it with pandas.to_numeric", "Save it as numbers, and don't name it in as_is=")
+    raise DataError(f"Column {values.name!r} holds numbers as text. " + convert + f". {if_factor}")
 
 
-def level_codes(values: pd.Series, levels: Sequence[Any], remedy: str = "") -> np.ndarray:
+def level_codes(values: pd.Series, levels: Sequence[Level], remedy: str = "") -> np.ndarray:
     """Each value's position among the levels."""
     position = {level: k for k, level in enumerate(levels)}
-    codes, present = pd.factorize(values)
-    codes = np.array([position.get(value, -1) for value in present.tolist()])[codes]
-    problem = f"has the unknown level {listing(distinct(values[codes < 0]), 4)}"
-    refuse(values, codes < 0, problem, f"The known levels are {listing(levels, 30)}. {remedy}".strip())
+    which, present = pd.factorize(values)
+    codes = np.array([position.get(value, -1) for value in present.tolist()])[which]
+    unknown = codes < 0
+    advice = f"The known levels are {listing(levels, 30)}."
+    if remedy:
+        advice = advice + " " + remedy
+    refuse(values, unknown, f"has the unknown level {listing(distinct(values[unknown]), 4)}", advice)
     return codes
 
 
-def as_covariate(values: pd.Series, levels: Sequence[Any] | None) -> Any:
+def as_covariate(values: pd.Series, levels: Sequence[Level] | None) -> np.ndarray | pd.Categorical:
     if levels is None:
         return numbers(values)
     return pd.Categorical.from_codes(level_codes(values, levels), categories=pd.Index(levels, dtype=object))

@@ -12,7 +12,8 @@ from formulaic import ModelSpec
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor
 
-from ..errors import DataError, listing
+from ..common.inputs import Level
+from ..errors import DataError, listing, message_of
 from .covariates import as_covariate, factor_levels
 from .formula import ELEMENTWISE, FactorUsage, Usage, parse
 from .table import rows
@@ -21,6 +22,9 @@ INTERCEPT = "Intercept"
 MAX_COEFFICIENTS = 500
 _MAX_CELLS = 500_000_000
 _COLLINEAR = 1e-7
+
+# For each column: its levels, or None if it is numeric.
+type _Levels = dict[str, list[Level] | None]
 
 
 @dataclass(frozen=True)
@@ -37,25 +41,19 @@ class Design:
 
     formula: str
     names: list[str]
-    levels: dict[str, list[Any] | None]
-    transforms: dict[str, Any]
-    categories: dict[str, list[Any]]
+    levels: dict[str, list[Level] | None]
+    transforms: dict[str, dict[str, Any]]
+    categories: dict[str, list[Level]]
 
     @classmethod
     def fit(cls, text: str, frame: pd.DataFrame, weights: np.ndarray) -> tuple[Self, np.ndarray]:
         """The design, and its matrix for these rows."""
         formula, usage = parse(text)
-        levels = {}
-        for name in usage.columns:
-            # Under C() and also on its own, a column of numbers has to stay numeric.
-            declared = name in usage.as_factor and (name not in usage.as_is or frame[name].dtype.kind not in "biuf")
-            levels[name] = factor_levels(frame[name], declared)
-            if levels[name] is not None and len(levels[name] or ()) < 2:
-                raise DataError(f"Column {name!r} is the same in every row. Take it out of the formula {text!r}.")
+        levels = {name: _column_levels(text, usage, name, frame[name]) for name in usage.columns}
         spec = ModelSpec(formula=formula, output="numpy", na_action="ignore")
         _refuse_too_wide(text, usage, levels, len(frame))
         matrix, spec = _materialise(text, spec, frame, levels)
-        categories = {k: list(state["categories"]) for k, (_, state) in spec.encoder_state.items() if state}
+        categories = {factor: list(state["categories"]) for factor, (_, state) in spec.encoder_state.items() if state}
         design = cls(text, list(spec.column_names), levels, dict(spec.transform_state), categories)
         if not 0 < len(design.names) <= MAX_COEFFICIENTS:
             raise DataError(
@@ -72,12 +70,16 @@ class Design:
     def matrix(self, frame: pd.DataFrame) -> np.ndarray:
         if not self.levels:
             return np.ones((len(frame), 1))
+        formula, _ = parse(self.formula)
+        encoders = {
+            factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in self.categories.items()
+        }
         spec = ModelSpec(
-            formula=parse(self.formula)[0],
+            formula=formula,
             output="numpy",
             na_action="ignore",
             transform_state=copy.deepcopy(self.transforms),
-            encoder_state={k: (Factor.Kind.CATEGORICAL, {"categories": v}) for k, v in self.categories.items()},
+            encoder_state=encoders,
         )
         try:
             matrix, used = _materialise(self.formula, spec, frame, self.levels)
@@ -98,9 +100,16 @@ class _UnknownLevel(DataError):
     pass
 
 
-def _materialise(
-    text: str, spec: ModelSpec, frame: pd.DataFrame, levels: dict[str, list[Any] | None]
-) -> tuple[np.ndarray, ModelSpec]:
+def _column_levels(text: str, usage: Usage, name: str, values: pd.Series) -> list[Level] | None:
+    # Under C() and also on its own, a column of numbers has to stay numeric.
+    stays_numeric = name in usage.as_is and values.dtype.kind in "biuf"
+    levels = factor_levels(values, declared=name in usage.as_factor and not stays_numeric)
+    if levels is not None and len(levels) < 2:
+        raise DataError(f"Column {name!r} is the same in every row. Take it out of the formula {text!r}.")
+    return levels
+
+
+def _materialise(text: str, spec: ModelSpec, frame: pd.DataFrame, levels: _Levels) -> tuple[np.ndarray, ModelSpec]:
     covariates = pd.DataFrame(
         {name: as_covariate(frame[name], known) for name, known in levels.items()}, index=range(len(frame))
     )
@@ -112,8 +121,10 @@ def _materialise(
     except DataMismatchWarning:
         raise _UnknownLevel(f"A factor of {text!r} has values outside the levels= that it lists.") from None
     except (FormulaicError, ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
-        outside = " A bs() spline has no values outside the fitted range; cr() extends linearly." * ("bs(" in text)
-        raise DataError(f"The formula {text!r} can't be evaluated: {error}{outside}") from None
+        message = f"The formula {text!r} can't be evaluated: " + message_of(error)
+        if "bs(" in text:
+            message += " A bs() spline has no values outside the fitted range; cr() extends linearly."
+        raise DataError(message) from None
     if not (finite := np.isfinite(matrix)).all():
         column = int(np.argmin(finite.all(axis=0)))
         raise DataError(
@@ -123,7 +134,7 @@ def _materialise(
     return matrix, result.model_spec
 
 
-def _refuse_too_wide(text: str, usage: Usage, levels: dict[str, list[Any] | None], count: int) -> None:
+def _refuse_too_wide(text: str, usage: Usage, levels: _Levels, count: int) -> None:
     """Before the matrix is built, from the factors' levels and the sizes of the splines."""
 
     def columns(factor: FactorUsage) -> int:
@@ -138,8 +149,12 @@ def _refuse_too_wide(text: str, usage: Usage, levels: dict[str, list[Any] | None
 
 
 def _refuse_redundant(design: Design, matrix: np.ndarray, weights: np.ndarray) -> None:
-    first = int(design.has_intercept)
-    names, values = design.names[first:], matrix[weights > 0, first:]
+    """Refuse columns, other than the intercept, whose effects the rows with weight can't tell."""
+    names = design.names
+    values = matrix[weights > 0]
+    if design.has_intercept:
+        names = names[1:]
+        values = values[:, 1:]
     if not names:
         return
     if design.has_intercept:
@@ -155,13 +170,20 @@ def _refuse_redundant(design: Design, matrix: np.ndarray, weights: np.ndarray) -
     size = np.abs(values).max(axis=0)
     if size.max() > 1e100 or size.min() < 1e-100:
         raise DataError(f"A term of the formula {design.formula!r} is too large or too small to work with. Rescale it.")
+    _refuse_collinear(design.formula, names, values)
+
+
+def _refuse_collinear(text: str, names: list[str], values: np.ndarray) -> None:
+    # The diagonal holds the part of each column that the earlier ones don't explain.
     triangle = np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r")
     for k, name in enumerate(names):
         if k >= len(triangle) or abs(triangle[k, k]) < _COLLINEAR:
             shares = np.linalg.lstsq(triangle[:k, :k], triangle[:k, k], rcond=None)[0]
             partners = [other for other, share in zip(names, shares, strict=False) if abs(share) > 1e-5]
-            spline = ' Beside an intercept, cr() needs constraints="center".' * name.startswith(("cr(", "cc("))
-            raise DataError(
-                f"{name!r} in the formula {design.formula!r} is collinear with {listing(partners)}, so their effects "
-                f"can't be told apart. Take one out.{spline}"
+            message = (
+                f"{name!r} in the formula {text!r} is collinear with {listing(partners)}, so their effects "
+                "can't be told apart. Take one out."
             )
+            if name.startswith(("cr(", "cc(")):
+                message += ' Beside an intercept, cr() needs constraints="center".'
+            raise DataError(message)

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing, unknown_name
+from ..errors import DataError, listing, message_of, unknown_name
 from .table import distinct, is_missing, numbers, refuse
 
 _YEAR = 365.25
@@ -29,9 +29,15 @@ def days_per(unit: str) -> float:
     return DAYS_PER[unit]
 
 
+def _first_present(values: pd.Series) -> object:
+    return next(iter(values.dropna()), None)
+
+
 def holds_dates(values: pd.Series) -> bool:
-    first = next(iter(values.dropna()), None)
-    return isinstance(first, dt.date) or (isinstance(first, str) and bool(_ANY_DATE.fullmatch(first.strip())))
+    first = _first_present(values)
+    if isinstance(first, str):
+        return _ANY_DATE.fullmatch(first.strip()) is not None
+    return isinstance(first, dt.date)
 
 
 def read_dates(values: pd.Series, date_format: str | None = None) -> pd.Series:
@@ -45,7 +51,7 @@ def read_dates(values: pd.Series, date_format: str | None = None) -> pd.Series:
     try:
         dates = pd.to_datetime(text, format=date_format or "ISO8601", errors="coerce", utc=True)
     except ValueError as error:
-        raise DataError(f"date_format={date_format!r} is not a valid format: {error}.") from None
+        raise DataError(f"date_format={date_format!r} is not a valid format: " + message_of(error) + ".") from None
     unread = present & dates.isna().to_numpy()
     if date_format is None:
         unread |= present & ~text.str.fullmatch(_ISO_DATE.pattern, na=False).to_numpy(dtype=bool)
@@ -71,7 +77,7 @@ def read_durations(
             f"Column {name!r} holds dates. Name the column of the date at which time starts with origin=, "
             'and the unit to count in, as in time_unit="years".'
         )
-    elif isinstance(next(iter(values.dropna()), None), dt.timedelta):
+    elif isinstance(_first_present(values), dt.timedelta):
         if values.dtype.kind != "m":
             valid = values.map(lambda value: isinstance(value, dt.timedelta)).to_numpy(dtype=bool)
             refuse(values, ~valid & ~is_missing(values), "is not a duration", "Correct those cells.")

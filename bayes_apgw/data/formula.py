@@ -5,11 +5,11 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.types import ASTNode, Term, Token
 
 from ..errors import DataError, listing
 
@@ -58,7 +58,10 @@ class Usage:
 
     def add(self, name: str, factor: bool = False) -> None:
         self.columns[name] = None
-        (self.as_factor if factor else self.as_is).add(name)
+        if factor:
+            self.as_factor.add(name)
+        else:
+            self.as_is.add(name)
 
 
 def quote_columns(text: str, columns: Iterable[object]) -> str:
@@ -68,7 +71,9 @@ def quote_columns(text: str, columns: Iterable[object]) -> str:
         return text
     names = "|".join(map(re.escape, sorted(awkward, key=len, reverse=True)))
     pattern = re.compile(rf"(?<![\w.])({names})(?![\w.(])", re.IGNORECASE)
-    return "".join(part if k % 2 else pattern.sub(r"`\1`", part) for k, part in enumerate(_QUOTED.split(text)))
+    parts = _QUOTED.split(text)  # Unquoted and quoted text alternate.
+    parts[::2] = [pattern.sub(r"`\1`", unquoted) for unquoted in parts[::2]]
+    return "".join(parts)
 
 
 def parse(text: str) -> tuple[SimpleFormula, Usage]:
@@ -91,38 +96,70 @@ def parse(text: str) -> tuple[SimpleFormula, Usage]:
         )
     usage = Usage()
     for term in formula:
-        usage.terms.append([])
-        for factor in term.factors:
-            usage.terms[-1].append(FactorUsage(factor.expr))
-            if factor.eval_method.value == "lookup":
-                usage.add(factor.expr)
-            elif factor.eval_method.value == "python":
-                _Expression(factor.expr, usage).check()
+        usage.terms.append(_check_term(term, usage))
     return formula, usage
 
 
-def _term_bound(node: Any) -> float:
+def _check_term(term: Term, usage: Usage) -> list[FactorUsage]:
+    """Check each factor of a term, and add the columns that it reads to ``usage``."""
+    factors = []
+    for factor in term.factors:
+        factor_usage = FactorUsage(factor.expr)
+        if factor.eval_method.value == "lookup":
+            usage.add(factor.expr)
+        elif factor.eval_method.value == "python":
+            _Expression(factor.expr, usage, factor_usage).check()
+        factors.append(factor_usage)
+    return factors
+
+
+def _term_bound(node: ASTNode | Token) -> float:
     """At least the number of terms that the node expands to, found without expanding it."""
     total = 0.0
-    while hasattr(node, "operator") and node.operator.symbol in ("+", "-") and len(node.args) == 2:
+    # A loop, since a long sum is nested too deeply for recursion.
+    while isinstance(node, ASTNode) and node.operator.symbol in ("+", "-") and len(node.args) == 2:
         node, right = node.args
         total += _term_bound(right)
-    if not hasattr(node, "operator"):
+    if not isinstance(node, ASTNode):
         return total + 1
     sizes = [_term_bound(argument) for argument in node.args]
     if node.operator.symbol in ("**", "^"):
-        power = str(node.args[1])
-        within = power.isdigit() and int(power) <= 6 and sizes[0] ** int(power) <= 100 * MAX_TERMS
-        return total + (sum(math.comb(int(sizes[0]), k + 1) for k in range(int(power))) if within else math.inf)
-    return total + (math.prod(sizes) if node.operator.symbol == ":" else math.prod(s + 1 for s in sizes) - 1)
+        return total + _power_bound(sizes[0], exponent=str(node.args[1]))
+    if node.operator.symbol == ":":
+        return total + math.prod(sizes)
+    crossed = math.prod(size + 1 for size in sizes) - 1
+    return total + crossed
+
+
+def _power_bound(size: float, exponent: str) -> float:
+    """The number of interactions among ``size`` terms up to that order; inf if they are too costly to expand."""
+    if not exponent.isdigit():
+        return math.inf
+    order = int(exponent)
+    if order > 6 or size**order > 100 * MAX_TERMS:
+        return math.inf
+    return sum(math.comb(int(size), k) for k in range(1, order + 1))
+
+
+def _is_text(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, str | bytes)
+
+
+def _may_be_number(node: ast.expr) -> bool:
+    if isinstance(node, ast.Constant):
+        return isinstance(node.value, int | float)
+    return not isinstance(node, ast.List | ast.Tuple)
 
 
 class _Expression:
     """One factor written in Python syntax."""
 
-    def __init__(self, text: str, usage: Usage) -> None:
-        self.text, self.usage, self.quoted = text, usage, dict[str, str]()
-        self.factor = usage.terms[-1][-1]
+    def __init__(self, text: str, usage: Usage, factor: FactorUsage) -> None:
+        self.text = text
+        self.usage = usage
+        self.factor = factor
+        # The names in backticks, by the identifiers that stand in for them.
+        self.quoted: dict[str, str] = {}
 
     def refusal(self, reason: str) -> DataError:
         return DataError(
@@ -134,11 +171,14 @@ class _Expression:
     def check(self) -> None:
         parts = _QUOTED.split(self.text)
         for k in range(1, len(parts), 2):
+            inside = parts[k][1:-1]
             # Nested quotes could be split differently here and in formulaic.
-            if set(parts[k][1:-1]) & set("`'\"\\"):
+            if set(inside) & set("`'\"\\"):
                 raise self.refusal("it has a quote or a backslash inside quotes")
-            if parts[k][0] == "`":
-                self.quoted[f"{_PLACEHOLDER}{k}"], parts[k] = parts[k][1:-1], f" {_PLACEHOLDER}{k} "
+            if parts[k].startswith("`"):
+                identifier = f"{_PLACEHOLDER}{k}"
+                self.quoted[identifier] = inside
+                parts[k] = f" {identifier} "
         try:
             self.visit(ast.parse("".join(parts).strip(), mode="eval").body)
         except (SyntaxError, RecursionError):
@@ -155,11 +195,11 @@ class _Expression:
             case ast.UnaryOp(operand=operand):
                 return self.visit(operand)
             case ast.List(elts=items) | ast.Tuple(elts=items):
-                if any([self.visit(item) for item in items]):  # noqa: C419 (every item must be visited)
+                if self.visit_all(items):
                     raise self.refusal("a list may hold only constants")
                 return False
             case ast.Compare(left=left, comparators=[right]):
-                return self.visit(left) | self.visit(right)
+                return self.visit_all([left, right])
             case ast.BinOp(left=left, op=operator, right=right) if isinstance(operator, _OPERATORS):
                 return self.visit_arithmetic(left, operator, right)
             case ast.Attribute() if ast.unparse(node) in _CONTRASTS:
@@ -168,13 +208,16 @@ class _Expression:
                 return self.visit_call(node)
         raise self.refusal(f"it uses {ast.unparse(node.func if isinstance(node, ast.Call) else node)}")
 
+    def visit_all(self, nodes: Iterable[ast.expr]) -> bool:
+        """Check every node, and tell whether any value comes from a column."""
+        from_column = [self.visit(node) for node in nodes]
+        return any(from_column)
+
     def visit_arithmetic(self, left: ast.expr, operator: ast.operator, right: ast.expr) -> bool:
         # Text or lists times a number, and towers of powers, could exhaust memory.
-        for side in (left, right):
-            value = side.value if isinstance(side, ast.Constant) else 0
-            if isinstance(side, ast.List | ast.Tuple) or not isinstance(value, int | float):
-                raise self.refusal("arithmetic is for numbers")
-        from_column = self.visit(left) | self.visit(right)
+        if not (_may_be_number(left) and _may_be_number(right)):
+            raise self.refusal("arithmetic is for numbers")
+        from_column = self.visit_all([left, right])
         nested = any(isinstance(side, ast.Call) for side in (left, right))
         if not from_column and (isinstance(operator, ast.Pow) or nested):
             raise self.refusal("write a constant as a plain number")
@@ -186,20 +229,21 @@ class _Expression:
         if any(keyword.arg is None or keyword.arg.startswith("_") for keyword in node.keywords):
             raise self.refusal("it has a hidden argument")
         if name.removeprefix("np.") in ELEMENTWISE | {"I"}:
-            if node.keywords or any(
-                isinstance(a, ast.Constant) and isinstance(a.value, str | bytes) for a in arguments
-            ):
+            if node.keywords or any(map(_is_text, arguments)):
                 raise self.refusal(f"{name} takes only numbers")
         elif name in _BASES:
-            sizes = [*node.args[1:], *(k.value for k in node.keywords if k.arg in ("df", "degree"))]
-            for size in sizes:
-                if not (
-                    isinstance(size, ast.Constant) and isinstance(size.value, int) and size.value <= _MAX_BASIS_SIZE
-                ):
-                    raise self.refusal(f"df and degree must be whole numbers up to {_MAX_BASIS_SIZE}")
-                self.factor.basis_size = max(self.factor.basis_size, size.value)
+            self.check_basis_size(node)
         elif name == "C" and node.args and isinstance(first := node.args[0], ast.Name):
             self.factor.column = self.quoted.get(first.id, first.id)
             self.usage.add(self.factor.column, factor=True)
-            return any([True, *map(self.visit, arguments[1:])])
-        return any([self.visit(argument) for argument in arguments])  # noqa: C419
+            self.visit_all(arguments[1:])
+            return True
+        return self.visit_all(arguments)
+
+    def check_basis_size(self, node: ast.Call) -> None:
+        named = [keyword.value for keyword in node.keywords if keyword.arg in ("df", "degree")]
+        for argument in [*node.args[1:], *named]:
+            size = argument.value if isinstance(argument, ast.Constant) else None
+            if not isinstance(size, int) or size > _MAX_BASIS_SIZE:
+                raise self.refusal(f"df and degree must be whole numbers up to {_MAX_BASIS_SIZE}")
+            self.factor.basis_size = max(self.factor.basis_size, size)

@@ -1,12 +1,13 @@
 """What was observed of each row's lifetime, checked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from numbers import Real
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from ..common.inputs import Level, is_number
 from ..errors import DataError, listing
 from .durations import days_per, read_durations
 from .events import read_events
@@ -51,9 +52,14 @@ class Outcome:
 
     def median_event_time(self) -> float:
         """Or the median of all times, in a simulated study that happens to have no event."""
-        counted = (self.weights > 0) & (self.event | ~self.event.any())
-        times, weights = self.midpoint[counted], self.weights[counted]
-        lower, upper = (s * np.quantile(s * times, 0.5, weights=weights, method="inverted_cdf") for s in (1, -1))
+        counted = self.weights > 0
+        if self.event.any():
+            counted &= self.event
+        times = self.midpoint[counted]
+        weights = self.weights[counted]
+        # The median from below and from above; they differ where the weight splits exactly in half.
+        lower = np.quantile(times, 0.5, weights=weights, method="inverted_cdf")
+        upper = -np.quantile(-times, 0.5, weights=weights, method="inverted_cdf")
         return float(lower + upper) / 2
 
 
@@ -68,7 +74,7 @@ class OutcomeColumns:
     weights: str | None = None
     subject: str | None = None
     origin: str | None = None
-    event_value: Any = None
+    event_value: Level | Sequence[Level] | None = None
     time_unit: str | None = None
     date_format: str | None = None
     left_censor_zeros: float | None = None
@@ -85,9 +91,7 @@ class OutcomeColumns:
         if self.time_unit is not None:
             days_per(self.time_unit)
         bound = self.left_censor_zeros
-        if bound is not None and (
-            isinstance(bound, bool) or not (isinstance(bound, Real) and 0 < float(bound) < np.inf)
-        ):
+        if bound is not None and not (is_number(bound) and 0 < bound < np.inf):
             raise DataError("left_censor_zeros= must be a positive time, by which events recorded at 0 had happened.")
 
     @property
@@ -98,87 +102,76 @@ class OutcomeColumns:
 
     @property
     def names(self) -> list[str]:
-        return self.required + ([] if self.time_upper is None else [self.time_upper])
+        if self.time_upper is None:
+            return self.required
+        return [*self.required, self.time_upper]
 
 
 def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome, list[str]]:
     """The outcome of complete rows, and notes on how it was read."""
+    notes = []
+    time = _read_times(frame, columns.time, columns)
 
-    def durations(name: str, may_be_infinite: bool = False) -> np.ndarray:
-        origin = None if columns.origin is None else frame[columns.origin]
-        values = read_durations(frame[name], origin, columns.time_unit, columns.date_format)
-        problem = "is negative" if origin is None else f"is earlier than {columns.origin!r}"
-        refuse(frame[name], values < 0, problem, "Time is counted from 0: correct or remove those rows.")
-        if not may_be_infinite:
-            remedy = "Give the last time at which the row was seen, and mark it as censored."
-            refuse(frame[name], ~np.isfinite(values), "is not finite", remedy)
-        return values
-
-    notes, flags = [], None
-    time = durations(columns.time)
+    flags = None
     if columns.event is not None:
         flags, note = read_events(frame[columns.event], columns.event_value)
-        notes += [note] if note else []
-    if columns.time_upper is None:
-        upper = time if flags is None else np.where(flags, time, np.inf)
-    else:
-        upper = _upper_bounds(frame, columns, time, durations(columns.time_upper, may_be_infinite=True), flags)
+        if note:
+            notes.append(note)
+    upper = _upper_bounds(frame, columns, time, flags)
 
-    if (at_zero := upper == 0).any() and columns.left_censor_zeros is not None:
-        upper = np.where(at_zero, columns.left_censor_zeros, upper)
-        notes.append(f"events at time 0 read as happening by {columns.left_censor_zeros:g}: {at_zero.sum():,}")
-    refuse(
-        frame[columns.time],
-        upper == 0,
-        "has an event at time 0, where the model has no density,",
-        "To treat such events as left-censored, give the time by which they had happened, such as the "
-        f"shortest positive time: left_censor_zeros={np.min(time[time > 0]) if time.any() else 1:g}.",
-    )
+    at_zero = upper == 0
+    if at_zero.any():
+        if columns.left_censor_zeros is None:
+            _refuse_events_at_zero(frame[columns.time], at_zero, time)
+        else:
+            upper = np.where(at_zero, columns.left_censor_zeros, upper)
+            notes.append(f"events at time 0 read as happening by {columns.left_censor_zeros:g}: {at_zero.sum():,}")
 
     entry = np.zeros(len(time))
     if columns.entry is not None:
-        entry = durations(columns.entry)
+        entry = _read_times(frame, columns.entry, columns)
         # A left-censored row is known to have been event-free at entry.
-        time = np.where((time == 0) & (upper > entry) & (upper < np.inf), entry, time)
+        left_censored = (time == 0) & (upper > entry) & (upper < np.inf)
+        time = np.where(left_censored, entry, time)
         remedy = "Both are counted from the same origin; a row can't leave before it enters."
         refuse(frame[columns.entry], entry > time, f"is later than {columns.time!r}", remedy)
 
-    weights = np.ones(len(time))
-    if columns.weights is not None:
-        weights = numbers(frame[columns.weights])
-        refuse(
-            frame[columns.weights],
-            weights < 0,
-            "is negative",
-            "A weight is the number of times that a row counts.",
-        )
-
-    outcome = Outcome(entry, time, upper, weights)
-    if not np.any(outcome.event & (weights > 0)):
-        raise DataError(
-            f"No row has an event in column {columns.event or columns.time_upper or columns.time!r}, so the data "
-            "say nothing of when events happen. Check the coding; event_value= names the value that means an event."
-        )
+    outcome = Outcome(entry, time, upper, _read_weights(frame, columns.weights))
+    _require_an_event(outcome, columns)
     if columns.subject is not None:
         _check_subjects(frame[columns.subject], outcome)
     return outcome, notes
 
 
+def _read_times(frame: pd.DataFrame, name: str, columns: OutcomeColumns, may_be_infinite: bool = False) -> np.ndarray:
+    origin = None if columns.origin is None else frame[columns.origin]
+    values = read_durations(frame[name], origin, columns.time_unit, columns.date_format)
+    problem = "is negative" if origin is None else f"is earlier than {columns.origin!r}"
+    refuse(frame[name], values < 0, problem, "Time is counted from 0: correct or remove those rows.")
+    if not may_be_infinite:
+        remedy = "Give the last time at which the row was seen, and mark it as censored."
+        refuse(frame[name], ~np.isfinite(values), "is not finite", remedy)
+    return values
+
+
+def _read_weights(frame: pd.DataFrame, name: str | None) -> np.ndarray:
+    if name is None:
+        return np.ones(len(frame))
+    weights = numbers(frame[name])
+    refuse(frame[name], weights < 0, "is negative", "A weight is the number of times that a row counts.")
+    return weights
+
+
 def _upper_bounds(
-    frame: pd.DataFrame,
-    columns: OutcomeColumns,
-    time: np.ndarray,
-    upper: np.ndarray,
-    flags: np.ndarray | None,
+    frame: pd.DataFrame, columns: OutcomeColumns, time: np.ndarray, flags: np.ndarray | None
 ) -> np.ndarray:
+    """The time by which each row's event had happened; inf if it is right-censored."""
+    if columns.time_upper is None:
+        return time if flags is None else np.where(flags, time, np.inf)
     column = frame[columns.time_upper]
+    upper = _read_times(frame, columns.time_upper, columns, may_be_infinite=True)
     upper = np.where(np.isnan(upper), np.inf, upper)
-    refuse(
-        column,
-        upper < time,
-        f"is below {columns.time!r}",
-        "The event lies in (time, time_upper]: swap the two?",
-    )
+    refuse(column, upper < time, f"is below {columns.time!r}", "The event lies in (time, time_upper]: swap the two?")
     if flags is None:
         return upper
     remedy = "With time_upper=, event= isn't needed: an empty upper bound marks a row as right-censored."
@@ -188,23 +181,43 @@ def _upper_bounds(
     return np.where(flags, upper, np.inf)
 
 
+def _refuse_events_at_zero(column: pd.Series, at_zero: np.ndarray, time: np.ndarray) -> None:
+    shortest = np.min(time[time > 0]) if time.any() else 1
+    refuse(
+        column,
+        at_zero,
+        "has an event at time 0, where the model has no density,",
+        "To treat such events as left-censored, give the time by which they had happened, such as the "
+        f"shortest positive time: left_censor_zeros={shortest:g}.",
+    )
+
+
+def _require_an_event(outcome: Outcome, columns: OutcomeColumns) -> None:
+    if not np.any(outcome.event & (outcome.weights > 0)):
+        raise DataError(
+            f"No row has an event in column {columns.event or columns.time_upper or columns.time!r}, so the data "
+            "say nothing of when events happen. Check the coding; event_value= names the value that means an event."
+        )
+
+
 def _check_subjects(subjects: pd.Series, outcome: Outcome) -> None:
-    codes = pd.factorize(subjects)[0]
+    """Compare each of a subject's rows with the next in time."""
+    codes, _ = pd.factorize(subjects)
     order = np.lexsort((outcome.event, outcome.time, outcome.entry, codes))
     earlier, later = order[:-1], order[1:]
-    same = codes[earlier] == codes[later]
-    for wrong, problem, remedy in [
-        (
-            outcome.entry[later] < outcome.last_seen[earlier],
-            "has overlapping periods",
-            "Each row of a subject must start, in entry=, no earlier than the one before it ends.",
-        ),
-        (
-            outcome.event[earlier],
-            "goes on after an event",
-            "The model is for one event per subject: keep the first.",
-        ),
-    ]:
+    same_subject = codes[earlier] == codes[later]
+
+    def refuse_pairs(wrong: np.ndarray, problem: str, remedy: str) -> None:
         mask = np.zeros(len(codes), dtype=bool)
-        mask[earlier[same & wrong]] = mask[later[same & wrong]] = True
+        mask[earlier[same_subject & wrong]] = True
+        mask[later[same_subject & wrong]] = True
         refuse(subjects, mask, f"{problem} for {listing(distinct(subjects[mask]), 4)},", remedy)
+
+    refuse_pairs(
+        outcome.entry[later] < outcome.last_seen[earlier],
+        "has overlapping periods",
+        "Each row of a subject must start, in entry=, no earlier than the one before it ends.",
+    )
+    refuse_pairs(
+        outcome.event[earlier], "goes on after an event", "The model is for one event per subject: keep the first."
+    )

@@ -7,21 +7,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..errors import DataError, DataWarning, listing, unknown_name, warn
+from ..common.inputs import TableLike
+from ..errors import DataError, DataWarning, listing, message_of, unknown_name, warn
 
 MAX_ROWS = 20_000_000
 
 
-def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
+def as_frame(data: TableLike, argument: str = "data") -> pd.DataFrame:
     """A pandas frame from a pandas or Polars frame, a row, or a mapping of columns."""
     if isinstance(data, pd.Series):
         data = data.to_frame().T.infer_objects()
     elif isinstance(data, Mapping):
+        is_one_row = all(map(np.isscalar, data.values()))
         try:
-            data = pd.DataFrame(data, index=[0] if all(map(np.isscalar, data.values())) else None)
+            data = pd.DataFrame(data, index=[0] if is_one_row else None)
         except ValueError as error:
-            raise DataError(f"{argument} can't be made into a table: {error}.") from None
+            raise DataError(f"{argument} can't be made into a table: " + message_of(error) + ".") from None
     elif hasattr(data, "to_pandas"):
         data = data.to_pandas()
     if not isinstance(data, pd.DataFrame):
@@ -52,7 +55,9 @@ def require_name(name: object) -> None:
 def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
     """The column of that name or, failing that, the one that differs only in case or spaces."""
     require_name(name)
-    matches = [c for c in frame.columns if c == name] or [c for c in frame.columns if folded(c) == folded(name)]
+    matches = [column for column in frame.columns if column == name]
+    if not matches:
+        matches = [column for column in frame.columns if folded(column) == folded(name)]
     if len(matches) > 1:
         raise DataError(f"Several columns answer to {name!r}: {listing(matches)}. Rename all but one.")
     return matches[0] if matches else None
@@ -60,14 +65,26 @@ def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
 
 def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """Those columns, under the names as the model spells them."""
-    found: dict[str, Hashable] = {}
+    spellings: dict[Hashable, str] = {}
     for name in names:
         if (column := find_column(frame, name)) is None:
             raise unknown_name("column", name, frame.columns)
-        if other := [spelling for spelling, taken in found.items() if taken == column and spelling != name]:
-            raise DataError(f"Column {column!r} is named both {other[0]!r} and {name!r}. Spell it one way throughout.")
-        found[name] = column
-    return frame[list(found.values())].set_axis(list(found), axis=1)
+        _record_spelling(spellings, column, name)
+    return frame[list(spellings)].set_axis(list(spellings.values()), axis=1)
+
+
+def require_one_spelling(frame: pd.DataFrame, names: Iterable[str]) -> None:
+    """Refuse two names that answer to one column. Names that the frame lacks are ignored."""
+    spellings: dict[Hashable, str] = {}
+    for name in names:
+        if (column := find_column(frame, name)) is not None:
+            _record_spelling(spellings, column, name)
+
+
+def _record_spelling(spellings: dict[Hashable, str], column: Hashable, name: str) -> None:
+    first = spellings.setdefault(column, name)
+    if first != name:
+        raise DataError(f"Column {column!r} is named both {first!r} and {name!r}. Spell it one way throughout.")
 
 
 def model_spelling(name: str, variables: Iterable[str]) -> str:
@@ -78,17 +95,18 @@ def model_spelling(name: str, variables: Iterable[str]) -> str:
     return str(column)
 
 
-def rows(values: pd.Series | pd.DataFrame, mask: Any) -> str:
+def rows(values: pd.Series | pd.DataFrame, mask: ArrayLike) -> str:
     """The rows of a mask, by their index labels."""
     labels = values.index[np.asarray(mask)]
     more = f" and {len(labels) - 8:,} more" if len(labels) > 8 else ""
-    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels[:8])}{more}"
+    noun = "row" if len(labels) == 1 else "rows"
+    return f"{noun} {listing(labels[:8])}{more}"
 
 
-def refuse(values: pd.Series, mask: Any, problem: str, remedy: str) -> None:
+def refuse(values: pd.Series, mask: ArrayLike, problem: str, remedy: str) -> None:
     """Raise if any row is in the mask."""
     if np.any(mask):
-        raise DataError(f"Column {values.name!r} {problem} in {rows(values, mask)}. {remedy}")
+        raise DataError(f"Column {values.name!r} {problem} in {rows(values, mask)}. " + remedy)
 
 
 def is_text(values: pd.Series) -> bool:
@@ -113,12 +131,13 @@ def distinct(values: pd.Series) -> list[Any]:
 
 def complete_rows(frame: pd.DataFrame, names: Iterable[str], missing: str, remedy: str) -> pd.DataFrame:
     """The frame, once missing values in the named columns have been refused or openly dropped."""
-    gaps = {name: mask for name in names if (mask := is_missing(frame[name])).any()}
+    masks = {name: is_missing(frame[name]) for name in names}
+    gaps = {name: mask for name, mask in masks.items() if mask.any()}
     if not gaps:
         return frame
     if missing == "raise":
         places = "; ".join(f"column {name!r} in {rows(frame, mask)}" for name, mask in gaps.items())
-        raise DataError(f"Values are missing: {places}. {remedy}")
+        raise DataError(f"Values are missing: {places}. " + remedy)
     incomplete = np.logical_or.reduce(list(gaps.values()))
     counts = ", ".join(f"{mask.sum():,} in {name!r}" for name, mask in gaps.items())
     if incomplete.all():
@@ -147,6 +166,7 @@ def numbers(values: pd.Series, finite: bool = True) -> np.ndarray:
 def refuse_lookalikes(values: pd.Series, levels: Iterable[object]) -> None:
     seen: dict[str, object] = {}
     for level in levels:
-        if (first := seen.setdefault(folded(level), level)) is not level:
+        first = seen.setdefault(folded(level), level)
+        if first is not level:
             problem = f"has both {first!r} and {level!r}, which differ only in case, spaces or type; the second is"
             refuse(values, values.isin([level]), problem, "Spell each level one way.")

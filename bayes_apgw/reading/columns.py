@@ -33,31 +33,57 @@ class Marks:
 
 
 class Column:
-    """A column's distinct values, sorted into numbers, missing values and words."""
+    """A column's distinct values, sorted into numbers, missing values and words.
+
+    Attributes
+    ----------
+    values, codes
+        The distinct values, and each row's position among them. The masks below are over ``values``.
+    kept
+        Whether the user asked for the column as it is.
+    declared, written
+        Masks: empty or in ``na_values``, and any other text.
+    readings, fit
+        By decimal mark: what each value would be, and a mask of those that would be numbers.
+    number, word
+        Masks: a number under either mark, and neither a number nor missing.
+    numeric
+        Whether the column is to be read as numbers.
+    """
 
     def __init__(self, name: str, position: int, body: Grid, options: Options) -> None:
-        self.name, self.body, self.options = name, body, options
-        self.codes, distinct = pd.factorize(body.cells[:, position])
+        self.name = name
+        self.body = body
+        self.options = options
         self.kept = options.keeps(name)
+        self.codes, distinct = pd.factorize(body.cells[:, position])
         # Only a worksheet has cells that are numbers or dates already.
         is_text = np.fromiter(map(isinstance, distinct, repeat(str)), bool, len(distinct))
         self.values = distinct.copy()
         self.values[is_text] = list(map(trim, distinct[is_text]))
-        self.declared = np.zeros(len(distinct), dtype=bool)
-        for value in ("", *(() if self.kept else options.na_values)):
-            self.declared |= self.values == value
+        self.declared = self._declared_missing()
         self.written = is_text & ~self.declared
-        # What each value would be under either decimal mark: NaN where it is no number.
-        self.readings = {mark: np.full(len(distinct), np.nan) for mark in OTHER_MARK}
-        for mark, numbers in notation.readings(self.values[self.written].tolist()).items():
-            self.readings[mark][self.written] = numbers
-            self.readings[mark][~is_text] = [
-                value if isinstance(value, int | float) else np.nan for value in distinct[~is_text]
-            ]
+        self.readings = self._readings(is_text)
         self.fit = {mark: ~np.isnan(numbers) for mark, numbers in self.readings.items()}
         self.number = self.fit["."] | self.fit[","]
         self.word = ~self.number & ~self._spelled(notation.MISSING_AMONG_NUMBERS) & ~self.declared
         self.numeric = not self.kept and self.number[self.codes].sum() > self.word[self.codes].sum()
+
+    def _declared_missing(self) -> np.ndarray:
+        declared = self.values == ""
+        if not self.kept:
+            for value in self.options.na_values:
+                declared |= self.values == value
+        return declared
+
+    def _readings(self, is_text: np.ndarray) -> dict[str, np.ndarray]:
+        typed = np.full(len(self.values), np.nan)
+        typed[~is_text] = [value if isinstance(value, int | float) else np.nan for value in self.values[~is_text]]
+        readings = {}
+        for mark, numbers in notation.readings(self.values[self.written].tolist()).items():
+            readings[mark] = typed.copy()
+            readings[mark][self.written] = numbers
+        return readings
 
     def _spelled(self, spellings: frozenset[str]) -> np.ndarray:
         found = self.written & ~self.number
@@ -89,10 +115,22 @@ class Column:
         self._refuse_errors()
         if self.numeric:
             return self._numbers(self._decimal(marks))
-        typed = self.values[self.word]
-        for kind, unit in ((datetime, "datetime64[us]"), (timedelta, "timedelta64[us]")):
-            if len(typed) and not self.number.any() and all(isinstance(value, kind) for value in typed):
-                return pd.Series(pd.Series(self.values).where(self.word).astype(unit).to_numpy()[self.codes])
+        if self._holds_only(datetime):
+            return self._times("datetime64[us]")
+        if self._holds_only(timedelta):
+            return self._times("timedelta64[us]")
+        return self._levels()
+
+    def _holds_only(self, kind: type) -> bool:
+        words = self.values[self.word]
+        return len(words) > 0 and not self.number.any() and all(isinstance(value, kind) for value in words)
+
+    def _times(self, dtype: str) -> pd.Series:
+        times = pd.Series(self.values).where(self.word).astype(dtype)
+        return pd.Series(times.to_numpy()[self.codes])
+
+    def _levels(self) -> pd.Series:
+        """Text, with one spelling for each level."""
         doubtful = self._spelled(notation.USUALLY_MISSING)
         missing = self.declared | doubtful | self._spelled(notation.ALWAYS_MISSING)
         if missing.all():
@@ -129,8 +167,9 @@ class Column:
 
     def _decimal(self, marks: Marks) -> str:
         """The column's decimal mark, where the file leaves no doubt of it."""
-        own, given = self.decimals(), self.options.decimal
-        or_text = f"or keep the column as text with {self.options.keeping(self.name)}."
+        own = self.decimals()
+        given = self.options.decimal
+        or_text = self._or_as_text()
         if len(own) == 2:
             raise DataError(
                 f"Column {self.name!r} mixes decimal marks: {self._first(self._only('.'))} and "
@@ -148,26 +187,39 @@ class Column:
                 f"Column {self.name!r} holds {self._first(self._only(','))}, maybe a list of codes. "
                 f"Give {option('decimal', ',')} for a number, {or_text}"
             )
-        shown = own or marks.decimals or ({"."} if self.body.delimiter == "," else set())
+        shown = own or marks.decimals
+        if not shown and self.body.delimiter == ",":
+            shown = {"."}
         decimal = next(iter(shown)) if len(shown) == 1 else None
-        # 1,234 is taken for thousands only where the file has the like of 1,234.5.
+        self._refuse_two_readings(decimal, marks)
+        return decimal or "."
+
+    def _refuse_two_readings(self, decimal: str | None, marks: Marks) -> None:
+        """1,234 is taken for thousands only where the file has the like of 1,234.5."""
+        if decimal in marks.grouped:
+            return
         doubtful = self.fit["."] & self.fit[","] & (self.readings["."] != self.readings[","])
-        doubtful[doubtful] = [decimal not in (text[-4], *marks.grouped) for text in self.values[doubtful]]
+        # Each has one mark, before its last three digits. All is well if that is the decimal mark.
+        doubtful[doubtful] = [text[-4] != decimal for text in self.values[doubtful]]
         if doubtful.any():
             text = self.values[doubtful][0]
             readings = ", ".join(f"{option('decimal', mark)} for {plain(text, mark)}" for mark in OTHER_MARK)
             raise DataError(
                 f"Column {self.name!r} holds {self._first(doubtful)}, which can be read in two ways. "
-                f"Give {readings}, {or_text}"
+                f"Give {readings}, {self._or_as_text()}"
             )
-        return decimal or "."
+
+    def _or_as_text(self) -> str:
+        return f"or keep the column as text with {self.options.keeping(self.name)}."
 
     def _numbers(self, decimal: str) -> pd.Series:
-        values, numbers = self.values.copy(), self.readings[decimal].copy()
+        numbers = self.readings[decimal].copy()
         numbers[np.isin(numbers, notation.numbers_among(self.options.na_values))] = np.nan
         self._announce(self._spelled(notation.MISSING_OR_ZERO), "If it means zero, write 0 in the file")
         # Long identifiers would lose their last digits, and merge, as floats.
-        if self.word.any() or any(str(v).isdecimal() for v in values[np.abs(numbers) >= _LARGEST_EXACT]):
+        has_long_ids = any(str(value).isdecimal() for value in self.values[np.abs(numbers) >= _LARGEST_EXACT])
+        if self.word.any() or has_long_ids:
+            values = self.values.copy()
             written = self.written & self.number
             values[written] = [plain(text, decimal) for text in values[written]]
             return self._text(values, np.isnan(numbers) & ~self.word)

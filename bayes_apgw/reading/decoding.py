@@ -18,14 +18,16 @@ _MARKS = {
 }
 _CODE_PAGES = [f"cp{n}" for n in (*range(1250, 1259), 874, 932, 949, 950)] + ["gb18030", "mac_roman"]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+# How much of a file's start shows whether it is text.
+_START = 4096
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
     """The file's text. A byte-order mark outranks `encoding`, and a guess is announced."""
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(raw[:4096])
+    encoding = marked or encoding or _unmarked_utf16(raw[:_START])
     if encoding is None:
-        _refuse_binary(raw[:4096].decode("latin-1"))
+        _refuse_binary(raw[:_START].decode("latin-1"))
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeError as error:
@@ -40,7 +42,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
 
 
 def _refuse_binary(text: str) -> None:
-    if "\0" in text or _CONTROL.search(text, 0, 4096):
+    if "\0" in text or _CONTROL.search(text, 0, _START):
         raise DataError("The file holds binary data, not a table of text. Save it as CSV or xlsx.")
 
 
@@ -62,7 +64,6 @@ def _is_valid(raw: bytes, encoding: str) -> bool:
 
 def _decode_code_page(raw: bytes) -> str:
     lines = {number: line for number, line in enumerate(raw.splitlines(), 1) if not line.isascii()}
-    sample = b"\n".join(list(lines.values())[:1000])
     first = next(number for number, line in lines.items() if not _is_valid(line, "utf-8"))
     # One level spelled in two encodings would become two levels.
     in_utf8 = next((number for number, line in lines.items() if _is_valid(line, "utf-8")), None)
@@ -71,12 +72,7 @@ def _decode_code_page(raw: bytes) -> str:
             f"The file seems to mix encodings: line {in_utf8} is UTF-8 and line {first} is not. "
             "Save it again as UTF-8, or, if it has only one, give that as encoding=."
         )
-    # Detectors do badly on a few accents among ASCII letters, the commonest case by far.
-    if not re.search(rb"[\x80-\xff]{4}", sample) and _is_valid(raw, "cp1252"):
-        guesses = ["cp1252"]
-    else:
-        guesses = [m.encoding for m in charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES)]
-    guess = next((name for name in guesses if _is_valid(raw, name)), None)
+    guess = _guess_code_page(raw, sample=b"\n".join(list(lines.values())[:1000]))
     if guess is None:
         raise DataError(
             f"Line {first} is not UTF-8, and the file's encoding can't be told. "
@@ -89,3 +85,13 @@ def _decode_code_page(raw: bytes) -> str:
         DataWarning,
     )
     return raw.decode(guess)
+
+
+def _guess_code_page(raw: bytes, sample: bytes) -> str | None:
+    # Detectors do badly on a few accents among ASCII letters, the commonest case by far.
+    if not re.search(rb"[\x80-\xff]{4}", sample) and _is_valid(raw, "cp1252"):
+        return "cp1252"
+    for match in charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES):
+        if _is_valid(raw, match.encoding):
+            return match.encoding
+    return None

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
+from typing import NamedTuple
 
 from ..errors import DataError
 from .grid import SAMPLE_ROWS, Grid, build_grid, is_datum
@@ -14,7 +15,15 @@ from .notation import trim
 
 # The comma comes last because it also occurs within numbers.
 _DELIMITERS = "\t;|,"
-_EXCEL_HINT = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_EXCEL_HINT = re.compile(r'"?sep=(?P<delimiter>[^"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+
+
+class _Merit(NamedTuple):
+    """The signs that a delimiter is the right one, the weightiest first."""
+
+    names_have_usual_width: bool = False
+    most_rows_have_usual_width: bool = False
+    most_rows_hold_data: bool = False
 
 
 def read_delimited(text: str, delimiter: str | None) -> Grid:
@@ -22,7 +31,8 @@ def read_delimited(text: str, delimiter: str | None) -> Grid:
     if re.match(r'\s*(<[?!]|<html|<table|\[\s*\{|\{\s*")', text, re.IGNORECASE):
         raise DataError("The file holds HTML, XML or JSON, not a table. Save it as CSV or xlsx.")
     if hint := _EXCEL_HINT.match(text):
-        text, delimiter = text[hint.end() :], delimiter or hint[1]
+        text = text[hint.end() :]
+        delimiter = delimiter or hint["delimiter"]
     delimiter = delimiter or _find_delimiter(text[:1_000_000])
     if delimiter != " " and '" ' in text:
         # The strict parser would refuse spaces after a closing quote.
@@ -64,14 +74,13 @@ def _swallows_records(row: list[str], delimiter: str) -> bool:
 def _find_delimiter(start: str) -> str:
     """The delimiter that splits most rows alike, the header among them."""
     merits = {delimiter: _merit(start, delimiter) for delimiter in _DELIMITERS}
-    best = max(merits, key=merits.__getitem__)
+    best = max(merits, key=lambda delimiter: merits[delimiter])
     if any(merits[best]):
         return best
     return " " if all(_merit(start, " ")) else ","
 
 
-def _merit(start: str, delimiter: str) -> tuple[bool, bool, bool]:
-    """Whether a row of names has the usual number of fields, most rows do, and most hold a number."""
+def _merit(start: str, delimiter: str) -> _Merit:
     rows: list[list[str]] = []
     with suppress(DataError):
         rows.extend(row for _, row in islice(_rows(start, delimiter, strict=False), SAMPLE_ROWS))
@@ -80,7 +89,10 @@ def _merit(start: str, delimiter: str) -> tuple[bool, bool, bool]:
     counts = Counter(map(len, lower))
     width = max(counts, key=lambda n: (counts[n], n), default=1)
     if width == 1:
-        return False, False, False
-    named = any(len(row) == width and not any(map(is_datum, row)) for row in rows)
+        return _Merit()
     with_data = sum(any(map(is_datum, row)) for row in lower)
-    return named, counts[width] >= len(lower) / 2, with_data >= len(lower) / 2
+    return _Merit(
+        names_have_usual_width=any(len(row) == width and not any(map(is_datum, row)) for row in rows),
+        most_rows_have_usual_width=counts[width] >= len(lower) / 2,
+        most_rows_hold_data=with_data >= len(lower) / 2,
+    )

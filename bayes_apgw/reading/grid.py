@@ -16,12 +16,22 @@ SAMPLE_ROWS = 200
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that aren't blank, padded with "" to one width."""
+    """The rows that aren't blank, padded with "" to one width.
+
+    Attributes
+    ----------
+    lines, widths
+        Each row's number in the file, and its count of fields before padding.
+    delimiter
+        None for a worksheet.
+    skipped
+        The lines that the user left out.
+    """
 
     cells: np.ndarray
     lines: np.ndarray
     widths: np.ndarray
-    delimiter: str | None  # None for a worksheet
+    delimiter: str | None
     skipped: tuple[range, ...] = ()
 
     @property
@@ -52,7 +62,8 @@ def build_grid(rows: Iterable[tuple[int, Sequence[object]]], delimiter: str | No
     """Gather numbered rows."""
     # One flat list: a million small lists would keep the garbage collector busy.
     flat: list[object] = []
-    lines, widths = [], []
+    lines = []
+    widths = []
     for line, row in rows:
         flat.extend(row)
         lines.append(line)
@@ -62,7 +73,8 @@ def build_grid(rows: Iterable[tuple[int, Sequence[object]]], delimiter: str | No
         raise DataError("The file is empty.")
     check_cells(len(lines) * max(widths))
     cells = np.full((len(lines), max(widths)), "", dtype=object)
-    cells[np.arange(max(widths)) < np.array(widths)[:, None]] = np.array(flat, dtype=object)
+    in_row = np.arange(max(widths)) < np.array(widths)[:, None]
+    cells[in_row] = np.array(flat, dtype=object)
     return Grid(cells, np.array(lines), np.array(widths), delimiter)
 
 
@@ -80,6 +92,11 @@ def split_header(grid: Grid, options: Options) -> tuple[dict[str, int], Grid]:
     names = [" ".join(canonical(str(cell)).splitlines()) for cell in grid.cells[top]]
     if grid.delimiter:
         _check_widths(body, names[: grid.widths[top]], grid.place(top))
+    return _positions(names, body, grid.place(top)), body
+
+
+def _positions(names: list[str], body: Grid, header: str) -> dict[str, int]:
+    """Of every column that has a name or any data."""
     positions: dict[str, int] = {}
     for position, name in enumerate(names):
         if not name and not any(map(_is_filled, body.cells[:, position])):
@@ -88,10 +105,10 @@ def split_header(grid: Grid, options: Options) -> tuple[dict[str, int], Grid]:
         if name in positions:
             raise DataError(
                 f"Columns {positions[name] + 1} and {position + 1} are both named {name!r} on "
-                f"{grid.place(top)}. Rename one, or, if the names are elsewhere, give header_row=."
+                f"{header}. Rename one, or, if the names are elsewhere, give header_row=."
             )
         positions[name] = position
-    return positions, body
+    return positions
 
 
 def is_datum(cell: object) -> bool:
@@ -114,20 +131,31 @@ def _find_header(grid: Grid) -> int:
     """The first row that is as full as a typical one; what lies above it is a title."""
     sample = grid.cells[:SAMPLE_ROWS]
     filled = [sum(map(_is_filled, row)) for row in sample]
+    # The median of the lower half, since titles are in the upper.
     typical = sorted(filled[len(filled) // 2 :])[len(filled) // 4]
     top = next(row for row, count in enumerate(filled) if count >= typical)
     # A header that leaves a column unnamed is less full than the data below it.
-    if top and any(map(is_datum, sample[top])) and filled[top - 1] > filled[top] / 2:
+    if top > 0 and any(map(is_datum, sample[top])) and filled[top - 1] > filled[top] / 2:
         top -= 1
-    records = (row for row in range(top) if filled[row] > 2 and sum(map(is_datum, sample[row])) > 1)
-    doubtful = top if any(map(is_datum, sample[top])) else next(records, None)
-    if doubtful is not None:
-        raise DataError(
-            f"Column names were expected, but {grid.show(doubtful)} holds numbers or dates. Give the "
-            f"{grid.unit} of the names, as in {option('header_row', int(grid.lines[top]))}, or add names "
-            "if there are none." + (" If the fields are split wrongly, give delimiter=." if grid.delimiter else "")
-        )
+    if any(map(is_datum, sample[top])):
+        raise _data_for_names(grid, top, top)
+    for row in range(top):
+        looks_like_a_record = filled[row] > 2 and sum(map(is_datum, sample[row])) > 1
+        if looks_like_a_record:
+            raise _data_for_names(grid, row, top)
     return top
+
+
+def _data_for_names(grid: Grid, row: int, top: int) -> DataError:
+    """The error for a ``row`` of data at or above ``top``, the likeliest header."""
+    message = (
+        f"Column names were expected, but {grid.show(row)} holds numbers or dates. Give the "
+        f"{grid.unit} of the names, as in {option('header_row', int(grid.lines[top]))}, or add names "
+        "if there are none."
+    )
+    if grid.delimiter:
+        message += " If the fields are split wrongly, give delimiter=."
+    return DataError(message)
 
 
 def _check_widths(body: Grid, names: list[str], header: str) -> None:
@@ -141,11 +169,10 @@ def _check_widths(body: Grid, names: list[str], header: str) -> None:
     if not rows:
         return
     others = f" ({len(rows):,} lines differ in all)" if len(rows) > 1 else ""
-    way_out = (
-        f"Correct the file, or leave out what isn't data with {body.skipping(rows)}."
-        if len(rows) <= min(20, len(body.lines) / 2)
-        else "Correct the file, or give header_row= or delimiter=. From R, write it with row.names = FALSE."
-    )
+    if len(rows) <= min(20, len(body.lines) / 2):
+        way_out = f"Correct the file, or leave out what isn't data with {body.skipping(rows)}."
+    else:
+        way_out = "Correct the file, or give header_row= or delimiter=. From R, write it with row.names = FALSE."
     raise DataError(
         f"The header on {header} has {len(names)} fields, but {body.show(rows[0])} has "
         f"{body.widths[rows[0]]}{others}. The cause may be a note, a lost field, or a value that holds "

@@ -26,6 +26,7 @@ _SPACERS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT 
 OTHER_MARK = {".": ",", ",": "."}
 _NUMBER = {
     mark: re.compile(
+        # After any sign: plain digits with perhaps an exponent, or digits in groups of three, or infinity.
         rf"[-+\u2212]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+\u2212]?\d+)?"
         rf"|[1-9]\d{{0,2}}([{other}{_SPACERS}])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?"
         r"|(?a:inf(?:inity)?))",
@@ -81,11 +82,16 @@ def _read(texts: list[str], joined: str, decimal: str) -> np.ndarray:
             pointed = texts if decimal == "." else [text.replace(",", ".") for text in texts]
             return np.array(pointed, dtype=object).astype(float)
     if decimal not in joined:
+        # The other mark can then only be between thousands, so three digits follow it.
         texts = [text if other not in text or text[-4:-3] == other else "" for text in texts]
     return np.array([float(plain(text, decimal)) if text and fits(text, decimal) else np.nan for text in texts])
 
 
 def numbers_among(texts: tuple[str, ...]) -> list[float]:
     """The values of those texts that are numbers, so that "-99" also matches -99.0."""
-    marks = ["." if fits(text, ".") else "," for text in texts]
-    return [float(plain(text, mark)) for text, mark in zip(texts, marks, strict=True) if fits(text, mark)]
+    numbers = []
+    for text in texts:
+        mark = "." if fits(text, ".") else ","
+        if fits(text, mark):
+            numbers.append(float(plain(text, mark)))
+    return numbers

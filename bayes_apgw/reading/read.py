@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, Message, message_of
 from . import readstat, rfiles
 from .decoding import decode
 from .delimited import read_delimited
@@ -20,8 +20,9 @@ _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook. Save it as plain xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"%PDF": "a PDF document. Save the table as CSV or xlsx",
-    b"PAR1": "a Parquet file. Read it with pandas.read_parquet",
+    b"PAR1": "a Parquet file. " + Message("Read it with pandas.read_parquet", "Save it as CSV"),
 }
+_ZIP_ARCHIVE = b"PK\x03\x04"
 
 
 def read_data(
@@ -43,42 +44,64 @@ def read_data(
 
     Parameters
     ----------
-    path
+    path : str or path-like
         The file. SAS (.sas7bdat, .xpt), SPSS (.sav, .zsav), Stata (.dta) and R (.rds, .rda, .RData)
         files are known by their extension, workbooks and text by their content.
-    encoding
+    encoding : str, optional
         The encoding of the file's text, such as "cp1252". A byte-order mark outranks it.
-    delimiter
-        The character between fields. "tab" also means a tab, and " " any run of spaces.
-    decimal
-        The decimal mark, "." or ",". The other one may then separate thousands.
-    header_row
-        The line or row of the column names, counted from 1 as an editor or Excel shows it.
-    skip_rows
+    delimiter : str, optional
+        The character between fields. "tab" also means a tab, and " " any run of spaces. By default
+        it is the one that splits most rows alike.
+    decimal : {".", ","}, optional
+        The decimal mark. The other one may then separate thousands. By default the file's numbers
+        must show which it is.
+    header_row : int, optional
+        The line or row of the column names, counted from 1 as an editor or Excel shows it. By
+        default it is the first full row, and what lies above it is taken for a title.
+    skip_rows : sequence of int or str, optional
         Lines or rows to leave out, counted likewise: numbers, or ranges such as "290-295".
-    sheet
-        The name of a workbook's sheet, or of a data frame in an R file.
-    na_values
+    sheet : str, optional
+        The name of a workbook's sheet, or of a data frame in an R file. It is needed only if
+        several hold data.
+    na_values : sequence of str, optional
         Values that mean missing, besides the usual spellings, in every column not in `as_is`.
-    as_is
+    as_is : sequence of str, optional
         Columns to leave as the file has them: text stays text, "NA" stays a level, and codes don't
         become their value labels.
 
     Returns
     -------
     pandas.DataFrame
-        One row per record, with a RangeIndex.
+        One row per record, with a RangeIndex, and the file's columns under their own names. Numbers
+        are integers if all are whole and none is missing, and floats otherwise. Factors and fully
+        labelled codes are categoricals. Dates and durations keep their type where the file states
+        it; in a text file they stay text.
 
     Raises
     ------
     DataError
-        If the file is absent, damaged, ambiguous or too large, or its reader isn't installed.
+        If the file is absent, damaged, ambiguous or too large, if its reader isn't installed, or if
+        an option doesn't apply to its kind.
 
     Warns
     -----
     DataWarning
         If a code page was guessed, a value that may be real was read as missing, or only some of
         a column's codes have labels.
+
+    Examples
+    --------
+    A file with a title, semicolons, decimal commas and a code for a missing age:
+
+    >>> from pathlib import Path
+    >>> import bayes_apgw as apgw
+    >>> lines = ["Trial 7", "time;event;age", "1,5;1;61", "2,25;0;-99", "0,75;1;48"]
+    >>> _ = Path("trial.csv").write_text("\\n".join(lines))
+    >>> apgw.read_data("trial.csv", na_values=["-99"])
+       time  event   age
+    0  1.50      1  61.0
+    1  2.25      0   NaN
+    2  0.75      1  48.0
     """
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"read_data takes the path of a file, not a {type(path).__name__}.")
@@ -100,25 +123,27 @@ def read_data(
     try:
         return _read(file, options)
     except DataError as error:
-        raise DataError(f"{file}: {error}") from error.__cause__
+        raise DataError(f"{file}: " + message_of(error)) from error.__cause__
 
 
 def _read(path: Path, options: Options) -> pd.DataFrame:
-    raw, suffix = _content(path), path.suffix.lower()
+    raw = _content(path)
+    suffix = path.suffix.lower()
     if suffix in readstat.FORMATS:
         _allow(options, "encoding")
         return readstat.read_statistical(path, options)
     if suffix in rfiles.SUFFIXES:
         _allow(options, "encoding", "sheet")
         return rfiles.read_r(raw, options)
-    if raw.startswith(b"PK\x03\x04"):
+    if raw.startswith(_ZIP_ARCHIVE):
         _allow(options, "decimal", "header_row", "skip_rows", "sheet")
         return to_frame(read_workbook(raw, options.sheet), options)
     for magic, description in _UNREADABLE.items():
         if raw.startswith(magic):
-            raise DataError(f"The file is {description}.")
+            raise DataError("The file is " + description + ".")
     _allow(options, "encoding", "delimiter", "decimal", "header_row", "skip_rows")
-    return to_frame(read_delimited(decode(raw, options.encoding), options.delimiter), options)
+    text = decode(raw, options.encoding)
+    return to_frame(read_delimited(text, options.delimiter), options)
 
 
 def _content(path: Path) -> bytes:
@@ -150,11 +175,12 @@ def _strings(values: object) -> tuple[str, ...]:
 
 
 def _span(text: str) -> range:
-    match = re.fullmatch(r"([1-9]\d{0,11})(?:-(\d{1,12}))?", text)
-    span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else None
-    if not span:
-        raise DataError(f'skip_rows= takes numbers counted from 1 and ranges such as "290-295", not {text!r}.')
-    return span
+    if match := re.fullmatch(r"(?P<first>[1-9]\d{0,11})(?:-(?P<last>\d{1,12}))?", text):
+        first = int(match["first"])
+        last = int(match["last"] or first)
+        if first <= last:
+            return range(first, last + 1)
+    raise DataError(f'skip_rows= takes numbers counted from 1 and ranges such as "290-295", not {text!r}.')
 
 
 def _checked_encoding(encoding: str | None) -> str | None:
@@ -169,8 +195,10 @@ def _checked_encoding(encoding: str | None) -> str | None:
 
 
 def _checked_delimiter(delimiter: str | None) -> str | None:
+    if delimiter is None:
+        return None
     if delimiter in ("tab", "\\t"):
         return "\t"
-    if delimiter is not None and (not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'):
+    if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
         raise DataError(f'delimiter= takes one character, such as ";", or "tab", not {delimiter!r}.')
     return delimiter

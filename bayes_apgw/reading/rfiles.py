@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import DataError, listing, unknown_name
 from . import source
@@ -19,6 +20,7 @@ from .typed import Labels, refuse_repeats, tidy
 
 SUFFIXES = (".rds", ".rda", ".rdata")
 _UNPACKERS: dict[bytes, Callable] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_CLASSES = ("data.frame", "factor", "Date", "POSIXct", "difftime", "integer64", "haven_labelled")
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 
 
@@ -36,7 +38,6 @@ class _Classed:
 def read_r(raw: bytes, options: Options) -> pd.DataFrame:
     """The file's data frame, or the one that `sheet` names."""
     rdata = load_reader("rdata")
-    classes = ("data.frame", "factor", "Date", "POSIXct", "difftime", "integer64", "haven_labelled")
     with reporting_damage("an R file"):
         with warnings.catch_warnings():
             # rdata warns of each class that it passes over, such as a tibble's.
@@ -44,7 +45,7 @@ def read_r(raw: bytes, options: Options) -> pd.DataFrame:
             parsed = rdata.parser.parse_data(_unpack(raw))
             content = rdata.conversion.convert(
                 parsed,
-                dict.fromkeys(classes, _Classed),
+                dict.fromkeys(_CLASSES, _Classed),
                 default_encoding=options.encoding or parsed.extra.encoding or "utf-8",
             )
         table = _choose(content, options.sheet)
@@ -71,7 +72,9 @@ def _unpack(raw: bytes) -> bytes:
 
 def _choose(content: object, name: str | None) -> _Classed:
     objects = content if isinstance(content, dict) else {"": content}
-    tables = {str(k): v for k, v in objects.items() if isinstance(v, _Classed) and v.inherits("data.frame")}
+    tables = {
+        str(key): item for key, item in objects.items() if isinstance(item, _Classed) and item.inherits("data.frame")
+    }
     if not tables:
         raise DataError("The file holds no data frame. In R, save as.data.frame() of the table.")
     if name is not None:
@@ -93,7 +96,7 @@ def _texts(values: np.ndarray) -> list:
     return texts
 
 
-def _floats(values: Any) -> np.ndarray:
+def _floats(values: ArrayLike) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values).astype(float), np.nan).ravel()
 
 
@@ -108,16 +111,24 @@ def _column(name: str, value: Any) -> pd.Series:
     if value.dtype.kind == "c":
         return pd.Series(value.ravel())
     numbers = pd.Series(_floats(value))
-    return numbers.astype(bool) if value.dtype.kind == "b" and numbers.notna().all() else numbers
+    if value.dtype.kind == "b" and numbers.notna().all():
+        return numbers.astype(bool)
+    return numbers
+
+
+def _integer64(doubles: ArrayLike) -> pd.Series:
+    """bit64 keeps integers in the bits of doubles, with the lowest for NA."""
+    integers = pd.Series(np.asarray(doubles, dtype=float).view(np.int64))
+    missing = integers == np.iinfo(np.int64).min
+    if (integers[~missing].abs() >= 2**53).any():  # As floats, they would lose their last digits.
+        integers = integers.astype(str)
+    return integers.mask(missing)
 
 
 def _classed_column(name: str, column: _Classed) -> pd.Series:
     attributes = column.attributes
     if column.inherits("integer64"):
-        # bit64 keeps integers in the bits of doubles, with the lowest for NA.
-        integers = pd.Series(np.asarray(column.value, dtype=float).view(np.int64))
-        missing = integers == np.iinfo(np.int64).min
-        return (integers.astype(str) if (integers[~missing].abs() >= 2**53).any() else integers).mask(missing)
+        return _integer64(column.value)
     values = _column(name, column.value)
     if column.inherits("factor"):
         levels = dict(enumerate(_texts(attributes["levels"]), 1))
@@ -130,6 +141,7 @@ def _classed_column(name: str, column: _Classed) -> pd.Series:
         return pd.to_datetime(values, unit="s", utc=True).dt.tz_convert(zone).dt.tz_localize(None)
     if column.inherits("difftime"):
         return pd.to_timedelta(values * _SECONDS[attributes["units"][0]], unit="s")
+    # What is left is haven's labelled vector, which may declare missing values as SPSS does.
     missing = values.isin(list(attributes.get("na_values", ())))
     if "na_range" in attributes:
         missing |= values.between(*attributes["na_range"])
@@ -141,4 +153,5 @@ def _labels(value: object) -> Labels:
     named = value.attributes.get("labels") if isinstance(value, _Classed) else None
     if named is None or not hasattr(named, "coords"):
         return {}
-    return dict(zip(named.values.tolist(), _texts(named.coords[named.dims[0]].values), strict=True))
+    labels = _texts(named.coords[named.dims[0]].values)
+    return dict(zip(named.values.tolist(), labels, strict=True))

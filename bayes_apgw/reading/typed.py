@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -11,7 +10,7 @@ from .columns import whole_if_possible
 from .notation import numbers_among, trim
 from .source import Options
 
-type Labels = Mapping[Any, str]
+type Labels = Mapping[float | str, str]
 
 
 def tidy(frame: pd.DataFrame, labels: Mapping[str, Labels], options: Options) -> pd.DataFrame:
@@ -24,7 +23,7 @@ def tidy(frame: pd.DataFrame, labels: Mapping[str, Labels], options: Options) ->
     columns = {}
     for name, (stored, column) in zip(names, frame.reset_index(drop=True).items(), strict=True):
         if options.keeps(name):
-            columns[name] = _plain(column, ())
+            columns[name] = _plain(column, na_values=())
         else:
             values = _plain(column, options.na_values)
             columns[name] = _labelled(name, values, labels.get(str(stored), {}), options)
@@ -39,14 +38,16 @@ def refuse_repeats(names: list[str]) -> None:
 
 def _plain(column: pd.Series, na_values: tuple[str, ...]) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.remove_categories([v for v in column.cat.categories if trim(v) in ("", *na_values)])
+        missing = [level for level in column.cat.categories if trim(level) in ("", *na_values)]
+        return column.cat.remove_categories(missing)
     kind = pd.api.types.infer_dtype(column)
     if kind == "string":
         texts = column.astype(object).map(trim, na_action="ignore")
         return texts.mask(texts.isin(["", *na_values]) | texts.isna())
     if kind in ("integer", "floating", "mixed-integer-float", "empty"):
         numbers = column.astype(float)
-        return pd.Series(whole_if_possible(numbers.mask(numbers.isin(numbers_among(na_values))).to_numpy()))
+        numbers = numbers.mask(numbers.isin(numbers_among(na_values)))
+        return pd.Series(whole_if_possible(numbers.to_numpy()))
     return column
 
 
@@ -54,7 +55,7 @@ def _labelled(name: str, column: pd.Series, labels: Labels, options: Options) ->
     """A factor in the order of its codes, if every value has a label."""
     if not labels:
         return column
-    codes = sorted(_plain(column.dropna(), ()).unique().tolist())
+    codes = sorted(_plain(column.dropna(), na_values=()).unique().tolist())
     known = {code: trim(labels[code]) for code in codes if code in labels}
     if not known:
         return column

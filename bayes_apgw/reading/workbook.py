@@ -7,12 +7,16 @@ from collections.abc import Iterator
 from contextlib import closing
 from datetime import date, datetime, time, timedelta
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..errors import DataError, listing, unknown_name
 from .grid import SAMPLE_ROWS, Grid, build_grid, is_datum
 from .notation import trim
 from .source import check_bytes, check_cells, load_reader, option, reporting_damage
+
+if TYPE_CHECKING:  # openpyxl is optional.
+    from openpyxl import Workbook
+    from openpyxl.worksheet.worksheet import Worksheet
 
 
 def read_workbook(raw: bytes, sheet: str | None) -> Grid:
@@ -28,14 +32,14 @@ def read_workbook(raw: bytes, sheet: str | None) -> Grid:
         with closing(_open(raw, data_only=True)) as book:
             chosen = _choose_sheet(book, sheet)
             valueless: set[tuple[int, int]] = set()
-            grid = build_grid(_rows(chosen, valueless), None)
+            grid = build_grid(_rows(chosen, valueless), delimiter=None)
         if valueless:
             with closing(_open(raw, data_only=False)) as book:
                 _refuse_uncalculated(book[chosen.title], valueless)
     return grid
 
 
-def _open(raw: bytes, *, data_only: bool) -> Any:
+def _open(raw: bytes, *, data_only: bool) -> "Workbook":
     book = load_reader("openpyxl").load_workbook(io.BytesIO(raw), read_only=True, data_only=data_only)
     for sheet in book.worksheets:
         # Some programs declare too small a range, and rows beyond it would be lost.
@@ -43,7 +47,7 @@ def _open(raw: bytes, *, data_only: bool) -> Any:
     return book
 
 
-def _choose_sheet(book: Any, name: str | None) -> Any:
+def _choose_sheet(book: "Workbook", name: str | None) -> "Worksheet":
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if name is not None:
         if name not in sheets:
@@ -55,7 +59,7 @@ def _choose_sheet(book: Any, name: str | None) -> Any:
         if sheet.sheet_state == "visible"
     }
     used = [title for title, rows in starts.items() if rows]
-    tables = [title for title in used if any(any(map(is_datum, row)) for row in starts[title][1:])] or used
+    tables = [title for title in used if _has_data(starts[title])] or used
     if len(tables) > 1:
         raise DataError(f"Several sheets hold data: {listing(tables)}. Choose one, as in {option('sheet', tables[0])}.")
     if not tables:
@@ -63,7 +67,12 @@ def _choose_sheet(book: Any, name: str | None) -> Any:
     return sheets[tables[0]]
 
 
-def _rows(sheet: Any, valueless: set[tuple[int, int]]) -> Iterator[tuple[int, list[object]]]:
+def _has_data(rows: list[list[object]]) -> bool:
+    """Whether any row below the first holds a number or a date."""
+    return any(is_datum(cell) for row in rows[1:] for cell in row)
+
+
+def _rows(sheet: "Worksheet", valueless: set[tuple[int, int]]) -> Iterator[tuple[int, list[object]]]:
     """Each row that isn't blank. Cells that may be formulas without a result go into `valueless`."""
     seen = 0
     for line, cells in enumerate(sheet.iter_rows(), 1):
@@ -96,7 +105,7 @@ def _value(value: object) -> object:
     return str(value)
 
 
-def _refuse_uncalculated(sheet: Any, valueless: set[tuple[int, int]]) -> None:
+def _refuse_uncalculated(sheet: "Worksheet", valueless: set[tuple[int, int]]) -> None:
     for cells in sheet.iter_rows():
         for cell in cells:
             if cell.data_type == "f" and (cell.row, cell.column) in valueless:
