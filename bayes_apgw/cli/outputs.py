@@ -36,7 +36,8 @@ def check_file(path: Path | None, overwrite: bool | None, *inputs: Path | None) 
     """Refuse before the work what would be refused after it. None is standard output."""
     if path is None:
         return
-    if path.is_file() and any(source and source.exists() and path.samefile(source) for source in inputs):
+    sources = [source for source in inputs if source is not None]
+    if path.is_file() and any(source.exists() and path.samefile(source) for source in sources):
         raise DataError(f"{path} is an input of this command. Choose another name for --out.")
     _check_clash(path, overwrite)
     if not path.parent.is_dir():
@@ -75,4 +76,6 @@ def write_csv(table: pd.DataFrame, path: Path | None = None, overwrite: bool | N
 
 
 def _as_text(value: object) -> object:
-    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value

@@ -7,7 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
 
-type _Flags = dict[str, dict[str, Any]]
+# The keyword arguments of argparse's add_argument, and those of several flags by name.
+type _Settings = dict[str, Any]
+type _Flags = dict[str, _Settings]
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -21,7 +23,7 @@ def _number(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        hint = "; decimals take a point, and lists take spaces" * ("," in text)
+        hint = "; decimals take a point, and lists take spaces" if "," in text else ""
         raise argparse.ArgumentTypeError(f"{text!r} is not a number{hint}") from None
 
 
@@ -35,7 +37,8 @@ def _time_scale(text: str) -> str | float:
 
 
 def _probability(text: str) -> float:
-    if not 0 < (value := _number(text)) < 1:
+    value = _number(text)
+    if not 0 < value < 1:
         raise argparse.ArgumentTypeError(f"give a number between 0 and 1, such as 0.95, not {text}")
     return value
 
@@ -43,18 +46,20 @@ def _probability(text: str) -> float:
 def _path(text: str) -> Path:
     if not text:
         raise argparse.ArgumentTypeError("the name is empty")
-    return Path(text).expanduser() if text == "~" or text.startswith("~/") else Path(text)
+    if text == "~" or text.startswith("~/"):
+        return Path(text).expanduser()
+    return Path(text)
 
 
-def _one(metavar: str | tuple[str, ...], text: str, **more: Any) -> dict[str, Any]:
+def _one(metavar: str | tuple[str, ...], text: str, **more: object) -> _Settings:
     return {"metavar": metavar, "help": text, **more}
 
 
-def _many(metavar: str, text: str, **more: Any) -> dict[str, Any]:
+def _many(metavar: str, text: str, **more: object) -> _Settings:
     return _one(metavar, text, nargs="+", action="extend", **more)
 
 
-def _switch(text: str) -> dict[str, Any]:
+def _switch(text: str) -> _Settings:
     return {"action": "store_true", "default": None, "help": text}
 
 
@@ -127,6 +132,8 @@ _COMMON: _Flags = {
     "title": _one("TEXT", "of the report"),
     "checkpoint": _one("FILE", "keeps finished refits, so that an interrupted run can go on", type=_path),
 }
+_SAVED_FIT = _one("FIT", "a saved fit, or the folder that bayes-apgw fit wrote", type=_path)
+_CSV_FILE = _one("FILE", "a CSV file; by default, standard output")
 QUANTITIES = [
     "survival",
     "hazard",
@@ -159,7 +166,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from .. import __version__
 
         print(f"bayes-apgw {__version__}")
@@ -172,7 +179,7 @@ def _add(parser: argparse.ArgumentParser, title: str, table: _Flags) -> None:
         group.add_argument(flags()[name], dest=name, **settings)
 
 
-def _add_output(parser: argparse.ArgumentParser, out: dict[str, Any], *names: str) -> None:
+def _add_output(parser: argparse.ArgumentParser, out: _Settings, *names: str) -> None:
     parser.add_argument("--out", type=_path, **out)
     for name in ("overwrite", *names):
         parser.add_argument(flags()[name], **_COMMON[name])
@@ -198,56 +205,67 @@ def _add_estimate(parser: argparse.ArgumentParser, default: str) -> None:
     _add(parser, "reading --newdata", READING)
 
 
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    folder = _one("DIR", "the folder for fit.nc, summary.csv and report.html", required=True)
+    _add_output(parser, folder, "ci_prob", "title")
+    parser.add_argument("--without-data", action="store_true", help="leave the patients' rows out of fit.nc")
+    _add_model(parser)
+    _add(parser, "sampling", SAMPLING)
+
+
+def _add_predict(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", **_SAVED_FIT)
+    _add_output(parser, _CSV_FILE, "ci_prob")
+    _add_estimate(parser, "survival")
+
+
+def _add_compare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fits", nargs="+", **_SAVED_FIT)
+    parser.add_argument("--structures", action="store_true", help="refit one FIT in six structures instead")
+    _add_output(parser, _CSV_FILE, "checkpoint")
+
+
+def _add_sensitivity(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", **_SAVED_FIT)
+    folder = _one("DIR", "the folder for sensitivity.csv and sensitivity.html; by default, only print")
+    _add_output(parser, folder, "title", "checkpoint")
+    _add_estimate(parser, "cure, or rmst if the model rules cure out")
+
+
+def _add_report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", **_SAVED_FIT)
+    _add_output(parser, _one("FILE", "the page to write", required=True), "title")
+
+
+def _add_demo(parser: argparse.ArgumentParser) -> None:
+    _add_output(parser, _one("DIR", "the folder for the plots (default apgw-demo, or the next free name)"))
+
+
 def _build() -> tuple[_Parser, dict[str, _Parser]]:
     summary = "Bayesian survival regression with the adapted power generalised Weibull distribution."
     top = _Parser(prog="bayes-apgw", description=summary, epilog=_EXIT_CODES, allow_abbrev=False)
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(name: str, usage: str, text: str) -> argparse.ArgumentParser:
-        usage, sentence = f"bayes-apgw {name} {usage} [options]", f"{text[0].upper()}{text[1:]}."
-        settings: dict[str, Any] = {
-            "epilog": _EXIT_CODES,
-            "allow_abbrev": False,
-            "prog": f"bayes-apgw {name}",
-        }
-        return commands.add_parser(name, usage=usage, help=text, description=sentence, **settings)
+    def command(name: str, usage: str, text: str) -> _Parser:
+        return commands.add_parser(
+            name,
+            prog=f"bayes-apgw {name}",
+            usage=f"bayes-apgw {name} {usage} [options]",
+            help=text,
+            description=f"{text[0].upper()}{text[1:]}.",
+            epilog=_EXIT_CODES,
+            allow_abbrev=False,
+        )
 
-    saved = _one("FIT", "a saved fit, or the folder that bayes-apgw fit wrote", type=_path)
-    csv_file = _one("FILE", "a CSV file; by default, standard output")
     model = "DATA --time COLUMN --event COLUMN --beta FORMULA"
-
-    fit = command("fit", f"{model} --out DIR", "sample a posterior, and save it with a summary and a report")
-    folder = _one("DIR", "the folder for fit.nc, summary.csv and report.html", required=True)
-    _add_output(fit, folder, "ci_prob", "title")
-    fit.add_argument("--without-data", action="store_true", help="leave the patients' rows out of fit.nc")
-    _add_model(fit)
-    _add(fit, "sampling", SAMPLING)
-
+    _add_fit(command("fit", f"{model} --out DIR", "sample a posterior, and save it with a summary and a report"))
     _add_model(command("mle", model, "maximise the likelihood, and print the result as JSON"))
-
-    predict = command("predict", "FIT [QUANTITY]", "predict or contrast from a saved fit, as CSV")
-    predict.add_argument("fit", **saved)
-    _add_output(predict, csv_file, "ci_prob")
-    _add_estimate(predict, "survival")
-
-    compare = command("compare", "FIT FIT...", "rank saved fits of the same data by LOO, as CSV")
-    compare.add_argument("fits", nargs="+", **saved)
-    compare.add_argument("--structures", action="store_true", help="refit one FIT in six structures instead")
-    _add_output(compare, csv_file, "checkpoint")
-
-    sensitivity = command("sensitivity", "FIT [QUANTITY]", "see how far priors and structure move an estimate")
-    sensitivity.add_argument("fit", **saved)
-    folder = _one("DIR", "the folder for sensitivity.csv and sensitivity.html; by default, only print")
-    _add_output(sensitivity, folder, "title", "checkpoint")
-    _add_estimate(sensitivity, "cure, or rmst if the model rules cure out")
-
-    report = command("report", "FIT --out FILE", "write a saved fit's report as one HTML page")
-    report.add_argument("fit", **saved)
-    _add_output(report, _one("FILE", "the page to write", required=True), "title")
-
-    demo = command("demo", "[--out DIR]", "analyse the ECOG 1684 melanoma trial, and plot the results")
-    _add_output(demo, _one("DIR", "the folder for the plots (default apgw-demo, or the next free name)"))
+    _add_predict(command("predict", "FIT [QUANTITY]", "predict or contrast from a saved fit, as CSV"))
+    _add_compare(command("compare", "FIT FIT...", "rank saved fits of the same data by LOO, as CSV"))
+    _add_sensitivity(command("sensitivity", "FIT [QUANTITY]", "see how far priors and structure move an estimate"))
+    _add_report(command("report", "FIT --out FILE", "write a saved fit's report as one HTML page"))
+    _add_demo(command("demo", "[--out DIR]", "analyse the ECOG 1684 melanoma trial, and plot the results"))
     return top, commands.choices
 
 
@@ -255,11 +273,17 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     top, commands = _build()
     options, unknown = top.parse_known_args(argv)
     if unknown:
-        command, flag = commands[options.command], unknown[0].partition("=")[0]
-        known = [word for word in command.format_help().split() if word.startswith("--")]
-        close = difflib.get_close_matches(flag, sorted({word.strip(",:;)]") for word in known}), n=1)
-        if not flag.startswith("--"):
-            hint = "Put files and QUANTITY before the flags, and quote a formula that has spaces"
-            command.error(f"Unexpected {' '.join(unknown)!r}. {hint}")
-        command.error(f"Unknown option {flag}" + (f"; the nearest is {close[0]}" if close else ""))
+        _refuse_unknown(commands[options.command], unknown)
     return options
+
+
+def _refuse_unknown(command: _Parser, unknown: list[str]) -> NoReturn:
+    flag, _, _ = unknown[0].partition("=")
+    if not flag.startswith("--"):
+        hint = "Put files and QUANTITY before the flags, and quote a formula that has spaces"
+        command.error(f"Unexpected {' '.join(unknown)!r}. {hint}")
+    # argparse has no public list of a parser's flags.
+    known = {word.strip(",:;)]") for word in command.format_help().split() if word.startswith("--")}
+    close = difflib.get_close_matches(flag, sorted(known), n=1)
+    hint = f"; the nearest is {close[0]}" if close else ""
+    command.error(f"Unknown option {flag}{hint}")

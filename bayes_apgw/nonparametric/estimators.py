@@ -6,7 +6,6 @@ Weights count as repeated rows throughout.
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from numbers import Integral
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,13 +13,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..common.summaries import check_ci_prob
+from ..data.outcome import Outcome
 from ..errors import DataError
 from .piecewise import PiecewiseExponential
 from .risk_sets import RiskSets, just_before
 from .turnbull import turnbull
-
-if TYPE_CHECKING:
-    from ..data.outcome import Outcome
 
 _MOST_DEFAULT_BINS = 15
 
@@ -71,12 +68,13 @@ class FollowUpTest:
     p_value: float
 
 
-def survival_curve(outcome: "Outcome") -> StepCurve:
+def survival_curve(outcome: Outcome) -> StepCurve:
     """The Kaplan-Meier curve, or Turnbull's if any row is interval-censored.
 
     Parameters
     ----------
     outcome : Outcome
+        The rows.
 
     Returns
     -------
@@ -90,20 +88,24 @@ def survival_curve(outcome: "Outcome") -> StepCurve:
     """
     rows = RiskSets.of(outcome)
     if rows.interval.any():
-        method, (times, survival) = "Turnbull", turnbull(rows)
+        method = "Turnbull"
+        times, survival = turnbull(rows)
     else:
-        method, (times, survival) = "Kaplan-Meier", _kaplan_meier(rows)
+        method = "Kaplan-Meier"
+        times, survival = _kaplan_meier(rows)
     collapsed = bool((times[survival == 0] <= rows.entry.max()).any())
     return StepCurve(times, survival, rows.last_time, method, collapsed)
 
 
-def at_risk(outcome: "Outcome", times: ArrayLike) -> np.ndarray:
+def at_risk(outcome: Outcome, times: ArrayLike) -> np.ndarray:
     """The weighted number of rows under observation, and known to be event-free, just before each time.
 
     Parameters
     ----------
     outcome : Outcome
+        The rows.
     times : array_like
+        When to count.
 
     Returns
     -------
@@ -113,12 +115,13 @@ def at_risk(outcome: "Outcome", times: ArrayLike) -> np.ndarray:
     return np.maximum(RiskSets.of(outcome).at_risk(np.asarray(times, dtype=float)), 0.0)
 
 
-def binned_hazard(outcome: "Outcome", bins: int | None = None, ci_prob: float = 0.95) -> pd.DataFrame:
+def binned_hazard(outcome: Outcome, bins: int | None = None, ci_prob: float = 0.95) -> pd.DataFrame:
     """Events over exposure, in bins that hold about equal numbers of events.
 
     Parameters
     ----------
     outcome : Outcome
+        The rows.
     bins : int, optional
         By default this grows with the number of events, up to 15. Tied times can leave fewer.
     ci_prob : float
@@ -140,24 +143,36 @@ def binned_hazard(outcome: "Outcome", bins: int | None = None, ci_prob: float = 
     in_bin = np.searchsorted(edges[1:-1], rows.time[rows.exact])
     events = np.bincount(in_bin, rows.weights[rows.exact], len(exposure)).astype(float)
     if rows.interval.any():
-        limits = np.column_stack([rows.time, rows.upper])[rows.interval]
-        limits, which = np.unique(limits, axis=0, return_inverse=True)
-        overlap = np.diff(np.clip(edges, limits[:, :1], limits[:, 1:]), axis=1)
-        weights = np.bincount(which.ravel(), rows.weights[rows.interval])
-        columns = PiecewiseExponential(events, exposure, overlap, weights).fit(ci_prob)
+        columns = _piecewise_model(rows, edges, events, exposure).fit(ci_prob)
     else:
-        tail = (1 - ci_prob) / 2
-        columns = {
-            "events": events,
-            "exposure": exposure,
-            "hazard": events / exposure,
-            "lower": np.where(events > 0, special.gammaincinv(events, tail), 0.0) / exposure,
-            "upper": special.gammainccinv(events + 1, tail) / exposure,
-        }
+        columns = _poisson_rates(events, exposure, ci_prob)
     return pd.DataFrame({"start": edges[:-1], "end": edges[1:], **columns})
 
 
-def maller_zhou(outcome: "Outcome") -> FollowUpTest | None:
+def _piecewise_model(
+    rows: RiskSets, edges: np.ndarray, events: np.ndarray, exposure: np.ndarray
+) -> PiecewiseExponential:
+    """Rows with the same censoring interval are merged."""
+    by_row = np.column_stack([rows.time, rows.upper])[rows.interval]
+    intervals, which = np.unique(by_row, axis=0, return_inverse=True)
+    opens, closes = intervals.T
+    overlap = np.diff(np.clip(edges, opens[:, None], closes[:, None]), axis=1)
+    weights = np.bincount(which.ravel(), rows.weights[rows.interval])
+    return PiecewiseExponential(events, exposure, overlap, weights)
+
+
+def _poisson_rates(events: np.ndarray, exposure: np.ndarray, ci_prob: float) -> dict[str, np.ndarray]:
+    tail = (1 - ci_prob) / 2
+    return {
+        "events": events,
+        "exposure": exposure,
+        "hazard": events / exposure,
+        "lower": np.where(events > 0, special.gammaincinv(events, tail), 0.0) / exposure,
+        "upper": special.gammainccinv(events + 1, tail) / exposure,
+    }
+
+
+def maller_zhou(outcome: Outcome) -> FollowUpTest | None:
     """Maller and Zhou's (1994) test of whether follow-up is long enough to show a cured fraction.
 
     It counts the events in a window as long as the curve's final plateau and just before it. The
@@ -166,6 +181,7 @@ def maller_zhou(outcome: "Outcome") -> FollowUpTest | None:
     Parameters
     ----------
     outcome : Outcome
+        The rows.
 
     Returns
     -------
@@ -176,7 +192,8 @@ def maller_zhou(outcome: "Outcome") -> FollowUpTest | None:
     if rows.interval.any() or (rows.entry > 0).any() or not rows.exact.any():
         return None
     times, events = _exact_events(rows)
-    last_event, total = float(times[-1]), float(rows.weights.sum())
+    last_event = float(times[-1])
+    total = float(rows.weights.sum())
     # The margin keeps an event on the window's open end out, whatever the unit of time.
     opens = 2 * last_event - rows.last_time + 1e-12 * rows.last_time
     statistic = float(events[times > opens].sum()) / total
@@ -201,10 +218,10 @@ def _spread_events(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
     # This only places the cuts, so entry is left out: with it the curve may collapse.
     times, survival = turnbull(replace(rows, entry=np.full_like(rows.entry, -np.inf)))
     survival = np.append(1.0, survival)
-    event = rows.exact | rows.interval
-    first, stop = (np.searchsorted(times, t[event], side="right") for t in (rows.alive_until, rows.upper))
-    share, size = rows.weights[event] / (survival[first] - survival[stop]), len(survival)
-    change = np.bincount(first, share, size) - np.bincount(stop, share, size)
+    first = np.searchsorted(times, rows.alive_until[rows.event], side="right")
+    stop = np.searchsorted(times, rows.upper[rows.event], side="right")
+    share = rows.weights[rows.event] / (survival[first] - survival[stop])
+    change = np.bincount(first, share, len(survival)) - np.bincount(stop, share, len(survival))
     return times, np.cumsum(change)[:-1] * -np.diff(survival)
 
 
@@ -225,7 +242,7 @@ def _bins_with_exposure(rows: RiskSets, cuts: np.ndarray) -> tuple[np.ndarray, n
     entry = np.where(rows.entry < just_before(rows.time), np.maximum(rows.entry, 0.0), rows.time)
     edges = np.unique([entry.min(), *cuts, rows.last_time])
     exposure = np.array(
-        [rows.weights @ (np.clip(rows.time, *span) - np.clip(entry, *span)) for span in pairwise(edges)]
+        [rows.weights @ (np.clip(rows.time, start, end) - np.clip(entry, start, end)) for start, end in pairwise(edges)]
     )
     lived = np.flatnonzero(exposure)
     if not len(lived):
@@ -233,4 +250,5 @@ def _bins_with_exposure(rows: RiskSets, cuts: np.ndarray) -> tuple[np.ndarray, n
             "No row is known to have been event-free for any length of time, so the hazard has no "
             "estimate. It needs a row whose time is later than its entry."
         )
-    return np.concatenate([edges[:1], edges[lived[:-1] + 1], edges[-1:]]), exposure[lived]
+    bin_ends = edges[1:][lived]
+    return np.array([edges[0], *bin_ends[:-1], edges[-1]]), exposure[lived]

@@ -2,11 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special, stats
 
 from ..errors import ConvergenceWarning, warn
+
+
+class _Held(NamedTuple):
+    """One bin's root, fixed for the profile likelihood."""
+
+    bin: int
+    root: float
+
+
+class _Minimum(NamedTuple):
+    roots: np.ndarray
+    loss: float
 
 
 @dataclass(frozen=True)
@@ -33,15 +46,15 @@ class PiecewiseExponential:
 
         A Poisson interval would take the expected events as seen, and be too narrow.
         """
-        events, exposure = self._expected(np.full(len(self.events), self.weights.sum() / self.exposure.sum()))
+        flat_hazard = np.full(len(self.events), self.weights.sum() / self.exposure.sum())
+        start, scale = self._expected(flat_hazard)
         # The search is over sqrt(hazard * exposure): it has no bounds, and errors near 1/2 in every bin.
-        roots, least = self._minimise(np.sqrt(events), exposure)
+        best = self._minimise(np.sqrt(start), scale)
         distance = stats.norm.ppf((1 + ci_prob) / 2)
-        limits = [
-            [self._limit(roots, least, exposure, j, side) for j in range(len(roots))] for side in (-distance, distance)
-        ]
-        lower, upper = np.square(limits) / exposure
-        events, exposure = self._expected(roots**2 / exposure)
+        bins = range(len(scale))
+        lower = np.square([self._limit(best, scale, j, -distance) for j in bins]) / scale
+        upper = np.square([self._limit(best, scale, j, distance) for j in bins]) / scale
+        events, exposure = self._expected(best.roots**2 / scale)
         hazard = events / exposure
         return {"events": events, "exposure": exposure, "hazard": hazard, "lower": lower, "upper": upper}
 
@@ -64,14 +77,13 @@ class PiecewiseExponential:
         score = self.events / hazard - self.exposure + (self.weights * (1 - dying) / dying) @ self.overlap
         return -value, -2 * score * roots / scale
 
-    def _minimise(
-        self, start: np.ndarray, scale: np.ndarray, held: tuple[int, float] | None = None
-    ) -> tuple[np.ndarray, float]:
+    def _minimise(self, start: np.ndarray, scale: np.ndarray, held: _Held | None = None) -> _Minimum:
         # Zero is always a stationary point, so the search starts clear of it.
         roots = np.maximum(start, 0.1 * start.mean())
         free = np.ones(len(roots), dtype=bool)
         if held is not None:
-            free[held[0]], roots[held[0]] = False, held[1]
+            free[held.bin] = False
+            roots[held.bin] = held.root
 
         def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
             roots[free] = values
@@ -84,19 +96,23 @@ class PiecewiseExponential:
             if held is None and not np.abs(found.jac).max() < 1e-2:
                 warn("The binned hazard did not converge. Ask for fewer bins.", ConvergenceWarning)
             roots[free] = found.x
-        return np.abs(roots), self._loss(roots, scale)[0]
+        least, _ = self._loss(roots, scale)
+        return _Minimum(np.abs(roots), least)
 
-    def _limit(self, roots: np.ndarray, least: float, scale: np.ndarray, j: int, distance: float) -> float:
+    def _limit(self, best: _Minimum, scale: np.ndarray, j: int, distance: float) -> float:
         """The value of one root at which the signed root of the profile deviance is `distance`."""
 
         @cache
         def excess(root: float) -> float:
-            loss = least if root == roots[j] else self._minimise(roots, scale, (j, root))[1]
-            return np.sqrt(2 * max(loss - least, 0.0)) - abs(distance)
+            profile = best if root == best.roots[j] else self._minimise(best.roots, scale, _Held(j, root))
+            return np.sqrt(2 * max(profile.loss - best.loss, 0.0)) - abs(distance)
 
-        inside, step = roots[j], 0.6 * distance
+        # Step outwards until the limit is bracketed.
+        inside = best.roots[j]
+        step = 0.6 * distance
         while excess(outside := max(inside + step, 0.0)) < 0:
             if outside == 0:
                 return 0.0
-            inside, step = outside, 2 * step
+            inside = outside
+            step *= 2
         return optimize.brentq(excess, inside, outside, xtol=1e-4)

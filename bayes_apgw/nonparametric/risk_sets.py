@@ -1,14 +1,11 @@
 """Who is under observation when: the conventions that the nonparametric estimators share."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..data.outcome import Outcome
 from ..errors import DataError
-
-if TYPE_CHECKING:
-    from ..data.outcome import Outcome
 
 
 @dataclass(frozen=True)
@@ -23,17 +20,23 @@ class RiskSets:
     interval: np.ndarray
 
     @classmethod
-    def of(cls, outcome: "Outcome") -> "RiskSets":
+    def of(cls, outcome: Outcome) -> "RiskSets":
         """Read an outcome, moving entry back an instant where a row is at risk as it enters."""
         kept = outcome.weights > 0
         if not kept.any():
             raise DataError("There are no rows with a positive weight to estimate from.")
-        entry, time, upper = outcome.entry[kept], outcome.time[kept], outcome.upper[kept]
+        entry = outcome.entry[kept]
+        time = outcome.time[kept]
+        upper = outcome.upper[kept]
         event = np.isfinite(upper)
         exact = event & (upper == time)
         entry = np.where(exact & (entry == time), just_before(entry), entry)
         entry[entry <= 0] = -np.inf
-        return cls(entry, time, upper, outcome.weights[kept], exact, event & ~exact)
+        return cls(entry, time, upper, outcome.weights[kept], exact=exact, interval=event & ~exact)
+
+    @property
+    def event(self) -> np.ndarray:
+        return self.exact | self.interval
 
     @property
     def last_time(self) -> float:

@@ -23,25 +23,30 @@ _MOST_ITERATIONS = 20_000
 
 def turnbull(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
     """The right ends of the cells in which survival falls, and the survival at each."""
-    left = rows.alive_until
-    ends = _cell_ends(left, np.concatenate([rows.upper, rows.entry]))
-    event = rows.exact | rows.interval
-    entered, first = (np.searchsorted(ends, t, side="right") for t in (rows.entry, left))
-    survivors = _covering(entered, first, rows.weights, len(ends))
-    nobody_survives = _covering(entered, first, None, len(ends)) == 0
-    first, stop = first[event], np.searchsorted(ends, rows.upper[event], side="right")
+    ends = _cell_ends(rows.alive_until, np.concatenate([rows.upper, rows.entry]))
+    # Each row is seen to live through the cells entered:left.
+    entered = np.searchsorted(ends, rows.entry, side="right")
+    left = np.searchsorted(ends, rows.alive_until, side="right")
+    survivors = _covering(entered, left, rows.weights, len(ends))
+    nobody_survives = _covering(entered, left, None, len(ends)) == 0
+    # Each event lies in the cells first:stop.
+    first = left[rows.event]
+    stop = np.searchsorted(ends, rows.upper[rows.event], side="right")
+    weights = rows.weights[rows.event]
+    someone_may_die = _covering(first, stop, None, len(ends)) > 0
 
     # Survival falls to zero in the first cell where someone may have died and nobody is seen to
     # live. That explains every interval around it, and leaves only the earlier ones to fit.
     jumps = np.zeros(len(ends))
-    fatal = np.flatnonzero(nobody_survives & (_covering(first, stop, None, len(ends)) > 0))[:1]
-    jumps[fatal] = np.inf
-    earlier = stop <= fatal.min(initial=len(ends))
-    first, stop, weights = first[earlier], stop[earlier], rows.weights[event][earlier]
+    fatal = np.flatnonzero(nobody_survives & someone_may_die)
+    if len(fatal):
+        jumps[fatal[0]] = np.inf
+        earlier = stop <= fatal[0]
+        first, stop, weights = first[earlier], stop[earlier], weights[earlier]
     cells = np.flatnonzero(_covering(first, stop, None, len(ends)))
     if len(cells):
-        first, stop = np.searchsorted(cells, first), np.searchsorted(cells, stop)
-        jumps[cells] = _Likelihood(first, stop, weights, survivors[cells]).maximise()
+        likelihood = _Likelihood(np.searchsorted(cells, first), np.searchsorted(cells, stop), weights, survivors[cells])
+        jumps[cells] = likelihood.maximise()
     return ends[jumps > 0], np.exp(-np.cumsum(jumps[jumps > 0]))
 
 
@@ -58,7 +63,8 @@ def _cell_ends(opening: np.ndarray, closing: np.ndarray) -> np.ndarray:
 def _covering(first: np.ndarray, stop: np.ndarray, weights: np.ndarray | None, cells: int) -> np.ndarray:
     """For each cell, the weight (or number) of the ranges first:stop that hold it."""
     change = np.bincount(stop, weights, cells + 1) - np.bincount(first, weights, cells + 1)
-    return np.cumsum(change[:0:-1])[::-1]
+    from_the_end = np.cumsum(change[::-1])[::-1]
+    return from_the_end[1:]
 
 
 @dataclass(frozen=True)
@@ -105,7 +111,8 @@ class _Likelihood:
         """A diagonal Newton step in the cumulative hazard, kept monotone and halved until it gains."""
         odds = self._odds(jumps)
         score = self._score(odds)
-        by_row, size = self.weights * odds * (1 + odds), len(jumps) + 1
+        by_row = self.weights * odds * (1 + odds)
+        size = len(jumps) + 1
         curvature = (np.bincount(self.first, by_row, size) + np.bincount(self.stop, by_row, size))[1:]
         # The likelihood is linear where only an entry time divides two cells.
         curvature = np.maximum(curvature, 1e-6 * self.weights.min())

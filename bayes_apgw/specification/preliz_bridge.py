@@ -1,12 +1,21 @@
 """PreliZ distributions as plain data, and as PyMC distributions whose parameters may be variables."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import preliz as pz
+from preliz.distributions.distributions import Continuous, DistributionTransformer
 
-from ..errors import DataError, unknown_name
+from ..errors import DataError, message_of, unknown_name
+
+if TYPE_CHECKING:  # PyMC and PyTensor are slow to load, and only `to_pymc` needs them.
+    from pytensor.tensor import TensorLike, TensorVariable
+
+# A prior as users give it. Truncated and Mixture are transformers of continuous distributions.
+type Distribution = Continuous | DistributionTransformer
+# The same as plain data: the family under "dist", its parameters by name, and under "of" what it transforms.
+type Description = dict[str, Any]
 
 # The families whose PreliZ and PyMC densities are the same function of these parameters.
 PARAMETERS = {
@@ -38,18 +47,20 @@ PARAMETERS = {
     "LogitNormal": ("mu", "sigma"),
     "Triangular": ("lower", "c", "upper"),
 }
-FAMILIES = [*PARAMETERS, "Truncated", "Mixture"]
+_TRANSFORMER_PARAMETERS = {"Truncated": ("of", "lower", "upper"), "Mixture": ("of", "weights")}
+FAMILIES = [*PARAMETERS, *_TRANSFORMER_PARAMETERS]
+# The parameters, other than bounds and mu, that may have either sign.
+_SIGNED = {"Cauchy": "alpha", "SkewNormal": "alpha", "Triangular": "c"}
 
 
-def describe(dist: Any) -> dict[str, Any]:
+def describe(dist: Distribution) -> Description:
     """The family, under ``dist``, and its parameters. A user's distribution is checked on its way in here."""
     family = type(dist).__name__
     if not type(dist).__module__.startswith("preliz."):
         raise DataError(f"A prior must be a PreliZ distribution, such as preliz.Normal(0, 1), not a {family}.")
     if family not in FAMILIES:
         raise unknown_name("family of prior", family, FAMILIES)
-    # A TruncatedNormal with one bound left out calls itself incomplete, though the bound is simply infinite.
-    if not (dist.is_frozen or (family == "TruncatedNormal" and dist.mu is not None and dist.sigma is not None)):
+    if not _is_complete(dist, family):
         raise DataError(f"The prior {family} needs values for all its parameters.")
     if family == "Mixture":
         return {
@@ -61,37 +72,48 @@ def describe(dist: Any) -> dict[str, Any]:
     if any(np.size(value) != 1 for value in values.values()):
         raise DataError(f"The prior {family} has array parameters. Give a dict with one prior per coefficient.")
     numbers = {name: float(np.squeeze(value)) for name, value in values.items()}
-    return {"dist": family} | ({"of": describe(dist.dist)} if family == "Truncated" else {}) | numbers
+    if family == "Truncated":
+        return {"dist": family, "of": describe(dist.dist), **numbers}
+    return {"dist": family, **numbers}
 
 
-def to_preliz(description: dict[str, Any]) -> Any:
+def _is_complete(dist: Distribution, family: str) -> bool:
+    if dist.is_frozen:
+        return True
+    # A TruncatedNormal with one bound left out calls itself incomplete, though the bound is simply infinite.
+    return family == "TruncatedNormal" and dist.mu is not None and dist.sigma is not None
+
+
+def to_preliz(description: Description) -> Distribution:
     """The inverse of `describe`. It also reads what a user wrote in TOML."""
     parameters = dict(description)
     family = parameters.pop("dist", None)
     if family not in FAMILIES:
         raise unknown_name("family of prior", family, FAMILIES)
-    names = {"Mixture": ("of", "weights"), "Truncated": ("of", "lower", "upper")}.get(family) or PARAMETERS[family]
-    for name in parameters.keys() - set(names):
-        raise unknown_name(f"parameter of {family}", name, names)
-    if family.startswith("Truncated"):
+    names = (PARAMETERS | _TRANSFORMER_PARAMETERS)[family]
+    if unknown := [name for name in parameters if name not in names]:
+        raise unknown_name(f"parameter of {family}", unknown[0], names)
+    if family in ("Truncated", "TruncatedNormal"):
         parameters = {"lower": -np.inf, "upper": np.inf} | parameters
     if absent := [name for name in names if name not in parameters]:
         raise DataError(f"The prior {family} needs a value for {' and '.join(absent)}.")
     try:
         if family == "Mixture":
             return pz.Mixture([to_preliz(part) for part in parameters["of"]], parameters["weights"])
-        inner = [to_preliz(parameters.pop("of"))] if family == "Truncated" else []
-        return getattr(pz, family)(*inner, **{name: float(value) for name, value in parameters.items()})
+        if family == "Truncated":
+            inner = to_preliz(parameters["of"])
+            return pz.Truncated(inner, lower=float(parameters["lower"]), upper=float(parameters["upper"]))
+        return getattr(pz, family)(**{name: float(value) for name, value in parameters.items()})
     except (TypeError, ValueError) as error:
-        raise DataError(f"The prior {description} is not valid: {error}") from None
+        raise DataError(f"The prior {description} is not valid: " + message_of(error)) from None
 
 
 def to_pymc(
-    description: dict[str, Any],
-    value: Callable[[Any], Any] = np.asarray,
+    description: Description,
+    value: "Callable[[Any], TensorLike]" = np.asarray,
     name: str | None = None,
     **kwargs: Any,
-) -> Any:
+) -> "TensorVariable":
     """The PyMC distribution, a model's variable if it has a ``name``. Each number passes through ``value``."""
     import pymc as pm
 
@@ -105,32 +127,44 @@ def to_pymc(
     else:
         arguments = {"dist": to_pymc(parameters.pop("of"), value)} if "of" in parameters else {}
         arguments |= {key: value(number) for key, number in parameters.items() if np.all(np.isfinite(number))}
-    return family.dist(**arguments, **kwargs) if name is None else family(name, **arguments, **kwargs)
+    if name is None:
+        return family.dist(**arguments, **kwargs)
+    return family(name, **arguments, **kwargs)
 
 
-def text(description: dict[str, Any]) -> str:
-    def shown(value: Any) -> str:
-        if isinstance(value, list):
-            return f"[{', '.join(map(shown, value))}]"
-        return text(value) if isinstance(value, dict) else f"{value:.4g}"
-
-    return f"{description['dist']}({', '.join(shown(v) for k, v in description.items() if k != 'dist')})"
+def text(description: Description) -> str:
+    """Such as ``Normal(0, 1)``."""
+    parameters = [_shown(value) for name, value in description.items() if name != "dist"]
+    return f"{description['dist']}({', '.join(parameters)})"
 
 
-def is_proper(description: dict[str, Any]) -> bool:
+def _shown(value: float | list | Description) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]"
+    if isinstance(value, dict):
+        return text(value)
+    return f"{value:.4g}"
+
+
+def is_proper(description: Description) -> bool:
     """Whether the parameters are in range, which PreliZ doesn't check."""
     family = description["dist"]
     if family == "Mixture":
         return all(map(is_proper, description["of"])) and min(description["weights"]) >= 0
-    locations = (
-        {"Cauchy": "alpha", "SkewNormal": "alpha", "Triangular": "c"}.get(family),
-        "mu" * (family != "Wald"),
-    )
-    bounds = description.get("lower", -np.inf), description.get("upper", np.inf)
-    others = {k: v for k, v in description.items() if k not in ("dist", "of", "lower", "upper")}
-    return (
-        bounds[0] < bounds[1]
-        and (family not in ("Uniform", "Triangular") or bool(np.isfinite(bounds).all()))
-        and all(np.isfinite(value) and (value > 0 or name in locations) for name, value in others.items())
-        and ("of" not in description or is_proper(description["of"]))
-    )
+    lower = description.get("lower", -np.inf)
+    upper = description.get("upper", np.inf)
+    if not lower < upper:
+        return False
+    if family == "Truncated":
+        return is_proper(description["of"])
+    if family in ("Uniform", "Triangular") and not np.isfinite([lower, upper]).all():
+        return False
+    others = [name for name in PARAMETERS[family] if name not in ("lower", "upper")]
+    return all(_is_in_range(family, name, description[name]) for name in others)
+
+
+def _is_in_range(family: str, name: str, value: float) -> bool:
+    if not np.isfinite(value):
+        return False
+    is_location = name == "mu" and family != "Wald"  # The Wald's mu is a positive mean.
+    return is_location or name == _SIGNED.get(family) or value > 0

@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from .preliz_bridge import to_preliz
+from .preliz_bridge import Description, Distribution, to_preliz
 
 # Up to a constant and within their bounds, these families are normal densities, which the kernel handles.
 _NORMAL_LIKE = ("Normal", "HalfNormal", "TruncatedNormal", "Uniform")
@@ -29,7 +28,7 @@ class Prior:
         For power-scaling: the power to which a parameter's term is raised, where it isn't 1.
     """
 
-    own: dict[int, dict[str, Any]]
+    own: dict[int, Description]
     matrix: np.ndarray
     target: np.ndarray
     texts: list[str]
@@ -45,11 +44,11 @@ class Prior:
         return [k for k in range(self.size) if k not in self.own]
 
     @cached_property
-    def distributions(self) -> dict[int, Any]:
+    def distributions(self) -> dict[int, Distribution]:
         return {k: to_preliz(description) for k, description in self.own.items()}
 
     @cached_property
-    def non_normal(self) -> dict[int, dict[str, Any]]:
+    def non_normal(self) -> dict[int, Description]:
         return {k: description for k, description in self.own.items() if description["dist"] not in _NORMAL_LIKE}
 
     @cached_property
@@ -67,9 +66,10 @@ class Prior:
         rows = [np.column_stack([self.matrix, self.target]) * roots[self.joint, None]]
         for k, description in self.own.items():
             if k not in self.non_normal and "sigma" in description:
-                row = np.zeros((1, self.size + 1))
-                row[0, [k, -1]] = np.array([1, description.get("mu", 0)]) / description["sigma"]
-                rows.append(row * roots[k])
+                row = np.zeros(self.size)
+                row[k] = 1 / description["sigma"]
+                target = description.get("mu", 0) / description["sigma"]
+                rows.append(np.append(row, target)[None] * roots[k])
         return np.concatenate(rows)
 
     def log_density(self, theta: np.ndarray) -> np.ndarray:
@@ -89,20 +89,23 @@ class Prior:
         theta = np.zeros((count, self.size))
         for k, dist in self.distributions.items():
             own = self.own[k]
-            theta[:, k] = (
-                rng.normal(own["mu"], own["sigma"], count)
-                if own["dist"] == "Normal"
-                else dist.rvs(count, random_state=rng)
-            )
+            if own["dist"] == "Normal":
+                theta[:, k] = rng.normal(own["mu"], own["sigma"], count)
+            else:
+                theta[:, k] = dist.rvs(count, random_state=rng)
         residuals = self.target - theta @ self.matrix.T + rng.standard_normal((count, len(self.joint)))
         theta[:, self.joint] = np.linalg.solve(self.matrix[:, self.joint], residuals.T).T
         return theta
 
 
-def support(dist: Any) -> tuple[float, float]:
+def support(dist: Distribution) -> tuple[float, float]:
     """PreliZ moves some bounds inwards by a rounding error, which is undone here."""
     lower, upper = (float(np.squeeze(bound)) for bound in dist.support)
-    return (0.0 if 0 < lower < 1e-15 else lower), (1.0 if 1 - 1e-15 < upper < 1 else upper)
+    if 0 < lower < 1e-15:
+        lower = 0.0
+    if 1 - 1e-15 < upper < 1:
+        upper = 1.0
+    return lower, upper
 
 
 def _standard_normal(z: np.ndarray) -> np.ndarray:

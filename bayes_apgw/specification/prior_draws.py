@@ -7,10 +7,11 @@ from .structure import Structure
 
 
 def with_group_effects(structure: Structure, top: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    effects = [
-        top[:, structure.slices[f"{name}_sd"]] * rng.standard_normal((len(top), len(grouping.levels)))
-        for name, grouping in structure.groups.items()
-    ]
+    """Draws of the top-level parameters, followed by group effects drawn with their SDs."""
+    effects = []
+    for name, grouping in structure.groups.items():
+        sd = top[:, structure.slices[f"{name}_sd"]]
+        effects.append(sd * rng.standard_normal((len(top), len(grouping.levels))))
     return np.hstack([top, *effects])
 
 

@@ -2,21 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from ..common.inputs import Level
 from ..data.design import Design
 from ..family.components import COMPONENTS
 
 # The observed variable and its dimension, in PyMC models and for ArviZ.
-OBSERVED, ROW_DIM = "time", "obs"
+OBSERVED = "time"
+ROW_DIM = "obs"
 
 
 @dataclass(frozen=True)
 class Grouping:
     column: str
-    levels: list[Any]
+    levels: list[Level]
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,12 @@ class Structure:
         sizes = {name: len(design.names) for name, design in self.designs.items()}
         sizes |= {f"{name}_sd": 1 for name in self.groups}
         sizes |= {f"{name}_group": len(grouping.levels) for name, grouping in self.groups.items()}
-        ends = np.cumsum(list(sizes.values())).tolist()
-        return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+        slices = {}
+        start = 0
+        for name, size in sizes.items():
+            slices[name] = slice(start, start + size)
+            start += size
+        return slices
 
     @cached_property
     def labels(self) -> list[str]:
@@ -56,12 +61,14 @@ class Structure:
     @property
     def dims(self) -> dict[str, str]:
         """The dimension of each posterior variable that has one."""
-        return {n: f"{n}_coef" for n in self.designs} | {f"{n}_group": f"{n}_level" for n in self.groups}
+        coefficients = {name: f"{name}_coef" for name in self.designs}
+        return coefficients | {f"{name}_group": f"{name}_level" for name in self.groups}
 
     @property
-    def coords(self) -> dict[str, list[Any]]:
+    def coords(self) -> dict[str, list[str]]:
         coefficients = {f"{name}_coef": design.names for name, design in self.designs.items()}
-        return coefficients | {f"{name}_level": list(map(str, g.levels)) for name, g in self.groups.items()}
+        levels = {f"{name}_level": list(map(str, grouping.levels)) for name, grouping in self.groups.items()}
+        return coefficients | levels
 
     @property
     def mixture(self) -> bool:
@@ -89,8 +96,8 @@ class Structure:
         return list(dict.fromkeys(self.covariates + self.group_columns))
 
     @property
-    def factor_levels(self) -> dict[str, list[Any]]:
-        return {c: levels for design in self.designs.values() for c, levels in design.levels.items() if levels}
+    def factor_levels(self) -> dict[str, list[Level]]:
+        return {name: levels for design in self.designs.values() for name, levels in design.levels.items() if levels}
 
     def components_with(self, column: str) -> list[str]:
         """The components through which a column acts."""
@@ -107,8 +114,12 @@ class Structure:
             values = np.full((len(theta), 1), self.offsets[name])
             if name in self.designs:
                 coefficients = theta[:, self.slices[name]]
-                values = values + (coefficients @ matrices[name].T if self.designs[name].levels else coefficients)
+                if self.designs[name].levels:
+                    values = values + coefficients @ matrices[name].T
+                else:  # An intercept alone.
+                    values = values + coefficients
             if name in codes:
-                values = values + theta[:, self.slices[f"{name}_group"]][:, codes[name]]
+                effects = theta[:, self.slices[f"{name}_group"]]
+                values = values + effects[:, codes[name]]
             result[name] = values
         return result

@@ -1,7 +1,7 @@
 """Tables as netCDF groups."""
 
 import datetime as dt
-from typing import Any
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,24 @@ from ..data.table import distinct
 from . import plain
 
 
+class _Coding(TypedDict):
+    """How to read a column's stored numbers. Those of text and factors are positions in ``levels``."""
+
+    kind: str
+    levels: NotRequired[list[object]]
+
+
+class _Encoded(NamedTuple):
+    numbers: np.ndarray
+    coding: _Coding
+
+
 def to_group(frame: pd.DataFrame) -> xr.Dataset:
     """Columns are numbered, since netCDF restricts names; the index comes first."""
-    columns = [frame.index.to_flat_index().to_series(), *(values for _, values in frame.items())]
-    encoded = list(map(_encode, columns))
-    layout = {"names": list(frame.columns), "codings": [coding for _, coding in encoded]}
-    variables = {f"column_{k}": ("record", values) for k, (values, _) in enumerate(encoded)}
+    index = frame.index.to_flat_index().to_series()
+    encoded = [_encode(index), *(_encode(values) for _, values in frame.items())]
+    layout = {"names": list(frame.columns), "codings": [column.coding for column in encoded]}
+    variables = {f"column_{k}": ("record", column.numbers) for k, column in enumerate(encoded)}
     return xr.Dataset(variables, attrs={"layout": plain.dumps(layout)})
 
 
@@ -26,29 +38,43 @@ def from_group(group: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(layout["names"], columns, strict=True))).set_axis(pd.Index(index))
 
 
-def _encode(values: pd.Series) -> tuple[np.ndarray, dict[str, Any]]:
+def _encode(values: pd.Series) -> _Encoded:
     if values.dtype.kind in "biuf":
-        exact = isinstance(values.dtype, np.dtype) and values.dtype != np.float16
-        return values.to_numpy() if exact else values.to_numpy(dtype=float, na_value=np.nan), {"kind": "number"}
-    present = [] if values.dtype.kind in "mM" else distinct(values)
-    if values.dtype.kind == "M" or (present and all(isinstance(value, dt.date) for value in present)):
-        dates = pd.to_datetime(values, utc=True).dt.tz_localize(None)
-        return dates.to_numpy(dtype="datetime64[us]").view(np.int64), {"kind": "datetime64[us]"}
-    if values.dtype.kind == "m" or (present and all(isinstance(value, dt.timedelta) for value in present)):
-        return pd.to_timedelta(values).to_numpy(dtype="timedelta64[us]").view(np.int64), {"kind": "timedelta64[us]"}
-    categorical = isinstance(values.dtype, pd.CategoricalDtype)
-    codes, levels = (values.cat.codes, values.cat.categories) if categorical else pd.factorize(values)
-    storable = [
+        # netCDF has neither pandas' nullable types nor half precision.
+        storable = isinstance(values.dtype, np.dtype) and values.dtype != np.float16
+        numbers = values.to_numpy() if storable else values.to_numpy(dtype=float, na_value=np.nan)
+        return _Encoded(numbers, {"kind": "number"})
+    if values.dtype.kind == "M" or _holds_only(values, dt.date):
+        return _as_microseconds(pd.to_datetime(values, utc=True).dt.tz_localize(None), "datetime64[us]")
+    if values.dtype.kind == "m" or _holds_only(values, dt.timedelta):
+        return _as_microseconds(pd.to_timedelta(values), "timedelta64[us]")
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return _as_codes(values.cat.codes, values.cat.categories, "factor")
+    codes, levels = pd.factorize(values)
+    return _as_codes(codes, levels, "text")
+
+
+def _holds_only(values: pd.Series, kind: type) -> bool:
+    """For a column of Python objects."""
+    if values.dtype.kind in "mM":
+        return False
+    present = distinct(values)
+    return bool(present) and all(isinstance(value, kind) for value in present)
+
+
+def _as_microseconds(values: pd.Series, kind: str) -> _Encoded:
+    return _Encoded(values.to_numpy(dtype=kind).view(np.int64), {"kind": kind})
+
+
+def _as_codes(codes: np.ndarray | pd.Series, levels: pd.Index, kind: str) -> _Encoded:
+    storable: list[object] = [
         level if isinstance(level, str | int | float | np.number | np.bool_) else str(level)
         for level in levels.tolist()
     ]
-    return np.asarray(codes, dtype=np.int64), {
-        "kind": "factor" if categorical else "text",
-        "levels": storable,
-    }
+    return _Encoded(np.asarray(codes, dtype=np.int64), {"kind": kind, "levels": storable})
 
 
-def _decode(values: np.ndarray, coding: dict[str, Any]) -> Any:
+def _decode(values: np.ndarray, coding: _Coding) -> np.ndarray | pd.Categorical:
     match coding["kind"]:
         case "number":
             return values
@@ -56,4 +82,5 @@ def _decode(values: np.ndarray, coding: dict[str, Any]) -> Any:
             return values.astype(np.int64).view(coding["kind"])
         case "factor":
             return pd.Categorical.from_codes(values, pd.Index(coding["levels"]))
+    # A missing value has the code -1, which picks the None.
     return np.array([*coding["levels"], None], dtype=object)[values]

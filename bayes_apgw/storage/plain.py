@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-_ARRAY, _PAIRS = "__array__", "__pairs__"
+_ARRAY = "__array__"
+# For a mapping whose keys JSON would turn into text, or which could be mistaken for these marks.
+_PAIRS = "__pairs__"
 
 
-def dumps(value: Any) -> str:
+def dumps(value: object) -> str:
     return json.dumps(_plain(value))
 
 
@@ -17,7 +19,7 @@ def loads(text: str) -> Any:
     return json.loads(text, object_hook=_restored)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray):
         return {_ARRAY: value.astype(float).ravel().tolist(), "shape": value.shape}
     if isinstance(value, np.generic):
@@ -31,7 +33,9 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _restored(value: dict[str, Any]) -> Any:
+def _restored(value: dict[str, Any]) -> object:
     if _ARRAY in value:
         return np.array(value[_ARRAY], dtype=float).reshape(value["shape"])
-    return dict(value[_PAIRS]) if _PAIRS in value else value
+    if _PAIRS in value:
+        return dict(value[_PAIRS])
+    return value

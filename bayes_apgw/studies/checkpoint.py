@@ -10,6 +10,7 @@ import io
 import json
 import os
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,10 @@ _FORMAT = "bayes_apgw checkpoint 1"
 _LONGEST_HEADER = 4096
 _WAY_OUT = "It was left as it is. Give another checkpoint path, or delete the file to start again."
 
+type Json = bool | int | float | str | list[Json] | dict[str, Json] | None
 
-def encode(value: Any) -> Any:
+
+def encode(value: Any) -> Json:
     """Plain data in a form that JSON can hold and `decode` gives back with the same types."""
     # Types are matched exactly: a subclass, such as a masked array, would come back as its base.
     kind = type(value)
@@ -37,7 +40,8 @@ def encode(value: Any) -> Any:
     if (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
         buffer = io.BytesIO()
         np.save(buffer, value, allow_pickle=False)
-        return {"array" if kind is np.ndarray else "scalar": base64.b64encode(buffer.getvalue()).decode()}
+        text = base64.b64encode(buffer.getvalue()).decode()
+        return {"array": text} if kind is np.ndarray else {"scalar": text}
     what = "an array of Python objects" if kind is np.ndarray else f"a value of type {kind.__name__}"
     raise DataError(
         f"A checkpoint can't hold {what}. Return dicts, lists, tuples, strings, numbers and NumPy "
@@ -68,29 +72,33 @@ class Checkpoint:
         self._path = Path(path).expanduser().absolute()
         digest = hashlib.sha256(fingerprint.encode()).hexdigest()
         try:
-            if not self._path.exists() or (self._path.is_file() and self._path.stat().st_size == 0):
-                self._path.parent.mkdir(parents=True, exist_ok=True)
-                chosen = secrets.randbits(63) if seed is None else seed
-                # One short write, which a kill can't tear.
-                self._append(json.dumps({"format": _FORMAT, "fingerprint": digest, "seed": chosen}))
+            if self._is_new():
+                self._start(digest, seed)
             with self._path.open("rb") as file:
                 self.seed = self._stored_seed(file.readline(_LONGEST_HEADER), digest, seed)
-                self.finished: dict[str, Any] = {}
-                for line in file:
-                    # Anything else was torn by a kill, and its task runs again.
-                    match _parse(line):
-                        case {"task": str(name), "value": stored}:
-                            self.finished[name] = decode(stored)
+                self.finished = _finished_tasks(file)
         except OSError as error:
             raise DataError(
                 f"Can't use {self._path} as a checkpoint: {error.strerror}. Give the path of a file "
                 "that can be read and written."
             ) from error
 
-    def record(self, name: str, stored: Any) -> None:
+    def record(self, name: str, stored: Json) -> None:
         """Save one task's encoded result."""
         # The line break comes first, so that a record never continues a torn one.
         self._append("\n" + json.dumps({"task": name, "value": stored}))
+
+    def _is_new(self) -> bool:
+        if not self._path.exists():
+            return True
+        return self._path.is_file() and self._path.stat().st_size == 0
+
+    def _start(self, digest: str, seed: int | None) -> None:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        if seed is None:
+            seed = secrets.randbits(63)
+        # One short write, which a kill can't tear.
+        self._append(json.dumps({"format": _FORMAT, "fingerprint": digest, "seed": seed}))
 
     def _append(self, text: str) -> None:
         with self._path.open("ab") as file:
@@ -112,6 +120,16 @@ class Checkpoint:
                 f"The checkpoint {self._path} was written with random_seed={header['seed']}, not {seed}. {_WAY_OUT}"
             )
         return header["seed"]
+
+
+def _finished_tasks(lines: Iterable[bytes]) -> dict[str, Any]:
+    finished = {}
+    for line in lines:
+        # Anything else was torn by a kill, and its task runs again.
+        match _parse(line):
+            case {"task": str(name), "value": stored}:
+                finished[name] = decode(stored)
+    return finished
 
 
 def _parse(line: bytes) -> Any:

@@ -17,13 +17,14 @@ import cloudpickle
 
 from ..common.progress import progress
 from ..errors import DataError, listing
-from .checkpoint import Checkpoint, decode, encode
+from .checkpoint import Checkpoint, Json, decode, encode
 
-if TYPE_CHECKING:
-    from distributed import Client
+if TYPE_CHECKING:  # Dask is optional.
+    from distributed import Client, Future
 
+# Tasks and their results are whatever the user's function takes and returns.
 type _Function = Callable[[Any, int], Any]
-type _Jobs = dict[str, tuple[Any, int]]
+type _Jobs = dict[str, _Job]
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,27 @@ class Results:
     Attributes
     ----------
     values : dict
-        The result of each task that finished.
-    failures : dict
-        The exception type and message of each task that didn't.
+        By name, what the function returned for each task that finished.
+    failures : dict of str
+        By name, the exception's type and message for each task that didn't.
+
+    Examples
+    --------
+    >>> import bayes_apgw as apgw
+    >>> results = apgw.run_many(lambda task, seed: 1 / task, {"two": 2, "zero": 0}, progressbar=False)
+    >>> results.values
+    {'two': 0.5}
+    >>> results.failures
+    {'zero': 'ZeroDivisionError: division by zero'}
     """
 
     values: dict[str, Any]
     failures: dict[str, str]
+
+
+class _Job(NamedTuple):
+    task: object
+    seed: int
 
 
 class _Attempt(NamedTuple):
@@ -63,11 +78,11 @@ def run_many(
     Parameters
     ----------
     function : callable
-        With a checkpoint it must return plain data: dicts, lists, tuples, strings, numbers, None
-        and NumPy arrays. It is sent to a cluster once, so bind shared data to it with
-        `functools.partial` and keep the tasks small.
+        Takes a task and a whole-number seed. With a checkpoint it must return plain data: dicts,
+        lists, tuples, strings, numbers, None and NumPy arrays. It is sent to a cluster once, so
+        bind shared data to it with `functools.partial` and keep the tasks small.
     tasks : mapping
-        The tasks, by name.
+        The tasks, by name. Names are strings, and a task is anything that ``function`` takes.
     random_seed : int, optional
         A task's 32-bit seed depends on this and the task's name alone. By default it is the
         checkpoint's, or else drawn afresh.
@@ -76,22 +91,42 @@ def run_many(
     checkpoint : str or Path, optional
         A file that keeps each result as it arrives. Running again with it skips the finished
         tasks, known by name, and retries the failed ones.
-    fingerprint : str
+    fingerprint : str, optional
         Text that changes whenever a task of the same name would give another result: the data,
         the model, the settings.
-    description : str
+    description : str, default "Fitting"
         The label of the progress bar.
-    progressbar : bool
+    progressbar : bool, default True
         Whether to show the bar.
 
     Returns
     -------
     Results
+        ``values`` holds the result of each task that finished, and ``failures`` the exception's
+        type and message for each that didn't. Both are dicts by name, in the order of ``tasks``.
 
     Raises
     ------
     DataError
-        If the file is not a checkpoint, or was written under another fingerprint or seed.
+        If ``tasks``, ``random_seed`` or ``client`` is of the wrong kind, or if the checkpoint can't
+        be written, is some other file, or was written under another fingerprint or seed. An
+        exception in a task is recorded and not raised.
+
+    Examples
+    --------
+    A bootstrap of the share of patients with an event. A second run finds its tasks finished.
+
+    >>> from functools import partial
+    >>> import bayes_apgw as apgw
+    >>> def event_share(data, size, seed):
+    ...     return float(data.sample(size, replace=True, random_state=seed)["event"].mean())
+    >>> function = partial(event_share, apgw.datasets.melanoma())
+    >>> tasks = {f"resample {k}": 284 for k in range(3)}
+    >>> first = apgw.run_many(function, tasks, random_seed=1, checkpoint="shares.jsonl", progressbar=False)
+    >>> list(first.values), first.failures
+    (['resample 0', 'resample 1', 'resample 2'], {})
+    >>> apgw.run_many(function, tasks, checkpoint="shares.jsonl", progressbar=False) == first
+    True
     """
     _check(tasks, random_seed, client)
     seed = None if random_seed is None else int(random_seed)
@@ -99,22 +134,24 @@ def run_many(
     values: dict[str, Any] = {}
     failures: dict[str, str] = {}
     if store is not None:
-        seed, values, function = store.seed, store.finished, partial(_encoded, function)
+        seed = store.seed
+        values = store.finished
+        function = partial(_encoded, function)
     elif seed is None:
         seed = secrets.randbits(63)
-    jobs = {name: (task, _task_seed(seed, name)) for name, task in tasks.items() if name not in values}
+    jobs = {name: _Job(task, _task_seed(seed, name)) for name, task in tasks.items() if name not in values}
 
     attempts = _run_here(function, jobs) if client is None else _run_on_cluster(function, jobs, client)
     with closing(attempts), progress(len(jobs), description, progressbar) as bar:
-        for name, (value, failure) in attempts:
-            if failure is not None:
-                failures[name] = failure
+        for name, attempt in attempts:
+            if attempt.failure is not None:
+                failures[name] = attempt.failure
                 bar.set_postfix(failed=len(failures), refresh=False)
             elif store is not None:
-                store.record(name, value)
-                values[name] = decode(value)
+                store.record(name, attempt.value)
+                values[name] = decode(attempt.value)
             else:
-                values[name] = value
+                values[name] = attempt.value
             bar.update()
     return Results(
         {name: values[name] for name in tasks if name in values},
@@ -141,7 +178,7 @@ def _task_seed(seed: int, name: str) -> int:
     return int.from_bytes(hashlib.sha256(f"{seed}:{name}".encode()).digest()[:4])
 
 
-def _encoded(function: _Function, task: Any, seed: int) -> Any:
+def _encoded(function: _Function, task: object, seed: int) -> Json:
     return encode(function(task, seed))
 
 
@@ -149,9 +186,9 @@ def _failed(error: BaseException) -> _Attempt:
     return _Attempt(failure=f"{type(error).__name__}: {error}")
 
 
-def _attempt(function: Callable[..., Any], *arguments: Any) -> _Attempt:
+def _attempt(function: _Function, job: _Job) -> _Attempt:
     try:
-        return _Attempt(function(*arguments))
+        return _Attempt(function(job.task, job.seed))
     except Exception as error:
         return _failed(error)
 
@@ -159,7 +196,7 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> _Attempt:
 def _run_here(function: _Function, jobs: _Jobs) -> Generator[tuple[str, _Attempt]]:
     for name, job in jobs.items():
         with _insisting_on_interrupt():
-            attempt = _attempt(function, *job)
+            attempt = _attempt(function, job)
         yield name, attempt
 
 
@@ -201,7 +238,7 @@ def _run_on_cluster(function: _Function, jobs: _Jobs, client: "Client") -> Gener
         # warning about a large graph would only advise scattering.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
             shared = client.submit(cloudpickle.loads, packed_function, key=f"function-{run}")
-        names: dict[Any, str] = {}
+        names: dict[Future, str] = {}
         try:
             for index, name in enumerate(batch):
                 future = client.submit(_attempt_packed, shared, packed_jobs[name], key=(f"fit-{run}", index))
@@ -223,4 +260,4 @@ def _run_on_cluster(function: _Function, jobs: _Jobs, client: "Client") -> Gener
 
 
 def _attempt_packed(function: _Function, job: bytes) -> bytes:
-    return cloudpickle.dumps(_attempt(function, *cloudpickle.loads(job)))
+    return cloudpickle.dumps(_attempt(function, cloudpickle.loads(job)))
