@@ -4,32 +4,47 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..family.arrays import floored_log
 from ..family.components import COMPONENTS
-from ..kernels import block
+from ..kernels import scratch
 from ..kernels.block import EXACT, INTERVAL, RIGHT_CENSORED
+from ..kernels.layouts import (
+    INTERCEPT,
+    PREDICTOR,
+    Coefficient,
+    GroupTerm,
+    Predictors,
+    RegressionSections,
+    RegressionSettings,
+)
 from ..kernels.likelihood import regression
 from ..kernels.native import pack
 from ..specification.rows import Rows
 from ..specification.specification import Specification
 from ..specification.structure import Structure
 
+type Columns = dict[str, np.ndarray]
+
 _SLOTS = {
-    "time": block.LOG_TIME,
-    "kind": block.KIND,
-    "weight": block.WEIGHT,
-    "entry": block.LOG_ENTRY,
-    "upper": block.LOG_UPPER,
-    "background event": block.BACKGROUND_EVENT,
-    "background interval": block.BACKGROUND_INTERVAL,
-    "background exposure": block.BACKGROUND_EXPOSURE,
+    "time": scratch.LOG_TIME,
+    "kind": scratch.KIND,
+    "weight": scratch.WEIGHT,
+    "entry": scratch.LOG_ENTRY,
+    "upper": scratch.LOG_UPPER,
+    "background event": scratch.BACKGROUND_EVENT,
+    "background interval": scratch.BACKGROUND_INTERVAL,
+    "background exposure": scratch.BACKGROUND_EXPOSURE,
 }
+_PREDICTOR_POSITIONS = {name: getattr(PREDICTOR, name) for name in COMPONENTS}
+_NO_PRIOR = np.empty(0)
 
 
-def outcome_columns(rows: Rows) -> dict[str, np.ndarray]:
-    """The row columns of `kernels.block`."""
-    outcome, expected = rows.outcome, rows.expected
+def outcome_columns(rows: Rows) -> Columns:
+    """The columns that describe a row to `kernels.block`."""
+    outcome = rows.outcome
+    expected = rows.expected
     columns = {
         "time": floored_log(outcome.time),
         "kind": np.select([outcome.interval, outcome.event], [INTERVAL, EXACT], RIGHT_CENSORED),
@@ -46,65 +61,97 @@ def outcome_columns(rows: Rows) -> dict[str, np.ndarray]:
 
 
 def _pack(structure: Structure, parts: Sequence[Rows], prior: np.ndarray, pointwise: bool) -> np.ndarray:
-    def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
-        return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
-
-    by_part = [outcome_columns(rows) for rows in parts]
-    columns = {name: joined([part[name] for part in by_part]) for name in by_part[0]}
-    if not any(rows.outcome.entry.any() for rows in parts):
-        del columns["entry"]
-    if not (columns["kind"] == INTERVAL).any():
-        del columns["upper"]
-
-    coefficients = []
-    for name, design in structure.designs.items():
-        for k, label in enumerate(design.names):
-            key = "intercept"
-            if k or not design.has_intercept:
-                key, values = f"covariate {label}", joined([rows.matrices[name][:, k] for rows in parts])
-                if key in columns and not np.array_equal(columns[key], values):
-                    key += f" in {name}"
-                columns[key] = values
-            coefficients.append((list(COMPONENTS).index(name), key))
-    terms = []
-    for name, grouping in structure.groups.items():
-        columns[f"codes {name}"] = joined([rows.codes[name] for rows in parts])
-        first = structure.slices[f"{name}_group"].start
-        terms.append([list(COMPONENTS).index(name), structure.slices[f"{name}_sd"].start, first, len(grouping.levels)])
+    covariates, coefficient_columns = _covariate_columns(structure, parts)
+    groups = {f"codes {name}": _joined([rows.codes[name] for rows in parts]) for name in structure.groups}
+    columns = _needed_outcome_columns(parts) | covariates | groups
     if not pointwise:
         columns = _merged(columns)
     if np.all(columns["weight"] == 1):
         del columns["weight"]
 
     places = {key: place for place, key in enumerate(columns)}
-    return pack(
-        [
-            _in_blocks(list(columns.values())),
-            [_SLOTS[key] for key in columns if key in _SLOTS],
-            [(component, places.get(key, -1)) for component, key in coefficients],
-            [structure.offsets[name] for name in COMPONENTS],
-            terms,
-            prior,
-            [len(columns["time"]), len(columns), structure.size, pointwise, structure.mixture],
-        ]
+    coefficients = [
+        Coefficient(predictor=_PREDICTOR_POSITIONS[name], column=INTERCEPT if key is None else places[key])
+        for name, key in coefficient_columns
+    ]
+    settings = RegressionSettings(
+        rows=len(columns["time"]),
+        columns=len(columns),
+        parameters=structure.size,
+        pointwise=pointwise,
+        mixture=structure.mixture,
+    )
+    sections: RegressionSections[ArrayLike] = RegressionSections(
+        table=_in_blocks(list(columns.values())),
+        slots=[_SLOTS[key] for key in columns if key in _SLOTS],
+        coefficients=coefficients,
+        offsets=Predictors(**structure.offsets),
+        group_terms=[_group_term(structure, name) for name in structure.groups],
+        prior=prior,
+        settings=settings,
+    )
+    return pack(sections)
+
+
+def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def _needed_outcome_columns(parts: Sequence[Rows]) -> Columns:
+    """The kernel skips the work for entries and for intervals if it isn't given their columns."""
+    by_part = [outcome_columns(rows) for rows in parts]
+    columns = {name: _joined([part[name] for part in by_part]) for name in by_part[0]}
+    if not any(rows.outcome.entry.any() for rows in parts):
+        del columns["entry"]
+    if not (columns["kind"] == INTERVAL).any():
+        del columns["upper"]
+    return columns
+
+
+def _covariate_columns(structure: Structure, parts: Sequence[Rows]) -> tuple[Columns, list[tuple[str, str | None]]]:
+    """The distinct covariates, and for each coefficient its component and its covariate: None for an intercept."""
+    columns: Columns = {}
+    coefficients: list[tuple[str, str | None]] = []
+    for name, design in structure.designs.items():
+        for k, label in enumerate(design.names):
+            if k == 0 and design.has_intercept:
+                coefficients.append((name, None))
+                continue
+            key = f"covariate {label}"
+            values = _joined([rows.matrices[name][:, k] for rows in parts])
+            if key in columns and not np.array_equal(columns[key], values):
+                key += f" in {name}"
+            columns[key] = values
+            coefficients.append((name, key))
+    return columns, coefficients
+
+
+def _group_term(structure: Structure, name: str) -> GroupTerm[int]:
+    return GroupTerm(
+        predictor=_PREDICTOR_POSITIONS[name],
+        sd_position=structure.slices[f"{name}_sd"].start,
+        first_effect=structure.slices[f"{name}_group"].start,
+        levels=len(structure.groups[name].levels),
     )
 
 
 def _in_blocks(columns: Sequence[np.ndarray]) -> np.ndarray:
     """By block, column and row, so that the kernel reads memory in order."""
-    padding = -len(columns[0]) % block.BLOCK
-    return np.stack([np.pad(values, (0, padding)).reshape(-1, block.BLOCK) for values in columns], axis=1)
+    padding = -len(columns[0]) % scratch.BLOCK
+    return np.stack([np.pad(values, (0, padding)).reshape(-1, scratch.BLOCK) for values in columns], axis=1)
 
 
-def _merged(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _merged(columns: Columns) -> Columns:
     """Identical rows as one, with their weights added; rows of no weight left out."""
     codes = np.zeros(len(columns["weight"]), dtype=np.int64)
     for name, values in columns.items():
-        if name != "weight" and codes.max() + 1 < len(codes):
+        all_distinct = codes.max() + 1 == len(codes)
+        if name != "weight" and not all_distinct:
             own, distinct = pd.factorize(values)
-            codes = pd.factorize(codes * len(distinct) + own)[0]
+            codes, _ = pd.factorize(codes * len(distinct) + own)
     weights = np.bincount(codes, columns["weight"])
-    keep = np.unique(codes, return_index=True)[1][weights > 0]
+    _, first_rows = np.unique(codes, return_index=True)
+    keep = first_rows[weights > 0]
     return {name: values[keep] for name, values in columns.items()} | {"weight": weights[weights > 0]}
 
 
@@ -117,19 +164,22 @@ def pack_posterior(spec: Specification) -> np.ndarray:
 
 
 def pack_likelihood(structure: Structure, rows: Rows) -> np.ndarray:
-    return _pack(structure, [rows], np.empty(0), pointwise=False)
+    return _pack(structure, [rows], _NO_PRIOR, pointwise=False)
 
 
 def total_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray) -> np.ndarray:
     """By draw."""
     packed = pack_likelihood(structure, rows)
-    return np.array([regression(draw, packed, structure.size)[0] for draw in theta])
+    result = np.empty(len(theta))
+    for k, draw in enumerate(theta):
+        result[k], _ = regression(draw, packed, structure.size)
+    return result
 
 
 def pointwise_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray) -> np.ndarray:
     """By draw and row, times each row's weight."""
-    packed = _pack(structure, [rows], np.empty(0), pointwise=True)
+    packed = _pack(structure, [rows], _NO_PRIOR, pointwise=True)
     result = np.empty((len(theta), len(rows)))
     for k, draw in enumerate(theta):
-        result[k] = regression(draw, packed, len(rows))[1]
+        _, result[k] = regression(draw, packed, len(rows))
     return result

@@ -11,6 +11,11 @@ from .parameters import Links
 
 # kappa makes a round trip through log1p and expm1, so "kappa gamma = 1" can't be asked to the last digit.
 _ROUNDING = 1e-13
+# A mean whose log is beyond this is inf as a float.
+_LOG_OVERFLOW = 750
+# Below this log H, the integrand of the mean is negligible.
+_LOWEST_LOG_H = -25.0
+_MEANS_AT_ONCE = 4096
 
 
 def with_limits[**P, R](function: Callable[P, R]) -> Callable[P, R]:
@@ -53,7 +58,9 @@ def log_hazard(time: np.ndarray, p: Links) -> np.ndarray:
 @with_limits
 def log_cumulative_hazard(time: np.ndarray, p: Links) -> np.ndarray:
     result = ARRAYS.log_cumulative_hazard(np.log(time), p)
-    return np.where(time == np.inf, ARRAYS.log_total_hazard(p), result) if np.any(time == np.inf) else result
+    if np.any(time == np.inf):
+        result = np.where(time == np.inf, ARRAYS.log_total_hazard(p), result)
+    return result
 
 
 @with_limits
@@ -70,42 +77,50 @@ def time_at(gain: np.ndarray, p: Links, start: np.ndarray | float = 0.0) -> np.n
 @with_limits
 def mean(p: Links) -> np.ndarray:
     """The mean lifetime: inf with cure, with too heavy a tail, or beyond the largest float."""
-    tau, beta, alpha, nu = (np.ravel(values) for values in np.broadcast_arrays(*p))
-    result = np.full(tau.shape, np.inf)
-    finite = np.flatnonzero((nu > 0) | ((nu == 0) & (beta + alpha > 0)))
-    for part in np.array_split(finite, len(finite) // 4096 + 1):
-        result[part] = np.exp(_log_mean(Links(*(values[part, None] for values in (tau, beta, alpha, nu)))))
+    flat = Links(*(np.ravel(values) for values in np.broadcast_arrays(*p)))
+    result = np.full(flat.tau.shape, np.inf)
+    finite = np.flatnonzero((flat.nu > 0) | ((flat.nu == 0) & (flat.beta + flat.alpha > 0)))
+    for part in np.array_split(finite, len(finite) // _MEANS_AT_ONCE + 1):
+        result[part] = np.exp(_log_mean(Links(*(values[part, None] for values in flat))))
     return result.reshape(np.broadcast(*p).shape)
 
 
+def _log_integrand(v: np.ndarray, p: Links, rows: np.ndarray) -> np.ndarray:
+    """The mean is the integral of t(H) exp(-H) over H, here taken over v = log H, for these rows of ``p``."""
+    return ARRAYS.log_time_at(v, Links(*(values[rows] for values in p))) + v - np.exp(v)
+
+
+def _upper_limit(p: Links) -> tuple[np.ndarray, np.ndarray]:
+    """The log H by which the integrand has died away, and the log of the largest value met on the way."""
+    # It rises at least until H = 1, and at least as fast as H does. A heavy tail puts its peak far beyond.
+    active = np.arange(len(p.tau))
+    highest = np.full(p.tau.shape, 4.0)
+    peak = _log_integrand(np.zeros(1), p, active)[:, 0]
+    while len(active):
+        height = _log_integrand(highest[active], p, active)[:, 0]
+        peak[active] = np.maximum(peak[active], height)
+        active = active[(height > peak[active] - 30) & (peak[active] < _LOG_OVERFLOW)]
+        highest[active] += 0.5
+    return highest, peak
+
+
 def _log_mean(p: Links) -> np.ndarray:
-    """Integrates t(H) exp(-H) over v = log H, for parameters in a column.
+    """For parameters in a column.
 
     The integrand is smooth and vanishes at both ends, so the trapezium rule converges geometrically.
     """
-
-    def integrand(v: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return ARRAYS.log_time_at(v, Links(*(values[rows] for values in p))) + v - np.exp(v)
-
-    # It rises at least until H = 1, and at least as fast as H does. A heavy tail puts its peak far beyond.
-    lowest, active = -25.0, np.arange(len(p.tau))
-    highest = np.full(p.tau.shape, 4.0)
-    peak = integrand(np.zeros(1), active)[:, 0]
-    while len(active):
-        height = integrand(highest[active], active)[:, 0]
-        peak[active] = np.maximum(peak[active], height)
-        active = active[(height > peak[active] - 30) & (peak[active] < 750)]
-        highest[active] += 0.5
-
+    highest, peak = _upper_limit(p)
     result = np.full(len(peak), np.inf)
-    active, steps = np.flatnonzero(peak < 750), 128
+    active = np.flatnonzero(peak < _LOG_OVERFLOW)
+    steps = 128
     while len(active) and steps <= 2**16:
-        step = (highest[active] - lowest) / steps
-        heights = integrand(lowest + step * np.arange(steps), active)
+        step = (highest[active] - _LOWEST_LOG_H) / steps
+        heights = _log_integrand(_LOWEST_LOG_H + step * np.arange(steps), p, active)
         top = heights.max(axis=1, keepdims=True)
         weights = np.exp(heights - top)
         result[active] = (top + np.log(step))[:, 0] + np.log(weights.sum(axis=1))
         # Halving the step squares the error, so every other point measures the error's square root.
         coarse = 2 * weights[:, ::2].sum(axis=1) / weights.sum(axis=1)
-        active, steps = active[(np.abs(coarse - 1) > 1e-6) & (result[active] < 750)], 2 * steps
+        active = active[(np.abs(coarse - 1) > 1e-6) & (result[active] < _LOG_OVERFLOW)]
+        steps *= 2
     return result

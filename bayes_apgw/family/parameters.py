@@ -1,7 +1,16 @@
 """The family's four parameters, under their natural names and on the link scale."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+if TYPE_CHECKING:  # PyTensor is slow to import, and NumPy users don't need it.
+    from pytensor.tensor import TensorVariable
+
+# For code that serves both libraries. There ``xp`` is the matching module: ``numpy`` or ``pytensor.tensor``.
+type Array = np.ndarray | TensorVariable
 
 NATURAL_NAME = {"tau": "phi", "beta": "lam", "alpha": "gamma", "nu": "kappa"}
 
@@ -9,17 +18,22 @@ NATURAL_NAME = {"tau": "phi", "beta": "lam", "alpha": "gamma", "nu": "kappa"}
 class Links(NamedTuple):
     """log phi, log lam, log gamma and log(kappa + 1), as NumPy or PyTensor arrays."""
 
-    tau: Any
-    beta: Any
-    alpha: Any
-    nu: Any
+    tau: Array
+    beta: Array
+    alpha: Array
+    nu: Array
+
+    @classmethod
+    def among(cls, predictors: Mapping[str, Array]) -> Self:
+        """From predictors by name, which may include others."""
+        return cls(**{name: predictors[name] for name in cls._fields})
 
 
-def to_link(xp: Any, link: str, natural: Any) -> Any:
+def to_link(xp: ModuleType, link: str, natural: Array | float) -> Array:
     return xp.log1p(natural) if link == "nu" else xp.log(natural)
 
 
-def resolve(xp: Any, given: Mapping[str, Any]) -> Links:
+def resolve(xp: ModuleType, given: Mapping[str, Array]) -> Links:
     """Links from arguments under either name. The two scales default to 1."""
     links = []
     for link, natural in NATURAL_NAME.items():

@@ -7,39 +7,83 @@ import numpy as np
 from ..family import arrays
 from ..family.formulas import ARRAYS
 from ..family.parameters import Links
+from ..kernels.layouts import Anchor
+from ..specification.rows import Rows
 from ..specification.specification import Specification
-from .coordinates import Coordinates
+from .coordinates import Anchors, Coordinates
 
-_COUNT = 24
+_BASE_COUNT = 24
+_COUNT_PER_COEFFICIENT = 2
+_RARE_WEIGHT = 0.01
+# Keeps one row from taking every anchor.
+_MOST_LOG_EVENTS = 2.0
 
 
 def with_anchors(spec: Specification, coordinates: Coordinates, theta: np.ndarray) -> Coordinates:
     """Anchors are rows drawn evenly from the expected events under the parameters ``theta``."""
-    structure, rows = spec.structure, spec.rows
-    outcome, design, size = rows.outcome, rows.matrices["beta"], len(structure.labels)
-    start, end = arrays.floored_log(outcome.entry), arrays.floored_log(outcome.midpoint)
-    predictors = structure.predictors(theta[None], rows.matrices, rows.codes)
-    log_gain = ARRAYS.log_increment(start, end, Links(*(predictors[name][0] for name in Links._fields)))
-    expected = np.where(end > start, outcome.weights * np.exp(np.minimum(log_gain, 2.0)), 0.0)
+    structure = spec.structure
+    log_start = arrays.floored_log(spec.rows.outcome.entry)
+    log_end = arrays.floored_log(spec.rows.outcome.midpoint)
+    expected = _expected_events(spec, theta, log_start, log_end)
+    chosen, weights = _choose_rows(spec.rows, expected, log_end)
 
-    order = np.lexsort((end, design[:, min(1, design.shape[1] - 1)]))
-    count = _COUNT + 2 * design.shape[1]
-    spaced = order[np.searchsorted(np.cumsum(expected[order]), (np.arange(count) + 0.5) / count * expected.sum())]
-    # A rare level needs an anchor too, though one of little weight.
-    rare = np.argmax(np.abs(design - rows.covariate_means("beta")) * expected[:, None], axis=0)[1:]
-    chosen, weights = (
-        np.concatenate([spaced, rare]),
-        np.concatenate([np.ones(count), np.full(len(rare), 0.01)]),
-    )
+    def offsets(name: str) -> np.ndarray:
+        return np.full(len(chosen), structure.offsets[name])
 
-    projection = np.zeros((len(chosen), size))
-    basis = coordinates.basis[structure.slices["beta"], structure.slices["beta"]]
-    solver = basis @ np.linalg.pinv(weights[:, None] * design[chosen] @ basis, rtol=1e-6) * weights
-    projection[:, structure.slices["beta"]] = solver.T
-    covariates = np.zeros((len(chosen), 3, size))
-    for k, name in enumerate(("tau", "alpha", "nu")):
+    def design(name: str) -> np.ndarray:
+        matrix = np.zeros((len(chosen), len(structure.labels)))
         if name in structure.designs:
-            covariates[:, k, structure.slices[name]] = rows.matrices[name][chosen]
-    offsets = np.tile([structure.offsets[name] for name in ("tau", "alpha", "nu")], (len(chosen), 1))
-    anchors = np.column_stack([start[chosen], end[chosen], offsets, covariates.reshape(len(chosen), -1)])
-    return replace(coordinates, anchors=anchors, projection=projection)
+            matrix[:, structure.slices[name]] = spec.rows.matrices[name][chosen]
+        return matrix
+
+    anchors = Anchors(
+        rows=Anchor(
+            log_start=log_start[chosen],
+            log_end=log_end[chosen],
+            tau_offset=offsets("tau"),
+            alpha_offset=offsets("alpha"),
+            nu_offset=offsets("nu"),
+        ),
+        tau_design=design("tau"),
+        alpha_design=design("alpha"),
+        nu_design=design("nu"),
+        projection=_projection(spec, coordinates, chosen, weights),
+    )
+    return replace(coordinates, anchors=anchors)
+
+
+def _expected_events(spec: Specification, theta: np.ndarray, log_start: np.ndarray, log_end: np.ndarray) -> np.ndarray:
+    """By row."""
+    rows = spec.rows
+    by_draw = spec.structure.predictors(theta[None], rows.matrices, rows.codes)
+    links = Links.among({name: values[0] for name, values in by_draw.items()})
+    log_gain = ARRAYS.log_increment(log_start, log_end, links)
+    return np.where(log_end > log_start, rows.outcome.weights * np.exp(np.minimum(log_gain, _MOST_LOG_EVENTS)), 0.0)
+
+
+def _choose_rows(rows: Rows, expected: np.ndarray, log_end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The anchors' positions among the rows, and their weights."""
+    design = rows.matrices["beta"]
+    coefficients = design.shape[1]
+    first_covariate = design[:, min(1, coefficients - 1)]
+    order = np.lexsort((log_end, first_covariate))
+    count = _BASE_COUNT + _COUNT_PER_COEFFICIENT * coefficients
+    levels = (np.arange(count) + 0.5) / count * expected.sum()
+    spaced = order[np.searchsorted(np.cumsum(expected[order]), levels)]
+
+    # A rare level needs an anchor too, though one of little weight. The intercept needs none.
+    leverage = np.abs(design - rows.covariate_means("beta")) * expected[:, None]
+    rare = np.argmax(leverage, axis=0)[1:]
+    weights = np.concatenate([np.ones(count), np.full(len(rare), _RARE_WEIGHT)])
+    return np.concatenate([spaced, rare]), weights
+
+
+def _projection(spec: Specification, coordinates: Coordinates, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """By anchor and top-level parameter: weighted least squares of the anchors' log H on the design of beta."""
+    beta = spec.structure.slices["beta"]
+    basis = coordinates.basis[beta, beta]
+    design = spec.rows.matrices["beta"][chosen]
+    solver = basis @ np.linalg.pinv(weights[:, None] * design @ basis, rtol=1e-6) * weights
+    projection = np.zeros((len(chosen), len(spec.structure.labels)))
+    projection[:, beta] = solver.T
+    return projection

@@ -4,14 +4,56 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logit
 
+from ..kernels.layouts import Anchor, GroupEffect, Knots, TransportSections, TransportSettings
 from ..kernels.native import pack
-from ..kernels.transport import transport
+from ..kernels.transport import backward_input, transport
+
+# How far inside its bounds a starting point is put: as a share of the range, or as a distance from a single bound.
+_MARGIN = 0.1
 
 
 def _nothing() -> np.ndarray:
     return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """Rows at which log H is evaluated. By default there are none.
+
+    Attributes
+    ----------
+    rows
+        The interval and the offsets, each by anchor.
+    tau_design, alpha_design, nu_design
+        By anchor and top-level parameter: what multiplies the parameter in that predictor.
+    projection
+        By anchor and top-level parameter: how much of the anchor's log H comes off the parameter.
+    """
+
+    rows: Anchor[np.ndarray] = field(default_factory=lambda: Anchor(*(_nothing() for _ in Anchor._fields)))
+    tau_design: np.ndarray = field(default_factory=_nothing)
+    alpha_design: np.ndarray = field(default_factory=_nothing)
+    nu_design: np.ndarray = field(default_factory=_nothing)
+    projection: np.ndarray = field(default_factory=_nothing)
+
+
+@dataclass(frozen=True)
+class GroupQuadratics:
+    """The log-likelihood of each group effect b, as ``(score - score_decline @ w) b - information b**2 / 2``.
+
+    Attributes
+    ----------
+    sd_position
+        Where the SD of each effect's distribution lies among the parameters.
+    """
+
+    sd_position: np.ndarray
+    information: np.ndarray
+    score: np.ndarray
+    score_decline: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -22,30 +64,46 @@ class Coordinates:
     ----------
     size
         The number of parameters, group effects included.
+    bounds
+        The lower and the upper bounds, as two rows.
     knots, spine
-        The first knot, the spacing and the number of pieces; cubic coefficients by piece and function.
-    anchors, projection
-        Rows at which log H is evaluated, and how much of each comes off each coefficient.
-    groups
-        The quadratic approximation to the likelihood of each group effect.
+        The splines of the bend, with a `Cubic` by piece and spline. By default there is no bend.
     """
 
     size: int
     origin: np.ndarray
     basis: np.ndarray
     bounds: np.ndarray
-    groups: np.ndarray
+    groups: GroupQuadratics
     scale: float = 1.0
-    knots: np.ndarray = field(default_factory=_nothing)
+    knots: Knots[float] | None = None
     spine: np.ndarray = field(default_factory=_nothing)
-    anchors: np.ndarray = field(default_factory=_nothing)
-    projection: np.ndarray = field(default_factory=_nothing)
+    anchors: Anchors = field(default_factory=Anchors)
 
     @cached_property
     def packed(self) -> np.ndarray:
-        constant = np.linalg.slogdet(self.basis)[1] + self.size * np.log(self.scale)
-        steps = [self.knots, self.spine, self.origin, self.basis, self.bounds, self.anchors, self.projection]
-        return pack([[self.size, self.scale, constant], *steps, self.groups])
+        log_det = np.linalg.slogdet(self.basis).logabsdet + self.size * np.log(self.scale)
+        lower, upper = self.bounds
+        effects = GroupEffect(
+            sd_position=self.groups.sd_position, information=self.groups.information, score=self.groups.score
+        )
+        sections: TransportSections[ArrayLike] = TransportSections(
+            settings=TransportSettings(parameters=self.size, scale=self.scale, constant_log_det=log_det),
+            knots=_nothing() if self.knots is None else self.knots,
+            spine=self.spine,
+            origin=self.origin,
+            basis=self.basis,
+            lower=lower,
+            upper=upper,
+            anchors=np.column_stack(self.anchors.rows),
+            tau_design=self.anchors.tau_design,
+            alpha_design=self.anchors.alpha_design,
+            nu_design=self.anchors.nu_design,
+            projection=self.anchors.projection,
+            group_effects=np.column_stack(effects),
+            score_decline=self.groups.score_decline,
+        )
+        return pack(sections)
 
     def forward(self, u: np.ndarray) -> tuple[float, np.ndarray]:
         """The log Jacobian and the parameters."""
@@ -53,11 +111,20 @@ class Coordinates:
 
     def backward(self, u: np.ndarray, by_theta: np.ndarray) -> np.ndarray:
         """The gradient by u of a function of the parameters plus the log Jacobian."""
-        return transport(np.concatenate([u, by_theta, [1.0]]), self.packed, 2 * self.size)[1][self.size :]
+        given = np.concatenate(backward_input(u, by_theta, by_log_det=np.ones(1)))
+        _, results = transport(given, self.packed, 2 * self.size)
+        return results[self.size :]
 
     def padded(self, top: np.ndarray) -> np.ndarray:
         """Top-level coordinates, with every group effect at the centre of its conditional distribution."""
-        return top if len(top) == self.size else np.concatenate([top, np.zeros(self.size - len(top))])
+        if len(top) == self.size:
+            return top
+        return np.concatenate([top, np.zeros(self.size - len(top))])
+
+    def parameters_at(self, top: np.ndarray) -> np.ndarray:
+        """All parameters, group effects included, at these top-level coordinates."""
+        _, theta = self.forward(self.padded(top))
+        return theta
 
 
 def unbounded(theta: np.ndarray, bounds: np.ndarray) -> np.ndarray:
@@ -65,8 +132,13 @@ def unbounded(theta: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     w = theta.copy()
     for k, (lower, upper) in enumerate(bounds.T):
         if np.isfinite(lower) and np.isfinite(upper):
-            w[k] = logit(np.clip((theta[k] - lower) / (upper - lower), 0.1, 0.9))
-        elif np.isfinite(lower) or np.isfinite(upper):
-            distance = max(theta[k] - lower if np.isfinite(lower) else upper - theta[k], 0.1)
-            w[k] = distance + np.log(-np.expm1(-distance))
+            w[k] = logit(np.clip((theta[k] - lower) / (upper - lower), _MARGIN, 1 - _MARGIN))
+        elif np.isfinite(lower):
+            w[k] = _inverse_softplus(max(theta[k] - lower, _MARGIN))
+        elif np.isfinite(upper):
+            w[k] = _inverse_softplus(max(upper - theta[k], _MARGIN))
     return w
+
+
+def _inverse_softplus(value: float) -> float:
+    return value + np.log(-np.expm1(-value))

@@ -14,7 +14,7 @@ from .anchors import with_anchors
 from .coordinates import Coordinates, unbounded
 from .group_effects import expanded_at, without_information
 from .log_density import LogDensity
-from .optimise import NoPeakError, Objective, Peak, ascend, climb
+from .optimise import NoPeakError, Objective, Peak, ascend, climb, highest, value_at
 from .spine import departure_from_normal, trace_spine
 from .starts import standardising_basis, starting_points
 
@@ -24,6 +24,8 @@ _NEARLY_NORMAL = 0.35
 _MOST_SPINES = 3
 _SEPARATE_MODES = 4.0
 _NOTABLE_SHARE = 0.01
+# A search that ends this far below the best log density has found nothing that matters.
+_NEGLIGIBLE_DROP = 20
 
 
 @dataclass(frozen=True)
@@ -42,78 +44,116 @@ class Geometry:
     notes: list[str]
 
 
-def choose_geometry(posterior: LogDensity) -> Geometry:
-    spec = posterior.spec
-    structure, bounds = spec.structure, spec.prior.bounds
+def choose_geometry(log_density: LogDensity) -> Geometry:
+    spec = log_density.spec
+    bounds = spec.prior.bounds
     basis = standardising_basis(spec, bounds)
-    plain = Coordinates(structure.size, np.zeros(len(basis)), basis, bounds, without_information(structure))
-    starts = [np.linalg.solve(basis, unbounded(theta, bounds)) for theta in starting_points(spec, posterior.packed)]
+    plain = Coordinates(
+        size=spec.structure.size,
+        origin=np.zeros(len(basis)),
+        basis=basis,
+        bounds=bounds,
+        groups=without_information(spec.structure),
+    )
+    starts = [np.linalg.solve(basis, unbounded(theta, bounds)) for theta in starting_points(spec, log_density.packed)]
     with np.errstate(all="ignore"), one_blas_thread():
         try:
-            return _fitted(posterior, plain, starts)
+            return _fitted(log_density, plain, starts)
         except (NoPeakError, np.linalg.LinAlgError) as error:
-            density = posterior.over(plain)
-            start = max(starts, key=lambda point: np.nan_to_num(density(point)[0], nan=-np.inf))
+            start = highest(log_density.over(plain), starts)
             note = f"Sampled in plain coordinates, which is slower, because better ones couldn't be built: {error}."
-            return Geometry(replace(plain, origin=basis @ start), True, [], [note])
+            return Geometry(replace(plain, origin=basis @ start), curved=True, modes=[], notes=[note])
 
 
-def _fitted(posterior: LogDensity, coordinates: Coordinates, starts: list[np.ndarray]) -> Geometry:
-    spec = posterior.spec
-    structure = spec.structure
-    guess = np.eye(len(starts[0])) / np.sqrt(spec.rows.outcome.weights @ spec.rows.outcome.event + 1)
+def _fitted(log_density: LogDensity, coordinates: Coordinates, starts: list[np.ndarray]) -> Geometry:
+    structure = log_density.spec.structure
+    outcome = log_density.spec.rows.outcome
+    root_guess = np.eye(len(structure.labels)) / np.sqrt(outcome.weights @ outcome.event + 1)
     if structure.groups:
-        point = max((ascend(posterior.over(coordinates), start) for start in starts[:2]), key=lambda end: end[0])[1]
-        for _ in range(4):
-            coordinates = expanded_at(posterior, coordinates, point)
-            point = ascend(posterior.over(coordinates), point)[1]
+        coordinates, point = _with_group_information(log_density, coordinates, starts)
         starts = [point]
-    peaks = _peaks(posterior.over(coordinates), starts, guess)
-    peak, modes = peaks[0], _modes(coordinates, peaks)
+    peaks = _peaks(log_density.over(coordinates), starts, root_guess)
+    modes = _modes(coordinates, peaks)
+    peak = peaks[0]
 
+    # Anchors shift beta, which could take it across a bound.
     if "beta" in structure.designs and np.isinf(coordinates.bounds[:, structure.slices["beta"]]).all():
-        theta = coordinates.forward(coordinates.padded(peak.point))[1]
-        coordinates = with_anchors(spec, coordinates, theta)
-        shift = (theta - coordinates.forward(coordinates.padded(peak.point))[1])[: len(guess)]
-        point = peak.point + np.linalg.solve(coordinates.basis, shift)
-        for _ in range(3 * bool(structure.groups)):
-            coordinates = expanded_at(posterior, coordinates, point)
-        peak = climb(posterior.over(coordinates), point, guess)
+        coordinates, point = _anchored(log_density, coordinates, peak.point)
+        peak = climb(log_density.over(coordinates), point, root_guess)
 
-    density = posterior.over(coordinates)
-    axes = [structure.slices["tau"].start] if structure.has_ridge else _least_normal_axes(structure, density, peak)
+    if structure.has_ridge:
+        axes = [structure.slices["tau"].start]
+    else:
+        axes = _least_normal_axes(structure, log_density.over(coordinates), peak)
+    best = _best_bend(log_density, coordinates, peak, axes)
+    notes = []
+    if best is None:
+        best = replace(coordinates, origin=coordinates.basis @ peak.point, basis=coordinates.basis @ peak.root)
+        if axes:
+            notes.append("The posterior's curve couldn't be followed, so sampling may be slow.")
+    return Geometry(replace(best, scale=_START_SPREAD), curved=bool(axes), modes=modes, notes=notes)
+
+
+def _with_group_information(
+    log_density: LogDensity, coordinates: Coordinates, starts: list[np.ndarray]
+) -> tuple[Coordinates, np.ndarray]:
+    """Coordinates that suit the group effects, and the highest point in them. Each depends on the other."""
+    ends = [ascend(log_density.over(coordinates), start) for start in starts[:2]]
+    point = max(ends, key=lambda end: end.value).point
+    for _ in range(4):
+        coordinates = expanded_at(log_density, coordinates, point)
+        point = ascend(log_density.over(coordinates), point).point
+    return coordinates, point
+
+
+def _anchored(log_density: LogDensity, coordinates: Coordinates, point: np.ndarray) -> tuple[Coordinates, np.ndarray]:
+    """Coordinates with anchors, and the point in them that has the same parameters."""
+    theta = coordinates.parameters_at(point)
+    coordinates = with_anchors(log_density.spec, coordinates, theta)
+    shift = (theta - coordinates.parameters_at(point))[: len(point)]
+    point = point + np.linalg.solve(coordinates.basis, shift)
+    if log_density.spec.structure.groups:
+        for _ in range(3):
+            coordinates = expanded_at(log_density, coordinates, point)
+    return coordinates, point
+
+
+def _best_bend(log_density: LogDensity, coordinates: Coordinates, peak: Peak, axes: list[int]) -> Coordinates | None:
+    """Coordinates bent along the best of these axes; None if none can be followed."""
     candidates = []
     for axis in axes:
         with suppress(NoPeakError, np.linalg.LinAlgError):
-            spine = trace_spine(density, peak, axis)
+            spine = trace_spine(log_density.over(coordinates), peak, axis)
             basis = coordinates.basis[:, spine.order]
             candidates.append(replace(coordinates, basis=basis, knots=spine.knots, spine=spine.table))
-    notes = []
-    if len(candidates) > 1:
-        best = max(candidates, key=lambda candidate: _evidence_bound(posterior.over(candidate), len(guess)))
-    elif candidates:
-        best = candidates[0]
-    else:
-        best = replace(coordinates, origin=coordinates.basis @ peak.point, basis=coordinates.basis @ peak.root)
-        notes = ["The posterior's curve couldn't be followed, so sampling may be slow."] * bool(axes)
-    return Geometry(replace(best, scale=_START_SPREAD), bool(axes), modes, notes)
+    if not candidates:
+        return None
+    if len(candidates) == 1:
+        return candidates[0]
+    return max(candidates, key=lambda candidate: _evidence_bound(log_density.over(candidate), len(peak.point)))
 
 
-def _peaks(density: Objective, starts: list[np.ndarray], guess: np.ndarray) -> list[Peak]:
+def _peaks(density: Objective, starts: list[np.ndarray], root_guess: np.ndarray) -> list[Peak]:
     """The distinct peaks that the starts lead to, by falling mass."""
-    ends = sorted((ascend(density, start) for start in starts), key=lambda end: -end[0])
-    peaks = [climb(density, ends[0][1], guess)]
-    for value, point in ends[1:]:
-        if value > ends[0][0] - 20 and all(peak.distance(point) > _SEPARATE_MODES for peak in peaks):
-            found = climb(density, point, guess)
-            if all(peak.distance(found.point) > _SEPARATE_MODES for peak in peaks):
+    best, *others = sorted((ascend(density, start) for start in starts), key=lambda end: -end.value)
+    peaks = [climb(density, best.point, root_guess)]
+
+    def is_new(point: np.ndarray) -> bool:
+        return all(peak.distance(point) > _SEPARATE_MODES for peak in peaks)
+
+    for end in others:
+        if end.value > best.value - _NEGLIGIBLE_DROP and is_new(end.point):
+            found = climb(density, end.point, root_guess)
+            if is_new(found.point):
                 peaks.append(found)
     return sorted(peaks, key=lambda peak: -peak.log_mass)
 
 
 def _modes(coordinates: Coordinates, peaks: list[Peak]) -> list[Mode]:
+    """The notable peaks, moved from these coordinates to the parameters."""
+
     def parameters(point: np.ndarray) -> np.ndarray:
-        return coordinates.forward(coordinates.padded(point))[1][: len(point)]
+        return coordinates.parameters_at(point)[: len(point)]
 
     masses = np.exp([peak.log_mass - peaks[0].log_mass for peak in peaks])
     modes = []
@@ -136,5 +176,5 @@ def _least_normal_axes(structure: Structure, density: Objective, peak: Peak) -> 
 def _evidence_bound(density: Objective, size: int) -> float:
     """Higher the nearer the density is to a standard normal. A few wild points can't decide it."""
     points = np.random.default_rng(0).standard_normal((100, size))
-    values = np.nan_to_num([density(u)[0] + u @ u / 2 for u in np.vstack([points, -points])], nan=-np.inf)
+    values = np.nan_to_num([value_at(density, u) + u @ u / 2 for u in np.vstack([points, -points])], nan=-np.inf)
     return float(np.maximum(values, np.median(values) - 10).mean())

@@ -2,29 +2,44 @@
 
 import gc
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
 import nutpie
 import pymc as pm
 import pytensor.tensor as pt
+from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.gradient import DisconnectedType, disconnected_type
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+from pytensor.tensor import TensorVariable
 
+from ..kernels.layouts import SAMPLED
 from ..kernels.likelihood import regression
-from ..kernels.native import cache_key
-from ..kernels.transport import transport
+from ..kernels.native import Native, cache_key
+from ..kernels.transport import backward_input, transport
 from ..specification import preliz_bridge
 from ..specification.prior import Prior
 
 _CACHE_SIZE = 16
-# Each with its section of the packed data.
-_ENTRY_POINTS = {"transport": (transport, 0), "regression": (regression, 1)}
-_CACHE_KEYS = {name: cache_key(entry_point, __file__) for name, (entry_point, _) in _ENTRY_POINTS.items()}
+
+# A prior's description, or a part of one.
+type _Nested = Mapping[str, _Nested] | Sequence[_Nested] | str | float
+
+
+class _EntryPoint(NamedTuple):
+    function: Native
+    section: int  # Of the packed data.
+    cache_key: str
+
+
+_ENTRY_POINTS = {
+    "transport": _EntryPoint(transport, SAMPLED.transport, cache_key(transport, __file__)),
+    "regression": _EntryPoint(regression, SAMPLED.regression, cache_key(regression, __file__)),
+}
 
 
 class KernelCall(Op):
@@ -33,46 +48,68 @@ class KernelCall(Op):
     __props__ = ("entry_point", "size")
 
     def __init__(self, entry_point: str, size: int) -> None:
-        self.entry_point, self.size = entry_point, size
+        self.entry_point = entry_point
+        self.size = size
 
-    def make_node(self, x: Any, packed: Any) -> Apply:
+    def make_node(self, x: TensorVariable, packed: TensorVariable) -> Apply:
         return Apply(self, [x, packed], [pt.dscalar(), pt.tensor(dtype="float64", shape=(self.size,))])
 
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Sequence[list[Any]]) -> None:
-        (entry_point, section), (x, packed) = _ENTRY_POINTS[self.entry_point], inputs
-        value, outputs[1][0] = entry_point(x, packed[int(packed[section]) :], self.size)
-        outputs[0][0] = np.array(value)
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Sequence[list[np.ndarray | None]]) -> None:
+        entry_point = _ENTRY_POINTS[self.entry_point]
+        x, packed = inputs
+        start = int(packed[entry_point.section])
+        scalar, vector = entry_point.function(x, packed[start:], self.size)
+        scalar_cell, vector_cell = outputs
+        scalar_cell[0] = np.array(scalar)
+        vector_cell[0] = vector
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        """Both outputs have derivatives by the vector, and neither by the packed data."""
         return [[True, True], [False, False]]
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+    def pullback(
+        self, inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]
+    ) -> list[TensorVariable]:
         if self.entry_point == "regression":
-            if not isinstance(cotangents[1].type, DisconnectedType):
-                raise NotImplementedError("The sampled density has no second derivatives; use Model.to_pymc().")
-            return [cotangents[0] * outputs[1], disconnected_type()]
-        by_log_det, by_theta = (
-            output.zeros_like() if isinstance(cotangent.type, DisconnectedType) else cotangent
-            for output, cotangent in zip(outputs, cotangents, strict=True)
-        )
-        stacked = pt.concatenate([inputs[0], by_theta, by_log_det[None]])
-        return [
-            KernelCall("transport", 2 * self.size)(stacked, inputs[1])[1][self.size :],
-            disconnected_type(),
-        ]
+            return [_regression_pullback(outputs, cotangents), disconnected_type()]
+        return [_transport_pullback(self.size, inputs, outputs, cotangents), disconnected_type()]
+
+
+def _regression_pullback(outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]) -> TensorVariable:
+    _, gradient = outputs
+    by_value, by_gradient = cotangents
+    if not isinstance(by_gradient.type, DisconnectedType):
+        raise NotImplementedError("The sampled density has no second derivatives; use Model.to_pymc().")
+    return by_value * gradient
+
+
+def _transport_pullback(
+    size: int, inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]
+) -> TensorVariable:
+    u, packed = inputs
+    by_log_det, by_theta = (
+        output.zeros_like() if isinstance(cotangent.type, DisconnectedType) else cotangent
+        for output, cotangent in zip(outputs, cotangents, strict=True)
+    )
+    given = pt.concatenate(backward_input(u, by_theta, by_log_det[None]))
+    _, results = KernelCall("transport", 2 * size)(given, packed)
+    return results[size:]
 
 
 @register_funcify_and_cache_key(KernelCall)
-def _on_numba(op: KernelCall, **kwargs: Any) -> tuple[Any, str]:
-    (entry_point, section), size = _ENTRY_POINTS[op.entry_point], op.size
-    external = entry_point.external()
+def _on_numba(op: KernelCall, **kwargs: object) -> tuple[Callable[..., tuple[np.ndarray, np.ndarray]], str]:
+    entry_point = _ENTRY_POINTS[op.entry_point]
+    external = entry_point.function.external()
+    section = entry_point.section
+    size = op.size
 
     @numba_njit
     def call(x: np.ndarray, packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        own, out = np.ascontiguousarray(packed)[int(packed[section]) :], np.empty(size)
+        own = np.ascontiguousarray(packed)[int(packed[section]) :]
+        out = np.empty(size)
         return np.array(external(size, np.ascontiguousarray(x).ctypes, own.ctypes, out.ctypes)), out
 
-    return call, f"{_CACHE_KEYS[op.entry_point]}_{size}"
+    return call, f"{entry_point.cache_key}_{size}"
 
 
 @dataclass(frozen=True)
@@ -83,25 +120,29 @@ class PriorGraph:
     numbers: np.ndarray
 
     @classmethod
-    def of(cls, prior: Prior) -> "PriorGraph":
+    def of(cls, prior: Prior) -> Self:
         numbers: list[float] = []
 
-        def hollow(value: Any) -> Any:
+        def hollow(value: _Nested) -> _Nested:
             """The description with each finite number replaced by its position."""
-            if isinstance(value, dict):
+            if isinstance(value, Mapping):
                 return {key: hollow(item) for key, item in value.items()}
-            if isinstance(value, list):
-                return list(map(hollow, value))
-            if isinstance(value, str) or not np.isfinite(value):
+            if isinstance(value, str):
+                return value
+            if isinstance(value, Sequence):
+                return [hollow(item) for item in value]
+            if not np.isfinite(value):
                 return value
             numbers.append(value)
             return len(numbers) - 1
 
-        terms = {k: [description, prior.powers.get(k, 1.0)] for k, description in prior.non_normal.items()}
+        terms: _Nested = {
+            str(k): [description, prior.powers.get(k, 1.0)] for k, description in prior.non_normal.items()
+        }
         return cls(json.dumps(hollow(terms)), np.array(numbers))
 
 
-def _log_prior(families: str, theta: Any, numbers: Any) -> Any:
+def _log_prior(families: str, theta: TensorVariable, numbers: TensorVariable) -> TensorVariable:
     return sum(
         numbers[power] * pm.logp(preliz_bridge.to_pymc(description, numbers.__getitem__), theta[int(position)])
         for position, (description, power) in json.loads(families).items()
@@ -111,20 +152,22 @@ def _log_prior(families: str, theta: Any, numbers: Any) -> Any:
 @lru_cache(maxsize=_CACHE_SIZE)
 def compiled_prior(families: str) -> Callable[[np.ndarray, np.ndarray], list[np.ndarray]]:
     """From the parameters and the priors' numbers to the log density and its gradient."""
-    theta, numbers = pt.dvector("theta"), pt.dvector("numbers")
+    theta = pt.dvector("theta")
+    numbers = pt.dvector("numbers")
     value = _log_prior(families, theta, numbers)
     with pm.Model(model=None):
         return pm.compile([theta, numbers], [value, pt.grad(value, theta)])
 
 
-def kernel_terms(size: int) -> tuple[Any, Any, Any]:
+def kernel_terms(size: int) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
     """The log Jacobian, the parameters and their log density, in the model that is being built.
 
     Both kernels' data share one variable, because nutpie compiles more in every process for each variable.
     """
     packed = pm.Data("packed", np.zeros(2))
     log_det, theta = KernelCall("transport", size)(pm.Flat("u", shape=size), packed)
-    return log_det, theta, KernelCall("regression", size)(theta, packed)[0]
+    density, _ = KernelCall("regression", size)(theta, packed)
+    return log_det, theta, density
 
 
 def sampled_model(size: int, families: str) -> pm.Model:
@@ -139,7 +182,7 @@ def sampled_model(size: int, families: str) -> pm.Model:
 
 
 @lru_cache(maxsize=_CACHE_SIZE)
-def compiled_model(size: int, families: str) -> Any:
+def compiled_model(size: int, families: str) -> CompiledPyMCModel:
     # Compiling makes millions of objects that stay alive, and the collector would scan them again and again.
     collecting = gc.isenabled()
     gc.disable()

@@ -9,43 +9,57 @@ from dataclasses import replace
 import numpy as np
 
 from ..specification.structure import Structure
-from .coordinates import Coordinates
+from .coordinates import Coordinates, GroupQuadratics
 from .log_density import LogDensity
 
 _STEP = 1e-5
 
 
-def without_information(structure: Structure) -> np.ndarray:
-    """The table for non-centred effects."""
+def without_information(structure: Structure) -> GroupQuadratics:
+    """The approximations that make every effect non-centred."""
     top = len(structure.labels)
-    table = np.zeros((structure.size - top, 3 + top))
+    count = structure.size - top
+    sd_position = np.zeros(structure.size, dtype=int)
     for name in structure.groups:
-        place = structure.slices[f"{name}_group"]
-        table[place.start - top : place.stop - top, 0] = structure.slices[f"{name}_sd"].start
-    return table
+        sd_position[structure.slices[f"{name}_group"]] = structure.slices[f"{name}_sd"].start
+    return GroupQuadratics(
+        sd_position=sd_position[top:],
+        information=np.zeros(count),
+        score=np.zeros(count),
+        score_decline=np.zeros((count, top)),
+    )
 
 
-def expanded_at(posterior: LogDensity, coordinates: Coordinates, point: np.ndarray) -> Coordinates:
+def expanded_at(log_density: LogDensity, coordinates: Coordinates, point: np.ndarray) -> Coordinates:
     """The same coordinates, with the approximations made afresh at this top-level point."""
-    structure, top = posterior.spec.structure, len(point)
-    theta = coordinates.forward(coordinates.padded(point))[1]
-    table = without_information(structure)
-    sd_positions = table[:, 0].astype(int)
+    structure = log_density.spec.structure
+    top = len(point)
+    theta = coordinates.parameters_at(point)
+    effects = theta[top:]
+    sd_position = coordinates.groups.sd_position
 
-    def score(at: np.ndarray) -> np.ndarray:
-        return posterior(at)[1][top:] + at[top:] / at[sd_positions] ** 2
+    def score_at(parameters: np.ndarray) -> np.ndarray:
+        """The likelihood's gradient by the effects: that of the posterior, less that of their distribution."""
+        _, gradient = log_density(parameters)
+        return gradient[top:] + parameters[top:] / parameters[sd_position] ** 2
 
-    centre = score(theta)
+    centre = score_at(theta)
+    information = np.zeros(len(effects))
     for name in structure.groups:  # Groups share no rows, so one step measures all of a component's effects.
         step = np.zeros(len(theta))
         step[structure.slices[f"{name}_group"]] = _STEP
-        table[:, 1] += (centre - score(theta + step)) * step[top:] / _STEP**2
-    table[:, 1] = np.maximum(table[:, 1], 0.0)
+        information += (centre - score_at(theta + step)) * step[top:] / _STEP**2
+    information = np.maximum(information, 0.0)
 
-    decline = np.empty((len(table), top))
+    decline_by_point = np.empty((len(effects), top))
     for k, step in enumerate(_STEP * np.eye(top)):
-        moved = np.concatenate([coordinates.forward(coordinates.padded(point + step))[1][:top], theta[top:]])
-        decline[:, k] = (centre - score(moved)) / _STEP
-    table[:, 3:] = decline @ np.linalg.inv(coordinates.basis)
-    table[:, 2] = centre + table[:, 1] * theta[top:] + table[:, 3:] @ (coordinates.origin + coordinates.basis @ point)
-    return replace(coordinates, groups=table) if np.isfinite(table).all() else coordinates
+        moved = np.concatenate([coordinates.parameters_at(point + step)[:top], effects])
+        decline_by_point[:, k] = (centre - score_at(moved)) / _STEP
+    decline = decline_by_point @ np.linalg.inv(coordinates.basis)
+
+    w = coordinates.origin + coordinates.basis @ point
+    score = centre + information * effects + decline @ w
+    if not all(np.isfinite(values).all() for values in (information, score, decline)):
+        return coordinates
+    groups = GroupQuadratics(sd_position=sd_position, information=information, score=score, score_decline=decline)
+    return replace(coordinates, groups=groups)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..density.packing import pack_posterior
+from ..kernels.layouts import SampledSections
 from ..kernels.likelihood import regression
 from ..kernels.native import pack
 from ..specification.specification import Specification
@@ -40,5 +41,7 @@ class LogDensity:
 
     def data(self, coordinates: Coordinates) -> dict[str, np.ndarray]:
         """The values of `graph.sampled_model`'s data."""
-        numbers = {"numbers": self.prior_graph.numbers} if self.spec.prior.non_normal else {}
-        return {"packed": pack([coordinates.packed, self.packed])} | numbers
+        data = {"packed": pack(SampledSections(transport=coordinates.packed, regression=self.packed))}
+        if self.spec.prior.non_normal:
+            data["numbers"] = self.prior_graph.numbers
+        return data

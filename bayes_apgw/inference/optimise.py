@@ -2,11 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 type Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+# A difference of gradients is trusted only between points whose values are this close.
+_MOST_CHANGE = 20
+_LEAST_CURVATURE = 0.01
+# In standard deviations.
+_LONGEST_MOVE = 5
+_MOVES_PER_ROUND = 3
+_SHRINKAGES = 0.3 ** np.arange(8)
 
 
 class NoPeakError(ArithmeticError):
@@ -24,15 +33,39 @@ class Peak:
     @property
     def log_mass(self) -> float:
         """Laplace's approximation to the log of the integral, up to a constant."""
-        return self.value + np.linalg.slogdet(self.root.T @ self.root)[1] / 2
+        return self.value + np.linalg.slogdet(self.root.T @ self.root).logabsdet / 2
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """In standard deviations."""
         return np.linalg.norm(np.linalg.solve(self.root, (points - self.point).T), axis=0)
 
 
+class Ascent(NamedTuple):
+    """Where a search ended."""
+
+    value: float
+    point: np.ndarray
+
+
+class _Position(NamedTuple):
+    point: np.ndarray
+    value: float
+    gradient: np.ndarray
+
+
 def is_finite(result: tuple[float, np.ndarray]) -> bool:
-    return bool(np.isfinite(result[0]) and np.isfinite(result[1]).all())
+    value, gradient = result
+    return bool(np.isfinite(value) and np.isfinite(gradient).all())
+
+
+def value_at(function: Objective, point: np.ndarray) -> float:
+    value, _ = function(point)
+    return value
+
+
+def highest(function: Objective, points: Sequence[np.ndarray]) -> np.ndarray:
+    """The point with the largest value, where NaN counts as the lowest."""
+    return max(points, key=lambda point: np.nan_to_num(value_at(function, point), nan=-np.inf))
 
 
 def ascend(
@@ -40,41 +73,51 @@ def ascend(
     start: np.ndarray,
     bounds: Sequence[tuple[float, float]] | None = None,
     tolerance: float = 1e-9,
-) -> tuple[float, np.ndarray]:
+) -> Ascent:
     """The value and the point that L-BFGS reaches; -inf if the start is impossible."""
-    first = function(start)
-    if not is_finite(first):
-        return -np.inf, start
+    start_value, start_gradient = function(start)
+    if not is_finite((start_value, start_gradient)):
+        return Ascent(-np.inf, start)
 
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = result = function(point)
-        drop = first[0] - value if is_finite(result) else np.inf
+        value, gradient = function(point)
+        drop = start_value - value if is_finite((value, gradient)) else np.inf
         if drop <= 0:
             return -value, -gradient
-        # Below the start H can be astronomical. Its log keeps the line search from overreacting.
         if drop == np.inf:
-            return 1e3 - first[0], np.zeros(len(point))
-        return np.log1p(drop) - first[0], -gradient / (1 + drop)
+            return 1e3 - start_value, np.zeros(len(point))
+        # Below the start H can be astronomical. Its log keeps the line search from overreacting.
+        return np.log1p(drop) - start_value, -gradient / (1 + drop)
 
     options = {"maxiter": 500, "ftol": tolerance, "maxcor": 20}
     found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return function(found.x)[0], found.x
+    return Ascent(value_at(function, found.x), found.x)
 
 
 def curvature(function: Objective, point: np.ndarray, directions: np.ndarray, step: float) -> np.ndarray:
     """Minus the Hessian along the columns of ``directions``, by central differences of the gradient."""
     rows = []
     for direction in directions.T:
-        for size in (step, step / 30, step / 1000):
-            behind, ahead = function(point - size * direction), function(point + size * direction)
-            # A wall within the step would say nothing of the curvature here.
-            if is_finite(behind) and is_finite(ahead) and (abs(behind[0] - ahead[0]) < 20 or size < step / 100):
-                rows.append((behind[1] - ahead[1]) @ directions / (2 * size))
-                break
-        else:
-            raise NoPeakError("the density is not finite near its peak")
+        difference, size = _gradient_difference(function, point, direction, step)
+        rows.append(difference @ directions / (2 * size))
     matrix = np.array(rows).reshape(len(rows), len(rows))
     return (matrix + matrix.T) / 2
+
+
+def _gradient_difference(
+    function: Objective, point: np.ndarray, direction: np.ndarray, step: float
+) -> tuple[np.ndarray, float]:
+    """The gradient a step behind the point less that a step ahead, and the step that was used."""
+    smallest = step / 1000
+    for size in (step, step / 30, smallest):
+        value_behind, gradient_behind = behind = function(point - size * direction)
+        value_ahead, gradient_ahead = ahead = function(point + size * direction)
+        if not (is_finite(behind) and is_finite(ahead)):
+            continue
+        # A wall within the step would say nothing of the curvature here.
+        if abs(value_behind - value_ahead) < _MOST_CHANGE or size == smallest:
+            return gradient_behind - gradient_ahead, size
+    raise NoPeakError("the density is not finite near its peak")
 
 
 def climb(
@@ -89,28 +132,38 @@ def climb(
 
     Curvature is measured over ``step`` standard deviations, so that a kink in a prior doesn't dominate it.
     """
-    value, gradient = result = function(point)
+    result = function(point)
     if not is_finite(result):
         raise NoPeakError("the density is not finite at the starting point")
-    for _ in range(rounds if root.size else 0):
-        sizes, axes = np.linalg.eigh(curvature(function, point, root, step))
-        sizes = np.maximum(np.abs(sizes), 0.01)
+    here = _Position(point, *result)
+    if root.size == 0:
+        return Peak(here.point, here.value, root)
+    for _ in range(rounds):
+        sizes, axes = np.linalg.eigh(curvature(function, here.point, root, step))
+        sizes = np.maximum(np.abs(sizes), _LEAST_CURVATURE)
         root = root @ (axes / np.sqrt(sizes))
         gained = 0.0
-        for _ in range(3):  # Further steps on the same curvature are cheap.
-            move = gradient @ root
-            move *= 5 / max(5, np.linalg.norm(move))
-            for shrink in 0.3 ** np.arange(8 if move @ move > tolerance**2 else 0):
-                trial = function(point + shrink * root @ move)
-                if is_finite(trial) and trial[0] > value:
-                    point, gained, (value, gradient) = (
-                        point + shrink * root @ move,
-                        gained + trial[0] - value,
-                        trial,
-                    )
-                    break
-            else:
+        for _ in range(_MOVES_PER_ROUND):  # Further moves on the same curvature are cheap.
+            higher = _newton_move(function, here, root, tolerance)
+            if higher is None:
                 break
-        if gained < tolerance and np.all(np.abs(np.log(sizes)) < 2):
+            gained = gained + higher.value - here.value
+            here = higher
+        root_has_settled = np.all(np.abs(np.log(sizes)) < 2)
+        if gained < tolerance and root_has_settled:
             break
-    return Peak(point, value, root)
+    return Peak(here.point, here.value, root)
+
+
+def _newton_move(function: Objective, here: _Position, root: np.ndarray, tolerance: float) -> _Position | None:
+    """Newton's step, shortened until it leads higher; None if it is negligible or never does."""
+    move = here.gradient @ root
+    move *= _LONGEST_MOVE / max(_LONGEST_MOVE, np.linalg.norm(move))
+    if not move @ move > tolerance**2:
+        return None
+    for shrink in _SHRINKAGES:
+        point = here.point + shrink * root @ move
+        value, gradient = function(point)
+        if is_finite((value, gradient)) and value > here.value:
+            return _Position(point, value, gradient)
+    return None

@@ -1,5 +1,6 @@
 """Straightening a curved, narrowing posterior by following it along one coordinate."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,13 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import BSpline, CubicSpline, PchipInterpolator
 from scipy.special import ndtr
 
-from .optimise import NoPeakError, Objective, Peak, climb
+from ..kernels.layouts import Cubic, Knots, centre_spline, spread_spline
+from .optimise import NoPeakError, Objective, Peak, climb, highest, value_at
 
-_REACH, _SPACING = 4.5, 0.25
+# Of the knots, in standard deviations.
+_REACH = 4.5
+_SPACING = 0.25
+# A walk ends this far below the highest log mass.
 _LOG_DEPTH = 14.0
 _MAX_STEPS = 60
 
@@ -19,63 +24,96 @@ class Spine:
     """``order`` lists the coordinates with the spine's own first; the rest is as in `Coordinates`."""
 
     order: np.ndarray
-    knots: np.ndarray
+    knots: Knots[float]
     table: np.ndarray
 
 
 def departure_from_normal(function: Objective, peak: Peak, axis: int) -> float:
     """How far the log density is from a parabola, three SDs out along the regression on one coordinate."""
     direction = peak.root @ peak.root[axis] / np.linalg.norm(peak.root[axis])
-    drops = np.array([peak.value - function(peak.point + side * 3 * direction)[0] for side in (-1, 1)])
-    return float(np.nan_to_num(np.abs(np.log(np.maximum(drops, 1e-3) / 4.5)), nan=np.inf).max())
+    drops = np.array([peak.value - value_at(function, peak.point + side * 3 * direction) for side in (-1, 1)])
+    normal_drop = 3**2 / 2
+    departures = np.abs(np.log(np.maximum(drops, 1e-3) / normal_drop))
+    return float(np.nan_to_num(departures, nan=np.inf).max())
 
 
 def trace_spine(function: Objective, peak: Peak, axis: int) -> Spine:
-    others = np.delete(np.arange(len(peak.point)), axis)
+    """Splines through the conditional peak and spread of the other coordinates, as functions of this one."""
+    order = np.array([axis, *np.delete(np.arange(len(peak.point)), axis)])
     slices = _walk(function, peak, axis)
     positions = np.array([s.point[axis] for s in slices])
     knots = np.arange(-_REACH, _REACH + _SPACING / 2, _SPACING)
     position = _normalising_map(positions, np.array([s.log_mass for s in slices]))
 
     guess = PchipInterpolator(positions, [s.point for s in slices])
-    rows = []
+    values = []
     for at in position(knots):
         point = guess(np.clip(at, positions[0], positions[-1]))
         point[axis] = at
-        found = climb(function, point, slices[np.abs(positions - at).argmin()].root, tolerance=0.01)
-        lower = np.linalg.cholesky(found.root[others] @ found.root[others].T)
-        lower[np.diag_indices_from(lower)] = np.log(np.diag(lower))
-        rows.append([at, *(x for j, k in enumerate(others) for x in (found.point[k], *lower[j, : j + 1]))])
+        nearest = slices[np.abs(positions - at).argmin()]
+        found = climb(function, point, nearest.root, tolerance=0.01)
+        values.append(_spline_values(at, found, order))
 
-    values = np.array(rows)
-    # Beyond the knots positions and modes go on straight, and the spreads stay as they are.
-    straight = np.isin(np.arange(values.shape[1]), [0, *(1 + j * (j + 3) // 2 for j in range(len(others)))])
-    pieces = np.where(
-        straight,
+    table = _cubics(knots, np.array(values), position, len(order))
+    return Spine(order, Knots(first=knots[0], spacing=_SPACING, pieces=len(table)), table)
+
+
+def _spline_values(at: float, conditional: Peak, order: np.ndarray) -> np.ndarray:
+    """What each spline must equal where the spine's own coordinate is ``at``."""
+    others = order[1:]
+    lower = np.linalg.cholesky(conditional.root[others] @ conditional.root[others].T)
+    lower[np.diag_indices_from(lower)] = np.log(np.diag(lower))
+    values = {centre_spline(0): at}
+    for j, (coordinate, spreads) in enumerate(zip(others, lower, strict=True), start=1):
+        values[centre_spline(j)] = conditional.point[coordinate]
+        for i, spread in enumerate(spreads[:j], start=1):
+            values[spread_spline(j, i)] = spread
+    return np.array([values[spline] for spline in range(len(values))])
+
+
+def _cubics(knots: np.ndarray, values: np.ndarray, position: BSpline, coordinates: int) -> np.ndarray:
+    """A `Cubic` by piece and spline, through values by knot and spline, with a straight piece at each end."""
+    splines = values.shape[1]
+    # Beyond the knots the centres go on straight, and the spreads stay as they are.
+    is_centre = np.isin(np.arange(splines), [centre_spline(j) for j in range(coordinates)])
+    # By falling power, piece and spline, as SciPy has them.
+    inner = np.where(
+        is_centre,
         CubicSpline(knots, values, bc_type="natural").c,
         CubicSpline(knots, values, bc_type="clamped").c,
     )
-    pieces[:, :, 0] = [position(knots[:-1], 3 - k) / [6, 2, 1, 1][k] for k in range(4)]
-    ends = np.zeros((2, 4, values.shape[1]))
-    ends[0, 2:] = pieces[2:, 0]
-    ends[1, 2], ends[1, 3] = np.array([3 * _SPACING**2, 2 * _SPACING, 1, 0]) @ pieces[:, -1], values[-1]
-    table = np.concatenate([ends[:1], pieces.transpose(1, 0, 2), ends[1:]]).transpose(0, 2, 1)
-    return Spine(np.array([axis, *others]), np.array([knots[0], _SPACING, len(table)]), table)
+    # The spine's own coordinate keeps the map itself, which unlike an interpolant is sure to increase.
+    inner[:, :, centre_spline(0)] = [position(knots[:-1], power) / math.factorial(power) for power in (3, 2, 1, 0)]
+    cube, square, linear, constant = inner
+    final_slope = np.array([3 * _SPACING**2, 2 * _SPACING, 1, 0]) @ inner[:, -1]
+    zeros = np.zeros(splines)
+    cubics = Cubic(
+        cube=np.vstack([zeros, cube, zeros]),
+        square=np.vstack([zeros, square, zeros]),
+        linear=np.vstack([linear[0], linear, final_slope]),
+        constant=np.vstack([constant[0], constant, values[-1]]),
+    )
+    return np.stack(cubics, axis=-1)
 
 
 def _walk(function: Objective, peak: Peak, axis: int) -> list[Peak]:
     """Conditional peaks from one tail of the coordinate's marginal distribution to the other."""
     sd = float(np.linalg.norm(peak.root[axis]))
     regression = peak.root @ peak.root[axis] / sd**2
-    conditional = peak.root @ np.linalg.qr(peak.root[axis][:, None], mode="complete")[0][:, 1:]
+    across = np.linalg.qr(peak.root[axis][:, None], mode="complete").Q[:, 1:]
+    conditional = peak.root @ across
     conditional[axis] = 0.0
-    slices = [Peak(peak.point, peak.value, conditional)]
+    centre = Peak(peak.point, peak.value, conditional)
+    along_axis = np.eye(len(peak.point))[axis]
+
+    slices = [centre]
     for side in (-1, 1):
-        last, slope, step = Peak(peak.point, peak.value, conditional), regression, side * min(sd, 1.0) / 2
+        last = centre
+        slope = regression
+        step = side * min(sd, 1.0) / 2
         for _ in range(_MAX_STEPS):
-            guesses = [last.point + step * slope, last.point + step * np.eye(len(slope))[axis]]
+            start = highest(function, [last.point + step * slope, last.point + step * along_axis])
             try:
-                start = max(guesses, key=lambda guess: np.nan_to_num(function(guess)[0], nan=-np.inf))
                 found = climb(function, start, last.root, tolerance=0.05)
             except NoPeakError:
                 step /= 3
@@ -84,11 +122,13 @@ def _walk(function: Objective, peak: Peak, axis: int) -> list[Peak]:
             if change > 5:
                 step /= 2
                 continue
-            last, slope = found, (found.point - last.point) / step
+            slope = (found.point - last.point) / step
+            last = found
             slices.append(found)
             if found.log_mass < max(s.log_mass for s in slices) - _LOG_DEPTH:
                 break
-            step *= 1.3 if change < 1 else 1.0
+            if change < 1:
+                step *= 1.3
     return sorted(slices, key=lambda s: s.point[axis])
 
 

@@ -1,6 +1,7 @@
 """Standardised coordinates, and spread-out points from which to look for a maximum."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,14 +9,33 @@ from ..kernels.likelihood import regression
 from ..specification.default_priors import spread
 from ..specification.specification import Specification
 
-# (tau, alpha, nu) about the data's own time scale: Weibull, cure, a light tail and a heavy one.
-_SHAPES = [(0.0, 0.0, math.log(2)), (0.0, 0.3, -0.6), (-0.7, -0.3, 2.0), (0.7, 0.7, 0.1)]
-_RIDGE_ENDS = [(-2.0, 0.0, -1.5), (-2.0, 0.0, 3.0), (2.0, 0.3, 0.3)]
+
+class _Shape(NamedTuple):
+    """A baseline distribution, with ``tau`` about the data's own time scale."""
+
+    tau: float
+    alpha: float
+    nu: float
+
+
+_SHAPES = (
+    _Shape(tau=0.0, alpha=0.0, nu=math.log(2)),  # Weibull.
+    _Shape(tau=0.0, alpha=0.3, nu=-0.6),  # Cure.
+    _Shape(tau=-0.7, alpha=-0.3, nu=2.0),  # A light tail.
+    _Shape(tau=0.7, alpha=0.7, nu=0.1),  # A heavy tail.
+)
+_RIDGE_ENDS = (
+    _Shape(tau=-2.0, alpha=0.0, nu=-1.5),
+    _Shape(tau=-2.0, alpha=0.0, nu=3.0),
+    _Shape(tau=2.0, alpha=0.3, nu=0.3),
+)
+_GROUP_SD = 0.3
 
 
 def standardising_basis(spec: Specification, bounds: np.ndarray) -> np.ndarray:
     """Parameters from coordinates that are each predictor's mean, then effects of orthonormal covariates."""
-    structure, rows = spec.structure, spec.rows
+    structure = spec.structure
+    rows = spec.rows
     basis = np.eye(len(structure.labels))
     for name, design in structure.designs.items():
         start = structure.slices[name].start
@@ -32,23 +52,41 @@ def standardising_basis(spec: Specification, bounds: np.ndarray) -> np.ndarray:
 
 def starting_points(spec: Specification, packed: np.ndarray) -> list[np.ndarray]:
     """Top-level parameters without covariate effects. ``packed`` is the regression that will be maximised."""
-    structure, outcome = spec.structure, spec.rows.outcome
-    log_median, events = math.log(outcome.median_event_time()), outcome.weights @ outcome.event
+    structure = spec.structure
+    outcome = spec.rows.outcome
+    top = len(structure.labels)
+    log_median = math.log(outcome.median_event_time())
+    events = outcome.weights @ outcome.event
     constants = {name: _constant(spec, name) for name in structure.designs}
+    shapes = _SHAPES + _RIDGE_ENDS if structure.has_ridge else _SHAPES
+
     points = []
-    for tau, alpha, nu in _SHAPES + _RIDGE_ENDS * structure.has_ridge:
-        levels = {"tau": tau - log_median, "beta": 0.0, "alpha": alpha, "nu": nu, "cure": -1.0 - nu / 2}
+    for shape in shapes:
+        levels = _levels(shape, log_median, structure.mixture)
         theta = np.zeros(structure.size)
-        theta[: len(structure.labels)] = 0.3  # For the SDs of groups.
+        for name in structure.groups:
+            theta[structure.slices[f"{name}_sd"]] = _GROUP_SD
         for name, constant in constants.items():
-            theta[structure.slices[name]] = constant * (abs(nu) if name == "nu" and structure.mixture else levels[name])
+            theta[structure.slices[name]] = constant * levels[name]
         if "beta" in constants:  # Match the expected to the observed number of events.
             place = structure.slices["beta"]
-            expected = events - regression(theta, packed, structure.size)[1][place] @ constants["beta"]
+            _, gradient = regression(theta, packed, structure.size)
+            expected = events - gradient[place] @ constants["beta"]
             if events and 0 < expected < math.inf:
                 theta[place] = constants["beta"] * math.log(events / expected)
-        points.append(theta[: len(structure.labels)])
+        points.append(theta[:top])
     return list(np.unique(points, axis=0))
+
+
+def _levels(shape: _Shape, log_median: float, mixture: bool) -> dict[str, float]:
+    """The value of each predictor."""
+    return {
+        "tau": shape.tau - log_median,
+        "beta": 0.0,
+        "alpha": shape.alpha,
+        "nu": abs(shape.nu) if mixture else shape.nu,  # The uncured of a mixture have no cure of their own.
+        "cure": -1.0 - shape.nu / 2,
+    }
 
 
 def _constant(spec: Specification, name: str) -> np.ndarray:
@@ -56,4 +94,5 @@ def _constant(spec: Specification, name: str) -> np.ndarray:
     matrix = spec.rows.matrices[name]
     if spec.structure.designs[name].has_intercept:
         return np.eye(matrix.shape[1])[0]
-    return np.linalg.lstsq(matrix, np.ones(len(matrix)), rcond=None)[0]
+    coefficients, *_ = np.linalg.lstsq(matrix, np.ones(len(matrix)), rcond=None)
+    return coefficients

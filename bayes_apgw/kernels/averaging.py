@@ -1,69 +1,124 @@
 """Survival and density summed over the members of a population, at many times."""
 
-from typing import Any
+import math
 
 import numba
 import numpy as np
 
-from .block import ALPHA, BETA, BLOCK, CURE, GAMMA, KAPPA, LAM, NU, PSI, TAU, link
+from .block import link
 from .elementary import exp, exprel, log1p_unit, softplus
-from .likelihood import copy, dot
-from .native import Native, kernel, section
+from .layouts import POPULATION, POPULATION_SETTING, SUM, PopulationSections, PopulationSettings
+from .native import Native, Pointer, kernel, pack, section
+from .scratch import ALPHA, BETA, BLOCK, CURE, END_OF_PARAMETERS, GAMMA, KAPPA, LAM, NU, PSI, TAU, Slots
+from .vectors import copy, dot
 
-_UNCURED, _X, _TAIL, _WORK, _SURVIVAL, _DENSITY = (k * BLOCK for k in range(5, 11))
-_SCRATCH_SIZE = KAPPA + BLOCK
-_SIZES, _LOG_TIMES, _WEIGHTS = range(3)
+# In the order in which `sum_over_members` takes the predictors.
+_PREDICTOR_SLOTS = (TAU, BETA, ALPHA, NU, CURE)
+
+_slots = Slots(END_OF_PARAMETERS)
+_CURED = _slots.reserve()
+_UNCURED = _slots.reserve()
+_X = _slots.reserve()  # log(z / psi)
+_TAIL = _slots.reserve()  # exp(-|x|)
+_SOFT = _slots.reserve()  # softplus(x)
+_GROWTH = _slots.reserve()  # (1 + z / psi) ** kappa
+_CUMULATIVE_HAZARD = _slots.reserve()
+_UNCURED_SURVIVORS = _slots.reserve()
+_SURVIVAL = _slots.reserve()
+_DENSITY = _slots.reserve()
+_SCRATCH_SIZE = _slots.end
+
+
+def sum_over_members(
+    predictors: np.ndarray, log_times: np.ndarray, weights: np.ndarray, density: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted sums of the members' S(t) and t f(t).
+
+    Parameters
+    ----------
+    predictors : ndarray of shape (5, draws, rows, members)
+        tau, beta, alpha, nu and cure, in that order. Without a mixture, cure is `block.LOG_ZERO`.
+    log_times : ndarray of shape (times,)
+        The logs of finite times, with `block.LOG_ZERO` for a time of 0.
+    weights : ndarray of shape (members,) or (rows, times, members)
+        What each member counts for.
+    density : bool
+        Whether to sum the density too.
+
+    Returns
+    -------
+    survival : ndarray of shape (draws, rows, times)
+        The sums of S(t).
+    density : ndarray of shape (draws, rows, times)
+        The sums of t f(t), or zeros if they weren't asked for.
+    """
+    _, draws, rows, members = predictors.shape
+    settings = PopulationSettings(draws=draws, rows=rows, members=members, density=density)
+    packed = pack(PopulationSections(settings=np.array(settings), log_times=log_times, weights=weights))
+    shape = (len(SUM), draws, rows, len(log_times))
+    _, flat = population_sums(predictors, packed, math.prod(shape))
+    sums = flat.reshape(shape)
+    return sums[SUM.survival], sums[SUM.density]
 
 
 @kernel
-def _at_time(w: np.ndarray, n: int, log_time: float, density: bool) -> None:
+def _survival_at(w: np.ndarray, n: int, log_time: float) -> None:
     for i in range(n):
         w[_X + i] = w[GAMMA + i] * (w[TAU + i] + log_time) - w[NU + i]
         w[_TAIL + i] = exp(-abs(w[_X + i]))
     for i in range(n):
-        w[_WORK + i] = (w[_X + i] if w[_X + i] > 0.0 else 0.0) + log1p_unit(w[_TAIL + i])
+        w[_SOFT + i] = (w[_X + i] if w[_X + i] > 0.0 else 0.0) + log1p_unit(w[_TAIL + i])
     for i in range(n):
-        w[_DENSITY + i], ratio, _ = exprel(w[KAPPA + i] * w[_WORK + i])
-        w[_WORK + i] *= w[LAM + i] * w[PSI + i] * ratio
+        w[_GROWTH + i], ratio, _ = exprel(w[KAPPA + i] * w[_SOFT + i])
+        w[_CUMULATIVE_HAZARD + i] = w[_SOFT + i] * (w[LAM + i] * w[PSI + i] * ratio)
     for i in range(n):
-        w[_WORK + i] = w[_UNCURED + i] * exp(-w[_WORK + i])
-        w[_SURVIVAL + i] = w[CURE + i] + w[_WORK + i]
-    if density:  # Times t, which the caller divides out.
-        for i in range(n):
-            share = (1.0 if w[_X + i] > 0.0 else w[_TAIL + i]) / (1.0 + w[_TAIL + i])
-            value = w[_WORK + i] * w[LAM + i] * w[GAMMA + i] * (w[PSI + i] * share) * w[_DENSITY + i]
-            w[_DENSITY + i] = value if w[_WORK + i] > 0.0 else 0.0
+        w[_UNCURED_SURVIVORS + i] = w[_UNCURED + i] * exp(-w[_CUMULATIVE_HAZARD + i])
+        w[_SURVIVAL + i] = w[_CURED + i] + w[_UNCURED_SURVIVORS + i]
+
+
+@kernel
+def _density_times_time(w: np.ndarray, n: int) -> None:
+    """At the time for which `_survival_at` last ran."""
+    for i in range(n):
+        survivors = w[_UNCURED_SURVIVORS + i]
+        share = (1.0 if w[_X + i] > 0.0 else w[_TAIL + i]) / (1.0 + w[_TAIL + i])
+        value = survivors * w[LAM + i] * w[GAMMA + i] * (w[PSI + i] * share) * w[_GROWTH + i]
+        w[_DENSITY + i] = value if survivors > 0.0 else 0.0
 
 
 @Native
-def population_sums(size: int, x: Any, packed: Any, result: Any) -> float:
-    """Weighted sums of S(t) and of t f(t), each by draw, row and time.
+def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
+    """The kernel of `sum_over_members`. A case is one row under one draw."""
+    settings = section(packed, POPULATION.settings)
+    log_times = section(packed, POPULATION.log_times)
+    weights = section(packed, POPULATION.weights)
+    rows = int(settings[POPULATION_SETTING.rows])
+    cases = int(settings[POPULATION_SETTING.draws]) * rows
+    members = int(settings[POPULATION_SETTING.members])
+    density = settings[POPULATION_SETTING.density] > 0
+    times = len(log_times)
+    # Weights that are only by member serve every row and time.
+    weight_stride = members if len(weights) > members else 0
 
-    ``x`` holds the five predictors by draw, row and member. The weights are by member, or by row, time and member.
-    """
-    sizes, log_times, weights = (
-        section(packed, _SIZES),
-        section(packed, _LOG_TIMES),
-        section(packed, _WEIGHTS),
-    )
-    draws, rows, members, times = int(sizes[0]), int(sizes[1]), int(sizes[2]), len(log_times)
-    density, stride = sizes[3] > 0, members if len(weights) > members else 0
-    predictors = numba.carray(x, (5, draws * rows, members))
-    out, w = numba.carray(result, (2, draws * rows, times)), np.zeros(_SCRATCH_SIZE)
-    for p in range(draws * rows):
+    predictors = numba.carray(x, (len(_PREDICTOR_SLOTS), cases, members))
+    out = numba.carray(result, (len(SUM), cases, times))
+    w = np.zeros(_SCRATCH_SIZE)
+    for case in range(cases):
+        row = case % rows
         for t in range(times):
-            out[0, p, t] = out[1, p, t] = 0.0
+            out[SUM.survival, case, t] = out[SUM.density, case, t] = 0.0
         for start in range(0, members, BLOCK):
             n = min(BLOCK, members - start)
-            for k, slot in enumerate((TAU, BETA, ALPHA, NU, CURE)):
-                copy(w[slot:], predictors[k, p, start:], n)
-            link(w, n, True, True, True)
+            for k, slot in enumerate(_PREDICTOR_SLOTS):
+                copy(w[slot:], predictors[k, case, start:], n)
+            link(w, n, beta=True, alpha=True, nu=True)
             for i in range(n):
-                _, w[CURE + i], w[_UNCURED + i] = softplus(w[CURE + i])
+                _, w[_CURED + i], w[_UNCURED + i] = softplus(w[CURE + i])
             for t in range(times):
-                _at_time(w, n, log_times[t], density)
-                shares = weights[(p % rows * times + t) * stride + start :]
-                out[0, p, t] += dot(w[_SURVIVAL:], shares, n)
+                shares = weights[(row * times + t) * weight_stride + start :]
+                _survival_at(w, n, log_times[t])
+                out[SUM.survival, case, t] += dot(w[_SURVIVAL:], shares, n)
                 if density:
-                    out[1, p, t] += dot(w[_DENSITY:], shares, n)
+                    _density_times_time(w, n)
+                    out[SUM.density, case, t] += dot(w[_DENSITY:], shares, n)
     return 0.0

@@ -4,7 +4,7 @@ A row contributes ``event - exposure``. The exposure is the cumulative hazard fr
 term is the log hazard at an exact time, or the log probability of an event in ``(time, upper]`` given survival
 to ``time``. The APGW supplies both; a mixture cure fraction and a background hazard then each transform them.
 
-All of a block lives in one scratch vector at constant offsets, which lets LLVM see that nothing overlaps.
+Each step works in the scratch vector ``w``, whose slots `scratch` names, on its first ``n`` rows.
 docs/numerics.md derives the formulas.
 """
 
@@ -13,25 +13,63 @@ import math
 import numpy as np
 
 from .elementary import exp, exprel, log1p_unit, softplus, softplus_from
-from .native import inlined, kernel, prefetch_quarter
+from .native import inlined, kernel
+from .prefetch import prefetch_quarter
+from .scratch import (
+    ALPHA,
+    BACKGROUND_EVENT,
+    BACKGROUND_EXPOSURE,
+    BACKGROUND_INTERVAL,
+    BEFORE_ENTRY,
+    BETA,
+    BY_ALPHA,
+    BY_BETA,
+    BY_CURE,
+    BY_NU,
+    BY_TAU,
+    CURE,
+    EXPOSURE,
+    GAMMA,
+    KAPPA,
+    KIND,
+    LAM,
+    LOG_ENTRY,
+    LOG_TIME,
+    LOG_UPPER,
+    NU,
+    PSI,
+    SHARE,
+    SOFT,
+    TAIL,
+    TAU,
+    TERM,
+    VALUE,
+    WEIGHT,
+)
+from .vectors import copy
 
-BLOCK = 128
 # Stands for log(0) where an infinity would turn a product with 0 into NaN.
 LOG_ZERO = -1e100
 # From here on the family equals its limit at kappa = infinity in every digit.
 NU_LIMIT = 100.0
+# Beyond this log H an event is certain, in every digit.
+LOG_CERTAIN = 6.5
+# A beta or a nu of this size can make a factor of H overflow or underflow.
 _EXTREME = 400.0
-RIGHT_CENSORED, EXACT, INTERVAL = 0.0, 1.0, 2.0
 
-# Inputs: the five linear predictors, then the columns that describe a row.
-TAU, BETA, ALPHA, NU, CURE = (k * BLOCK for k in range(5))
-LOG_TIME, KIND, WEIGHT, LOG_ENTRY, LOG_UPPER = (k * BLOCK for k in range(5, 10))
-BACKGROUND_EVENT, BACKGROUND_INTERVAL, BACKGROUND_EXPOSURE = (k * BLOCK for k in range(10, 13))
-LAM, GAMMA, PSI, KAPPA, _TAIL, _SOFT, _SHARE = (k * BLOCK for k in range(13, 20))
-# Terms take six slots each: the value, then its derivatives by the five predictors.
-TERM, _EXPOSURE, _BEFORE_ENTRY = (k * BLOCK for k in (20, 26, 32))
-BY_TAU, BY_BETA, BY_ALPHA, BY_NU, BY_CURE = (k * BLOCK for k in range(1, 6))
-SCRATCH_SIZE = 38 * BLOCK
+# The kinds of row.
+RIGHT_CENSORED = 0.0
+EXACT = 1.0
+INTERVAL = 2.0
+
+# The parts of a term that the APGW itself has.
+_APGW_PARTS = (VALUE, BY_TAU, BY_BETA, BY_ALPHA, BY_NU)
+# Slots that are free by the time that the mixture and the background need them.
+_SAVED_LOG_TIME = BEFORE_ENTRY + BY_CURE
+_UNCURED = TAIL
+_UNCURED_AT_ENTRY = SHARE
+_SOFT_AT_ENTRY = SOFT
+_EXCESS_SHARE = SHARE
 
 
 @kernel
@@ -47,7 +85,9 @@ def link(w: np.ndarray, n: int, beta: bool, alpha: bool, nu: bool) -> None:
         for i in range(n):
             value = NU_LIMIT if w[NU + i] > NU_LIMIT else w[NU + i]
             psi, ratio, _ = exprel(value)
-            w[NU + i], w[PSI + i], w[KAPPA + i] = value, psi, value * ratio
+            w[NU + i] = value
+            w[PSI + i] = psi
+            w[KAPPA + i] = value * ratio
 
 
 @inlined
@@ -70,7 +110,8 @@ def increment(
     width = gamma * (log_end - log_start)
     soft_start, share_start, rest_start = softplus(gamma * (tau + log_start) - nu + lift)
     soft_end, share_end, _ = softplus(log_z - nu + lift)
-    step = share_end * width * exprel(-width)[1]
+    _, width_ratio, _ = exprel(-width)
+    step = share_end * width * width_ratio
     gain = log1p_unit(step / (1.0 - step)) if step < 0.5 else soft_end - soft_start
     _, ratio, slope = exprel(kappa * gain)
     value = gain * ratio
@@ -93,18 +134,21 @@ def log_increment(
 
 @kernel
 def _from_zero(w: np.ndarray, n: int, upcoming: np.ndarray) -> None:
+    """The log hazard as the event term, and H(time) as the exposure."""
     # Several short loops keep more rows in flight than one long one.
     prefetch_quarter(upcoming, 0)
     for i in range(n):
-        w[_TAIL + i] = exp(-abs(w[GAMMA + i] * (w[TAU + i] + w[LOG_TIME + i]) - w[NU + i]))
+        w[TAIL + i] = exp(-abs(w[GAMMA + i] * (w[TAU + i] + w[LOG_TIME + i]) - w[NU + i]))
     prefetch_quarter(upcoming, 1)
     for i in range(n):
-        gamma, kappa = w[GAMMA + i], w[KAPPA + i]
+        gamma = w[GAMMA + i]
+        kappa = w[KAPPA + i]
         log_z = gamma * (w[TAU + i] + w[LOG_TIME + i])
-        soft, share, rest = softplus_from(log_z - w[NU + i], w[_TAIL + i])
-        w[_SOFT + i], w[_SHARE + i] = soft, share
+        soft, share, rest = softplus_from(log_z - w[NU + i], w[TAIL + i])
+        w[SOFT + i] = soft
+        w[SHARE + i] = share
         by_log_z = rest + kappa * share
-        log_z_less_soft = (w[NU + i] if log_z > w[NU + i] else log_z) - log1p_unit(w[_TAIL + i])
+        log_z_less_soft = (w[NU + i] if log_z > w[NU + i] else log_z) - log1p_unit(w[TAIL + i])
         w[TERM + i] = w[BETA + i] + w[ALPHA + i] - w[LOG_TIME + i] + log_z_less_soft + kappa * soft
         w[TERM + BY_TAU + i] = gamma * by_log_z
         w[TERM + BY_BETA + i] = 1.0
@@ -112,16 +156,18 @@ def _from_zero(w: np.ndarray, n: int, upcoming: np.ndarray) -> None:
         w[TERM + BY_NU + i] = w[PSI + i] * soft - (kappa - 1.0) * share
     prefetch_quarter(upcoming, 2)
     for i in range(n):
-        lam, gamma, psi = w[LAM + i], w[GAMMA + i], w[PSI + i]
-        growth, ratio, slope = exprel(w[KAPPA + i] * w[_SOFT + i])
-        scaled = psi * w[_SOFT + i]
+        lam = w[LAM + i]
+        gamma = w[GAMMA + i]
+        psi = w[PSI + i]
+        growth, ratio, slope = exprel(w[KAPPA + i] * w[SOFT + i])
+        scaled = psi * w[SOFT + i]
         value = lam * scaled * ratio
-        by_log_z = lam * (psi * w[_SHARE + i]) * growth
-        w[_EXPOSURE + i] = value
-        w[_EXPOSURE + BY_TAU + i] = gamma * by_log_z
-        w[_EXPOSURE + BY_BETA + i] = value
-        w[_EXPOSURE + BY_ALPHA + i] = gamma * (w[TAU + i] + w[LOG_TIME + i]) * by_log_z
-        w[_EXPOSURE + BY_NU + i] = value - by_log_z + lam * scaled * scaled * slope
+        by_log_z = lam * (psi * w[SHARE + i]) * growth
+        w[EXPOSURE + i] = value
+        w[EXPOSURE + BY_TAU + i] = gamma * by_log_z
+        w[EXPOSURE + BY_BETA + i] = value
+        w[EXPOSURE + BY_ALPHA + i] = gamma * (w[TAU + i] + w[LOG_TIME + i]) * by_log_z
+        w[EXPOSURE + BY_NU + i] = value - by_log_z + lam * scaled * scaled * slope
     prefetch_quarter(upcoming, 3)
 
 
@@ -129,14 +175,15 @@ def _from_zero(w: np.ndarray, n: int, upcoming: np.ndarray) -> None:
 def _set_exposure(
     w: np.ndarray, i: int, factor: float, value: float, by_tau: float, by_alpha: float, by_nu: float
 ) -> None:
-    w[_EXPOSURE + i] = w[_EXPOSURE + BY_BETA + i] = factor * value
-    w[_EXPOSURE + BY_TAU + i] = factor * by_tau
-    w[_EXPOSURE + BY_ALPHA + i] = factor * by_alpha
-    w[_EXPOSURE + BY_NU + i] = factor * by_nu
+    w[EXPOSURE + i] = w[EXPOSURE + BY_BETA + i] = factor * value
+    w[EXPOSURE + BY_TAU + i] = factor * by_tau
+    w[EXPOSURE + BY_ALPHA + i] = factor * by_alpha
+    w[EXPOSURE + BY_NU + i] = factor * by_nu
 
 
 @kernel
 def _from_entry(w: np.ndarray, n: int) -> None:
+    """H(time) - H(entry) as the exposure."""
     for i in range(n):
         log_factor, value, by_tau, by_alpha, by_nu = increment(
             w[LOG_ENTRY + i],
@@ -157,7 +204,9 @@ def _rescue_extremes(w: np.ndarray, n: int, entry: bool) -> None:
     count = 0
     for i in range(n):
         count += (abs(w[BETA + i]) > _EXTREME) | (w[NU + i] < -_EXTREME)
-    for i in range(n if count else 0):
+    if count == 0:
+        return
+    for i in range(n):
         start = w[LOG_ENTRY + i] if entry else LOG_ZERO
         log_value = by_tau = by_alpha = by_nu = value = 0.0
         if w[LOG_TIME + i] > start:
@@ -170,6 +219,7 @@ def _rescue_extremes(w: np.ndarray, n: int, entry: bool) -> None:
 
 @kernel
 def _intervals(w: np.ndarray, n: int) -> None:
+    """The log probability of an event in the interval as the event term, for the rows that have one."""
     for i in range(n):
         if w[KIND + i] != INTERVAL:
             continue
@@ -177,9 +227,9 @@ def _intervals(w: np.ndarray, n: int) -> None:
             w[LOG_TIME + i], w[LOG_UPPER + i], w[TAU + i], w[GAMMA + i], w[NU + i], w[PSI + i], w[KAPPA + i]
         )
         log_gain += w[BETA + i]
-        if log_gain > 6.5:  # The event is certain, in every digit.
-            for k in range(5):
-                w[TERM + k * BLOCK + i] = 0.0
+        if log_gain > LOG_CERTAIN:
+            for part in _APGW_PARTS:
+                w[TERM + part + i] = 0.0
             continue
         gain = math.exp(log_gain)
         survives, ratio, _ = exprel(-gain)
@@ -193,41 +243,45 @@ def _intervals(w: np.ndarray, n: int) -> None:
 
 @kernel
 def _before_entry(w: np.ndarray, n: int) -> None:
+    """H(entry), found as the exposure of rows that end at their entry."""
     for i in range(n):
-        w[_BEFORE_ENTRY + BY_CURE + i] = w[LOG_TIME + i]
+        w[_SAVED_LOG_TIME + i] = w[LOG_TIME + i]
         w[LOG_TIME + i] = w[LOG_ENTRY + i]
     _from_zero(w, n, w[:0])
     _rescue_extremes(w, n, False)
     for i in range(n):
-        w[LOG_TIME + i] = w[_BEFORE_ENTRY + BY_CURE + i]
-    for i in range(5 * BLOCK):
-        w[_BEFORE_ENTRY + i] = w[_EXPOSURE + i]
+        w[LOG_TIME + i] = w[_SAVED_LOG_TIME + i]
+    for part in _APGW_PARTS:
+        copy(w[BEFORE_ENTRY + part :], w[EXPOSURE + part :], n)
 
 
 @inlined
 def _mix_derivative(w: np.ndarray, n: int, by: int) -> None:
     for i in range(n):
-        uncured, uncured_at_entry, before = w[_TAIL + i], w[_SHARE + i], w[_BEFORE_ENTRY + by + i]
-        total = before + w[_EXPOSURE + by + i]
+        uncured = w[_UNCURED + i]
+        uncured_at_entry = w[_UNCURED_AT_ENTRY + i]
+        before = w[BEFORE_ENTRY + by + i]
+        total = before + w[EXPOSURE + by + i]
         w[TERM + by + i] += w[TERM + BY_CURE + i] * total
         # Where H overflows no uncured are left, and 0 * inf must be 0.
         at_exit = uncured * total if uncured > 0.0 else 0.0
         at_entry = uncured_at_entry * before if uncured_at_entry > 0.0 else 0.0
-        w[_EXPOSURE + by + i] = at_exit - at_entry
+        w[EXPOSURE + by + i] = at_exit - at_entry
 
 
 @kernel
 def _mixture(w: np.ndarray, n: int) -> None:
+    """From the terms of the uncured to those of everyone."""
     # The log odds of being cured, given survival to t, are the cure predictor plus H(t).
     for i in range(n):
-        w[_SOFT + i], w[_SHARE + i], _ = softplus(-(w[CURE + i] + w[_BEFORE_ENTRY + i]))
+        w[_SOFT_AT_ENTRY + i], w[_UNCURED_AT_ENTRY + i], _ = softplus(-(w[CURE + i] + w[BEFORE_ENTRY + i]))
     for i in range(n):
-        odds = w[CURE + i] + w[_BEFORE_ENTRY + i] + w[_EXPOSURE + i]
-        soft, w[_TAIL + i], cured = softplus(-odds)
+        odds = w[CURE + i] + w[BEFORE_ENTRY + i] + w[EXPOSURE + i]
+        soft, w[_UNCURED + i], cured = softplus(-odds)
         w[TERM + i] -= odds + soft
-        w[_EXPOSURE + i] = w[_SOFT + i] - soft
+        w[EXPOSURE + i] = w[_SOFT_AT_ENTRY + i] - soft
         w[TERM + BY_CURE + i] = -cured
-        w[_EXPOSURE + BY_CURE + i] = w[_TAIL + i] - w[_SHARE + i]
+        w[EXPOSURE + BY_CURE + i] = w[_UNCURED + i] - w[_UNCURED_AT_ENTRY + i]
     _mix_derivative(w, n, BY_TAU)
     _mix_derivative(w, n, BY_BETA)
     _mix_derivative(w, n, BY_ALPHA)
@@ -236,26 +290,29 @@ def _mixture(w: np.ndarray, n: int) -> None:
 
 @kernel
 def _background(w: np.ndarray, n: int) -> None:
+    """From the terms of the excess hazard to those of all causes."""
     for i in range(n):
-        excess, other = w[TERM + i] - w[BACKGROUND_INTERVAL + i], w[BACKGROUND_EVENT + i]
+        excess = w[TERM + i] - w[BACKGROUND_INTERVAL + i]
+        other = w[BACKGROUND_EVENT + i]
         soft, smaller, larger = softplus(-abs(excess - other))
-        w[_SHARE + i] = larger if excess > other else smaller
+        w[_EXCESS_SHARE + i] = larger if excess > other else smaller
         w[TERM + i] = (other if other > excess else excess) + soft
-        w[_EXPOSURE + i] += w[BACKGROUND_EXPOSURE + i]
-    for by in range(BY_TAU, BY_CURE + BLOCK, BLOCK):
-        slopes, shares = w[TERM + by :], w[_SHARE:]
+        w[EXPOSURE + i] += w[BACKGROUND_EXPOSURE + i]
+    shares = w[_EXCESS_SHARE:]
+    for by in (BY_TAU, BY_BETA, BY_ALPHA, BY_NU, BY_CURE):
+        slopes = w[TERM + by :]
         for i in range(n):
             scaled = shares[i] * slopes[i]
             slopes[i] = scaled if shares[i] > 0.0 else 0.0
 
 
 @inlined
-def _combine(w: np.ndarray, n: int, slot: int) -> None:
+def _combine(w: np.ndarray, n: int, part: int) -> None:
+    """weight * (event - exposure), for one part of the terms."""
     for i in range(n):
-        event = w[TERM + slot + i]
-        w[TERM + slot + i] = w[WEIGHT + i] * (
-            (event if w[KIND + i] != RIGHT_CENSORED else 0.0) - w[_EXPOSURE + slot + i]
-        )
+        term = w[TERM + part + i]  # Read for every row, so that the loop has no branch.
+        event = term if w[KIND + i] != RIGHT_CENSORED else 0.0
+        w[TERM + part + i] = w[WEIGHT + i] * (event - w[EXPOSURE + part + i])
 
 
 @kernel
@@ -279,7 +336,7 @@ def evaluate(
         _mixture(w, n)
     if background:
         _background(w, n)
-    _combine(w, n, 0)
+    _combine(w, n, VALUE)
     _combine(w, n, BY_TAU)
     _combine(w, n, BY_BETA)
     _combine(w, n, BY_ALPHA)

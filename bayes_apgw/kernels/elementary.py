@@ -1,12 +1,14 @@
 """Elementary functions without branches or library calls, so that LLVM can vectorise loops over them."""
 
 import math
-from typing import Any
 
+from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from .native import inlined
+from .native import Intrinsic, inlined
 
 _LOG2_E = 1.4426950408889634
 _LN2 = math.log(2)
@@ -20,10 +22,10 @@ _ATANH_SERIES = tuple(2 / (2 * k + 3) for k in range(10))
 
 
 @intrinsic
-def _half_power_of_two(context: Any, rounded: Any) -> Any:
+def _half_power_of_two(typing_context: Context, rounded: types.Float) -> Intrinsic:
     """2**(k - 1), for the whole number k in the low bits of ``rounded``."""
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
         integer = context.get_value_type(types.int64)
         exponent = builder.add(builder.bitcast(arguments[0], integer), integer(1022))
         return builder.bitcast(builder.shl(exponent, integer(52)), arguments[0].type)
@@ -37,7 +39,8 @@ def _reduced_exp(x: float) -> tuple[float, float, bool]:
     rounded = x * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
     r = (x - k * _LN2_HIGH) - k * _LN2_LOW
-    c, r2 = _EXP_SERIES, r * r
+    c = _EXP_SERIES
+    r2 = r * r
     r4 = r2 * r2
     # Estrin's scheme: a shorter chain of dependent operations than Horner's.
     low = (c[0] + c[1] * r) + r2 * (c[2] + c[3] * r)
@@ -53,7 +56,8 @@ def _reduced_exp(x: float) -> tuple[float, float, bool]:
 @inlined
 def exp(x: float) -> float:
     """exp(x); 0 where the result would be subnormal."""
-    return _reduced_exp(x)[0]
+    value, _, _ = _reduced_exp(x)
+    return value
 
 
 @inlined
@@ -69,9 +73,11 @@ def exprel(x: float) -> tuple[float, float, float]:
 @inlined
 def log1p_unit(x: float) -> float:
     """log(1 + x) for x between 0 and 1."""
+    # Above sqrt(2) - 1, halving 1 + x keeps the series short.
     upper = x > 0.41421356237309503
     s = (x - 1.0 if upper else x) / (x + (3.0 if upper else 2.0))
-    c, q = _ATANH_SERIES, s * s
+    c = _ATANH_SERIES
+    q = s * s
     q2 = q * q
     q4 = q2 * q2
     low = (c[0] + c[1] * q) + q2 * (c[2] + c[3] * q)

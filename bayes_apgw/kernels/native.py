@@ -10,14 +10,20 @@ import hashlib
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import llvmlite.binding
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba.core.ccallback import CFunc
+from numba.core.typing import Signature
 from numpy.typing import ArrayLike
+
+# To doubles, inside a kernel.
+type Pointer = numba.types.CPointer
+# What a Numba intrinsic returns: its signature, and the function that writes its instructions.
+type Intrinsic = tuple[Signature, Callable[..., ir.Value | None]]
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 SOURCE_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
@@ -26,12 +32,13 @@ _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapp
 # Fused multiply-add only: reordering would undo the range reductions and series.
 kernel = numba.njit(fastmath={"contract"}, **_INTERNAL)
 inlined = numba.njit(fastmath={"contract"}, forceinline=True, **_INTERNAL)
+# For inlined steps that neither make nor return arrays: counting references would cost time in every block.
+in_place = numba.njit(fastmath={"contract"}, forceinline=True, _nrt=False, **_INTERNAL)
 reduction = numba.njit(fastmath={"contract", "reassoc"}, **_INTERNAL)
 
-_CACHE_LINE = 64
 _POINTER = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.float64(numba.int64, _POINTER, _POINTER, _POINTER)
-_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, *[ctypes.c_void_p] * 3)
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 
 
 class Native:
@@ -45,12 +52,12 @@ class Native:
         self._function = function
 
     @cached_property
-    def _compiled(self) -> Any:
+    def _compiled(self) -> CFunc:
         return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(self._function)
 
     @cached_property
-    def _callable(self) -> Any:
-        return _PROTOTYPE(self._compiled.address)
+    def _callable(self) -> Callable[[int, int, int, int], float]:
+        return _PROTOTYPE(cast(int, self._compiled.address))
 
     def __call__(self, x: np.ndarray, packed: np.ndarray, size: int) -> tuple[float, np.ndarray]:
         """Its scalar result and its vector of ``size`` results. Other threads run meanwhile."""
@@ -59,7 +66,7 @@ class Native:
         out = np.empty(size)
         return self._callable(size, x.ctypes.data, packed.ctypes.data, out.ctypes.data), out
 
-    def external(self) -> Any:
+    def external(self) -> numba.types.ExternalFunction:
         """The entry point as Numba code can call it, and stay cacheable."""
         llvmlite.binding.add_symbol(self.symbol, self._compiled.address)
         return numba.types.ExternalFunction(self.symbol, _SIGNATURE)
@@ -81,25 +88,20 @@ def pack(sections: Sequence[ArrayLike]) -> np.ndarray:
 
 
 @inlined
-def section(packed: Any, index: int) -> np.ndarray:
+def section(packed: Pointer, index: int) -> np.ndarray:
     """One array, flattened, from a pointer to the result of `pack`."""
-    return numba.carray(packed, int(packed[index + 1]))[int(packed[index]) :]
-
-
-@intrinsic
-def _prefetch(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer = builder.inttoptr(arguments[0], ir.IntType(8).as_pointer())
-        options = [ir.IntType(32)(option) for option in (0, 2, 1)]  # To be read, into the second cache, as data.
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in (pointer, *options)])
-        builder.call(builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind), [pointer, *options])
-
-    return numba.void(numba.uintp), generate
+    start = int(packed[index])
+    end = int(packed[index + 1])
+    return numba.carray(packed, end)[start:]
 
 
 @inlined
-def prefetch_quarter(values: np.ndarray, quarter: int) -> None:
-    """Have the processor load part of an array while it computes. It stalls if asked for much at once."""
-    size = values.nbytes // 4
-    for offset in range(quarter * size, (quarter + 1) * size, _CACHE_LINE):
-        _prefetch(values.ctypes.data + numba.uintp(offset))
+def record_count(records: np.ndarray, layout: tuple[int, ...]) -> int:
+    """For a section that holds one record after another, each with the fields of ``layout``."""
+    return len(records) // len(layout)
+
+
+@inlined
+def record(records: np.ndarray, layout: tuple[int, ...], index: int) -> np.ndarray:
+    """The section from one of its records on, to be indexed by the fields of ``layout``."""
+    return records[index * len(layout) :]

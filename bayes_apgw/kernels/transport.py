@@ -1,60 +1,103 @@
 """The smooth bijection from sampling coordinates to a model's parameters, and its reverse derivative.
 
-Top-level parameters pass through four steps: a bend along a spine, a linear map, bounds, and a shift of
-``beta``. Group effects are then placed by their approximate conditional distribution.
+The ``d`` top-level parameters pass through four steps: a bend along a spine (u to v), a linear map (v to w), bounds
+(w to theta), and a shift of ``beta``. Group effects are then placed by their approximate conditional distribution.
 `inference.coordinates` chooses and packs each step, and docs/numerics.md says why.
+
+``by_x`` is the derivative by ``x`` of the function that is being differentiated; ``log_det`` is the log Jacobian.
 """
 
 import math
-from typing import Any
 
 import numba
 import numpy as np
 
 from .block import NU_LIMIT, log_increment
 from .elementary import softplus
-from .likelihood import dot
-from .native import Native, kernel, section
+from .layouts import ANCHOR, CUBIC, GROUP_EFFECT, KNOTS, TRANSPORT, TRANSPORT_SETTING, centre_spline, spread_spline
+from .native import Native, Pointer, inlined, kernel, record, record_count, section
+from .vectors import copy, dot
 
-_SIZES, _KNOTS, _SPINE, _ORIGIN, _BASIS, _BOUNDS, _ANCHORS, _PROJECTION, _GROUPS = range(9)
+
+@inlined
+def _three_zero_vectors(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From one allocation. Unpacking the matrix would hide from Numba that its rows are contiguous."""
+    work = np.zeros((3, size))
+    return work[0], work[1], work[2]
+
+
+@inlined
+def _locate(knots: np.ndarray, x: float) -> tuple[int, float]:
+    """The piece of the splines in which x lies, and the distance from that piece's knot."""
+    first = knots[KNOTS.first]
+    spacing = knots[KNOTS.spacing]
+    last_piece = int(knots[KNOTS.pieces]) - 1
+    position = (x - first) / spacing
+    # The first and the last piece are straight lines that go on for ever.
+    if position >= last_piece - 1:
+        piece = last_piece
+    elif position >= 0:
+        piece = int(position) + 1
+    else:
+        piece = 0
+    return piece, x - first - max(piece - 1, 0) * spacing
+
+
+@inlined
+def _value(cubics: np.ndarray, spline: int, t: float) -> float:
+    c = record(cubics, CUBIC, spline)
+    return ((c[CUBIC.cube] * t + c[CUBIC.square]) * t + c[CUBIC.linear]) * t + c[CUBIC.constant]
+
+
+@inlined
+def _slope(cubics: np.ndarray, spline: int, t: float) -> float:
+    c = record(cubics, CUBIC, spline)
+    return (3 * c[CUBIC.cube] * t + 2 * c[CUBIC.square]) * t + c[CUBIC.linear]
+
+
+@inlined
+def _second_derivative(cubics: np.ndarray, spline: int, t: float) -> float:
+    c = record(cubics, CUBIC, spline)
+    return 6 * c[CUBIC.cube] * t + 2 * c[CUBIC.square]
 
 
 @kernel
-def _bend(u: np.ndarray, packed: Any, v: np.ndarray, by_v: np.ndarray, by_log_det: float, by_u: np.ndarray) -> float:
+def _bend(
+    u: np.ndarray, packed: Pointer, v: np.ndarray, by_v: np.ndarray, by_log_det: float, by_u: np.ndarray
+) -> float:
     """v[0] = s(u[0]); the other v are m(u[0]) + L(u[0]) u, with L triangular. All are cubic splines."""
-    d, knots, table = len(v), section(packed, _KNOTS), section(packed, _SPINE)
-    if not len(table):
+    d = len(v)
+    spine = section(packed, TRANSPORT.spine)
+    if len(spine) == 0:
         for j in range(d):
-            v[j], by_u[j] = u[j], by_v[j]
+            v[j] = u[j]
+            by_u[j] = by_v[j]
         return 0.0
-    pieces = int(knots[2])
-    position = (u[0] - knots[0]) / knots[1]
-    # The first and the last piece are straight lines that go on for ever.
-    piece = pieces - 1 if position >= pieces - 2 else int(position) + 1 if position >= 0 else 0
-    t = u[0] - knots[0] - max(piece - 1, 0) * knots[1]
-    c = table[piece * (len(table) // pieces) :]
+    knots = section(packed, TRANSPORT.knots)
+    piece, t = _locate(knots, u[0])
+    piece_size = len(spine) // int(knots[KNOTS.pieces])
+    cubics = spine[piece * piece_size :]
 
-    def value(k: int) -> float:
-        return ((c[4 * k] * t + c[4 * k + 1]) * t + c[4 * k + 2]) * t + c[4 * k + 3]
-
-    def slope(k: int) -> float:
-        return (3 * c[4 * k] * t + 2 * c[4 * k + 1]) * t + c[4 * k + 2]
-
-    v[0], log_det = value(0), math.log(slope(0))
-    by_u[0] = by_v[0] * slope(0) + by_log_det * (6 * c[0] * t + 2 * c[1]) / slope(0)
-    k = 1
-    for j in range(1, d):  # Row j of the table: m, then L left of the diagonal, then the log of the diagonal.
-        v[j], along = value(k), slope(k)
+    own = centre_spline(0)
+    stretch = _slope(cubics, own, t)
+    v[0] = _value(cubics, own, t)
+    log_det = math.log(stretch)
+    by_u[0] = by_v[0] * stretch + by_log_det * _second_derivative(cubics, own, t) / stretch
+    for j in range(1, d):
+        v[j] = _value(cubics, centre_spline(j), t)
+        along = _slope(cubics, centre_spline(j), t)  # The derivative of v[j] by u[0].
         for i in range(1, j):
-            v[j] += value(k + i) * u[i]
-            along += slope(k + i) * u[i]
-            by_u[i] += by_v[j] * value(k + i)
-        diagonal = math.exp(value(k + j))
+            spread = _value(cubics, spread_spline(j, i), t)
+            v[j] += spread * u[i]
+            along += _slope(cubics, spread_spline(j, i), t) * u[i]
+            by_u[i] += by_v[j] * spread
+        log_diagonal = _value(cubics, spread_spline(j, j), t)
+        log_slope = _slope(cubics, spread_spline(j, j), t)
+        diagonal = math.exp(log_diagonal)
         v[j] += diagonal * u[j]
-        log_det += value(k + j)
+        log_det += log_diagonal
         by_u[j] = by_v[j] * diagonal
-        by_u[0] += by_v[j] * (along + diagonal * slope(k + j) * u[j]) + by_log_det * slope(k + j)
-        k += j + 1
+        by_u[0] += by_v[j] * (along + diagonal * log_slope * u[j]) + by_log_det * log_slope
     return log_det
 
 
@@ -74,50 +117,88 @@ def _bounded(w: float, lower: float, upper: float) -> tuple[float, float, float,
 
 
 @kernel
-def _shift_beta(theta: np.ndarray, d: int, packed: Any, by_theta: np.ndarray) -> None:
+def _shift_beta(theta: np.ndarray, d: int, packed: Pointer, by_theta: np.ndarray) -> None:
     """Take the anchor rows' log H at lam = 1, projected on the design, off beta. The Jacobian is 1."""
-    anchors, projection = section(packed, _ANCHORS), section(packed, _PROJECTION)
-    for j in range(len(projection) // d):
-        row, weights = anchors[j * (5 + 3 * d) :], projection[j * d :]
-        x_tau, x_alpha, x_nu = row[5:], row[5 + d :], row[5 + 2 * d :]
-        tau, gamma = row[2] + dot(x_tau, theta, d), math.exp(row[3] + dot(x_alpha, theta, d))
-        nu = min(row[4] + dot(x_nu, theta, d), NU_LIMIT)
-        level, by_tau, by_alpha, by_nu = log_increment(row[0], row[1], tau, gamma, nu, math.exp(nu), math.expm1(nu))
+    anchors = section(packed, TRANSPORT.anchors)
+    tau_design = section(packed, TRANSPORT.tau_design)
+    alpha_design = section(packed, TRANSPORT.alpha_design)
+    nu_design = section(packed, TRANSPORT.nu_design)
+    projection = section(packed, TRANSPORT.projection)
+    for j in range(record_count(anchors, ANCHOR)):
+        anchor = record(anchors, ANCHOR, j)
+        x_tau = tau_design[j * d :]
+        x_alpha = alpha_design[j * d :]
+        x_nu = nu_design[j * d :]
+        weights = projection[j * d :]
+
+        tau = anchor[ANCHOR.tau_offset] + dot(x_tau, theta, d)
+        gamma = math.exp(anchor[ANCHOR.alpha_offset] + dot(x_alpha, theta, d))
+        nu = min(anchor[ANCHOR.nu_offset] + dot(x_nu, theta, d), NU_LIMIT)
+        level, by_tau, by_alpha, by_nu = log_increment(
+            anchor[ANCHOR.log_start], anchor[ANCHOR.log_end], tau, gamma, nu, math.exp(nu), math.expm1(nu)
+        )
         by_level = -dot(weights, by_theta, d)
         for k in range(d):
             theta[k] -= weights[k] * level
             by_theta[k] += by_level * (by_tau * x_tau[k] + by_alpha * x_alpha[k] + by_nu * x_nu[k])
 
 
+@inlined
+def _place_group_effect(
+    g: int,
+    u: np.ndarray,
+    w: np.ndarray,
+    packed: Pointer,
+    theta: np.ndarray,
+    by_theta: np.ndarray,
+    by_log_det: float,
+    by_u: np.ndarray,
+    by_w: np.ndarray,
+) -> float:
+    """Put parameter ``g`` at u[g] conditional SDs from its conditional mean. Returns the log of that SD."""
+    d = len(w)
+    effect = record(section(packed, TRANSPORT.group_effects), GROUP_EFFECT, g - d)
+    decline = section(packed, TRANSPORT.score_decline)[(g - d) * d :]
+    sd_position = int(effect[GROUP_EFFECT.sd_position])
+    information = effect[GROUP_EFFECT.information]
+    score = effect[GROUP_EFFECT.score] - dot(decline, w, d)
+
+    sd = theta[sd_position]
+    precision_ratio = 1.0 + sd * sd * information
+    variance = sd * sd / precision_ratio
+    root = math.sqrt(variance)
+    theta[g] = variance * score + root * u[g]
+
+    by_u[g] = by_theta[g] * root
+    by_log_variance = by_theta[g] * (variance * score + 0.5 * root * u[g]) + 0.5 * by_log_det
+    by_theta[sd_position] += by_log_variance * 2.0 / (sd * precision_ratio)
+    for k in range(d):
+        by_w[k] -= by_theta[g] * variance * decline[k]
+    return math.log(root)
+
+
 @kernel
 def _run(
-    u: np.ndarray, packed: Any, theta: np.ndarray, by_theta: np.ndarray, by_log_det: float, by_u: np.ndarray
+    u: np.ndarray, packed: Pointer, theta: np.ndarray, by_theta: np.ndarray, by_log_det: float, by_u: np.ndarray
 ) -> float:
-    origin, basis, bounds = section(packed, _ORIGIN), section(packed, _BASIS), section(packed, _BOUNDS)
-    groups, d = section(packed, _GROUPS), len(section(packed, _ORIGIN))
-    work = np.zeros((6, d))
-    v, w, by_v, by_w, slopes, log_slopes = work[0], work[1], work[2], work[3], work[4], work[5]
+    origin = section(packed, TRANSPORT.origin)
+    basis = section(packed, TRANSPORT.basis)
+    lower = section(packed, TRANSPORT.lower)
+    upper = section(packed, TRANSPORT.upper)
+    d = len(origin)
+    v, w, slopes = _three_zero_vectors(d)
+    by_v, by_w, log_slopes = _three_zero_vectors(d)
 
     log_det = _bend(u, packed, v, by_v, 0.0, by_u)
     for j in range(d):
         w[j] = origin[j] + dot(basis[j * d :], v, d)
-        theta[j], slopes[j], log_slope, log_slopes[j] = _bounded(w[j], bounds[j], bounds[d + j])
+        theta[j], slopes[j], log_slope, log_slopes[j] = _bounded(w[j], lower[j], upper[j])
         log_det += log_slope
-
-    for g in range(d, len(u)):  # A row: the SD's position, the information, the score, and its decline with w.
-        row = groups[(g - d) * (3 + d) :]
-        sd, score = theta[int(row[0])], row[2] - dot(row[3:], w, d)
-        variance = sd * sd / (1.0 + sd * sd * row[1])
-        root = math.sqrt(variance)
-        theta[g] = variance * score + root * u[g]
-        log_det += math.log(root)
-        by_u[g] = by_theta[g] * root
-        by_log_variance = by_theta[g] * (variance * score + 0.5 * root * u[g]) + 0.5 * by_log_det
-        by_theta[int(row[0])] += by_log_variance * 2.0 / (sd * (1.0 + sd * sd * row[1]))
-        for k in range(d):
-            by_w[k] -= by_theta[g] * variance * row[3 + k]
-
+    for g in range(d, len(u)):
+        log_det += _place_group_effect(g, u, w, packed, theta, by_theta, by_log_det, by_u, by_w)
     _shift_beta(theta, d, packed, by_theta)
+
+    # Back through the bounds, the linear map and the bend.
     for j in range(d):
         by_w[j] += by_theta[j] * slopes[j] + by_log_det * log_slopes[j]
         for k in range(d):
@@ -126,25 +207,34 @@ def _run(
     return log_det
 
 
+def backward_input[T](u: T, by_theta: T, by_log_det: T) -> list[T]:
+    """The vectors to join, in order, to ask `transport` for derivatives. ``by_log_det`` has one element."""
+    return [u, by_theta, by_log_det]
+
+
 @Native
-def transport(size: int, x: Any, packed: Any, result: Any) -> float:
+def transport(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
     """From ``n`` coordinates to the log Jacobian and the ``n`` parameters.
 
-    Asked for ``2 n`` results, it also reads a derivative by each parameter and by the log Jacobian from behind
-    the coordinates, and returns the derivatives by the coordinates behind the parameters.
+    Asked for ``2 n`` results, it reads a `backward_input`, and returns the derivatives by the coordinates behind
+    the parameters.
     """
-    sizes = section(packed, _SIZES)
-    n, scale, constant = int(sizes[0]), sizes[1], sizes[2]
+    settings = section(packed, TRANSPORT.settings)
+    n = int(settings[TRANSPORT_SETTING.parameters])
+    scale = settings[TRANSPORT_SETTING.scale]
     backward = size > n
-    given, out, work = (
-        numba.carray(x, 2 * n + 1 if backward else n),
-        numba.carray(result, size),
-        np.zeros((3, n)),
-    )
+    given = numba.carray(x, 2 * n + 1 if backward else n)
+    out = numba.carray(result, size)
+
+    u, by_theta, by_u = _three_zero_vectors(n)
+    by_log_det = 0.0
     for j in range(n):
-        work[0, j] = scale * given[j]
-        work[1, j] = given[n + j] if backward else 0.0
-    log_det = _run(work[0], packed, out, work[1], given[2 * n] if backward else 0.0, work[2])
-    for j in range(n, size):
-        out[j] = scale * work[2, j - n]
-    return constant + log_det
+        u[j] = scale * given[j]
+    if backward:
+        copy(by_theta, given[n:], n)
+        by_log_det = given[2 * n]
+    log_det = _run(u, packed, out, by_theta, by_log_det, by_u)
+    if backward:
+        for j in range(n):
+            out[n + j] = scale * by_u[j]
+    return settings[TRANSPORT_SETTING.constant_log_det] + log_det

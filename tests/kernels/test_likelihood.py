@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import bayes_apgw as apgw
 from bayes_apgw.density.packing import pack_likelihood, pointwise_log_likelihood
 from bayes_apgw.kernels.block import EXACT, INTERVAL, LOG_ZERO, RIGHT_CENSORED
-from bayes_apgw.kernels.likelihood import regression, row_terms
+from bayes_apgw.kernels.likelihood import regression
+from bayes_apgw.kernels.rows import row_terms
 from tests import oracles
 from tests.examples import every_kind
 
