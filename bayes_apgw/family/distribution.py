@@ -1,6 +1,7 @@
 """The APGW family as PyMC distributions."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,47 +11,81 @@ from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph import Variable
+from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from ..errors import DataError, listing
 from ..kernels.block import EXACT, INTERVAL, LOG_ZERO, RIGHT_CENSORED
-from .parameters import NATURAL_NAME, Links, resolve
+from .parameters import Links, resolve
 from .row_op import TENSORS, fused_terms
 
 _CONSTRAINTS = "phi > 0, lam > 0, gamma > 0, kappa > -1"
 
 
-def _tensor(value: Any) -> Any:
-    return pt.cast(pt.as_tensor(value if isinstance(value, Variable) else np.asarray(value, float)), "float64")
+class _Outcome(NamedTuple):
+    """The parameters that `CensoredAPGW` has after the links."""
+
+    entry: TensorVariable
+    event: TensorVariable
+    upper: TensorVariable
 
 
-def _links(natural: tuple[Any, ...], on_link_scale: tuple[Any, ...]) -> Links:
-    given = zip([*NATURAL_NAME.values(), *NATURAL_NAME], natural + on_link_scale, strict=True)
-    return resolve(pt, {name: _tensor(value) for name, value in given if value is not None})
+def _split(parameters: Sequence[TensorVariable]) -> tuple[Links, _Outcome]:
+    """The parameters of `CensoredAPGW`, by name."""
+    count = len(Links._fields)
+    return Links(*parameters[:count]), _Outcome(*parameters[count:])
 
 
-def _valid(p: Links) -> list[Any]:
+def _tensor(value: TensorLike) -> TensorVariable:
+    if not isinstance(value, Variable):
+        value = np.asarray(value, float)
+    return pt.cast(pt.as_tensor(value), "float64")
+
+
+def _links(**arguments: TensorLike | None) -> Links:
+    return resolve(pt, {name: _tensor(value) for name, value in arguments.items() if value is not None})
+
+
+def _check_events(event: TensorLike) -> None:
+    """Symbolic values can only be checked when the log density is evaluated."""
+    if isinstance(event, Variable):
+        return
+    flags = np.ravel(np.asarray(event, dtype=float))
+    wrong = np.flatnonzero((flags != 0) & (flags != 1))
+    if len(wrong):
+        raise DataError(
+            f"event must be 0 or 1, but positions {listing(wrong)} hold {listing(np.unique(flags[wrong]))}. "
+            "Pass a comparison, such as event=(status == 2)."
+        )
+
+
+def _valid(p: Links) -> list[TensorVariable]:
     return [pt.abs(p.tau) < np.inf, pt.abs(p.beta) < np.inf, pt.abs(p.alpha) < np.inf, p.nu > -np.inf]
 
 
-def _floored_log(time: Any) -> Any:
+def _floored_log(time: TensorVariable) -> TensorVariable:
     return pt.where(time > 0, pt.log(pt.where(time > 0, time, 1.0)), LOG_ZERO)
 
 
-def _term(value: Any, p: Links, kind: float, *, below: Any, at_zero: Any, at_infinity: Any) -> Any:
+def _term(
+    value: TensorLike, p: Links, kind: float, *, below: TensorLike, at_zero: TensorLike, at_infinity: TensorLike
+) -> TensorVariable:
     """The log-likelihood of one kind of observation at ``value``, with its limits."""
     inside = (value > 0) & (value < np.inf)
     log_time = pt.log(pt.where(inside, _tensor(value), 1.0))
     # With the time folded into tau, the derivative by tau also gives the derivative by the value.
     folded = p._replace(tau=pt.where(inside, p.tau + log_time, 0.0))
-    term = fused_terms(folded, LOG_ZERO if kind == INTERVAL else 0.0, kind, LOG_ZERO, 0.0)
+    # The time is then 1, and an interval is (0, 1].
+    log_start = LOG_ZERO if kind == INTERVAL else 0.0
+    term = fused_terms(folded, log_start, kind, log_entry=LOG_ZERO, log_upper=0.0)
     if kind == EXACT:
         term -= log_time
-    limit = pt.where(value < 0, below, pt.where(value > 0, at_infinity, pt.where(pt.isnan(value), value, at_zero)))
+    at_zero_or_nan = pt.where(pt.isnan(value), value, at_zero)
+    limit = pt.where(value < 0, below, pt.where(value > 0, at_infinity, at_zero_or_nan))
     return check_parameters(pt.where(inside, term, limit), *_valid(p), msg=_CONSTRAINTS)
 
 
-def _log_cure(p: Links, entry: Any = 0.0) -> Any:
+def _log_cure(p: Links, entry: TensorLike = 0.0) -> TensorVariable:
     """The log probability of never having the event, given survival to ``entry``."""
     curing = p._replace(nu=pt.where(p.nu < 0, p.nu, -1.0))
     gamma, nu, kappa = TENSORS.shape(curing)
@@ -58,7 +93,7 @@ def _log_cure(p: Links, entry: Any = 0.0) -> Any:
     return pt.where(p.nu < 0, -pt.exp(TENSORS.log_total_hazard(curing) + spent), -np.inf)
 
 
-def _typical_time(size: Any, p: Links, entry: Any = 0.0) -> Any:
+def _typical_time(size: TensorVariable, p: Links, entry: TensorLike = 0.0) -> TensorVariable:
     """The median of those who have the event, which unlike the mean is always finite."""
     gain = -pt.log1p(pt.expm1(_log_cure(p, entry)) / 2)
     time = pt.exp(TENSORS.log_time_at(pt.log(gain), p, _floored_log(_tensor(entry))))
@@ -66,19 +101,26 @@ def _typical_time(size: Any, p: Links, entry: Any = 0.0) -> Any:
 
 
 class _Lifetimes(SymbolicRandomVariable):
-    """Draws by inverting H. The parameters are the four links, then optionally entry, event and upper."""
+    """Draws by inverting H. The parameters are the `Links` and, for `CensoredAPGW`, an `_Outcome`."""
+
+    @staticmethod
+    def links_and_log_entry(parameters: Sequence[TensorVariable]) -> tuple[Links, TensorLike]:
+        return Links(*parameters), LOG_ZERO
 
     @classmethod
-    def rv_op(cls, *parameters: Any, rng: Any = None, size: Any = None) -> Any:
+    def rv_op(
+        cls, *parameters: TensorLike, rng: Variable | None = None, size: TensorLike | None = None
+    ) -> TensorVariable:
         inputs = [pt.as_tensor(value) for value in parameters]
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        rng = normalize_rng_param(rng)
+        size = normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*inputs, ndims_params=cls.ndims_params)
         # Stand-ins keep apart two parameters that are given one variable.
         inner = [value.type() for value in inputs]
         next_rng, gain = pt.random.exponential(1.0, size=size, rng=rng, return_next_rng=True)
-        log_start = _floored_log(inner[4]) if len(inner) > 4 else LOG_ZERO
-        draws = pt.exp(TENSORS.log_time_at(pt.log(gain), Links(*inner[:4]), log_start))
+        links, log_entry = cls.links_and_log_entry(inner)
+        draws = pt.exp(TENSORS.log_time_at(pt.log(gain), links, log_entry))
         return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *inputs)
 
 
@@ -92,6 +134,11 @@ class CensoredAPGWRV(_Lifetimes):
     name = "censored_apgw"
     extended_signature = "[rng],[size],(),(),(),(),(),(),()->[rng],()"
     _print_name = ("CensoredAPGW", "\\operatorname{CensoredAPGW}")
+
+    @staticmethod
+    def links_and_log_entry(parameters: Sequence[TensorVariable]) -> tuple[Links, TensorLike]:
+        links, outcome = _split(parameters)
+        return links, _floored_log(outcome.entry)
 
 
 class APGW(PositiveContinuous):
@@ -114,6 +161,32 @@ class APGW(PositiveContinuous):
         The baseline shape, above -1: 0 is log-logistic, 1 Weibull, and ``inf`` Gompertz at ``gamma = 1``.
     tau, beta, alpha, nu : tensor_like
         ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, each in its parameter's place.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is given on both scales, or ``gamma`` or ``kappa`` on neither.
+
+    See Also
+    --------
+    CensoredAPGW : For censored times and late entry.
+    Lifetime : The same distribution on NumPy arrays.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import bayes_apgw as apgw
+    >>> with pm.Model() as model:
+    ...     alpha = pm.Normal("alpha")
+    ...     time = apgw.APGW("time", alpha=alpha, kappa=1, observed=[0.4, 1.3, 2.2])
+    >>> model.observed_RVs
+    [time]
+
+    With ``gamma = kappa = 1`` it is the exponential distribution of rate ``lam``.
+
+    >>> exponential = apgw.APGW.dist(lam=2, gamma=1, kappa=1)
+    >>> pm.logccdf(exponential, [0.5, 3.0]).eval().round(3)
+    array([-1., -6.])
     """
 
     rv_type = APGWRV
@@ -122,36 +195,158 @@ class APGW(PositiveContinuous):
     @classmethod
     def dist(
         cls,
-        phi: Any = None,
-        lam: Any = None,
-        gamma: Any = None,
-        kappa: Any = None,
+        phi: TensorLike | None = None,
+        lam: TensorLike | None = None,
+        gamma: TensorLike | None = None,
+        kappa: TensorLike | None = None,
         *,
-        tau: Any = None,
-        beta: Any = None,
-        alpha: Any = None,
-        nu: Any = None,
-        **kwargs: Any,
-    ) -> Any:
-        return super().dist(list(_links((phi, lam, gamma, kappa), (tau, beta, alpha, nu))), **kwargs)
+        tau: TensorLike | None = None,
+        beta: TensorLike | None = None,
+        alpha: TensorLike | None = None,
+        nu: TensorLike | None = None,
+        **kwargs: object,
+    ) -> TensorVariable:
+        """A variable that belongs to no model, as ``pm.logp``, ``pm.draw`` and ``pm.Censored`` take.
 
-    def support_point(rv: Any, size: Any, *links: Any) -> Any:
+        Parameters
+        ----------
+        phi, lam : tensor_like, default 1
+            The time scale and the hazard scale, both positive.
+        gamma : tensor_like
+            The power shape, positive.
+        kappa : tensor_like
+            The baseline shape, above -1.
+        tau, beta, alpha, nu : tensor_like
+            ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, each in its parameter's place.
+        **kwargs
+            For PyMC, such as ``shape`` or ``size``.
+
+        Returns
+        -------
+        TensorVariable
+            A random variable, whose shape is by default that of the arguments, broadcast.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is given on both scales, or ``gamma`` or ``kappa`` on neither.
+        """
+        links = _links(phi=phi, lam=lam, gamma=gamma, kappa=kappa, tau=tau, beta=beta, alpha=alpha, nu=nu)
+        return super().dist(list(links), **kwargs)
+
+    def support_point(rv: TensorVariable, size: TensorVariable, *links: TensorVariable) -> TensorVariable:
+        """Where PyMC starts an unobserved variable.
+
+        Parameters
+        ----------
+        rv : TensorVariable
+            The random variable.
+        size : TensorVariable
+            Its size, if it was given one.
+        *links : TensorVariable
+            ``tau``, ``beta``, ``alpha`` and ``nu``.
+
+        Returns
+        -------
+        TensorVariable
+            The median time of those who have the event, in the shape of ``rv``.
+        """
         return _typical_time(size, Links(*links))
 
-    def logp(value: Any, *links: Any) -> Any:
+    def logp(value: TensorLike, *links: TensorVariable) -> TensorVariable:
+        """The log density. Call it as ``pm.logp(variable, value)``.
+
+        Parameters
+        ----------
+        value : tensor_like
+            The times.
+        *links : TensorVariable
+            ``tau``, ``beta``, ``alpha`` and ``nu``.
+
+        Returns
+        -------
+        TensorVariable
+            It is ``-inf`` below 0, and the log of the cure proportion at ``inf``.
+            Its shape is that of ``value`` broadcast against the parameters.
+
+        Raises
+        ------
+        ParameterValueError
+            On evaluation, if a parameter is outside its range. Within a model the result is ``-inf`` instead.
+        """
         p = Links(*links)
         return _term(value, p, EXACT, below=-np.inf, at_zero=TENSORS.log_hazard_at_zero(p), at_infinity=_log_cure(p))
 
-    def logccdf(value: Any, *links: Any) -> Any:
+    def logccdf(value: TensorLike, *links: TensorVariable) -> TensorVariable:
+        """The log of the survival function. Call it as ``pm.logccdf(variable, value)``.
+
+        Parameters
+        ----------
+        value : tensor_like
+            The times.
+        *links : TensorVariable
+            ``tau``, ``beta``, ``alpha`` and ``nu``.
+
+        Returns
+        -------
+        TensorVariable
+            It is 0 up to time 0, and the log of the cure proportion at ``inf``.
+            Its shape is that of ``value`` broadcast against the parameters.
+
+        Raises
+        ------
+        ParameterValueError
+            On evaluation, if a parameter is outside its range. Within a model the result is ``-inf`` instead.
+        """
         p = Links(*links)
         return _term(value, p, RIGHT_CENSORED, below=0.0, at_zero=0.0, at_infinity=_log_cure(p))
 
-    def logcdf(value: Any, *links: Any) -> Any:
+    def logcdf(value: TensorLike, *links: TensorVariable) -> TensorVariable:
+        """The log probability of an event by each time. Call it as ``pm.logcdf(variable, value)``.
+
+        Parameters
+        ----------
+        value : tensor_like
+            The times.
+        *links : TensorVariable
+            ``tau``, ``beta``, ``alpha`` and ``nu``.
+
+        Returns
+        -------
+        TensorVariable
+            It is ``-inf`` up to time 0, and the log of the share that isn't cured at ``inf``.
+            Its shape is that of ``value`` broadcast against the parameters.
+
+        Raises
+        ------
+        ParameterValueError
+            On evaluation, if a parameter is outside its range. Within a model the result is ``-inf`` instead.
+        """
         p = Links(*links)
         ever = TENSORS.log_event_probability(TENSORS.log_total_hazard(p))
         return _term(value, p, INTERVAL, below=-np.inf, at_zero=-np.inf, at_infinity=ever)
 
-    def icdf(value: Any, *links: Any) -> Any:
+    def icdf(value: TensorLike, *links: TensorVariable) -> TensorVariable:
+        """The time by which a share has had the event. Call it as ``pm.icdf(variable, value)``.
+
+        Parameters
+        ----------
+        value : tensor_like
+            Shares between 0 and 1.
+        *links : TensorVariable
+            ``tau``, ``beta``, ``alpha`` and ``nu``.
+
+        Returns
+        -------
+        TensorVariable
+            It is ``inf`` where that many never have the event, and NaN for a share outside 0 to 1.
+            Its shape is that of ``value`` broadcast against the parameters.
+
+        Raises
+        ------
+        ParameterValueError
+            On evaluation, if a parameter is outside its range.
+        """
         p = Links(*links)
         time = pt.exp(TENSORS.log_time_at(pt.log(-pt.log1p(-_tensor(value))), p))
         return check_icdf_parameters(check_icdf_value(time, value), *_valid(p), msg=_CONSTRAINTS)
@@ -174,6 +369,33 @@ class CensoredAPGW(PositiveContinuous):
     upper : tensor_like, optional
         The event lies in ``(time, upper]``. Equal to the time, it is exact; ``inf`` or NaN, it is
         right-censored; with a time of 0, it is left-censored.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is given on both scales, or ``gamma`` or ``kappa`` on neither.
+    DataError
+        If ``event`` holds anything but 0 and 1.
+
+    See Also
+    --------
+    APGW : The distribution and its parameters.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import bayes_apgw as apgw
+    >>> with pm.Model() as model:
+    ...     beta = pm.Normal("beta")
+    ...     time = apgw.CensoredAPGW("time", beta=beta, gamma=1, kappa=1, event=[1, 0], observed=[0.4, 1.3])
+    >>> model.observed_RVs
+    [time]
+
+    At a constant hazard of 2, an event at time 3 adds ``log(2) - 6``, and a row seen from 1 to 3 without one adds -4.
+
+    >>> rows = apgw.CensoredAPGW.dist(lam=2, gamma=1, kappa=1, event=[1, 0], entry=[0, 1])
+    >>> pm.logp(rows, [3.0, 3.0]).eval().round(3)
+    array([-5.307, -4.   ])
     """
 
     rv_type = CensoredAPGWRV
@@ -182,50 +404,122 @@ class CensoredAPGW(PositiveContinuous):
     @classmethod
     def dist(
         cls,
-        phi: Any = None,
-        lam: Any = None,
-        gamma: Any = None,
-        kappa: Any = None,
+        phi: TensorLike | None = None,
+        lam: TensorLike | None = None,
+        gamma: TensorLike | None = None,
+        kappa: TensorLike | None = None,
         *,
-        tau: Any = None,
-        beta: Any = None,
-        alpha: Any = None,
-        nu: Any = None,
-        event: Any = 1,
-        entry: Any = 0,
-        upper: Any = None,
-        **kwargs: Any,
-    ) -> Any:
-        if not isinstance(event, Variable):
-            flags = np.ravel(np.asarray(event, dtype=float))
-            if len(wrong := np.flatnonzero((flags != 0) & (flags != 1))):
-                raise DataError(
-                    f"event must be 0 or 1, but positions {listing(wrong)} hold {listing(np.unique(flags[wrong]))}. "
-                    "Pass a comparison, such as event=(status == 2)."
-                )
-        links = _links((phi, lam, gamma, kappa), (tau, beta, alpha, nu))
-        outcome = [entry, event, -np.inf if upper is None else upper]
-        return super().dist([*links, *map(_tensor, outcome)], **kwargs)
+        tau: TensorLike | None = None,
+        beta: TensorLike | None = None,
+        alpha: TensorLike | None = None,
+        nu: TensorLike | None = None,
+        event: TensorLike = 1,
+        entry: TensorLike = 0,
+        upper: TensorLike | None = None,
+        **kwargs: object,
+    ) -> TensorVariable:
+        """A variable that belongs to no model, as ``pm.logp`` and ``pm.draw`` take.
 
-    def support_point(rv: Any, size: Any, *parameters: Any) -> Any:
-        return _typical_time(size, Links(*parameters[:4]), parameters[4])
+        Parameters
+        ----------
+        phi, lam : tensor_like, default 1
+            The time scale and the hazard scale, both positive.
+        gamma : tensor_like
+            The power shape, positive.
+        kappa : tensor_like
+            The baseline shape, above -1.
+        tau, beta, alpha, nu : tensor_like
+            ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, each in its parameter's place.
+        event : tensor_like of 0 and 1, default 1
+            0 where the row is right-censored at its time.
+        entry : tensor_like, default 0
+            When the row came under observation.
+        upper : tensor_like, optional
+            The event lies in ``(time, upper]``; see `CensoredAPGW`.
+        **kwargs
+            For PyMC, such as ``shape`` or ``size``.
 
-    def logp(value: Any, *parameters: Any) -> Any:
-        p, (entry, event, upper) = Links(*parameters[:4]), parameters[4:]
+        Returns
+        -------
+        TensorVariable
+            A random variable, whose shape is by default that of the arguments, broadcast.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is given on both scales, or ``gamma`` or ``kappa`` on neither.
+        DataError
+            If ``event`` holds anything but 0 and 1.
+        """
+        _check_events(event)
+        links = _links(phi=phi, lam=lam, gamma=gamma, kappa=kappa, tau=tau, beta=beta, alpha=alpha, nu=nu)
+        # NaN and inf both mean right-censored, so -inf stands for no upper time.
+        outcome = _Outcome(
+            entry=_tensor(entry), event=_tensor(event), upper=_tensor(-np.inf if upper is None else upper)
+        )
+        return super().dist([*links, *outcome], **kwargs)
+
+    def support_point(rv: TensorVariable, size: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
+        """Where PyMC starts an unobserved variable.
+
+        Parameters
+        ----------
+        rv : TensorVariable
+            The random variable.
+        size : TensorVariable
+            Its size, if it was given one.
+        *parameters : TensorVariable
+            ``tau``, ``beta``, ``alpha``, ``nu``, ``entry``, ``event`` and ``upper``.
+
+        Returns
+        -------
+        TensorVariable
+            The median time of those who have the event after ``entry``, in the shape of ``rv``.
+        """
+        links, outcome = _split(parameters)
+        return _typical_time(size, links, outcome.entry)
+
+    def logp(value: TensorLike, *parameters: TensorVariable) -> TensorVariable:
+        """Each row's log-likelihood, given survival to its entry. Call it as ``pm.logp(variable, value)``.
+
+        Parameters
+        ----------
+        value : tensor_like
+            The times of event or censoring; for an interval, its lower end.
+        *parameters : TensorVariable
+            ``tau``, ``beta``, ``alpha``, ``nu``, ``entry``, ``event`` and ``upper``.
+
+        Returns
+        -------
+        TensorVariable
+            The log density of an exact time, or the log probability of a censored one; ``-inf`` before ``entry``.
+            Its shape is that of ``value`` broadcast against the parameters.
+
+        Raises
+        ------
+        ParameterValueError
+            On evaluation, if a parameter is outside its range, ``entry`` is negative, ``event`` isn't 0 or 1, or
+            ``upper`` is below the time. Within a model the result is ``-inf`` instead.
+        """
+        p, outcome = _split(parameters)
+        entry, event, upper = outcome.entry, outcome.event, outcome.upper
         value = _tensor(value)
         right = pt.eq(event, 0) | pt.isnan(upper) | pt.eq(upper, np.inf)
         kind = pt.where(right, RIGHT_CENSORED, pt.where(upper > value, INTERVAL, EXACT))
         # A left-censored row is known to have been event-free at entry.
         time = pt.where(pt.eq(value, 0) & pt.eq(kind, INTERVAL) & (upper > entry), entry, value)
-        possible, finite = time >= entry, time < np.inf
+
+        # The kernel takes the ordinary rows. The others get their limits, and hand it something harmless.
+        possible = time >= entry
+        finite = time < np.inf
         at_zero = pt.eq(time, 0) & pt.eq(kind, EXACT)
         ordinary = possible & finite & ~at_zero
         term = fused_terms(
             p,
-            _floored_log(pt.where(ordinary, time, entry)),
-            pt.where(ordinary, kind, RIGHT_CENSORED),
-            _floored_log(entry),
-            _floored_log(pt.where(pt.eq(kind, INTERVAL), upper, 1.0)),
+            log_time=_floored_log(pt.where(ordinary, time, entry)),
+            kind=pt.where(ordinary, kind, RIGHT_CENSORED),
+            log_entry=_floored_log(entry),
+            log_upper=_floored_log(pt.where(pt.eq(kind, INTERVAL), upper, 1.0)),
         )
         limit = pt.where(possible, pt.where(finite, TENSORS.log_hazard_at_zero(p), _log_cure(p, entry)), -np.inf)
         return check_parameters(

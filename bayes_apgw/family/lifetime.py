@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.inputs import Seed, plain_numbers
 from ..errors import DataError
 from . import arrays
 from .formulas import ARRAYS
@@ -12,7 +13,12 @@ from .parameters import NATURAL_NAME, resolve
 class Lifetime:
     """An APGW distribution with known parameters, on NumPy arrays.
 
-    Parameters broadcast against each other and against the argument of every method. Times may be 0 or ``inf``.
+    With ``z = (phi t)^gamma``, the survival function is ``exp(-H(t))`` for
+
+        H(t) = lam (kappa + 1) / kappa * ((1 + z / (kappa + 1))^kappa - 1)
+
+    Parameters broadcast against each other and against the argument of every method. A result without dimensions
+    is a NumPy scalar. Times may be 0 or ``inf``.
 
     Parameters
     ----------
@@ -25,10 +31,37 @@ class Lifetime:
     tau, beta, alpha, nu : array_like
         ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, each in its parameter's place.
 
+    Raises
+    ------
+    ValueError
+        If a parameter is given on both scales, or ``gamma`` or ``kappa`` on neither.
+    DataError
+        If a parameter is outside its range.
+
+    See Also
+    --------
+    APGW : The same distribution for PyMC models.
+
+    References
+    ----------
+    Burke, Jones and Noufaily (2020). A flexible parametric modelling framework for survival analysis.
+    Journal of the Royal Statistical Society, Series C, 69, 429-457.
+
     Examples
     --------
-    >>> Lifetime(lam=1.8, gamma=1.4, kappa=-0.5).cure().round(3)
-    np.float64(0.165)
+    With ``kappa`` below 0, survival levels off at the share that is cured.
+
+    >>> import bayes_apgw as apgw
+    >>> lifetime = apgw.Lifetime(lam=1.8, gamma=1.4, kappa=-0.5)
+    >>> lifetime.survival([0, 1, 5]).round(3)
+    array([1.   , 0.467, 0.247])
+    >>> print(lifetime.cure().round(3), lifetime.hazard_shape())
+    0.165 up-then-down
+
+    Arrays of parameters describe several distributions, here two exponential ones.
+
+    >>> apgw.Lifetime(lam=[0.5, 2], gamma=1, kappa=1).mean().round(3)
+    array([2. , 0.5])
     """
 
     @arrays.with_limits
@@ -44,49 +77,178 @@ class Lifetime:
         alpha: ArrayLike | None = None,
         nu: ArrayLike | None = None,
     ) -> None:
-        given = dict(phi=phi, lam=lam, gamma=gamma, kappa=kappa, tau=tau, beta=beta, alpha=alpha, nu=nu)  # noqa: C408
-        self._links = resolve(np, {k: np.asarray(v, dtype=float) for k, v in given.items() if v is not None})
-        for (link, natural), values in zip(NATURAL_NAME.items(), self._links, strict=True):
-            if not np.all(values > -np.inf if link == "nu" else np.isfinite(values)):
-                rule = "above -1" if link == "nu" else "positive and finite"
-                raise DataError(f"{natural} must be {rule}; check {natural if given[link] is None else link}.")
+        arguments = {
+            "phi": phi,
+            "lam": lam,
+            "gamma": gamma,
+            "kappa": kappa,
+            "tau": tau,
+            "beta": beta,
+            "alpha": alpha,
+            "nu": nu,
+        }
+        given = {name: np.asarray(value, dtype=float) for name, value in arguments.items() if value is not None}
+        self._links = resolve(np, given)
+        for link, natural in NATURAL_NAME.items():
+            _check_range(link, getattr(self._links, link), given_as=link if link in given else natural)
         self._shape = np.broadcast(*self._links).shape
 
     def __repr__(self) -> str:
-        values = (np.array2string(v, precision=4, threshold=6) for v in self._links)
-        return "Lifetime(" + ", ".join(f"{n}={v}" for n, v in zip(NATURAL_NAME, values, strict=True)) + ")"
+        arguments = [
+            f"{link}={np.array2string(getattr(self._links, link), precision=4, threshold=6)}" for link in NATURAL_NAME
+        ]
+        return f"Lifetime({', '.join(arguments)})"
 
     @arrays.with_limits
     def hazard(self, times: ArrayLike) -> np.ndarray:
-        """h(t)."""
+        """The hazard h(t): the event rate among those still at risk.
+
+        Parameters
+        ----------
+        times : array_like
+            Times of 0 or more; ``inf`` is allowed.
+
+        Returns
+        -------
+        ndarray
+            Events per unit of time. At 0 and ``inf`` it is the limit, which may be ``inf``.
+            Its shape is that of ``times`` broadcast against the parameters.
+
+        Raises
+        ------
+        DataError
+            If a time is negative, missing, or not a plain number, such as a date or a duration.
+        """
         return np.exp(arrays.log_hazard(_times(times), self._links))
 
     def cumulative_hazard(self, times: ArrayLike) -> np.ndarray:
-        """H(t)."""
+        """The cumulative hazard H(t), which is -log S(t).
+
+        Parameters
+        ----------
+        times : array_like
+            Times of 0 or more; ``inf`` is allowed.
+
+        Returns
+        -------
+        ndarray
+            At ``inf`` it is finite exactly when ``kappa < 0``.
+            Its shape is that of ``times`` broadcast against the parameters.
+
+        Raises
+        ------
+        DataError
+            If a time is negative, missing, or not a plain number, such as a date or a duration.
+        """
         return arrays.cumulative_hazard(_times(times), self._links)
 
     def survival(self, times: ArrayLike) -> np.ndarray:
-        """S(t); at ``inf``, the cure proportion."""
+        """The probability S(t) of no event by each time.
+
+        Parameters
+        ----------
+        times : array_like
+            Times of 0 or more; ``inf`` is allowed.
+
+        Returns
+        -------
+        ndarray
+            At ``inf`` it is the cure proportion.
+            Its shape is that of ``times`` broadcast against the parameters.
+
+        Raises
+        ------
+        DataError
+            If a time is negative, missing, or not a plain number, such as a date or a duration.
+        """
         return np.exp(self.logccdf(times))
 
     def logccdf(self, times: ArrayLike) -> np.ndarray:
-        """log S(t)."""
+        """The log of the survival function, log S(t).
+
+        Parameters
+        ----------
+        times : array_like
+            Times of 0 or more; ``inf`` is allowed.
+
+        Returns
+        -------
+        ndarray
+            It stays accurate where S(t) itself would round to 0.
+            Its shape is that of ``times`` broadcast against the parameters.
+
+        Raises
+        ------
+        DataError
+            If a time is negative, missing, or not a plain number, such as a date or a duration.
+        """
         return -self.cumulative_hazard(times)
 
     @arrays.with_limits
     def logcdf(self, times: ArrayLike) -> np.ndarray:
-        """log(1 - S(t))."""
+        """The log probability of an event by each time, log(1 - S(t)).
+
+        Parameters
+        ----------
+        times : array_like
+            Times of 0 or more; ``inf`` is allowed.
+
+        Returns
+        -------
+        ndarray
+            At 0 it is ``-inf``.
+            Its shape is that of ``times`` broadcast against the parameters.
+
+        Raises
+        ------
+        DataError
+            If a time is negative, missing, or not a plain number, such as a date or a duration.
+        """
         return ARRAYS.log_event_probability(arrays.log_cumulative_hazard(_times(times), self._links))[()]
 
     @arrays.with_limits
     def logp(self, times: ArrayLike) -> np.ndarray:
-        """The log density; at ``inf``, the log of the cure proportion."""
+        """The log density, log h(t) + log S(t).
+
+        Parameters
+        ----------
+        times : array_like
+            Times of 0 or more; ``inf`` is allowed.
+
+        Returns
+        -------
+        ndarray
+            At ``inf`` it is the log of the cure proportion.
+            Its shape is that of ``times`` broadcast against the parameters.
+
+        Raises
+        ------
+        DataError
+            If a time is negative, missing, or not a plain number, such as a date or a duration.
+        """
         times = _times(times)
         return np.where(times == np.inf, 0.0, arrays.log_hazard(times, self._links)) + self.logccdf(times)
 
     @arrays.with_limits
     def quantile(self, q: ArrayLike) -> np.ndarray:
-        """The time by which a share ``q`` has had the event; ``inf`` if that many never do."""
+        """The time by which a share ``q`` has had the event.
+
+        Parameters
+        ----------
+        q : array_like
+            Shares between 0 and 1; 0.5 gives the median.
+
+        Returns
+        -------
+        ndarray
+            The times, with ``inf`` where that many never have the event.
+            Its shape is that of ``q`` broadcast against the parameters.
+
+        Raises
+        ------
+        DataError
+            If a share is missing, or not between 0 and 1.
+        """
         q = np.asarray(q, dtype=float)
         if not np.all((q >= 0) & (q <= 1)):
             raise DataError("q must lie between 0 and 1.")
@@ -97,9 +259,31 @@ class Lifetime:
         size: int | tuple[int, ...] | None = None,
         *,
         entry: ArrayLike = 0.0,
-        random_seed: int | np.random.Generator | None = None,
+        random_seed: Seed = None,
     ) -> np.ndarray:
-        """Random lifetimes given survival to ``entry``; ``inf`` for the cured."""
+        """Random lifetimes, given survival to ``entry``.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. By default, that of ``entry`` broadcast against the parameters.
+        entry : array_like, default 0
+            The time up to which each subject is known to be event-free.
+        random_seed : int or numpy.random.Generator, optional
+            For draws that can be repeated.
+
+        Returns
+        -------
+        ndarray of shape ``size``
+            Lifetimes counted from time 0, not from ``entry``; ``inf`` for the cured.
+
+        Raises
+        ------
+        DataError
+            If an entry time is negative, missing or not a plain number, or ``size`` is too small for the parameters.
+        ValueError
+            If the shapes don't broadcast at all.
+        """
         entry = _times(entry)
         shape = np.broadcast_shapes(self._shape, entry.shape)
         if size is not None and np.broadcast_shapes(shape, size) != np.broadcast_shapes(size):
@@ -108,22 +292,57 @@ class Lifetime:
         return arrays.time_at(gain, self._links, entry)
 
     def cure(self) -> np.ndarray:
-        """The share that never has the event; exactly 0 for ``kappa >= 0``."""
+        """The share that never has the event.
+
+        Returns
+        -------
+        ndarray
+            ``exp(lam (kappa + 1) / kappa)`` for ``kappa < 0``, and otherwise exactly 0.
+            Its shape is that of the parameters, broadcast.
+        """
         return self.survival(np.inf)
 
     def mean(self) -> np.ndarray:
-        """The mean lifetime; ``inf`` with cure or too heavy a tail."""
+        """The mean lifetime, by numerical integration.
+
+        Returns
+        -------
+        ndarray
+            It is ``inf`` with cure, and for the heavy tail of ``kappa = 0`` with ``lam * gamma <= 1``.
+            Its shape is that of the parameters, broadcast.
+        """
         return arrays.mean(self._links)[()]
 
     def hazard_shape(self) -> np.ndarray:
-        """``"constant"``, ``"increasing"``, ``"decreasing"``, ``"up-then-down"`` or ``"down-then-up"``."""
-        start, end = np.sign(self._links.alpha), np.broadcast_to(arrays.tail_trend(self._links), self._shape)
-        cases = [(start == 0) & (end == 0), (start >= 0) & (end >= 0), (start <= 0) & (end <= 0), start > 0]
-        return np.select(cases, ["constant", "increasing", "decreasing", "up-then-down"], "down-then-up")[()]
+        """How the hazard moves over time.
+
+        Returns
+        -------
+        ndarray of str
+            ``"constant"``, ``"increasing"``, ``"decreasing"``, ``"up-then-down"`` or ``"down-then-up"``.
+            Its shape is that of the parameters, broadcast.
+        """
+        # Each is -1, 0 or 1 as the hazard is falling, level or rising.
+        start = np.sign(self._links.alpha)
+        end = np.broadcast_to(arrays.tail_trend(self._links), self._shape)
+        cases = {
+            "constant": (start == 0) & (end == 0),
+            "increasing": (start >= 0) & (end >= 0),
+            "decreasing": (start <= 0) & (end <= 0),
+            "up-then-down": start > 0,
+        }
+        return np.select(list(cases.values()), list(cases), default="down-then-up")[()]
 
     @arrays.with_limits
     def turning_point(self) -> np.ndarray:
-        """The time of the hazard's peak or trough; NaN where it is monotone."""
+        """The time of the hazard's peak or trough.
+
+        Returns
+        -------
+        ndarray
+            It is NaN where the hazard is monotone.
+            Its shape is that of the parameters, broadcast.
+        """
         p = self._links
         gamma, nu, kappa = ARRAYS.shape(p)
         time = np.exp((np.log((1 - gamma) / (kappa * gamma - 1)) + nu) / gamma - p.tau)
@@ -131,10 +350,21 @@ class Lifetime:
         return np.where(turns, time, np.nan)[()]
 
 
+def _check_range(link: str, values: np.ndarray, given_as: str) -> None:
+    if link == "nu":
+        valid = values > -np.inf
+        rule = "above -1"
+    else:
+        valid = np.isfinite(values)
+        rule = "positive and finite"
+    if not np.all(valid):
+        raise DataError(f"{NATURAL_NAME[link]} must be {rule}; check {given_as}.")
+
+
 def _times(times: ArrayLike) -> np.ndarray:
-    if np.asarray(times).dtype.kind in "mM":
+    values = plain_numbers(times)
+    if values is None:
         raise DataError("Times must be plain numbers, not dates or durations.")
-    values = np.asarray(times, dtype=float)
     if not np.all(values >= 0):
         raise DataError("Times must be 0 or more, and not missing.")
     return values

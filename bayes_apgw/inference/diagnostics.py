@@ -10,6 +10,7 @@ from arviz_stats.base import array_stats
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MIN_BFMI = 0.3
+_SIMPLIFY = "fix kappa, leave out one of tau and beta, or tighten the priors"
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +29,17 @@ class Diagnostics:
         Each failed check, with its remedy.
     notes : tuple of str
         What else the sampler did or found, such as a retry or a second mode.
+
+    Examples
+    --------
+    A fit has its own as ``fit.diagnostics``.
+
+    >>> from bayes_apgw.inference.diagnostics import Diagnostics
+    >>> checks = Diagnostics(
+    ...     r_hat=1.002, ess_bulk=3100, ess_tail=2500, bfmi=0.98, divergences=0, max_depth_hits=0, problems=(), notes=()
+    ... )
+    >>> checks.ok
+    True
     """
 
     r_hat: float
@@ -41,6 +53,15 @@ class Diagnostics:
 
     @property
     def ok(self) -> bool:
+        """Whether the draws passed every check.
+
+        Returns
+        -------
+        bool
+            True if ``problems`` is empty. That takes R-hat of at most 1.01, bulk and tail ESS of at least 400,
+            E-BFMI of at least 0.3, no draw that diverged or reached the maximum tree depth, and no missed mode.
+            ``notes`` don't count against it.
+        """
         return not self.problems
 
     def __repr__(self) -> str:
@@ -55,12 +76,16 @@ class Diagnostics:
 def convergence(theta: np.ndarray) -> dict[str, np.ndarray]:
     """For each parameter of draws by chain, draw and parameter. A single chain is split in two."""
     draws = np.moveaxis(theta, -1, 0)
-    halves = draws if draws.shape[1] > 1 else draws[..., : draws.shape[2] // 2 * 2].reshape(len(draws), 2, -1)
+    parameters, chains, length = draws.shape
+    compared = draws
+    if chains == 1:
+        even_length = length - length % 2
+        compared = draws[..., :even_length].reshape(parameters, 2, -1)
     with np.errstate(all="ignore"):
         return {
             "ess_bulk": array_stats.ess(draws, method="bulk"),
             "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
-            "r_hat": array_stats.rhat(halves),
+            "r_hat": array_stats.rhat(compared),
         }
 
 
@@ -68,37 +93,58 @@ def diagnose(
     theta: np.ndarray, stats: xr.Dataset, labels: Sequence[str], problems: Sequence[str], notes: Sequence[str]
 ) -> Diagnostics:
     """``problems`` and ``notes`` are those already known."""
-    by_parameter, found = convergence(theta), list(problems)
-    r_hat, bulk, tail = by_parameter["r_hat"], by_parameter["ess_bulk"], by_parameter["ess_tail"]
-    divergences, deep = int(stats["diverging"].sum()), int(stats["reached_max_treedepth"].sum())
+    by_parameter = convergence(theta)
+    divergences = int(stats["diverging"].sum())
+    max_depth_hits = int(stats["reached_max_treedepth"].sum())
     with np.errstate(all="ignore"):
         bfmi = float(np.min(array_stats.bfmi(stats["energy"].to_numpy())))
-    simplify = "fix kappa, leave out one of tau and beta, or tighten the priors"
+    return Diagnostics(
+        r_hat=float(by_parameter["r_hat"].max()),
+        ess_bulk=float(by_parameter["ess_bulk"].min()),
+        ess_tail=float(by_parameter["ess_tail"].min()),
+        bfmi=bfmi,
+        divergences=divergences,
+        max_depth_hits=max_depth_hits,
+        problems=(
+            *problems,
+            *_mixing_problems(by_parameter, labels),
+            *_sampler_problems(stats["diverging"].size, divergences, max_depth_hits, bfmi),
+        ),
+        notes=tuple(notes),
+    )
 
-    # Each test is written so that NaN fails it.
+
+def _mixing_problems(by_parameter: dict[str, np.ndarray], labels: Sequence[str]) -> list[str]:
+    """Each test is written so that NaN fails it."""
+    found = []
+    r_hat = by_parameter["r_hat"]
     if not r_hat.max() <= MAX_RHAT:
         found.append(
             f"R-hat is {r_hat.max():.3f} for {labels[int(r_hat.argmax())]} (at most {MAX_RHAT} is wanted): the chains "
-            f"disagree. Raise draws= and tune=; if it stays, {simplify}."
+            f"disagree. Raise draws= and tune=; if it stays, {_SIMPLIFY}."
         )
-    for kind, sizes in (("bulk", bulk), ("tail", tail)):
+    for kind in ("bulk", "tail"):
+        sizes = by_parameter[f"ess_{kind}"]
         if not sizes.min() >= MIN_ESS:
             found.append(
                 f"The {kind} ESS is {sizes.min():.0f} for {labels[int(sizes.argmin())]} "
                 f"(at least {MIN_ESS} is wanted). Raise draws=."
             )
+    return found
+
+
+def _sampler_problems(draws: int, divergences: int, max_depth_hits: int, bfmi: float) -> list[str]:
+    found = []
     if divergences:
         found.append(
-            f"{divergences} of {stats['diverging'].size:,} draws diverged, so part of the posterior may be missed. "
-            f"Try target_accept=0.999; if they stay, {simplify}."
+            f"{divergences} of {draws:,} draws diverged, so part of the posterior may be missed. "
+            f"Try target_accept=0.999; if they stay, {_SIMPLIFY}."
         )
-    if deep:
-        found.append(f"{deep} draws reached the maximum tree depth. Raise tune=, or {simplify}.")
-    if not bfmi >= MIN_BFMI:
+    if max_depth_hits:
+        found.append(f"{max_depth_hits} draws reached the maximum tree depth. Raise tune=, or {_SIMPLIFY}.")
+    if not bfmi >= MIN_BFMI:  # NaN fails too.
         found.append(
             f"E-BFMI is {bfmi:.2f} (at least {MIN_BFMI} is wanted): the tails are explored poorly. "
             "Use lighter-tailed priors."
         )
-    return Diagnostics(
-        float(r_hat.max()), float(bulk.min()), float(tail.min()), bfmi, divergences, deep, tuple(found), tuple(notes)
-    )
+    return found

@@ -105,5 +105,7 @@ def test_bad_values_are_refused():
         Lifetime(gamma=1, kappa=-1)
     with pytest.raises(ValueError, match="0 or more"):
         Lifetime(gamma=1, kappa=1).survival([1, -1])
+    with pytest.raises(ValueError, match="not dates or durations"):
+        Lifetime(gamma=1, kappa=1).survival(np.timedelta64(3, "D"))
     with pytest.raises(ValueError, match="can't hold"):
         Lifetime(gamma=[1, 2], kappa=1).draw(1)
