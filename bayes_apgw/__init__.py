@@ -7,10 +7,13 @@ from .errors import AssumptionWarning, ConvergenceWarning, DataError, DataWarnin
 
 if TYPE_CHECKING:
     from . import datasets, priors
-    from .api.comparison import ModelAverage, compare
+    from .api.average import ModelAverage
+    from .api.comparison import compare
     from .api.fit import Fit
-    from .api.model import Model, load
-    from .data.background import LifeTable, PiecewiseHazard
+    from .api.loading import load
+    from .api.model import Model
+    from .data.life_table import LifeTable
+    from .data.piecewise_hazard import PiecewiseHazard
     from .estimates.estimate import Estimate
     from .estimates.predictor import Predictor
     from .family.distribution import APGW, CensoredAPGW
@@ -25,14 +28,14 @@ _HOMES = {
     "CensoredAPGW": "family.distribution",
     "Estimate": "estimates.estimate",
     "Fit": "api.fit",
-    "LifeTable": "data.background",
+    "LifeTable": "data.life_table",
     "Lifetime": "family.lifetime",
     "Model": "api.model",
-    "ModelAverage": "api.comparison",
-    "PiecewiseHazard": "data.background",
+    "ModelAverage": "api.average",
+    "PiecewiseHazard": "data.piecewise_hazard",
     "Predictor": "estimates.predictor",
     "compare": "api.comparison",
-    "load": "api.model",
+    "load": "api.loading",
     "read_data": "reading.read",
     "run_many": "studies.runner",
     "simulate": "simulation.new_study",

@@ -8,19 +8,22 @@ from typing import TYPE_CHECKING, Any
 import preliz as pz
 from scipy.special import ndtri
 
+from .api.specified import specification_of
 from .common.inputs import is_number
-from .errors import DataError, unknown_name
+from .common.summaries import tails
+from .data.design import INTERCEPT
+from .errors import DataError, require_known
 from .specification import preliz_bridge
-from .specification.arguments import PowerPrior
-from .specification.elicitation import baseline_priors
-from .specification.specification import merged_priors
+from .specification.arguments import Priors
+from .specification.elicitation import Interval, baseline_priors
+from .specification.evidence import PowerPrior
+from .specification.preliz_bridge import Distribution
+from .specification.specification import Specification, merged_priors
 
 if TYPE_CHECKING:
     from .api.model import Model
 
 __all__ = ["PowerPrior", "elicit", "enthusiastic", "grid", "sceptical"]
-
-type Interval = tuple[float, float]
 
 
 def elicit(
@@ -44,58 +47,118 @@ def elicit(
     hazard_ratio, time_ratio : mapping, optional
         An interval by coefficient of ``beta`` and of ``tau``: ``{"treatment": (0.5, 2)}``. A time ratio above 1
         means longer survival.
-    ci_prob : float
+    ci_prob : float, default 0.95
         The probability of each interval.
+
+    Returns
+    -------
+    dict
+        PreliZ distributions by component and coefficient, for ``model.update(priors=...)``.
+
+    Raises
+    ------
+    DataError
+        If no such priors give the intervals together.
+
+    Warns
+    -----
+    AssumptionWarning
+        If meeting ``median`` moves the prior probability of any cure a long way.
 
     Examples
     --------
-    >>> priors = elicit(model, median=(1, 3), hazard_ratio={"treatment": (0.5, 2)})  # doctest: +SKIP
-    >>> model.update(priors=priors).sample_prior().summary()  # doctest: +SKIP
+    >>> import bayes_apgw as apgw
+    >>> model = apgw.Model(apgw.datasets.melanoma(), time="time", event="event", beta="treatment")
+    >>> priors = apgw.priors.elicit(model, hazard_ratio={"treatment": (0.5, 2)})
+    >>> round(float(priors["beta"]["treatment"].sigma), 3)
+    0.354
     """
-    if not 0 < ci_prob < 1:
-        raise DataError(f"ci_prob= must lie between 0 and 1, not {ci_prob!r}.")
-    spec, tail = model._spec, (1 - ci_prob) / 2
-    stated: dict[str, dict[str, Any]] = {}
-    for argument, name, sign, ratios in (
-        ("hazard_ratio", "beta", 1, hazard_ratio),
-        ("time_ratio", "tau", -1, time_ratio),
-    ):
-        if not isinstance(ratios, Mapping | None):
-            raise DataError(f'{argument}= must be a dict by coefficient, as in {{"treatment": (0.5, 2)}}.')
-        for column, interval in (ratios or {}).items():
-            design = spec.structure.designs.get(name)
-            if column not in (slopes := [] if design is None else design.names[design.has_intercept :]):
-                raise unknown_name(f"coefficient of {name} for {argument}=", column, slopes)
-            low, high = map(math.log, _interval(argument, interval))
-            stated.setdefault(name, {})[column] = pz.Normal(sign * (low + high) / 2, (low - high) / (2 * ndtri(tail)))
+    tail, _ = tails(ci_prob)
+    spec = specification_of(model)
+    stated: dict[str, dict[str, Distribution]] = {}
+    if hazard_ratio is not None:
+        stated["beta"] = _ratio_priors(spec, "hazard_ratio", hazard_ratio, "beta", sign=1, tail=tail)
+    if time_ratio is not None:
+        stated["tau"] = _ratio_priors(spec, "time_ratio", time_ratio, "tau", sign=-1, tail=tail)
     if cure is not None and not spec.structure.allows_cure:
         raise DataError("This model rules out cure, because kappa is fixed at 0 or more. Free kappa, or add cure=.")
     if median is not None or cure is not None:
         median = None if median is None else _interval("median", median)
         cure = None if cure is None else _interval("cure", cure, highest=1)
         for name, dist in baseline_priors(spec, median, cure, tail).items():
-            stated.setdefault(name, {})["Intercept"] = dist
-    return merged_priors(spec, stated)
+            stated.setdefault(name, {})[INTERCEPT] = dist
+    return dict(merged_priors(spec, {name: priors for name, priors in stated.items() if priors}))
 
 
-def _interval(name: str, interval: Any, highest: float = math.inf) -> Interval:
-    bounds = list(interval) if isinstance(interval, Sequence) else []
-    if not (len(bounds) == 2 and all(map(is_number, bounds)) and 0 < bounds[0] < bounds[1] < highest):
-        raise DataError(f"{name}= must be (lower, upper), rising, above 0 and below {highest:g}, not {interval!r}.")
-    return float(bounds[0]), float(bounds[1])
+def _ratio_priors(
+    spec: Specification, argument: str, ratios: Mapping[str, Interval], component: str, sign: int, tail: float
+) -> dict[str, Distribution]:
+    """Each coefficient is the log of its ratio, times ``sign``."""
+    if not isinstance(ratios, Mapping):
+        raise DataError(f'{argument}= must be a dict by coefficient, as in {{"treatment": (0.5, 2)}}.')
+    design = spec.structure.designs.get(component)
+    slopes = [] if design is None else [name for name in design.names if name != INTERCEPT]
+    require_known(f"coefficient of {component} for {argument}=", ratios, slopes)
+    priors = {}
+    for column, interval in ratios.items():
+        low, high = map(math.log, _interval(argument, interval))
+        priors[column] = pz.Normal(sign * (low + high) / 2, (low - high) / (2 * ndtri(tail)))
+    return priors
 
 
-def sceptical(ratio: float, tail_prob: float = 0.05) -> Any:
-    """A normal prior centred on no effect, with probability ``tail_prob`` of an effect beyond ``ratio``.
+def _interval(name: str, interval: object, highest: float = math.inf) -> Interval:
+    if isinstance(interval, Sequence) and len(interval) == 2 and all(map(is_number, interval)):
+        lower, upper = interval
+        if 0 < lower < upper < highest:
+            return float(lower), float(upper)
+    raise DataError(f"{name}= must be (lower, upper), rising, above 0 and below {highest:g}, not {interval!r}.")
 
-    ``ratio`` is ``exp(coefficient)``, a hazard ratio for ``beta``, such as the trial was designed to detect
-    (Spiegelhalter, Freedman and Parmar 1994).
+
+def sceptical(ratio: float, tail_prob: float = 0.05) -> pz.Normal:
+    """A normal prior centred on no effect (Spiegelhalter, Freedman and Parmar 1994).
+
+    Parameters
+    ----------
+    ratio : float
+        ``exp(coefficient)``, a hazard ratio for ``beta``, such as the trial was designed to detect.
+    tail_prob : float, default 0.05
+        The prior probability of an effect beyond that.
+
+    Returns
+    -------
+    preliz.Normal
+        For the coefficient.
+
+    Examples
+    --------
+    >>> import bayes_apgw as apgw
+    >>> round(float(apgw.priors.sceptical(0.7).sigma), 3)
+    0.217
     """
     return pz.Normal(0.0, _effect_sd(ratio, tail_prob))
 
 
-def enthusiastic(ratio: float, tail_prob: float = 0.05) -> Any:
-    """A normal prior centred on ``ratio``, with probability ``tail_prob`` of no effect or the opposite one."""
+def enthusiastic(ratio: float, tail_prob: float = 0.05) -> pz.Normal:
+    """A normal prior centred on a hoped-for effect.
+
+    Parameters
+    ----------
+    ratio : float
+        ``exp(coefficient)``, a hazard ratio for ``beta``, such as the trial was designed to detect.
+    tail_prob : float, default 0.05
+        The prior probability of no effect or the opposite one.
+
+    Returns
+    -------
+    preliz.Normal
+        For the coefficient.
+
+    Examples
+    --------
+    >>> import bayes_apgw as apgw
+    >>> round(float(apgw.priors.enthusiastic(0.7).mu), 3)
+    -0.357
+    """
     sd = _effect_sd(ratio, tail_prob)
     return pz.Normal(math.log(ratio), sd)
 
@@ -106,28 +169,52 @@ def _effect_sd(ratio: float, tail_prob: float) -> float:
     return float(abs(math.log(ratio) / ndtri(tail_prob)))
 
 
-def grid(choices: Mapping[str, Sequence[Any]]) -> dict[str, dict[str, Any]]:
+def grid(choices: Mapping[str, Sequence[Distribution]]) -> dict[str, Priors]:
     """Every combination of some priors, named, for `Fit.vary_priors`.
 
     Parameters
     ----------
     choices : mapping
         A list of PreliZ distributions by component or coefficient: ``{"beta[treatment]": [...], "nu": [...]}``.
+
+    Returns
+    -------
+    dict
+        A set of priors for each combination, under a name that spells it out.
+
+    Examples
+    --------
+    >>> import bayes_apgw as apgw
+    >>> import preliz as pz
+    >>> list(apgw.priors.grid({"nu": [pz.Normal(0, 1), pz.Normal(0, 2)]}))
+    ['nu ~ Normal(0, 1)', 'nu ~ Normal(0, 2)']
     """
-    components = [key.partition("[")[0] for key in choices]
-    if overlap := [key for key in choices if "[" not in key and components.count(key) > 1]:
+    places = {key: _place(key) for key in choices}
+    in_parts = {component for component, column in places.values() if column}
+    overlap = [key for key in choices if key in in_parts]
+    if overlap:
         raise DataError(f"The grid varies all of {overlap[0]} and also one of its coefficients. Name each coefficient.")
     if not all(isinstance(dists, Sequence) and len(dists) for dists in choices.values()):
         raise DataError("Give a list of priors for each component or coefficient of the grid.")
-    sets: dict[str, dict[str, Any]] = {}
+    sets: dict[str, Priors] = {}
     for combination in itertools.product(*choices.values()):
         priors: dict[str, Any] = {}
+        words = []
         for key, dist in zip(choices, combination, strict=True):
-            component, _, column = key.removesuffix("]").partition("[")
-            priors[component] = priors.get(component, {}) | {column: dist} if column else dist
-        name = ", ".join(
-            f"{k} ~ {preliz_bridge.text(preliz_bridge.describe(d))}" for k, d in zip(choices, combination, strict=True)
-        )
-        if sets.setdefault(name, priors) is not priors:
+            component, column = places[key]
+            if column:
+                priors.setdefault(component, {})[column] = dist
+            else:
+                priors[component] = dist
+            words.append(f"{key} ~ {preliz_bridge.text(preliz_bridge.describe(dist))}")
+        name = ", ".join(words)
+        if name in sets:
             raise DataError(f"The grid has {name} twice, to four digits.")
+        sets[name] = priors
     return sets
+
+
+def _place(key: str) -> tuple[str, str]:
+    """The component, and the coefficient if the key names one."""
+    component, _, column = key.removesuffix("]").partition("[")
+    return component, column

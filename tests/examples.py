@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_apgw as apgw
-from bayes_apgw.estimates.prediction import Engine
+from bayes_apgw.estimates.ensemble import Ensemble
 from bayes_apgw.estimates.predictor import Predictor
 
 
@@ -27,7 +27,7 @@ def every_kind(count=120, seed=0):
 
 def with_draws(model, theta):
     """Predicts from exactly these parameter vectors."""
-    return Predictor(Engine.of(model._spec, np.array(theta, dtype=float)[None], 0, warns=False))
+    return Predictor(Ensemble.of(model._spec, np.array(theta, dtype=float)[None], 0, warns=False))
 
 
 def quick_fit(model, draws=1000, seed=1):

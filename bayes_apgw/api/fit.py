@@ -1,8 +1,9 @@
 """`Fit`: a model's posterior, and the questions that can be put to it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,185 +11,526 @@ import xarray as xr
 from arviz_stats import ELPDDataLOO
 
 from ..assessment.follow_up import FollowUp, assess_follow_up
-from ..assessment.loo import leave_one_out
+from ..assessment.loo import MAX_REFITS, leave_one_out
 from ..assessment.residuals import Check, check_residuals
-from ..data.table import complete_rows, select
+from ..assessment.ridge import Ridge, measure_ridge
+from ..common.cells import Cells
+from ..common.inputs import Columns, Seed, column_list
+from ..errors import DataError
 from ..estimates import coefficients
-from ..estimates.estimate import Estimate
-from ..estimates.prediction import Engine
+from ..estimates.ensemble import Ensemble
+from ..estimates.estimate import Estimate, cells_of
 from ..inference import trees
 from ..inference.diagnostics import Diagnostics
-from ..inference.nuts import Draws
+from ..inference.posterior import Posterior
 from ..simulation.replicates import predictive_lifetimes
+from ..specification.arguments import Priors
 from ..specification.description import data_line, short_name, time_scale_line
-from ..specification.structure import OBSERVED
-from ..storage.fit_file import Saved, package_versions, write_fit
-from ..studies import power_scaling, refits, sensitivity, tipping
-from ..studies.refits import Estimator, RunOptions, Study
-from .single_model import By, ModelDraws
+from ..specification.specification import Specification
+from ..storage.fit_file import SavedFit, package_versions, write_fit
+from ..studies import power_scaling, refits, tipping
+from ..studies.refits import Estimator, Run, Study
+from ..studies.sensitivity import Sensitivity, analyse
+from .single_model import SingleModel
+from .specified import Specified, from_specification, specification_of, table_of
 
 if TYPE_CHECKING:
-    from .model import Model, Seed
+    from distributed import Client
 
 
-class Fit(ModelDraws):
+class Fit[M: Specified](SingleModel[M]):
     """The posterior of a model, made by `Model.fit` or `load`. `Predictor` describes its predictions.
 
     Attributes
     ----------
     model : Model
-    idata : DataTree
-        For ArviZ. ``posterior["beta"]`` has the dimension ``beta_coef``, and likewise the other components.
+        The model that was fitted.
     """
 
     def __init__(
-        self,
-        model: "Model",
-        draws: Draws,
-        idata: xr.DataTree | None = None,
-        versions: dict[str, str] | None = None,
+        self, model: M, posterior: Posterior, versions: dict[str, str] | None = None, warns: bool = True
     ) -> None:
-        notes = () if draws.diagnostics.ok else ("The fit did not converge; see its diagnostics.",)
-        super().__init__(model, Engine.of(model._spec, draws.theta, draws.settings.random_seed, notes=notes))
-        self.idata = trees.to_tree(model._spec, draws) if idata is None else idata
-        self._spec, self._draws, self._versions = model._spec, draws, versions or package_versions()
+        super().__init__(model, Ensemble.of_posterior(posterior, warns))
+        self._posterior = posterior
+        self._versions = versions or package_versions()
         self._loo: dict[int, ELPDDataLOO] = {}
-        self._sensitivity: sensitivity.Sensitivity | None = None
+        self._latest_sensitivity: Sensitivity | None = None
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """For ArviZ. ``posterior["beta"]`` has the dimension ``beta_coef``, and likewise the other components."""
+        return trees.to_tree(self._posterior)
 
     @property
     def diagnostics(self) -> Diagnostics:
         """The convergence checks; ``diagnostics.ok`` says whether all passed."""
-        return self._draws.diagnostics
+        return self._posterior.diagnostics
 
     @property
     def random_seed(self) -> int:
         """The seed that repeats this fit, also where none was given."""
-        return self._draws.settings.random_seed
+        return self._posterior.seed
 
     def summary(self, ci_prob: float = 0.95) -> pd.DataFrame:
-        """Each coefficient's posterior, with an equal-tailed interval, effective sample sizes and R-hat."""
-        return coefficients.coefficient_table(self._spec, self._draws, ci_prob)
+        """Each coefficient's posterior.
+
+        Parameters
+        ----------
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+
+        Returns
+        -------
+        DataFrame
+            By coefficient, named as ``beta[treatment]``:
+
+            - ``mean``, ``median``, ``sd``: of the posterior.
+            - ``lower``, ``upper``: the ends of the interval.
+            - ``ess_bulk``, ``ess_tail``: effective sample sizes, for the centre and for the interval.
+            - ``r_hat``: how far the chains disagree; at most 1.01 is wanted.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.summary()[["mean", "sd"]].round(1)
+        time scale 1      mean   sd
+        beta[Intercept]    0.6  0.2
+        beta[treatment]   -0.4  0.1
+        alpha[Intercept]   0.3  0.1
+        nu[Intercept]     -0.7  0.1
+        """
+        return coefficients.coefficient_table(self._posterior, ci_prob)
 
     def time_dependence(self, ci_prob: float = 0.95) -> pd.DataFrame:
-        """Each covariate's coefficient in ``alpha``, read as evidence against proportional hazards or AFT."""
-        return coefficients.time_dependence(self._spec, self._draws, ci_prob)
+        """Each covariate's coefficient in ``alpha``, read as evidence against proportional hazards or AFT.
 
-    def ridge(self) -> coefficients.Ridge:
-        """For a model with both scales: their correlation, what the data say along and across it, and a plot."""
-        return coefficients.measure_ridge(self._spec, self._draws)
+        Parameters
+        ----------
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+
+        Returns
+        -------
+        DataFrame
+            By term of ``alpha``:
+
+            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the coefficient's posterior.
+            - ``prob_positive``: the probability that it is above 0.
+            - ``reading``: what that means for the effect over time, in words.
+
+        Raises
+        ------
+        DataError
+            If ``alpha`` has no covariate.
+        """
+        return coefficients.time_dependence(self._posterior, ci_prob)
+
+    def ridge(self) -> Ridge:
+        """For a model with both scales: how well the data tell them apart.
+
+        Returns
+        -------
+        Ridge
+            Their correlation, what the data say along the ridge and across it, and a plot.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_ridge").fit(random_seed=1, progressbar=False)
+        >>> round(fit.ridge().correlation, 2)
+        -0.98
+        """
+        return measure_ridge(self._posterior)
 
     def group_effects(self, component: str | None = None) -> Estimate:
-        """Each group's departure from the intercept; ``.plot()`` is the caterpillar plot."""
-        return coefficients.group_effects(self._engine, component)
+        """Each group's departure from the intercept.
 
-    def check(self, by: By = None, *, progressbar: bool = True) -> Check:
+        Parameters
+        ----------
+        component : str, optional
+            A key of the model's ``groups``. It is needed if there are several.
+
+        Returns
+        -------
+        Estimate
+            With a row for each group; its ``plot()`` is the caterpillar plot.
+        """
+        return coefficients.group_effects(self._posterior, component)
+
+    def check(self, by: Columns | None = None, *, progressbar: bool = True) -> Check:
         """Test the fit with leave-one-out residuals that are valid under censoring.
 
-        The tests are overall and within each column of ``by``, which by default are the model's covariates. A
-        column that isn't in the model shows whether it should be.
+        Parameters
+        ----------
+        by : str or sequence of str, optional
+            Columns to test within, by default the model's covariates. One that isn't in the model shows whether
+            it should be.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Check
+            The tests, overall and within each level or third, with the residuals and a plot.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.check(by="sex").table.index.tolist()
+        ['all', 'sex = 0', 'sex = 1']
         """
-        columns = self._spec.structure.covariates if by is None else [by] if isinstance(by, str) else list(by)
-        table = complete_rows(select(self.model._table, columns), columns, "raise", "Choose another column for by=.")
-        return check_residuals(self._spec, self._draws, table, progressbar)
+        return check_residuals(self._posterior, table_of(self.model), by, progressbar)
 
-    def follow_up(self, by: By = None) -> FollowUp:
-        """Whether follow-up is long enough to speak of cure."""
-        return assess_follow_up(self._source, self._strata(by))
+    def follow_up(self, by: Columns | None = None) -> FollowUp:
+        """Whether follow-up is long enough to speak of cure.
 
-    def loo(self, *, max_refits: int = 20, progressbar: bool = True) -> ELPDDataLOO:
-        """ArviZ's leave-one-out result, by subject if the model has ``subject``.
+        Parameters
+        ----------
+        by : str or sequence of str, optional
+            Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
+            covariates, if those make few groups.
 
-        Up to ``max_refits`` units whose Pareto k is too high are refitted exactly; their k is then shown as 0.
+        Returns
+        -------
+        FollowUp
+            A table by group, and a verdict.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.follow_up().table[["last_event", "unseen"]].round(2)
+                       last_event  unseen
+        treatment = 0        8.26    0.06
+        treatment = 1        5.17    0.08
+        """
+        return assess_follow_up(self._ensemble, self._strata(by))
+
+    def loo(self, *, max_refits: int = MAX_REFITS, progressbar: bool = True) -> ELPDDataLOO:
+        """Leave-one-out cross-validation, by subject if the model has ``subject``.
+
+        Parameters
+        ----------
+        max_refits : int, default 20
+            So many of the units whose Pareto k is too high are refitted exactly; their k is then shown as 0.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        arviz_stats.ELPDDataLOO
+            With these fields. A unit with a whole-number weight counts that many times.
+
+            - ``elpd``, ``se``: the expected log predictive density, where higher is better, and its standard error.
+            - ``p``: the effective number of parameters.
+            - ``elpd_i``, ``pareto_k``: each unit's term, and how safe its importance sampling was.
+            - ``good_k``, ``warning``: the largest safe k, and whether any unit is above it.
+            - ``n_samples``, ``n_data_points``: the numbers of draws and of units.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If some unit's k stays too high.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.loo().n_data_points
+        284
         """
         if max_refits not in self._loo:
-            self._loo[max_refits] = leave_one_out(self._spec, self._draws, max_refits, progressbar)
+            self._loo[max_refits] = leave_one_out(self._posterior, max_refits, progressbar)
         return self._loo[max_refits]
 
     def add_log_densities(self) -> xr.DataTree:
-        """Put the groups ``log_likelihood`` and ``log_prior`` in `idata`, for ArviZ's functions, and return it."""
-        self.idata["log_likelihood"] = trees.log_likelihood_group(self._spec, self._draws)
-        self.idata["log_prior"] = trees.log_prior_group(self._spec, self._draws)
+        """Put the groups ``log_likelihood`` and ``log_prior`` in `idata`, for ArviZ's functions.
+
+        Returns
+        -------
+        DataTree
+            `idata` itself. The log-likelihood is by row, times its weight; the log prior is by coefficient.
+        """
+        self.idata["log_likelihood"] = trees.log_likelihood_group(self._posterior)
+        self.idata["log_prior"] = trees.log_prior_group(self._posterior)
         return self.idata
 
-    def add_posterior_predictive(self, *, random_seed: "Seed" = None) -> xr.DataTree:
-        """Put event times before censoring (``inf`` for the cured) in `idata`, and return it."""
-        trees.require_room_by_row(self._spec, self._draws, "Use replicate() for a few data sets.")
-        times = predictive_lifetimes(self._spec, self._draws.flat, np.random.default_rng(random_seed))
-        self.idata["posterior_predictive"] = trees.by_row({OBSERVED: times.reshape(*self._engine.shape, -1)})
+    def add_posterior_predictive(self, *, random_seed: Seed = None) -> xr.DataTree:
+        """Put the group ``posterior_predictive`` in `idata`.
+
+        Parameters
+        ----------
+        random_seed : int or Generator, optional
+            The same seed gives the same draws, on one machine and set of package versions.
+
+        Returns
+        -------
+        DataTree
+            `idata` itself. The new group has an event time for each draw and row, before censoring; it is ``inf``
+            for the cured.
+        """
+        trees.require_room_by_row(self._posterior, "Use replicate() for a few data sets.")
+        times = predictive_lifetimes(self._spec, self._posterior.flat, np.random.default_rng(random_seed))
+        self.idata["posterior_predictive"] = trees.by_draw_and_row(self._posterior, times)
         return self.idata
 
-    def sensitivity(self, estimate: Estimator | None = None, **options: Unpack[RunOptions]) -> sensitivity.Sensitivity:
+    def sensitivity(
+        self,
+        estimate: "Callback[M] | None" = None,
+        *,
+        client: "Client | None" = None,
+        checkpoint: str | Path | None = None,
+        progressbar: bool = True,
+    ) -> Sensitivity:
         """How far an estimate moves with the priors' scales and with the model's structure.
 
         Parameters
         ----------
         estimate : callable, optional
-            From a `Predictor` to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``.
-            By default the cure proportion or, if the model rules that out, the restricted mean.
-        **options
-            ``client``, ``checkpoint`` and ``progressbar``, as for `run_many`.
+            From a fit to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. By
+            default the cure proportion or, if the model rules that out, the restricted mean.
+        client : distributed.Client, optional
+            A Dask cluster to run the fits on. By default they run here, one after another.
+        checkpoint : str or Path, optional
+            A file that keeps each finished fit, so that the same call goes on after an interruption.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Sensitivity
+            A table of the estimate under each variant, the findings in words, and a plot.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If a variant fails or doesn't converge.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> result = fit.sensitivity(lambda fit: fit.contrast("cure", "treatment", (0, 1)))
+        >>> result.table.set_index("variant")["median"].round(2).head(3)
+        variant
+        as fitted               0.12
+        priors twice as wide    0.12
+        priors half as wide     0.12
+        Name: median, dtype: float64
         """
         study = self._study(estimate)
-        elpd = self.loo(progressbar=options.get("progressbar", True)).elpd_i.to_numpy()
-        self._sensitivity = sensitivity.analyse(study, elpd, self.follow_up(), **options)
-        return self._sensitivity
+        elpd = self.loo(progressbar=progressbar).elpd_i.to_numpy()
+        self._latest_sensitivity = analyse(study, elpd, self.follow_up(), Run(client, checkpoint, progressbar))
+        return self._latest_sensitivity
 
     def power_scale(
         self,
-        estimate: Estimator | None = None,
+        estimate: "Callback[M] | None" = None,
         *,
         parts: str | Sequence[str] = ("prior", "likelihood"),
         powers: Sequence[float] = (0.5, 2.0),
-        **options: Unpack[RunOptions],
+        client: "Client | None" = None,
+        checkpoint: str | Path | None = None,
+        progressbar: bool = True,
     ) -> pd.DataFrame:
         """An estimate with the prior or the likelihood raised to some powers.
 
-        ``parts`` are ``"prior"``, ``"likelihood"``, or one component's prior, such as ``"nu"``. Draws are reweighted
-        where Pareto k allows, and the model is refitted where it doesn't. ``sensitivity`` is ArviZ's ``psense``;
-        above 0.05 deserves a look. The other arguments are as for `sensitivity`.
+        Parameters
+        ----------
+        estimate : callable, optional
+            From a fit to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. By
+            default the cure proportion or, if the model rules that out, the restricted mean.
+        parts : str or sequence of str, default ("prior", "likelihood")
+            What to scale: those, one component's prior such as ``"nu"``, or ``"borrowed"``.
+        powers : sequence of float, default (0.5, 2)
+            Below 1 weakens a part, and above 1 strengthens it.
+        client : distributed.Client, optional
+            A Dask cluster to run the fits on. By default they run here, one after another.
+        checkpoint : str or Path, optional
+            A file that keeps each finished fit, so that the same call goes on after an interruption.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        DataFrame
+            One line for each part, power and line of the estimate:
+
+            - ``variant``, ``estimate``: which line is which.
+            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior, with a 95% interval.
+            - ``shift``: the median's move, in this fit's posterior SDs.
+            - ``ok``, ``problem``: whether the variant converged, and if not, why.
+            - ``sensitivity``: ArviZ's ``psense`` for that part; above 0.05 deserves a look.
+            - ``pareto_k``, ``method``: how safe it is to reweight the draws, and whether they were reweighted or the
+              model was refitted.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.power_scale(parts="prior")[["variant", "estimate", "median"]].round(2)
+        time scale 1      variant       estimate  median
+        0             prior ^ 0.5  treatment = 0    0.18
+        1             prior ^ 0.5  treatment = 1    0.30
+        2               prior ^ 2  treatment = 0    0.17
+        3               prior ^ 2  treatment = 1    0.29
         """
-        parts = [parts] if isinstance(parts, str) else parts
-        return power_scaling.power_scale(self._study(estimate), parts, np.atleast_1d(powers).tolist(), **options)
+        run = Run(client, checkpoint, progressbar)
+        return power_scaling.power_scale(self._study(estimate), column_list(parts), np.atleast_1d(powers).tolist(), run)
 
     def vary_priors(
         self,
-        priors: Mapping[str, Mapping[str, Any]],
-        estimate: Estimator | None = None,
-        **options: Unpack[RunOptions],
+        priors: Mapping[str, Priors],
+        estimate: "Callback[M] | None" = None,
+        *,
+        client: "Client | None" = None,
+        checkpoint: str | Path | None = None,
+        progressbar: bool = True,
     ) -> pd.DataFrame:
-        """An estimate refitted under each named set of priors, or each of a `priors.grid`.
+        """An estimate refitted under each of several sets of priors.
 
-        Each set goes on top of the model's own priors. The other arguments are as for `sensitivity`.
+        Parameters
+        ----------
+        priors : mapping
+            Sets of priors by name, or a `priors.grid`. Each goes on top of the model's own priors.
+        estimate : callable, optional
+            From a fit to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. By
+            default the cure proportion or, if the model rules that out, the restricted mean.
+        client : distributed.Client, optional
+            A Dask cluster to run the fits on. By default they run here, one after another.
+        checkpoint : str or Path, optional
+            A file that keeps each finished fit, so that the same call goes on after an interruption.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        DataFrame
+            One line for each set and each line of the estimate:
+
+            - ``variant``, ``estimate``: which line is which.
+            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior, with a 95% interval.
+            - ``shift``: the median's move, in this fit's posterior SDs.
+            - ``ok``, ``problem``: whether the variant converged, and if not, why.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> doubt = {"sceptical": {"beta": {"treatment": apgw.priors.sceptical(0.7)}}}
+        >>> fit.vary_priors(doubt)[["variant", "estimate", "median"]].round(2)
+        time scale 1    variant       estimate  median
+        0             sceptical  treatment = 0    0.19
+        1             sceptical  treatment = 1    0.28
         """
-        return refits.vary_priors(self._study(estimate), priors, **options)
+        return refits.vary_priors(self._study(estimate), priors, Run(client, checkpoint, progressbar))
 
     def tipping_point(self, coefficient: str, *, ci_prob: float = 0.95) -> tipping.TippingPoint:
-        """How sceptical the prior of an effect, such as ``"beta[treatment]"``, must be for its interval to cover 0."""
-        return tipping.tipping_point(self._spec, self._draws, coefficient, ci_prob)
+        """How sceptical the prior of an effect must be for its interval to cover 0.
+
+        Parameters
+        ----------
+        coefficient : str
+            As in `summary`, such as ``"beta[treatment]"``.
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed interval.
+
+        Returns
+        -------
+        TippingPoint
+            The SD of that normal prior, what it means, and the refits that found it.
+        """
+        return tipping.tipping_point(self._posterior, coefficient, ci_prob)
 
     def save(self, path: str | Path, *, include_data: bool = True, overwrite: bool = False) -> None:
         """Write one netCDF file, which `load` and ArviZ open. An interrupted save leaves any earlier file whole.
 
-        With ``include_data=False`` the file has no patient rows. It still predicts, but can't check or refit.
+        Parameters
+        ----------
+        path : str or Path
+            The file, usually ending in ``.nc``.
+        include_data : bool, default True
+            If False the file has no patient rows. It still predicts, but can't check or refit.
+        overwrite : bool, default False
+            Replace the file if it exists.
+
+        Raises
+        ------
+        DataError
+            If the file exists, or its folder doesn't.
         """
-        write_fit(Saved(self._spec, self._draws, self.idata, self._versions), path, include_data, overwrite)
+        write_fit(SavedFit(self._posterior, self.idata, self._versions), path, include_data, overwrite)
 
-    def report(self, path: str | Path, *, title: str | None = None, overwrite: bool = False) -> None:
-        """Write one self-contained HTML page about this fit, with the latest `sensitivity` if it was run."""
-        from ..report.sections import write_report
+    def report(
+        self,
+        path: str | Path,
+        *,
+        title: str | None = None,
+        overwrite: bool = False,
+        sensitivity: Sensitivity | Literal["latest"] | None = "latest",
+    ) -> None:
+        """Write one self-contained HTML page about this fit.
 
-        write_report(self, path, title, overwrite)
+        Parameters
+        ----------
+        path : str or Path
+            The file, usually ending in ``.html``.
+        title : str, optional
+            By default it names the model.
+        overwrite : bool, default False
+            Replace the file if it exists.
+        sensitivity : Sensitivity, "latest" or None, default "latest"
+            The analysis to include: this one, the last that `sensitivity` gave for this fit if there was any, or none.
 
-    def _study(self, estimate: Estimator | None) -> Study:
-        return Study.of(self._spec, self._draws, estimate)
+        Raises
+        ------
+        DataError
+            If the file exists, or its folder doesn't.
+        """
+        from ..report.report import write_report
+
+        if isinstance(sensitivity, str) and sensitivity == "latest":
+            sensitivity = self._latest_sensitivity
+        if not isinstance(sensitivity, Sensitivity | None):
+            raise DataError('sensitivity= must be a result of fit.sensitivity(), "latest" or None.')
+        write_report(self._posterior, self._versions, sensitivity, path, title, overwrite)
+
+    def _study(self, estimate: "Callback[M] | None") -> Study:
+        estimator = estimator_for(self.model, estimate)
+        return Study(self._posterior, estimator, estimator(self._posterior))
 
     def _display(self) -> list[str | pd.DataFrame]:
-        chains, draws = self._engine.shape
+        chains, draws = self._ensemble.shape
         heading = f"Posterior of {short_name(self._spec)}: {chains} chains of {draws:,} draws, with 95% intervals"
-        return [
-            heading,
-            data_line(self._spec),
-            time_scale_line(self._spec),
-            self.summary(),
-            repr(self.diagnostics),
-        ]
+        return [heading, data_line(self._spec), time_scale_line(self._spec), self.summary(), repr(self.diagnostics)]
+
+
+# What a user gives a study as ``estimate=``.
+type Callback[M: Specified] = Callable[[Fit[M]], Estimate]
+
+
+def posterior_of(fit: Fit) -> Posterior:
+    return fit._posterior  # noqa: SLF001
+
+
+def default_quantity(spec: Specification) -> str:
+    """The cure proportion or, where the model rules cure out, the restricted mean."""
+    return "cure" if spec.structure.allows_cure else "rmst"
+
+
+def estimator_for[M: Specified](model: M, callback: Callback[M] | None) -> Estimator:
+    """The callback as a study uses it. Each variant reaches it as a `Fit` that raises no warnings of its own."""
+    if callback is None:
+        spec = specification_of(model)
+        callback = partial(getattr(Fit, default_quantity(spec)), standardize=spec.facts.patterns is None)
+    return partial(_call_back, type(model), callback)
+
+
+def _call_back[M: Specified](kind: type[M], callback: Callback[M], posterior: Posterior) -> Cells:
+    fit = Fit(from_specification(kind, posterior.spec), posterior, warns=False)
+    result = callback(fit) if callable(callback) else None
+    if not isinstance(result, Estimate):
+        raise DataError("estimate= must be a function from a fit to an Estimate, such as lambda fit: fit.cure(arms).")
+    return cells_of(result)

@@ -2,41 +2,38 @@
 
 import copy
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-import numpy as np
-import pandas as pd
-
-from ..common.display import Displayed
-from ..data.background import LifeTable, PiecewiseHazard
+from ..common.inputs import Level, Seed, TableLike, whole_seed
+from ..data.life_table import LifeTable
+from ..data.piecewise_hazard import PiecewiseHazard
 from ..data.table import as_frame
 from ..density.pymc_model import build_pymc_model
-from ..errors import ConvergenceWarning, DataError, warn
+from ..errors import ConvergenceWarning, DataError, paragraph, require_known, warn
 from ..inference.mle import MaximumLikelihood, maximise
-from ..inference.nuts import Settings, sample, whole_seed
-from ..specification.arguments import Arguments, PowerPrior
-from ..specification.description import describe
-from ..specification.specification import Specification, kept_rows, specify
-from ..storage.fit_file import read_fit
+from ..inference.nuts import sample
+from ..inference.posterior import Settings
+from ..specification.arguments import ARGUMENT_NAMES, Arguments, Priors
+from ..specification.evidence import PowerPrior
+from ..specification.specification import specify
 from ..storage.model_file import example_data, read_model_file
-from ..storage.records import ARGUMENT_NAMES, require_known
 from ..studies.calibration import Calibration, calibrate
-from ..studies.refits import Estimator, RunOptions
+from ..studies.refits import Run
 from .comparison import Comparison, compare_structures
-from .fit import Fit
+from .fit import Callback, Fit, estimator_for
 from .prior_sample import PriorSample
+from .specified import Specified
 
 if TYPE_CHECKING:
     import pymc as pm
-
-type Seed = int | np.random.Generator | None
+    from distributed import Client
 
 _log = logging.getLogger("bayes_apgw")
 
 
-class Model(Displayed):
+class Model(Specified):
     """An APGW survival regression. It is checked when built, and immutable; print it to see every assumption.
 
     Parameters
@@ -50,14 +47,14 @@ class Model(Displayed):
     tau, beta : str, optional
         Formulas (right-hand sides) for log phi, the accelerated-failure-time scale, and log lam, the
         proportional-hazards one. A scale that is left out isn't estimated; with neither, ``tau="1"``.
-    alpha, nu : str
+    alpha, nu : str, default "1"
         Formulas for the shapes log gamma and log(kappa + 1).
     priors : mapping, optional
         By component: one PreliZ distribution for all its coefficients, or a dict by coefficient. Each applies to
         the coefficient as reported. The SD of a grouping is under ``"beta_sd"`` and the like.
     fixed : mapping, optional
         Parameters held at a value, under either name: ``{"kappa": 1}`` is the Weibull.
-    time_scale : float or "auto"
+    time_scale : float or "auto", default "auto"
         Without a ``tau`` component phi is ``1 / time_scale``; with one, it centres the default prior. ``"auto"``
         is the median event time, which makes results independent of the unit. The paper's models have 1.
     entry : str, optional
@@ -69,7 +66,7 @@ class Model(Displayed):
         The column of how many times each row counts.
     event_value : scalar or list, optional
         The values of ``event`` that mean an event; all others are censored.
-    missing : {"raise", "drop"}
+    missing : {"raise", "drop"}, default "raise"
         ``"drop"`` leaves out incomplete rows, and says how many.
     background : str, PiecewiseHazard or LifeTable, optional
         A known population hazard, over which the APGW is the excess. A string names a column of rates at exit.
@@ -95,15 +92,38 @@ class Model(Displayed):
     ------
     DataError
         If the data or the arguments can't be used. The message names the column, the rows and the way out.
+
+    Warns
+    -----
+    DataWarning
+        If rows are dropped, a level has no events, or the cohort doesn't suit its background.
+
+    Examples
+    --------
+    >>> import bayes_apgw as apgw
+    >>> model = apgw.Model(apgw.datasets.melanoma(), time="time", event="event", beta="treatment", time_unit="years")
+    >>> print(model)
+    APGW model M(beta)
+      S(t) = exp(-H(t))
+      H(t) = lam (kappa + 1) / kappa ((1 + (phi t)^gamma / (kappa + 1))^kappa - 1)
+      phi = 1.8159
+      log lam = x'beta, with x from 'treatment'
+      log gamma = x'alpha, with x from '1'
+      log(kappa + 1) = x'nu, with x from '1'
+    Time scale: 0.55068 years (the median event time); phi = 1 / time scale
+    Data: 284 rows, 196 events, 88 right-censored; follow-up to 9.644
+    Priors
+      beta[Intercept]  ~ Normal(0, 2.5) at the covariates' means, default
+      beta[treatment]  ~ Normal(0, 2.5), default
+      alpha[Intercept] ~ Normal(0, 1), default
+      nu[Intercept]    ~ Normal(0.35, 1), default
     """
 
-    __slots__ = ("_data", "_spec")
-    _data: pd.DataFrame | None
-    _spec: Specification
+    __slots__ = ()
 
     def __init__(
         self,
-        data: Any,
+        data: TableLike,
         *,
         time: str,
         event: str | None = None,
@@ -111,13 +131,13 @@ class Model(Displayed):
         beta: str | None = None,
         alpha: str = "1",
         nu: str = "1",
-        priors: Mapping[str, Any] | None = None,
+        priors: Priors | None = None,
         fixed: Mapping[str, float] | None = None,
         time_scale: float | Literal["auto"] = "auto",
         entry: str | None = None,
         time_upper: str | None = None,
         weights: str | None = None,
-        event_value: Any = None,
+        event_value: Level | Sequence[Level] | None = None,
         missing: Literal["raise", "drop"] = "raise",
         background: str | PiecewiseHazard | LifeTable | None = None,
         cure: str | None = None,
@@ -129,35 +149,96 @@ class Model(Displayed):
         left_censor_zeros: float | None = None,
         borrow: PowerPrior | None = None,
     ) -> None:
-        given = locals()
-        arguments = Arguments(**copy.deepcopy({name: given[name] for name in ARGUMENT_NAMES}))
-        self._data = as_frame(data).copy()
-        self._spec = specify(self._data, arguments)
+        arguments = Arguments(
+            time=time,
+            event=event,
+            tau=tau,
+            beta=beta,
+            alpha=alpha,
+            nu=nu,
+            priors=priors,
+            fixed=fixed,
+            time_scale=time_scale,
+            entry=entry,
+            time_upper=time_upper,
+            weights=weights,
+            event_value=event_value,
+            missing=missing,
+            background=background,
+            cure=cure,
+            groups=groups,
+            subject=subject,
+            origin=origin,
+            time_unit=time_unit,
+            date_format=date_format,
+            left_censor_zeros=left_censor_zeros,
+            borrow=borrow,
+        )
+        table = as_frame(data).copy()
+        super().__init__(specify(table, copy.deepcopy(arguments)), table)
 
     @classmethod
-    def from_toml(cls, source: str | Path, data: Any = None, **changes: Any) -> Self:
-        """The model in a TOML file whose keys are this class's arguments, or a shipped one such as ``"melanoma_beta"``.
+    def from_toml(cls, source: str | Path, data: TableLike | None = None, **changes: Any) -> Self:
+        """The model in a TOML file whose keys are this class's arguments.
 
-        ``data`` is needed unless the file names an example ``dataset``. ``changes`` override the file.
+        Parameters
+        ----------
+        source : str or Path
+            The file, or the name of a shipped model such as ``"melanoma_beta"``.
+        data : DataFrame, optional
+            It is needed unless the file names an example ``dataset``.
+        **changes
+            Arguments of `Model` that override the file's.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        DataError
+            If the file can't be read, or has an unknown key.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> apgw.Model.from_toml("melanoma_beta", time_scale=2).time_scale
+        2.0
         """
         arguments, dataset = read_model_file(source)
-        require_known("argument", arguments | changes, ARGUMENT_NAMES, required=["time"])
+        arguments = arguments | changes
+        require_known("argument", arguments, ARGUMENT_NAMES, required=["time"])
         if data is None and dataset is None:
             raise DataError(f"{source} names no example dataset, so it needs the data.")
-        return cls(example_data(str(dataset)) if data is None else data, **arguments | changes)
+        return cls(example_data(str(dataset)) if data is None else data, **arguments)
 
-    @classmethod
-    def _of(cls, spec: Specification, data: pd.DataFrame | None = None) -> Self:
-        model = cls.__new__(cls)
-        model._spec, model._data = spec, data
-        return model
+    def update(self, data: TableLike | None = None, **changes: Any) -> Self:
+        """A new model with other arguments or data. Default priors and an automatic time scale adapt afresh.
 
-    def update(self, data: Any = None, **changes: Any) -> Self:
-        """A new model with other arguments or data. Default priors and an automatic time scale adapt afresh."""
+        Parameters
+        ----------
+        data : DataFrame, optional
+            By default, this model's.
+        **changes
+            Arguments of `Model`. ``None`` takes one away.
+
+        Returns
+        -------
+        Model
+            This one stays as it is.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> model = apgw.Model.from_toml("melanoma_beta")
+        >>> print(str(model.update(alpha="treatment")).splitlines()[0])
+        APGW model M(beta, alpha)
+        """
         require_known("argument", changes, ARGUMENT_NAMES)
         if data is None:
             data = self._spec.rows.frame if self._data is None else self._data
-        return type(self)(data, **{name: getattr(self._spec.arguments, name) for name in ARGUMENT_NAMES} | changes)
+        arguments = {name: getattr(self._spec.arguments, name) for name in ARGUMENT_NAMES}
+        return type(self)(data, **arguments | changes)
 
     @property
     def time_scale(self) -> float:
@@ -173,24 +254,41 @@ class Model(Displayed):
         target_accept: float | None = None,
         random_seed: Seed = None,
         progressbar: bool = True,
-    ) -> Fit:
+    ) -> Fit[Self]:
         """Sample the posterior with NUTS, and check it.
 
         Parameters
         ----------
-        draws, tune : int
-            Kept and warm-up draws in each chain.
-        chains : int
+        draws : int, default 1000
+            Kept in each chain.
+        tune : int, default 400
+            Warm-up draws in each chain.
+        chains : int, default 4
+            Independent runs, which are compared to judge convergence.
         target_accept : float, optional
             By default it suits the posterior's shape. After divergences, sampling is repeated with a higher one.
         random_seed : int or Generator, optional
             The same seed gives the same draws, on one machine and set of package versions.
-        progressbar : bool
+        progressbar : bool, default True
+            Show the sampler's progress.
+
+        Returns
+        -------
+        Fit
+            The posterior, which predicts, checks, plots and saves.
 
         Warns
         -----
         ConvergenceWarning
             If a check fails; see `Fit.diagnostics`.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> model = apgw.Model.from_toml("melanoma_beta")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> fit.diagnostics.ok
+        True
         """
         settings = Settings(whole_seed(random_seed), draws, tune, chains, target_accept)
         fit = Fit(self, sample(self._spec, settings, progressbar, announce=_log.warning))
@@ -201,22 +299,72 @@ class Model(Displayed):
     def mle(self) -> MaximumLikelihood:
         """The maximum of the likelihood, from several starts. Priors and ``borrow`` play no part.
 
+        Returns
+        -------
+        MaximumLikelihood
+            Estimates, standard errors, the log-likelihood, AIC and BIC.
+
+        Raises
+        ------
+        DataError
+            If the model has ``groups``, or the likelihood has no maximum.
+
         Warns
         -----
         ConvergenceWarning
             If the maximum is on a boundary or a ridge.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> model = apgw.Model.from_toml("melanoma_beta")
+        >>> round(model.mle().loglik, 1)
+        -368.8
         """
         result = maximise(self._spec)
         if result.problems:
-            warn(" ".join(result.problems), ConvergenceWarning)
+            warn(paragraph(result.problems), ConvergenceWarning)
         return result
 
     def to_pymc(self) -> "pm.Model":
-        """An ordinary PyMC model over ``tau``, ``beta``, ``alpha`` and ``nu``, to sample or extend by hand."""
+        """An ordinary PyMC model, to sample or extend by hand.
+
+        Returns
+        -------
+        pymc.Model
+            With the same posterior, a variable for each component that is estimated, and ``time`` observed.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> model = apgw.Model.from_toml("melanoma_beta")
+        >>> [variable.name for variable in model.to_pymc().free_RVs]
+        ['beta', 'alpha', 'nu']
+        """
         return build_pymc_model(self._spec)
 
-    def sample_prior(self, draws: int = 4000, *, random_seed: Seed = None) -> PriorSample:
-        """Draws from the prior, which predict as a fit does: see what the priors imply before fitting."""
+    def sample_prior(self, draws: int = 4000, *, random_seed: Seed = None) -> PriorSample[Self]:
+        """Draws from the prior: see what the priors imply before fitting.
+
+        Parameters
+        ----------
+        draws : int, default 4000
+            How many.
+        random_seed : int or Generator, optional
+            The same seed gives the same draws, on one machine and set of package versions.
+
+        Returns
+        -------
+        PriorSample
+            It predicts, plots and simulates as a fit does.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> model = apgw.Model.from_toml("melanoma_beta")
+        >>> model.sample_prior(random_seed=1).cure().summary()["prob_any_cure"].round(1).tolist()
+        [0.4, 0.4]
+        """
         return PriorSample(self, Settings(whole_seed(random_seed), draws, chains=1))
 
     def compare_structures(
@@ -225,7 +373,9 @@ class Model(Displayed):
         *,
         draws: int = 1000,
         random_seed: Seed = None,
-        **options: Unpack[RunOptions],
+        client: "Client | None" = None,
+        checkpoint: str | Path | None = None,
+        progressbar: bool = True,
     ) -> Comparison:
         """Fit the paper's six structures, and tabulate LOO beside AIC, BIC and cure.
 
@@ -234,62 +384,87 @@ class Model(Displayed):
         effect : str, optional
             The formula that goes into ``beta`` or ``tau``, alone or with ``alpha`` or ``nu``. By default, this
             model's first with covariates. Its other arguments carry over.
-        draws, random_seed
-            As for `fit`.
-        **options
-            ``client``, ``checkpoint`` and ``progressbar``, as for `run_many`.
+        draws : int, default 1000
+            Kept in each of four chains.
+        random_seed : int or Generator, optional
+            The same seed gives the same draws, on one machine and set of package versions.
+        client : distributed.Client, optional
+            A Dask cluster to run the fits on. By default they run here, one after another.
+        checkpoint : str or Path, optional
+            A file that keeps each finished fit, so that the same call goes on after an interruption.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Comparison
+            The table, and the six fits.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> model = apgw.Model.from_toml("melanoma_beta")
+        >>> model.compare_structures(random_seed=1).table["aic"].sort_index().round(1)
+        M(beta)           745.6
+        M(beta, alpha)    745.3
+        M(beta, nu)       746.5
+        M(tau)            744.0
+        M(tau, alpha)     745.8
+        M(tau, nu)        743.2
+        Name: aic, dtype: float64
         """
-        return compare_structures(
-            self, effect, draws, None if random_seed is None else whole_seed(random_seed), **options
-        )
+        seed = None if random_seed is None else whole_seed(random_seed)
+        return compare_structures(self, effect, draws, seed, Run(client, checkpoint, progressbar))
 
     def calibrate(
         self,
         replicates: int = 300,
         *,
         truth: Mapping[str, float] | None = None,
-        estimate: Estimator | None = None,
+        estimate: Callback[Self] | None = None,
         draws: int = 500,
         random_seed: Seed = None,
-        **options: Unpack[RunOptions],
+        client: "Client | None" = None,
+        checkpoint: str | Path | None = None,
+        progressbar: bool = True,
     ) -> Calibration:
         """Simulate and fit this study many times, with its covariates, entry, censoring and priors.
 
         Parameters
         ----------
-        replicates : int
+        replicates : int, default 300
+            The number of simulated studies.
         truth : mapping, optional
             A value for every coefficient, by name, for a study of bias and coverage. Without it each replicate's
             truth is drawn from the prior, which is simulation-based calibration.
         estimate : callable, optional
-            From a fit to an `Estimate` that is checked too, as in `Fit.sensitivity`. By default, cure.
-        draws, random_seed
-            As for `fit`; each replicate has two chains.
-        **options
-            ``client``, ``checkpoint`` and ``progressbar``, as for `run_many`.
+            From a fit to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. By
+            default the cure proportion or, if the model rules that out, the restricted mean.
+        draws : int, default 500
+            Kept in each of a replicate's two chains.
+        random_seed : int or Generator, optional
+            The same seed gives the same draws, on one machine and set of package versions.
+        client : distributed.Client, optional
+            A Dask cluster to run the fits on. By default they run here, one after another.
+        checkpoint : str or Path, optional
+            A file that keeps each finished fit, so that the same call goes on after an interruption.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Calibration
+            Coverage, bias and tests for each coefficient and for the estimate, with a plot.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> model = apgw.Model.from_toml("melanoma_beta")
+        >>> truth = model.mle().params
+        >>> model.calibrate(3, truth=truth, random_seed=1).table.columns.tolist()
+        ['coverage', 'interval_coverage', 'coverage_p', 'bias', 'rmse']
         """
         seed = None if random_seed is None else whole_seed(random_seed)
-        return calibrate(self._spec, replicates, truth, estimate, Settings(0, draws, chains=2), seed, **options)
-
-    @property
-    def _table(self) -> pd.DataFrame:
-        """The fitted rows with all their columns, also those that the model doesn't read."""
-        return self._spec.rows.frame if self._data is None else kept_rows(self._spec, self._data)
-
-    def _display(self) -> list[str | pd.DataFrame]:
-        return [describe(self._spec)]
-
-
-def load(path: str | Path) -> Fit:
-    """A fit that `Fit.save` wrote. Nothing in the file is run as code.
-
-    Raises
-    ------
-    DataError
-        If the file is damaged, foreign, or from a newer version.
-    """
-    saved = read_fit(path)
-    fit = Fit(Model._of(saved.spec), saved.draws, saved.tree, saved.versions)
-    if not fit.diagnostics.ok:
-        warn(f"This fit did not converge. {' '.join(fit.diagnostics.problems)}", ConvergenceWarning)
-    return fit
+        settings = Settings(0, draws, chains=2)
+        run = Run(client, checkpoint, progressbar)
+        return calibrate(self._spec, replicates, truth, estimator_for(self, estimate), settings, seed, run)

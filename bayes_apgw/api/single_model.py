@@ -1,110 +1,205 @@
 """What draws from one model can do, whether they come from its prior or from its posterior."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..assessment.strata import stratify
+from ..assessment import overlays
+from ..assessment.strata import Strata, stratify
 from ..common.display import Displayed
-from ..estimates.evaluation import Source
-from ..estimates.prediction import Engine
+from ..common.inputs import Columns, Seed, TableLike
+from ..estimates.ensemble import Ensemble
 from ..estimates.predictor import Predictor
 from ..simulation.new_study import simulate_from
 from ..simulation.replicates import replicate_table
+from .specified import Specified, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .model import Model, Seed
 
-type By = str | Sequence[str] | None
-
-
-class ModelDraws(Predictor, Displayed):
+class SingleModel[M: Specified](Predictor, Displayed):
     """The methods that `Fit` and `PriorSample` share.
 
-    In the plots, ``by`` names columns of the data to split by; a number with many values is cut into thirds. By
-    default the rows split by the model's covariates, if those make few groups. Fitted curves are standardised over
-    each group's rows and, like the data's own, include any background hazard. Where the last 0.1% of rows would more
-    than double the time axis, it stops before them and says so.
+    In the plots, fitted curves are standardised over each group's rows and, like the data's own, include any
+    background hazard. Where the last 0.1% of rows would more than double the time axis, it stops before them and
+    says so.
     """
 
-    def __init__(self, model: "Model", engine: Engine) -> None:
-        super().__init__(engine)
+    def __init__(self, model: M, ensemble: Ensemble) -> None:
+        super().__init__(ensemble)
         self.model = model
+        self._spec = ensemble.spec
+        (self._draws,) = ensemble.parts
 
-    def replicate(self, replicates: int = 200, *, random_seed: "Seed" = None) -> pd.DataFrame:
-        """Predictive data sets with the study's own covariates, entry and censoring, each from another draw.
+    def replicate(self, replicates: int = 200, *, random_seed: Seed = None) -> pd.DataFrame:
+        """Predictive data sets with the study's own covariates, entry and censoring.
 
-        The long table has ``replicate``, ``row``, ``entry``, ``time``, ``time_upper``, ``event``, the covariates
-        and any subject column.
+        Parameters
+        ----------
+        replicates : int, default 200
+            How many; each is from another draw.
+        random_seed : int or Generator, optional
+            The same seed gives the same draws, on one machine and set of package versions.
+
+        Returns
+        -------
+        DataFrame
+            The data sets, one under another:
+
+            - ``replicate``: the number of the data set.
+            - ``row``: the position of the fitted row. One with a whole-number weight appears that many times.
+            - ``entry``, ``time``, ``time_upper``: at risk from ``entry``, with the event in ``(time, time_upper]``.
+            - ``event``: 0 if right-censored, and otherwise 1.
+            - The covariates, and any subject column.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.replicate(10, random_seed=1).shape
+        (2840, 7)
         """
-        return replicate_table(self.model._spec, self._source.theta, replicates, np.random.default_rng(random_seed))
+        return replicate_table(self._spec, self._draws.theta, replicates, np.random.default_rng(random_seed))
 
     def simulate(
         self,
-        newdata: Any = None,
+        newdata: TableLike | None = None,
         *,
         censoring: float | None = None,
         follow_up: float | None = None,
         entry: str | None = None,
-        random_seed: "Seed" = None,
+        random_seed: Seed = None,
     ) -> pd.DataFrame:
-        """A new study from one random draw: ``newdata``, or the fitted covariates, with ``time`` and ``event``.
+        """A new study from one random draw.
 
-        The options are those of `simulate`. Without ``censoring``, ``follow_up`` defaults to the fitted study's. A
-        fitted row with a whole-number weight becomes that many subjects.
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            The covariates of its subjects. By default the fitted ones; a row with a whole-number weight becomes
+            that many subjects.
+        censoring : float, optional
+            The expected share of censored rows, reached by adding exponential drop-out.
+        follow_up : float, optional
+            The time at which everyone still at risk is censored. Without ``censoring`` it defaults to the fitted
+            study's.
+        entry : str, optional
+            A column of entry times. Lifetimes are drawn given survival to them.
+        random_seed : int or Generator, optional
+            The same seed gives the same draws, on one machine and set of package versions.
+
+        Returns
+        -------
+        DataFrame
+            The covariates; ``time``, to the event or to censoring; and ``event``, 1 for an event and 0 if censored.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> study = fit.simulate({"treatment": [0, 1] * 200}, follow_up=3, random_seed=1)
+        >>> list(study.columns)
+        ['treatment', 'time', 'event']
         """
-        spec, theta, rng = self.model._spec, self._source.theta, np.random.default_rng(random_seed)
+        rng = np.random.default_rng(random_seed)
         if follow_up is None:
-            follow_up = spec.facts.follow_up if censoring is None else np.inf
-        return simulate_from(spec, theta[rng.integers(len(theta))], newdata, censoring, follow_up, entry, rng)
+            follow_up = self._spec.facts.follow_up if censoring is None else np.inf
+        theta = self._draws.theta[rng.integers(self._ensemble.size)]
+        return simulate_from(self._spec, theta, newdata, censoring, follow_up, entry, rng)
 
     def plot_survival(
         self,
-        by: By = None,
+        by: Columns | None = None,
         *,
         until: float | None = None,
         at_risk: bool = True,
         ci_prob: float = 0.95,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Survival with credible bands over the Kaplan-Meier curves (Turnbull's, for intervals), and numbers at risk.
+        """Survival with credible bands over the Kaplan-Meier curves, or Turnbull's for intervals.
 
-        ``until`` extends the time axis; what lies beyond the follow-up is marked.
+        Parameters
+        ----------
+        by : str or sequence of str, optional
+            Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
+            covariates, if those make few groups.
+        until : float, optional
+            The end of the time axis. What lies beyond the follow-up is marked.
+        at_risk : bool, default True
+            Show the numbers at risk under the axis.
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> ax = fit.plot_survival(until=15)
+        >>> ax.figure.savefig("survival.png")
         """
-        from ..assessment.overlays import plot_survival
-
-        return plot_survival(self._source, self._strata(by), until, at_risk, ci_prob, ax)
+        return overlays.plot_survival(self._ensemble, self._strata(by), until, at_risk, ci_prob, ax)
 
     def plot_hazard(
-        self, by: By = None, *, bins: int | None = None, ci_prob: float = 0.95, ax: "Axes | None" = None
+        self, by: Columns | None = None, *, bins: int | None = None, ci_prob: float = 0.95, ax: "Axes | None" = None
     ) -> "Axes":
-        """The hazard with credible bands, over the data's event rates in bins."""
-        from ..assessment.overlays import plot_hazard
+        """The hazard with credible bands, over the data's event rates in bins.
 
-        return plot_hazard(self._source, self._strata(by), bins, ci_prob, ax)
+        Parameters
+        ----------
+        by : str or sequence of str, optional
+            Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
+            covariates, if those make few groups.
+        bins : int, optional
+            How many, with about equal numbers of events. By default it grows with the events, up to 15.
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return overlays.plot_hazard(self._ensemble, self._strata(by), bins, ci_prob, ax)
 
     def plot_predictive(
         self,
-        by: By = None,
+        by: Columns | None = None,
         *,
         replicates: int = 200,
         ci_prob: float = 0.95,
-        random_seed: "Seed" = None,
+        random_seed: Seed = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """The data's Kaplan-Meier curves within the band of those from `replicate`. Its default seed is fixed."""
-        from ..assessment.overlays import plot_predictive
+        """The data's Kaplan-Meier curves within the band of those from `replicate`.
 
-        rng = np.random.default_rng([self._source.seed, 1] if random_seed is None else random_seed)
-        return plot_predictive(self._source, self._strata(by), replicates, ci_prob, rng, ax)
+        Parameters
+        ----------
+        by : str or sequence of str, optional
+            Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
+            covariates, if those make few groups.
+        replicates : int, default 200
+            The number of data sets behind the band.
+        ci_prob : float, default 0.95
+            The share of them that the band holds at each time.
+        random_seed : int or Generator, optional
+            By default it follows from the fit's, so the picture is the same each time.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
 
-    @property
-    def _source(self) -> Source:
-        return self._engine.sources[0]
+        Returns
+        -------
+        matplotlib Axes
+        """
+        rng = np.random.default_rng([self._draws.seed, 1] if random_seed is None else random_seed)
+        return overlays.plot_predictive(self._draws, self._strata(by), replicates, ci_prob, rng, ax)
 
-    def _strata(self, by: By) -> dict[str, np.ndarray]:
-        return stratify(self.model._spec, self.model._table, by)
+    def _strata(self, by: Columns | None) -> Strata:
+        return stratify(self._spec, table_of(self.model), by)

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..data.background import GIVE_A_TABLE
+from ..data.outcome import Outcome
+from ..data.table import numbers
 from ..errors import DataError
 from ..specification.specification import Specification
 
@@ -11,38 +14,48 @@ from ..specification.specification import Specification
 def require_comparable(specs: Mapping[str, Specification]) -> None:
     (first_name, first), *others = specs.items()
     for name, spec in others:
-        if reason := _difference(first, spec):
-            raise DataError(f"{first_name!r} and {name!r} can't be compared: {reason}")
+        reason = _other_outcomes(first.rows.outcome, spec.rows.outcome) or _other_likelihoods(first, spec)
+        if reason:
+            raise DataError(f"{first_name!r} and {name!r} can't be compared: " + reason)
 
 
-def _difference(one: Specification, other: Specification) -> str | None:
-    a, b = one.rows.outcome, other.rows.outcome
-    if len(a.time) != len(b.time):
+def _same(one: np.ndarray, other: np.ndarray, tolerance: float = 1e-9) -> bool:
+    return np.allclose(one, other, rtol=tolerance, atol=0)
+
+
+def _other_outcomes(one: Outcome, other: Outcome) -> str | None:
+    if len(one.time) != len(other.time):
         return (
-            f"they were fitted to {len(a.time):,} and {len(b.time):,} rows. If rows with missing values were dropped, "
-            "drop the same ones for every model."
+            f"they were fitted to {len(one.time):,} and {len(other.time):,} rows. If rows with missing values were "
+            "dropped, drop the same ones for every model."
         )
-    same = {
-        name: np.allclose(getattr(a, name), getattr(b, name), rtol=1e-9, atol=0)
-        for name in ("time", "upper", "entry", "weights")
-    }
-    if not same["time"] and np.allclose(a.time * (ratio := b.time.sum() / a.time.sum()), b.time, rtol=1e-4, atol=0):
-        return (
-            f"their times are in different units (a factor of {ratio:.5g}), which shifts every density. Use one unit."
-        )
-    if not all(same.values()):
+    if not _same(one.time, other.time):
+        ratio = other.time.sum() / one.time.sum()
+        if _same(one.time * ratio, other.time, 1e-4):
+            return (
+                f"their times are in different units (a factor of {ratio:.5g}), which shifts every density. "
+                "Use one unit."
+            )
+    if not all(_same(getattr(one, name), getattr(other, name)) for name in ("time", "upper", "entry", "weights")):
         return "their outcomes, entry times or weights differ, or are in another order. Fit both to the same table."
+    return None
+
+
+def _other_likelihoods(one: Specification, other: Specification) -> str | None:
     if not np.array_equal(one.rows.units(one.arguments.subject), other.rows.units(other.arguments.subject)):
         return "they leave out different units. Give both the same subject=."
-    by_column = [isinstance(spec.arguments.background, str) for spec in (one, other)]
-    if any(by_column):
-        rates = [
-            spec.rows.expected.at_exit if spec.rows.expected and column else np.zeros(len(a.time))
-            for spec, column in zip((one, other), by_column, strict=True)
-        ]
-        if not np.allclose(rates[0], rates[1], rtol=1e-9, atol=0):
-            return (
-                "a background given as a column of rates leaves the population's survival out of the likelihood. "
-                "Give background= a PiecewiseHazard or a LifeTable, which makes it complete."
-            )
+    if not _same(_rates_left_out(one), _rates_left_out(other)):
+        return (
+            "a background given as a column of rates leaves the population's survival out of the likelihood. "
+            + GIVE_A_TABLE
+            + ", which makes it complete."
+        )
     return None
+
+
+def _rates_left_out(spec: Specification) -> np.ndarray:
+    """The background rates whose integral the likelihood lacks."""
+    background = spec.arguments.background_hazard
+    if background is None or background.exit_column is None:
+        return np.zeros(len(spec.rows))
+    return numbers(spec.rows.frame[background.exit_column])

@@ -1,6 +1,7 @@
 """Whether follow-up is long enough to speak of cure."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,14 @@ import pandas as pd
 from ..common.display import Displayed
 from ..common.summaries import summarise
 from ..estimates.caveats import UNSEEN_LIMIT, unseen_events
-from ..estimates.evaluation import Source, evaluate
+from ..estimates.ensemble import Ensemble
+from ..estimates.evaluation import evaluate
 from ..estimates.quantities import unseen_share
 from ..estimates.target import fitted_target
 from ..nonparametric.estimators import maller_zhou
+from .strata import Strata
+
+TEST_HINT = "A small Maller-Zhou p-value hints at sufficient follow-up, but the test controls its errors poorly."
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,27 +39,31 @@ class FollowUp(Displayed):
         """Whether at most a tenth of eventual events are unseen, in every group."""
         return bool(self.table["unseen"].max() <= UNSEEN_LIMIT)
 
-    def _sentence(self) -> str:
-        verdict = "covers most events" if self.sufficient else "leaves any cure proportion to extrapolation"
-        return f"Under this model, follow-up {verdict}: {unseen_events(self.table['unseen'].max(), self._end)}."
-
     def _display(self) -> list[str | pd.DataFrame]:
-        hint = "A small Maller-Zhou p-value hints at sufficient follow-up, but the test controls its errors poorly."
-        return ["Follow-up", self.table, self._sentence(), hint]
+        return ["Follow-up", self.table, follow_up_verdict(self), TEST_HINT]
 
 
-def assess_follow_up(source: Source, strata: dict[str, np.ndarray]) -> FollowUp:
-    rows, last_time, lines = source.spec.rows, source.spec.facts.follow_up, {}
+def follow_up_verdict(follow_up: FollowUp) -> str:
+    verdict = "covers most events" if follow_up.sufficient else "leaves any cure proportion to extrapolation"
+    unseen = unseen_events(follow_up.table["unseen"].max(), follow_up._end)  # noqa: SLF001
+    return f"Under this model, follow-up {verdict}: {unseen}."
+
+
+def assess_follow_up(ensemble: Ensemble, strata: Strata) -> FollowUp:
+    spec = ensemble.spec
+    last_time = ensemble.follow_up
+    lines = {}
     for label, positions in strata.items():
-        outcome = rows.outcome.take(positions)
-        shares = evaluate([source], fitted_target(source.spec, positions), lambda p: unseen_share(p, last_time), 1)
-        unseen, test = summarise(shares[:, 0], 0.95), maller_zhou(outcome)
+        outcome = spec.rows.outcome.take(positions)
+        shares = evaluate(ensemble, fitted_target(spec, positions), partial(unseen_share, follow_up=last_time), 1)
+        unseen = {name: figures.item() for name, figures in summarise(shares.reshape(-1, 1), 0.95).items()}
+        test = maller_zhou(outcome)
         lines[label] = {
             "last_event": np.max(outcome.upper[outcome.event], initial=0.0) or np.nan,
             "last_time": outcome.last_seen.max(),
-            "unseen": unseen["mean"][0],
-            "lower": unseen["lower"][0],
-            "upper": unseen["upper"][0],
+            "unseen": unseen["mean"],
+            "lower": unseen["lower"],
+            "upper": unseen["upper"],
             "maller_zhou": np.nan if test is None else test.statistic,
             "p_value": np.nan if test is None else test.p_value,
         }

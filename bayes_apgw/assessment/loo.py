@@ -11,20 +11,22 @@ from scipy.special import logsumexp
 
 from ..common.progress import progress
 from ..density.packing import pointwise_log_likelihood
-from ..errors import ConvergenceWarning, listing, warn
-from ..inference.nuts import Draws, sample
+from ..errors import ConvergenceWarning, Message, listing, warn
+from ..inference.nuts import sample
+from ..inference.posterior import Posterior
 from ..specification.description import short_name
 from ..specification.rows import Rows
 from ..specification.specification import Specification
 from ..specification.structure import ROW_DIM
 
+MAX_REFITS = 20
 _BATCH_CELLS = 4_000_000
 # A term that varies less than this over the draws has no tail to smooth.
 _CONSTANT = 1e-9
 
 
 @dataclass(frozen=True)
-class Batch:
+class UnitBatch:
     """Some units, which are rows or subjects, under every draw.
 
     Attributes
@@ -47,27 +49,30 @@ class Units:
     """What is left out in turn. A whole-number weight stands for so many copies, of which one is left out."""
 
     def __init__(self, spec: Specification) -> None:
-        self.spec, weights = spec, spec.rows.outcome.weights
+        self.spec = spec
+        weights = spec.rows.outcome.weights
         self.of_row = spec.rows.units(spec.arguments.subject)
-        self.first = np.unique(self.of_row, return_index=True)[1]
+        _, self.first = np.unique(self.of_row, return_index=True)
         shared_by_unit = np.array_equal(weights, weights[self.first][self.of_row])
         are_counts = spec.rows.outcome.weights_are_counts and shared_by_unit
         self.copies = weights[self.first].astype(int) if are_counts else np.ones(len(self.first), dtype=int)
         self.one_copy: Rows = spec.rows.weighted(np.minimum(weights, 1.0)) if are_counts else spec.rows
 
-    def batches(self, draws: Draws, description: str, progressbar: bool) -> Iterator[Batch]:
-        theta, count = draws.flat, len(self.first)
+    def batches(self, posterior: Posterior, description: str, progressbar: bool) -> Iterator[UnitBatch]:
+        theta = posterior.flat
+        count = len(self.first)
         order = np.argsort(self.of_row, kind="stable")
         starts = np.searchsorted(self.of_row[order], np.arange(count + 1))
         step = max(1, int(_BATCH_CELLS / len(theta) * count / len(order)))
-        efficiency = _relative_efficiency(draws)
+        efficiency = _relative_efficiency(posterior)
         with progress(count, description, progressbar) as bar:
             for first in range(0, count, step):
                 units = slice(first, min(first + step, count))
                 positions = order[starts[units.start] : starts[units.stop]]
                 terms = pointwise_log_likelihood(self.spec.structure, self.one_copy.take(positions), theta)
                 terms = np.ascontiguousarray(np.add.reduceat(terms, starts[units] - starts[first], axis=1).T)
-                yield Batch(units, positions, self.of_row[positions] - first, terms, *smoothed(-terms, efficiency))
+                log_weights, pareto_k = smoothed(-terms, efficiency)
+                yield UnitBatch(units, positions, self.of_row[positions] - first, terms, log_weights, pareto_k)
                 bar.update(len(terms))
 
     def without(self, unit: int) -> Specification:
@@ -75,17 +80,19 @@ class Units:
         return self.spec.with_rows(self.spec.rows.weighted(weights))
 
 
-def _relative_efficiency(draws: Draws) -> float:
-    sizes = array_stats.ess(np.moveaxis(draws.theta[..., :50], -1, 0), method="mean")
-    return float(np.nan_to_num(np.mean(sizes) / len(draws.flat), nan=1.0))
+def _relative_efficiency(posterior: Posterior) -> float:
+    sizes = array_stats.ess(np.moveaxis(posterior.theta[..., :50], -1, 0), method="mean")
+    return float(np.nan_to_num(np.mean(sizes) / len(posterior.flat), nan=1.0))
 
 
 def smoothed(log_ratios: np.ndarray, efficiency: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
     """Pareto-smoothed, normalised log weights and Pareto's k, for each row of importance ratios."""
-    log_weights, pareto_k = np.full(log_ratios.shape, -np.log(log_ratios.shape[1])), np.zeros(len(log_ratios))
+    log_weights = np.full(log_ratios.shape, -np.log(log_ratios.shape[1]))
+    pareto_k = np.zeros(len(log_ratios))
     finite = np.isfinite(log_ratios).all(axis=1)
     pareto_k[~finite] = np.inf
-    if (varying := np.flatnonzero(finite)[np.ptp(log_ratios[finite], axis=1) > _CONSTANT]).size:
+    varying = np.flatnonzero(finite)[np.ptp(log_ratios[finite], axis=1) > _CONSTANT]
+    if varying.size:
         with np.errstate(all="ignore"):
             found, pareto_k[varying] = array_stats.psislw(-log_ratios[varying], r_eff=efficiency)
         log_weights[varying] = found - logsumexp(found, axis=1, keepdims=True)
@@ -97,12 +104,12 @@ def good_k(draws: int) -> float:
     return min(1 - 1 / np.log10(draws), 0.7)
 
 
-def leave_one_out(
-    spec: Specification, draws: Draws, max_refits: int, progressbar: bool, warns: bool = True
-) -> ELPDDataLOO:
-    units, count = Units(spec), len(draws.flat)
+def leave_one_out(posterior: Posterior, max_refits: int, progressbar: bool, warns: bool = True) -> ELPDDataLOO:
+    spec = posterior.spec
+    units = Units(spec)
+    count = len(posterior.flat)
     elpd, fitted, pareto_k = np.empty((3, len(units.first)))
-    for batch in units.batches(draws, "Leave-one-out", progressbar):
+    for batch in units.batches(posterior, "Leave-one-out", progressbar):
         elpd[batch.units] = logsumexp(batch.log_weights + batch.log_likelihood, axis=1)
         fitted[batch.units] = logsumexp(batch.log_likelihood, axis=1) - np.log(count)
         pareto_k[batch.units] = batch.pareto_k
@@ -110,12 +117,12 @@ def leave_one_out(
     worst = [unit for unit in np.argsort(-pareto_k)[:max_refits] if pareto_k[unit] > good_k(count)]
     with progress(len(worst), "Refitting", progressbar) as bar:
         for unit in worst:
-            refit = sample(units.without(unit), draws.settings)
+            refit = sample(units.without(unit), posterior.settings)
             if refit.diagnostics.ok:
-                terms = pointwise_log_likelihood(
-                    spec.structure, units.one_copy.take(np.flatnonzero(units.of_row == unit)), refit.flat
-                )
-                elpd[unit], pareto_k[unit] = logsumexp(terms.sum(axis=1)) - np.log(count), 0.0
+                left_out = units.one_copy.take(np.flatnonzero(units.of_row == unit))
+                terms = pointwise_log_likelihood(spec.structure, left_out, refit.flat)
+                elpd[unit] = logsumexp(terms.sum(axis=1)) - np.log(count)
+                pareto_k[unit] = 0.0
             bar.update()
 
     subject = spec.arguments.subject
@@ -125,7 +132,8 @@ def leave_one_out(
         warn(
             f"LOO is unreliable for {'rows' if subject is None else 'subjects'} "
             f"{listing(names.take(units.first[unreliable]))} of {short_name(spec)}: "
-            f"Pareto k is above {good_k(count):.2f}, and no converged refit replaced it. Raise max_refits= or draws=.",
+            f"Pareto k is above {good_k(count):.2f}, and no converged refit replaced it. "
+            + Message("Raise max_refits= or draws=.", "Fit again with more draws=."),
             ConvergenceWarning,
         )
     elpd, fitted, pareto_k = (np.repeat(values, units.copies) for values in (elpd, fitted, pareto_k))

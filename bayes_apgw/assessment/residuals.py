@@ -1,19 +1,21 @@
 """Calibration under censoring: is each lifetime's place in its own predictive distribution uniform?"""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
 from ..common.display import Displayed
+from ..common.inputs import Columns, column_list
+from ..data.table import complete_rows, select
 from ..density.packing import pointwise_log_likelihood
 from ..errors import listing
-from ..inference.nuts import Draws
+from ..inference.posterior import Posterior
 from ..simulation.replicates import unit_rows
-from ..specification.specification import Specification
-from .loo import Units
+from ..specification.rows import Rows
+from .loo import UnitBatch, Units
 from .strata import levels_or_thirds
 
 if TYPE_CHECKING:
@@ -22,11 +24,20 @@ if TYPE_CHECKING:
 _LEVEL = 0.01
 _FEWEST_ROWS = 10
 _MOSTLY_CENSORED = 0.7
-# What each of the first three Legendre components of the residuals means, when it is negative and positive.
+
+
+class _Departure(NamedTuple):
+    """What a Legendre component of the residuals means, by its sign."""
+
+    negative: str
+    positive: str
+
+
+_SKEWED = "event times are skewed otherwise than predicted"
 _DEPARTURES = [
-    ("events come earlier than predicted", "events come later than predicted"),
-    ("event times are less spread out than predicted", "event times are more spread out than predicted"),
-    ("event times are skewed otherwise than predicted",) * 2,
+    _Departure("events come earlier than predicted", "events come later than predicted"),
+    _Departure("event times are less spread out than predicted", "event times are more spread out than predicted"),
+    _Departure(_SKEWED, _SKEWED),
 ]
 
 
@@ -58,79 +69,122 @@ class Check(Displayed):
         return not self.table["flagged"].any()
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """How far the residuals' distribution is from uniform, overall and in the groups that fit worst."""
+        """How far the residuals' distribution is from uniform, overall and in the groups that fit worst.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
         from ..plots.uniformity import plot_check
 
         return plot_check(self.table, self.residuals.to_numpy(), self._members, self._weights, ax)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        if self.ok:
-            return ["No sign of misfit", self.table.drop(columns="departure"), *self.notes]
-        remedy = (
-            "A covariate that changes the spread belongs in alpha too; one that shifts the times may need a spline."
-        )
-        return [f"Misfit in {', '.join(self.table.index[self.table['flagged']])}", self.table, remedy, *self.notes]
+        findings = check_findings(self)
+        return [findings.verdict, findings.table, *findings.remarks]
 
 
-def check_residuals(spec: Specification, draws: Draws, table: pd.DataFrame, progressbar: bool) -> Check:
-    """``table`` has the columns to check by."""
-    lower, upper = _bounds(spec, draws, progressbar)
-    origin = unit_rows(spec.rows)
+class Findings(NamedTuple):
+    verdict: str
+    table: pd.DataFrame
+    remarks: list[str]
+
+
+def check_findings(check: Check) -> Findings:
+    table = check.table
+    if check.ok:
+        return Findings("No sign of misfit", table.drop(columns="departure"), [*check.notes])
+    remedy = "A covariate that changes the spread belongs in alpha too; one that shifts the times may need a spline."
+    return Findings(f"Misfit in {', '.join(table.index[table['flagged']])}", table, [remedy, *check.notes])
+
+
+def check_residuals(posterior: Posterior, table: pd.DataFrame, by: Columns | None, progressbar: bool) -> Check:
+    """``table`` has the fitted rows, with the columns to check by."""
+    spec = posterior.spec
     outcome = spec.rows.outcome
+    columns = spec.structure.covariates if by is None else column_list(by)
+    table = complete_rows(select(table, columns), columns, "raise", "Choose another column for by=.")
+    lower, upper = _bounds(posterior, progressbar)
+    origin = unit_rows(spec.rows)
     weights = np.ones(len(origin)) if outcome.weights_are_counts else outcome.weights[origin]
-    residuals = np.random.default_rng(draws.settings.random_seed).uniform(lower[origin], upper[origin])
+    residuals = np.random.default_rng(posterior.seed).uniform(lower[origin], upper[origin])
 
     members = {"all": np.ones(len(origin), dtype=bool)}
+    too_small = []
     for _, column in table.items():
-        members |= {label: mask[origin] for label, mask in levels_or_thirds(column).items()}
-    small = [label for label, mask in members.items() if mask.sum() < _FEWEST_ROWS and label != "all"]
-    members = {label: mask for label, mask in members.items() if label not in small}
-    notes = [f"Not tested, with under {_FEWEST_ROWS} rows each: {listing(small)}."] * bool(small)
-    if (censored := np.average(~outcome.event, weights=outcome.weights)) > _MOSTLY_CENSORED:
+        for label, mask in levels_or_thirds(column).items():
+            if mask[origin].sum() < _FEWEST_ROWS:
+                too_small.append(label)
+            else:
+                members[label] = mask[origin]
+    notes = []
+    if too_small:
+        notes.append(f"Not tested, with under {_FEWEST_ROWS} rows each: {listing(too_small)}.")
+    censored = np.average(~outcome.event, weights=outcome.weights)
+    if censored > _MOSTLY_CENSORED:
         notes.append(f"With {censored:.0%} of rows censored the test is weak, so look at plot_hazard() too.")
-    polynomials = np.polynomial.legendre.legvander(2 * residuals - 1, 3)[:, 1:] * np.sqrt([3, 5, 7])
-    scores = np.array([weights[m] @ polynomials[m] / np.linalg.norm(weights[m]) for m in members.values()])
+    by_row = pd.Series(residuals, spec.rows.frame.index[origin])
+    return Check(_smooth_tests(residuals, weights, members), by_row, tuple(notes), members, weights)
+
+
+def _smooth_tests(residuals: np.ndarray, weights: np.ndarray, members: dict[str, np.ndarray]) -> pd.DataFrame:
+    degrees = np.arange(1, len(_DEPARTURES) + 1)
+    polynomials = np.polynomial.legendre.legvander(2 * residuals - 1, len(degrees))[:, degrees]
+    polynomials *= np.sqrt(2 * degrees + 1)
+    scores = np.array([weights[mask] @ polynomials[mask] / np.linalg.norm(weights[mask]) for mask in members.values()])
     statistic = (scores**2).sum(axis=1)
-    p_value = _holm(chdtrc(3, statistic))
-    departures = [_DEPARTURES[k][int(row[k] > 0)] for row, k in zip(scores, np.abs(scores).argmax(axis=1), strict=True)]
+    p_value = _holm(chdtrc(len(degrees), statistic))
     columns = {
         "rows": [int(mask.sum()) for mask in members.values()],
         "statistic": statistic,
         "p_value": p_value,
         "flagged": p_value < _LEVEL,
-        "departure": np.where(p_value < _LEVEL, departures, ""),
+        "departure": np.where(p_value < _LEVEL, list(map(_main_departure, scores)), ""),
     }
-    return Check(
-        pd.DataFrame(columns, list(members)),
-        pd.Series(residuals, spec.rows.frame.index[origin]),
-        tuple(notes),
-        members,
-        weights,
-    )
+    return pd.DataFrame(columns, list(members))
+
+
+def _main_departure(scores: np.ndarray) -> str:
+    largest = int(np.abs(scores).argmax())
+    return _DEPARTURES[largest].positive if scores[largest] > 0 else _DEPARTURES[largest].negative
 
 
 def _holm(p_values: np.ndarray) -> np.ndarray:
-    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(p_values))
     adjusted[order] = np.minimum(np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1)), 1.0)
     return adjusted
 
 
-def _bounds(spec: Specification, draws: Draws, progressbar: bool) -> np.ndarray:
+def _bounds(posterior: Posterior, progressbar: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each row's leave-one-out probability of an event by its time, and by its upper bound."""
-    rows, schedules = spec.rows, spec.row_schedules()
-    outcome, bounds = rows.outcome, np.ones((2, len(rows)))
-    # The likelihood of a row that is censored at t is its probability of surviving to t.
-    censored = [
-        rows.with_outcome(
-            replace(outcome, time=end, upper=np.full(len(rows), np.inf), weights=np.ones(len(rows))),
-            schedules,
+    spec = posterior.spec
+    rows = spec.rows
+    outcome = rows.outcome
+    schedules = spec.row_schedules()
+
+    def censored_at(time: np.ndarray) -> Rows:
+        censored = replace(outcome, time=time, upper=np.full(len(rows), np.inf), weights=np.ones(len(rows)))
+        return rows.with_outcome(censored, schedules)
+
+    def event_probability(censored: Rows, batch: UnitBatch) -> np.ndarray:
+        # The likelihood of a row that is censored at t is its probability of surviving to t.
+        log_survival = pointwise_log_likelihood(spec.structure, censored.take(batch.positions), posterior.flat)
+        return np.sum(np.exp(batch.log_weights)[batch.owners].T * -np.expm1(log_survival), axis=0)
+
+    at_time = censored_at(outcome.time)
+    at_upper = censored_at(outcome.last_seen)
+    lower = np.empty(len(rows))
+    upper = np.empty(len(rows))
+    for batch in Units(spec).batches(posterior, "Checking", progressbar):
+        lower[batch.positions] = event_probability(at_time, batch)
+        upper[batch.positions] = (
+            event_probability(at_upper, batch) if outcome.interval.any() else lower[batch.positions]
         )
-        for end in (outcome.time, outcome.last_seen)
-    ]
-    for batch in Units(spec).batches(draws, "Checking", progressbar):
-        weights = np.exp(batch.log_weights)[batch.owners].T
-        for k in range(2 if outcome.interval.any() else 1):
-            log_survival = pointwise_log_likelihood(spec.structure, censored[k].take(batch.positions), draws.flat)
-            bounds[k:, batch.positions] = np.sum(weights * -np.expm1(log_survival), axis=0)
-    bounds[1, ~outcome.event] = 1.0
-    return np.sort(bounds, axis=0)
+    upper[~outcome.event] = 1.0
+    return np.minimum(lower, upper), np.maximum(lower, upper)

@@ -8,8 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from ..api import comparison
+from ..api.fit import default_quantity, posterior_of
+from ..api.specified import specification_of
 from ..errors import AssumptionWarning, DataError, warn
-from ..studies.refits import default_quantity
 from .estimator import asks_for_estimate, build_estimator
 from .inputs import FIT_FILE, build_model, load_fit
 from .messages import for_shell, say
@@ -28,7 +29,7 @@ def fit(options: Namespace) -> None:
     result.report(page, title=options.title, overwrite=overwrite)
     # Printed last, so that a closed pipe can't cost the files.
     print(for_shell(repr(result)))
-    for note in result._spec.facts.notes:
+    for note in specification_of(result.model).facts.notes:
         print(f"Note: {note}")
     print(f"Seed {result.random_seed}. Wrote {saved}, {summary} and {page}.")
 
@@ -56,7 +57,7 @@ def mle(options: Namespace) -> None:
 def predict(options: Namespace) -> None:
     check_file(options.out, options.overwrite, options.fit, options.newdata)
     saved = load_fit(options.fit)
-    estimate = build_estimator(options, saved._spec, "survival", shows_progress())(saved)
+    estimate = build_estimator(options, specification_of(saved.model), "survival", shows_progress())(saved)
     for note in estimate.notes:  # CSV has no place for them.
         warn(note, AssumptionWarning)
     table = estimate.summary(options.ci_prob)
@@ -90,7 +91,7 @@ def _compare_structures(options: Namespace) -> pd.DataFrame:
         raise DataError("--structures takes one fit.")
     saved = load_fit(options.fits[0])
     found = saved.model.compare_structures(
-        draws=saved._draws.settings.draws,
+        draws=posterior_of(saved).settings.draws,
         random_seed=saved.random_seed,
         checkpoint=options.checkpoint,
         progressbar=shows_progress(),
@@ -101,19 +102,22 @@ def _compare_structures(options: Namespace) -> pd.DataFrame:
 
 
 def sensitivity(options: Namespace) -> None:
-    names, overwrite = ["sensitivity.csv", "sensitivity.html"], bool(options.overwrite)
-    paths = None if options.out is None else check_folder(options.out, names, overwrite)
-    saved, estimator = load_fit(options.fit), None
+    overwrite = bool(options.overwrite)
+    if options.out is not None:
+        table, page = check_folder(options.out, ["sensitivity.csv", "sensitivity.html"], overwrite)
+    saved = load_fit(options.fit)
+    spec = specification_of(saved.model)
+    estimator = None
     if asks_for_estimate(options):
-        estimator = build_estimator(options, saved._spec, default_quantity(saved._spec), progressbar=False)
+        estimator = build_estimator(options, spec, default_quantity(spec), progressbar=False)
     result = saved.sensitivity(estimator, checkpoint=options.checkpoint, progressbar=shows_progress())
-    if paths is not None:
+    if options.out is not None:
         options.out.mkdir(parents=True, exist_ok=True)
-        write_csv(result.table.assign(time_scale=saved.model.time_scale), paths[0], overwrite)
-        saved.report(paths[1], title=options.title, overwrite=overwrite)
+        write_csv(result.table.assign(time_scale=saved.model.time_scale), table, overwrite)
+        saved.report(page, title=options.title, overwrite=overwrite, sensitivity=result)
     print(result)
-    if paths is not None:
-        print(f"Wrote {paths[0]} and {paths[1]}.")
+    if options.out is not None:
+        print(f"Wrote {table} and {page}.")
 
 
 def report(options: Namespace) -> None:

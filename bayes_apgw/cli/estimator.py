@@ -1,18 +1,19 @@
 """From flags to the estimate that they ask for."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from itertools import product
-from typing import Any
 
 import pandas as pd
 
+from ..common.inputs import Level
 from ..data.table import find_column, folded, model_spelling
 from ..errors import DataError, listing
 from ..estimates.estimate import Estimate
 from ..estimates.predictor import Predictor
+from ..estimates.quantities import QUANTITIES, own_arguments
 from ..reading.read import read_data
 from ..specification.specification import Specification
-from ..studies.refits import Estimator
 from .inputs import numbered
 from .parser import PREDICTION, READING, given
 
@@ -22,33 +23,29 @@ def asks_for_estimate(options: Namespace) -> bool:
     return any(chosen) or bool(given(options, PREDICTION | READING))
 
 
-def build_estimator(options: Namespace, spec: Specification, quantity: str, progressbar: bool) -> Estimator:
+def build_estimator(
+    options: Namespace, spec: Specification, quantity: str, progressbar: bool
+) -> Callable[[Predictor], Estimate]:
     """``quantity`` is the one to use if the user named none."""
-    quantity, arguments = options.quantity or quantity, given(options, PREDICTION)
-    for name, quantities in _APPLIES_TO.items():
-        if name in arguments and quantity not in quantities:
-            raise DataError(f"{name}= is for {', '.join(quantities)}, and the quantity is {quantity}.")
+    quantity = options.quantity or quantity
+    arguments = given(options, PREDICTION)
+    for name in arguments:
+        takers = [each for each in QUANTITIES if name in own_arguments(each)]
+        if takers and quantity not in takers:
+            raise DataError(f"{name}= is for {', '.join(takers)}, and the quantity is {quantity}.")
     arguments |= {"newdata": _newdata(options, spec), "progressbar": progressbar}
     if options.contrast is None:
         if options.ratio:
             raise DataError("ratio= needs --contrast COLUMN REFERENCE OTHER.")
         return lambda fit: getattr(fit, quantity)(**arguments)
-    variable = _column(options.contrast[0], spec)
-    levels = [_value(variable, text, spec) for text in options.contrast[1:]]
+    column, reference, other = options.contrast
+    variable = _column(column, spec)
+    levels = [_value(variable, reference, spec), _value(variable, other, spec)]
 
     def contrast(fit: Predictor) -> Estimate:
         return fit.contrast(quantity, variable, levels, "ratio" if options.ratio else "difference", **arguments)
 
     return contrast
-
-
-_APPLIES_TO = {
-    "times": ["survival", "hazard", "cumulative_hazard", "rmst", "cure_given_survival"],
-    "q": ["quantile"],
-    "given": ["survival"],
-    "discount_rate": ["rmst", "mean"],
-    "level": ["time_to_cure"],
-}
 
 
 def _newdata(options: Namespace, spec: Specification) -> pd.DataFrame | None:
@@ -61,27 +58,25 @@ def _newdata(options: Namespace, spec: Specification) -> pd.DataFrame | None:
         raise DataError("Give newdata= or at=, not both.")
     table = read_data(options.newdata, **reading)
     # A few rows may hold only those of a factor's labels that look like numbers.
-    as_text = [
-        str(column)
-        for name, levels in _levels(spec).items()
-        if all(isinstance(level, str) for level in levels)
-        and (column := find_column(table, name)) is not None
-        and table[column].dtype.kind in "iuf"
-    ]
+    as_text = []
+    for name, levels in _levels(spec).items():
+        column = find_column(table, name)
+        if column is not None and table[column].dtype.kind in "iuf" and all(isinstance(level, str) for level in levels):
+            as_text.append(str(column))
     if as_text:
         table = read_data(options.newdata, **reading | {"as_is": [*reading.get("as_is", ()), *as_text]})
     return numbered(table)
 
 
 def _crossed(pairs: list[tuple[str, str]], spec: Specification) -> pd.DataFrame:
-    values: dict[str, list[Any]] = {}
+    values: dict[str, list[Level]] = {}
     for name, text in pairs:
         column = _column(name, spec)
         values.setdefault(column, []).append(_value(column, text, spec))
     return numbered(pd.DataFrame(product(*values.values()), columns=list(values)))
 
 
-def _levels(spec: Specification) -> dict[str, list[Any]]:
+def _levels(spec: Specification) -> dict[str, list[Level]]:
     structure = spec.structure
     return structure.factor_levels | {grouping.column: grouping.levels for grouping in structure.groups.values()}
 
@@ -90,7 +85,7 @@ def _column(name: str, spec: Specification) -> str:
     return model_spelling(name, [*spec.structure.columns, *spec.arguments.background_columns])
 
 
-def _value(column: str, text: str, spec: Specification) -> Any:
+def _value(column: str, text: str, spec: Specification) -> Level:
     """The level or number that a word on the command line stands for."""
     levels = _levels(spec).get(column)
     for level in levels or ():
@@ -102,7 +97,7 @@ def _value(column: str, text: str, spec: Specification) -> Any:
         except ValueError:
             continue
     if levels is None and column in spec.structure.covariates:
-        if (flag := {"true": 1, "false": 0}.get(folded(text))) is not None:
-            return flag
+        if folded(text) in ("true", "false"):
+            return int(folded(text) == "true")
         raise DataError(f"{column!r} is a number in this model, so it can't be {listing([text])}.")
     return text

@@ -8,13 +8,14 @@ from typing import Any
 import pandas as pd
 
 from ..api.fit import Fit
-from ..api.model import Model, load
-from ..data.background import PiecewiseHazard
+from ..api.loading import load
+from ..api.model import Model
+from ..data.piecewise_hazard import PiecewiseHazard
 from ..data.table import select
-from ..errors import DataError
+from ..errors import DataError, message_of
 from ..family.parameters import NATURAL_NAME
 from ..reading.read import read_data
-from ..storage.model_file import example_data, read_model_file
+from ..storage.model_file import ModelFile, example_data, read_model_file
 from .messages import say
 from .parser import OUTCOME, READING, STRUCTURE, given
 
@@ -27,7 +28,7 @@ def numbered(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def build_model(options: Namespace) -> Model:
-    in_file, dataset = ({}, None) if options.model is None else read_model_file(options.model)
+    in_file, dataset = ModelFile({}, None) if options.model is None else read_model_file(options.model)
     arguments = _overridden(in_file, options)
     if options.data is not None:
         data = read_data(options.data, **given(options, READING))
@@ -77,10 +78,10 @@ def _background_table(path: Path) -> PiecewiseHazard:
         return PiecewiseHazard(table["time"], table["rate"])
     except DataError as error:
         raise DataError(
-            f"In background_table=: {error} That file takes no reading options: it is a plain table with the "
-            "columns time and rate."
+            "In background_table=: " + message_of(error) + " That file takes no reading options: it is a plain table "
+            "with the columns time and rate."
         ) from None
 
 
-def load_fit(path: Path) -> Fit:
+def load_fit(path: Path) -> Fit[Model]:
     return load(path / FIT_FILE if path.is_dir() else path)

@@ -8,13 +8,16 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib import import_module
 
-from ..errors import ConvergenceWarning, DataError
+from ..errors import ConvergenceWarning, DataError, message_of, shell_wording
 from .messages import say
 from .parser import parse
 
-OK, BAD_INPUT, NOT_CONVERGED, INTERRUPTED, BROKEN_PIPE = 0, 2, 3, 130, 141
+OK = 0
+BAD_INPUT = 2
+NOT_CONVERGED = 3
+INTERRUPTED = 130
+BROKEN_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _discard_output()
         return BROKEN_PIPE
     except DataError as error:
-        say(f"error: {error}")
+        say("error: " + message_of(error))
         return BAD_INPUT
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
@@ -60,8 +63,14 @@ def _run(argv: Sequence[str] | None) -> int:
 
 def _command(options: Namespace) -> None:
     # Imported only now, so that --help needn't wait for PyMC.
-    module = import_module(".demo" if options.command == "demo" else ".commands", __package__)
-    getattr(module, options.command)(options)
+    if options.command == "demo":
+        from .demo import demo
+
+        demo(options)
+    else:
+        from . import commands
+
+        getattr(commands, options.command)(options)
 
 
 def _discard_output() -> None:
@@ -82,12 +91,16 @@ def _plain_warnings() -> Iterator[set[type[Warning]]]:
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         categories.add(category)
-        if (text := " ".join(str(message).splitlines())) not in shown:
+        wording = shell_wording(message_of(message) if isinstance(message, Warning) else message)
+        text = " ".join(wording.splitlines())
+        if text not in shown:
             shown.add(text)
             say(f"warning: {text}")
 
-    log, handler = logging.getLogger("bayes_apgw"), _Notes()
-    propagated, log.propagate = log.propagate, False
+    log = logging.getLogger("bayes_apgw")
+    handler = _Notes()
+    propagated = log.propagate
+    log.propagate = False
     log.addHandler(handler)
     try:
         with warnings.catch_warnings():

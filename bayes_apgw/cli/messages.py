@@ -5,22 +5,9 @@ import re
 import shlex
 import sys
 
+from ..errors import shell_wording
 from .parser import flags
 
-_PHRASES = {
-    "a PiecewiseHazard or a LifeTable": "a table",
-    "Give background= a table": "Give --background-table, or a life table in a --model file",
-    "give background= a table": "give --background-table, or a life table in a --model file",
-    "in priors=": "in the model file's priors:",
-    "of borrow=": "that the model file borrows",
-    "Raise max_refits= or draws=": "Fit again with more draws=",
-    "follow_up() and sensitivity()": "the report and bayes-apgw sensitivity",
-    "mle() doesn't": "bayes-apgw mle doesn't",
-    "se fit()": "se bayes-apgw fit",
-    "written by Fit.save": "written by bayes-apgw fit",
-    "Convert it with pandas.to_numeric": "Save it as numbers, and don't name it in as_is=",
-    "Read it with pandas.read_parquet": "Save it as CSV",
-}
 _TEXT = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _VALUE = rf"{_TEXT}|\[(?:{_TEXT}|[^]\"'])*\]|\{{(?:{_TEXT}|[^}}\"'])*\}}|True|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 # Quoted text is matched first and kept, since it is the user's own.
@@ -34,13 +21,12 @@ def say(message: str) -> None:
 
 
 def for_shell(message: str) -> str:
-    for python, shell in _PHRASES.items():
-        message = message.replace(python, shell)
-    return _OPTION.sub(_as_flag, message)
+    return _OPTION.sub(_as_flag, shell_wording(message))
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    if (flag := flags().get(match["name"])) is None:
+    flag = flags().get(match["name"])
+    if flag is None:
         return match[0]
     if match["value"] in (None, "True"):
         return flag

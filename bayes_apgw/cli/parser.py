@@ -4,6 +4,7 @@ import argparse
 import difflib
 from collections.abc import Sequence
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -167,9 +168,7 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from .. import __version__
-
-        print(f"bayes-apgw {__version__}")
+        print(f"bayes-apgw {version('bayes-apgw')}")
         parser.exit()
 
 

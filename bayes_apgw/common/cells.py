@@ -15,8 +15,8 @@ class Annotations:
     ----------
     follow_up
         The time beyond which it is an extrapolation.
-    time_label, time_unit, time_scale
-        The name of a time axis, the unit of time if the model states one, and its time scale in words.
+    time_label, time_scale
+        The name of a time axis, and the model's time scale in words.
     is_time, about_cure
         Whether the values are times, and whether they depend on the cure proportion.
     null

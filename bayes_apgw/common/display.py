@@ -8,27 +8,18 @@ import pandas as pd
 _MOST_ROWS = 60
 
 
-def _number(value: float) -> str:
-    if 1000 <= abs(value) < 1e7:
+def number_text(value: float) -> str:
+    size = abs(value)
+    if 1000 <= size < 1e7:
         return f"{value:,.0f}"
-    return (
-        f"{value:.3f}"
-        if 0.01 <= abs(value) < 10 or value == 0
-        else f"{value:.4g}"
-        if abs(value) >= 10
-        else f"{value:.2g}"
-    )
+    if size >= 10:
+        return f"{value:.4g}"
+    if size >= 0.01 or value == 0:
+        return f"{value:.3f}"
+    return f"{value:.2g}"
 
 
-def table_text(table: pd.DataFrame) -> str:
-    return table.to_string(index=_has_labels(table), float_format=_number, max_rows=_MOST_ROWS, min_rows=12)
-
-
-def table_html(table: pd.DataFrame) -> str:
-    return table.to_html(index=_has_labels(table), float_format=_number, max_rows=_MOST_ROWS, border=0)
-
-
-def _has_labels(table: pd.DataFrame) -> bool:
+def has_labels(table: pd.DataFrame) -> bool:
     return not pd.api.types.is_integer_dtype(table.index)
 
 
@@ -41,19 +32,26 @@ class Displayed:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        parts = [
-            table_text(p) if isinstance(p, pd.DataFrame) else p if "\n" in p else textwrap.fill(p, 110)
-            for p in self._display()
-        ]
-        return "\n".join(filter(None, parts))
+        return "\n".join(filter(None, map(_as_text, self._display())))
 
     def _repr_html_(self) -> str:
-        parts = []
-        for k, part in enumerate(self._display()):
-            if isinstance(part, pd.DataFrame):
-                parts.append(table_html(part))
-            elif part:
-                tag = "pre" if "\n" in part else "p" if k else "strong"
-                parts.append(f"<{tag}>{html.escape(part)}</{tag}>")
+        heading, *rest = self._display()
+        body = _as_html(heading, "strong") + "".join(_as_html(part, "p") for part in rest)
         # These classes keep MathJax from reading a label's dollar signs as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _as_text(part: str | pd.DataFrame) -> str:
+    if isinstance(part, pd.DataFrame):
+        return part.to_string(index=has_labels(part), float_format=number_text, max_rows=_MOST_ROWS, min_rows=12)
+    return part if "\n" in part else textwrap.fill(part, 110)
+
+
+def _as_html(part: str | pd.DataFrame, tag: str) -> str:
+    if isinstance(part, pd.DataFrame):
+        return part.to_html(index=has_labels(part), float_format=number_text, max_rows=_MOST_ROWS, border=0)
+    if not part:
+        return ""
+    if "\n" in part:
+        tag = "pre"
+    return f"<{tag}>{html.escape(part)}</{tag}>"

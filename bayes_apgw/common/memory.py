@@ -9,6 +9,7 @@ _USABLE_SHARE = 0.3
 
 
 def require_memory(numbers: float, what: str, way_out: str) -> None:
-    needed, usable = 8 * numbers / 1e9, _USABLE_SHARE * psutil.virtual_memory().total / 1e9
+    needed = 8 * numbers / 1e9
+    usable = _USABLE_SHARE * psutil.virtual_memory().total / 1e9
     if needed > usable:
         raise DataError(f"{what} would take {needed:,.1f} GB, and at most {usable:,.1f} GB is safe here. {way_out}")

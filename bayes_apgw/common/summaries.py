@@ -28,13 +28,18 @@ def summarise(draws: np.ndarray, ci_prob: float, weights: np.ndarray | None = No
         median, lower, upper = np.quantile(values, levels, axis=0)
         result[:, plain] = values.mean(axis=0), median, values.std(axis=0, ddof=1), lower, upper
     for k in np.flatnonzero(~plain):
-        shares = np.ones(len(draws)) if weights is None else weights
-        kept = ~np.isnan(draws[:, k]) & (shares > 0)
-        if kept.any():
-            values, shares = draws[kept, k], shares[kept] / shares[kept].sum()
-            # Interpolating towards an infinite draw would give NaN, so these quantiles are draws themselves.
-            median, lower, upper = np.quantile(values, levels, weights=shares, method="inverted_cdf")
-            mean = shares @ values
-            sd = np.sqrt(shares @ (values - mean) ** 2) if np.isfinite(mean) else np.inf
-            result[:, k] = mean, median, sd, lower, upper
+        result[:, k] = _weighted_summary(draws[:, k], np.ones(len(draws)) if weights is None else weights, levels)
     return dict(zip(STATISTICS, result, strict=True))
+
+
+def _weighted_summary(draws: np.ndarray, weights: np.ndarray, levels: list[float]) -> list[float]:
+    kept = ~np.isnan(draws) & (weights > 0)
+    if not kept.any():
+        return [np.nan] * len(STATISTICS)
+    values = draws[kept]
+    shares = weights[kept] / weights[kept].sum()
+    # Interpolating towards an infinite draw would give NaN, so these quantiles are draws themselves.
+    median, lower, upper = np.quantile(values, levels, weights=shares, method="inverted_cdf")
+    mean = shares @ values
+    sd = np.sqrt(shares @ (values - mean) ** 2) if np.isfinite(mean) else np.inf
+    return [mean, median, sd, lower, upper]

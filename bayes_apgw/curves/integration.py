@@ -5,79 +5,107 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..family import arrays
+from ..data.schedules import Schedule
+from ..family.arrays import with_limits
 from .population import Population
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TOLERANCE = 1e-8
 _WIDEST_PANEL = 4.0
 _MOST_KINKS = 300
+_LAST_TIME = 1e300
+# After so many e-foldings, what is left of the area is below rounding.
+_E_FOLDINGS = 40
 
 
-@arrays.with_limits
+@with_limits
 def area_under_survival(population: Population, times: np.ndarray, discount_rate: float) -> np.ndarray:
     """From 0 to each of ``times``, which may be 0 or inf, discounted continuously."""
-    schedules = [] if population.schedules is None else population.schedules.used()
-    if not any(schedule.rates.any() for schedule in schedules):
-        population, schedules = population.net, []
+    if not any(schedule.rates.any() for schedule in _schedules(population)):
+        population = population.net
+    schedules = _schedules(population)
     # From the last change of rate on, the integrand falls at least this fast.
     decay = discount_rate + min((schedule.rates[-1] for schedule in schedules), default=0.0)
-    horizon = max((s.starts[-1] for s in schedules), default=0.0) + 40 / decay if decay else 1e300
+    if decay:
+        last_change = max((schedule.starts[-1] for schedule in schedules), default=0.0)
+        return _integrate(population, np.where(times < np.inf, times, last_change + _E_FOLDINGS / decay), discount_rate)
 
-    by_quadrature = (times > 0) & ((times < np.inf) | bool(decay or schedules))
-    ends = np.where(times < np.inf, times, horizon)[by_quadrature]
-    result = np.zeros((*population.shape[:2], len(times)))
-    if len(ends):
-        kinks = np.unique(np.concatenate([[], *(schedule.starts for schedule in schedules)]))
-        result[..., by_quadrature] = _integrate(population, ends, discount_rate, kinks)
-    if not decay and np.any(times == np.inf):
-        mean = _net_mean(population)[..., None]
-        result[..., times == np.inf] = (
-            np.where(mean < np.inf, result[..., times == np.inf], mean) if schedules else mean
-        )
+    finite = times < np.inf
+    result = population.empty(len(times))
+    result[..., finite] = _integrate(population, times[finite], discount_rate)
+    if not finite.all():
+        result[..., ~finite] = _undiscounted_mean(population)
     return result
 
 
-def _net_mean(population: Population) -> np.ndarray:
-    if population.cure is not None:
-        return np.full(population.shape[:2], np.inf)
-    return np.broadcast_to(arrays.mean(population.links), population.shape) @ population.weights
+def _schedules(population: Population) -> list[Schedule]:
+    return [] if population.background is None else population.background.schedules.used()
 
 
-def _integrate(population: Population, ends: np.ndarray, discount_rate: float, kinks: np.ndarray) -> np.ndarray:
+def _undiscounted_mean(population: Population) -> np.ndarray:
+    """Where nothing but the net curve itself makes the area finite."""
+    means = population.net_curve.mean()
+    if means is not None:
+        net_mean = (population.by_member(means) @ population.weights)[..., None]
+        if population.background is None:
+            return net_mean
+        converges = net_mean < np.inf
+        end = _LAST_TIME
+    else:
+        # The area after t is about t S(t), which is below rounding once H(t) is this high.
+        ends = population.member_time_at(np.array([math.log(_LAST_TIME) + _E_FOLDINGS]))
+        converges = (ends < _LAST_TIME).all(axis=2, keepdims=True)
+        end = float(np.max(ends, where=converges, initial=0.0))
+    return np.where(converges, _integrate(population, np.array([end]), 0.0), np.inf)
+
+
+def _integrate(population: Population, ends: np.ndarray, discount_rate: float) -> np.ndarray:
     """Adaptive Gauss-Legendre panels in log time, shared by all draws and refined until each is accurate."""
 
     def panel(low: float, high: float) -> np.ndarray:
         time = np.exp((low + high) / 2 + (high - low) / 2 * _NODES)
         return population.survival(time) @ ((high - low) / 2 * _WEIGHTS * time * np.exp(-discount_rate * time))
 
-    # Up to the first edge, survival is so near 1 that the area is the time itself.
-    earliest_median = population.member_time_at(np.full((1, 1, 1), math.log(2))).min()
-    first = max(1e-7 * min(ends.min(), earliest_median, 1 / discount_rate if discount_rate else np.inf), 1e-300)
-    if population.schedules is not None:
-        first = min(first, 1e-7 / max(schedule.rates[0] + 1e-300 for schedule in population.schedules.used()))
-    kinks = kinks[(kinks > first) & (kinks < ends.max())] if len(kinks) <= _MOST_KINKS else kinks[:0]
-    count = math.ceil((math.log(ends.max()) - math.log(first)) / _WIDEST_PANEL)
-    edges = np.unique(np.concatenate([np.geomspace(first, ends.max(), count + 1), kinks, ends]))
-
-    total = np.full(population.shape[:2], first)
-    result = np.empty((*total.shape, len(ends)))
-    for low, high in zip(np.log(edges[:-1]), edges[1:], strict=True):
-        total = total + _refined(panel, low, math.log(high), panel(low, math.log(high)), total)
-        result[..., ends == high] = total[..., None]
+    result = population.empty(len(ends))
+    result[..., ends == 0] = 0.0
+    if not ends.any():
+        return result
+    edges = _panel_edges(population, ends[ends > 0], discount_rate)
+    total = np.full(result.shape[:-1], edges[0])
+    for log_start, end in zip(np.log(edges[:-1]), edges[1:], strict=True):
+        log_end = math.log(end)
+        total = total + _refined(panel, log_start, log_end, panel(log_start, log_end), total)
+        result[..., ends == end] = total[..., None]
     return result
 
 
+def _panel_edges(population: Population, ends: np.ndarray, discount_rate: float) -> np.ndarray:
+    """Up to the first of them, survival is so near 1 that the area is the time itself."""
+    schedules = _schedules(population)
+    earliest_median = population.member_time_at(np.full((1, 1, 1), math.log(2))).min()
+    discount_time = 1 / discount_rate if discount_rate else np.inf
+    first = max(1e-7 * min(ends.min(), earliest_median, discount_time), 1e-300)
+    if schedules:
+        first = min(first, 1e-7 / max(schedule.rates[0] + 1e-300 for schedule in schedules))
+    last = ends.max()
+
+    table_kinks = np.unique(np.concatenate([[], *(schedule.starts for schedule in schedules)]))
+    kinks = population.net_curve.kinks()
+    if len(table_kinks) <= _MOST_KINKS:
+        kinks = np.append(kinks, table_kinks)
+    kinks = kinks[(kinks > first) & (kinks < last)]
+    count = math.ceil((math.log(last) - math.log(first)) / _WIDEST_PANEL)
+    return np.unique(np.concatenate([np.geomspace(first, last, count + 1), kinks, ends]))
+
+
 def _refined(
-    panel: Callable[[float, float], np.ndarray],
-    low: float,
-    high: float,
-    whole: np.ndarray,
-    before: np.ndarray,
+    panel: Callable[[float, float], np.ndarray], low: float, high: float, whole: np.ndarray, before: np.ndarray
 ) -> np.ndarray:
     middle = (low + high) / 2
-    left, right = panel(low, middle), panel(middle, high)
-    if not np.any(np.abs(left + right - whole) > _TOLERANCE * (before + left + right)) or high - low < 1e-7:
+    left = panel(low, middle)
+    right = panel(middle, high)
+    inaccurate = np.abs(left + right - whole) > _TOLERANCE * (before + left + right)
+    if not inaccurate.any() or high - low < 1e-7:
         return left + right
     left = _refined(panel, low, middle, left, before)
     return left + _refined(panel, middle, high, right, before + left)

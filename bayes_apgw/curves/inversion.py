@@ -2,37 +2,56 @@
 
 import numpy as np
 
-from ..family import arrays
+from ..family.arrays import with_limits
+from .curve import LOG_RANGE
 from .population import Population
 
-_LOG_RANGE = 700.0
+_MOST_ROUNDS = 100
+# After so many rounds every other step bisects, in case Newton's method goes round in circles.
+_NEWTON_ROUNDS = 15
 
 
-@arrays.with_limits
-def time_at(population: Population, gain: np.ndarray) -> np.ndarray:
-    """``gain`` broadcasts to draw, row and level. The time is inf where the level is never reached."""
-    gain = np.broadcast_to(gain, (*population.shape[:2], gain.shape[-1]))
-    solve = population.member_time_at if population.shape[2] == 1 and population.schedules is None else None
-    levels = [gain[..., k, None] for k in range(gain.shape[2])]
-    return np.concatenate([solve(level) if solve else _search(population, level) for level in levels], axis=2)
+@with_limits
+def time_at(population: Population, totals: np.ndarray) -> np.ndarray:
+    """``totals`` broadcast to draw, row and level. The time is inf where the level is never reached."""
+    result = population.empty(totals.shape[-1])
+    totals = np.broadcast_to(totals, result.shape)
+    for k in range(totals.shape[-1]):
+        total = totals[..., k, None]
+        if population.members == 1 and population.background is None:
+            result[..., k, None] = population.member_time_at(total)
+        else:
+            result[..., k, None] = _search(population, total)
+    return result
 
 
-def _search(population: Population, gain: np.ndarray) -> np.ndarray:
+def _search(population: Population, wanted: np.ndarray) -> np.ndarray:
     """Newton's method for log H against log t, falling back on bisection."""
-    never = ~(population.cumulative_hazard(np.array([np.exp(_LOG_RANGE)])) > gain)
-    settled = never | (gain == 0)
-    low, high = np.full(gain.shape, -_LOG_RANGE), np.full(gain.shape, _LOG_RANGE)
-    members = np.log(population.member_time_at(gain))
-    reached = np.isfinite(members)
-    at = np.where(reached, members, 0.0).sum(axis=2, keepdims=True) / np.maximum(reached.sum(axis=2, keepdims=True), 1)
-    for round_number in range(100):
-        time = np.exp(at)
+    never = ~(population.cumulative_hazard(np.array([np.exp(LOG_RANGE)])) > wanted)
+    settled = never | (wanted == 0)
+    low = np.full(wanted.shape, -LOG_RANGE)
+    high = np.full(wanted.shape, LOG_RANGE)
+    log_time = _members_mean_log_time(population, wanted)
+    for round_number in range(_MOST_ROUNDS):
+        time = np.exp(log_time)
         total = population.cumulative_hazard(time)
-        low, high = np.where(total < gain, at, low), np.where(total < gain, high, at)
-        step = np.log(gain / total) * total / (time * population.hazard(time))
-        inside = (at + step >= low) & (at + step <= high) & (round_number < 15 or round_number % 2 == 1)
-        moved = np.where(inside, at + step, (low + high) / 2)
-        at, settled = np.where(settled, at, moved), settled | (np.abs(moved - at) < 1e-9)
+        early = total < wanted
+        low = np.where(early, log_time, low)
+        high = np.where(early, high, log_time)
+        moved = (low + high) / 2
+        if round_number < _NEWTON_ROUNDS or round_number % 2 == 1:
+            newton = log_time + np.log(wanted / total) * total / (time * population.hazard(time))
+            moved = np.where((newton >= low) & (newton <= high), newton, moved)
+        arrived = np.abs(moved - log_time) < 1e-9
+        log_time = np.where(settled, log_time, moved)
+        settled = settled | arrived
         if settled.all():
             break
-    return np.where(gain == 0, 0.0, np.where(never, np.inf, np.exp(at)))
+    return np.select([wanted == 0, never], [0.0, np.inf], np.exp(log_time))
+
+
+def _members_mean_log_time(population: Population, total: np.ndarray) -> np.ndarray:
+    log_times = np.log(population.member_time_at(total))
+    reached = np.isfinite(log_times)
+    count = np.maximum(reached.sum(axis=2, keepdims=True), 1)
+    return np.where(reached, log_times, 0.0).sum(axis=2, keepdims=True) / count

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import pdtr
 
-from ..errors import AssumptionWarning, DataWarning, warn
-from .background import BackgroundTable, Schedule, Schedules
-from .outcome import Outcome, OutcomeColumns
+from ..errors import DataWarning, warn
+from .background import Background
+from .outcome import Outcome
+from .schedules import Schedules
 from .table import numbers, refuse, rows
 
 _SURPRISING = 0.01
@@ -29,49 +30,30 @@ class Expected:
     @classmethod
     def under(cls, schedules: Schedules, outcome: Outcome) -> Self:
         totals = schedules.cumulative(np.column_stack([outcome.entry, outcome.time, outcome.last_seen]))
-        return cls(schedules.hazard(outcome.time), totals[:, 2] - totals[:, 1], totals[:, 1] - totals[:, 0])
+        at_entry, at_time, at_last_seen = totals.T
+        return cls(schedules.hazard(outcome.time), at_last_seen - at_time, at_time - at_entry)
 
     def take(self, index: np.ndarray) -> Self:
         return type(self)(self.at_exit[index], self.over_interval[index], self.over_follow_up[index])
 
 
-def read_expected(
-    frame: pd.DataFrame,
-    outcome: Outcome,
-    background: str | BackgroundTable,
-    clock: OutcomeColumns,
-    check: bool,
-) -> Expected:
-    if isinstance(background, str):
-        rates = numbers(frame[background])
-        refuse(frame[background], rates < 0, "is negative", "It is the population's hazard at the row's exit.")
+def read_expected(frame: pd.DataFrame, outcome: Outcome, background: Background, check: bool) -> Expected:
+    if background.exit_column is not None:
+        column = frame[background.exit_column]
+        rates = numbers(column)
+        refuse(column, rates < 0, "is negative", "It is the population's hazard at the row's exit.")
         if check:
             _warn_if_healthier(outcome, rates * (outcome.midpoint - outcome.entry), outcome.event, "")
         return Expected(rates, rates * (outcome.last_seen - outcome.time), np.zeros(len(rates)))
-    schedules = background._schedules(frame, clock.time_unit, clock.date_format)
+    schedules = background.schedules(frame)
     if check:
         _check_table(frame, outcome, schedules)
     return Expected.under(schedules, outcome)
 
 
-def row_schedules(
-    frame: pd.DataFrame, background: str | BackgroundTable | None, clock: OutcomeColumns
-) -> Schedules | None:
-    """The background hazard of fitted rows over all of time. A rate at exit has to stand for the whole."""
-    if not isinstance(background, str):
-        return None if background is None else background._schedules(frame, clock.time_unit, clock.date_format)
-    warn(
-        f"Column {background!r} has the background hazard only at exit, and here it is taken as constant over each "
-        "row's follow-up. For exact results, give background= a PiecewiseHazard or a LifeTable.",
-        AssumptionWarning,
-    )
-    rates, index = np.unique(numbers(frame[background]), return_inverse=True)
-    return Schedules([Schedule(np.zeros(1), np.array([rate]), np.inf) for rate in rates], index)
-
-
 def _check_table(frame: pd.DataFrame, outcome: Outcome, schedules: Schedules) -> None:
-    ends = np.array([schedule.end for schedule in schedules.distinct])[schedules.index]
-    if (beyond := outcome.last_seen > ends).any():
+    beyond = outcome.last_seen > schedules.ends
+    if beyond.any():
         warn(
             f"Follow-up outlives the background table in {rows(frame, beyond)}; its last rate is carried forward. "
             "Extend the table if that rate is too low.",
@@ -87,8 +69,10 @@ def _check_table(frame: pd.DataFrame, outcome: Outcome, schedules: Schedules) ->
 
 
 def _warn_if_healthier(outcome: Outcome, expected: np.ndarray, died: np.ndarray, period: str) -> bool:
-    observed, predicted = outcome.weights @ died, outcome.weights @ expected
-    if healthier := bool(pdtr(observed, predicted) < _SURPRISING):
+    observed = outcome.weights @ died
+    predicted = outcome.weights @ expected
+    healthier = bool(pdtr(observed, predicted) < _SURPRISING)
+    if healthier:
         warn(
             f"The cohort outlives its background population: {observed:,.0f} events{period}, where the background "
             f"hazard alone predicts about {predicted:,.0f}. The excess hazard can't be negative, so all-cause "

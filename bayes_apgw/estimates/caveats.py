@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..curves.population import Population
+from ..errors import Message
 from ..specification.specification import Specification
 from .target import Target
 
@@ -24,9 +25,10 @@ def cure_caveats(specs: list[Specification], compared: list[str], unseen: float)
             f"finding. To let them differ, put {names} in {where}."
         )
     if unseen > UNSEEN_LIMIT:
+        see = Message("follow_up() and sensitivity()", "the report and bayes-apgw sensitivity")
         caveats.append(
             f"Follow-up is too short to show cure: {unseen_events(unseen, specs[0].facts.follow_up)}. The cure "
-            "proportion rests on extrapolation; see follow_up() and sensitivity()."
+            "proportion rests on extrapolation; see " + see + "."
         )
     return caveats
 
@@ -42,13 +44,11 @@ def _moves_cure(spec: Specification, column: str) -> bool:
 
 def outliving(population: Population, horizon: float) -> np.ndarray:
     """By draw and row: survival at the end of the background table, or 0 if the prediction stops before it."""
-    result = np.zeros((*population.shape[:2], 1))
-    if population.schedules is None:
-        return result
-    ends = np.array([s.end for s in population.schedules.distinct])[population.schedules.index]
-    ends = np.maximum(ends, 0).reshape(1, *population.shape[1:])
+    if population.background is None:
+        return np.zeros_like(population.empty(1))
+    ends = population.background.table_ends()
     alive = np.exp(-population.member_cumulative_hazard(np.minimum(ends, horizon)))
-    return result + (np.where(ends < horizon, alive, 0.0) @ population.weights)[..., None]
+    return (np.where(ends < horizon, alive, 0.0) @ population.weights)[..., None]
 
 
 def table_caveats(alive: float) -> list[str]:
@@ -60,5 +60,17 @@ def table_caveats(alive: float) -> list[str]:
     ]
 
 
+def undefined_caveats(share: float, ratio: bool) -> list[str]:
+    if share == 0:
+        return []
+    values = "0 or infinite" if ratio else "infinite"
+    return [
+        f"In up to {share:.0%} of draws both arms' values are {values}, so the contrast is undefined. "
+        "The summary leaves those draws out; contrast survival or rmst at a finite time instead."
+    ]
+
+
 def varying_columns(target: Target) -> list[str]:
-    return [] if target.weights is not None else [name for name, values in target.frame.items() if values.nunique() > 1]
+    if target.standardised:
+        return []
+    return [name for name, values in target.frame.items() if values.nunique() > 1]

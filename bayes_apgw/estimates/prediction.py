@@ -1,21 +1,22 @@
 """From draws, a quantity and a target to an `Estimate`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..common.cells import Annotations
+from ..common.inputs import Level
 from ..curves.population import Population
 from ..errors import AssumptionWarning, warn
 from ..family.arrays import with_limits
-from ..specification.description import time_label, time_scale_line
-from ..specification.specification import Specification
+from ..specification.description import time_label
 from . import caveats
+from .ensemble import Ensemble
 from .estimate import Estimate
-from .evaluation import Source, evaluate
+from .evaluation import evaluate_several
 from .quantities import Quantity, unseen_share
 from .target import Target
 
@@ -24,185 +25,165 @@ _GROUP_NOTES = {
     "average": "Averaged over the distribution of groups.",
 }
 
-
-@dataclass(frozen=True)
-class _Values:
-    """``values`` are by draw, row and point; the rest says how far to trust them."""
-
-    values: np.ndarray
-    curable: np.ndarray
-    unseen: float
-    outliving: float
+# By name: ``values``, and whichever of ``curable``, ``unseen`` and ``outliving`` say how far to trust them.
+# Each is by draw, row and point.
+type _Found = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Engine:
-    """Draws from one model, or from several in a model average.
+class Question:
+    """A quantity for a target, put to an ensemble."""
 
-    Attributes
-    ----------
-    shape
-        The numbers of chains and draws.
-    notes
-        Said of every estimate.
-    warns
-        Whether caveats are raised as warnings too, and progress is shown: not for a prior, or among many refits.
-    """
+    ensemble: Ensemble
+    quantity: Quantity
+    target: Target
+    progressbar: bool
 
-    sources: list[Source]
-    shape: tuple[int, int]
-    notes: tuple[str, ...] = ()
-    warns: bool = True
-
-    @classmethod
-    def of(cls, spec: Specification, theta: np.ndarray, seed: int, **options: Any) -> "Engine":
-        """``theta`` is by chain, draw and parameter."""
-        flat = theta.reshape(-1, theta.shape[2])
-        return cls([Source(spec, flat, np.arange(len(flat)), seed)], theta.shape[:2], **options)
-
-    @property
-    def specs(self) -> list[Specification]:
-        return [source.spec for source in self.sources]
-
-    @property
-    def follow_up(self) -> float:
-        return self.specs[0].facts.follow_up
-
-    def predict(self, quantity: Quantity, target: Target, progressbar: bool) -> Estimate:
-        found = self._values(quantity, target, progressbar)
-        columns = self._common_columns(quantity, target, [found])
-        said = self._caveats(quantity, caveats.varying_columns(target), [found])
-        reading = Annotations(is_time=quantity.is_time)
-        return self._estimate(found.values, quantity, self._label(quantity, target), target, columns, said, reading)
+    def predict(self) -> Estimate:
+        found = self._evaluate(self.target)
+        annotations = Annotations(is_time=self.quantity.is_time, columns=self._columns([found]))
+        said = self._caveats(caveats.varying_columns(self.target), [found])
+        return self._estimate(found["values"], self._label(), said, annotations)
 
     @with_limits
-    def contrast(
-        self,
-        quantity: Quantity,
-        target: Target,
-        variable: str,
-        levels: tuple[Any, Any],
-        ratio: bool,
-        progressbar: bool,
-    ) -> Estimate:
-        arms = [target.with_value(variable, level) for level in levels]
-        first, second = found = [self._values(quantity, arm, progressbar) for arm in arms]
-        values = second.values / first.values if ratio else second.values - first.values
-        better = second.values > first.values if quantity.more_is_better else second.values < first.values
-        if ratio and "hazard" in quantity.name and not target.all_cause and np.any(at_zero := quantity.points == 0):
-            values[..., at_zero] = limit = self._ratio_at_zero(arms)
-            better[..., at_zero] = limit < 1
+    def contrast(self, variable: str, levels: Sequence[Level], ratio: bool) -> Estimate:
+        reference_level, other_level = levels
+        arms = [self.target.with_value(variable, level) for level in levels]
+        found = [self._evaluate(arm) for arm in arms]
+        reference, other = (arm["values"] for arm in found)
+        values = other / reference if ratio else other - reference
+        better = other > reference if self.quantity.more_is_better else other < reference
+        if ratio and self.quantity.is_hazard and not self.target.all_cause:
+            at_zero = self.quantity.points == 0
+            if np.any(at_zero):
+                limit = self._ratio_at_zero(arms)
+                values[..., at_zero] = limit
+                better[..., at_zero] = limit < 1
 
         defined = ~np.isnan(values)
-        benefit = (better & defined).sum(axis=0) / defined.sum(axis=0)
-        columns = {"prob_benefit": benefit} | self._common_columns(quantity, target, found)
-        said = self._caveats(quantity, [variable], found)
-        if (undefined := 1 - defined.mean(axis=0).min()) > 0:
-            said.append(
-                f"In up to {undefined:.0%} of draws both arms' values are {'0 or ' * ratio}infinite, so the contrast "
-                "is undefined. The summary leaves those draws out; contrast survival or rmst at a finite time instead."
-            )
-        label = (
-            f"{'ratio of' if ratio else 'difference in'} {self._label(quantity, target)}, "
-            f"{variable} = {levels[1]} against {levels[0]}"
-        )
-        return self._estimate(values, quantity, label, target, columns, said, Annotations(null=float(ratio)))
+        columns = {"prob_benefit": (better & defined).sum(axis=0) / defined.sum(axis=0)} | self._columns(found)
+        said = self._caveats([variable], found) + caveats.undefined_caveats(1 - defined.mean(axis=0).min(), ratio)
+        kind = "ratio of" if ratio else "difference in"
+        label = f"{kind} {self._label()}, {variable} = {other_level} against {reference_level}"
+        return self._estimate(values, label, said, Annotations(null=1.0 if ratio else 0.0, columns=columns))
 
-    def labelled(self, values: np.ndarray, label: str, rows: pd.DataFrame | None, reading: Annotations) -> Estimate:
-        """Of values by draw and row that are no prediction, such as coefficients."""
-        shape = self.shape if rows is None else (*self.shape, len(rows))
-        dims = ("chain", "draw", "row")[: len(shape)]
-        draws = xr.DataArray(values.reshape(shape), {dim: np.arange(n) for dim, n in zip(dims, shape, strict=True)})
-        return Estimate(draws, label, rows, self.notes, replace(reading, time_scale=self._time_scale))
+    def _evaluate(self, target: Target) -> _Found:
+        quantity = self.quantity
+        points = {"values": quantity.point_count}
+        if quantity.about_cure:
+            points |= {"curable": 1, "unseen": 1}
+        elif target.all_cause:
+            points["outliving"] = 1
+
+        def compute(population: Population) -> _Found:
+            found = {"values": quantity.compute(population)}
+            if quantity.about_cure:
+                found["curable"] = population.can_be_cured()[..., None]
+                found["unseen"] = unseen_share(population, self.ensemble.follow_up)
+            elif target.all_cause:
+                found["outliving"] = caveats.outliving(population, _furthest_time(quantity, found["values"]))
+            return found
+
+        return evaluate_several(self.ensemble, target, compute, points, self.progressbar and self.ensemble.warns)
+
+    def _ratio_at_zero(self, arms: list[Target]) -> np.ndarray:
+        def onset(population: Population) -> _Found:
+            return population.onset()._asdict()
+
+        reference, other = (evaluate_several(self.ensemble, arm, onset, {"log_gamma": 1, "log_c": 1}) for arm in arms)
+        steeper = other["log_gamma"] - reference["log_gamma"]
+        same_power = np.abs(steeper) < 1e-12
+        return np.select([same_power, steeper > 0], [np.exp(other["log_c"] - reference["log_c"]), 0.0], np.inf)
+
+    def _label(self) -> str:
+        words = []
+        if self.target.standardised and len(self.target.frame.columns):
+            words.append("standardised")
+        if self.ensemble.has_background and not self.quantity.about_cure:
+            words.append(self._scale)
+        return " ".join([*words, self.quantity.label])
 
     @property
-    def _time_scale(self) -> str:
-        return "; ".join(dict.fromkeys(map(time_scale_line, self.specs)))
+    def _scale(self) -> str:
+        return "all-cause" if self.target.all_cause else "net"
 
-    def _values(self, quantity: Quantity, target: Target, progressbar: bool) -> _Values:
-        count = 1 if quantity.points is None else len(quantity.points)
-        horizon = float(quantity.points.max()) if quantity.axis == "time" and quantity.points is not None else np.inf
-
-        def compute(population: Population) -> np.ndarray:
-            parts = [quantity.compute(population)]
-            if quantity.about_cure:
-                parts += [population.can_be_cured()[..., None], unseen_share(population, self.follow_up)]
-            elif target.all_cause:
-                last = np.median(parts[0][..., -1]) if quantity.axis == "q" else horizon
-                parts.append(caveats.outliving(population, float(last)))
-            return np.concatenate(parts, axis=2)
-
-        extra = 2 if quantity.about_cure else int(target.all_cause)
-        result = evaluate(self.sources, target, compute, count + extra, progressbar and self.warns)
-        last = float(result[..., -1].mean(axis=0).max())
+    def _columns(self, arms: list[_Found]) -> dict[str, np.ndarray]:
+        """Each broadcasts to row and point."""
+        quantity = self.quantity
+        follow_up = self.ensemble.follow_up
+        columns: dict[str, np.ndarray] = {}
         if quantity.about_cure:
-            return _Values(result[..., :count], result[..., count, None] > 0, last, 0.0)
-        return _Values(result[..., :count], np.empty(0), 0.0, last if target.all_cause else 0.0)
-
-    @with_limits
-    def _ratio_at_zero(self, arms: list[Target]) -> np.ndarray:
-        first, second = (evaluate(self.sources, arm, Population.onset, 2) for arm in arms)
-        steeper, log_ratio = np.split(second - first, 2, axis=2)
-        return np.where(np.abs(steeper) < 1e-12, np.exp(log_ratio), np.where(steeper > 0, 0.0, np.inf))
-
-    def _has_background(self) -> bool:
-        return any(spec.arguments.background is not None for spec in self.specs)
-
-    def _label(self, quantity: Quantity, target: Target) -> str:
-        scale = ("all-cause " if target.all_cause else "net ") * (self._has_background() and not quantity.about_cure)
-        averaged = target.weights is not None and len(target.frame.columns) > 0
-        return f"{'standardised ' * averaged}{scale}{quantity.label}"
-
-    def _common_columns(self, quantity: Quantity, target: Target, found: list[_Values]) -> dict[str, Any]:
-        columns: dict[str, Any] = {}
-        if quantity.about_cure:
-            columns["prob_any_cure"] = np.logical_or.reduce([arm.curable for arm in found]).mean(axis=0)
-        if quantity.axis == "time" and quantity.points is not None:
-            columns["extrapolated"] = quantity.points > self.follow_up
-        elif quantity.name == "mean":
+            columns["prob_any_cure"] = np.any([arm["curable"] for arm in arms], axis=0).mean(axis=0)
+        if quantity.times is not None:
+            columns["extrapolated"] = quantity.times > follow_up
+        elif quantity.lifelong:
             columns["extrapolated"] = np.array(True)
         elif quantity.is_time:
-            columns["extrapolated"] = np.logical_or.reduce(
-                [(arm.values > self.follow_up).mean(axis=0) > 0.5 for arm in found]
-            )
-        if self._has_background():
-            columns["scale"] = np.array("all-cause" if target.all_cause else "net")
+            columns["extrapolated"] = np.any([(arm["values"] > follow_up).mean(axis=0) > 0.5 for arm in arms], axis=0)
+        if self.ensemble.has_background:
+            columns["scale"] = np.array(self._scale)
         return columns
 
-    def _caveats(self, quantity: Quantity, compared: list[str], found: list[_Values]) -> list[str]:
-        if quantity.about_cure:
-            return caveats.cure_caveats(self.specs, compared, max(arm.unseen for arm in found) * self.warns)
-        return caveats.table_caveats(max(arm.outliving for arm in found))
+    def _caveats(self, compared: list[str], arms: list[_Found]) -> list[str]:
+        def worst(name: str) -> float:
+            return max(float(arm[name].mean(axis=0).max()) for arm in arms)
 
-    def _estimate(
-        self,
-        values: np.ndarray,
-        quantity: Quantity,
-        label: str,
-        target: Target,
-        columns: dict[str, Any],
-        said: list[str],
-        reading: Annotations,
-    ) -> Estimate:
-        for caveat in said if self.warns else ():
-            warn(caveat, AssumptionWarning)
-        coords: dict[str, Any] = {"chain": np.arange(self.shape[0]), "draw": np.arange(self.shape[1])}
-        if target.weights is None:
-            coords["row"] = np.arange(values.shape[1])
-        if quantity.axis is not None:
-            coords[quantity.axis] = quantity.points
-        shape = tuple(map(len, coords.values()))
-        draws = xr.DataArray(values.reshape(shape), coords, tuple(coords), quantity.name)
-        columns = {name: np.broadcast_to(extra, values.shape[1:]).reshape(shape[2:]) for name, extra in columns.items()}
+        if self.quantity.about_cure:
+            unseen = worst("unseen") if self.ensemble.warns else 0.0
+            return caveats.cure_caveats(self.ensemble.specs, compared, unseen)
+        if self.target.all_cause:
+            return caveats.table_caveats(worst("outliving"))
+        return []
 
-        grouped = any(spec.structure.groups for spec in self.specs) and target.group in _GROUP_NOTES
-        notes = (*self.notes, *([_GROUP_NOTES[target.group]] if grouped else []), *said)
-        reading = replace(
-            reading,
-            follow_up=self.follow_up,
-            time_label=time_label(self.specs[0]),
-            time_unit=self.specs[0].arguments.time_unit,
-            time_scale=self._time_scale,
-            columns=columns,
+    def _estimate(self, values: np.ndarray, label: str, said: list[str], annotations: Annotations) -> Estimate:
+        ensemble = self.ensemble
+        if ensemble.warns:
+            for caveat in said:
+                warn(caveat, AssumptionWarning)
+        notes = list(ensemble.notes)
+        if self.target.group in _GROUP_NOTES and any(spec.structure.groups for spec in ensemble.specs):
+            notes.append(_GROUP_NOTES[self.target.group])
+
+        rows = None if self.target.standardised else self.target.frame
+        axes = {} if rows is None else {"row": np.arange(len(rows))}
+        if self.quantity.axis is not None and self.quantity.points is not None:
+            axes[self.quantity.axis] = self.quantity.points
+        cell_shape = tuple(map(len, axes.values()))
+        annotations = replace(
+            annotations,
+            follow_up=ensemble.follow_up,
+            time_label=time_label(ensemble.spec),
+            time_unit=ensemble.spec.arguments.time_unit,
+            time_scale=ensemble.time_scale_line,
+            about_cure=self.quantity.about_cure,
+            columns={
+                name: np.broadcast_to(column, values[0].shape).reshape(cell_shape)
+                for name, column in annotations.columns.items()
+            },
         )
-        return Estimate(draws, label, target.frame if target.weights is None else None, notes, reading)
+        draws = _labelled_draws(ensemble, values, axes).rename(self.quantity.name)
+        return Estimate(draws, label, rows, (*notes, *said), annotations)
+
+
+def _furthest_time(quantity: Quantity, values: np.ndarray) -> float:
+    """How far a prediction reaches."""
+    if quantity.times is not None:
+        return float(quantity.times.max())
+    if quantity.axis == "q":
+        return float(np.median(values[..., -1]))
+    return np.inf
+
+
+def _labelled_draws(ensemble: Ensemble, values: np.ndarray, axes: dict[str, np.ndarray]) -> xr.DataArray:
+    chains, draws = ensemble.shape
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws), **axes}
+    return xr.DataArray(values.reshape(tuple(map(len, coords.values()))), coords, tuple(coords))
+
+
+def parameter_estimate(
+    ensemble: Ensemble, values: np.ndarray, label: str, rows: pd.DataFrame | None, annotations: Annotations
+) -> Estimate:
+    """Of values by draw and row that are no prediction, such as coefficients."""
+    axes = {} if rows is None else {"row": np.arange(len(rows))}
+    annotations = replace(annotations, time_scale=ensemble.time_scale_line)
+    return Estimate(_labelled_draws(ensemble, values, axes), label, rows, ensemble.notes, annotations)

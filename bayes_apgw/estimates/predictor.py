@@ -1,117 +1,478 @@
 """The prediction methods that fits, priors and model averages share."""
 
-import inspect
 from collections.abc import Sequence
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.cells import Annotations
+from ..common.inputs import Level, TableLike
+from ..common.keywords import suggests_keywords
 from ..data.table import model_spelling
 from ..errors import DataError, unknown_name
+from . import coefficients, quantities
+from .ensemble import Ensemble
 from .estimate import Estimate
-from .prediction import Engine
-from .quantities import QUANTITIES, Quantity
-from .target import Target, choose_target
-
-
-class Options(TypedDict, total=False):
-    standardize: bool
-    all_cause: bool
-    group: Literal["known", "new", "average"] | None
-    progressbar: bool
+from .prediction import Question
+from .quantities import Quantity
+from .target import GroupMode, choose_target
 
 
 class Predictor:
     """Predictions from draws of a model's parameters. Each method returns an `Estimate`.
 
-    ``newdata`` holds one row of covariates for each prediction. Without it, predictions are for the distinct
-    patterns of the fitted rows, if there are few. ``times`` are in the model's unit and may be 0 or ``inf``;
-    by default they are a grid over the follow-up. Every method also takes these options:
+    `Estimate.summary` explains the columns of the results. The methods share three options:
 
-    Other Parameters
-    ----------------
-    standardize : bool, default False
-        Average the survival curves of the rows, which are the fitted ones if there is no ``newdata``, and give
-        the quantity of that average. The model's ``weights`` column counts, where the rows have it.
-    all_cause : bool, default False
-        Include the background hazard, which must be a table. Otherwise the prediction is net of it.
-    group : {"known", "new", "average"}, optional
-        With ``groups=``: for the group named in each row, for a new group, or averaged over the distribution of
-        groups. The default is ``"known"`` if the rows name their groups, and ``"average"`` if not.
-    progressbar : bool, default True
-        Show progress, if the work takes over a second.
+    - ``standardize=True`` averages over ``newdata`` or, without it, over the fitted rows. The model's ``weights``
+      column counts, where the rows have it.
+    - ``all_cause=True`` needs a background hazard that is a table.
+    - ``group`` defaults to ``"known"`` if the rows name their groups, and to ``"average"`` if not.
     """
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, ensemble: Ensemble) -> None:
+        self._ensemble = ensemble
 
+    @suggests_keywords
     def survival(
         self,
-        newdata: Any = None,
+        newdata: TableLike | None = None,
         times: ArrayLike | None = None,
         *,
         given: float = 0.0,
-        **options: Unpack[Options],
+        standardize: bool = False,
+        all_cause: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
     ) -> Estimate:
-        """The probability of no event by each time, for those event-free at ``given``."""
-        return self._predict("survival", newdata, options, times=times, given=given)
+        """The probability of no event by each time.
 
-    def hazard(self, newdata: Any = None, times: ArrayLike | None = None, **options: Unpack[Options]) -> Estimate:
-        """The event rate among those still at risk. Standardised, it weights each row by its survival."""
-        return self._predict("hazard", newdata, options, times=times)
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+        times : float or array_like, optional
+            In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+        given : float, default 0
+            Among those who are event-free at this time.
+        standardize : bool, default False
+            Average the rows' survival curves, and give the quantity of that average.
+        all_cause : bool, default False
+            Include the background hazard. Otherwise the prediction is net of it.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
 
+        Returns
+        -------
+        Estimate
+            By row and time.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.survival(times=5).summary()[["treatment", "median", "lower", "upper"]].round(2)
+           treatment  median  lower  upper
+        0          0    0.26   0.19   0.33
+        1          1    0.39   0.32   0.46
+        """
+        quantity = quantities.survival(self._ensemble.follow_up, times, given)
+        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+
+    @suggests_keywords
+    def hazard(
+        self,
+        newdata: TableLike | None = None,
+        times: ArrayLike | None = None,
+        *,
+        standardize: bool = False,
+        all_cause: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
+    ) -> Estimate:
+        """The event rate among those still at risk. Standardised, it weights each row by its survival.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+        times : float or array_like, optional
+            In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+        standardize : bool, default False
+            Average the rows' survival curves, and give the quantity of that average.
+        all_cause : bool, default False
+            Include the background hazard. Otherwise the prediction is net of it.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Estimate
+            By row and time, in events per unit of time.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.hazard(times=2).summary()[["treatment", "median", "lower", "upper"]].round(2)
+           treatment  median  lower  upper
+        0          0    0.20   0.16   0.26
+        1          1    0.14   0.11   0.18
+        """
+        quantity = quantities.hazard(self._ensemble.follow_up, times)
+        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+
+    @suggests_keywords
     def cumulative_hazard(
-        self, newdata: Any = None, times: ArrayLike | None = None, **options: Unpack[Options]
+        self,
+        newdata: TableLike | None = None,
+        times: ArrayLike | None = None,
+        *,
+        standardize: bool = False,
+        all_cause: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
     ) -> Estimate:
-        """Minus the log of survival."""
-        return self._predict("cumulative_hazard", newdata, options, times=times)
+        """Minus the log of survival.
 
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+        times : float or array_like, optional
+            In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+        standardize : bool, default False
+            Average the rows' survival curves, and give the quantity of that average.
+        all_cause : bool, default False
+            Include the background hazard. Otherwise the prediction is net of it.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Estimate
+            By row and time.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.cumulative_hazard(times=1).summary()[["treatment", "median"]].round(2)
+           treatment  median
+        0          0    0.74
+        1          1    0.52
+        """
+        quantity = quantities.cumulative_hazard(self._ensemble.follow_up, times)
+        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+
+    @suggests_keywords
     def rmst(
         self,
-        newdata: Any = None,
+        newdata: TableLike | None = None,
         times: ArrayLike | None = None,
         *,
         discount_rate: float = 0.0,
-        **options: Unpack[Options],
+        standardize: bool = False,
+        all_cause: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
     ) -> Estimate:
-        """The mean event-free time up to each of ``times``, by default the last follow-up.
+        """The restricted mean: the mean event-free time up to each of ``times``.
 
-        Time ``t`` counts ``exp(-discount_rate * t)``: 3.5% a year is ``log(1.035)`` if times are in years.
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+        times : float or array_like, optional
+            In the model's unit; 0 and ``inf`` are allowed. By default, the last follow-up.
+        discount_rate : float, default 0
+            Time ``t`` counts ``exp(-discount_rate * t)``: 3.5% a year is ``log(1.035)`` if times are in years.
+        standardize : bool, default False
+            Average the rows' survival curves, and give the quantity of that average.
+        all_cause : bool, default False
+            Include the background hazard. Otherwise the prediction is net of it.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Estimate
+            By row and time, in the model's unit.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.rmst(times=5).summary()[["treatment", "median"]].round(2)
+           treatment  median
+        0          0    1.96
+        1          1    2.56
         """
-        return self._predict("rmst", newdata, options, times=times, discount_rate=discount_rate)
+        quantity = quantities.rmst(self._ensemble.follow_up, times, discount_rate)
+        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
 
-    def mean(self, newdata: Any = None, *, discount_rate: float = 0.0, **options: Unpack[Options]) -> Estimate:
-        """The mean lifetime: ``inf`` with cure or too heavy a tail, unless discounted or all-cause."""
-        return self._predict("mean", newdata, options, discount_rate=discount_rate)
-
-    def quantile(self, newdata: Any = None, q: ArrayLike = 0.5, **options: Unpack[Options]) -> Estimate:
-        """The time by which a share ``q`` has had the event; ``inf`` if that many never do."""
-        return self._predict("quantile", newdata, options, q=q)
-
-    def cure(self, newdata: Any = None, **options: Unpack[Options]) -> Estimate:
-        """The share that never has the event, with the probability that there is any such share."""
-        return self._predict("cure", newdata, options)
-
-    def cure_given_survival(
-        self, newdata: Any = None, times: ArrayLike | None = None, **options: Unpack[Options]
+    @suggests_keywords
+    def mean(
+        self,
+        newdata: TableLike | None = None,
+        *,
+        discount_rate: float = 0.0,
+        standardize: bool = False,
+        all_cause: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
     ) -> Estimate:
-        """The probability of being cured, for someone still event-free at each time."""
-        return self._predict("cure_given_survival", newdata, options, times=times)
+        """The mean lifetime: ``inf`` with cure or too heavy a tail, unless discounted or all-cause.
 
-    def time_to_cure(self, newdata: Any = None, *, level: float = 0.95, **options: Unpack[Options]) -> Estimate:
-        """The time at which `cure_given_survival` reaches ``level``; ``inf`` without cure."""
-        return self._predict("time_to_cure", newdata, options, level=level)
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+        discount_rate : float, default 0
+            Time ``t`` counts ``exp(-discount_rate * t)``: 3.5% a year is ``log(1.035)`` if times are in years.
+        standardize : bool, default False
+            Average the rows' survival curves, and give the quantity of that average.
+        all_cause : bool, default False
+            Include the background hazard. Otherwise the prediction is net of it.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
 
+        Returns
+        -------
+        Estimate
+            By row, in the model's unit. Its summary has ``prob_infinite``.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.mean(discount_rate=0.0344).summary()[["treatment", "median"]].round(1)
+           treatment  median
+        0          0     6.8
+        1          1    10.4
+        """
+        quantity = quantities.mean(self._ensemble.follow_up, discount_rate)
+        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+
+    @suggests_keywords
+    def quantile(
+        self,
+        newdata: TableLike | None = None,
+        q: ArrayLike = 0.5,
+        *,
+        standardize: bool = False,
+        all_cause: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
+    ) -> Estimate:
+        """The time by which a share ``q`` has had the event; ``inf`` if that many never do.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+        q : float or array_like, default 0.5
+            From 0 to 1. The default gives the median survival time.
+        standardize : bool, default False
+            Average the rows' survival curves, and give the quantity of that average.
+        all_cause : bool, default False
+            Include the background hazard. Otherwise the prediction is net of it.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Estimate
+            By row and ``q``, in the model's unit. Its summary has ``prob_infinite``.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.quantile().summary()[["treatment", "median"]].round(1)
+           treatment  median
+        0          0     0.9
+        1          1     1.7
+        """
+        quantity = quantities.quantile(self._ensemble.follow_up, q)
+        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+
+    @suggests_keywords
+    def cure(
+        self,
+        newdata: TableLike | None = None,
+        *,
+        standardize: bool = False,
+        all_cause: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
+    ) -> Estimate:
+        """The share that never has the event.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+        standardize : bool, default False
+            Average the rows' survival curves, and give the quantity of that average.
+        all_cause : bool, default False
+            Must be False: cure is net of any background hazard.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Estimate
+            By row. Its summary has ``prob_any_cure``, the probability that there is any such share.
+
+        Warns
+        -----
+        AssumptionWarning
+            If the answer comes from the model more than from the data, as when follow-up is short.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.cure().summary()[["treatment", "mean", "lower", "upper"]].round(2)
+           treatment  mean  lower  upper
+        0          0  0.18    0.1   0.26
+        1          1  0.30    0.2   0.39
+        """
+        quantity = quantities.cure(self._ensemble.follow_up)
+        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+
+    @suggests_keywords
+    def cure_given_survival(
+        self,
+        newdata: TableLike | None = None,
+        times: ArrayLike | None = None,
+        *,
+        standardize: bool = False,
+        all_cause: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
+    ) -> Estimate:
+        """The probability of being cured, for someone still event-free at each time.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+        times : float or array_like, optional
+            In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+        standardize : bool, default False
+            Average the rows' survival curves, and give the quantity of that average.
+        all_cause : bool, default False
+            Must be False: cure is net of any background hazard.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Estimate
+            By row and time.
+
+        Warns
+        -----
+        AssumptionWarning
+            If the answer comes from the model more than from the data, as when follow-up is short.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.cure_given_survival(times=5).summary()[["treatment", "median"]].round(2)
+           treatment  median
+        0          0    0.69
+        1          1    0.78
+        """
+        quantity = quantities.cure_given_survival(self._ensemble.follow_up, times)
+        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+
+    @suggests_keywords
+    def time_to_cure(
+        self,
+        newdata: TableLike | None = None,
+        *,
+        level: float = 0.95,
+        standardize: bool = False,
+        all_cause: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
+    ) -> Estimate:
+        """The time at which `cure_given_survival` reaches a level; ``inf`` without cure.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+        level : float, default 0.95
+            The probability of being cured to wait for.
+        standardize : bool, default False
+            Average the rows' survival curves, and give the quantity of that average.
+        all_cause : bool, default False
+            Must be False: cure is net of any background hazard.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Estimate
+            By row, in the model's unit. Its summary has ``prob_infinite``.
+
+        Warns
+        -----
+        AssumptionWarning
+            If the answer comes from the model more than from the data, as when follow-up is short.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.time_to_cure(level=0.5).summary()[["treatment", "median"]].round(1)
+           treatment  median
+        0          0     1.9
+        1          1     1.0
+        """
+        quantity = quantities.time_to_cure(self._ensemble.follow_up, level)
+        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+
+    @suggests_keywords
     def contrast(
         self,
         quantity: str,
         variable: str,
-        levels: Sequence[Any],
+        levels: Sequence[Level],
         kind: Literal["difference", "ratio"] = "difference",
-        newdata: Any = None,
-        **options: Any,
+        newdata: TableLike | None = None,
+        *,
+        times: ArrayLike | None = None,
+        q: ArrayLike | None = None,
+        given: float | None = None,
+        discount_rate: float | None = None,
+        level: float | None = None,
+        standardize: bool | None = None,
+        all_cause: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
     ) -> Estimate:
         """A quantity with ``variable`` set to one level, against the same rows with it set to another.
 
@@ -122,71 +483,108 @@ class Predictor:
         variable : str
             A column in the model.
         levels : (reference, other)
-            The result is other minus reference, or other over reference.
-        kind : {"difference", "ratio"}
-        newdata : DataFrame, optional
-            One contrast for each row, unless ``standardize=True``. Without it the contrast is standardised over
-            the fitted rows.
-        **options
-            Those of the quantity's method, such as ``times=`` or ``q=``.
+            Two values of that column.
+        kind : {"difference", "ratio"}, default "difference"
+            Other minus reference, or other over reference.
+        newdata : DataFrame or dict, optional
+            The other covariates, in one row for each contrast. By default, the fitted rows.
+        times, q, given, discount_rate, level : optional
+            For a quantity whose method takes them, with that method's defaults.
+        standardize : bool, optional
+            Average the rows' survival curves at each level, and contrast those averages. By default, only if
+            there is no ``newdata``.
+        all_cause : bool, default False
+            Include the background hazard. Otherwise the prediction is net of it.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Estimate
+            By row and by time or ``q``. Its summary has ``prob_benefit``, the probability that the other level
+            does better than the reference.
+
+        Warns
+        -----
+        AssumptionWarning
+            If the model forces the answer, or both levels' values are infinite in some draws.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> gain = fit.contrast("survival", "treatment", (0, 1), times=5)
+        >>> gain.summary()[["median", "lower", "upper", "prob_benefit"]].round(2)
+           median  lower  upper  prob_benefit
+        0    0.13   0.03   0.23           1.0
         """
-        known = [column for spec in self._engine.specs for column in spec.structure.columns]
-        variable = model_spelling(variable, known)
+        columns = [column for spec in self._ensemble.specs for column in spec.structure.columns]
+        variable = model_spelling(variable, columns)
         if kind not in ("difference", "ratio"):
             raise unknown_name("kind of contrast", kind, ["difference", "ratio"])
         if isinstance(levels, str) or np.ndim(levels) != 1 or len(levels) != 2:
             raise DataError(f"Give the two values of {variable!r} to compare as (reference, other), not {levels!r}.")
-        arguments = {name: options.pop(name) for name in list(options) if name not in Options.__annotations__}
-        if newdata is None and set(known) == {variable}:
-            newdata = {variable: [levels[0]]} if not options.get("all_cause") else None
-            options.setdefault("standardize", True)
-        options.setdefault("standardize", newdata is None)
-        chosen, target = self._request(quantity, newdata, options, arguments, variable)
-        pair = (levels[0], levels[1])
-        return self._engine.contrast(chosen, target, variable, pair, kind == "ratio", options.get("progressbar", True))
+        levels = list(levels)
+        offered = {"times": times, "q": q, "given": given, "discount_rate": discount_rate, "level": level}
+        arguments = {name: value for name, value in offered.items() if value is not None}
+        chosen = quantities.named_quantity(quantity, self._ensemble.follow_up, arguments)
+
+        if standardize is None:
+            standardize = newdata is None
+        if newdata is None and set(columns) == {variable} and not all_cause:
+            newdata = {variable: levels[:1]}  # No fitted rows are needed, so a fit saved without them can answer.
+        question = self._ask(chosen, newdata, standardize, all_cause, group, progressbar, assigned=variable)
+        return question.contrast(variable, levels, ratio=kind == "ratio")
 
     def coefficient(self, name: str) -> Estimate:
-        """One coefficient, named as in the summary: ``"beta[treatment]"``."""
-        values = np.empty(int(np.prod(self._engine.shape)))
-        for source in self._engine.sources:
-            if name not in (labels := source.spec.structure.labels):
-                raise unknown_name("coefficient", name, labels)
-            values[source.positions] = source.theta[:, labels.index(name)]
-        return self._engine.labelled(values, name, None, Annotations(null=None if "Intercept" in name else 0.0))
+        """One coefficient's draws.
 
-    def _predict(self, name: str, newdata: Any, options: Options, **arguments: Any) -> Estimate:
-        for option in options.keys() - Options.__annotations__.keys():
-            raise unknown_name(f"argument of {name}()", option, [*arguments, *Options.__annotations__])
-        quantity, target = self._request(name, newdata, options, arguments)
-        return self._engine.predict(quantity, target, options.get("progressbar", True))
+        Parameters
+        ----------
+        name : str
+            As in `Fit.summary`, such as ``"beta[treatment]"``.
 
-    def _request(
-        self, name: str, newdata: Any, options: Any, arguments: dict[str, Any], assigned: str | None = None
-    ) -> tuple[Quantity, Target]:
-        if name not in QUANTITIES:
-            raise unknown_name("quantity", name, QUANTITIES)
-        allowed = list(inspect.signature(QUANTITIES[name]).parameters)[1:]
-        for argument in arguments.keys() - set(allowed):
-            raise unknown_name(f"argument for {name}", argument, [*allowed, *Options.__annotations__])
-        quantity = QUANTITIES[name](self._engine.follow_up, **arguments)
-        all_cause = options.get("all_cause", False)
+        Returns
+        -------
+        Estimate
+            With one line in its summary.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.coefficient("beta[treatment]").summary()[["mean", "sd"]].round(2)
+           mean    sd
+        0 -0.36  0.14
+        """
+        return coefficients.coefficient(self._ensemble, name)
+
+    def _ask(
+        self,
+        quantity: Quantity,
+        newdata: TableLike | None,
+        standardize: bool,
+        all_cause: bool,
+        group: GroupMode | None,
+        progressbar: bool,
+        assigned: str | None = None,
+    ) -> Question:
+        specs = self._ensemble.specs
+        has_background = [spec.arguments.background is not None for spec in specs]
         if all_cause and quantity.about_cure:
             raise DataError("Cure is from the modelled cause alone, so it is always net. Leave out all_cause=.")
-        plain = [spec.arguments.background is None for spec in self._engine.specs]
-        if not all_cause and any(plain) and not all(plain):
+        if all_cause and not any(has_background):
+            raise DataError("all_cause= needs a model with background=. Without one, the model is of all events.")
+        if not all_cause and any(has_background) and not all(has_background):
             raise DataError(
                 "Only some of these models have a background hazard, so they share no net quantities and no "
                 "meaning of cure. Predict with all_cause=True."
             )
-        if all_cause and all(plain):
-            raise DataError("all_cause= needs a model with background=. Without one, the model is of all events.")
-        standardize = options.get("standardize", False)
-        return quantity, choose_target(
-            self._engine.specs, newdata, standardize, all_cause, options.get("group"), assigned
-        )
+        target = choose_target(specs, newdata, standardize, all_cause, group, assigned)
+        return Question(self._ensemble, quantity, target, progressbar)
 
 
-# So that help() on one method shows the options that they share.
-for _name in QUANTITIES:
-    _method = getattr(Predictor, _name)
-    _method.__doc__ = f"{inspect.getdoc(_method)}\n\nOptions: {', '.join(Options.__annotations__)}; see `Predictor`."
+def ensemble_of(predictor: Predictor) -> Ensemble:
+    return predictor._ensemble  # noqa: SLF001

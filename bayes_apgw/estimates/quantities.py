@@ -1,16 +1,17 @@
 """The quantities that can be predicted, each as a function of a population."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..common.inputs import is_number
+from ..common.inputs import is_number, plain_numbers
 from ..curves.integration import area_under_survival
 from ..curves.inversion import time_at
 from ..curves.population import Population
-from ..errors import DataError, DataWarning, warn
+from ..errors import DataError, DataWarning, require_known, unknown_name, warn
 from ..family.arrays import with_limits
 
 _FOR_EVER = np.array([np.inf])
@@ -20,7 +21,21 @@ _LEAST_WORTH = 0.001
 
 @dataclass(frozen=True)
 class Quantity:
-    """``compute`` returns values by draw, row and point; without an ``axis`` there is one point."""
+    """Something that follows from a survival curve.
+
+    Attributes
+    ----------
+    compute
+        Returns values by draw, row and point.
+    axis, points
+        ``"time"`` or ``"q"``, and where on it; without an axis there is one point.
+    is_time
+        Whether its values are times.
+    is_hazard
+        Whether it is a hazard or its integral, so that a ratio of two has a limit at time 0.
+    lifelong
+        Whether it adds up all of time, and so always rests on extrapolation.
+    """
 
     name: str
     label: str
@@ -29,25 +44,34 @@ class Quantity:
     points: np.ndarray | None = None
     more_is_better: bool = True
     is_time: bool = False
+    is_hazard: bool = False
     about_cure: bool = False
+    lifelong: bool = False
+
+    @property
+    def times(self) -> np.ndarray | None:
+        return self.points if self.axis == "time" else None
+
+    @property
+    def point_count(self) -> int:
+        return 1 if self.points is None else len(self.points)
 
 
-def _points(name: str, values: Any, highest: float = np.inf) -> np.ndarray:
-    try:
-        if np.asarray(values).dtype.kind in "mM":  # NumPy would read off a count of days or nanoseconds.
-            raise TypeError
-        points = np.atleast_1d(np.asarray(values, dtype=float))
-    except (TypeError, ValueError):
-        raise DataError(f"{name}= must be plain numbers, in the unit of the model's times.") from None
+def _points(name: str, values: ArrayLike, highest: float = np.inf) -> np.ndarray:
+    numbers = plain_numbers(values)
+    if numbers is None:
+        raise DataError(f"{name}= must be plain numbers, in the unit of the model's times.")
+    points = np.atleast_1d(numbers)
     if points.ndim != 1 or not len(points) or not np.all((points >= 0) & (points <= highest)):
         raise DataError(f"{name}= must be a number or a list of numbers, from 0 to {highest:g}, none missing.")
     return points
 
 
-def _times(times: Any, follow_up: float, start: float = 0.0) -> np.ndarray:
-    if times is None:
-        return np.linspace(start, max(follow_up, 2 * start * (start >= follow_up)), _GRID_POINTS + 1)
-    return _points("times", times)
+def _times(times: ArrayLike | None, follow_up: float, start: float = 0.0) -> np.ndarray:
+    if times is not None:
+        return _points("times", times)
+    end = follow_up if start < follow_up else 2 * start
+    return np.linspace(start, end, _GRID_POINTS + 1)
 
 
 def _discounting(discount_rate: float, follow_up: float) -> str:
@@ -63,66 +87,79 @@ def _discounting(discount_rate: float, follow_up: float) -> str:
     return f" (discount rate {discount_rate:.3g})" if discount_rate else ""
 
 
-def survival(follow_up: float, times: Any = None, given: float = 0.0) -> Quantity:
+def survival(follow_up: float, times: ArrayLike | None = None, given: float = 0.0) -> Quantity:
     if not (is_number(given) and 0 <= given < np.inf):
         raise DataError(f"given= must be one finite time of 0 or more, not {given!r}.")
     points = _times(times, follow_up, given)
     if not given:
-        return Quantity("survival", "survival", lambda p: p.survival(points), "time", points)
+        return Quantity("survival", "survival", lambda population: population.survival(points), "time", points)
 
     @with_limits
     def conditional(population: Population) -> np.ndarray:
         totals = population.cumulative_hazard(np.append(given, np.maximum(points, given)))
-        later = np.where(totals[..., 1:] < np.inf, np.exp(totals[..., :1] - totals[..., 1:]), 0.0)
+        at_start, at_points = np.split(totals, [1], axis=2)
+        later = np.where(at_points < np.inf, np.exp(at_start - at_points), 0.0)
         return np.where(points > given, np.minimum(later, 1.0), 1.0)
 
     return Quantity("survival", f"survival given survival to {given:g}", conditional, "time", points)
 
 
-def hazard(follow_up: float, times: Any = None) -> Quantity:
-    points = _times(times, follow_up)[times is None :]
-    return Quantity("hazard", "hazard", lambda p: p.hazard(points), "time", points, more_is_better=False)
-
-
-def cumulative_hazard(follow_up: float, times: Any = None) -> Quantity:
+def hazard(follow_up: float, times: ArrayLike | None = None) -> Quantity:
     points = _times(times, follow_up)
-    return Quantity(
-        "cumulative_hazard",
-        "cumulative hazard",
-        lambda p: p.cumulative_hazard(points),
-        "time",
-        points,
-        more_is_better=False,
-    )
+    if times is None:  # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
+        points = points[points > 0]
+
+    def compute(population: Population) -> np.ndarray:
+        return population.hazard(points)
+
+    return Quantity("hazard", "hazard", compute, "time", points, more_is_better=False, is_hazard=True)
 
 
-def rmst(follow_up: float, times: Any = None, discount_rate: float = 0.0) -> Quantity:
-    points, label = (
-        _points("times", follow_up if times is None else times),
-        f"restricted mean survival{_discounting(discount_rate, follow_up)}",
-    )
-    return Quantity(
-        "rmst", label, lambda p: area_under_survival(p, points, discount_rate), "time", points, is_time=True
-    )
+def cumulative_hazard(follow_up: float, times: ArrayLike | None = None) -> Quantity:
+    points = _times(times, follow_up)
+
+    def compute(population: Population) -> np.ndarray:
+        return population.cumulative_hazard(points)
+
+    label = "cumulative hazard"
+    return Quantity("cumulative_hazard", label, compute, "time", points, more_is_better=False, is_hazard=True)
+
+
+def rmst(follow_up: float, times: ArrayLike | None = None, discount_rate: float = 0.0) -> Quantity:
+    points = _points("times", follow_up if times is None else times)
+    label = f"restricted mean survival{_discounting(discount_rate, follow_up)}"
+
+    def compute(population: Population) -> np.ndarray:
+        return area_under_survival(population, points, discount_rate)
+
+    return Quantity("rmst", label, compute, "time", points, is_time=True)
 
 
 def mean(follow_up: float, discount_rate: float = 0.0) -> Quantity:
     label = f"mean survival{_discounting(discount_rate, follow_up)}"
-    return Quantity("mean", label, lambda p: area_under_survival(p, _FOR_EVER, discount_rate), is_time=True)
+
+    def compute(population: Population) -> np.ndarray:
+        return area_under_survival(population, _FOR_EVER, discount_rate)
+
+    return Quantity("mean", label, compute, is_time=True, lifelong=True)
 
 
 @with_limits
-def quantile(follow_up: float, q: Any = 0.5) -> Quantity:
+def quantile(follow_up: float, q: ArrayLike = 0.5) -> Quantity:
     points = _points("q", q, highest=1.0)
-    gain = -np.log1p(-points)
-    return Quantity("quantile", "survival time quantile", lambda p: time_at(p, gain), "q", points, is_time=True)
+    totals = -np.log1p(-points)
+
+    def compute(population: Population) -> np.ndarray:
+        return time_at(population, totals)
+
+    return Quantity("quantile", "survival time quantile", compute, "q", points, is_time=True)
 
 
 def cure(follow_up: float) -> Quantity:
-    return Quantity("cure", "cure proportion", lambda p: p.survival(_FOR_EVER), about_cure=True)
+    return Quantity("cure", "cure proportion", lambda population: population.survival(_FOR_EVER), about_cure=True)
 
 
-def cure_given_survival(follow_up: float, times: Any = None) -> Quantity:
+def cure_given_survival(follow_up: float, times: ArrayLike | None = None) -> Quantity:
     points = _times(times, follow_up)
 
     @with_limits
@@ -130,9 +167,8 @@ def cure_given_survival(follow_up: float, times: Any = None) -> Quantity:
         total = population.cumulative_hazard(_FOR_EVER)
         return np.where(total < np.inf, np.exp(np.minimum(population.cumulative_hazard(points) - total, 0.0)), 0.0)
 
-    return Quantity(
-        "cure_given_survival", "probability of cure if event-free", compute, "time", points, about_cure=True
-    )
+    label = "probability of cure if event-free"
+    return Quantity("cure_given_survival", label, compute, "time", points, about_cure=True)
 
 
 def time_to_cure(follow_up: float, level: float = 0.95) -> Quantity:
@@ -150,20 +186,31 @@ def time_to_cure(follow_up: float, level: float = 0.95) -> Quantity:
 def unseen_share(population: Population, follow_up: float) -> np.ndarray:
     """Of all the events that will ever happen, the share that comes after ``follow_up``."""
     events = -np.expm1(-population.cumulative_hazard(np.array([follow_up, np.inf])))
-    return np.where(events[..., 1:] > 0, 1 - events[..., :1] / events[..., 1:], 0.0)
+    seen, eventual = np.split(events, 2, axis=2)
+    return np.where(eventual > 0, 1 - seen / eventual, 0.0)
 
 
 QUANTITIES: dict[str, Callable[..., Quantity]] = {
-    function.__name__: function
-    for function in (
-        survival,
-        hazard,
-        cumulative_hazard,
-        rmst,
-        mean,
-        quantile,
-        cure,
-        cure_given_survival,
-        time_to_cure,
-    )
+    "survival": survival,
+    "hazard": hazard,
+    "cumulative_hazard": cumulative_hazard,
+    "rmst": rmst,
+    "mean": mean,
+    "quantile": quantile,
+    "cure": cure,
+    "cure_given_survival": cure_given_survival,
+    "time_to_cure": time_to_cure,
 }
+
+
+def own_arguments(name: str) -> list[str]:
+    """Those that a quantity takes, beside the options that all share."""
+    if name not in QUANTITIES:
+        raise unknown_name("quantity", name, QUANTITIES)
+    return [argument for argument in inspect.signature(QUANTITIES[name]).parameters if argument != "follow_up"]
+
+
+def named_quantity(name: str, follow_up: float, arguments: Mapping[str, object]) -> Quantity:
+    shared = ["standardize", "all_cause", "group", "progressbar"]
+    require_known(f"argument for {name}", arguments, [*own_arguments(name), *shared])
+    return QUANTITIES[name](follow_up, **arguments)

@@ -2,22 +2,26 @@
 
 import math
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
 
 from ..common.threads import one_blas_thread
 from ..density.packing import pack_likelihood
-from ..errors import DataError
+from ..errors import DataError, Message
 from ..kernels.likelihood import regression
 from ..specification.description import short_name, time_scale_line
 from ..specification.specification import Specification
+from ..specification.structure import Structure
 from .optimise import NoPeakError, Objective, ascend, curvature, is_finite
 from .starts import standardising_basis, starting_points
 
 # Curvatures are per unit of a predictor, squared: this one means a standard error of 30 on a log scale.
 _FLAT = 1e-3
 _RIDGE_CORRELATION = 0.9
+_NU_AS_GOOD_AS_INFINITE = 5
+_FIT = Message("fit()", "bayes-apgw fit")
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,7 +56,13 @@ class MaximumLikelihood:
         return not self.problems
 
     def summary(self) -> pd.DataFrame:
-        """The estimates beside their standard errors."""
+        """The estimates beside their standard errors.
+
+        Returns
+        -------
+        DataFrame
+            By coefficient: ``estimate``, at the maximum, and ``se``, from the observed information.
+        """
         return pd.DataFrame({"estimate": self.params, "se": self.se})
 
     def __repr__(self) -> str:
@@ -61,50 +71,85 @@ class MaximumLikelihood:
 
 
 def maximise(spec: Specification) -> MaximumLikelihood:
-    structure, rows = spec.structure, spec.rows
+    structure = spec.structure
     if structure.groups:
-        raise DataError("mle() doesn't integrate over group effects. Use fit(), or put the groups in a formula.")
-    size, packed = structure.size, pack_likelihood(structure, rows)
+        raise DataError(
+            Message("mle()", "bayes-apgw mle")
+            + " doesn't integrate over group effects. Use "
+            + _FIT
+            + ", or put the groups in a formula."
+        )
+    size = structure.size
+    packed = pack_likelihood(structure, spec.rows)
     basis = standardising_basis(spec, np.full((2, size), np.inf))
-    lower = np.full(size, -np.inf)
-    if structure.mixture and "nu" in structure.designs:
-        lower[structure.slices["nu"]] = 0.0
 
-    def objective(v: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = regression(basis @ v, packed, size)
+    def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = regression(basis @ point, packed, size)
         return value, gradient @ basis
 
+    starts = [np.linalg.solve(basis, theta) for theta in starting_points(spec, packed)]
+    point, information, free = _search(objective, starts, _lower_bounds(structure))
+    loglik, gradient = objective(point)
+    covariance, undetermined = _covariance(basis, information, free)
+
+    labels = pd.Index(structure.labels)
+    params = basis @ point
+    problems = _problems(spec, params, covariance, undetermined, at_bound=~free)
+    if not problems and _distance_to_peak(gradient[free], information) > 0.01:
+        problems.append("The search stopped short of a maximum. Simplify the model, or use " + _FIT + ".")
+    subjects = spec.rows.outcome.weights[spec.rows.first_rows(spec.arguments.subject)].sum()
+    return MaximumLikelihood(
+        loglik=loglik,
+        aic=2 * size - 2 * loglik,
+        bic=size * math.log(subjects) - 2 * loglik,
+        params=pd.Series(params, labels),
+        se=pd.Series(np.sqrt(np.diag(covariance)), labels),
+        covariance=pd.DataFrame(covariance, labels, labels),
+        problems=tuple(problems),
+        _heading=f"Maximum likelihood for {short_name(spec)}\n{time_scale_line(spec)}",
+    )
+
+
+def _lower_bounds(structure: Structure) -> np.ndarray:
+    lower = np.full(structure.size, -np.inf)
+    if structure.mixture and "nu" in structure.designs:
+        lower[structure.slices["nu"]] = 0.0
+    return lower
+
+
+def _search(
+    objective: Objective, starts: list[np.ndarray], lower: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`_polish` of the best end that the starts lead to."""
     bounds = [(bound, np.inf) for bound in lower]
     with np.errstate(all="ignore"), one_blas_thread():
-        ends = [ascend(objective, np.linalg.solve(basis, s), bounds, 1e-13) for s in starting_points(spec, packed)]
-        point = max(ends, key=lambda end: end[0])[1]
+        _, point = max((ascend(objective, start, bounds, 1e-13) for start in starts), key=itemgetter(0))
         try:
-            point, information, free = _polish(objective, point, lower)
+            return _polish(objective, point, lower)
         except NoPeakError:
             raise DataError(
                 "The likelihood has no maximum within the range of numbers, as when all events share one time. "
-                "Fix gamma or kappa with fixed=, or use fit(), whose priors keep it finite."
+                "Fix gamma or kappa with fixed=, or use " + _FIT + ", whose priors keep it finite."
             ) from None
-    loglik, gradient = objective(point)
 
+
+def _covariance(basis: np.ndarray, information: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the parameters, and which of them lie along a flat direction."""
     sizes, axes = np.linalg.eigh(information)
     flat = sizes < max(_FLAT, 1e-10 * sizes.max(initial=0))
     root = basis[:, free] @ axes[:, ~flat] / np.sqrt(sizes[~flat])
     undetermined = np.linalg.norm(basis[:, free] @ axes[:, flat], axis=1) > 0.02 * np.linalg.norm(basis, axis=1)
     covariance = root @ root.T
-    covariance[undetermined | ~free] = covariance[:, undetermined | ~free] = np.nan
+    covariance[undetermined | ~free] = np.nan
+    covariance[:, undetermined | ~free] = np.nan
     covariance[undetermined, undetermined] = np.inf
+    return covariance, undetermined
 
-    labels = pd.Index(structure.labels)
-    params, table = pd.Series(basis @ point, labels), pd.DataFrame(covariance, labels, labels)
-    problems = _problems(spec, params, table, undetermined, ~free)
-    if not problems and np.linalg.norm(gradient[free] @ axes / np.sqrt(sizes)) > 0.01:
-        problems.append("The search stopped short of a maximum. Simplify the model, or use fit().")
-    count = rows.outcome.weights[rows.first_rows(spec.arguments.subject)].sum()
-    heading = f"Maximum likelihood for {short_name(spec)}\n{time_scale_line(spec)}"
-    aic, bic = 2 * size - 2 * loglik, size * math.log(count) - 2 * loglik
-    se = pd.Series(np.sqrt(np.diag(covariance)), labels)
-    return MaximumLikelihood(loglik, aic, bic, params, se, table, tuple(problems), heading)
+
+def _distance_to_peak(gradient: np.ndarray, information: np.ndarray) -> float:
+    """In standard errors."""
+    sizes, axes = np.linalg.eigh(information)
+    return float(np.linalg.norm(gradient @ axes / np.sqrt(sizes)))
 
 
 def _polish(objective: Objective, point: np.ndarray, lower: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -119,8 +164,9 @@ def _polish(objective: Objective, point: np.ndarray, lower: np.ndarray) -> tuple
         if gradient @ move < 1e-13:
             break
         for shrink in 0.25 ** np.arange(8):
-            trial = objective(moved := point + shrink * move)
-            if is_finite(trial) and trial[0] > value and np.all(moved >= lower):
+            moved = point + shrink * move
+            new_value, new_gradient = objective(moved)
+            if is_finite((new_value, new_gradient)) and new_value > value and np.all(moved >= lower):
                 point = moved
                 break
         else:
@@ -129,43 +175,43 @@ def _polish(objective: Objective, point: np.ndarray, lower: np.ndarray) -> tuple
 
 
 def _problems(
-    spec: Specification,
-    params: pd.Series,
-    covariance: pd.DataFrame,
-    undetermined: np.ndarray,
-    at_bound: np.ndarray,
+    spec: Specification, params: np.ndarray, covariance: np.ndarray, undetermined: np.ndarray, at_bound: np.ndarray
 ) -> list[str]:
-    structure, problems = spec.structure, []
+    structure = spec.structure
+    problems: list[str] = []
     if at_bound.any():
         problems.append(
             "The maximum is on the boundary kappa = 0. Fix kappa at 0 for standard errors that allow for it."
         )
-    flat = list(params.index[undetermined])
-    if "nu" in structure.designs and any(label.startswith("nu[") for label in flat):
-        nu = spec.rows.matrices["nu"] @ params.to_numpy()[structure.slices["nu"]]
-        if nu.max() > 5:
+    unexplained = undetermined.copy()
+    if "nu" in structure.designs:
+        nu = structure.slices["nu"]
+        if undetermined[nu].any() and np.max(spec.rows.matrices["nu"] @ params[nu]) > _NU_AS_GOOD_AS_INFINITE:
             problems.append('The maximum is on the boundary kappa = infinity. Consider fixed={"kappa": math.inf}.')
-            flat = [label for label in flat if not label.startswith("nu[")]
+            unexplained[nu] = False
     if structure.has_ridge:
-        tau, beta = (structure.slices[name] for name in ("tau", "beta"))
-        weights = np.zeros((2, structure.size))
-        weights[0, tau], weights[1, beta] = (
-            spec.rows.covariate_means("tau"),
-            spec.rows.covariate_means("beta"),
-        )
-        used = weights.any(axis=0)
-        with np.errstate(all="ignore"):
-            pair = weights[:, used] @ covariance.to_numpy()[np.ix_(used, used)] @ weights[:, used].T
-            correlation = pair[0, 1] / np.sqrt(pair[0, 0] * pair[1, 1])
+        correlation = _scales_correlation(spec, covariance)
         if not abs(correlation) < _RIDGE_CORRELATION:
             measure = f" (correlation {correlation:.3f})" if np.isfinite(correlation) else ""
             problems.append(
                 f"The maximum lies on the tau-beta ridge{measure}, so the two scales' estimates and standard "
-                "errors are unstable. Leave one scale out, or use fit() to see the whole ridge."
+                "errors are unstable. Leave one scale out, or use " + _FIT + " to see the whole ridge."
             )
-    if flat:
+    if unexplained.any():
+        flat = ", ".join(np.array(structure.labels)[unexplained])
         problems.append(
-            f"The likelihood is flat in {', '.join(flat)}: the maximum is on a boundary or a ridge, and those "
-            "estimates are arbitrary. Look for a level without events, fix a shape, or use fit()."
+            f"The likelihood is flat in {flat}: the maximum is on a boundary or a ridge, and those "
+            "estimates are arbitrary. Look for a level without events, fix a shape, or use " + _FIT + "."
         )
     return problems
+
+
+def _scales_correlation(spec: Specification, covariance: np.ndarray) -> float:
+    """Of tau and beta at the covariates' means."""
+    weights = np.zeros((2, spec.structure.size))
+    for row, name in zip(weights, ("tau", "beta"), strict=True):
+        row[spec.structure.slices[name]] = spec.rows.covariate_means(name)
+    used = weights.any(axis=0)
+    with np.errstate(all="ignore"):
+        pair = weights[:, used] @ covariance[np.ix_(used, used)] @ weights[:, used].T
+        return float(pair[0, 1] / np.sqrt(pair[0, 0] * pair[1, 1]))

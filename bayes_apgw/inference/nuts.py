@@ -1,8 +1,6 @@
 """Running NUTS in the chosen coordinates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 import nutpie
@@ -10,13 +8,14 @@ import xarray as xr
 
 from ..errors import DataError
 from ..specification.specification import Specification
-from ..specification.structure import Structure
-from .diagnostics import Diagnostics, diagnose
+from .diagnostics import diagnose
 from .geometry import Geometry, Mode, choose_geometry
 from .graph import compiled_model
 from .log_density import LogDensity
+from .posterior import Posterior, Settings
 
-_ACCEPT, _ACCEPT_CURVED = 0.8, 0.9
+_ACCEPT = 0.8
+_ACCEPT_CURVED = 0.9
 _RETRIES = (0.97, 0.995)
 # nutpie's names for its statistics, and those that PyMC and ArviZ use.
 _STATS = {
@@ -30,72 +29,32 @@ _STATS = {
 }
 
 
-@dataclass(frozen=True)
-class Settings:
-    """What it takes to repeat a fit."""
-
-    random_seed: int
-    draws: int = 1000
-    tune: int = 400
-    chains: int = 4
-    target_accept: float | None = None
-
-    def __post_init__(self) -> None:
-        for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
-            if not isinstance(value := getattr(self, name), Integral) or value < least:
-                raise DataError(f"{name}= must be a whole number of at least {least}, not {value!r}.")
-            object.__setattr__(self, name, int(value))
-        if self.target_accept is not None and not 0 < self.target_accept < 1:
-            raise DataError(f"target_accept= must lie between 0 and 1, not {self.target_accept!r}.")
-
-
-@dataclass(frozen=True)
-class Draws:
-    """``theta`` is by chain, draw and parameter."""
-
-    theta: np.ndarray
-    stats: xr.Dataset
-    diagnostics: Diagnostics
-    settings: Settings
-
-    @property
-    def flat(self) -> np.ndarray:
-        return self.theta.reshape(-1, self.theta.shape[-1])
-
-
-def whole_seed(random_seed: int | np.random.Generator | None) -> int:
-    """A seed that can be recorded."""
-    if random_seed is None or isinstance(random_seed, np.random.Generator):
-        return int(np.random.default_rng(random_seed).integers(2**32))
-    if not isinstance(random_seed, Integral) or not 0 <= random_seed < 2**63:
-        raise DataError(f"random_seed= must be a whole number of 0 or more, or a Generator, not {random_seed!r}.")
-    return int(random_seed)
-
-
 def sample(
     spec: Specification,
     settings: Settings,
     progressbar: bool = False,
     announce: Callable[[str], None] = lambda _: None,
-) -> Draws:
+) -> Posterior:
     """``announce`` is told of each fallback and retry as it happens."""
-    posterior = LogDensity(spec)
-    geometry = choose_geometry(posterior)
+    density = LogDensity(spec)
+    geometry = choose_geometry(density)
     notes = list(geometry.notes)
     for note in notes:
         announce(note)
-    model = compiled_model(spec.structure.size, posterior.prior_graph.families)
-    model = model.with_data(**posterior.data(geometry.coordinates))
+    model = compiled_model(spec.structure.size, density.prior_graph.families)
+    model = model.with_data(**density.data(geometry.coordinates))
 
     accept = settings.target_accept or (_ACCEPT_CURVED if geometry.curved else _ACCEPT)
     trace = _run(model, settings, accept, progressbar)
     for higher in _RETRIES:
         divergences = int(trace["sample_stats"]["diverging"].sum())
         if divergences and higher > accept:
-            notes.append(f"{divergences} divergences at target_accept={accept:g}; sampled again at {higher:g}.")
-            announce(notes[-1])
-            accept, trace = higher, _run(model, settings, higher, progressbar)
-    return _collect(spec.structure, geometry, trace, settings, notes)
+            note = f"{divergences} divergences at target_accept={accept:g}; sampled again at {higher:g}."
+            notes.append(note)
+            announce(note)
+            accept = higher
+            trace = _run(model, settings, accept, progressbar)
+    return _collect(spec, geometry, trace, settings, notes)
 
 
 def _run(model: object, settings: Settings, accept: float, progressbar: bool) -> xr.DataTree:
@@ -126,15 +85,17 @@ def _run(model: object, settings: Settings, accept: float, progressbar: bool) ->
 
 
 def _collect(
-    structure: Structure, geometry: Geometry, trace: xr.DataTree, settings: Settings, notes: list[str]
-) -> Draws:
+    spec: Specification, geometry: Geometry, trace: xr.DataTree, settings: Settings, notes: list[str]
+) -> Posterior:
+    structure = spec.structure
     u = trace["posterior"]["u"].to_numpy()
-    theta = np.array([geometry.coordinates.forward(point)[1] for point in u.reshape(-1, structure.size)])
+    flat = np.array([theta for _, theta in map(geometry.coordinates.forward, u.reshape(-1, structure.size))])
     stats = trace["sample_stats"].to_dataset()[list(_STATS)].rename(_STATS).drop_attrs()
-    problems, found = _second_modes(geometry.modes, theta[:, : len(structure.labels)], structure.labels)
-    labels = structure.labels + [f"{n}_group[{level}]" for n, g in structure.groups.items() for level in g.levels]
-    theta = theta.reshape(u.shape)
-    return Draws(theta, stats, diagnose(theta, stats, labels, problems, notes + found), settings)
+    problems, mode_notes = _second_modes(geometry.modes, flat[:, : len(structure.labels)], structure.labels)
+    effects = [f"{name}_group[{level}]" for name, grouping in structure.groups.items() for level in grouping.levels]
+    theta = flat.reshape(u.shape)
+    diagnostics = diagnose(theta, stats, structure.labels + effects, problems, notes + mode_notes)
+    return Posterior(spec, theta, stats, diagnostics, settings)
 
 
 def _second_modes(modes: list[Mode], theta: np.ndarray, labels: list[str]) -> tuple[list[str], list[str]]:

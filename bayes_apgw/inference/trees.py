@@ -5,26 +5,30 @@ import xarray as xr
 
 from ..common.memory import require_memory
 from ..density.packing import pointwise_log_likelihood, total_log_likelihood
-from ..specification.specification import Specification
 from ..specification.structure import OBSERVED, ROW_DIM, Structure
-from .nuts import Draws
+from .posterior import Posterior
 
 _SAMPLE_DIMS = ("chain", "draw")
 
+type _Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
-def _dataset(variables: dict[str, tuple[tuple[str, ...], np.ndarray]], known: dict[str, list[str]]) -> xr.Dataset:
+
+def _dataset(variables: _Variables, known: dict[str, list[str]]) -> xr.Dataset:
     dataset = xr.Dataset(variables)
     return dataset.assign_coords({dim: known.get(str(dim), np.arange(size)) for dim, size in dataset.sizes.items()})
 
 
 def labelled(structure: Structure, theta: np.ndarray) -> xr.Dataset:
     """Of values by chain, draw and parameter, with or without the group effects."""
-    variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
+    variables: _Variables = {}
     for name, place in structure.slices.items():
-        if place.start < theta.shape[2]:
-            dim = structure.dims.get(name)
-            values = theta[..., place].copy()
-            variables[name] = ((*_SAMPLE_DIMS, dim), values) if dim else (_SAMPLE_DIMS, values[..., 0])
+        if place.start >= theta.shape[-1]:
+            continue
+        values = theta[..., place].copy()
+        if name in structure.dims:
+            variables[name] = ((*_SAMPLE_DIMS, structure.dims[name]), values)
+        else:
+            variables[name] = (_SAMPLE_DIMS, values[..., 0])
     return _dataset(variables, structure.coords)
 
 
@@ -32,42 +36,52 @@ def unlabelled(structure: Structure, posterior: xr.Dataset) -> np.ndarray:
     return np.concatenate([np.atleast_3d(posterior[name].to_numpy()) for name in structure.slices], axis=2)
 
 
-def by_row(values: dict[str, np.ndarray]) -> xr.Dataset:
-    """Of arrays by row, or by chain, draw and row."""
-    return _dataset({name: ((*_SAMPLE_DIMS, ROW_DIM)[-v.ndim :], v) for name, v in values.items()}, {})
+def _by_row(values: dict[str, np.ndarray]) -> xr.Dataset:
+    return _dataset({name: ((ROW_DIM,), column.copy()) for name, column in values.items()}, {})
 
 
-def to_tree(spec: Specification, draws: Draws) -> xr.DataTree:
-    groups = {"posterior": labelled(spec.structure, draws.theta), "sample_stats": draws.stats}
+def by_draw_and_row(posterior: Posterior, values: np.ndarray) -> xr.Dataset:
+    """Of the observed variable's values by draw and fitted row."""
+    chains, draws, _ = posterior.theta.shape
+    return _dataset({OBSERVED: ((*_SAMPLE_DIMS, ROW_DIM), values.reshape(chains, draws, -1))}, {})
+
+
+def to_tree(posterior: Posterior) -> xr.DataTree:
+    spec = posterior.spec
+    groups = {"posterior": labelled(spec.structure, posterior.theta), "sample_stats": posterior.stats}
     if spec.stored_rows is not None:
         outcome = spec.rows.outcome
-        groups["observed_data"] = by_row({OBSERVED: outcome.time.copy()})
-        # ArviZ looks for the event flag under the observed variable's name.
-        others = {"entry": outcome.entry, "upper": outcome.upper, "weights": outcome.weights}
-        groups["constant_data"] = by_row(
-            {OBSERVED: outcome.event.astype(np.int8)} | {k: v.copy() for k, v in others.items()}
+        groups["observed_data"] = _by_row({OBSERVED: outcome.time})
+        groups["constant_data"] = _by_row(
+            {
+                # ArviZ looks for the event flag under the observed variable's name.
+                OBSERVED: outcome.event.astype(np.int8),
+                "entry": outcome.entry,
+                "upper": outcome.upper,
+                "weights": outcome.weights,
+            }
         )
     return xr.DataTree.from_dict(groups)
 
 
-def require_room_by_row(spec: Specification, draws: Draws, way_out: str) -> None:
-    count = len(draws.flat)
-    require_memory(float(count) * len(spec.rows), f"{count:,} draws for each of {len(spec.rows):,} rows", way_out)
+def require_room_by_row(posterior: Posterior, way_out: str) -> None:
+    draws = len(posterior.flat)
+    rows = len(posterior.spec.rows)
+    require_memory(float(draws) * rows, f"{draws:,} draws for each of {rows:,} rows", way_out)
 
 
-def log_likelihood_group(spec: Specification, draws: Draws) -> xr.Dataset:
-    require_room_by_row(spec, draws, "loo(), check() and sensitivity() work in batches, and don't need this group.")
-    values = pointwise_log_likelihood(spec.structure, spec.rows, draws.flat)
-    return by_row({OBSERVED: values.reshape(*draws.theta.shape[:2], -1)})
+def log_likelihood_group(posterior: Posterior) -> xr.Dataset:
+    require_room_by_row(posterior, "loo(), check() and sensitivity() work in batches, and don't need this group.")
+    spec = posterior.spec
+    return by_draw_and_row(posterior, pointwise_log_likelihood(spec.structure, spec.rows, posterior.flat))
 
 
-def log_prior_group(spec: Specification, draws: Draws) -> xr.Dataset:
-    """Of the reported top-level parameters, so without any Jacobian, and with any borrowed study."""
-    shape = draws.theta.shape[:2]
-    group = labelled(spec.structure, spec.prior.log_density(draws.flat).reshape(*shape, -1))
-    if spec.borrowed is not None:
-        group["borrowed"] = (
-            _SAMPLE_DIMS,
-            total_log_likelihood(spec.structure, spec.borrowed, draws.flat).reshape(shape),
-        )
+def log_prior_group(posterior: Posterior) -> xr.Dataset:
+    """Of the reported top-level parameters, so without any Jacobian, and with the outside evidence."""
+    spec = posterior.spec
+    chains, draws, _ = posterior.theta.shape
+    group = labelled(spec.structure, spec.prior.log_density(posterior.flat).reshape(chains, draws, -1))
+    for source in spec.evidence:
+        terms = total_log_likelihood(spec.structure, source.rows, posterior.flat)
+        group[source.label] = (_SAMPLE_DIMS, terms.reshape(chains, draws))
     return group

@@ -6,15 +6,19 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from ..common.display import _number
+from ..common.display import has_labels, number_text
 from ..errors import AssumptionWarning, ConvergenceWarning, DataError, DataWarning
+
+if TYPE_CHECKING:
+    from arviz_plots import PlotMatrix
 
 _OUR_WARNINGS = (AssumptionWarning, ConvergenceWarning, DataWarning)
 _HEADINGS = {
@@ -47,7 +51,7 @@ def cell(value: object, missing: str = "n/a") -> str:
     if isinstance(value, float | np.floating):
         if np.isnan(value):
             return missing
-        return _number(float(value)).replace("inf", "∞")
+        return number_text(float(value)).replace("inf", "∞")
     return str(value)
 
 
@@ -57,7 +61,7 @@ class Section:
     def __init__(self, heading: str) -> None:
         self.heading = heading
         self.warnings: list[str] = []
-        self.blocks: list[dict[str, Any]] = []
+        self.blocks: list[dict[str, object]] = []
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
@@ -86,23 +90,23 @@ class Section:
         self.blocks.append({"kind": "code", "text": text})
 
     def items(self, lines: Iterable[str]) -> None:
-        if lines := list(lines):
-            self.blocks.append({"kind": "items", "lines": lines})
+        listed = list(lines)
+        if listed:
+            self.blocks.append({"kind": "items", "lines": listed})
 
     def facts(self, values: Mapping[str, str]) -> None:
         self.blocks.append({"kind": "facts", "pairs": list(values.items())})
 
     def table(self, table: pd.DataFrame, caption: str = "", folded: bool = False, missing: str = "n/a") -> None:
         """An index of labels becomes the first column."""
-        labelled = not pd.api.types.is_integer_dtype(table.index) and any(table.index)
-        columns = [table.index.to_series()] * labelled + [values for _, values in table.items()]
-        header = [""] * labelled + [_HEADINGS.get(str(name), str(name)) for name in table.columns]
-        cells = [[cell(value, missing) for value in values] for values in columns]
-        figures = [
-            k >= labelled and all(text == missing or _FIGURE.match(text) for text in texts)
-            for k, texts in enumerate(cells)
-        ]
-        rows = list(zip(*cells, strict=True))
+        header = [_HEADINGS.get(str(name), str(name)) for name in table.columns]
+        columns = [[cell(value, missing) for value in values] for _, values in table.items()]
+        figures = [all(text == missing or _FIGURE.match(text) for text in texts) for texts in columns]
+        if has_labels(table) and any(table.index):
+            header.insert(0, "")
+            columns.insert(0, [cell(label, missing) for label in table.index])
+            figures.insert(0, False)
+        rows = list(zip(*columns, strict=True))
         self.blocks.append(
             {
                 "kind": "table",
@@ -114,13 +118,14 @@ class Section:
             }
         )
 
-    def plot(self, draw: Callable[[], Any], caption: str) -> None:
+    def plot(self, draw: Callable[[], "Axes | PlotMatrix"], caption: str) -> None:
         """``draw`` returns Axes or an ArviZ plot. Its figure is closed, or a notebook would show it."""
-        before, image = set(plt.get_fignums()), io.BytesIO()
+        before = set(plt.get_fignums())
+        image = io.BytesIO()
         try:
             with plt.ioff():
                 drawn = draw()
-                figure: Any = drawn.figure if isinstance(drawn, Axes) else drawn.viz["figure"].item()
+                figure = cast(Figure, drawn.figure) if isinstance(drawn, Axes) else drawn.viz["figure"].item()
                 figure.savefig(image, format="png", dpi=_DPI, bbox_inches="tight", metadata={"Software": None})
         finally:
             for number in set(plt.get_fignums()) - before:

@@ -1,95 +1,49 @@
-"""A fit as one self-contained HTML page."""
+"""The report's sections about the data, the model and its checks. Each function fills one."""
 
-from collections.abc import Callable
-from datetime import date
-from importlib.resources import files
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
-import jinja2
 import pandas as pd
 
-from ..inference.diagnostics import MAX_RHAT, MIN_BFMI, MIN_ESS
+from ..assessment.residuals import check_findings, check_residuals
+from ..assessment.ridge import measure_ridge, ridge_sentences
+from ..assessment.strata import stratify
+from ..estimates.coefficients import coefficient_table, group_effects, shows_time_dependence, time_dependence
+from ..family.components import COMPONENTS
+from ..inference.diagnostics import MAX_RHAT, MIN_BFMI, MIN_ESS, Diagnostics
+from ..inference.posterior import Posterior
 from ..specification.description import equations, short_name, time_scale_line
-from ..storage.atomic import replacing
-from ..storage.model_text import model_toml
+from ..specification.specification import Specification
+from ..storage.model_file import model_toml
+from ..studies.sensitivity import Sensitivity
 from .page import Section
-from .predictions import Estimates
 from .stand_ins import with_some_subjects
-
-if TYPE_CHECKING:
-    from ..api.fit import Fit
 
 _MOST_CHECKED = 3000
 _MOST_GROUPS_LISTED = 60
-_COEFFICIENT_MEANINGS = {
-    "tau": "A positive effect in tau speeds time up, so events come sooner.",
-    "beta": "An effect in beta is a log hazard ratio, if the covariate is in no other component.",
-    "alpha": "alpha shapes the early hazard.",
-    "nu": "nu shapes the tail.",
-    "cure": "An effect in cure is a log odds ratio of cure; the other components are for the uncured.",
-}
 
 
-def write_report(fit: "Fit", path: str | Path, title: str | None, overwrite: bool) -> None:
-    with replacing(path, overwrite) as scratch:
-        scratch.touch()  # A folder that can't be written is better found before the work.
-        scratch.write_text(_render(fit, title), encoding="utf-8", errors="backslashreplace")
-
-
-def _render(fit: "Fit", title: str | None) -> str:
-    spec, structure, estimates = fit._spec, fit._spec.structure, Estimates(fit)
-    plan: list[tuple[str, Callable[[Fit, Section], None], object]] = [
-        ("Data", _data, True),
-        ("Model and priors", _model, True),
-        ("Diagnostics", _diagnostics, True),
-        ("Coefficients", _coefficients, True),
-        ("Fitted curves", estimates.curves, True),
-        ("Survival" if spec.arguments.background is None else "Net survival", estimates.net, True),
-        ("All-cause survival", estimates.all_cause, spec.arguments.background is not None),
-        ("Contrasts", estimates.contrasts, estimates.two_level),
-        ("Cure and follow-up", estimates.cure, True),
-        ("The tau-beta ridge", _ridge, structure.has_ridge),
-        ("Group effects", _groups, structure.groups),
-        ("Model check", _check, True),
-        ("Sensitivity", _sensitivity, fit._sensitivity is not None),
-        ("Reproducing this fit", _recipe, True),
-    ]
-    sections = []
-    for heading, fill, applies in plan:
-        if applies:
-            sections.append(section := Section(heading))
-            with section.attempt():
-                fill(fit, section)
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    return template.render(
-        title=title or f"Survival analysis: {short_name(spec)}",
-        written=date.today().isoformat(),
-        version=fit._versions.get("bayes-apgw", ""),
-        diagnostics=fit.diagnostics,
-        sections=sections,
-    )
-
-
-def _data(fit: "Fit", section: Section) -> None:
-    facts, arguments = fit._spec.facts, fit._spec.arguments
+def data(spec: Specification, section: Section) -> None:
+    facts = spec.facts
+    arguments = spec.arguments
     lines = {kind.capitalize(): f"{count:,.10g}" for kind, count in facts.counts.items()}
     lines["Longest follow-up"] = f"{facts.follow_up:,.5g} {arguments.time_unit or ''}".strip()
     section.facts(lines)
-    roles = {"time": "Times", "event": "events", "time_upper": "upper bounds", "entry": "entry times"}
-    named = [f"{role} in “{getattr(arguments, name)}”" for name, role in roles.items() if getattr(arguments, name)]
-    section.text(f"{', '.join(named)}.")
+    columns = {
+        "Times": arguments.time,
+        "events": arguments.event,
+        "upper bounds": arguments.time_upper,
+        "entry times": arguments.entry,
+    }
+    section.text(", ".join(f"{role} in “{column}”" for role, column in columns.items() if column) + ".")
     if arguments.weights is not None:
         section.text(f"Outcomes are counted by the weights in “{arguments.weights}”.")
     section.items(facts.notes)
-    if fit._spec.stored_rows is None:
+    if spec.stored_rows is None:
         section.text("This fit was saved without its rows, so the parts that need them are left out.")
         return
-    outcome = fit._spec.rows.outcome
-    if len(strata := fit._strata(None)) > 1:
+    outcome = spec.rows.outcome
+    strata = stratify(spec, spec.rows.frame, None)
+    if len(strata) > 1:
         counts = {
             label: {"rows": len(rows), "events": f"{outcome.weights[rows] @ outcome.event[rows]:,.10g}"}
             for label, rows in strata.items()
@@ -97,8 +51,7 @@ def _data(fit: "Fit", section: Section) -> None:
         section.table(pd.DataFrame.from_dict(counts, orient="index"))
 
 
-def _model(fit: "Fit", section: Section) -> None:
-    spec = fit._spec
+def model(spec: Specification, section: Section) -> None:
     section.text(
         f"{short_name(spec)} is a Bayesian regression on the adapted power generalised Weibull (APGW) "
         "distribution. S is survival and H the cumulative hazard."
@@ -106,12 +59,11 @@ def _model(fit: "Fit", section: Section) -> None:
     section.code("\n".join(equations(spec)))
     section.text(f"{time_scale_line(spec)}.")
     section.table(pd.DataFrame({"prior": spec.prior.texts}, spec.structure.labels))
-    if (borrow := spec.arguments.borrow) is not None:
-        section.text(f"The prior is multiplied by an earlier study's likelihood, to the power {borrow.weight:g}.")
+    for source in spec.evidence:
+        section.text(f"The prior is multiplied by {source.description}.")
 
 
-def _diagnostics(fit: "Fit", section: Section) -> None:
-    found = fit.diagnostics
+def diagnostics(found: Diagnostics, section: Section) -> None:
     checks = {
         "Largest R-hat": (f"{found.r_hat:.3f}", f"at most {MAX_RHAT}"),
         "Smallest bulk effective sample size": (f"{found.ess_bulk:,.0f}", f"at least {MIN_ESS}"),
@@ -125,54 +77,53 @@ def _diagnostics(fit: "Fit", section: Section) -> None:
     section.items(found.problems + found.notes)
 
 
-def _coefficients(fit: "Fit", section: Section) -> None:
-    designs, table = fit._spec.structure.designs, fit.summary()
+def coefficients(posterior: Posterior, section: Section) -> None:
+    structure = posterior.spec.structure
+    table = coefficient_table(posterior, 0.95)
     sizes = {name: table[name].map("{:,.0f}".format) for name in ("ess_bulk", "ess_tail")}
     section.table(table.assign(**sizes))
-    section.text(" ".join(_COEFFICIENT_MEANINGS[name] for name in designs))
-    if "alpha" in designs and designs["alpha"].has_intercept and designs["alpha"].levels:
-        section.table(fit.time_dependence().drop(columns=["mean", "sd"]), "Do the effects change with time?")
+    section.text(" ".join(COMPONENTS[name].meaning for name in structure.designs))
+    if shows_time_dependence(structure):
+        section.table(time_dependence(posterior, 0.95).drop(columns=["mean", "sd"]), "Do the effects change with time?")
 
 
-def _ridge(fit: "Fit", section: Section) -> None:
-    ridge = fit.ridge()
+def ridge(posterior: Posterior, section: Section) -> None:
+    found = measure_ridge(posterior)
     section.text(
         "This model estimates both scales, which the data can hardly tell apart. Predictions allow for that; "
         "don't read either scale's coefficients alone."
     )
-    section.items([str(line) for line in ridge._display()])
-    section.plot(ridge.plot, "Each component at the covariates' means. Any divergences are marked.")
+    section.items(ridge_sentences(found))
+    section.plot(found.plot, "Each component at the covariates' means. Any divergences are marked.")
 
 
-def _groups(fit: "Fit", section: Section) -> None:
-    for component in fit._spec.structure.groups:
-        effects = fit.group_effects(component)
+def groups(posterior: Posterior, section: Section) -> None:
+    for component in posterior.spec.structure.groups:
+        effects = group_effects(posterior, component)
         section.plot(effects.plot, f"The {effects.label}: each group's departure from the intercept.")
         table = effects.summary().drop(columns="row")
         section.table(table, f"The {effects.label}", folded=len(table) > _MOST_GROUPS_LISTED)
 
 
-def _check(fit: "Fit", section: Section) -> None:
-    if fit._spec.stored_rows is None:
+def check(posterior: Posterior, section: Section) -> None:
+    if posterior.spec.stored_rows is None:
         section.text("Left out: the check needs the rows.")
         return
-    sample = with_some_subjects(fit, _MOST_CHECKED)
-    check = sample.check(progressbar=False)
-    verdict, table, *remedy = check._display()
+    sample = with_some_subjects(posterior, _MOST_CHECKED)
+    result = check_residuals(sample, sample.spec.rows.frame, by=None, progressbar=False)
+    findings = check_findings(result)
     section.text(
-        f"{verdict}. The test asks whether each lifetime falls where the model, fitted without it, expects. "
+        f"{findings.verdict}. The test asks whether each lifetime falls where the model, fitted without it, expects. "
         "P-values are adjusted for the number of groups, and flagged below 0.01."
     )
-    if sample is not fit:
-        section.text(f"It is of a random {len(sample._spec.rows):,} rows; Fit.check() tests them all.")
-    section.table(pd.DataFrame(table))
-    section.items(map(str, remedy))
-    section.plot(check.plot, "How far the leave-one-out residuals are from uniform.")
+    if sample is not posterior:
+        section.text(f"It is of a random {len(sample.spec.rows):,} rows; Fit.check() tests them all.")
+    section.table(findings.table)
+    section.items(findings.remarks)
+    section.plot(result.plot, "How far the leave-one-out residuals are from uniform.")
 
 
-def _sensitivity(fit: "Fit", section: Section) -> None:
-    if (result := fit._sensitivity) is None:
-        return
+def sensitivity(result: Sensitivity, section: Section) -> None:
     section.items(result.sentences)
     section.plot(result.plot, f"The {result.label} under other priors and structures.")
     columns = ["variant", "estimate", "median", "lower", "upper", "shift", "elpd_diff", "dse", "ok"]
@@ -185,16 +136,15 @@ def _sensitivity(fit: "Fit", section: Section) -> None:
     section.items(problems["variant"] + ": " + problems["problem"])
 
 
-def _recipe(fit: "Fit", section: Section) -> None:
-    settings = fit._draws.settings
-    flags = f"--seed {settings.random_seed} --draws {settings.draws} --tune {settings.tune}"
-    flags += f" --chains {settings.chains}"
+def recipe(posterior: Posterior, versions: Mapping[str, str], section: Section) -> None:
+    settings = posterior.settings
+    flags = f"--seed {settings.random_seed} --draws {settings.draws} --tune {settings.tune} --chains {settings.chains}"
     if settings.target_accept is not None:
         flags += f" --target-accept {settings.target_accept!r}"
     section.text(
         "Save this as model.toml and run the command below on the same data. With the same package "
         "versions and kind of machine, the draws are the same."
     )
-    section.code(model_toml(fit._spec.arguments))
+    section.code(model_toml(posterior.spec.arguments))
     section.code(f"bayes-apgw fit DATA --model model.toml {flags} --out DIR")
-    section.text(f"Packages: {', '.join(f'{name} {number}' for name, number in fit._versions.items())}.")
+    section.text(f"Packages: {', '.join(f'{name} {number}' for name, number in versions.items())}.")

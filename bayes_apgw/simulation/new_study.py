@@ -1,32 +1,33 @@
-"""Simulating a study."""
+"""Simulating a new study, from chosen coefficients or from one draw of a model."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+import math
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ..common.inputs import is_number
-from ..data.background import BackgroundTable
+from ..common.inputs import Seed, TableLike, is_number
+from ..curves.composition import draw_lifetimes
+from ..data.background import BackgroundTable, build_background
 from ..data.covariates import level_codes, levels_of
 from ..data.design import INTERCEPT
-from ..data.expected import row_schedules
 from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, select
 from ..errors import DataError, unknown_name
 from ..family.components import COMPONENTS
 from ..family.parameters import NATURAL_NAME
 from ..specification.specification import Specification
-from .replicates import draw_lifetimes, unit_rows
+from .replicates import unit_rows
 
 type Effects = float | Mapping[str, float]
 type _Draw = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 
 _PILOT_SIZE = 20_000
+_MOST_PILOT_STUDIES = 2000
 
 
 def simulate(
-    covariates: Any,
+    covariates: TableLike | int,
     *,
     tau: Effects = 0.0,
     beta: Effects = 0.0,
@@ -39,7 +40,7 @@ def simulate(
     background: BackgroundTable | None = None,
     time_unit: str | None = None,
     groups: Mapping[str, tuple[str, float]] | None = None,
-    random_seed: int | np.random.Generator | None = None,
+    random_seed: Seed = None,
 ) -> pd.DataFrame:
     """A simulated study: the covariates, with new columns ``time`` and ``event``.
 
@@ -47,40 +48,70 @@ def simulate(
     ----------
     covariates : DataFrame or int
         One row for each subject, or their number.
-    tau, beta, alpha, nu : float or mapping
-        A number, or coefficients by numeric column, such as ``{"Intercept": 0.8, "treatment": 0.6}``.
+    tau, beta : float or mapping, default 0
+        log phi and log lam: a number, or coefficients by numeric column, such as
+        ``{"Intercept": 0.8, "treatment": 0.6}``.
+    alpha, nu : float or mapping
+        Likewise, log gamma and log(kappa + 1).
     cure : float or mapping, optional
         Likewise, the logit of a mixture cure fraction.
     censoring : float, optional
         The expected share of censored rows, reached by adding exponential drop-out.
-    follow_up : float
+    follow_up : float, default inf
         The time at which everyone still at risk is censored.
     entry : str, optional
         A column of entry times. Lifetimes are drawn given survival to them.
-    background, time_unit : optional
-        As for `Model`; the background must be a table.
+    background : PiecewiseHazard or LifeTable, optional
+        A population hazard that acts as well.
+    time_unit : str, optional
+        The unit of the times, which a life table needs.
     groups : mapping, optional
         Normal varying intercepts, as ``{"beta": ("centre", sd)}``.
     random_seed : int or Generator, optional
+        The same seed gives the same study.
+
+    Returns
+    -------
+    DataFrame
+        The covariates; ``time``, to the event or to censoring; and ``event``, 1 for an event and 0 if censored.
+
+    Raises
+    ------
+    DataError
+        If some subjects would be followed for ever, or ``censoring`` is less than cure and ``follow_up`` alone give.
+
+    Examples
+    --------
+    >>> import bayes_apgw as apgw
+    >>> arms = {"treatment": [0, 1] * 5000}
+    >>> study = apgw.simulate(arms, beta={"treatment": -0.7}, alpha=0, nu=0.69, follow_up=1, random_seed=1)
+    >>> study.groupby("treatment")["event"].mean().round(2).tolist()
+    [0.64, 0.39]
     """
-    frame, rng = _subjects(covariates), np.random.default_rng(random_seed)
+    frame = _subjects(covariates)
+    rng = np.random.default_rng(random_seed)
+    mixture = cure is not None
     given = {"tau": tau, "beta": beta, "alpha": alpha, "nu": nu, "cure": 0.0 if cure is None else cure}
     predictors = {name: _predictor(name, effects, frame) for name, effects in given.items()}
     for name, (column, sd) in (groups or {}).items():
         if name not in COMPONENTS:
             raise unknown_name("component in groups=", name, COMPONENTS)
-        if name == "cure" and cure is None:
+        if name == "cure" and not mixture:
             raise DataError("groups= names cure, which needs cure= as well.")
-        levels = levels_of(labels := _complete(frame, [column])[column])
+        labels = _complete(frame, [column])[column]
+        levels = levels_of(labels)
         predictors[name] += rng.normal(0, sd, len(levels))[level_codes(labels, levels)]
-    if cure is not None and np.any(predictors["nu"] < 0):
+    if mixture and np.any(predictors["nu"] < 0):
         raise DataError("With cure=, kappa must be 0 or more, and so must nu.")
-    if isinstance(background, str):
-        raise DataError("To simulate, background= must be a PiecewiseHazard or a LifeTable.")
-    schedules = None if background is None else background._schedules(_complete(frame, background._columns), time_unit)
+    schedules = None
+    population = build_background(background, time_unit)
+    if population is not None:
+        if population.exit_column is not None:
+            raise DataError("To simulate, background= must be a PiecewiseHazard or a LifeTable.")
+        schedules = population.schedules(_complete(frame, population.rates.columns))
 
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return draw_lifetimes(predictors, cure is not None, start, schedules, rng)
+        return draw_lifetimes(predictors, mixture, start, schedules, rng)
 
     return _observe(frame, draw, censoring, follow_up, entry, rng)
 
@@ -88,19 +119,20 @@ def simulate(
 def simulate_from(
     spec: Specification,
     theta: np.ndarray,
-    newdata: Any,
+    newdata: TableLike | None,
     censoring: float | None,
     follow_up: float,
     entry: str | None,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """From one draw ``theta``. Groups that weren't fitted get new effects."""
-    structure, arguments = spec.structure, spec.arguments
+    structure = spec.structure
+    arguments = spec.arguments
     needed = list(dict.fromkeys([*structure.columns, *arguments.background_columns]))
     if newdata is None:
         subjects = spec.rows.take(spec.rows.first_rows(arguments.subject))
-        newdata = subjects.frame[needed].iloc[unit_rows(subjects)]
-        newdata = newdata if newdata.index.is_unique else newdata.reset_index(drop=True)
+        fitted = subjects.frame[needed].iloc[unit_rows(subjects)]
+        newdata = fitted if fitted.index.is_unique else fitted.reset_index(drop=True)
     frame = _subjects(newdata)
     used = _complete(frame, needed)
     matrices = {name: design.matrix(used) for name, design in structure.designs.items()}
@@ -110,7 +142,7 @@ def simulate_from(
         new = rng.normal(0, theta[structure.slices[f"{name}_sd"]], len(levels) - len(grouping.levels))
         effects = np.concatenate([theta[structure.slices[f"{name}_group"]], new])
         predictors[name] = predictors[name] + effects[level_codes(used[grouping.column], levels)]
-    schedules = row_schedules(used, arguments.background, arguments)
+    schedules = arguments.schedules(used)
 
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return draw_lifetimes(predictors, structure.mixture, start, schedules, rng)
@@ -118,7 +150,7 @@ def simulate_from(
     return _observe(frame, draw, censoring, follow_up, entry, rng)
 
 
-def _subjects(covariates: Any) -> pd.DataFrame:
+def _subjects(covariates: TableLike | int) -> pd.DataFrame:
     if isinstance(covariates, int | np.integer):
         covariates = pd.DataFrame(index=range(max(int(covariates), 0)))
     frame = as_frame(covariates, "The table of covariates")
@@ -128,14 +160,16 @@ def _subjects(covariates: Any) -> pd.DataFrame:
     return frame
 
 
-def _complete(frame: pd.DataFrame, names: Any) -> pd.DataFrame:
+def _complete(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     return complete_rows(select(frame, names), names, "raise", "Fill them in, or leave those rows out.")
 
 
 def _predictor(name: str, effects: Effects, frame: pd.DataFrame) -> np.ndarray:
     result = np.zeros(len(frame))
-    for column, value in effects.items() if isinstance(effects, Mapping) else [(INTERCEPT, effects)]:
-        if not is_number(value) or (np.isinf(value) and (name, column, value) != ("nu", INTERCEPT, np.inf)):
+    coefficients = effects if isinstance(effects, Mapping) else {INTERCEPT: effects}
+    for column, value in coefficients.items():
+        may_be_infinite = name == "nu" and column == INTERCEPT
+        if not (is_number(value) and (np.isfinite(value) or (may_be_infinite and value > 0))):
             scale = f" on the link scale of {NATURAL_NAME[name]}" if name in NATURAL_NAME else ""
             raise DataError(f"{name}= needs finite numbers{scale}, not {value!r}.")
         result += value * (1.0 if column == INTERCEPT else numbers(_complete(frame, [column])[column]))
@@ -154,7 +188,8 @@ def _observe(
         raise DataError(f"follow_up= must be a positive time, not {follow_up!r}.")
     start = np.zeros(len(frame))
     if entry is not None:
-        start = numbers(column := _complete(frame, [entry])[entry])
+        column = _complete(frame, [entry])[entry]
+        start = numbers(column)
         refuse(
             column,
             (start < 0) | (start > follow_up),
@@ -162,7 +197,8 @@ def _observe(
             "Correct those entry times.",
         )
     end = np.full(len(frame), float(follow_up))
-    if censoring is not None and (rate := _drop_out_rate(draw, start, follow_up, censoring, rng)):
+    rate = 0.0 if censoring is None else _drop_out_rate(draw, start, follow_up, censoring, rng)
+    if rate:
         end = np.minimum(end, start + rng.exponential(1 / rate, len(frame)))
     times = draw(start, rng)
     if np.isinf(np.minimum(times, end)).any():
@@ -174,7 +210,8 @@ def _drop_out_rate(draw: _Draw, start: np.ndarray, follow_up: float, share: floa
     """From a pilot sample, so that censoring is independent of the lifetimes that are kept."""
     if not (is_number(share) and 0 <= share < 1):
         raise DataError(f"censoring= must be a share from 0 up to 1, such as 0.3, not {share!r}.")
-    pilot = np.array([draw(start, rng) for _ in range(min(-(-_PILOT_SIZE // len(start)), 2000))])
+    repeats = min(math.ceil(_PILOT_SIZE / len(start)), _MOST_PILOT_STUDIES)
+    pilot = np.array([draw(start, rng) for _ in range(repeats)])
     stays = (pilot - start)[(pilot <= follow_up) & np.isfinite(pilot)]
     least = 1 - len(stays) / pilot.size
     if least > share:

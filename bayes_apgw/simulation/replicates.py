@@ -5,45 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from ..common.memory import require_memory
-from ..data.background import Schedules
+from ..curves.composition import draw_lifetimes
 from ..data.outcome import Outcome
+from ..data.schedules import Schedules
 from ..errors import DataError
-from ..family import arrays
-from ..family.parameters import Links
 from ..nonparametric.estimators import survival_curve
 from ..specification.rows import Rows
 from ..specification.specification import Specification
 from ..specification.structure import Structure
 
 
-@arrays.with_limits
-def draw_lifetimes(
-    predictors: dict[str, np.ndarray],
-    mixture: bool,
-    entry: np.ndarray,
-    schedules: Schedules | None,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """One event time for each row, given survival to ``entry``; inf for the cured."""
-    links = Links(*(predictors[name] for name in Links._fields))
-    times = arrays.time_at(rng.standard_exponential(len(entry)), links, entry)
-    if mixture:
-        times[rng.random(len(entry)) < expit(predictors["cure"] + arrays.cumulative_hazard(entry, links))] = np.inf
-    if schedules is not None:
-        times = np.minimum(times, schedules.time_at(schedules.cumulative(entry) + rng.standard_exponential(len(entry))))
-    # Rounding, or underflow in a prior's far tail, must not put an event at or before entry.
-    return np.maximum(times, np.nextafter(np.maximum(entry, 1e-300), np.inf))
-
-
 def _lifetimes(
     structure: Structure, rows: Rows, schedules: Schedules | None, theta: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    predictors = {
-        name: values[0] for name, values in structure.predictors(theta[None], rows.matrices, rows.codes).items()
-    }
+    by_draw = structure.predictors(theta[None], rows.matrices, rows.codes)
+    predictors = {name: values[0] for name, values in by_draw.items()}
     return draw_lifetimes(predictors, structure.mixture, rows.outcome.entry, schedules, rng)
 
 
@@ -66,8 +44,10 @@ class Replicator:
     """Simulates the study again. A row with a whole-number weight becomes that many rows."""
 
     def __init__(self, spec: Specification) -> None:
-        self.structure, self.origin = spec.structure, unit_rows(spec.rows)
-        rows, schedules = spec.rows.take(self.origin), spec.row_schedules()
+        self.structure = spec.structure
+        self.origin = unit_rows(spec.rows)
+        rows = spec.rows.take(self.origin)
+        schedules = spec.row_schedules()
         self.rows = rows.weighted(np.ones(len(rows))) if rows.outcome.weights_are_counts else rows
         self.schedules = None if schedules is None else schedules.take(self.origin)
 
@@ -77,14 +57,17 @@ class Replicator:
         reverse = Outcome(np.zeros(len(stay)), stay, np.where(outcome.event, np.inf, stay), outcome.weights)
         curve = survival_curve(reverse)
         self._uncensored_so_far = curve(np.nextafter(stay, -np.inf))
-        self._stays, self._uncensored = np.append(curve.times, stay.max()), curve.survival
+        self._stays = np.append(curve.times, stay.max())
+        self._uncensored = curve.survival
 
     def outcome(self, theta: np.ndarray, rng: np.random.Generator) -> Outcome:
-        real, times = self.rows.outcome, _lifetimes(self.structure, self.rows, self.schedules, theta, rng)
+        real = self.rows.outcome
+        times = _lifetimes(self.structure, self.rows, self.schedules, theta, rng)
         level = rng.random(len(times)) * self._uncensored_so_far
         stay = self._stays[np.searchsorted(-self._uncensored, -level)]
         end = np.where(real.event, np.maximum(real.entry + stay, real.last_seen), real.time)
-        time, upper = np.minimum(times, end), np.where(times <= end, times, np.inf)
+        time = np.minimum(times, end)
+        upper = np.where(times <= end, times, np.inf)
         if real.interval.any():
             time, upper = _at_visits(real, times, end, time, upper, rng)
         return replace(real, time=time, upper=upper)
@@ -107,12 +90,14 @@ def _at_visits(
     """Interval-censor at visits as far apart as the row's own bounds or, if it had no event, another row's."""
     widths = (real.upper - real.time)[real.event]
     gap = np.where(real.event, real.upper - real.time, rng.choice(widths, len(times)))
-    visited, gap = gap > 0, np.where(gap > 0, gap, 1.0)
+    visited = gap > 0
+    gap = np.where(visited, gap, 1.0)
 
     def visit_before(moment: np.ndarray) -> np.ndarray:
         return real.time + np.floor((moment - real.time) / gap + 1e-9) * gap
 
-    last, previous = visit_before(end), visit_before(np.minimum(times, end))
+    last = visit_before(end)
+    previous = visit_before(np.minimum(times, end))
     seen = times <= last
     start = np.maximum(np.where(seen, previous, last), real.entry)
     return np.where(visited, start, time), np.where(visited, np.where(seen, previous + gap, np.inf), upper)
@@ -120,20 +105,22 @@ def _at_visits(
 
 def replicate_table(spec: Specification, theta: np.ndarray, count: int, rng: np.random.Generator) -> pd.DataFrame:
     replicator = Replicator(spec)
-    size, subject = len(replicator.rows), spec.arguments.subject
-    shown = list(dict.fromkeys(spec.structure.columns + ([] if subject is None else [subject])))
+    size = len(replicator.rows)
+    shown = spec.structure.columns
+    if spec.arguments.subject is not None and spec.arguments.subject not in shown:
+        shown = [*shown, spec.arguments.subject]
     outcomes = replicator.outcomes(theta, count, rng)
     require_memory(float(count) * size * (7 + len(shown)), f"{count:,} replicates of {size:,} rows", "Ask for fewer.")
     parts = [
         {
             "replicate": np.full(size, k),
             "row": replicator.origin,
-            "entry": o.entry,
-            "time": o.time,
-            "time_upper": o.upper,
-            "event": o.event.astype(int),
+            "entry": outcome.entry,
+            "time": outcome.time,
+            "time_upper": outcome.upper,
+            "event": outcome.event.astype(int),
         }
-        for k, o in enumerate(outcomes)
+        for k, outcome in enumerate(outcomes)
     ]
     table = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
     covariates = spec.rows.frame[shown].iloc[table["row"]].reset_index(drop=True)

@@ -2,52 +2,40 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 
 from ..common.inputs import is_number
-from ..data.background import BackgroundTable, LifeTable, PiecewiseHazard
+from ..data.background import Background, BackgroundTable, build_background
 from ..data.outcome import OutcomeColumns
-from ..data.table import as_frame, require_name
-from ..errors import DataError, unknown_name
+from ..data.schedules import Schedules
+from ..data.table import require_name
+from ..errors import DataError, Message, unknown_name
 from ..family.components import COMPONENTS
 from ..family.parameters import NATURAL_NAME, to_link
+from .evidence import Evidence, PowerPrior, borrowed_evidence
+from .preliz_bridge import Distribution
+from .rows import RowCoder
+from .structure import Structure
+
+# By component: one distribution for all its coefficients, or one for each of some.
+type Priors = Mapping[str, Distribution | Mapping[str, Distribution]]
 
 _LINK_NAME = {name: link for link, natural in NATURAL_NAME.items() for name in (link, natural)}
 
 
-@dataclass(frozen=True, eq=False)
-class PowerPrior:
-    """An earlier study as prior information: its likelihood raised to a power.
-
-    Parameters
-    ----------
-    data : DataFrame
-        The earlier study, with the same columns, units and coding as the model's own data.
-    weight : float
-        From 0, which ignores it, to 1, which pools the two studies.
-    """
-
-    data: pd.DataFrame = field(repr=False)
-    weight: float
-
-    def __post_init__(self) -> None:
-        if not (is_number(self.weight) and 0 <= self.weight <= 1):
-            raise DataError(f"The weight of a power prior must lie between 0 and 1, not {self.weight!r}.")
-        object.__setattr__(self, "data", as_frame(self.data, "The earlier study").copy())
-
-
 @dataclass(frozen=True)
 class Arguments(OutcomeColumns):
+    """`Model` describes each."""
+
     tau: str | None = None
     beta: str | None = None
     alpha: str = "1"
     nu: str = "1"
     cure: str | None = None
-    priors: Mapping[str, Any] | None = None
+    priors: Priors | None = None
     fixed: Mapping[str, float] | None = None
     time_scale: float | str = "auto"
     missing: str = "raise"
@@ -57,11 +45,20 @@ class Arguments(OutcomeColumns):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_formulas()
+        self._check_options()
+        self._check_combinations()
+
+    def _check_formulas(self) -> None:
         for name in COMPONENTS:
             formula = getattr(self, name)
-            if not isinstance(formula, str) and (formula is not None or name in ("alpha", "nu")):
-                hint = " To hold a parameter at a value, use fixed=." if is_number(formula) else ""
-                raise DataError(f'{name}= must be a formula, such as "1" or "treatment + age", not {formula!r}.{hint}')
+            may_be_left_out = name not in ("alpha", "nu")
+            if isinstance(formula, str) or (formula is None and may_be_left_out):
+                continue
+            hint = " To hold a parameter at a value, use fixed=." if is_number(formula) else ""
+            raise DataError(f'{name}= must be a formula, such as "1" or "treatment + age", not {formula!r}.{hint}')
+
+    def _check_options(self) -> None:
         for name in ("priors", "fixed", "groups"):
             if not isinstance(getattr(self, name), Mapping | None):
                 raise DataError(f'{name}= must be a dict by component, as in {name}={{"beta": ...}}.')
@@ -70,30 +67,30 @@ class Arguments(OutcomeColumns):
         scale = self.time_scale
         if scale != "auto" and not (is_number(scale) and 0 < float(scale) < math.inf):
             raise DataError(f'time_scale= must be "auto" or a positive number, not {scale!r}.')
-        if not isinstance(self.background, str | PiecewiseHazard | LifeTable | None):
-            raise DataError("background= must be the name of a column of rates, a PiecewiseHazard or a LifeTable.")
+        if not isinstance(self.background, str | BackgroundTable | None):
+            tables = Message("a PiecewiseHazard or a LifeTable", "a table")
+            raise DataError("background= must be the name of a column of rates, " + tables + ".")
         if not isinstance(self.borrow, PowerPrior | None):
             raise DataError("borrow= must be a priors.PowerPrior(earlier_data, weight).")
-        self._check_combinations()
 
     def _check_combinations(self) -> None:
-        held, formulas = self.held, self.formulas
+        held = self.held
+        groups = self.groups or {}
         if "tau" in held and self.time_scale != "auto":
             raise DataError("time_scale= and a fixed phi or tau both set the time scale. Give one of them.")
-        for name, column in (self.groups or {}).items():
+        for name, column in groups.items():
             require_name(column)
             if name not in COMPONENTS:
                 raise unknown_name("component in groups=", name, COMPONENTS)
             if name in held or (name == "cure" and self.cure is None):
                 raise DataError(f"groups= names {name}, which this model doesn't estimate. Give it a formula.")
-        if self.cure is not None and (
-            formulas.get("nu", "1").strip() != "1" or "nu" in (self.groups or {}) or held.get("nu", 0) < 0
-        ):
+        kappa_varies = self.formulas.get("nu", "1").strip() != "1" or "nu" in groups
+        if self.cure is not None and (kappa_varies or held.get("nu", 0) < 0):
             raise DataError(
                 "With cure=, everyone who isn't cured has the event, so kappa must be 0 or more for every row. "
                 'Leave nu="1", or fix kappa at 0 or more.'
             )
-        if not formulas:
+        if not self.formulas:
             raise DataError("Every parameter is fixed, so there is nothing to estimate. Use Lifetime for that.")
 
     @property
@@ -106,12 +103,9 @@ class Arguments(OutcomeColumns):
             link = _LINK_NAME[name]
             if link in held:
                 raise DataError(f"fixed= gives both {link} and {NATURAL_NAME[link]}, which are one parameter.")
-            lowest = -math.inf if name == link else -1 if link == "nu" else 0
-            if not (is_number(value) and value > lowest and (value < math.inf or link == "nu")):
-                raise DataError(f"fixed= gives {name} = {value!r}, but it must be a number above {lowest}.")
+            held[link] = _fixed_value(name, link, value)
             if (getattr(self, link) or "1").strip() != "1":
                 raise DataError(f"{name} is fixed, so {link} can't have the formula {getattr(self, link)!r} too.")
-            held[link] = float(value if name == link else to_link(np, link, value))
         return held
 
     @property
@@ -124,7 +118,40 @@ class Arguments(OutcomeColumns):
         return {name: text for name, text in formulas.items() if text is not None and name not in held}
 
     @property
+    def background_hazard(self) -> Background | None:
+        return build_background(self.background, self.time_unit, self.date_format)
+
+    @property
     def background_columns(self) -> tuple[str, ...]:
-        if self.background is None:
-            return ()
-        return (self.background,) if isinstance(self.background, str) else self.background._columns
+        background = self.background_hazard
+        return () if background is None else background.rates.columns
+
+    def schedules(self, frame: pd.DataFrame) -> Schedules | None:
+        """The background hazard of some rows, over all of time."""
+        background = self.background_hazard
+        return None if background is None else background.schedules(frame)
+
+    def row_coder(self, structure: Structure) -> RowCoder:
+        return RowCoder(structure, self, self.background_hazard, self.missing)
+
+    def evidence(self, coder: RowCoder | None) -> tuple[Evidence, ...]:
+        """Every outside source. Without a coder they are described, but have no rows."""
+        sources = []
+        if self.borrow is not None:
+            sources.append(borrowed_evidence(self.borrow, coder))
+        return tuple(sources)
+
+
+ARGUMENT_NAMES = [field.name for field in fields(Arguments)]
+
+
+def _fixed_value(name: str, link: str, value: float) -> float:
+    """On the link scale, from a value under either of the parameter's names."""
+    lowest: float = 0
+    if name == link:
+        lowest = -math.inf
+    elif link == "nu":
+        lowest = -1
+    if not (is_number(value) and value > lowest and (value < math.inf or link == "nu")):
+        raise DataError(f"fixed= gives {name} = {value!r}, but it must be a number above {lowest}.")
+    return float(value if name == link else to_link(np, link, value))

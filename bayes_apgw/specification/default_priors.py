@@ -5,13 +5,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..errors import DataError, unknown_name
+from ..errors import DataError, Message, unknown_name
 from ..family.components import COMPONENTS
 from . import preliz_bridge
 from .preliz_bridge import Description, Distribution
 from .prior import Prior, support
 from .rows import Rows
 from .structure import Structure
+
+_IN_PRIORS = Message(" in priors=", " in the model file's priors:")
 
 # By component: one distribution for all its coefficients, or a distribution by coefficient.
 type _Given = Mapping[str, Distribution | Mapping[str, Distribution]]
@@ -58,12 +60,12 @@ def _user_priors(given: _Given, structure: Structure) -> dict[int, Description]:
     variables |= {f"{name}_sd": [f"{name}_sd"] for name in structure.groups}
     for name, choice in given.items():
         if name not in variables:
-            raise unknown_name("estimated component in priors=", name, variables)
+            raise unknown_name("estimated component" + _IN_PRIORS, name, variables)
         columns = variables[name]
         by_column = choice if isinstance(choice, Mapping) else dict.fromkeys(columns, choice)
         for column, dist in by_column.items():
             if column not in columns:
-                raise unknown_name(f"coefficient of {name} in priors=", column, columns)
+                raise unknown_name(f"coefficient of {name}" + _IN_PRIORS, column, columns)
             description = preliz_bridge.describe(dist)
             if not preliz_bridge.is_proper(description):
                 raise DataError(f"The prior {preliz_bridge.text(description)} of {name} has invalid parameters.")

@@ -4,34 +4,34 @@ import math
 
 import pandas as pd
 
+from ..family.components import COMPONENTS
 from ..family.parameters import NATURAL_NAME
 from .specification import Specification
-
-_PREDICTORS = {
-    "tau": "log phi",
-    "beta": "log lam",
-    "alpha": "log gamma",
-    "nu": "log(kappa + 1)",
-    "cure": "logit p",
-}
 
 
 def short_name(spec: Specification) -> str:
     """M(...) lists the scales that are estimated, and the other components that have covariates."""
-    designs = spec.structure.designs
-    return f"M({', '.join(n for n, design in designs.items() if design.levels or n not in ('alpha', 'nu'))})"
+    named = [name for name, design in spec.structure.designs.items() if design.levels or name not in ("alpha", "nu")]
+    return f"M({', '.join(named)})"
+
+
+def time_scale_text(spec: Specification) -> str:
+    """The scale, its unit and where it came from."""
+    arguments = spec.arguments
+    time_scale = spec.structure.time_scale
+    text = f"Time scale: {time_scale:.5g}"
+    if arguments.time_unit:
+        text += " " + (arguments.time_unit.removesuffix("s") if time_scale == 1 else arguments.time_unit)
+    if "tau" in arguments.held:
+        text += " (from fixed=)"
+    elif arguments.time_scale == "auto":
+        text += " (the median event time)"
+    return text
 
 
 def time_scale_line(spec: Specification) -> str:
-    structure, arguments = spec.structure, spec.arguments
-    unit = f" {arguments.time_unit}" if arguments.time_unit else ""
-    unit = unit.removesuffix("s") if structure.time_scale == 1 else unit
-    if "tau" in arguments.held:
-        origin = " (from fixed=)"
-    else:
-        origin = " (the median event time)" if arguments.time_scale == "auto" else ""
-    role = "it centres the default prior of tau" if "tau" in structure.designs else "phi = 1 / time scale"
-    return f"Time scale: {structure.time_scale:.5g}{unit}{origin}; {role}"
+    role = "it centres the default prior of tau" if "tau" in spec.structure.designs else "phi = 1 / time scale"
+    return f"{time_scale_text(spec)}; {role}"
 
 
 def with_time_scale(table: pd.DataFrame, spec: Specification) -> pd.DataFrame:
@@ -42,9 +42,9 @@ def with_time_scale(table: pd.DataFrame, spec: Specification) -> pd.DataFrame:
 def time_label(spec: Specification) -> str:
     """For an axis. A column's name may tell the unit, unless it is only a lower bound."""
     arguments = spec.arguments
-    return (
-        f"time ({arguments.time_unit})" if arguments.time_unit else "time" if arguments.time_upper else arguments.time
-    )
+    if arguments.time_unit:
+        return f"time ({arguments.time_unit})"
+    return "time" if arguments.time_upper else arguments.time
 
 
 def data_line(spec: Specification) -> str:
@@ -54,13 +54,15 @@ def data_line(spec: Specification) -> str:
 
 
 def equations(spec: Specification) -> list[str]:
-    structure, arguments = spec.structure, spec.arguments
+    structure = spec.structure
+    background = spec.arguments.background_hazard
     survival = "p + (1 - p) exp(-H(t))" if structure.mixture else "exp(-H(t))"
     lines = [
-        f"{'S' if arguments.background is None else 'net S'}(t) = {survival}",
+        f"{'S' if background is None else 'net S'}(t) = {survival}",
         "H(t) = lam (kappa + 1) / kappa ((1 + (phi t)^gamma / (kappa + 1))^kappa - 1)",
     ]
-    for name, predictor in _PREDICTORS.items():
+    for name, component in COMPONENTS.items():
+        predictor = component.predictor
         offset = structure.offsets[name]
         if name in structure.designs:
             line = f"{predictor} = x'{name}, with x from {structure.designs[name].formula!r}"
@@ -71,9 +73,8 @@ def equations(spec: Specification) -> list[str]:
         if name in structure.groups:
             line += f"; {predictor} varies by {structure.groups[name].column} as Normal(0, {name}_sd)"
         lines.append(line)
-    if (background := arguments.background) is not None:
-        source = f"the rates in column {background!r}" if isinstance(background, str) else repr(background)
-        lines.append(f"all-cause hazard = net hazard + {source}")
+    if background is not None:
+        lines.append(f"all-cause hazard = net hazard + {background.rates.description}")
     return lines
 
 
@@ -81,9 +82,7 @@ def prior_lines(spec: Specification) -> list[str]:
     labels = spec.structure.labels
     width = max(map(len, labels))
     lines = [f"{label:<{width}} ~ {text}" for label, text in zip(labels, spec.prior.texts, strict=True)]
-    if spec.arguments.borrow is not None:
-        lines.append(f"times the likelihood of an earlier study, to the power {spec.arguments.borrow.weight:g}")
-    return lines
+    return lines + [f"times {source.description}" for source in spec.evidence]
 
 
 def describe(spec: Specification) -> str:

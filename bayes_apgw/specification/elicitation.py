@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import preliz as pz
@@ -10,126 +11,167 @@ from scipy.optimize import least_squares
 from scipy.special import log_expit, log_ndtr, logit, ndtri, ndtri_exp
 from scipy.stats import qmc
 
+from ..curves.composition import links_of, uncured_total_at_median
 from ..data.design import INTERCEPT
 from ..errors import AssumptionWarning, DataError, warn
 from ..family import arrays
 from ..family.components import COMPONENTS
 from ..family.formulas import ARRAYS
-from ..family.parameters import Links
 from .default_priors import at_centre
+from .preliz_bridge import Distribution
 from .specification import Specification
 
 _POINTS = 2**14
-_STIFFNESS = 100.0
+_STIFFNESSES = (10.0, 100.0, 1000.0)
+
+type Interval = tuple[float, float]
 type _Predictors = dict[str, np.ndarray]
-type _Margin = Callable[[_Predictors], np.ndarray]
 
 
-def _median_below(time: float, mixture: bool) -> _Margin:
-    """A smooth, finite function that is positive exactly when the median is below ``time``."""
+class _Statement(NamedTuple):
+    """``margin`` is smooth and finite, and should be positive with this probability."""
 
-    def margin(p: _Predictors) -> np.ndarray:
-        log_total = ARRAYS.log_cumulative_hazard(math.log(time), Links(*(p[name] for name in Links._fields)))
-        if not mixture:
-            return np.arcsinh(log_total - math.log(math.log(2)))
-        # With half or more cured there is no median.
-        needed = -np.log(-np.expm1(p["cure"]) / 2)
-        return np.where(p["cure"] < 0, np.arcsinh(log_total - np.log(needed)), -5 - p["cure"])
-
-    return margin
+    margin: Callable[[_Predictors], np.ndarray]
+    probability: float
 
 
-def _cure_below(share: float, mixture: bool) -> _Margin:
+def _median_below(time: float, mixture: bool, predictors: _Predictors) -> np.ndarray:
+    log_total = ARRAYS.log_cumulative_hazard(math.log(time), links_of(predictors))
+    if not mixture:
+        return np.arcsinh(log_total - math.log(math.log(2)))
+    cure = predictors["cure"]
+    has_median = cure < 0
+    return np.where(has_median, np.arcsinh(log_total - np.log(uncured_total_at_median(cure))), -5 - cure)
+
+
+def _cure_below(share: float, mixture: bool, predictors: _Predictors) -> np.ndarray:
     if mixture:
-        return lambda p: logit(share) - p["cure"]
+        return logit(share) - predictors["cure"]
     # The nu at which exp(lam (kappa + 1) / kappa) equals the share.
-    return lambda p: p["nu"] - log_expit(math.log(-math.log(share)) - p["beta"])
+    return predictors["nu"] - log_expit(math.log(-math.log(share)) - predictors["beta"])
+
+
+class _Intercepts:
+    """Quasi-random draws of a baseline subject's predictors, as a function of the free intercepts' priors.
+
+    A point holds each free intercept's shift from its default mean, in default SDs, and then the log of each one's
+    SD over the default.
+    """
+
+    def __init__(self, spec: Specification, relevant: list[str]) -> None:
+        structure = spec.structure
+        self._mixture = structure.mixture
+        self._uniform = dict(zip(COMPONENTS, qmc.Sobol(len(COMPONENTS), rng=0).random(_POINTS).T, strict=True))
+        self._known = {name: np.full(_POINTS, offset) for name, offset in structure.offsets.items()}
+        self.free: list[str] = []
+        for name in structure.designs:
+            given = (spec.arguments.priors or {}).get(name, {})
+            if not isinstance(given, Mapping) or INTERCEPT in given:
+                own = spec.prior.distributions[structure.slices[name].start]
+                self._known[name] = own.ppf(self._uniform[name])
+            elif name in relevant:
+                self.free.append(name)
+        if not self.free:
+            raise DataError(
+                "Every intercept that these statements depend on is fixed or has a prior already. Free one."
+            )
+        self._normal = {name: ndtri(self._uniform[name]) for name in self.free}
+        self._default_means, self._default_sds = np.transpose([at_centre(name, structure) for name in self.free])
+
+    def moments(self, point: np.ndarray) -> dict[str, tuple[float, float]]:
+        shifts, log_ratios = np.split(point, 2)
+        means = self._default_means + self._default_sds * shifts
+        sds = self._default_sds * np.exp(log_ratios)
+        return {name: (float(mean), float(sd)) for name, mean, sd in zip(self.free, means, sds, strict=True)}
+
+    def predictors(self, point: np.ndarray) -> _Predictors:
+        values = dict(self._known)
+        for name, (mean, sd) in self.moments(point).items():
+            if self._is_positive(name):
+                values[name] = mean - sd * ndtri_exp(np.log1p(-self._uniform[name]) + log_ndtr(np.divide(mean, sd)))
+            else:
+                values[name] = mean + sd * self._normal[name]
+        return values
+
+    def priors(self, point: np.ndarray) -> dict[str, Distribution]:
+        return {
+            name: pz.TruncatedNormal(mean, sd, 0, math.inf) if self._is_positive(name) else pz.Normal(mean, sd)
+            for name, (mean, sd) in self.moments(point).items()
+        }
+
+    def _is_positive(self, name: str) -> bool:
+        return self._mixture and name == "nu"
 
 
 @arrays.with_limits
 def baseline_priors(
-    spec: Specification, median: tuple[float, float] | None, cure: tuple[float, float] | None, tail: float
-) -> dict[str, Any]:
+    spec: Specification, median: Interval | None, cure: Interval | None, tail: float
+) -> dict[str, Distribution]:
     """Of all such priors, those nearest to the defaults in Kullback-Leibler divergence.
 
     An intercept that already has a prior of its own keeps it.
     """
-    structure, mixture = spec.structure, spec.structure.mixture
+    mixture = spec.structure.mixture
     _require_baseline(spec)
-    statements = [
-        (below(bound, mixture), probability)
-        for below, interval in ((_median_below, median), (_cure_below, cure))
-        if interval is not None
-        for bound, probability in zip(interval, (tail, 1 - tail), strict=True)
-    ]
-    uniform = dict(zip(COMPONENTS, qmc.Sobol(len(COMPONENTS), rng=0).random(_POINTS).T, strict=True))
-    known = {name: np.full(_POINTS, offset) for name, offset in structure.offsets.items()}
-    relevant = COMPONENTS if median is not None else ("cure",) if mixture else ("beta", "nu")
-    free = []
-    for name in structure.designs:
-        given = (spec.arguments.priors or {}).get(name, {})
-        if not isinstance(given, Mapping) or INTERCEPT in given:
-            position = structure.slices[name].start
-            known[name] = spec.prior.distributions[position].ppf(uniform[name])
-        elif name in relevant:
-            free.append(name)
-    if not free:
-        raise DataError("Every intercept that these statements depend on is fixed or has a prior already. Free one.")
-    normal, defaults = (
-        np.array([ndtri(uniform[name]) for name in free]),
-        np.array([at_centre(n, structure) for n in free]),
-    )
+    statements = []
+    for below, interval in ((_median_below, median), (_cure_below, cure)):
+        if interval is not None:
+            lower, upper = interval
+            statements.append(_Statement(partial(below, lower, mixture), tail))
+            statements.append(_Statement(partial(below, upper, mixture), 1 - tail))
+    relevant = list(COMPONENTS)
+    if median is None:
+        relevant = ["cure"] if mixture else ["beta", "nu"]
+    intercepts = _Intercepts(spec, relevant)
 
-    def moments(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return defaults[:, 0] + defaults[:, 1] * x[: len(free)], defaults[:, 1] * np.exp(x[len(free) :])
+    point = _solve(intercepts, statements, tail)
+    if cure is None and not mixture and "nu" in intercepts.free:
+        _warn_if_cure_moved(intercepts, point)
+    return intercepts.priors(point)
 
-    def predictors(x: np.ndarray) -> _Predictors:
-        means, sds = moments(x)
-        values = dict(zip(free, means[:, None] + sds[:, None] * normal, strict=True))
-        if mixture and "nu" in free:  # A mixture keeps nu above 0.
-            mean, sd = means[free.index("nu")], sds[free.index("nu")]
-            values["nu"] = mean - sd * ndtri_exp(np.log1p(-uniform["nu"]) + log_ndtr(mean / sd))
-        return known | values
 
-    def residuals(x: np.ndarray, stiffness: float) -> np.ndarray:
-        p, log_ratio = predictors(x), x[len(free) :]
+def _solve(intercepts: _Intercepts, statements: list[_Statement], tail: float) -> np.ndarray:
+    def residuals(point: np.ndarray, stiffness: float) -> np.ndarray:
+        predictors = intercepts.predictors(point)
         # Averaging neighbouring order statistics makes the quantile smooth enough to differentiate.
+        window = np.linspace(-0.2, 0.2, 9) * tail
         misses = [
-            np.quantile(margin(p), 1 - level + np.linspace(-0.2, 0.2, 9) * tail).mean() for margin, level in statements
+            np.quantile(margin(predictors), 1 - probability + window).mean() for margin, probability in statements
         ]
-        widths = np.sign(log_ratio) * np.sqrt(np.maximum(np.expm1(2 * log_ratio) - 2 * log_ratio, 0))
-        return np.concatenate([stiffness * np.array(misses), x[: len(free)], widths])
+        shifts, log_ratios = np.split(point, 2)
+        widths = np.sign(log_ratios) * np.sqrt(np.maximum(np.expm1(2 * log_ratios) - 2 * log_ratios, 0))
+        return np.concatenate([stiffness * np.array(misses), shifts, widths])
 
-    x = np.concatenate([np.zeros(len(free)), np.full(len(free), -1.0)])
-    for stiffness in (_STIFFNESS / 10, _STIFFNESS, _STIFFNESS * 10):
-        x = least_squares(residuals, x, args=(stiffness,), diff_step=1e-3, max_nfev=60).x
-    if any(abs(np.mean(margin(predictors(x)) > 0) - level) > 0.2 * tail for margin, level in statements):
+    point = np.repeat([0.0, -1.0], len(intercepts.free))
+    for stiffness in _STIFFNESSES:
+        point = least_squares(residuals, point, args=(stiffness,), diff_step=1e-3, max_nfev=60).x
+    predictors = intercepts.predictors(point)
+    if any(abs(np.mean(margin(predictors) > 0) - probability) > 0.2 * tail for margin, probability in statements):
         raise DataError(
             "No independent normal priors on this model's intercepts give those intervals together. Check that they "
             "agree (with half cured there is no median), state one of them, or free more of the model."
         )
-    if cure is None and not mixture and "nu" in free:
-        before, after = (np.mean(predictors(point)["nu"] < 0) for point in (np.zeros(len(x)), x))
-        if not before / 2 < after < 2 * before:
-            warn(
-                f"To meet median=, the prior probability of any cure goes from {before:.0%} to {after:.0%}. If that "
-                "isn't your belief, state cure= too, or give nu a prior of its own first.",
-                AssumptionWarning,
-            )
-    return {
-        name: pz.TruncatedNormal(mean, sd, 0, math.inf) if mixture and name == "nu" else pz.Normal(mean, sd)
-        for name, mean, sd in zip(free, *(values.tolist() for values in moments(x)), strict=True)
-    }
+    return point
+
+
+def _warn_if_cure_moved(intercepts: _Intercepts, point: np.ndarray) -> None:
+    before = np.mean(intercepts.predictors(np.zeros(len(point)))["nu"] < 0)
+    after = np.mean(intercepts.predictors(point)["nu"] < 0)
+    if not before / 2 < after < 2 * before:
+        warn(
+            f"To meet median=, the prior probability of any cure goes from {before:.0%} to {after:.0%}. If that "
+            "isn't your belief, state cure= too, or give nu a prior of its own first.",
+            AssumptionWarning,
+        )
 
 
 def _require_baseline(spec: Specification) -> None:
     for name, design in spec.structure.designs.items():
         if not design.has_intercept:
             raise DataError(f"Statements about the median or cure are about the intercepts, and {name} has none.")
-        matrix = spec.rows.matrices[name][:, 1:]
-        if (outside := (matrix.min(axis=0) > 0) | (matrix.max(axis=0) < 0)).any():
-            column = design.names[1 + int(outside.argmax())]
-            raise DataError(
-                f"Statements about the median or cure are for a subject whose terms are all 0, but {column!r} is never "
-                f"near 0. Centre it, as in center({column})."
-            )
+        for column, values in zip(design.names, spec.rows.matrices[name].T, strict=True):
+            if column != INTERCEPT and (values.min() > 0 or values.max() < 0):
+                raise DataError(
+                    f"Statements about the median or cure are for a subject whose terms are all 0, but {column!r} is "
+                    f"never near 0. Centre it, as in center({column})."
+                )

@@ -1,16 +1,19 @@
 """The rows of a study as the likelihood needs them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from ..data.background import Schedules
+from ..data.background import Background
 from ..data.covariates import level_codes
 from ..data.expected import Expected, read_expected
-from ..data.outcome import Outcome
-from .arguments import Arguments
+from ..data.outcome import Outcome, OutcomeColumns, read_outcome
+from ..data.schedules import Schedules
+from ..data.table import complete_rows, select
+from ..errors import DataError
 from .structure import Structure
 
 
@@ -24,29 +27,11 @@ class Rows:
     codes: dict[str, np.ndarray]
     expected: Expected | None
 
-    @classmethod
-    def build(
-        cls,
-        frame: pd.DataFrame,
-        outcome: Outcome,
-        structure: Structure,
-        arguments: Arguments,
-        matrices: dict[str, np.ndarray] | None = None,
-    ) -> Self:
-        """``matrices`` are given for the rows on which the designs were just fitted, and only those are checked."""
-        fresh, expected = matrices is not None, None
-        if matrices is None:
-            matrices = {name: design.matrix(frame) for name, design in structure.designs.items()}
-        if arguments.background is not None:
-            expected = read_expected(frame, outcome, arguments.background, arguments, check=fresh)
-        codes = {name: level_codes(frame[g.column], g.levels) for name, g in structure.groups.items()}
-        return cls(frame, outcome, matrices, codes, expected)
-
     def __len__(self) -> int:
         return len(self.frame)
 
-    def take(self, index: np.ndarray) -> Self:
-        return type(self)(
+    def take(self, index: np.ndarray) -> "Rows":
+        return Rows(
             self.frame.iloc[index],
             self.outcome.take(index),
             {name: matrix[index] for name, matrix in self.matrices.items()},
@@ -57,19 +42,73 @@ class Rows:
     def weighted(self, weights: np.ndarray) -> Self:
         return replace(self, outcome=replace(self.outcome, weights=weights))
 
+    def to_the_power(self, power: float) -> Self:
+        """Rows whose likelihood is that of these, raised to a power."""
+        return self.weighted(power * self.outcome.weights)
+
     def with_outcome(self, outcome: Outcome, schedules: Schedules | None) -> Self:
-        return replace(
-            self, outcome=outcome, expected=None if schedules is None else Expected.under(schedules, outcome)
-        )
+        expected = None if schedules is None else Expected.under(schedules, outcome)
+        return replace(self, outcome=outcome, expected=expected)
 
     def covariate_means(self, component: str) -> np.ndarray:
         return np.average(self.matrices[component], axis=0, weights=self.outcome.weights)
 
     def units(self, subject: str | None) -> np.ndarray:
         """For each row, the number of its subject; without subjects each row is its own."""
-        return np.arange(len(self)) if subject is None else pd.factorize(self.frame[subject])[0]
+        if subject is None:
+            return np.arange(len(self))
+        codes, _ = pd.factorize(self.frame[subject])
+        return codes
 
     def first_rows(self, subject: str | None) -> np.ndarray:
         """The position of each subject's earliest row."""
         order = np.argsort(self.outcome.entry, kind="stable")
-        return order[np.unique(self.units(subject)[order], return_index=True)[1]]
+        _, first = np.unique(self.units(subject)[order], return_index=True)
+        return order[first]
+
+
+def require_rows(rows: Rows | None) -> Rows:
+    if rows is None:
+        raise DataError(
+            "This fit was saved without its rows, and this needs them. It still predicts for newdata=; "
+            "for the rest, load a fit that was saved with its data."
+        )
+    return rows
+
+
+def usable_rows(data: pd.DataFrame, outcome: OutcomeColumns, others: Iterable[str], missing: str) -> pd.DataFrame:
+    """The outcome's columns and the others, for the complete rows."""
+    others = list(others)
+    frame = select(data, outcome.names + others)
+    remedy = 'Fill them in, or leave incomplete rows out with missing="drop".'
+    return complete_rows(frame, dict.fromkeys(outcome.required + others), missing, remedy)
+
+
+@dataclass(frozen=True)
+class RowCoder:
+    """Turns tables into the rows of one model."""
+
+    structure: Structure
+    columns: OutcomeColumns
+    background: Background | None
+    missing: str
+
+    def rows(self, data: pd.DataFrame) -> Rows:
+        """Another table's rows, coded as the fitted ones were."""
+        matched = () if self.background is None else self.background.rates.columns
+        frame = usable_rows(data, self.columns, [*self.structure.columns, *matched], self.missing)
+        outcome, _ = read_outcome(frame, self.columns)
+        matrices = {name: design.matrix(frame) for name, design in self.structure.designs.items()}
+        return self.assemble(frame, outcome, matrices, check_background=False)
+
+    def assemble(
+        self, frame: pd.DataFrame, outcome: Outcome, matrices: dict[str, np.ndarray], check_background: bool
+    ) -> Rows:
+        expected = None
+        if self.background is not None:
+            expected = read_expected(frame, outcome, self.background, check_background)
+        codes = {
+            name: level_codes(frame[grouping.column], grouping.levels)
+            for name, grouping in self.structure.groups.items()
+        }
+        return Rows(frame, outcome, matrices, codes, expected)

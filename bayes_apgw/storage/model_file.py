@@ -1,20 +1,33 @@
 """Models as TOML files."""
 
 import tomllib
+from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+import tomli_w
 
 from .. import datasets
-from ..errors import DataError, unknown_name
+from ..errors import DataError, message_of, require_known, unknown_name
 from ..reading.read import read_data
-from ..specification.arguments import PowerPrior
-from .records import ARGUMENT_NAMES, from_record, require_known
+from ..specification.arguments import Arguments
+from .argument_records import RECORDED, SeparateTable, from_record, to_record
+from .migrations import Record
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 1_000_000
 _PACKAGE = Path(__file__).parents[1]
+_LIFE_TABLE = SeparateTable("background", "life_table.csv", "the life table")
+
+
+class ModelFile(NamedTuple):
+    """The keyword arguments for `Model`, and the name of the example data set if the file gives one."""
+
+    arguments: dict[str, Any]
+    dataset: str | None
 
 
 def shipped_models() -> dict[str, Path]:
@@ -23,26 +36,25 @@ def shipped_models() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def read_model_file(source: str | Path) -> tuple[dict[str, Any], str | None]:
-    """The keyword arguments for `Model`, and the name of the example data set if the file gives one."""
-    path = Path(source)
-    if not path.is_file():
-        if path.suffix or str(source) not in shipped_models():
-            raise unknown_name("model file or name", str(source), shipped_models())
-        path = shipped_models()[str(source)]
-    try:
-        return _arguments(_parse(path), path.parent)
-    except DataError as error:
-        raise DataError(f"{path.name}: {error}") from None
-
-
 def example_data(name: str) -> pd.DataFrame:
     if name not in datasets.__all__:
         raise unknown_name("dataset", name, datasets.__all__)
     return getattr(datasets, name)()
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def read_model_file(source: str | Path) -> ModelFile:
+    path = Path(source)
+    if not path.is_file():
+        if path.suffix or str(source) not in shipped_models():
+            raise unknown_name("model file or name", str(source), shipped_models())
+        path = shipped_models()[str(source)]
+    try:
+        return _interpret(_parse(path), path.parent)
+    except DataError as error:
+        raise DataError(f"{path.name}: " + message_of(error)) from None
+
+
+def _parse(path: Path) -> Record:
     if path.stat().st_size > _MAX_BYTES:
         raise DataError(f"a model file is at most {_MAX_BYTES:,} bytes. Is this the data?")
     raw = path.read_bytes()
@@ -55,24 +67,42 @@ def _parse(path: Path) -> dict[str, Any]:
         raise DataError(f"it isn't valid TOML: {error}.") from None
 
 
-def _arguments(record: dict[str, Any], folder: Path) -> tuple[dict[str, Any], str | None]:
-    require_known("key", record, [*ARGUMENT_NAMES, "dataset", "format"])
-    if not isinstance(version := record.pop("format", FORMAT_VERSION), int):
+def _interpret(record: Record, folder: Path) -> ModelFile:
+    require_known("key", record, [*RECORDED, "dataset", "format"])
+    version = record.pop("format", FORMAT_VERSION)
+    if not isinstance(version, int):
         raise DataError(f"format must be a whole number without quotes, as in format = {FORMAT_VERSION}.")
     if version != FORMAT_VERSION:
         raise DataError(f"it has format {version!r}, and this version reads {FORMAT_VERSION}. Upgrade bayes_apgw.")
-    dataset, borrow = record.pop("dataset", None), record.pop("borrow", None)
-
-    def table(value: Any) -> Any:
-        return read_data(folder / value) if isinstance(value, str) else value
-
+    dataset = record.pop("dataset", None)
     try:
-        arguments = from_record(record, table)
+        return ModelFile(from_record(record, lambda name: read_data(folder / name)), dataset)
     except (TypeError, AttributeError, KeyError) as error:
         raise DataError(f"a value has the wrong form: {error}.") from None
-    if borrow is not None:
-        if not isinstance(borrow, dict):
-            raise DataError('write borrow as { data = "earlier.csv", weight = 0.5 }.')
-        require_known("key of borrow", borrow, ["data", "weight"], required=["data", "weight"])
-        arguments["borrow"] = PowerPrior(table(borrow["data"]), borrow["weight"])
-    return arguments, dataset
+
+
+def model_toml(arguments: Arguments) -> str:
+    """The file that builds this model again. Tables stand as the names of files, which its reader supplies."""
+    comments = []
+
+    def refer_to(table: SeparateTable) -> str:
+        comments.append(f"# Put {table.what} beside this file, as {table.file}.\n")
+        return table.file
+
+    defaults = {field.name: field.default for field in fields(Arguments)}
+    record = {name: value for name, value in to_record(arguments, refer_to).items() if value != defaults[name]}
+    background = record.get("background")
+    if isinstance(background, Mapping) and "table" in background:
+        record["background"] = {**background, "table": refer_to(_LIFE_TABLE)}
+    return "".join(comments) + tomli_w.dumps(_for_toml({"format": FORMAT_VERSION} | record)).rstrip()
+
+
+def _for_toml(value: Any) -> Any:
+    """TOML has no null, and its writer knows no NumPy."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _for_toml(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return list(map(_for_toml, value))
+    return value

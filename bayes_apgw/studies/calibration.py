@@ -3,22 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from ..common.display import Displayed
 from ..common.summaries import summarise
 from ..density.packing import total_log_likelihood
-from ..errors import DataError, listing, unknown_name
-from ..inference.nuts import Settings, sample
+from ..errors import DataError, listing, require_known
+from ..inference.nuts import sample
+from ..inference.posterior import Settings, unsampled
 from ..simulation.replicates import Replicator
 from ..specification.prior_draws import prior_draws, with_group_effects
 from ..specification.specification import Specification
-from .refits import Estimator, RunOptions, default_estimator, fingerprint, quiet_estimate
-from .runner import run_many
+from .refits import Estimator, Run, fingerprint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,11 +55,21 @@ class Calibration(Displayed):
     @property
     def ok(self) -> bool:
         """Whether no test rejects at 0.01 after Bonferroni's adjustment, and under 1% of fits failed."""
-        p_values = self.table.filter(like="_p").to_numpy()
+        p_values = self.table.filter(items=["coverage_p", "uniform_p"]).to_numpy()
         return bool(p_values.min() * p_values.size > _LEVEL and len(self.failures) <= _LEVEL * len(self.ranks))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """How far each quantity's ranks are from uniform, with a 95% band."""
+        """How far each quantity's ranks are from uniform, with a 95% band.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
         from ..plots.uniformity import plot_ranks
 
         return plot_ranks(self.ranks, ax)
@@ -72,64 +83,75 @@ class Calibration(Displayed):
         return [verdict, self.table, counts]
 
 
+class _Replicate(TypedDict):
+    """By quantity. It is a dict so that a checkpoint can hold it."""
+
+    rank: np.ndarray
+    error: np.ndarray
+    covered: np.ndarray
+    ok: bool
+
+
 def calibrate(
     spec: Specification,
     replicates: int,
     truth: Mapping[str, float] | None,
-    estimator: Estimator | None,
+    estimator: Estimator,
     settings: Settings,
     random_seed: int | None,
-    **options: Unpack[RunOptions],
+    run: Run,
 ) -> Calibration:
-    if spec.borrowed is not None and truth is None:
+    if spec.evidence and truth is None:
         raise DataError(
-            "A power prior can't be drawn from directly. Give truth=, or calibrate the model without borrow=."
+            f"This prior includes {spec.evidence[0].description}, so it can't be drawn from directly. "
+            "Give truth=, or calibrate the model without that evidence."
         )
     if not (isinstance(replicates, int) and replicates >= 2):
         raise DataError(f"replicates= must be a whole number of at least 2, not {replicates!r}.")
     fixed = None if truth is None else _truth(spec, truth)
-    estimator = default_estimator(spec) if estimator is None else estimator
-    probe = quiet_estimate(spec, prior_draws(spec, 2, np.random.default_rng(0))[None], 0, estimator)
-    cells = [f"{probe.label}{f' [{label}]' * bool(label)}" for label in probe._cell_labels()]
-    names = [*spec.structure.labels, *cells, _LOG_LIKELIHOOD]
+    probe = estimator(unsampled(spec, prior_draws(spec, 2, np.random.default_rng(0)), seed=0))
+    cells = [f"{probe.label} [{label}]" if label else probe.label for label in probe.cell_labels()]
 
-    results = run_many(
+    results = run.many(
         partial(_replicate, spec, Replicator(spec), fixed, estimator, settings),
         dict.fromkeys(map(str, range(replicates))),
-        random_seed=random_seed,
-        fingerprint=fingerprint(spec, fixed, settings, probe._cells),
+        random_seed,
+        fingerprint(spec, fixed, settings, probe.values),
         description="Calibrating",
-        **options,
     )
-    if len(results.values) < 2:
+    found: list[_Replicate] = list(results.values.values())
+    if len(found) < 2:
         raise DataError(f"The replicates could not be fitted: {listing(set(results.failures.values()), 3)}.")
-    ranks, errors, covered = (
-        np.array([r[key] for r in results.values.values()]) for key in ("rank", "error", "covered")
-    )
-    central = np.abs(ranks - 0.5) < 0.475
-    with np.errstate(all="ignore"):
-        columns = {
-            "coverage": central.mean(axis=0),
-            "interval_coverage": covered.mean(axis=0),
-            "coverage_p": [stats.binomtest(int(hits), len(ranks), 0.95).pvalue for hits in central.sum(axis=0)],
-            "uniform_p": stats.kstest(ranks, "uniform").pvalue,
-            "bias": errors.mean(axis=0),
-            "rmse": np.sqrt((errors**2).mean(axis=0)),
-        }
-    table, by_replicate = pd.DataFrame(columns, names), pd.DataFrame(ranks, columns=names)
+    names = [*spec.structure.labels, *cells, _LOG_LIKELIHOOD]
+    table = pd.DataFrame(_columns(found), names)
+    ranks = pd.DataFrame([replicate["rank"] for replicate in found], columns=names)
     if truth is not None:  # Ranks are uniform only when the truth is drawn from the prior.
-        table, by_replicate = (
-            table.drop(index=_LOG_LIKELIHOOD, columns="uniform_p"),
-            by_replicate.drop(columns=_LOG_LIKELIHOOD),
-        )
-    return Calibration(table, by_replicate, sum(not r["ok"] for r in results.values.values()), results.failures)
+        table = table.drop(index=_LOG_LIKELIHOOD, columns="uniform_p")
+        ranks = ranks.drop(columns=_LOG_LIKELIHOOD)
+    return Calibration(table, ranks, sum(not replicate["ok"] for replicate in found), results.failures)
+
+
+@np.errstate(all="ignore")
+def _columns(found: list[_Replicate]) -> dict[str, ArrayLike]:
+    ranks = np.array([replicate["rank"] for replicate in found])
+    errors = np.array([replicate["error"] for replicate in found])
+    central = np.abs(ranks - 0.5) < 0.475
+    return {
+        "coverage": central.mean(axis=0),
+        "interval_coverage": np.mean([replicate["covered"] for replicate in found], axis=0),
+        "coverage_p": [stats.binomtest(int(hits), len(ranks), 0.95).pvalue for hits in central.sum(axis=0)],
+        "uniform_p": stats.kstest(ranks, "uniform").pvalue,
+        "bias": errors.mean(axis=0),
+        "rmse": np.sqrt((errors**2).mean(axis=0)),
+    }
 
 
 def _truth(spec: Specification, truth: Mapping[str, float]) -> np.ndarray:
-    labels, given = spec.structure.labels, dict(truth)
-    for name in given.keys() - set(labels):
-        raise unknown_name("coefficient in truth=", name, labels)
-    if absent := [label for label in labels if label not in given]:
+    labels = spec.structure.labels
+    given = dict(truth)
+    require_known("coefficient in truth=", given, labels)
+    absent = [label for label in labels if label not in given]
+    if absent:
         raise DataError(f"truth= needs a value for {listing(absent)}.")
     return np.array([given[label] for label in labels], dtype=float)
 
@@ -142,26 +164,24 @@ def _replicate(
     settings: Settings,
     _: None,
     seed: int,
-) -> dict[str, Any]:
-    rng, structure = np.random.default_rng(seed), spec.structure
-    theta = prior_draws(spec, 1, rng)[0] if fixed is None else with_group_effects(structure, fixed[None], rng)[0]
+) -> _Replicate:
+    rng = np.random.default_rng(seed)
+    (theta,) = prior_draws(spec, 1, rng) if fixed is None else with_group_effects(spec.structure, fixed[None], rng)
     rows = replicator.rows.with_outcome(replicator.outcome(theta, rng), replicator.schedules)
-    simulated = spec.with_rows(rows)
-    draws = sample(simulated, replace(settings, random_seed=seed))
+    posterior = sample(spec.with_rows(rows), replace(settings, random_seed=seed))
 
+    # The truth goes first among the draws, so that the estimate treats it as it treats them.
+    both = np.vstack([theta, posterior.flat])
+    cells = estimator(unsampled(posterior.spec, both, seed))
     # The log-likelihood depends on parameters and data together, so it catches what single coefficients miss.
-    both = np.vstack([theta, draws.flat])
-    cells = quiet_estimate(simulated, both[None], seed, estimator)._cells
-    values = np.column_stack([both[:, : spec.prior.size], cells, total_log_likelihood(structure, rows, both)])
-    true, posterior = values[0], values[1:]
-    ties = (posterior == true) | (np.isnan(posterior) & np.isnan(true))
-    rank = ((posterior < true).sum(axis=0) + rng.random(len(true)) * (ties.sum(axis=0) + 1)) / len(both)
-    summary = summarise(posterior, 0.95)
+    log_likelihood = total_log_likelihood(spec.structure, rows, both)
+    values = np.column_stack([both[:, : spec.prior.size], cells.values, log_likelihood])
+    true = values[0]
+    drawn = values[1:]
+    ties = (drawn == true) | (np.isnan(drawn) & np.isnan(true))
+    rank = ((drawn < true).sum(axis=0) + rng.random(len(true)) * (ties.sum(axis=0) + 1)) / len(both)
+    summary = summarise(drawn, 0.95)
     with np.errstate(invalid="ignore"):
         error = np.where(summary["median"] == true, 0.0, summary["median"] - true)
-    return {
-        "rank": rank,
-        "error": error,
-        "covered": (summary["lower"] <= true) & (true <= summary["upper"]),
-        "ok": draws.diagnostics.ok,
-    }
+    covered = (summary["lower"] <= true) & (true <= summary["upper"])
+    return _Replicate(rank=rank, error=error, covered=covered, ok=posterior.diagnostics.ok)

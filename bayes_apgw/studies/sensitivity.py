@@ -1,25 +1,29 @@
 """Would other assumptions change the answer? One table, one plot and a few sentences."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Unpack
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..assessment.follow_up import FollowUp
+from ..assessment.follow_up import FollowUp, follow_up_verdict
 from ..common.display import Displayed
+from ..common.summaries import STATISTICS
 from ..specification.description import time_scale_line
-from .power_scaling import conflicts, log_densities, plan
-from .refits import RunOptions, Study, figures
+from .power_scaling import conflicts, log_densities, needing_refits, plan
+from .refits import Finding, Run, Study, figures
+from .sensitivity_sentences import sentences
 from .structures import alternatives
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Halving and doubling a normal prior's SD.
-_POWERS = (0.25, 4.0)
-# In posterior SDs: below the first a move is slight, and above the second it is large.
-_SLIGHT, _LARGE = 0.3, 1.0
+# A normal prior to these powers has twice and half its SD.
+_PRIOR_POWERS = {"priors twice as wide": 0.25, "priors half as wide": 4.0}
+_COLUMNS = [
+    *("analysis", "variant", "estimate", *STATISTICS, "shift"),
+    *("elpd", "elpd_diff", "dse", "method", "pareto_k", "ok", "problem"),
+]
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,12 +33,19 @@ class Sensitivity(Displayed):
     Attributes
     ----------
     table : DataFrame
-        By ``analysis`` (fitted, prior, structure), ``variant`` and ``estimate``: the summary with a 95% interval;
-        ``shift``, the median's move in the fitted model's posterior SDs; and for structures ``elpd``,
-        ``elpd_diff`` from the fitted model, and its standard error ``dse``.
+        One line for each variant and each line of the estimate:
+
+        - ``analysis`` (fitted, prior or structure), ``variant``, ``estimate``: which line is which.
+        - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior, with a 95% interval.
+        - ``shift``: the median's move, in the fitted model's posterior SDs.
+        - ``elpd``, ``elpd_diff``, ``dse``: for a structure, its LOO score, the difference from the fitted model's,
+          and the standard error of that.
+        - ``method``, ``pareto_k``: whether it was fitted, refitted or reweighted, and how safe reweighting was.
+        - ``ok``, ``problem``: whether the fit converged, and if not, why.
     conflicts : DataFrame
-        Each coefficient's power-scaling sensitivity to its prior and to the likelihood, with a diagnosis.
+        By coefficient: its power-scaling sensitivity to its ``prior`` and to the ``likelihood``, and a ``diagnosis``.
     follow_up : FollowUp
+        As from `Fit.follow_up`.
     sentences : tuple of str
         The findings in words.
     label : str
@@ -51,112 +62,67 @@ class Sensitivity(Displayed):
     _unreliable_loo: frozenset[str] = field(default=frozenset(), compare=False)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """A forest plot of the estimate under every variant."""
+        """A forest plot of the estimate under every variant.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
         from ..plots.sensitivity import plot_sensitivity
 
         return plot_sensitivity(self.table, self.label, self._null, self._unreliable_loo, ax)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        columns = ["variant", "estimate", "mean", "median", "lower", "upper", "shift", "elpd_diff", "dse", "ok"]
-        shown = self.table[columns].drop(columns=["estimate"] if self.table["estimate"].nunique() == 1 else [])
+        shown = self.table[
+            ["variant", "estimate", "mean", "median", "lower", "upper", "shift", "elpd_diff", "dse", "ok"]
+        ]
+        if shown["estimate"].nunique() == 1:
+            shown = shown.drop(columns="estimate")
         return [f"Sensitivity of the {self.label}", *self.sentences, shown, self._time_scale]
 
 
-def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, **options: Unpack[RunOptions]) -> Sensitivity:
-    spec, densities = study.spec, log_densities(study.spec, study.draws)
-    priors, prior_refits = plan(study, densities, ["prior"], _POWERS)
-    structures = alternatives(spec)
-    refitted = study.refit(prior_refits | structures, loo=True, **options)
+def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) -> Sensitivity:
+    posterior = study.posterior
+    densities = log_densities(posterior)
+    scalings = plan(study, densities, ["prior"], list(_PRIOR_POWERS.values()))
+    structures = alternatives(posterior.spec)
+    refitted = study.refit(needing_refits(scalings) | structures, run, loo=True)
 
-    def lines(analysis: str, name: str, values: dict[str, Any]) -> pd.DataFrame:
-        values = {key: value for key, value in values.items() if key != "sensitivity"}
-        elpd, reliable = values.pop("elpd_i", None), values.pop("loo_reliable", True)
-        if elpd is not None and analysis != "prior":
-            gap = elpd - base_elpd
-            values |= {"elpd": elpd.sum(), "elpd_diff": gap.sum(), "dse": np.sqrt(len(gap) * gap.var(ddof=1))}
-            values["problem"] = (values["problem"] + " LOO is unreliable for some rows." * (not reliable)).strip()
-        return study.lines(name, values).assign(analysis=analysis)
+    diagnostics = posterior.diagnostics
+    fitted = Finding(figures(study.base), diagnostics.ok, " ".join(diagnostics.problems), base_elpd)
+    lines = [_with_loo(study, "as fitted", fitted, base_elpd).assign(analysis="fitted", method="fitted")]
+    for wording, (name, scaling) in zip(_PRIOR_POWERS, scalings.items(), strict=True):
+        lines.append(study.lines(wording, scaling.reweighted or refitted[name], analysis="prior", **scaling.columns))
+    for name in structures:
+        lines.append(_with_loo(study, name, refitted[name], base_elpd).assign(analysis="structure", method="refitted"))
+    table = pd.concat(lines, ignore_index=True)[_COLUMNS]
 
-    diagnostics = study.draws.diagnostics
-    fitted = figures(study.base) | {
-        "elpd_i": base_elpd,
-        "ok": diagnostics.ok,
-        "problem": " ".join(diagnostics.problems),
-    }
-    parts = [lines("fitted", "as fitted", fitted | {"method": "fitted"})]
-    for (name, values), wording in zip(priors.items(), ("priors twice as wide", "priors half as wide"), strict=True):
-        parts.append(lines("prior", wording, values | refitted.get(name, {})))
-    parts += [lines("structure", name, refitted[name] | {"method": "refitted"}) for name in structures]
-    table = pd.concat(parts, ignore_index=True)
-    last = ["elpd", "elpd_diff", "dse", "method", "pareto_k", "ok", "problem"]
-    table = table[["analysis", *table.columns.drop(["analysis", *last]), *last]]
-
-    diagnoses = conflicts(spec, study.draws, densities)
-    sentences = _sentences(table, diagnoses, study.base.label)
-    sentences += [follow_up._sentence()] * spec.structure.allows_cure
+    diagnoses = conflicts(posterior, densities)
+    findings = sentences(table, diagnoses, study.base)
+    if posterior.spec.structure.allows_cure:
+        findings.append(follow_up_verdict(follow_up))
     return Sensitivity(
-        table,
-        diagnoses,
-        follow_up,
-        tuple(sentences),
-        study.base.label,
-        study.base._reading.null,
-        time_scale_line(spec),
+        table=table,
+        conflicts=diagnoses,
+        follow_up=follow_up,
+        sentences=tuple(findings),
+        label=study.base.label,
+        _null=study.base.annotations.null,
+        _time_scale=time_scale_line(posterior.spec),
+        _unreliable_loo=frozenset(name for name in structures if not refitted[name].loo_reliable),
     )
 
 
-def _sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, label: str) -> list[str]:
-    usable = table[table["ok"].astype(bool) & table["shift"].notna()]
-    fitted = table[table["analysis"] == "fitted"].drop_duplicates("estimate").set_index("estimate")
-
-    def move(line: pd.Series) -> str:
-        before = fitted.loc[line["estimate"]]
-        figure = "mean" if np.isfinite([before["mean"], line["mean"]]).all() else "median"
-        where = f" for {line['estimate']}" * (line["estimate"] != label)
-        spread = "in every draw" if line["sd"] == 0 else f"{line['lower']:.3g}, {line['upper']:.3g}"
-        return f"from {before[figure]:.3g} to {line[figure]:.3g} ({spread}){where}"
-
-    def verdict(lines: pd.DataFrame) -> tuple[str, pd.Series]:
-        largest = lines.loc[lines["shift"].abs().idxmax()]
-        size = abs(largest["shift"])
-        return (
-            "barely moves" if size < _SLIGHT else "moves somewhat" if size < _LARGE else "moves a lot",
-            largest,
-        )
-
-    sentences = []
-    if len(lines := usable[usable["analysis"] == "prior"]):
-        words, largest = verdict(lines)
-        sentences.append(
-            f"The {label} {words} with the priors' scales: "
-            f"the largest change, with {largest['variant']}, is {move(largest)}."
-        )
-    structures = usable[usable["analysis"] == "structure"]
-    # By LOO, a structure is clearly worse if it loses more than 4 and more than two standard errors.
-    worse = (structures["elpd_diff"] < -4) & (structures["elpd_diff"] < -2 * structures["dse"])
-    ruled_out = (structures["variant"] == "cure ruled out") & ("cure" in label)
-    if len(lines := structures[~worse & ~ruled_out]):
-        sentences.append(f"It {verdict(lines)[0]} with the model's structure, among structures that LOO can't reject.")
-        largest = lines.loc[lines["shift"].abs().groupby(lines["variant"]).idxmax()].sort_values(
-            "shift", key=abs, ascending=False
-        )
-        named = largest[(largest["shift"].abs() >= _LARGE) | (np.arange(len(largest)) == 0)]
-        sentences += [
-            f"With {line['variant']} it goes {move(line)}; LOO changes by {_loo(line)}." for _, line in named.iterrows()
-        ]
-    for _, line in structures[ruled_out & ~worse].drop_duplicates("variant").iterrows():
-        sentences.append(
-            f"A model with cure ruled out is not clearly worse by LOO, {_loo(line)}, so the data don't establish cure."
-        )
-    if len(lines := structures[worse].drop_duplicates("variant")):
-        listed = "; ".join(f"{line['variant']}, {_loo(line)}" for _, line in lines.iterrows())
-        sentences.append(f"By LOO these fit clearly worse: {listed}.")
-    if len(bad := table.loc[~table["ok"].astype(bool), "variant"].unique()):
-        sentences.append(f"These failed or didn't converge, and are left out above: {', '.join(bad)}.")
-    for diagnosis, group in diagnoses[diagnoses["diagnosis"] != ""].groupby("diagnosis"):
-        sentences.append(f"Power-scaling flags {', '.join(group.index)}: {diagnosis}.")
-    return sentences
-
-
-def _loo(line: pd.Series) -> str:
-    return f"{line['elpd_diff']:+.1f} (SE {line['dse']:.1f})"
+def _with_loo(study: Study, variant: str, finding: Finding, base_elpd: np.ndarray) -> pd.DataFrame:
+    if finding.elpd is None:
+        return study.lines(variant, finding)
+    gap = finding.elpd - base_elpd
+    columns = {"elpd": finding.elpd.sum(), "elpd_diff": gap.sum(), "dse": np.sqrt(len(gap) * gap.var(ddof=1))}
+    if not finding.loo_reliable:
+        finding = replace(finding, problem=f"{finding.problem} LOO is unreliable for some rows.".strip())
+    return study.lines(variant, finding, **columns)

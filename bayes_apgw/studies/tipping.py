@@ -11,15 +11,17 @@ from scipy.special import ndtri, softmax
 
 from ..common.display import Displayed
 from ..common.summaries import summarise, tails
+from ..data.design import INTERCEPT
 from ..errors import ConvergenceWarning, DataError, unknown_name, warn
-from ..inference.nuts import Draws, sample
-from ..specification.specification import Specification, merged_priors
-from .refits import quietly_changed
+from ..family.components import COMPONENTS
+from ..inference.nuts import sample
+from ..inference.posterior import Posterior
+from ..specification.specification import merged_priors
+from .variants import quietly_changed
 
 # Reweighting from one prior SD is trusted only down to this share of it.
 _REACH = 0.6
 _MOST_REFITS = 12
-_MEANING = {"beta": "hazard ratio", "tau": "time ratio", "cure": "odds ratio of cure"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,7 +33,8 @@ class TippingPoint(Displayed):
     sd : float
         ``inf`` if the interval covers 0 however wide the prior is.
     table : DataFrame
-        The effect's posterior under each prior SD that was fitted on the way.
+        For each ``prior_sd`` that was fitted on the way: the effect's posterior ``mean``, ``median`` and ``sd``,
+        and its interval from ``lower`` to ``upper``.
     sentences : tuple of str
         The finding in words.
     """
@@ -44,72 +47,82 @@ class TippingPoint(Displayed):
         return ["Tipping point", *self.sentences, self.table]
 
 
-def tipping_point(spec: Specification, draws: Draws, coefficient: str, ci_prob: float) -> TippingPoint:
-    labels = spec.structure.labels
+class _Refits:
+    """Refits under Normal(0, sd) priors on one effect, of which the latest can be reweighted to nearby priors."""
+
+    def __init__(self, posterior: Posterior, component: str, column: str, ci_prob: float) -> None:
+        self._spec = posterior.spec
+        self._component = component
+        self._column = column
+        self._ci_prob = ci_prob
+        # The answer turns on a tail probability, which takes more draws than a mean does.
+        self._settings = replace(posterior.settings, draws=4 * posterior.settings.draws)
+        self._position = self._spec.structure.labels.index(f"{component}[{column}]")
+        self._tried: dict[float, dict[str, float]] = {}
+        self.tail, _ = tails(ci_prob)
+        fitted = posterior.flat[:, self._position]
+        self.fit(30 * math.hypot(fitted.mean(), fitted.std()))
+        self._sign = np.sign(np.median(self.values))
+
+    def fit(self, sd: float) -> None:
+        priors = merged_priors(self._spec, {self._component: {self._column: pz.Normal(0, sd)}})
+        refit = sample(quietly_changed(self._spec, priors=priors), self._settings)
+        if not refit.diagnostics.ok:
+            warn(f"The refit with SD {sd:.3g} didn't converge. {refit.diagnostics.problems[0]}", ConvergenceWarning)
+        self.sd = sd
+        self.values = refit.flat[:, self._position]
+        summary = summarise(self.values[:, None], self._ci_prob)
+        self._tried[sd] = {name: figure.item() for name, figure in summary.items()}
+
+    def excess(self, sd: float) -> float:
+        """The probability of the other sign, less the interval's tail: 0 or more if the interval covers 0."""
+        weights = softmax(self.values**2 * (self.sd**-2 - sd**-2) / 2)
+        return weights @ (self._sign * self.values < 0) - self.tail
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame([{"prior_sd": sd} | self._tried[sd] for sd in sorted(self._tried, reverse=True)])
+
+
+def tipping_point(posterior: Posterior, coefficient: str, ci_prob: float) -> TippingPoint:
+    labels = posterior.spec.structure.labels
     if coefficient not in labels:
         raise unknown_name("coefficient", coefficient, labels)
     component, _, column = coefficient.removesuffix("]").partition("[")
-    if column in ("", "Intercept"):
+    if column in ("", INTERCEPT):
         raise DataError(f"{coefficient} is not the effect of a covariate, so it has no value that means no effect.")
-    position, tail = labels.index(coefficient), tails(ci_prob)[0]
-    # The answer turns on a tail probability, which takes more draws than a mean does.
-    settings, tried = replace(draws.settings, draws=4 * draws.settings.draws), {}
+    covers = f"The {ci_prob:.0%} interval for {coefficient} covers 0"
+    refits = _Refits(posterior, component, column, ci_prob)
+    if refits.excess(refits.sd) >= 0:
+        return TippingPoint(math.inf, refits.table(), (f"{covers} even under a nearly flat prior.",))
 
-    def effect_under(sd: float) -> np.ndarray:
-        priors = merged_priors(spec, {component: {column: pz.Normal(0, sd)}})
-        refit = sample(quietly_changed(spec, priors=priors), settings)
-        if not refit.diagnostics.ok:
-            warn(
-                f"The refit with SD {sd:.3g} didn't converge. {refit.diagnostics.problems[0]}",
-                ConvergenceWarning,
-            )
-        values = refit.flat[:, position]
-        tried[sd] = {name: figure[0] for name, figure in summarise(values[:, None], ci_prob).items()}
-        return values
-
-    fitted = draws.flat[:, position]
-    sd = 30 * math.hypot(fitted.mean(), fitted.std())
-    values = effect_under(sd)
-    sign, z = np.sign(np.median(values)), -ndtri(tail)
-
-    def excess(narrower: float) -> float:
-        """The probability of the other sign, less the interval's tail, by reweighting the latest refit."""
-        return softmax(values**2 * (sd**-2 - narrower**-2) / 2) @ (sign * values < 0) - tail
-
-    if excess(sd) >= 0:
-        sentence = f"The {ci_prob:.0%} interval for {coefficient} covers 0 even under a nearly flat prior."
-        return TippingPoint(math.inf, _table(tried), (sentence,))
-    # Start a little above the answer for a normal likelihood, and close in from there.
-    guess, low, high = (
-        float(values.std()) / math.sqrt(max((values.mean() / values.std() / z) ** 2 - 1, 0.01)) / 0.8,
-        0.0,
-        sd,
-    )
-    for _ in range(_MOST_REFITS):
-        sd, values = guess, effect_under(guess)
-        if excess(sd) >= 0:
-            low = sd
-        elif excess(_REACH * sd) < 0:
-            high = sd
-        else:
-            sd = brentq(excess, _REACH * sd, sd)
-            break
-        guess = min(sd * 1.4, math.sqrt(low * high)) if low == sd else max(sd * 0.7, math.sqrt(low * high))
-    else:
-        warn(
-            f"The tipping point lies between SDs of {low:.3g} and {high:.3g}; more draws would place it.",
-            ConvergenceWarning,
-        )
-    meaning = ""
-    if component in _MEANING:
+    sd = _search(refits)
+    sentence = f"{covers} once its prior is as sceptical as Normal(0, {sd:.3g})"
+    ratio = COMPONENTS[component].ratio
+    if ratio is not None:
         limit = math.exp(1.96 * sd)
-        meaning = f", which puts 95% of the {_MEANING[component]} between {1 / limit:.2f} and {limit:.2f}"
-    sentence = (
-        f"The {ci_prob:.0%} interval for {coefficient} covers 0 once its prior is as sceptical as "
-        f"Normal(0, {sd:.3g}){meaning}."
+        sentence += f", which puts 95% of the {ratio} between {1 / limit:.2f} and {limit:.2f}"
+    return TippingPoint(sd, refits.table(), (f"{sentence}.",))
+
+
+def _search(refits: _Refits) -> float:
+    """From a little above the answer for a normal likelihood, closing in from there."""
+    spread = float(refits.values.std())
+    strength = refits.values.mean() / spread / -ndtri(refits.tail)
+    sd = spread / math.sqrt(max(strength**2 - 1, 0.01)) / 0.8
+    low = 0.0
+    high = refits.sd
+    for _ in range(_MOST_REFITS):
+        refits.fit(sd)
+        if refits.excess(sd) >= 0:
+            low = sd
+            sd = min(sd * 1.4, math.sqrt(low * high))
+        elif refits.excess(_REACH * sd) < 0:
+            high = sd
+            sd = max(sd * 0.7, math.sqrt(low * high))
+        else:
+            return float(brentq(refits.excess, _REACH * sd, sd))
+    warn(
+        f"The tipping point lies between SDs of {low:.3g} and {high:.3g}; more draws would place it.",
+        ConvergenceWarning,
     )
-    return TippingPoint(float(sd), _table(tried), (sentence,))
-
-
-def _table(tried: dict[float, dict[str, float]]) -> pd.DataFrame:
-    return pd.DataFrame([{"prior_sd": sd} | tried[sd] for sd in sorted(tried, reverse=True)])
+    return refits.sd

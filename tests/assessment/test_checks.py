@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import bayes_apgw as apgw
+from bayes_apgw.api.specified import table_of
 from bayes_apgw.assessment.overlays import fitted_curves
 from bayes_apgw.assessment.strata import levels_or_thirds
 from bayes_apgw.nonparametric.estimators import survival_curve
@@ -29,7 +30,7 @@ def test_checks_flag_the_wrong_structure_and_pass_the_true_one():
 
 def test_residuals_are_uniform_under_every_kind_of_censoring():
     model = apgw.Model(every_kind(600), time="time", event="event", entry="entry", tau="x")
-    table = model._table
+    table = table_of(model)
     # Visits every half unit, which don't depend on the lifetimes.
     lower = np.maximum(np.floor(2 * table["time"]) / 2, table["entry"])
     table = table.assign(lower=lower, upper=np.where(table["event"], np.floor(2 * table["time"]) / 2 + 0.5, np.inf))
@@ -65,9 +66,9 @@ def test_replicates_and_fitted_curves_follow_the_data(name):
         fit._strata(None),
     )
     observed = survival_curve(fit._spec.rows.outcome)(times)
-    band = replicate_curves(fit._spec, fit._source.theta, strata, times, 300, rng)["all"]
+    band = replicate_curves(fit._spec, fit._draws.theta, strata, times, 300, rng)["all"]
     assert np.all((np.quantile(band, 0.025, axis=0) < observed) & (observed < np.quantile(band, 0.975, axis=0)))
-    fitted = fitted_curves(fit._source, strata, "survival", times)["all"]
+    fitted = fitted_curves(fit._ensemble, strata, "survival", times)["all"]
     assert np.all(
         np.abs(band.mean(axis=0) - fitted.mean(axis=0)) < 4.5 * band.std(axis=0) * np.sqrt(1 / 300 + 1 / 1000)
     )

@@ -1,13 +1,13 @@
-import ast
 import inspect
+import pickle
 import shlex
-from pathlib import Path
 
 import pytest
 
 import bayes_apgw as apgw
-from bayes_apgw.cli import messages, parser
+from bayes_apgw.cli import parser
 from bayes_apgw.cli.messages import for_shell
+from bayes_apgw.errors import Message, message_of, paragraph
 from bayes_apgw.estimates.quantities import QUANTITIES
 from bayes_apgw.reading.source import option
 
@@ -47,10 +47,35 @@ def test_flags_keep_up_with_the_library():
     assert list(QUANTITIES) == parser.QUANTITIES
 
 
-def test_every_reworded_phrase_is_still_in_a_message():
-    sources = [path for path in Path(apgw.__file__).parent.rglob("*.py") if path != Path(messages.__file__)]
-    nodes = (node for path in sources for node in ast.walk(ast.parse(path.read_text())))
-    text = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
-    for python, shell in messages._PHRASES.items():
-        assert python in text
-        text = text.replace(python, shell)
+def test_a_message_keeps_both_wordings_when_joined_or_pickled():
+    message = "Then " + Message("use fit()", "use bayes-apgw fit") + " with draws=."
+    error = pickle.loads(pickle.dumps(apgw.DataError(paragraph(["No.", message]))))
+    assert str(error) == "No. Then use fit() with draws=."
+    assert for_shell(message_of(error)) == "No. Then use bayes-apgw fit with --draws."
+
+
+def shell_error(action):
+    with pytest.raises(apgw.DataError) as caught:
+        action()
+    return for_shell(message_of(caught.value))
+
+
+def test_the_librarys_remedies_are_reworded_for_the_shell(melanoma, tmp_path):
+    def model(data=melanoma, **arguments):
+        return apgw.Model(data, time="time", event="event", **arguments)
+
+    (parquet := tmp_path / "data.csv").write_bytes(b"PAR1" + bytes(50))
+    earlier = apgw.priors.PowerPrior(melanoma.drop(columns="event"), 1)
+    by_column = model(melanoma.assign(rate=0.01), background="rate").sample_prior(10)
+    errors = {
+        "bayes-apgw mle doesn't integrate over group effects. Use bayes-apgw fit": model(groups={"beta": "sex"}).mle,
+        "in the model file's priors:": lambda: model(priors={"beta": None}),
+        "In the earlier study that the model file borrows:": lambda: model(borrow=earlier),
+        "a column of rates, a table.": lambda: model(background=1),
+        "Give --background-table, or a life table": lambda: by_column.survival(times=1, all_cause=True),
+        "written by bayes-apgw fit": lambda: apgw.load(parquet),
+        "don't name it in --as-is": lambda: model(melanoma.astype({"age": str}), beta="age"),
+        "Save it as CSV": lambda: apgw.read_data(parquet),
+    }
+    for wording, action in errors.items():
+        assert wording in shell_error(action)

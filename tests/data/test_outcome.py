@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 import bayes_apgw as apgw
+from bayes_apgw.api.specified import table_of
 
 TABLE = pd.DataFrame({"t": [1.0, 2, 3, 4], "e": [1, 0, 1, 1]})
 
@@ -119,7 +120,7 @@ def test_dropping_incomplete_rows_says_how_many():
     with pytest.warns(apgw.DataWarning, match="Dropped 1 of 4 rows.*1 in 'e'"):
         model = apgw.Model(TABLE.assign(e=["1", " ", "0", "1"]), time="t", event="e", missing="drop")
     assert "incomplete rows dropped: 1" in repr(model)
-    assert model._table["t"].tolist() == [1, 3, 4]
+    assert table_of(model)["t"].tolist() == [1, 3, 4]
 
 
 def test_polars_and_other_letter_case():

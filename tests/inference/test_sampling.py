@@ -119,7 +119,7 @@ def test_too_few_draws_warn_with_a_remedy(melanoma_fit):
 
 @pytest.mark.parametrize("fault", ["R-hat", "diverged", "tree depth", "E-BFMI"])
 def test_each_check_can_fail(fault, melanoma_fit):
-    draws = melanoma_fit._draws
+    draws = melanoma_fit._posterior
     theta, stats = draws.theta.copy(), draws.stats.copy(deep=True)
     if fault == "R-hat":
         theta[0, :, 1] += 0.1

@@ -188,3 +188,21 @@ def test_the_tipping_point_is_where_the_interval_touches_zero(melanoma_fit, ship
     )
     assert float((effect > 0).mean()) == pytest.approx(0.025, abs=4.5 * np.sqrt(2 * 0.025 / 10_000))
     assert shipped_fit("tau_alpha").tipping_point("alpha[treatment]").sd == np.inf
+
+
+def test_a_studys_callback_gets_each_variant_as_a_fit(melanoma):
+    fit = quick_fit(
+        apgw.Model(melanoma.assign(site=melanoma.index % 3), time="time", event="event", groups={"tau": "site"})
+    )
+    seen = []
+
+    def effects(variant):
+        seen.append(
+            (type(variant), type(variant.model), variant.diagnostics.ok, variant.idata.posterior["tau_sd"].mean())
+        )
+        return variant.group_effects()
+
+    table = fit.vary_priors({"alike": {"tau_sd": pz.HalfNormal(0.01)}}, effects)
+    assert table["estimate"].tolist() == ["site = 0", "site = 1", "site = 2"]
+    assert table["sd"].max() < 0.02 < fit.group_effects().summary()["sd"].min()
+    assert seen[-1] == (apgw.Fit, apgw.Model, True, pytest.approx(0.008, abs=0.002))

@@ -1,0 +1,126 @@
+"""A mixture cure fraction and a background hazard, on NumPy arrays.
+
+Their likelihood is composed in `kernels.block`, and for PyTensor in `density.pymc_model`.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from ..data.schedules import Schedules
+from ..family import arrays
+from ..family.parameters import Links
+from .curve import ApgwCurve, Curve, Onset, WrappedCurve
+
+
+def net_curve(predictors: Mapping[str, np.ndarray], mixture: bool) -> Curve:
+    """A model's curve, before any background hazard."""
+    curve = ApgwCurve(links_of(predictors))
+    return Mixture(curve, predictors["cure"]) if mixture else curve
+
+
+def links_of(predictors: Mapping[str, np.ndarray]) -> Links:
+    return Links(*(predictors[name] for name in Links._fields))
+
+
+def uncured_total_at_median(cure_logit: np.ndarray) -> np.ndarray:
+    """The cumulative hazard of the uncured when half of everyone has had the event, if under half are cured."""
+    return -np.log(-np.expm1(cure_logit) / 2)
+
+
+@dataclass(frozen=True)
+class Mixture(WrappedCurve):
+    """A share never has the event, and the rest follow the inner curve."""
+
+    cure_logit: np.ndarray
+
+    def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
+        uncured = self.inner.cumulative_hazard(time)
+        events = expit(-self.cure_logit) * -np.expm1(-uncured)
+        late = -np.logaddexp(log_expit(self.cure_logit), log_expit(-self.cure_logit) - uncured)
+        return np.where(events < 0.5, -np.log1p(-events), late)
+
+    def log_hazard(self, time: np.ndarray) -> np.ndarray:
+        log_uncured = log_expit(-self.cure_logit - self.inner.cumulative_hazard(time))
+        return np.where(log_uncured > -np.inf, self.inner.log_hazard(time) + log_uncured, -np.inf)
+
+    def onset(self) -> Onset:
+        log_gamma, log_c = self.inner.onset()
+        return Onset(log_gamma, log_c + log_expit(-self.cure_logit))
+
+    def time_at(self, total: np.ndarray) -> np.ndarray:
+        share_with_event = -np.expm1(-total) / expit(-self.cure_logit)
+        return self.inner.time_at(np.where(share_with_event < 1, -np.log1p(-share_with_event), np.inf))
+
+    def can_be_cured(self) -> np.ndarray:
+        return np.array(True)
+
+    def mean(self) -> np.ndarray:
+        return np.array(np.inf)
+
+    def kernel_predictors(self) -> list[np.ndarray] | None:
+        return [*self.inner.links, self.cure_logit] if isinstance(self.inner, ApgwCurve) else None
+
+
+@dataclass(frozen=True)
+class MemberBackground:
+    """A known hazard for each row and member. ``schedules`` run through the members of one row after another."""
+
+    schedules: Schedules
+    rows: int
+    members: int
+
+    def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
+        """By draw, row and member. A vector of shape (times, 1, 1) gives it by time instead of by draw."""
+        return self._by_member(self.schedules.cumulative, time)
+
+    def hazard(self, time: np.ndarray) -> np.ndarray:
+        return self._by_member(self.schedules.hazard, time)
+
+    def table_ends(self) -> np.ndarray:
+        """When each member outlives its table."""
+        return np.maximum(self.schedules.ends, 0).reshape(1, self.rows, self.members)
+
+    def _by_member(self, function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
+        leading = len(time) if time.ndim > 1 else 1
+        times = np.broadcast_to(time, (leading, self.rows, self.members))
+        return function(times.reshape(leading, -1).T).T.reshape(times.shape)
+
+
+@dataclass(frozen=True)
+class AllCause(WrappedCurve):
+    """The inner curve's hazard is an excess over the background's."""
+
+    background: MemberBackground
+
+    def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
+        return self.inner.cumulative_hazard(time) + self.background.cumulative_hazard(time)
+
+    def hazard(self, time: np.ndarray) -> np.ndarray:
+        return self.inner.hazard(time) + self.background.hazard(time)
+
+    def log_hazard(self, time: np.ndarray) -> np.ndarray:
+        return np.log(self.hazard(time))
+
+
+@arrays.with_limits
+def draw_lifetimes(
+    predictors: Mapping[str, np.ndarray],
+    mixture: bool,
+    entry: np.ndarray,
+    schedules: Schedules | None,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """One event time for each row, given survival to ``entry``; inf for the cured."""
+    links = links_of(predictors)
+    times = arrays.time_at(rng.standard_exponential(len(entry)), links, entry)
+    if mixture:
+        cured_given_entry = expit(predictors["cure"] + arrays.cumulative_hazard(entry, links))
+        times[rng.random(len(entry)) < cured_given_entry] = np.inf
+    if schedules is not None:
+        other_causes = schedules.time_at(schedules.cumulative(entry) + rng.standard_exponential(len(entry)))
+        times = np.minimum(times, other_causes)
+    # Rounding, or underflow in a prior's far tail, must not put an event at or before entry.
+    return np.maximum(times, np.nextafter(np.maximum(entry, 1e-300), np.inf))

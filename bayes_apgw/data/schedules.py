@@ -1,0 +1,75 @@
+"""Piecewise constant hazards over time since the origin."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A hazard of ``rates[k]`` from ``starts[k]`` on. Its source says nothing beyond ``end``."""
+
+    starts: np.ndarray
+    rates: np.ndarray
+    end: float
+
+    @cached_property
+    def _totals(self) -> np.ndarray:
+        return np.concatenate([[0.0], np.cumsum(np.diff(self.starts) * self.rates[:-1])])
+
+    def hazard(self, time: np.ndarray) -> np.ndarray:
+        return self.rates[np.searchsorted(self.starts, time, side="right") - 1]
+
+    def cumulative(self, time: np.ndarray) -> np.ndarray:
+        piece = np.searchsorted(self.starts, time, side="right") - 1
+        rate = self.rates[piece]
+        return self._totals[piece] + rate * np.where(rate > 0, time - self.starts[piece], 0.0)
+
+    def time_at(self, total: np.ndarray) -> np.ndarray:
+        """When the cumulative hazard reaches ``total``; inf if it never does."""
+        piece = np.searchsorted(self._totals, total, side="right") - 1
+        with np.errstate(divide="ignore"):
+            return self.starts[piece] + (total - self._totals[piece]) / self.rates[piece]
+
+
+@dataclass(frozen=True)
+class Schedules:
+    """Each row's schedule, as an index into the distinct ones."""
+
+    distinct: list[Schedule]
+    index: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Schedules":
+        return Schedules(self.distinct, self.index[rows])
+
+    @property
+    def ends(self) -> np.ndarray:
+        """By row."""
+        return np.array([schedule.end for schedule in self.distinct])[self.index]
+
+    def used(self) -> list[Schedule]:
+        return [self.distinct[k] for k in np.unique(self.index)]
+
+    def hazard(self, time: np.ndarray) -> np.ndarray:
+        """``time`` has the rows on its first axis."""
+        return self._by_row(Schedule.hazard, time)
+
+    def cumulative(self, time: np.ndarray) -> np.ndarray:
+        return self._by_row(Schedule.cumulative, time)
+
+    def time_at(self, total: np.ndarray) -> np.ndarray:
+        return self._by_row(Schedule.time_at, total)
+
+    def _by_row(self, function: Callable[[Schedule, np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
+        result = np.empty(time.shape)
+        order = np.argsort(self.index, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(self.index[order])) + 1):
+            result[rows] = function(self.distinct[self.index[rows[0]]], time[rows])
+        return result
+
+
+def band_end(starts: np.ndarray) -> float:
+    """The last band is taken to be as wide as the one before it."""
+    return float(2 * starts[-1] - starts[-2]) if len(starts) > 1 else np.inf

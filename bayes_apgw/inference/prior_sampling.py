@@ -1,0 +1,31 @@
+"""Draws from a model's prior, outside evidence included."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import ConvergenceWarning, warn
+from ..specification.prior_draws import prior_draws
+from ..specification.specification import Specification
+from .nuts import sample
+from .posterior import Settings
+
+
+def evidence_alone(spec: Specification) -> Specification | None:
+    """The model whose posterior is this one's prior; None if no outside evidence counts."""
+    counted = [source for source in spec.evidence if source.rows.outcome.weights.any()]
+    if not counted:
+        return None
+    first, *others = counted
+    return replace(spec, stored_rows=first.rows, evidence=tuple(others))
+
+
+def sample_prior(spec: Specification, settings: Settings) -> np.ndarray:
+    """By chain, draw and parameter."""
+    outside = evidence_alone(spec)
+    if outside is None:
+        return prior_draws(spec, settings.draws, np.random.default_rng(settings.random_seed))[None]
+    posterior = sample(outside, settings)
+    if not posterior.diagnostics.ok:
+        warn(" ".join(posterior.diagnostics.problems), ConvergenceWarning)
+    return posterior.theta

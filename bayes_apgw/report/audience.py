@@ -1,0 +1,79 @@
+"""Whom the report's estimates are for: each pattern of covariates if there are few, and otherwise everyone."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..common.inputs import Level
+from ..data.covariates import levels_of
+from ..estimates.ensemble import Ensemble
+from ..estimates.estimate import Estimate
+from ..estimates.predictor import Predictor
+from ..estimates.target import pattern_frame
+from ..inference.posterior import Posterior
+from ..specification.specification import Specification
+from .stand_ins import with_binned_covariates, with_some_draws
+
+_MOST_CONTRASTS = 3
+# A restricted mean costs some hundred survival curves for each row and draw.
+_CELLS = 200_000
+FEWEST_DRAWS = 1000
+_GROUP_NODES = 50
+
+# The two levels of each column that the report contrasts.
+type Arms = dict[str, list[Level]]
+
+
+def find_arms(spec: Specification) -> Arms:
+    factors = spec.structure.factor_levels
+    known = pd.DataFrame(spec.facts.patterns) if spec.stored_rows is None else spec.rows.frame
+    arms = {}
+    for column in spec.structure.covariates:
+        if len(factors.get(column, ())) == 2:
+            arms[column] = factors[column]
+        elif column not in factors and column in known and known[column].nunique() == 2:
+            arms[column] = levels_of(known[column])
+    return dict(list(arms.items())[:_MOST_CONTRASTS])
+
+
+class Audience:
+    """The rows that a section predicts for, and the draws that it uses."""
+
+    def __init__(self, posterior: Posterior, arms: Arms, all_cause: bool = False) -> None:
+        spec = posterior.spec
+        self.arms = arms
+        self.notes: list[str] = []
+        self.standardised = spec.facts.patterns is None or (all_cause and bool(spec.arguments.background_columns))
+        self._options: dict[str, Any] = {"standardize": self.standardised, "all_cause": all_cause, "progressbar": False}
+        binned = posterior
+        if self.standardised:
+            binned = with_binned_covariates(posterior, list(arms), all_cause)
+            self._rows = binned.spec.rows.frame.iloc[spec.rows.first_rows(spec.arguments.subject)]
+            members = len(self._rows)
+            self.notes.append("Estimates are standardised: averaged over everyone's covariates.")
+            if binned is not posterior:
+                self.notes.append("Subjects of like risk are pooled for this, which is a close approximation.")
+        else:
+            self._rows = pattern_frame(spec)
+            members = len(self._rows)
+            if spec.structure.groups:
+                members *= _GROUP_NODES
+                self.notes.append("Estimates are averaged over the distribution of groups.")
+        self.ensemble = Ensemble.of_posterior(with_some_draws(binned, max(_CELLS // members, FEWEST_DRAWS)))
+        if self.ensemble.size < len(posterior.flat):
+            self.notes.append(f"They use {self.ensemble.size:,} of the {len(posterior.flat):,} draws.")
+
+    def predict(self, quantity: str, **arguments: Any) -> dict[str, Estimate]:
+        """By label. Standardised estimates are for each level of the first arm, given to everyone."""
+        method = getattr(Predictor(self.ensemble), quantity)
+        options = self._options | arguments
+        if not (self.standardised and self.arms):
+            return {"": method(self._rows, **options)}
+        column, levels = next(iter(self.arms.items()))
+        return {f"{column} = {level}": method(self._rows.assign(**{column: level}), **options) for level in levels}
+
+    def contrast(self, quantity: str, column: str, **arguments: Any) -> dict[str, Estimate]:
+        levels = self.arms[column]
+        rows = self._rows if self.standardised else self._rows.assign(**{column: levels[0]}).drop_duplicates()
+        options = self._options | arguments
+        return {"": Predictor(self.ensemble).contrast(quantity, column, levels, newdata=rows, **options)}

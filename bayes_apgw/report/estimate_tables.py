@@ -1,0 +1,42 @@
+"""Estimates as the report's tables."""
+
+import numpy as np
+import pandas as pd
+
+from ..estimates.estimate import Estimate, cells_of
+from .page import Section, cell
+
+
+def show_estimates(section: Section, estimates: dict[str, Estimate], unit: str | None, caption: str = "") -> None:
+    """Of one quantity, by the label of their rows. At several times, each time is a column."""
+    first = next(iter(estimates.values()))
+    caption = caption or first.label
+    lines = pd.concat([_labelled_summary(label, estimate) for label, estimate in estimates.items()])
+    times = []
+    if "time" in first.draws.dims:
+        times = [_time_text(time, unit) for time in first.draws["time"].to_numpy()]
+    if len(times) > 1:
+        figures = [f"{cell(line.median)} ({cell(line.lower)}, {cell(line.upper)})" for line in lines.itertuples()]
+        table = pd.DataFrame(np.reshape(figures, (-1, len(times))), lines.index[:: len(times)], times)
+        caption += " (median and 95% interval)"
+    else:
+        idle = [name for name in ("extrapolated", "prob_infinite") if name in lines and not lines[name].any()]
+        table = lines.drop(columns=["sd", "scale", *idle], errors="ignore")
+        if times:
+            caption += f", up to {times[0]}"
+    section.table(table, caption[0].upper() + caption[1:])
+
+
+def _labelled_summary(label: str, estimate: Estimate) -> pd.DataFrame:
+    """The summary's figures, indexed by its rows in words."""
+    cells = cells_of(estimate)
+    figures = estimate.summary().iloc[:, len(cells.keys.columns) :]
+    labels = [label or row for row in cells.row_labels()]
+    return figures.set_axis(np.repeat(labels, len(figures) // len(labels)).tolist())
+
+
+def _time_text(time: float, unit: str | None) -> str:
+    number = f"{time:,.0f}" if time >= 1000 else f"{time:.4g}"
+    if unit is None:
+        return f"time {number}"
+    return f"{number} {unit.removesuffix('s') if time == 1 else unit}"

@@ -1,0 +1,105 @@
+"""A model's arguments as plain data, the same in a TOML file and in a saved fit."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..common.inputs import TableLike
+from ..data.life_table import LifeTable
+from ..data.piecewise_hazard import PiecewiseHazard
+from ..errors import DataError, require_known
+from ..specification import preliz_bridge
+from ..specification.arguments import Arguments, Priors
+from ..specification.evidence import BORROWED, PowerPrior
+from ..specification.preliz_bridge import Distribution
+from .migrations import Record
+
+# The keys of a record. One more makes a new format, and needs a step in `migrations`.
+RECORDED = [
+    *("time", "event", "entry", "time_upper", "weights", "subject", "origin"),
+    *("event_value", "time_unit", "date_format", "left_censor_zeros"),
+    *("tau", "beta", "alpha", "nu", "cure", "priors", "fixed", "time_scale"),
+    *("missing", "background", "groups", "borrow"),
+]
+_LIFE_TABLE_KEYS = ["table", "rate", "rate_per", "age", "year", "by", "match"]
+
+
+class SeparateTable(NamedTuple):
+    """The rows of a source of evidence, which a record only refers to.
+
+    Attributes
+    ----------
+    label
+        Of its `Evidence`, which names its group in a saved fit.
+    file, what
+        Its usual name beside a TOML file, and what to call it there.
+    """
+
+    label: str
+    file: str
+    what: str
+
+
+EARLIER_STUDY = SeparateTable(BORROWED, "earlier.csv", "the earlier study")
+
+
+def to_record(arguments: Arguments, refer_to: Callable[[SeparateTable], str]) -> Record:
+    record = {name: getattr(arguments, name) for name in RECORDED}
+    if arguments.event_value is not None and not np.isscalar(arguments.event_value):
+        record["event_value"] = list(arguments.event_value)
+    if arguments.priors is not None:
+        record["priors"] = {name: _prior_record(choice) for name, choice in arguments.priors.items()}
+    if arguments.background_hazard is not None:
+        record["background"] = arguments.background_hazard.rates.record
+    if arguments.borrow is not None:
+        record["borrow"] = {"data": refer_to(EARLIER_STUDY), "weight": arguments.borrow.weight}
+    return record
+
+
+def from_record(record: Record, read_table: Callable[[str], TableLike]) -> dict[str, Any]:
+    """Keyword arguments for `Model`. ``read_table`` gives the table that a name refers to."""
+
+    def table(value: TableLike | str) -> TableLike:
+        return read_table(value) if isinstance(value, str) else value
+
+    require_known("key", record, RECORDED)
+    arguments = dict(record)
+    if record.get("priors") is not None:
+        arguments["priors"] = _priors(record["priors"])
+    background = record.get("background")
+    if isinstance(background, Mapping) and "table" in background:
+        require_known("key of a life table", background, _LIFE_TABLE_KEYS, required=["rate", "rate_per"])
+        arguments["background"] = LifeTable(**{**background, "table": table(background["table"])})
+    elif isinstance(background, Mapping):
+        require_known("key of background", background, ["times", "rates", "table"], required=["times", "rates"])
+        arguments["background"] = PiecewiseHazard(**background)
+    borrow = record.get("borrow")
+    if borrow is not None:
+        if not isinstance(borrow, Mapping):
+            raise DataError('write borrow as { data = "earlier.csv", weight = 0.5 }.')
+        require_known("key of borrow", borrow, ["data", "weight"], required=["data", "weight"])
+        arguments["borrow"] = PowerPrior(table(borrow["data"]), borrow["weight"])
+    return arguments
+
+
+def _prior_record(choice: Distribution | Mapping[str, Distribution]) -> Record:
+    if isinstance(choice, Mapping):
+        return {column: preliz_bridge.describe(dist) for column, dist in choice.items()}
+    return preliz_bridge.describe(choice)
+
+
+def _priors(record: object) -> Priors:
+    if not isinstance(record, Mapping):
+        raise DataError("priors must be a table by component.")
+    return {name: _prior(name, choice) for name, choice in record.items()}
+
+
+def _prior(name: str, choice: object) -> Distribution | dict[str, Distribution]:
+    if isinstance(choice, Mapping) and isinstance(choice.get("dist"), str):
+        return preliz_bridge.to_preliz(dict(choice))
+    if isinstance(choice, Mapping) and all(isinstance(part, Mapping) for part in choice.values()):
+        return {column: preliz_bridge.to_preliz(dict(part)) for column, part in choice.items()}
+    raise DataError(
+        f'Write the prior of {name} as {{ dist = "Normal", mu = 0, sigma = 1 }}, or as one such table per coefficient.'
+    )

@@ -1,0 +1,24 @@
+"""The formats of a saved fit, and the steps from each to the next.
+
+Whatever a release has saved must open in every later one. So a released format never changes: anything new in a
+record makes the next format, with a step here that supplies what the earlier one meant by leaving it out.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+type Record = dict[str, Any]
+
+# By the format that each step starts from.
+MIGRATIONS: dict[int, Callable[[Record], Record]] = {}
+
+
+def current_format() -> int:
+    return len(MIGRATIONS) + 1
+
+
+def migrated(record: Record, saved_format: int) -> Record:
+    """The record as the current format would have it."""
+    for step in range(saved_format, current_format()):
+        record = MIGRATIONS[step](record)
+    return record

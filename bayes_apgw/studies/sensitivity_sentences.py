@@ -1,0 +1,81 @@
+"""A sensitivity table in words."""
+
+import numpy as np
+import pandas as pd
+
+from ..common.cells import Cells
+from .structures import NO_CURE
+
+# In posterior SDs: below the first a move is slight, and above the second it is large.
+_SLIGHT = 0.3
+_LARGE = 1.0
+# By LOO, a structure is clearly worse if it loses more than this, and more than two standard errors.
+_CLEAR_LOSS = 4
+
+
+def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list[str]:
+    converged = table["ok"].astype(bool)
+    usable = table[converged & table["shift"].notna()]
+    fitted = table[table["analysis"] == "fitted"].drop_duplicates("estimate").set_index("estimate")
+
+    found = _about_priors(usable[usable["analysis"] == "prior"], fitted, base.label)
+    found += _about_structures(usable[usable["analysis"] == "structure"], fitted, base)
+    if not converged.all():
+        failed = ", ".join(table.loc[~converged, "variant"].unique())
+        found.append(f"These failed or didn't converge, and are left out above: {failed}.")
+    for diagnosis, flagged in diagnoses[diagnoses["diagnosis"] != ""].groupby("diagnosis"):
+        found.append(f"Power-scaling flags {', '.join(flagged.index)}: {diagnosis}.")
+    return found
+
+
+def _about_priors(lines: pd.DataFrame, fitted: pd.DataFrame, label: str) -> list[str]:
+    if lines.empty:
+        return []
+    largest = lines.loc[lines["shift"].abs().idxmax()]
+    return [
+        f"The {label} {_verdict(lines)} with the priors' scales: "
+        f"the largest change, with {largest['variant']}, is {_move(largest, fitted, label)}."
+    ]
+
+
+def _about_structures(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) -> list[str]:
+    worse = (lines["elpd_diff"] < -_CLEAR_LOSS) & (lines["elpd_diff"] < -2 * lines["dse"])
+    # That an estimate of cure moves when cure is ruled out is no news.
+    trivial = (lines["variant"] == NO_CURE) & base.annotations.about_cure
+    found = []
+    rivals = lines[~worse & ~trivial]
+    if not rivals.empty:
+        found.append(f"It {_verdict(rivals)} with the model's structure, among structures that LOO can't reject.")
+        largest = rivals.loc[rivals["shift"].abs().groupby(rivals["variant"]).idxmax()]
+        for rank, (_, line) in enumerate(largest.sort_values("shift", key=abs, ascending=False).iterrows()):
+            if rank == 0 or abs(line["shift"]) >= _LARGE:
+                move = _move(line, fitted, base.label)
+                found.append(f"With {line['variant']} it goes {move}; LOO changes by {_loo(line)}.")
+    for _, line in lines[trivial & ~worse].drop_duplicates("variant").iterrows():
+        found.append(
+            f"A model with {NO_CURE} is not clearly worse by LOO, {_loo(line)}, so the data don't establish cure."
+        )
+    if worse.any():
+        rejected = lines[worse].drop_duplicates("variant")
+        listed = "; ".join(f"{line['variant']}, {_loo(line)}" for _, line in rejected.iterrows())
+        found.append(f"By LOO these fit clearly worse: {listed}.")
+    return found
+
+
+def _verdict(lines: pd.DataFrame) -> str:
+    largest = lines["shift"].abs().max()
+    if largest < _SLIGHT:
+        return "barely moves"
+    return "moves somewhat" if largest < _LARGE else "moves a lot"
+
+
+def _move(line: pd.Series, fitted: pd.DataFrame, label: str) -> str:
+    before = fitted.loc[line["estimate"]]
+    figure = "mean" if np.isfinite([before["mean"], line["mean"]]).all() else "median"
+    spread = "in every draw" if line["sd"] == 0 else f"{line['lower']:.3g}, {line['upper']:.3g}"
+    move = f"from {before[figure]:.3g} to {line[figure]:.3g} ({spread})"
+    return move if line["estimate"] == label else f"{move} for {line['estimate']}"
+
+
+def _loo(line: pd.Series) -> str:
+    return f"{line['elpd_diff']:+.1f} (SE {line['dse']:.1f})"
