@@ -34,7 +34,7 @@ def elicit(
     hazard_ratio: Mapping[str, Interval] | None = None,
     time_ratio: Mapping[str, Interval] | None = None,
     ci_prob: float = 0.95,
-) -> dict[str, Any]:
+) -> dict[str, Distribution | Mapping[str, Distribution]]:
     """The model's priors, with those that make the stated equal-tailed intervals hold.
 
     Parameters

@@ -68,8 +68,9 @@ def gradient(seeds):
 
     table, truth = regression(10_000), np.array([0.8, 0.6, 0.2, -0.5, 0.41])
     model = our_model(table, TAU_ALPHA)
-    posterior, sampled = LogDensity(model._spec), sampled_model(5, "{}")
-    for name, values in posterior.data(choose_geometry(posterior).coordinates).items():
+    density = LogDensity(model._spec)
+    sampled = sampled_model(5, "{}")
+    for name, values in density.data(choose_geometry(density).coordinates).items():
         sampled.set_data(name, values)
     plain = nanoseconds(baseline.plain_model(table, TAU_ALPHA), np.roll(truth, 3))
     for route, ours in [

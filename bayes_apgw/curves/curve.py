@@ -99,7 +99,7 @@ class ApgwCurve(Curve):
 
 @dataclass(frozen=True)
 class WrappedCurve(Curve):
-    """A curve made from another. A subclass gives `cumulative_hazard` and `log_hazard`."""
+    """A curve made from another. A subclass gives `cumulative_hazard`, `log_hazard` and any `kinks` that it adds."""
 
     inner: Curve
 

@@ -13,6 +13,7 @@ from ..common.inputs import TableLike
 from ..errors import DataError, DataWarning, listing, message_of, unknown_name, warn
 
 MAX_ROWS = 20_000_000
+_MOST_ROWS_NAMED = 8
 
 
 def as_frame(data: TableLike, argument: str = "data") -> pd.DataFrame:
@@ -98,9 +99,9 @@ def model_spelling(name: str, variables: Iterable[str]) -> str:
 def rows(values: pd.Series | pd.DataFrame, mask: ArrayLike) -> str:
     """The rows of a mask, by their index labels."""
     labels = values.index[np.asarray(mask)]
-    more = f" and {len(labels) - 8:,} more" if len(labels) > 8 else ""
+    more = f" and {len(labels) - _MOST_ROWS_NAMED:,} more" if len(labels) > _MOST_ROWS_NAMED else ""
     noun = "row" if len(labels) == 1 else "rows"
-    return f"{noun} {listing(labels[:8])}{more}"
+    return f"{noun} {listing(labels[:_MOST_ROWS_NAMED])}{more}"
 
 
 def refuse(values: pd.Series, mask: ArrayLike, problem: str, remedy: str) -> None:

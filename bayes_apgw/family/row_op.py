@@ -116,11 +116,11 @@ def _on_numba(op: RowTerms, **kwargs: object) -> tuple[Callable[..., tuple[np.nd
             if len(column) != 1:
                 rows = len(column)
         table = np.empty((_INPUT_COUNT, rows))
+        out = np.empty((RESULTS_PER_ROW, rows))
         k = 0
         for values in literal_unroll(columns):
             _spread(table[k], values)
             k += 1  # noqa: SIM113 (literal_unroll can't be enumerated)
-        out = np.empty((RESULTS_PER_ROW, rows))
         external(out.size, table.ctypes, table[_LINK_COUNT:].ctypes, out.ctypes)
         # Numba can't build a tuple in a loop.
         return out[0], out[1], out[2], out[3], out[4]

@@ -98,6 +98,7 @@ def _with_group_information(
     log_density: LogDensity, coordinates: Coordinates, starts: list[np.ndarray]
 ) -> tuple[Coordinates, np.ndarray]:
     """Coordinates that suit the group effects, and the highest point in them. Each depends on the other."""
+    # This only seeds the rounds below, so two starts are enough.
     ends = [ascend(log_density.over(coordinates), start) for start in starts[:2]]
     point = max(ends, key=lambda end: end.value).point
     for _ in range(4):

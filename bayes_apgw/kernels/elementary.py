@@ -27,6 +27,7 @@ def _half_power_of_two(typing_context: Context, rounded: types.Float) -> Intrins
 
     def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
         integer = context.get_value_type(types.int64)
+        # A float's exponent is stored plus 1023, above the 52 bits of its fraction.
         exponent = builder.add(builder.bitcast(arguments[0], integer), integer(1022))
         return builder.bitcast(builder.shl(exponent, integer(52)), arguments[0].type)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .block import evaluate, link
 from .layouts import COEFFICIENT, GROUP_TERM, INTERCEPT, PREDICTOR, REGRESSION, REGRESSION_SETTING
-from .native import Native, Pointer, in_place, inlined, kernel, record, record_count, section
+from .native import Native, Pointer, inlined, kernel, record, record_count, section, step
 from .prior import log_prior
 from .scratch import (
     ALPHA,
@@ -78,7 +78,7 @@ def _fill_constants(w: np.ndarray, constant: np.ndarray) -> None:
     fill(w[WEIGHT:], 1.0, BLOCK)
 
 
-@in_place
+@step
 def _add_covariates(w: np.ndarray, n: int, block: np.ndarray, coefficients: np.ndarray, theta: np.ndarray) -> None:
     for j in range(record_count(coefficients, COEFFICIENT)):
         predictor, column = _coefficient(coefficients, j)
@@ -86,7 +86,7 @@ def _add_covariates(w: np.ndarray, n: int, block: np.ndarray, coefficients: np.n
             add_scaled(w[predictor * BLOCK :], theta[j], block[column * BLOCK :], n)
 
 
-@in_place
+@step
 def _add_group_effects(w: np.ndarray, n: int, groups: np.ndarray, terms: np.ndarray, theta: np.ndarray) -> None:
     for g in range(record_count(terms, GROUP_TERM)):
         predictor, first = _group_term(terms, g)
@@ -95,7 +95,7 @@ def _add_group_effects(w: np.ndarray, n: int, groups: np.ndarray, terms: np.ndar
             w[predictor * BLOCK + i] += theta[first + group]
 
 
-@in_place
+@step
 def _add_coefficient_slopes(
     w: np.ndarray, n: int, block: np.ndarray, coefficients: np.ndarray, gradient: np.ndarray
 ) -> None:
@@ -108,7 +108,7 @@ def _add_coefficient_slopes(
             gradient[j] += dot(slopes, block[column * BLOCK :], n)
 
 
-@in_place
+@step
 def _add_group_slopes(w: np.ndarray, n: int, groups: np.ndarray, terms: np.ndarray, gradient: np.ndarray) -> None:
     for g in range(record_count(terms, GROUP_TERM)):
         predictor, first = _group_term(terms, g)

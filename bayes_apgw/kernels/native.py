@@ -32,8 +32,8 @@ _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapp
 # Fused multiply-add only: reordering would undo the range reductions and series.
 kernel = numba.njit(fastmath={"contract"}, **_INTERNAL)
 inlined = numba.njit(fastmath={"contract"}, forceinline=True, **_INTERNAL)
-# For inlined steps that neither make nor return arrays: counting references would cost time in every block.
-in_place = numba.njit(fastmath={"contract"}, forceinline=True, _nrt=False, **_INTERNAL)
+# For the steps of a hot loop. Numba inlines these itself, and so counts no references to their arrays in every block.
+step = numba.njit(fastmath={"contract"}, inline="always", **_INTERNAL)
 reduction = numba.njit(fastmath={"contract", "reassoc"}, **_INTERNAL)
 
 _POINTER = numba.types.CPointer(numba.float64)

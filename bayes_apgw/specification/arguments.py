@@ -126,13 +126,18 @@ class Arguments(OutcomeColumns):
         background = self.background_hazard
         return () if background is None else background.rates.columns
 
+    @property
+    def other_columns(self) -> list[str]:
+        """Those that the model reads beside its outcome and covariates."""
+        return [*(self.groups or {}).values(), *self.background_columns]
+
     def schedules(self, frame: pd.DataFrame) -> Schedules | None:
         """The background hazard of some rows, over all of time."""
         background = self.background_hazard
         return None if background is None else background.schedules(frame)
 
     def row_coder(self, structure: Structure) -> RowCoder:
-        return RowCoder(structure, self, self.background_hazard, self.missing)
+        return RowCoder(structure, self, self.other_columns, self.background_hazard, self.missing)
 
     def evidence(self, coder: RowCoder | None) -> tuple[Evidence, ...]:
         """Every outside source. Without a coder they are described, but have no rows."""

@@ -90,13 +90,13 @@ class RowCoder:
 
     structure: Structure
     columns: OutcomeColumns
+    other_columns: list[str]
     background: Background | None
     missing: str
 
     def rows(self, data: pd.DataFrame) -> Rows:
         """Another table's rows, coded as the fitted ones were."""
-        matched = () if self.background is None else self.background.rates.columns
-        frame = usable_rows(data, self.columns, [*self.structure.columns, *matched], self.missing)
+        frame = usable_rows(data, self.columns, self.structure.covariates + self.other_columns, self.missing)
         outcome, _ = read_outcome(frame, self.columns)
         matrices = {name: design.matrix(frame) for name, design in self.structure.designs.items()}
         return self.assemble(frame, outcome, matrices, check_background=False)

@@ -53,7 +53,7 @@ class Specification:
 
 def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
     formulas = {name: quote_columns(text, data.columns) for name, text in arguments.formulas.items()}
-    others = [*_covariates(formulas, arguments), *(arguments.groups or {}).values(), *arguments.background_columns]
+    others = _covariates(formulas, arguments) + arguments.other_columns
     frame = usable_rows(data, arguments, others, arguments.missing)
     outcome, notes = read_outcome(frame, arguments)
     if len(frame) < len(data):

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.integrate import quad
 
 import bayes_apgw as apgw
 from bayes_apgw.curves.curve import Curve, WrappedCurve
@@ -99,6 +98,9 @@ class Switching(WrappedCurve):
     def log_hazard(self, time):
         return np.where(time < 1, self.inner.log_hazard(time), self.later.log_hazard(time))
 
+    def kinks(self):
+        return np.append(super().kinks(), 1.0)
+
 
 def test_a_wrapper_can_follow_the_same_rows_at_another_level_and_go_over_another():
     def stop_treating(batch):
@@ -107,5 +109,5 @@ def test_a_wrapper_can_follow_the_same_rows_at_another_level_and_go_over_another
     model = apgw.Model(every_kind(), time="time", event="event", beta="x", fixed={"gamma": 1, "kappa": 1}, time_scale=1)
     predictor = wrapped(wrapped(with_draws(model, [[-1.0, -0.5]]), scale_the_treated), stop_treating)
     control, treated = np.exp([-1.0, -1.5 + LOG_RATIO])
-    area, _ = quad(lambda t: np.exp(-treated * min(t, 1) - control * max(t - 1, 0)), 0, 200, points=[1])
+    area = -np.expm1(-treated) / treated + np.exp(-treated) / control
     assert predictor.contrast("mean", "x", (0, 1)).draws.item() == pytest.approx(area - 1 / control, rel=1e-6)

@@ -52,11 +52,12 @@ def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name):
     from pymc.model.transform.conditioning import remove_value_transforms
 
     model = MODELS[name]()
-    posterior, size = LogDensity(model._spec), model._spec.structure.size
-    coordinates = geometry.choose_geometry(posterior).coordinates
+    density = LogDensity(model._spec)
+    size = model._spec.structure.size
+    coordinates = geometry.choose_geometry(density).coordinates
     assert coordinates.spine.size
-    sampled = graph.sampled_model(size, posterior.prior_graph.families)
-    for key, values in posterior.data(coordinates).items():
+    sampled = graph.sampled_model(size, density.prior_graph.families)
+    for key, values in density.data(coordinates).items():
         sampled.set_data(key, values)
     density = sampled.compile_fn([sampled.logp(), sampled.dlogp()])
     plain = remove_value_transforms(model.to_pymc()).compile_logp()
