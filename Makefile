@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint docs case-studies simulations benchmark calibration constraints
+.PHONY: demo test lint docs case-studies simulations benchmark calibration coverage small-studies constraints
 
 demo: $(READY)
 	$(BIN)/bayes-apgw demo --overwrite
@@ -32,6 +32,13 @@ benchmark: $(READY)
 
 calibration: $(READY)
 	$(BIN)/python -m benchmarks.calibration
+
+coverage: $(READY)
+	$(BIN)/python -m benchmarks.cure
+	$(BIN)/python -m benchmarks.forecasts $(CURVES)
+
+small-studies: $(READY)
+	$(BIN)/pytest -n 2 benchmarks/test_small.py
 
 constraints: | $(UV)
 	$(UV) pip compile pyproject.toml --all-extras --universal --python-version 3.12 --no-header --no-annotate -o constraints.txt

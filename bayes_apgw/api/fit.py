@@ -1,6 +1,7 @@
 """`Fit`: a model's posterior, and the questions that can be put to it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -16,21 +17,26 @@ from ..assessment.residuals import Check, check_residuals
 from ..assessment.ridge import Ridge, measure_ridge
 from ..common.cells import Cells
 from ..common.inputs import Columns, Seed, column_list
-from ..errors import DataError
+from ..errors import ConvergenceWarning, DataError, warn
 from ..estimates import coefficients
 from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import Estimate, cells_of
 from ..inference import trees
 from ..inference.diagnostics import Diagnostics
+from ..inference.marginal_likelihood import LogEvidence
+from ..inference.nuts import evidence_of
 from ..inference.posterior import Posterior
 from ..simulation.replicates import predictive_lifetimes
 from ..specification.arguments import Priors
 from ..specification.description import data_line, short_name, time_scale_line
 from ..specification.specification import Specification
-from ..storage.fit_file import SavedFit, package_versions, write_fit
+from ..storage.fit_file import write_fit
+from ..storage.fit_tree import SavedFit, package_versions
 from ..studies import power_scaling, refits, tipping
 from ..studies.refits import Estimator, Run, Study
 from ..studies.sensitivity import Sensitivity, analyse
+from .averaged import Averaged, pool_of
+from .forecast import Forecast
 from .single_model import SingleModel
 from .specified import Specified, from_specification, specification_of, table_of
 
@@ -195,18 +201,74 @@ class Fit[M: Specified](SingleModel[M]):
         Returns
         -------
         FollowUp
-            A table by group, and a verdict.
+            A table by group, with the data's own bound on cure, and a verdict.
 
         Examples
         --------
         >>> import bayes_apgw as apgw
         >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
-        >>> fit.follow_up().table[["last_event", "unseen"]].round(2)
-                       last_event  unseen
-        treatment = 0        8.26    0.06
-        treatment = 1        5.17    0.08
+        >>> fit.follow_up().table[["horizon", "survival", "unseen"]].round(2)
         """
-        return assess_follow_up(self._ensemble, self._strata(by))
+        return assess_follow_up(self._ensemble, table_of(self.model), by)
+
+    def forecast(self) -> Forecast:
+        """Predictions whose intervals allow for the hazard to drift after follow-up ends.
+
+        Within each group's follow-up they are the fit's own. Beyond it each draw follows a damped trend with
+        random drift in the log hazard, or in the log excess hazard if there is a background.
+
+        Returns
+        -------
+        Forecast
+            A `Predictor` of every quantity and contrast but those of cure.
+
+        Raises
+        ------
+        DataError
+            If few were at risk until late in follow-up, as when time is age.
+
+        Warns
+        -----
+        AssumptionWarning
+            If the hazard is still rising steeply, as with wear-out, which a forecast would damp.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.forecast().survival(times=20).summary()[["treatment", "median", "upper"]].round(1)
+        """
+        return Forecast(self._ensemble, self._data_from)
+
+    def log_evidence(self) -> LogEvidence:
+        """The log marginal likelihood, by bridge sampling.
+
+        It depends on the priors, and on the time unit by a constant. With ``borrow`` it is that of both studies, the
+        earlier one to its power. A fit that was loaded is sampled again for it, unless it was saved with it.
+
+        Returns
+        -------
+        LogEvidence
+            The ``value``, and its Monte Carlo error ``mcse``.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit didn't converge.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> round(fit.log_evidence().value, 1)
+        """
+        if not self.diagnostics.ok:
+            warn(
+                "The fit did not converge, so its evidence and that figure's error are unreliable.", ConvergenceWarning
+            )
+        evidence = evidence_of(self._posterior)
+        self._posterior = replace(self._posterior, log_evidence=evidence)
+        return evidence
 
     def loo(self, *, max_refits: int = MAX_REFITS, progressbar: bool = True) -> ELPDDataLOO:
         """Leave-one-out cross-validation, by subject if the model has ``subject``.
@@ -284,7 +346,7 @@ class Fit[M: Specified](SingleModel[M]):
         checkpoint: str | Path | None = None,
         progressbar: bool = True,
     ) -> Sensitivity:
-        """How far an estimate moves with the priors' scales and with the model's structure.
+        """How far an estimate moves with the priors' scales, with the structure, and when averaged over structures.
 
         Parameters
         ----------
@@ -461,7 +523,7 @@ class Fit[M: Specified](SingleModel[M]):
         DataError
             If the file exists, or its folder doesn't.
         """
-        write_fit(SavedFit(self._posterior, self.idata, self._versions), path, include_data, overwrite)
+        write_fit(saved_form(self), path, include_data, overwrite)
 
     def report(
         self,
@@ -470,6 +532,7 @@ class Fit[M: Specified](SingleModel[M]):
         title: str | None = None,
         overwrite: bool = False,
         sensitivity: Sensitivity | Literal["latest"] | None = "latest",
+        average: Averaged | None = None,
     ) -> None:
         """Write one self-contained HTML page about this fit.
 
@@ -483,19 +546,24 @@ class Fit[M: Specified](SingleModel[M]):
             Replace the file if it exists.
         sensitivity : Sensitivity, "latest" or None, default "latest"
             The analysis to include: this one, the last that `sensitivity` gave for this fit if there was any, or none.
+        average : ModelAverage, optional
+            From `Model.average_structures`, to show beside this model's cure proportion. The report fits nothing.
 
         Raises
         ------
         DataError
             If the file exists, or its folder doesn't.
         """
-        from ..report.report import write_report
+        from ..report.report import Destination, write_fit_report
 
         if isinstance(sensitivity, str) and sensitivity == "latest":
             sensitivity = self._latest_sensitivity
         if not isinstance(sensitivity, Sensitivity | None):
             raise DataError('sensitivity= must be a result of fit.sensitivity(), "latest" or None.')
-        write_report(self._posterior, self._versions, sensitivity, path, title, overwrite)
+        if not isinstance(average, Averaged | None):
+            raise DataError("average= must be a result of model.average_structures().")
+        pool = None if average is None else pool_of(average)
+        write_fit_report(self._posterior, self._versions, sensitivity, pool, Destination(path, title, overwrite))
 
     def _study(self, estimate: "Callback[M] | None") -> Study:
         estimator = estimator_for(self.model, estimate)
@@ -513,6 +581,10 @@ type Callback[M: Specified] = Callable[[Fit[M]], Estimate]
 
 def posterior_of(fit: Fit) -> Posterior:
     return fit._posterior  # noqa: SLF001
+
+
+def saved_form(fit: Fit) -> SavedFit:
+    return SavedFit(posterior_of(fit), fit.idata, fit._versions)  # noqa: SLF001
 
 
 def default_quantity(spec: Specification) -> str:

@@ -2,15 +2,19 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from ..errors import ConvergenceWarning, warn
-from ..storage.fit_file import read_fit
+from ..storage.fit_file import SavedAverage, read_file
+from ..storage.fit_tree import SavedFit
+from .average import ModelAverage, assembled
 from .fit import Fit
 from .model import Model
 from .specified import from_specification
 
 
-def load(path: str | Path) -> Fit[Model]:
-    """Open a fit that `Fit.save` wrote, in this release or any earlier one. Nothing in the file is run as code.
+def load(path: str | Path) -> Fit[Model] | ModelAverage:
+    """Open a fit or an average, saved by this release or an earlier one. Nothing in the file is run as code.
 
     Parameters
     ----------
@@ -19,7 +23,7 @@ def load(path: str | Path) -> Fit[Model]:
 
     Returns
     -------
-    Fit
+    Fit or ModelAverage
         With the same draws, priors and predictions as when it was saved.
 
     Raises
@@ -40,9 +44,18 @@ def load(path: str | Path) -> Fit[Model]:
     >>> apgw.load("melanoma.nc").summary().equals(fit.summary())
     True
     """
-    saved = read_fit(path)
-    fit = Fit(from_specification(Model, saved.posterior.spec), saved.posterior, saved.versions)
-    fit.idata = saved.tree
+    saved = read_file(path)
+    if isinstance(saved, SavedAverage):
+        fits = {name: _fit(member) for name, member in saved.fits.items()}
+        prior_weights = None if saved.prior_weights is None else pd.Series(saved.prior_weights)
+        return assembled(fits, pd.Series(saved.weights), prior_weights, saved.notes)
+    fit = _fit(saved)
     if not fit.diagnostics.ok:
         warn(f"This fit did not converge. {' '.join(fit.diagnostics.problems)}", ConvergenceWarning)
+    return fit
+
+
+def _fit(saved: SavedFit) -> Fit[Model]:
+    fit = Fit(from_specification(Model, saved.posterior.spec), saved.posterior, saved.versions)
+    fit.idata = saved.tree
     return fit

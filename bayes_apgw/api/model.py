@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from ..common.inputs import Level, Seed, TableLike, whole_seed
+from ..assessment.strata import stratify
+from ..common.inputs import Columns, Level, Seed, TableLike, whole_seed
 from ..data.life_table import LifeTable
 from ..data.piecewise_hazard import PiecewiseHazard
 from ..data.table import as_frame
@@ -19,12 +20,14 @@ from ..specification.arguments import ARGUMENT_NAMES, Arguments, Priors
 from ..specification.evidence import PowerPrior
 from ..specification.specification import specify
 from ..storage.model_file import example_data, read_model_file
+from ..studies.backtest import Backtest, backtest
 from ..studies.calibration import Calibration, calibrate
 from ..studies.refits import Run
+from .average import ModelAverage, average_structures
 from .comparison import Comparison, compare_structures
 from .fit import Callback, Fit, estimator_for
 from .prior_sample import PriorSample
-from .specified import Specified
+from .specified import Specified, table_of
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -366,6 +369,109 @@ class Model(Specified):
         [0.4, 0.4]
         """
         return PriorSample(self, Settings(whole_seed(random_seed), draws, chains=1))
+
+    def average_structures(
+        self,
+        *,
+        prior_weights: Mapping[str, float] | None = None,
+        draws: int | None = None,
+        random_seed: Seed = None,
+        client: "Client | None" = None,
+        checkpoint: str | Path | None = None,
+        progressbar: bool = True,
+    ) -> ModelAverage:
+        """Fit the ways this model could have cure or none, and weight them by their marginal likelihoods.
+
+        One structure's interval for cure often misses the truth, and this average's rarely does. Each structure keeps
+        the covariates, entry, weights, background, groups and borrowing, and the priors that it has a place for.
+
+        Parameters
+        ----------
+        prior_weights : mapping, optional
+            By the name of each structure, as in the result's ``table``. By default they are equal.
+        draws : int, optional
+            Kept in each of a structure's four chains. By default 1,000, or 3,000 for one whose chains mix slowly.
+        random_seed : int or Generator, optional
+            The same seed gives the same draws, on one machine and set of package versions.
+        client : distributed.Client, optional
+            A Dask cluster to run the fits on. By default they run here, one after another.
+        checkpoint : str or Path, optional
+            A file that keeps each finished fit, so that the same call goes on after an interruption.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        ModelAverage
+            It predicts, contrasts, plots, forecasts, saves and reports as a fit does. Print it to see each
+            structure's weight and cure proportion, and how the answer moves with the prior weights.
+
+        Raises
+        ------
+        DataError
+            If the model can't be put in these structures, as when kappa is fixed below 0.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If a structure that has some weight didn't converge.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> model = apgw.Model.from_toml("melanoma_beta")
+        >>> average = model.average_structures(random_seed=1, progressbar=False)
+        >>> average.table[["prior_weight", "weight"]].round(1)
+        """
+        seed = None if random_seed is None else whole_seed(random_seed)
+        return average_structures(self, prior_weights, draws, seed, Run(client, checkpoint, progressbar))
+
+    def backtest(
+        self,
+        reach: float | Sequence[float] = (2.5, 5),
+        *,
+        by: Columns | None = None,
+        draws: int = 1000,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+    ) -> Backtest:
+        """Cut these data short, refit, and see whether the fit and its forecast hold what happened later.
+
+        Parameters
+        ----------
+        reach : float or sequence of float, default (2.5, 5)
+            How many times the shortened follow-up to predict. One that leaves under 40 events at 8 distinct times
+            is skipped, with a note.
+        by : str or sequence of str, optional
+            Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
+            covariates, if those make few groups.
+        draws : int, default 1000
+            Kept in each of four chains.
+        random_seed : int or Generator, optional
+            The same seed gives the same draws, on one machine and set of package versions.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Backtest
+            Predicted beside observed survival, with a plot.
+
+        Raises
+        ------
+        DataError
+            If the study is too small, or has late entry, intervals, several rows for a subject, weights that aren't
+            counts, or a background given only at exit.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> model = apgw.Model.from_toml("melanoma_beta")
+        >>> result = model.backtest(2.5, by=[], random_seed=1)
+        >>> result.table[["predictor", "observed", "median", "covered"]].round(2)
+        """
+        settings = Settings(whole_seed(random_seed), draws)
+        return backtest(self._spec, stratify(self._spec, table_of(self), by), reach, settings, progressbar)
 
     def compare_structures(
         self,

@@ -1,5 +1,6 @@
 """A model's curves over the data's own, group by group."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,16 +24,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_DRAWS = 1000
+# In multiples of the follow-up.
+_FORECAST_SHOWN = 2.5
 
 
-def fitted_curves(ensemble: Ensemble, strata: Strata, kind: str, times: np.ndarray) -> dict[str, np.ndarray]:
+def fitted_curves(
+    ensemble: Ensemble, strata: Strata, kind: str, times: np.ndarray, most_draws: int = _MOST_DRAWS
+) -> dict[str, np.ndarray]:
     """``"survival"`` or ``"hazard"`` by draw and time, standardised over each stratum's rows.
 
     Like the data's own curves they are all-cause, and survival is conditional on the stratum's first entry.
     """
     spec = ensemble.spec
     schedules = spec.row_schedules()
-    thinned = ensemble.thinned(_MOST_DRAWS)
+    thinned = ensemble.thinned(math.ceil(ensemble.size / most_draws))
     curves = {}
     for label, positions in strata.items():
         rows = spec.rows.take(positions)
@@ -41,13 +46,13 @@ def fitted_curves(ensemble: Ensemble, strata: Strata, kind: str, times: np.ndarr
         else:
             quantity = hazard(ensemble.follow_up, times)
         own = None if schedules is None else schedules.take(positions[rows.first_rows(spec.arguments.subject)])
-        target = fitted_target(spec, positions)
+        target = fitted_target(ensemble.specs, positions)
         values = evaluate(thinned, target, quantity.compute, len(times), progressbar=True, schedules=own)
         curves[label] = values.squeeze(axis=1)
     return curves
 
 
-def _observed(spec: Specification, strata: Strata) -> ObservedGroups:
+def observed_groups(spec: Specification, strata: Strata) -> ObservedGroups:
     everyone = spec.rows.outcome
     return ObservedGroups(
         outcomes={label: everyone.take(positions) for label, positions in strata.items()},
@@ -64,9 +69,9 @@ def plot_survival(
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
-    groups = _observed(ensemble.spec, strata)
+    groups = observed_groups(ensemble.spec, strata)
     if until is None:
-        until = groups.usual_end
+        until = _FORECAST_SHOWN * ensemble.spec.horizons.overall.end if ensemble.is_forecast else groups.usual_end
     elif not (is_number(until) and groups.start < until < np.inf):
         raise DataError(f"until= must be a finite time later than {groups.start:g}, not {until!r}.")
     times = groups.grid(until)
@@ -78,7 +83,7 @@ def plot_hazard(ensemble: Ensemble, strata: Strata, bins: int | None, ci_prob: f
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
-    groups = _observed(ensemble.spec, strata)
+    groups = observed_groups(ensemble.spec, strata)
     rates = {label: binned_hazard(outcome, bins, ci_prob) for label, outcome in groups.outcomes.items()}
     times = groups.grid(groups.usual_end)
     times = times[times > 0]  # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
@@ -97,7 +102,7 @@ def plot_predictive(
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
-    groups = _observed(draws.spec, strata)
+    groups = observed_groups(draws.spec, strata)
     times = groups.grid(groups.usual_end)
     curves = replicate_curves(draws.spec, draws.theta, strata, times, replicates, rng)
     return over_data.plot_predictive(groups, times, curves, ci_prob, ax)

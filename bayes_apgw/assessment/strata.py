@@ -7,9 +7,9 @@ from ..common.inputs import Columns, column_list
 from ..data.covariates import level_codes, levels_of
 from ..data.table import complete_rows, select
 from ..errors import DataError
+from ..specification.horizons import FEW_VALUES
 from ..specification.specification import Specification
 
-_FEW_VALUES = 6
 _MOST_LEVELS = 1000
 _MOST_STRATA = 12
 
@@ -20,7 +20,7 @@ type Strata = dict[str, np.ndarray]
 
 def levels_or_thirds(values: pd.Series) -> dict[str, np.ndarray]:
     """A mask for each level or, for a number with many values, for each third of the rows."""
-    if values.dtype.kind in "iuf" and values.nunique() > _FEW_VALUES:
+    if values.dtype.kind in "iuf" and values.nunique() > FEW_VALUES:
         return _thirds(values)
     levels = levels_of(values)
     if len(levels) > _MOST_LEVELS:
@@ -44,7 +44,7 @@ def _thirds(values: pd.Series) -> dict[str, np.ndarray]:
 def stratify(spec: Specification, table: pd.DataFrame, by: Columns | None) -> Strata:
     """``table`` has the fitted rows. By default they split by the covariates, if those make few groups."""
     if by is None:
-        by = list(spec.facts.patterns or ()) if spec.facts.pattern_count <= _FEW_VALUES else []
+        by = list(spec.facts.patterns or ()) if spec.facts.pattern_count <= FEW_VALUES else []
     columns = column_list(by)
     frame = complete_rows(select(table, columns), columns, "raise", "Fill them in, or choose another column for by=.")
     masks: dict[tuple[str, ...], np.ndarray] = {(): spec.rows.outcome.weights > 0}

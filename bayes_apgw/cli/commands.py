@@ -8,30 +8,47 @@ from pathlib import Path
 import pandas as pd
 
 from ..api import comparison
-from ..api.fit import default_quantity, posterior_of
+from ..api.average import ModelAverage
+from ..api.fit import Fit, default_quantity, posterior_of
+from ..api.model import Model
 from ..api.specified import specification_of
-from ..errors import AssumptionWarning, DataError, warn
+from ..errors import DataError, warn
+from ..estimates.predictor import ensemble_of
+from ..specification.specification import Specification
 from .estimator import asks_for_estimate, build_estimator
-from .inputs import FIT_FILE, build_model, load_fit
-from .messages import for_shell, say
+from .inputs import AVERAGE_FILE, FIT_FILE, build_model, load_fit, load_saved
+from .messages import Note, for_shell, say
 from .outputs import check_file, check_folder, shows_progress, write_csv
 from .parser import SAMPLING, given
 
 
 def fit(options: Namespace) -> None:
     overwrite = bool(options.overwrite)
-    saved, summary, page = check_folder(options.out, [FIT_FILE, "summary.csv", "report.html"], overwrite)
+    names = [FIT_FILE, "summary.csv", "report.html"]
+    if options.average:
+        names.append(AVERAGE_FILE)
+    paths = dict(zip(names, check_folder(options.out, names, overwrite), strict=True))
     result = build_model(options).fit(progressbar=shows_progress(), **given(options, SAMPLING))
     options.out.mkdir(parents=True, exist_ok=True)
-    result.save(saved, include_data=not options.without_data, overwrite=overwrite)
+    result.save(paths[FIT_FILE], include_data=not options.without_data, overwrite=overwrite)
     table = result.summary(options.ci_prob).assign(ci_prob=options.ci_prob, time_scale=result.model.time_scale)
-    write_csv(table.reset_index(names="coefficient"), summary, overwrite)
-    result.report(page, title=options.title, overwrite=overwrite)
+    write_csv(table.reset_index(names="coefficient"), paths["summary.csv"], overwrite)
+    average = _average(result, options.draws) if options.average else None
+    if average is not None:
+        average.save(paths[AVERAGE_FILE], include_data=not options.without_data, overwrite=overwrite)
+    result.report(paths["report.html"], title=options.title, overwrite=overwrite, average=average)
     # Printed last, so that a closed pipe can't cost the files.
     print(for_shell(repr(result)))
     for note in specification_of(result.model).facts.notes:
         print(f"Note: {note}")
-    print(f"Seed {result.random_seed}. Wrote {saved}, {summary} and {page}.")
+    if average is not None:
+        print(f"\n{average}\n")
+    *others, last = map(str, paths.values())
+    print(f"Seed {result.random_seed}. Wrote {', '.join(others)} and {last}.")
+
+
+def _average(stated: Fit[Model], draws: int | None = None) -> ModelAverage:
+    return stated.model.average_structures(draws=draws, random_seed=stated.random_seed, progressbar=shows_progress())
 
 
 def mle(options: Namespace) -> None:
@@ -56,17 +73,25 @@ def mle(options: Namespace) -> None:
 
 def predict(options: Namespace) -> None:
     check_file(options.out, options.overwrite, options.fit, options.newdata)
-    saved = load_fit(options.fit)
-    estimate = build_estimator(options, specification_of(saved.model), "survival", shows_progress())(saved)
-    for note in estimate.notes:  # CSV has no place for them.
-        warn(note, AssumptionWarning)
+    saved = load_saved(options.fit)
+    ensemble = ensemble_of(saved)
+    predictor = saved.forecast() if options.forecast else saved
+    estimate = build_estimator(options, ensemble.spec, "survival", shows_progress())(predictor)
+    for note in estimate.notes:  # CSV has no place for them. Those that were raised as warnings aren't shown again.
+        warn(note, Note)
     table = estimate.summary(options.ci_prob)
     if estimate.rows is not None:
         table["row"] += 1
     # A covariate may have one of these names, and gives way as it does in the summary.
-    added = {"quantity": estimate.label, "ci_prob": options.ci_prob, "time_scale": saved.model.time_scale}
+    added = {"quantity": estimate.label, "ci_prob": options.ci_prob, "time_scale": _time_scale(ensemble.specs)}
     table = table.rename(columns={name: f"{name}_" for name in added}).assign(**added)
     write_csv(table[["quantity", *table.columns.drop("quantity")]], options.out, options.overwrite)
+
+
+def _time_scale(specs: list[Specification]) -> float:
+    """NaN for an average whose models have different ones."""
+    first, *others = (spec.structure.time_scale for spec in specs)
+    return first if all(other == first for other in others) else math.nan
 
 
 def compare(options: Namespace) -> None:
@@ -122,5 +147,10 @@ def sensitivity(options: Namespace) -> None:
 
 def report(options: Namespace) -> None:
     check_file(options.out, options.overwrite, options.fit)
-    load_fit(options.fit).report(options.out, title=options.title, overwrite=bool(options.overwrite))
+    overwrite = bool(options.overwrite)
+    saved = load_saved(options.fit)
+    if isinstance(saved, Fit) and options.average:
+        saved.report(options.out, title=options.title, overwrite=overwrite, average=_average(saved))
+    else:
+        saved.report(options.out, title=options.title, overwrite=overwrite)
     print(f"Wrote {options.out}.")

@@ -28,7 +28,10 @@ def demo(options: Namespace) -> None:
     )
     cure = fit.cure()
     ridge = both_scales.ridge()
+    average = fit.model.average_structures(random_seed=_SEED, progressbar=shows_progress())
     print(fit, cure, fit.contrast("cure", "treatment", (0, 1)), sep="\n\n")
+    print("\nThat is one structure's answer. Others fit as well, and the average allows for them.\n")
+    print(average)
     print("\nWith both scales free, the data can barely tell tau from beta.\n")
     print(both_scales, ridge, sep="\n\n")
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..api.average import ModelAverage
 from ..api.fit import Fit
 from ..api.loading import load
 from ..api.model import Model
@@ -20,6 +21,7 @@ from .messages import say
 from .parser import OUTCOME, READING, STRUCTURE, given
 
 FIT_FILE = "fit.nc"
+AVERAGE_FILE = "average.nc"
 
 
 def numbered(table: pd.DataFrame) -> pd.DataFrame:
@@ -83,5 +85,14 @@ def _background_table(path: Path) -> PiecewiseHazard:
         ) from None
 
 
-def load_fit(path: Path) -> Fit[Model]:
+def load_saved(path: Path) -> Fit[Model] | ModelAverage:
     return load(path / FIT_FILE if path.is_dir() else path)
+
+
+def load_fit(path: Path) -> Fit[Model]:
+    saved = load_saved(path)
+    if not isinstance(saved, Fit):
+        raise DataError(
+            f"{path} is an average of models, and this command needs one fit, such as the {FIT_FILE} beside it."
+        )
+    return saved

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ..errors import ConvergenceWarning, DataError, message_of, shell_wording
-from .messages import say
+from .messages import Note, say
 from .parser import parse
 
 OK = 0
@@ -95,7 +95,7 @@ def _plain_warnings() -> Iterator[set[type[Warning]]]:
         text = " ".join(wording.splitlines())
         if text not in shown:
             shown.add(text)
-            say(f"warning: {text}")
+            say(f"note: {text}" if category is Note else f"warning: {text}")
 
     log = logging.getLogger("bayes_apgw")
     handler = _Notes()

@@ -15,6 +15,10 @@ _OPTION = re.compile(rf"(?<![\w=])(?:{_TEXT})|(?<![^\s(])(?P<name>[a-z_]+)=(?P<v
 _NEGATIVE_NUMBER = re.compile(r"-\d*\.?\d+")
 
 
+class Note(UserWarning):
+    """Something to bear in mind, though nothing is amiss."""
+
+
 def say(message: str) -> None:
     """Tell the user, on standard error."""
     print(f"bayes-apgw: {for_shell(message)}", file=sys.stderr)

@@ -133,7 +133,8 @@ _COMMON: _Flags = {
     "title": _one("TEXT", "of the report"),
     "checkpoint": _one("FILE", "keeps finished refits, so that an interrupted run can go on", type=_path),
 }
-_SAVED_FIT = _one("FIT", "a saved fit, or the folder that bayes-apgw fit wrote", type=_path)
+_SAVED_FIT = _one("FIT", "a saved fit or average, or the folder that bayes-apgw fit wrote", type=_path)
+_AVERAGE_HELP = "fit the other ways to have cure or none, and report their average"
 _CSV_FILE = _one("FILE", "a CSV file; by default, standard output")
 QUANTITIES = [
     "survival",
@@ -207,13 +208,15 @@ def _add_estimate(parser: argparse.ArgumentParser, default: str) -> None:
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     folder = _one("DIR", "the folder for fit.nc, summary.csv and report.html", required=True)
     _add_output(parser, folder, "ci_prob", "title")
-    parser.add_argument("--without-data", action="store_true", help="leave the patients' rows out of fit.nc")
+    parser.add_argument("--without-data", action="store_true", help="leave the patients' rows out of the saved files")
+    parser.add_argument("--average", action="store_true", help=f"{_AVERAGE_HELP}; it is saved as average.nc")
     _add_model(parser)
     _add(parser, "sampling", SAMPLING)
 
 
 def _add_predict(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", **_SAVED_FIT)
+    parser.add_argument("--forecast", action="store_true", help="allow for the hazard to drift beyond follow-up")
     _add_output(parser, _CSV_FILE, "ci_prob")
     _add_estimate(parser, "survival")
 
@@ -234,6 +237,7 @@ def _add_sensitivity(parser: argparse.ArgumentParser) -> None:
 def _add_report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", **_SAVED_FIT)
     _add_output(parser, _one("FILE", "the page to write", required=True), "title")
+    parser.add_argument("--average", action="store_true", help=_AVERAGE_HELP)
 
 
 def _add_demo(parser: argparse.ArgumentParser) -> None:

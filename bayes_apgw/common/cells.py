@@ -13,10 +13,10 @@ class Annotations:
 
     Attributes
     ----------
-    follow_up
-        The time beyond which it is an extrapolation.
-    time_label, time_scale
-        The name of a time axis, and the model's time scale in words.
+    follow_up, row_follow_ups
+        The time beyond which every row is an extrapolation, and that of each row.
+    time_label, time_unit, time_scale
+        The name of a time axis, its unit, and the model's time scale in words.
     is_time, about_cure
         Whether the values are times, and whether they depend on the cure proportion.
     null
@@ -28,6 +28,7 @@ class Annotations:
     """
 
     follow_up: float = np.inf
+    row_follow_ups: np.ndarray = field(default_factory=lambda: np.empty(0))
     time_label: str = "time"
     time_unit: str | None = None
     time_scale: str = ""
@@ -74,7 +75,8 @@ class Cells:
     def column(self, name: str, default: float = 0.0) -> np.ndarray:
         """One of the annotations' columns, by cell."""
         values = self.annotations.columns.get(name, default)
-        return np.broadcast_to(values, self.draws.shape[2:]).ravel()
+        _, _, *cell_shape = self.draws.shape
+        return np.broadcast_to(values, cell_shape).ravel()
 
     def row_labels(self) -> list[str]:
         """Each row in words, by the covariates that tell the rows apart."""

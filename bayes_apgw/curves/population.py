@@ -31,12 +31,15 @@ class Population:
         By member; they sum to 1.
     background
         For all-cause results.
+    horizons
+        By row and member: when the follow-up of its group ends.
     """
 
     shape: tuple[int, int, int]
     net_curve: Curve
     weights: np.ndarray
     background: MemberBackground | None
+    horizons: np.ndarray
 
     @property
     def members(self) -> int:
@@ -101,6 +104,10 @@ class Population:
     @with_limits
     def member_cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
         return self.by_member(self._curve.cumulative_hazard(time))
+
+    def survival_at_own(self, time: np.ndarray) -> np.ndarray:
+        """By draw, row and one point, where each member has a time of its own."""
+        return (np.exp(-self.member_cumulative_hazard(time)) @ self.weights)[..., None]
 
     @with_limits
     def member_time_at(self, total: np.ndarray) -> np.ndarray:

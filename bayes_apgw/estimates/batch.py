@@ -40,6 +40,7 @@ class CodedTarget:
         self.target = target
         structure = draws.spec.structure
         self.matrices = {name: design.matrix(target.frame) for name, design in structure.designs.items()}
+        self.horizons = draws.spec.horizons.ends(target.frame)
         self.codes: dict[str, np.ndarray] = {}
         self.new_effects: dict[str, _NewEffects] = {}
         for name, grouping in structure.groups.items():
@@ -117,7 +118,8 @@ class Batch:
             _, rows, members = self.shape
             own = schedules.take(self._row_numbers.repeat(self.coded.node_count))
             background = MemberBackground(own, rows, members)
-        return Population(self.shape, self.curve(), self.coded.member_weights, background)
+        horizons = self.by_member(self.coded.horizons[None, self.rows, None])
+        return Population(self.shape, self.curve(), self.coded.member_weights, background, horizons)
 
     @property
     def _row_numbers(self) -> np.ndarray:

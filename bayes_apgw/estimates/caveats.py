@@ -1,40 +1,69 @@
 """When an estimate says more about the model than about the data."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..curves.population import Population
 from ..errors import Message
 from ..specification.specification import Specification
+from .draws import Draws
 from .target import Target
 
-# Above this share of events after the last follow-up, a cure proportion is mostly extrapolation.
-UNSEEN_LIMIT = 0.1
-_OUTLIVING_LIMIT = 0.01
+# In multiples of the follow-up.
+TESTED_REACH = 5
+# Of survivors, beyond what a background table or the forecast's tests cover.
+_NOTABLE_SHARE = 0.01
+
+AVERAGE = Message("model.average_structures()", "the average.nc that bayes-apgw fit --average writes")
+POINTER_TO_FORECAST = (
+    "Beyond follow-up these intervals take the model to be exactly right, and on real studies are often too narrow. "
+    + Message("forecast()", "--forecast")
+    + " allows for drift."
+)
+UNTESTED_TIMES = (
+    f"This reaches beyond {TESTED_REACH} times the follow-up, and forecasts have been tested only that far. "
+    "The intervals there are an assumption."
+)
 
 
-def cure_caveats(specs: list[Specification], compared: list[str], unseen: float) -> list[str]:
-    """``compared`` are the columns in which the rows or arms differ."""
-    if not any(spec.structure.allows_cure for spec in specs):
+def cure_assumption(specs: list[Specification]) -> list[str]:
+    """What a single model's cure proportion takes for granted."""
+    if len(specs) > 1 or not specs[0].structure.allows_cure:
+        return []
+    if specs[0].structure.mixture:
+        assumption = "A mixture takes cure for granted: it can't find that nobody is cured."
+    else:
+        assumption = "This assumes that the stated model's tail goes on for ever as fitted."
+    return [f"{assumption} For other structures, see " + AVERAGE + "."]
+
+
+def structure_caveats(parts: Sequence[Draws], compared: list[str]) -> list[str]:
+    """Where the models decide the answer. ``compared`` are the columns in which the rows or arms differ."""
+    used = [part for part in parts if len(part.theta)]
+    if not any(part.spec.structure.allows_cure for part in used):
         return ["This model rules out cure, because kappa is fixed at 0 or more. Free kappa, or add cure=."]
     caveats = []
-    if compared and not any(_moves_cure(spec, column) for spec in specs for column in compared):
-        names = ", ".join(compared)
-        where = "cure" if specs[0].structure.mixture else "beta or nu"
-        caveats.append(
-            f"This model forces equal cure proportions whatever the value of {names}: that is its structure, not a "
-            f"finding. To let them differ, put {names} in {where}."
-        )
-    if unseen > UNSEEN_LIMIT:
-        see = Message("follow_up() and sensitivity()", "the report and bayes-apgw sensitivity")
-        caveats.append(
-            f"Follow-up is too short to show cure: {unseen_events(unseen, specs[0].facts.follow_up)}. The cure "
-            "proportion rests on extrapolation; see " + see + "."
-        )
+    for column in compared:
+        forcing = [part for part in used if not _moves_cure(part.spec, column)]
+        share = sum(len(part.theta) for part in forcing) / sum(len(part.theta) for part in used)
+        if share > 0.5:
+            who = "This model" if len(parts) == 1 else f"In {share:.0%} of this average's draws, the model"
+            where = "cure" if forcing[0].spec.structure.mixture else "beta or nu"
+            caveats.append(
+                f"{who} forces equal cure proportions whatever the value of {column}: that is its structure, not a "
+                f"finding. To let them differ, put {column} in {where}."
+            )
     return caveats
 
 
-def unseen_events(share: float, follow_up: float) -> str:
-    return f"in the worst group, about {share:.0%} of events are expected after the last follow-up, at {follow_up:.4g}"
+def untested_lifetime_caveats(alive: float) -> list[str]:
+    if alive <= _NOTABLE_SHARE:
+        return []
+    return [
+        f"Up to {alive:.0%} are forecast to be event-free at {TESTED_REACH} times the follow-up, and forecasts have "
+        "been tested only that far. The mean rests on what is assumed beyond it; rmst to that time doesn't."
+    ]
 
 
 def _moves_cure(spec: Specification, column: str) -> bool:
@@ -52,7 +81,7 @@ def outliving(population: Population, horizon: float) -> np.ndarray:
 
 
 def table_caveats(alive: float) -> list[str]:
-    if alive <= _OUTLIVING_LIMIT:
+    if alive <= _NOTABLE_SHARE:
         return []
     return [
         f"Up to {alive:.0%} are predicted to outlive the background table. Its last rate is carried forward, which "

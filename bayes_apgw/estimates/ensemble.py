@@ -1,5 +1,6 @@
 """All that a prediction is made from: the draws of one or more models, and any wrappers of their curves."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,6 +11,7 @@ from ..specification.description import time_scale_line
 from ..specification.specification import Specification
 from .batch import Wrapper
 from .draws import Draws
+from .target import widest
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Ensemble:
     notes: tuple[str, ...] = ()
     warns: bool = True
     wrappers: tuple[Wrapper, ...] = ()
+    is_forecast: bool = False
 
     @classmethod
     def of(
@@ -61,8 +64,8 @@ class Ensemble:
 
     @property
     def spec(self) -> Specification:
-        """The first model's, for what all of them share: their outcomes, unit and follow-up."""
-        return self.parts[0].spec
+        """That of the model which reads most columns, for what all share: their outcomes, unit and follow-up."""
+        return widest(self.specs)
 
     @property
     def follow_up(self) -> float:
@@ -80,11 +83,10 @@ class Ensemble:
         """The same draws with other curves. Every quantity, contrast and standardisation then uses those."""
         return replace(self, wrappers=(*self.wrappers, wrapper), notes=(*self.notes, note))
 
-    def thinned(self, most: int) -> Self:
-        """Evenly spaced draws, as one chain."""
-        step = -(-self.size // most)
+    def thinned(self, step: int) -> Self:
+        """Every so many draws, as one chain."""
         parts = []
         for part in self.parts:
             kept = part.positions % step == 0
             parts.append(replace(part, theta=part.theta[kept], positions=part.positions[kept] // step))
-        return replace(self, parts=tuple(parts), shape=(1, -(-self.size // step)))
+        return replace(self, parts=tuple(parts), shape=(1, math.ceil(self.size / step)))

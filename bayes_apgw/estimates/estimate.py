@@ -71,8 +71,10 @@ class Estimate(Displayed):
             - ``prob_infinite``: the probability that the value is infinite.
             - ``prob_undefined``: that it is ``inf - inf``, ``0 / 0`` or the like; the statistics leave those draws out.
             - ``prob_benefit``: in a contrast, the probability that the second level does better than the first.
+            - ``prob_harm``, ``prob_tie``: that it does worse, and exactly as well, as when neither is cured. They
+              appear in contrasts of cure, and wherever some draws tie.
             - ``prob_any_cure``: the probability that the cure proportion is above 0.
-            - ``extrapolated``: whether the time, or the estimated time, lies beyond the last follow-up.
+            - ``extrapolated``: whether the time, or the estimated time, lies beyond the follow-up of the row's group.
             - ``scale``: ``net`` or ``all-cause``, in a model with a background hazard.
 
             Its ``attrs`` hold ``label``, ``ci_prob``, ``time_scale`` and ``notes``.

@@ -10,13 +10,15 @@ import xarray as xr
 from ..common.cells import Annotations
 from ..common.inputs import Level
 from ..curves.population import Population
-from ..errors import AssumptionWarning, warn
+from ..errors import AssumptionWarning, DataError, warn
 from ..family.arrays import with_limits
 from ..specification.description import time_label
 from . import caveats
+from .caveats import AVERAGE
 from .ensemble import Ensemble
 from .estimate import Estimate
 from .evaluation import evaluate_several
+from .maturity import Maturity, misses_plateau
 from .quantities import Quantity, unseen_share
 from .target import Target
 
@@ -25,9 +27,33 @@ _GROUP_NOTES = {
     "average": "Averaged over the distribution of groups.",
 }
 
-# By name: ``values``, and whichever of ``curable``, ``unseen`` and ``outliving`` say how far to trust them.
-# Each is by draw, row and point.
-type _Found = dict[str, np.ndarray]
+# A standard population's follow-up is that of the share of it which is worst off.
+_WORST_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class _Arm:
+    """A quantity for one target, with whichever measures say how far to trust it.
+
+    Attributes
+    ----------
+    values
+        By draw, row and point.
+    horizon
+        By row and one point: when its follow-up ends.
+    late_share
+        By row: how much of its group's survival curve fell late in follow-up.
+    checks
+        By name, each by draw, row and one point.
+    """
+
+    values: np.ndarray
+    horizon: np.ndarray
+    late_share: np.ndarray
+    checks: dict[str, np.ndarray]
+
+    def mean_of(self, check: str) -> np.ndarray:
+        return self.checks[check].mean(axis=0)
 
 
 @dataclass(frozen=True)
@@ -39,58 +65,90 @@ class Question:
     target: Target
     progressbar: bool
 
+    def __post_init__(self) -> None:
+        if self.quantity.about_cure and self.ensemble.is_forecast:
+            raise DataError(
+                "A forecast says nothing of cure: its hazard drifts, and never ends. For cure, ask " + AVERAGE + "."
+            )
+
     def predict(self) -> Estimate:
-        found = self._evaluate(self.target)
-        annotations = Annotations(is_time=self.quantity.is_time, columns=self._columns([found]))
-        said = self._caveats(caveats.varying_columns(self.target), [found])
-        return self._estimate(found["values"], self._label(), said, annotations)
+        arm = self._evaluate(self.target)
+        annotations = Annotations(is_time=self.quantity.is_time, columns=self._columns([arm]))
+        said = self._caveats(caveats.varying_columns(self.target), [arm])
+        return self._estimate(arm.values, self._label(), said, annotations, arm.horizon)
 
     @with_limits
     def contrast(self, variable: str, levels: Sequence[Level], ratio: bool) -> Estimate:
         reference_level, other_level = levels
-        arms = [self.target.with_value(variable, level) for level in levels]
-        found = [self._evaluate(arm) for arm in arms]
-        reference, other = (arm["values"] for arm in found)
+        targets = [self.target.with_value(variable, level) for level in levels]
+        arms = [self._evaluate(target) for target in targets]
+        reference, other = (arm.values for arm in arms)
         values = other / reference if ratio else other - reference
-        better = other > reference if self.quantity.more_is_better else other < reference
+        change = np.sign(other - reference)
         if ratio and self.quantity.is_hazard and not self.target.all_cause:
             at_zero = self.quantity.points == 0
             if np.any(at_zero):
-                limit = self._ratio_at_zero(arms)
+                limit = self._ratio_at_zero(targets)
                 values[..., at_zero] = limit
-                better[..., at_zero] = limit < 1
+                change[..., at_zero] = np.sign(limit - 1)
 
         defined = ~np.isnan(values)
-        columns = {"prob_benefit": (better & defined).sum(axis=0) / defined.sum(axis=0)} | self._columns(found)
-        said = self._caveats([variable], found) + caveats.undefined_caveats(1 - defined.mean(axis=0).min(), ratio)
+        columns = self._chances(change, defined) | self._columns(arms)
+        said = self._caveats([variable], arms) + caveats.undefined_caveats(1 - defined.mean(axis=0).min(), ratio)
         kind = "ratio of" if ratio else "difference in"
         label = f"{kind} {self._label()}, {variable} = {other_level} against {reference_level}"
-        return self._estimate(values, label, said, Annotations(null=1.0 if ratio else 0.0, columns=columns))
+        annotations = Annotations(null=1.0 if ratio else 0.0, columns=columns)
+        return self._estimate(values, label, said, annotations, np.minimum(*(arm.horizon for arm in arms)))
 
-    def _evaluate(self, target: Target) -> _Found:
+    def _chances(self, change: np.ndarray, defined: np.ndarray) -> dict[str, np.ndarray]:
+        """``change`` is the sign of the other level's value minus the reference's."""
+
+        def share(draws: np.ndarray) -> np.ndarray:
+            return (draws & defined).sum(axis=0) / defined.sum(axis=0)
+
+        gain = change if self.quantity.more_is_better else -change
+        chances = {"prob_benefit": share(gain > 0)}
+        # With ties, the probability of benefit alone would be read as if the rest were harm.
+        tie = share(gain == 0)
+        if self.quantity.about_cure or np.any((tie > 0) & (tie < 1)):
+            chances |= {"prob_harm": share(gain < 0), "prob_tie": tie}
+        return chances
+
+    def _evaluate(self, target: Target) -> _Arm:
         quantity = self.quantity
         points = {"values": quantity.point_count}
         if quantity.about_cure:
             points |= {"curable": 1, "unseen": 1}
-        elif target.all_cause:
+        if target.all_cause:
             points["outliving"] = 1
+        if quantity.lifelong and self.ensemble.is_forecast:
+            points["untested"] = 1
 
-        def compute(population: Population) -> _Found:
+        def compute(population: Population) -> dict[str, np.ndarray]:
             found = {"values": quantity.compute(population)}
-            if quantity.about_cure:
+            if "curable" in points:
                 found["curable"] = population.can_be_cured()[..., None]
-                found["unseen"] = unseen_share(population, self.ensemble.follow_up)
-            elif target.all_cause:
+                found["unseen"] = unseen_share(population, population.horizons)
+            if "outliving" in points:
                 found["outliving"] = caveats.outliving(population, _furthest_time(quantity, found["values"]))
+            if "untested" in points:
+                found["untested"] = population.survival_at_own(caveats.TESTED_REACH * population.horizons)
             return found
 
-        return evaluate_several(self.ensemble, target, compute, points, self.progressbar and self.ensemble.warns)
+        checks = evaluate_several(self.ensemble, target, compute, points, self.progressbar and self.ensemble.warns)
+        ends = self.ensemble.spec.horizons.ends(target.frame)
+        late_shares = self.ensemble.spec.horizons.late_shares(target.frame)
+        if target.standardised:
+            ends = np.quantile(ends, [_WORST_SHARE], weights=target.weights, method="inverted_cdf")
+            late_shares = np.quantile(late_shares, [1 - _WORST_SHARE], weights=target.weights, method="inverted_cdf")
+        return _Arm(checks.pop("values"), ends[:, None], late_shares, checks)
 
-    def _ratio_at_zero(self, arms: list[Target]) -> np.ndarray:
-        def onset(population: Population) -> _Found:
+    def _ratio_at_zero(self, targets: list[Target]) -> np.ndarray:
+        def onset(population: Population) -> dict[str, np.ndarray]:
             return population.onset()._asdict()
 
-        reference, other = (evaluate_several(self.ensemble, arm, onset, {"log_gamma": 1, "log_c": 1}) for arm in arms)
+        points = {"log_gamma": 1, "log_c": 1}
+        reference, other = (evaluate_several(self.ensemble, target, onset, points) for target in targets)
         steeper = other["log_gamma"] - reference["log_gamma"]
         same_power = np.abs(steeper) < 1e-12
         return np.select([same_power, steeper > 0], [np.exp(other["log_c"] - reference["log_c"]), 0.0], np.inf)
@@ -107,42 +165,68 @@ class Question:
     def _scale(self) -> str:
         return "all-cause" if self.target.all_cause else "net"
 
-    def _columns(self, arms: list[_Found]) -> dict[str, np.ndarray]:
+    def _columns(self, arms: list[_Arm]) -> dict[str, np.ndarray]:
         """Each broadcasts to row and point."""
         quantity = self.quantity
-        follow_up = self.ensemble.follow_up
         columns: dict[str, np.ndarray] = {}
         if quantity.about_cure:
-            columns["prob_any_cure"] = np.any([arm["curable"] for arm in arms], axis=0).mean(axis=0)
-        if quantity.times is not None:
-            columns["extrapolated"] = quantity.times > follow_up
-        elif quantity.lifelong:
+            columns["prob_any_cure"] = np.any([arm.checks["curable"] for arm in arms], axis=0).mean(axis=0)
+        if quantity.lifelong:
             columns["extrapolated"] = np.array(True)
-        elif quantity.is_time:
-            columns["extrapolated"] = np.any([(arm["values"] > follow_up).mean(axis=0) > 0.5 for arm in arms], axis=0)
+        elif quantity.times is not None or quantity.is_time:
+            columns["extrapolated"] = np.any([self._beyond(arm, reach=1) for arm in arms], axis=0)
         if self.ensemble.has_background:
             columns["scale"] = np.array(self._scale)
         return columns
 
-    def _caveats(self, compared: list[str], arms: list[_Found]) -> list[str]:
-        def worst(name: str) -> float:
-            return max(float(arm[name].mean(axis=0).max()) for arm in arms)
+    def _beyond(self, arm: _Arm, reach: float) -> np.ndarray:
+        """By row and point: whether the time, or the estimated time, is past this multiple of the follow-up."""
+        if self.quantity.times is not None:
+            return self.quantity.times > reach * arm.horizon
+        return (arm.values > reach * arm.horizon).mean(axis=0) > 0.5
 
+    def _caveats(self, compared: list[str], arms: list[_Arm]) -> list[str]:
+        said = []
         if self.quantity.about_cure:
-            unseen = worst("unseen") if self.ensemble.warns else 0.0
-            return caveats.cure_caveats(self.ensemble.specs, compared, unseen)
+            said += caveats.structure_caveats(self.ensemble.parts, compared)
+            if self.ensemble.warns and any(spec.structure.allows_cure for spec in self.ensemble.specs):
+                maturity = Maturity(
+                    horizons=np.ravel([arm.horizon for arm in arms]),
+                    unseen=np.ravel([arm.mean_of("unseen") for arm in arms]),
+                    late_shares=np.ravel([arm.late_share for arm in arms]),
+                    misfit=misses_plateau(self.ensemble.parts),
+                )
+                said += maturity.caveats()
         if self.target.all_cause:
-            return caveats.table_caveats(worst("outliving"))
-        return []
+            said += caveats.table_caveats(max(float(arm.mean_of("outliving").max()) for arm in arms))
+        if self.ensemble.is_forecast and self.quantity.lifelong:
+            said += caveats.untested_lifetime_caveats(max(float(arm.mean_of("untested").max()) for arm in arms))
+        elif self.ensemble.is_forecast and any(self._beyond(arm, caveats.TESTED_REACH).any() for arm in arms):
+            said.append(caveats.UNTESTED_TIMES)
+        return said
 
-    def _estimate(self, values: np.ndarray, label: str, said: list[str], annotations: Annotations) -> Estimate:
+    def _remarks(self, annotations: Annotations) -> list[str]:
+        """What the reader should know, though nothing is amiss."""
+        ensemble = self.ensemble
+        remarks = []
+        if self.target.group in _GROUP_NOTES and any(spec.structure.groups for spec in ensemble.specs):
+            remarks.append(_GROUP_NOTES[self.target.group])
+        if not ensemble.warns:
+            return remarks
+        if self.quantity.about_cure:
+            remarks += caveats.cure_assumption(ensemble.specs)
+        elif not ensemble.is_forecast and np.any(annotations.columns.get("extrapolated", False)):
+            remarks.append(caveats.POINTER_TO_FORECAST)
+        return remarks
+
+    def _estimate(
+        self, values: np.ndarray, label: str, said: list[str], annotations: Annotations, horizon: np.ndarray
+    ) -> Estimate:
         ensemble = self.ensemble
         if ensemble.warns:
             for caveat in said:
                 warn(caveat, AssumptionWarning)
-        notes = list(ensemble.notes)
-        if self.target.group in _GROUP_NOTES and any(spec.structure.groups for spec in ensemble.specs):
-            notes.append(_GROUP_NOTES[self.target.group])
+        notes = (*ensemble.notes, *self._remarks(annotations), *said)
 
         rows = None if self.target.standardised else self.target.frame
         axes = {} if rows is None else {"row": np.arange(len(rows))}
@@ -151,7 +235,8 @@ class Question:
         cell_shape = tuple(map(len, axes.values()))
         annotations = replace(
             annotations,
-            follow_up=ensemble.follow_up,
+            follow_up=float(horizon.max()),
+            row_follow_ups=horizon.ravel(),
             time_label=time_label(ensemble.spec),
             time_unit=ensemble.spec.arguments.time_unit,
             time_scale=ensemble.time_scale_line,
@@ -162,7 +247,7 @@ class Question:
             },
         )
         draws = _labelled_draws(ensemble, values, axes).rename(self.quantity.name)
-        return Estimate(draws, label, rows, (*notes, *said), annotations)
+        return Estimate(draws, label, rows, notes, annotations)
 
 
 def _furthest_time(quantity: Quantity, values: np.ndarray) -> float:

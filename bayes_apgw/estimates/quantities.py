@@ -14,6 +14,7 @@ from ..curves.population import Population
 from ..errors import DataError, DataWarning, require_known, unknown_name, warn
 from ..family.arrays import with_limits
 
+QUANTILE_LABEL = "survival time quantile"
 _FOR_EVER = np.array([np.inf])
 _GRID_POINTS = 100
 _LEAST_WORTH = 0.001
@@ -152,7 +153,7 @@ def quantile(follow_up: float, q: ArrayLike = 0.5) -> Quantity:
     def compute(population: Population) -> np.ndarray:
         return time_at(population, totals)
 
-    return Quantity("quantile", "survival time quantile", compute, "q", points, is_time=True)
+    return Quantity("quantile", QUANTILE_LABEL, compute, "q", points, is_time=True)
 
 
 def cure(follow_up: float) -> Quantity:
@@ -183,11 +184,11 @@ def time_to_cure(follow_up: float, level: float = 0.95) -> Quantity:
 
 
 @with_limits
-def unseen_share(population: Population, follow_up: float) -> np.ndarray:
-    """Of all the events that will ever happen, the share that comes after ``follow_up``."""
-    events = -np.expm1(-population.cumulative_hazard(np.array([follow_up, np.inf])))
-    seen, eventual = np.split(events, 2, axis=2)
-    return np.where(eventual > 0, 1 - seen / eventual, 0.0)
+def unseen_share(population: Population, horizons: np.ndarray) -> np.ndarray:
+    """Of all the events that will ever happen, the share that comes after the members' horizons."""
+    seen = -np.expm1(-population.member_cumulative_hazard(horizons)) @ population.weights
+    eventual = -np.expm1(-population.member_cumulative_hazard(_FOR_EVER)) @ population.weights
+    return np.where(eventual > 0, 1 - seen / eventual, 0.0)[..., None]
 
 
 QUANTITIES: dict[str, Callable[..., Quantity]] = {

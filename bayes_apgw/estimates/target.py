@@ -85,6 +85,11 @@ def choose_target(
     return Target(frame, weights, all_cause, group)
 
 
+def widest(specs: list[Specification]) -> Specification:
+    """The model that reads most columns."""
+    return max(specs, key=lambda spec: len(spec.structure.columns))
+
+
 def _each_once(lists: Iterable[Iterable[str]]) -> list[str]:
     return list(dict.fromkeys(name for names in lists for name in names))
 
@@ -125,7 +130,7 @@ def _weights(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
 def _fitted_rows(
     specs: list[Specification], covariates: list[str], standardize: bool, needs_rows: bool
 ) -> tuple[pd.DataFrame, np.ndarray | None]:
-    spec = max(specs, key=lambda each: len(each.structure.covariates) + len(each.structure.groups))
+    spec = widest(specs)
     if set(spec.structure.covariates) != set(covariates):
         raise DataError("These models have different covariates. Pass newdata= with all of them.")
     if standardize:
@@ -139,8 +144,11 @@ def _fitted_rows(
     return pattern_frame(spec), None
 
 
-def fitted_target(spec: Specification, positions: np.ndarray) -> Target:
+def fitted_target(specs: list[Specification], positions: np.ndarray) -> Target:
     """The standard population of some fitted rows, with each subject once, in their own groups."""
+    spec = widest(specs)
+    if any(column not in spec.structure.columns for each in specs for column in each.structure.columns):
+        raise DataError("These models have different covariates, and none has them all. Look at each fit by itself.")
     rows = spec.rows.take(positions)
     first = rows.first_rows(spec.arguments.subject)
     return Target(rows.frame[spec.structure.columns].iloc[first], rows.outcome.weights[first], False, "known")

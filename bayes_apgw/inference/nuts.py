@@ -1,6 +1,7 @@
 """Running NUTS in the chosen coordinates."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import nutpie
@@ -8,14 +9,18 @@ import xarray as xr
 
 from ..errors import DataError
 from ..specification.specification import Specification
-from .diagnostics import diagnose
+from .diagnostics import MAX_RHAT, MIN_ESS, diagnose
 from .geometry import Geometry, Mode, choose_geometry
 from .graph import compiled_model
 from .log_density import LogDensity
+from .marginal_likelihood import LogEvidence, Path, log_evidence
 from .posterior import Posterior, Settings
 
 _ACCEPT = 0.8
 _ACCEPT_CURVED = 0.9
+# Of the parameters, in saying where another mode is.
+_MOST_NAMED = 8
+_MORE_DRAWS = 3
 _RETRIES = (0.97, 0.995)
 # nutpie's names for its statistics, and those that PyMC and ArviZ use.
 _STATS = {
@@ -57,6 +62,24 @@ def sample(
     return _collect(spec, geometry, trace, settings, notes)
 
 
+def sample_enough(spec: Specification, settings: Settings) -> Posterior:
+    """Again with more draws, if too few of them may be all that is wrong."""
+    posterior = sample(spec, settings)
+    checks = posterior.diagnostics
+    mixed = checks.r_hat <= MAX_RHAT and min(checks.ess_bulk, checks.ess_tail) >= MIN_ESS
+    if mixed or checks.divergences:
+        return posterior
+    return sample(spec, replace(settings, draws=_MORE_DRAWS * settings.draws))
+
+
+def evidence_of(posterior: Posterior) -> LogEvidence:
+    if posterior.log_evidence is not None:
+        return posterior.log_evidence
+    if posterior.path is None:  # It was saved, or came back from a cluster. The same seed finds the path again.
+        return evidence_of(sample(posterior.spec, posterior.settings))
+    return log_evidence(posterior.spec, posterior.path, posterior.seed)
+
+
 def _run(model: object, settings: Settings, accept: float, progressbar: bool) -> xr.DataTree:
     # When it blocks, nutpie answers Ctrl-C with a partial trace; from the background the interrupt comes through.
     sampler = nutpie.sample(
@@ -76,6 +99,7 @@ def _run(model: object, settings: Settings, accept: float, progressbar: bool) ->
         sampler.cancel()
         raise
     except RuntimeError as error:
+        # nutpie has no type of error for this.
         if "initializ" not in str(error).lower():
             raise
         raise DataError(
@@ -95,7 +119,7 @@ def _collect(
     effects = [f"{name}_group[{level}]" for name, grouping in structure.groups.items() for level in grouping.levels]
     theta = flat.reshape(u.shape)
     diagnostics = diagnose(theta, stats, structure.labels + effects, problems, notes + mode_notes)
-    return Posterior(spec, theta, stats, diagnostics, settings)
+    return Posterior(spec, theta, stats, diagnostics, settings, Path(geometry.coordinates, u))
 
 
 def _second_modes(modes: list[Mode], theta: np.ndarray, labels: list[str]) -> tuple[list[str], list[str]]:
@@ -104,7 +128,8 @@ def _second_modes(modes: list[Mode], theta: np.ndarray, labels: list[str]) -> tu
     notes: list[str] = []
     for mode in modes[1:]:
         near = np.mean(mode.peak.distance(theta) < np.sqrt(len(labels)) + 2)
-        where = ", ".join(f"{label} = {value:.3g}" for label, value in zip(labels[:8], mode.peak.point, strict=False))
+        named = zip(labels[:_MOST_NAMED], mode.peak.point, strict=False)
+        where = ", ".join(f"{label} = {value:.3g}" for label, value in named)
         found = f"The posterior has another mode, with roughly {mode.share:.0%} of its mass, near {where}"
         if near < mode.share / 10:
             problems.append(f"{found}, and the draws miss it. Fit each with a prior that picks it, and report both.")

@@ -9,6 +9,7 @@ import xarray as xr
 from ..errors import DataError
 from ..specification.specification import Specification
 from .diagnostics import Diagnostics
+from .marginal_likelihood import LogEvidence, Path
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,25 @@ class Settings:
 
 @dataclass(frozen=True)
 class Posterior:
-    """``theta`` is by chain, draw and parameter; ``stats`` are the sampler's, by chain and draw."""
+    """A specification with its draws.
+
+    Attributes
+    ----------
+    theta, stats
+        The parameters and the sampler's statistics, by chain and draw.
+    path
+        The same draws in the sampler's coordinates, which aren't saved.
+    log_evidence
+        If it has been worked out.
+    """
 
     spec: Specification
     theta: np.ndarray
     stats: xr.Dataset
     diagnostics: Diagnostics
     settings: Settings
+    path: Path | None = None
+    log_evidence: LogEvidence | None = None
 
     @property
     def flat(self) -> np.ndarray:

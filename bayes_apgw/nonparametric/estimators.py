@@ -97,6 +97,18 @@ def survival_curve(outcome: Outcome) -> StepCurve:
     return StepCurve(times, survival, rows.last_time, method, collapsed)
 
 
+def greenwood_sum(outcome: Outcome, start: float, end: float) -> float:
+    """The variance of the log of the Kaplan-Meier curve's fall over ``(start, end]``; NaN for Turnbull's curve."""
+    rows = RiskSets.of(outcome)
+    if rows.interval.any():
+        return np.nan
+    times, events = _exact_events(rows)
+    within = (times > start) & (times <= end)
+    risk = rows.at_risk(times[within])
+    with np.errstate(divide="ignore"):
+        return float(np.sum(events[within] / (risk * np.maximum(risk - events[within], 0.0))))
+
+
 def at_risk(outcome: Outcome, times: ArrayLike) -> np.ndarray:
     """The weighted number of rows under observation, and known to be event-free, just before each time.
 

@@ -14,6 +14,7 @@ from .intervals import Interval, Limits, draw_band, draw_intervals, draw_median,
 _MOST_BANDS = 12
 _MOST_NOTES = 4
 _FEW_POINTS = 12
+_NOTABLY_SHORTER = 0.9
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def plot_curves(estimate: Cells, dim: str, ci_prob: float, ax: Axes | None) -> A
     ax.set_xlabel(style.literal(annotations.time_label) if dim == "time" else "q, the share who have had the event")
     ax.set_ylabel(value_label(estimate, width=44))
     style.add_legend(ax, entries)
-    style.add_notes(ax, _notes(estimate, dim, curves, log))
+    style.add_notes(ax, _notes(estimate, dim, curves, log) + _shorter_follow_up(estimate, dim, curves))
     return ax
 
 
@@ -145,6 +146,14 @@ def _mark_extrapolation(ax: Axes, estimate: Cells, dim: str, curves: _Curves) ->
     if beyond.any():
         return style.mark_beyond(ax, curves.points[beyond].min(), "x")
     return []
+
+
+def _shorter_follow_up(estimate: Cells, dim: str, curves: _Curves) -> list[str]:
+    """The hatching starts where the last row's follow-up ends, which may be well after another's."""
+    ends = estimate.annotations.row_follow_ups
+    if dim != "time" or not len(ends) or ends.min() >= _NOTABLY_SHORTER * min(ends.max(), curves.x[-1]):
+        return []
+    return [f"{curves.labels[int(ends.argmin())]} is beyond follow-up from time {ends.min():.3g}"]
 
 
 def _notes(estimate: Cells, dim: str, curves: _Curves, log: bool) -> list[str]:

@@ -28,7 +28,7 @@ def plot_survival(
     table_height = 0.18 * (len(curves) + 1) if at_risk else 0.0
     ax = _axes(groups, ax, table_height)
     band_name = f"model, {style.percent(ci_prob)} credible band"
-    looks = _draw_survival(ax, groups, times, curves, dict.fromkeys(curves, np.inf), ci_prob, band_name)
+    looks = draw_survival(ax, groups, times, curves, dict.fromkeys(curves, np.inf), ci_prob, band_name)
     if at_risk:
         with style.making_room(ax):
             add_numbers_at_risk(ax, groups.outcomes, looks)
@@ -39,7 +39,7 @@ def plot_predictive(groups: ObservedGroups, times: np.ndarray, curves: Curves, c
     ax = _axes(groups, ax)
     replicates = len(next(iter(curves.values())))
     band_name = f"central {style.percent(ci_prob)} of {replicates:,} replicates"
-    _draw_survival(ax, groups, times, curves, groups.ends, ci_prob, band_name)
+    draw_survival(ax, groups, times, curves, groups.ends, ci_prob, band_name)
     return ax
 
 
@@ -90,7 +90,7 @@ def _capped(value: float, cap: float) -> float:
     return value if cap == 0 else min(value, cap)
 
 
-def _draw_survival(
+def draw_survival(
     ax: Axes,
     groups: ObservedGroups,
     times: np.ndarray,

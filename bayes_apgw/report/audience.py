@@ -10,7 +10,6 @@ from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import Estimate
 from ..estimates.predictor import Predictor
 from ..estimates.target import pattern_frame
-from ..inference.posterior import Posterior
 from ..specification.specification import Specification
 from .stand_ins import with_binned_covariates, with_some_draws
 
@@ -39,19 +38,19 @@ def find_arms(spec: Specification) -> Arms:
 class Audience:
     """The rows that a section predicts for, and the draws that it uses."""
 
-    def __init__(self, posterior: Posterior, arms: Arms, all_cause: bool = False) -> None:
-        spec = posterior.spec
+    def __init__(self, ensemble: Ensemble, arms: Arms, all_cause: bool = False) -> None:
+        spec = ensemble.spec
         self.arms = arms
         self.notes: list[str] = []
         self.standardised = spec.facts.patterns is None or (all_cause and bool(spec.arguments.background_columns))
         self._options: dict[str, Any] = {"standardize": self.standardised, "all_cause": all_cause, "progressbar": False}
-        binned = posterior
+        binned = ensemble
         if self.standardised:
-            binned = with_binned_covariates(posterior, list(arms), all_cause)
+            binned = with_binned_covariates(ensemble, list(arms), all_cause)
             self._rows = binned.spec.rows.frame.iloc[spec.rows.first_rows(spec.arguments.subject)]
             members = len(self._rows)
             self.notes.append("Estimates are standardised: averaged over everyone's covariates.")
-            if binned is not posterior:
+            if binned is not ensemble:
                 self.notes.append("Subjects of like risk are pooled for this, which is a close approximation.")
         else:
             self._rows = pattern_frame(spec)
@@ -59,9 +58,9 @@ class Audience:
             if spec.structure.groups:
                 members *= _GROUP_NODES
                 self.notes.append("Estimates are averaged over the distribution of groups.")
-        self.ensemble = Ensemble.of_posterior(with_some_draws(binned, max(_CELLS // members, FEWEST_DRAWS)))
-        if self.ensemble.size < len(posterior.flat):
-            self.notes.append(f"They use {self.ensemble.size:,} of the {len(posterior.flat):,} draws.")
+        self.ensemble = with_some_draws(binned, max(_CELLS // members, FEWEST_DRAWS))
+        if self.ensemble.size < ensemble.size:
+            self.notes.append(f"They use {self.ensemble.size:,} of the {ensemble.size:,} draws.")
 
     def predict(self, quantity: str, **arguments: Any) -> dict[str, Estimate]:
         """By label. Standardised estimates are for each level of the first arm, given to everyone."""

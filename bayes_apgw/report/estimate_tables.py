@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from ..estimates.estimate import Estimate, cells_of
+from ..estimates.quantities import QUANTILE_LABEL
 from .page import Section, cell
 
 
-def show_estimates(section: Section, estimates: dict[str, Estimate], unit: str | None, caption: str = "") -> None:
+def show_estimates(section: Section, estimates: dict[str, Estimate], unit: str | None) -> None:
     """Of one quantity, by the label of their rows. At several times, each time is a column."""
     first = next(iter(estimates.values()))
-    caption = caption or first.label
+    caption = first.label.replace(QUANTILE_LABEL, "median survival time")  # The report asks for no other quantile.
     lines = pd.concat([_labelled_summary(label, estimate) for label, estimate in estimates.items()])
     times = []
     if "time" in first.draws.dims:

@@ -6,12 +6,11 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ..assessment import overlays
-from ..assessment.follow_up import TEST_HINT, assess_follow_up, follow_up_verdict
+from ..assessment.follow_up import assess_follow_up, follow_up_remarks
 from ..assessment.strata import Strata, stratify
 from ..errors import DataError
 from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import Estimate
-from ..inference.posterior import Posterior
 from .audience import FEWEST_DRAWS, Audience, find_arms
 from .estimate_tables import show_estimates
 from .page import Section
@@ -20,14 +19,21 @@ from .stand_ins import with_binned_covariates, with_some_draws
 # Rows times draws in a plot. With a background, rows are not merged.
 _PLOT_CELLS = 2_000_000
 _FEWEST_PLOT_DRAWS = 100
+_ONE_STRUCTURE = (
+    "These figures rest on one structure: they take this model's tail to go on for ever as fitted. Another "
+    "structure that fits as well may give quite another answer."
+)
+_MIXTURE_ALONE = (
+    "These figures rest on one structure, a mixture, which takes cure for granted: it can't find that nobody is cured."
+)
 
 
 class Predictions:
     """Each public method fills one section."""
 
-    def __init__(self, posterior: Posterior) -> None:
-        self._posterior = posterior
-        self._spec = posterior.spec
+    def __init__(self, ensemble: Ensemble) -> None:
+        self._ensemble = ensemble
+        self._spec = ensemble.spec
         self.arms = find_arms(self._spec)
         follow_up = self._spec.facts.follow_up
         ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, follow_up))
@@ -40,20 +46,19 @@ class Predictions:
             return
         if spec.arguments.background is None:
             fitted = "The fitted"
-            shown = with_binned_covariates(self._posterior, list(spec.facts.patterns or self.arms))
+            shown = with_binned_covariates(self._ensemble, list(spec.facts.patterns or self.arms))
         else:
             fitted = "The fitted all-cause"
-            shown = with_some_draws(self._posterior, max(_PLOT_CELLS // len(spec.rows), _FEWEST_PLOT_DRAWS))
-        ensemble = Ensemble.of_posterior(shown)
-        if ensemble.size < FEWEST_DRAWS <= len(self._posterior.flat):
-            section.text(f"The bands use {ensemble.size:,} of the draws, so their edges are rough.")
+            shown = with_some_draws(self._ensemble, max(_PLOT_CELLS // len(spec.rows), _FEWEST_PLOT_DRAWS))
+        if shown.size < FEWEST_DRAWS <= self._ensemble.size:
+            section.text(f"The bands use {shown.size:,} of the draws, so their edges are rough.")
         with section.attempt():
             section.plot(
-                lambda: overlays.plot_survival(ensemble, self._strata, until=None, at_risk=True, ci_prob=0.95, ax=None),
+                lambda: overlays.plot_survival(shown, self._strata, until=None, at_risk=True, ci_prob=0.95, ax=None),
                 f"{fitted} survival, over the data's own curves.",
             )
         section.plot(
-            lambda: overlays.plot_hazard(ensemble, self._strata, bins=None, ci_prob=0.95, ax=None),
+            lambda: overlays.plot_hazard(shown, self._strata, bins=None, ci_prob=0.95, ax=None),
             f"{fitted} hazard, over the data's event rates.",
         )
 
@@ -69,7 +74,7 @@ class Predictions:
             section.text(f"Left out: this needs a table of hazards, and “{column}” gives the hazard only at exit.")
             return
         section.text("All-cause survival includes the background hazard. The mean is over a whole lifetime.")
-        audience = Audience(self._posterior, self.arms, all_cause=True)
+        audience = Audience(self._ensemble, self.arms, all_cause=True)
         self._survival(section, audience)
         self._show(section, audience.predict("mean"))
 
@@ -85,11 +90,13 @@ class Predictions:
 
     def cure(self, section: Section) -> None:
         spec = self._spec
-        if not spec.structure.allows_cure:
+        if not any(each.structure.allows_cure for each in self._ensemble.specs):
             section.text("This model rules out cure: kappa is fixed at 0 or more, so everyone has the event in time.")
             return
         net = "" if spec.arguments.background is None else " It is net of the background hazard."
         section.text(f"The cure proportion is the share that never has the event.{net}")
+        if len(self._ensemble.parts) == 1:
+            section.text(_MIXTURE_ALONE if spec.structure.mixture else _ONE_STRUCTURE)
         audience = self._net
         section.text(" ".join(audience.notes))
         cure = audience.predict("cure")
@@ -99,15 +106,17 @@ class Predictions:
         if len(cure) == 1:
             section.plot(cure[""].plot, "The cure proportion, with its credible interval.")
         if spec.stored_rows is not None:
-            follow_up = assess_follow_up(audience.ensemble, self._strata)
-            section.table(follow_up.table, "Follow-up, and the share of eventual events that is still unseen")
-            section.text(f"{follow_up_verdict(follow_up)} {TEST_HINT}")
+            follow_up = assess_follow_up(audience.ensemble, spec.rows.frame, None)
+            seen = ["last_event", "last_time", "horizon", "at_risk", "survival", "survival_upper", "late_share"]
+            section.table(follow_up.table[seen], "Follow-up, and the data's own survival where it ends")
+            section.table(follow_up.table.drop(columns=seen), "The share of eventual events that is still unseen")
+            section.text(" ".join(follow_up_remarks(follow_up)))
 
     @cached_property
     def _net(self) -> Audience:
         if self._spec.stored_rows is None and self._spec.facts.patterns is None:
             raise DataError("This is averaged over the rows, and the fit was saved without them.")
-        return Audience(self._posterior, self.arms)
+        return Audience(self._ensemble, self.arms)
 
     @cached_property
     def _strata(self) -> Strata:
@@ -122,12 +131,9 @@ class Predictions:
         if audience.standardised and self.arms:
             notes.append(f"Everyone is given each level of {next(iter(self.arms))} in turn.")
         section.text(" ".join(notes))
-        survival = audience.predict("survival", times=self._landmarks)
-        self._show(section, survival)
-        # The label of survival itself says whether it is standardised, net or all-cause.
-        qualifiers = next(iter(survival.values())).label.removesuffix("survival")
-        self._show(section, audience.predict("quantile"), f"{qualifiers}median survival time")
+        self._show(section, audience.predict("survival", times=self._landmarks))
+        self._show(section, audience.predict("quantile"))
         self._show(section, audience.predict("rmst"))
 
-    def _show(self, section: Section, estimates: dict[str, Estimate], caption: str = "") -> None:
-        show_estimates(section, estimates, self._spec.arguments.time_unit, caption)
+    def _show(self, section: Section, estimates: dict[str, Estimate]) -> None:
+        show_estimates(section, estimates, self._spec.arguments.time_unit)

@@ -1,67 +1,68 @@
 """Which sections a report has, and writing them to a page."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 
+from ..assessment.comparability import require_comparable
+from ..estimates.ensemble import Ensemble
 from ..inference.posterior import Posterior
 from ..specification.description import short_name
 from ..storage.atomic import replacing
+from ..studies.pooling import Pool
 from ..studies.sensitivity import Sensitivity
-from . import sections
+from . import averages, sections
 from .page import Section
 from .predictions import Predictions
 
+# Each heading, with the function that fills its section.
+type _Plan = Iterator[tuple[str, Callable[[Section], None]]]
 
-def write_report(
+
+class Destination(NamedTuple):
+    path: str | Path
+    title: str | None
+    overwrite: bool
+
+
+def write_fit_report(
     posterior: Posterior,
     versions: Mapping[str, str],
     sensitivity: Sensitivity | None,
-    path: str | Path,
-    title: str | None,
-    overwrite: bool,
+    pool: Pool | None,
+    destination: Destination,
 ) -> None:
-    with replacing(path, overwrite) as scratch:
-        scratch.touch()  # A folder that can't be written is better found before the work.
-        filled = []
-        for heading, fill in _plan(posterior, versions, sensitivity):
-            section = Section(heading)
-            with section.attempt():
-                fill(section)
-            filled.append(section)
-        page = _template().render(
-            title=title or f"Survival analysis: {short_name(posterior.spec)}",
-            written=date.today().isoformat(),
-            version=versions.get("bayes-apgw", ""),
-            diagnostics=posterior.diagnostics,
-            sections=filled,
-        )
-        scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
+    if pool is not None and posterior.spec.stored_rows is not None and pool.ensemble.spec.stored_rows is not None:
+        require_comparable({"the fit": posterior.spec, "the average": pool.ensemble.spec})
+    plan = _fit_plan(posterior, versions, sensitivity, pool)
+    _write(
+        plan, f"Survival analysis: {short_name(posterior.spec)}", posterior.diagnostics.problems, versions, destination
+    )
 
 
-def _plan(
-    posterior: Posterior, versions: Mapping[str, str], sensitivity: Sensitivity | None
-) -> Iterator[tuple[str, Callable[[Section], None]]]:
-    """Each heading, with the function that fills its section."""
+def write_average_report(pool: Pool, versions: Mapping[str, str], destination: Destination) -> None:
+    problems = [
+        f"{name}: {problem}" for name in pool.unconverged for problem in pool.posteriors[name].diagnostics.problems
+    ]
+    _write(_average_plan(pool, versions), "Survival analysis: an average of models", problems, versions, destination)
+
+
+def _fit_plan(
+    posterior: Posterior, versions: Mapping[str, str], sensitivity: Sensitivity | None, pool: Pool | None
+) -> _Plan:
     spec = posterior.spec
-    predictions = Predictions(posterior)
     yield "Data", partial(sections.data, spec)
     yield "Model and priors", partial(sections.model, spec)
     yield "Diagnostics", partial(sections.diagnostics, posterior.diagnostics)
     yield "Coefficients", partial(sections.coefficients, posterior)
-    yield "Fitted curves", predictions.curves
-    if spec.arguments.background is None:
-        yield "Survival", predictions.net
-    else:
-        yield "Net survival", predictions.net
-        yield "All-cause survival", predictions.all_cause
-    if predictions.arms:
-        yield "Contrasts", predictions.contrasts
-    yield "Cure and follow-up", predictions.cure
+    yield from _predictions(Ensemble.of_posterior(posterior))
+    if pool is not None:
+        yield "Cure across structures", partial(averages.beside_a_fit, pool)
     if spec.structure.has_ridge:
         yield "The tau-beta ridge", partial(sections.ridge, posterior)
     if spec.structure.groups:
@@ -70,6 +71,48 @@ def _plan(
     if sensitivity is not None:
         yield "Sensitivity", partial(sections.sensitivity, sensitivity)
     yield "Reproducing this fit", partial(sections.recipe, posterior, versions)
+
+
+def _average_plan(pool: Pool, versions: Mapping[str, str]) -> _Plan:
+    yield "Data", partial(sections.data, pool.ensemble.spec)
+    yield "The models and their weights", partial(averages.weights, pool)
+    yield from _predictions(pool.ensemble)
+    for name, posterior in pool.posteriors.items():
+        yield f"Model: {name}", partial(averages.member, posterior, versions)
+
+
+def _predictions(ensemble: Ensemble) -> _Plan:
+    predictions = Predictions(ensemble)
+    yield "Fitted curves", predictions.curves
+    if ensemble.has_background:
+        yield "Net survival", predictions.net
+        yield "All-cause survival", predictions.all_cause
+    else:
+        yield "Survival", predictions.net
+    if predictions.arms:
+        yield "Contrasts", predictions.contrasts
+    yield "Cure and follow-up", predictions.cure
+
+
+def _write(
+    plan: _Plan, title: str, problems: Sequence[str], versions: Mapping[str, str], destination: Destination
+) -> None:
+    with replacing(destination.path, destination.overwrite) as scratch:
+        scratch.touch()  # A folder that can't be written is better found before the work.
+        filled = []
+        for heading, fill in plan:
+            section = Section(heading)
+            with section.attempt():
+                fill(section)
+            filled.append(section)
+        page = _template().render(
+            title=destination.title or title,
+            written=date.today().isoformat(),
+            version=versions.get("bayes-apgw", ""),
+            problems=problems,
+            sections=filled,
+        )
+        scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
 def _template() -> jinja2.Template:

@@ -1,4 +1,4 @@
-"""Cheaper stand-ins for a posterior, which keep the report quick however large the study is."""
+"""Cheaper stand-ins for a model's draws and rows, which keep the report quick however large the study is."""
 
 from dataclasses import replace
 
@@ -8,23 +8,15 @@ import pandas as pd
 from ..estimates.ensemble import Ensemble
 from ..estimates.predictor import Predictor
 from ..inference.posterior import Posterior
-from ..specification.rows import Rows
 
 _BINS = 300
 _AGE_BANDS = 12
 
 
-def _with_rows(posterior: Posterior, rows: Rows) -> Posterior:
-    return replace(posterior, spec=posterior.spec.with_rows(rows))
-
-
-def with_some_draws(posterior: Posterior, wanted: int) -> Posterior:
+def with_some_draws(ensemble: Ensemble, wanted: int) -> Ensemble:
     """Evenly spaced draws, no fewer than wanted."""
-    step = len(posterior.flat) // wanted
-    if step < 2:
-        return posterior
-    kept = slice(None, None, step)
-    return replace(posterior, theta=posterior.theta[:, kept], stats=posterior.stats.isel(draw=kept))
+    step = ensemble.size // wanted
+    return ensemble if step < 2 else ensemble.thinned(step)
 
 
 def with_some_subjects(posterior: Posterior, most: int) -> Posterior:
@@ -34,39 +26,43 @@ def with_some_subjects(posterior: Posterior, most: int) -> Posterior:
     if units.max() < most:
         return posterior
     chosen = np.random.default_rng(posterior.seed).choice(units.max() + 1, most, replace=False)
-    return _with_rows(posterior, spec.rows.take(np.flatnonzero(np.isin(units, chosen))))
+    return replace(posterior, spec=spec.with_rows(spec.rows.take(np.flatnonzero(np.isin(units, chosen)))))
 
 
-def with_binned_covariates(posterior: Posterior, arms: list[str], all_cause: bool = False) -> Posterior:
+def with_binned_covariates(ensemble: Ensemble, arms: list[str], all_cause: bool = False) -> Ensemble:
     """Subjects of like risk all get the covariates of the middle one, so that few curves need averaging.
 
     That is far closer to the average over everyone than a random sample is. Outcomes and the columns in
-    ``arms`` stay as they are. With few distinct rows, the posterior itself is returned.
+    ``arms`` stay as they are. With few distinct rows, the ensemble itself is returned.
     """
-    spec = posterior.spec
+    spec = ensemble.spec
     rows = spec.rows
     matched = list(spec.arguments.background_columns) if all_cause else []
     columns = list(dict.fromkeys(spec.structure.columns + matched))
     first = rows.first_rows(spec.arguments.subject)
     subjects = rows.frame[columns].iloc[first]
     if not columns or len(subjects.drop_duplicates()) <= 1.5 * _BINS:
-        return posterior
+        return ensemble
 
     kept_apart = [pd.factorize(subjects[column])[0] for column in arms]
     if matched:
         age, *_ = matched
         kept_apart.append(np.ceil(pd.to_numeric(subjects[age]).rank(pct=True).to_numpy() * _AGE_BANDS))
     source = np.arange(len(rows))
-    source[first] = first[_representatives(_risk(posterior, subjects), kept_apart, rows.outcome.weights[first])]
-    binned = rows.frame.assign(**{column: rows.frame[column].array[source] for column in columns})
-    return _with_rows(posterior, replace(rows, frame=binned))
+    source[first] = first[_representatives(_risk(ensemble, subjects), kept_apart, rows.outcome.weights[first])]
+    binned = {column: rows.frame[column].array[source] for column in columns}
+    parts = []
+    for part in ensemble.parts:
+        own_rows = replace(part.spec.rows, frame=part.spec.rows.frame.assign(**binned))
+        parts.append(replace(part, spec=replace(part.spec, stored_rows=own_rows, stored_horizons=part.spec.horizons)))
+    return replace(ensemble, parts=tuple(parts))
 
 
-def _risk(posterior: Posterior, subjects: pd.DataFrame) -> np.ndarray:
-    """The cumulative hazard half way through follow-up, at the parameters' medians."""
-    spec = posterior.spec
-    centre = Predictor(Ensemble.of(spec, np.median(posterior.flat, axis=0)[None, None], seed=0, warns=False))
-    return centre.cumulative_hazard(subjects, spec.facts.follow_up / 2).draws.to_numpy().ravel()
+def _risk(ensemble: Ensemble, subjects: pd.DataFrame) -> np.ndarray:
+    """The cumulative hazard half way through follow-up, at the medians of the weightiest model's parameters."""
+    main = max(ensemble.parts, key=lambda part: len(part.theta))
+    centre = Predictor(Ensemble.of(main.spec, np.median(main.theta, axis=0)[None, None], seed=0, warns=False))
+    return centre.cumulative_hazard(subjects, ensemble.follow_up / 2).draws.to_numpy().ravel()
 
 
 def _representatives(risk: np.ndarray, kept_apart: list[np.ndarray], weights: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from .arguments import Arguments, Priors
 from .default_priors import build_prior
 from .evidence import Evidence
 from .facts import Facts, gather_facts
+from .horizons import Horizon, Horizons, find_horizons
 from .prior import Prior
 from .rows import Rows, require_rows, usable_rows
 from .structure import Grouping, Structure
@@ -29,7 +31,7 @@ MAX_GROUPS = 20_000
 
 @dataclass(frozen=True)
 class Specification:
-    """``stored_rows`` is None in a fit that was saved without them."""
+    """``stored_rows`` is None in a fit that was saved without them. It then has ``stored_horizons``."""
 
     arguments: Arguments
     structure: Structure
@@ -37,10 +39,19 @@ class Specification:
     facts: Facts
     stored_rows: Rows | None
     evidence: tuple[Evidence, ...] = ()
+    stored_horizons: Horizons | None = None
 
     @property
     def rows(self) -> Rows:
         return require_rows(self.stored_rows)
+
+    @cached_property
+    def horizons(self) -> Horizons:
+        if self.stored_horizons is not None:
+            return self.stored_horizons
+        if self.stored_rows is None:  # Format 1 kept only the last time.
+            return Horizons(Horizon({}, start=0.0, end=self.facts.follow_up, late_share=np.nan))
+        return find_horizons(self.rows, self.structure, self.arguments)
 
     def row_schedules(self) -> Schedules | None:
         """The background hazard of the fitted rows, over all of time."""
@@ -74,6 +85,15 @@ def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
     prior = build_prior(arguments.priors or {}, structure, rows)
     facts = gather_facts(rows, structure, arguments.subject, notes)
     return Specification(arguments, structure, prior, facts, rows, arguments.evidence(coder))
+
+
+def respecify(spec: Specification, rows: Rows) -> Specification:
+    """The model as it would be had these been its outcomes: the time scale and default priors adapt to them."""
+    arguments = spec.arguments
+    structure = _structure(spec.structure.designs, rows.frame, rows.outcome, arguments)
+    prior = build_prior(arguments.priors or {}, structure, rows)
+    facts = gather_facts(rows, structure, arguments.subject, spec.facts.notes)
+    return Specification(arguments, structure, prior, facts, rows, spec.evidence)
 
 
 def _covariates(formulas: dict[str, str], arguments: Arguments) -> list[str]:

@@ -41,7 +41,7 @@ class SeparateTable(NamedTuple):
     what: str
 
 
-EARLIER_STUDY = SeparateTable(BORROWED, "earlier.csv", "the earlier study")
+_EARLIER_STUDY = SeparateTable(BORROWED, "earlier.csv", "the earlier study")
 
 
 def to_record(arguments: Arguments, refer_to: Callable[[SeparateTable], str]) -> Record:
@@ -53,7 +53,7 @@ def to_record(arguments: Arguments, refer_to: Callable[[SeparateTable], str]) ->
     if arguments.background_hazard is not None:
         record["background"] = arguments.background_hazard.rates.record
     if arguments.borrow is not None:
-        record["borrow"] = {"data": refer_to(EARLIER_STUDY), "weight": arguments.borrow.weight}
+        record["borrow"] = {"data": refer_to(_EARLIER_STUDY), "weight": arguments.borrow.weight}
     return record
 
 

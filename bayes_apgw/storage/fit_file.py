@@ -1,94 +1,63 @@
-"""A fit as one netCDF file. docs/saving.md describes the format."""
+"""A fit, or an average of fits, as one netCDF file. docs/saving.md describes the format."""
 
-import hashlib
-import warnings
-from dataclasses import dataclass, replace
-from functools import cache
-from importlib.metadata import version
+from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
-from ..errors import DataError, DataWarning, Message
-from ..inference.posterior import Posterior
-from ..inference.trees import labelled, unlabelled
-from ..specification.specification import Specification
-from ..specification.structure import ROW_DIM
-from . import fit_record, frames, plain
+from ..errors import DataError, Message
+from . import plain
 from .atomic import replacing
-from .migrations import Record, current_format, migrated
+from .fit_tree import SavedFit, from_tree, to_tree
+from .migrations import current_format
 
 _FORMAT = "bayes_apgw_format"
-_MODEL = "bayes_apgw_model"
-_CHECKSUM = "bayes_apgw_checksum"
-_ROWS = "model_rows"
-_PACKAGES = (
-    *("bayes-apgw", "pymc", "pytensor", "nutpie", "arviz", "numba"),
-    *("numpy", "scipy", "pandas", "formulaic", "preliz"),
-)
-
-
-@cache
-def package_versions() -> dict[str, str]:
-    return {name: version(name) for name in _PACKAGES}
+_AVERAGE = "bayes_apgw_average"
 
 
 @dataclass(frozen=True)
-class SavedFit:
-    """``tree`` is the fit's ``idata``, with whatever its user added."""
+class SavedAverage:
+    """``prior_weights`` are None unless the weights came from the evidence."""
 
-    posterior: Posterior
-    tree: xr.DataTree
-    versions: dict[str, str]
+    fits: dict[str, SavedFit]
+    weights: dict[str, float]
+    prior_weights: dict[str, float] | None
+    notes: tuple[str, ...]
 
 
 def write_fit(saved: SavedFit, path: str | Path, include_data: bool, overwrite: bool) -> None:
-    posterior = saved.posterior
-    spec = posterior.spec
-    groups = {name: node.to_dataset() for name, node in saved.tree.children.items()}
-    if include_data and spec.stored_rows is not None:
-        groups[_ROWS] = frames.to_group(spec.rows.frame)
-        for source in spec.evidence:
-            groups[fit_record.group_name(source.label)] = frames.to_group(source.rows.frame)
-    else:
-        groups = {name: group for name, group in groups.items() if ROW_DIM not in group.dims}
-        posterior = replace(posterior, spec=_anonymous(spec))
-    # What the fit itself predicts from is saved, even if the user has since edited these groups.
-    groups["posterior"] = _own(groups.get("posterior"), labelled(spec.structure, posterior.theta))
-    groups["sample_stats"] = posterior.stats
-    record = fit_record.fit_record(posterior, saved.versions)
-    attributes = {_FORMAT: current_format(), _MODEL: plain.dumps(record), _CHECKSUM: _checksum(posterior.theta)}
-    groups["/"] = xr.Dataset(attrs=attributes)
+    _write(to_tree(saved, include_data), path, overwrite)
+
+
+def write_average(saved: SavedAverage, path: str | Path, include_data: bool, overwrite: bool) -> None:
+    # Groups are numbered, since netCDF restricts names.
+    members = {f"fit_{k}": to_tree(fit, include_data) for k, fit in enumerate(saved.fits.values())}
+    record = {
+        "names": list(saved.fits),
+        "weights": saved.weights,
+        "prior_weights": saved.prior_weights,
+        "notes": saved.notes,
+    }
+    _write(xr.DataTree(xr.Dataset(attrs={_AVERAGE: plain.dumps(record)}), members), path, overwrite)
+
+
+def _write(tree: xr.DataTree, path: str | Path, overwrite: bool) -> None:
+    tree.attrs[_FORMAT] = current_format()
     with replacing(path, overwrite) as scratch:
-        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
+        tree.to_netcdf(scratch, engine="h5netcdf")
 
 
-def _anonymous(spec: Specification) -> Specification:
-    """In a tiny study the distinct patterns would be the patients themselves."""
-    if 2 * spec.facts.pattern_count > spec.facts.counts["rows"]:
-        return replace(spec, facts=replace(spec.facts, patterns=None))
-    return spec
-
-
-def _own(edited: xr.Dataset | None, original: xr.Dataset) -> xr.Dataset:
-    """The original variables, beside any that the user added on the same draws."""
-    if edited is None or any(edited.sizes.get(dim) != size for dim, size in original.sizes.items()):
-        return original
-    return edited.assign(original)
-
-
-def _checksum(theta: np.ndarray) -> str:
-    return hashlib.sha256(np.ascontiguousarray(theta, dtype="<f8").tobytes()).hexdigest()
-
-
-def read_fit(path: str | Path) -> SavedFit:
+def read_file(path: str | Path) -> SavedFit | SavedAverage:
     path = Path(path).expanduser()
     tree = _open(path)
+    saved_format = int(tree.attrs[_FORMAT])
     try:
-        return _rebuild(tree)
+        if _AVERAGE not in tree.attrs:
+            return from_tree(tree, saved_format)
+        record = plain.loads(tree.attrs[_AVERAGE])
+        fits = {name: from_tree(tree.children[f"fit_{k}"], saved_format) for k, name in enumerate(record["names"])}
+        return SavedAverage(fits, record["weights"], record["prior_weights"], tuple(record["notes"]))
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         raise DataError(f"{path} is damaged or was edited: {error}") from error
 
@@ -113,36 +82,4 @@ def _open(path: Path) -> xr.DataTree:
         raise DataError(f"{path} is a netCDF file, but not a fit saved by bayes_apgw. ArviZ or xarray may open it.")
     raise DataError(
         f"{path} has format {found}, and this version reads up to format {current_format()}. Upgrade bayes_apgw."
-    )
-
-
-def _rebuild(tree: xr.DataTree) -> SavedFit:
-    record = migrated(plain.loads(tree.attrs[_MODEL]), int(tree.attrs[_FORMAT]))
-    groups = {name: node.to_dataset() for name, node in tree.children.items()}
-    spec = _specification(record, groups)
-    theta = unlabelled(spec.structure, groups["posterior"])
-    if _checksum(theta) != tree.attrs[_CHECKSUM]:
-        raise ValueError("its draws are not those that were saved")
-    diagnostics = fit_record.read_diagnostics(record)
-    posterior = Posterior(spec, theta, groups["sample_stats"], diagnostics, fit_record.read_settings(record))
-    tables = {_ROWS, *(fit_record.group_name(source.label) for source in spec.evidence)}
-    for_arviz = {name: group for name, group in groups.items() if name not in tables}
-    return SavedFit(posterior, xr.DataTree.from_dict(for_arviz), record["versions"])
-
-
-def _specification(record: Record, groups: dict[str, xr.Dataset]) -> Specification:
-    has_rows = _ROWS in groups
-
-    def read_table(name: str) -> pd.DataFrame:
-        return frames.from_group(groups[name]) if has_rows else pd.DataFrame({"left out": [True]})
-
-    structure = fit_record.read_structure(record)
-    arguments = fit_record.read_arguments(record, read_table)
-    coder = arguments.row_coder(structure) if has_rows else None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        rows = None if coder is None else coder.rows(read_table(_ROWS))
-        evidence = arguments.evidence(coder)
-    return Specification(
-        arguments, structure, fit_record.read_prior(record), fit_record.read_facts(record), rows, evidence
     )

@@ -10,18 +10,22 @@ import pandas as pd
 from ..data.design import Design
 from ..data.formula import parse
 from ..inference.diagnostics import Diagnostics
+from ..inference.marginal_likelihood import LogEvidence
 from ..inference.posterior import Posterior, Settings
 from ..specification.arguments import Arguments
 from ..specification.facts import Facts
+from ..specification.horizons import Horizon, Horizons
 from ..specification.prior import Prior
 from ..specification.structure import Grouping, Structure
-from .argument_records import EARLIER_STUDY, SeparateTable, from_record, to_record
+from .argument_records import SeparateTable, from_record, to_record
 from .migrations import Record
 
 _DESIGN = ("formula", "names", "levels", "transforms", "categories")
 _GROUPING = ("column", "levels")
 _PRIOR = ("own", "matrix", "target", "texts", "powers")
 _FACTS = ("counts", "follow_up", "notes", "patterns", "means")
+_HORIZON = ("values", "start", "end", "late_share")
+_LOG_EVIDENCE = ("value", "mcse")
 _SETTINGS = ("random_seed", "draws", "tune", "chains", "target_accept")
 _DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "bfmi", "divergences", "max_depth_hits", "problems", "notes")
 
@@ -37,11 +41,9 @@ def fit_record(posterior: Posterior, versions: Mapping[str, str]) -> Record:
 
     spec = posterior.spec
     structure = spec.structure
-    arguments = to_record(spec.arguments, refer_to)
-    borrow = arguments.pop("borrow")
+    evidence = posterior.log_evidence
     return {
-        "arguments": arguments,
-        "borrow_weight": None if borrow is None else borrow["weight"],
+        "arguments": to_record(spec.arguments, refer_to),
         "structure": {
             "designs": {name: _written(design, _DESIGN) for name, design in structure.designs.items()},
             "offsets": structure.offsets,
@@ -53,14 +55,20 @@ def fit_record(posterior: Posterior, versions: Mapping[str, str]) -> Record:
         "settings": _written(posterior.settings, _SETTINGS),
         "diagnostics": _written(posterior.diagnostics, _DIAGNOSTICS),
         "versions": dict(versions),
+        "horizons": None if spec.stored_horizons is None else _written_horizons(spec.stored_horizons),
+        "log_evidence": None if evidence is None else _written(evidence, _LOG_EVIDENCE),
+    }
+
+
+def _written_horizons(horizons: Horizons) -> Record:
+    return {
+        "overall": _written(horizons.overall, _HORIZON),
+        "groups": [_written(group, _HORIZON) for group in horizons.groups],
     }
 
 
 def read_arguments(record: Record, read_table: Callable[[str], pd.DataFrame]) -> Arguments:
-    arguments = dict(record["arguments"])
-    if record["borrow_weight"] is not None:
-        arguments["borrow"] = {"data": group_name(EARLIER_STUDY.label), "weight": record["borrow_weight"]}
-    return Arguments(**from_record(arguments, read_table))
+    return Arguments(**from_record(record["arguments"], read_table))
 
 
 def read_structure(record: Record) -> Structure:
@@ -78,6 +86,17 @@ def read_prior(record: Record) -> Prior:
 
 def read_facts(record: Record) -> Facts:
     return Facts(**_read(record["facts"], _FACTS))
+
+
+def read_horizons(record: Record) -> Horizons | None:
+    if record["horizons"] is None:
+        return None
+    overall = Horizon(**_read(record["horizons"]["overall"], _HORIZON))
+    return Horizons(overall, tuple(Horizon(**_read(group, _HORIZON)) for group in record["horizons"]["groups"]))
+
+
+def read_log_evidence(record: Record) -> LogEvidence | None:
+    return None if record["log_evidence"] is None else LogEvidence(**_read(record["log_evidence"], _LOG_EVIDENCE))
 
 
 def read_settings(record: Record) -> Settings:

@@ -9,8 +9,17 @@ from typing import Any
 
 type Record = dict[str, Any]
 
+
+def _from_format_1(record: Record) -> Record:
+    """Format 2 has the borrowed study among the arguments, the groups' follow-up, and the log evidence."""
+    record = dict(record)
+    weight = record.pop("borrow_weight")
+    borrow = None if weight is None else {"data": "borrowed_rows", "weight": weight}
+    return record | {"arguments": record["arguments"] | {"borrow": borrow}, "horizons": None, "log_evidence": None}
+
+
 # By the format that each step starts from.
-MIGRATIONS: dict[int, Callable[[Record], Record]] = {}
+MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_format_1}
 
 
 def current_format() -> int:

@@ -1,45 +1,73 @@
 """Sampling several models in one run, which may be on a cluster or resume from a checkpoint."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import xarray as xr
 
 from ..errors import DataError, listing
 from ..inference.diagnostics import Diagnostics
-from ..inference.nuts import sample
+from ..inference.marginal_likelihood import LogEvidence
+from ..inference.nuts import evidence_of, sample, sample_enough
 from ..inference.posterior import Posterior, Settings
 from ..specification.specification import Specification
 from .refits import Run, fingerprint
 
 
-def sample_each(
-    specs: Mapping[str, Specification], draws: int, random_seed: int | None, run: Run
-) -> tuple[dict[str, Posterior], dict[str, str]]:
+class Sampled(NamedTuple):
     """The posteriors, of which there are at least two, and the error of each model that gave none."""
-    settings = Settings(0, draws)
-    results = run.many(partial(_sample_plainly, settings), specs, random_seed, fingerprint(settings, *specs.values()))
+
+    posteriors: dict[str, Posterior]
+    failures: dict[str, str]
+
+
+class _Record(TypedDict, total=False):
+    """A posterior as data that a checkpoint can hold."""
+
+    theta: np.ndarray
+    stats: dict[str, np.ndarray]
+    checks: dict[str, Any]
+    seed: int
+    log_evidence: dict[str, float]
+
+
+def sample_each(
+    specs: Mapping[str, Specification], draws: int | None, random_seed: int | None, run: Run, evidence: bool = False
+) -> Sampled:
+    """Without ``draws``, each model gets the default number, or more if it needs them."""
+    settings = Settings(0) if draws is None else Settings(0, draws)
+    sampler = sample_enough if draws is None else sample
+    mark = fingerprint(settings, *specs.values())
+    if evidence:
+        mark = fingerprint(mark, "with evidence", draws)
+    results = run.many(partial(_sample_plainly, sampler, settings, evidence), specs, random_seed, mark)
     if len(results.values) < 2:
         raise DataError(f"The structures could not be fitted: {listing(set(results.failures.values()), 3)}.")
-    return {name: _restored(specs[name], record) for name, record in results.values.items()}, results.failures
+    return Sampled({name: _restored(specs[name], record) for name, record in results.values.items()}, results.failures)
 
 
-def _sample_plainly(settings: Settings, spec: Specification, seed: int) -> dict[str, object]:
-    """A posterior as data that a checkpoint can hold."""
-    posterior = sample(spec, replace(settings, random_seed=seed))
-    return {
-        "theta": posterior.theta,
-        "stats": {name: values.to_numpy() for name, values in posterior.stats.items()},
-        "checks": asdict(posterior.diagnostics),
-        "seed": seed,
-    }
+def _sample_plainly(
+    sampler: Callable[[Specification, Settings], Posterior],
+    settings: Settings,
+    evidence: bool,
+    spec: Specification,
+    seed: int,
+) -> _Record:
+    posterior = sampler(spec, replace(settings, random_seed=seed))
+    stats = {str(name): values.to_numpy() for name, values in posterior.stats.items()}
+    record = _Record(theta=posterior.theta, stats=stats, checks=asdict(posterior.diagnostics), seed=seed)
+    if evidence:
+        record["log_evidence"] = asdict(evidence_of(posterior))
+    return record
 
 
-def _restored(spec: Specification, record: dict[str, Any]) -> Posterior:
+def _restored(spec: Specification, record: _Record) -> Posterior:
     chains, draws, _ = record["theta"].shape
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
     stats = xr.Dataset({name: (tuple(coords), values) for name, values in record["stats"].items()}, coords)
-    return Posterior(spec, record["theta"], stats, Diagnostics(**record["checks"]), Settings(record["seed"], draws))
+    evidence = LogEvidence(**record["log_evidence"]) if "log_evidence" in record else None
+    settings = Settings(record["seed"], draws)
+    return Posterior(spec, record["theta"], stats, Diagnostics(**record["checks"]), settings, log_evidence=evidence)

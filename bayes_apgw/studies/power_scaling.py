@@ -15,7 +15,7 @@ from ..errors import DataError, unknown_name
 from ..inference.posterior import Posterior
 from ..inference.trees import log_prior_group
 from ..specification.specification import Specification
-from .refits import Finding, Run, Study, figures
+from .refits import Finding, Run, Study, Variant, figures, warn_of_failures
 
 # ArviZ's threshold for a sensitivity that deserves a look, and the powers at which it measures one.
 THRESHOLD = 0.05
@@ -54,9 +54,11 @@ def scaled(spec: Specification, part: str, power: float) -> Specification:
     if part == "likelihood":
         return spec.with_rows(spec.rows.to_the_power(power))
     evidence = [source.to_the_power(power) if part in ("prior", source.label) else source for source in spec.evidence]
-    positions = range(spec.prior.size)
-    if part != "prior":
-        positions = positions[spec.structure.slices.get(part, slice(0))]
+    positions = range(0)  # A source of evidence has no coefficients of its own.
+    if part == "prior":
+        positions = range(spec.prior.size)
+    elif part in spec.structure.slices:
+        positions = range(spec.prior.size)[spec.structure.slices[part]]
     return replace(spec, evidence=tuple(evidence), prior=replace(spec.prior, powers=dict.fromkeys(positions, power)))
 
 
@@ -116,13 +118,14 @@ def plan(
     return scalings
 
 
-def needing_refits(scalings: dict[str, Scaling]) -> dict[str, Specification]:
-    return {name: scaling.to_refit for name, scaling in scalings.items() if scaling.to_refit is not None}
+def needing_refits(scalings: dict[str, Scaling]) -> dict[str, Variant]:
+    return {name: Variant(scaling.to_refit) for name, scaling in scalings.items() if scaling.to_refit is not None}
 
 
 def power_scale(study: Study, parts: Sequence[str], powers: Sequence[float], run: Run) -> pd.DataFrame:
     scalings = plan(study, log_densities(study.posterior), parts, powers)
-    refitted = study.refit(needing_refits(scalings), run, loo=False)
+    refitted = study.refit(needing_refits(scalings), run)
+    warn_of_failures(refitted)
     return study.table(
         study.lines(name, scaling.reweighted or refitted[name], sensitivity=scaling.sensitivity, **scaling.columns)
         for name, scaling in scalings.items()

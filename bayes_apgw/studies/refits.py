@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ..common.cells import Cells
 from ..common.summaries import STATISTICS, summarise
 from ..density.packing import pack_posterior
 from ..errors import ConvergenceWarning, DataError, listing, warn
-from ..inference.nuts import sample
+from ..inference.nuts import evidence_of, sample, sample_enough
 from ..inference.posterior import Posterior, Settings
 from ..specification.arguments import Priors
 from ..specification.description import with_time_scale
@@ -78,6 +78,14 @@ def figures(cells: Cells, weights: np.ndarray | None = None) -> dict[str, np.nda
     return summarise(cells.values, 0.95, weights)
 
 
+class Variant(NamedTuple):
+    """A model to refit, and what to work out beside the estimate's summary."""
+
+    spec: Specification
+    loo: bool = False
+    for_average: bool = False
+
+
 @dataclass(frozen=True)
 class Finding:
     """The estimate under one variant.
@@ -90,6 +98,8 @@ class Finding:
         Whether the fit converged, and if not, why.
     elpd, loo_reliable
         LOO's pointwise values and whether they can be trusted, if LOO was run.
+    values, log_evidence
+        The estimate by draw and cell, and the model's log evidence, if it is to be averaged with others.
     """
 
     figures: dict[str, np.ndarray]
@@ -97,12 +107,8 @@ class Finding:
     problem: str
     elpd: np.ndarray | None = None
     loo_reliable: bool = True
-
-    @classmethod
-    def of(cls, record: Mapping[str, Any]) -> Self:
-        """From the result of a refit, which is plain data so that a checkpoint can hold it."""
-        summary = {name: record[name] for name in STATISTICS}
-        return cls(summary, record["ok"], record["problem"], record.get("elpd_i"), record.get("loo_reliable", True))
+    values: np.ndarray | None = None
+    log_evidence: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -128,47 +134,65 @@ class Study:
     def table(self, lines: Iterable[pd.DataFrame]) -> pd.DataFrame:
         return with_time_scale(pd.concat(list(lines), ignore_index=True), self.posterior.spec)
 
-    def refit(self, variants: Mapping[str, Specification], run: Run, loo: bool) -> dict[str, Finding]:
+    def refit(self, variants: Mapping[str, Variant], run: Run) -> dict[str, Finding]:
         settings = self.posterior.settings
-        mark = fingerprint(settings, loo, self.base.values, *variants.values()) if run.checkpoint else ""
-        refit = partial(_refit, self.estimator, self.base.keys, settings, loo)
-        results = run.many(refit, variants, settings.random_seed, mark)
-        blank = dict.fromkeys(STATISTICS, np.full(len(self.base.keys), np.nan))
+        mark = ""
+        if run.checkpoint:
+            loo = any(variant.loo for variant in variants.values())
+            mark = fingerprint(settings, loo, self.base.values, *(variant.spec for variant in variants.values()))
+        results = run.many(
+            partial(_refit, self.estimator, self.base.keys, settings), variants, settings.random_seed, mark
+        )
         findings = {}
         for name in variants:
             if name in results.failures:
-                findings[name] = Finding(blank, ok=False, problem=results.failures[name])
+                findings[name] = self.failure(results.failures[name])
             else:
-                findings[name] = Finding.of(results.values[name])
-        bad = [name for name, finding in findings.items() if not finding.ok]
-        if bad:
-            warn(
-                f"These refits failed or didn't converge: {listing(bad)}. See the column 'problem'.", ConvergenceWarning
-            )
+                record = dict(results.values[name])
+                summary = {statistic: record.pop(statistic) for statistic in STATISTICS}
+                findings[name] = Finding(summary, **record)
         return findings
+
+    def failure(self, problem: str) -> Finding:
+        return Finding(dict.fromkeys(STATISTICS, np.full(len(self.base.keys), np.nan)), ok=False, problem=problem)
+
+
+def warn_of_failures(findings: Mapping[str, Finding]) -> None:
+    bad = [name for name, finding in findings.items() if not finding.ok]
+    if bad:
+        warn(f"These refits failed or didn't converge: {listing(bad)}. See the column 'problem'.", ConvergenceWarning)
 
 
 def _refit(
-    estimator: Estimator, keys: pd.DataFrame, settings: Settings, loo: bool, spec: Specification, seed: int
+    estimator: Estimator, keys: pd.DataFrame, settings: Settings, variant: Variant, seed: int
 ) -> dict[str, object]:
-    posterior = sample(spec, replace(settings, random_seed=seed))
+    """A `Finding`'s statistics and other fields, as data that a checkpoint can hold."""
+    sampler = sample_enough if variant.for_average else sample
+    posterior = sampler(variant.spec, replace(settings, random_seed=seed))
     # With the fitted model's seed, a new group is the same one in every variant.
     cells = estimator(replace(posterior, settings=settings))
-    # Figures are matched to the fitted model's by position.
-    shared = list(keys.columns.intersection(cells.keys.columns))
-    if len(keys) != len(cells.keys) or not np.array_equal(keys[shared], cells.keys[shared]):
-        raise DataError("Its estimate is for other rows or times than the fitted model's. Give newdata= and times=.")
+    require_same_cells(keys, cells.keys)
     record = {**figures(cells), "ok": posterior.diagnostics.ok, "problem": " ".join(posterior.diagnostics.problems)}
-    if loo:
+    if variant.loo:
         found = leave_one_out(posterior, _LOO_REFITS, progressbar=False, warns=False)
-        record |= {"elpd_i": found.elpd_i.to_numpy(), "loo_reliable": not found.warning}
+        record |= {"elpd": found.elpd_i.to_numpy(), "loo_reliable": not found.warning}
+    if variant.for_average:
+        record |= {"values": cells.values, "log_evidence": evidence_of(posterior).value}
     return record
+
+
+def require_same_cells(keys: pd.DataFrame, others: pd.DataFrame) -> None:
+    """Two models' figures are matched by position."""
+    shared = list(keys.columns.intersection(others.columns))
+    if len(keys) != len(others) or not np.array_equal(keys[shared], others[shared]):
+        raise DataError("Its estimate is for other rows or times than the fitted model's. Give newdata= and times=.")
 
 
 def vary_priors(study: Study, sets: Mapping[str, Priors], run: Run) -> pd.DataFrame:
     if not isinstance(sets, Mapping) or not sets:
         raise DataError("Give a dict of named sets of priors, or the result of priors.grid().")
     spec = study.posterior.spec
-    variants = {name: quietly_changed(spec, priors=merged_priors(spec, priors)) for name, priors in sets.items()}
-    findings = study.refit(variants, run, loo=False)
+    variants = {name: Variant(quietly_changed(spec, priors=merged_priors(spec, own))) for name, own in sets.items()}
+    findings = study.refit(variants, run)
+    warn_of_failures(findings)
     return study.table(study.lines(name, finding) for name, finding in findings.items())

@@ -9,15 +9,20 @@ import pandas as pd
 from ..assessment.follow_up import FollowUp, follow_up_verdict
 from ..common.display import Displayed
 from ..common.summaries import STATISTICS
+from ..errors import DataError
 from ..specification.description import time_scale_line
+from ..specification.specification import Specification
+from .cure_structures import Candidate, cure_structures
+from .pooling import NOTABLE_WEIGHT, evidence_weights, pooled_figures
 from .power_scaling import conflicts, log_densities, needing_refits, plan
-from .refits import Finding, Run, Study, figures
+from .refits import Finding, Run, Study, Variant, figures, warn_of_failures
 from .sensitivity_sentences import sentences
 from .structures import alternatives
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_AVERAGED = "averaged by evidence"
 # A normal prior to these powers has twice and half its SD.
 _PRIOR_POWERS = {"priors twice as wide": 0.25, "priors half as wide": 4.0}
 _COLUMNS = [
@@ -35,7 +40,7 @@ class Sensitivity(Displayed):
     table : DataFrame
         One line for each variant and each line of the estimate:
 
-        - ``analysis`` (fitted, prior or structure), ``variant``, ``estimate``: which line is which.
+        - ``analysis`` (fitted, prior, structure or average), ``variant``, ``estimate``: which line is which.
         - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior, with a 95% interval.
         - ``shift``: the median's move, in the fitted model's posterior SDs.
         - ``elpd``, ``elpd_diff``, ``dse``: for a structure, its LOO score, the difference from the fitted model's,
@@ -91,7 +96,10 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
     densities = log_densities(posterior)
     scalings = plan(study, densities, ["prior"], list(_PRIOR_POWERS.values()))
     structures = alternatives(posterior.spec)
-    refitted = study.refit(needing_refits(scalings) | structures, run, loo=True)
+    candidates, remarks = _candidates(posterior.spec)
+    variants = needing_refits(scalings) | {name: Variant(spec, loo=True) for name, spec in structures.items()}
+    members = {name: Variant(candidate.spec, for_average=True) for name, candidate in candidates.items()}
+    refitted = study.refit(variants | members, run)
 
     diagnostics = posterior.diagnostics
     fitted = Finding(figures(study.base), diagnostics.ok, " ".join(diagnostics.problems), base_elpd)
@@ -100,10 +108,15 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
         lines.append(study.lines(wording, scaling.reweighted or refitted[name], analysis="prior", **scaling.columns))
     for name in structures:
         lines.append(_with_loo(study, name, refitted[name], base_elpd).assign(analysis="structure", method="refitted"))
-    table = pd.concat(lines, ignore_index=True)[_COLUMNS]
+    shown = {name: refitted[name] for name in variants}
+    if candidates:
+        shown[_AVERAGED] = _averaged(study, candidates, refitted)
+        lines.append(study.lines(_AVERAGED, shown[_AVERAGED], analysis="average", method="refitted"))
+    warn_of_failures(shown)
+    table = pd.concat(lines, ignore_index=True).reindex(columns=_COLUMNS)
 
     diagnoses = conflicts(posterior, densities)
-    findings = sentences(table, diagnoses, study.base)
+    findings = sentences(table, diagnoses, study.base) + remarks
     if posterior.spec.structure.allows_cure:
         findings.append(follow_up_verdict(follow_up))
     return Sensitivity(
@@ -116,6 +129,29 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
         _time_scale=time_scale_line(posterior.spec),
         _unreliable_loo=frozenset(name for name in structures if not refitted[name].loo_reliable),
     )
+
+
+def _candidates(spec: Specification) -> tuple[dict[str, Candidate], list[str]]:
+    """The structures of the average, or else why there is none."""
+    try:
+        return cure_structures(spec), []
+    except DataError as error:
+        return {}, [f"There is no average over structures. {error}"]
+
+
+def _averaged(study: Study, candidates: dict[str, Candidate], refitted: dict[str, Finding]) -> Finding:
+    members = {name: refitted[name] for name in candidates}
+    values = [member.values for member in members.values() if member.values is not None]
+    if len(values) < len(members):
+        return study.failure(" ".join(f"{name}: {member.problem}" for name, member in members.items() if not member.ok))
+    prior_weights = np.array([candidate.prior_weight for candidate in candidates.values()])
+    weights = evidence_weights(prior_weights, np.array([member.log_evidence for member in members.values()]))
+    problems = [
+        f"{name}: {member.problem}"
+        for (name, member), weight in zip(members.items(), weights, strict=True)
+        if weight >= NOTABLE_WEIGHT and not member.ok
+    ]
+    return Finding(pooled_figures(values, weights, 0.95), ok=not problems, problem=" ".join(problems))
 
 
 def _with_loo(study: Study, variant: str, finding: Finding, base_elpd: np.ndarray) -> pd.DataFrame:

@@ -20,6 +20,10 @@ def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list
 
     found = _about_priors(usable[usable["analysis"] == "prior"], fitted, base.label)
     found += _about_structures(usable[usable["analysis"] == "structure"], fitted, base)
+    averaged = usable[usable["analysis"] == "average"]
+    if not averaged.empty:
+        move = _move(averaged.loc[averaged["shift"].abs().idxmax()], fitted, base.label)
+        found.append(f"Averaged over the ways to have cure or none, as by average_structures(), it goes {move}.")
     if not converged.all():
         failed = ", ".join(table.loc[~converged, "variant"].unique())
         found.append(f"These failed or didn't converge, and are left out above: {failed}.")

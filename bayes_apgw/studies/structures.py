@@ -1,5 +1,7 @@
 """Other structures for the same data and covariates."""
 
+import math
+
 import pandas as pd
 import preliz as pz
 
@@ -38,6 +40,14 @@ def joined_formula(spec: Specification, *components: str) -> str:
     return " + ".join(f"({text})" for text in texts) or "1"
 
 
+def scales_to_free(spec: Specification) -> list[str]:
+    """All that aren't fixed. A Weibull's two scales are one parameter, so there the model's own are enough."""
+    held = spec.arguments.held
+    if math.isclose(held.get("nu", 0.0), math.log(2)):
+        return [name for name in ("tau", "beta") if name in spec.structure.designs]
+    return [name for name in ("tau", "beta") if name not in held]
+
+
 def _other_scales(spec: Specification) -> _Changes:
     structure = spec.structure
     held = spec.arguments.held
@@ -71,14 +81,17 @@ def _other_cures(spec: Specification) -> _Changes:
     no_cure = dict(plain)
     if host in formulas:
         no_cure[host] = joined_formula(spec, host, "nu", "cure")
+    # With a pinned time scale, it could be the pin that the data reject, and not the lack of cure.
+    free_scales = {name: formulas.get(name, "1") for name in scales_to_free(spec)}
+    with_best_chance = free_scales | no_cure
     changes: _Changes = {}
     if structure.mixture:
         if "nu" in formulas:  # Only beta and nu can move the APGW's own cure proportion.
             changes["cure from kappa < 0"] = no_cure if host == "beta" else plain | {"nu": formulas["cure"]}
-        changes[NO_CURE] = no_cure
+        changes[NO_CURE] = with_best_chance
     elif spec.arguments.held.get("nu", 0) >= 0:
         if structure.allows_cure:
-            changes[NO_CURE] = no_cure
+            changes[NO_CURE] = with_best_chance
         changes["mixture cure"] = plain | {"cure": joined_formula(spec, "beta", "tau", "nu")}
     return changes
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, DataWarning
+from ..specification.preliz_bridge import Distribution
 from ..specification.specification import Specification, specify
 
 
@@ -27,7 +28,7 @@ def restructured(spec: Specification, data: pd.DataFrame | None = None, **change
     """With other formulas. The user's priors are kept for the coefficients that remain."""
     plain = quietly_changed(spec, data, priors=None, **changes)
     designs = plain.structure.designs
-    priors: dict[str, object] = {}
+    priors: dict[str, Distribution | Mapping[str, Distribution]] = {}
     for name, choice in (spec.arguments.priors or {}).items():
         if name == "nu" and plain.structure.mixture != spec.structure.mixture:
             continue  # A mixture keeps nu above 0, so neither kind of model can use the other's prior.

@@ -97,9 +97,10 @@ def test_posterior_predictive_group_has_the_cured_at_infinity(melanoma_fit):
 
 
 def test_follow_up_reports_what_is_unseen(melanoma_fit):
-    survival = melanoma_fit.survival(times=[9.64384, np.inf]).draws.to_numpy()
-    expected = ((survival[..., 0] - survival[..., 1]) / (1 - survival[..., 1])).mean(axis=(0, 1))
     table = melanoma_fit.follow_up().table
+    at_horizon = np.diagonal(melanoma_fit.survival(times=table["horizon"]).draws, axis1=2, axis2=3)
+    cure = melanoma_fit.cure().draws.to_numpy()
+    expected = ((at_horizon - cure) / (1 - cure)).mean(axis=(0, 1))
     np.testing.assert_allclose(table["unseen"], expected, rtol=1e-4)
     assert table["maller_zhou"].notna().all()
 

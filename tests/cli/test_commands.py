@@ -167,3 +167,21 @@ def test_a_constant_background_table_comes_off_the_exponential_rate(run, trial, 
     result = run(f"mle {trial} --beta 1 --time-scale 1 --fixed kappa=1 gamma=1 --background-table rates.csv")
     excess = melanoma["event"].sum() / melanoma["time"].sum() - 0.01
     assert json.loads(result.out)["params"] == pytest.approx({"beta[Intercept]": np.log(excess)})
+
+
+def test_an_average_is_one_flag_and_then_works_as_a_fit_does(run, melanoma):
+    melanoma.to_csv("trial.csv", index=False)
+    result = run("fit trial.csv --time time --event event --fixed kappa=1 --seed 1 --average --out a")
+    assert result.code == 0, result.err
+    assert "Average over the ways to have cure or none" in result.out
+    assert "Cure across structures" in Path("a/report.html").read_text(encoding="utf-8")
+    average = apgw.load("a/average.nc")
+    assert table(run("predict a/average.nc cure"))["mean"].item() == pytest.approx(average.cure().draws.mean())
+    expected = average.forecast().survival(times=20).draws.mean()
+    assert table(run("predict a/average.nc --forecast --times 20"))["mean"].item() == pytest.approx(expected)
+    assert "note: Beyond follow-up" in run("predict a --times 20").err
+    assert "--average" in run("predict a cure --forecast").err
+    assert "needs one fit" in run("sensitivity a/average.nc").err
+    for command, heading in {"a/average.nc": "The models and their weights", "a --average": "Cure across"}.items():
+        assert run(f"report {command} --out page.html --overwrite").code == 0
+        assert heading in Path("page.html").read_text(encoding="utf-8")

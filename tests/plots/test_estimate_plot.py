@@ -50,7 +50,7 @@ def test_curves_show_the_summary_in_order_of_time(melanoma_fit):
         assert_allclose(line.get_xydata(), arm[["time", "median"]])
         assert_allclose(np.unique(band.get_paths()[0].vertices[:, 1]), np.unique(arm[["lower", "upper"]]))
     assert lines[0].get_marker() != lines[1].get_marker()
-    assert drawn(ax, "beyond")[0].get_x() == melanoma_fit.model._spec.rows.outcome.time.max()
+    assert drawn(ax, "beyond")[0].get_x() == melanoma_fit.follow_up().table["horizon"].max()
     assert legend(ax) == ["treatment = 0", "treatment = 1", "80% credible band", "beyond follow-up"]
 
 

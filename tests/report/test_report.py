@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import bayes_apgw as apgw
-from bayes_apgw.api.specified import from_specification
 from bayes_apgw.report.stand_ins import with_binned_covariates
 
 
@@ -77,9 +76,9 @@ def test_pooling_subjects_is_within_a_tenth_of_a_posterior_sd():
     data = pd.DataFrame({"arm": rng.integers(2, size=n), "x": rng.normal(size=n), "w": rng.integers(1, 4, n)})
     time = rng.weibull(1.3, n) * np.exp(0.4 * data["arm"] + 0.6 * data["x"])
     fit = short_fit(data.assign(time=time.clip(upper=3), event=time < 3), beta="arm + x", weights="w")
-    binned = with_binned_covariates(fit._posterior, ["arm"])
-    pooled = apgw.Fit(from_specification(apgw.Model, binned.spec), binned)
-    assert pooled._spec.rows.frame["x"].nunique() < 400
+    binned = with_binned_covariates(fit._ensemble, ["arm"])
+    pooled = apgw.Predictor(binned)
+    assert binned.spec.rows.frame["x"].nunique() < 400
     exact, close = (f.survival(times=[0.3, 1, 3], standardize=True).summary() for f in (fit, pooled))
     assert ((exact["mean"] - close["mean"]).abs() < 0.1 * exact["sd"]).all()
 

@@ -8,9 +8,11 @@ import xarray as xr
 import bayes_apgw as apgw
 from bayes_apgw.data.design import Design
 from bayes_apgw.inference.diagnostics import Diagnostics
+from bayes_apgw.inference.marginal_likelihood import LogEvidence
 from bayes_apgw.inference.posterior import Settings
 from bayes_apgw.specification.arguments import Arguments
 from bayes_apgw.specification.facts import Facts
+from bayes_apgw.specification.horizons import Horizon
 from bayes_apgw.specification.prior import Prior
 from bayes_apgw.specification.structure import Grouping
 from bayes_apgw.storage import argument_records, fit_record, migrations, plain
@@ -33,6 +35,8 @@ def header(path):
         (Grouping, fit_record._GROUPING),
         (Prior, fit_record._PRIOR),
         (Facts, fit_record._FACTS),
+        (Horizon, fit_record._HORIZON),
+        (LogEvidence, fit_record._LOG_EVIDENCE),
         (Settings, fit_record._SETTINGS),
         (Diagnostics, fit_record._DIAGNOSTICS),
     ],

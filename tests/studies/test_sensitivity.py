@@ -28,6 +28,14 @@ def test_melanoma_cure_moves_with_the_structure_and_not_the_priors(melanoma_fit)
     assert "moves a lot with the model's structure" in text
     assert f"With both scales free it goes from {before:.3g} to {after:.3g}" in text
     assert "conflict" not in text
+    # Without cure but with a free time scale, the model fits as well.
+    assert "the data don't establish cure" in text
+    assert table.loc["cure ruled out", "elpd_diff"] > -2 * table.loc["cure ruled out", "dse"]
+    average = melanoma_fit.model.average_structures(random_seed=1, **QUIET).summary().iloc[-1]
+    assert table.loc["averaged by evidence", ["mean", "upper"]].tolist() == pytest.approx(
+        average[["mean", "upper"]].tolist()
+    )
+    assert "Averaged over the ways to have cure or none" in text
 
 
 # With this prior and both scales free, the posterior has two modes.

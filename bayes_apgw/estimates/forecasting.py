@@ -1,0 +1,91 @@
+"""An ensemble's forecast: its own curves within each group's follow-up, and drifting ones beyond."""
+
+import zlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..curves.composition import net_curve
+from ..curves.forecast import Drift, ForecastCurve
+from ..errors import AssumptionWarning, DataError, warn
+from ..family.arrays import with_limits
+from ..specification.horizons import Horizons
+from .batch import Batch
+from .caveats import TESTED_REACH
+from .draws import Draws
+from .ensemble import Ensemble
+
+NOTE = (
+    "A forecast: the fit within each group's follow-up, and beyond it a damped trend with random drift in the log "
+    f"hazard. It has been tested up to {TESTED_REACH} times the follow-up."
+)
+# The hazard at the horizon over its mean in the second half of follow-up. A Weibull of shape 2 has 1.33.
+_STEEP_RISE = 1.3
+
+
+@dataclass(frozen=True)
+class _Drifting:
+    """Wraps each batch's curves. A draw has the same drift in every batch and call, so its curves are coherent."""
+
+    horizons: Horizons
+    drift: Drift
+    seed: int
+    draws: int
+
+    def __call__(self, batch: Batch) -> ForecastCurve:
+        horizon = batch.by_member(self.horizons.ends(batch.frame)[None, :, None])
+        step = self._normals("step", batch)[:, None, None]
+        return ForecastCurve(batch.curve(), horizon, step, batch.by_member(self._slopes(batch)[..., None]), self.drift)
+
+    def _slopes(self, batch: Batch) -> np.ndarray:
+        """By draw and row. Each factor has its own share, so a contrast drifts alike whatever else is in the model."""
+        levels = self.horizons.levels
+        own_share = min(self.drift.own_share, 1 / max(len(levels), 1))
+        slopes = np.sqrt(1 - own_share * len(levels)) * self._normals("slope", batch)[:, None]
+        for column, known in levels.items():
+            # Values that weren't fitted count as one more level.
+            codes = np.full(len(batch.frame), len(known))
+            for code, level in enumerate(known):
+                codes[batch.frame[column].isin([level])] = code
+            present, of_row = np.unique(codes, return_inverse=True)
+            own = np.column_stack([self._normals(f"slope of {column} {code}", batch) for code in present])
+            slopes = slopes + np.sqrt(own_share) * own[:, of_row]
+        return slopes
+
+    def _normals(self, purpose: str, batch: Batch) -> np.ndarray:
+        rng = np.random.default_rng([self.seed, zlib.crc32(f"forecast: {purpose}".encode())])
+        return rng.standard_normal(self.draws)[batch.positions]
+
+
+def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
+    horizons = ensemble.spec.horizons
+    if horizons.overall.start > horizons.overall.end / 2:
+        raise DataError(
+            f"A forecast starts from the hazard in the second half of follow-up, but few were at risk before time "
+            f"{horizons.overall.start:.4g}, and follow-up ends at {horizons.overall.end:.4g}. If time is age, count "
+            "it from entry instead, with the age at entry as a covariate."
+        )
+    seed = ensemble.parts[0].seed
+    wrapped = ensemble.wrapped(_Drifting(horizons, drift or Drift(), seed, ensemble.size), NOTE)
+    notes = wrapped.notes
+    if np.median(np.concatenate([_rise(part, horizons.overall.end) for part in ensemble.parts])) > _STEEP_RISE:
+        caveat = (
+            "The fitted hazard is still rising steeply when follow-up ends, and a forecast damps that. If the cause "
+            "is ageing or wear, the forecast overstates survival: predict from the fit itself, or put ageing in "
+            "background=."
+        )
+        notes = (*notes, caveat)
+        if ensemble.warns:
+            warn(caveat, AssumptionWarning)
+    return replace(wrapped, notes=notes, is_forecast=True)
+
+
+@with_limits
+def _rise(part: Draws, horizon: float) -> np.ndarray:
+    """By draw, for a subject at the covariates' means."""
+    structure = part.spec.structure
+    means = {name: values[None] for name, values in part.spec.facts.means.items()}
+    curve = net_curve(structure.predictors(part.theta, means, {}), structure.mixture)
+    end = np.array([horizon])
+    late_mean = (curve.cumulative_hazard(end) - curve.cumulative_hazard(end / 2)) / (end / 2)
+    return np.nan_to_num(curve.hazard(end) / late_mean).ravel()

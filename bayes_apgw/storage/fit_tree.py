@@ -1,0 +1,122 @@
+"""A fit as a tree of netCDF groups, and back."""
+
+import hashlib
+import warnings
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.metadata import version
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import DataWarning
+from ..inference.posterior import Posterior
+from ..inference.trees import labelled, unlabelled
+from ..specification.specification import Specification
+from ..specification.structure import ROW_DIM
+from . import fit_record, frames, plain
+from .migrations import Record, migrated
+
+_MODEL = "bayes_apgw_model"
+_CHECKSUM = "bayes_apgw_checksum"
+_ROWS = "model_rows"
+_PACKAGES = (
+    *("bayes-apgw", "pymc", "pytensor", "nutpie", "arviz", "numba"),
+    *("numpy", "scipy", "pandas", "formulaic", "preliz"),
+)
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
+
+
+@dataclass(frozen=True)
+class SavedFit:
+    """``tree`` is the fit's ``idata``, with whatever its user added."""
+
+    posterior: Posterior
+    tree: xr.DataTree
+    versions: dict[str, str]
+
+
+def to_tree(saved: SavedFit, include_data: bool) -> xr.DataTree:
+    posterior = saved.posterior
+    spec = posterior.spec
+    groups = {name: node.to_dataset() for name, node in saved.tree.children.items()}
+    if include_data and spec.stored_rows is not None:
+        groups[_ROWS] = frames.to_group(spec.rows.frame)
+        for source in spec.evidence:
+            groups[fit_record.group_name(source.label)] = frames.to_group(source.rows.frame)
+    else:
+        groups = {name: group for name, group in groups.items() if ROW_DIM not in group.dims}
+        posterior = replace(posterior, spec=_anonymous(spec))
+    # What the fit itself predicts from is saved, even if the user has since edited these groups.
+    groups["posterior"] = _own(groups.get("posterior"), labelled(spec.structure, posterior.theta))
+    groups["sample_stats"] = posterior.stats
+    record = fit_record.fit_record(posterior, saved.versions)
+    attributes = {_MODEL: plain.dumps(record), _CHECKSUM: _checksum(posterior.theta)}
+    groups["/"] = xr.Dataset(attrs=attributes)
+    return xr.DataTree.from_dict(groups)
+
+
+def _anonymous(spec: Specification) -> Specification:
+    """With what the rows would have told of follow-up. In a tiny study, patterns would be the patients themselves."""
+    if 2 * spec.facts.pattern_count > spec.facts.counts["rows"]:
+        return replace(
+            spec, facts=replace(spec.facts, patterns=None), stored_horizons=replace(spec.horizons, groups=())
+        )
+    return replace(spec, stored_horizons=spec.horizons)
+
+
+def _own(edited: xr.Dataset | None, original: xr.Dataset) -> xr.Dataset:
+    """The original variables, beside any that the user added on the same draws."""
+    if edited is None or any(edited.sizes.get(dim) != size for dim, size in original.sizes.items()):
+        return original
+    return edited.assign(original)
+
+
+def _checksum(theta: np.ndarray) -> str:
+    return hashlib.sha256(np.ascontiguousarray(theta, dtype="<f8").tobytes()).hexdigest()
+
+
+def from_tree(tree: xr.DataTree, saved_format: int) -> SavedFit:
+    record = migrated(plain.loads(tree.attrs[_MODEL]), saved_format)
+    groups = {name: node.to_dataset() for name, node in tree.children.items()}
+    spec = _specification(record, groups)
+    theta = unlabelled(spec.structure, groups["posterior"])
+    if _checksum(theta) != tree.attrs[_CHECKSUM]:
+        raise ValueError("its draws are not those that were saved")
+    posterior = Posterior(
+        spec,
+        theta,
+        groups["sample_stats"],
+        fit_record.read_diagnostics(record),
+        fit_record.read_settings(record),
+        log_evidence=fit_record.read_log_evidence(record),
+    )
+    tables = {_ROWS, *(fit_record.group_name(source.label) for source in spec.evidence)}
+    for_arviz = {name: group for name, group in groups.items() if name not in tables}
+    return SavedFit(posterior, xr.DataTree.from_dict(for_arviz), record["versions"])
+
+
+def _specification(record: Record, groups: dict[str, xr.Dataset]) -> Specification:
+    has_rows = _ROWS in groups
+
+    def read_table(name: str) -> pd.DataFrame:
+        if has_rows:
+            return frames.from_group(groups[name])
+        # The argument stays, so that the model still prints it and `Model.update` can't lose it in silence.
+        return pd.DataFrame({"left out": [True]})
+
+    structure = fit_record.read_structure(record)
+    arguments = fit_record.read_arguments(record, read_table)
+    coder = arguments.row_coder(structure) if has_rows else None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        rows = None if coder is None else coder.rows(read_table(_ROWS))
+        evidence = arguments.evidence(coder)
+    prior = fit_record.read_prior(record)
+    facts = fit_record.read_facts(record)
+    return Specification(arguments, structure, prior, facts, rows, evidence, fit_record.read_horizons(record))

@@ -1,0 +1,233 @@
+"""Cutting a study short, to see whether its later course could have been predicted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..assessment.overlays import fitted_curves, observed_groups
+from ..assessment.strata import Strata
+from ..common.display import Displayed
+from ..common.inputs import plain_numbers
+from ..common.progress import progress
+from ..data.outcome import Outcome
+from ..errors import ConvergenceWarning, DataError, listing, unknown_name, warn
+from ..estimates.ensemble import Ensemble
+from ..estimates.forecasting import forecast
+from ..inference.nuts import sample
+from ..inference.posterior import Settings
+from ..nonparametric.estimators import at_risk, greenwood_sum, survival_curve
+from ..nonparametric.observed import ObservedGroups
+from ..specification.specification import Specification, respecify
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# At the horizon the data's own curve must be good enough to judge by.
+_FEWEST_AT_RISK = 20
+_SHARE_AT_RISK = 0.05
+FEWEST_EVENTS = 40
+FEWEST_EVENT_TIMES = 8
+_NOISE_STREAM = 1958
+
+
+class Refit(NamedTuple):
+    """The model fitted to the data up to ``cut``."""
+
+    cut: float
+    fit: Ensemble
+    forecast: Ensemble
+
+
+@dataclass(frozen=True, repr=False)
+class Backtest(Displayed):
+    """The result of `Model.backtest`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One line for each reach, group and predictor. With two groups, their difference is one more.
+
+        - ``reach``, ``group``, ``predictor`` (fit or forecast): which line is which.
+        - ``cut``, ``horizon``: where the data were cut, and the time predicted, which is the last with 20 and 5% of
+          every group at risk.
+        - ``observed``: the Kaplan-Meier estimate at the horizon, from all the data.
+        - ``median``, ``lower``, ``upper``: its prediction, with a 95% interval that includes the noise of that
+          estimate after the cut.
+        - ``covered``: whether the interval holds it.
+        - ``error``: the median's distance from it.
+        - ``score``: the interval's width, plus 40 times any miss. Lower is better.
+    notes : tuple of str
+        Why a reach was skipped, or is not to be trusted.
+    """
+
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+    _refits: dict[float, Refit] = field(compare=False)
+    _strata: Strata = field(compare=False)
+    _groups: ObservedGroups = field(compare=False)
+
+    def plot(self, reach: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """The forecast from the cut, and the plain fit's interval, over the Kaplan-Meier curves of all the data.
+
+        Parameters
+        ----------
+        reach : float, optional
+            One of those in the table; by default, the first.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from ..plots.backtest import plot_backtest
+
+        if reach is None:
+            reach = next(iter(self._refits))
+        if reach not in self._refits:
+            raise unknown_name("reach", reach, self._refits)
+        refit = self._refits[reach]
+        times = np.union1d(self._groups.grid(refit.cut * reach), [refit.cut])
+        forecasts = fitted_curves(refit.forecast, self._strata, "survival", times)
+        fits = fitted_curves(refit.fit, self._strata, "survival", times)
+        return plot_backtest(self._groups, refit.cut, times, forecasts, fits, ax)
+
+    def _display(self) -> list[str | pd.DataFrame]:
+        held = self.table.groupby("predictor")["covered"].sum()
+        verdict = (
+            f"Of {len(self.table) // 2} intervals, the forecast's held what happened in {held['forecast']}, and the "
+            f"fit's in {held['fit']}. The lines of one study are not independent, so this is a check and no proof."
+        )
+        return ["Back-test of survival at the horizon", self.table, verdict, *self.notes]
+
+
+def backtest(
+    spec: Specification, strata: Strata, reach: float | Sequence[float], settings: Settings, progressbar: bool
+) -> Backtest:
+    reaches = plain_numbers(reach)
+    if reaches is None or not reaches.size or not np.all((reaches > 1) & (reaches < np.inf)):
+        raise DataError(f"reach= must be one or more numbers above 1, such as 2.5, not {reach!r}.")
+    _require_plain_follow_up(spec)
+    groups = observed_groups(spec, strata)
+    horizon = judging_horizon(groups.outcomes)
+
+    refits = {}
+    notes = []
+    with progress(reaches.size, "Back-testing", progressbar) as bar:
+        for multiple in reaches.ravel().tolist():
+            cut = horizon / multiple
+            if has_enough_events(spec.rows.outcome, cut):
+                refits[multiple] = refit_up_to(spec, cut, settings)
+                notes += [f"At reach {multiple:g}: {note}" for note in refits[multiple].fit.notes]
+            else:
+                notes.append(
+                    f"Reach {multiple:g} is skipped: by time {cut:.4g} there were under {FEWEST_EVENTS} events at "
+                    f"{FEWEST_EVENT_TIMES} distinct times."
+                )
+            bar.update()
+    if not refits:
+        raise DataError(f"{' '.join(notes)} Try a smaller reach=, such as 1.5.")
+    lines = [line for each, refit in refits.items() for line in _lines(each, refit, strata, groups, horizon)]
+    return Backtest(pd.DataFrame(lines), tuple(notes), refits, strata, groups)
+
+
+def _require_plain_follow_up(spec: Specification) -> None:
+    outcome = spec.rows.outcome
+    background = spec.arguments.background_hazard
+    obstacles = {
+        "late entry, or several rows for a subject": outcome.entry.any(),
+        "interval-censored rows": outcome.interval.any(),
+        "weights that aren't counts": not outcome.weights_are_counts,
+        "a background known only at each row's exit, and not at the cut": background and background.exit_column,
+    }
+    for obstacle, applies in obstacles.items():
+        if applies:
+            raise DataError(
+                "A back-test judges by the Kaplan-Meier curve of subjects followed from time 0, and this model has "
+                f"{obstacle}. Use check() and plot_survival() to judge the fit."
+            )
+
+
+def judging_horizon(outcomes: dict[str, Outcome]) -> float:
+    """The last time at which every group has enough at risk to judge by."""
+    small = [label for label, outcome in outcomes.items() if outcome.weights.sum() < _FEWEST_AT_RISK]
+    if small:
+        raise DataError(
+            f"A back-test needs {_FEWEST_AT_RISK} at risk in each group, and {listing(small)} has fewer. "
+            "Choose larger groups with by=; by=[] takes everyone together."
+        )
+    ends = []
+    for outcome in outcomes.values():
+        enough = max(_FEWEST_AT_RISK, _SHARE_AT_RISK * outcome.weights.sum())
+        ends.append(outcome.time[at_risk(outcome, outcome.time) >= enough].max())
+    return float(min(ends))
+
+
+def has_enough_events(outcome: Outcome, cut: float) -> bool:
+    seen = outcome.event & (outcome.time <= cut) & (outcome.weights > 0)
+    return outcome.weights[seen].sum() >= FEWEST_EVENTS and len(np.unique(outcome.time[seen])) >= FEWEST_EVENT_TIMES
+
+
+def censored_at(outcome: Outcome, cut: float) -> Outcome:
+    return replace(
+        outcome, time=np.minimum(outcome.time, cut), upper=np.where(outcome.upper <= cut, outcome.upper, np.inf)
+    )
+
+
+def refit_up_to(spec: Specification, cut: float, settings: Settings) -> Refit:
+    rows = spec.rows.with_outcome(censored_at(spec.rows.outcome, cut), spec.row_schedules())
+    posterior = sample(respecify(spec, rows), settings)
+    if not posterior.diagnostics.ok:
+        problems = " ".join(posterior.diagnostics.problems)
+        warn(f"The fit to the data up to {cut:.4g} did not converge. {problems}", ConvergenceWarning)
+    fit = Ensemble.of_posterior(posterior, warns=False)
+    return Refit(cut, fit, forecast(fit))
+
+
+def _lines(
+    reach: float, refit: Refit, strata: Strata, groups: ObservedGroups, horizon: float
+) -> list[dict[str, object]]:
+    lines = []
+    for predictor, ensemble in {"fit": refit.fit, "forecast": refit.forecast}.items():
+        curves = fitted_curves(ensemble, strata, "survival", np.array([horizon]), most_draws=ensemble.size)
+        survival = {label: draws.ravel() for label, draws in curves.items()}
+        for group, scores in judge(survival, groups.outcomes, refit.cut, horizon, ensemble.parts[0].seed).items():
+            lines.append(
+                {"reach": reach, "group": group, "predictor": predictor, "cut": refit.cut, "horizon": horizon} | scores
+            )
+    return lines
+
+
+def judge(
+    survival: dict[str, np.ndarray], outcomes: dict[str, Outcome], cut: float, horizon: float, seed: int
+) -> dict[str, dict[str, object]]:
+    """Each group's draws of survival at the horizon against its Kaplan-Meier estimate, and of two, their difference."""
+    rng = np.random.default_rng([seed, _NOISE_STREAM])
+    predicted = {}
+    observed = {}
+    for label, outcome in outcomes.items():
+        noise = np.sqrt(greenwood_sum(outcome, cut, horizon)) * rng.standard_normal(len(survival[label]))
+        predicted[label] = np.minimum(survival[label] * np.exp(noise), 1.0)
+        observed[label] = float(survival_curve(outcome)(horizon))
+    if len(outcomes) == 2:
+        first, second = outcomes
+        predicted["difference"] = predicted[second] - predicted[first]
+        observed["difference"] = observed[second] - observed[first]
+    return {label: _scores(predicted[label], observed[label]) for label in predicted}
+
+
+def _scores(draws: np.ndarray, observed: float) -> dict[str, object]:
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
+    miss = max(lower - observed, observed - upper, 0.0)
+    return {
+        "observed": observed,
+        "median": median,
+        "lower": lower,
+        "upper": upper,
+        "covered": bool(miss == 0),
+        "error": abs(median - observed),
+        "score": upper - lower + miss / 0.025,
+    }

@@ -1,0 +1,122 @@
+"""An average laid open: each model's weight and estimate, and how the answer moves with the weights."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..assessment.follow_up import assess_follow_up, follow_up_verdict
+from ..common.cells import Cells
+from ..common.summaries import summarise
+from ..errors import DataError
+from ..estimates.ensemble import Ensemble
+from ..estimates.estimate import cells_of
+from ..estimates.predictor import Predictor
+from ..estimates.target import pattern_frame
+from ..inference.nuts import evidence_of
+from .pooling import Pool, pooled_figures
+from .refits import require_same_cells
+
+_BOOST = 10
+
+
+def weights_table(pool: Pool) -> pd.DataFrame:
+    table = pd.DataFrame(index=pool.weights.index)
+    if pool.prior_weights is not None:
+        evidence = [evidence_of(posterior) for posterior in pool.posteriors.values()]
+        table["prior_weight"] = pool.prior_weights
+        table["log_evidence"] = [each.value for each in evidence]
+        table["mcse"] = [each.mcse for each in evidence]
+    return table.assign(weight=pool.weights, ok=[posterior.diagnostics.ok for posterior in pool.posteriors.values()])
+
+
+def default_estimates(pool: Pool) -> dict[str, Cells]:
+    """Cure or, if every model rules it out, the restricted mean: by pattern of covariates, or else standardised."""
+    spec = pool.ensemble.spec
+    standardize = spec.facts.patterns is None
+    rows = None if standardize else pattern_frame(spec)
+    any_cure = any(each.structure.allows_cure for each in pool.ensemble.specs)
+    estimates = {}
+    for name, posterior in pool.with_one_seed().items():
+        predictor = Predictor(Ensemble.of_posterior(posterior, warns=False))
+        method = predictor.cure if any_cure else predictor.rmst
+        estimates[name] = cells_of(method(rows, standardize=standardize))
+    return estimates
+
+
+def by_model(pool: Pool, estimates: Mapping[str, Cells], ci_prob: float) -> pd.DataFrame:
+    parts = []
+    for name, cells in estimates.items():
+        figures = summarise(cells.values, ci_prob) | _any_cure([cells], np.ones(1))
+        parts.append(
+            pd.DataFrame({"model": name, "estimate": _labels(estimates), "weight": pool.weights[name]} | figures)
+        )
+    figures = _averaged(estimates, pool.weights, ci_prob)
+    parts.append(pd.DataFrame({"model": "average", "estimate": _labels(estimates), "weight": 1.0} | figures))
+    return pd.concat(parts, ignore_index=True)
+
+
+def by_prior_weights(pool: Pool, estimates: Mapping[str, Cells], ci_prob: float) -> pd.DataFrame:
+    variants = {"as weighted": pool.weights}
+    for name in pool.weights.index:
+        boosted = pool.weights.copy()
+        boosted[name] *= _BOOST
+        variants[f"{name} x {_BOOST}"] = boosted / boosted.sum()
+    parts = [
+        pd.DataFrame({"variant": variant, "estimate": _labels(estimates)} | _averaged(estimates, weights, ci_prob))
+        for variant, weights in variants.items()
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _labels(estimates: Mapping[str, Cells]) -> list[str]:
+    """Of the cells, which every model must share."""
+    fullest = max(estimates.values(), key=lambda cells: len(cells.keys.columns))
+    for name, cells in estimates.items():
+        try:
+            require_same_cells(fullest.keys, cells.keys)
+        except DataError:
+            raise DataError(f"The estimate of {name!r} is for other rows or times. Give newdata= and times=.") from None
+    return [label or fullest.label for label in fullest.cell_labels()]
+
+
+def _averaged(estimates: Mapping[str, Cells], weights: pd.Series, ci_prob: float) -> dict[str, np.ndarray]:
+    figures = pooled_figures([cells.values for cells in estimates.values()], weights.to_numpy(), ci_prob)
+    return figures | _any_cure(list(estimates.values()), weights.to_numpy())
+
+
+def _any_cure(estimates: list[Cells], weights: np.ndarray) -> dict[str, np.ndarray]:
+    if not all(cells.annotations.about_cure for cells in estimates):
+        return {}
+    return {"prob_any_cure": weights @ np.array([cells.column("prob_any_cure") for cells in estimates])}
+
+
+def prior_weights_sentence(variants: pd.DataFrame) -> str:
+    """From `by_prior_weights`, for the line of the estimate that moves most."""
+    ranges = variants.groupby("estimate", sort=False).agg(
+        least=("median", "min"), most=("median", "max"), lower=("lower", "min"), upper=("upper", "max")
+    )
+    label = (ranges["most"] - ranges["least"]).fillna(0).idxmax()
+    line = ranges.loc[label]
+    which = "the median" if len(ranges) == 1 else f"the median moves most for {label}, where it"
+    return (
+        f"With any one structure {_BOOST} times as likely beforehand, {which} lies between {line['least']:.2f} and "
+        f"{line['most']:.2f}, and the intervals between {line['lower']:.2f} and {line['upper']:.2f}."
+    )
+
+
+def describe(pool: Pool) -> list[str | pd.DataFrame]:
+    """What an average prints. One that is weighted by evidence is about cure, and shows it."""
+    spec = pool.ensemble.spec
+    if pool.prior_weights is None:
+        return ["Model average", weights_table(pool)]
+    parts: list[str | pd.DataFrame] = ["Average over the ways to have cure or none", weights_table(pool)]
+    if spec.stored_rows is not None or spec.facts.patterns is not None:
+        estimates = default_estimates(pool)
+        label = next(iter(estimates.values())).label
+        parts.append(f"The {label}, with 95% equal-tailed intervals:")
+        parts.append(by_model(pool, estimates, 0.95).drop(columns=["weight", "mean", "sd"]))
+        parts.append(prior_weights_sentence(by_prior_weights(pool, estimates, 0.95)))
+    if spec.stored_rows is not None:
+        parts.append(follow_up_verdict(assess_follow_up(pool.ensemble, spec.rows.frame, None)))
+    return [*parts, *pool.notes]

@@ -1,0 +1,29 @@
+"""The two studies of coverage, small enough for CI. They catch a gross fault, and measure nothing."""
+
+from itertools import islice
+
+import pytest
+from scipy import stats
+
+from . import cure, forecasts
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
+
+
+def fewest_plausible(cases, coverage):
+    return stats.binom.ppf(0.001, cases, coverage)
+
+
+def test_the_average_holds_cure_and_its_absence_where_one_structure_misses():
+    results = cure.run(["30%; exponential", "none; log-normal", "none and 30%"], studies=4, draws=500)
+    covered = {name: [hit for result in results for hit in result[name]["covered"]] for name in ("stated", "average")}
+    assert sum(covered["average"]) >= fewest_plausible(len(covered["average"]), 0.93) > sum(covered["stated"])
+
+
+def test_forecasts_hold_the_cohorts_later_survival():
+    lines = forecasts.run(islice(forecasts.cohorts(), 16))
+    by_predictor = lines.groupby("predictor")
+    ours = by_predictor.get_group("forecast")
+    assert len(ours) >= 15
+    assert ours["covered"].sum() >= fewest_plausible(len(ours), 0.93)
+    assert by_predictor["score"].mean().idxmin() == "forecast"
