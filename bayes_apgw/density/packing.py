@@ -169,17 +169,11 @@ def pack_likelihood(structure: Structure, rows: Rows) -> np.ndarray:
 
 def total_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray) -> np.ndarray:
     """By draw."""
-    packed = pack_likelihood(structure, rows)
-    result = np.empty(len(theta))
-    for k, draw in enumerate(theta):
-        result[k], _ = regression(draw, packed, structure.size)
-    return result
+    values, _ = regression.each(theta, pack_likelihood(structure, rows), structure.size)
+    return values
 
 
 def pointwise_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray) -> np.ndarray:
     """By draw and row, times each row's weight."""
-    packed = _pack(structure, [rows], _NO_PRIOR, pointwise=True)
-    result = np.empty((len(theta), len(rows)))
-    for k, draw in enumerate(theta):
-        _, result[k] = regression(draw, packed, len(rows))
-    return result
+    _, terms = regression.each(theta, _pack(structure, [rows], _NO_PRIOR, pointwise=True), len(rows))
+    return terms

@@ -9,7 +9,7 @@ from scipy.special import logit
 
 from ..kernels.layouts import Anchor, GroupEffect, Knots, TransportSections, TransportSettings
 from ..kernels.native import pack
-from ..kernels.transport import backward_input, transport
+from ..kernels.transport import transport
 
 # How far inside its bounds a starting point is put: as a share of the range, or as a distance from a single bound.
 _MARGIN = 0.1
@@ -109,11 +109,9 @@ class Coordinates:
         """The log Jacobian and the parameters."""
         return transport(u, self.packed, self.size)
 
-    def backward(self, u: np.ndarray, by_theta: np.ndarray) -> np.ndarray:
-        """The gradient by u of a function of the parameters plus the log Jacobian."""
-        given = np.concatenate(backward_input(u, by_theta, by_log_det=np.ones(1)))
-        _, results = transport(given, self.packed, 2 * self.size)
-        return results[self.size :]
+    def forward_each(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By draw."""
+        return transport.each(u, self.packed, self.size)
 
     def padded(self, top: np.ndarray) -> np.ndarray:
         """Top-level coordinates, with every group effect at the centre of its conditional distribution."""

@@ -6,10 +6,11 @@ from ..density.packing import pack_posterior
 from ..kernels.layouts import SampledSections
 from ..kernels.likelihood import regression
 from ..kernels.native import pack
+from ..kernels.transport import backward_input, transport
 from ..specification.specification import Specification
 from .coordinates import Coordinates
 from .graph import PriorGraph, compiled_prior
-from .optimise import Objective
+from .optimise import Objective, value_at
 
 
 class LogDensity:
@@ -22,22 +23,39 @@ class LogDensity:
         self._other_priors = compiled_prior(self.prior_graph.families) if spec.prior.non_normal else None
 
     def __call__(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = regression(theta, self.packed, len(theta))
+        return self._with_other_priors(theta, *regression(theta, self.packed, len(theta)))
+
+    def values(self, theta: np.ndarray) -> np.ndarray:
+        """By draw."""
+        if self._other_priors is not None:
+            return np.array([value_at(self, draw) for draw in theta])
+        values, _ = regression.each(theta, self.packed, theta.shape[1])
+        return values
+
+    def over(self, coordinates: Coordinates) -> Objective:
+        """The density of the top-level coordinates, or of all of them, Jacobian included."""
+        size = coordinates.size
+        forward = transport.bound(size, coordinates.packed, size)
+        density = regression.bound(size, self.packed, size)
+        backward = transport.bound(2 * size + 1, coordinates.packed, 2 * size)
+        by_log_det = np.ones(1)
+
+        def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+            forward.x[:] = coordinates.padded(point)
+            log_det = forward()
+            density.x[:] = forward.out
+            value, gradient = self._with_other_priors(density.x, density(), density.out)
+            np.concatenate(backward_input(forward.x, gradient, by_log_det), out=backward.x)
+            backward()
+            return value + log_det, backward.out[size : size + len(point)].copy()
+
+        return objective
+
+    def _with_other_priors(self, theta: np.ndarray, value: float, gradient: np.ndarray) -> tuple[float, np.ndarray]:
         if self._other_priors is None:
             return value, gradient
         other_value, other_gradient = self._other_priors(theta, self.prior_graph.numbers)
         return value + float(other_value), gradient + other_gradient
-
-    def over(self, coordinates: Coordinates) -> Objective:
-        """The density of the top-level coordinates, or of all of them, Jacobian included."""
-
-        def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
-            u = coordinates.padded(point)
-            log_det, theta = coordinates.forward(u)
-            value, gradient = self(theta)
-            return value + log_det, coordinates.backward(u, gradient)[: len(point)]
-
-        return objective
 
     def data(self, coordinates: Coordinates) -> dict[str, np.ndarray]:
         """The values of `graph.sampled_model`'s data."""

@@ -74,11 +74,8 @@ def log_evidence(spec: Specification, path: Path, seed: int) -> LogEvidence:
     late = path.u[:, draws // 2 :: max(1, chains * draws // 2 // _POINTS)].reshape(-1, size)
 
     def log_ratios(points: np.ndarray, proposal: _Normal) -> np.ndarray:
-        values = np.empty(len(points))
-        for k, point in enumerate(points):
-            log_jacobian, theta = path.coordinates.forward(point)
-            value, _ = density(theta)
-            values[k] = value + log_jacobian
+        log_jacobians, theta = path.coordinates.forward_each(points)
+        values = density.values(theta) + log_jacobians
         return np.where(np.isfinite(values), values, -np.inf) - proposal.log_density(points)
 
     with one_blas_thread():

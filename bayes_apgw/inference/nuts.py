@@ -113,7 +113,7 @@ def _collect(
 ) -> Posterior:
     structure = spec.structure
     u = trace["posterior"]["u"].to_numpy()
-    flat = np.array([theta for _, theta in map(geometry.coordinates.forward, u.reshape(-1, structure.size))])
+    _, flat = geometry.coordinates.forward_each(u.reshape(-1, structure.size))
     stats = trace["sample_stats"].to_dataset()[list(_STATS)].rename(_STATS).drop_attrs()
     problems, mode_notes = _second_modes(geometry.modes, flat[:, : len(structure.labels)], structure.labels)
     effects = [f"{name}_group[{level}]" for name, grouping in structure.groups.items() for level in grouping.levels]

@@ -8,7 +8,7 @@ optimise them again, which costs seconds for each new model.
 import ctypes
 import hashlib
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import cast
 
@@ -66,10 +66,41 @@ class Native:
         out = np.empty(size)
         return self._callable(size, x.ctypes.data, packed.ctypes.data, out.ctypes.data), out
 
+    def each(self, xs: np.ndarray, packed: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """The results for each row of ``xs``. Finding an array's address can cost more than the kernel does."""
+        xs = np.ascontiguousarray(xs, dtype=float)
+        packed = np.ascontiguousarray(packed, dtype=float)
+        outs = np.empty((len(xs), size))
+        function = self._callable
+        data = packed.ctypes.data
+        values = [function(size, x, data, out) for x, out in zip(_addresses(xs), _addresses(outs), strict=True)]
+        return np.array(values), outs
+
+    def bound(self, inputs: int, packed: np.ndarray, size: int) -> "BoundCall":
+        return BoundCall(self._callable, inputs, packed, size)
+
     def external(self) -> numba.types.ExternalFunction:
         """The entry point as Numba code can call it, and stay cacheable."""
         llvmlite.binding.add_symbol(self.symbol, self._compiled.address)
         return numba.types.ExternalFunction(self.symbol, _SIGNATURE)
+
+
+class BoundCall:
+    """An entry point with its data, for many calls from one thread: fill ``x``, call, and read ``out``."""
+
+    def __init__(self, function: Callable[..., float], inputs: int, packed: np.ndarray, size: int) -> None:
+        self.x = np.zeros(inputs)
+        self.out = np.empty(size)
+        self._packed = np.ascontiguousarray(packed, dtype=float)
+        self._call = partial(function, size, self.x.ctypes.data, self._packed.ctypes.data, self.out.ctypes.data)
+
+    def __call__(self) -> float:
+        return self._call()
+
+
+def _addresses(matrix: np.ndarray) -> list[int]:
+    """Of its rows."""
+    return (matrix.ctypes.data + matrix.strides[0] * np.arange(len(matrix))).tolist()
 
 
 def cache_key(entry_point: Native, caller_file: str) -> str:
