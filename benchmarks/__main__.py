@@ -137,6 +137,15 @@ def refits(seeds):
     line("Melanoma, a grid of 20 priors", f"{ours:.1f} s", f"{plain:.0f} s", plain / ours)
 
 
+def average(seeds):
+    model = our_model(apgw.datasets.melanoma(), TREATMENT)
+    model.fit(random_seed=0, progressbar=False)
+    model.average_structures(random_seed=0, progressbar=False)
+    refit = np.median([timed(model.fit, random_seed=seed, progressbar=False)[1] for seed in seeds])
+    ours = np.median([timed(model.average_structures, random_seed=seed, progressbar=False)[1] for seed in seeds])
+    line("Melanoma, `average_structures()`", f"{ours:.1f} s, or {ours / refit:.1f} refits")
+
+
 def start_up(seeds):
     # An installed package has bytecode, as PyMC does; a checkout may not.
     compileall.compile_dir(Path(apgw.__file__).parent, quiet=1)
@@ -178,7 +187,9 @@ def memory(seeds):
         )
 
 
-BENCHMARKS = {f.__name__: f for f in (geometry, gradient, efficiency, extensions, refits, start_up, scaling, memory)}
+BENCHMARKS = {
+    f.__name__: f for f in (geometry, gradient, efficiency, extensions, refits, average, start_up, scaling, memory)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -103,8 +103,9 @@ def one_study(draws, truth, seed):
     data = simulate(truth, np.random.default_rng([seed, zlib.crc32(b"data")]))
     model = apgw.Model(data, time="time", event="event", beta="arm" if len(TRUTHS[truth]) == 2 else "1")
     with warnings.catch_warnings(action="ignore", category=apgw.ConvergenceWarning):
-        stated = model.fit(draws, chains=2, random_seed=seed, progressbar=False)
-        average = model.average_structures(draws=draws, random_seed=seed, progressbar=False)
+        options = {"draws": draws, "tune": 150, "chains": 2, "random_seed": seed, "progressbar": False}
+        stated = model.fit(**options)
+        average = model.average_structures(**options)
     return {"truth": truth, "stated": judge(stated, truth), "average": judge(average, truth)}
 
 
@@ -150,7 +151,7 @@ if __name__ == "__main__":
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=100, help="data sets for each truth")
-    parser.add_argument("--draws", type=int, default=500, help="in each chain")
+    parser.add_argument("--draws", type=int, default=500, help="in each of two chains")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--checkpoint", help="a file from which an interrupted run goes on")
     options = parser.parse_args()

@@ -14,7 +14,7 @@ from ..errors import ConvergenceWarning, DataError, listing, warn
 from ..inference.mle import maximise
 from ..specification.description import time_scale_text
 from ..specification.specification import Specification
-from ..studies.many_models import sample_each
+from ..studies.many_models import Effort, sample_each
 from ..studies.refits import Run, figures
 from ..studies.structures import six_structures
 from .fit import Fit, estimator_for, posterior_of
@@ -114,7 +114,8 @@ class Comparison(Displayed):
 
 def compare_structures(model: Specified, effect: str | None, draws: int, seed: int | None, run: Run) -> Comparison:
     data = table_of(model)
-    posteriors, failures = sample_each(six_structures(specification_of(model), data, effect), draws, seed, run)
+    structures = six_structures(specification_of(model), data, effect)
+    posteriors, failures = sample_each(structures, Effort(draws), seed, run)
     fits = {}
     lines = {}
     for name, posterior in posteriors.items():

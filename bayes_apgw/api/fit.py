@@ -208,6 +208,9 @@ class Fit[M: Specified](SingleModel[M]):
         >>> import bayes_apgw as apgw
         >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
         >>> fit.follow_up().table[["horizon", "survival", "unseen"]].round(2)
+                       horizon  survival  unseen
+        treatment = 0     7.80      0.25    0.07
+        treatment = 1     8.33      0.36    0.09
         """
         return assess_follow_up(self._ensemble, table_of(self.model), by)
 
@@ -237,6 +240,9 @@ class Fit[M: Specified](SingleModel[M]):
         >>> import bayes_apgw as apgw
         >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
         >>> fit.forecast().survival(times=20).summary()[["treatment", "median", "upper"]].round(1)
+           treatment  median  upper
+        0          0     0.1    0.2
+        1          1     0.3    0.4
         """
         return Forecast(self._ensemble, self._data_from)
 
@@ -261,6 +267,7 @@ class Fit[M: Specified](SingleModel[M]):
         >>> import bayes_apgw as apgw
         >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
         >>> round(fit.log_evidence().value, 1)
+        -381.0
         """
         if not self.diagnostics.ok:
             warn(

@@ -22,6 +22,7 @@ from ..specification.specification import specify
 from ..storage.model_file import example_data, read_model_file
 from ..studies.backtest import Backtest, backtest
 from ..studies.calibration import Calibration, calibrate
+from ..studies.many_models import Effort
 from ..studies.refits import Run
 from .average import ModelAverage, average_structures
 from .comparison import Comparison, compare_structures
@@ -375,6 +376,8 @@ class Model(Specified):
         *,
         prior_weights: Mapping[str, float] | None = None,
         draws: int | None = None,
+        tune: int = 400,
+        chains: int = 4,
         random_seed: Seed = None,
         client: "Client | None" = None,
         checkpoint: str | Path | None = None,
@@ -390,7 +393,9 @@ class Model(Specified):
         prior_weights : mapping, optional
             By the name of each structure, as in the result's ``table``. By default they are equal.
         draws : int, optional
-            Kept in each of a structure's four chains. By default 1,000, or 3,000 for one whose chains mix slowly.
+            Kept in each chain. By default 1,000, or 3,000 for a structure whose chains mix slowly.
+        tune, chains : int, default 400 and 4
+            As for `fit`.
         random_seed : int or Generator, optional
             The same seed gives the same draws, on one machine and set of package versions.
         client : distributed.Client, optional
@@ -422,9 +427,14 @@ class Model(Specified):
         >>> model = apgw.Model.from_toml("melanoma_beta")
         >>> average = model.average_structures(random_seed=1, progressbar=False)
         >>> average.table[["prior_weight", "weight"]].round(1)
+                              prior_weight  weight
+        APGW                           0.3     0.4
+        mixture                        0.3     0.0
+        mixture, both scales           0.3     0.6
         """
         seed = None if random_seed is None else whole_seed(random_seed)
-        return average_structures(self, prior_weights, draws, seed, Run(client, checkpoint, progressbar))
+        effort = Effort(draws, tune, chains)
+        return average_structures(self, prior_weights, effort, seed, Run(client, checkpoint, progressbar))
 
     def backtest(
         self,
@@ -469,6 +479,9 @@ class Model(Specified):
         >>> model = apgw.Model.from_toml("melanoma_beta")
         >>> result = model.backtest(2.5, by=[], random_seed=1)
         >>> result.table[["predictor", "observed", "median", "covered"]].round(2)
+          predictor  observed  median  covered
+        0       fit       0.3    0.29     True
+        1  forecast       0.3    0.20     True
         """
         settings = Settings(whole_seed(random_seed), draws)
         return backtest(self._spec, stratify(self._spec, table_of(self), by), reach, settings, progressbar)

@@ -17,6 +17,14 @@ from ..specification.specification import Specification
 from .refits import Run, fingerprint
 
 
+class Effort(NamedTuple):
+    """Without ``draws``, each model gets the default number, or more if it needs them."""
+
+    draws: int | None
+    tune: int = Settings.tune
+    chains: int = Settings.chains
+
+
 class Sampled(NamedTuple):
     """The posteriors, of which there are at least two, and the error of each model that gave none."""
 
@@ -35,10 +43,10 @@ class _Record(TypedDict, total=False):
 
 
 def sample_each(
-    specs: Mapping[str, Specification], draws: int | None, random_seed: int | None, run: Run, evidence: bool = False
+    specs: Mapping[str, Specification], effort: Effort, random_seed: int | None, run: Run, evidence: bool = False
 ) -> Sampled:
-    """Without ``draws``, each model gets the default number, or more if it needs them."""
-    settings = Settings(0) if draws is None else Settings(0, draws)
+    draws, tune, chains = effort
+    settings = Settings(0, Settings.draws if draws is None else draws, tune, chains)
     sampler = sample_enough if draws is None else sample
     mark = fingerprint(settings, *specs.values())
     if evidence:
@@ -46,7 +54,8 @@ def sample_each(
     results = run.many(partial(_sample_plainly, sampler, settings, evidence), specs, random_seed, mark)
     if len(results.values) < 2:
         raise DataError(f"The structures could not be fitted: {listing(set(results.failures.values()), 3)}.")
-    return Sampled({name: _restored(specs[name], record) for name, record in results.values.items()}, results.failures)
+    posteriors = {name: _restored(specs[name], record, settings) for name, record in results.values.items()}
+    return Sampled(posteriors, results.failures)
 
 
 def _sample_plainly(
@@ -64,10 +73,10 @@ def _sample_plainly(
     return record
 
 
-def _restored(spec: Specification, record: _Record) -> Posterior:
+def _restored(spec: Specification, record: _Record, settings: Settings) -> Posterior:
     chains, draws, _ = record["theta"].shape
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
     stats = xr.Dataset({name: (tuple(coords), values) for name, values in record["stats"].items()}, coords)
     evidence = LogEvidence(**record["log_evidence"]) if "log_evidence" in record else None
-    settings = Settings(record["seed"], draws)
+    settings = replace(settings, random_seed=record["seed"], draws=draws)
     return Posterior(spec, record["theta"], stats, Diagnostics(**record["checks"]), settings, log_evidence=evidence)
