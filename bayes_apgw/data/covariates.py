@@ -8,7 +8,7 @@ import pandas as pd
 from ..common.inputs import Level
 from ..errors import DataError, DataWarning, Message, listing, warn
 from .outcome import Outcome
-from .table import distinct, is_text, numbers, refuse, refuse_lookalikes
+from .table import LARGEST_EXACT_FLOAT, distinct, is_text, numbers, refuse, refuse_lookalikes
 
 _FEW_LEVELS = 20
 
@@ -24,6 +24,12 @@ def levels_of(values: pd.Series) -> list[Level]:
     if odd := [level for level in present if not isinstance(level, str | int | float)]:
         raise DataError(f"Column {values.name!r} holds {listing(odd, 3)}. Convert it to text or numbers.")
     refuse_lookalikes(values, present)
+    if rounded := [level for level in present if isinstance(level, float) and abs(level) >= LARGEST_EXACT_FLOAT]:
+        warn(
+            f"Column {values.name!r} holds floats as large as {max(rounded):g}, which keep only about 16 digits, so "
+            "different ids may have become one. Read the column from its source as text or as integers.",
+            DataWarning,
+        )
     return [int(level) if isinstance(level, float) and level.is_integer() else level for level in present]
 
 

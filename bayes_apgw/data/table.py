@@ -7,25 +7,35 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from ..common.inputs import TableLike
 from ..errors import DataError, DataWarning, listing, message_of, unknown_name, warn
 
 MAX_ROWS = 20_000_000
+LARGEST_EXACT_FLOAT = 2**53
 _MOST_ROWS_NAMED = 8
+# With a missing value among them these would become floats, which merge long ids.
+_WIDE_INTEGERS = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
 def as_frame(data: TableLike, argument: str = "data") -> pd.DataFrame:
-    """A pandas frame from a pandas or Polars frame, a row, or a mapping of columns."""
+    """A pandas frame from a pandas or Polars frame, a row, or a mapping of columns.
+
+    No column of the result has an ``ArrowDtype``, and NaN is missing in every column.
+    """
     if isinstance(data, pd.Series):
         data = data.to_frame().T.infer_objects()
     elif isinstance(data, Mapping):
         is_one_row = all(map(np.isscalar, data.values()))
         try:
-            data = pd.DataFrame(data, index=[0] if is_one_row else None)
+            columns = {name: _as_column(values) for name, values in data.items()}
+            data = pd.DataFrame(columns, index=[0] if is_one_row else None)
         except ValueError as error:
             raise DataError(f"{argument} can't be made into a table: " + message_of(error) + ".") from None
+    elif _is_arrow(data):
+        data = _backed_by_arrow(data)
     elif hasattr(data, "to_pandas"):
         data = data.to_pandas()
     if not isinstance(data, pd.DataFrame):
@@ -40,7 +50,61 @@ def as_frame(data: TableLike, argument: str = "data") -> pd.DataFrame:
             f"{argument} has {len(data):,} rows, and the limit is {MAX_ROWS:,}. "
             "Merge identical rows and pass their count as weights=, or take a sample."
         )
-    return data
+    return _with_plain_types(data)
+
+
+def _is_arrow(data: object) -> bool:
+    """For a table or a column of Polars or PyArrow."""
+    packages = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
+    return hasattr(data, "to_pandas") and not packages.isdisjoint({"polars", "pyarrow"})
+
+
+def _backed_by_arrow(data: Any) -> Any:
+    """In pandas but with its own types, since the usual conversion rounds long ids that have a gap among them."""
+    return data.to_pandas(types_mapper=pd.ArrowDtype)
+
+
+def _as_column(values: Any) -> Any:
+    """A mapping's entry, in a form from which pandas loses neither the order of levels nor the digits of ids."""
+    if _is_arrow(values):
+        return _backed_by_arrow(values).array
+    if isinstance(values, list | tuple) and pd.api.types.infer_dtype(values) == "integer":
+        cells = pd.Series(values, dtype=object)
+        if cells.hasnans and (cells.dropna().abs() >= LARGEST_EXACT_FLOAT).any():
+            return cells.to_numpy()
+    return values
+
+
+def _with_plain_types(frame: pd.DataFrame) -> pd.DataFrame:
+    """Arrow's floats and pandas' nullable ones can hold a NaN that ``isna`` doesn't count."""
+    plain = frame.copy(deep=False)
+    for position, (_, values) in enumerate(frame.items()):
+        if isinstance(values.dtype, pd.ArrowDtype):
+            plain.isetitem(position, _from_arrow(pa.table({"values": values})["values"]).set_axis(frame.index))
+        elif isinstance(values.dtype, pd.Float32Dtype | pd.Float64Dtype):
+            plain.isetitem(position, values.to_numpy(dtype=values.dtype.numpy_dtype, na_value=np.nan))
+        elif isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.categories.dtype.kind == "f":
+            plain.isetitem(position, _without_nan_level(values))
+    return plain
+
+
+def _without_nan_level(values: pd.Series) -> pd.Categorical:
+    levels = values.cat.categories.to_numpy(dtype=float)
+    # A missing value has the code -1, which picks the NaN at the end.
+    cells = np.append(levels, np.nan)[values.cat.codes]
+    return pd.Categorical(cells, levels[~np.isnan(levels)], ordered=values.cat.ordered)
+
+
+def _from_arrow(values: pa.ChunkedArray) -> pd.Series:
+    if not pa.types.is_dictionary(values.type):
+        return values.to_pandas(date_as_object=False, types_mapper=_WIDE_INTEGERS.get if values.null_count else None)
+    kind = pa.large_string() if pa.types.is_string_view(values.type.value_type) else values.type.value_type
+    decoded = _from_arrow(values.cast(pa.dictionary(pa.int64(), kind)).cast(kind))
+    if not values.type.ordered:
+        # The dictionary's order is only that in which rows came, so the levels are sorted.
+        return decoded.astype("category")
+    levels = _from_arrow(pa.chunked_array([chunk.dictionary for chunk in values.chunks]))
+    return decoded.astype(pd.CategoricalDtype(levels.dropna().unique(), ordered=True))
 
 
 def folded(text: object) -> str:
