@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..data.durations import in_utc, zone_of
 from ..data.table import distinct
 from . import plain
 
 
 class _Coding(TypedDict):
-    """How to read a column's stored numbers. Those of text and factors are positions in ``levels``."""
+    """How to read a column's stored numbers. Where there are ``levels``, the numbers are positions in them."""
 
     kind: str
     levels: NotRequired[list[object]]
+    zone: NotRequired[str]
 
 
 class _Encoded(NamedTuple):
@@ -39,13 +41,18 @@ def from_group(group: xr.Dataset) -> pd.DataFrame:
 
 
 def _encode(values: pd.Series) -> _Encoded:
+    if values.dtype.kind in "iu" and not isinstance(values.dtype, np.dtype):
+        return _as_integers(values)
     if values.dtype.kind in "biuf":
         # netCDF has neither pandas' nullable types nor half precision.
         storable = isinstance(values.dtype, np.dtype) and values.dtype != np.float16
         numbers = values.to_numpy() if storable else values.to_numpy(dtype=float, na_value=np.nan)
         return _Encoded(numbers, {"kind": "number"})
     if values.dtype.kind == "M" or _holds_only(values, dt.date):
-        return _as_microseconds(pd.to_datetime(values, utc=True).dt.tz_localize(None), "datetime64[us]")
+        encoded = _as_microseconds(in_utc(values).dt.tz_localize(None), "datetime64[us]")
+        if zone := zone_of(values):
+            encoded.coding["zone"] = zone
+        return encoded
     if values.dtype.kind == "m" or _holds_only(values, dt.timedelta):
         return _as_microseconds(pd.to_timedelta(values), "timedelta64[us]")
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -62,6 +69,15 @@ def _holds_only(values: pd.Series, kind: type) -> bool:
     return bool(present) and all(isinstance(value, kind) for value in present)
 
 
+def _as_integers(values: pd.Series) -> _Encoded:
+    """For nullable integers. As floats, long ids would merge."""
+    is_signed = values.dtype.kind == "i"
+    if values.hasnans:
+        codes, levels = pd.factorize(values)
+        return _as_codes(codes, levels, "Int64" if is_signed else "UInt64")
+    return _Encoded(values.to_numpy(dtype=np.int64 if is_signed else np.uint64), {"kind": "number"})
+
+
 def _as_microseconds(values: pd.Series, kind: str) -> _Encoded:
     return _Encoded(values.to_numpy(dtype=kind).view(np.int64), {"kind": kind})
 
@@ -74,13 +90,25 @@ def _as_codes(codes: np.ndarray | pd.Series, levels: pd.Index, kind: str) -> _En
     return _Encoded(np.asarray(codes, dtype=np.int64), {"kind": kind, "levels": storable})
 
 
-def _decode(values: np.ndarray, coding: _Coding) -> np.ndarray | pd.Categorical:
+def _decode(values: np.ndarray, coding: _Coding) -> np.ndarray | pd.api.extensions.ExtensionArray:
     match coding["kind"]:
         case "number":
             return values
         case "datetime64[us]" | "timedelta64[us]":
-            return values.astype(np.int64).view(coding["kind"])
+            times = values.astype(np.int64).view(coding["kind"])
+            if "zone" in coding:
+                return pd.DatetimeIndex(times, tz="UTC").tz_convert(coding["zone"]).array
+            return times
         case "factor":
-            return pd.Categorical.from_codes(values, pd.Index(coding["levels"]))
+            return pd.Categorical.from_codes(values, _exact_index(coding["levels"]))
     # A missing value has the code -1, which picks the None.
-    return np.array([*coding["levels"], None], dtype=object)[values]
+    choices = [*coding["levels"], None]
+    if coding["kind"] == "text":
+        return np.array(choices, dtype=object)[values]
+    return pd.array(choices, dtype=coding["kind"])[values]
+
+
+def _exact_index(levels: list[object]) -> pd.Index:
+    """One float among long ids would have pandas round them all."""
+    index = pd.Index(levels)
+    return index if index.tolist() == levels else pd.Index(levels, dtype=object)
