@@ -72,7 +72,7 @@ class Column:
     def _declared_missing(self) -> np.ndarray:
         declared = self.values == ""
         if not self.kept:
-            for value in self.options.na_values:
+            for value in (*self.options.na_values, *notation.dates_among(self.options.na_values)):
                 declared |= self.values == value
         return declared
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from contextlib import suppress
+from datetime import datetime
 
 import numpy as np
 
@@ -95,3 +96,12 @@ def numbers_among(texts: tuple[str, ...]) -> list[float]:
         if fits(text, mark):
             numbers.append(float(plain(text, mark)))
     return numbers
+
+
+def dates_among(texts: tuple[str, ...]) -> list[datetime]:
+    """The values of those texts that are dates such as "9999-12-31", so that they match cells typed as dates."""
+    dates = []
+    for text in filter(DATE.fullmatch, texts):
+        with suppress(ValueError):
+            dates.append(datetime.fromisoformat(text).replace(tzinfo=None))
+    return dates

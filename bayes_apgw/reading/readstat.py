@@ -1,28 +1,29 @@
 """SAS, SPSS and Stata files, through pyreadstat."""
 
-from datetime import time
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
 from ..errors import DataError
+from .display_formats import SAS, SPSS, STATA, Meanings, clock_of
 from .source import Options, check_cells, load_reader, reporting_damage, undecodable
+from .times import read_times
 from .typed import tidy
 
 
 class _Format(NamedTuple):
     kind: str
     function: str  # pyreadstat's
-    clock_unit: str = "s"  # in which a time of day is stored
+    meanings: Meanings
 
 
 FORMATS = {
-    ".dta": _Format("a Stata file", "read_dta", clock_unit="ms"),
-    ".sav": _Format("an SPSS file", "read_sav"),
-    ".zsav": _Format("an SPSS file", "read_sav"),
-    ".sas7bdat": _Format("a SAS file", "read_sas7bdat"),
-    ".xpt": _Format("a SAS transport file", "read_xport"),
+    ".dta": _Format("a Stata file", "read_dta", STATA),
+    ".sav": _Format("an SPSS file", "read_sav", SPSS),
+    ".zsav": _Format("an SPSS file", "read_sav", SPSS),
+    ".sas7bdat": _Format("a SAS file", "read_sas7bdat", SAS),
+    ".xpt": _Format("a SAS transport file", "read_xport", SAS),
 }
 
 
@@ -48,17 +49,13 @@ def read_statistical(path: Path, options: Options) -> pd.DataFrame:
             _check_transport(path.read_bytes())
         _, about = read(metadataonly=True)
         check_cells((about.number_rows or 0) * about.number_columns)
-        frame, about = read(dates_as_pandas_datetime=True)
-        # As times of day, durations would start again at 24 hours.
-        if clocks := [name for name, column in frame.items() if _holds_times_of_day(column)]:
-            counts, _ = read(usecols=clocks, disable_datetime_conversion=True)
-            for name in clocks:
-                frame[name] = pd.to_timedelta(counts[name], unit=file_format.clock_unit)
+        # pyreadstat knows few of the formats of dates, and starts durations again at 24 hours.
+        frame, about = read(disable_datetime_conversion=True)
+    for name, display_format in about.original_variable_types.items():
+        clock = clock_of(display_format or "", file_format.meanings)
+        if clock is not None and about.readstat_variable_types[name] != "string":
+            frame[name] = read_times(name, frame[name], clock, options)
     return tidy(frame, about.variable_value_labels, options)
-
-
-def _holds_times_of_day(column: pd.Series) -> bool:
-    return column.dtype == object and isinstance(next(iter(column.dropna()), None), time)
 
 
 def _check_transport(raw: bytes) -> None:

@@ -75,7 +75,7 @@ def load_reader(package: str) -> ModuleType:
     try:
         return importlib.import_module(package)
     except ImportError as error:
-        raise DataError(f'This kind of file needs the package {package}: pip install "bayes-apgw[files]".') from error
+        raise DataError(f"This kind of file needs the package {package}: pip install {package}") from error
 
 
 @contextmanager

@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DataError, DataWarning, listing, warn
 from .columns import whole_if_possible
-from .notation import numbers_among, trim
+from .notation import dates_among, numbers_among, trim
 from .source import Options
 
 type Labels = Mapping[float | str, str]
@@ -40,6 +41,9 @@ def _plain(column: pd.Series, na_values: tuple[str, ...]) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         missing = [level for level in column.cat.categories if trim(level) in ("", *na_values)]
         return column.cat.remove_categories(missing)
+    if column.dtype.kind == "M":
+        missing_dates = np.array(dates_among(na_values), dtype="datetime64[us]")
+        return column.mask(column.dt.tz_localize(None).isin(missing_dates))
     kind = pd.api.types.infer_dtype(column)
     if kind == "string":
         texts = column.astype(object).map(trim, na_action="ignore")

@@ -1,10 +1,12 @@
 """Excel workbooks, through openpyxl."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -17,6 +19,20 @@ from .source import check_bytes, check_cells, load_reader, option, reporting_dam
 if TYPE_CHECKING:  # openpyxl is optional.
     from openpyxl import Workbook
     from openpyxl.worksheet.worksheet import Worksheet
+
+# The parts of a number format that are no codes for a date or a time: literal text, colours and locales.
+_NOT_CODES = re.compile(r'"[^"]*"|\\.|\[[^]]*]')
+_MAC_EPOCH = datetime(1904, 1, 1)
+# A later value is a date whose format shows only its time, and no duration of half a century.
+_END_OF_DURATIONS = datetime(1950, 1, 1)
+
+
+@dataclass(frozen=True)
+class _Doubts:
+    """The cells that need a second reading, by row and column."""
+
+    valueless: set[tuple[int, int]] = field(default_factory=set)  # maybe formulas without a result
+    durations: set[tuple[int, int]] = field(default_factory=set)  # of a day or more, which openpyxl took for dates
 
 
 def read_workbook(raw: bytes, sheet: str | None) -> Grid:
@@ -31,11 +47,14 @@ def read_workbook(raw: bytes, sheet: str | None) -> Grid:
                 raise DataError("The file is a zip archive but no xlsx workbook. Unpack it, or save it as xlsx.")
         with closing(_open(raw, data_only=True)) as book:
             chosen = _choose_sheet(book, sheet)
-            valueless: set[tuple[int, int]] = set()
-            grid = build_grid(_rows(chosen, valueless), delimiter=None)
-        if valueless:
+            doubts = _Doubts()
+            grid = build_grid(_rows(chosen, doubts), delimiter=None)
+        if doubts.valueless:
             with closing(_open(raw, data_only=False)) as book:
-                _refuse_uncalculated(book[chosen.title], valueless)
+                _refuse_uncalculated(book[chosen.title], doubts.valueless)
+        if doubts.durations:
+            with closing(_open(raw, data_only=True)) as book:
+                _restore_durations(book[chosen.title], doubts.durations, grid)
     return grid
 
 
@@ -54,7 +73,7 @@ def _choose_sheet(book: "Workbook", name: str | None) -> "Worksheet":
             raise unknown_name("sheet", name, sheets)
         return sheets[name]
     starts = {
-        title: [row for _, row in islice(_rows(sheet, set()), SAMPLE_ROWS)]
+        title: [row for _, row in islice(_rows(sheet, _Doubts()), SAMPLE_ROWS)]
         for title, sheet in sheets.items()
         if sheet.sheet_state == "visible"
     }
@@ -72,22 +91,37 @@ def _has_data(rows: list[list[object]]) -> bool:
     return any(is_datum(cell) for row in rows[1:] for cell in row)
 
 
-def _rows(sheet: "Worksheet", valueless: set[tuple[int, int]]) -> Iterator[tuple[int, list[object]]]:
-    """Each row that isn't blank. Cells that may be formulas without a result go into `valueless`."""
+def _rows(sheet: "Worksheet", doubts: _Doubts) -> Iterator[tuple[int, list[object]]]:
+    """Each row that isn't blank. Cells that need a second reading go into `doubts`."""
     seen = 0
     for line, cells in enumerate(sheet.iter_rows(), 1):
         seen += len(cells) or 1
         check_cells(seen)
-        valueless.update(
-            (cell.row, cell.column)
-            for cell in cells
-            if cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
-        )
+        for cell in cells:
+            if cell.value is None and cell.data_type == "n" and hasattr(cell, "row"):
+                doubts.valueless.add((cell.row, cell.column))
+            elif isinstance(cell.value, datetime) and _is_duration(cell.value, cell.number_format):
+                doubts.durations.add((cell.row, cell.column))
         row = [_value(cell.value) for cell in cells]
         while row and row[-1] == "":
             row.pop()
         if row:
             yield line, row
+
+
+def _is_duration(value: datetime, number_format: str) -> bool:
+    """Whether a cell's format, such as h:mm, shows hours or seconds and no year."""
+    codes = set(_NOT_CODES.sub("", number_format).lower())
+    return value < _END_OF_DURATIONS and bool(codes & {"h", "s"}) and "y" not in codes
+
+
+def _restore_durations(sheet: "Worksheet", durations: set[tuple[int, int]], grid: Grid) -> None:
+    # The usual calendar has a 29 February 1900, so openpyxl gives days 59 and 60 one date. The Mac's has no such day.
+    sheet.parent.epoch = _MAC_EPOCH
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        for column, value in enumerate(values, 1):
+            if (line, column) in durations:
+                grid.cells[grid.lines.searchsorted(line), column - 1] = value - _MAC_EPOCH
 
 
 def _value(value: object) -> object:
