@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .api.fit import Fit
     from .api.loading import load
     from .api.model import Model
+    from .data.covariate_path import CovariatePath
     from .data.life_table import LifeTable
     from .data.piecewise_hazard import PiecewiseHazard
     from .estimates.estimate import Estimate
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "APGW": "family.distribution",
     "CensoredAPGW": "family.distribution",
+    "CovariatePath": "data.covariate_path",
     "Estimate": "estimates.estimate",
     "Fit": "api.fit",
     "LifeTable": "data.life_table",
@@ -46,6 +48,7 @@ __all__ = [
     "AssumptionWarning",
     "CensoredAPGW",
     "ConvergenceWarning",
+    "CovariatePath",
     "DataError",
     "DataWarning",
     "Estimate",

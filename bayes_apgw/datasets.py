@@ -4,6 +4,8 @@ import warnings
 
 import pandas as pd
 
+from .errors import WARNING_FILTERS
+
 __all__ = ["disks", "granulomatous_disease", "melanoma", "veterans"]
 
 
@@ -115,7 +117,7 @@ def _load(name: str, **columns: str) -> pd.DataFrame:
     """``columns`` give SurvSet's name for each of ours."""
     from SurvSet.data import SurvLoader
 
-    with warnings.catch_warnings():  # Its files were written by an older NumPy.
+    with WARNING_FILTERS, warnings.catch_warnings():  # Its files were written by an older NumPy.
         warnings.simplefilter("ignore", DeprecationWarning)
         table = SurvLoader().load_dataset(name)["df"]
     return pd.DataFrame({ours: _plain(table[theirs]).to_numpy() for ours, theirs in columns.items()})

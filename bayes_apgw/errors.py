@@ -1,12 +1,19 @@
 """The library's errors and warnings, and the wording that they share."""
 
 import difflib
+import threading
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Self
 
 _PACKAGE = str(Path(__file__).parent)
+# Python's warning filters belong to the whole process. ArviZ, the compilers and the file readers change them for a
+# moment, so two threads at once could leave a change behind, or lose a warning. Hold this around any such call.
+WARNING_FILTERS = threading.RLock()
+_diverted: ContextVar[list[Warning] | None] = ContextVar("diverted", default=None)
 # Where the nearest spelling would point to the wrong thing.
 _SYNONYMS = {"median": "quantile", "phi": "tau", "lam": "beta", "gamma": "alpha", "kappa": "nu"}
 
@@ -68,7 +75,23 @@ def paragraph(sentences: Sequence[str]) -> Message:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep in the library the cause was found."""
-    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
+    diverted = _diverted.get()
+    if diverted is not None:
+        diverted.append(category(message))
+        return
+    with WARNING_FILTERS:
+        warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
+
+
+@contextmanager
+def diverted_warnings() -> Iterator[list[Warning]]:
+    """The library's warnings in this thread go into the list, and aren't raised."""
+    caught: list[Warning] = []
+    token = _diverted.set(caught)
+    try:
+        yield caught
+    finally:
+        _diverted.reset(token)
 
 
 def listing(values: Iterable[object], most: int = 8) -> str:

@@ -15,10 +15,11 @@ from .data.design import INTERCEPT
 from .errors import DataError, require_known
 from .specification import preliz_bridge
 from .specification.arguments import Priors
-from .specification.elicitation import Interval, baseline_priors
+from .specification.elicitation import Interval, stated_priors, warn_of_narrowed_shapes
 from .specification.evidence import PowerPrior
 from .specification.preliz_bridge import Distribution
 from .specification.specification import Specification, merged_priors
+from .studies.variants import quietly_changed
 
 if TYPE_CHECKING:
     from .api.model import Model
@@ -40,7 +41,7 @@ def elicit(
     Parameters
     ----------
     model : Model
-        Its structure decides what the statements mean; its outcomes aren't used, beyond the time scale.
+        Its structure decides what the statements mean; its outcomes aren't used.
     median, cure : (lower, upper), optional
         The median survival time and the cure proportion of a baseline subject: one whose terms are all 0, such as
         a control patient of average age if age is centred. With a background hazard, they are net of it.
@@ -53,17 +54,18 @@ def elicit(
     Returns
     -------
     dict
-        PreliZ distributions by component and coefficient, for ``model.update(priors=...)``.
+        PreliZ distributions by component and coefficient, for ``model.update(priors=...)``. Those under
+        ``"median"`` and ``"cure_proportion"`` are on the quantities themselves, and each sets one intercept.
 
     Raises
     ------
     DataError
-        If no such priors give the intervals together.
+        If the intervals can't hold together, or the intercept that one would set is fixed or has a prior.
 
     Warns
     -----
     AssumptionWarning
-        If meeting ``median`` moves the prior probability of any cure a long way.
+        If the statements narrow a shape's prior by more than 30%.
 
     Examples
     --------
@@ -80,14 +82,14 @@ def elicit(
         stated["beta"] = _ratio_priors(spec, "hazard_ratio", hazard_ratio, "beta", sign=1, tail=tail)
     if time_ratio is not None:
         stated["tau"] = _ratio_priors(spec, "time_ratio", time_ratio, "tau", sign=-1, tail=tail)
-    if cure is not None and not spec.structure.allows_cure:
-        raise DataError("This model rules out cure, because kappa is fixed at 0 or more. Free kappa, or add cure=.")
-    if median is not None or cure is not None:
-        median = None if median is None else _interval("median", median)
-        cure = None if cure is None else _interval("cure", cure, highest=1)
-        for name, dist in baseline_priors(spec, median, cure, tail).items():
-            stated.setdefault(name, {})[INTERCEPT] = dist
-    return dict(merged_priors(spec, {name: priors for name, priors in stated.items() if priors}))
+    priors = merged_priors(spec, {name: own for name, own in stated.items() if own})
+    if median is None and cure is None:
+        return dict(priors)
+    median = None if median is None else _interval("median", median)
+    cure = None if cure is None else _interval("cure", cure, highest=1)
+    priors = {**priors, **stated_priors(median, cure, tail)}
+    warn_of_narrowed_shapes(spec, quietly_changed(spec, priors=priors))
+    return priors
 
 
 def _ratio_priors(

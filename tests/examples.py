@@ -32,3 +32,9 @@ def with_draws(model, theta):
 
 def quick_fit(model, draws=1000, seed=1):
     return model.fit(draws, random_seed=seed, progressbar=False)
+
+
+def assert_holds(estimate, truth):
+    """Within 3.5 posterior SDs, cell by cell."""
+    table = estimate.summary()
+    assert np.all(np.abs(table["mean"] - truth) < 3.5 * table["sd"]), (table, truth)

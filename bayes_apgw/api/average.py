@@ -12,10 +12,11 @@ from ..common.inputs import Columns
 from ..data.table import require_one_spelling
 from ..errors import ConvergenceWarning, DataError, listing, warn
 from ..inference.nuts import evidence_of
+from ..inference.posterior import Settings
 from ..storage.fit_file import SavedAverage, write_average
 from ..studies import pool_tables
 from ..studies.cure_structures import cure_structures, priors_without_a_place
-from ..studies.many_models import Effort, sample_each
+from ..studies.many_models import sample_each
 from ..studies.pooling import Pool, evidence_weights
 from ..studies.refits import Run
 from .averaged import Averaged
@@ -260,7 +261,7 @@ def _shares(argument: str, weights: Mapping[str, float], names: list[str]) -> pd
 
 
 def average_structures(
-    model: Specified, prior_weights: Mapping[str, float] | None, effort: Effort, seed: int | None, run: Run
+    model: Specified, prior_weights: Mapping[str, float] | None, settings: Settings, seed: int | None, run: Run
 ) -> ModelAverage:
     spec = specification_of(model)
     candidates = cure_structures(spec)
@@ -268,7 +269,7 @@ def average_structures(
         prior_weights = {name: candidate.prior_weight for name, candidate in candidates.items()}
     before = _shares("prior_weights", prior_weights, list(candidates))
     specs = {name: candidate.spec for name, candidate in candidates.items()}
-    posteriors, failures = sample_each(specs, effort, seed, run, evidence=True)
+    posteriors, failures = sample_each(specs, settings, seed, run, evidence=True)
     if failures:
         reasons = " ".join(f"{name}: {error}" for name, error in failures.items())
         raise DataError(f"An average without all its structures would mislead, and some failed. {reasons}")

@@ -1,21 +1,25 @@
 """Comparing fits of the same data."""
 
+import copy
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import arviz_stats
 import numpy as np
 import pandas as pd
+from arviz_stats import ELPDDataLOO
 
 from ..assessment.comparability import require_comparable
 from ..assessment.loo import MAX_REFITS
 from ..common.display import Displayed
-from ..errors import ConvergenceWarning, DataError, listing, warn
+from ..errors import WARNING_FILTERS, ConvergenceWarning, DataError, listing, warn
 from ..inference.mle import maximise
+from ..inference.posterior import Settings
 from ..specification.description import time_scale_text
 from ..specification.specification import Specification
-from ..studies.many_models import Effort, sample_each
-from ..studies.refits import Run, figures
+from ..studies.many_models import sample_each
+from ..studies.refits import Run
 from ..studies.structures import six_structures
 from .fit import Fit, estimator_for, posterior_of
 from .specified import Specified, from_specification, specification_of, table_of
@@ -73,7 +77,21 @@ def compare(
     if unconverged:
         warn(f"{listing(unconverged)} did not converge, so the comparison is unreliable.", ConvergenceWarning)
     results = {name: fit.loo(max_refits=max_refits, progressbar=progressbar) for name, fit in fits.items()}
-    return arviz_stats.compare(results, method=method, round_to="none")
+    if method != "stacking":
+        return arviz_stats.compare(results, method=method, round_to="none")
+    table = arviz_stats.compare(results, method="pseudo-BMA", round_to="none")
+    return table.assign(weight=_stacking_weights(results))
+
+
+def _stacking_weights(results: Mapping[str, ELPDDataLOO]) -> pd.Series:
+    """ArviZ's. It takes exp(elpd) of each row, which large weights would make 0; a shift of a row changes nothing."""
+    best = np.max([result.elpd_i.to_numpy() for result in results.values()], axis=0)
+    shifted = {name: copy.copy(result) for name, result in results.items()}
+    for result in shifted.values():
+        result.elpd_i = result.elpd_i - best
+        result.elpd = float(result.elpd_i.sum())
+    with WARNING_FILTERS, warnings.catch_warnings(action="ignore"):  # The table's own comparison has given them.
+        return arviz_stats.compare(shifted, method="stacking", round_to="none")["weight"]
 
 
 def require_fits(fits: Mapping[str, Fit]) -> None:
@@ -115,14 +133,14 @@ class Comparison(Displayed):
 def compare_structures(model: Specified, effect: str | None, draws: int, seed: int | None, run: Run) -> Comparison:
     data = table_of(model)
     structures = six_structures(specification_of(model), data, effect)
-    posteriors, failures = sample_each(structures, Effort(draws), seed, run)
+    posteriors, failures = sample_each(structures, Settings(0, draws), seed, run)
     fits = {}
     lines = {}
     for name, posterior in posteriors.items():
         fit = Fit(from_specification(type(model), posterior.spec, data), posterior)
         cells = estimator_for(fit.model, None)(posterior)
         columns = [f"{cells.draws.name} {label}".strip() for label in cells.row_labels()]
-        means = dict(zip(columns, figures(cells)["mean"], strict=True))
+        means = dict(zip(columns, cells.values.mean(axis=0), strict=True))
         lines[name] = _criteria(posterior.spec) | means | {"ok": fit.diagnostics.ok}
         fits[name] = fit
     by_loo = compare(fits, progressbar=run.progressbar)[["elpd", "elpd_diff", "dse", "weight"]]

@@ -12,15 +12,18 @@ import xarray as xr
 from arviz_stats import ELPDDataLOO
 
 from ..assessment.follow_up import FollowUp, assess_follow_up
-from ..assessment.loo import MAX_REFITS, leave_one_out
+from ..assessment.loo import MAX_REFITS, Units, leave_one_out
+from ..assessment.prior_conflict import contradicted_defaults
 from ..assessment.residuals import Check, check_residuals
 from ..assessment.ridge import Ridge, measure_ridge
 from ..common.cells import Cells
 from ..common.inputs import Columns, Seed, column_list
-from ..errors import ConvergenceWarning, DataError, warn
+from ..common.streams import stream
+from ..errors import AssumptionWarning, ConvergenceWarning, DataError, warn
 from ..estimates import coefficients
 from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import Estimate, cells_of
+from ..estimates.time_dependence import time_dependence
 from ..inference import trees
 from ..inference.diagnostics import Diagnostics
 from ..inference.marginal_likelihood import LogEvidence
@@ -109,7 +112,7 @@ class Fit[M: Specified](SingleModel[M]):
         return coefficients.coefficient_table(self._posterior, ci_prob)
 
     def time_dependence(self, ci_prob: float = 0.95) -> pd.DataFrame:
-        """Each covariate's coefficient in ``alpha``, read as evidence against proportional hazards or AFT.
+        """For each term of ``alpha``, ``nu`` or ``cure``: the evidence against proportional hazards or AFT.
 
         Parameters
         ----------
@@ -119,18 +122,20 @@ class Fit[M: Specified](SingleModel[M]):
         Returns
         -------
         DataFrame
-            By term of ``alpha``:
+            By term:
 
-            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the coefficient's posterior.
-            - ``prob_positive``: the probability that it is above 0.
+            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior of its coefficient in ``alpha``, if any.
+            - ``prob_positive``: the probability that this is above 0.
+            - ``prob_rising``: the probability that the term's hazard ratio is higher late in follow-up than early,
+              through all the components together. For an effect in ``tau``, likewise of its quantile ratio.
             - ``reading``: what that means for the effect over time, in words.
 
         Raises
         ------
         DataError
-            If ``alpha`` has no covariate.
+            If none of those components has a covariate.
         """
-        return coefficients.time_dependence(self._posterior, ci_prob)
+        return time_dependence(self._posterior, ci_prob)
 
     def ridge(self) -> Ridge:
         """For a model with both scales: how well the data tell them apart.
@@ -321,7 +326,19 @@ class Fit[M: Specified](SingleModel[M]):
         -------
         DataTree
             `idata` itself. The log-likelihood is by row, times its weight; the log prior is by coefficient.
+
+        Warns
+        -----
+        AssumptionWarning
+            If a row isn't what `loo` leaves out, so that ArviZ's own ``loo`` would answer another question.
         """
+        units = Units(self._spec)
+        if len(units.first) < len(units.of_row) or units.copies.max() > 1:
+            warn(
+                "ArviZ's loo() would leave out one whole row at a time, and here a row is a part of a subject, or "
+                "stands for several. Use fit.loo() and compare(), which leave out one subject.",
+                AssumptionWarning,
+            )
         self.idata["log_likelihood"] = trees.log_likelihood_group(self._posterior)
         self.idata["log_prior"] = trees.log_prior_group(self._posterior)
         return self.idata
@@ -338,10 +355,10 @@ class Fit[M: Specified](SingleModel[M]):
         -------
         DataTree
             `idata` itself. The new group has an event time for each draw and row, before censoring; it is ``inf``
-            for the cured.
+            for the cured. The rows of one subject share its lifetime.
         """
         trees.require_room_by_row(self._posterior, "Use replicate() for a few data sets.")
-        times = predictive_lifetimes(self._spec, self._posterior.flat, np.random.default_rng(random_seed))
+        times = predictive_lifetimes(self._spec, self._posterior.flat, stream(random_seed, "predictive"))
         self.idata["posterior_predictive"] = trees.by_draw_and_row(self._posterior, times)
         return self.idata
 
@@ -412,7 +429,8 @@ class Fit[M: Specified](SingleModel[M]):
             From a fit to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. By
             default the cure proportion or, if the model rules that out, the restricted mean.
         parts : str or sequence of str, default ("prior", "likelihood")
-            What to scale: those, one component's prior such as ``"nu"``, or ``"borrowed"``.
+            What to scale: those, one component's prior such as ``"nu"``, or ``"borrowed"``, which
+            ``"prior"`` leaves as it is.
         powers : sequence of float, default (0.5, 2)
             Below 1 weakens a part, and above 1 strengthens it.
         client : distributed.Client, optional
@@ -429,7 +447,7 @@ class Fit[M: Specified](SingleModel[M]):
 
             - ``variant``, ``estimate``: which line is which.
             - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior, with a 95% interval.
-            - ``shift``: the median's move, in this fit's posterior SDs.
+            - ``shift``, ``distance``: how far it moved, as in `Sensitivity`.
             - ``ok``, ``problem``: whether the variant converged, and if not, why.
             - ``sensitivity``: ArviZ's ``psense`` for that part; above 0.05 deserves a look.
             - ``pareto_k``, ``method``: how safe it is to reweight the draws, and whether they were reweighted or the
@@ -481,7 +499,7 @@ class Fit[M: Specified](SingleModel[M]):
 
             - ``variant``, ``estimate``: which line is which.
             - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior, with a 95% interval.
-            - ``shift``: the median's move, in this fit's posterior SDs.
+            - ``shift``, ``distance``: how far it moved, as in `Sensitivity`.
             - ``ok``, ``problem``: whether the variant converged, and if not, why.
 
         Examples
@@ -579,7 +597,10 @@ class Fit[M: Specified](SingleModel[M]):
     def _display(self) -> list[str | pd.DataFrame]:
         chains, draws = self._ensemble.shape
         heading = f"Posterior of {short_name(self._spec)}: {chains} chains of {draws:,} draws, with 95% intervals"
-        return [heading, data_line(self._spec), time_scale_line(self._spec), self.summary(), repr(self.diagnostics)]
+        spec = self._spec
+        evidence = [f"The prior includes {source.description}." for source in spec.evidence]
+        checks = [repr(self.diagnostics), *contradicted_defaults(self._posterior)]
+        return [heading, data_line(spec), *evidence, time_scale_line(spec), self.summary(), *checks]
 
 
 # What a user gives a study as ``estimate=``.

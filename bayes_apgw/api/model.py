@@ -3,16 +3,20 @@
 import copy
 import logging
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+from ..assessment.prior_conflict import contradicted_defaults
 from ..assessment.strata import stratify
 from ..common.inputs import Columns, Level, Seed, TableLike, whole_seed
+from ..data.conventions import check_conventions
 from ..data.life_table import LifeTable
 from ..data.piecewise_hazard import PiecewiseHazard
+from ..data.reference_levels import References
 from ..data.table import as_frame
 from ..density.pymc_model import build_pymc_model
-from ..errors import ConvergenceWarning, DataError, paragraph, require_known, warn
+from ..errors import AssumptionWarning, ConvergenceWarning, DataError, paragraph, require_known, warn
 from ..inference.mle import MaximumLikelihood, maximise
 from ..inference.nuts import sample
 from ..inference.posterior import Settings
@@ -22,7 +26,6 @@ from ..specification.specification import specify
 from ..storage.model_file import example_data, read_model_file
 from ..studies.backtest import Backtest, backtest
 from ..studies.calibration import Calibration, calibrate
-from ..studies.many_models import Effort
 from ..studies.refits import Run
 from .average import ModelAverage, average_structures
 from .comparison import Comparison, compare_structures
@@ -50,12 +53,14 @@ class Model(Specified):
         The column that marks events, as 0/1, booleans or yes/no. Without it, every row is an event.
     tau, beta : str, optional
         Formulas (right-hand sides) for log phi, the accelerated-failure-time scale, and log lam, the
-        proportional-hazards one. A scale that is left out isn't estimated; with neither, ``tau="1"``.
+        proportional-hazards one. A scale that is left out isn't estimated; with neither, ``tau="1"``. In a
+        formula, ``after(t)`` is 0 up to time t and then 1, so ``treatment:after(1)`` is an effect that changes.
     alpha, nu : str, default "1"
         Formulas for the shapes log gamma and log(kappa + 1).
     priors : mapping, optional
         By component: one PreliZ distribution for all its coefficients, or a dict by coefficient. Each applies to
-        the coefficient as reported. The SD of a grouping is under ``"beta_sd"`` and the like.
+        the coefficient as reported. The SD of a grouping is under ``"beta_sd"`` and the like. A prior under
+        ``"median"`` or ``"cure_proportion"`` is on that quantity, for a subject whose terms are all 0.
     fixed : mapping, optional
         Parameters held at a value, under either name: ``{"kappa": 1}`` is the Weibull.
     time_scale : float or "auto", default "auto"
@@ -65,7 +70,7 @@ class Model(Specified):
         The column of times at which rows came under observation.
     time_upper : str, optional
         The event lies in ``(time, time_upper]``: equal is exact, empty or ``inf`` is right-censored, and a
-        ``time`` of 0 is left-censored.
+        ``time`` that is empty or 0 is left-censored.
     weights : str, optional
         The column of how many times each row counts.
     event_value : scalar or list, optional
@@ -91,6 +96,12 @@ class Model(Specified):
         Read an event at time 0 as having happened by this time.
     borrow : priors.PowerPrior, optional
         An earlier study, as prior information.
+    reference : mapping, optional
+        By column: the level that its others are compared with, or its levels in order. The column becomes a factor.
+    resolution : float, optional
+        The unit to which times were rounded down, such as 1 for completed months. Each event is then an interval.
+    joint_entry : bool, optional
+        With ``entry`` and a frailty in ``groups``: whether a group was seen only because all of it reached entry.
 
     Raises
     ------
@@ -101,6 +112,8 @@ class Model(Specified):
     -----
     DataWarning
         If rows are dropped, a level has no events, or the cohort doesn't suit its background.
+    AssumptionWarning
+        If small groups enter late, and ``joint_entry`` isn't given.
 
     Examples
     --------
@@ -152,6 +165,9 @@ class Model(Specified):
         date_format: str | None = None,
         left_censor_zeros: float | None = None,
         borrow: PowerPrior | None = None,
+        reference: References | None = None,
+        resolution: float | None = None,
+        joint_entry: bool | None = None,
     ) -> None:
         arguments = Arguments(
             time=time,
@@ -177,9 +193,14 @@ class Model(Specified):
             date_format=date_format,
             left_censor_zeros=left_censor_zeros,
             borrow=borrow,
+            reference=reference,
+            resolution=resolution,
+            joint_entry=joint_entry,
         )
         table = as_frame(data).copy()
-        super().__init__(specify(table, copy.deepcopy(arguments)), table)
+        spec = specify(table, copy.deepcopy(arguments))
+        check_conventions(table, arguments, spec.structure.columns)
+        super().__init__(spec, table)
 
     @classmethod
     def from_toml(cls, source: str | Path, data: TableLike | None = None, **changes: Any) -> Self:
@@ -258,13 +279,14 @@ class Model(Specified):
         target_accept: float | None = None,
         random_seed: Seed = None,
         progressbar: bool = True,
+        cores: int | None = None,
     ) -> Fit[Self]:
         """Sample the posterior with NUTS, and check it.
 
         Parameters
         ----------
         draws : int, default 1000
-            Kept in each chain.
+            Kept in each chain. If 2,000 or more in all prove too few, the chains are run for longer and thinned.
         tune : int, default 400
             Warm-up draws in each chain.
         chains : int, default 4
@@ -275,6 +297,8 @@ class Model(Specified):
             The same seed gives the same draws, on one machine and set of package versions.
         progressbar : bool, default True
             Show the sampler's progress.
+        cores : int, optional
+            How many chains run at once. By default, as many as this process has cores. The draws don't depend on it.
 
         Returns
         -------
@@ -285,6 +309,8 @@ class Model(Specified):
         -----
         ConvergenceWarning
             If a check fails; see `Fit.diagnostics`.
+        AssumptionWarning
+            If the data contradict a default prior.
 
         Examples
         --------
@@ -295,10 +321,14 @@ class Model(Specified):
         True
         """
         settings = Settings(whole_seed(random_seed), draws, tune, chains, target_accept)
-        fit = Fit(self, sample(self._spec, settings, progressbar, announce=_log.warning))
-        if not fit.diagnostics.ok:
-            warn(" ".join(fit.diagnostics.problems), ConvergenceWarning)
-        return fit
+        if not (cores is None or (isinstance(cores, Integral) and cores >= 1)):
+            raise DataError(f"cores= must be a whole number of at least 1, not {cores!r}.")
+        posterior = sample(self._spec, settings, progressbar, announce=_log.warning, cores=cores)
+        if not posterior.diagnostics.ok:
+            warn(" ".join(posterior.diagnostics.problems), ConvergenceWarning)
+        for conflict in contradicted_defaults(posterior):
+            warn(conflict, AssumptionWarning)
+        return Fit(self, posterior)
 
     def mle(self) -> MaximumLikelihood:
         """The maximum of the likelihood, from several starts. Priors and ``borrow`` play no part.
@@ -375,7 +405,7 @@ class Model(Specified):
         self,
         *,
         prior_weights: Mapping[str, float] | None = None,
-        draws: int | None = None,
+        draws: int = 1000,
         tune: int = 400,
         chains: int = 4,
         random_seed: Seed = None,
@@ -392,9 +422,7 @@ class Model(Specified):
         ----------
         prior_weights : mapping, optional
             By the name of each structure, as in the result's ``table``. By default they are equal.
-        draws : int, optional
-            Kept in each chain. By default 1,000, or 3,000 for a structure whose chains mix slowly.
-        tune, chains : int, default 400 and 4
+        draws, tune, chains : int, default 1000, 400 and 4
             As for `fit`.
         random_seed : int or Generator, optional
             The same seed gives the same draws, on one machine and set of package versions.
@@ -433,8 +461,8 @@ class Model(Specified):
         mixture, both scales           0.3     0.6
         """
         seed = None if random_seed is None else whole_seed(random_seed)
-        effort = Effort(draws, tune, chains)
-        return average_structures(self, prior_weights, effort, seed, Run(client, checkpoint, progressbar))
+        settings = Settings(0, draws, tune, chains)
+        return average_structures(self, prior_weights, settings, seed, Run(client, checkpoint, progressbar))
 
     def backtest(
         self,

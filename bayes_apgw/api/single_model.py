@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..assessment import overlays
 from ..common.inputs import Columns, Seed, TableLike
+from ..common.streams import stream
 from ..estimates.ensemble import Ensemble
 from ..simulation.new_study import simulate_from
 from ..simulation.replicates import replicate_table
@@ -43,6 +44,8 @@ class SingleModel[M: Specified](WithData):
 
             - ``replicate``: the number of the data set.
             - ``row``: the position of the fitted row. One with a whole-number weight appears that many times.
+              A subject with several rows has one lifetime, under its first row's position, with a line for each
+              period of its covariates.
             - ``entry``, ``time``, ``time_upper``: at risk from ``entry``, with the event in ``(time, time_upper]``.
             - ``event``: 0 if right-censored, and otherwise 1.
             - The covariates, and any subject column.
@@ -54,7 +57,7 @@ class SingleModel[M: Specified](WithData):
         >>> fit.replicate(10, random_seed=1).shape
         (2840, 7)
         """
-        return replicate_table(self._spec, self._draws.theta, replicates, np.random.default_rng(random_seed))
+        return replicate_table(self._spec, self._draws.theta, replicates, stream(random_seed, "replicates"))
 
     def simulate(
         self,
@@ -71,7 +74,7 @@ class SingleModel[M: Specified](WithData):
         ----------
         newdata : DataFrame or dict, optional
             The covariates of its subjects. By default the fitted ones; a row with a whole-number weight becomes
-            that many subjects.
+            that many subjects. A value may be a `CovariatePath`.
         censoring : float, optional
             The expected share of censored rows, reached by adding exponential drop-out.
         follow_up : float, optional
@@ -86,6 +89,7 @@ class SingleModel[M: Specified](WithData):
         -------
         DataFrame
             The covariates; ``time``, to the event or to censoring; and ``event``, 1 for an event and 0 if censored.
+            Where covariates change, a subject has a row for each period, with its ``subject`` number and ``start``.
 
         Examples
         --------
@@ -95,7 +99,7 @@ class SingleModel[M: Specified](WithData):
         >>> list(study.columns)
         ['treatment', 'time', 'event']
         """
-        rng = np.random.default_rng(random_seed)
+        rng = stream(random_seed, "new study")
         if follow_up is None:
             follow_up = self._spec.facts.follow_up if censoring is None else np.inf
         theta = self._draws.theta[rng.integers(self._ensemble.size)]
@@ -130,5 +134,5 @@ class SingleModel[M: Specified](WithData):
         -------
         matplotlib Axes
         """
-        rng = np.random.default_rng([self._draws.seed, 1] if random_seed is None else random_seed)
+        rng = stream(self._draws.seed if random_seed is None else random_seed, "replicates")
         return overlays.plot_predictive(self._draws, self._strata(by), replicates, ci_prob, rng, ax)

@@ -42,7 +42,7 @@ def _other_outcomes(one: Outcome, other: Outcome) -> str | None:
 
 
 def _other_likelihoods(one: Specification, other: Specification) -> str | None:
-    if not np.array_equal(one.rows.units(one.arguments.subject), other.rows.units(other.arguments.subject)):
+    if not np.array_equal(one.rows.units(), other.rows.units()):
         return "they leave out different units. Give both the same subject=."
     if not _same(_rates_left_out(one), _rates_left_out(other)):
         return (

@@ -15,7 +15,7 @@ from ..estimates.ensemble import Ensemble
 from ..estimates.evaluation import evaluate
 from ..estimates.maturity import Maturity, misses_plateau
 from ..estimates.quantities import unseen_share
-from ..estimates.target import fitted_target
+from ..estimates.target import fitted_target, subjects_among
 from ..nonparametric.estimators import at_risk, greenwood_sum, maller_zhou, survival_curve
 from ..specification.horizons import FollowedRows
 from ..specification.specification import Specification
@@ -97,7 +97,7 @@ def _line(ensemble: Ensemble, followed: FollowedRows, positions: np.ndarray) -> 
     span = followed.horizon({}, positions)
     horizon = span.end
     outcome = ensemble.spec.rows.outcome.take(positions)
-    target = fitted_target(ensemble.specs, positions)
+    target = fitted_target(ensemble.specs, subjects_among(ensemble.spec, positions))
     shares = evaluate(ensemble, target, partial(unseen_share, horizons=np.array([horizon])), 1)
     unseen = {name: figures.item() for name, figures in summarise(shares.reshape(-1, 1), 0.95).items()}
     survival, upper = _survival_at(outcome, horizon)

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from ..common.progress import progress
 from ..density.packing import pointwise_log_likelihood
-from ..errors import ConvergenceWarning, Message, listing, warn
+from ..errors import WARNING_FILTERS, ConvergenceWarning, Message, listing, warn
 from ..inference.nuts import sample
 from ..inference.posterior import Posterior
 from ..specification.description import short_name
@@ -51,7 +51,7 @@ class Units:
     def __init__(self, spec: Specification) -> None:
         self.spec = spec
         weights = spec.rows.outcome.weights
-        self.of_row = spec.rows.units(spec.arguments.subject)
+        self.of_row = spec.rows.units()
         _, self.first = np.unique(self.of_row, return_index=True)
         shared_by_unit = np.array_equal(weights, weights[self.first][self.of_row])
         are_counts = spec.rows.outcome.weights_are_counts and shared_by_unit
@@ -81,7 +81,8 @@ class Units:
 
 
 def _relative_efficiency(posterior: Posterior) -> float:
-    sizes = array_stats.ess(np.moveaxis(posterior.theta[..., :50], -1, 0), method="mean")
+    with WARNING_FILTERS:
+        sizes = array_stats.ess(np.moveaxis(posterior.theta[..., :50], -1, 0), method="mean")
     return float(np.nan_to_num(np.mean(sizes) / len(posterior.flat), nan=1.0))
 
 

@@ -12,7 +12,7 @@ from ..estimates.draws import Draws
 from ..estimates.ensemble import Ensemble
 from ..estimates.evaluation import evaluate
 from ..estimates.quantities import hazard, survival
-from ..estimates.target import fitted_target
+from ..estimates.target import fitted_target, subjects_among
 from ..nonparametric.estimators import binned_hazard
 from ..nonparametric.observed import ObservedGroups
 from ..simulation.replicates import replicate_curves
@@ -40,13 +40,13 @@ def fitted_curves(
     thinned = ensemble.thinned(math.ceil(ensemble.size / most_draws))
     curves = {}
     for label, positions in strata.items():
-        rows = spec.rows.take(positions)
+        subjects = subjects_among(spec, positions)
         if kind == "survival":
-            quantity = survival(ensemble.follow_up, times, given=float(rows.outcome.entry.min()))
+            quantity = survival(ensemble.follow_up, times, given=float(subjects.outcome.entry.min()))
         else:
             quantity = hazard(ensemble.follow_up, times)
-        own = None if schedules is None else schedules.take(positions[rows.first_rows(spec.arguments.subject)])
-        target = fitted_target(ensemble.specs, positions)
+        own = None if schedules is None else schedules.take(subjects.first)
+        target = fitted_target(ensemble.specs, subjects)
         values = evaluate(thinned, target, quantity.compute, len(times), progressbar=True, schedules=own)
         curves[label] = values.squeeze(axis=1)
     return curves

@@ -9,11 +9,12 @@ from scipy.special import chdtrc
 
 from ..common.display import Displayed
 from ..common.inputs import Columns, column_list
+from ..common.streams import stream
 from ..data.table import complete_rows, select
 from ..density.packing import pointwise_log_likelihood
 from ..errors import listing
 from ..inference.posterior import Posterior
-from ..simulation.replicates import unit_rows
+from ..simulation.replicates import copies_by_weight
 from ..specification.rows import Rows
 from .loo import UnitBatch, Units
 from .strata import levels_or_thirds
@@ -110,9 +111,9 @@ def check_residuals(posterior: Posterior, table: pd.DataFrame, by: Columns | Non
     columns = spec.structure.covariates if by is None else column_list(by)
     table = complete_rows(select(table, columns), columns, "raise", "Choose another column for by=.")
     lower, upper = _bounds(posterior, progressbar)
-    origin = unit_rows(spec.rows)
+    origin = copies_by_weight(outcome)
     weights = np.ones(len(origin)) if outcome.weights_are_counts else outcome.weights[origin]
-    residuals = np.random.default_rng(posterior.seed).uniform(lower[origin], upper[origin])
+    residuals = stream(posterior.seed, "residuals").uniform(lower[origin], upper[origin])
 
     members = {"all": np.ones(len(origin), dtype=bool)}
     too_small = []

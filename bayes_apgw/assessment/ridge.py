@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..common.display import Displayed
+from ..common.streams import stream
 from ..errors import DataError
 from ..inference.posterior import Posterior
 
@@ -75,7 +76,7 @@ def measure_ridge(posterior: Posterior) -> Ridge:
     def scales(theta: np.ndarray) -> np.ndarray:
         return np.column_stack([at_means(theta, "tau"), at_means(theta, "beta")])
 
-    before = scales(spec.prior.sample(_PRIOR_DRAWS, np.random.default_rng(posterior.seed)))
+    before = scales(spec.prior.sample(_PRIOR_DRAWS, stream(posterior.seed, "ridge")))
     unit = _width(before)
     before = before / unit
     after = scales(posterior.flat) / unit

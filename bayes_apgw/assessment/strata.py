@@ -42,9 +42,10 @@ def _thirds(values: pd.Series) -> dict[str, np.ndarray]:
 
 
 def stratify(spec: Specification, table: pd.DataFrame, by: Columns | None) -> Strata:
-    """``table`` has the fitted rows. By default they split by the covariates, if those make few groups."""
+    """``table`` has the fitted rows. By default they split by the steady covariates, if those make few groups."""
     if by is None:
-        by = list(spec.facts.patterns or ()) if spec.facts.pattern_count <= FEW_VALUES else []
+        steady = [column for column in spec.facts.patterns or () if column not in spec.facts.varying]
+        by = steady if spec.facts.pattern_count <= FEW_VALUES else []
     columns = column_list(by)
     frame = complete_rows(select(table, columns), columns, "raise", "Fill them in, or choose another column for by=.")
     masks: dict[tuple[str, ...], np.ndarray] = {(): spec.rows.outcome.weights > 0}

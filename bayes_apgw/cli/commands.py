@@ -33,7 +33,7 @@ def fit(options: Namespace) -> None:
     result.save(paths[FIT_FILE], include_data=not options.without_data, overwrite=overwrite)
     table = result.summary(options.ci_prob).assign(ci_prob=options.ci_prob, time_scale=result.model.time_scale)
     write_csv(table.reset_index(names="coefficient"), paths["summary.csv"], overwrite)
-    average = _average(result, options.draws) if options.average else None
+    average = _average(result) if options.average else None
     if average is not None:
         average.save(paths[AVERAGE_FILE], include_data=not options.without_data, overwrite=overwrite)
     result.report(paths["report.html"], title=options.title, overwrite=overwrite, average=average)
@@ -47,8 +47,15 @@ def fit(options: Namespace) -> None:
     print(f"Seed {result.random_seed}. Wrote {', '.join(others)} and {last}.")
 
 
-def _average(stated: Fit[Model], draws: int | None = None) -> ModelAverage:
-    return stated.model.average_structures(draws=draws, random_seed=stated.random_seed, progressbar=shows_progress())
+def _average(stated: Fit[Model]) -> ModelAverage:
+    settings = posterior_of(stated).settings
+    return stated.model.average_structures(
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        random_seed=settings.random_seed,
+        progressbar=shows_progress(),
+    )
 
 
 def mle(options: Namespace) -> None:

@@ -5,15 +5,17 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..api.average import ModelAverage
 from ..api.fit import Fit
 from ..api.loading import load
 from ..api.model import Model
+from ..data.events import spelling
 from ..data.piecewise_hazard import PiecewiseHazard
-from ..data.table import select
-from ..errors import DataError, message_of
+from ..data.table import distinct, select
+from ..errors import DataError, message_of, unknown_name
 from ..family.parameters import NATURAL_NAME
 from ..reading.read import read_data
 from ..storage.model_file import ModelFile, example_data, read_model_file
@@ -46,12 +48,31 @@ def build_model(options: Namespace) -> Model:
         raise DataError(f"Name the column of times with time=. The columns are {list(data.columns)[:30]}.")
     if "event" not in arguments and "time_upper" not in arguments:
         say("note: Without event= every row counts as an event, and none as censored.")
-    return Model(numbered(data), **arguments)
+    return Model(_chosen_rows(numbered(data), options.where or []), **arguments)
+
+
+def _chosen_rows(data: pd.DataFrame, pairs: list[tuple[str, str]]) -> pd.DataFrame:
+    """A column that is named twice may have either value."""
+    wanted: dict[str, list[str]] = {}
+    for name, value in pairs:
+        wanted.setdefault(name, []).append(value)
+    kept = np.ones(len(data), dtype=bool)
+    for name, values in wanted.items():
+        column = select(data, [name])[name]
+        present = {spelling(level): level for level in distinct(column)}
+        for value in values:
+            if spelling(value) not in present:
+                raise unknown_name(f"value of {name} in where=", value, present.values())
+        keys = set(map(spelling, values))
+        kept &= column.isin([level for level in distinct(column) if spelling(level) in keys]).to_numpy()
+    if wanted:
+        say(f"note: where= keeps {kept.sum():,} of the {len(data):,} rows.")
+    return data[kept] if wanted else data
 
 
 def _overridden(in_file: dict[str, Any], options: Namespace) -> dict[str, Any]:
     arguments = in_file | given(options, OUTCOME | STRUCTURE)
-    for name in ("fixed", "groups"):
+    for name in ("fixed", "groups", "reference"):
         if pairs := getattr(options, name):
             earlier = in_file.get(name)
             arguments[name] = (earlier if isinstance(earlier, dict) else {}) | _by_name(name, pairs)

@@ -3,7 +3,9 @@
 import io
 import logging
 import os
+import signal
 import sys
+import threading
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
@@ -18,6 +20,11 @@ BAD_INPUT = 2
 NOT_CONVERGED = 3
 INTERRUPTED = 130
 BROKEN_PIPE = 141
+TERMINATED = 143
+
+
+class _Terminated(BaseException):
+    pass
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,11 +33,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Otherwise redirected output is in the locale's code page, which may lack a label's letters.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
-        code = _run(argv)
+        with _stopping_cleanly():
+            code = _run(argv)
         sys.stdout.flush()
     except KeyboardInterrupt:
         say("interrupted")
         return INTERRUPTED
+    except _Terminated:
+        say("terminated")
+        return TERMINATED
     except BrokenPipeError:
         _discard_output()
         return BROKEN_PIPE
@@ -49,6 +60,23 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("error: There isn't enough memory. Use fewer rows, times or draws.")
         return BAD_INPUT
     return code
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """By default SIGTERM ends Python at once, which would leave half-written files behind."""
+
+    def terminate(*_: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _run(argv: Sequence[str] | None) -> int:

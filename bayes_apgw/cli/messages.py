@@ -9,7 +9,7 @@ from ..errors import shell_wording
 from .parser import flags
 
 _TEXT = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
-_VALUE = rf"{_TEXT}|\[(?:{_TEXT}|[^]\"'])*\]|\{{(?:{_TEXT}|[^}}\"'])*\}}|True|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+_VALUE = rf"{_TEXT}|\[(?:{_TEXT}|[^]\"'])*\]|\{{(?:{_TEXT}|[^}}\"'])*\}}|True|False|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 # Quoted text is matched first and kept, since it is the user's own.
 _OPTION = re.compile(rf"(?<![\w=])(?:{_TEXT})|(?<![^\s(])(?P<name>[a-z_]+)=(?P<value>{_VALUE})?(?=[.,;:?)]*(?:\s|$))")
 _NEGATIVE_NUMBER = re.compile(r"-\d*\.?\d+")
@@ -34,6 +34,8 @@ def _as_flag(match: re.Match[str]) -> str:
         return match[0]
     if match["value"] in (None, "True"):
         return flag
+    if match["value"] == "False":
+        return f"--no-{flag.removeprefix('--')}"
     try:
         value = ast.literal_eval(match["value"].replace("math.inf", "1e999"))
     except (ValueError, SyntaxError):

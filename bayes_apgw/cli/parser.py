@@ -77,6 +77,7 @@ OUTCOME: _Flags = {
     "time_unit": _one("UNIT", "years, months, weeks, days, hours, minutes or seconds"),
     "date_format": _one("FORMAT", "for dates other than YYYY-MM-DD, such as %%d/%%m/%%Y"),
     "left_censor_zeros": _one("TIME", "read an event at time 0 as happening by this time", type=_number),
+    "resolution": _one("TIME", "times were rounded down to this unit, as with completed months", type=_number),
     "missing": {"choices": ["raise", "drop"], "help": "refuse incomplete rows (the default) or drop them"},
 }
 STRUCTURE: _Flags = {
@@ -87,6 +88,11 @@ STRUCTURE: _Flags = {
     "cure": _one("FORMULA", "for the logit of a mixture cure fraction"),
     "fixed": _many("NAME=VALUE", "hold a parameter: kappa=1 is the Weibull", type=_named_number),
     "groups": _many("COMPONENT=COLUMN", "varying intercepts: beta=centre is a shared frailty", type=_pair),
+    "joint_entry": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "with --entry and a frailty: whether a group was seen only because all of it reached entry",
+    },
+    "reference": _many("COLUMN=LEVEL", "the level that a factor's others are compared with", type=_pair),
     "time_scale": _one("TIME", "a number, or auto (the default) for the median event time", type=_time_scale),
     "background": _one("COLUMN", "the population's hazard at each row's exit"),
 }
@@ -106,6 +112,7 @@ SAMPLING: _Flags = {
     "tune": _one("N", "warm-up draws in each chain (default 400)", type=int),
     "chains": _one("N", "(default 4)", type=int),
     "target_accept": _one("P", "by default it suits the posterior's shape", type=_number),
+    "cores": _one("N", "chains that run at once (default: as many as there are cores)", type=int),
 }
 PREDICTION: _Flags = {
     "times": _many("TIME", "in the model's unit; by default they span the follow-up", type=_number),
@@ -124,6 +131,7 @@ _TARGET: _Flags = {
     "ratio": _switch("with --contrast: other over reference"),
 }
 _SOURCES: _Flags = {
+    "where": _many("COLUMN=VALUE", "use only these rows of DATA, such as PARAMCD=OS", type=_pair),
     "model": _one("FILE", "a TOML model, which may hold priors and a life table, or a name such as melanoma_beta"),
     "background_table": _one("FILE", "the population's hazard by follow-up: columns time, rate", type=_path),
 }

@@ -5,6 +5,13 @@ import numpy as np
 from ..errors import DataError
 
 STATISTICS = ["mean", "median", "sd", "lower", "upper"]
+# With a larger share of undefined draws, the rest don't stand for the posterior.
+MOST_UNDEFINED = 0.5
+
+
+def is_summarised(defined: np.ndarray) -> np.ndarray:
+    """For a mask by draw and cell."""
+    return defined.mean(axis=0) >= 1 - MOST_UNDEFINED
 
 
 def check_ci_prob(ci_prob: float) -> None:
@@ -19,7 +26,7 @@ def tails(ci_prob: float) -> tuple[float, float]:
 
 @np.errstate(all="ignore")
 def summarise(draws: np.ndarray, ci_prob: float, weights: np.ndarray | None = None) -> dict[str, np.ndarray]:
-    """Of each column, with an equal-tailed interval. NaN draws are left out."""
+    """Of each column, with an equal-tailed interval. NaN draws are left out, unless they are most."""
     levels = [0.5, *tails(ci_prob)]
     result = np.full((len(STATISTICS), draws.shape[1]), np.nan)
     plain = np.isfinite(draws).all(axis=0) & (weights is None)
@@ -34,7 +41,7 @@ def summarise(draws: np.ndarray, ci_prob: float, weights: np.ndarray | None = No
 
 def _weighted_summary(draws: np.ndarray, weights: np.ndarray, levels: list[float]) -> list[float]:
     kept = ~np.isnan(draws) & (weights > 0)
-    if not kept.any():
+    if weights[kept].sum() < (1 - MOST_UNDEFINED) * weights.sum():
         return [np.nan] * len(STATISTICS)
     values = draws[kept]
     shares = weights[kept] / weights[kept].sum()

@@ -1,6 +1,8 @@
 """Keeping BLAS to one thread."""
 
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache
 
 import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that the controller finds it)
@@ -9,6 +11,28 @@ from threadpoolctl import ThreadpoolController
 _controller = cache(ThreadpoolController)
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
-    """Its rounding depends on its number of threads, which would make a seed's draws depend on it too."""
-    return _controller().limit(limits=1, user_api="blas")
+class _SharedLimit:
+    """The limit is the whole process's, so the first thread to need it sets it, and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit = ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if self._users == 0:
+                self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    self._limit.close()
+
+
+# Its rounding depends on its number of threads, which would make a seed's draws depend on it too.
+one_blas_thread = _SharedLimit()

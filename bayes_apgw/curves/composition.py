@@ -3,7 +3,7 @@
 Their likelihood is composed in `kernels.block`, and for PyTensor in `density.pymc_model`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,16 +13,18 @@ from ..data.schedules import Schedules
 from ..family import arrays
 from ..family.parameters import Links
 from .curve import ApgwCurve, Curve, Onset, WrappedCurve
+from .path import PathCurve
 
 
-def net_curve(predictors: Mapping[str, np.ndarray], mixture: bool) -> Curve:
-    """A model's curve, before any background hazard."""
-    curve = ApgwCurve(links_of(predictors))
-    return Mixture(curve, predictors["cure"]) if mixture else curve
+def net_curve(periods: Sequence[Mapping[str, np.ndarray]], starts: Sequence[np.ndarray], mixture: bool) -> Curve:
+    """A model's curve before any background hazard, from its predictors in each period and when those start."""
+    links = [Links.among(predictors) for predictors in periods]
+    curve = ApgwCurve(links[0]) if len(links) == 1 else PathCurve(list(starts), links)
+    return Mixture(curve, periods[0]["cure"]) if mixture else curve
 
 
-def links_of(predictors: Mapping[str, np.ndarray]) -> Links:
-    return Links(*(predictors[name] for name in Links._fields))
+def steady_curve(predictors: Mapping[str, np.ndarray], mixture: bool) -> Curve:
+    return net_curve([predictors], [np.zeros(1)], mixture)
 
 
 def uncured_total_at_median(cure_logit: np.ndarray) -> np.ndarray:
@@ -107,17 +109,17 @@ class AllCause(WrappedCurve):
 
 @arrays.with_limits
 def draw_lifetimes(
-    predictors: Mapping[str, np.ndarray],
-    mixture: bool,
-    entry: np.ndarray,
-    schedules: Schedules | None,
-    rng: np.random.Generator,
+    curve: Curve, entry: np.ndarray, schedules: Schedules | None, rng: np.random.Generator
 ) -> np.ndarray:
-    """One event time for each row, given survival to ``entry``; inf for the cured."""
-    links = links_of(predictors)
-    times = arrays.time_at(rng.standard_exponential(len(entry)), links, entry)
-    if mixture:
-        cured_given_entry = expit(predictors["cure"] + arrays.cumulative_hazard(entry, links))
+    """One event time for each row of a `net_curve`, given survival to ``entry``; inf for the cured."""
+    uncured = curve.inner if isinstance(curve, Mixture) else curve
+    gains = rng.standard_exponential(len(entry))
+    if isinstance(uncured, ApgwCurve):  # Exact however much hazard came before entry.
+        times = arrays.time_at(gains, uncured.links, entry)
+    else:
+        times = uncured.time_at(uncured.cumulative_hazard(entry) + gains)
+    if isinstance(curve, Mixture):
+        cured_given_entry = expit(curve.cure_logit + uncured.cumulative_hazard(entry))
         times[rng.random(len(entry)) < cured_given_entry] = np.inf
     if schedules is not None:
         other_causes = schedules.time_at(schedules.cumulative(entry) + rng.standard_exponential(len(entry)))

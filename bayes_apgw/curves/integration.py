@@ -46,7 +46,7 @@ def _undiscounted_mean(population: Population) -> np.ndarray:
     """Where nothing but the net curve itself makes the area finite."""
     means = population.net_curve.mean()
     if means is not None:
-        net_mean = (population.by_member(means) @ population.weights)[..., None]
+        net_mean = population.average(population.by_member(means))[..., None]
         if population.background is None:
             return net_mean
         converges = net_mean < np.inf
@@ -90,9 +90,10 @@ def _panel_edges(population: Population, ends: np.ndarray, discount_rate: float)
     last = ends.max()
 
     table_kinks = np.unique(np.concatenate([[], *(schedule.starts for schedule in schedules)]))
-    kinks = population.net_curve.kinks()
-    if len(table_kinks) <= _MOST_KINKS:
-        kinks = np.append(kinks, table_kinks)
+    # Where there are many, each is a small one, and refinement finds those that matter.
+    kinks = np.concatenate(
+        [[], *(own for own in (population.net_curve.kinks(), table_kinks) if len(own) <= _MOST_KINKS)]
+    )
     kinks = kinks[(kinks > first) & (kinks < last)]
     count = math.ceil((math.log(last) - math.log(first)) / _WIDEST_PANEL)
     return np.unique(np.concatenate([np.geomspace(first, last, count + 1), kinks, ends]))

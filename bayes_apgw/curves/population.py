@@ -28,7 +28,7 @@ class Population:
     net_curve
         The members' curves, without the background.
     weights
-        By member; they sum to 1.
+        By member, or by draw, one row and member; they sum to 1.
     background
         For all-cause results.
     horizons
@@ -43,7 +43,7 @@ class Population:
 
     @property
     def members(self) -> int:
-        return len(self.weights)
+        return self.weights.shape[-1]
 
     @property
     def net(self) -> Self:
@@ -53,6 +53,12 @@ class Population:
         """An array by draw, row and point."""
         draws, rows, _ = self.shape
         return np.empty((draws, rows, points))
+
+    def average(self, values: np.ndarray) -> np.ndarray:
+        """Over the members."""
+        if self.weights.ndim == 1:
+            return values @ self.weights
+        return np.vecdot(values, self.weights)
 
     @with_limits
     def can_be_cured(self) -> np.ndarray:
@@ -107,7 +113,7 @@ class Population:
 
     def survival_at_own(self, time: np.ndarray) -> np.ndarray:
         """By draw, row and one point, where each member has a time of its own."""
-        return (np.exp(-self.member_cumulative_hazard(time)) @ self.weights)[..., None]
+        return self.average(np.exp(-self.member_cumulative_hazard(time)))[..., None]
 
     @with_limits
     def member_time_at(self, total: np.ndarray) -> np.ndarray:
@@ -133,9 +139,9 @@ class Population:
         values = self.member_cumulative_hazard(time)
         if self.members == 1:
             return values[..., 0]
-        events = -np.expm1(-values) @ self.weights
+        events = self.average(-np.expm1(-values))
         least = values.min(axis=2)
-        late = np.where(least < np.inf, least - np.log(np.exp(least[..., None] - values) @ self.weights), np.inf)
+        late = np.where(least < np.inf, least - np.log(self.average(np.exp(least[..., None] - values))), np.inf)
         return np.where(events < 0.5, -np.log1p(-events), late)
 
     @with_limits
@@ -157,13 +163,15 @@ class Population:
 
     @cached_property
     def _kernel_predictors(self) -> np.ndarray:
-        return np.array([self.by_member(values) for values in self.net_curve.kernel_predictors() or ()])
+        return np.array(
+            [self.by_member(values) for values in (*(self.net_curve.kernel_predictors() or ()), self.weights)]
+        )
 
     def _kernel_sums(
         self, time: np.ndarray, density: bool = False, factor: np.ndarray | float = 1.0
     ) -> tuple[np.ndarray, np.ndarray]:
         """Sums of S(t) and of t f(t). The background is the same in every draw, so it goes into the weights."""
-        weights = self.weights * factor
+        weights = np.ones(self.members) * factor
         if self.background is not None:
             weights = weights * np.exp(-_at_shared_times(self.background.cumulative_hazard, time))
         return sum_over_members(self._kernel_predictors, floored_log(time), weights, density)

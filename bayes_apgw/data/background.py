@@ -24,6 +24,11 @@ class Rates(ABC):
         """The columns of the data that it reads."""
 
     @property
+    def origin_columns(self) -> tuple[str, ...]:
+        """Those of them that say where a subject stood at time 0."""
+        return ()
+
+    @property
     @abstractmethod
     def description(self) -> str: ...
 

@@ -2,26 +2,28 @@
 
 import copy
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from formulaic import ModelSpec
-from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.errors import FormulaicError
+from formulaic.materializers import FactorValues
 from formulaic.parser.types import Factor
 
 from ..common.inputs import Level
 from ..errors import DataError, listing, message_of
 from .covariates import as_covariate, factor_levels
-from .formula import ELEMENTWISE, FactorUsage, Usage, parse
-from .table import rows
+from .expressions import Evaluator
+from .formula import ParsedFormula, parse, refuse_powers_of_one_term
+from .table import distinct, rows
 
 INTERCEPT = "Intercept"
 MAX_COEFFICIENTS = 500
 _MAX_CELLS = 500_000_000
 _COLLINEAR = 1e-7
+_EVALUATION_ERRORS = (FormulaicError, ValueError, TypeError, AttributeError, IndexError, ArithmeticError)
 
 # For each column: its levels, or None if it is numeric.
 type _Levels = dict[str, list[Level] | None]
@@ -37,6 +39,8 @@ class Design:
         For each column that the formula reads: its levels, or None if it is numeric.
     transforms, categories
         What formulaic learnt: knots, centres and scales by transform, and levels by factor.
+    format_1
+        As in `Evaluator`.
     """
 
     formula: str
@@ -44,17 +48,22 @@ class Design:
     levels: dict[str, list[Level] | None]
     transforms: dict[str, dict[str, Any]]
     categories: dict[str, list[Level]]
+    format_1: bool = False
 
     @classmethod
-    def fit(cls, text: str, frame: pd.DataFrame, weights: np.ndarray) -> tuple[Self, np.ndarray]:
-        """The design, and its matrix for these rows."""
-        formula, usage = parse(text)
-        levels = {name: _column_levels(text, usage, name, frame[name]) for name in usage.columns}
-        spec = ModelSpec(formula=formula, output="numpy", na_action="ignore")
-        _refuse_too_wide(text, usage, levels, len(frame))
-        matrix, spec = _materialise(text, spec, frame, levels)
+    def fit(cls, text: str, frame: pd.DataFrame, weights: np.ndarray, times: np.ndarray) -> tuple[Self, np.ndarray]:
+        """The design, and its matrix for these rows, each as it is just after its time."""
+        parsed = parse(text)
+        refuse_powers_of_one_term(text)
+        levels = {name: _column_levels(text, parsed, name, frame[name]) for name in parsed.columns}
+        _refuse_too_wide(text, {name: len(known or ()) for name, known in levels.items()}, len(frame))
+        evaluator = Evaluator(_covariates(frame, levels), times, transforms={}, format_1=False)
+        values = _factor_values(text, evaluator)
+        _refuse_too_wide(text, {name: len(found) for name, found in _categories(values).items()}, len(frame))
+        matrix, spec = _materialise(text, values, {}, frame)
         categories = {factor: list(state["categories"]) for factor, (_, state) in spec.encoder_state.items() if state}
-        design = cls(text, list(spec.column_names), levels, dict(spec.transform_state), categories)
+        design = cls(text, list(spec.column_names), levels, evaluator.transforms, categories)
+        _refuse_other_categories(design, values)
         if not 0 < len(design.names) <= MAX_COEFFICIENTS:
             raise DataError(
                 f"The formula {text!r} has {len(design.names):,} coefficients; it needs from 1 to "
@@ -67,28 +76,27 @@ class Design:
     def has_intercept(self) -> bool:
         return self.names[0] == INTERCEPT
 
-    def matrix(self, frame: pd.DataFrame) -> np.ndarray:
-        if not self.levels:
+    @property
+    def has_covariates(self) -> bool:
+        return self.names != [INTERCEPT]
+
+    @property
+    def cuts(self) -> list[float]:
+        """The times at which an effect changes."""
+        return parse(self.formula).cuts
+
+    def matrix(self, frame: pd.DataFrame, times: np.ndarray | float = 0.0) -> np.ndarray:
+        """For each row as it is just after its time."""
+        if not self.has_covariates:
             return np.ones((len(frame), 1))
-        formula, _ = parse(self.formula)
-        encoders = {
-            factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in self.categories.items()
-        }
-        spec = ModelSpec(
-            formula=formula,
-            output="numpy",
-            na_action="ignore",
-            transform_state=copy.deepcopy(self.transforms),
-            encoder_state=encoders,
+        transforms = copy.deepcopy(self.transforms)
+        times = np.broadcast_to(times, len(frame))
+        values = _factor_values(
+            self.formula, Evaluator(_covariates(frame, self.levels), times, transforms, self.format_1)
         )
-        try:
-            matrix, used = _materialise(self.formula, spec, frame, self.levels)
-        except _UnknownLevel:
-            known = "; ".join(f"{factor}: {listing(levels, 30)}" for factor, levels in self.categories.items())
-            raise DataError(
-                f"A factor of {self.formula!r} has a level that wasn't fitted. Known are {known}."
-            ) from None
-        if list(used.column_names) != self.names or used.transform_state.keys() != self.transforms.keys():
+        _refuse_other_categories(self, values)
+        matrix, used = _materialise(self.formula, values, self.categories, frame)
+        if list(used.column_names) != self.names or transforms.keys() != self.transforms.keys():
             raise DataError(
                 f"The formula {self.formula!r} doesn't give the same columns for new rows as when it was fitted. "
                 "Compute its terms as plainly named columns of the table, and fit again."
@@ -96,36 +104,74 @@ class Design:
         return matrix
 
 
-class _UnknownLevel(DataError):
-    pass
+def _refuse_other_categories(design: Design, values: dict[str, Any]) -> None:
+    """formulaic would code them as the reference."""
+    for factor, found in _categories(values).items():
+        known = design.categories.get(factor, found)
+        unknown = [level for level in found if level not in known]
+        if unknown:
+            raise DataError(
+                f"The factor {factor} of {design.formula!r} has {listing(unknown, 4)}, a level that wasn't fitted. "
+                f"Known are {listing(known, 30)}."
+            )
 
 
-def _column_levels(text: str, usage: Usage, name: str, values: pd.Series) -> list[Level] | None:
+def _column_levels(text: str, parsed: ParsedFormula, name: str, values: pd.Series) -> list[Level] | None:
     # Under C() and also on its own, a column of numbers has to stay numeric.
-    stays_numeric = name in usage.as_is and values.dtype.kind in "biuf"
-    levels = factor_levels(values, declared=name in usage.as_factor and not stays_numeric)
+    stays_numeric = name in parsed.as_is and values.dtype.kind in "biuf"
+    levels = factor_levels(values, declared=name in parsed.as_factor and not stays_numeric)
     if levels is not None and len(levels) < 2:
         raise DataError(f"Column {name!r} is the same in every row. Take it out of the formula {text!r}.")
     return levels
 
 
-def _materialise(text: str, spec: ModelSpec, frame: pd.DataFrame, levels: _Levels) -> tuple[np.ndarray, ModelSpec]:
-    covariates = pd.DataFrame(
-        {name: as_covariate(frame[name], known) for name, known in levels.items()}, index=range(len(frame))
-    )
+def _covariates(frame: pd.DataFrame, levels: _Levels) -> pd.DataFrame:
+    columns = {name: as_covariate(frame[name], known) for name, known in levels.items()}
+    return pd.DataFrame(columns, index=range(len(frame)))
+
+
+def _factor_values(text: str, evaluator: Evaluator) -> dict[str, Any]:
+    """Of the columns and the expressions, by their text."""
+    values: dict[str, Any] = dict(evaluator.covariates.items())
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
-            result = spec.get_model_matrix(covariates, context={name: getattr(np, name) for name in ELEMENTWISE})
+        with np.errstate(all="ignore"):
+            return values | {name: evaluator.value(each) for name, each in parse(text).expressions.items()}
+    except _EVALUATION_ERRORS as error:
+        raise _unusable(text, error) from None
+
+
+def _unusable(text: str, error: Exception) -> DataError:
+    message = f"The formula {text!r} can't be evaluated: " + message_of(error)
+    if "bs(" in text:
+        message += " A bs() spline has no values outside the fitted range; cr() extends linearly."
+    return DataError(message)
+
+
+def _categories(values: dict[str, Any]) -> dict[str, list[Level]]:
+    """The levels that occur in each ``C()``, NaN among them."""
+    found = {}
+    for name, value in values.items():
+        if isinstance(value, FactorValues) and value.__formulaic_metadata__.kind is Factor.Kind.CATEGORICAL:
+            series = pd.Series(value.__wrapped__)
+            if series.isna().any():
+                raise DataError(f"The term {name!r} is undefined in some rows. Correct those, or change the formula.")
+            found[name] = distinct(series)
+    return found
+
+
+def _materialise(
+    text: str, values: dict[str, Any], categories: dict[str, list[Level]], frame: pd.DataFrame
+) -> tuple[np.ndarray, ModelSpec]:
+    encoders = {factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in categories.items()}
+    spec = ModelSpec(formula=parse(text).terms, output="numpy", na_action="ignore", encoder_state=encoders)
+    try:
+        with np.errstate(all="ignore"):
+            result = spec.get_model_matrix(pd.DataFrame(index=range(len(frame))), context=values)
         matrix = np.asarray(result, dtype=float)
-    except DataMismatchWarning:
-        raise _UnknownLevel(f"A factor of {text!r} has values outside the levels= that it lists.") from None
-    except (FormulaicError, ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
-        message = f"The formula {text!r} can't be evaluated: " + message_of(error)
-        if "bs(" in text:
-            message += " A bs() spline has no values outside the fitted range; cr() extends linearly."
-        raise DataError(message) from None
-    if not (finite := np.isfinite(matrix)).all():
+    except _EVALUATION_ERRORS as error:
+        raise _unusable(text, error) from None
+    finite = np.isfinite(matrix)
+    if not finite.all():
         column = int(np.argmin(finite.all(axis=0)))
         raise DataError(
             f"The term {result.model_spec.column_names[column]!r} is infinite or undefined in "
@@ -134,13 +180,16 @@ def _materialise(text: str, spec: ModelSpec, frame: pd.DataFrame, levels: _Level
     return matrix, result.model_spec
 
 
-def _refuse_too_wide(text: str, usage: Usage, levels: _Levels, count: int) -> None:
-    """Before the matrix is built, from the factors' levels and the sizes of the splines."""
+def _refuse_too_wide(text: str, level_counts: dict[str, int], count: int) -> None:
+    """Before the matrix is built, from the sizes of the splines and the levels of columns or factors."""
+    parsed = parse(text)
 
-    def columns(factor: FactorUsage) -> int:
-        return max(factor.basis_size, len(levels.get(factor.column) or ()) - 1)
+    def columns(factor: Factor) -> int:
+        reading = parsed.reading(factor)
+        levels = max(level_counts.get(name, 0) for name in [factor.expr, *reading.as_factor])
+        return max(reading.basis_size, levels - 1)
 
-    width = sum(math.prod(map(columns, term)) for term in usage.terms)
+    width = sum(math.prod(map(columns, term.factors)) for term in parsed.terms)
     if width > MAX_COEFFICIENTS or width * count > _MAX_CELLS:
         raise DataError(
             f"The formula {text!r} has at least {width:,} coefficients for {count:,} rows. The limits are "

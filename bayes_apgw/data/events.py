@@ -21,7 +21,7 @@ class Events(NamedTuple):
     note: str | None
 
 
-def _key(value: object) -> str:
+def spelling(value: object) -> str:
     """One spelling for 2, 2.0 and "2", and for True and "TRUE"."""
     text = folded(value)
     try:
@@ -40,11 +40,11 @@ def read_events(values: pd.Series, event_value: Level | Iterable[Level] | None) 
 
 
 def _read_yes_or_no(values: pd.Series, seen: Sequence[object]) -> Events:
-    keys = {_key(value) for value in seen}
+    keys = {spelling(value) for value in seen}
     if keys <= _YES | _NO or keys <= {"t", "f"}:
-        events = [value for value in seen if _key(value) in _YES | {"t"}]
+        events = [value for value in seen if spelling(value) in _YES | {"t"}]
         return Events(values.isin(events).to_numpy(), note=None)
-    understood = [value for value in seen if _key(value) in _YES | _NO]
+    understood = [value for value in seen if spelling(value) in _YES | _NO]
     odd = values.index[~values.isin(understood).to_numpy()]
     raise DataError(
         f"Column {values.name!r} holds {listing(seen, 12)}, so it isn't clear which rows had the event "
@@ -55,13 +55,13 @@ def _read_yes_or_no(values: pd.Series, seen: Sequence[object]) -> Events:
 
 def _read_named_values(values: pd.Series, seen: Sequence[object], wanted: Sequence[object]) -> Events:
     refuse_lookalikes(values, seen)
-    keys = {_key(value) for value in seen}
-    if absent := [value for value in wanted if _key(value) not in keys]:
+    keys = {spelling(value) for value in seen}
+    if absent := [value for value in wanted if spelling(value) not in keys]:
         raise DataError(
             f"event_value= names {listing(absent)}, but column {values.name!r} holds only {listing(seen, 12)}."
         )
-    wanted_keys = {_key(value) for value in wanted}
-    events = [value for value in seen if _key(value) in wanted_keys]
+    wanted_keys = {spelling(value) for value in wanted}
+    events = [value for value in seen if spelling(value) in wanted_keys]
     others = [value for value in seen if value not in events]
     note = f"{values.name}: {listing(events)} read as an event, {listing(others) or 'nothing'} as censored"
     return Events(values.isin(events).to_numpy(), note)

@@ -1,12 +1,13 @@
 """Population hazards by attained age, calendar year and strata."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..common.inputs import Columns, TableLike, column_list
-from ..errors import DataError, listing, require_known
+from ..errors import DataError, DataWarning, listing, require_known, warn
 from .background import BackgroundTable, Rates
 from .covariates import level_codes, levels_of
 from .durations import days_per, holds_dates, read_dates
@@ -16,6 +17,7 @@ from .table import as_frame, complete_rows, numbers, refuse, select
 _OLDEST_AGE = 130
 _MOST_YEARS_BEYOND = 100
 _HIGHEST_YEARLY_RATE = 50
+_HIGHEST_AGE_AT_DEATH = 102
 
 
 class LifeTable(BackgroundTable):
@@ -46,6 +48,11 @@ class LifeTable(BackgroundTable):
     ------
     DataError
         If a combination is missing or repeated, or a rate is negative or implausibly high.
+
+    Warns
+    -----
+    DataWarning
+        If the rates give a life expectancy that no human population has.
 
     Examples
     --------
@@ -110,10 +117,31 @@ class _RatesByAge(Rates):
         strata = [level_codes(frame[name], levels) for name, levels in self._levels.items()]
         self._per_year = np.empty(shape)
         self._per_year[age_codes, year_codes, *strata] = yearly_rates
+        self._warn_if_not_human()
+
+    def _warn_if_not_human(self) -> None:
+        """A slip in the unit or the scale of the rates gives a life expectancy that no population has."""
+        if len(self._ages) < 2:
+            return
+        youngest = self._ages[0]
+        expectancy = _life_expectancy(self._ages, np.median(self._per_year.reshape(len(self._ages), -1), axis=1))
+        too_long = youngest + expectancy > max(_HIGHEST_AGE_AT_DEATH, youngest + 10)
+        too_short = expectancy < (90 - youngest) / 4.5
+        if too_long or too_short:
+            warn(
+                f"With {self._rate!r} as rates per {self._rate_per.removesuffix('s')}, this table's life expectancy at "
+                f"age {youngest:g} is {'over' if too_long else 'about'} {math.floor(expectancy)} years, which no human "
+                "population has. Check rate_per=, and that the rates are for one person, and not for 1,000.",
+                DataWarning,
+            )
 
     @property
     def columns(self) -> tuple[str, ...]:
         return tuple(self._match.values())
+
+    @property
+    def origin_columns(self) -> tuple[str, ...]:
+        return tuple(self._match[name] for name in (self._age, self._year) if name is not None)
 
     @property
     def description(self) -> str:
@@ -166,6 +194,14 @@ class _RatesByAge(Rates):
         year_bands = np.searchsorted(years_to_year, starts, side="right") - 1
         rates = self._per_year[age_bands, year_bands, *map(int, strata)]
         return Schedule(starts * units_per_year, rates / units_per_year, band_end(years_to_age) * units_per_year)
+
+
+def _life_expectancy(ages: np.ndarray, yearly_rates: np.ndarray) -> float:
+    """At the first age. Beyond the last, the rate doubles every eight years, as an adult's does."""
+    step = 0.1
+    grid = np.arange(ages[0], ages[-1] + 200, step) + step / 2
+    rates = yearly_rates[np.searchsorted(ages, grid) - 1] * 2 ** (np.maximum(grid - ages[-1], 0) / 8)
+    return float(step * np.exp(-step * (np.cumsum(rates) - rates / 2)).sum())
 
 
 def _yearly_rates(column: pd.Series, rate_per: str) -> np.ndarray:

@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..common.inputs import Level, is_number
-from ..errors import DataError, listing
+from ..errors import DataError, DataWarning, listing, warn
 from .durations import days_per, read_durations
 from .events import read_events
-from .table import distinct, numbers, refuse, require_name
+from .table import distinct, is_missing, numbers, refuse, require_name
+
+# With more of the events in the first unit of time, rounding is coarse enough to matter.
+_NOTABLE_SHARE_AT_ZERO = 0.02
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,7 @@ class OutcomeColumns:
     time_unit: str | None = None
     date_format: str | None = None
     left_censor_zeros: float | None = None
+    resolution: float | None = None
 
     def __post_init__(self) -> None:
         if self.time is None:
@@ -93,10 +97,21 @@ class OutcomeColumns:
         bound = self.left_censor_zeros
         if bound is not None and not (is_number(bound) and 0 < bound < np.inf):
             raise DataError("left_censor_zeros= must be a positive time, by which events recorded at 0 had happened.")
+        if self.resolution is not None:
+            self._check_resolution(self.resolution)
+
+    def _check_resolution(self, width: float) -> None:
+        if not (is_number(width) and 0 < width < np.inf):
+            raise DataError("resolution= must be the positive unit to which times were rounded down, such as 1.")
+        for name in ("time_upper", "entry", "left_censor_zeros"):
+            if getattr(self, name) is not None:
+                raise DataError(
+                    f"resolution= can't be used with {name}=. State each event's interval with time_upper= instead."
+                )
 
     @property
     def required(self) -> list[str]:
-        """The columns in which a missing value leaves a row incomplete."""
+        """The columns in which a missing value leaves a row incomplete, but for a time beside an upper bound."""
         names = (self.time, self.event, self.entry, self.weights, self.subject, self.origin)
         return [name for name in names if name is not None]
 
@@ -111,6 +126,10 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
     """The outcome of complete rows, and notes on how it was read."""
     notes = []
     time = _read_times(frame, columns.time, columns)
+    no_lower_bound = np.isnan(time)
+    if no_lower_bound.any():
+        time = np.where(no_lower_bound, 0.0, time)
+        notes.append(f"rows with no lower bound read as left-censored: {no_lower_bound.sum():,}")
 
     flags = None
     if columns.event is not None:
@@ -118,12 +137,18 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
         if note:
             notes.append(note)
     upper = _upper_bounds(frame, columns, time, flags)
+    unbounded = no_lower_bound & (upper == np.inf)
+    refuse(frame[columns.time], unbounded, "is empty, with no upper bound either,", "Remove those rows.")
+    if columns.resolution is not None:
+        time, upper = _in_completed_units(frame[columns.time], time, upper, columns.resolution)
+        notes.append(f"times read as rounded down to a multiple of {columns.resolution:g}")
 
     at_zero = upper == 0
     if at_zero.any():
         if columns.left_censor_zeros is None:
-            _refuse_events_at_zero(frame[columns.time], at_zero, time)
+            _refuse_events_at_zero(frame[columns.time], at_zero, time, columns)
         else:
+            _warn_if_rounded(time, upper, columns)
             upper = np.where(at_zero, columns.left_censor_zeros, upper)
             notes.append(f"events at time 0 read as happening by {columns.left_censor_zeros:g}: {at_zero.sum():,}")
 
@@ -144,13 +169,14 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
 
 
 def _read_times(frame: pd.DataFrame, name: str, columns: OutcomeColumns, may_be_infinite: bool = False) -> np.ndarray:
+    """NaN where a bound is missing."""
     origin = None if columns.origin is None else frame[columns.origin]
     values = read_durations(frame[name], origin, columns.time_unit, columns.date_format)
     problem = "is negative" if origin is None else f"is earlier than {columns.origin!r}"
     refuse(frame[name], values < 0, problem, "Time is counted from 0: correct or remove those rows.")
     if not may_be_infinite:
         remedy = "Give the last time at which the row was seen, and mark it as censored."
-        refuse(frame[name], ~np.isfinite(values), "is not finite", remedy)
+        refuse(frame[name], ~np.isfinite(values) & ~is_missing(frame[name]), "is not finite", remedy)
     return values
 
 
@@ -181,15 +207,53 @@ def _upper_bounds(
     return np.where(flags, upper, np.inf)
 
 
-def _refuse_events_at_zero(column: pd.Series, at_zero: np.ndarray, time: np.ndarray) -> None:
-    shortest = np.min(time[time > 0]) if time.any() else 1
-    refuse(
-        column,
-        at_zero,
-        "has an event at time 0, where the model has no density,",
-        "To treat such events as left-censored, give the time by which they had happened, such as the "
-        f"shortest positive time: left_censor_zeros={shortest:g}.",
-    )
+def _in_completed_units(
+    column: pd.Series, time: np.ndarray, upper: np.ndarray, width: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """An event lies within its unit. Censoring is taken at the middle, as actuaries do, but for the study's end."""
+    problem = f"is not a multiple of resolution={width:g}"
+    refuse(column, ~_is_multiple(time, width), problem, "Give the unit to which the times were rounded down.")
+    event = upper < np.inf
+    after_every_event = (time == time.max()) & ~np.any(event & (time == time.max()))
+    return np.where(event | after_every_event, time, time + width / 2), np.where(event, time + width, np.inf)
+
+
+def _is_multiple(time: np.ndarray, width: float) -> np.ndarray:
+    return np.abs(time / width - np.round(time / width)) < 1e-6
+
+
+def _rounding_unit(time: np.ndarray, columns: OutcomeColumns) -> float | None:
+    """The shortest positive time, if all are multiples of it, so that resolution= could read them."""
+    if columns.time_upper is not None or columns.entry is not None or not time.any():
+        return None
+    shortest = float(np.min(time[time > 0]))
+    return shortest if _is_multiple(time, shortest).all() else None
+
+
+def _refuse_events_at_zero(column: pd.Series, at_zero: np.ndarray, time: np.ndarray, columns: OutcomeColumns) -> None:
+    unit = _rounding_unit(time, columns)
+    if unit is None:
+        shortest = np.min(time[time > 0]) if time.any() else 1
+        remedy = (
+            "To treat such events as left-censored, give the time by which they had happened, such as the "
+            f"shortest positive time: left_censor_zeros={shortest:g}."
+        )
+    else:
+        remedy = (
+            f"Every time is a multiple of {unit:g}. If they are completed units, rounded down, read each as an "
+            f"interval with resolution={unit:.10g}."
+        )
+    refuse(column, at_zero, "has an event at time 0, where the model has no density,", remedy)
+
+
+def _warn_if_rounded(time: np.ndarray, upper: np.ndarray, columns: OutcomeColumns) -> None:
+    unit = _rounding_unit(time, columns)
+    if unit is not None and np.mean(upper[upper < np.inf] == 0) > _NOTABLE_SHARE_AT_ZERO:
+        warn(
+            f"Every time in {columns.time!r} is a multiple of {unit:g}, and left_censor_zeros= takes all but the zeros "
+            f"as exact. If they were rounded down, survival comes out too short: use resolution={unit:.10g} instead.",
+            DataWarning,
+        )
 
 
 def _require_an_event(outcome: Outcome, columns: OutcomeColumns) -> None:

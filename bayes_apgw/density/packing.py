@@ -1,6 +1,7 @@
 """Rows, structure and prior in the one vector that `kernels.likelihood.regression` reads."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from ..kernels.layouts import (
 )
 from ..kernels.likelihood import regression
 from ..kernels.native import pack
+from ..specification.pieces import Pieces, before_entry, carries_hazard, pieces_of, without_events
 from ..specification.rows import Rows
 from ..specification.specification import Specification
 from ..specification.structure import Structure
@@ -38,7 +40,20 @@ _SLOTS = {
     "background exposure": scratch.BACKGROUND_EXPOSURE,
 }
 _PREDICTOR_POSITIONS = {name: getattr(PREDICTOR, name) for name in COMPONENTS}
-_NO_PRIOR = np.empty(0)
+_NOTHING = np.empty(0)
+
+
+class _Extras(NamedTuple):
+    """What is packed beside the rows; `RegressionSections` describes them. An inner regression is part of another."""
+
+    pointwise: bool = False
+    is_inner: bool = False
+    prior: np.ndarray | None = None
+    continues: np.ndarray | None = None
+    before_entry: Rows | None = None
+
+
+_INNER = _Extras(is_inner=True)
 
 
 def outcome_columns(rows: Rows) -> Columns:
@@ -60,13 +75,14 @@ def outcome_columns(rows: Rows) -> Columns:
     return columns
 
 
-def _pack(structure: Structure, parts: Sequence[Rows], prior: np.ndarray, pointwise: bool) -> np.ndarray:
+def _pack(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> np.ndarray:
+    """Of rows in which every predictor is constant."""
     covariates, coefficient_columns = _covariate_columns(structure, parts)
     groups = {f"codes {name}": _joined([rows.codes[name] for rows in parts]) for name in structure.groups}
     columns = _needed_outcome_columns(parts) | covariates | groups
-    if not pointwise:
+    if not (extras.pointwise or extras.is_inner or extras.continues is not None):
         columns = _merged(columns)
-    if np.all(columns["weight"] == 1):
+    if np.all(columns["weight"] == 1) and not extras.is_inner:
         del columns["weight"]
 
     places = {key: place for place, key in enumerate(columns)}
@@ -78,19 +94,36 @@ def _pack(structure: Structure, parts: Sequence[Rows], prior: np.ndarray, pointw
         rows=len(columns["time"]),
         columns=len(columns),
         parameters=structure.size,
-        pointwise=pointwise,
-        mixture=structure.mixture,
+        pointwise=extras.pointwise,
+        mixture=structure.mixture and not extras.is_inner,
     )
+    before = extras.before_entry
     sections: RegressionSections[ArrayLike] = RegressionSections(
         table=_in_blocks(list(columns.values())),
         slots=[_SLOTS[key] for key in columns if key in _SLOTS],
         coefficients=coefficients,
         offsets=Predictors(**structure.offsets),
         group_terms=[_group_term(structure, name) for name in structure.groups],
-        prior=prior,
+        prior=_NOTHING if extras.prior is None else extras.prior,
+        history=_NOTHING if extras.continues is None else _pack(structure, list(map(history_of, parts)), _INNER),
+        continues=_NOTHING if extras.continues is None else extras.continues,
+        before_entry=_NOTHING if before is None else _pack(structure, [before], _INNER),
+        before_entry_groups=_NOTHING if before is None else before.codes["beta"],
         settings=settings,
     )
     return pack(sections)
+
+
+def history_of(rows: Rows) -> Rows:
+    return without_events(rows, rows.outcome.entry, rows.outcome.time, np.ones(len(rows)))
+
+
+def _pack_pieces(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> tuple[np.ndarray, list[Pieces]]:
+    carried = any(carries_hazard(structure, rows) for rows in parts)
+    pieces = [pieces_of(structure, rows, carried) for rows in parts]
+    if carried:
+        extras = extras._replace(continues=np.concatenate([each.continues for each in pieces]))
+    return _pack(structure, [each.rows for each in pieces], extras), pieces
 
 
 def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
@@ -160,11 +193,14 @@ def pack_posterior(spec: Specification) -> np.ndarray:
     parts = [spec.rows, *(source.rows for source in spec.evidence)]
     # A row of zeros costs nothing, and tells the kernel that there is a prior even if none of it is normal.
     prior = np.vstack([spec.prior.normal_rows, np.zeros(spec.prior.size + 1)])
-    return _pack(spec.structure, parts, prior, pointwise=False)
+    before = before_entry(spec.structure, spec.rows) if spec.arguments.joint_entry else None
+    packed, _ = _pack_pieces(spec.structure, parts, _Extras(prior=prior, before_entry=before))
+    return packed
 
 
 def pack_likelihood(structure: Structure, rows: Rows) -> np.ndarray:
-    return _pack(structure, [rows], _NO_PRIOR, pointwise=False)
+    packed, _ = _pack_pieces(structure, [rows], _Extras())
+    return packed
 
 
 def total_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray) -> np.ndarray:
@@ -175,5 +211,6 @@ def total_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray) ->
 
 def pointwise_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray) -> np.ndarray:
     """By draw and row, times each row's weight."""
-    _, terms = regression.each(theta, _pack(structure, [rows], _NO_PRIOR, pointwise=True), len(rows))
-    return terms
+    packed, (pieces,) = _pack_pieces(structure, [rows], _Extras(pointwise=True))
+    _, terms = regression.each(theta, packed, len(pieces.rows))
+    return pieces.summed_by_row(terms)

@@ -10,14 +10,17 @@ from pytensor.tensor import TensorLike, TensorVariable
 from ..family.components import COMPONENTS
 from ..family.distribution import CensoredAPGW
 from ..family.parameters import Links
-from ..family.row_op import fused_terms
+from ..family.row_op import TENSORS, fused_terms
+from ..kernels import frailty
 from ..kernels.block import LOG_ZERO, RIGHT_CENSORED
 from ..specification import preliz_bridge
+from ..specification.pieces import before_entry, carries_hazard, pieces_of
 from ..specification.prior import Prior
 from ..specification.rows import Rows
 from ..specification.specification import Specification
+from ..specification.statements import Statements
 from ..specification.structure import OBSERVED, ROW_DIM, Structure
-from .packing import outcome_columns
+from .packing import history_of, outcome_columns
 
 
 def build_pymc_model(spec: Specification) -> pm.Model:
@@ -25,13 +28,43 @@ def build_pymc_model(spec: Specification) -> pm.Model:
     with pm.Model(coords=structure.coords | {ROW_DIM: np.arange(len(spec.rows))}) as model:
         for name in structure.designs:
             _add_coefficients(name, structure, spec.prior)
+        if spec.prior.statements is not None:
+            _add_statements(model, structure, spec.prior.statements)
         for name in structure.groups:
             _add_group_effects(name, structure, spec.prior)
-        _add_observed(_predictors(model, structure, spec.rows), spec.rows, structure.mixture)
+        if spec.arguments.joint_entry:
+            _add_joint_entry(model, structure, before_entry(structure, spec.rows))
+        _add_observed(model, structure, spec.rows)
         for source in spec.evidence:
-            terms = _composed_terms(_predictors(model, structure, source.rows), source.rows, structure.mixture)
-            pm.Potential(source.label, terms.sum())
+            pm.Potential(source.label, _row_terms(structure, source.rows, _variables(model, structure)).sum())
     return model
+
+
+def _variables(model: pm.Model, structure: Structure) -> dict[str, TensorVariable]:
+    """Those that the predictors read."""
+    return {name: model[name] for name in [*structure.designs, *(f"{name}_group" for name in structure.groups)]}
+
+
+def _add_statements(model: pm.Model, structure: Structure, statements: Statements) -> None:
+    def log_prior(name: str, x: TensorVariable) -> TensorVariable:
+        return preliz_bridge.log_density(preliz_bridge.with_log_masses(statements.priors[name]), x)
+
+    theta = pt.concatenate([model[name] for name in structure.designs])
+    for name, term in statements.log_terms(TENSORS, theta, log_prior).items():
+        pm.Potential(f"{name}_prior", term)
+
+
+def _add_joint_entry(model: pm.Model, structure: Structure, before: Rows) -> None:
+    """As `kernels.frailty.selection_term`."""
+    effects = model["beta_group"]
+    sd = model["beta_sd"]
+    predictors = _predictors(structure, before, _variables(model, structure))
+    totals = pt.zeros_like(effects)[before.codes["beta"]].inc(-_composed_terms(predictors, before, mixture=False))
+    plain = (totals * pt.exp(-effects))[:, None]
+    soft = pt.log1p(plain * sd**2)
+    z = -soft * (1 - pt.log1p(soft) / (2 + soft)) / sd + np.linspace(-frailty.REACH, frailty.REACH, frailty.NODES)
+    log_masses = pm.logp(pm.Normal.dist(), z) - plain * pt.exp(sd * z) + np.log(frailty.SPACING)
+    pm.Potential("joint_entry", -(totals + pt.logsumexp(log_masses, axis=1)).sum())
 
 
 def _add_coefficients(name: str, structure: Structure, prior: Prior) -> None:
@@ -40,14 +73,18 @@ def _add_coefficients(name: str, structure: Structure, prior: Prior) -> None:
     dim = f"{name}_coef"
     positions = range(place.start, place.stop)
     own = {k: prior.own[k] for k in positions if k in prior.own}
-    if all(description["dist"] == "Normal" for description in own.values()):
+    is_stated = place.start in prior.stated_places.values()
+    if not is_stated and all(description["dist"] == "Normal" for description in own.values()):
         system = prior.normal_rows[np.any(prior.normal_rows[:, place] != 0, axis=1)]
         _normal(name, matrix=system[:, place], target=system[:, -1], dims=dim)
     elif len(own) == len(positions) and all(description == own[place.start] for description in own.values()):
         preliz_bridge.to_pymc(own[place.start], name=name, dims=dim)
     else:
         parts = {k: preliz_bridge.to_pymc(description, name=structure.labels[k]) for k, description in own.items()}
-        if rest := [k for k in positions if k not in own]:
+        if is_stated:
+            start = np.median(prior.sample(101, np.random.default_rng(0))[:, place.start])
+            parts[place.start] = pm.Flat(structure.labels[place.start], initval=start)
+        if rest := [k for k in positions if k not in parts]:
             parts |= _default_coefficients(name, prior, rest, parts)
         pm.Deterministic(name, pt.stack([parts[k] for k in positions]), dims=dim)
 
@@ -79,33 +116,57 @@ def _add_group_effects(name: str, structure: Structure, prior: Prior) -> None:
     pm.Deterministic(f"{name}_group", sd * standard, dims=f"{name}_level")
 
 
-def _add_observed(predictors: Mapping[str, TensorVariable], rows: Rows, mixture: bool) -> None:
+def _add_observed(model: pm.Model, structure: Structure, rows: Rows) -> None:
     outcome = rows.outcome
-    if mixture or rows.expected is not None or np.any(outcome.weights != 1):
+    variables = _variables(model, structure)
+    if structure.mixture or structure.cuts or rows.expected is not None or np.any(outcome.weights != 1):
+        sizes = [structure.slices[name].stop - structure.slices[name].start for name in variables]
 
-        def logp(_: TensorVariable, *values: TensorVariable) -> TensorVariable:
-            return _composed_terms(dict(zip(predictors, values, strict=True)), rows, mixture)
+        def logp(_: TensorVariable, joined: TensorVariable) -> TensorVariable:
+            parts = pt.split(joined.ravel(), sizes, n_splits=len(sizes)) if len(sizes) > 1 else [joined.ravel()]
+            return _row_terms(structure, rows, dict(zip(variables, parts, strict=True)))
 
-        pm.CustomDist(OBSERVED, *predictors.values(), logp=logp, observed=outcome.time, dims=ROW_DIM)
+        joined = pt.concatenate(list(variables.values()))
+        pm.CustomDist(OBSERVED, joined, logp=logp, signature="(p)->()", observed=outcome.time, dims=ROW_DIM)
     else:
-        links = Links.among(predictors)._asdict()
+        links = Links.among(_predictors(structure, rows, variables))._asdict()
         CensoredAPGW(OBSERVED, **links, entry=outcome.entry, upper=outcome.upper, observed=outcome.time, dims=ROW_DIM)
 
 
-def _predictors(model: pm.Model, structure: Structure, rows: Rows) -> dict[str, TensorVariable]:
+def _predictors(structure: Structure, rows: Rows, variables: Mapping[str, TensorVariable]) -> dict[str, TensorVariable]:
     predictors = {}
     for name in COMPONENTS:
         value = pt.as_tensor(np.float64(structure.offsets[name]))
         if name in structure.designs:
-            has_covariates = bool(structure.designs[name].levels)
-            value += pt.dot(rows.matrices[name], model[name]) if has_covariates else model[name][0]
+            has_covariates = structure.designs[name].has_covariates
+            value += pt.dot(rows.matrices[name], variables[name]) if has_covariates else variables[name][0]
         if name in structure.groups:
-            value += model[f"{name}_group"][rows.codes[name]]
+            value += variables[f"{name}_group"][rows.codes[name]]
         predictors[name] = value
     return predictors
 
 
-def _composed_terms(predictors: Mapping[str, TensorVariable], rows: Rows, mixture: bool) -> TensorVariable:
+def _row_terms(structure: Structure, rows: Rows, variables: Mapping[str, TensorVariable]) -> TensorVariable:
+    pieces = pieces_of(structure, rows, carries_hazard(structure, rows))
+    predictors = _predictors(structure, pieces.rows, variables)
+    carried = None
+    if pieces.continues is not None:
+        carried = _sums_of_earlier(-_composed_terms(predictors, history_of(pieces.rows), False), pieces.continues)
+    terms = _composed_terms(predictors, pieces.rows, structure.mixture, carried)
+    return terms if pieces.rows is rows else pt.zeros(len(rows))[pieces.owner].inc(terms)
+
+
+def _sums_of_earlier(values: TensorVariable, continues: np.ndarray) -> TensorVariable:
+    """Within each subject, laid out by subject so that one's huge value can't swamp another's."""
+    subject = np.cumsum(~continues) - 1
+    rank = np.arange(len(subject)) - np.flatnonzero(~continues)[subject]
+    by_subject = pt.zeros((subject[-1] + 1, rank.max() + 2))[subject, rank + 1].set(values)
+    return pt.cumsum(by_subject, axis=1)[subject, rank]
+
+
+def _composed_terms(
+    predictors: Mapping[str, TensorVariable], rows: Rows, mixture: bool, carried: TensorVariable | None = None
+) -> TensorVariable:
     """Weighted terms with a mixture cure fraction and a background hazard, composed as in `kernels.block`."""
     links = Links.among(predictors)
     columns = {name: pt.as_tensor(values) for name, values in outcome_columns(rows).items()}
@@ -117,7 +178,9 @@ def _composed_terms(predictors: Mapping[str, TensorVariable], rows: Rows, mixtur
     event = fused_terms(links, columns["time"], columns["kind"], log_entry=columns["time"], log_upper=columns["upper"])
     exposure = -log_survival(columns["entry"], columns["time"])
     if mixture:
-        odds_at_entry = predictors["cure"] - log_survival(LOG_ZERO, columns["entry"])
+        if carried is None:
+            carried = -log_survival(LOG_ZERO, columns["entry"])
+        odds_at_entry = predictors["cure"] + carried
         odds = odds_at_entry + exposure
         event = event - pt.softplus(odds)
         exposure = pt.softplus(-odds_at_entry) - pt.softplus(-odds)

@@ -1,7 +1,6 @@
 """Some of one model's draws and some of a target's rows, and their survival curves."""
 
 import itertools
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..common.inputs import Level
+from ..common.streams import stream
 from ..curves.composition import MemberBackground, net_curve
 from ..curves.curve import Curve
 from ..curves.population import Population
-from ..data.covariates import level_codes
 from ..data.schedules import Schedules
+from ..specification.course import course_of
 from .draws import Draws
 from .target import Target
 
@@ -39,22 +39,16 @@ class CodedTarget:
         self.draws = draws
         self.target = target
         structure = draws.spec.structure
-        self.matrices = {name: design.matrix(target.frame) for name, design in structure.designs.items()}
+        self.course = course_of(structure, target.frame, draws.spec.group_levels if target.group == "known" else {})
         self.horizons = draws.spec.horizons.ends(target.frame)
-        self.codes: dict[str, np.ndarray] = {}
         self.new_effects: dict[str, _NewEffects] = {}
-        for name, grouping in structure.groups.items():
-            if target.group == "known":
-                remedy = 'For a group that was not fitted, pass group="new".'
-                self.codes[name] = level_codes(target.frame[grouping.column], grouping.levels, remedy)
-            elif target.group == "new":
+        if target.group == "new":
+            for name, grouping in structure.groups.items():
                 self.new_effects[name] = self._draw_new_effects(name, grouping.column)
         averaged = list(structure.groups) if target.group == "average" else []
-        self.nodes, node_weights = _group_nodes(averaged)
-        self.node_count = len(node_weights)
-        self.member_weights = node_weights
-        if target.weights is not None:
-            self.member_weights = np.outer(target.weights / target.weights.sum(), node_weights).ravel()
+        self.nodes, self.node_weights = _group_nodes(averaged)
+        self.node_count = len(self.node_weights)
+        self.members = self.node_count * (len(target.frame) if target.standardised else 1)
 
     def _draw_new_effects(self, component: str, column: str) -> _NewEffects:
         frame = self.target.frame
@@ -63,7 +57,7 @@ class CodedTarget:
         effects = []
         for label in distinct:
             # Seeded by label, so that a new group is the same one in every call.
-            rng = np.random.default_rng([self.draws.seed, zlib.crc32(f"{component}:{label}".encode())])
+            rng = stream(self.draws.seed, f"{component}:{label}")
             effects.append(rng.standard_normal(len(self.draws.theta)))
         return _NewEffects(np.array(effects).T, of_row)
 
@@ -91,7 +85,7 @@ class Batch:
     def shape(self) -> tuple[int, int, int]:
         """The numbers of draws, predicted rows and members."""
         rows = 1 if self.coded.target.standardised else len(self._row_numbers)
-        return len(self.positions), rows, len(self.coded.member_weights)
+        return len(self.positions), rows, self.coded.members
 
     def with_value(self, column: str, value: Level) -> "Batch":
         """The same subjects, had they all this value of a covariate."""
@@ -106,32 +100,38 @@ class Batch:
 
     def curve(self) -> Curve:
         """Net of any background hazard."""
-        if not self.wrappers:
-            return net_curve(self._predictors(), self.coded.draws.spec.structure.mixture)
-        *earlier, last = self.wrappers
-        return last(replace(self, wrappers=tuple(earlier)))
+        if self.wrappers:
+            *earlier, last = self.wrappers
+            return last(replace(self, wrappers=tuple(earlier)))
+        course = self.coded.course
+        theta = self.coded.draws.theta[self.draws]
+        periods = [self._with_group_effects(predictors, theta) for predictors in course.predictors(theta, self.rows)]
+        starts = [self.by_member(start[None, self.rows, None]) for start in course.starts]
+        return net_curve(periods, starts, course.structure.mixture)
 
-    def population(self, schedules: Schedules | None) -> Population:
-        """``schedules`` are for all the target's rows."""
+    def population(self, schedules: Schedules | None, weights: np.ndarray | None) -> Population:
+        """``schedules`` are for all the target's rows. A standard population has ``weights``, perhaps by draw too."""
         background = None
         if schedules is not None:
             _, rows, members = self.shape
             own = schedules.take(self._row_numbers.repeat(self.coded.node_count))
             background = MemberBackground(own, rows, members)
+        member_weights = self.coded.node_weights
+        if weights is not None:
+            shares = weights / weights.sum(axis=-1, keepdims=True)
+            member_weights = (shares[..., None] * member_weights).reshape(*shares.shape[:-1], -1)
         horizons = self.by_member(self.coded.horizons[None, self.rows, None])
-        return Population(self.shape, self.curve(), self.coded.member_weights, background, horizons)
+        return Population(self.shape, self.curve(), member_weights, background, horizons)
 
     @property
     def _row_numbers(self) -> np.ndarray:
         return np.arange(*self.rows.indices(len(self.coded.target.frame)))
 
-    def _predictors(self) -> dict[str, np.ndarray]:
+    def _with_group_effects(self, by_row: dict[str, np.ndarray], theta: np.ndarray) -> dict[str, np.ndarray]:
+        """Those of new or averaged groups, laid out by member."""
         coded = self.coded
         structure = coded.draws.spec.structure
-        theta = coded.draws.theta[self.draws]
-        matrices = {name: matrix[self.rows] for name, matrix in coded.matrices.items()}
-        codes = {name: values[self.rows] for name, values in coded.codes.items()}
-        predictors = {name: values[..., None] for name, values in structure.predictors(theta, matrices, codes).items()}
+        predictors = {name: values[..., None] for name, values in by_row.items()}
         for name in structure.groups:
             sd = theta[:, structure.slices[f"{name}_sd"], None]
             if name in coded.new_effects:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..common.summaries import MOST_UNDEFINED
 from ..curves.population import Population
 from ..errors import Message
 from ..specification.specification import Specification
@@ -77,7 +78,7 @@ def outliving(population: Population, horizon: float) -> np.ndarray:
         return np.zeros_like(population.empty(1))
     ends = population.background.table_ends()
     alive = np.exp(-population.member_cumulative_hazard(np.minimum(ends, horizon)))
-    return (np.where(ends < horizon, alive, 0.0) @ population.weights)[..., None]
+    return population.average(np.where(ends < horizon, alive, 0.0))[..., None]
 
 
 def table_caveats(alive: float) -> list[str]:
@@ -89,13 +90,19 @@ def table_caveats(alive: float) -> list[str]:
     ]
 
 
-def undefined_caveats(share: float, ratio: bool) -> list[str]:
+def undefined_caveats(share: float, ratio: bool, net_of_background: bool) -> list[str]:
     if share == 0:
         return []
     values = "0 or infinite" if ratio else "infinite"
+    summary = "The summary leaves those draws out"
+    if share > MOST_UNDEFINED:
+        summary = "The rest would mislead, so there is no summary"
+    remedy = "contrast survival or rmst at a finite time instead"
+    if net_of_background:
+        remedy = "include other causes of death with all_cause=True, or " + remedy
     return [
         f"In up to {share:.0%} of draws both arms' values are {values}, so the contrast is undefined. "
-        "The summary leaves those draws out; contrast survival or rmst at a finite time instead."
+        f"{summary}; {remedy}."
     ]
 
 

@@ -69,12 +69,14 @@ class Estimate(Displayed):
             - ``mean``, ``median``, ``sd``: of the posterior.
             - ``lower``, ``upper``: the ends of the interval.
             - ``prob_infinite``: the probability that the value is infinite.
-            - ``prob_undefined``: that it is ``inf - inf``, ``0 / 0`` or the like; the statistics leave those draws out.
+            - ``prob_undefined``: that it is ``inf - inf``, ``0 / 0`` or the like; the statistics leave those draws out,
+              and are NaN if those are over half.
             - ``prob_benefit``: in a contrast, the probability that the second level does better than the first.
             - ``prob_harm``, ``prob_tie``: that it does worse, and exactly as well, as when neither is cured. They
               appear in contrasts of cure, and wherever some draws tie.
             - ``prob_any_cure``: the probability that the cure proportion is above 0.
-            - ``extrapolated``: whether the time, or the estimated time, lies beyond the follow-up of the row's group.
+            - ``extrapolated``: whether the time, or the estimated time, lies beyond the follow-up of the row's group;
+              or whether the value depends on a time before enough of that group had entered.
             - ``scale``: ``net`` or ``all-cause``, in a model with a background hazard.
 
             Its ``attrs`` hold ``label``, ``ci_prob``, ``time_scale`` and ``notes``.

@@ -1,13 +1,12 @@
 """Running a function of a population over all draws and rows, in batches of bounded size."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from ..common.memory import require_memory
+from ..common.machine import require_memory, usable_cores
 from ..common.progress import progress
 from ..common.threads import one_blas_thread
 from ..curves.population import Population
@@ -15,6 +14,7 @@ from ..data.schedules import Schedules
 from .batch import Batch, CodedTarget
 from .draws import Draws
 from .ensemble import Ensemble
+from .entry_weights import EntryWeights
 from .target import Target
 
 _BATCH_CELLS = 200_000
@@ -25,6 +25,13 @@ _MOST_THREADS = 8
 class _Task(NamedTuple):
     batch: Batch
     schedules: Schedules | None
+    entry_weights: EntryWeights | None
+
+    def population(self) -> Population:
+        weights = self.batch.coded.target.weights
+        if self.entry_weights is not None:
+            weights = self.entry_weights.by_row(self.batch.draws)
+        return self.batch.population(self.schedules, weights)
 
 
 def evaluate(
@@ -64,14 +71,14 @@ def evaluate_several(
     results = {name: np.empty((ensemble.size, rows, count)) for name, count in points.items()}
 
     def run(task: _Task) -> None:
-        for name, values in compute(task.batch.population(task.schedules)).items():
+        for name, values in compute(task.population()).items():
             results[name][task.batch.positions, task.batch.rows] = values
 
     tasks: list[_Task] = []
     for part in ensemble.parts:
         if len(part.theta):
             tasks += _tasks(ensemble, part, target, all_points, schedules)
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    pool = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS))
     try:
         with progress(len(tasks), "Predicting", progressbar) as bar, one_blas_thread():
             for _ in pool.map(run, tasks):
@@ -87,7 +94,9 @@ def _tasks(
     coded = CodedTarget(part, target)
     if schedules is None and target.all_cause:
         schedules = part.spec.arguments.schedules(target.frame)
-    cells = len(coded.member_weights) + points / 8
+    entry_weights = None if target.entrants is None else EntryWeights(part, target.entrants)
+    members = coded.members if target.entrants is None else max(coded.members, len(target.entrants.entry))
+    cells = members * len(coded.course.starts) + points / 8
     # Background hazards are worked out once per batch, so batches with them take many draws and few rows.
     room = _BATCH_CELLS if schedules is None else 4 * _BATCH_CELLS
     draw_step = int(np.clip(room / cells, 1, _MOST_BATCH_DRAWS))
@@ -97,4 +106,6 @@ def _tasks(
         row_slices = [slice(first, first + row_step) for first in range(0, len(target.frame), row_step)]
     for first in range(0, len(part.theta), draw_step):
         for rows in row_slices:
-            yield _Task(Batch(coded, slice(first, first + draw_step), rows, ensemble.wrappers), schedules)
+            yield _Task(
+                Batch(coded, slice(first, first + draw_step), rows, ensemble.wrappers), schedules, entry_weights
+            )

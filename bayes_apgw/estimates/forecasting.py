@@ -1,12 +1,13 @@
 """An ensemble's forecast: its own curves within each group's follow-up, and drifting ones beyond."""
 
-import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..curves.composition import net_curve
+from ..common.streams import stream
+from ..curves.composition import steady_curve
 from ..curves.forecast import Drift, ForecastCurve
+from ..data.covariate_path import as_at
 from ..errors import AssumptionWarning, DataError, warn
 from ..family.arrays import with_limits
 from ..specification.horizons import Horizons
@@ -40,21 +41,21 @@ class _Drifting:
     def _slopes(self, batch: Batch) -> np.ndarray:
         """By draw and row. Each factor has its own share, so a contrast drifts alike whatever else is in the model."""
         levels = self.horizons.levels
+        frame = as_at(batch.frame, np.inf)
         own_share = min(self.drift.own_share, 1 / max(len(levels), 1))
         slopes = np.sqrt(1 - own_share * len(levels)) * self._normals("slope", batch)[:, None]
         for column, known in levels.items():
             # Values that weren't fitted count as one more level.
             codes = np.full(len(batch.frame), len(known))
             for code, level in enumerate(known):
-                codes[batch.frame[column].isin([level])] = code
+                codes[frame[column].isin([level])] = code
             present, of_row = np.unique(codes, return_inverse=True)
             own = np.column_stack([self._normals(f"slope of {column} {code}", batch) for code in present])
             slopes = slopes + np.sqrt(own_share) * own[:, of_row]
         return slopes
 
     def _normals(self, purpose: str, batch: Batch) -> np.ndarray:
-        rng = np.random.default_rng([self.seed, zlib.crc32(f"forecast: {purpose}".encode())])
-        return rng.standard_normal(self.draws)[batch.positions]
+        return stream(self.seed, f"forecast: {purpose}").standard_normal(self.draws)[batch.positions]
 
 
 def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
@@ -64,6 +65,12 @@ def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
             f"A forecast starts from the hazard in the second half of follow-up, but few were at risk before time "
             f"{horizons.overall.start:.4g}, and follow-up ends at {horizons.overall.end:.4g}. If time is age, count "
             "it from entry instead, with the age at entry as a covariate."
+        )
+    last_cut = max((cut for spec in ensemble.specs for cut in spec.structure.cuts), default=0.0)
+    if last_cut > min(group.end for group in horizons.each) / 2:
+        raise DataError(
+            f"A forecast starts from the mean hazard in the second half of follow-up, and after({last_cut:g}) changes "
+            "the hazard later than that. Predict from the fit itself."
         )
     seed = ensemble.parts[0].seed
     wrapped = ensemble.wrapped(_Drifting(horizons, drift or Drift(), seed, ensemble.size), NOTE)
@@ -85,7 +92,7 @@ def _rise(part: Draws, horizon: float) -> np.ndarray:
     """By draw, for a subject at the covariates' means."""
     structure = part.spec.structure
     means = {name: values[None] for name, values in part.spec.facts.means.items()}
-    curve = net_curve(structure.predictors(part.theta, means, {}), structure.mixture)
+    curve = steady_curve(structure.predictors(part.theta, means, {}), structure.mixture)
     end = np.array([horizon])
     late_mean = (curve.cumulative_hazard(end) - curve.cumulative_hazard(end / 2)) / (end / 2)
     return np.nan_to_num(curve.hazard(end) / late_mean).ravel()

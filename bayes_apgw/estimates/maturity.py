@@ -1,11 +1,12 @@
 """Whether follow-up is long enough to show cure, and whether a model follows the data's plateau."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import pdtr
 
+from ..data.outcome import Outcome
 from ..density.packing import total_log_likelihood
 from ..errors import Message
 from .caveats import AVERAGE
@@ -104,13 +105,21 @@ def misses_plateau(parts: Sequence[Draws]) -> bool:
             start[members] = np.minimum(start[members], group.middle)
     start = np.maximum(start, outcome.entry)
     end = np.minimum(spec.horizons.ends(spec.rows.frame), outcome.time)
-    late = np.flatnonzero((start < end) & (outcome.weights > 0))
-    if not len(late):
+    is_late = (start < end) & (outcome.weights > 0)
+    if not is_late.any():
         return False
 
-    observed = outcome.weights[late] @ (outcome.upper[late] <= end[late])
-    # Minus the log-likelihood of living through the window is the number of events expected in it.
-    window = replace(outcome.take(late), entry=start[late], time=end[late], upper=np.full(len(late), np.inf))
+    observed = outcome.weights[is_late] @ (outcome.upper <= end)[is_late]
+    # Minus the log-likelihood of living through the window is the number of events expected in it. A subject's
+    # other rows stay, with no weight, for the hazard that they carry over.
+    units = spec.rows.units()
+    late = np.flatnonzero(np.isin(units, units[is_late]))
+    window = Outcome(
+        entry=np.where(is_late, start, outcome.entry),
+        time=np.where(is_late, end, outcome.time),
+        upper=np.full(len(units), np.inf),
+        weights=np.where(is_late, outcome.weights, 0.0),
+    ).take(late)
     expected = []
     draws = []
     for part in parts:

@@ -9,11 +9,13 @@ import xarray as xr
 
 from ..common.cells import Annotations
 from ..common.inputs import Level
+from ..common.summaries import is_summarised
 from ..curves.population import Population
+from ..data.covariate_path import CovariatePath
 from ..errors import AssumptionWarning, DataError, warn
 from ..family.arrays import with_limits
 from ..specification.description import time_label
-from . import caveats
+from . import caveats, time_caveats
 from .caveats import AVERAGE
 from .ensemble import Ensemble
 from .estimate import Estimate
@@ -39,8 +41,8 @@ class _Arm:
     ----------
     values
         By draw, row and point.
-    horizon
-        By row and one point: when its follow-up ends.
+    start, horizon
+        By row and one point: when its follow-up starts and ends.
     late_share
         By row: how much of its group's survival curve fell late in follow-up.
     checks
@@ -48,6 +50,7 @@ class _Arm:
     """
 
     values: np.ndarray
+    start: np.ndarray
     horizon: np.ndarray
     late_share: np.ndarray
     checks: dict[str, np.ndarray]
@@ -75,11 +78,13 @@ class Question:
         arm = self._evaluate(self.target)
         annotations = Annotations(is_time=self.quantity.is_time, columns=self._columns([arm]))
         said = self._caveats(caveats.varying_columns(self.target), [arm])
-        return self._estimate(arm.values, self._label(), said, annotations, arm.horizon)
+        said += time_caveats.frozen_caveats(self.ensemble, self.quantity, [self.target])
+        return self._estimate(arm.values, self._label(), said, annotations, [arm])
 
     @with_limits
-    def contrast(self, variable: str, levels: Sequence[Level], ratio: bool) -> Estimate:
+    def contrast(self, variable: str, levels: Sequence[Level | CovariatePath], ratio: bool) -> Estimate:
         reference_level, other_level = levels
+        time_caveats.refuse_unknown_paths(self.ensemble, self.quantity, self.target, variable)
         targets = [self.target.with_value(variable, level) for level in levels]
         arms = [self._evaluate(target) for target in targets]
         reference, other = (arm.values for arm in arms)
@@ -94,17 +99,20 @@ class Question:
 
         defined = ~np.isnan(values)
         columns = self._chances(change, defined) | self._columns(arms)
-        said = self._caveats([variable], arms) + caveats.undefined_caveats(1 - defined.mean(axis=0).min(), ratio)
+        said = self._caveats([variable], arms)
+        net_of_background = self.ensemble.has_background and not (self.target.all_cause or self.quantity.about_cure)
+        said += caveats.undefined_caveats(1 - defined.mean(axis=0).min(), ratio, net_of_background)
+        said += time_caveats.frozen_caveats(self.ensemble, self.quantity, targets)
         kind = "ratio of" if ratio else "difference in"
         label = f"{kind} {self._label()}, {variable} = {other_level} against {reference_level}"
         annotations = Annotations(null=1.0 if ratio else 0.0, columns=columns)
-        return self._estimate(values, label, said, annotations, np.minimum(*(arm.horizon for arm in arms)))
+        return self._estimate(values, label, said, annotations, arms)
 
     def _chances(self, change: np.ndarray, defined: np.ndarray) -> dict[str, np.ndarray]:
         """``change`` is the sign of the other level's value minus the reference's."""
 
         def share(draws: np.ndarray) -> np.ndarray:
-            return (draws & defined).sum(axis=0) / defined.sum(axis=0)
+            return np.where(is_summarised(defined), (draws & defined).sum(axis=0) / defined.sum(axis=0), np.nan)
 
         gain = change if self.quantity.more_is_better else -change
         chances = {"prob_benefit": share(gain > 0)}
@@ -116,6 +124,8 @@ class Question:
 
     def _evaluate(self, target: Target) -> _Arm:
         quantity = self.quantity
+        if self.ensemble.is_forecast:
+            time_caveats.refuse_changes_in_a_forecast(self.ensemble, target)
         points = {"values": quantity.point_count}
         if quantity.about_cure:
             points |= {"curable": 1, "unseen": 1}
@@ -136,12 +146,20 @@ class Question:
             return found
 
         checks = evaluate_several(self.ensemble, target, compute, points, self.progressbar and self.ensemble.warns)
-        ends = self.ensemble.spec.horizons.ends(target.frame)
-        late_shares = self.ensemble.spec.horizons.late_shares(target.frame)
-        if target.standardised:
-            ends = np.quantile(ends, [_WORST_SHARE], weights=target.weights, method="inverted_cdf")
-            late_shares = np.quantile(late_shares, [1 - _WORST_SHARE], weights=target.weights, method="inverted_cdf")
-        return _Arm(checks.pop("values"), ends[:, None], late_shares, checks)
+        horizons = self.ensemble.spec.horizons
+
+        def by_row(values: np.ndarray, share: float) -> np.ndarray:
+            if not target.standardised:
+                return values
+            return np.quantile(values, [share], weights=target.weights, method="inverted_cdf")
+
+        return _Arm(
+            values=checks.pop("values"),
+            start=by_row(horizons.starts(target.frame), 1 - _WORST_SHARE)[:, None],
+            horizon=by_row(horizons.ends(target.frame), _WORST_SHARE)[:, None],
+            late_share=by_row(horizons.late_shares(target.frame), 1 - _WORST_SHARE),
+            checks=checks,
+        )
 
     def _ratio_at_zero(self, targets: list[Target]) -> np.ndarray:
         def onset(population: Population) -> dict[str, np.ndarray]:
@@ -174,7 +192,7 @@ class Question:
         if quantity.lifelong:
             columns["extrapolated"] = np.array(True)
         elif quantity.times is not None or quantity.is_time:
-            columns["extrapolated"] = np.any([self._beyond(arm, reach=1) for arm in arms], axis=0)
+            columns["extrapolated"] = np.any([self._beyond(arm, reach=1) | self._before(arm) for arm in arms], axis=0)
         if self.ensemble.has_background:
             columns["scale"] = np.array(self._scale)
         return columns
@@ -185,8 +203,11 @@ class Question:
             return self.quantity.times > reach * arm.horizon
         return (arm.values > reach * arm.horizon).mean(axis=0) > 0.5
 
+    def _before(self, arm: _Arm) -> np.ndarray:
+        return time_caveats.before_observation(self.quantity, arm.start, arm.horizon)
+
     def _caveats(self, compared: list[str], arms: list[_Arm]) -> list[str]:
-        said = []
+        said = time_caveats.weight_caveats(self.ensemble, self.quantity, self.target) if self.ensemble.warns else []
         if self.quantity.about_cure:
             said += caveats.structure_caveats(self.ensemble.parts, compared)
             if self.ensemble.warns and any(spec.structure.allows_cure for spec in self.ensemble.specs):
@@ -205,28 +226,31 @@ class Question:
             said.append(caveats.UNTESTED_TIMES)
         return said
 
-    def _remarks(self, annotations: Annotations) -> list[str]:
+    def _remarks(self, arms: list[_Arm]) -> list[str]:
         """What the reader should know, though nothing is amiss."""
         ensemble = self.ensemble
-        remarks = []
+        remarks = time_caveats.population_remarks(ensemble, self.target)
         if self.target.group in _GROUP_NOTES and any(spec.structure.groups for spec in ensemble.specs):
             remarks.append(_GROUP_NOTES[self.target.group])
         if not ensemble.warns:
             return remarks
         if self.quantity.about_cure:
             remarks += caveats.cure_assumption(ensemble.specs)
-        elif not ensemble.is_forecast and np.any(annotations.columns.get("extrapolated", False)):
+        elif not ensemble.is_forecast and (self.quantity.lifelong or any(self._beyond(arm, 1).any() for arm in arms)):
             remarks.append(caveats.POINTER_TO_FORECAST)
+        if any(self._before(arm).any() for arm in arms):
+            remarks.append(time_caveats.unseen_start_remark(max(arm.start.max() for arm in arms)))
         return remarks
 
     def _estimate(
-        self, values: np.ndarray, label: str, said: list[str], annotations: Annotations, horizon: np.ndarray
+        self, values: np.ndarray, label: str, said: list[str], annotations: Annotations, arms: list[_Arm]
     ) -> Estimate:
         ensemble = self.ensemble
         if ensemble.warns:
             for caveat in said:
                 warn(caveat, AssumptionWarning)
-        notes = (*ensemble.notes, *self._remarks(annotations), *said)
+        notes = (*ensemble.notes, *self._remarks(arms), *said)
+        horizon = np.min([arm.horizon for arm in arms], axis=0)
 
         rows = None if self.target.standardised else self.target.frame
         axes = {} if rows is None else {"row": np.arange(len(rows))}

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..common.inputs import Level, TableLike
 from ..common.keywords import suggests_keywords
+from ..data.covariate_path import CovariatePath
 from ..data.table import model_spelling
 from ..errors import DataError, unknown_name
 from . import coefficients, quantities
@@ -24,9 +25,12 @@ class Predictor:
     `Estimate.summary` explains the columns of the results. The methods share three options:
 
     - ``standardize=True`` averages over ``newdata`` or, without it, over the fitted rows. The model's ``weights``
-      column counts, where the rows have it.
+      column counts, where the rows have it. Fitted subjects who entered late are weighted up to the population at
+      time 0, and those whose covariates change follow their own paths.
     - ``all_cause=True`` needs a background hazard that is a table.
     - ``group`` defaults to ``"known"`` if the rows name their groups, and to ``"average"`` if not.
+
+    In ``newdata``, a `CovariatePath` can stand for any covariate's value.
     """
 
     def __init__(self, ensemble: Ensemble) -> None:
@@ -460,7 +464,7 @@ class Predictor:
         self,
         quantity: str,
         variable: str,
-        levels: Sequence[Level],
+        levels: Sequence[Level | CovariatePath],
         kind: Literal["difference", "ratio"] = "difference",
         newdata: TableLike | None = None,
         *,
@@ -483,7 +487,7 @@ class Predictor:
         variable : str
             A column in the model.
         levels : (reference, other)
-            Two values of that column.
+            Two values of that column, or a `CovariatePath` for either.
         kind : {"difference", "ratio"}, default "difference"
             Other minus reference, or other over reference.
         newdata : DataFrame or dict, optional
@@ -506,10 +510,16 @@ class Predictor:
             By row and by time or ``q``. Its summary has ``prob_benefit``, the probability that the other level
             does better than the reference.
 
+        Raises
+        ------
+        DataError
+            If another covariate changes during follow-up, and there is no ``newdata`` to give its course.
+
         Warns
         -----
         AssumptionWarning
-            If the model forces the answer, or both levels' values are infinite in some draws.
+            If the model forces the answer, both levels' values are infinite in some draws, or a covariate that
+            changes during follow-up is held at one value.
 
         Examples
         --------
@@ -524,7 +534,7 @@ class Predictor:
         variable = model_spelling(variable, columns)
         if kind not in ("difference", "ratio"):
             raise unknown_name("kind of contrast", kind, ["difference", "ratio"])
-        if isinstance(levels, str) or np.ndim(levels) != 1 or len(levels) != 2:
+        if isinstance(levels, str) or np.asarray(levels, dtype=object).ndim != 1 or len(levels) != 2:
             raise DataError(f"Give the two values of {variable!r} to compare as (reference, other), not {levels!r}.")
         levels = list(levels)
         offered = {"times": times, "q": q, "given": given, "discount_rate": discount_rate, "level": level}

@@ -36,6 +36,8 @@ class Quantity:
         Whether it is a hazard or its integral, so that a ratio of two has a limit at time 0.
     lifelong
         Whether it adds up all of time, and so always rests on extrapolation.
+    since
+        The time from which it adds up the hazard; None if it looks only at each time, or on from there.
     """
 
     name: str
@@ -48,6 +50,7 @@ class Quantity:
     is_hazard: bool = False
     about_cure: bool = False
     lifelong: bool = False
+    since: float | None = 0.0
 
     @property
     def times(self) -> np.ndarray | None:
@@ -102,7 +105,7 @@ def survival(follow_up: float, times: ArrayLike | None = None, given: float = 0.
         later = np.where(at_points < np.inf, np.exp(at_start - at_points), 0.0)
         return np.where(points > given, np.minimum(later, 1.0), 1.0)
 
-    return Quantity("survival", f"survival given survival to {given:g}", conditional, "time", points)
+    return Quantity("survival", f"survival given survival to {given:g}", conditional, "time", points, since=given)
 
 
 def hazard(follow_up: float, times: ArrayLike | None = None) -> Quantity:
@@ -113,7 +116,7 @@ def hazard(follow_up: float, times: ArrayLike | None = None) -> Quantity:
     def compute(population: Population) -> np.ndarray:
         return population.hazard(points)
 
-    return Quantity("hazard", "hazard", compute, "time", points, more_is_better=False, is_hazard=True)
+    return Quantity("hazard", "hazard", compute, "time", points, more_is_better=False, is_hazard=True, since=None)
 
 
 def cumulative_hazard(follow_up: float, times: ArrayLike | None = None) -> Quantity:
@@ -169,7 +172,7 @@ def cure_given_survival(follow_up: float, times: ArrayLike | None = None) -> Qua
         return np.where(total < np.inf, np.exp(np.minimum(population.cumulative_hazard(points) - total, 0.0)), 0.0)
 
     label = "probability of cure if event-free"
-    return Quantity("cure_given_survival", label, compute, "time", points, about_cure=True)
+    return Quantity("cure_given_survival", label, compute, "time", points, about_cure=True, since=None)
 
 
 def time_to_cure(follow_up: float, level: float = 0.95) -> Quantity:
@@ -186,8 +189,8 @@ def time_to_cure(follow_up: float, level: float = 0.95) -> Quantity:
 @with_limits
 def unseen_share(population: Population, horizons: np.ndarray) -> np.ndarray:
     """Of all the events that will ever happen, the share that comes after the members' horizons."""
-    seen = -np.expm1(-population.member_cumulative_hazard(horizons)) @ population.weights
-    eventual = -np.expm1(-population.member_cumulative_hazard(_FOR_EVER)) @ population.weights
+    seen = population.average(-np.expm1(-population.member_cumulative_hazard(horizons)))
+    eventual = population.average(-np.expm1(-population.member_cumulative_hazard(_FOR_EVER)))
     return np.where(eventual > 0, 1 - seen / eventual, 0.0)[..., None]
 
 

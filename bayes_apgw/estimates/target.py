@@ -10,14 +10,40 @@ import pandas as pd
 
 from ..common.inputs import Level, TableLike
 from ..data.background import GIVE_A_TABLE
+from ..data.covariate_path import CovariatePath
 from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, select
 from ..errors import DataError, listing, unknown_name
 from ..specification.facts import FEW_PATTERNS
 from ..specification.specification import Specification
+from ..specification.subjects import Subjects, subjects_as_they_enter
 
 type GroupMode = Literal["known", "new", "average"]
 
 _GROUP_MODES = ("known", "new", "average")
+
+
+@dataclass(frozen=True)
+class Entrants:
+    """The fitted subjects behind a standard population, where some of them entered late. All is by subject.
+
+    Attributes
+    ----------
+    frame
+        The covariates that they really had, whatever a contrast gives them.
+    background
+        The background's cumulative hazard at entry.
+    cluster
+        Their groups, if a group was seen only because all of it reached entry.
+    row
+        Which row of the standard population each is.
+    """
+
+    frame: pd.DataFrame
+    entry: np.ndarray
+    weights: np.ndarray
+    background: np.ndarray
+    cluster: np.ndarray | None
+    row: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -28,12 +54,14 @@ class Target:
     weights: np.ndarray | None
     all_cause: bool
     group: GroupMode
+    entrants: Entrants | None = None
+    is_fitted: bool = False
 
     @property
     def standardised(self) -> bool:
         return self.weights is not None
 
-    def with_value(self, column: str, value: Level) -> Self:
+    def with_value(self, column: str, value: Level | CovariatePath) -> Self:
         return replace(self, frame=self.frame.assign(**{column: [value] * len(self.frame)}))
 
     def merged(self) -> Self:
@@ -46,7 +74,8 @@ class Target:
             codes = frame.groupby(list(frame.columns), sort=False, observed=True).ngroup().to_numpy()
         weights = np.bincount(codes, self.weights)
         _, first = np.unique(codes, return_index=True)
-        return replace(self, frame=frame.iloc[first[weights > 0]], weights=weights[weights > 0])
+        entrants = None if self.entrants is None else replace(self.entrants, row=codes[self.entrants.row])
+        return replace(self, frame=frame.iloc[first[weights > 0]], weights=weights[weights > 0], entrants=entrants)
 
 
 def choose_target(
@@ -68,11 +97,20 @@ def choose_target(
 
     if isinstance(newdata, Number | list | tuple | range | np.ndarray):
         raise DataError("The first argument is newdata, a table or dict of covariates. Give numbers as times= or q=.")
-    if newdata is None:
-        frame, weights = _fitted_rows(specs, covariates, standardize, needs_rows=bool(matched))
-    else:
+    entrants = None
+    weights = None
+    if newdata is not None:
         frame = as_frame(newdata, "newdata")
-        weights = _weights(specs[0], frame) if standardize else None
+        if standardize:
+            weights = _weights(specs[0], frame)
+    elif standardize:
+        spec = _with_every_covariate(specs, covariates)
+        subjects = spec.subjects.take(np.flatnonzero(spec.subjects.outcome.weights > 0))
+        frame = subjects.frame
+        weights = subjects.outcome.weights
+        entrants = _entrants(spec, subjects)
+    else:
+        frame = _fitted_patterns(_with_every_covariate(specs, covariates), needs_rows=bool(matched))
 
     present = [column for column in group_columns if column == assigned or find_column(frame, column) is not None]
     if group is None:
@@ -82,7 +120,7 @@ def choose_target(
     frame = _only(frame, needed)
     if newdata is None and not standardize:  # Patterns that differed only in the assigned column are now one.
         frame = frame.drop_duplicates() if needed else frame.iloc[:1]
-    return Target(frame, weights, all_cause, group)
+    return Target(frame, weights, all_cause, group, entrants, is_fitted=newdata is None)
 
 
 def widest(specs: list[Specification]) -> Specification:
@@ -127,28 +165,59 @@ def _weights(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
     return weights
 
 
-def _fitted_rows(
-    specs: list[Specification], covariates: list[str], standardize: bool, needs_rows: bool
-) -> tuple[pd.DataFrame, np.ndarray | None]:
+def _with_every_covariate(specs: list[Specification], covariates: list[str]) -> Specification:
     spec = widest(specs)
     if set(spec.structure.covariates) != set(covariates):
         raise DataError("These models have different covariates. Pass newdata= with all of them.")
-    if standardize:
-        first = spec.rows.first_rows(spec.arguments.subject)
-        return spec.rows.frame.iloc[first], spec.rows.outcome.weights[first]
+    return spec
+
+
+def _fitted_patterns(spec: Specification, needs_rows: bool) -> pd.DataFrame:
     remedy = "Pass the rows to predict for as newdata=, or average over the fitted rows with standardize=True."
     if needs_rows:
         raise DataError(f"The life table needs each subject's own age and strata. {remedy}")
     if spec.facts.patterns is None:
         raise DataError(f"The fitted rows have more than {FEW_PATTERNS} distinct patterns of covariates. {remedy}")
-    return pattern_frame(spec), None
+    return pattern_frame(spec)
 
 
-def fitted_target(specs: list[Specification], positions: np.ndarray) -> Target:
-    """The standard population of some fitted rows, with each subject once, in their own groups."""
+def _entrants(spec: Specification, subjects: Subjects) -> Entrants | None:
+    """None if the weights can't matter."""
+    entry = subjects.outcome.entry
+    if not (entry.any() and (spec.structure.columns or spec.arguments.background_columns)):
+        return None
+    rows = spec.rows.take(subjects.first)
+    background = spec.arguments.background_hazard
+    if background is None:
+        before_entry = np.zeros(len(entry))
+    elif background.exit_column is not None:
+        before_entry = entry * numbers(rows.frame[background.exit_column])
+    else:
+        before_entry = background.schedules(rows.frame).cumulative(entry)
+    return Entrants(
+        frame=subjects.frame[spec.structure.columns],
+        entry=entry,
+        weights=subjects.outcome.weights,
+        background=before_entry,
+        cluster=rows.codes["beta"] if spec.arguments.joint_entry else None,
+        row=np.arange(len(entry)),
+    )
+
+
+def subjects_among(spec: Specification, positions: np.ndarray) -> Subjects:
+    """Those of some fitted rows. Where these split a subject's time, it keeps the covariates that it has among them."""
+    units = spec.rows.units()
+    present = np.unique(units[positions])
+    if np.count_nonzero(np.isin(units, present) & (spec.rows.outcome.weights > 0)) == len(positions):
+        return spec.subjects.take(present)
+    own = subjects_as_they_enter(spec.rows.take(positions))
+    return replace(own, first=positions[own.first])
+
+
+def fitted_target(specs: list[Specification], subjects: Subjects) -> Target:
+    """The standard population of some of the widest model's subjects, in their own groups."""
     spec = widest(specs)
     if any(column not in spec.structure.columns for each in specs for column in each.structure.columns):
         raise DataError("These models have different covariates, and none has them all. Look at each fit by itself.")
-    rows = spec.rows.take(positions)
-    first = rows.first_rows(spec.arguments.subject)
-    return Target(rows.frame[spec.structure.columns].iloc[first], rows.outcome.weights[first], False, "known")
+    frame = subjects.frame[spec.structure.columns]
+    return Target(frame, subjects.outcome.weights, False, "known", _entrants(spec, subjects), is_fitted=True)

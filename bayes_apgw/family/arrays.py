@@ -69,6 +69,18 @@ def cumulative_hazard(time: np.ndarray, p: Links) -> np.ndarray:
 
 
 @with_limits
+def increment(start: np.ndarray, end: np.ndarray, p: Links) -> np.ndarray:
+    """H(end) - H(start) without subtracting; 0 unless the end is later."""
+    log_start = floored_log(start)
+    log_gain = ARRAYS.log_increment(log_start, np.log(end), p)
+    if np.any(end == np.inf):
+        gamma, nu, kappa = ARRAYS.shape(p)
+        remaining = ARRAYS.log_total_hazard(p) + kappa * ARRAYS.softplus(gamma * (p.tau + log_start) - nu)
+        log_gain = np.where(end == np.inf, remaining, log_gain)
+    return np.where(end > start, np.exp(log_gain), 0.0)
+
+
+@with_limits
 def time_at(gain: np.ndarray, p: Links, start: np.ndarray | float = 0.0) -> np.ndarray:
     """When H has risen by ``gain`` since ``start``; inf if it never does."""
     return np.exp(ARRAYS.log_time_at(np.log(gain), p, floored_log(start)))

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
 
+from ..errors import WARNING_FILTERS
+
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MIN_BFMI = 0.3
@@ -81,7 +83,7 @@ def convergence(theta: np.ndarray) -> dict[str, np.ndarray]:
     if chains == 1:
         even_length = length - length % 2
         compared = draws[..., :even_length].reshape(parameters, 2, -1)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), WARNING_FILTERS:
         return {
             "ess_bulk": array_stats.ess(draws, method="bulk"),
             "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),

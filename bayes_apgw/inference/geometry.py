@@ -16,7 +16,7 @@ from .group_effects import expanded_at, without_information
 from .log_density import LogDensity
 from .optimise import NoPeakError, Objective, Peak, ascend, climb, highest, value_at
 from .spine import departure_from_normal, trace_spine
-from .starts import standardising_basis, starting_points
+from .starts import posterior_starts, standardising_basis
 
 # Chains start uniformly within 1 of the origin, which this makes two posterior SDs.
 _START_SPREAD = 2.0
@@ -55,7 +55,7 @@ def choose_geometry(log_density: LogDensity) -> Geometry:
         bounds=bounds,
         groups=without_information(spec.structure),
     )
-    starts = [np.linalg.solve(basis, unbounded(theta, bounds)) for theta in starting_points(spec, log_density.packed)]
+    starts = [np.linalg.solve(basis, unbounded(theta, bounds)) for theta in posterior_starts(spec, log_density.packed)]
     with np.errstate(all="ignore"), one_blas_thread():
         try:
             return _fitted(log_density, plain, starts)

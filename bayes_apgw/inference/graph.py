@@ -17,14 +17,19 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 
+from ..errors import WARNING_FILTERS
+from ..family.row_op import TENSORS
 from ..kernels.layouts import SAMPLED
 from ..kernels.likelihood import regression
 from ..kernels.native import Native, cache_key
 from ..kernels.transport import backward_input, transport
 from ..specification import preliz_bridge
+from ..specification.preliz_bridge import Description
 from ..specification.prior import Prior
+from ..specification.statements import Statements
 
 _CACHE_SIZE = 16
+_STATED = "stated"
 
 # A prior's description, or a part of one.
 type _Nested = Mapping[str, _Nested] | Sequence[_Nested] | str | float
@@ -136,17 +141,41 @@ class PriorGraph:
             numbers.append(value)
             return len(numbers) - 1
 
-        terms: _Nested = {
-            str(k): [description, prior.powers.get(k, 1.0)] for k, description in prior.non_normal.items()
-        }
+        def term(description: Description, position: int) -> _Nested:
+            return [preliz_bridge.with_log_masses(description), prior.powers.get(position, 1.0)]
+
+        terms = {str(k): term(description, k) for k, description in prior.non_normal.items()}
+        stated = prior.statements
+        if stated is not None:
+            terms[_STATED] = {
+                "terms": {name: term(stated.priors[name], k) for name, k in stated.places.items()},
+                "replaced": stated.replaced,
+                "positions": {name: str(k) for name, k in stated.positions.items()},
+                "offsets": stated.offsets,
+            }
         return cls(json.dumps(hollow(terms)), np.array(numbers))
 
 
 def _log_prior(families: str, theta: TensorVariable, numbers: TensorVariable) -> TensorVariable:
-    return sum(
-        numbers[power] * pm.logp(preliz_bridge.to_pymc(description, numbers.__getitem__), theta[int(position)])
-        for position, (description, power) in json.loads(families).items()
-    )
+    terms = json.loads(families)
+    stated = terms.pop(_STATED, None)
+
+    def log_density(term: list, x: TensorVariable) -> TensorVariable:
+        description, _ = term
+        return preliz_bridge.log_density(description, x, numbers.__getitem__)
+
+    densities = [(term, log_density(term, theta[int(position)])) for position, term in terms.items()]
+    if stated is not None:
+        own = stated["terms"]
+        statements = Statements(
+            priors=own,
+            replaced=stated["replaced"],
+            positions={name: int(position) for name, position in stated["positions"].items()},
+            offsets={name: numbers[k] if isinstance(k, int) else k for name, k in stated["offsets"].items()},
+        )
+        found = statements.log_terms(TENSORS, theta, lambda name, x: log_density(own[name], x))
+        densities += [(own[name], density) for name, density in found.items()]
+    return sum(numbers[power] * density for (_, power), density in densities)
 
 
 @lru_cache(maxsize=_CACHE_SIZE)
@@ -155,8 +184,15 @@ def compiled_prior(families: str) -> Callable[[np.ndarray, np.ndarray], list[np.
     theta = pt.dvector("theta")
     numbers = pt.dvector("numbers")
     value = _log_prior(families, theta, numbers)
-    with pm.Model(model=None):
-        return pm.compile([theta, numbers], [value, pt.grad(value, theta)])
+    with WARNING_FILTERS, pm.Model(model=None):
+        compiled = pm.compile([theta, numbers], [value, pt.grad(value, theta)])
+
+    def one_thread_at_a_time(*arguments: np.ndarray) -> list[np.ndarray]:
+        # It keeps its arguments in itself, and compiles on its first call.
+        with WARNING_FILTERS:
+            return compiled(*arguments)
+
+    return one_thread_at_a_time
 
 
 def kernel_terms(size: int) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
@@ -184,10 +220,11 @@ def sampled_model(size: int, families: str) -> pm.Model:
 @lru_cache(maxsize=_CACHE_SIZE)
 def compiled_model(size: int, families: str) -> CompiledPyMCModel:
     # Compiling makes millions of objects that stay alive, and the collector would scan them again and again.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        return nutpie.compile_pymc_model(sampled_model(size, families))
-    finally:
-        if collecting:
-            gc.enable()
+    with WARNING_FILTERS:
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return nutpie.compile_pymc_model(sampled_model(size, families))
+        finally:
+            if collecting:
+                gc.enable()

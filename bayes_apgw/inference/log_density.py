@@ -20,7 +20,7 @@ class LogDensity:
         self.spec = spec
         self.packed = pack_posterior(spec)
         self.prior_graph = PriorGraph.of(spec.prior)
-        self._other_priors = compiled_prior(self.prior_graph.families) if spec.prior.non_normal else None
+        self._other_priors = None if spec.prior.is_normal else compiled_prior(self.prior_graph.families)
 
     def __call__(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         return self._with_other_priors(theta, *regression(theta, self.packed, len(theta)))
@@ -60,6 +60,6 @@ class LogDensity:
     def data(self, coordinates: Coordinates) -> dict[str, np.ndarray]:
         """The values of `graph.sampled_model`'s data."""
         data = {"packed": pack(SampledSections(transport=coordinates.packed, regression=self.packed))}
-        if self.spec.prior.non_normal:
+        if not self.spec.prior.is_normal:
             data["numbers"] = self.prior_graph.numbers
         return data

@@ -1,6 +1,6 @@
 """The marginal likelihood, by bridge sampling (Meng and Wong 1996) in the sampler's own coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from scipy.special import expit
 from ..common.display import Displayed
 from ..common.threads import one_blas_thread
 from ..density.packing import total_log_likelihood
+from ..errors import WARNING_FILTERS
 from ..specification.specification import Specification
 from .coordinates import Coordinates
 from .log_density import LogDensity
@@ -106,7 +107,7 @@ def _bridge(of_draws: np.ndarray, of_fresh: np.ndarray) -> tuple[float, float]:
     log_constant = brentq(imbalance, max(both.min(), of_draws.min() - 500) - 50, both.max() + 50)
     fresh_terms = expit(of_fresh - log_constant)
     draw_terms = expit(log_constant - of_draws)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), WARNING_FILTERS:
         effective = np.fmin(float(array_stats.ess(draw_terms, method="mean")), draw_terms.size)
     variance = stats.variation(fresh_terms) ** 2 / len(of_fresh) + stats.variation(draw_terms.ravel()) ** 2 / effective
     return float(log_constant), float(np.sqrt(variance))
@@ -122,5 +123,7 @@ def _left_out(density: LogDensity, theta: np.ndarray) -> float:
     for name in structure.groups:
         effects = theta[structure.slices[f"{name}_group"]]
         whole += stats.norm.logpdf(effects, scale=theta[structure.slices[f"{name}_sd"]]).sum()
+    if spec.arguments.joint_entry:  # That term is whole in the sampled density, and isn't in the sum above.
+        density = LogDensity(replace(spec, arguments=replace(spec.arguments, joint_entry=False)))
     value, _ = density(theta)
     return float(whole - value)

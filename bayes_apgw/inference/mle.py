@@ -20,6 +20,8 @@ from .starts import standardising_basis, starting_points
 # Curvatures are per unit of a predictor, squared: this one means a standard error of 30 on a log scale.
 _FLAT = 1e-3
 _RIDGE_CORRELATION = 0.9
+# With a standard error below this on either log scale, they are both known, however correlated.
+_PRECISE = 0.1
 _NU_AS_GOOD_AS_INFINITE = 5
 _FIT = Message("fit()", "bayes-apgw fit")
 
@@ -97,7 +99,7 @@ def maximise(spec: Specification) -> MaximumLikelihood:
     problems = _problems(spec, params, covariance, undetermined, at_bound=~free)
     if not problems and _distance_to_peak(gradient[free], information) > 0.01:
         problems.append("The search stopped short of a maximum. Simplify the model, or use " + _FIT + ".")
-    subjects = spec.rows.outcome.weights[spec.rows.first_rows(spec.arguments.subject)].sum()
+    subjects = spec.rows.outcome.weights[spec.rows.first_rows()].sum()
     return MaximumLikelihood(
         loglik=loglik,
         aic=2 * size - 2 * loglik,
@@ -174,6 +176,7 @@ def _polish(objective: Objective, point: np.ndarray, lower: np.ndarray) -> tuple
     return point, information, free
 
 
+@np.errstate(all="ignore")
 def _problems(
     spec: Specification, params: np.ndarray, covariance: np.ndarray, undetermined: np.ndarray, at_bound: np.ndarray
 ) -> list[str]:
@@ -190,12 +193,14 @@ def _problems(
             problems.append('The maximum is on the boundary kappa = infinity. Consider fixed={"kappa": math.inf}.')
             unexplained[nu] = False
     if structure.has_ridge:
-        correlation = _scales_correlation(spec, covariance)
-        if not abs(correlation) < _RIDGE_CORRELATION:
+        pair = _scales_covariance(spec, covariance)
+        errors = np.sqrt(np.diag(pair))
+        correlation = pair[0, 1] / errors.prod()
+        if not (abs(correlation) < _RIDGE_CORRELATION or errors.min() < _PRECISE):
             measure = f" (correlation {correlation:.3f})" if np.isfinite(correlation) else ""
             problems.append(
                 f"The maximum lies on the tau-beta ridge{measure}, so the two scales' estimates and standard "
-                "errors are unstable. Leave one scale out, or use " + _FIT + " to see the whole ridge."
+                "errors are unstable. Use " + _FIT + " to see the whole ridge."
             )
     if unexplained.any():
         flat = ", ".join(np.array(structure.labels)[unexplained])
@@ -206,12 +211,10 @@ def _problems(
     return problems
 
 
-def _scales_correlation(spec: Specification, covariance: np.ndarray) -> float:
+def _scales_covariance(spec: Specification, covariance: np.ndarray) -> np.ndarray:
     """Of tau and beta at the covariates' means."""
     weights = np.zeros((2, spec.structure.size))
     for row, name in zip(weights, ("tau", "beta"), strict=True):
         row[spec.structure.slices[name]] = spec.rows.covariate_means(name)
     used = weights.any(axis=0)
-    with np.errstate(all="ignore"):
-        pair = weights[:, used] @ covariance[np.ix_(used, used)] @ weights[:, used].T
-        return float(pair[0, 1] / np.sqrt(pair[0, 0] * pair[1, 1]))
+    return weights[:, used] @ covariance[np.ix_(used, used)] @ weights[:, used].T

@@ -1,12 +1,13 @@
 """Running NUTS in the chosen coordinates."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import nutpie
 import xarray as xr
 
+from ..common.machine import usable_cores
 from ..errors import DataError
 from ..specification.specification import Specification
 from .diagnostics import MAX_RHAT, MIN_ESS, diagnose
@@ -20,7 +21,9 @@ _ACCEPT = 0.8
 _ACCEPT_CURVED = 0.9
 # Of the parameters, in saying where another mode is.
 _MOST_NAMED = 8
-_MORE_DRAWS = 3
+_THINNINGS = (4, 16)
+_FULL_RUN = 2000
+_HOPELESS_RHAT = 1.3
 _RETRIES = (0.97, 0.995)
 # nutpie's names for its statistics, and those that PyMC and ArviZ use.
 _STATS = {
@@ -34,42 +37,63 @@ _STATS = {
 }
 
 
+class _Attempt(NamedTuple):
+    """One in ``thinning`` draws is kept."""
+
+    accept: float
+    thinning: int = 1
+
+
 def sample(
     spec: Specification,
     settings: Settings,
     progressbar: bool = False,
     announce: Callable[[str], None] = lambda _: None,
+    cores: int | None = None,
 ) -> Posterior:
     """``announce`` is told of each fallback and retry as it happens."""
     density = LogDensity(spec)
     geometry = choose_geometry(density)
-    notes = list(geometry.notes)
-    for note in notes:
-        announce(note)
+    notes: list[str] = []
+
+    def note(text: str) -> None:
+        notes.append(text)
+        announce(text)
+
+    for text in geometry.notes:
+        note(text)
     model = compiled_model(spec.structure.size, density.prior_graph.families)
     model = model.with_data(**density.data(geometry.coordinates))
-
-    accept = settings.target_accept or (_ACCEPT_CURVED if geometry.curved else _ACCEPT)
-    trace = _run(model, settings, accept, progressbar)
-    for higher in _RETRIES:
-        divergences = int(trace["sample_stats"]["diverging"].sum())
-        if divergences and higher > accept:
-            note = f"{divergences} divergences at target_accept={accept:g}; sampled again at {higher:g}."
-            notes.append(note)
-            announce(note)
-            accept = higher
-            trace = _run(model, settings, accept, progressbar)
-    return _collect(spec, geometry, trace, settings, notes)
+    attempt = _Attempt(accept=settings.target_accept or (_ACCEPT_CURVED if geometry.curved else _ACCEPT))
+    while True:
+        trace = _run(model, settings, attempt, progressbar, cores or usable_cores())
+        posterior = _collect(spec, geometry, trace, settings, attempt.thinning, notes)
+        following = _next_attempt(attempt, posterior, note)
+        if following is None:
+            return posterior
+        attempt = following
 
 
-def sample_enough(spec: Specification, settings: Settings) -> Posterior:
-    """Again with more draws, if too few of them may be all that is wrong."""
-    posterior = sample(spec, settings)
+def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str], None]) -> _Attempt | None:
+    """Smaller steps after divergences, and longer chains if the draws are only too few."""
     checks = posterior.diagnostics
-    mixed = checks.r_hat <= MAX_RHAT and min(checks.ess_bulk, checks.ess_tail) >= MIN_ESS
-    if mixed or checks.divergences:
-        return posterior
-    return sample(spec, replace(settings, draws=_MORE_DRAWS * settings.draws))
+    if checks.divergences:
+        higher = next((accept for accept in _RETRIES if accept > attempt.accept), None)
+        if higher is None:
+            return None
+        note(f"{checks.divergences} divergences at target_accept={attempt.accept:g}; sampled again at {higher:g}.")
+        return attempt._replace(accept=higher)
+    effective = min(checks.ess_bulk, checks.ess_tail)
+    has_mixed = checks.r_hat <= MAX_RHAT and effective >= MIN_ESS
+    longer = next((thinning for thinning in _THINNINGS if thinning > attempt.thinning), None)
+    # A short run was asked for on purpose, and one that has hardly moved won't be mended so.
+    if has_mixed or longer is None or len(posterior.flat) < _FULL_RUN or not checks.r_hat < _HOPELESS_RHAT:
+        return None
+    note(
+        f"R-hat {checks.r_hat:.3f} with {effective:.0f} effective draws; sampled again, "
+        f"with chains {longer} times as long and thinned."
+    )
+    return attempt._replace(thinning=longer)
 
 
 def evidence_of(posterior: Posterior) -> LogEvidence:
@@ -80,24 +104,22 @@ def evidence_of(posterior: Posterior) -> LogEvidence:
     return log_evidence(posterior.spec, posterior.path, posterior.seed)
 
 
-def _run(model: object, settings: Settings, accept: float, progressbar: bool) -> xr.DataTree:
+def _run(model: object, settings: Settings, attempt: _Attempt, progressbar: bool, cores: int) -> xr.DataTree:
     # When it blocks, nutpie answers Ctrl-C with a partial trace; from the background the interrupt comes through.
     sampler = nutpie.sample(
         model,
-        draws=settings.draws,
+        draws=settings.draws * attempt.thinning,
         tune=settings.tune,
         chains=settings.chains,
         seed=settings.random_seed,
-        target_accept=accept,
+        cores=min(cores, settings.chains),
+        target_accept=attempt.accept,
         progress_bar=progressbar,
         save_warmup=False,
         blocking=False,
     )
     try:
         return sampler.wait()
-    except KeyboardInterrupt:
-        sampler.cancel()
-        raise
     except RuntimeError as error:
         # nutpie has no type of error for this.
         if "initializ" not in str(error).lower():
@@ -106,20 +128,33 @@ def _run(model: object, settings: Settings, accept: float, progressbar: bool) ->
             "The posterior density is 0 or overflows wherever sampling could start. Check that the priors, "
             "fixed= and time_scale= suit the unit of the times."
         ) from error
+    except BaseException:
+        sampler.cancel()
+        raise
 
 
 def _collect(
-    spec: Specification, geometry: Geometry, trace: xr.DataTree, settings: Settings, notes: list[str]
+    spec: Specification, geometry: Geometry, trace: xr.DataTree, settings: Settings, thinning: int, notes: list[str]
 ) -> Posterior:
     structure = spec.structure
-    u = trace["posterior"]["u"].to_numpy()
+    u = trace["posterior"]["u"].to_numpy()[:, ::thinning]
     _, flat = geometry.coordinates.forward_each(u.reshape(-1, structure.size))
-    stats = trace["sample_stats"].to_dataset()[list(_STATS)].rename(_STATS).drop_attrs()
+    stats = _thinned(trace["sample_stats"].to_dataset()[list(_STATS)].rename(_STATS).drop_attrs(), thinning)
     problems, mode_notes = _second_modes(geometry.modes, flat[:, : len(structure.labels)], structure.labels)
     effects = [f"{name}_group[{level}]" for name, grouping in structure.groups.items() for level in grouping.levels]
     theta = flat.reshape(u.shape)
     diagnostics = diagnose(theta, stats, structure.labels + effects, problems, notes + mode_notes)
     return Posterior(spec, theta, stats, diagnostics, settings, Path(geometry.coordinates, u))
+
+
+def _thinned(stats: xr.Dataset, thinning: int) -> xr.Dataset:
+    """A draw that is kept answers for the faults of those that aren't."""
+    if thinning == 1:
+        return stats
+    kept = stats.isel(draw=slice(None, None, thinning))
+    for name in ("diverging", "reached_max_treedepth"):
+        kept[name] = (kept[name].dims, stats[name].to_numpy().reshape(*kept[name].shape, thinning).any(axis=2))
+    return kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
 
 
 def _second_modes(modes: list[Mode], theta: np.ndarray, labels: list[str]) -> tuple[list[str], list[str]]:

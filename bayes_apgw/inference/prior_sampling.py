@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..common.streams import stream
 from ..errors import ConvergenceWarning, warn
 from ..specification.prior_draws import prior_draws
 from ..specification.specification import Specification
@@ -24,7 +25,7 @@ def sample_prior(spec: Specification, settings: Settings) -> np.ndarray:
     """By chain, draw and parameter."""
     outside = evidence_alone(spec)
     if outside is None:
-        return prior_draws(spec, settings.draws, np.random.default_rng(settings.random_seed))[None]
+        return prior_draws(spec, settings.draws, stream(settings.random_seed, "prior"))[None]
     posterior = sample(outside, settings)
     if not posterior.diagnostics.ok:
         warn(" ".join(posterior.diagnostics.problems), ConvergenceWarning)

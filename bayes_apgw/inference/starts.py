@@ -30,6 +30,7 @@ _RIDGE_ENDS = (
     _Shape(tau=2.0, alpha=0.3, nu=0.3),
 )
 _GROUP_SD = 0.3
+_PRIOR_DRAWS = 200
 
 
 def standardising_basis(spec: Specification, bounds: np.ndarray) -> np.ndarray:
@@ -76,6 +77,22 @@ def starting_points(spec: Specification, packed: np.ndarray) -> list[np.ndarray]
                 theta[place] = constants["beta"] * math.log(events / expected)
         points.append(theta[:top])
     return list(np.unique(points, axis=0))
+
+
+def posterior_starts(spec: Specification, packed: np.ndarray) -> list[np.ndarray]:
+    """A prior on the median or on cure rules out much, so there the prior's own draws are tried too."""
+    points = starting_points(spec, packed)
+    prior = spec.prior
+    if prior.statements is None:
+        return points
+    intercepts = list(prior.statements.positions.values())
+    draws = prior.sample(_PRIOR_DRAWS, np.random.default_rng(0))
+    candidates = np.zeros((len(draws), spec.structure.size))
+    candidates[:, : prior.size] = points[0]
+    candidates[:, intercepts] = draws[:, intercepts]
+    values, _ = regression.each(candidates, packed, spec.structure.size)
+    best = np.argsort(-np.nan_to_num(values, nan=-np.inf))[: len(_SHAPES)]
+    return [*candidates[best, : prior.size], *points]
 
 
 def _levels(shape: _Shape, log_median: float, mixture: bool) -> dict[str, float]:

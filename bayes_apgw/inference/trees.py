@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..common.memory import require_memory
+from ..common.machine import require_memory
 from ..density.packing import pointwise_log_likelihood, total_log_likelihood
 from ..specification.structure import OBSERVED, ROW_DIM, Structure
 from .posterior import Posterior

@@ -9,11 +9,11 @@ from .block import link
 from .elementary import exp, exprel, log1p_unit, softplus
 from .layouts import POPULATION, POPULATION_SETTING, SUM, PopulationSections, PopulationSettings
 from .native import Native, Pointer, kernel, pack, section
-from .scratch import ALPHA, BETA, BLOCK, CURE, END_OF_PARAMETERS, GAMMA, KAPPA, LAM, NU, PSI, TAU, Slots
+from .scratch import ALPHA, BETA, BLOCK, CURE, END_OF_PARAMETERS, GAMMA, KAPPA, LAM, NU, PSI, TAU, WEIGHT, Slots
 from .vectors import copy, dot
 
-# In the order in which `sum_over_members` takes the predictors.
-_PREDICTOR_SLOTS = (TAU, BETA, ALPHA, NU, CURE)
+# In the order in which `sum_over_members` takes them.
+_PREDICTOR_SLOTS = (TAU, BETA, ALPHA, NU, CURE, WEIGHT)
 
 _slots = Slots(END_OF_PARAMETERS)
 _CURED = _slots.reserve()
@@ -36,12 +36,12 @@ def sum_over_members(
 
     Parameters
     ----------
-    predictors : ndarray of shape (5, draws, rows, members)
-        tau, beta, alpha, nu and cure, in that order. Without a mixture, cure is `block.LOG_ZERO`.
+    predictors : ndarray of shape (6, draws, rows, members)
+        tau, beta, alpha, nu, cure and the member's weight, in that order. Without a mixture, cure is `block.LOG_ZERO`.
     log_times : ndarray of shape (times,)
         The logs of finite times, with `block.LOG_ZERO` for a time of 0.
     weights : ndarray of shape (members,) or (rows, times, members)
-        What each member counts for.
+        A further factor for each member.
     density : bool
         Whether to sum the density too.
 
@@ -113,7 +113,9 @@ def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> 
                 copy(w[slot:], predictors[k, case, start:], n)
             link(w, n, beta=True, alpha=True, nu=True)
             for i in range(n):
-                _, w[_CURED + i], w[_UNCURED + i] = softplus(w[CURE + i])
+                _, cured, uncured = softplus(w[CURE + i])
+                w[_CURED + i] = w[WEIGHT + i] * cured
+                w[_UNCURED + i] = w[WEIGHT + i] * uncured
             for t in range(times):
                 shares = weights[(row * times + t) * weight_stride + start :]
                 _survival_at(w, n, log_times[t])

@@ -317,14 +317,22 @@ def _combine(w: np.ndarray, n: int, part: int) -> None:
 
 @kernel
 def evaluate(
-    w: np.ndarray, n: int, entry: bool, intervals: bool, mixture: bool, background: bool, upcoming: np.ndarray
+    w: np.ndarray,
+    n: int,
+    entry: bool,
+    intervals: bool,
+    mixture: bool,
+    background: bool,
+    carried: bool,
+    upcoming: np.ndarray,
 ) -> None:
     """Leave the weighted log-likelihood of ``n`` rows, and its derivatives, in the slots from `TERM` on.
 
     The scratch vector must have started as zeros, and `link` must have run. ``upcoming``, the next block's data,
-    is loaded meanwhile, so that rows cost the same once they outgrow the processor's cache.
+    is loaded meanwhile, so that rows cost the same once they outgrow the processor's cache. ``carried`` says that
+    the cure predictor already includes the cumulative hazard before entry.
     """
-    if mixture and entry:
+    if mixture and entry and not carried:
         _before_entry(w, n)
     _from_zero(w, n, upcoming)
     if entry:

@@ -42,6 +42,12 @@ class RegressionSections[T](NamedTuple):
     offsets: T  # The constant in each of the `Predictors`.
     group_terms: T  # A `GroupTerm` for each predictor with group effects.
     prior: T  # As `Prior.normal_rows`: weights on the top-level parameters, then a target. Empty for no prior.
+    # A regression of its own, of the same rows without their events, whose hazards carry over within a subject.
+    history: T
+    continues: T  # By row: whether it goes on from the one before. Both are empty unless a mixture needs them.
+    # Another, of each subject's time before entry. Empty unless a group was seen only if all of it reached entry.
+    before_entry: T
+    before_entry_groups: T  # By its rows.
     settings: T  # `RegressionSettings`.
 
 
@@ -49,7 +55,7 @@ class RegressionSettings[T](NamedTuple):
     rows: T
     columns: T
     parameters: T
-    pointwise: T  # Whether to return each row's term in place of the gradient.
+    pointwise: T  # Whether `regression` returns each row's term in place of the gradient.
     mixture: T
 
 

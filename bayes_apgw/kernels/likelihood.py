@@ -8,14 +8,16 @@ import numba
 import numpy as np
 
 from .block import evaluate, link
+from .frailty import selection_term
 from .layouts import COEFFICIENT, GROUP_TERM, INTERCEPT, PREDICTOR, REGRESSION, REGRESSION_SETTING
-from .native import Native, Pointer, inlined, kernel, record, record_count, section, step
+from .native import Native, Pointer, inlined, kernel, nested, record, record_count, section, step
 from .prior import log_prior
 from .scratch import (
     ALPHA,
     BACKGROUND_EVENT,
     BETA,
     BLOCK,
+    BY_CURE,
     CURE,
     GAMMA,
     KAPPA,
@@ -117,8 +119,30 @@ def _add_group_slopes(w: np.ndarray, n: int, groups: np.ndarray, terms: np.ndarr
             gradient[first + group] += w[TERM + SLOPES + predictor * BLOCK + i]
 
 
+@step
+def _clear_weightless_slopes(w: np.ndarray, n: int) -> None:
+    """Where H overflows, a weight of 0 has made NaN."""
+    for predictor in range(len(PREDICTOR)):
+        slopes = w[TERM + SLOPES + predictor * BLOCK :]
+        for i in range(n):
+            slopes[i] = slopes[i] if w[WEIGHT + i] != 0.0 else 0.0
+
+
 @kernel
-def _log_likelihood(theta: np.ndarray, packed: Pointer, out: np.ndarray) -> float:
+def _sum_rows(
+    theta: np.ndarray,
+    packed: Pointer,
+    row_terms: np.ndarray,
+    gradient: np.ndarray,
+    weights: np.ndarray,
+    carried: np.ndarray,
+    by_carried: np.ndarray,
+) -> float:
+    """The sum of the rows' terms. Any of the five vectors may be empty, and is then left out.
+
+    It fills ``row_terms`` and adds to ``gradient``. ``weights`` multiply the table's own. ``carried`` is each row's
+    cumulative hazard before entry, and ``by_carried`` is filled with the derivatives by that.
+    """
     table = section(packed, REGRESSION.table)
     slots = section(packed, REGRESSION.slots)
     coefficients = section(packed, REGRESSION.coefficients)
@@ -127,7 +151,6 @@ def _log_likelihood(theta: np.ndarray, packed: Pointer, out: np.ndarray) -> floa
     rows = int(settings[REGRESSION_SETTING.rows])
     columns = int(settings[REGRESSION_SETTING.columns])
     first_group_column = columns - record_count(terms, GROUP_TERM)
-    pointwise = settings[REGRESSION_SETTING.pointwise] > 0
     mixture = settings[REGRESSION_SETTING.mixture] > 0
     entry = LOG_ENTRY in slots
     intervals = LOG_UPPER in slots
@@ -136,6 +159,8 @@ def _log_likelihood(theta: np.ndarray, packed: Pointer, out: np.ndarray) -> floa
     w = np.zeros(SCRATCH_SIZE)
     constant, varies = _constant_parts(theta, section(packed, REGRESSION.offsets), coefficients, terms)
     _fill_constants(w, constant)
+    if len(carried):
+        varies[PREDICTOR.cure] = True
 
     result = 0.0
     for start in range(0, rows, BLOCK):
@@ -150,15 +175,78 @@ def _log_likelihood(theta: np.ndarray, packed: Pointer, out: np.ndarray) -> floa
                 fill(w[predictor * BLOCK :], constant[predictor], n)
         _add_covariates(w, n, block, coefficients, theta)
         _add_group_effects(w, n, groups, terms, theta)
+        if len(weights):
+            for i in range(n):
+                w[WEIGHT + i] *= weights[start + i]
+        if len(carried):  # The log odds of being cured, given survival to entry.
+            add_scaled(w[CURE:], 1.0, carried[start:], n)
         link(w, n, varies[PREDICTOR.beta], varies[PREDICTOR.alpha], varies[PREDICTOR.nu])
-        evaluate(w, n, entry, intervals, mixture, background, next_block)
+        evaluate(w, n, entry, intervals, mixture, background, len(carried) > 0, next_block)
 
         result += total(w[TERM:], n)
-        if pointwise:
-            copy(out[start:], w[TERM:], n)
-        else:
-            _add_coefficient_slopes(w, n, block, coefficients, out)
-            _add_group_slopes(w, n, groups, terms, out)
+        if len(weights):
+            _clear_weightless_slopes(w, n)
+        if len(row_terms):
+            copy(row_terms[start:], w[TERM:], n)
+        if len(by_carried):
+            copy(by_carried[start:], w[TERM + BY_CURE :], n)
+        if len(gradient):
+            _add_coefficient_slopes(w, n, block, coefficients, gradient)
+            _add_group_slopes(w, n, groups, terms, gradient)
+    return result
+
+
+@kernel
+def _sum_subjects(theta: np.ndarray, packed: Pointer, row_terms: np.ndarray, gradient: np.ndarray) -> float:
+    """As `_sum_rows`, for a mixture in which a subject's chance of being cured depends on all its earlier rows."""
+    history = nested(packed, REGRESSION.history)
+    continues = section(packed, REGRESSION.continues)
+    rows = len(continues)
+    none = theta[:0]
+    log_survival = np.empty(rows)
+    _sum_rows(theta, history, log_survival, none, none, none, none)
+    carried = np.zeros(rows)
+    for i in range(1, rows):
+        if continues[i]:
+            carried[i] = carried[i - 1] - log_survival[i - 1]
+
+    by_carried = np.empty(rows)
+    result = _sum_rows(theta, packed, row_terms, gradient, none, carried, by_carried)
+    if len(gradient):
+        by_log_survival = np.zeros(rows)
+        for i in range(rows - 1, 0, -1):
+            if continues[i]:
+                by_log_survival[i - 1] = by_log_survival[i] - by_carried[i]
+        _sum_rows(theta, history, none, gradient, by_log_survival, none, none)
+    return result
+
+
+@kernel
+def _joint_entry(theta: np.ndarray, packed: Pointer, gradient: np.ndarray) -> float:
+    """What it does to the density of the frailties that each group was seen only because all of it reached entry."""
+    before = nested(packed, REGRESSION.before_entry)
+    groups = section(packed, REGRESSION.before_entry_groups)
+    term = section(packed, REGRESSION.group_terms)
+    sd_position = int(term[GROUP_TERM.sd_position])
+    first = int(term[GROUP_TERM.first_effect])
+    none = theta[:0]
+    log_survival = np.empty(len(groups))
+    _sum_rows(theta, before, log_survival, none, none, none, none)
+    totals = np.zeros(int(term[GROUP_TERM.levels]))
+    for i in range(len(groups)):
+        totals[int(groups[i])] -= log_survival[i]
+
+    result = 0.0
+    by_total = np.empty(len(totals))
+    for g in range(len(totals)):
+        value, by_total[g], by_effect, by_sd = selection_term(totals[g], theta[first + g], theta[sd_position])
+        result += value
+        gradient[first + g] += by_effect
+        gradient[sd_position] += by_sd
+    by_log_survival = np.empty(len(groups))
+    for i in range(len(groups)):
+        by_log_survival[i] = -by_total[int(groups[i])]
+    _sum_rows(theta, before, none, gradient, by_log_survival, none, none)
     return result
 
 
@@ -169,4 +257,15 @@ def regression(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float
     theta = numba.carray(x, int(settings[REGRESSION_SETTING.parameters]))
     out = numba.carray(result, size)
     fill(out, 0.0, size)
-    return _log_likelihood(theta, packed, out) + log_prior(theta, packed, out)
+    none = out[:0]
+    pointwise = settings[REGRESSION_SETTING.pointwise] > 0
+    row_terms = out if pointwise else none
+    gradient = none if pointwise else out
+
+    if len(section(packed, REGRESSION.continues)):
+        value = _sum_subjects(theta, packed, row_terms, gradient)
+    else:
+        value = _sum_rows(theta, packed, row_terms, gradient, none, none, none)
+    if len(section(packed, REGRESSION.before_entry_groups)):
+        value += _joint_entry(theta, packed, gradient)
+    return value + log_prior(theta, packed, gradient)

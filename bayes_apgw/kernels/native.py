@@ -7,6 +7,7 @@ optimise them again, which costs seconds for each new model.
 
 import ctypes
 import hashlib
+import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
@@ -16,8 +17,10 @@ import llvmlite.binding
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core.base import BaseContext
 from numba.core.ccallback import CFunc
-from numba.core.typing import Signature
+from numba.core.typing import Context, Signature
+from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
 # To doubles, inside a kernel.
@@ -36,6 +39,7 @@ inlined = numba.njit(fastmath={"contract"}, forceinline=True, **_INTERNAL)
 step = numba.njit(fastmath={"contract"}, inline="always", **_INTERNAL)
 reduction = numba.njit(fastmath={"contract", "reassoc"}, **_INTERNAL)
 
+_COMPILING = threading.Lock()
 _POINTER = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.float64(numba.int64, _POINTER, _POINTER, _POINTER)
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
@@ -53,11 +57,20 @@ class Native:
 
     @cached_property
     def _compiled(self) -> CFunc:
-        return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(self._function)
+        try:
+            return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(self._function)
+        except (RuntimeError, OSError):  # There is no folder that Numba can write its cache in.
+            return numba.cfunc(_SIGNATURE, error_model="numpy")(self._function)
 
     @cached_property
     def _callable(self) -> Callable[[int, int, int, int], float]:
-        return _PROTOTYPE(cast(int, self._compiled.address))
+        return _PROTOTYPE(self._address)
+
+    @property
+    def _address(self) -> int:
+        # A second thread's copy would replace the first's, and free code that is in use.
+        with _COMPILING:
+            return cast(int, self._compiled.address)
 
     def __call__(self, x: np.ndarray, packed: np.ndarray, size: int) -> tuple[float, np.ndarray]:
         """Its scalar result and its vector of ``size`` results. Other threads run meanwhile."""
@@ -81,7 +94,7 @@ class Native:
 
     def external(self) -> numba.types.ExternalFunction:
         """The entry point as Numba code can call it, and stay cacheable."""
-        llvmlite.binding.add_symbol(self.symbol, self._compiled.address)
+        llvmlite.binding.add_symbol(self.symbol, self._address)
         return numba.types.ExternalFunction(self.symbol, _SIGNATURE)
 
 
@@ -124,6 +137,22 @@ def section(packed: Pointer, index: int) -> np.ndarray:
     start = int(packed[index])
     end = int(packed[index + 1])
     return numba.carray(packed, end)[start:]
+
+
+@intrinsic
+def _advanced(typing_context: Context, pointer: numba.types.CPointer, count: numba.types.Integer) -> Intrinsic:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        return builder.gep(arguments[0], [arguments[1]])
+
+    return pointer(pointer, numba.intp), generate
+
+
+@inlined
+def nested(packed: Pointer, index: int) -> Pointer:
+    """A section that is itself the result of `pack`."""
+    return _advanced(packed, int(packed[index]))
 
 
 @inlined

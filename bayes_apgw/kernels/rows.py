@@ -52,7 +52,7 @@ def row_terms(size: int, x: Pointer, columns: Pointer, result: Pointer) -> float
             entry |= w[LOG_ENTRY + i] > LOG_ZERO
             intervals |= w[KIND + i] == INTERVAL
         link(w, n, beta=True, alpha=True, nu=True)
-        evaluate(w, n, entry, intervals, mixture=False, background=False, upcoming=w[:0])
+        evaluate(w, n, entry, intervals, mixture=False, background=False, carried=False, upcoming=w[:0])
         for k, slot in enumerate(_RESULT_SLOTS):
             copy(out[k, start:], w[slot:], n)
     return 0.0

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from . import style
 from .intervals import Interval, Limits, draw_intervals, set_value_axis, useful_limits
 
-_HEADINGS = {"prior": "Priors", "structure": "Structure", "average": "Cure or none"}
+_HEADINGS = {"prior": "Priors", "evidence": "Outside evidence", "structure": "Structure", "average": "Cure or none"}
 _MOST_ESTIMATES = 6
 
 

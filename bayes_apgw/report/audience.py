@@ -8,8 +8,11 @@ from ..common.inputs import Level
 from ..data.covariates import levels_of
 from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import Estimate
+from ..estimates.prediction import Question
 from ..estimates.predictor import Predictor
-from ..estimates.target import pattern_frame
+from ..estimates.quantities import named_quantity
+from ..estimates.target import choose_target, pattern_frame
+from ..estimates.time_caveats import population_remarks
 from ..specification.specification import Specification
 from .stand_ins import with_binned_covariates, with_some_draws
 
@@ -28,6 +31,8 @@ def find_arms(spec: Specification) -> Arms:
     known = pd.DataFrame(spec.facts.patterns) if spec.stored_rows is None else spec.rows.frame
     arms = {}
     for column in spec.structure.covariates:
+        if column in spec.facts.varying:
+            continue
         if len(factors.get(column, ())) == 2:
             arms[column] = factors[column]
         elif column not in factors and column in known and known[column].nunique() == 2:
@@ -42,14 +47,18 @@ class Audience:
         spec = ensemble.spec
         self.arms = arms
         self.notes: list[str] = []
-        self.standardised = spec.facts.patterns is None or (all_cause and bool(spec.arguments.background_columns))
-        self._options: dict[str, Any] = {"standardize": self.standardised, "all_cause": all_cause, "progressbar": False}
+        needs_subjects = spec.facts.varying or (all_cause and spec.arguments.background_columns)
+        self.standardised = spec.facts.patterns is None or bool(needs_subjects)
+        # Giving everyone an arm would leave the covariates that change on the paths of their real one.
+        self.assigned = next(iter(arms), None) if self.standardised and not spec.facts.varying else None
+        self._rows: pd.DataFrame | None = None
+        self._all_cause = all_cause
         binned = ensemble
         if self.standardised:
             binned = with_binned_covariates(ensemble, list(arms), all_cause)
-            self._rows = binned.spec.rows.frame.iloc[spec.rows.first_rows(spec.arguments.subject)]
-            members = len(self._rows)
+            members = len(spec.rows)
             self.notes.append("Estimates are standardised: averaged over everyone's covariates.")
+            self.notes += population_remarks(ensemble, choose_target(ensemble.specs, None, True, all_cause, None))
             if binned is not ensemble:
                 self.notes.append("Subjects of like risk are pooled for this, which is a close approximation.")
         else:
@@ -64,15 +73,17 @@ class Audience:
 
     def predict(self, quantity: str, **arguments: Any) -> dict[str, Estimate]:
         """By label. Standardised estimates are for each level of the first arm, given to everyone."""
-        method = getattr(Predictor(self.ensemble), quantity)
-        options = self._options | arguments
-        if not (self.standardised and self.arms):
-            return {"": method(self._rows, **options)}
-        column, levels = next(iter(self.arms.items()))
-        return {f"{column} = {level}": method(self._rows.assign(**{column: level}), **options) for level in levels}
+        ensemble = self.ensemble
+        chosen = named_quantity(quantity, ensemble.follow_up, arguments)
+        target = choose_target(ensemble.specs, self._rows, self.standardised, self._all_cause, group=None)
+        targets = {"": target}
+        if self.assigned is not None:
+            column = self.assigned
+            targets = {f"{column} = {level}": target.with_value(column, level) for level in self.arms[column]}
+        return {label: Question(ensemble, chosen, own, progressbar=False).predict() for label, own in targets.items()}
 
     def contrast(self, quantity: str, column: str, **arguments: Any) -> dict[str, Estimate]:
         levels = self.arms[column]
-        rows = self._rows if self.standardised else self._rows.assign(**{column: levels[0]}).drop_duplicates()
-        options = self._options | arguments
+        rows = None if self._rows is None else self._rows.assign(**{column: levels[0]}).drop_duplicates()
+        options = {"standardize": self.standardised, "all_cause": self._all_cause, "progressbar": False} | arguments
         return {"": Predictor(self.ensemble).contrast(quantity, column, levels, newdata=rows, **options)}

@@ -3,7 +3,6 @@
 import base64
 import io
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, cast
@@ -15,12 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..common.display import has_labels, number_text
-from ..errors import AssumptionWarning, ConvergenceWarning, DataError, DataWarning
+from ..errors import DataError, diverted_warnings
 
 if TYPE_CHECKING:
     from arviz_plots import PlotMatrix
 
-_OUR_WARNINGS = (AssumptionWarning, ConvergenceWarning, DataWarning)
 _HEADINGS = {
     "sd": "SD",
     "lower": "2.5%",
@@ -39,6 +37,7 @@ _HEADINGS = {
     "at_risk": "at risk",
     "survival_upper": "its upper limit",
     "prob_positive": "P(above 0)",
+    "prob_rising": "P(ratio rises)",
     "prob_infinite": "P(infinite)",
     "prob_undefined": "P(undefined)",
     "last_event": "last event",
@@ -74,18 +73,12 @@ class Section:
     @contextmanager
     def attempt(self) -> Iterator[None]:
         """The library's warnings go in the page, and so does its reason for refusing a part."""
-        with warnings.catch_warnings(record=True) as caught:
-            for category in _OUR_WARNINGS:
-                warnings.simplefilter("always", category)
+        with diverted_warnings() as caught:
             try:
                 yield
             except DataError as error:
                 self.text(f"Left out: {error}")
-        for warning in caught:
-            if not issubclass(warning.category, _OUR_WARNINGS):
-                warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
-            elif str(warning.message) not in self.warnings:
-                self.warnings.append(str(warning.message))
+        self.warnings = list(dict.fromkeys([*self.warnings, *map(str, caught)]))
 
     def text(self, text: str) -> None:
         if text:

@@ -102,7 +102,8 @@ class Predictions:
         cure = audience.predict("cure")
         self._show(section, cure)
         for column in self.arms:
-            self._show(section, audience.contrast("cure", column))
+            with section.attempt():
+                self._show(section, audience.contrast("cure", column))
         if len(cure) == 1:
             section.plot(cure[""].plot, "The cure proportion, with its credible interval.")
         if spec.stored_rows is not None:
@@ -114,7 +115,7 @@ class Predictions:
 
     @cached_property
     def _net(self) -> Audience:
-        if self._spec.stored_rows is None and self._spec.facts.patterns is None:
+        if self._spec.stored_rows is None and (self._spec.facts.patterns is None or self._spec.facts.varying):
             raise DataError("This is averaged over the rows, and the fit was saved without them.")
         return Audience(self._ensemble, self.arms)
 
@@ -128,8 +129,8 @@ class Predictions:
 
     def _survival(self, section: Section, audience: Audience) -> None:
         notes = list(audience.notes)
-        if audience.standardised and self.arms:
-            notes.append(f"Everyone is given each level of {next(iter(self.arms))} in turn.")
+        if audience.assigned is not None:
+            notes.append(f"Everyone is given each level of {audience.assigned} in turn.")
         section.text(" ".join(notes))
         self._show(section, audience.predict("survival", times=self._landmarks))
         self._show(section, audience.predict("quantile"))

@@ -98,7 +98,9 @@ def _write(
     plan: _Plan, title: str, problems: Sequence[str], versions: Mapping[str, str], destination: Destination
 ) -> None:
     with replacing(destination.path, destination.overwrite) as scratch:
-        scratch.touch()  # A folder that can't be written is better found before the work.
+        # A folder that can't be written is better found before the work, and a kill meanwhile should leave nothing.
+        scratch.touch()
+        scratch.unlink()
         filled = []
         for heading, fill in plan:
             section = Section(heading)

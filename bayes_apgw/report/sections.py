@@ -4,16 +4,19 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from ..assessment.prior_conflict import contradicted_defaults
 from ..assessment.residuals import check_findings, check_residuals
 from ..assessment.ridge import measure_ridge, ridge_sentences
 from ..assessment.strata import stratify
-from ..estimates.coefficients import coefficient_table, group_effects, shows_time_dependence, time_dependence
+from ..errors import AssumptionWarning, warn
+from ..estimates.coefficients import coefficient_table, group_effects
+from ..estimates.time_dependence import changing_terms, time_dependence
 from ..family.components import COMPONENTS
 from ..inference.diagnostics import MAX_RHAT, MIN_BFMI, MIN_ESS, Diagnostics
 from ..inference.posterior import Posterior
 from ..specification.description import equations, short_name, time_scale_line
 from ..specification.specification import Specification
-from ..storage.model_file import model_toml
+from ..storage.model_file import model_toml, with_level_orders
 from ..studies.sensitivity import Sensitivity
 from .page import Section
 from .stand_ins import with_some_subjects
@@ -79,12 +82,15 @@ def diagnostics(found: Diagnostics, section: Section) -> None:
 
 def coefficients(posterior: Posterior, section: Section) -> None:
     structure = posterior.spec.structure
+    for conflict in contradicted_defaults(posterior):
+        warn(conflict, AssumptionWarning)
     table = coefficient_table(posterior, 0.95)
     sizes = {name: table[name].map("{:,.0f}".format) for name in ("ess_bulk", "ess_tail")}
     section.table(table.assign(**sizes))
     section.text(" ".join(COMPONENTS[name].meaning for name in structure.designs))
-    if shows_time_dependence(structure):
-        section.table(time_dependence(posterior, 0.95).drop(columns=["mean", "sd"]), "Do the effects change with time?")
+    if changing_terms(structure):
+        table = time_dependence(posterior, 0.95).drop(columns=["mean", "sd"]).dropna(axis=1, how="all")
+        section.table(table, "Do the effects change with time?")
 
 
 def ridge(posterior: Posterior, section: Section) -> None:
@@ -126,11 +132,11 @@ def check(posterior: Posterior, section: Section) -> None:
 def sensitivity(result: Sensitivity, section: Section) -> None:
     section.items(result.sentences)
     section.plot(result.plot, f"The {result.label} under other priors and structures.")
-    columns = ["variant", "estimate", "median", "lower", "upper", "shift", "elpd_diff", "dse", "ok"]
+    columns = ["variant", "estimate", "median", "lower", "upper", "shift", "distance", "elpd_diff", "dse", "ok"]
     section.table(result.table[columns], f"The {result.label}", missing="")
     section.text(
-        "Shift is the median's move in posterior standard deviations. A negative LOO difference means "
-        "that the variant predicts worse than the fitted model."
+        "Shift is the median's move in posterior standard deviations, and distance the most by which any "
+        "probability of exceeding a value changes. A negative LOO difference means that the variant predicts worse."
     )
     problems = result.table.drop_duplicates("variant").query("problem != ''")
     section.items(problems["variant"] + ": " + problems["problem"])
@@ -145,6 +151,6 @@ def recipe(posterior: Posterior, versions: Mapping[str, str], section: Section) 
         "Save this as model.toml and run the command below on the same data. With the same package "
         "versions and kind of machine, the draws are the same."
     )
-    section.code(model_toml(posterior.spec.arguments))
+    section.code(model_toml(with_level_orders(posterior.spec)))
     section.code(f"bayes-apgw fit DATA --model model.toml {flags} --out DIR")
     section.text(f"Packages: {', '.join(f'{name} {number}' for name, number in versions.items())}.")

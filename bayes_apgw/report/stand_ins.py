@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..common.streams import stream
 from ..estimates.ensemble import Ensemble
 from ..estimates.predictor import Predictor
 from ..inference.posterior import Posterior
@@ -22,10 +23,10 @@ def with_some_draws(ensemble: Ensemble, wanted: int) -> Ensemble:
 def with_some_subjects(posterior: Posterior, most: int) -> Posterior:
     """A random sample of the subjects, or the posterior itself if there are no more."""
     spec = posterior.spec
-    units = spec.rows.units(spec.arguments.subject)
+    units = spec.rows.units()
     if units.max() < most:
         return posterior
-    chosen = np.random.default_rng(posterior.seed).choice(units.max() + 1, most, replace=False)
+    chosen = stream(posterior.seed, "sample of subjects").choice(units.max() + 1, most, replace=False)
     return replace(posterior, spec=spec.with_rows(spec.rows.take(np.flatnonzero(np.isin(units, chosen)))))
 
 
@@ -39,9 +40,9 @@ def with_binned_covariates(ensemble: Ensemble, arms: list[str], all_cause: bool 
     rows = spec.rows
     matched = list(spec.arguments.background_columns) if all_cause else []
     columns = list(dict.fromkeys(spec.structure.columns + matched))
-    first = rows.first_rows(spec.arguments.subject)
+    first = rows.first_rows()
     subjects = rows.frame[columns].iloc[first]
-    if not columns or len(subjects.drop_duplicates()) <= 1.5 * _BINS:
+    if not columns or spec.facts.varying or len(subjects.drop_duplicates()) <= 1.5 * _BINS:
         return ensemble
 
     kept_apart = [pd.factorize(subjects[column])[0] for column in arms]

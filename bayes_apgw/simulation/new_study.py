@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
 from ..common.inputs import Seed, TableLike, is_number
-from ..curves.composition import draw_lifetimes
+from ..common.streams import stream
+from ..curves.composition import draw_lifetimes, steady_curve
 from ..data.background import BackgroundTable, build_background
+from ..data.covariate_path import as_at, path_columns, periods_of
 from ..data.covariates import level_codes, levels_of
 from ..data.design import INTERCEPT
+from ..data.outcome import Outcome
 from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, select
 from ..errors import DataError, unknown_name
 from ..family.components import COMPONENTS
 from ..family.parameters import NATURAL_NAME
+from ..specification.course import course_of
 from ..specification.specification import Specification
-from .replicates import unit_rows
+from .replicates import along_periods, copies_by_weight, curve_under
 
 type Effects = float | Mapping[str, float]
 type _Draw = Callable[[np.ndarray, np.random.Generator], np.ndarray]
@@ -89,7 +94,7 @@ def simulate(
     [0.64, 0.39]
     """
     frame = _subjects(covariates)
-    rng = np.random.default_rng(random_seed)
+    rng = stream(random_seed, "new study")
     mixture = cure is not None
     given = {"tau": tau, "beta": beta, "alpha": alpha, "nu": nu, "cure": 0.0 if cure is None else cure}
     predictors = {name: _predictor(name, effects, frame) for name, effects in given.items()}
@@ -111,7 +116,7 @@ def simulate(
         schedules = population.schedules(_complete(frame, population.rates.columns))
 
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return draw_lifetimes(predictors, mixture, start, schedules, rng)
+        return draw_lifetimes(steady_curve(predictors, mixture), start, schedules, rng)
 
     return _observe(frame, draw, censoring, follow_up, entry, rng)
 
@@ -130,24 +135,45 @@ def simulate_from(
     arguments = spec.arguments
     needed = list(dict.fromkeys([*structure.columns, *arguments.background_columns]))
     if newdata is None:
-        subjects = spec.rows.take(spec.rows.first_rows(arguments.subject))
-        fitted = subjects.frame[needed].iloc[unit_rows(subjects)]
+        fitted = spec.subjects.frame[needed].iloc[copies_by_weight(spec.subjects.outcome)]
         newdata = fitted if fitted.index.is_unique else fitted.reset_index(drop=True)
     frame = _subjects(newdata)
     used = _complete(frame, needed)
-    matrices = {name: design.matrix(used) for name, design in structure.designs.items()}
-    predictors = {name: values[0] for name, values in structure.predictors(theta[None], matrices, {}).items()}
+
+    periods = periods_of(used, ())
+    levels = {}
+    effects = []
     for name, grouping in structure.groups.items():
-        levels = grouping.levels + [level for level in levels_of(used[grouping.column]) if level not in grouping.levels]
-        new = rng.normal(0, theta[structure.slices[f"{name}_sd"]], len(levels) - len(grouping.levels))
-        effects = np.concatenate([theta[structure.slices[f"{name}_group"]], new])
-        predictors[name] = predictors[name] + effects[level_codes(used[grouping.column], levels)]
-    schedules = arguments.schedules(used)
+        unfitted = [level for level in levels_of(periods.frame[grouping.column]) if level not in grouping.levels]
+        levels[name] = grouping.levels + unfitted
+        effects.append(theta[structure.slices[f"{name}_group"]])
+        effects.append(rng.normal(0, theta[structure.slices[f"{name}_sd"]], len(unfitted)))
+    groups = {name: replace(grouping, levels=levels[name]) for name, grouping in structure.groups.items()}
+    course = course_of(replace(structure, groups=groups), used, levels)
+    curve = curve_under(course, np.concatenate([theta[: len(structure.labels)], *effects]))
+    schedules = arguments.schedules(as_at(used, 0.0))
 
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return draw_lifetimes(predictors, structure.mixture, start, schedules, rng)
+        return draw_lifetimes(curve, start, schedules, rng)
 
-    return _observe(frame, draw, censoring, follow_up, entry, rng)
+    study = _observe(frame, draw, censoring, follow_up, entry, rng)
+    return _as_start_stop(study, entry) if path_columns(frame) else study
+
+
+def _as_start_stop(study: pd.DataFrame, entry: str | None) -> pd.DataFrame:
+    for name in ("subject", "start"):
+        if name != entry and find_column(study, name) is not None:
+            raise DataError(f"The covariates already have a column {name!r}, which would be overwritten. Drop it.")
+    time = study["time"].to_numpy()
+    entered = np.zeros(len(study)) if entry is None else numbers(select(study, [entry])[entry])
+    periods = periods_of(study.drop(columns=["time", "event"]), ())
+    seen, outcome = along_periods(
+        periods, Outcome(entered, time, np.where(study["event"], time, np.inf), np.ones(len(study)))
+    )
+    rows = periods.frame.iloc[seen].reset_index(drop=True)
+    return rows.assign(
+        subject=periods.owner[seen], start=outcome.entry, time=outcome.time, event=outcome.event.astype(int)
+    )
 
 
 def _subjects(covariates: TableLike | int) -> pd.DataFrame:

@@ -6,66 +6,89 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..common.memory import require_memory
-from ..curves.composition import draw_lifetimes
+from ..common.machine import require_memory
+from ..curves.composition import draw_lifetimes, net_curve
+from ..curves.curve import Curve
+from ..data.covariate_path import Periods, periods_of
 from ..data.outcome import Outcome
-from ..data.schedules import Schedules
 from ..errors import DataError
 from ..nonparametric.estimators import survival_curve
+from ..specification.course import Course, course_of
 from ..specification.rows import Rows
 from ..specification.specification import Specification
-from ..specification.structure import Structure
+from ..specification.subjects import Subjects
+from .censoring import Censoring
 
 
-def _lifetimes(
-    structure: Structure, rows: Rows, schedules: Schedules | None, theta: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    by_draw = structure.predictors(theta[None], rows.matrices, rows.codes)
-    predictors = {name: values[0] for name, values in by_draw.items()}
-    return draw_lifetimes(predictors, structure.mixture, rows.outcome.entry, schedules, rng)
+class _Lifetimes:
+    """Draws one for each of some subjects, given survival to its entry."""
+
+    def __init__(self, spec: Specification, subjects: Subjects) -> None:
+        self._entry = subjects.outcome.entry
+        self._course = course_of(spec.structure, subjects.frame[spec.structure.columns], spec.group_levels)
+        self.schedules = spec.arguments.schedules(spec.rows.frame.iloc[subjects.first])
+
+    def draw(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return draw_lifetimes(curve_under(self._course, theta), self._entry, self.schedules, rng)
+
+
+def curve_under(course: Course, theta: np.ndarray) -> Curve:
+    """By row, for one parameter vector."""
+    periods = [{name: values[0] for name, values in each.items()} for each in course.predictors(theta[None])]
+    return net_curve(periods, list(course.starts), course.structure.mixture)
 
 
 def predictive_lifetimes(spec: Specification, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """By draw and fitted row, before censoring."""
-    schedules = spec.row_schedules()
-    return np.array([_lifetimes(spec.structure, spec.rows, schedules, draw, rng) for draw in theta])
+    lifetimes = _Lifetimes(spec, spec.subjects)
+    return np.array([lifetimes.draw(draw, rng) for draw in theta])[:, spec.rows.units()]
 
 
-def unit_rows(rows: Rows) -> np.ndarray:
+def copies_by_weight(outcome: Outcome) -> np.ndarray:
     """Positions, each repeated by its weight if weights are counts."""
-    weights = rows.outcome.weights
-    if not rows.outcome.weights_are_counts:
+    weights = outcome.weights
+    if not outcome.weights_are_counts:
         return np.flatnonzero(weights > 0)
     require_memory(20 * weights.sum(), f"{weights.sum():,.0f} weighted rows, one by one,", "Use a sample of the data.")
-    return np.repeat(np.arange(len(rows)), weights.astype(int))
+    return np.repeat(np.arange(len(weights)), weights.astype(int))
+
+
+def along_periods(periods: Periods, outcome: Outcome) -> tuple[np.ndarray, Outcome]:
+    """From each subject's outcome: which of its periods it was seen in, and its outcome in each of those."""
+    own = outcome.take(periods.owner)
+    holds_entry = (periods.start <= own.entry) & (own.entry < periods.end)
+    seen = np.flatnonzero(holds_entry | ((own.entry < periods.start) & (periods.start < own.time)))
+    own = own.take(seen)
+    end = periods.end[seen]
+    entry = np.maximum(own.entry, periods.start[seen])
+    return seen, Outcome(entry, np.minimum(own.time, end), np.where(own.time <= end, own.upper, np.inf), own.weights)
 
 
 class Replicator:
-    """Simulates the study again. A row with a whole-number weight becomes that many rows."""
+    """Simulates the study again, with one lifetime for each subject. A whole-number weight makes that many."""
 
     def __init__(self, spec: Specification) -> None:
-        self.structure = spec.structure
-        self.origin = unit_rows(spec.rows)
-        rows = spec.rows.take(self.origin)
-        schedules = spec.row_schedules()
-        self.rows = rows.weighted(np.ones(len(rows))) if rows.outcome.weights_are_counts else rows
-        self.schedules = None if schedules is None else schedules.take(self.origin)
-
-        # An event hides when its row would have been censored; the reverse Kaplan-Meier curve estimates that.
-        outcome = self.rows.outcome
-        stay = outcome.last_seen - outcome.entry
-        reverse = Outcome(np.zeros(len(stay)), stay, np.where(outcome.event, np.inf, stay), outcome.weights)
-        curve = survival_curve(reverse)
-        self._uncensored_so_far = curve(np.nextafter(stay, -np.inf))
-        self._stays = np.append(curve.times, stay.max())
-        self._uncensored = curve.survival
+        subjects = spec.subjects.take(copies_by_weight(spec.subjects.outcome))
+        if subjects.outcome.weights_are_counts:
+            subjects = replace(subjects, outcome=replace(subjects.outcome, weights=np.ones(len(subjects))))
+        self.origin = subjects.first
+        self._real = subjects.outcome
+        self._lifetimes = _Lifetimes(spec, subjects)
+        self._censoring = Censoring(subjects.outcome, spec.horizons.limiting(subjects.frame))
+        self._periods = periods_of(subjects.frame, ())
+        template = spec.rows.take(subjects.first[self._periods.owner])
+        if spec.facts.varying:
+            coder = replace(spec.arguments.row_coder(spec.structure), background=None)
+            frame = self._periods.frame
+            matrices = coder.matrices(frame, template.outcome)
+            template = coder.assemble(frame, template.outcome, matrices, check_background=False)
+        self._template = replace(template, subjects=self._periods.owner if spec.facts.varying else None)
 
     def outcome(self, theta: np.ndarray, rng: np.random.Generator) -> Outcome:
-        real = self.rows.outcome
-        times = _lifetimes(self.structure, self.rows, self.schedules, theta, rng)
-        level = rng.random(len(times)) * self._uncensored_so_far
-        stay = self._stays[np.searchsorted(-self._uncensored, -level)]
-        end = np.where(real.event, np.maximum(real.entry + stay, real.last_seen), real.time)
+        """By subject."""
+        real = self._real
+        times = self._lifetimes.draw(theta, rng)
+        end = self._censoring.draw(rng)
         time = np.minimum(times, end)
         upper = np.where(times <= end, times, np.inf)
         if real.interval.any():
@@ -77,6 +100,15 @@ class Replicator:
         if not (isinstance(count, int | np.integer) and count >= 1):
             raise DataError(f"replicates= must be a whole number of at least 1, not {count!r}.")
         return (self.outcome(theta[k], rng) for k in rng.choice(len(theta), count, replace=count > len(theta)))
+
+    def rows(self, outcome: Outcome) -> tuple[Rows, np.ndarray]:
+        """With a row for each period of a subject's covariates; and whose each is."""
+        seen, by_row = along_periods(self._periods, outcome)
+        owner = self._periods.owner[seen]
+        schedules = self._lifetimes.schedules
+        return self._template.take(seen).with_outcome(
+            by_row, None if schedules is None else schedules.take(owner)
+        ), owner
 
 
 def _at_visits(
@@ -105,26 +137,27 @@ def _at_visits(
 
 def replicate_table(spec: Specification, theta: np.ndarray, count: int, rng: np.random.Generator) -> pd.DataFrame:
     replicator = Replicator(spec)
-    size = len(replicator.rows)
+    size = len(replicator.origin)
     shown = spec.structure.columns
     if spec.arguments.subject is not None and spec.arguments.subject not in shown:
         shown = [*shown, spec.arguments.subject]
     outcomes = replicator.outcomes(theta, count, rng)
     require_memory(float(count) * size * (7 + len(shown)), f"{count:,} replicates of {size:,} rows", "Ask for fewer.")
-    parts = [
-        {
-            "replicate": np.full(size, k),
-            "row": replicator.origin,
+    parts = []
+    for number, by_subject in enumerate(outcomes):
+        rows, owner = replicator.rows(by_subject)
+        outcome = rows.outcome
+        columns = {
+            "replicate": number,
+            "row": replicator.origin[owner],
             "entry": outcome.entry,
             "time": outcome.time,
             "time_upper": outcome.upper,
             "event": outcome.event.astype(int),
         }
-        for k, outcome in enumerate(outcomes)
-    ]
-    table = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
-    covariates = spec.rows.frame[shown].iloc[table["row"]].reset_index(drop=True)
-    return table.join(covariates.rename(columns={name: f"{name}_" for name in table}))
+        covariates = rows.frame[shown].reset_index(drop=True).rename(columns={name: f"{name}_" for name in columns})
+        parts.append(pd.DataFrame(columns).join(covariates))
+    return pd.concat(parts, ignore_index=True)
 
 
 def replicate_curves(
@@ -138,6 +171,12 @@ def replicate_curves(
     """Each stratum's Kaplan-Meier or Turnbull curves, by replicate and time."""
     replicator = Replicator(spec)
     members = {label: np.isin(replicator.origin, positions) for label, positions in strata.items()}
+    units = spec.rows.units()
+    for label, positions in strata.items():
+        if not np.isin(spec.subjects.first[units[positions]], positions).all():
+            raise DataError(
+                f"Subjects move into {label!r} during follow-up. For by=, choose a column that never changes."
+            )
     curves = [
         [survival_curve(outcome.take(mask))(times) for mask in members.values()]
         for outcome in replicator.outcomes(theta, count, rng)

@@ -10,6 +10,7 @@ import pandas as pd
 from ..common.inputs import is_number
 from ..data.background import Background, BackgroundTable, build_background
 from ..data.outcome import OutcomeColumns
+from ..data.reference_levels import References
 from ..data.schedules import Schedules
 from ..data.table import require_name
 from ..errors import DataError, Message, unknown_name
@@ -42,6 +43,8 @@ class Arguments(OutcomeColumns):
     background: str | BackgroundTable | None = None
     groups: Mapping[str, str] | None = None
     borrow: PowerPrior | None = None
+    reference: References | None = None
+    joint_entry: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,6 +65,10 @@ class Arguments(OutcomeColumns):
         for name in ("priors", "fixed", "groups"):
             if not isinstance(getattr(self, name), Mapping | None):
                 raise DataError(f'{name}= must be a dict by component, as in {name}={{"beta": ...}}.')
+        if not isinstance(self.reference, Mapping | None):
+            raise DataError('reference= must give a level by column, as in reference={"arm": "placebo"}.')
+        if not isinstance(self.joint_entry, bool | None):
+            raise DataError(f"joint_entry= must be True or False, not {self.joint_entry!r}.")
         if self.missing not in ("raise", "drop"):
             raise unknown_name("value of missing=", self.missing, ["raise", "drop"])
         scale = self.time_scale
@@ -90,8 +97,17 @@ class Arguments(OutcomeColumns):
                 "With cure=, everyone who isn't cured has the event, so kappa must be 0 or more for every row. "
                 'Leave nu="1", or fix kappa at 0 or more.'
             )
+        if self.joint_entry:
+            self._check_joint_entry()
         if not self.formulas:
             raise DataError("Every parameter is fixed, so there is nothing to estimate. Use Lifetime for that.")
+
+    def _check_joint_entry(self) -> None:
+        if self.entry is None or list(self.groups or {}) != ["beta"]:
+            raise DataError('joint_entry= needs entry=, and a frailty as the only groups: groups={"beta": "family"}.')
+        for name in ("cure", "borrow"):
+            if getattr(self, name) is not None:
+                raise DataError(f"joint_entry= can't be used with {name}=. Leave one of them out.")
 
     @property
     def held(self) -> dict[str, float]:
@@ -129,7 +145,7 @@ class Arguments(OutcomeColumns):
     @property
     def other_columns(self) -> list[str]:
         """Those that the model reads beside its outcome and covariates."""
-        return [*(self.groups or {}).values(), *self.background_columns]
+        return [*(self.groups or {}).values(), *self.background_columns, *(self.reference or {})]
 
     def schedules(self, frame: pd.DataFrame) -> Schedules | None:
         """The background hazard of some rows, over all of time."""

@@ -11,7 +11,8 @@ from .specification import Specification
 
 def short_name(spec: Specification) -> str:
     """M(...) lists the scales that are estimated, and the other components that have covariates."""
-    named = [name for name, design in spec.structure.designs.items() if design.levels or name not in ("alpha", "nu")]
+    shapes = ("alpha", "nu")
+    named = [name for name, design in spec.structure.designs.items() if design.has_covariates or name not in shapes]
     return f"M({', '.join(named)})"
 
 
@@ -73,6 +74,8 @@ def equations(spec: Specification) -> list[str]:
         if name in structure.groups:
             line += f"; {predictor} varies by {structure.groups[name].column} as Normal(0, {name}_sd)"
         lines.append(line)
+    if spec.arguments.joint_entry:
+        lines.append("each group was seen only because all of it reached entry")
     if background is not None:
         lines.append(f"all-cause hazard = net hazard + {background.rates.description}")
     return lines

@@ -6,12 +6,17 @@ The sampler, the PyMC model, power-scaling, the printed model and saved files al
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from ..common.inputs import is_number
-from ..data.table import as_frame
-from ..errors import DataError, Message, message_of
+from ..data.table import as_frame, numbers
+from ..errors import DataError, DataWarning, Message, message_of, warn
 from .rows import RowCoder, Rows, require_rows
+from .structure import Structure
+
+# A covariate's SD differs between studies by less than this factor, unless its unit does.
+_WIDER = 4.0
 
 
 @dataclass(frozen=True)
@@ -83,3 +88,28 @@ def borrowed_evidence(prior: PowerPrior, coder: RowCoder | None) -> Evidence:
         where = Message("In the earlier study of borrow=: ", "In the earlier study that the model file borrows: ")
         raise DataError(where + message_of(error)) from None
     return Evidence(BORROWED, description, rows.to_the_power(prior.weight))
+
+
+def warn_of_other_ranges(source: Evidence, rows: Rows, structure: Structure) -> None:
+    """A covariate that is centred, scaled or coded otherwise in one study takes up the difference between the two."""
+    for column in structure.covariates:
+        if column in structure.factor_levels:
+            continue
+        own = numbers(rows.frame[column])
+        other = numbers(source.rows.frame[column])
+        if _ranges_disagree(own, other):
+            warn(
+                f"Column {column!r} runs from {own.min():.4g} to {own.max():.4g} in the data, but from "
+                f"{other.min():.4g} to {other.max():.4g} in the {source.label} rows. Both need the same centring, "
+                "unit and coding, or its effect will take up the difference between them.",
+                DataWarning,
+            )
+
+
+def _ranges_disagree(own: np.ndarray, other: np.ndarray) -> bool:
+    if len(np.unique(own)) == 2:
+        return not np.isin(other, own).all()
+    if not own.min() <= np.median(other) <= own.max():
+        return True
+    # One value, as when all had the same dose, says nothing of the unit.
+    return bool(np.ptp(other) > 0 and not 1 / _WIDER < other.std() / own.std() < _WIDER)

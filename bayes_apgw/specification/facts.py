@@ -28,6 +28,8 @@ class Facts:
         The distinct combinations of covariates, by column, if there are few.
     means
         Of each component's design columns.
+    varying
+        The model's columns that change within some subject.
     """
 
     counts: dict[str, float]
@@ -35,6 +37,7 @@ class Facts:
     notes: list[str]
     patterns: dict[str, list[Level]] | None
     means: dict[str, np.ndarray]
+    varying: list[str]
 
     @property
     def pattern_count(self) -> int:
@@ -42,18 +45,25 @@ class Facts:
         return max(map(len, (self.patterns or {}).values()), default=0)
 
 
-def gather_facts(rows: Rows, structure: Structure, subject: str | None, notes: list[str]) -> Facts:
+def gather_facts(rows: Rows, structure: Structure, notes: list[str]) -> Facts:
     outcome = rows.outcome
     return Facts(
-        counts=_counts(rows, subject),
+        counts=_counts(rows),
         follow_up=float(np.max(outcome.last_seen[outcome.weights > 0])),
         notes=notes,
         patterns=_patterns(rows, structure),
         means={name: rows.covariate_means(name) for name in structure.designs},
+        varying=varying_columns(rows, structure),
     )
 
 
-def _counts(rows: Rows, subject: str | None) -> dict[str, float]:
+def varying_columns(rows: Rows, structure: Structure) -> list[str]:
+    if rows.subjects is None:
+        return []
+    return [column for column in structure.columns if rows.changes_within_subject(column).any()]
+
+
+def _counts(rows: Rows) -> dict[str, float]:
     outcome = rows.outcome
     left = outcome.interval & (outcome.time == outcome.entry)
     kinds = {
@@ -64,8 +74,8 @@ def _counts(rows: Rows, subject: str | None) -> dict[str, float]:
         "with delayed entry": outcome.entry > 0,
     }
     counts = {"rows": float(len(rows))}
-    if subject is not None:
-        counts["subjects"] = float(rows.units(subject).max() + 1)
+    if rows.subjects is not None:
+        counts["subjects"] = float(rows.units().max() + 1)
     return counts | {kind: float(outcome.weights @ mask) for kind, mask in kinds.items() if mask.any()}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.inputs import Level
+from ..data.covariate_path import as_at
 from ..data.covariates import level_codes, levels_of
 from ..nonparametric.estimators import survival_curve
 from ..nonparametric.horizon import expected_survival, followed_span
@@ -73,21 +74,30 @@ class Horizons:
     def each(self) -> tuple[Horizon, ...]:
         return self.groups or (self.overall,)
 
+    def limiting(self, frame: pd.DataFrame) -> np.ndarray:
+        """By row: which of `each` ends first, among the groups that it ends up in."""
+        return self._highest(as_at(frame, np.inf), [-group.end for group in self.each])
+
     def ends(self, frame: pd.DataFrame) -> np.ndarray:
-        """By row, the earliest of its groups'."""
-        return -self._largest(frame, [-group.end for group in self.each])
+        return np.array([group.end for group in self.each])[self.limiting(frame)]
+
+    def starts(self, frame: pd.DataFrame) -> np.ndarray:
+        """By row, the latest of the groups that it starts in."""
+        starts = [group.start for group in self.each]
+        return np.array(starts)[self._highest(as_at(frame, 0.0), starts)]
 
     def late_shares(self, frame: pd.DataFrame) -> np.ndarray:
         """By row, the largest of its groups'; 0 where none is known."""
-        return self._largest(frame, [float(np.nan_to_num(group.late_share)) for group in self.each])
+        shares = [float(np.nan_to_num(group.late_share)) for group in self.each]
+        return np.array(shares)[self._highest(as_at(frame, np.inf), shares)]
 
-    def _largest(self, frame: pd.DataFrame, by_group: list[float]) -> np.ndarray:
-        """A row that is in no group takes the largest of all."""
-        result = np.full(len(frame), -np.inf)
-        for group, value in zip(self.each, by_group, strict=True):
-            members = group.members(frame)
-            result[members] = np.maximum(result[members], value)
-        return np.where(result > -np.inf, result, max(by_group))
+    def _highest(self, frame: pd.DataFrame, by_group: list[float]) -> np.ndarray:
+        """By row, which of its groups has the highest value. A row that is in none takes the highest of all."""
+        ranking = np.argsort(by_group, kind="stable")
+        result = np.full(len(frame), ranking[-1])
+        for k in ranking:
+            result[self.each[k].members(frame)] = k
+        return result
 
 
 class FollowedRows:
@@ -95,7 +105,7 @@ class FollowedRows:
 
     def __init__(self, rows: Rows, arguments: Arguments) -> None:
         self._outcome = rows.outcome
-        units = rows.units(arguments.subject)
+        units = rows.units()
         last_exit = np.zeros(units.max() + 1)
         np.maximum.at(last_exit, units, rows.outcome.last_seen)
         self._goes_on = rows.outcome.last_seen < last_exit[units]

@@ -7,7 +7,7 @@ import numpy as np
 import preliz as pz
 from preliz.distributions.distributions import Continuous, DistributionTransformer
 
-from ..errors import DataError, message_of, unknown_name
+from ..errors import WARNING_FILTERS, DataError, message_of, unknown_name
 
 if TYPE_CHECKING:  # PyMC and PyTensor are slow to load, and only `to_pymc` needs them.
     from pytensor.tensor import TensorLike, TensorVariable
@@ -117,6 +117,8 @@ def to_pymc(
     """The PyMC distribution, a model's variable if it has a ``name``. Each number passes through ``value``."""
     import pymc as pm
 
+    if name is not None and _has_truncation(description):
+        return _custom_variable(description, name, **kwargs)
     parameters = dict(description)
     family = getattr(pm, parameters.pop("dist"))
     if "weights" in parameters:
@@ -130,6 +132,71 @@ def to_pymc(
     if name is None:
         return family.dist(**arguments, **kwargs)
     return family(name, **arguments, **kwargs)
+
+
+def _has_truncation(description: Description) -> bool:
+    if description["dist"] == "Mixture":
+        return any(map(_has_truncation, description["of"]))
+    return description["dist"] == "Truncated"
+
+
+def _custom_variable(description: Description, name: str, **kwargs: Any) -> "TensorVariable":
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    dist = to_preliz(description)
+    lower, upper = (float(bound) if np.isfinite(bound) else None for bound in np.ravel(dist.support))
+    whole = with_log_masses(description)
+    middle = float(np.median(dist.rvs(101, random_state=np.random.default_rng(0))))
+
+    def random(rng: np.random.Generator | None = None, size: tuple[int, ...] | None = None) -> np.ndarray:
+        draws = np.atleast_1d(dist.rvs(int(np.prod(size or 1)), random_state=rng))
+        return np.random.default_rng(rng).permutation(draws).reshape(size or ())
+
+    if lower is not None or upper is not None:
+        kwargs["default_transform"] = pm.distributions.transforms.Interval(lower, upper)
+    return pm.CustomDist(
+        name,
+        logp=lambda x: log_density(whole, x),
+        random=random,
+        support_point=lambda rv, size: pt.full_like(rv, middle),
+        **kwargs,
+    )
+
+
+def with_log_masses(description: Description) -> Description:
+    """With the constant that `log_density` needs for each truncation, from PreliZ's distribution function."""
+    if description["dist"] == "Mixture":
+        return description | {"of": list(map(with_log_masses, description["of"]))}
+    if description["dist"] != "Truncated":
+        return description
+    inner = to_preliz(description["of"])
+    with WARNING_FILTERS:
+        below = [float(inner.cdf(bound)) if np.isfinite(bound) else float(bound > 0) for bound in _bounds(description)]
+    return description | {"of": with_log_masses(description["of"]), "log_mass": float(np.log(below[1] - below[0]))}
+
+
+def _bounds(description: Description) -> tuple[float, float]:
+    return description["lower"], description["upper"]
+
+
+def log_density(
+    description: Description, x: "TensorVariable", value: "Callable[[Any], TensorLike]" = np.asarray
+) -> "TensorVariable":
+    """Of a description from `with_log_masses`. PyMC can truncate only the families whose distribution it has."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    if description["dist"] == "Mixture":
+        parts = zip(description["weights"], description["of"], strict=True)
+        return pm.logsumexp(
+            pt.stack([pt.log(value(w)) + log_density(part, x, value) for w, part in parts]), axis=0, keepdims=False
+        )
+    if description["dist"] != "Truncated":
+        return pm.logp(to_pymc(description, value), x)
+    lower, upper = (value(bound) if np.isfinite(bound) else bound for bound in _bounds(description))
+    inside = log_density(description["of"], x, value) - value(description["log_mass"])
+    return pt.where((x >= lower) & (x <= upper), inside, -np.inf)
 
 
 def text(description: Description) -> str:

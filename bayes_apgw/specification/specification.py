@@ -9,22 +9,26 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ..common.inputs import Level
 from ..data.covariates import levels_of, warn_of_eventless_levels
 from ..data.design import Design
 from ..data.formula import parse, quote_columns
 from ..data.outcome import Outcome, read_outcome
+from ..data.reference_levels import with_references
 from ..data.schedules import Schedules
-from ..data.table import is_missing, select
+from ..data.table import select
 from ..errors import DataError
 from ..family.components import COMPONENTS
 from .arguments import Arguments, Priors
 from .default_priors import build_prior
-from .evidence import Evidence
+from .evidence import Evidence, warn_of_other_ranges
 from .facts import Facts, gather_facts
 from .horizons import Horizon, Horizons, find_horizons
 from .prior import Prior
-from .rows import Rows, require_rows, usable_rows
+from .rows import Rows, incomplete, last_period_times, require_rows, usable_rows
 from .structure import Grouping, Structure
+from .subject_checks import check_subjects
+from .subjects import Subjects, find_subjects
 
 MAX_GROUPS = 20_000
 
@@ -53,6 +57,14 @@ class Specification:
             return Horizons(Horizon({}, start=0.0, end=self.facts.follow_up, late_share=np.nan))
         return find_horizons(self.rows, self.structure, self.arguments)
 
+    @cached_property
+    def subjects(self) -> Subjects:
+        return find_subjects(self.rows, self.structure, self.facts.varying)
+
+    @property
+    def group_levels(self) -> dict[str, list[Level]]:
+        return {name: grouping.levels for name, grouping in self.structure.groups.items()}
+
     def row_schedules(self) -> Schedules | None:
         """The background hazard of the fitted rows, over all of time."""
         return self.arguments.schedules(self.rows.frame)
@@ -66,11 +78,13 @@ def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
     formulas = {name: quote_columns(text, data.columns) for name, text in arguments.formulas.items()}
     others = _covariates(formulas, arguments) + arguments.other_columns
     frame = usable_rows(data, arguments, others, arguments.missing)
+    frame = with_references(frame, arguments.reference or {})
     outcome, notes = read_outcome(frame, arguments)
     if len(frame) < len(data):
         notes.append(f"incomplete rows dropped: {len(data) - len(frame):,}")
 
-    by_formula = {text: Design.fit(text, frame, outcome.weights) for text in set(formulas.values())}
+    times = last_period_times(outcome)
+    by_formula = {text: Design.fit(text, frame, outcome.weights, times) for text in set(formulas.values())}
     designs = {}
     matrices = {}
     for name, text in formulas.items():
@@ -82,9 +96,12 @@ def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
 
     coder = arguments.row_coder(structure)
     rows = coder.assemble(frame, outcome, matrices, check_background=True)
+    check_subjects(rows, structure, arguments)
     prior = build_prior(arguments.priors or {}, structure, rows)
-    facts = gather_facts(rows, structure, arguments.subject, notes)
-    return Specification(arguments, structure, prior, facts, rows, arguments.evidence(coder))
+    evidence = arguments.evidence(coder)
+    for source in evidence:
+        warn_of_other_ranges(source, rows, structure)
+    return Specification(arguments, structure, prior, gather_facts(rows, structure, notes), rows, evidence)
 
 
 def respecify(spec: Specification, rows: Rows) -> Specification:
@@ -92,15 +109,14 @@ def respecify(spec: Specification, rows: Rows) -> Specification:
     arguments = spec.arguments
     structure = _structure(spec.structure.designs, rows.frame, rows.outcome, arguments)
     prior = build_prior(arguments.priors or {}, structure, rows)
-    facts = gather_facts(rows, structure, arguments.subject, spec.facts.notes)
+    facts = gather_facts(rows, structure, spec.facts.notes)
     return Specification(arguments, structure, prior, facts, rows, spec.evidence)
 
 
 def _covariates(formulas: dict[str, str], arguments: Arguments) -> list[str]:
     covariates: list[str] = []
     for text in formulas.values():
-        _, usage = parse(text)
-        covariates += usage.columns
+        covariates += parse(text).columns
     for column in covariates:
         if column in (arguments.time, arguments.event, arguments.time_upper):
             raise DataError(
@@ -137,8 +153,7 @@ def kept_rows(spec: Specification, data: pd.DataFrame) -> pd.DataFrame:
     """The rows of ``data`` that the model kept, with all their columns."""
     if len(data) == len(spec.rows):
         return data
-    required = select(data, [name for name in spec.rows.frame.columns if name != spec.arguments.time_upper])
-    return data[~np.any([is_missing(values) for _, values in required.items()], axis=0)]
+    return data[~incomplete(select(data, spec.rows.frame.columns), spec.arguments)]
 
 
 def merged_priors(spec: Specification, priors: Priors) -> Priors:

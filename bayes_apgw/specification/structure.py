@@ -82,6 +82,11 @@ class Structure:
     def allows_cure(self) -> bool:
         return self.mixture or "nu" in self.designs or self.offsets["nu"] < 0
 
+    @cached_property
+    def cuts(self) -> list[float]:
+        """The times at which an effect changes."""
+        return sorted({cut for design in self.designs.values() for cut in design.cuts})
+
     @property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys(column for design in self.designs.values() for column in design.levels))
@@ -114,7 +119,7 @@ class Structure:
             values = np.full((len(theta), 1), self.offsets[name])
             if name in self.designs:
                 coefficients = theta[:, self.slices[name]]
-                if self.designs[name].levels:
+                if self.designs[name].has_covariates:
                     values = values + coefficients @ matrices[name].T
                 else:  # An intercept alone.
                     values = values + coefficients

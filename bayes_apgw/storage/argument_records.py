@@ -18,9 +18,9 @@ from .migrations import Record
 # The keys of a record. One more makes a new format, and needs a step in `migrations`.
 RECORDED = [
     *("time", "event", "entry", "time_upper", "weights", "subject", "origin"),
-    *("event_value", "time_unit", "date_format", "left_censor_zeros"),
+    *("event_value", "time_unit", "date_format", "left_censor_zeros", "resolution"),
     *("tau", "beta", "alpha", "nu", "cure", "priors", "fixed", "time_scale"),
-    *("missing", "background", "groups", "borrow"),
+    *("missing", "background", "groups", "borrow", "reference", "joint_entry"),
 ]
 _LIFE_TABLE_KEYS = ["table", "rate", "rate_per", "age", "year", "by", "match"]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from ..errors import DataError, Message
+from ..errors import WARNING_FILTERS, DataError, Message
 from . import plain
 from .atomic import replacing
 from .fit_tree import SavedFit, from_tree, to_tree
@@ -44,7 +44,7 @@ def write_average(saved: SavedAverage, path: str | Path, include_data: bool, ove
 
 def _write(tree: xr.DataTree, path: str | Path, overwrite: bool) -> None:
     tree.attrs[_FORMAT] = current_format()
-    with replacing(path, overwrite) as scratch:
+    with replacing(path, overwrite) as scratch, WARNING_FILTERS:
         tree.to_netcdf(scratch, engine="h5netcdf")
 
 
@@ -67,7 +67,7 @@ def _open(path: Path) -> xr.DataTree:
     if not path.is_file():
         raise DataError(f"There is no file {path}.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as opened:
+        with WARNING_FILTERS, xr.open_datatree(path, engine="h5netcdf") as opened:
             found = opened.attrs.get(_FORMAT)
             if isinstance(found, Integral) and 1 <= int(found) <= current_format():
                 return opened.load()

@@ -16,14 +16,16 @@ from ..specification.arguments import Arguments
 from ..specification.facts import Facts
 from ..specification.horizons import Horizon, Horizons
 from ..specification.prior import Prior
+from ..specification.statements import Statements
 from ..specification.structure import Grouping, Structure
 from .argument_records import SeparateTable, from_record, to_record
 from .migrations import Record
 
-_DESIGN = ("formula", "names", "levels", "transforms", "categories")
+_DESIGN = ("formula", "names", "levels", "transforms", "categories", "format_1")
 _GROUPING = ("column", "levels")
 _PRIOR = ("own", "matrix", "target", "texts", "powers")
-_FACTS = ("counts", "follow_up", "notes", "patterns", "means")
+_STATEMENTS = ("priors", "replaced", "positions", "offsets")
+_FACTS = ("counts", "follow_up", "notes", "patterns", "means", "varying")
 _HORIZON = ("values", "start", "end", "late_share")
 _LOG_EVIDENCE = ("value", "mcse")
 _SETTINGS = ("random_seed", "draws", "tune", "chains", "target_accept")
@@ -42,6 +44,7 @@ def fit_record(posterior: Posterior, versions: Mapping[str, str]) -> Record:
     spec = posterior.spec
     structure = spec.structure
     evidence = posterior.log_evidence
+    stated = None if spec.prior.statements is None else _written(spec.prior.statements, _STATEMENTS)
     return {
         "arguments": to_record(spec.arguments, refer_to),
         "structure": {
@@ -50,7 +53,7 @@ def fit_record(posterior: Posterior, versions: Mapping[str, str]) -> Record:
             "groups": {name: _written(grouping, _GROUPING) for name, grouping in structure.groups.items()},
             "time_scale": structure.time_scale,
         },
-        "prior": _written(spec.prior, _PRIOR),
+        "prior": _written(spec.prior, _PRIOR) | {"statements": stated},
         "facts": _written(spec.facts, _FACTS),
         "settings": _written(posterior.settings, _SETTINGS),
         "diagnostics": _written(posterior.diagnostics, _DIAGNOSTICS),
@@ -81,7 +84,9 @@ def read_structure(record: Record) -> Structure:
 
 
 def read_prior(record: Record) -> Prior:
-    return Prior(**_read(record["prior"], _PRIOR))
+    stated = record["prior"]["statements"]
+    statements = None if stated is None else Statements(**_read(stated, _STATEMENTS))
+    return Prior(**_read(record["prior"], _PRIOR), statements=statements)
 
 
 def read_facts(record: Record) -> Facts:

@@ -1,7 +1,6 @@
 """A fit as a tree of netCDF groups, and back."""
 
 import hashlib
-import warnings
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
@@ -10,9 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import DataWarning
+from ..errors import AssumptionWarning, diverted_warnings, warn
 from ..inference.posterior import Posterior
 from ..inference.trees import labelled, unlabelled
+from ..specification.facts import varying_columns
 from ..specification.specification import Specification
 from ..specification.structure import ROW_DIM
 from . import fit_record, frames, plain
@@ -88,6 +88,12 @@ def from_tree(tree: xr.DataTree, saved_format: int) -> SavedFit:
     theta = unlabelled(spec.structure, groups["posterior"])
     if _checksum(theta) != tree.attrs[_CHECKSUM]:
         raise ValueError("its draws are not those that were saved")
+    if saved_format == 1 and spec.structure.mixture and spec.facts.varying:
+        warn(
+            "This mixture was fitted by release 0.1.0, which took each of a subject's rows to have had its covariates "
+            "from time 0. Its cure proportions are biased. Fit it again, with fit.model.update().fit().",
+            AssumptionWarning,
+        )
     posterior = Posterior(
         spec,
         theta,
@@ -111,12 +117,13 @@ def _specification(record: Record, groups: dict[str, xr.Dataset]) -> Specificati
         return pd.DataFrame({"left out": [True]})
 
     structure = fit_record.read_structure(record)
-    arguments = fit_record.read_arguments(record, read_table)
-    coder = arguments.row_coder(structure) if has_rows else None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
+    with diverted_warnings():  # They were given when it was fitted.
+        arguments = fit_record.read_arguments(record, read_table)
+        coder = arguments.row_coder(structure) if has_rows else None
         rows = None if coder is None else coder.rows(read_table(_ROWS))
         evidence = arguments.evidence(coder)
     prior = fit_record.read_prior(record)
     facts = fit_record.read_facts(record)
+    if rows is not None:  # Format 1 didn't record them.
+        facts = replace(facts, varying=varying_columns(rows, structure))
     return Specification(arguments, structure, prior, facts, rows, evidence, fit_record.read_horizons(record))

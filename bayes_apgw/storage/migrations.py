@@ -11,11 +11,23 @@ type Record = dict[str, Any]
 
 
 def _from_format_1(record: Record) -> Record:
-    """Format 2 has the borrowed study among the arguments, the groups' follow-up, and the log evidence."""
     record = dict(record)
     weight = record.pop("borrow_weight")
-    borrow = None if weight is None else {"data": "borrowed_rows", "weight": weight}
-    return record | {"arguments": record["arguments"] | {"borrow": borrow}, "horizons": None, "log_evidence": None}
+    new_arguments = {
+        "borrow": None if weight is None else {"data": "borrowed_rows", "weight": weight},
+        "reference": None,
+        "resolution": None,
+        "joint_entry": None,
+    }
+    designs = {name: design | {"format_1": True} for name, design in record["structure"]["designs"].items()}
+    return record | {
+        "arguments": record["arguments"] | new_arguments,
+        "structure": record["structure"] | {"designs": designs},
+        "prior": record["prior"] | {"statements": None},
+        "facts": record["facts"] | {"varying": []},
+        "horizons": None,
+        "log_evidence": None,
+    }
 
 
 # By the format that each step starts from.

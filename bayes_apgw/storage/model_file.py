@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,9 +11,12 @@ import pandas as pd
 import tomli_w
 
 from .. import datasets
+from ..data.covariates import levels_of
+from ..data.formula import parse
 from ..errors import DataError, message_of, require_known, unknown_name
 from ..reading.read import read_data
 from ..specification.arguments import Arguments
+from ..specification.specification import Specification
 from .argument_records import RECORDED, SeparateTable, from_record, to_record
 from .migrations import Record
 
@@ -79,6 +82,22 @@ def _interpret(record: Record, folder: Path) -> ModelFile:
         return ModelFile(from_record(record, lambda name: read_data(folder / name)), dataset)
     except (TypeError, AttributeError, KeyError) as error:
         raise DataError(f"a value has the wrong form: {error}.") from None
+
+
+def with_level_orders(spec: Specification) -> Arguments:
+    """The arguments, with what only the table's own types said: a file of it would lose a categorical's order."""
+    structure = spec.structure
+    declared = {column for design in structure.designs.values() for column in parse(design.formula).as_factor}
+    orders = {}
+    factors = {grouping.column: grouping.levels for grouping in structure.groups.values()} | structure.factor_levels
+    for column, levels in factors.items():
+        reads_as_number = (
+            column in structure.factor_levels and column not in declared and not isinstance(levels[0], str)
+        )
+        if reads_as_number or levels != levels_of(pd.Series(levels, dtype=object)):
+            orders[column] = levels
+    references = {**(spec.arguments.reference or {}), **orders}
+    return replace(spec.arguments, reference=references or None)
 
 
 def model_toml(arguments: Arguments) -> str:

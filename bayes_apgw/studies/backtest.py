@@ -139,6 +139,7 @@ def _require_plain_follow_up(spec: Specification) -> None:
     background = spec.arguments.background_hazard
     obstacles = {
         "late entry, or several rows for a subject": outcome.entry.any(),
+        "an effect that changes with after()": spec.structure.cuts,
         "interval-censored rows": outcome.interval.any(),
         "weights that aren't counts": not outcome.weights_are_counts,
         "a background known only at each row's exit, and not at the cut": background and background.exit_column,

@@ -106,6 +106,14 @@ def calibrate(
             f"This prior includes {spec.evidence[0].description}, so it can't be drawn from directly. "
             "Give truth=, or calibrate the model without that evidence."
         )
+    if spec.arguments.joint_entry:
+        raise DataError(
+            "With joint_entry=, which groups are seen depends on their frailties, so they can't be simulated."
+        )
+    if spec.rows.outcome.interval.any() and (spec.facts.varying or spec.structure.cuts):
+        raise DataError(
+            "A simulated interval could run across a change in the covariates, so these can't be calibrated."
+        )
     if not (isinstance(replicates, int) and replicates >= 2):
         raise DataError(f"replicates= must be a whole number of at least 2, not {replicates!r}.")
     fixed = None if truth is None else _truth(spec, truth)
@@ -167,7 +175,7 @@ def _replicate(
 ) -> _Replicate:
     rng = np.random.default_rng(seed)
     (theta,) = prior_draws(spec, 1, rng) if fixed is None else with_group_effects(spec.structure, fixed[None], rng)
-    rows = replicator.rows.with_outcome(replicator.outcome(theta, rng), replicator.schedules)
+    rows, _owner = replicator.rows(replicator.outcome(theta, rng))
     posterior = sample(spec.with_rows(rows), replace(settings, random_seed=seed))
 
     # The truth goes first among the draws, so that the estimate treats it as it treats them.

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from ..errors import DataError, message_of
 from ..family.components import COMPONENTS
 from ..specification.specification import Specification
+from ..specification.statements import QUANTITIES
 from .refits import fingerprint
-from .structures import joined_formula, scales_to_free
+from .structures import cure_formula, joined_formula, scales_to_free
 from .variants import restructured
 
 
@@ -20,6 +21,8 @@ def cure_structures(spec: Specification) -> dict[str, Candidate]:
     """By name. Where fixed parameters make two the same, the first stands for both."""
     if spec.arguments.held.get("nu", 0) < 0:
         raise DataError("With kappa fixed below 0 there is always cure, and never by a mixture. Free kappa.")
+    if spec.arguments.joint_entry:
+        raise DataError("The average needs mixtures, and those can't have joint_entry=.")
     arguments = _arguments(spec)
     candidates: dict[str, Candidate] = {}
     first_with: dict[str, str] = {}
@@ -44,7 +47,7 @@ def _arguments(spec: Specification) -> dict[str, dict[str, object]]:
     # Among the uncured an effect is a time ratio, unless only the other scale is free.
     latency = no_scales | dict.fromkeys(scales[:1], effect)
     shape = {} if "alpha" in held else {"alpha": effect}
-    mixture: dict[str, object] = {"cure": effect, "nu": "1", "groups": _groups(spec, mixture=True)}
+    mixture: dict[str, object] = {"cure": cure_formula(spec, effect), "nu": "1", "groups": _groups(spec, mixture=True)}
     own: dict[str, object] = {"cure": None, "nu": formulas.get("nu", "1"), "groups": _groups(spec, mixture=False)}
     return {
         "APGW": own | no_scales | dict.fromkeys(scales, effect),
@@ -82,6 +85,8 @@ def _with_given_priors(spec: Specification) -> list[str]:
     for name, choice in (spec.arguments.priors or {}).items():
         if isinstance(choice, Mapping) and name in spec.structure.designs:
             labels += [f"{name}[{column}]" for column in choice]
+        elif name in QUANTITIES:
+            labels.append(name)
         else:
             labels += spec.structure.labels[spec.structure.slices[name]]
     return labels

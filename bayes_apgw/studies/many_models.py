@@ -1,6 +1,6 @@
 """Sampling several models in one run, which may be on a cluster or resume from a checkpoint."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, NamedTuple, TypedDict
@@ -11,18 +11,10 @@ import xarray as xr
 from ..errors import DataError, listing
 from ..inference.diagnostics import Diagnostics
 from ..inference.marginal_likelihood import LogEvidence
-from ..inference.nuts import evidence_of, sample, sample_enough
+from ..inference.nuts import evidence_of, sample
 from ..inference.posterior import Posterior, Settings
 from ..specification.specification import Specification
 from .refits import Run, fingerprint
-
-
-class Effort(NamedTuple):
-    """Without ``draws``, each model gets the default number, or more if it needs them."""
-
-    draws: int | None
-    tune: int = Settings.tune
-    chains: int = Settings.chains
 
 
 class Sampled(NamedTuple):
@@ -43,29 +35,21 @@ class _Record(TypedDict, total=False):
 
 
 def sample_each(
-    specs: Mapping[str, Specification], effort: Effort, random_seed: int | None, run: Run, evidence: bool = False
+    specs: Mapping[str, Specification], settings: Settings, random_seed: int | None, run: Run, evidence: bool = False
 ) -> Sampled:
-    draws, tune, chains = effort
-    settings = Settings(0, Settings.draws if draws is None else draws, tune, chains)
-    sampler = sample_enough if draws is None else sample
+    """Each gets a seed of its own in place of that in ``settings``."""
     mark = fingerprint(settings, *specs.values())
     if evidence:
-        mark = fingerprint(mark, "with evidence", draws)
-    results = run.many(partial(_sample_plainly, sampler, settings, evidence), specs, random_seed, mark)
+        mark = fingerprint(mark, "with evidence")
+    results = run.many(partial(_sample_plainly, settings, evidence), specs, random_seed, mark)
     if len(results.values) < 2:
         raise DataError(f"The structures could not be fitted: {listing(set(results.failures.values()), 3)}.")
     posteriors = {name: _restored(specs[name], record, settings) for name, record in results.values.items()}
     return Sampled(posteriors, results.failures)
 
 
-def _sample_plainly(
-    sampler: Callable[[Specification, Settings], Posterior],
-    settings: Settings,
-    evidence: bool,
-    spec: Specification,
-    seed: int,
-) -> _Record:
-    posterior = sampler(spec, replace(settings, random_seed=seed))
+def _sample_plainly(settings: Settings, evidence: bool, spec: Specification, seed: int) -> _Record:
+    posterior = sample(spec, replace(settings, random_seed=seed))
     stats = {str(name): values.to_numpy() for name, values in posterior.stats.items()}
     record = _Record(theta=posterior.theta, stats=stats, checks=asdict(posterior.diagnostics), seed=seed)
     if evidence:
@@ -78,5 +62,5 @@ def _restored(spec: Specification, record: _Record, settings: Settings) -> Poste
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
     stats = xr.Dataset({name: (tuple(coords), values) for name, values in record["stats"].items()}, coords)
     evidence = LogEvidence(**record["log_evidence"]) if "log_evidence" in record else None
-    settings = replace(settings, random_seed=record["seed"], draws=draws)
+    settings = replace(settings, random_seed=record["seed"])
     return Posterior(spec, record["theta"], stats, Diagnostics(**record["checks"]), settings, log_evidence=evidence)

@@ -14,7 +14,7 @@ from ..estimates.estimate import cells_of
 from ..estimates.predictor import Predictor
 from ..estimates.target import pattern_frame
 from ..inference.nuts import evidence_of
-from .pooling import Pool, pooled_figures
+from .pooling import Pool, pooled
 from .refits import require_same_cells
 
 _BOOST = 10
@@ -81,8 +81,8 @@ def _labels(estimates: Mapping[str, Cells]) -> list[str]:
 
 
 def _averaged(estimates: Mapping[str, Cells], weights: pd.Series, ci_prob: float) -> dict[str, np.ndarray]:
-    figures = pooled_figures([cells.values for cells in estimates.values()], weights.to_numpy(), ci_prob)
-    return figures | _any_cure(list(estimates.values()), weights.to_numpy())
+    values, by_draw = pooled([cells.values for cells in estimates.values()], weights.to_numpy())
+    return summarise(values, ci_prob, by_draw) | _any_cure(list(estimates.values()), weights.to_numpy())
 
 
 def _any_cure(estimates: list[Cells], weights: np.ndarray) -> dict[str, np.ndarray]:

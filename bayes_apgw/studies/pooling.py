@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from ..common.summaries import summarise
 from ..estimates.draws import Draws
 from ..estimates.ensemble import Ensemble
 from ..inference.posterior import Posterior
@@ -22,10 +21,10 @@ def evidence_weights(prior_weights: np.ndarray, log_evidence: np.ndarray) -> np.
         return softmax(np.log(prior_weights) + log_evidence)
 
 
-def pooled_figures(values: Sequence[np.ndarray], weights: np.ndarray, ci_prob: float) -> dict[str, np.ndarray]:
-    """The summary of an average, from each model's values by draw and cell."""
+def pooled(values: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All the models' values by draw and cell, and each draw's weight in their average."""
     by_draw = [np.full(len(own), weight / len(own)) for own, weight in zip(values, weights, strict=True)]
-    return summarise(np.vstack(values), ci_prob, np.concatenate(by_draw))
+    return np.vstack(values), np.concatenate(by_draw)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Raising the prior or the likelihood to a power (Kallioinen et al. 2024)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,12 +24,12 @@ _FEWEST_EFFECTIVE = 400
 
 
 class Scaling(NamedTuple):
-    """One part raised to one power: a finding if reweighting gave it reliably, and otherwise a model to refit."""
+    """A variant of the prior or likelihood: a finding if reweighting gave it reliably, or else a model to refit."""
 
-    sensitivity: np.ndarray
     pareto_k: float
     reweighted: Finding | None
     to_refit: Specification | None
+    sensitivity: np.ndarray | None = None
 
     @property
     def columns(self) -> dict[str, object]:
@@ -37,14 +37,15 @@ class Scaling(NamedTuple):
 
 
 def log_densities(posterior: Posterior) -> dict[str, np.ndarray]:
-    """By draw, for each thing that can be scaled: the whole prior, the likelihood, and each part of the prior."""
+    """By draw, for each thing that can be scaled: the parameters' prior, the likelihood, and each part of the prior."""
     spec = posterior.spec
     parts = {
         str(name): values.to_numpy().reshape(len(posterior.flat), -1).sum(axis=1)
         for name, values in log_prior_group(posterior).items()
     }
+    outside = {source.label for source in spec.evidence}
     whole = {
-        "prior": np.sum(list(parts.values()), axis=0),
+        "prior": np.sum([values for name, values in parts.items() if name not in outside], axis=0),
         "likelihood": total_log_likelihood(spec.structure, spec.rows, posterior.flat),
     }
     return whole | parts
@@ -53,7 +54,7 @@ def log_densities(posterior: Posterior) -> dict[str, np.ndarray]:
 def scaled(spec: Specification, part: str, power: float) -> Specification:
     if part == "likelihood":
         return spec.with_rows(spec.rows.to_the_power(power))
-    evidence = [source.to_the_power(power) if part in ("prior", source.label) else source for source in spec.evidence]
+    evidence = [source.to_the_power(power) if part == source.label else source for source in spec.evidence]
     positions = range(0)  # A source of evidence has no coefficients of its own.
     if part == "prior":
         positions = range(spec.prior.size)
@@ -99,22 +100,45 @@ def plan(
     if not all(0 < power < np.inf for power in powers):
         raise DataError(f"powers= must be positive, such as (0.5, 2), not {powers!r}.")
     spec = study.posterior.spec
-    count = len(study.posterior.flat)
     scalings = {}
     for part in parts:
         if part not in densities:
             raise unknown_name("part to scale", part, densities)
         label = f"{part} prior" if part in spec.structure.slices else part
         sensitivity = local_sensitivity(study.base.values, densities[part])
-        log_weights, pareto_k = smoothed(np.outer(np.array(powers) - 1, densities[part]))
-        for power, weights, k in zip(powers, np.exp(log_weights), pareto_k, strict=True):
-            effective_draws = 1 / (weights @ weights)
-            if k <= good_k(count) and effective_draws >= min(_FEWEST_EFFECTIVE, count / 2):
-                finding = Finding(figures(study.base, weights), ok=study.posterior.diagnostics.ok, problem="")
-                scaling = Scaling(sensitivity, k, reweighted=finding, to_refit=None)
-            else:
-                scaling = Scaling(sensitivity, k, reweighted=None, to_refit=scaled(spec, part, power))
-            scalings[f"{label} ^ {power:g}"] = scaling
+        for power in powers:
+            scaling = reweighted_if_safe(study, (power - 1) * densities[part], scaled(spec, part, power))
+            scalings[f"{label} ^ {power:g}"] = scaling._replace(sensitivity=sensitivity)
+    return scalings
+
+
+def reweighted_if_safe(study: Study, log_ratios: np.ndarray, variant: Specification) -> Scaling:
+    """``log_ratios`` are of the variant's density over the fitted model's, by draw."""
+    count = len(log_ratios)
+    (log_weights,), (pareto_k,) = smoothed(log_ratios[None])
+    weights = np.exp(log_weights)
+    if pareto_k <= good_k(count) and 1 / (weights @ weights) >= min(_FEWEST_EFFECTIVE, count / 2):
+        finding = Finding(figures(study.base.values, weights), ok=study.posterior.diagnostics.ok, problem="")
+        return Scaling(pareto_k, reweighted=finding, to_refit=None)
+    return Scaling(pareto_k, reweighted=None, to_refit=variant)
+
+
+def other_widths(study: Study, factors: Mapping[str, float]) -> dict[str, Scaling]:
+    """By name: every prior so many times as wide. Outside evidence stays as it is."""
+    posterior = study.posterior
+    spec = posterior.spec
+    structure = spec.structure
+    positive = {structure.slices[f"{name}_sd"].start for name in structure.groups}
+    if structure.mixture and "nu" in structure.designs:
+        positive.add(structure.slices["nu"].start)
+    scalings = {}
+    for name, factor in factors.items():
+        variant = replace(spec, prior=spec.prior.widened(factor, positive))
+        if np.array_equal(variant.prior.bounds, spec.prior.bounds):
+            change = variant.prior.log_density(posterior.flat) - spec.prior.log_density(posterior.flat)
+            scalings[name] = reweighted_if_safe(study, change.sum(axis=1), variant)
+        else:  # No weights can reach where there are no draws.
+            scalings[name] = Scaling(np.nan, reweighted=None, to_refit=variant)
     return scalings
 
 

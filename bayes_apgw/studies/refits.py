@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,11 +15,12 @@ from ..common.cells import Cells
 from ..common.summaries import STATISTICS, summarise
 from ..density.packing import pack_posterior
 from ..errors import ConvergenceWarning, DataError, listing, warn
-from ..inference.nuts import evidence_of, sample, sample_enough
+from ..inference.nuts import evidence_of, sample
 from ..inference.posterior import Posterior, Settings
 from ..specification.arguments import Priors
 from ..specification.description import with_time_scale
 from ..specification.specification import Specification, merged_priors
+from .distances import largest_gap, percentiles, robust_sd
 from .runner import Results, run_many
 from .variants import quietly_changed
 
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 type Estimator = Callable[[Posterior], Cells]
 
 _LOO_REFITS = 3
+_PERCENTILES = "percentiles"
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ def fingerprint(*parts: object) -> str:
     for part in parts:
         if isinstance(part, Specification):
             digest.update(repr((part.prior.own, part.prior.powers)).encode())
+            if part.prior.statements is not None:
+                digest.update(repr(part.prior.statements).encode())
             digest.update(pack_posterior(part).tobytes())
         elif isinstance(part, np.ndarray):
             digest.update(part.tobytes())
@@ -74,8 +78,9 @@ def fingerprint(*parts: object) -> str:
     return digest.hexdigest()
 
 
-def figures(cells: Cells, weights: np.ndarray | None = None) -> dict[str, np.ndarray]:
-    return summarise(cells.values, 0.95, weights)
+def figures(values: np.ndarray, weights: np.ndarray | None = None) -> dict[str, np.ndarray]:
+    """Of values by draw and cell: their summary, and their percentiles by percentile and cell."""
+    return summarise(values, 0.95, weights) | {_PERCENTILES: percentiles(values, weights)}
 
 
 class Variant(NamedTuple):
@@ -119,17 +124,21 @@ class Study:
     estimator: Estimator
     base: Cells
 
+    @cached_property
+    def base_figures(self) -> dict[str, np.ndarray]:
+        return figures(self.base.values)
+
     def lines(self, variant: str, finding: Finding, **columns: object) -> pd.DataFrame:
-        """One variant's figures, with ``shift``: the median's move in the fitted model's SDs."""
-        base = figures(self.base)
-        median = finding.figures["median"]
+        """One variant's figures, and how far they are from the fitted model's."""
+        own = dict(finding.figures)
+        base = self.base_figures
+        distance = largest_gap(own.pop(_PERCENTILES), base[_PERCENTILES])
         with np.errstate(all="ignore"):
-            # Where draws are infinite, the interval's nearer half still gives a scale.
-            spread = np.where(np.isfinite(base["sd"]), base["sd"], (base["median"] - base["lower"]) / 2)
-            shift = np.where(median == base["median"], 0.0, (median - base["median"]) / spread)
+            change = own["median"] - base["median"]
+            shift = np.where(own["median"] == base["median"], 0.0, change / robust_sd(base, base[_PERCENTILES]))
         names = [label or self.base.label for label in self.base.cell_labels()]
         table = pd.DataFrame({"variant": variant, "estimate": names})
-        return table.assign(**finding.figures, shift=shift, **columns, ok=finding.ok, problem=finding.problem)
+        return table.assign(**own, shift=shift, distance=distance, **columns, ok=finding.ok, problem=finding.problem)
 
     def table(self, lines: Iterable[pd.DataFrame]) -> pd.DataFrame:
         return with_time_scale(pd.concat(list(lines), ignore_index=True), self.posterior.spec)
@@ -139,7 +148,9 @@ class Study:
         mark = ""
         if run.checkpoint:
             loo = any(variant.loo for variant in variants.values())
-            mark = fingerprint(settings, loo, self.base.values, *(variant.spec for variant in variants.values()))
+            mark = fingerprint(
+                settings, loo, _PERCENTILES, self.base.values, *(variant.spec for variant in variants.values())
+            )
         results = run.many(
             partial(_refit, self.estimator, self.base.keys, settings), variants, settings.random_seed, mark
         )
@@ -149,12 +160,13 @@ class Study:
                 findings[name] = self.failure(results.failures[name])
             else:
                 record = dict(results.values[name])
-                summary = {statistic: record.pop(statistic) for statistic in STATISTICS}
+                summary = {statistic: record.pop(statistic) for statistic in (*STATISTICS, _PERCENTILES)}
                 findings[name] = Finding(summary, **record)
         return findings
 
     def failure(self, problem: str) -> Finding:
-        return Finding(dict.fromkeys(STATISTICS, np.full(len(self.base.keys), np.nan)), ok=False, problem=problem)
+        unknown = {name: np.full(values.shape, np.nan) for name, values in self.base_figures.items()}
+        return Finding(unknown, ok=False, problem=problem)
 
 
 def warn_of_failures(findings: Mapping[str, Finding]) -> None:
@@ -167,12 +179,15 @@ def _refit(
     estimator: Estimator, keys: pd.DataFrame, settings: Settings, variant: Variant, seed: int
 ) -> dict[str, object]:
     """A `Finding`'s statistics and other fields, as data that a checkpoint can hold."""
-    sampler = sample_enough if variant.for_average else sample
-    posterior = sampler(variant.spec, replace(settings, random_seed=seed))
+    posterior = sample(variant.spec, replace(settings, random_seed=seed))
     # With the fitted model's seed, a new group is the same one in every variant.
     cells = estimator(replace(posterior, settings=settings))
     require_same_cells(keys, cells.keys)
-    record = {**figures(cells), "ok": posterior.diagnostics.ok, "problem": " ".join(posterior.diagnostics.problems)}
+    record = {
+        **figures(cells.values),
+        "ok": posterior.diagnostics.ok,
+        "problem": " ".join(posterior.diagnostics.problems),
+    }
     if variant.loo:
         found = leave_one_out(posterior, _LOO_REFITS, progressbar=False, warns=False)
         record |= {"elpd": found.elpd_i.to_numpy(), "loo_reliable": not found.warning}

@@ -12,9 +12,10 @@ from ..common.summaries import STATISTICS
 from ..errors import DataError
 from ..specification.description import time_scale_line
 from ..specification.specification import Specification
+from ..specification.widths import can_widen
 from .cure_structures import Candidate, cure_structures
-from .pooling import NOTABLE_WEIGHT, evidence_weights, pooled_figures
-from .power_scaling import conflicts, log_densities, needing_refits, plan
+from .pooling import NOTABLE_WEIGHT, evidence_weights, pooled
+from .power_scaling import conflicts, log_densities, needing_refits, other_widths, scaled
 from .refits import Finding, Run, Study, Variant, figures, warn_of_failures
 from .sensitivity_sentences import sentences
 from .structures import alternatives
@@ -23,11 +24,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _AVERAGED = "averaged by evidence"
-# A normal prior to these powers has twice and half its SD.
-_PRIOR_POWERS = {"priors twice as wide": 0.25, "priors half as wide": 4.0}
+_WIDTHS = {"priors twice as wide": 2.0, "priors half as wide": 0.5}
 _COLUMNS = [
     *("analysis", "variant", "estimate", *STATISTICS, "shift"),
-    *("elpd", "elpd_diff", "dse", "method", "pareto_k", "ok", "problem"),
+    *("elpd", "elpd_diff", "dse", "method", "pareto_k", "ok", "problem", "distance"),
 ]
 
 
@@ -40,9 +40,11 @@ class Sensitivity(Displayed):
     table : DataFrame
         One line for each variant and each line of the estimate:
 
-        - ``analysis`` (fitted, prior, structure or average), ``variant``, ``estimate``: which line is which.
+        - ``analysis`` (fitted, prior, evidence, structure or average), ``variant``, ``estimate``: which line is which.
         - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior, with a 95% interval.
-        - ``shift``: the median's move, in the fitted model's posterior SDs.
+        - ``shift``: the median's move, in the fitted model's posterior SDs. Where a heavy tail inflates the SD, the
+          quartiles give it.
+        - ``distance``: the most by which the probability of exceeding any value changes, from 0 to 1.
         - ``elpd``, ``elpd_diff``, ``dse``: for a structure, its LOO score, the difference from the fitted model's,
           and the standard error of that.
         - ``method``, ``pareto_k``: whether it was fitted, refitted or reweighted, and how safe reweighting was.
@@ -84,7 +86,7 @@ class Sensitivity(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         shown = self.table[
-            ["variant", "estimate", "mean", "median", "lower", "upper", "shift", "elpd_diff", "dse", "ok"]
+            ["variant", "estimate", "mean", "median", "lower", "upper", "distance", "elpd_diff", "dse", "ok"]
         ]
         if shown["estimate"].nunique() == 1:
             shown = shown.drop(columns="estimate")
@@ -94,18 +96,22 @@ class Sensitivity(Displayed):
 def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) -> Sensitivity:
     posterior = study.posterior
     densities = log_densities(posterior)
-    scalings = plan(study, densities, ["prior"], list(_PRIOR_POWERS.values()))
+    scalings = other_widths(study, _WIDTHS)
+    outside = _other_evidence(posterior.spec)
     structures = alternatives(posterior.spec)
     candidates, remarks = _candidates(posterior.spec)
-    variants = needing_refits(scalings) | {name: Variant(spec, loo=True) for name, spec in structures.items()}
+    variants = needing_refits(scalings) | outside
+    variants |= {name: Variant(spec, loo=True) for name, spec in structures.items()}
     members = {name: Variant(candidate.spec, for_average=True) for name, candidate in candidates.items()}
     refitted = study.refit(variants | members, run)
 
     diagnostics = posterior.diagnostics
-    fitted = Finding(figures(study.base), diagnostics.ok, " ".join(diagnostics.problems), base_elpd)
+    fitted = Finding(study.base_figures, diagnostics.ok, " ".join(diagnostics.problems), base_elpd)
     lines = [_with_loo(study, "as fitted", fitted, base_elpd).assign(analysis="fitted", method="fitted")]
-    for wording, (name, scaling) in zip(_PRIOR_POWERS, scalings.items(), strict=True):
-        lines.append(study.lines(wording, scaling.reweighted or refitted[name], analysis="prior", **scaling.columns))
+    for name, scaling in scalings.items():
+        lines.append(study.lines(name, scaling.reweighted or refitted[name], analysis="prior", **scaling.columns))
+    for name in outside:
+        lines.append(study.lines(name, refitted[name], analysis="evidence", method="refitted"))
     for name in structures:
         lines.append(_with_loo(study, name, refitted[name], base_elpd).assign(analysis="structure", method="refitted"))
     shown = {name: refitted[name] for name in variants}
@@ -116,7 +122,7 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
     table = pd.concat(lines, ignore_index=True).reindex(columns=_COLUMNS)
 
     diagnoses = conflicts(posterior, densities)
-    findings = sentences(table, diagnoses, study.base) + remarks
+    findings = sentences(table, diagnoses, study.base) + _priors_left_alone(posterior.spec) + remarks
     if posterior.spec.structure.allows_cure:
         findings.append(follow_up_verdict(follow_up))
     return Sensitivity(
@@ -129,6 +135,21 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
         _time_scale=time_scale_line(posterior.spec),
         _unreliable_loo=frozenset(name for name in structures if not refitted[name].loo_reliable),
     )
+
+
+def _other_evidence(spec: Specification) -> dict[str, Variant]:
+    variants = {}
+    for source in spec.evidence:
+        variants[f"{source.label} evidence left out"] = Variant(scaled(spec, source.label, 0.0))
+        variants[f"{source.label} evidence at half its weight"] = Variant(scaled(spec, source.label, 0.5))
+    return variants
+
+
+def _priors_left_alone(spec: Specification) -> list[str]:
+    labels = [spec.structure.labels[k] for k, description in spec.prior.own.items() if not can_widen(description)]
+    if not labels:
+        return []
+    return [f"The priors of {', '.join(labels)} have no width to change, and were left alone. Use vary_priors()."]
 
 
 def _candidates(spec: Specification) -> tuple[dict[str, Candidate], list[str]]:
@@ -151,7 +172,7 @@ def _averaged(study: Study, candidates: dict[str, Candidate], refitted: dict[str
         for (name, member), weight in zip(members.items(), weights, strict=True)
         if weight >= NOTABLE_WEIGHT and not member.ok
     ]
-    return Finding(pooled_figures(values, weights, 0.95), ok=not problems, problem=" ".join(problems))
+    return Finding(figures(*pooled(values, weights)), ok=not problems, problem=" ".join(problems))
 
 
 def _with_loo(study: Study, variant: str, finding: Finding, base_elpd: np.ndarray) -> pd.DataFrame:

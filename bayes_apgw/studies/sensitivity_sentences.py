@@ -6,23 +6,31 @@ import pandas as pd
 from ..common.cells import Cells
 from .structures import NO_CURE
 
-# In posterior SDs: below the first a move is slight, and above the second it is large.
-_SLIGHT = 0.3
-_LARGE = 1.0
+# Distances: below the first a move is slight, and from the second it is large. For a normal posterior they are moves
+# of 0.3 and 1 SD.
+_SLIGHT = 0.12
+_LARGE = 0.38
 # By LOO, a structure is clearly worse if it loses more than this, and more than two standard errors.
 _CLEAR_LOSS = 4
 
 
 def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list[str]:
     converged = table["ok"].astype(bool)
-    usable = table[converged & table["shift"].notna()]
+    usable = table[converged & table["distance"].notna()]
     fitted = table[table["analysis"] == "fitted"].drop_duplicates("estimate").set_index("estimate")
 
     found = _about_priors(usable[usable["analysis"] == "prior"], fitted, base.label)
+    outside = usable[usable["analysis"] == "evidence"]
+    if not outside.empty:
+        line = _furthest(outside)
+        move = _move(line, fitted, base.label)
+        found.append(
+            f"It {_verdict(outside, fitted)} with the outside evidence: with the {line['variant']}, it goes {move}."
+        )
     found += _about_structures(usable[usable["analysis"] == "structure"], fitted, base)
     averaged = usable[usable["analysis"] == "average"]
     if not averaged.empty:
-        move = _move(averaged.loc[averaged["shift"].abs().idxmax()], fitted, base.label)
+        move = _move(_furthest(averaged), fitted, base.label)
         found.append(f"Averaged over the ways to have cure or none, as by average_structures(), it goes {move}.")
     if not converged.all():
         failed = ", ".join(table.loc[~converged, "variant"].unique())
@@ -35,9 +43,9 @@ def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list
 def _about_priors(lines: pd.DataFrame, fitted: pd.DataFrame, label: str) -> list[str]:
     if lines.empty:
         return []
-    largest = lines.loc[lines["shift"].abs().idxmax()]
+    largest = _furthest(lines)
     return [
-        f"The {label} {_verdict(lines)} with the priors' scales: "
+        f"The {label} {_verdict(lines, fitted)} with the priors' scales: "
         f"the largest change, with {largest['variant']}, is {_move(largest, fitted, label)}."
     ]
 
@@ -49,10 +57,12 @@ def _about_structures(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) ->
     found = []
     rivals = lines[~worse & ~trivial]
     if not rivals.empty:
-        found.append(f"It {_verdict(rivals)} with the model's structure, among structures that LOO can't reject.")
-        largest = rivals.loc[rivals["shift"].abs().groupby(rivals["variant"]).idxmax()]
-        for rank, (_, line) in enumerate(largest.sort_values("shift", key=abs, ascending=False).iterrows()):
-            if rank == 0 or abs(line["shift"]) >= _LARGE:
+        found.append(
+            f"It {_verdict(rivals, fitted)} with the model's structure, among structures that LOO can't reject."
+        )
+        largest = rivals.loc[rivals.groupby("variant")["distance"].idxmax()]
+        for rank, (_, line) in enumerate(largest.sort_values("distance", ascending=False).iterrows()):
+            if rank == 0 or line["distance"] >= _LARGE:
                 move = _move(line, fitted, base.label)
                 found.append(f"With {line['variant']} it goes {move}; LOO changes by {_loo(line)}.")
     for _, line in lines[trivial & ~worse].drop_duplicates("variant").iterrows():
@@ -66,16 +76,29 @@ def _about_structures(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) ->
     return found
 
 
-def _verdict(lines: pd.DataFrame) -> str:
-    largest = lines["shift"].abs().max()
-    if largest < _SLIGHT:
+def _furthest(lines: pd.DataFrame) -> pd.Series:
+    return lines.loc[lines["distance"].idxmax()]
+
+
+@np.errstate(all="ignore")
+def _verdict(lines: pd.DataFrame, fitted: pd.DataFrame) -> str:
+    largest = lines["distance"].max()
+    # When most draws are 0, the interval can change though few draws do.
+    before = fitted.loc[lines["estimate"], ["lower", "upper"]].to_numpy(dtype=float)
+    after = lines[["lower", "upper"]].to_numpy(dtype=float)
+    limits_move = np.any(np.abs(after - before) > np.diff(before) / 2)
+    if largest < _SLIGHT and not limits_move:
         return "barely moves"
     return "moves somewhat" if largest < _LARGE else "moves a lot"
 
 
 def _move(line: pd.Series, fitted: pd.DataFrame, label: str) -> str:
     before = fitted.loc[line["estimate"]]
-    figure = "mean" if np.isfinite([before["mean"], line["mean"]]).all() else "median"
+    # A heavy tail makes the mean a matter of a few draws.
+    has_means = all(
+        np.isfinite(each["mean"]) and each["sd"] <= each["upper"] - each["lower"] for each in (before, line)
+    )
+    figure = "mean" if has_means else "median"
     spread = "in every draw" if line["sd"] == 0 else f"{line['lower']:.3g}, {line['upper']:.3g}"
     move = f"from {before[figure]:.3g} to {line[figure]:.3g} ({spread})"
     return move if line["estimate"] == label else f"{move} for {line['estimate']}"

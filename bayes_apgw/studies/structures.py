@@ -5,9 +5,11 @@ import math
 import pandas as pd
 import preliz as pz
 
+from ..data.formula import parse, quote_columns
 from ..errors import DataError, DataWarning, warn
-from ..specification.default_priors import at_centre
+from ..family.components import COMPONENTS
 from ..specification.specification import Specification
+from ..specification.statements import CURE
 from .variants import quietly_changed, restructured
 
 _TIME_SCALE_FACTOR = 4
@@ -33,11 +35,18 @@ def alternatives(spec: Specification) -> dict[str, Specification]:
 def joined_formula(spec: Specification, *components: str) -> str:
     """One formula with the covariates of all these components."""
     designs = spec.structure.designs
-    with_covariates = [name for name in components if name in designs and designs[name].levels]
+    with_covariates = [name for name in components if name in designs and designs[name].has_covariates]
     texts = list(dict.fromkeys(spec.arguments.formulas[name] for name in with_covariates))
     if len(texts) == 1:
         return texts[0]
     return " + ".join(f"({text})" for text in texts) or "1"
+
+
+def cure_formula(spec: Specification, formula: str) -> str:
+    """Who is cured is settled at time 0, so a mixture's share can't have the terms that change."""
+    if not (spec.facts.varying or spec.structure.cuts):
+        return formula
+    return parse(quote_columns(formula, spec.structure.covariates)).steady_part(spec.facts.varying)
 
 
 def scales_to_free(spec: Specification) -> list[str]:
@@ -92,25 +101,28 @@ def _other_cures(spec: Specification) -> _Changes:
     elif spec.arguments.held.get("nu", 0) >= 0:
         if structure.allows_cure:
             changes[NO_CURE] = with_best_chance
-        changes["mixture cure"] = plain | {"cure": joined_formula(spec, "beta", "tau", "nu")}
+        if not spec.arguments.joint_entry:
+            changes["mixture cure"] = plain | {"cure": cure_formula(spec, joined_formula(spec, "beta", "tau", "nu"))}
     return changes
 
 
 def _without_cure(spec: Specification) -> Specification:
     if "nu" not in spec.structure.designs:
         return spec
-    mean, sd = at_centre("nu", spec.structure)
+    mean = COMPONENTS["nu"].prior_mean
+    sd = COMPONENTS["nu"].prior_sd
     own = spec.prior.distributions.get(spec.structure.slices["nu"].start)
     if isinstance(own, pz.Normal) and own.mu >= 0:
         mean, sd = own.mu, own.sigma
-    return quietly_changed(spec, priors={**(spec.arguments.priors or {}), "nu": pz.TruncatedNormal(mean, sd, lower=0)})
+    priors = {name: choice for name, choice in (spec.arguments.priors or {}).items() if name != CURE}
+    return quietly_changed(spec, priors=priors | {"nu": pz.TruncatedNormal(mean, sd, lower=0)})
 
 
 def six_structures(spec: Specification, table: pd.DataFrame, effect: str | None) -> dict[str, Specification]:
     """The paper's models: ``effect`` in one scale, and in none or one of the shapes."""
     held = spec.arguments.held
     if not effect:
-        with_covariates = [name for name, design in spec.structure.designs.items() if design.levels]
+        with_covariates = [name for name, design in spec.structure.designs.items() if design.has_covariates]
         if not with_covariates:
             raise DataError('The six structures differ in where covariates act. Give a formula, as in "treatment".')
         effect = spec.arguments.formulas[with_covariates[0]]

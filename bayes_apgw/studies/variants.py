@@ -1,21 +1,21 @@
 """A model of the same rows with other arguments."""
 
-import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from ..errors import DataError, DataWarning
+from ..errors import DataError, diverted_warnings
 from ..specification.preliz_bridge import Distribution
 from ..specification.specification import Specification, specify
+from ..specification.statements import CURE, QUANTITIES
 
 
 def quietly_changed(spec: Specification, data: pd.DataFrame | None = None, **changes: Any) -> Specification:
     """The warnings about these rows were given already. ``data`` may add columns."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
+    with diverted_warnings():
         changed = specify(spec.rows.frame if data is None else data, replace(spec.arguments, **changes))
     if len(changed.rows) < len(spec.rows):
         raise DataError("The new formula's columns have missing values. Drop those rows from the data first.")
@@ -36,4 +36,10 @@ def restructured(spec: Specification, data: pd.DataFrame | None = None, **change
             priors[name] = {column: dist for column, dist in choice.items() if column in designs[name].names}
         elif name in plain.structure.slices:
             priors[name] = choice
+    stated = {name: choice for name, choice in (spec.arguments.priors or {}).items() if name in QUANTITIES}
+    if not plain.structure.allows_cure:
+        stated.pop(CURE, None)
+    if stated:
+        with suppress(DataError):  # This structure has no intercept left for them to set.
+            return quietly_changed(plain, priors=priors | stated)
     return quietly_changed(plain, priors=priors) if priors else plain

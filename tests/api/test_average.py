@@ -120,7 +120,7 @@ def test_fixed_parameters_are_kept_or_refused(melanoma):
     assert weights == pytest.approx({"APGW": 1 / 3, "mixture": 2 / 3})
     with pytest.raises(apgw.DataError, match="Free kappa"):
         weibull.update(fixed={"kappa": -0.5}).average_structures()
-    with pytest.raises(apgw.DataError, match="prior_weights= needs a number.*'APGW', 'mixture'"):
+    with pytest.raises(apgw.DataError, match=r"prior_weights= needs a number.*'APGW', 'mixture'"):
         weibull.average_structures(prior_weights={"mixture": 1})
 
 

@@ -147,3 +147,68 @@ def test_messy_columns_give_a_model_or_a_data_error(role, values, missing, unit)
     outcome = spec.rows.outcome
     assert np.all((outcome.entry >= 0) & (outcome.entry <= outcome.time) & (outcome.time <= outcome.upper))
     assert np.isfinite(spec.prior.normal_rows).all()
+
+
+STATEFUL = [
+    "center(x) + I(center(x) * center(x))",
+    "scale(`CD4+`) + scale(`CD4-`)",
+    "I(center(`CD4+`) * center(`CD4-`)) + poly(scale(x), 2)",
+    "bs(center(x), df=4) + C(`class`):scale(log(x))",
+    "center + center(x) + I(scale * scale(x))",
+]
+AWKWARD = TABLE.assign(**{"CD4+": np.sin(TABLE["x"]), "CD4-": 9 + np.cos(TABLE["x"]), "class": np.arange(COUNT) % 2})
+AWKWARD = AWKWARD.assign(center=np.sqrt(TABLE["t"]), scale=np.arange(COUNT) % 7)
+
+
+@settings(derandomize=True, deadline=None, max_examples=30)
+@given(formula=st.sampled_from(STATEFUL), chosen=st.lists(st.integers(0, COUNT - 1), min_size=1, max_size=5))
+def test_a_rows_coding_never_depends_on_the_other_rows(formula, chosen):
+    spec = apgw.Model(AWKWARD, time="t", tau=formula)._spec
+    coded = spec.structure.designs["tau"].matrix(AWKWARD.iloc[chosen])
+    np.testing.assert_allclose(coded, spec.rows.matrices["tau"][chosen], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        ("scale(`CD4-`)", (AWKWARD["CD4-"] - AWKWARD["CD4-"].mean()) / AWKWARD["CD4-"].std()),
+        ("I((x > 3) + (t > 20))", np.select([TABLE["t"] > 20, TABLE["x"] > 3], [2, 1])),
+        ("I((t > 20) - (t < 5))", np.select([TABLE["t"] > 20, TABLE["t"] < 5], [1, -1])),
+        ("I((t > 20) | ~(t > 5))", (TABLE["t"] > 20) | (TABLE["t"] <= 5)),
+        ("maximum(x, scale, center)", AWKWARD[["x", "scale", "center"]].max(axis=1)),
+        ("C(`class`)", AWKWARD["class"]),
+    ],
+)
+def test_a_term_has_the_value_that_it_reads_as(term, expected):
+    spec = apgw.Model(AWKWARD.assign(time=TABLE["t"]), time="time", tau=f"scale(`CD4+`) + {term}")._spec
+    np.testing.assert_allclose(spec.rows.matrices["tau"][:, -1], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("x + x**2", r"write I\(x \*\* 2\)"),
+        ("x^3", r"write I\(x \*\* 3\)"),
+        ("g + x*x", r"write I\(x \*\* 2\)"),
+        ("log(x, x)", "log takes 1 argument"),
+        ("after(x)", "one positive time"),
+        (f"bs(x, knots={np.linspace(2, 15, 150).round(2).tolist()})", "number of knots"),
+        ("C(log(x - 2) // 1)", "undefined in some rows"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_a_term_that_would_be_misread_is_refused(formula, message):
+    with pytest.raises(apgw.DataError, match=message):
+        model(formula)
+
+
+def test_a_computed_factor_of_too_many_levels_is_refused_before_it_is_built():
+    with pytest.raises(apgw.DataError, match="at least 20,001 coefficients"):
+        apgw.Model({"t": np.arange(1, 20_002), "x": np.arange(20_001)}, time="t", tau="C(x / 10)")
+
+
+@pytest.mark.parametrize(("choice", "names"), [("B", ["g[T.A]", "g[T.C]"]), (["C", "B"], ["g[T.B]", "g[T.A]"])])
+def test_the_reference_level_can_be_chosen(choice, names):
+    assert model("g").update(reference={"g": choice})._spec.structure.designs["tau"].names[1:] == names
+    with pytest.raises(apgw.DataError, match="reference= names 'D', but column 'g' holds 'A', 'B', 'C'"):
+        model("g").update(reference={"g": "D"})

@@ -1,13 +1,16 @@
 import math
+import warnings
 
 import numpy as np
 import preliz as pz
-import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
 import bayes_apgw as apgw
+from bayes_apgw.density.packing import total_log_likelihood
+from bayes_apgw.inference.log_density import LogDensity
 from bayes_apgw.specification import preliz_bridge
 from bayes_apgw.specification.prior import support
 
@@ -33,14 +36,21 @@ def test_every_family_has_one_density_and_support_in_preliz_and_pymc():
     described = [
         {"dist": family} | {n: values.get(n, 1.4) for n in names} for family, names in preliz_bridge.PARAMETERS.items()
     ]
+    truncated = [{"dist": "Truncated", "of": each, "lower": 0.25, "upper": 0.95} for each in described]
     described += [
+        *truncated,
         {"dist": "Truncated", "of": described[4], "lower": 0.0, "upper": math.inf},
         {"dist": "Mixture", "of": [described[0], described[4]], "weights": [0.8, 0.2]},
+        {"dist": "Mixture", "of": [described[0], truncated[4]], "weights": [0.8, 0.2]},
     ]
+    x = pt.dscalar()
     points = np.array([-0.5, 0.3, 0.9, 3.5])
     with np.errstate(all="ignore"):
         mode = pytensor.compile.Mode("py", "fast_compile")
-        densities = pytensor.function([], [pm.logp(preliz_bridge.to_pymc(d), points) for d in described], mode=mode)()
+        graphs = [preliz_bridge.log_density(preliz_bridge.with_log_masses(d), pt.as_tensor(points)) for d in described]
+        gradients = [pt.grad(preliz_bridge.log_density(preliz_bridge.with_log_masses(d), x), x) for d in described]
+        densities = pytensor.function([], graphs, mode=mode)()
+        assert np.isfinite(pytensor.function([x], gradients, mode=mode)(0.9)).all()
     for description, density in zip(described, densities, strict=True):
         dist = preliz_bridge.to_preliz(description)
         assert preliz_bridge.describe(dist) == description
@@ -93,23 +103,84 @@ def test_bad_priors_are_refused(melanoma, arguments, message):
 
 
 def assert_gives_back(draws, interval):
-    # Besides Monte Carlo error, the solver matches each tail to within a tenth of its size.
-    tolerance = 4.5 * math.sqrt(0.025 * 0.975 / DRAWS) + 0.0025
+    tolerance = 4.5 * math.sqrt(0.025 * 0.975 / DRAWS)
     assert [np.mean(draws < interval[0]), np.mean(draws > interval[1])] == pytest.approx([0.025, 0.025], abs=tolerance)
 
 
-@pytest.mark.parametrize(
-    "structure", [{}, {"beta": None, "tau": "treatment"}, {"tau": "1"}, {"cure": "treatment"}], ids=str
-)
-@pytest.mark.filterwarnings("ignore:To meet median=")
-@pytest.mark.parametrize(
-    "stated", [{"median": (1, 3)}, {"cure": (0.1, 0.4)}, {"median": (1, 3), "cure": (0.1, 0.4)}], ids=str
-)
-def test_elicited_priors_give_back_the_intervals(melanoma, structure, stated):
-    model = melanoma_model(melanoma, **structure)
-    prior = model.update(priors=apgw.priors.elicit(model, **stated)).sample_prior(DRAWS, random_seed=0)
+STRUCTURES = [
+    {},
+    {"beta": None, "tau": "treatment"},
+    {"tau": "1"},
+    {"cure": "treatment"},
+    {"fixed": {"kappa": -0.5}, "tau": "1"},
+]
+STATED = [{"median": (1, 3)}, {"cure": (0.1, 0.4)}, {"median": (1, 3), "cure": (0.1, 0.4)}]
+
+
+def elicited(model, **stated):
+    """The model with those priors, and what was said."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        priors = apgw.priors.elicit(model, **stated)
+    return model.update(priors=priors), " ".join(str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("structure", STRUCTURES, ids=str)
+@pytest.mark.parametrize("stated", STATED, ids=str)
+def test_elicited_priors_give_back_the_intervals_and_leave_the_shapes_vague(melanoma, structure, stated):
+    default = melanoma_model(melanoma, **structure)
+    model, said = elicited(default, **stated)
+    before, prior = (each.sample_prior(DRAWS, random_seed=0) for each in (default, model))
     for name, interval in stated.items():
         assert_gives_back({"median": prior.quantile, "cure": prior.cure}[name]({"treatment": 0}).draws, interval)
+
+    def spread_left(shape):
+        return (
+            prior.coefficient(f"{shape}[Intercept]").draws.std() / before.coefficient(f"{shape}[Intercept]").draws.std()
+        )
+
+    assert spread_left("alpha") == pytest.approx(1, abs=0.02)
+    if "fixed" not in structure:
+        assert (spread_left("nu") < 0.7) == ("narrow the prior SD of nu" in said)
+        assert "cure" in stated or not said
+
+
+@pytest.mark.parametrize("structure", STRUCTURES, ids=str)
+@pytest.mark.parametrize("stated", STATED, ids=str)
+def test_the_density_of_stated_priors_is_that_of_their_draws(melanoma, structure, stated):
+    no_covariates = {
+        name: "1" if value == "treatment" else value for name, value in ({"beta": "1"} | structure).items()
+    }
+    prior = elicited(melanoma_model(melanoma, **no_covariates), **stated)[0]._spec.prior
+    draws = prior.sample(DRAWS, np.random.default_rng(0))
+    centre = draws[np.argmin(np.abs(stats.rankdata(draws, axis=0) - DRAWS / 2).max(axis=1))]
+    # A small box about a typical draw: its share of the draws is its volume times the mean density in it.
+    half_widths = np.diff(np.quantile(draws, [0.35, 0.65], axis=0), axis=0)[0]
+    inside = np.all(np.abs(draws - centre) < half_widths, axis=1).mean()
+    points = centre + half_widths * np.random.default_rng(1).uniform(-1, 1, (DRAWS, prior.size))
+    density = np.exp(np.nan_to_num(prior.log_density(points).sum(axis=1), nan=-np.inf)) * np.prod(2 * half_widths)
+    assert density.mean() == pytest.approx(
+        inside, abs=4.5 * np.hypot(density.std(), math.sqrt(inside)) / math.sqrt(DRAWS)
+    )
+
+
+def test_a_vague_statement_leaves_the_posterior_where_it_was_and_is_saved(melanoma, tmp_path):
+    default = melanoma_model(melanoma, time_scale=1)
+    model, said = elicited(default, median=(0.3, 5), cure=(0.05, 0.5))
+    assert "upper limit of cure= is taken as 0.49" in said
+    fit = model.fit(random_seed=1, progressbar=False)
+    assert fit.cure().summary()["mean"].to_numpy() == pytest.approx([0.18, 0.30], abs=0.02)
+    assert np.isfinite(fit.log_evidence().value)
+    fit.save(tmp_path / "fit.nc")
+    assert repr(apgw.load(tmp_path / "fit.nc").model) == repr(model)
+
+    # The compiled density, that of `to_pymc` and NumPy's are one.
+    theta = fit._posterior.flat[:2]
+    likelihood = total_log_likelihood(model._spec.structure, model._spec.rows, theta)
+    expected = likelihood + model._spec.prior.log_density(theta).sum(axis=1)
+    assert np.diff(LogDensity(model._spec).values(theta)) == pytest.approx(np.diff(expected))
+    logp = model.to_pymc().compile_logp(mode="FAST_COMPILE")
+    points = [{"beta[Intercept]": b, "beta_default": [x], "alpha": [a], "nu[Intercept]": n} for b, x, a, n in theta]
+    assert list(map(logp, points)) == pytest.approx(expected)
 
 
 def test_elicited_ratios_give_back_the_intervals(melanoma):
@@ -145,9 +216,3 @@ def test_prior_summary_has_the_probability_of_cure(melanoma):
     assert table["prob_any_cure"].iloc[-1] == pytest.approx(
         stats.norm(0.35, 1).cdf(0), abs=4.5 * 0.5 / math.sqrt(DRAWS)
     )
-
-
-def test_a_median_that_all_but_rules_out_cure_says_so(melanoma):
-    model = apgw.Model(melanoma, time="time", event="event", beta="treatment")
-    with pytest.warns(apgw.AssumptionWarning, match="any cure goes from 36%"):
-        assert apgw.priors.elicit(model, median=(1, 3))["nu"]["Intercept"].cdf(0) < 0.18

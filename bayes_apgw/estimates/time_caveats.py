@@ -1,0 +1,113 @@
+"""When an estimate depends on covariates' paths, or on the time before subjects entered."""
+
+import numpy as np
+
+from ..data.covariate_path import is_path, path_columns, periods_of
+from ..errors import DataError, listing
+from .ensemble import Ensemble
+from .entry_weights import effective_share
+from .quantities import Quantity
+from .target import Target
+
+# Below this effective share of the subjects, a few weights dominate.
+_FEW_WEIGHTS = 0.1
+# Observation that starts within this share of the follow-up leaves too little unseen to matter to what comes later.
+_EARLY = 0.1
+_PATH_REMEDY = (
+    "Give its course over time as a CovariatePath in newdata=. For an effect that changes at a fixed time, write "
+    "after() in the formula instead, as in 'treatment + treatment:after(1)'."
+)
+
+
+def _varying(ensemble: Ensemble, quantity: Quantity, target: Target) -> list[str]:
+    """The covariates that change within subjects, and whose course matters to the quantity."""
+    mixtures = [spec.structure.mixture for spec in ensemble.specs]
+    if quantity.name == "cure" and all(mixtures):
+        return []
+    if quantity.name == "hazard" and not any(mixtures) and not target.standardised:
+        return []
+    varying = [column for spec in ensemble.specs for column in spec.facts.varying]
+    return [column for column in dict.fromkeys(varying) if column in target.frame]
+
+
+def refuse_unknown_paths(ensemble: Ensemble, quantity: Quantity, target: Target, variable: str) -> None:
+    """For a contrast. What the fitted subjects' other covariates would have done at another level isn't known."""
+    others = [column for column in _varying(ensemble, quantity, target) if column != variable]
+    if others and target.is_fitted:
+        raise DataError(
+            f"Column {listing(others)} changes during follow-up, perhaps because of {variable!r}, so a contrast can't "
+            f"keep it as it was. {_PATH_REMEDY}"
+        )
+
+
+def refuse_changes_in_a_forecast(ensemble: Ensemble, target: Target) -> None:
+    if target.is_fitted or not path_columns(target.frame):
+        return
+    periods = periods_of(target.frame, ())
+    if np.any(periods.start > ensemble.spec.horizons.ends(target.frame)[periods.owner] / 2):
+        raise DataError(
+            "A forecast starts from the mean hazard in the second half of follow-up, and this path changes later than "
+            "that. Predict from the fit itself."
+        )
+
+
+def frozen_caveats(ensemble: Ensemble, quantity: Quantity, targets: list[Target]) -> list[str]:
+    frozen = [
+        column
+        for column in _varying(ensemble, quantity, targets[0])
+        if not all(is_path(target.frame[column]).all() for target in targets)
+    ]
+    if not frozen:
+        return []
+    return [
+        f"Column {listing(frozen)} changes during follow-up in the data, but here it keeps one value from time 0 on, "
+        f"which may describe nobody. {_PATH_REMEDY}"
+    ]
+
+
+def weight_caveats(ensemble: Ensemble, quantity: Quantity, target: Target) -> list[str]:
+    if target.entrants is None:
+        return []
+    share = effective_share(ensemble, target.entrants, quantity.since or 0.0)
+    if share >= _FEW_WEIGHTS:
+        return []
+    return [
+        f"A few subjects who were unlikely to reach their entry dominate this average, which is worth only {share:.1%} "
+        "of the subjects, and its interval doesn't allow for that. Start from a later time with survival(given=), or "
+        "give the population as newdata=."
+    ]
+
+
+def population_remarks(ensemble: Ensemble, target: Target) -> list[str]:
+    if not target.standardised or not len(target.frame.columns):
+        return []
+    remarks = []
+    if target.entrants is not None:
+        remarks.append(
+            "Averaged over the population at time 0, of whom only survivors were seen: each subject counts 1 over its "
+            "chance of reaching entry."
+        )
+    elif not target.is_fitted and ensemble.spec.arguments.entry is not None:
+        remarks.append("The rows of newdata are taken as the population at time 0, with no allowance for late entry.")
+    if target.is_fitted and path_columns(target.frame):
+        remarks.append(
+            "Each subject follows its own path and, once it has left, that of the most similar one still seen."
+        )
+    return remarks
+
+
+def before_observation(quantity: Quantity, start: np.ndarray, horizon: np.ndarray) -> np.ndarray:
+    """By row and point: whether it depends on the time before enough of the row's group had entered."""
+    unseen = np.zeros(start.shape, dtype=bool)
+    if quantity.times is not None:
+        unseen = (quantity.times < start) & (quantity.times > (quantity.since or 0.0))
+    if quantity.since is not None:
+        unseen = unseen | (start - quantity.since > _EARLY * horizon)
+    return unseen
+
+
+def unseen_start_remark(start: float) -> str:
+    return (
+        f"Too few had entered before time {start:.4g} to show the hazard then, so that part rests on the model. "
+        "survival(given=) starts from a later time."
+    )

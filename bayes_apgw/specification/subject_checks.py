@@ -1,0 +1,54 @@
+"""What must stay the same within a subject, and who came to be observed."""
+
+import numpy as np
+
+from ..data.table import refuse
+from ..errors import AssumptionWarning, DataError, warn
+from .arguments import Arguments
+from .rows import Rows
+from .structure import Structure
+
+# In larger groups the frailty is well measured, and how the group came to be seen hardly matters.
+_SMALL_GROUP = 10
+
+
+def check_subjects(rows: Rows, structure: Structure, arguments: Arguments) -> None:
+    if structure.mixture and structure.designs["cure"].cuts:
+        raise DataError("Who is cured is settled at time 0, so cure= can't have after(). Put that term in beta or tau.")
+    if rows.subjects is not None:
+        for column, remedy in _steady_columns(structure, arguments).items():
+            refuse(rows.frame[column], rows.changes_within_subject(column), "changes within a subject", remedy)
+    if arguments.joint_entry is None:
+        _warn_of_small_groups_that_enter_late(rows, structure)
+
+
+def _steady_columns(structure: Structure, arguments: Arguments) -> dict[str, str]:
+    """Each with the reason."""
+    steady = {}
+    for column in structure.columns:
+        if "cure" in structure.components_with(column):
+            steady[column] = "Who is cured is settled at time 0. Use its value then in cure=, in a column of its own."
+    background = arguments.background_hazard
+    for column in () if background is None else background.rates.origin_columns:
+        steady[column] = "A life table takes the age and date at time 0, on every row, and ages the subject itself."
+    if arguments.joint_entry:
+        steady[structure.groups["beta"].column] = "With joint_entry=, each subject belongs to one group."
+    return steady
+
+
+def _warn_of_small_groups_that_enter_late(rows: Rows, structure: Structure) -> None:
+    if not structure.groups:
+        return
+    first = rows.take(rows.first_rows())
+    late = first.outcome.entry > 0
+    for name, grouping in structure.groups.items():
+        codes = first.codes[name]
+        sizes = np.bincount(codes, first.outcome.weights)
+        if np.mean(late & (sizes[codes] < _SMALL_GROUP)) > 0.1:
+            warn(
+                f"The groups of {grouping.column!r} are small and enter late, so the frail ones are the likeliest "
+                "never to have been seen, and survival comes out too high. If a group was seen only because all of "
+                "it reached entry, pass joint_entry=True. To accept the bias, pass joint_entry=False.",
+                AssumptionWarning,
+            )
+            return

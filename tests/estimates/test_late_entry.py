@@ -1,0 +1,134 @@
+"""Who came to be observed, against simulated truths."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_apgw as apgw
+from bayes_apgw.assessment.overlays import fitted_curves
+from tests.examples import assert_holds, quick_fit, with_draws
+
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(80)
+WEIBULL = {"time": "time", "event": "event", "entry": "entry", "fixed": {"kappa": 1}}
+
+
+def marginal_survival(rate, sd, time):
+    return WEIGHTS @ np.exp(-rate * np.exp(sd * NODES) * time) / WEIGHTS.sum()
+
+
+def survivors(count, slope, earliest, seed):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame({"x": rng.normal(size=count), "entry": rng.uniform(earliest, 5, count)})
+    lifetime = rng.exponential(1 / (0.3 * np.exp(slope * table["x"])))
+    return table.assign(time=np.minimum(lifetime, 10), event=lifetime < 10)[lifetime > table["entry"]]
+
+
+@pytest.fixture(scope="module")
+def selected():
+    return quick_fit(apgw.Model(survivors(4000, 1.2, earliest=0, seed=0), **WEIBULL, beta="x"), draws=500)
+
+
+@pytest.mark.filterwarnings("ignore:A few subjects")
+def test_standardising_gives_the_population_at_time_0(selected):
+    # The weights add an error that the posterior doesn't show. Unweighted, the answer is 0.15 too high.
+    estimate = selected.survival(times=3, standardize=True)
+    assert estimate.summary()["mean"].item() == pytest.approx(marginal_survival(0.3, 1.2, 3), abs=0.05)
+    assert "population at time 0" in estimate.notes[0]
+    as_seen = selected.survival(selected.model._data[["x"]], 3, standardize=True)
+    assert as_seen.summary()["mean"].item() > 0.53
+    assert "no allowance for late entry" in as_seen.notes[0]
+
+    landmark = selected.survival(times=5, given=2, standardize=True)
+    assert landmark.summary()["mean"].item() == pytest.approx(
+        marginal_survival(0.3, 1.2, 5) / marginal_survival(0.3, 1.2, 2), abs=0.03
+    )
+    (plotted,) = fitted_curves(selected._ensemble, selected._strata(None), "survival", np.array([3.0])).values()
+    assert plotted.mean() == pytest.approx(estimate.summary()["mean"].item(), abs=0.005)
+
+
+def test_the_weights_are_each_draws_own_and_come_from_the_real_covariates():
+    table = pd.DataFrame(
+        {"arm": [0, 1] * 6, "x": np.linspace(-1, 1, 12), "entry": np.linspace(0, 2, 12), "time": 3, "n": [1, 2, 3] * 4}
+    )
+    background = apgw.PiecewiseHazard([0], [0.1])
+    model = apgw.Model(
+        table,
+        time="time",
+        entry="entry",
+        weights="n",
+        beta="arm + x",
+        time_scale=1,
+        fixed={"kappa": 1, "gamma": 1},
+        background=background,
+    )
+    theta = np.array([[-1, 0.5, 1], [0, -0.5, 0.3]])
+    found = with_draws(model, theta).contrast("survival", "arm", (0, 1), times=2).draws.values.ravel()
+    for (level, effect, slope), value in zip(theta, found, strict=True):
+        rate = np.exp(level + slope * table["x"])
+        weights = table["n"] * np.exp((rate * np.exp(effect * table["arm"]) + 0.1) * table["entry"])
+        assert value == pytest.approx(
+            np.average(np.exp(-2 * rate * np.exp(effect)) - np.exp(-2 * rate), weights=weights)
+        )
+
+
+def test_it_warns_when_a_few_weights_dominate_and_a_landmark_mends_that():
+    table = survivors(600, 1.0, earliest=4, seed=1)
+    table.loc[table.index[0], ["x", "entry", "time"]] = [2.0, 4.5, 4.6]
+    fit = quick_fit(apgw.Model(table, **WEIBULL | {"fixed": {"kappa": 1, "gamma": 1}}, beta="x"))
+    with pytest.warns(apgw.AssumptionWarning, match=r"dominate this average.*given="):
+        fit.survival(times=6, standardize=True)
+    assert not fit.survival(times=6, given=4.5, standardize=True).summary()["extrapolated"].item()
+
+
+def test_the_time_before_anyone_entered_is_extrapolation():
+    model = apgw.Model(survivors(2000, 0, earliest=1, seed=2), **WEIBULL)
+    predictor = with_draws(model, [[-1.2, 0]])
+    assert predictor.survival(times=[0.5, 3]).summary()["extrapolated"].all()
+    assert predictor.hazard(times=[0.5, 3]).summary()["extrapolated"].tolist() == [True, False]
+    assert not predictor.survival(times=3, given=2).summary()["extrapolated"].item()
+
+
+def pairs_seen_together(seed):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame({"pair": np.arange(2400) // 2, "x": np.arange(2400) % 2})
+    table["entry"] = rng.uniform(0, 5, 1200)[table["pair"]]
+    lifetime = rng.exponential(1 / (0.2 * np.exp(rng.normal(size=1200)[table["pair"]] + 0.7 * table["x"])))
+    seen = pd.Series(lifetime > table["entry"]).groupby(table["pair"]).transform("all")
+    return table.assign(time=np.minimum(lifetime, 15), event=lifetime < 15)[seen].iloc[:600]
+
+
+def test_a_frailty_is_conditioned_on_the_groups_survival_to_entry_when_asked():
+    arguments = WEIBULL | {"beta": "x", "groups": {"beta": "pair"}, "fixed": {"kappa": 1, "gamma": 1}}
+    with pytest.warns(apgw.AssumptionWarning, match="small and enter late.*joint_entry=True"):
+        model = apgw.Model(pairs_seen_together(0), **arguments)
+    fit = model.update(joint_entry=True).fit(500, chains=2, tune=200, random_seed=1, progressbar=False)
+    estimate = fit.survival({"x": 0}, 5)
+    assert_holds(estimate, marginal_survival(0.2, 1, 5))
+    assert estimate.summary()["upper"].item() < 0.48
+    with pytest.raises(apgw.DataError, match="can't be used with cure="):
+        model.update(joint_entry=True, cure="1")
+
+
+def test_each_arm_is_censored_as_it_was():
+    rng = np.random.default_rng(0)
+    arm = np.arange(600) % 2
+    lifetime = rng.exponential(3, 600)
+    end = np.where(arm, 1, 8)
+    data = pd.DataFrame({"arm": arm, "time": np.minimum(lifetime, end), "event": lifetime < end})
+    studies = (
+        apgw.Model(data, time="time", event="event", beta="arm")
+        .sample_prior(50, random_seed=0)
+        .replicate(20, random_seed=0)
+    )
+    assert studies[studies["event"] == 0].groupby("arm")["time"].agg(set).tolist() == [{8}, {1}]
+
+
+@pytest.mark.parametrize("design", ["ends at 5", "follows each for 2"])
+def test_late_entrants_are_censored_as_the_study_was(design):
+    table = survivors(1000, 0, earliest=0, seed=3)
+    end = 5 if design == "ends at 5" else table["entry"] + 2
+    table = table.assign(time=np.minimum(table["time"], end), event=table["time"] < end)
+    studies = apgw.Model(table, **WEIBULL).sample_prior(50, random_seed=0).replicate(20, random_seed=0)
+    censored = studies[studies["event"] == 0]
+    expected = 5 if design == "ends at 5" else np.minimum(censored["entry"] + 2, table["time"].max())
+    np.testing.assert_allclose(censored["time"], expected)

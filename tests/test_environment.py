@@ -1,0 +1,96 @@
+"""Threads, containers, read-only installs and signals."""
+
+import gc
+import os
+import signal
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+import preliz as pz
+import pytest
+from threadpoolctl import threadpool_info
+
+import bayes_apgw as apgw
+from bayes_apgw.cli.main import main
+from bayes_apgw.common import machine
+from bayes_apgw.kernels.native import Native
+from bayes_apgw.report import sections
+from tests.examples import quick_fit
+
+
+def process_state():
+    return list(warnings.filters), [pool["num_threads"] for pool in threadpool_info()], gc.isenabled()
+
+
+def test_threads_give_the_same_draws_and_leave_the_process_as_it_was(melanoma_fit, tmp_path):
+    model = melanoma_fit.model.update(priors={"beta": pz.StudentT(4, 0, 2)})
+
+    def work(number):
+        quick_fit(model, draws=300, seed=number % 2).save(tmp_path / f"{number}.nc")
+        return apgw.load(tmp_path / f"{number}.nc").survival(times=1).draws
+
+    alone = [work(8), work(9)]
+    before = process_state()
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(work, range(8)))
+    assert process_state() == before
+    assert all(draws.equals(alone[number % 2]) for number, draws in enumerate(together))
+    with pytest.warns(apgw.ConvergenceWarning):
+        quick_fit(model, draws=20)
+
+
+def test_the_draws_do_not_depend_on_the_cores(melanoma_fit):
+    assert melanoma_fit.model.fit(random_seed=1, progressbar=False, cores=1).summary().equals(melanoma_fit.summary())
+    with pytest.raises(apgw.DataError, match="cores= must be"):
+        melanoma_fit.model.fit(cores=0)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"cpu.max": "50000 100000", "memory.max": "1000000000"},
+        {
+            "cpu/cpu.cfs_quota_us": "100000",
+            "cpu/cpu.cfs_period_us": "100000",
+            "memory/memory.limit_in_bytes": "1000000000",
+        },
+    ],
+)
+def test_a_containers_limits_count(files, tmp_path, monkeypatch):
+    monkeypatch.setattr(machine, "_CONTROL_GROUP", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2})
+    (tmp_path / "cpu.max").write_text("max 100000")
+    assert machine.usable_cores() == 3
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert machine.usable_cores() == 1
+    with pytest.raises(apgw.DataError, match=r"at most 0\.3 GB"):
+        machine.require_memory(1e8, "This", "")
+
+
+def test_a_kernel_runs_where_it_cannot_be_cached():
+    def first_doubled(size, x, packed, out):
+        return 2 * x[0]
+
+    # Numba finds no folder for a function whose file isn't there, as for one whose folders are read-only.
+    first_doubled.__code__ = first_doubled.__code__.replace(co_filename="/no/such/folder/kernel.py")
+    with pytest.raises(RuntimeError, match="cannot cache"):
+        numba.njit(cache=True)(first_doubled)
+    assert Native(first_doubled)(np.array([1.5]), np.zeros(1), 1)[0] == 3
+
+
+def test_a_report_that_is_terminated_leaves_no_file(melanoma_fit, tmp_path, monkeypatch):
+    melanoma_fit.save(tmp_path / "fit.nc")
+    seen = []
+
+    def terminate(*_):
+        seen.extend(path.name for path in tmp_path.iterdir())
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(sections, "data", terminate)
+    assert main(["report", str(tmp_path / "fit.nc"), "--out", str(tmp_path / "report.html")]) == 143
+    assert seen == [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
+    assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
