@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint docs case-studies simulations benchmark calibration coverage small-studies constraints
+.PHONY: demo test lint docs case-studies simulations benchmark calibration coverage small-studies pairs pandas-3 constraints
 
 demo: $(READY)
 	$(BIN)/bayes-apgw demo --overwrite
@@ -36,6 +36,14 @@ calibration: $(READY)
 coverage: $(READY)
 	$(BIN)/python -m benchmarks.cure
 	$(BIN)/python -m benchmarks.forecasts $(CURVES)
+
+pairs: $(READY)
+	$(BIN)/pytest -n 2 benchmarks/test_pairs.py
+
+# lifelines holds pandas below 3 in .venv, but users get 3. Here that goes in front, for the tests that handle tables.
+pandas-3: $(READY)
+	$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode --target $(VENV)/pandas-3 --no-deps "pandas>=3,<4"
+	PYTHONPATH=$(VENV)/pandas-3 $(BIN)/pytest -n 2 --dist loadfile $(addprefix tests/,data reading storage cli estimates/test_paths.py)
 
 small-studies: $(READY)
 	$(BIN)/pytest -n 2 benchmarks/test_small.py

@@ -1,4 +1,4 @@
-"""Simulation-based calibration of six models, and of one whose Jacobian is left out on purpose.
+"""Simulation-based calibration of seven models, and of one whose Jacobian is left out on purpose.
 
 Run ``python -m benchmarks.calibration``. The tests run a small version.
 """
@@ -32,14 +32,20 @@ MODELS = {
     "background": {"beta": "x", "background": apgw.PiecewiseHazard([0, 2, 10], [0.02, 0.05, 0.1])},
     "mixture": {"tau": "1", "cure": "x", "priors": {"nu": pz.TruncatedNormal(0.35, 0.7, lower=0)}},
     "groups": {"beta": "x", "groups": {"beta": "centre"}},
+    "mixture, start-stop rows": {
+        **{"beta": "z", "cure": "x", "entry": "start", "subject": "subject"},
+        "priors": {"nu": pz.TruncatedNormal(0.35, 0.7, lower=0)},
+    },
 }
 
 
 def build(name):
     """On a simulated study of 150 subjects, which supplies only the covariates and the censoring."""
     design = pd.DataFrame({"x": np.arange(150) % 2, "centre": np.arange(150) // 25})
-    table = apgw.simulate(design, alpha=0, nu=-0.5, censoring=0.45, follow_up=8, random_seed=0)
     arguments = dict(MODELS[name])
+    if "subject" in arguments:
+        design["z"] = [apgw.CovariatePath({0: k % 2, 0.1 + k / 100: 1 - k % 2}) for k in np.arange(150) * 7 % 151]
+    table = apgw.simulate(design, alpha=0, nu=-0.5, censoring=0.45, follow_up=8, random_seed=0)
     priors = {key: prior for key, prior in PRIORS.items() if key in arguments or key in ("alpha", "nu")}
     arguments["priors"] = priors | arguments.get("priors", {})
     return apgw.Model(table, time="time", event="event", time_scale=1, **arguments)

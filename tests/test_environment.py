@@ -28,7 +28,7 @@ def test_threads_give_the_same_draws_and_leave_the_process_as_it_was(melanoma_fi
     model = melanoma_fit.model.update(priors={"beta": pz.StudentT(4, 0, 2)})
 
     def work(number):
-        quick_fit(model, draws=300, seed=number % 2).save(tmp_path / f"{number}.nc")
+        quick_fit(model, draws=500, seed=number % 2).save(tmp_path / f"{number}.nc")
         return apgw.load(tmp_path / f"{number}.nc").survival(times=1).draws
 
     alone = [work(8), work(9)]

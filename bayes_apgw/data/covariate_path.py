@@ -99,6 +99,13 @@ class Periods(NamedTuple):
     start: np.ndarray
     end: np.ndarray
 
+    def by_row(self) -> tuple[np.ndarray, np.ndarray]:
+        """Positions and starts, by period and row. A row with fewer periods repeats its last, from a time of inf."""
+        counts = np.bincount(self.owner)
+        numbers = np.arange(counts.max())[:, None]
+        index = np.cumsum(counts) - counts + np.minimum(numbers, counts - 1)
+        return index, np.where(numbers < counts, self.start[index], np.inf)
+
 
 def periods_of(frame: pd.DataFrame, cuts: Sequence[float]) -> Periods:
     """A new period starts whenever one of a row's paths changes, and at each of the ``cuts``."""

@@ -11,7 +11,7 @@ from ..common.inputs import Level, is_number
 from ..errors import DataError, DataWarning, listing, warn
 from .durations import days_per, read_durations
 from .events import read_events
-from .table import distinct, is_missing, numbers, refuse, require_name
+from .table import LARGEST_EXACT_FLOAT, distinct, is_missing, numbers, refuse, require_name
 
 # With more of the events in the first unit of time, rounding is coarse enough to matter.
 _NOTABLE_SHARE_AT_ZERO = 0.02
@@ -266,6 +266,9 @@ def _require_an_event(outcome: Outcome, columns: OutcomeColumns) -> None:
 
 def _check_subjects(subjects: pd.Series, outcome: Outcome) -> None:
     """Compare each of a subject's rows with the next in time."""
+    if subjects.dtype.kind == "f":
+        remedy = "Read the column as text or as whole numbers, since ids may have merged."
+        refuse(subjects, subjects.abs() >= LARGEST_EXACT_FLOAT, "has ids too long for a float to hold", remedy)
     codes, _ = pd.factorize(subjects)
     order = np.lexsort((outcome.event, outcome.time, outcome.entry, codes))
     earlier, later = order[:-1], order[1:]

@@ -28,7 +28,7 @@ def as_frame(data: TableLike, argument: str = "data") -> pd.DataFrame:
     if isinstance(data, pd.Series):
         data = data.to_frame().T.infer_objects()
     elif isinstance(data, Mapping):
-        is_one_row = all(map(np.isscalar, data.values()))
+        is_one_row = not any(map(pd.api.types.is_list_like, data.values()))
         try:
             columns = {name: _as_column(values) for name, values in data.items()}
             data = pd.DataFrame(columns, index=[0] if is_one_row else None)

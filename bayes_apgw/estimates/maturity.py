@@ -110,23 +110,20 @@ def misses_plateau(parts: Sequence[Draws]) -> bool:
         return False
 
     observed = outcome.weights[is_late] @ (outcome.upper <= end)[is_late]
-    # Minus the log-likelihood of living through the window is the number of events expected in it. A subject's
-    # other rows stay, with no weight, for the hazard that they carry over.
+    # The log-likelihood of living to a time falls by the number of events expected on the way. A subject's other
+    # rows stay, with no weight, for the hazard that they carry over.
     units = spec.rows.units()
-    late = np.flatnonzero(np.isin(units, units[is_late]))
-    window = Outcome(
-        entry=np.where(is_late, start, outcome.entry),
-        time=np.where(is_late, end, outcome.time),
-        upper=np.full(len(units), np.inf),
-        weights=np.where(is_late, outcome.weights, 0.0),
-    ).take(late)
-    expected = []
-    draws = []
-    for part in parts:
-        if len(part.theta):
-            rows = part.spec.rows.take(late)
-            rows = rows.with_outcome(window, part.spec.arguments.schedules(rows.frame))
-            some = part.theta[:: max(1, len(part.theta) // _DRAWS)]
-            expected.append(-total_log_likelihood(part.spec.structure, rows, some).mean())
-            draws.append(len(part.theta))
+    kept = np.flatnonzero(np.isin(units, units[is_late]))
+    weights = np.where(is_late, outcome.weights, 0.0)
+
+    def log_survival(part: Draws, time: np.ndarray) -> float:
+        censored = Outcome(outcome.entry, np.where(is_late, time, outcome.time), np.full(len(units), np.inf), weights)
+        rows = part.spec.rows.take(kept)
+        rows = rows.with_outcome(censored.take(kept), part.spec.arguments.schedules(rows.frame))
+        some = part.theta[:: max(1, len(part.theta) // _DRAWS)]
+        return float(total_log_likelihood(part.spec.structure, rows, some).mean())
+
+    used = [part for part in parts if len(part.theta)]
+    expected = [log_survival(part, start) - log_survival(part, end) for part in used]
+    draws = [len(part.theta) for part in used]
     return bool(pdtr(observed, np.average(expected, weights=draws)) < _SURPRISING)

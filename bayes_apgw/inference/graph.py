@@ -28,7 +28,7 @@ from ..specification.preliz_bridge import Description
 from ..specification.prior import Prior
 from ..specification.statements import Statements
 
-_CACHE_SIZE = 16
+_CACHE_SIZE = 48
 _STATED = "stated"
 
 # A prior's description, or a part of one.

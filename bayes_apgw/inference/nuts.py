@@ -23,7 +23,6 @@ _ACCEPT_CURVED = 0.9
 _MOST_NAMED = 8
 _THINNINGS = (4, 16)
 _FULL_RUN = 2000
-_HOPELESS_RHAT = 1.3
 _RETRIES = (0.97, 0.995)
 # nutpie's names for its statistics, and those that PyMC and ArviZ use.
 _STATS = {
@@ -86,8 +85,9 @@ def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str],
     effective = min(checks.ess_bulk, checks.ess_tail)
     has_mixed = checks.r_hat <= MAX_RHAT and effective >= MIN_ESS
     longer = next((thinning for thinning in _THINNINGS if thinning > attempt.thinning), None)
-    # A short run was asked for on purpose, and one that has hardly moved won't be mended so.
-    if has_mixed or longer is None or len(posterior.flat) < _FULL_RUN or not checks.r_hat < _HOPELESS_RHAT:
+    within_reach = effective * max(_THINNINGS) / attempt.thinning >= MIN_ESS
+    was_meant_to_be_short = len(posterior.flat) < _FULL_RUN
+    if has_mixed or longer is None or was_meant_to_be_short or not within_reach:
         return None
     note(
         f"R-hat {checks.r_hat:.3f} with {effective:.0f} effective draws; sampled again, "

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import DataError, listing, unknown_name
+from ..errors import WARNING_FILTERS, DataError, listing, unknown_name
 from . import source
 from .source import Options, check_bytes, load_reader, option, reporting_damage, undecodable
 from .times import DAY, SECOND, Clock, read_times
@@ -89,7 +89,7 @@ class _Converter:
 
 def read_r(raw: bytes, options: Options) -> pd.DataFrame:
     """The file's data frame, or the one that `sheet` names."""
-    with reporting_damage("an R file"), warnings.catch_warnings():
+    with reporting_damage("an R file"), WARNING_FILTERS, warnings.catch_warnings():
         # rdata warns of each class that it passes over, such as a tibble's.
         warnings.simplefilter("ignore")
         parsed = _parse(_unpack(raw))

@@ -11,7 +11,7 @@ from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from ..errors import DataError, listing, unknown_name
+from ..errors import WARNING_FILTERS, DataError, listing, unknown_name
 from .grid import SAMPLE_ROWS, Grid, build_grid, is_datum
 from .notation import trim
 from .source import check_bytes, check_cells, load_reader, option, reporting_damage
@@ -37,7 +37,7 @@ class _Doubts:
 
 def read_workbook(raw: bytes, sheet: str | None) -> Grid:
     """The cells of one sheet, with numbers and dates as the workbook types them."""
-    with reporting_damage("an Excel workbook"), warnings.catch_warnings():
+    with reporting_damage("an Excel workbook"), WARNING_FILTERS, warnings.catch_warnings():
         # openpyxl warns of styles and extensions that it would lose on saving.
         warnings.simplefilter("ignore")
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:

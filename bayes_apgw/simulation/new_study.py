@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from ..common.inputs import Seed, TableLike, is_number
 from ..common.streams import stream
-from ..curves.composition import draw_lifetimes, steady_curve
+from ..curves.composition import draw_lifetimes, net_curve
 from ..data.background import BackgroundTable, build_background
 from ..data.covariate_path import as_at, path_columns, periods_of
 from ..data.covariates import level_codes, levels_of
@@ -52,7 +52,7 @@ def simulate(
     Parameters
     ----------
     covariates : DataFrame or int
-        One row for each subject, or their number.
+        One row for each subject, or their number. A value may be a `CovariatePath`.
     tau, beta : float or mapping, default 0
         log phi and log lam: a number, or coefficients by numeric column, such as
         ``{"Intercept": 0.8, "treatment": 0.6}``.
@@ -79,6 +79,7 @@ def simulate(
     -------
     DataFrame
         The covariates; ``time``, to the event or to censoring; and ``event``, 1 for an event and 0 if censored.
+        Where covariates change, a subject has a row for each period, with its ``subject`` number and ``start``.
 
     Raises
     ------
@@ -97,13 +98,14 @@ def simulate(
     rng = stream(random_seed, "new study")
     mixture = cure is not None
     given = {"tau": tau, "beta": beta, "alpha": alpha, "nu": nu, "cure": 0.0 if cure is None else cure}
-    predictors = {name: _predictor(name, effects, frame) for name, effects in given.items()}
+    periods = periods_of(frame, ())
+    predictors = {name: _predictor(name, effects, periods.frame) for name, effects in given.items()}
     for name, (column, sd) in (groups or {}).items():
         if name not in COMPONENTS:
             raise unknown_name("component in groups=", name, COMPONENTS)
         if name == "cure" and not mixture:
             raise DataError("groups= names cure, which needs cure= as well.")
-        labels = _complete(frame, [column])[column]
+        labels = _complete(periods.frame, [column])[column]
         levels = levels_of(labels)
         predictors[name] += rng.normal(0, sd, len(levels))[level_codes(labels, levels)]
     if mixture and np.any(predictors["nu"] < 0):
@@ -113,10 +115,16 @@ def simulate(
     if population is not None:
         if population.exit_column is not None:
             raise DataError("To simulate, background= must be a PiecewiseHazard or a LifeTable.")
-        schedules = population.schedules(_complete(frame, population.rates.columns))
+        schedules = population.schedules(_complete(as_at(frame, 0.0), population.rates.columns))
+    index, starts = periods.by_row()
+    if np.any(predictors["cure"][index] != predictors["cure"][index[0]]):
+        raise DataError("Who is cured is settled at time 0, so a covariate of cure= can't follow a path.")
+    curve = net_curve(
+        [{name: values[own] for name, values in predictors.items()} for own in index], list(starts), mixture
+    )
 
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return draw_lifetimes(steady_curve(predictors, mixture), start, schedules, rng)
+        return draw_lifetimes(curve, start, schedules, rng)
 
     return _observe(frame, draw, censoring, follow_up, entry, rng)
 
@@ -156,8 +164,7 @@ def simulate_from(
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return draw_lifetimes(curve, start, schedules, rng)
 
-    study = _observe(frame, draw, censoring, follow_up, entry, rng)
-    return _as_start_stop(study, entry) if path_columns(frame) else study
+    return _observe(frame, draw, censoring, follow_up, entry, rng)
 
 
 def _as_start_stop(study: pd.DataFrame, entry: str | None) -> pd.DataFrame:
@@ -229,7 +236,8 @@ def _observe(
     times = draw(start, rng)
     if np.isinf(np.minimum(times, end)).any():
         raise DataError("Some subjects are cured, and would be followed for ever. Give follow_up= or censoring=.")
-    return frame.assign(time=np.minimum(times, end), event=(times <= end).astype(int))
+    study = frame.assign(time=np.minimum(times, end), event=(times <= end).astype(int))
+    return _as_start_stop(study, entry) if path_columns(frame) else study
 
 
 def _drop_out_rate(draw: _Draw, start: np.ndarray, follow_up: float, share: float, rng: np.random.Generator) -> float:

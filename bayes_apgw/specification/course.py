@@ -40,15 +40,13 @@ def course_of(structure: Structure, frame: pd.DataFrame, group_levels: Mapping[s
     """``group_levels`` are by component, for the groups whose own effects count."""
     _refuse_changing_cure(structure, frame)
     periods = periods_of(frame, structure.cuts)
-    counts = np.bincount(periods.owner)
-    numbers = np.arange(counts.max())[:, None]
-    index = np.cumsum(counts) - counts + np.minimum(numbers, counts - 1)
+    index, starts = periods.by_row()
     matrices = {name: design.matrix(periods.frame, periods.start)[index] for name, design in structure.designs.items()}
     codes = {
         name: level_codes(periods.frame[structure.groups[name].column], levels, _UNFITTED_GROUP)[index]
         for name, levels in group_levels.items()
     }
-    return Course(structure, np.where(numbers < counts, periods.start[index], np.inf), matrices, codes)
+    return Course(structure, starts, matrices, codes)
 
 
 def _refuse_changing_cure(structure: Structure, frame: pd.DataFrame) -> None:

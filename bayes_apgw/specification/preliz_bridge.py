@@ -186,14 +186,16 @@ def log_density(
     """Of a description from `with_log_masses`. PyMC can truncate only the families whose distribution it has."""
     import pymc as pm
     import pytensor.tensor as pt
+    from pytensor.graph import graph_replace
 
     if description["dist"] == "Mixture":
         parts = zip(description["weights"], description["of"], strict=True)
-        return pm.logsumexp(
-            pt.stack([pt.log(value(w)) + log_density(part, x, value) for w, part in parts]), axis=0, keepdims=False
-        )
+        terms = [pt.log(value(weight)) + log_density(part, x, value) for weight, part in parts]
+        return pt.logsumexp(pt.stack(terms), axis=0)
     if description["dist"] != "Truncated":
-        return pm.logp(to_pymc(description, value), x)
+        # For some families PyMC copies the value's whole graph, which would cut it off from the model.
+        stand_in = x.type()
+        return graph_replace(pm.logp(to_pymc(description, value), stand_in), {stand_in: x})
     lower, upper = (value(bound) if np.isfinite(bound) else bound for bound in _bounds(description))
     inside = log_density(description["of"], x, value) - value(description["log_mass"])
     return pt.where((x >= lower) & (x <= upper), inside, -np.inf)

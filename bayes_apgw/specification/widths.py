@@ -46,7 +46,10 @@ def widened(description: Description, factor: float, lowest: float, highest: flo
     upper = description.get("upper", math.inf)
     is_a_limit = math.isfinite(highest) and family not in _ONLY_BOUNDS
     if math.isfinite(lower) and math.isfinite(upper) and not is_a_limit:
-        centre = description.get("c", (lower + upper) / 2)
+        inner = description["of"] if family == "Truncated" else description
+        centre = inner.get("c", inner.get("mu", math.nan))
+        if not lower <= centre <= upper:
+            centre = (lower + upper) / 2
         result["lower"] = max(centre + factor * (lower - centre), lowest)
         result["upper"] = min(centre + factor * (upper - centre), highest)
     return result

@@ -53,6 +53,7 @@ def test_six_structures(melanoma_fit, tmp_path):
     assert melanoma_fit.model.compare_structures(**options).table.equals(found.table)
 
 
+@pytest.mark.filterwarnings("ignore:Follow-up is too short")
 def test_an_average_takes_each_models_share_of_draws(melanoma_fit, shipped_fit):
     fits = {"PH": melanoma_fit, "AFT": shipped_fit("tau")}
     draws = apgw.ModelAverage(fits, {"PH": 3, "AFT": 1}).cure().draws

@@ -107,7 +107,7 @@ def test_sensitivity_writes_its_table_and_page(run, saved):
     result = run(f"sensitivity {saved} cure --contrast treatment 0 1 --out study")
     found = pd.read_csv("study/sensitivity.csv")
     assert result.code == (0 if found["ok"].all() else 3)
-    assert set(found["analysis"]) == {"fitted", "prior", "structure"}
+    assert set(found["analysis"]) == {"fitted", "prior", "structure", "average"}
     assert "<h2>Sensitivity</h2>" in Path("study/sensitivity.html").read_text(encoding="utf-8")
 
 

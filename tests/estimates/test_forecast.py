@@ -11,7 +11,7 @@ from bayes_apgw.curves.curve import ApgwCurve
 from bayes_apgw.curves.forecast import Drift, ForecastCurve
 from bayes_apgw.estimates.forecasting import forecast
 from bayes_apgw.family.parameters import Links
-from tests.examples import arms, quick_fit, with_draws
+from tests.examples import arms, assert_holds, quick_fit, with_draws
 
 EXPONENTIAL = {"time": "time", "event": "event", "fixed": {"gamma": 1, "kappa": 1}}
 
@@ -152,8 +152,8 @@ def test_wear_out_warns_and_truly_is_overstated():
     fit = quick_fit(apgw.Model(table, time="time", event="event", fixed={"kappa": 1}))
     with pytest.warns(apgw.AssumptionWarning, match="overstates survival"):
         drifting = fit.forecast()
-    plain, damped = (predictor.survival(times=1.5).summary().iloc[0] for predictor in (fit, drifting))
-    assert plain["lower"] < np.exp(-(1.5**3)) < damped["lower"]
+    assert_holds(fit.cumulative_hazard(times=1.5), 1.5**3)
+    assert np.exp(-(1.5**3)) < drifting.survival(times=1.5).summary()["lower"].item()
 
 
 def test_age_as_the_time_scale_is_refused():

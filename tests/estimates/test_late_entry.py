@@ -82,7 +82,7 @@ def test_it_warns_when_a_few_weights_dominate_and_a_landmark_mends_that():
 
 def test_the_time_before_anyone_entered_is_extrapolation():
     model = apgw.Model(survivors(2000, 0, earliest=1, seed=2), **WEIBULL)
-    predictor = with_draws(model, [[-1.2, 0]])
+    predictor = with_draws(model, [[-1.2, 0], [-1.1, 0]])
     assert predictor.survival(times=[0.5, 3]).summary()["extrapolated"].all()
     assert predictor.hazard(times=[0.5, 3]).summary()["extrapolated"].tolist() == [True, False]
     assert not predictor.survival(times=3, given=2).summary()["extrapolated"].item()
@@ -97,11 +97,13 @@ def pairs_seen_together(seed):
     return table.assign(time=np.minimum(lifetime, 15), event=lifetime < 15)[seen].iloc[:600]
 
 
+@pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
 def test_a_frailty_is_conditioned_on_the_groups_survival_to_entry_when_asked():
     arguments = WEIBULL | {"beta": "x", "groups": {"beta": "pair"}, "fixed": {"kappa": 1, "gamma": 1}}
     with pytest.warns(apgw.AssumptionWarning, match="small and enter late.*joint_entry=True"):
         model = apgw.Model(pairs_seen_together(0), **arguments)
     fit = model.update(joint_entry=True).fit(500, chains=2, tune=200, random_seed=1, progressbar=False)
+    assert fit.diagnostics.r_hat < 1.05
     estimate = fit.survival({"x": 0}, 5)
     assert_holds(estimate, marginal_survival(0.2, 1, 5))
     assert estimate.summary()["upper"].item() < 0.48

@@ -135,6 +135,7 @@ def test_the_average_keeps_changing_covariates_out_of_cure(delayed):
     assert cure_structures(delayed._spec)["mixture"].spec.arguments.cure == "trt"
 
 
+@pytest.mark.filterwarnings("ignore:The cohort outlives")
 def test_what_is_settled_at_time_0_may_not_change(delayed):
     with pytest.raises(apgw.DataError, match=r"'z' changes within a subject in rows 2\d\d\d.*settled at time 0"):
         delayed.update(cure="z")

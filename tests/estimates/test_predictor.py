@@ -65,6 +65,7 @@ def test_a_hazard_ratio_that_changes_with_time():
     assert "against proportional hazards: the hazard ratio starts low" in fit.time_dependence().loc["x", "reading"]
 
 
+@pytest.mark.filterwarnings("ignore:Follow-up is too short")
 def test_equal_cure_by_construction_is_said(shipped_fit):
     for ask in (lambda fit: fit.cure(ARMS), lambda fit: fit.contrast("cure", "treatment", (0, 1))):
         with pytest.warns(apgw.AssumptionWarning, match="forces equal cure"):
@@ -96,7 +97,11 @@ def test_cure_warns_when_follow_up_is_short(structure, follow_up, warned):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         fit.cure()
-    assert ["rests on extrapolation" in str(warning.message) for warning in caught] == [True] * warned
+    said = [str(warning.message) for warning in caught]
+    # The APGW's own cure can't follow a plateau that is reached so fast, and says that instead.
+    misfits = not structure and not warned
+    assert ["rests on extrapolation" in text for text in said] == [True] * warned + [False] * misfits
+    assert fit.follow_up().misfit == misfits
     assert fit.follow_up().sufficient != warned
 
 

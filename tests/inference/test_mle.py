@@ -74,8 +74,7 @@ def test_agrees_with_lifelines(fitter, kappa, case):
 def test_gompertz_agrees_with_scipy():
     times = stats.gompertz(0.2, scale=30).rvs(400, random_state=0)
     ours = apgw.Model({"t": times}, time="t", tau="1", beta="1", fixed={"gamma": 1, "kappa": math.inf})
-    with pytest.warns(apgw.ConvergenceWarning, match="ridge"):
-        found = ours.mle()
+    found = ours.mle()
     shape, _, scale = stats.gompertz.fit(times, 0.2, scale=30, floc=0)
     np.testing.assert_allclose(np.exp(found.params), [1 / scale, shape], rtol=1e-3)
 

@@ -14,11 +14,12 @@ def test_the_kernels_know_every_component():
 def test_sums_over_members_match_the_family():
     rng = np.random.default_rng(0)
     draws, rows, members, times = 2, 3, 130, np.array([0.2, 1, 2, 4])
-    predictors = rng.normal(0, 0.5, (5, draws, rows, members))
-    tau, beta, alpha, nu, cure = predictors[:, :, :, None, :]
+    predictors = rng.normal(0, 0.5, (6, draws, rows, members))
+    predictors[-1] = rng.random((draws, rows, members))
+    tau, beta, alpha, nu, cure, share = predictors[:, :, :, None, :]
     lifetime = apgw.Lifetime(tau=tau, beta=beta, alpha=alpha, nu=nu)
-    survival = expit(cure) + expit(-cure) * lifetime.survival(times[:, None])
-    density = expit(-cure) * np.exp(lifetime.logp(times[:, None]))
+    survival = share * (expit(cure) + expit(-cure) * lifetime.survival(times[:, None]))
+    density = share * expit(-cure) * np.exp(lifetime.logp(times[:, None]))
 
     for weights in (rng.random(members), rng.random((rows, len(times), members))):
         survival_sums, density_sums = sum_over_members(predictors, np.log(times), weights, density=True)

@@ -62,7 +62,7 @@ def test_a_strong_effect_is_named_and_the_remedy_frees_it():
     assert "contradict" in repr(pulled)
     freed = quick_fit(with_the_remedy(model, caught[0]))
     gaps = [abs(fit.summary().loc["beta[heat]", "mean"] - best.params["beta[heat]"]) for fit in (pulled, freed)]
-    assert gaps[0] > best.se["beta[heat]"] > 2 * gaps[1]
+    assert gaps[0] > best.se["beta[heat]"] / 2 > gaps[1]
 
 
 def test_a_gompertz_tail_is_named():

@@ -15,6 +15,7 @@ from tests.examples import quick_fit
 from tests.storage.version_1 import NEW_ROWS, build_model, predictions
 
 VERSION_1 = Path(__file__).parent / "version_1.nc"
+pytestmark = pytest.mark.filterwarnings("ignore:This model forces equal cure proportions whatever the value of")
 
 
 @pytest.fixture(scope="module")

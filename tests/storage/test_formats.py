@@ -14,6 +14,7 @@ from bayes_apgw.specification.arguments import Arguments
 from bayes_apgw.specification.facts import Facts
 from bayes_apgw.specification.horizons import Horizon
 from bayes_apgw.specification.prior import Prior
+from bayes_apgw.specification.statements import Statements
 from bayes_apgw.specification.structure import Grouping
 from bayes_apgw.storage import argument_records, fit_record, migrations, plain
 
@@ -33,7 +34,8 @@ def header(path):
         (Arguments, argument_records.RECORDED),
         (Design, fit_record._DESIGN),
         (Grouping, fit_record._GROUPING),
-        (Prior, fit_record._PRIOR),
+        (Prior, [*fit_record._PRIOR, "statements"]),
+        (Statements, fit_record._STATEMENTS),
         (Facts, fit_record._FACTS),
         (Horizon, fit_record._HORIZON),
         (LogEvidence, fit_record._LOG_EVIDENCE),

@@ -1,0 +1,56 @@
+"""The manual's table of features that go together. `benchmarks/test_pairs.py` fits each pair on its own."""
+
+from itertools import combinations
+from pathlib import Path
+
+import pytest
+
+from bayes_apgw import DataError
+from bayes_apgw.studies.cure_structures import cure_structures
+from tests import world
+from tests.examples import assert_holds
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
+
+
+def table_in_the_manual():
+    """Whether each pair works."""
+    page = (Path(__file__).parents[1] / "docs" / "combining.md").read_text(encoding="utf-8")
+    lines = [[cell.strip() for cell in line.split("|")[1:-1]] for line in page.splitlines() if line.startswith("|")]
+    (_, *columns), _, *rows = lines
+    return {
+        frozenset([row, column]): cell != "refused"
+        for row, *cells in rows
+        for column, cell in zip(columns, cells, strict=True)
+        if cell
+    }
+
+
+WORKS = table_in_the_manual()
+PAIRS = [frozenset(pair) for pair in combinations(world.FEATURES, 2)]
+
+
+def test_the_table_has_every_pair():
+    assert set(WORKS) == set(PAIRS)
+
+
+def test_exactly_the_pairs_that_it_names_are_refused():
+    def is_built(pair):
+        try:
+            model = world.study(pair, size=400, seed=0)
+            if "average" in pair:
+                cure_structures(model._spec)
+        except DataError:
+            return False
+        return True
+
+    assert {pair: is_built(pair) for pair in PAIRS} == WORKS
+
+
+@pytest.mark.parametrize("alone", ["joint entry", None])
+def test_all_that_go_together_hold_the_truth_at_once(alone):
+    if alone is None:
+        features = set(world.FEATURES) - {"joint entry"}
+    else:
+        features = {alone, *(other for other in world.FEATURES if WORKS.get(frozenset([alone, other])))}
+    assert_holds(world.answer(features, size=800, draws=300), world.true_survival(features))

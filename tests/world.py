@@ -1,0 +1,120 @@
+"""A simulated study with any choice of features, made without the library, and the truth behind it."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import bayes_apgw as apgw
+
+FEATURES = [
+    *("late entry", "paths", "after()", "intervals", "groups", "joint entry"),
+    *("mixture", "background", "weights", "borrowing", "average", "forecast"),
+]
+# Visits, entries and changes of covariate all fall on this grid, as does the end of follow-up.
+STEP = 0.25
+GRID = np.arange(0, 8.01, STEP)
+SHAPE = 1.3
+BACKGROUND = 0.05
+FRAILTY_SD = 0.5
+TIME = 3
+
+
+def uncured_totals(features, arm, switch, frailty):
+    """The cumulative hazard on the grid, by subject. It is a Weibull's in each step, times a ratio."""
+    starts = GRID[:-1]
+    log_ratio = frailty[:, None] - 0.5 * arm[:, None] + 0 * starts
+    if "paths" in features:
+        log_ratio = log_ratio + 0.7 * (starts >= switch[:, None])
+    if "after()" in features:
+        log_ratio = log_ratio + 0.6 * arm[:, None] * (starts >= 1)
+    return np.pad(np.cumsum(0.4 * np.exp(log_ratio) * np.diff(GRID**SHAPE), axis=1), ((0, 0), (1, 0)))
+
+
+def cured_share(features, arm):
+    return expit(-1 + 0.6 * arm) * ("mixture" in features)
+
+
+def true_survival(features):
+    """Net, at `TIME`, of a treated subject whose covariate switches on at 1.5; averaged over any groups."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+    sd = FRAILTY_SD * bool({"groups", "joint entry"} & features)
+    totals = uncured_totals(features, np.ones(40), np.full(40, 1.5), sd * nodes)[:, GRID == TIME].ravel()
+    cured = cured_share(features, 1)
+    return cured + (1 - cured) * weights @ np.exp(-totals) / weights.sum()
+
+
+def subjects(features, size, centre_effects, rng):
+    together = "joint entry" in features
+    centre = np.arange(size) // 4 if together else rng.integers(len(centre_effects), size=size)
+    frailty = FRAILTY_SD * (rng.normal(size=size) if together else centre_effects * ("groups" in features))[centre]
+    arm = np.arange(size) % 2
+    switch = STEP * np.ceil(rng.exponential(2, size) / STEP)
+    totals = uncured_totals(features, arm, switch, frailty)
+    gains = rng.standard_exponential(size)
+    lifetime = np.array(
+        [np.interp(gain, own, GRID**SHAPE, right=np.inf) for gain, own in zip(gains, totals, strict=True)]
+    )
+    lifetime = np.where(rng.random(size) < cured_share(features, arm), np.inf, lifetime ** (1 / SHAPE))
+    if "background" in features:
+        lifetime = np.minimum(lifetime, rng.exponential(1 / BACKGROUND, size))
+    entry = (
+        STEP
+        * rng.integers(5, size=size)[centre if together else np.arange(size)]
+        * bool({"late entry", "joint entry"} & features)
+    )
+    end = STEP * rng.integers(20, len(GRID), size=size)
+    table = pd.DataFrame(
+        {"id": range(size), "arm": arm, "centre": centre, "switch": switch, "start": entry, "weight": 1}
+    )
+    table = table.assign(stop=np.minimum(lifetime, end), upper=np.where(lifetime < end, lifetime, np.inf))
+    seen = pd.Series(lifetime > entry)
+    return table[seen.groupby(centre).transform("all") if together else seen]
+
+
+def recorded(features, table, rng):
+    if "weights" in features and "joint entry" not in features:  # Half of the early events stand for all of them.
+        early = table["upper"] < 1
+        table = table.assign(weight=1 + early)[~early | (rng.random(len(table)) < 0.5)]
+    if "intervals" in features:
+        stop = STEP * np.floor(table["stop"] / STEP)
+        table = table.assign(stop=stop, upper=np.where(table["upper"] < np.inf, stop + STEP, np.inf))
+    if "paths" not in features:
+        return table
+    last_seen = table["upper"].where(table["upper"] < np.inf, table["stop"])
+    switches = table["switch"] < last_seen
+    before = table.assign(
+        z=0, stop=table["stop"].clip(upper=table["switch"]), upper=table["upper"].mask(switches, np.inf)
+    )
+    after = table[switches].assign(z=1, start=table["start"].clip(lower=table["switch"]))
+    return pd.concat([before[table["start"] < table["switch"]], after], ignore_index=True)
+
+
+def study(features, size, seed):
+    """The model for a study with these features."""
+    rng = np.random.default_rng(seed)
+    centre_effects = rng.normal(size=20)
+    data, earlier = (recorded(features, subjects(features, size, centre_effects, rng), rng) for _ in range(2))
+    terms = {"paths": " + z", "after()": " + arm:after(1)"}
+    options = {
+        "late entry": {"entry": "start"},
+        "paths": {"entry": "start", "subject": "id"},
+        "groups": {"groups": {"beta": "centre"}},
+        "joint entry": {"entry": "start", "groups": {"beta": "centre"}, "joint_entry": True},
+        "mixture": {"cure": "arm"},
+        "background": {"background": apgw.PiecewiseHazard([0], [BACKGROUND])},
+        "weights": {"weights": "weight"},
+        "borrowing": {"borrow": apgw.priors.PowerPrior(earlier, 0.5)},
+    }
+    arguments = {name: value for feature in features for name, value in options.get(feature, {}).items()}
+    formula = "arm" + "".join(term for feature, term in terms.items() if feature in features)
+    return apgw.Model(data, time="stop", time_upper="upper", beta=formula, fixed={"kappa": 1}, **arguments)
+
+
+def answer(features, size=1200, seed=0, draws=500):
+    """The library's estimate of `true_survival`."""
+    model = study(features, size, seed)
+    options = {"draws": draws, "tune": 200, "chains": 2, "random_seed": seed, "progressbar": False}
+    predictor = model.average_structures(**options) if "average" in features else model.fit(**options)
+    if "forecast" in features:
+        predictor = predictor.forecast()
+    return predictor.survival({"arm": 1, "z": apgw.CovariatePath({0: 0, 1.5: 1})}, TIME)
