@@ -1,7 +1,8 @@
 """Coordinates in which to optimise or sample: the settings of `kernels.transport`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,6 +69,8 @@ class Coordinates:
         The lower and the upper bounds, as two rows.
     knots, spine
         The splines of the bend, with a `Cubic` by piece and spline. By default there is no bend.
+    pilot_mean, pilot_root
+        If given, ``pilot_mean + pilot_root @ (scale * u)`` is what is bent.
     """
 
     size: int
@@ -79,16 +82,21 @@ class Coordinates:
     knots: Knots[float] | None = None
     spine: np.ndarray = field(default_factory=_nothing)
     anchors: Anchors = field(default_factory=Anchors)
+    pilot_mean: np.ndarray = field(default_factory=_nothing)
+    pilot_root: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
 
     @cached_property
     def packed(self) -> np.ndarray:
         log_det = np.linalg.slogdet(self.basis).logabsdet + self.size * np.log(self.scale)
+        log_det += np.log(np.diag(self.pilot_root)).sum()
         lower, upper = self.bounds
         effects = GroupEffect(
             sd_position=self.groups.sd_position, information=self.groups.information, score=self.groups.score
         )
         sections: TransportSections[ArrayLike] = TransportSections(
             settings=TransportSettings(parameters=self.size, scale=self.scale, constant_log_det=log_det),
+            pilot_mean=self.pilot_mean,
+            pilot_root=self.pilot_root,
             knots=_nothing() if self.knots is None else self.knots,
             spine=self.spine,
             origin=self.origin,
@@ -104,6 +112,17 @@ class Coordinates:
             score_decline=self.groups.score_decline,
         )
         return pack(sections)
+
+    def fitted_to(self, u: np.ndarray) -> Self:
+        """Coordinates in which these draws, by row, have mean 0, SD 1 and no correlation.
+
+        The curvature at the mode, which set the old ones, is a poor guide to a skewed posterior.
+        """
+        top = self.scale * u[:, : len(self.origin)]
+        if self.pilot_mean.size:
+            top = self.pilot_mean + top @ self.pilot_root.T
+        root = np.linalg.cholesky(np.atleast_2d(np.cov(top.T)))
+        return replace(self, scale=1.0, pilot_mean=top.mean(axis=0), pilot_root=root)
 
     def forward(self, u: np.ndarray) -> tuple[float, np.ndarray]:
         """The log Jacobian and the parameters."""

@@ -1,6 +1,7 @@
 """Running NUTS in the chosen coordinates."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,11 @@ _ACCEPT = 0.8
 _ACCEPT_CURVED = 0.9
 # Of the parameters, in saying where another mode is.
 _MOST_NAMED = 8
-_THINNINGS = (4, 16)
+_THINNINGS = (2, 4, 8, 16)
+# Longer chains aim at this many effective draws. With fewer, one of many R-hats tends to be too high by chance.
+_AIMED_ESS = 800
+# Draws with a smaller effective size than this say too little about the posterior's shape.
+_PILOT_ESS = 50
 _FULL_RUN = 2000
 _RETRIES = (0.97, 0.995)
 # nutpie's names for its statistics, and those that PyMC and ArviZ use.
@@ -62,15 +67,23 @@ def sample(
     for text in geometry.notes:
         note(text)
     model = compiled_model(spec.structure.size, density.prior_graph.families)
-    model = model.with_data(**density.data(geometry.coordinates))
     attempt = _Attempt(accept=settings.target_accept or (_ACCEPT_CURVED if geometry.curved else _ACCEPT))
     while True:
-        trace = _run(model, settings, attempt, progressbar, cores or usable_cores())
+        ready = model.with_data(**density.data(geometry.coordinates))
+        trace = _run(ready, settings, attempt, progressbar, cores or usable_cores())
         posterior = _collect(spec, geometry, trace, settings, attempt.thinning, notes)
         following = _next_attempt(attempt, posterior, note)
         if following is None:
             return posterior
         attempt = following
+        geometry = _learnt_from(posterior, geometry)
+
+
+def _learnt_from(pilot: Posterior, geometry: Geometry) -> Geometry:
+    effective = min(pilot.diagnostics.ess_bulk, len(pilot.flat) / 2)
+    if pilot.path is None or not effective >= max(_PILOT_ESS, len(geometry.coordinates.origin)):
+        return geometry
+    return replace(geometry, coordinates=geometry.coordinates.fitted_to(pilot.path.u.reshape(pilot.flat.shape)))
 
 
 def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str], None]) -> _Attempt | None:
@@ -84,11 +97,13 @@ def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str],
         return attempt._replace(accept=higher)
     effective = min(checks.ess_bulk, checks.ess_tail)
     has_mixed = checks.r_hat <= MAX_RHAT and effective >= MIN_ESS
-    longer = next((thinning for thinning in _THINNINGS if thinning > attempt.thinning), None)
-    within_reach = effective * max(_THINNINGS) / attempt.thinning >= MIN_ESS
+    unthinned = effective / attempt.thinning
+    options = [thinning for thinning in _THINNINGS if thinning > attempt.thinning]
+    within_reach = bool(options) and unthinned * options[-1] >= MIN_ESS
     was_meant_to_be_short = len(posterior.flat) < _FULL_RUN
-    if has_mixed or longer is None or was_meant_to_be_short or not within_reach:
+    if has_mixed or was_meant_to_be_short or not within_reach:
         return None
+    longer = next((thinning for thinning in options if unthinned * thinning >= _AIMED_ESS), options[-1])
     note(
         f"R-hat {checks.r_hat:.3f} with {effective:.0f} effective draws; sampled again, "
         f"with chains {longer} times as long and thinned."

@@ -100,6 +100,9 @@ class RowOutcome[T](NamedTuple):
 
 class TransportSections[T](NamedTuple):
     settings: T  # `TransportSettings`.
+    # The mean and a square root of the covariance of an earlier run's draws. Both are empty if there was none.
+    pilot_mean: T
+    pilot_root: T
     knots: T  # `Knots`.
     spine: T  # A `Cubic` by piece and spline. Empty for no bend.
     origin: T
@@ -119,7 +122,7 @@ class TransportSections[T](NamedTuple):
 class TransportSettings[T](NamedTuple):
     parameters: T
     scale: T
-    constant_log_det: T  # Of the scale and the basis.
+    constant_log_det: T  # Of the scale, the pilot's root and the basis.
 
 
 class Knots[T](NamedTuple):

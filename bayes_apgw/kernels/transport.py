@@ -2,6 +2,7 @@
 
 The ``d`` top-level parameters pass through four steps: a bend along a spine (u to v), a linear map (v to w), bounds
 (w to theta), and a shift of ``beta``. Group effects are then placed by their approximate conditional distribution.
+After a pilot run, a further linear map comes first.
 `inference.coordinates` chooses and packs each step, and docs/numerics.md says why.
 
 ``by_x`` is the derivative by ``x`` of the function that is being differentiated; ``log_det`` is the log Jacobian.
@@ -207,6 +208,27 @@ def _run(
     return log_det
 
 
+@kernel
+def _run_after_pilot(
+    z: np.ndarray, packed: Pointer, theta: np.ndarray, by_theta: np.ndarray, by_log_det: float, by_z: np.ndarray
+) -> float:
+    """As `_run`, at u = mean + root z. Group effects pass through unchanged."""
+    mean = section(packed, TRANSPORT.pilot_mean)
+    root = section(packed, TRANSPORT.pilot_root)
+    d = len(mean)
+    u = z.copy()
+    by_u = np.zeros(len(z))
+    for j in range(d):
+        u[j] = mean[j] + dot(root[j * d :], z, d)
+    log_det = _run(u, packed, theta, by_theta, by_log_det, by_u)
+    for j in range(d):
+        for k in range(d):
+            by_z[k] += by_u[j] * root[j * d + k]
+    for g in range(d, len(z)):
+        by_z[g] = by_u[g]
+    return log_det
+
+
 def backward_input[T](u: T, by_theta: T, by_log_det: T) -> list[T]:
     """The vectors to join, in order, to ask `transport` for derivatives. ``by_log_det`` has one element."""
     return [u, by_theta, by_log_det]
@@ -233,7 +255,10 @@ def transport(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
     if backward:
         copy(by_theta, given[n:], n)
         by_log_det = given[2 * n]
-    log_det = _run(u, packed, out, by_theta, by_log_det, by_u)
+    if len(section(packed, TRANSPORT.pilot_mean)) == 0:
+        log_det = _run(u, packed, out, by_theta, by_log_det, by_u)
+    else:
+        log_det = _run_after_pilot(u, packed, out, by_theta, by_log_det, by_u)
     if backward:
         for j in range(n):
             out[n + j] = scale * by_u[j]

@@ -47,8 +47,8 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name):
+@pytest.mark.parametrize(("name", "after_a_pilot"), [("ridge", False), ("everything", False), ("everything", True)])
+def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name, after_a_pilot):
     from pymc.model.transform.conditioning import remove_value_transforms
 
     model = MODELS[name]()
@@ -56,6 +56,8 @@ def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name):
     size = model._spec.structure.size
     coordinates = geometry.choose_geometry(density).coordinates
     assert coordinates.spine.size
+    if after_a_pilot:
+        coordinates = coordinates.fitted_to(np.random.default_rng(1).normal(0.1, 0.5, (4 * size, size)))
     sampled = graph.sampled_model(size, density.prior_graph.families)
     for key, values in density.data(coordinates).items():
         sampled.set_data(key, values)
@@ -76,6 +78,35 @@ def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name):
     assert np.ptp(gaps) < 1e-5
 
 
+def test_coordinates_fitted_to_draws_make_them_standard_and_keep_the_jacobian(ridge_fit):
+    old, u = ridge_fit._posterior.path.coordinates, ridge_fit._posterior.path.u[0]
+    once = old.fitted_to(u)
+    standard = np.linalg.solve(np.linalg.cholesky(np.cov(u.T)), (u - u.mean(axis=0)).T).T
+    for new in (once, once.fitted_to(standard)):
+        log_jacobians, theta = new.forward_each(standard)
+        np.testing.assert_allclose(theta, ridge_fit._posterior.theta[0], atol=1e-9)
+        change = np.linalg.slogdet(np.cov(u.T)).logabsdet / 2
+        np.testing.assert_allclose(log_jacobians, old.forward_each(u)[0] + change, atol=1e-9)
+
+
+def test_chains_that_mix_slowly_are_run_for_longer_in_better_coordinates(melanoma_fit, monkeypatch):
+    choose = nuts.choose_geometry
+
+    def askew(density):
+        chosen = choose(density)
+        return replace(chosen, coordinates=replace(chosen.coordinates, pilot_mean=np.zeros(4), pilot_root=squashed))
+
+    squashed = np.linalg.cholesky(np.linalg.inv(0.01 * np.eye(4) + 0.99))
+    monkeypatch.setattr(nuts, "choose_geometry", askew)
+    monkeypatch.setattr(nuts, "MIN_ESS", 1900)
+    fit = melanoma_fit.model.fit(500, random_seed=1, progressbar=False)
+    assert "times as long and thinned" in fit.diagnostics.notes[0]
+    assert fit.diagnostics.ess_bulk > 1500
+    assert fit._posterior.theta.shape == (4, 500, 4)
+    assert fit.log_evidence().value == pytest.approx(melanoma_fit.log_evidence().value, abs=0.05)
+    assert_matches_reference(fit.coefficient("nu[Intercept]").draws, MELANOMA["M(beta)"]["posterior"]["nu[Intercept]"])
+
+
 def test_a_refit_compiles_nothing(melanoma, melanoma_fit, monkeypatch):
     student = melanoma_fit.model.update(priors={"beta": pz.StudentT(3, 0, 1)})
     quick_fit(student), quick_fit(melanoma_fit.model)
@@ -84,7 +115,7 @@ def test_a_refit_compiles_nothing(melanoma, melanoma_fit, monkeypatch):
     quick_fit(melanoma_fit.model.update(melanoma.head(200), beta="age", priors={"nu": pz.Normal(0, 2)}))
     tight = quick_fit(student.update(priors={"beta": pz.StudentT(30, 0.5, 0.01)}))
     assert tight.summary().loc["beta[treatment]", "mean"] == pytest.approx(0.5, abs=0.02)
-    assert graph.compiled_model.cache_info().maxsize == 16
+    assert graph.compiled_model.cache_info().maxsize == 48
 
 
 def test_plain_coordinates_are_announced_and_still_exact(melanoma_fit, monkeypatch, caplog):
