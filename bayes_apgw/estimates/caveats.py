@@ -101,7 +101,7 @@ def undefined_caveats(share: float, ratio: bool, net_of_background: bool) -> lis
     if net_of_background:
         remedy = "include other causes of death with all_cause=True, or " + remedy
     return [
-        f"In up to {share:.0%} of draws both arms' values are {values}, so the contrast is undefined. "
+        f"In up to {share:.1%} of draws both arms' values are {values}, so the contrast is undefined. "
         f"{summary}; {remedy}."
     ]
 

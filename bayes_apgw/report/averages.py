@@ -22,7 +22,8 @@ def weights(pool: Pool, section: Section) -> None:
     estimates = pool_tables.default_estimates(pool)
     label = next(iter(estimates.values())).label
     by_model = pool_tables.by_model(pool, estimates, 0.95).drop(columns=["weight", "mean", "sd"])
-    section.table(by_model, f"The {label}, under each model and averaged")
+    # The average has a table of its own, which would differ from these lines by Monte Carlo error.
+    section.table(by_model[by_model["model"] != "average"], f"The {label}, under each model")
     section.text(pool_tables.prior_weights_sentence(pool_tables.by_prior_weights(pool, estimates, 0.95)))
 
 
