@@ -19,6 +19,9 @@ class Forecast(WithData):
         super().__init__(forecast(fitted), data_from)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        ends = {group.label: group.end for group in self._ensemble.spec.horizons.each}
-        table = pd.Series(ends).to_frame("follow-up ends")
+        horizons = self._ensemble.spec.horizons
+        table = pd.DataFrame(
+            {"follow-up ends": [group.end for group in horizons.each], "drift starts": horizons.shared_ends},
+            index=[group.label for group in horizons.each],
+        )
         return ["Forecast", table, *self._ensemble.notes]

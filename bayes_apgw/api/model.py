@@ -408,6 +408,7 @@ class Model(Specified):
         draws: int = 1000,
         tune: int = 400,
         chains: int = 4,
+        target_accept: float | None = None,
         random_seed: Seed = None,
         client: "Client | None" = None,
         checkpoint: str | Path | None = None,
@@ -423,6 +424,8 @@ class Model(Specified):
         prior_weights : mapping, optional
             By the name of each structure, as in the result's ``table``. By default they are equal.
         draws, tune, chains : int, default 1000, 400 and 4
+            As for `fit`.
+        target_accept : float, optional
             As for `fit`.
         random_seed : int or Generator, optional
             The same seed gives the same draws, on one machine and set of package versions.
@@ -461,7 +464,7 @@ class Model(Specified):
         mixture, both scales           0.3     0.6
         """
         seed = None if random_seed is None else whole_seed(random_seed)
-        settings = Settings(0, draws, tune, chains)
+        settings = Settings(0, draws, tune, chains, target_accept)
         return average_structures(self, prior_weights, settings, seed, Run(client, checkpoint, progressbar))
 
     def backtest(
@@ -470,6 +473,9 @@ class Model(Specified):
         *,
         by: Columns | None = None,
         draws: int = 1000,
+        tune: int = 400,
+        chains: int = 4,
+        target_accept: float | None = None,
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> Backtest:
@@ -483,8 +489,10 @@ class Model(Specified):
         by : str or sequence of str, optional
             Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
             covariates, if those make few groups.
-        draws : int, default 1000
-            Kept in each of four chains.
+        draws, tune, chains : int, default 1000, 400 and 4
+            As for `fit`.
+        target_accept : float, optional
+            As for `fit`.
         random_seed : int or Generator, optional
             The same seed gives the same draws, on one machine and set of package versions.
         progressbar : bool, default True
@@ -511,7 +519,7 @@ class Model(Specified):
         0       fit       0.3    0.29     True
         1  forecast       0.3    0.20     True
         """
-        settings = Settings(whole_seed(random_seed), draws)
+        settings = Settings(whole_seed(random_seed), draws, tune, chains, target_accept)
         return backtest(self._spec, stratify(self._spec, table_of(self), by), reach, settings, progressbar)
 
     def compare_structures(

@@ -45,10 +45,13 @@ class FollowUp(Displayed):
     misfit : bool
         Whether the model expects clearly more events late in follow-up than there were. Its ``unseen`` is then
         no measure of the follow-up.
+    net : bool
+        Whether the table is net of a background hazard.
     """
 
     table: pd.DataFrame
     misfit: bool
+    net: bool = False
 
     @property
     def sufficient(self) -> bool:
@@ -70,6 +73,8 @@ def follow_up_verdict(follow_up: FollowUp) -> str:
 
 def follow_up_remarks(follow_up: FollowUp) -> list[str]:
     bound = "Survival at the horizon needs no model, and the cure proportion can't be above it."
+    if follow_up.net:
+        bound += " Both are net: that survival is the data's own over what the background alone would leave."
     return [follow_up_verdict(follow_up), bound, _TEST_HINT]
 
 
@@ -81,7 +86,11 @@ def assess_follow_up(ensemble: Ensemble, table: pd.DataFrame, by: Columns | None
         strata |= _factor_levels(spec)
     followed = FollowedRows(spec.rows, spec.arguments)
     lines = {label: _line(ensemble, followed, positions) for label, positions in strata.items()}
-    return FollowUp(pd.DataFrame.from_dict(lines, orient="index"), misses_plateau(ensemble.parts))
+    return FollowUp(
+        table=pd.DataFrame.from_dict(lines, orient="index"),
+        misfit=misses_plateau(ensemble.parts),
+        net=ensemble.has_background,
+    )
 
 
 def _factor_levels(spec: Specification) -> Strata:

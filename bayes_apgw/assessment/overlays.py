@@ -63,6 +63,10 @@ def observed_groups(spec: Specification, strata: Strata) -> ObservedGroups:
     )
 
 
+def _default_end(ensemble: Ensemble, groups: ObservedGroups) -> float:
+    return _FORECAST_SHOWN * ensemble.spec.horizons.overall.end if ensemble.is_forecast else groups.usual_end
+
+
 def plot_survival(
     ensemble: Ensemble, strata: Strata, until: float | None, at_risk: bool, ci_prob: float, ax: "Axes | None"
 ) -> "Axes":
@@ -71,12 +75,12 @@ def plot_survival(
     check_ci_prob(ci_prob)
     groups = observed_groups(ensemble.spec, strata)
     if until is None:
-        until = _FORECAST_SHOWN * ensemble.spec.horizons.overall.end if ensemble.is_forecast else groups.usual_end
+        until = _default_end(ensemble, groups)
     elif not (is_number(until) and groups.start < until < np.inf):
         raise DataError(f"until= must be a finite time later than {groups.start:g}, not {until!r}.")
     times = groups.grid(until)
     curves = fitted_curves(ensemble, strata, "survival", times)
-    return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, ax)
+    return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, ax, ensemble.is_forecast)
 
 
 def plot_hazard(ensemble: Ensemble, strata: Strata, bins: int | None, ci_prob: float, ax: "Axes | None") -> "Axes":
@@ -85,10 +89,10 @@ def plot_hazard(ensemble: Ensemble, strata: Strata, bins: int | None, ci_prob: f
     check_ci_prob(ci_prob)
     groups = observed_groups(ensemble.spec, strata)
     rates = {label: binned_hazard(outcome, bins, ci_prob) for label, outcome in groups.outcomes.items()}
-    times = groups.grid(groups.usual_end)
+    times = groups.grid(_default_end(ensemble, groups))
     times = times[times > 0]  # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
     curves = fitted_curves(ensemble, strata, "hazard", times)
-    return over_data.plot_hazard(groups, times, curves, rates, ci_prob, ax)
+    return over_data.plot_hazard(groups, times, curves, rates, ci_prob, ax, ensemble.is_forecast)
 
 
 def plot_predictive(

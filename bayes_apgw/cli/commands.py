@@ -53,6 +53,7 @@ def _average(stated: Fit[Model]) -> ModelAverage:
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
+        target_accept=settings.target_accept,
         random_seed=settings.random_seed,
         progressbar=shows_progress(),
     )
@@ -86,6 +87,8 @@ def predict(options: Namespace) -> None:
     estimate = build_estimator(options, ensemble.spec, "survival", shows_progress())(predictor)
     for note in estimate.notes:  # CSV has no place for them. Those that were raised as warnings aren't shown again.
         warn(note, Note)
+    if (options.fit / AVERAGE_FILE).is_file():
+        warn(f"This is from {options.fit / FIT_FILE}. For the average, name {options.fit / AVERAGE_FILE}.", Note)
     table = estimate.summary(options.ci_prob)
     if estimate.rows is not None:
         table["row"] += 1

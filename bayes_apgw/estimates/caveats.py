@@ -62,8 +62,9 @@ def untested_lifetime_caveats(alive: float) -> list[str]:
     if alive <= _NOTABLE_SHARE:
         return []
     return [
-        f"Up to {alive:.0%} are forecast to be event-free at {TESTED_REACH} times the follow-up, and forecasts have "
-        "been tested only that far. The mean rests on what is assumed beyond it; rmst to that time doesn't."
+        f"Where survival is highest, about {alive:.0%} are forecast to be event-free at {TESTED_REACH} times the "
+        "follow-up, and forecasts have been tested only that far. The mean rests on what is assumed beyond it; rmst "
+        "to that time doesn't."
     ]
 
 

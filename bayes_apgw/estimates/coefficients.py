@@ -1,5 +1,7 @@
 """Readings of the coefficients themselves: the summary, and group effects."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -25,11 +27,16 @@ def coefficient_table(posterior: Posterior, ci_prob: float) -> pd.DataFrame:
 
 
 def coefficient(ensemble: Ensemble, name: str) -> Estimate:
+    by_model = [spec.structure.labels for spec in ensemble.specs]
+    if not any(name in labels for labels in by_model):
+        raise unknown_name("coefficient", name, dict.fromkeys(label for labels in by_model for label in labels))
+    if not all(name in labels for labels in by_model):
+        raise DataError(f"Only some of this average's models have the coefficient {name!r}. Ask one of its fits.")
+    if len(by_model) > 1:
+        pooled = "This pools models in which the coefficient may mean different things. Their predictions do compare."
+        ensemble = replace(ensemble, notes=(*ensemble.notes, pooled))
     values = np.empty(ensemble.size)
-    for part in ensemble.parts:
-        labels = part.spec.structure.labels
-        if name not in labels:
-            raise unknown_name("coefficient", name, labels)
+    for part, labels in zip(ensemble.parts, by_model, strict=True):
         values[part.positions] = part.theta[:, labels.index(name)]
     is_intercept = name in {f"{component}[{INTERCEPT}]" for component in ensemble.spec.structure.designs}
     return parameter_estimate(ensemble, values, name, None, Annotations(null=None if is_intercept else 0.0))

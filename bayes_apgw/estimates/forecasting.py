@@ -18,7 +18,7 @@ from .ensemble import Ensemble
 
 NOTE = (
     "A forecast: the fit within each group's follow-up, and beyond it a damped trend with random drift in the log "
-    f"hazard. It has been tested up to {TESTED_REACH} times the follow-up."
+    f"hazard. It has been tested up to {TESTED_REACH} times the follow-up"
 )
 # The hazard at the horizon over its mean in the second half of follow-up. A Weibull of shape 2 has 1.33.
 _STEEP_RISE = 1.3
@@ -34,7 +34,7 @@ class _Drifting:
     draws: int
 
     def __call__(self, batch: Batch) -> ForecastCurve:
-        horizon = batch.by_member(self.horizons.ends(batch.frame)[None, :, None])
+        horizon = batch.by_member(self.horizons.drift_starts(batch.frame)[None, :, None])
         step = self._normals("step", batch)[:, None, None]
         return ForecastCurve(batch.curve(), horizon, step, batch.by_member(self._slopes(batch)[..., None]), self.drift)
 
@@ -73,7 +73,8 @@ def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
             "the hazard later than that. Predict from the fit itself."
         )
     seed = ensemble.parts[0].seed
-    wrapped = ensemble.wrapped(_Drifting(horizons, drift or Drift(), seed, ensemble.size), NOTE)
+    note = f"{NOTE}, but never with a background hazard." if ensemble.has_background else f"{NOTE}."
+    wrapped = ensemble.wrapped(_Drifting(horizons, drift or Drift(), seed, ensemble.size), note)
     notes = wrapped.notes
     if np.median(np.concatenate([_rise(part, horizons.overall.end) for part in ensemble.parts])) > _STEEP_RISE:
         caveat = (

@@ -75,19 +75,20 @@ class Maturity:
         worst = np.nanargmax(self.late_shares)
         return (
             f"in the worst group the data's own curve is still falling, with {self.late_shares[worst]:.0%} of its fall "
-            f"in the second half of a follow-up that ends at {self.horizons[worst]:.4g}"
+            f"in the second half of a follow-up that ends at time {self.horizons[worst]:.4g}"
         )
 
     def _unseen_text(self) -> str:
         worst = self.unseen.argmax()
         return (
             f"in the worst group, about {self.unseen[worst]:.0%} of events are expected after its follow-up ends, "
-            f"at {self.horizons[worst]:.4g}"
+            f"at time {self.horizons[worst]:.4g}"
         )
 
     def _misfit_text(self) -> str:
+        curve = "In the groups that have levelled off, the fitted curve" if self._still_falling else "The fitted curve"
         return (
-            "The fitted curve misses the data's plateau: it expects clearly more events late in follow-up than there "
+            f"{curve} misses the data's plateau: it expects clearly more events late in follow-up than there "
             "were, so its cure proportion is likely too low. For other structures, see " + AVERAGE + "."
         )
 

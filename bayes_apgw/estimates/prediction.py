@@ -103,6 +103,7 @@ class Question:
         net_of_background = self.ensemble.has_background and not (self.target.all_cause or self.quantity.about_cure)
         said += caveats.undefined_caveats(1 - defined.mean(axis=0).min(), ratio, net_of_background)
         said += time_caveats.frozen_caveats(self.ensemble, self.quantity, targets)
+        said += time_caveats.one_arm_drifts_caveats(self.ensemble, self.quantity, targets)
         kind = "ratio of" if ratio else "difference in"
         label = f"{kind} {self._label()}, {variable} = {other_level} against {reference_level}"
         annotations = Annotations(null=1.0 if ratio else 0.0, columns=columns)

@@ -51,6 +51,21 @@ def refuse_changes_in_a_forecast(ensemble: Ensemble, target: Target) -> None:
         )
 
 
+def one_arm_drifts_caveats(ensemble: Ensemble, quantity: Quantity, targets: list[Target]) -> list[str]:
+    """For a contrast of a forecast's hazards."""
+    if not ensemble.is_forecast or quantity.name != "hazard" or quantity.times is None:
+        return []
+    first, last = np.sort([ensemble.spec.horizons.drift_starts(target.frame) for target in targets], axis=0)
+    between = ((first[:, None] < quantity.times) & (quantity.times <= last[:, None])).any(axis=1)
+    if not between.any():
+        return []
+    return [
+        f"From time {first[between].min():.4g} to {last[between].max():.4g} one arm's hazard is forecast and the "
+        "other's is still fitted, so their contrast there reflects the lengths of follow-up. For the effect on the "
+        "hazard, ask the fit itself."
+    ]
+
+
 def frozen_caveats(ensemble: Ensemble, quantity: Quantity, targets: list[Target]) -> list[str]:
     frozen = [
         column

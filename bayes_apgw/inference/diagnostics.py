@@ -121,8 +121,9 @@ def _mixing_problems(by_parameter: dict[str, np.ndarray], labels: Sequence[str])
     found = []
     r_hat = by_parameter["r_hat"]
     if not r_hat.max() <= MAX_RHAT:
+        shown = np.ceil(1000 * r_hat.max()) / 1000  # Rounded down, it could seem to pass.
         found.append(
-            f"R-hat is {r_hat.max():.3f} for {labels[int(r_hat.argmax())]} (at most {MAX_RHAT} is wanted): the chains "
+            f"R-hat is {shown:.3f} for {labels[int(r_hat.argmax())]} (at most {MAX_RHAT} is wanted): the chains "
             f"disagree. Raise draws= and tune=; if it stays, {_SIMPLIFY}."
         )
     for kind in ("bulk", "tail"):

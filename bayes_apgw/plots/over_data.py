@@ -23,11 +23,17 @@ type Curves = dict[str, np.ndarray]
 
 
 def plot_survival(
-    groups: ObservedGroups, times: np.ndarray, curves: Curves, at_risk: bool, ci_prob: float, ax: Axes | None
+    groups: ObservedGroups,
+    times: np.ndarray,
+    curves: Curves,
+    at_risk: bool,
+    ci_prob: float,
+    ax: Axes | None,
+    is_forecast: bool,
 ) -> Axes:
     table_height = 0.18 * (len(curves) + 1) if at_risk else 0.0
     ax = _axes(groups, ax, table_height)
-    band_name = f"model, {style.percent(ci_prob)} credible band"
+    band_name = _band_name(ci_prob, is_forecast)
     looks = draw_survival(ax, groups, times, curves, dict.fromkeys(curves, np.inf), ci_prob, band_name)
     if at_risk:
         with style.making_room(ax):
@@ -50,6 +56,7 @@ def plot_hazard(
     rates: dict[str, pd.DataFrame],
     ci_prob: float,
     ax: Axes | None,
+    is_forecast: bool,
 ) -> Axes:
     """``rates`` are each group's `binned_hazard`."""
     ax = _axes(groups, ax)
@@ -60,7 +67,8 @@ def plot_hazard(
     entries = []
     for label, table in rates.items():
         look = style.next_look(ax)
-        seen = (times >= groups.starts[label]) & (times <= groups.ends[label])
+        end = np.inf if is_forecast else groups.ends[label]
+        seen = (times >= groups.starts[label]) & (times <= end)
         draw_band(ax, times[seen], fitted[label].take(seen), limits, look, label)
         middles = (table["start"] + table["end"].clip(upper=groups.usual_end)).to_numpy() / 2
         ax.hlines(table["hazard"], table["start"], table["end"], color=look.colour, linewidth=0.6, gid="bin")
@@ -68,12 +76,16 @@ def plot_hazard(
         if len(curves) > 1:
             entries.append(style.line_key(label, marker=look.marker, markersize=4, linewidth=1.8, **look.line))
     share = style.percent(ci_prob)
-    entries.append(style.band_key(f"model, {share} credible band"))
+    entries.append(style.band_key(_band_name(ci_prob, is_forecast)))
     entries.append(style.line_key(f"observed rate, {share} limits", marker="+", markersize=9, linewidth=0.6))
-    ax.set_xlim(groups.start, groups.usual_end)
+    ax.set_xlim(groups.start, times[-1])
     name = f"hazard (per {groups.unit.removesuffix('s')})" if groups.unit else "hazard"
     _finish(ax, groups, name, limits, entries)
     return ax
+
+
+def _band_name(ci_prob: float, is_forecast: bool) -> str:
+    return f"{'forecast' if is_forecast else 'model'}, {style.percent(ci_prob)} credible band"
 
 
 def _hazard_limits(data: Interval, model: Interval) -> Limits:

@@ -17,7 +17,7 @@ def weights(pool: Pool, section: Section) -> None:
             "Each structure is one way to have cure or none. Its weight is its prior weight times its evidence, "
             "which is how probable it made the data."
         )
-    section.table(pool_tables.weights_table(pool), "The weights")
+    section.table(pool_tables.shown_weights(pool), "The weights")
     section.items(pool.notes)
     estimates = pool_tables.default_estimates(pool)
     label = next(iter(estimates.values())).label

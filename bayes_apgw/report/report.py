@@ -10,9 +10,11 @@ from typing import NamedTuple
 import jinja2
 
 from ..assessment.comparability import require_comparable
+from ..errors import DataError
 from ..estimates.ensemble import Ensemble
 from ..inference.posterior import Posterior
 from ..specification.description import short_name
+from ..specification.specification import Specification
 from ..storage.atomic import replacing
 from ..studies.pooling import Pool
 from ..studies.sensitivity import Sensitivity
@@ -37,19 +39,31 @@ def write_fit_report(
     pool: Pool | None,
     destination: Destination,
 ) -> None:
-    if pool is not None and posterior.spec.stored_rows is not None and pool.ensemble.spec.stored_rows is not None:
-        require_comparable({"the fit": posterior.spec, "the average": pool.ensemble.spec})
+    problems = list(posterior.diagnostics.problems)
+    if pool is not None:
+        _require_same_question(posterior.spec, pool)
+        problems += [f"In the average, {problem}" for problem in _problems_of(pool)]
     plan = _fit_plan(posterior, versions, sensitivity, pool)
-    _write(
-        plan, f"Survival analysis: {short_name(posterior.spec)}", posterior.diagnostics.problems, versions, destination
-    )
+    _write(plan, f"Survival analysis: {short_name(posterior.spec)}", problems, versions, destination)
 
 
 def write_average_report(pool: Pool, versions: Mapping[str, str], destination: Destination) -> None:
-    problems = [
-        f"{name}: {problem}" for name in pool.unconverged for problem in pool.posteriors[name].diagnostics.problems
-    ]
-    _write(_average_plan(pool, versions), "Survival analysis: an average of models", problems, versions, destination)
+    plan = _average_plan(pool, versions)
+    _write(plan, "Survival analysis: an average of models", _problems_of(pool), versions, destination)
+
+
+def _require_same_question(spec: Specification, pool: Pool) -> None:
+    if (spec.arguments.background is not None) != pool.ensemble.has_background:
+        raise DataError(
+            "Only one of the fit and the average has a background hazard, so their cure proportions mean different "
+            "things. Give the average of this fit's own model: fit.model.average_structures()."
+        )
+    if spec.stored_rows is not None and pool.ensemble.spec.stored_rows is not None:
+        require_comparable({"the fit": spec, "the average": pool.ensemble.spec})
+
+
+def _problems_of(pool: Pool) -> list[str]:
+    return [f"{name}: {problem}" for name in pool.unconverged for problem in pool.posteriors[name].diagnostics.problems]
 
 
 def _fit_plan(
@@ -70,7 +84,7 @@ def _fit_plan(
     yield "Model check", partial(sections.check, posterior)
     if sensitivity is not None:
         yield "Sensitivity", partial(sections.sensitivity, sensitivity)
-    yield "Reproducing this fit", partial(sections.recipe, posterior, versions)
+    yield "Reproducing this fit", partial(sections.recipe, posterior, versions, averaged=pool is not None)
 
 
 def _average_plan(pool: Pool, versions: Mapping[str, str]) -> _Plan:

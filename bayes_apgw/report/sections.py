@@ -142,7 +142,7 @@ def sensitivity(result: Sensitivity, section: Section) -> None:
     section.items(problems["variant"] + ": " + problems["problem"])
 
 
-def recipe(posterior: Posterior, versions: Mapping[str, str], section: Section) -> None:
+def recipe(posterior: Posterior, versions: Mapping[str, str], section: Section, averaged: bool = False) -> None:
     settings = posterior.settings
     flags = f"--seed {settings.random_seed} --draws {settings.draws} --tune {settings.tune} --chains {settings.chains}"
     if settings.target_accept is not None:
@@ -153,4 +153,6 @@ def recipe(posterior: Posterior, versions: Mapping[str, str], section: Section) 
     )
     section.code(model_toml(with_level_orders(posterior.spec)))
     section.code(f"bayes-apgw fit DATA --model model.toml {flags} --out DIR")
+    if averaged:
+        section.text("Adding --average gives the average over structures, with equal prior weights.")
     section.text(f"Packages: {', '.join(f'{name} {number}' for name, number in versions.items())}.")

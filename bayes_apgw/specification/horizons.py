@@ -18,6 +18,8 @@ from .structure import Structure
 # A column with more values than this is a measurement, and more patterns than this are too many to show.
 FEW_VALUES = 6
 _SMALLEST_GROUP = 10
+# Follow-up that is at least this share of another group's differs from it only by chance.
+_AS_LONG = 0.8
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,22 @@ class Horizons:
 
     def ends(self, frame: pd.DataFrame) -> np.ndarray:
         return np.array([group.end for group in self.each])[self.limiting(frame)]
+
+    @property
+    def shared_ends(self) -> np.ndarray:
+        """Of `each`. Groups that were followed about as long take the latest of their ends."""
+        ends = np.array([group.end for group in self.each])
+        shared = ends.copy()
+        latest = ends.max()
+        for k in np.argsort(-ends):
+            if ends[k] < _AS_LONG * latest:
+                latest = ends[k]
+            shared[k] = latest
+        return shared
+
+    def drift_starts(self, frame: pd.DataFrame) -> np.ndarray:
+        """By row, for a forecast. Between two arms' starts only one would drift, and their hazard ratio with it."""
+        return self.shared_ends[self.limiting(frame)]
 
     def starts(self, frame: pd.DataFrame) -> np.ndarray:
         """By row, the latest of the groups that it starts in."""

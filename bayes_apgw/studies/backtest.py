@@ -1,5 +1,6 @@
 """Cutting a study short, to see whether its later course could have been predicted."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -39,6 +40,7 @@ class Refit(NamedTuple):
     cut: float
     fit: Ensemble
     forecast: Ensemble
+    problems: str
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,12 +98,21 @@ class Backtest(Displayed):
         return plot_backtest(self._groups, refit.cut, times, forecasts, fits, ax)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        held = self.table.groupby("predictor")["covered"].sum()
+        by_predictor = self.table.groupby("predictor")
+        held = by_predictor["covered"].sum()
+        error = by_predictor["error"].mean()
+        score = by_predictor["score"].mean()
         verdict = (
-            f"Of {len(self.table) // 2} intervals, the forecast's held what happened in {held['forecast']}, and the "
-            f"fit's in {held['fit']}. The lines of one study are not independent, so this is a check and no proof."
+            f"Of {len(self.table) // 2}, the forecast's intervals held what happened in {held['forecast']}, and the "
+            f"fit's in {held['fit']}. The forecast's mean error was {error['forecast']:.3f}, and the fit's "
+            f"{error['fit']:.3f}. Their scores, which add 40 times any miss to the width, were {score['forecast']:.2f} "
+            f"and {score['fit']:.2f}. The lines of one study are not independent, so this is a check and no proof."
         )
-        return ["Back-test of survival at the horizon", self.table, verdict, *self.notes]
+        parts: list[str | pd.DataFrame] = ["Back-test of survival at the horizon", self.table]
+        if len(self._strata) == 2:
+            first, second = self._strata
+            parts.append(f"The difference is {second} minus {first}.")
+        return [*parts, verdict, *self.notes]
 
 
 def backtest(
@@ -121,7 +132,8 @@ def backtest(
             cut = horizon / multiple
             if has_enough_events(spec.rows.outcome, cut):
                 refits[multiple] = refit_up_to(spec, cut, settings)
-                notes += [f"At reach {multiple:g}: {note}" for note in refits[multiple].fit.notes]
+                if refits[multiple].problems:
+                    notes.append(f"At reach {multiple:g} the fit did not converge. {refits[multiple].problems}")
             else:
                 notes.append(
                     f"Reach {multiple:g} is skipped: by time {cut:.4g} there were under {FEWEST_EVENTS} events at "
@@ -129,9 +141,19 @@ def backtest(
                 )
             bar.update()
     if not refits:
-        raise DataError(f"{' '.join(notes)} Try a smaller reach=, such as 1.5.")
+        raise DataError(" ".join([*notes, _what_would_do(spec.rows.outcome, horizon)]))
     lines = [line for each, refit in refits.items() for line in _lines(each, refit, strata, groups, horizon)]
     return Backtest(pd.DataFrame(lines), tuple(notes), refits, strata, groups)
+
+
+def _what_would_do(outcome: Outcome, horizon: float) -> str:
+    for cut in np.unique(outcome.time[outcome.event & (outcome.time < horizon)]):
+        if has_enough_events(outcome, cut):
+            reach = math.floor(10 * horizon / cut - 1e-9) / 10
+            if reach > 1:
+                return f"Give a smaller reach=; these data allow up to {reach:g}."
+            break
+    return "This study has too few events for a back-test at any reach. Use check() and plot_survival() instead."
 
 
 def _require_plain_follow_up(spec: Specification) -> None:
@@ -181,11 +203,11 @@ def censored_at(outcome: Outcome, cut: float) -> Outcome:
 def refit_up_to(spec: Specification, cut: float, settings: Settings) -> Refit:
     rows = spec.rows.with_outcome(censored_at(spec.rows.outcome, cut), spec.row_schedules())
     posterior = sample(respecify(spec, rows), settings)
-    if not posterior.diagnostics.ok:
-        problems = " ".join(posterior.diagnostics.problems)
+    problems = " ".join(posterior.diagnostics.problems)
+    if problems:
         warn(f"The fit to the data up to {cut:.4g} did not converge. {problems}", ConvergenceWarning)
     fit = Ensemble.of_posterior(posterior, warns=False)
-    return Refit(cut, fit, forecast(fit))
+    return Refit(cut, fit, forecast(fit), problems)
 
 
 def _lines(

@@ -94,6 +94,14 @@ def test_reports_show_the_average_only_when_given_it(average, melanoma_fit, ship
         assert "Left out" not in text
     with pytest.raises(apgw.DataError, match="can't be compared"):
         page(quick_fit(melanoma_fit.model.update(apgw.datasets.melanoma()[1:])), average=average)
+    with pytest.raises(apgw.DataError, match="Only one of the fit and the average has a background"):
+        page(quick_fit(melanoma_fit.model.update(background=apgw.PiecewiseHazard([0], [0.02]))), average=average)
+
+
+def test_a_coefficient_is_pooled_only_if_every_model_has_it(average):
+    assert "may mean different things" in average.coefficient("nu[Intercept]").notes[-1]
+    with pytest.raises(apgw.DataError, match=r"Only some.*Ask one of its fits"):
+        average.coefficient("cure[Intercept]")
 
 
 @pytest.mark.filterwarnings("ignore::bayes_apgw.DataWarning")

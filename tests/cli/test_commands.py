@@ -181,6 +181,7 @@ def test_an_average_is_one_flag_and_then_works_as_a_fit_does(run, melanoma):
     assert table(run("predict a/average.nc --forecast --times 20"))["mean"].item() == pytest.approx(expected)
     assert "note: Beyond follow-up" in run("predict a --times 20").err
     assert "--average" in run("predict a cure --forecast").err
+    assert "For the average, name" in run("predict a").err
     assert "needs one fit" in run("sensitivity a/average.nc").err
     for command, heading in {"a/average.nc": "The models and their weights", "a --average": "Cure across"}.items():
         assert run(f"report {command} --out page.html --overwrite").code == 0

@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -170,3 +171,28 @@ def test_a_fit_without_its_rows_forecasts_the_same(melanoma_fit, melanoma_foreca
         .survival(times=20)
         .draws.equals(melanoma_forecast.survival(times=20).draws)
     )
+
+
+def test_arms_followed_about_as_long_start_to_drift_together(melanoma_fit, melanoma_forecast):
+    between = melanoma_fit.follow_up().table["horizon"].mean()
+    fitted, forecasted = (
+        each.contrast("hazard", "treatment", (0, 1), kind="ratio", times=between).draws
+        for each in (melanoma_fit, melanoma_forecast)
+    )
+    assert_allclose(forecasted, fitted)
+
+
+def test_a_hazard_ratio_warns_where_only_one_arm_is_forecast(melanoma):
+    end = np.where(melanoma["treatment"] == 0, 2, 7)
+    data = melanoma.assign(time=melanoma["time"].clip(upper=end), event=melanoma["event"] * (melanoma["time"] <= end))
+    forecasted = quick_fit(apgw.Model(data, time="time", event="event", beta="treatment")).forecast()
+    forecasted.contrast("hazard", "treatment", (0, 1), kind="ratio", times=[1, 8])
+    with pytest.warns(apgw.AssumptionWarning, match="From time 2 to 7 one arm's hazard is forecast"):
+        forecasted.contrast("hazard", "treatment", (0, 1), kind="ratio", times=3)
+
+
+def test_its_plots_go_beyond_follow_up_and_say_what_they_are(melanoma_forecast):
+    for ax in (melanoma_forecast.plot_survival(), melanoma_forecast.plot_hazard()):
+        assert ax.get_xlim()[1] > 20
+        assert "forecast, 95% credible band" in [text.get_text() for text in ax.get_legend().get_texts()]
+        plt.close(ax.figure)

@@ -60,7 +60,7 @@ def test_a_miss_is_scored_and_the_forecast_holds_it():
     fit, forecast = result.table.itertuples()
     assert (fit.covered, forecast.covered) == (False, True)
     assert fit.score == pytest.approx(fit.upper - fit.lower + 40 * (fit.lower - fit.observed))
-    assert "the forecast's held what happened in 1, and the fit's in 0" in " ".join(repr(result).split())
+    assert "the forecast's intervals held what happened in 1, and the fit's in 0" in " ".join(repr(result).split())
 
 
 def test_a_reach_with_too_few_events_is_named_and_the_rest_is_plotted(result):
@@ -70,6 +70,15 @@ def test_a_reach_with_too_few_events_is_named_and_the_rest_is_plotted(result):
     assert drawn(ax, "cut")[0].get_xdata()[0] == result.table["cut"][0]
     assert (len(drawn(ax, "band")), len(drawn(ax, "fit")), len(drawn(ax, "data"))) == (2, 4, 2)
     plt.close("all")
+
+
+def test_the_reach_that_a_refusal_offers_is_the_furthest_that_works(model, melanoma):
+    with pytest.raises(apgw.DataError, match="allow up to") as refusal:
+        model.backtest(500)
+    reach = float(str(refusal.value).rstrip(".").split()[-1])
+    assert set(model.backtest([reach, reach + 0.1], random_seed=1).table["reach"]) == {reach}
+    with pytest.raises(apgw.DataError, match="too few events for a back-test at any reach"):
+        model.update(melanoma[:50]).backtest(1.1, by=[])
 
 
 @pytest.mark.parametrize(
