@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import nutpie
-import xarray as xr
 
 from ..common.machine import usable_cores
 from ..errors import DataError
@@ -17,6 +16,7 @@ from .graph import compiled_model
 from .log_density import LogDensity
 from .marginal_likelihood import LogEvidence, Path, log_evidence
 from .posterior import Posterior, Settings
+from .trace import Trace, read_trace
 
 _ACCEPT = 0.8
 _ACCEPT_CURVED = 0.9
@@ -29,16 +29,6 @@ _AIMED_ESS = 800
 _PILOT_ESS = 50
 _FULL_RUN = 2000
 _RETRIES = (0.97, 0.995)
-# nutpie's names for its statistics, and those that PyMC and ArviZ use.
-_STATS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "depth": "tree_depth",
-    "maxdepth_reached": "reached_max_treedepth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
 
 
 class _Attempt(NamedTuple):
@@ -71,7 +61,7 @@ def sample(
     while True:
         ready = model.with_data(**density.data(geometry.coordinates))
         trace = _run(ready, settings, attempt, progressbar, cores or usable_cores())
-        posterior = _collect(spec, geometry, trace, settings, attempt.thinning, notes)
+        posterior = _collect(spec, geometry, trace, settings, notes)
         following = _next_attempt(attempt, posterior, note)
         if following is None:
             return posterior
@@ -119,7 +109,7 @@ def evidence_of(posterior: Posterior) -> LogEvidence:
     return log_evidence(posterior.spec, posterior.path, posterior.seed)
 
 
-def _run(model: object, settings: Settings, attempt: _Attempt, progressbar: bool, cores: int) -> xr.DataTree:
+def _run(model: object, settings: Settings, attempt: _Attempt, progressbar: bool, cores: int) -> Trace:
     # When it blocks, nutpie answers Ctrl-C with a partial trace; from the background the interrupt comes through.
     sampler = nutpie.sample(
         model,
@@ -130,11 +120,11 @@ def _run(model: object, settings: Settings, attempt: _Attempt, progressbar: bool
         cores=min(cores, settings.chains),
         target_accept=attempt.accept,
         progress_bar=progressbar,
-        save_warmup=False,
+        return_raw_trace=True,
         blocking=False,
     )
     try:
-        return sampler.wait()
+        raw = sampler.wait()
     except RuntimeError as error:
         # nutpie has no type of error for this.
         if "initializ" not in str(error).lower():
@@ -146,30 +136,18 @@ def _run(model: object, settings: Settings, attempt: _Attempt, progressbar: bool
     except BaseException:
         sampler.cancel()
         raise
+    return read_trace(raw, settings.draws, attempt.thinning)
 
 
-def _collect(
-    spec: Specification, geometry: Geometry, trace: xr.DataTree, settings: Settings, thinning: int, notes: list[str]
-) -> Posterior:
+def _collect(spec: Specification, geometry: Geometry, trace: Trace, settings: Settings, notes: list[str]) -> Posterior:
     structure = spec.structure
-    u = trace["posterior"]["u"].to_numpy()[:, ::thinning]
+    u, stats = trace
     _, flat = geometry.coordinates.forward_each(u.reshape(-1, structure.size))
-    stats = _thinned(trace["sample_stats"].to_dataset()[list(_STATS)].rename(_STATS).drop_attrs(), thinning)
     problems, mode_notes = _second_modes(geometry.modes, flat[:, : len(structure.labels)], structure.labels)
     effects = [f"{name}_group[{level}]" for name, grouping in structure.groups.items() for level in grouping.levels]
     theta = flat.reshape(u.shape)
     diagnostics = diagnose(theta, stats, structure.labels + effects, problems, notes + mode_notes)
     return Posterior(spec, theta, stats, diagnostics, settings, Path(geometry.coordinates, u))
-
-
-def _thinned(stats: xr.Dataset, thinning: int) -> xr.Dataset:
-    """A draw that is kept answers for the faults of those that aren't."""
-    if thinning == 1:
-        return stats
-    kept = stats.isel(draw=slice(None, None, thinning))
-    for name in ("diverging", "reached_max_treedepth"):
-        kept[name] = (kept[name].dims, stats[name].to_numpy().reshape(*kept[name].shape, thinning).any(axis=2))
-    return kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
 
 
 def _second_modes(modes: list[Mode], theta: np.ndarray, labels: list[str]) -> tuple[list[str], list[str]]:
