@@ -80,6 +80,11 @@ def recorded(features, table, rng):
         table = table.assign(stop=stop, upper=np.where(table["upper"] < np.inf, stop + STEP, np.inf))
     if "paths" not in features:
         return table
+    history = table.assign(stop=table["start"], start=0.0, upper=np.inf, weight=0)[table["start"] > 0]
+    return pd.concat([split_at_switch(table), split_at_switch(history)], ignore_index=True)
+
+
+def split_at_switch(table):
     last_seen = table["upper"].where(table["upper"] < np.inf, table["stop"])
     switches = table["switch"] < last_seen
     before = table.assign(
@@ -97,7 +102,7 @@ def study(features, size, seed):
     terms = {"paths": " + z", "after()": " + arm:after(1)"}
     options = {
         "late entry": {"entry": "start"},
-        "paths": {"entry": "start", "subject": "id"},
+        "paths": {"entry": "start", "subject": "id", "weights": "weight"},
         "groups": {"groups": {"beta": "centre"}},
         "joint entry": {"entry": "start", "groups": {"beta": "centre"}, "joint_entry": True},
         "mixture": {"cure": "arm"},

@@ -72,7 +72,7 @@ def follow_up_verdict(follow_up: FollowUp) -> str:
 
 
 def follow_up_remarks(follow_up: FollowUp) -> list[str]:
-    bound = "Survival at the horizon needs no model, and the cure proportion can't be above it."
+    bound = "Survival at the horizon needs no model and, but for its sampling error, the cure proportion is no higher."
     if follow_up.net:
         bound += " Both are net: that survival is the data's own over what the background alone would leave."
     return [follow_up_verdict(follow_up), bound, _TEST_HINT]
@@ -84,6 +84,12 @@ def assess_follow_up(ensemble: Ensemble, table: pd.DataFrame, by: Columns | None
     strata = stratify(spec, table, by)
     if by is None and len(strata) == 1:
         strata |= _factor_levels(spec)
+    if by is None and spec.facts.varying:  # The warnings on estimates speak of these.
+        counted = spec.rows.outcome.weights > 0
+        strata |= {
+            group.label: np.flatnonzero(group.members(spec.rows.frame) & counted) for group in spec.horizons.each
+        }
+        strata = {label: positions for label, positions in strata.items() if len(positions)}
     followed = FollowedRows(spec.rows, spec.arguments)
     lines = {label: _line(ensemble, followed, positions) for label, positions in strata.items()}
     return FollowUp(

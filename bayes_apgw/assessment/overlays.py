@@ -7,12 +7,13 @@ import numpy as np
 
 from ..common.inputs import is_number
 from ..common.summaries import check_ci_prob
-from ..errors import DataError
+from ..errors import AssumptionWarning, DataError, warn
 from ..estimates.draws import Draws
 from ..estimates.ensemble import Ensemble
 from ..estimates.evaluation import evaluate
 from ..estimates.quantities import hazard, survival
 from ..estimates.target import fitted_target, subjects_among
+from ..estimates.time_caveats import history_caveats
 from ..nonparametric.estimators import binned_hazard
 from ..nonparametric.observed import ObservedGroups
 from ..simulation.replicates import replicate_curves
@@ -78,6 +79,9 @@ def plot_survival(
         until = _default_end(ensemble, groups)
     elif not (is_number(until) and groups.start < until < np.inf):
         raise DataError(f"until= must be a finite time later than {groups.start:g}, not {until!r}.")
+    if ensemble.warns:
+        for caveat in history_caveats(ensemble, over_fitted_subjects=True):
+            warn(caveat, AssumptionWarning)
     times = groups.grid(until)
     curves = fitted_curves(ensemble, strata, "survival", times)
     return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, ax, ensemble.is_forecast)

@@ -125,7 +125,7 @@ class OutcomeColumns:
 def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome, list[str]]:
     """The outcome of complete rows, and notes on how it was read."""
     notes = []
-    time = _read_times(frame, columns.time, columns)
+    time = read_times(frame, columns.time, columns)
     no_lower_bound = np.isnan(time)
     if no_lower_bound.any():
         time = np.where(no_lower_bound, 0.0, time)
@@ -154,7 +154,7 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
 
     entry = np.zeros(len(time))
     if columns.entry is not None:
-        entry = _read_times(frame, columns.entry, columns)
+        entry = read_times(frame, columns.entry, columns)
         # A left-censored row is known to have been event-free at entry.
         left_censored = (time == 0) & (upper > entry) & (upper < np.inf)
         time = np.where(left_censored, entry, time)
@@ -168,7 +168,7 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
     return outcome, notes
 
 
-def _read_times(frame: pd.DataFrame, name: str, columns: OutcomeColumns, may_be_infinite: bool = False) -> np.ndarray:
+def read_times(frame: pd.DataFrame, name: str, columns: OutcomeColumns, may_be_infinite: bool = False) -> np.ndarray:
     """NaN where a bound is missing."""
     origin = None if columns.origin is None else frame[columns.origin]
     values = read_durations(frame[name], origin, columns.time_unit, columns.date_format)
@@ -195,7 +195,7 @@ def _upper_bounds(
     if columns.time_upper is None:
         return time if flags is None else np.where(flags, time, np.inf)
     column = frame[columns.time_upper]
-    upper = _read_times(frame, columns.time_upper, columns, may_be_infinite=True)
+    upper = read_times(frame, columns.time_upper, columns, may_be_infinite=True)
     upper = np.where(np.isnan(upper), np.inf, upper)
     refuse(column, upper < time, f"is below {columns.time!r}", "The event lies in (time, time_upper]: swap the two?")
     if flags is None:

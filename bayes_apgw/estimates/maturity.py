@@ -89,7 +89,7 @@ class Maturity:
         curve = "In the groups that have levelled off, the fitted curve" if self._still_falling else "The fitted curve"
         return (
             f"{curve} misses the data's plateau: it expects clearly more events late in follow-up than there "
-            "were, so its cure proportion is likely too low. For other structures, see " + AVERAGE + "."
+            "were, so its cure proportion may well be too low. For other structures, see " + AVERAGE + "."
         )
 
 

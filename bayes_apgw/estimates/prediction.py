@@ -208,7 +208,10 @@ class Question:
         return time_caveats.before_observation(self.quantity, arm.start, arm.horizon)
 
     def _caveats(self, compared: list[str], arms: list[_Arm]) -> list[str]:
-        said = time_caveats.weight_caveats(self.ensemble, self.quantity, self.target) if self.ensemble.warns else []
+        said = []
+        if self.ensemble.warns:
+            said += time_caveats.weight_caveats(self.ensemble, self.quantity, self.target)
+            said += time_caveats.history_caveats(self.ensemble, self.target.is_fitted and self.target.standardised)
         if self.quantity.about_cure:
             said += caveats.structure_caveats(self.ensemble.parts, compared)
             if self.ensemble.warns and any(spec.structure.allows_cure for spec in self.ensemble.specs):

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..common.inputs import Level, TableLike
 from ..data.background import GIVE_A_TABLE
-from ..data.covariate_path import CovariatePath
+from ..data.covariate_path import CovariatePath, as_at
+from ..data.outcome import read_times
 from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, select
 from ..errors import DataError, listing, unknown_name
 from ..specification.facts import FEW_PATTERNS
@@ -24,7 +25,7 @@ _GROUP_MODES = ("known", "new", "average")
 
 @dataclass(frozen=True)
 class Entrants:
-    """The fitted subjects behind a standard population, where some of them entered late. All is by subject.
+    """The subjects behind a standard population, where some of them entered late. All is by subject.
 
     Attributes
     ----------
@@ -48,7 +49,10 @@ class Entrants:
 
 @dataclass(frozen=True)
 class Target:
-    """Rows of covariates. With ``weights``, they are averaged into one standard population."""
+    """Rows of covariates. With ``weights``, they are averaged into one standard population.
+
+    That ``ignores_entry`` if the rows say that they entered late, and can't be weighted for it.
+    """
 
     frame: pd.DataFrame
     weights: np.ndarray | None
@@ -56,6 +60,7 @@ class Target:
     group: GroupMode
     entrants: Entrants | None = None
     is_fitted: bool = False
+    ignores_entry: bool = False
 
     @property
     def standardised(self) -> bool:
@@ -99,10 +104,19 @@ def choose_target(
         raise DataError("The first argument is newdata, a table or dict of covariates. Give numbers as times= or q=.")
     entrants = None
     weights = None
+    ignores_entry = False
     if newdata is not None:
         frame = as_frame(newdata, "newdata")
         if standardize:
             weights = _weights(specs[0], frame)
+            spec = widest(specs)
+            entry = _entry_times(spec, frame)
+            if entry.any() and _are_whole_subjects(spec, frame):
+                counted = weights > 0
+                frame, weights = frame[counted], weights[counted]
+                entrants = _entrants_of(spec, _only(frame, _entrant_columns(spec)), entry[counted], weights)
+            else:
+                ignores_entry = bool(entry.any())
     elif standardize:
         spec = _with_every_covariate(specs, covariates)
         subjects = spec.subjects.take(np.flatnonzero(spec.subjects.outcome.weights > 0))
@@ -120,7 +134,7 @@ def choose_target(
     frame = _only(frame, needed)
     if newdata is None and not standardize:  # Patterns that differed only in the assigned column are now one.
         frame = frame.drop_duplicates() if needed else frame.iloc[:1]
-    return Target(frame, weights, all_cause, group, entrants, is_fitted=newdata is None)
+    return Target(frame, weights, all_cause, group, entrants, is_fitted=newdata is None, ignores_entry=ignores_entry)
 
 
 def widest(specs: list[Specification]) -> Specification:
@@ -181,25 +195,54 @@ def _fitted_patterns(spec: Specification, needs_rows: bool) -> pd.DataFrame:
     return pattern_frame(spec)
 
 
+def _entry_times(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
+    """Of new rows; 0 unless they have the model's own columns for it."""
+    columns = [name for name in (spec.arguments.entry, spec.arguments.origin) if name is not None]
+    if spec.arguments.entry is None or any(find_column(frame, name) is None for name in columns):
+        return np.zeros(len(frame))
+    return read_times(_only(frame, columns), spec.arguments.entry, spec.arguments)
+
+
+def _entrant_columns(spec: Specification) -> list[str]:
+    background = spec.arguments.background_hazard
+    at_exit = [] if background is None or background.exit_column is None else [background.exit_column]
+    return _each_once([spec.structure.columns, spec.arguments.background_columns, at_exit])
+
+
+def _are_whole_subjects(spec: Specification, frame: pd.DataFrame) -> bool:
+    """Whether each new row tells all that its chance of reaching entry depends on."""
+    if spec.arguments.subject is not None or spec.arguments.joint_entry:
+        return False
+    if any(find_column(frame, column) is None for column in _entrant_columns(spec)):
+        return False
+    groupings = spec.structure.groups.values()
+    return all(select(frame, [each.column])[each.column].isin(each.levels).all() for each in groupings)
+
+
 def _entrants(spec: Specification, subjects: Subjects) -> Entrants | None:
+    entrants = _entrants_of(spec, subjects.frame, subjects.outcome.entry, subjects.outcome.weights)
+    if entrants is None or not spec.arguments.joint_entry:
+        return entrants
+    return replace(entrants, cluster=spec.rows.codes["beta"][subjects.first])
+
+
+def _entrants_of(spec: Specification, frame: pd.DataFrame, entry: np.ndarray, weights: np.ndarray) -> Entrants | None:
     """None if the weights can't matter."""
-    entry = subjects.outcome.entry
     if not (entry.any() and (spec.structure.columns or spec.arguments.background_columns)):
         return None
-    rows = spec.rows.take(subjects.first)
     background = spec.arguments.background_hazard
     if background is None:
         before_entry = np.zeros(len(entry))
     elif background.exit_column is not None:
-        before_entry = entry * numbers(rows.frame[background.exit_column])
+        before_entry = entry * numbers(frame[background.exit_column])
     else:
-        before_entry = background.schedules(rows.frame).cumulative(entry)
+        before_entry = background.schedules(as_at(frame, 0.0)).cumulative(entry)
     return Entrants(
-        frame=subjects.frame[spec.structure.columns],
+        frame=frame[spec.structure.columns],
         entry=entry,
-        weights=subjects.outcome.weights,
+        weights=weights,
         background=before_entry,
-        cluster=rows.codes["beta"] if spec.arguments.joint_entry else None,
+        cluster=None,
         row=np.arange(len(entry)),
     )
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..data.covariate_path import is_path, path_columns, periods_of
 from ..errors import DataError, listing
+from ..specification.subject_checks import unseen_history
 from .ensemble import Ensemble
 from .entry_weights import effective_share
 from .quantities import Quantity
@@ -80,7 +81,20 @@ def frozen_caveats(ensemble: Ensemble, quantity: Quantity, targets: list[Target]
     ]
 
 
+def history_caveats(ensemble: Ensemble, over_fitted_subjects: bool) -> list[str]:
+    spec = ensemble.spec
+    in_likelihood = spec.arguments.joint_entry or any(each.structure.mixture for each in ensemble.specs)
+    if spec.stored_rows is None or not spec.facts.varying or not (in_likelihood or over_fitted_subjects):
+        return []
+    return unseen_history(spec.rows, spec.structure, "this estimate")
+
+
 def weight_caveats(ensemble: Ensemble, quantity: Quantity, target: Target) -> list[str]:
+    if target.ignores_entry:
+        return [
+            "These rows of newdata enter late, so they are survivors, but they are averaged as if they were the "
+            "population at time 0. To allow for that, leave out newdata=; to accept it, leave out the entry column."
+        ]
     if target.entrants is None:
         return []
     share = effective_share(ensemble, target.entrants, quantity.since or 0.0)

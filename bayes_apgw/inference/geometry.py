@@ -26,6 +26,8 @@ _SEPARATE_MODES = 4.0
 _NOTABLE_SHARE = 0.01
 # A search that ends this far below the best log density has found nothing that matters.
 _NEGLIGIBLE_DROP = 20
+# In log density: a round of the groups' approximations that loses more has left the region where they hold.
+_OVERSHOOT = 5
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,10 @@ def _fitted(log_density: LogDensity, coordinates: Coordinates, starts: list[np.n
     outcome = log_density.spec.rows.outcome
     root_guess = np.eye(len(structure.labels)) / np.sqrt(outcome.weights @ outcome.event + 1)
     if structure.groups:
-        coordinates, point = _with_group_information(log_density, coordinates, starts)
+        coordinates, point, overshot = _with_group_information(log_density, coordinates, starts)
+        if overshot:  # So would every further search, and the curvature here has to do.
+            peak = climb(log_density.over(coordinates), point, root_guess, tolerance=np.inf)
+            return Geometry(_whitened(coordinates, peak), curved=True, modes=[], notes=[])
         starts = [point]
     peaks = _peaks(log_density.over(coordinates), starts, root_guess)
     modes = _modes(coordinates, peaks)
@@ -88,23 +93,35 @@ def _fitted(log_density: LogDensity, coordinates: Coordinates, starts: list[np.n
     best = _best_bend(log_density, coordinates, peak, axes)
     notes = []
     if best is None:
-        best = replace(coordinates, origin=coordinates.basis @ peak.point, basis=coordinates.basis @ peak.root)
+        best = _whitened(coordinates, peak)
         if axes:
             notes.append("The posterior's curve couldn't be followed, so sampling may be slow.")
     return Geometry(replace(best, scale=_START_SPREAD), curved=bool(axes), modes=modes, notes=notes)
 
 
+def _whitened(coordinates: Coordinates, peak: Peak) -> Coordinates:
+    return replace(coordinates, origin=coordinates.basis @ peak.point, basis=coordinates.basis @ peak.root)
+
+
 def _with_group_information(
     log_density: LogDensity, coordinates: Coordinates, starts: list[np.ndarray]
-) -> tuple[Coordinates, np.ndarray]:
-    """Coordinates that suit the group effects, and the highest point in them. Each depends on the other."""
+) -> tuple[Coordinates, np.ndarray, bool]:
+    """Coordinates that suit the group effects, and the highest point in them. Each depends on the other.
+
+    Where the groups' information changes fast, a round can overshoot. The search then stops short, and says so.
+    """
     # This only seeds the rounds below, so two starts are enough.
     ends = [ascend(log_density.over(coordinates), start) for start in starts[:2]]
     point = max(ends, key=lambda end: end.value).point
-    for _ in range(4):
-        coordinates = expanded_at(log_density, coordinates, point)
-        point = ascend(log_density.over(coordinates), point).point
-    return coordinates, point
+    coordinates = expanded_at(log_density, coordinates, point)
+    for _ in range(3):
+        following = ascend(log_density.over(coordinates), point).point
+        afresh = expanded_at(log_density, coordinates, following)
+        loss = value_at(log_density.over(coordinates), point) - value_at(log_density.over(afresh), following)
+        if loss > _OVERSHOOT:
+            return coordinates, point, True
+        coordinates, point = afresh, following
+    return coordinates, ascend(log_density.over(coordinates), point).point, False
 
 
 def _anchored(log_density: LogDensity, coordinates: Coordinates, point: np.ndarray) -> tuple[Coordinates, np.ndarray]:

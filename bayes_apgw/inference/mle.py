@@ -99,7 +99,7 @@ def maximise(spec: Specification) -> MaximumLikelihood:
     problems = _problems(spec, params, covariance, undetermined, at_bound=~free)
     if not problems and _distance_to_peak(gradient[free], information) > 0.01:
         problems.append("The search stopped short of a maximum. Simplify the model, or use " + _FIT + ".")
-    subjects = spec.rows.outcome.weights[spec.rows.first_rows()].sum()
+    subjects = spec.rows.outcome.weights[spec.rows.entry_rows()].sum()
     return MaximumLikelihood(
         loglik=loglik,
         aic=2 * size - 2 * loglik,

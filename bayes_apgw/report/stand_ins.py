@@ -40,7 +40,7 @@ def with_binned_covariates(ensemble: Ensemble, arms: list[str], all_cause: bool 
     rows = spec.rows
     matched = list(spec.arguments.background_columns) if all_cause else []
     columns = list(dict.fromkeys(spec.structure.columns + matched))
-    first = rows.first_rows()
+    first = rows.entry_rows()
     subjects = rows.frame[columns].iloc[first]
     if not columns or spec.facts.varying or len(subjects.drop_duplicates()) <= 1.5 * _BINS:
         return ensemble

@@ -119,20 +119,37 @@ def _at_visits(
     upper: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Interval-censor at visits as far apart as the row's own bounds or, if it had no event, another row's."""
+    """Interval-censor at the study's visits.
+
+    If it has no one schedule, they are as far apart as the row's own bounds or, if it had no event, another row's.
+    """
     widths = (real.upper - real.time)[real.event]
     gap = np.where(real.event, real.upper - real.time, rng.choice(widths, len(times)))
     visited = gap > 0
     gap = np.where(visited, gap, 1.0)
+    schedule = _common_schedule(real)
 
-    def visit_before(moment: np.ndarray) -> np.ndarray:
-        return real.time + np.floor((moment - real.time) / gap + 1e-9) * gap
+    def visits_around(moment: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if schedule is not None:
+            following = np.searchsorted(schedule, moment, side="right")
+            return schedule[following - 1], schedule[following]
+        before = real.time + np.floor((moment - real.time) / gap + 1e-9) * gap
+        return before, before + gap
 
-    last = visit_before(end)
-    previous = visit_before(np.minimum(times, end))
+    last, _ = visits_around(end)
+    previous, following = visits_around(np.minimum(times, end))
     seen = times <= last
     start = np.maximum(np.where(seen, previous, last), real.entry)
-    return np.where(visited, start, time), np.where(visited, np.where(seen, previous + gap, np.inf), upper)
+    return np.where(visited, start, time), np.where(visited, np.where(seen, following, np.inf), upper)
+
+
+def _common_schedule(real: Outcome) -> np.ndarray | None:
+    """The visits from 0 to inf, if every event lies between two that follow each other."""
+    if np.any(real.event & ~real.interval):
+        return None
+    visits = np.unique([0.0, *real.time, *real.upper, np.inf])
+    spanned = np.searchsorted(visits, real.upper[real.event]) - np.searchsorted(visits, real.time[real.event])
+    return visits if np.all(spanned == 1) else None
 
 
 def replicate_table(spec: Specification, theta: np.ndarray, count: int, rng: np.random.Generator) -> pd.DataFrame:

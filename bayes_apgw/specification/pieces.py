@@ -55,8 +55,11 @@ def without_events(rows: Rows, entry: np.ndarray, time: np.ndarray, weights: np.
 
 def before_entry(structure: Structure, rows: Rows) -> Rows:
     """Each subject's time before it was first observed."""
-    first = rows.take(rows.first_rows())
-    unobserved = without_events(first, np.zeros(len(first)), first.outcome.entry, first.outcome.weights)
+    spans, source = _with_unobserved_spans(rows)
+    entering = rows.outcome.take(rows.entry_rows()[rows.units()[source]])
+    start = spans.outcome.entry
+    spans = without_events(spans, start, np.minimum(spans.outcome.time, entering.entry), entering.weights)
+    unobserved = spans.take(np.flatnonzero((start < entering.entry) | (start == 0)))
     return pieces_of(structure, unobserved, carried=False).rows
 
 

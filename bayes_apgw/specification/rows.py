@@ -89,6 +89,15 @@ class Rows:
         _, first = np.unique(self.units()[order], return_index=True)
         return order[first]
 
+    def entry_rows(self) -> np.ndarray:
+        """The position of each subject's earliest row with any weight. Those before it only tell its history."""
+        if self.subjects is None:
+            return np.arange(len(self))
+        order = self.in_order()
+        order = order[np.argsort(self.outcome.weights[order] == 0, kind="stable")]
+        _, first = np.unique(self.units()[order], return_index=True)
+        return order[first]
+
     def changes_within_subject(self, column: str) -> np.ndarray:
         """Whether a row's value differs from that in its subject's first."""
         codes, _ = pd.factorize(self.frame[column])

@@ -3,13 +3,15 @@
 import numpy as np
 
 from ..data.table import refuse
-from ..errors import AssumptionWarning, DataError, warn
+from ..errors import AssumptionWarning, DataError, listing, warn
 from .arguments import Arguments
+from .facts import varying_columns
 from .rows import Rows
 from .structure import Structure
 
 # In larger groups the frailty is well measured, and how the group came to be seen hardly matters.
 _SMALL_GROUP = 10
+_FEW_ENTRANTS = 0.02
 
 
 def check_subjects(rows: Rows, structure: Structure, arguments: Arguments) -> None:
@@ -20,6 +22,25 @@ def check_subjects(rows: Rows, structure: Structure, arguments: Arguments) -> No
             refuse(rows.frame[column], rows.changes_within_subject(column), "changes within a subject", remedy)
     if arguments.joint_entry is None:
         _warn_of_small_groups_that_enter_late(rows, structure)
+    if structure.mixture or arguments.joint_entry:
+        for caveat in unseen_history(rows, structure, "every estimate of this model"):
+            warn(caveat, AssumptionWarning)
+
+
+def unseen_history(rows: Rows, structure: Structure, affected: str) -> list[str]:
+    """A caveat, if late entrants may have had other covariates before. Not where all start with the same value."""
+    varying = varying_columns(rows, structure)
+    if not varying:
+        return []
+    first = rows.take(rows.first_rows())
+    unknown = [column for column in varying if first.frame[column].nunique() > 1]
+    if not unknown or np.mean(first.outcome.entry > 0) <= _FEW_ENTRANTS:
+        return []
+    return [
+        f"Column {listing(unknown)} changes over time, and subjects who enter late are taken to have had their first "
+        f"value since time 0. If they hadn't, {affected} is biased. Give their history as earlier rows, from time 0 "
+        "to entry, with a weight of 0 in weights=."
+    ]
 
 
 def _steady_columns(structure: Structure, arguments: Arguments) -> dict[str, str]:
@@ -39,7 +60,7 @@ def _steady_columns(structure: Structure, arguments: Arguments) -> dict[str, str
 def _warn_of_small_groups_that_enter_late(rows: Rows, structure: Structure) -> None:
     if not structure.groups:
         return
-    first = rows.take(rows.first_rows())
+    first = rows.take(rows.entry_rows())
     late = first.outcome.entry > 0
     for name, grouping in structure.groups.items():
         codes = first.codes[name]

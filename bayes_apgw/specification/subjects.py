@@ -24,7 +24,7 @@ class Subjects:
     Attributes
     ----------
     first
-        The position of its first row.
+        The position of the row with which it enters.
     frame
         That row, with a `CovariatePath` for each covariate that changes.
     outcome
@@ -44,7 +44,7 @@ class Subjects:
 
 def subjects_as_they_enter(rows: Rows) -> Subjects:
     """With the covariates of their first rows throughout."""
-    first = rows.first_rows()
+    first = rows.entry_rows()
     order = rows.in_order()
     last = order[np.append(np.diff(rows.units()[order]) != 0, True)]
     outcome = replace(rows.outcome.take(first), time=rows.outcome.time[last], upper=rows.outcome.upper[last])
@@ -92,7 +92,8 @@ class _Donors:
             [_position(rows.frame[column], level) for column, level in zip(columns, is_level, strict=True)]
         )
         chosen = self._rng.permutation(len(own_rows))[:_MOST_DONORS]
-        self._pool = np.concatenate([own_rows[unit] for unit in chosen])
+        pool = np.concatenate([own_rows[unit] for unit in chosen])
+        self._pool = pool[rows.outcome.weights[pool] > 0]
 
     def continuation(self, last_row: int) -> list[int]:
         """The donors' rows whose changes a subject takes over after its last."""

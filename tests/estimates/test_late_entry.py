@@ -6,6 +6,8 @@ import pytest
 
 import bayes_apgw as apgw
 from bayes_apgw.assessment.overlays import fitted_curves
+from bayes_apgw.inference.geometry import choose_geometry
+from bayes_apgw.inference.log_density import LogDensity
 from tests.examples import assert_holds, quick_fit, with_draws
 
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(80)
@@ -134,3 +136,58 @@ def test_late_entrants_are_censored_as_the_study_was(design):
     censored = studies[studies["event"] == 0]
     expected = 5 if design == "ends at 5" else np.minimum(censored["entry"] + 2, table["time"].max())
     np.testing.assert_allclose(censored["time"], expected)
+
+
+@pytest.mark.filterwarnings("ignore:A few subjects")
+def test_rows_of_newdata_that_enter_late_are_weighted_as_the_fitted_ones(selected):
+    table = selected.model._data
+    fitted, given = (selected.survival(rows, 3, standardize=True).draws for rows in (None, table))
+    np.testing.assert_allclose(given, fitted)
+    x = np.random.default_rng(0).normal(size=200_000)
+    subgroup = selected.survival(table[table["x"] < 0.5], 3, standardize=True).summary()["mean"].item()
+    assert subgroup == pytest.approx(np.exp(-0.9 * np.exp(1.2 * x[x < 0.5])).mean(), abs=0.025)
+
+
+def switching_entrants(cured):
+    """60% switch at time 1, from a rate of 1.2 to one of 0.3, and 75% enter at 1.5. Rows of weight 0 are history."""
+    rng = np.random.default_rng(0)
+    count = 4000
+    switches = rng.random(count) < 0.6
+    lifetime = rng.exponential(1 / 1.2, count)
+    lifetime = np.where(switches & (lifetime > 1), 1 + 4 * (lifetime - 1), lifetime)
+    lifetime[rng.random(count) < cured] = np.inf
+    entry = np.where(rng.random(count) < 0.75, 1.5, 0)
+    table = pd.DataFrame({"id": range(count), "switches": switches, "lifetime": lifetime, "enters": entry})
+    rows = table[lifetime > entry].merge(pd.DataFrame({"entry": [0, 1, 1.5], "end": [1, 1.5, 25]}), how="cross")
+    return rows.query("entry < lifetime").assign(
+        s=lambda rows: 1 * (rows["switches"] & (rows["entry"] >= 1)),
+        time=lambda rows: np.minimum(rows["lifetime"], rows["end"]),
+        event=lambda rows: rows["lifetime"] <= rows["end"],
+        weight=lambda rows: 1 * (rows["entry"] >= rows["enters"]),
+    )
+
+
+@pytest.mark.parametrize("cured", [0, 0.4])
+def test_unknown_covariates_before_entry_warn_and_rows_of_weight_0_supply_them(cured):
+    rows = switching_entrants(cured)
+    arguments = WEIBULL | {"subject": "id", "weights": "weight", "beta": "s", "cure": "1" if cured else None}
+    truth = cured + (1 - cured) * np.exp(-1.2) * (0.6 * np.exp(-0.3) + 0.4 * np.exp(-1.2))
+    with pytest.warns(apgw.AssumptionWarning, match="taken to have had their first value"):
+        blind = quick_fit(apgw.Model(rows.query("weight > 0"), **arguments)).survival(times=2, standardize=True)
+    assert blind.summary()["lower"].item() > truth
+    assert "first value" in " ".join(blind.notes)
+    fit = quick_fit(apgw.Model(rows, **arguments))
+    assert_holds(fit.survival(times=2, standardize=True), truth)
+    with pytest.warns(apgw.AssumptionWarning, match="they are survivors|keeps one value"):
+        assert "they are survivors" in " ".join(fit.survival(rows, 2, standardize=True).notes)
+
+
+def test_sampling_starts_near_the_frailty_though_most_pairs_were_never_seen():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"pair": np.arange(3000) // 2, "entry": rng.choice([0.25, 1.5, 2.5], 3000)})
+    lifetime = (rng.standard_exponential(3000) / np.exp(rng.normal(-1, 1, 1500)[table["pair"]])) ** (1 / 1.3)
+    table = table.assign(time=np.minimum(lifetime, 7), event=lifetime < 7)
+    table = table[(table["time"] > table["entry"]).groupby(table["pair"]).transform("all")]
+    spec = apgw.Model(table, time="time", event="event", entry="entry", groups={"beta": "pair"}, joint_entry=True)._spec
+    start = choose_geometry(LogDensity(spec)).coordinates.parameters_at(np.zeros(len(spec.structure.labels)))
+    assert 0.5 < start[spec.structure.labels.index("beta_sd")] < 1.5

@@ -14,6 +14,7 @@ from bayes_apgw.inference.log_density import LogDensity
 from bayes_apgw.kernels.likelihood import regression
 from tests import oracles
 
+pytestmark = pytest.mark.filterwarnings("ignore:Column .z. changes over time")
 CUT = 0.7
 RATE = 0.07
 

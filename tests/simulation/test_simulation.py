@@ -1,8 +1,11 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import bayes_apgw as apgw
+from bayes_apgw.simulation.replicates import replicate_table
 from tests.examples import arms
 
 
@@ -48,3 +51,14 @@ def test_a_study_from_a_fit(melanoma_fit):
 def test_impossible_studies_are_refused(arguments, message):
     with pytest.raises(apgw.DataError, match=message):
         apgw.simulate(arms(100), alpha=0, random_seed=0, **arguments)
+
+
+def test_replicates_keep_an_uneven_schedule_of_visits():
+    visits = np.array([0, 0.5, 1.5, 2, 4, np.inf])
+    following = np.searchsorted(visits, np.random.default_rng(0).exponential(2, 4000))
+    table = {"lower": visits[following - 1], "upper": visits[following]}
+    model = apgw.Model(table, time="lower", time_upper="upper", time_scale=1, fixed={"gamma": 1, "kappa": 1})
+    again = replicate_table(model._spec, np.full((4, 1), np.log(0.5)), 4, np.random.default_rng(0))
+    shares = again.value_counts(["time", "time_upper"], normalize=True).sort_index()
+    assert shares.index.tolist() == list(pairwise(visits))
+    np.testing.assert_allclose(shares, -np.diff(np.exp(-visits / 2)), atol=4 * 0.5 / np.sqrt(len(again)))
