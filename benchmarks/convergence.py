@@ -1,7 +1,4 @@
-"""Whether default fits converge on SurvSet's studies. Run ``python -m benchmarks.convergence``.
-
-docs/diagnostics.md has the results.
-"""
+"""Whether default fits converge on SurvSet's studies. Run ``python -m benchmarks.convergence``."""
 
 import argparse
 import logging

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_info
 import bayes_apgw as apgw
 from bayes_apgw.cli.main import main
 from bayes_apgw.common import machine
+from bayes_apgw.common.threads import one_blas_thread
 from bayes_apgw.kernels.native import Native
 from bayes_apgw.report import sections
 from tests.examples import quick_fit
@@ -39,6 +40,17 @@ def test_threads_give_the_same_draws_and_leave_the_process_as_it_was(melanoma_fi
     assert all(draws.equals(alone[number % 2]) for number, draws in enumerate(together))
     with pytest.warns(apgw.ConvergenceWarning):
         quick_fit(model, draws=20)
+
+
+def test_blas_is_let_go_by_the_last_thread_though_another_held_it_first():
+    before = process_state()
+    first = one_blas_thread()
+    with ThreadPoolExecutor(1) as other:
+        other.submit(first.__enter__).result()
+        with one_blas_thread():
+            other.submit(first.__exit__, None, None, None).result()
+            assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {1}
+    assert process_state() == before
 
 
 def test_the_draws_do_not_depend_on_the_cores(melanoma_fit):

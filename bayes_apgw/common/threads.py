@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
@@ -12,7 +13,10 @@ _controller = cache(ThreadpoolController)
 
 
 class _SharedLimit:
-    """The limit is the whole process's, so the first thread to need it sets it, and the last lifts it."""
+    """The limit is the whole process's, so it lasts from the first thread that needs it to the last.
+
+    Only the thread that set it can lift it, so a further thread does both.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -23,7 +27,7 @@ class _SharedLimit:
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if self._users == 0:
-                self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+                self._set()
             self._users += 1
         try:
             yield
@@ -32,6 +36,12 @@ class _SharedLimit:
                 self._users -= 1
                 if self._users == 0:
                     self._limit.close()
+
+    def _set(self) -> None:
+        keeper = self._limit.enter_context(ThreadPoolExecutor(1))
+        held = ExitStack()
+        self._limit.callback(lambda: keeper.submit(held.close).result())
+        keeper.submit(lambda: held.enter_context(_controller().limit(limits=1, user_api="blas"))).result()
 
 
 # Its rounding depends on its number of threads, which would make a seed's draws depend on it too.

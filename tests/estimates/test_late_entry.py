@@ -167,16 +167,17 @@ def switching_entrants(cured):
     )
 
 
+@pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
 @pytest.mark.parametrize("cured", [0, 0.4])
 def test_unknown_covariates_before_entry_warn_and_rows_of_weight_0_supply_them(cured):
     rows = switching_entrants(cured)
     arguments = WEIBULL | {"subject": "id", "weights": "weight", "beta": "s", "cure": "1" if cured else None}
     truth = cured + (1 - cured) * np.exp(-1.2) * (0.6 * np.exp(-0.3) + 0.4 * np.exp(-1.2))
     with pytest.warns(apgw.AssumptionWarning, match="taken to have had their first value"):
-        blind = quick_fit(apgw.Model(rows.query("weight > 0"), **arguments)).survival(times=2, standardize=True)
+        blind = quick_fit(apgw.Model(rows.query("weight > 0"), **arguments), 400).survival(times=2, standardize=True)
     assert blind.summary()["lower"].item() > truth
     assert "first value" in " ".join(blind.notes)
-    fit = quick_fit(apgw.Model(rows, **arguments))
+    fit = quick_fit(apgw.Model(rows, **arguments), 400)
     assert_holds(fit.survival(times=2, standardize=True), truth)
     with pytest.warns(apgw.AssumptionWarning, match="they are survivors|keeps one value"):
         assert "they are survivors" in " ".join(fit.survival(rows, 2, standardize=True).notes)

@@ -9,9 +9,10 @@ SMALL = {"draws": 200, "random_seed": 1, "progressbar": False}
 
 @pytest.mark.parametrize("name", MODELS)
 def test_ranks_are_uniform(name):
-    result = build(name).calibrate(25, **SMALL)
+    model = build(name)
+    result = model.calibrate(25, **SMALL)
     assert (result.ok, result.failures) == (True, {})
-    assert result.table.index.str.startswith("cure proportion").sum() == 2
+    assert result.table.index.str.startswith("cure proportion").sum() == model._spec.facts.pattern_count
 
 
 def test_the_check_fails_without_the_jacobian(monkeypatch):

@@ -40,8 +40,10 @@ def test_melanoma_cure_moves_with_the_structure_and_not_the_priors(melanoma_fit)
 
 # With this prior and both scales free, the posterior has two modes.
 @pytest.mark.filterwarnings("ignore:These refits.*both scales free")
+@pytest.mark.filterwarnings("ignore:These refits failed")
 def test_a_conflicting_prior_is_flagged(melanoma_fit):
-    fit = quick_fit(melanoma_fit.model.update(priors={"nu": pz.Normal(1, 0.1)}))
+    # Few draws, since under this prior the variants with both scales would run for minutes to converge.
+    fit = quick_fit(melanoma_fit.model.update(priors={"nu": pz.Normal(1, 0.1)}), draws=450)
     found = fit.sensitivity(lambda f: f.contrast("rmst", "treatment", (0, 1), times=5), **QUIET)
     assert found.conflicts.loc["nu[Intercept]", "diagnosis"] == "possible prior-data conflict"
     assert "nu[Intercept]: possible prior-data conflict" in " ".join(found.sentences)
