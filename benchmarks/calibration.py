@@ -4,7 +4,7 @@ Run ``python -m benchmarks.calibration``. The tests run a small version.
 """
 
 import argparse
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from unittest import mock
 
@@ -37,6 +37,7 @@ MODELS = {
         "priors": {"nu": pz.TruncatedNormal(0.35, 0.7, lower=0)},
     },
 }
+CONTROL = "ridge, Jacobian left out"
 
 
 def build(name):
@@ -81,11 +82,12 @@ def report(name, result):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=[*MODELS, CONTROL], help="of the models; by default, all")
     parser.add_argument("--replicates", type=int, default=300)
-    replicates = parser.parse_args().replicates
+    options = parser.parse_args()
     print("| Model | Fits | With a warning | Smallest p for uniform ranks | 95% coverage | Of cure | Verdict |")
     print("| --- " * 7 + "|")
-    for name in MODELS:
-        report(name, build(name).calibrate(replicates, random_seed=1))
-    with without_jacobian():
-        report("ridge, Jacobian left out", build("ridge").calibrate(replicates, random_seed=1))
+    for name in options.names:
+        with without_jacobian() if name == CONTROL else nullcontext():
+            model = build("ridge" if name == CONTROL else name)
+            report(name, model.calibrate(options.replicates, random_seed=1))

@@ -34,6 +34,7 @@ ARM_GRID = [
     for step, slope, trend in itertools.product([0.2, 0.3, 0.4], [0.4, 0.6, 0.8], [0, 0.25, 0.5])
 ]
 PAIR_GRID = [Drift(own_share=share) for share in (0, 0.05, 0.2, 0.5)]
+GRIDS = {"trial arms": ARM_GRID, "difference, arm in `beta`": PAIR_GRID}
 
 
 class Study(NamedTuple):
@@ -89,34 +90,44 @@ class Case:
             dict(zip(self.outcomes, survival, strict=True)), self.outcomes, self.cut, self.horizon, self.seed
         )
         scores = judged["all" if self.study.effect is None else "difference"]
-        return {name: scores[name] for name in MEASURES}
+        return {name: float(scores[name]) for name in MEASURES}
 
     def scores_of(self, ensemble):
         estimate = apgw.Predictor(ensemble).survival(pattern_frame(self.spec), self.horizon)
         return self.scores(estimate.draws.to_numpy().reshape(ensemble.size, -1).T)
 
-    def lines(self, tuning, families):
+    def lines(self):
         refit = refit_up_to(self.spec, self.cut, Settings(self.seed))
         found = {"plain fit": self.scores_of(refit.fit), "forecast": self.scores_of(refit.forecast)}
-        if families:
+        if self.study.effect != "tau":
             rng = np.random.default_rng(self.seed)
             seen = [censored_at(outcome, self.cut) for outcome in self.outcomes.values()]
             found["lowest AIC"] = self.scores([standard_families.survival_draws(o, self.horizon, rng) for o in seen])
-        for drift in tuning:
-            found[drift] = self.scores_of(forecast(refit.fit, drift))
+        for drift in GRIDS.get(self.study.kind, []):
+            found[repr(drift)] = self.scores_of(forecast(refit.fit, drift))
         case = {"kind": self.study.kind, "reach": self.reach, "name": self.study.name, "trial": self.study.trial}
         return [case | {"predictor": predictor} | scores for predictor, scores in found.items()]
 
 
-def run(studies, tune=True):
-    """By case and predictor. The predictors that are a `Drift` are for tuning."""
+def one_study(study, _):
+    """Each case has a seed of its own, so the task's isn't used."""
+    logging.getLogger("bayes_apgw").setLevel(logging.ERROR)
     lines = []
-    for study, reach in itertools.product(studies, REACHES):
+    for reach in REACHES:
         case = Case(study, reach)
         if case.eligible:
-            grids = {"trial arms": ARM_GRID, "difference, arm in `beta`": PAIR_GRID} if tune else {}
-            lines += case.lines(grids.get(study.kind, []), families=study.effect != "tau")
-    return pd.DataFrame(lines)
+            with warnings.catch_warnings(action="ignore", category=apgw.ConvergenceWarning):
+                lines += case.lines()
+    return lines
+
+
+def run(studies, **options):
+    """By case and predictor. The predictors that are named after a `Drift` are for tuning."""
+    tasks = {f"{study.kind}: {study.name}": study for study in studies}
+    results = apgw.run_many(one_study, tasks, random_seed=1, **options)
+    if results.failures:
+        raise RuntimeError(f"Some studies gave no result: {results.failures}")
+    return pd.DataFrame(itertools.chain.from_iterable(results.values.values()))
 
 
 def best_drift(lines):
@@ -134,7 +145,7 @@ def cross_validated(lines):
 
 
 def report(lines):
-    on_grid = lines["predictor"].map(lambda predictor: isinstance(predictor, Drift))
+    on_grid = lines["predictor"].str.startswith("Drift")
     parts = [lines[~on_grid]]
     for kind, tuning in lines[on_grid].groupby("kind"):
         print(f"Best on all {kind}: {best_drift(tuning)}")
@@ -148,13 +159,17 @@ def report(lines):
 
 
 if __name__ == "__main__":
+    from distributed import Client
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("curves", nargs="?", help="the trials' curves; without it, only the cohorts are tested")
     parser.add_argument("--out", help="a CSV file for every case's scores")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--checkpoint", help="a file from which an interrupted run goes on")
     options = parser.parse_args()
-    logging.getLogger("bayes_apgw").setLevel(logging.ERROR)
-    warnings.simplefilter("ignore", apgw.ConvergenceWarning)
-    results = run([*(trials(options.curves) if options.curves else ()), *cohorts()])
+    studies = [*(trials(options.curves) if options.curves else ()), *cohorts()]
+    with Client(n_workers=options.workers, threads_per_worker=1, dashboard_address=None) as client:
+        results = run(studies, client=client, checkpoint=options.checkpoint)
     if options.out:
         results.to_csv(options.out, index=False)
     report(results)

@@ -23,6 +23,7 @@ from .structure import Structure
 
 _IN_PRIORS = Message(" in priors=", " in the model file's priors:")
 _COMMON_SHARE = 0.25
+_TELLING_EVENTS = 10
 # Events are rare if the cumulative hazard at their median time is below this: for tau, and for the other components.
 _RARE_FOR_TAU = 0.1
 _RARE = 0.05
@@ -218,15 +219,19 @@ def _rare_levels(name: str, free: list[int], structure: Structure, rows: Rows) -
     """Further rows of the covariates' spread, which make each rare level count as if it had a quarter of the subjects.
 
     One SD of a rare indicator is a tiny step, so the g-prior alone would make its effect all but certainly enormous.
+    In a scale that matters less and less as the level's share of the events grows, so the rows fade out. In the other
+    components the likelihood levels off however many events there are.
     """
     matrix = rows.matrices[name][:, free]
     weights = rows.outcome.weights
     overall = np.average(matrix, axis=0, weights=weights)
+    events = weights[rows.outcome.event].sum()
     for members in _levels(structure.designs[name], rows.matrices[name], rows.frame):
         share = weights[members].sum() / weights.sum()
-        if 0 < share < _COMMON_SHARE:
+        strength = 1 - share * events / _TELLING_EVENTS if name in ("tau", "beta") else 1.0
+        if 0 < share < _COMMON_SHARE and strength > 0:
             own = np.average(matrix[members], axis=0, weights=weights[members])
-            yield math.sqrt(_COMMON_SHARE - share) * (own - overall)
+            yield math.sqrt(strength * (_COMMON_SHARE - share)) * (own - overall)
 
 
 def _levels(design: Design, matrix: np.ndarray, frame: pd.DataFrame) -> list[np.ndarray]:

@@ -40,10 +40,21 @@ def test_no_rare_level_has_an_enormous_effect_beforehand(melanoma, formula):
     data = melanoma.assign(
         kind=np.where(melanoma.index < 3, "a", melanoma["sex"].astype(str).radd("s")), flag=melanoma.index % 40 < 3
     )
-    spec = apgw.Model(data, time="time", event="event", beta=formula)._spec
-    place = spec.structure.slices["beta"]
-    centred = spec.rows.matrices["beta"] - spec.rows.covariate_means("beta")
-    assert np.linalg.norm(centred @ np.linalg.inv(spec.prior.matrix[place, place]), axis=1).max() < 3
+    spec = apgw.Model(data, time="time", event="event", cure=formula)._spec
+    place = spec.structure.slices["cure"]
+    centred = spec.rows.matrices["cure"] - spec.rows.covariate_means("cure")
+    assert np.linalg.norm(centred @ np.linalg.pinv(spec.prior.matrix[:, place]), axis=1).max() < 3
+
+
+def test_a_rare_level_is_held_back_in_a_scale_only_while_it_has_few_subjects(melanoma):
+    def prior_sd(members):
+        data = melanoma.assign(rare=(melanoma.index < members).astype(int))
+        prior = apgw.Model(data, time="time", event="event", beta="rare").sample_prior(random_seed=0)
+        return prior.coefficient("beta[rare]").draws.std()
+
+    assert prior_sd(3) < 3
+    share = 30 / len(melanoma)
+    assert prior_sd(30) == pytest.approx(1.25 / math.sqrt(share * (1 - share)), rel=0.05)
 
 
 def with_the_remedy(model, warning):
