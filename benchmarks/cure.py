@@ -1,4 +1,4 @@
-"""How often intervals for cure hold a known truth from outside the APGW family. All the data are simulated.
+"""How often intervals for cure hold a known truth. All the data are simulated.
 
 Run ``python -m benchmarks.cure``. docs/cure.md has the method and results.
 """
@@ -124,7 +124,6 @@ def summarise(results, predictor):
         own = pd.DataFrame([result[predictor] for result in results if result["truth"] == truth])
         covered = np.array(own["covered"].tolist())
         lines[truth] = {
-            "studies": len(own),
             "coverage": covered.mean(axis=0),
             "width": own["width"].mean(),
             "warned": own["warned"].mean(),
@@ -137,11 +136,11 @@ def report(results):
     def shares(values):
         return " / ".join(f"{100 * value:.0f}" for value in values)
 
-    print("| Cured; how | Data sets | M(beta) covers, % | Average covers, % | Width | Warns, % | Misses unwarned, % |")
-    print("| --- " * 7 + "|")
+    print("| Cured; how | M(beta) covers, % | Average covers, % | Width | Warns, % | Misses unwarned, % |")
+    print("| --- " * 6 + "|")
     stated = summarise(results, "stated")
     for truth, line in summarise(results, "average").items():
-        cells = [line["studies"], shares(stated[truth]["coverage"]), shares(line["coverage"]), f"{line['width']:.3f}"]
+        cells = [shares(stated[truth]["coverage"]), shares(line["coverage"]), f"{line['width']:.3f}"]
         cells += [shares([line["warned"]]), shares([line["silent_miss"]])]
         print(f"| {truth} | {' | '.join(map(str, cells))} |")
 
