@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .family.lifetime import Lifetime
     from .reading.read import read_data
     from .simulation.new_study import simulate
+    from .storage.life_table_file import read_life_table
     from .studies.runner import run_many
 
 # Names load on first use, so that the command line and the NumPy functions don't wait for PyMC.
@@ -39,6 +40,7 @@ _HOMES = {
     "compare": "api.comparison",
     "load": "api.loading",
     "read_data": "reading.read",
+    "read_life_table": "storage.life_table_file",
     "run_many": "studies.runner",
     "simulate": "simulation.new_study",
 }
@@ -64,6 +66,7 @@ __all__ = [
     "load",
     "priors",
     "read_data",
+    "read_life_table",
     "run_many",
     "simulate",
 ]

@@ -11,6 +11,7 @@ from ..common.cells import Cells
 from ..common.inputs import Columns
 from ..data.table import require_one_spelling
 from ..errors import ConvergenceWarning, DataError, listing, warn
+from ..estimates.estimate import Estimate
 from ..inference.nuts import evidence_of
 from ..inference.posterior import Settings
 from ..storage.fit_file import SavedAverage, write_average
@@ -208,7 +209,14 @@ class ModelAverage(Averaged):
         )
         write_average(saved, path, include_data, overwrite)
 
-    def report(self, path: str | Path, *, title: str | None = None, overwrite: bool = False) -> None:
+    def report(
+        self,
+        path: str | Path,
+        *,
+        title: str | None = None,
+        overwrite: bool = False,
+        estimates: Mapping[str, Estimate] | None = None,
+    ) -> None:
         """Write one self-contained HTML page about this average and its models.
 
         Parameters
@@ -219,6 +227,8 @@ class ModelAverage(Averaged):
             The page's heading.
         overwrite : bool, default False
             Replace the file if it exists.
+        estimates : mapping, optional
+            Your own `Estimate` under each of some headings, such as a gain with waning.
 
         Raises
         ------
@@ -228,7 +238,7 @@ class ModelAverage(Averaged):
         from ..report.report import Destination, write_average_report
 
         versions = saved_form(next(iter(self.fits.values()))).versions
-        write_average_report(self._pool, versions, Destination(path, title, overwrite))
+        write_average_report(self._pool, versions, estimates or {}, Destination(path, title, overwrite))
 
     def _estimates(self, estimate: Callback | None) -> dict[str, Cells]:
         if estimate is None:

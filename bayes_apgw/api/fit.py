@@ -558,6 +558,7 @@ class Fit[M: Specified](SingleModel[M]):
         overwrite: bool = False,
         sensitivity: Sensitivity | Literal["latest"] | None = "latest",
         average: Averaged | None = None,
+        estimates: Mapping[str, Estimate] | None = None,
     ) -> None:
         """Write one self-contained HTML page about this fit.
 
@@ -573,6 +574,8 @@ class Fit[M: Specified](SingleModel[M]):
             The analysis to include: this one, the last that `sensitivity` gave for this fit if there was any, or none.
         average : ModelAverage, optional
             From `Model.average_structures`, to show beside this model's cure proportion. The report fits nothing.
+        estimates : mapping, optional
+            Your own `Estimate` under each of some headings, such as a gain with waning.
 
         Raises
         ------
@@ -588,7 +591,8 @@ class Fit[M: Specified](SingleModel[M]):
         if not isinstance(average, Averaged | None):
             raise DataError("average= must be a result of model.average_structures().")
         pool = None if average is None else pool_of(average)
-        write_fit_report(self._posterior, self._versions, sensitivity, pool, Destination(path, title, overwrite))
+        destination = Destination(path, title, overwrite)
+        write_fit_report(self._posterior, self._versions, sensitivity, pool, estimates or {}, destination)
 
     def _study(self, estimate: "Callback[M] | None") -> Study:
         estimator = estimator_for(self.model, estimate)

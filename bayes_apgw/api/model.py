@@ -102,6 +102,8 @@ class Model(Specified):
         The unit to which times were rounded down, such as 1 for completed months. Each event is then an interval.
     joint_entry : bool, optional
         With ``entry`` and a frailty in ``groups``: whether a group was seen only because all of it reached entry.
+    smr : float, optional
+        A standardised mortality ratio, which multiplies the background hazard.
 
     Raises
     ------
@@ -168,6 +170,7 @@ class Model(Specified):
         reference: References | None = None,
         resolution: float | None = None,
         joint_entry: bool | None = None,
+        smr: float | None = None,
     ) -> None:
         arguments = Arguments(
             time=time,
@@ -196,6 +199,7 @@ class Model(Specified):
             reference=reference,
             resolution=resolution,
             joint_entry=joint_entry,
+            smr=smr,
         )
         table = as_frame(data).copy()
         spec = specify(table, copy.deepcopy(arguments))

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..data.background import GIVE_A_TABLE
 from ..data.outcome import Outcome
-from ..data.table import numbers
 from ..errors import DataError
 from ..specification.specification import Specification
 
@@ -58,4 +57,4 @@ def _rates_left_out(spec: Specification) -> np.ndarray:
     background = spec.arguments.background_hazard
     if background is None or background.exit_column is None:
         return np.zeros(len(spec.rows))
-    return numbers(spec.rows.frame[background.exit_column])
+    return background.at_exit(spec.rows.frame)

@@ -15,10 +15,11 @@ from ..api.specified import specification_of
 from ..errors import DataError, warn
 from ..estimates.predictor import ensemble_of
 from ..specification.specification import Specification
-from .estimator import asks_for_estimate, build_estimator
+from ..storage.csv_file import write_csv
+from .estimator import asks_for_estimate, build_cycles, build_estimator
 from .inputs import AVERAGE_FILE, FIT_FILE, build_model, load_fit, load_saved
 from .messages import Note, for_shell, say
-from .outputs import check_file, check_folder, shows_progress, write_csv
+from .outputs import check_file, check_folder, shows_progress
 from .parser import SAMPLING, given
 
 
@@ -98,6 +99,16 @@ def predict(options: Namespace) -> None:
     write_csv(table[["quantity", *table.columns.drop("quantity")]], options.out, options.overwrite)
 
 
+def cycles(options: Namespace) -> None:
+    check_file(options.out, options.overwrite, options.fit, options.newdata)
+    saved = load_saved(options.fit)
+    predictor = saved.forecast() if options.forecast else saved
+    table = build_cycles(options, ensemble_of(saved).spec, predictor, shows_progress())
+    table.save(options.out, overwrite=bool(options.overwrite))
+    print(table)
+    print(f"Wrote {options.out}.")
+
+
 def _time_scale(specs: list[Specification]) -> float:
     """NaN for an average whose models have different ones."""
     first, *others = (spec.structure.time_scale for spec in specs)
@@ -159,8 +170,14 @@ def report(options: Namespace) -> None:
     check_file(options.out, options.overwrite, options.fit)
     overwrite = bool(options.overwrite)
     saved = load_saved(options.fit)
+    estimates = {}
+    if asks_for_estimate(options) or options.forecast:
+        estimator = build_estimator(options, ensemble_of(saved).spec, "survival", shows_progress())
+        estimates["As asked for"] = estimator(saved.forecast() if options.forecast else saved)
     if isinstance(saved, Fit) and options.average:
-        saved.report(options.out, title=options.title, overwrite=overwrite, average=_average(saved))
+        saved.report(
+            options.out, title=options.title, overwrite=overwrite, average=_average(saved), estimates=estimates
+        )
     else:
-        saved.report(options.out, title=options.title, overwrite=overwrite)
+        saved.report(options.out, title=options.title, overwrite=overwrite, estimates=estimates)
     print(f"Wrote {options.out}.")

@@ -3,29 +3,31 @@
 from argparse import Namespace
 from collections.abc import Callable
 from itertools import product
+from typing import Literal
 
 import pandas as pd
 
+from ..api.cycles import Cycles
+from ..api.with_data import WithData
 from ..common.inputs import Level
 from ..data.table import find_column, folded, model_spelling
 from ..errors import DataError, listing
 from ..estimates.estimate import Estimate
-from ..estimates.predictor import Predictor
 from ..estimates.quantities import QUANTITIES, own_arguments
 from ..reading.read import read_data
 from ..specification.specification import Specification
 from .inputs import numbered
-from .parser import PREDICTION, READING, given
+from .parser import CYCLES, PREDICTION, READING, given
 
 
 def asks_for_estimate(options: Namespace) -> bool:
-    chosen = (options.quantity, options.newdata, options.at, options.contrast, options.ratio)
+    chosen = (options.quantity, options.newdata, options.at, options.contrast, options.ratio, options.waning)
     return any(chosen) or bool(given(options, PREDICTION | READING))
 
 
 def build_estimator(
     options: Namespace, spec: Specification, quantity: str, progressbar: bool
-) -> Callable[[Predictor], Estimate]:
+) -> Callable[[WithData], Estimate]:
     """``quantity`` is the one to use if the user named none."""
     quantity = options.quantity or quantity
     arguments = given(options, PREDICTION)
@@ -33,19 +35,45 @@ def build_estimator(
         takers = [each for each in QUANTITIES if name in own_arguments(each)]
         if takers and quantity not in takers:
             raise DataError(f"{name}= is for {', '.join(takers)}, and the quantity is {quantity}.")
+    if quantity in ("crude_probability", "life_lost"):  # They are never net.
+        arguments.pop("all_cause", None)
     arguments |= {"newdata": _newdata(options, spec), "progressbar": progressbar}
     if options.contrast is None:
         if options.ratio:
             raise DataError("ratio= needs --contrast COLUMN REFERENCE OTHER.")
-        return lambda fit: getattr(fit, quantity)(**arguments)
+        return lambda fit: getattr(_waned(fit, options, spec), quantity)(**arguments)
     column, reference, other = options.contrast
     variable = _column(column, spec)
     levels = [_value(variable, reference, spec), _value(variable, other, spec)]
 
-    def contrast(fit: Predictor) -> Estimate:
-        return fit.contrast(quantity, variable, levels, "ratio" if options.ratio else "difference", **arguments)
+    def contrast(fit: WithData) -> Estimate:
+        kind: Literal["ratio", "difference"] = "ratio" if options.ratio else "difference"
+        return _waned(fit, options, spec).contrast(quantity, variable, levels, kind, **arguments)
 
     return contrast
+
+
+def build_cycles(options: Namespace, spec: Specification, fit: WithData, progressbar: bool) -> Cycles:
+    by = None if options.by is None else _column(options.by, spec)
+    levels = options.levels
+    if by is not None and levels is not None:
+        levels = [_value(by, text, spec) for text in levels]
+    all_cause = False if options.net else None
+    return _waned(fit, options, spec).cycles(
+        by, levels, _newdata(options, spec), all_cause=all_cause, progressbar=progressbar, **given(options, CYCLES)
+    )
+
+
+def _waned(fit: WithData, options: Namespace, spec: Specification) -> WithData:
+    if options.waning is None:
+        return fit
+    column, reference, *times = options.waning
+    variable = _column(column, spec)
+    try:
+        start, end = map(float, times)
+    except ValueError:
+        raise DataError(f"--waning ends with two times, which may be equal, and not {listing(times)}.") from None
+    return fit.waning(variable, _value(variable, reference, spec), start=start, end=end)
 
 
 def _newdata(options: Namespace, spec: Specification) -> pd.DataFrame | None:

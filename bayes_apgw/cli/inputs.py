@@ -13,14 +13,16 @@ from ..api.fit import Fit
 from ..api.loading import load
 from ..api.model import Model
 from ..data.events import spelling
+from ..data.life_table import LifeTable
 from ..data.piecewise_hazard import PiecewiseHazard
 from ..data.table import distinct, select
 from ..errors import DataError, message_of, unknown_name
 from ..family.parameters import NATURAL_NAME
 from ..reading.read import read_data
+from ..storage.life_table_file import read_life_table
 from ..storage.model_file import ModelFile, example_data, read_model_file
 from .messages import say
-from .parser import OUTCOME, READING, STRUCTURE, given
+from .parser import LIFE_TABLE, OUTCOME, READING, STRUCTURE, given
 
 FIT_FILE = "fit.nc"
 AVERAGE_FILE = "average.nc"
@@ -84,6 +86,10 @@ def _overridden(in_file: dict[str, Any], options: Namespace) -> dict[str, Any]:
         if options.background is not None:
             raise DataError("Give background= or background_table=, not both.")
         arguments["background"] = _background_table(options.background_table)
+    if life_table := given(options, LIFE_TABLE):
+        if options.background is not None or options.background_table is not None:
+            raise DataError("Give only one of background=, background_table= and life_table=.")
+        arguments["background"] = _life_table(life_table)
     return arguments
 
 
@@ -104,6 +110,16 @@ def _background_table(path: Path) -> PiecewiseHazard:
             "In background_table=: " + message_of(error) + " That file takes no reading options: it is a plain table "
             "with the columns time and rate."
         ) from None
+
+
+def _life_table(flags: dict[str, Any]) -> LifeTable:
+    if "life_table" not in flags:
+        raise DataError(f"{next(iter(flags))}= is for life_table=, and none was given.")
+    match = _by_name("match", flags.pop("match", ()))
+    sexes = {
+        sex: int(text) if text.isdecimal() else text for sex, text in _by_name("sexes", flags.pop("sexes", ())).items()
+    }
+    return read_life_table(flags.pop("life_table"), match=match, sexes=sexes, **flags)
 
 
 def load_saved(path: Path) -> Fit[Model] | ModelAverage:

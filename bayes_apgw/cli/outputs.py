@@ -1,4 +1,4 @@
-"""Writing results: nothing is replaced unasked, and a user's label stays text."""
+"""Where results go: nothing is replaced unasked, and that is known before the work."""
 
 import errno
 import os
@@ -7,13 +7,7 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-import pandas as pd
-
 from ..errors import DataError
-from ..storage.atomic import replacing
-
-# A spreadsheet reads a cell that starts with one of these as a formula.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def shows_progress() -> bool:
@@ -58,24 +52,3 @@ def _check_writable(folder: Path) -> None:
     except OSError as error:
         cause = os.strerror(error.errno or errno.EACCES)
         raise DataError(f"Nothing can be written in {folder}: {cause}. Choose another --out.") from None
-
-
-def write_csv(table: pd.DataFrame, path: Path | None = None, overwrite: bool | None = None) -> None:
-    """To a file, or to standard output. The index is left out."""
-    cells = table.copy()
-    for position, dtype in enumerate(table.dtypes):
-        if dtype.kind not in "biuf":
-            cells.isetitem(position, table.iloc[:, position].astype(object).map(_as_text))
-    text = cells.to_csv(index=False, header=list(map(_as_text, table.columns)), lineterminator="\n")
-    if path is None:
-        sys.stdout.write(text)
-        return
-    with replacing(path, bool(overwrite)) as scratch:
-        # Without the mark, Excel misreads accents; with it, some other readers misread the first name.
-        scratch.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
-
-
-def _as_text(value: object) -> object:
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return value

@@ -28,6 +28,14 @@ def _number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number{hint}") from None
 
 
+def _fraction(text: str) -> float:
+    top, _, bottom = text.partition("/")
+    divisor = _number(bottom or "1")
+    if not divisor:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+    return _number(top) / divisor
+
+
 def _named_number(text: str) -> tuple[str, float]:
     name, value = _pair(text)
     return name, _number(value)
@@ -95,6 +103,7 @@ STRUCTURE: _Flags = {
     "reference": _many("COLUMN=LEVEL", "the level that a factor's others are compared with", type=_pair),
     "time_scale": _one("TIME", "a number, or auto (the default) for the median event time", type=_time_scale),
     "background": _one("COLUMN", "the population's hazard at each row's exit"),
+    "smr": _one("RATIO", "a standardised mortality ratio, which multiplies any background", type=_number),
 }
 READING: _Flags = {
     "encoding": _one("NAME", "of the text, such as cp1252"),
@@ -118,8 +127,9 @@ PREDICTION: _Flags = {
     "times": _many("TIME", "in the model's unit; by default they span the follow-up", type=_number),
     "q": _many("SHARE", "for quantile (default 0.5, the median)", type=_number),
     "given": _one("TIME", "for survival: among those event-free at this time", type=_number),
-    "discount_rate": _one("RATE", "for rmst and mean: continuous, per unit of time", type=_number),
+    "discount_rate": _one("RATE", "for rmst, mean and life_lost: continuous, per unit of time", type=_number),
     "level": _one("P", "for time_to_cure (default 0.95)", type=_number),
+    "cause": {"choices": ["disease", "other"], "help": "for crude_probability (default disease)"},
     "standardize": _switch("average over the rows, by default the fitted ones"),
     "all_cause": _switch("include the background hazard; otherwise predictions are net of it"),
     "group": {"choices": ["known", "new", "average"], "help": "for a model with --groups"},
@@ -135,6 +145,29 @@ _SOURCES: _Flags = {
     "model": _one("FILE", "a TOML model, which may hold priors and a life table, or a name such as melanoma_beta"),
     "background_table": _one("FILE", "the population's hazard by follow-up: columns time, rate", type=_path),
 }
+LIFE_TABLE: _Flags = {
+    "life_table": _many("FILE", "as published, for the background; several if each sex has its own", type=_path),
+    "period": _one("YEARS", "use only this one's rates, such as 2018-2020"),
+    "match": _many("NAME=COLUMN", "the columns of DATA for age, sex and year", type=_pair),
+    "sexes": _many("SEX=VALUE", "how DATA spells them, such as male=1 female=2", type=_pair),
+    "rate": _one("COLUMN", "of hazards, in a long table"),
+    "rate_per": _one("UNIT", "that those are per, such as days"),
+    "probability": _one("COLUMN", "of yearly probabilities of death, in a long table"),
+}
+_CURVES: _Flags = {
+    "waning": _one(
+        ("COLUMN", "REFERENCE", "START", "END"), "the effect of COLUMN wears off between these times", nargs=4
+    ),
+}
+CYCLES: _Flags = {
+    "length": _one(
+        "TIME", "of a cycle, in the model's unit; a fraction such as 1/12 will do", type=_fraction, required=True
+    ),
+    "until": _one("TIME", "the time horizon", type=_number, required=True),
+    "discount_rate": _one("RATE", "for the mean that is given as a check: continuous, per unit of time", type=_number),
+    "draws": _one("N", "at most so many are kept (default 1000)", type=int),
+    "group": PREDICTION["group"],
+}
 _COMMON: _Flags = {
     "overwrite": _switch("replace files that exist"),
     "ci_prob": _one("P", "of the credible intervals (default 0.95)", type=_probability, default=0.95),
@@ -143,6 +176,7 @@ _COMMON: _Flags = {
 }
 _SAVED_FIT = _one("FIT", "a saved fit or average, or the folder that bayes-apgw fit wrote", type=_path)
 _AVERAGE_HELP = "fit the other ways to have cure or none, and report their average"
+_FORECAST_HELP = "allow for the hazard to drift beyond follow-up"
 _CSV_FILE = _one("FILE", "a CSV file; by default, standard output")
 QUANTITIES = [
     "survival",
@@ -154,6 +188,8 @@ QUANTITIES = [
     "cure",
     "cure_given_survival",
     "time_to_cure",
+    "crude_probability",
+    "life_lost",
 ]
 _EXIT_CODES = "Exit codes: 0 done, 2 bad input, 3 not converged (outputs are still written), 130 interrupted."
 
@@ -161,7 +197,19 @@ _EXIT_CODES = "Exit codes: 0 done, 2 bad input, 3 not converged (outputs are sti
 @cache
 def flags() -> dict[str, str]:
     """The flag for each argument of the library."""
-    names = OUTCOME | STRUCTURE | READING | SAMPLING | PREDICTION | _TARGET | _SOURCES | _COMMON
+    names = (
+        OUTCOME
+        | STRUCTURE
+        | READING
+        | SAMPLING
+        | PREDICTION
+        | _TARGET
+        | _SOURCES
+        | LIFE_TABLE
+        | _CURVES
+        | CYCLES
+        | _COMMON
+    )
     return {name: f"--{name.replace('_', '-')}" for name in names} | {"random_seed": "--seed"}
 
 
@@ -197,6 +245,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", nargs="?", metavar="DATA", help="a CSV, TSV, xlsx, SAS, SPSS, Stata or R file")
     _add(parser, "outcome", OUTCOME)
     _add(parser, "model (flags override the --model file)", STRUCTURE | _SOURCES)
+    _add(parser, "life table", LIFE_TABLE)
     _add(parser, "reading DATA", READING)
 
 
@@ -209,7 +258,7 @@ def _add_estimate(parser: argparse.ArgumentParser, default: str) -> None:
         type=lambda text: text.replace("-", "_"),
         help=f"{', '.join(QUANTITIES)} (default: {default})",
     )
-    _add(parser, "estimate", _TARGET | PREDICTION)
+    _add(parser, "estimate", _TARGET | _CURVES | PREDICTION)
     _add(parser, "reading --newdata", READING)
 
 
@@ -224,9 +273,21 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
 
 def _add_predict(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", **_SAVED_FIT)
-    parser.add_argument("--forecast", action="store_true", help="allow for the hazard to drift beyond follow-up")
+    parser.add_argument("--forecast", action="store_true", help=_FORECAST_HELP)
     _add_output(parser, _CSV_FILE, "ci_prob")
     _add_estimate(parser, "survival")
+
+
+def _add_cycles(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", **_SAVED_FIT)
+    _add_output(parser, _one("FILE", "ending in .xlsx or .csv", required=True))
+    parser.add_argument("--by", metavar="COLUMN", help="the covariate whose levels are the arms")
+    parser.add_argument("--levels", metavar="VALUE", nargs="+", help="the arms, if not all of its levels")
+    parser.add_argument("--net", action="store_true", help="leave out the background hazard")
+    parser.add_argument("--forecast", action="store_true", help=_FORECAST_HELP)
+    _add(parser, "cycles", CYCLES | _CURVES)
+    _add(parser, "population (default: the fitted rows)", {name: _TARGET[name] for name in ("newdata", "at")})
+    _add(parser, "reading --newdata", READING)
 
 
 def _add_compare(parser: argparse.ArgumentParser) -> None:
@@ -246,6 +307,8 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", **_SAVED_FIT)
     _add_output(parser, _one("FILE", "the page to write", required=True), "title")
     parser.add_argument("--average", action="store_true", help=_AVERAGE_HELP)
+    parser.add_argument("--forecast", action="store_true", help=f"for the further estimate: {_FORECAST_HELP}")
+    _add_estimate(parser, "no further estimate")
 
 
 def _add_demo(parser: argparse.ArgumentParser) -> None:
@@ -273,6 +336,7 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     _add_fit(command("fit", f"{model} --out DIR", "sample a posterior, and save it with a summary and a report"))
     _add_model(command("mle", model, "maximise the likelihood, and print the result as JSON"))
     _add_predict(command("predict", "FIT [QUANTITY]", "predict or contrast from a saved fit, as CSV"))
+    _add_cycles(command("cycles", "FIT --length TIME --until TIME --out FILE", "export to a cost-effectiveness model"))
     _add_compare(command("compare", "FIT FIT...", "rank saved fits of the same data by LOO, as CSV"))
     _add_sensitivity(command("sensitivity", "FIT [QUANTITY]", "see how far priors and structure move an estimate"))
     _add_report(command("report", "FIT --out FILE", "write a saved fit's report as one HTML page"))

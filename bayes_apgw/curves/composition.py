@@ -81,6 +81,12 @@ class MemberBackground:
     def hazard(self, time: np.ndarray) -> np.ndarray:
         return self._by_member(self.schedules.hazard, time)
 
+    def area(self, end: float, discount_rate: float) -> np.ndarray:
+        """Under each member's survival curve, were there no excess hazard."""
+        used, of_member = np.unique(self.schedules.index, return_inverse=True)
+        areas = np.array([self.schedules.distinct[k].area(end, discount_rate) for k in used])
+        return areas[of_member].reshape(1, self.rows, self.members)
+
     def table_ends(self) -> np.ndarray:
         """When each member outlives its table."""
         return np.maximum(self.schedules.ends, 0).reshape(1, self.rows, self.members)

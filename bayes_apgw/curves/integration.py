@@ -1,4 +1,4 @@
-"""Means and restricted means: the area under a population's survival curve."""
+"""Integrals over time: means, restricted means, life lost and crude probabilities."""
 
 import math
 from collections.abc import Callable
@@ -16,6 +16,9 @@ _MOST_KINKS = 300
 _LAST_TIME = 1e300
 # After so many e-foldings, what is left of the area is below rounding.
 _E_FOLDINGS = 40
+
+# Probabilities are found to the tolerance times this, however small they are.
+_SMALL_CHANCE = 1e-3
 
 
 @with_limits
@@ -36,6 +39,35 @@ def area_under_survival(population: Population, times: np.ndarray, discount_rate
     if not finite.all():
         result[..., ~finite] = _undiscounted_mean(population)
     return result
+
+
+@with_limits
+def life_lost(population: Population, times: np.ndarray, discount_rate: float) -> np.ndarray:
+    """The area between the background's own survival curve and the population's, up to each of ``times``."""
+    if population.background is None:
+        raise ValueError("Life is lost only against a background.")
+    expected = population.empty(len(times))
+    for k, time in enumerate(times):
+        expected[..., k] = population.average(population.background.area(time, discount_rate))
+    return np.maximum(expected - area_under_survival(population, times, discount_rate), 0.0)
+
+
+@with_limits
+def crude_probabilities(population: Population, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the modelled event, and of death from the background, by each of ``times``."""
+    schedules = _schedules(population)
+    last_change = max(schedule.starts[-1] for schedule in schedules)
+    slowest = min((schedule.rates[-1] for schedule in schedules if schedule.rates[-1] > 0), default=np.inf)
+    # Whoever is alive after that is out of the background's reach, so any later death is the modelled one.
+    ends = np.minimum(times, last_change + _E_FOLDINGS / slowest)
+    survival = population.survival(times)
+
+    def at_first(time: float) -> np.ndarray:
+        return -np.expm1(-population.net.cumulative_hazard(np.array([time])))[..., 0]
+
+    modelled = _integral(population, population.excess_density, at_first, ends, 0.0, _SMALL_CHANCE)
+    modelled = np.minimum(modelled + (population.survival(ends) - survival), 1 - survival)
+    return modelled, 1 - survival - modelled
 
 
 def _schedules(population: Population) -> list[Schedule]:
@@ -60,21 +92,38 @@ def _undiscounted_mean(population: Population) -> np.ndarray:
 
 
 def _integrate(population: Population, ends: np.ndarray, discount_rate: float) -> np.ndarray:
-    """Adaptive Gauss-Legendre panels in log time, shared by all draws and refined until each is accurate."""
+    def at_first(time: float) -> np.ndarray:
+        return np.full(population.shape[:-1], time)
+
+    return _integral(population, population.survival, at_first, ends, discount_rate, 0.0)
+
+
+def _integral(
+    population: Population,
+    integrand: Callable[[np.ndarray], np.ndarray],
+    at_first: Callable[[float], np.ndarray],
+    ends: np.ndarray,
+    discount_rate: float,
+    floor: float,
+) -> np.ndarray:
+    """Adaptive Gauss-Legendre panels in log time, shared by all draws and refined until each is accurate.
+
+    ``at_first`` is the integral up to a time next to 0. Errors are judged against the integral plus ``floor``.
+    """
 
     def panel(low: float, high: float) -> np.ndarray:
         time = np.exp((low + high) / 2 + (high - low) / 2 * _NODES)
-        return population.survival(time) @ ((high - low) / 2 * _WEIGHTS * time * np.exp(-discount_rate * time))
+        return integrand(time) @ ((high - low) / 2 * _WEIGHTS * time * np.exp(-discount_rate * time))
 
     result = population.empty(len(ends))
     result[..., ends == 0] = 0.0
     if not ends.any():
         return result
     edges = _panel_edges(population, ends[ends > 0], discount_rate)
-    total = np.full(result.shape[:-1], edges[0])
+    total = at_first(edges[0])
     for log_start, end in zip(np.log(edges[:-1]), edges[1:], strict=True):
         log_end = math.log(end)
-        total = total + _refined(panel, log_start, log_end, panel(log_start, log_end), total)
+        total = total + _refined(panel, log_start, log_end, panel(log_start, log_end), total + floor)
         result[..., ends == end] = total[..., None]
     return result
 

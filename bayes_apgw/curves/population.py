@@ -99,6 +99,19 @@ class Population:
         return result
 
     @with_limits
+    def excess_density(self, time: np.ndarray) -> np.ndarray:
+        """The rate of the modelled events, in all who started, with the background acting too. Times are above 0."""
+        if self._suits_kernel(time):
+            _, density = self._kernel_sums(time, density=True)
+            return density / time
+
+        def exact(one: np.ndarray) -> np.ndarray:
+            totals = self.member_cumulative_hazard(one)
+            return self.average(np.where(totals < np.inf, np.exp(self.net_curve.log_hazard(one) - totals), 0.0))
+
+        return self._by_time(exact, time)
+
+    @with_limits
     def onset(self) -> Onset:
         """By draw, row and one point. At first only the members with the lowest power of time have events."""
         members = self.net_curve.onset()

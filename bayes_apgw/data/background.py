@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import AssumptionWarning, Message, warn
+from ..common.inputs import is_number
+from ..errors import AssumptionWarning, DataError, Message, warn
 from .schedules import Schedule, Schedules
-from .table import numbers
+from .table import numbers, refuse
 
 GIVE_A_TABLE = Message(
     "Give background= a PiecewiseHazard or a LifeTable", "Give --background-table, or a life table in a --model file"
@@ -80,11 +81,16 @@ class BackgroundTable:
 
 @dataclass(frozen=True)
 class Background:
-    """Rates, with what it takes to put them on the model's clock."""
+    """Rates, with what it takes to put them on the model's clock, and the ratio that multiplies them."""
 
     rates: Rates
     time_unit: str | None
     date_format: str | None
+    smr: float
+
+    @property
+    def description(self) -> str:
+        return self.rates.description if self.smr == 1 else f"{self.smr:g} times {self.rates.description}"
 
     @property
     def exit_column(self) -> str | None:
@@ -92,15 +98,26 @@ class Background:
         return self.rates.column if isinstance(self.rates, RatesAtExit) else None
 
     def schedules(self, frame: pd.DataFrame) -> Schedules:
-        return self.rates.schedules(frame, self.time_unit, self.date_format)
+        own = self.rates.schedules(frame, self.time_unit, self.date_format)
+        return Schedules([schedule.times(self.smr) for schedule in own.distinct], own.index)
+
+    def at_exit(self, frame: pd.DataFrame) -> np.ndarray:
+        """By row, where there is an `exit_column`."""
+        column = frame[self.exit_column]
+        rates = numbers(column)
+        refuse(column, rates < 0, "is negative", "It is the population's hazard at the row's exit.")
+        return self.smr * rates
 
 
 def build_background(
-    given: str | BackgroundTable | None, time_unit: str | None, date_format: str | None = None
+    given: str | BackgroundTable | None, time_unit: str | None, date_format: str | None = None, smr: float | None = None
 ) -> Background | None:
-    """From the argument ``background=``."""
+    """From the arguments ``background=`` and ``smr=``."""
+    if smr is not None and not (is_number(smr) and 0 < smr < np.inf):
+        raise DataError(f"smr= must be a ratio above 0, such as 1.5 for half as many deaths again, not {smr!r}.")
     if given is None:
+        if smr is not None:
+            raise DataError("smr= multiplies a population's hazard, so it needs background=.")
         return None
-    if isinstance(given, str):
-        return Background(RatesAtExit(given), time_unit, date_format)
-    return Background(given._rates, time_unit, date_format)  # noqa: SLF001
+    rates = RatesAtExit(given) if isinstance(given, str) else given._rates  # noqa: SLF001
+    return Background(rates, time_unit, date_format, 1.0 if smr is None else float(smr))

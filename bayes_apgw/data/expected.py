@@ -11,7 +11,7 @@ from ..errors import DataWarning, warn
 from .background import Background
 from .outcome import Outcome
 from .schedules import Schedules
-from .table import numbers, refuse, rows
+from .table import rows
 
 _SURPRISING = 0.01
 
@@ -39,9 +39,7 @@ class Expected:
 
 def read_expected(frame: pd.DataFrame, outcome: Outcome, background: Background, check: bool) -> Expected:
     if background.exit_column is not None:
-        column = frame[background.exit_column]
-        rates = numbers(column)
-        refuse(column, rates < 0, "is negative", "It is the population's hazard at the row's exit.")
+        rates = background.at_exit(frame)
         if check:
             _warn_if_healthier(outcome, rates * (outcome.midpoint - outcome.entry), outcome.event, "")
         return Expected(rates, rates * (outcome.last_seen - outcome.time), np.zeros(len(rates)))

@@ -1,38 +1,42 @@
 """Population hazards by attained age, calendar year and strata."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from ..common.inputs import Columns, TableLike, column_list
+from ..common.inputs import Columns, TableLike, column_list, is_number
+from ..common.mortality import PROBABILITY_NAMES
 from ..errors import DataError, DataWarning, listing, require_known, warn
 from .background import BackgroundTable, Rates
 from .covariates import level_codes, levels_of
 from .durations import days_per, holds_dates, read_dates
 from .schedules import Schedule, Schedules, band_end
-from .table import as_frame, complete_rows, numbers, refuse, select
+from .table import as_frame, complete_rows, folded, numbers, refuse, select
 
 _OLDEST_AGE = 130
 _MOST_YEARS_BEYOND = 100
 _HIGHEST_YEARLY_RATE = 50
 _HIGHEST_AGE_AT_DEATH = 102
+_USUAL_AGE = 65
+_MOST_LINES = 8
 
 
 class LifeTable(BackgroundTable):
     """Population hazards by attained age and, optionally, calendar year and strata such as sex.
 
     The model needs ``time_unit=``. Each row ages through the table from its age and date at time 0. Beyond the
-    table's last age or year, the last rates go on.
+    table's last age or year, the last rates go on. `read_life_table` makes one from a published file.
 
     Parameters
     ----------
     table : DataFrame
         One row for each combination of age, year and strata.
-    rate : str
-        The column of hazards. Convert a yearly probability of death ``q`` with ``-log(1 - q)``.
-    rate_per : str
+    rate : str, optional
+        The column of hazards, which demographers call mx.
+    rate_per : str, optional
         The unit of time that the hazards are per: ``"years"``, ``"days"``, and so on.
     age : str, default "age"
         The column of the age in years at which each band starts.
@@ -43,6 +47,8 @@ class LifeTable(BackgroundTable):
     match : mapping, optional
         The data's column for each of the table's, where the names differ: ``{"age": "age_at_diagnosis"}``.
         In the data, age is in years and the year is a date or a decimal year, both at time 0.
+    probability : str, optional
+        In place of ``rate`` and ``rate_per``: the column of the probability of dying within a year, qx.
 
     Raises
     ------
@@ -52,7 +58,7 @@ class LifeTable(BackgroundTable):
     Warns
     -----
     DataWarning
-        If the rates give a life expectancy that no human population has.
+        If the rates give a life expectancy that no human population has, or an age seems to be left out.
 
     Examples
     --------
@@ -60,20 +66,48 @@ class LifeTable(BackgroundTable):
     >>> rates = {"age": [50, 60, 70, 80], "deaths": [0.004, 0.01, 0.03, 0.09]}
     >>> apgw.LifeTable(rates, rate="deaths", rate_per="years", match={"age": "age_at_diagnosis"})
     a life table by age_at_diagnosis, with rates per year
+    Life expectancy, in years: 29.6 at age 50; 17.0 at age 65
     """
+
+    _rates: "_RatesByAge"
 
     def __init__(
         self,
         table: TableLike,
         *,
-        rate: str,
-        rate_per: str,
+        rate: str | None = None,
+        rate_per: str | None = None,
         age: str = "age",
         year: str | None = None,
         by: Columns = (),
         match: Mapping[str, str] | None = None,
+        probability: str | None = None,
     ) -> None:
-        self._rates = _RatesByAge(table, rate, rate_per, age, year, column_list(by), match or {})
+        frame = as_frame(table, "The life table")
+        if probability is not None or rate is None or rate_per is None:
+            rates = yearly_rates(frame, rate, rate_per, probability)
+            rate = f"rate from {probability}"
+            rate_per = "years"
+            frame = frame.assign(**{rate: rates})
+        self._rates = _RatesByAge(frame, rate, rate_per, age, year, column_list(by), match or {})
+
+    def life_expectancy(self, age: float = 65) -> pd.DataFrame:
+        """The years left at an age, under each calendar year's own rates, to set beside the published figure.
+
+        Parameters
+        ----------
+        age : float, default 65
+            In years.
+
+        Returns
+        -------
+        DataFrame
+            A line for each calendar year and stratum, with those columns and ``life_expectancy``.
+        """
+        return self._rates.life_expectancy(age)
+
+    def __repr__(self) -> str:
+        return "\n".join([self._rates.description, *self._rates.expectancy_lines()])
 
 
 class _RatesByAge(Rates):
@@ -81,7 +115,7 @@ class _RatesByAge(Rates):
 
     def __init__(
         self,
-        table: TableLike,
+        table: pd.DataFrame,
         rate: str,
         rate_per: str,
         age: str,
@@ -97,10 +131,10 @@ class _RatesByAge(Rates):
         keys = [age, *by] if year is None else [age, year, *by]
         require_known("column in match=", match, keys)
         self._match = {name: match.get(name, name) for name in keys}
-        frame = select(as_frame(table, "The life table"), [rate, *keys])
+        frame = select(table, [rate, *keys])
         self._table = complete_rows(frame, frame.columns, "raise", "A life table must be complete.").copy()
 
-        yearly_rates = _yearly_rates(frame[rate], rate_per)
+        per_year = yearly_rates(frame, rate, rate_per, None)
         refuse(frame[age], frame.duplicated(keys), "repeats an age", "Name all the table's strata in by= and year=.")
         self._ages, age_codes = np.unique(numbers(frame[age]), return_inverse=True)
         years = np.zeros(len(frame)) if year is None else numbers(frame[year])
@@ -112,11 +146,13 @@ class _RatesByAge(Rates):
         if combinations != len(frame):
             raise DataError(
                 f"The life table has {len(frame):,} rows, but {listing(keys)} have {combinations:,.0f} "
-                "combinations. Give a rate for each."
+                f"combinations.{_first_absent(frame[keys])} Give a rate for each."
             )
         strata = [level_codes(frame[name], levels) for name, levels in self._levels.items()]
         self._per_year = np.empty(shape)
-        self._per_year[age_codes, year_codes, *strata] = yearly_rates
+        self._per_year[age_codes, year_codes, *strata] = per_year
+        if skipped := skipped_ages(self._ages):
+            warn(f"The life table has no row for age {listing(skipped)}, so the rate before goes on.", DataWarning)
         self._warn_if_not_human()
 
     def _warn_if_not_human(self) -> None:
@@ -134,6 +170,30 @@ class _RatesByAge(Rates):
                 "population has. Check rate_per=, and that the rates are for one person, and not for 1,000.",
                 DataWarning,
             )
+
+    def life_expectancy(self, age: float) -> pd.DataFrame:
+        if not (is_number(age) and self._ages[0] <= age <= _OLDEST_AGE):
+            raise DataError(f"age= must be a number of years within the table, from {self._ages[0]:g}, not {age!r}.")
+        first = np.searchsorted(self._ages, age, side="right") - 1
+        starts = np.maximum(self._ages[first:] - age, 0.0)
+        curves = self._per_year[first:].reshape(len(starts), -1).T
+        keys = pd.DataFrame(itertools.product(self._years, *self._levels.values()), columns=[self._year, *self._by])
+        if self._year is None:
+            keys = keys.iloc[:, 1:]
+        return keys.assign(life_expectancy=[Schedule(starts, rates, np.inf).area(np.inf) for rates in curves])
+
+    def expectancy_lines(self) -> list[str]:
+        """For the last calendar year."""
+        ages = [self._ages[0], *([_USUAL_AGE] if self._ages[0] < _USUAL_AGE <= self._ages[-1] else [])]
+        strata = list(itertools.product(*self._levels.values()))
+        figures = [self.life_expectancy(age)["life_expectancy"].to_numpy()[-len(strata) :] for age in ages]
+        when = "" if self._year is None else f" in {self._years[-1]:g}"
+        lines = []
+        for k, stratum in enumerate(strata[:_MOST_LINES]):
+            who = "".join(f", {name} = {level}" for name, level in zip(self._by, stratum, strict=True))
+            years = "; ".join(f"{left[k]:.1f} at age {age:g}" for age, left in zip(ages, figures, strict=True))
+            lines.append(f"Life expectancy{when}, in years{who}: {years}")
+        return lines + (["For the rest, see life_expectancy()."] if len(strata) > _MOST_LINES else [])
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -164,7 +224,8 @@ class _RatesByAge(Rates):
             raise DataError('A life table needs the unit of the times, as in time_unit="years" or time_unit="days".')
         ages = self._starting_ages(frame)
         years = self._starting_years(frame, date_format)
-        strata = [level_codes(frame[self._match[name]], levels) for name, levels in self._levels.items()]
+        remedy = 'Recode the column, or for a published table give sexes={"male": ..., "female": ...}.'
+        strata = [level_codes(frame[self._match[name]], levels, remedy) for name, levels in self._levels.items()]
         patterns, index = np.unique(np.column_stack([ages, years, *strata]), axis=0, return_inverse=True)
         units_per_year = days_per("years") / days_per(time_unit)
         distinct = [self._schedule(age, year, codes, units_per_year) for age, year, *codes in patterns]
@@ -196,15 +257,61 @@ class _RatesByAge(Rates):
         return Schedule(starts * units_per_year, rates / units_per_year, band_end(years_to_age) * units_per_year)
 
 
-def _life_expectancy(ages: np.ndarray, yearly_rates: np.ndarray) -> float:
+def _life_expectancy(ages: np.ndarray, per_year: np.ndarray) -> float:
     """At the first age. Beyond the last, the rate doubles every eight years, as an adult's does."""
     step = 0.1
     grid = np.arange(ages[0], ages[-1] + 200, step) + step / 2
-    rates = yearly_rates[np.searchsorted(ages, grid) - 1] * 2 ** (np.maximum(grid - ages[-1], 0) / 8)
+    rates = per_year[np.searchsorted(ages, grid) - 1] * 2 ** (np.maximum(grid - ages[-1], 0) / 8)
     return float(step * np.exp(-step * (np.cumsum(rates) - rates / 2)).sum())
 
 
-def _yearly_rates(column: pd.Series, rate_per: str) -> np.ndarray:
+def skipped_ages(ages: np.ndarray) -> list[float]:
+    """Those missing from a run of single years."""
+    widths = np.diff(ages)
+    if np.count_nonzero(widths == 1) <= len(widths) / 2:
+        return []
+    last_single = np.flatnonzero(widths == 1)[-1]
+    return [int(age) for age in np.setdiff1d(np.arange(ages[0], ages[last_single]), ages)]
+
+
+def _first_absent(keys: pd.DataFrame) -> str:
+    """A few of the combinations that a table lacks, as a sentence."""
+    present = set(keys.itertuples(index=False, name=None))
+    every = itertools.product(*(values.unique().tolist() for _, values in keys.items()))
+    absent = itertools.islice((each for each in every if each not in present), 4)
+    return f" Among those missing are {', '.join(map(str, absent))}."
+
+
+def yearly_rates(table: pd.DataFrame, rate: str | None, rate_per: str | None, probability: str | None) -> np.ndarray:
+    """From the arguments of `LifeTable`."""
+    if probability is not None and rate is None and rate_per is None:
+        return _from_probabilities(_filled(table, probability))
+    if rate is None or rate_per is None or probability is not None:
+        raise DataError(
+            "Give either rate= and rate_per= for a column of hazards (mx), or probability= for one of yearly "
+            "probabilities of death (qx)."
+        )
+    if folded(rate) in PROBABILITY_NAMES:
+        warn(
+            f"Column {rate!r} is read as hazards, but is named like probabilities of death, which are lower in old "
+            f"age. If it holds those, give probability={rate!r} in place of rate= and rate_per=.",
+            DataWarning,
+        )
+    return _from_hazards(_filled(table, rate), rate_per)
+
+
+def _filled(table: pd.DataFrame, name: str) -> pd.Series:
+    return complete_rows(select(table, [name]), [name], "raise", "A life table must be complete.")[name]
+
+
+def _from_probabilities(column: pd.Series) -> np.ndarray:
+    chances = numbers(column)
+    refuse(column, (chances < 0) | (chances > 1), "is not between 0 and 1", "If it is per 1,000, divide it by that.")
+    refuse(column, chances == 1, "is 1", "That closes a table but gives no rate. Leave out the closing age.")
+    return -np.log1p(-chances)
+
+
+def _from_hazards(column: pd.Series, rate_per: str) -> np.ndarray:
     rates = numbers(column)
     refuse(column, rates < 0, "is negative", "A hazard is 0 or more.")
     per_year = rates * days_per("years") / days_per(rate_per)

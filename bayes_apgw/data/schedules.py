@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import exprel
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,17 @@ class Schedule:
         piece = np.searchsorted(self._totals, total, side="right") - 1
         with np.errstate(divide="ignore"):
             return self.starts[piece] + (total - self._totals[piece]) / self.rates[piece]
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def area(self, end: float, discount_rate: float = 0.0) -> float:
+        """Under its survival curve up to ``end``, which may be inf, discounted continuously."""
+        widths = np.maximum(np.minimum(np.append(self.starts[1:], np.inf), end) - self.starts, 0.0)
+        decay = self.rates + discount_rate
+        pieces = np.where(widths < np.inf, widths * exprel(-decay * widths), 1 / decay)
+        return float(np.exp(-self._totals - discount_rate * self.starts) @ pieces)
+
+    def times(self, ratio: float) -> "Schedule":
+        return Schedule(self.starts, ratio * self.rates, self.end)
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,11 @@ class Batch:
         return self.coded.draws.positions[self.draws]
 
     @property
+    def original_positions(self) -> np.ndarray:
+        """As they were before any thinning."""
+        return self.positions * self.coded.draws.stride
+
+    @property
     def shape(self) -> tuple[int, int, int]:
         """The numbers of draws, predicted rows and members."""
         rows = 1 if self.coded.target.standardised else len(self._row_numbers)

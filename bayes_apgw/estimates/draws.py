@@ -19,9 +19,12 @@ class Draws:
         Of these draws among those of an `Ensemble`, which may have other models' too.
     seed
         For what a prediction draws afresh, such as the effect of a new group.
+    stride
+        If the ensemble has been thinned, by how much.
     """
 
     spec: Specification
     theta: np.ndarray
     positions: np.ndarray
     seed: int
+    stride: int = 1

@@ -30,6 +30,8 @@ class Ensemble:
         Whether caveats are raised as warnings too, and progress is shown: not for a prior, or among many refits.
     wrappers
         Each changes the net survival curves that those before it give.
+    waned
+        The covariates whose effects a wrapper makes wane.
     """
 
     parts: tuple[Draws, ...]
@@ -38,6 +40,7 @@ class Ensemble:
     warns: bool = True
     wrappers: tuple[Wrapper, ...] = ()
     is_forecast: bool = False
+    waned: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -88,5 +91,6 @@ class Ensemble:
         parts = []
         for part in self.parts:
             kept = part.positions % step == 0
-            parts.append(replace(part, theta=part.theta[kept], positions=part.positions[kept] // step))
+            positions = part.positions[kept] // step
+            parts.append(replace(part, theta=part.theta[kept], positions=positions, stride=part.stride * step))
         return replace(self, parts=tuple(parts), shape=(1, math.ceil(self.size / step)))

@@ -77,7 +77,7 @@ class Estimate(Displayed):
             - ``prob_any_cure``: the probability that the cure proportion is above 0.
             - ``extrapolated``: whether the time, or the estimated time, lies beyond the follow-up of the row's group;
               or whether the value depends on a time before enough of that group had entered.
-            - ``scale``: ``net`` or ``all-cause``, in a model with a background hazard.
+            - ``scale``: ``net``, ``all-cause`` or ``crude``, in a model with a background hazard.
 
             Its ``attrs`` hold ``label``, ``ci_prob``, ``time_scale`` and ``notes``.
         """

@@ -55,7 +55,7 @@ class _Drifting:
         return slopes
 
     def _normals(self, purpose: str, batch: Batch) -> np.ndarray:
-        return stream(self.seed, f"forecast: {purpose}").standard_normal(self.draws)[batch.positions]
+        return stream(self.seed, f"forecast: {purpose}").standard_normal(self.draws)[batch.original_positions]
 
 
 def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:

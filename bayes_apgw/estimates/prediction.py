@@ -176,12 +176,14 @@ class Question:
         words = []
         if self.target.standardised and len(self.target.frame.columns):
             words.append("standardised")
-        if self.ensemble.has_background and not self.quantity.about_cure:
+        if self.ensemble.has_background and not (self.quantity.about_cure or self.quantity.is_crude):
             words.append(self._scale)
         return " ".join([*words, self.quantity.label])
 
     @property
     def _scale(self) -> str:
+        if self.quantity.is_crude:
+            return "crude"
         return "all-cause" if self.target.all_cause else "net"
 
     def _columns(self, arms: list[_Arm]) -> dict[str, np.ndarray]:
@@ -213,7 +215,8 @@ class Question:
             said += time_caveats.weight_caveats(self.ensemble, self.quantity, self.target)
             said += time_caveats.history_caveats(self.ensemble, self.target.is_fitted and self.target.standardised)
         if self.quantity.about_cure:
-            said += caveats.structure_caveats(self.ensemble.parts, compared)
+            lasting = [column for column in compared if column not in self.ensemble.waned]
+            said += caveats.structure_caveats(self.ensemble.parts, lasting)
             if self.ensemble.warns and any(spec.structure.allows_cure for spec in self.ensemble.specs):
                 maturity = Maturity(
                     horizons=np.ravel([arm.horizon for arm in arms]),

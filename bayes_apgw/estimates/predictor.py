@@ -460,6 +460,96 @@ class Predictor:
         return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
 
     @suggests_keywords
+    def crude_probability(
+        self,
+        newdata: TableLike | None = None,
+        times: ArrayLike | None = None,
+        *,
+        cause: Literal["disease", "other"] = "disease",
+        standardize: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
+    ) -> Estimate:
+        """The probability of having died of one cause, with the other acting too. It needs a background table.
+
+        The two causes' probabilities and all-cause survival sum to 1.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            One row of covariates for each prediction, with any that the life table needs.
+        times : float or array_like, optional
+            In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+        cause : {"disease", "other"}, default "disease"
+            The excess hazard, or the background.
+        standardize : bool, default False
+            Average over the rows.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Estimate
+            By row and time.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> model = apgw.Model.from_toml("melanoma_beta", background=apgw.PiecewiseHazard([0], [0.02]))
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> fit.crude_probability(times=10, cause="other").summary()["median"].round(1).tolist()
+        [0.1, 0.1]
+        """
+        quantity = quantities.crude_probability(self._ensemble.follow_up, times, cause)
+        return self._ask(quantity, newdata, standardize, True, group, progressbar).predict()
+
+    @suggests_keywords
+    def life_lost(
+        self,
+        newdata: TableLike | None = None,
+        times: ArrayLike | None = None,
+        *,
+        discount_rate: float = 0.0,
+        standardize: bool = False,
+        group: GroupMode | None = None,
+        progressbar: bool = True,
+    ) -> Estimate:
+        """The life years lost: expected life under the background alone, less that with the disease.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            One row of covariates for each prediction, with any that the life table needs.
+        times : float or array_like, optional
+            Count only what is lost up to each of these. By default, over a whole lifetime.
+        discount_rate : float, default 0
+            Time ``t`` counts ``exp(-discount_rate * t)``: 3.5% a year is ``log(1.035)`` if times are in years.
+        standardize : bool, default False
+            Average over the rows.
+        group : {"known", "new", "average"}, optional
+            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        Estimate
+            By row and any time, in the model's unit.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> model = apgw.Model.from_toml("melanoma_beta", background=apgw.PiecewiseHazard([0], [0.02]))
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> fit.life_lost(times=10).summary()["median"].round().tolist()
+        [6.0, 5.0]
+        """
+        quantity = quantities.life_lost(self._ensemble.follow_up, times, discount_rate)
+        return self._ask(quantity, newdata, standardize, True, group, progressbar).predict()
+
+    @suggests_keywords
     def contrast(
         self,
         quantity: str,
@@ -473,6 +563,7 @@ class Predictor:
         given: float | None = None,
         discount_rate: float | None = None,
         level: float | None = None,
+        cause: Literal["disease", "other"] | None = None,
         standardize: bool | None = None,
         all_cause: bool = False,
         group: GroupMode | None = None,
@@ -492,7 +583,7 @@ class Predictor:
             Other minus reference, or other over reference.
         newdata : DataFrame or dict, optional
             The other covariates, in one row for each contrast. By default, the fitted rows.
-        times, q, given, discount_rate, level : optional
+        times, q, given, discount_rate, level, cause : optional
             For a quantity whose method takes them, with that method's defaults.
         standardize : bool, optional
             Average the rows' survival curves at each level, and contrast those averages. By default, only if
@@ -537,9 +628,17 @@ class Predictor:
         if isinstance(levels, str) or np.asarray(levels, dtype=object).ndim != 1 or len(levels) != 2:
             raise DataError(f"Give the two values of {variable!r} to compare as (reference, other), not {levels!r}.")
         levels = list(levels)
-        offered = {"times": times, "q": q, "given": given, "discount_rate": discount_rate, "level": level}
+        offered = {
+            "times": times,
+            "q": q,
+            "given": given,
+            "discount_rate": discount_rate,
+            "level": level,
+            "cause": cause,
+        }
         arguments = {name: value for name, value in offered.items() if value is not None}
         chosen = quantities.named_quantity(quantity, self._ensemble.follow_up, arguments)
+        all_cause = all_cause or chosen.is_crude
 
         if standardize is None:
             standardize = newdata is None
@@ -581,19 +680,33 @@ class Predictor:
         progressbar: bool,
         assigned: str | None = None,
     ) -> Question:
-        specs = self._ensemble.specs
-        has_background = [spec.arguments.background is not None for spec in specs]
-        if all_cause and quantity.about_cure:
-            raise DataError("Cure is from the modelled cause alone, so it is always net. Leave out all_cause=.")
-        if all_cause and not any(has_background):
-            raise DataError("all_cause= needs a model with background=. Without one, the model is of all events.")
-        if not all_cause and any(has_background) and not all(has_background):
-            raise DataError(
-                "Only some of these models have a background hazard, so they share no net quantities and no "
-                "meaning of cure. Predict with all_cause=True."
-            )
-        target = choose_target(specs, newdata, standardize, all_cause, group, assigned)
-        return Question(self._ensemble, quantity, target, progressbar)
+        return ask(self._ensemble, quantity, newdata, standardize, all_cause, group, progressbar, assigned)
+
+
+def ask(
+    ensemble: Ensemble,
+    quantity: Quantity,
+    newdata: TableLike | None,
+    standardize: bool,
+    all_cause: bool,
+    group: GroupMode | None,
+    progressbar: bool,
+    assigned: str | None,
+) -> Question:
+    has_background = [spec.arguments.background is not None for spec in ensemble.specs]
+    if quantity.is_crude and not all(has_background):
+        raise DataError(f"{quantity.name} sets the disease against other causes, so it needs a model with background=.")
+    if all_cause and quantity.about_cure:
+        raise DataError("Cure is from the modelled cause alone, so it is always net. Leave out all_cause=.")
+    if all_cause and not any(has_background):
+        raise DataError("all_cause= needs a model with background=. Without one, the model is of all events.")
+    if not all_cause and any(has_background) and not all(has_background):
+        raise DataError(
+            "Only some of these models have a background hazard, so they share no net quantities and no "
+            "meaning of cure. Predict with all_cause=True."
+        )
+    target = choose_target(ensemble.specs, newdata, standardize, all_cause, group, assigned)
+    return Question(ensemble, quantity, target, progressbar)
 
 
 def ensemble_of(predictor: Predictor) -> Ensemble:

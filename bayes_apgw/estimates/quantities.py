@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.inputs import is_number, plain_numbers
-from ..curves.integration import area_under_survival
+from ..curves import integration
 from ..curves.inversion import time_at
 from ..curves.population import Population
 from ..errors import DataError, DataWarning, require_known, unknown_name, warn
@@ -18,6 +18,7 @@ QUANTILE_LABEL = "survival time quantile"
 _FOR_EVER = np.array([np.inf])
 _GRID_POINTS = 100
 _LEAST_WORTH = 0.001
+_CAUSES = {"disease": "the disease", "other": "other causes"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Quantity:
         Whether it is a hazard or its integral, so that a ratio of two has a limit at time 0.
     lifelong
         Whether it adds up all of time, and so always rests on extrapolation.
+    is_crude
+        Whether it sets the modelled cause against the background, and so always needs that.
     since
         The time from which it adds up the hazard; None if it looks only at each time, or on from there.
     """
@@ -50,6 +53,7 @@ class Quantity:
     is_hazard: bool = False
     about_cure: bool = False
     lifelong: bool = False
+    is_crude: bool = False
     since: float | None = 0.0
 
     @property
@@ -134,7 +138,7 @@ def rmst(follow_up: float, times: ArrayLike | None = None, discount_rate: float 
     label = f"restricted mean survival{_discounting(discount_rate, follow_up)}"
 
     def compute(population: Population) -> np.ndarray:
-        return area_under_survival(population, points, discount_rate)
+        return integration.area_under_survival(population, points, discount_rate)
 
     return Quantity("rmst", label, compute, "time", points, is_time=True)
 
@@ -143,9 +147,41 @@ def mean(follow_up: float, discount_rate: float = 0.0) -> Quantity:
     label = f"mean survival{_discounting(discount_rate, follow_up)}"
 
     def compute(population: Population) -> np.ndarray:
-        return area_under_survival(population, _FOR_EVER, discount_rate)
+        return integration.area_under_survival(population, _FOR_EVER, discount_rate)
 
     return Quantity("mean", label, compute, is_time=True, lifelong=True)
+
+
+def crude_probability(follow_up: float, times: ArrayLike | None = None, cause: str = "disease") -> Quantity:
+    if cause not in _CAUSES:
+        raise unknown_name("cause", cause, _CAUSES)
+    points = _times(times, follow_up)
+
+    def compute(population: Population) -> np.ndarray:
+        disease, other = integration.crude_probabilities(population, points)
+        return disease if cause == "disease" else other
+
+    label = f"crude probability of death from {_CAUSES[cause]}"
+    return Quantity("crude_probability", label, compute, "time", points, more_is_better=False, is_crude=True)
+
+
+def life_lost(follow_up: float, times: ArrayLike | None = None, discount_rate: float = 0.0) -> Quantity:
+    points = None if times is None else _points("times", times)
+
+    def compute(population: Population) -> np.ndarray:
+        return integration.life_lost(population, _FOR_EVER if points is None else points, discount_rate)
+
+    return Quantity(
+        "life_lost",
+        f"expected life lost to the disease{_discounting(discount_rate, follow_up)}",
+        compute,
+        axis=None if points is None else "time",
+        points=points,
+        more_is_better=False,
+        is_time=True,
+        lifelong=points is None,
+        is_crude=True,
+    )
 
 
 @with_limits
@@ -204,6 +240,8 @@ QUANTITIES: dict[str, Callable[..., Quantity]] = {
     "cure": cure,
     "cure_given_survival": cure_given_survival,
     "time_to_cure": time_to_cure,
+    "crude_probability": crude_probability,
+    "life_lost": life_lost,
 }
 
 

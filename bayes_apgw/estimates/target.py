@@ -234,7 +234,7 @@ def _entrants_of(spec: Specification, frame: pd.DataFrame, entry: np.ndarray, we
     if background is None:
         before_entry = np.zeros(len(entry))
     elif background.exit_column is not None:
-        before_entry = entry * numbers(frame[background.exit_column])
+        before_entry = entry * background.at_exit(frame)
     else:
         before_entry = background.schedules(as_at(frame, 0.0)).cumulative(entry)
     return Entrants(

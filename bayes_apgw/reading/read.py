@@ -22,7 +22,7 @@ _UNREADABLE = {
     b"%PDF": "a PDF document. Save the table as CSV or xlsx",
     b"PAR1": "a Parquet file. " + Message("Read it with pandas.read_parquet", "Save it as CSV"),
 }
-_ZIP_ARCHIVE = b"PK\x03\x04"
+ZIP_ARCHIVE = b"PK\x03\x04"
 
 
 def read_data(
@@ -127,7 +127,7 @@ def read_data(
 
 
 def _read(path: Path, options: Options) -> pd.DataFrame:
-    raw = _content(path)
+    raw = content(path)
     suffix = path.suffix.lower()
     if suffix in readstat.FORMATS:
         _allow(options, "encoding")
@@ -135,7 +135,7 @@ def _read(path: Path, options: Options) -> pd.DataFrame:
     if suffix in rfiles.SUFFIXES:
         _allow(options, "encoding", "sheet")
         return rfiles.read_r(raw, options)
-    if raw.startswith(_ZIP_ARCHIVE):
+    if raw.startswith(ZIP_ARCHIVE):
         _allow(options, "decimal", "header_row", "skip_rows", "sheet")
         return to_frame(read_workbook(raw, options.sheet), options)
     for magic, description in _UNREADABLE.items():
@@ -146,7 +146,7 @@ def _read(path: Path, options: Options) -> pd.DataFrame:
     return to_frame(read_delimited(text, options.delimiter), options)
 
 
-def _content(path: Path) -> bytes:
+def content(path: Path) -> bytes:
     try:
         check_bytes(path.stat().st_size)
         with path.open("rb") as stream:

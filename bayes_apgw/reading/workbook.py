@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from itertools import islice
@@ -35,8 +35,9 @@ class _Doubts:
     durations: set[tuple[int, int]] = field(default_factory=set)  # of a day or more, which openpyxl took for dates
 
 
-def read_workbook(raw: bytes, sheet: str | None) -> Grid:
-    """The cells of one sheet, with numbers and dates as the workbook types them."""
+@contextmanager
+def _checked(raw: bytes) -> Iterator[None]:
+    """Around any reading of a workbook."""
     with reporting_damage("an Excel workbook"), WARNING_FILTERS, warnings.catch_warnings():
         # openpyxl warns of styles and extensions that it would lose on saving.
         warnings.simplefilter("ignore")
@@ -45,6 +46,17 @@ def read_workbook(raw: bytes, sheet: str | None) -> Grid:
             check_bytes(sum(member.file_size for member in archive.infolist()))
             if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
                 raise DataError("The file is a zip archive but no xlsx workbook. Unpack it, or save it as xlsx.")
+        yield
+
+
+def sheet_names(raw: bytes) -> list[str]:
+    with _checked(raw), closing(_open(raw, data_only=True)) as book:
+        return list(book.sheetnames)
+
+
+def read_workbook(raw: bytes, sheet: str | None) -> Grid:
+    """The cells of one sheet, with numbers and dates as the workbook types them."""
+    with _checked(raw):
         with closing(_open(raw, data_only=True)) as book:
             chosen = _choose_sheet(book, sheet)
             doubts = _Doubts()
@@ -56,6 +68,12 @@ def read_workbook(raw: bytes, sheet: str | None) -> Grid:
             with closing(_open(raw, data_only=True)) as book:
                 _restore_durations(book[chosen.title], doubts.durations, grid)
     return grid
+
+
+def sheet_values(raw: bytes, sheets: list[str]) -> dict[str, Grid]:
+    """For sheets of plain numbers and text. A formula without a result is blank."""
+    with _checked(raw), closing(_open(raw, data_only=True)) as book:
+        return {name: build_grid(_rows(book[name], _Doubts()), delimiter=None) for name in sheets}
 
 
 def _open(raw: bytes, *, data_only: bool) -> "Workbook":

@@ -77,6 +77,7 @@ class Predictions:
         audience = Audience(self._ensemble, self.arms, all_cause=True)
         self._survival(section, audience)
         self._show(section, audience.predict("mean"))
+        self._show(section, audience.predict("crude_probability", times=self._landmarks))
         section.text(
             "Beyond follow-up the mean takes the fitted curves to be exactly right, and on real studies such intervals "
             "are often too narrow. A forecast, which this page doesn't show, allows for drift."

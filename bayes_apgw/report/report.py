@@ -12,6 +12,7 @@ import jinja2
 from ..assessment.comparability import require_comparable
 from ..errors import DataError
 from ..estimates.ensemble import Ensemble
+from ..estimates.estimate import Estimate
 from ..inference.posterior import Posterior
 from ..specification.description import short_name
 from ..specification.specification import Specification
@@ -37,18 +38,21 @@ def write_fit_report(
     versions: Mapping[str, str],
     sensitivity: Sensitivity | None,
     pool: Pool | None,
+    estimates: Mapping[str, Estimate],
     destination: Destination,
 ) -> None:
     problems = list(posterior.diagnostics.problems)
     if pool is not None:
         _require_same_question(posterior.spec, pool)
         problems += [f"In the average, {problem}" for problem in _problems_of(pool)]
-    plan = _fit_plan(posterior, versions, sensitivity, pool)
+    plan = _fit_plan(posterior, versions, sensitivity, pool, _own_plan(estimates))
     _write(plan, f"Survival analysis: {short_name(posterior.spec)}", problems, versions, destination)
 
 
-def write_average_report(pool: Pool, versions: Mapping[str, str], destination: Destination) -> None:
-    plan = _average_plan(pool, versions)
+def write_average_report(
+    pool: Pool, versions: Mapping[str, str], estimates: Mapping[str, Estimate], destination: Destination
+) -> None:
+    plan = _average_plan(pool, versions, _own_plan(estimates))
     _write(plan, "Survival analysis: an average of models", _problems_of(pool), versions, destination)
 
 
@@ -67,7 +71,7 @@ def _problems_of(pool: Pool) -> list[str]:
 
 
 def _fit_plan(
-    posterior: Posterior, versions: Mapping[str, str], sensitivity: Sensitivity | None, pool: Pool | None
+    posterior: Posterior, versions: Mapping[str, str], sensitivity: Sensitivity | None, pool: Pool | None, own: _Plan
 ) -> _Plan:
     spec = posterior.spec
     yield "Data", partial(sections.data, spec)
@@ -75,6 +79,7 @@ def _fit_plan(
     yield "Diagnostics", partial(sections.diagnostics, posterior.diagnostics)
     yield "Coefficients", partial(sections.coefficients, posterior)
     yield from _predictions(Ensemble.of_posterior(posterior))
+    yield from own
     if pool is not None:
         yield "Cure across structures", partial(averages.beside_a_fit, pool)
     if spec.structure.has_ridge:
@@ -87,12 +92,19 @@ def _fit_plan(
     yield "Reproducing this fit", partial(sections.recipe, posterior, versions, averaged=pool is not None)
 
 
-def _average_plan(pool: Pool, versions: Mapping[str, str]) -> _Plan:
+def _average_plan(pool: Pool, versions: Mapping[str, str], own: _Plan) -> _Plan:
     yield "Data", partial(sections.data, pool.ensemble.spec)
     yield "The models and their weights", partial(averages.weights, pool)
     yield from _predictions(pool.ensemble)
+    yield from own
     for name, posterior in pool.posteriors.items():
         yield f"Model: {name}", partial(averages.member, posterior, versions)
+
+
+def _own_plan(estimates: Mapping[str, Estimate]) -> _Plan:
+    if not isinstance(estimates, Mapping) or not all(isinstance(each, Estimate) for each in estimates.values()):
+        raise DataError('estimates= must be a dict of predictions by heading, as in {"Gain": fit.contrast(...)}.')
+    return ((str(heading), partial(sections.own_estimate, each)) for heading, each in estimates.items())
 
 
 def _predictions(ensemble: Ensemble) -> _Plan:

@@ -10,6 +10,7 @@ from ..assessment.ridge import measure_ridge, ridge_sentences
 from ..assessment.strata import stratify
 from ..errors import AssumptionWarning, warn
 from ..estimates.coefficients import coefficient_table, group_effects
+from ..estimates.estimate import Estimate
 from ..estimates.time_dependence import changing_terms, time_dependence
 from ..family.components import COMPONENTS
 from ..inference.diagnostics import MAX_RHAT, MIN_BFMI, MIN_ESS, Diagnostics
@@ -22,7 +23,7 @@ from .page import Section
 from .stand_ins import with_some_subjects
 
 _MOST_CHECKED = 3000
-_MOST_GROUPS_LISTED = 60
+_MOST_LINES_LISTED = 60
 
 
 def data(spec: Specification, section: Section) -> None:
@@ -93,6 +94,15 @@ def coefficients(posterior: Posterior, section: Section) -> None:
         section.table(table, "Do the effects change with time?")
 
 
+def own_estimate(estimate: Estimate, section: Section) -> None:
+    table = estimate.summary().drop(columns=["row", "sd"], errors="ignore")
+    caption = estimate.label[0].upper() + estimate.label[1:]
+    section.table(table, caption, folded=len(table) > _MOST_LINES_LISTED)
+    section.items(estimate.notes)
+    if len(table) > 1:
+        section.plot(estimate.plot, f"{caption}, with 95% intervals.")
+
+
 def ridge(posterior: Posterior, section: Section) -> None:
     found = measure_ridge(posterior)
     section.text(
@@ -108,7 +118,7 @@ def groups(posterior: Posterior, section: Section) -> None:
         effects = group_effects(posterior, component)
         section.plot(effects.plot, f"The {effects.label}: each group's departure from the intercept.")
         table = effects.summary().drop(columns="row")
-        section.table(table, f"The {effects.label}", folded=len(table) > _MOST_GROUPS_LISTED)
+        section.table(table, f"The {effects.label}", folded=len(table) > _MOST_LINES_LISTED)
 
 
 def check(posterior: Posterior, section: Section) -> None:

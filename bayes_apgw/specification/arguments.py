@@ -45,6 +45,7 @@ class Arguments(OutcomeColumns):
     borrow: PowerPrior | None = None
     reference: References | None = None
     joint_entry: bool | None = None
+    smr: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -135,7 +136,7 @@ class Arguments(OutcomeColumns):
 
     @property
     def background_hazard(self) -> Background | None:
-        return build_background(self.background, self.time_unit, self.date_format)
+        return build_background(self.background, self.time_unit, self.date_format, self.smr)
 
     @property
     def background_columns(self) -> tuple[str, ...]:

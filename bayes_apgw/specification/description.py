@@ -77,7 +77,7 @@ def equations(spec: Specification) -> list[str]:
     if spec.arguments.joint_entry:
         lines.append("each group was seen only because all of it reached entry")
     if background is not None:
-        lines.append(f"all-cause hazard = net hazard + {background.rates.description}")
+        lines.append(f"all-cause hazard = net hazard + {background.description}")
     return lines
 
 

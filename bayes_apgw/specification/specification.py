@@ -13,11 +13,12 @@ from ..common.inputs import Level
 from ..data.covariates import levels_of, warn_of_eventless_levels
 from ..data.design import Design
 from ..data.formula import parse, quote_columns
+from ..data.life_table import LifeTable
 from ..data.outcome import Outcome, read_outcome
 from ..data.reference_levels import with_references
 from ..data.schedules import Schedules
-from ..data.table import select
-from ..errors import DataError
+from ..data.table import find_column, select
+from ..errors import DataError, listing
 from ..family.components import COMPONENTS
 from .arguments import Arguments, Priors
 from .default_priors import build_prior
@@ -77,6 +78,7 @@ class Specification:
 def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
     formulas = {name: quote_columns(text, data.columns) for name, text in arguments.formulas.items()}
     others = _covariates(formulas, arguments) + arguments.other_columns
+    _require_background_columns(data, arguments)
     frame = usable_rows(data, arguments, others, arguments.missing)
     frame = with_references(frame, arguments.reference or {})
     outcome, notes = read_outcome(frame, arguments)
@@ -111,6 +113,15 @@ def respecify(spec: Specification, rows: Rows) -> Specification:
     prior = build_prior(arguments.priors or {}, structure, rows)
     facts = gather_facts(rows, structure, spec.facts.notes)
     return Specification(arguments, structure, prior, facts, rows, spec.evidence)
+
+
+def _require_background_columns(data: pd.DataFrame, arguments: Arguments) -> None:
+    absent = [column for column in arguments.background_columns if find_column(data, column) is None]
+    if absent and isinstance(arguments.background, LifeTable):
+        raise DataError(
+            f"The life table needs the column {listing(absent)}, and the data have {listing(data.columns, 20)}. Name "
+            'the right one as in match={"age": "age_at_diagnosis"}. Without dates, read one period= of the table.'
+        )
 
 
 def _covariates(formulas: dict[str, str], arguments: Arguments) -> list[str]:

@@ -20,9 +20,9 @@ RECORDED = [
     *("time", "event", "entry", "time_upper", "weights", "subject", "origin"),
     *("event_value", "time_unit", "date_format", "left_censor_zeros", "resolution"),
     *("tau", "beta", "alpha", "nu", "cure", "priors", "fixed", "time_scale"),
-    *("missing", "background", "groups", "borrow", "reference", "joint_entry"),
+    *("missing", "background", "groups", "borrow", "reference", "joint_entry", "smr"),
 ]
-_LIFE_TABLE_KEYS = ["table", "rate", "rate_per", "age", "year", "by", "match"]
+_LIFE_TABLE_KEYS = ["table", "rate", "rate_per", "age", "year", "by", "match", "probability"]
 
 
 class SeparateTable(NamedTuple):
@@ -69,10 +69,12 @@ def from_record(record: Record, read_table: Callable[[str], TableLike]) -> dict[
         arguments["priors"] = _priors(record["priors"])
     background = record.get("background")
     if isinstance(background, Mapping) and "table" in background:
-        require_known("key of a life table", background, _LIFE_TABLE_KEYS, required=["rate", "rate_per"])
+        require_known("key of a life table", background, _LIFE_TABLE_KEYS)
         arguments["background"] = LifeTable(**{**background, "table": table(background["table"])})
     elif isinstance(background, Mapping):
-        require_known("key of background", background, ["times", "rates", "table"], required=["times", "rates"])
+        require_known(
+            "key of background", background, ["times", "rates", "table", "published"], required=["times", "rates"]
+        )
         arguments["background"] = PiecewiseHazard(**background)
     borrow = record.get("borrow")
     if borrow is not None:

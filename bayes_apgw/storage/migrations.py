@@ -18,6 +18,7 @@ def _from_format_1(record: Record) -> Record:
         "reference": None,
         "resolution": None,
         "joint_entry": None,
+        "smr": None,
     }
     designs = {name: design | {"format_1": True} for name, design in record["structure"]["designs"].items()}
     return record | {

@@ -11,18 +11,22 @@ import pandas as pd
 import tomli_w
 
 from .. import datasets
+from ..common.inputs import column_list
 from ..data.covariates import levels_of
 from ..data.formula import parse
+from ..data.life_table import LifeTable
 from ..errors import DataError, message_of, require_known, unknown_name
 from ..reading.read import read_data
 from ..specification.arguments import Arguments
 from ..specification.specification import Specification
 from .argument_records import RECORDED, SeparateTable, from_record, to_record
+from .life_table_file import read_life_table
 from .migrations import Record
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 1_000_000
 _PACKAGE = Path(__file__).parents[1]
+_PUBLISHED_KEYS = ["published", "period", "match", "sexes", "rate", "rate_per", "probability"]
 _LIFE_TABLE = SeparateTable("background", "life_table.csv", "the life table")
 
 
@@ -79,9 +83,18 @@ def _interpret(record: Record, folder: Path) -> ModelFile:
         raise DataError(f"it has format {version!r}, and this version reads {FORMAT_VERSION}. Upgrade bayes_apgw.")
     dataset = record.pop("dataset", None)
     try:
+        background = record.get("background")
+        if isinstance(background, Mapping) and "published" in background:
+            record["background"] = _published_table(background, folder)
         return ModelFile(from_record(record, lambda name: read_data(folder / name)), dataset)
     except (TypeError, AttributeError, KeyError) as error:
         raise DataError(f"a value has the wrong form: {error}.") from None
+
+
+def _published_table(record: Mapping[str, Any], folder: Path) -> LifeTable:
+    require_known("key of a published life table", record, _PUBLISHED_KEYS)
+    options = dict(record)
+    return read_life_table([folder / name for name in column_list(options.pop("published"))], **options)
 
 
 def with_level_orders(spec: Specification) -> Arguments:

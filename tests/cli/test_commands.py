@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import bayes_apgw as apgw
-from bayes_apgw.cli.outputs import write_csv
+from bayes_apgw.storage.csv_file import write_csv
 
 
 def table(result):

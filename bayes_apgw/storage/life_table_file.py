@@ -1,0 +1,157 @@
+"""`read_life_table`: from published files to a `LifeTable`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..common.inputs import Level
+from ..common.mortality import PROBABILITY_NAMES, RATE_NAMES
+from ..data.life_table import LifeTable, skipped_ages, yearly_rates
+from ..data.table import find_column, folded, is_text
+from ..errors import DataError, listing, require_known, unknown_name
+from ..reading.life_tables import read_published
+from ..reading.read import read_data
+
+type _File = str | os.PathLike[str]
+
+_UNIT_IN_NAME = {"rate_per_day": "days", "rate_per_year": "years"} | dict.fromkeys(RATE_NAMES, "years")
+
+
+def read_life_table(
+    files: _File | Sequence[_File],
+    *,
+    period: str | int | None = None,
+    match: Mapping[str, str] | None = None,
+    sexes: Mapping[str, Level] | None = None,
+    rate: str | None = None,
+    rate_per: str | None = None,
+    probability: str | None = None,
+) -> LifeTable:
+    """A life table from files as they are published.
+
+    It reads the UK Office for National Statistics' workbooks, the US Social Security Administration's period tables,
+    the Human Mortality Database's death rates and life tables, and any long table with a column ``age`` and perhaps
+    ``sex`` and ``year``, such as R's rate tables.
+
+    Parameters
+    ----------
+    files : path or list of paths
+        Several, where each sex has its own.
+    period : str or int, optional
+        Use only this one's rates, such as ``"2018-2020"`` or 2017. Otherwise rates follow the calendar year.
+    match : mapping, optional
+        The data's columns for ``"age"``, ``"sex"`` and ``"year"``, where the names differ. In the data, age is in
+        years and the year is a date or a decimal year, both at time 0.
+    sexes : mapping, optional
+        How the data spell them, as in ``{"male": 1, "female": 2}``.
+    rate, rate_per, probability : str, optional
+        For a long table, as in `LifeTable`. They are needed unless its column is named ``mx``, ``qx``,
+        ``rate_per_day`` or ``rate_per_year``. With only one column to choose from, ``rate_per`` is enough.
+
+    Returns
+    -------
+    LifeTable
+        For ``background=``. Print it to see its life expectancy.
+
+    Raises
+    ------
+    DataError
+        If the table has gaps, is by year of birth, or doesn't say whether it holds rates or probabilities.
+
+    Warns
+    -----
+    DataWarning
+        If its population runs out at the oldest ages, so that the last rate has to go on.
+
+    Examples
+    --------
+    With made-up probabilities:
+
+    >>> from pathlib import Path
+    >>> import bayes_apgw as apgw
+    >>> _ = Path("table.csv").write_text("age,qx\\n97,0.3\\n98,0.35\\n99,0.4")
+    >>> apgw.read_life_table("table.csv").life_expectancy(97).round(1)
+       life_expectancy
+    0              2.3
+    """
+    paths = [Path(file).expanduser() for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+    if not paths:
+        raise DataError("Name at least one file.")
+    chosen = None if period is None else str(period)
+    tables = []
+    for path in paths:
+        published = read_published(path, chosen)
+        if published is None:
+            tables.append(_long_table(path, chosen, rate, rate_per, probability))
+        elif (rate, rate_per, probability) != (None, None, None):
+            raise DataError(f"{path} says what its columns hold. Leave out rate=, rate_per= and probability=.")
+        else:
+            tables.append(published.drop(columns="period"))
+    if len({frozenset(table.columns) for table in tables}) > 1:
+        raise DataError("These files have different columns. Give files of one layout.")
+    return _life_table(pd.concat(tables, ignore_index=True), match or {}, sexes or {})
+
+
+def _life_table(table: pd.DataFrame, match: Mapping[str, str], sexes: Mapping[str, Level]) -> LifeTable:
+    if "year" in table and table["year"].nunique() == 1:
+        table = table.drop(columns="year")
+    if "sex" in table and set(table["sex"]) == {"total"}:
+        table = table.drop(columns="sex")
+    if sexes:
+        require_known("sex in sexes=", sexes, list(table["sex"].unique()) if "sex" in table else [])
+        table = table.assign(sex=[sexes.get(sex, sex) for sex in table["sex"]])
+    keys = table.drop(columns="rate")
+    if keys.duplicated().any():
+        repeated = keys[keys.duplicated()].iloc[0].to_dict()
+        raise DataError(f"The life table has several rates for {repeated}. Give each file once, and each line once.")
+    if skipped := skipped_ages(np.unique(table["age"])):
+        raise DataError(f"The life table has no line for age {listing(skipped)}. Add what is missing.")
+    by = [name for name in keys if name not in ("age", "year")]
+    year = "year" if "year" in table else None
+    return LifeTable(table, rate="rate", rate_per="years", year=year, by=by, match=match)
+
+
+def _long_table(
+    path: Path, period: str | None, rate: str | None, rate_per: str | None, probability: str | None
+) -> pd.DataFrame:
+    """With its rates per year."""
+    given = read_data(path)
+    given.index += 1
+    if find_column(given, "age") is None:
+        raise DataError(
+            f"{path} is in no layout that is known here, and has no column 'age'. Read it with read_data, and give "
+            "its columns to LifeTable."
+        )
+    keys = {name: column for name in ("age", "year", "sex") if (column := find_column(given, name)) is not None}
+    others = given.drop(columns=list(keys.values()))
+    strata = [name for name, values in others.items() if is_text(values) or values.dtype == "category"]
+    if rate is None and probability is None:
+        rate, rate_per, probability = _by_name(path, list(others.drop(columns=strata)), rate_per)
+    table = given[[*keys.values(), *strata]].set_axis([*keys, *strata], axis=1)
+    table = table.drop(columns=[rate, probability], errors="ignore")
+    table["rate"] = yearly_rates(given, rate, rate_per, probability)
+    if period is None:
+        return table
+    years = table["year"].astype(str) if "year" in table else pd.Series(dtype=str)
+    if period not in set(years):
+        raise unknown_name("period", period, years.unique()[::-1])
+    return table[years == period]
+
+
+def _by_name(path: Path, columns: list[str], rate_per: str | None) -> tuple[str | None, str | None, str | None]:
+    """The arguments ``rate``, ``rate_per`` and ``probability``, where the names or the user leave no doubt."""
+    for column in columns:
+        if folded(column) in _UNIT_IN_NAME:
+            return column, rate_per or _UNIT_IN_NAME[folded(column)], None
+    for column in columns:
+        if folded(column) in PROBABILITY_NAMES:
+            return None, rate_per, column
+    if len(columns) == 1 and rate_per is not None:
+        return columns[0], rate_per, None
+    raise DataError(
+        f"{path} doesn't say whether {listing(columns)} holds hazards (mx) or yearly probabilities of death (qx). "
+        'For hazards give rate= and rate_per=, which is "days" for R\'s rate tables. Otherwise give probability=.'
+    )

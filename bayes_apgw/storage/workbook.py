@@ -1,0 +1,155 @@
+"""A table of cycles as an Excel workbook. docs/economic-models.md describes its sheets."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..estimates.cycles import Arm, CycleTable
+from ..reading.source import load_reader
+from .atomic import replacing
+
+if TYPE_CHECKING:  # openpyxl is optional.
+    from openpyxl import Workbook
+
+type _Row = Sequence[object]
+
+_MOST_CELLS = 20_000_000
+# A sheet of draws has the cycles' numbers, their ends and the mean above its first draw.
+_MEAN_ROW = 3
+# On the sheet "Cohort".
+_DRAW_CELL = "$B$1"
+_RATE_CELL = "$B$2"
+_CYCLE_0_ROW = 8
+
+
+class _Formula(str):
+    """Any other text is written as text, whatever it starts with."""
+
+
+def write_workbook(table: CycleTable, path: Path, overwrite: bool) -> None:
+    cells = 2 * sum(arm.totals.size for arm in table.arms)
+    if cells > _MOST_CELLS:
+        raise DataError(
+            f"The workbook would have {cells:,} cells. Ask for fewer draws= or longer cycles, or write CSV."
+        )
+    with replacing(path, overwrite) as scratch:
+        book = load_reader("openpyxl").Workbook(write_only=True)
+        _add_sheet(book, "About", _about(table), widths=[24, 120])
+        _add_sheet(book, "Cohort", _cohort(table), widths=[44, 12, 12, *[16] * len(table.arms)])
+        for number, arm in enumerate(table.arms, start=1):
+            transitions = np.vstack([_pooled_transitions(arm), arm.transitions])
+            survival = np.vstack([arm.survival.mean(axis=0), arm.survival])
+            _add_sheet(book, f"Transitions {number}", _by_draw(table, transitions), widths=[14])
+            _add_sheet(book, f"Survival {number}", _by_draw(table, survival[:, 1:]), widths=[14])
+        if table.parameters is not None:
+            _add_sheet(book, "Parameters", _lines(table.parameters), widths=[20])
+        _add_sheet(book, "Coefficients", _lines(table.coefficients), widths=[8, *[22] * table.coefficients.shape[1]])
+        book.save(scratch)
+
+
+def _add_sheet(book: "Workbook", title: str, rows: Iterable[_Row], widths: list[int]) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Alignment
+
+    sheet = book.create_sheet(title)
+    for column, width in enumerate(widths, start=1):
+        sheet.column_dimensions[_letter(column)].width = width
+
+    def cell(value: object) -> object:
+        if isinstance(value, float) and math.isnan(value):
+            return None
+        if isinstance(value, _Formula):
+            return str(value)
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(lambda found: repr(found[0])[1:-1], str(value)))
+        text.data_type = "s"
+        text.number_format = "@"
+        text.alignment = Alignment(wrap_text=True, vertical="top")
+        return text
+
+    for row in rows:
+        sheet.append(list(map(cell, row)))
+
+
+def _letter(column: int) -> str:
+    from openpyxl.utils import get_column_letter
+
+    return str(get_column_letter(column))
+
+
+def _about(table: CycleTable) -> Iterator[_Row]:
+    yield "Made by", f"bayes_apgw {version('bayes-apgw')}"
+    for number, arm in enumerate(table.arms, start=1):
+        yield f"Arm {number}", arm.label
+    yield from table.facts.items()
+    for note in table.notes:
+        yield "Note", note
+    yield ()
+    yield (
+        "Sheets Transitions",
+        "By draw and cycle: the chance of the event in the cycle, for someone who starts it event-free. The line "
+        "'mean' is that of the mean survival curve, for a deterministic analysis.",
+    )
+    yield "Sheets Survival", "By draw and cycle: the share that is event-free at the cycle's end."
+    yield "Sheet Cohort", "A cohort that formulas run through the transitions, as a check and an example."
+    if table.parameters is not None:
+        yield "Sheet Parameters", "By arm and draw: the fitted net curve, before any background, drift or waning."
+    yield "Sheet Coefficients", "By draw: the regression's coefficients."
+
+
+@np.errstate(invalid="ignore")
+def _pooled_transitions(arm: Arm) -> np.ndarray:
+    """Those that give the mean survival curve. The mean of the draws' own would fall short of it."""
+    at_start = arm.survival[:, :-1]
+    return np.nan_to_num((at_start * arm.transitions).sum(axis=0) / at_start.sum(axis=0), nan=1.0)
+
+
+def _by_draw(table: CycleTable, values: np.ndarray) -> Iterator[_Row]:
+    yield "cycle", *range(1, len(table.edges))
+    yield "ends at", *table.edges[1:].tolist()
+    for draw, line in enumerate(values):
+        yield draw or "mean", *line.tolist()
+
+
+def _lines(frame: pd.DataFrame) -> Iterator[_Row]:
+    flat = frame.reset_index()
+    yield list(flat.columns)
+    yield from flat.itertuples(index=False)
+
+
+def _cohort(table: CycleTable) -> Iterator[_Row]:
+    """The trapezoid rule makes the half-cycle correction."""
+    edges = table.edges.tolist()
+    draws = len(table.coefficients)
+    first = _CYCLE_0_ROW
+    last = first + len(edges) - 1
+    columns = [_letter(3 + number) for number in range(1, len(table.arms) + 1)]
+
+    def mean(own: str) -> _Formula:
+        whole = f"SUMPRODUCT($C{first}:$C{last},{own}{first}:{own}{last})"
+        return _Formula(f"=$B{first + 1}*({whole}-($C{first}*{own}{first}+$C{last}*{own}{last})/2)")
+
+    def alive(own: str, number: int, cycle: int) -> _Formula:
+        column = _letter(1 + cycle)
+        chances = f"'Transitions {number}'!{column}{_MEAN_ROW}:{column}{_MEAN_ROW + draws}"
+        return _Formula(f"={own}{first + cycle - 1}*(1-INDEX({chances},1+{_DRAW_CELL}))")
+
+    yield f"Draw, up to {draws}; 0 for the mean curve", 0
+    yield "Discount rate: time t counts exp(-rate t)", float(table.discount_rate)
+    yield None, None, None, *(arm.label for arm in table.arms)
+    yield "Discounted mean of this cohort", None, None, *map(mean, columns)
+    yield "Exact, for the mean curve and the first rate", None, None, *(float(arm.mean.mean()) for arm in table.arms)
+    yield ()
+    yield "cycle", "ends at", "discount", *["event-free"] * len(columns)
+    yield 0, 0, 1, *[1] * len(columns)
+    for cycle in range(1, len(edges)):
+        discount = _Formula(f"=EXP(-{_RATE_CELL}*B{first + cycle})")
+        yield cycle, edges[cycle], discount, *(alive(own, number, cycle) for number, own in enumerate(columns, start=1))
