@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from .family.lifetime import Lifetime
     from .reading.read import read_data
     from .simulation.new_study import simulate
+    from .specification.counts import SurvivorCounts
+    from .specification.opinion import Opinion
     from .storage.life_table_file import read_life_table
     from .studies.runner import run_many
 
@@ -35,8 +37,10 @@ _HOMES = {
     "Lifetime": "family.lifetime",
     "Model": "api.model",
     "ModelAverage": "api.average",
+    "Opinion": "specification.opinion",
     "PiecewiseHazard": "data.piecewise_hazard",
     "Predictor": "estimates.predictor",
+    "SurvivorCounts": "specification.counts",
     "compare": "api.comparison",
     "load": "api.loading",
     "read_data": "reading.read",
@@ -59,8 +63,10 @@ __all__ = [
     "Lifetime",
     "Model",
     "ModelAverage",
+    "Opinion",
     "PiecewiseHazard",
     "Predictor",
+    "SurvivorCounts",
     "compare",
     "datasets",
     "load",

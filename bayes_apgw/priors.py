@@ -1,4 +1,4 @@
-"""Priors that people can state. Each result goes into ``Model(priors=...)``, or ``borrow=`` for a `PowerPrior`."""
+"""Priors that people can state. Each result goes into ``Model(priors=...)``, or for an earlier study, ``borrow=``."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ from .errors import DataError, require_known
 from .specification import preliz_bridge
 from .specification.arguments import Priors
 from .specification.elicitation import Interval, stated_priors, warn_of_narrowed_shapes
-from .specification.evidence import PowerPrior
+from .specification.evidence import CommensuratePrior, PowerPrior
 from .specification.preliz_bridge import Distribution
 from .specification.specification import Specification, merged_priors
 from .studies.variants import quietly_changed
@@ -24,7 +24,7 @@ from .studies.variants import quietly_changed
 if TYPE_CHECKING:
     from .api.model import Model
 
-__all__ = ["PowerPrior", "elicit", "enthusiastic", "grid", "sceptical"]
+__all__ = ["CommensuratePrior", "PowerPrior", "elicit", "enthusiastic", "grid", "sceptical"]
 
 
 def elicit(

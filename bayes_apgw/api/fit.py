@@ -36,6 +36,7 @@ from ..specification.specification import Specification
 from ..storage.fit_file import write_fit
 from ..storage.fit_tree import SavedFit, package_versions
 from ..studies import power_scaling, refits, tipping
+from ..studies.conflict import Conflict, check_conflict
 from ..studies.refits import Estimator, Run, Study
 from ..studies.sensitivity import Sensitivity, analyse
 from .averaged import Averaged, pool_of
@@ -513,6 +514,30 @@ class Fit[M: Specified](SingleModel[M]):
         1             sceptical  treatment = 1    0.28
         """
         return refits.vary_priors(self._study(estimate), priors, Run(client, checkpoint, progressbar))
+
+    def conflict(self) -> Conflict:
+        """Whether each outside source agrees with the study. It fits the study alone, and predicts what they say.
+
+        Returns
+        -------
+        Conflict
+            A line and a p-value for each source of ``external`` and ``borrow``.
+
+        Raises
+        ------
+        DataError
+            If the model has no outside evidence.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> hopeful = apgw.Opinion(10, (0.5, 0.6), at={"treatment": 0})
+        >>> fit = apgw.Model.from_toml("melanoma_beta", external=hopeful).fit(random_seed=1, progressbar=False)
+        >>> fit.conflict().table[["observed", "predicted", "conflict"]].round(2)
+                 observed  predicted  conflict
+        opinion      0.55       0.22      True
+        """
+        return check_conflict(self._spec, self._posterior.settings)
 
     def tipping_point(self, coefficient: str, *, ci_prob: float = 0.95) -> tipping.TippingPoint:
         """How sceptical the prior of an effect must be for its interval to cover 0.

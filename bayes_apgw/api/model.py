@@ -21,12 +21,14 @@ from ..inference.mle import MaximumLikelihood, maximise
 from ..inference.nuts import sample
 from ..inference.posterior import Settings
 from ..specification.arguments import ARGUMENT_NAMES, Arguments, Priors
-from ..specification.evidence import PowerPrior
+from ..specification.evidence import Borrowed
+from ..specification.external import External
 from ..specification.specification import specify
 from ..storage.model_file import example_data, read_model_file
 from ..studies.backtest import Backtest, backtest
 from ..studies.calibration import Calibration, calibrate
 from ..studies.refits import Run
+from ..studies.variants import without_shifts
 from .average import ModelAverage, average_structures
 from .comparison import Comparison, compare_structures
 from .fit import Callback, Fit, estimator_for
@@ -94,7 +96,7 @@ class Model(Specified):
         For dates written as text other than YYYY-MM-DD, such as ``"%d/%m/%Y"``.
     left_censor_zeros : float, optional
         Read an event at time 0 as having happened by this time.
-    borrow : priors.PowerPrior, optional
+    borrow : priors.PowerPrior or priors.CommensuratePrior, optional
         An earlier study, as prior information.
     reference : mapping, optional
         By column: the level that its others are compared with, or its levels in order. The column becomes a factor.
@@ -104,6 +106,8 @@ class Model(Specified):
         With ``entry`` and a frailty in ``groups``: whether a group was seen only because all of it reached entry.
     smr : float, optional
         A standardised mortality ratio, which multiplies the background hazard.
+    external : SurvivorCounts, Opinion, or a list of them, optional
+        Evidence about survival from outside the study, such as a registry's counts.
 
     Raises
     ------
@@ -166,11 +170,12 @@ class Model(Specified):
         time_unit: str | None = None,
         date_format: str | None = None,
         left_censor_zeros: float | None = None,
-        borrow: PowerPrior | None = None,
+        borrow: Borrowed | None = None,
         reference: References | None = None,
         resolution: float | None = None,
         joint_entry: bool | None = None,
         smr: float | None = None,
+        external: External | Sequence[External] | None = None,
     ) -> None:
         arguments = Arguments(
             time=time,
@@ -200,6 +205,7 @@ class Model(Specified):
             resolution=resolution,
             joint_entry=joint_entry,
             smr=smr,
+            external=external,
         )
         table = as_frame(data).copy()
         spec = specify(table, copy.deepcopy(arguments))
@@ -335,7 +341,7 @@ class Model(Specified):
         return Fit(self, posterior)
 
     def mle(self) -> MaximumLikelihood:
-        """The maximum of the likelihood, from several starts. Priors and ``borrow`` play no part.
+        """The maximum of the likelihood, from several starts. Priors and outside evidence play no part.
 
         Returns
         -------
@@ -359,7 +365,7 @@ class Model(Specified):
         >>> round(model.mle().loglik, 1)
         -368.8
         """
-        result = maximise(self._spec)
+        result = maximise(without_shifts(self._spec))
         if result.problems:
             warn(paragraph(result.problems), ConvergenceWarning)
         return result
@@ -421,7 +427,7 @@ class Model(Specified):
         """Fit the ways this model could have cure or none, and weight them by their marginal likelihoods.
 
         One structure's interval for cure often misses the truth, and this average's rarely does. Each structure keeps
-        the covariates, entry, weights, background, groups and borrowing, and the priors that it has a place for.
+        the covariates, entry, weights, background, groups and outside evidence, and the priors that it has a place for.
 
         Parameters
         ----------

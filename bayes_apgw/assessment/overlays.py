@@ -15,10 +15,11 @@ from ..estimates.quantities import hazard, survival
 from ..estimates.target import fitted_target, subjects_among
 from ..estimates.time_caveats import history_caveats
 from ..nonparametric.estimators import binned_hazard
-from ..nonparametric.observed import ObservedGroups
+from ..nonparametric.observed import ObservedGroups, OutsideMarks
 from ..simulation.replicates import replicate_curves
 from ..specification.description import time_label
 from ..specification.specification import Specification
+from .outside_marks import outside_marks
 from .strata import Strata
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 _MOST_DRAWS = 1000
 # In multiples of the follow-up.
 _FORECAST_SHOWN = 2.5
+# So that the last of the outside evidence is clear of the edge.
+_MARGIN = 1.03
 
 
 def fitted_curves(
@@ -64,8 +67,9 @@ def observed_groups(spec: Specification, strata: Strata) -> ObservedGroups:
     )
 
 
-def _default_end(ensemble: Ensemble, groups: ObservedGroups) -> float:
-    return _FORECAST_SHOWN * ensemble.spec.horizons.overall.end if ensemble.is_forecast else groups.usual_end
+def _default_end(ensemble: Ensemble, groups: ObservedGroups, outside: list[OutsideMarks]) -> float:
+    end = _FORECAST_SHOWN * ensemble.spec.horizons.overall.end if ensemble.is_forecast else groups.usual_end
+    return max([end, *(_MARGIN * marks.stop.max() for marks in outside)])
 
 
 def plot_survival(
@@ -75,8 +79,9 @@ def plot_survival(
 
     check_ci_prob(ci_prob)
     groups = observed_groups(ensemble.spec, strata)
+    outside = outside_marks(ensemble, strata, groups.start, ci_prob)
     if until is None:
-        until = _default_end(ensemble, groups)
+        until = _default_end(ensemble, groups, outside)
     elif not (is_number(until) and groups.start < until < np.inf):
         raise DataError(f"until= must be a finite time later than {groups.start:g}, not {until!r}.")
     if ensemble.warns:
@@ -84,7 +89,7 @@ def plot_survival(
             warn(caveat, AssumptionWarning)
     times = groups.grid(until)
     curves = fitted_curves(ensemble, strata, "survival", times)
-    return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, ax, ensemble.is_forecast)
+    return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, ax, ensemble.is_forecast, outside)
 
 
 def plot_hazard(ensemble: Ensemble, strata: Strata, bins: int | None, ci_prob: float, ax: "Axes | None") -> "Axes":
@@ -93,10 +98,11 @@ def plot_hazard(ensemble: Ensemble, strata: Strata, bins: int | None, ci_prob: f
     check_ci_prob(ci_prob)
     groups = observed_groups(ensemble.spec, strata)
     rates = {label: binned_hazard(outcome, bins, ci_prob) for label, outcome in groups.outcomes.items()}
-    times = groups.grid(_default_end(ensemble, groups))
+    outside = outside_marks(ensemble, strata, groups.start, ci_prob)
+    times = groups.grid(_default_end(ensemble, groups, outside))
     times = times[times > 0]  # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
     curves = fitted_curves(ensemble, strata, "hazard", times)
-    return over_data.plot_hazard(groups, times, curves, rates, ci_prob, ax, ensemble.is_forecast)
+    return over_data.plot_hazard(groups, times, curves, rates, ci_prob, ax, ensemble.is_forecast, outside)
 
 
 def plot_predictive(

@@ -180,6 +180,8 @@ class _RatesByAge(Rates):
         keys = pd.DataFrame(itertools.product(self._years, *self._levels.values()), columns=[self._year, *self._by])
         if self._year is None:
             keys = keys.iloc[:, 1:]
+        elif np.all(self._years % 1 == 0):
+            keys = keys.astype({self._year: int})
         return keys.assign(life_expectancy=[Schedule(starts, rates, np.inf).area(np.inf) for rates in curves])
 
     def expectancy_lines(self) -> list[str]:

@@ -19,9 +19,13 @@ from ..kernels.layouts import (
     Predictors,
     RegressionSections,
     RegressionSettings,
+    Span,
+    SpanSections,
 )
 from ..kernels.likelihood import regression
 from ..kernels.native import pack
+from ..specification.counts import Binomial
+from ..specification.evidence import Evidence
 from ..specification.pieces import Pieces, before_entry, carries_hazard, pieces_of, without_events
 from ..specification.rows import Rows
 from ..specification.specification import Specification
@@ -44,16 +48,21 @@ _NOTHING = np.empty(0)
 
 
 class _Extras(NamedTuple):
-    """What is packed beside the rows; `RegressionSections` describes them. An inner regression is part of another."""
+    """What is packed beside the rows; `RegressionSections` describes them.
+
+    An inner regression is of the uncured alone. One that is reweighted keeps every row, and a column of weights.
+    """
 
     pointwise: bool = False
     is_inner: bool = False
+    is_reweighted: bool = False
     prior: np.ndarray | None = None
     continues: np.ndarray | None = None
     before_entry: Rows | None = None
+    spans: np.ndarray | None = None
 
 
-_INNER = _Extras(is_inner=True)
+_INNER = _Extras(is_inner=True, is_reweighted=True)
 
 
 def outcome_columns(rows: Rows) -> Columns:
@@ -80,9 +89,9 @@ def _pack(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> np.nd
     covariates, coefficient_columns = _covariate_columns(structure, parts)
     groups = {f"codes {name}": _joined([rows.codes[name] for rows in parts]) for name in structure.groups}
     columns = _needed_outcome_columns(parts) | covariates | groups
-    if not (extras.pointwise or extras.is_inner or extras.continues is not None):
+    if not (extras.pointwise or extras.is_reweighted or extras.continues is not None):
         columns = _merged(columns)
-    if np.all(columns["weight"] == 1) and not extras.is_inner:
+    if np.all(columns["weight"] == 1) and not extras.is_reweighted:
         del columns["weight"]
 
     places = {key: place for place, key in enumerate(columns)}
@@ -109,6 +118,7 @@ def _pack(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> np.nd
         continues=_NOTHING if extras.continues is None else extras.continues,
         before_entry=_NOTHING if before is None else _pack(structure, [before], _INNER),
         before_entry_groups=_NOTHING if before is None else before.codes["beta"],
+        spans=_NOTHING if extras.spans is None else extras.spans,
         settings=settings,
     )
     return pack(sections)
@@ -156,6 +166,9 @@ def _covariate_columns(structure: Structure, parts: Sequence[Rows]) -> tuple[Col
                 key += f" in {name}"
             columns[key] = values
             coefficients.append((name, key))
+    if structure.shifts:
+        columns["shifted"] = _joined([np.full(len(rows), float(rows.shifted)) for rows in parts])
+        coefficients += [(name, "shifted") for name in structure.shifts]
     return columns, coefficients
 
 
@@ -190,12 +203,51 @@ def _merged(columns: Columns) -> Columns:
 
 def pack_posterior(spec: Specification) -> np.ndarray:
     """For the log-likelihood plus the normal part of the prior and the outside evidence."""
-    parts = [spec.rows, *(source.rows for source in spec.evidence)]
+    own = spec.rows if spec.uses_outcomes else spec.rows.to_the_power(0.0)
+    parts = [own, *(source.rows for source in spec.evidence if source.spans is None)]
     # A row of zeros costs nothing, and tells the kernel that there is a prior even if none of it is normal.
     prior = np.vstack([spec.prior.normal_rows, np.zeros(spec.prior.size + 1)])
     before = before_entry(spec.structure, spec.rows) if spec.arguments.joint_entry else None
-    packed, _ = _pack_pieces(spec.structure, parts, _Extras(prior=prior, before_entry=before))
+    packed, _ = _pack_pieces(spec.structure, parts, _Extras(prior=prior, before_entry=before, spans=_pack_spans(spec)))
     return packed
+
+
+def _pack_spans(spec: Specification) -> np.ndarray | None:
+    sources = [(source.rows, source.spans) for source in spec.evidence if source.spans is not None and source.counts]
+    if not sources:
+        return None
+    parts = [_unweighted(rows) for rows, _ in sources]
+    packed, pieces = _pack_pieces(spec.structure, parts, _Extras(is_reweighted=True))
+    owners = []
+    records = []
+    knots = _NOTHING
+    cubics = _NOTHING
+    for (rows, spans), own in zip(sources, pieces, strict=True):
+        owners.append(own.owner + sum(map(len, records)))
+        span: Span[ArrayLike] = Span(
+            power=rows.outcome.weights,
+            hazard_ratio=spans.hazard_ratio,
+            background=spans.background,
+            survivors=0,
+            deaths=0,
+            first_knot=len(knots),
+            knots=0,
+        )
+        if isinstance(spans.known, Binomial):
+            span = span._replace(survivors=spans.known.survivors, deaths=spans.known.deaths)
+        else:
+            spline = spans.known.spline
+            span = span._replace(knots=len(spline.x) - 1)
+            knots = np.append(knots, spline.x[:-1])
+            cubics = np.append(cubics, spline.c.T)
+        records.append(np.column_stack(np.broadcast_arrays(*span)))
+    return pack(
+        SpanSections(regression=packed, owner=_joined(owners), spans=_joined(records), knots=knots, cubics=cubics)
+    )
+
+
+def _unweighted(rows: Rows) -> Rows:
+    return rows.weighted(np.ones(len(rows)))
 
 
 def pack_likelihood(structure: Structure, rows: Rows) -> np.ndarray:
@@ -214,3 +266,17 @@ def pointwise_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray
     packed, (pieces,) = _pack_pieces(structure, [rows], _Extras(pointwise=True))
     _, terms = regression.each(theta, packed, len(pieces.rows))
     return pieces.summed_by_row(terms)
+
+
+def net_totals(structure: Structure, spans: Rows, theta: np.ndarray) -> np.ndarray:
+    """By draw and span: the model's cumulative hazard, without any background."""
+    return np.maximum(-pointwise_log_likelihood(structure, _unweighted(spans), theta), 0.0)
+
+
+def evidence_log_density(structure: Structure, source: Evidence, theta: np.ndarray) -> np.ndarray:
+    """By draw."""
+    if source.spans is None:
+        return total_log_likelihood(structure, source.rows, theta)
+    if not source.counts:
+        return np.zeros(len(theta))
+    return source.spans.log_density(net_totals(structure, source.rows, theta)) @ source.rows.outcome.weights

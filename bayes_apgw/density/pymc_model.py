@@ -14,6 +14,8 @@ from ..family.row_op import TENSORS, fused_terms
 from ..kernels import frailty
 from ..kernels.block import LOG_ZERO, RIGHT_CENSORED
 from ..specification import preliz_bridge
+from ..specification.counts import Binomial
+from ..specification.evidence import Evidence
 from ..specification.pieces import before_entry, carries_hazard, pieces_of
 from ..specification.prior import Prior
 from ..specification.rows import Rows
@@ -30,14 +32,34 @@ def build_pymc_model(spec: Specification) -> pm.Model:
             _add_coefficients(name, structure, spec.prior)
         if spec.prior.statements is not None:
             _add_statements(model, structure, spec.prior.statements)
+        for name in structure.shifts:
+            preliz_bridge.to_pymc(spec.prior.own[structure.slices[f"{name}_shift"].start], name=f"{name}_shift")
         for name in structure.groups:
             _add_group_effects(name, structure, spec.prior)
         if spec.arguments.joint_entry:
             _add_joint_entry(model, structure, before_entry(structure, spec.rows))
         _add_observed(model, structure, spec.rows)
         for source in spec.evidence:
-            pm.Potential(source.label, _row_terms(structure, source.rows, _variables(model, structure)).sum())
+            pm.Potential(source.label, _evidence_term(model, structure, source))
     return model
+
+
+def _evidence_term(model: pm.Model, structure: Structure, source: Evidence) -> TensorVariable:
+    rows = source.rows
+    variables = _variables(model, structure) | {f"{name}_shift": model[f"{name}_shift"] for name in structure.shifts}
+    if source.spans is None:
+        return _row_terms(structure, rows, variables).sum()
+    known = source.spans.known
+    totals = source.spans.totals(-_row_terms(structure, rows.weighted(np.ones(len(rows))), variables))
+    if isinstance(known, Binomial):
+        terms = known.log_orderings - known.survivors * totals + known.deaths * pt.log1mexp(-totals)
+    else:
+        experts = map(preliz_bridge.with_log_masses, known.experts)
+        each = (
+            pt.stack([preliz_bridge.log_density(expert, pt.exp(-totals[0])) for expert in experts]) - known.log_masses
+        )
+        terms = pt.logsumexp(each + np.log(known.shares)) if known.is_linear else each @ known.shares
+    return (rows.outcome.weights * terms).sum()
 
 
 def _variables(model: pm.Model, structure: Structure) -> dict[str, TensorVariable]:
@@ -142,6 +164,8 @@ def _predictors(structure: Structure, rows: Rows, variables: Mapping[str, Tensor
             value += pt.dot(rows.matrices[name], variables[name]) if has_covariates else variables[name][0]
         if name in structure.groups:
             value += variables[f"{name}_group"][rows.codes[name]]
+        if rows.shifted and name in structure.shifts:
+            value += variables[f"{name}_shift"]
         predictors[name] = value
     return predictors
 

@@ -1,5 +1,6 @@
 """An ensemble's forecast: its own curves within each group's follow-up, and drifting ones beyond."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from .batch import Batch
 from .caveats import TESTED_REACH
 from .draws import Draws
 from .ensemble import Ensemble
+from .informed_drift import heeding_evidence, late_evidence
 
 NOTE = (
     "A forecast: the fit within each group's follow-up, and beyond it a damped trend with random drift in the log "
@@ -31,31 +33,45 @@ class _Drifting:
     horizons: Horizons
     drift: Drift
     seed: int
-    draws: int
+    shared: np.ndarray  # By draw: the standard step and slope that all groups have.
 
     def __call__(self, batch: Batch) -> ForecastCurve:
-        horizon = batch.by_member(self.horizons.drift_starts(batch.frame)[None, :, None])
-        step = self._normals("step", batch)[:, None, None]
-        return ForecastCurve(batch.curve(), horizon, step, batch.by_member(self._slopes(batch)[..., None]), self.drift)
+        return self.curves(batch)(self.shared[batch.original_positions])
 
-    def _slopes(self, batch: Batch) -> np.ndarray:
+    def curves(self, batch: Batch) -> Callable[[np.ndarray], ForecastCurve]:
+        """The batch's curves, as a function of its draws' shared step and slope."""
+        inner = batch.curve()
+        horizon = batch.by_member(self.horizons.drift_starts(batch.frame)[None, :, None])
+        factors = len(self.horizons.levels)
+        own_share = min(self.drift.own_share, 1 / max(factors, 1))
+        own_slopes = batch.by_member(np.sqrt(own_share) * self._own_slopes(batch)[..., None])
+
+        def under(shared: np.ndarray) -> ForecastCurve:
+            step, slope = shared.T[..., None, None]
+            return ForecastCurve(
+                inner, horizon, step, np.sqrt(1 - own_share * factors) * slope + own_slopes, self.drift
+            )
+
+        return under
+
+    def _own_slopes(self, batch: Batch) -> np.ndarray:
         """By draw and row. Each factor has its own share, so a contrast drifts alike whatever else is in the model."""
         levels = self.horizons.levels
         frame = as_at(batch.frame, np.inf)
-        own_share = min(self.drift.own_share, 1 / max(len(levels), 1))
-        slopes = np.sqrt(1 - own_share * len(levels)) * self._normals("slope", batch)[:, None]
+        slopes = np.zeros((len(batch.positions), 1))
         for column, known in levels.items():
             # Values that weren't fitted count as one more level.
             codes = np.full(len(batch.frame), len(known))
             for code, level in enumerate(known):
                 codes[frame[column].isin([level])] = code
             present, of_row = np.unique(codes, return_inverse=True)
-            own = np.column_stack([self._normals(f"slope of {column} {code}", batch) for code in present])
-            slopes = slopes + np.sqrt(own_share) * own[:, of_row]
+            own = [_normals(self.seed, f"slope of {column} {code}", len(self.shared)) for code in present]
+            slopes = slopes + np.column_stack(own)[batch.original_positions][:, of_row]
         return slopes
 
-    def _normals(self, purpose: str, batch: Batch) -> np.ndarray:
-        return stream(self.seed, f"forecast: {purpose}").standard_normal(self.draws)[batch.original_positions]
+
+def _normals(seed: int, purpose: str, draws: int) -> np.ndarray:
+    return stream(seed, f"forecast: {purpose}").standard_normal(draws)
 
 
 def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
@@ -74,7 +90,12 @@ def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
         )
     seed = ensemble.parts[0].seed
     note = f"{NOTE}, but never with a background hazard." if ensemble.has_background else f"{NOTE}."
-    wrapped = ensemble.wrapped(_Drifting(horizons, drift or Drift(), seed, ensemble.size), note)
+    shared = np.column_stack([_normals(seed, purpose, ensemble.size) for purpose in ("step", "slope")])
+    drifting = _Drifting(horizons, drift or Drift(), seed, shared)
+    if any(late_evidence(spec) for spec in ensemble.specs):
+        drifting = replace(drifting, shared=heeding_evidence(ensemble, drifting.curves, shared))
+        note += " Its drift heeds the outside evidence about later times, which was no part of those tests."
+    wrapped = ensemble.wrapped(drifting, note)
     notes = wrapped.notes
     if np.median(np.concatenate([_rise(part, horizons.overall.end) for part in ensemble.parts])) > _STEEP_RISE:
         caveat = (

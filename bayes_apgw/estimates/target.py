@@ -69,16 +69,21 @@ class Target:
     def with_value(self, column: str, value: Level | CovariatePath) -> Self:
         return replace(self, frame=self.frame.assign(**{column: [value] * len(self.frame)}))
 
+    def patterns(self) -> tuple[np.ndarray, np.ndarray]:
+        """The number of each row's pattern of values, and the first row of each pattern."""
+        codes = np.zeros(len(self.frame), int)
+        if len(self.frame.columns):
+            codes = self.frame.groupby(list(self.frame.columns), sort=False, observed=True).ngroup().to_numpy()
+        _, first = np.unique(codes, return_index=True)
+        return codes, first
+
     def merged(self) -> Self:
         """A standard population with each distinct row once."""
         if self.weights is None:
             return self
         frame = self.frame
-        codes = np.zeros(len(frame), int)
-        if len(frame.columns):
-            codes = frame.groupby(list(frame.columns), sort=False, observed=True).ngroup().to_numpy()
+        codes, first = self.patterns()
         weights = np.bincount(codes, self.weights)
-        _, first = np.unique(codes, return_index=True)
         entrants = None if self.entrants is None else replace(self.entrants, row=codes[self.entrants.row])
         return replace(self, frame=frame.iloc[first[weights > 0]], weights=weights[weights > 0], entrants=entrants)
 

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from ..common.display import Displayed
 from ..common.threads import one_blas_thread
-from ..density.packing import total_log_likelihood
+from ..density.packing import evidence_log_density, total_log_likelihood
 from ..errors import WARNING_FILTERS
 from ..specification.specification import Specification
 from .coordinates import Coordinates
@@ -118,8 +118,9 @@ def _left_out(density: LogDensity, theta: np.ndarray) -> float:
     spec = density.spec
     structure = spec.structure
     whole = spec.prior.log_density(theta[None]).sum()
-    for rows in (spec.rows, *(source.rows for source in spec.evidence)):
-        whole += total_log_likelihood(structure, rows, theta[None]).item()
+    whole += total_log_likelihood(structure, spec.rows, theta[None]).item()
+    for source in spec.evidence:
+        whole += evidence_log_density(structure, source, theta[None]).item()
     for name in structure.groups:
         effects = theta[structure.slices[f"{name}_group"]]
         whole += stats.norm.logpdf(effects, scale=theta[structure.slices[f"{name}_sd"]]).sum()

@@ -14,10 +14,12 @@ from .posterior import Settings
 
 def evidence_alone(spec: Specification) -> Specification | None:
     """The model whose posterior is this one's prior; None if no outside evidence counts."""
-    counted = [source for source in spec.evidence if source.rows.outcome.weights.any()]
+    counted = [source for source in spec.evidence if source.counts]
     if not counted:
         return None
     first, *others = counted
+    if first.spans is not None:  # The study's rows still guide the search for coordinates.
+        return replace(spec, uses_outcomes=False)
     return replace(spec, stored_rows=first.rows, evidence=tuple(others))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..common.machine import require_memory
-from ..density.packing import pointwise_log_likelihood, total_log_likelihood
+from ..density.packing import evidence_log_density, pointwise_log_likelihood
 from ..specification.structure import OBSERVED, ROW_DIM, Structure
 from .posterior import Posterior
 
@@ -82,6 +82,6 @@ def log_prior_group(posterior: Posterior) -> xr.Dataset:
     chains, draws, _ = posterior.theta.shape
     group = labelled(spec.structure, spec.prior.log_density(posterior.flat).reshape(chains, draws, -1))
     for source in spec.evidence:
-        terms = total_log_likelihood(spec.structure, source.rows, posterior.flat)
+        terms = evidence_log_density(spec.structure, source, posterior.flat)
         group[source.label] = (_SAMPLE_DIMS, terms.reshape(chains, draws))
     return group

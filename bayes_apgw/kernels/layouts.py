@@ -48,6 +48,7 @@ class RegressionSections[T](NamedTuple):
     # Another, of each subject's time before entry. Empty unless a group was seen only if all of it reached entry.
     before_entry: T
     before_entry_groups: T  # By its rows.
+    spans: T  # `SpanSections`, or empty.
     settings: T  # `RegressionSettings`.
 
 
@@ -71,7 +72,31 @@ class GroupTerm[T](NamedTuple):
     levels: T
 
 
+class SpanSections[T](NamedTuple):
+    """Spans of time over which something is known of survival, from outside the study."""
+
+    regression: T  # Of the spans' pieces without events, so that each term is a log survival.
+    owner: T  # The span of each piece.
+    spans: T  # A `Span` for each.
+    knots: T  # Where each piece of the splines starts, in log H.
+    cubics: T  # A `Cubic` for each.
+
+
+class Span[T](NamedTuple):
+    """Its H is ``hazard_ratio`` times the model's plus ``background``. Its term is a binomial's plus a spline's."""
+
+    power: T
+    hazard_ratio: T
+    background: T
+    survivors: T
+    deaths: T
+    first_knot: T
+    knots: T
+
+
 INTERCEPT = -1
+SPANS: SpanSections[int] = positions(SpanSections)
+SPAN: Span[int] = positions(Span)
 REGRESSION: RegressionSections[int] = positions(RegressionSections)
 REGRESSION_SETTING: RegressionSettings[int] = positions(RegressionSettings)
 COEFFICIENT: Coefficient[int] = positions(Coefficient)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .block import evaluate, link
 from .frailty import selection_term
-from .layouts import COEFFICIENT, GROUP_TERM, INTERCEPT, PREDICTOR, REGRESSION, REGRESSION_SETTING
+from .layouts import COEFFICIENT, GROUP_TERM, INTERCEPT, PREDICTOR, REGRESSION, REGRESSION_SETTING, SPAN, SPANS
 from .native import Native, Pointer, inlined, kernel, nested, record, record_count, section, step
 from .prior import log_prior
 from .scratch import (
@@ -32,6 +32,7 @@ from .scratch import (
     TERM,
     WEIGHT,
 )
+from .spans import span_term
 from .vectors import add_scaled, copy, dot, fill, total
 
 
@@ -197,7 +198,9 @@ def _sum_rows(
 
 
 @kernel
-def _sum_subjects(theta: np.ndarray, packed: Pointer, row_terms: np.ndarray, gradient: np.ndarray) -> float:
+def _sum_subjects(
+    theta: np.ndarray, packed: Pointer, row_terms: np.ndarray, gradient: np.ndarray, weights: np.ndarray
+) -> float:
     """As `_sum_rows`, for a mixture in which a subject's chance of being cured depends on all its earlier rows."""
     history = nested(packed, REGRESSION.history)
     continues = section(packed, REGRESSION.continues)
@@ -211,13 +214,50 @@ def _sum_subjects(theta: np.ndarray, packed: Pointer, row_terms: np.ndarray, gra
             carried[i] = carried[i - 1] - log_survival[i - 1]
 
     by_carried = np.empty(rows)
-    result = _sum_rows(theta, packed, row_terms, gradient, none, carried, by_carried)
+    result = _sum_rows(theta, packed, row_terms, gradient, weights, carried, by_carried)
     if len(gradient):
         by_log_survival = np.zeros(rows)
         for i in range(rows - 1, 0, -1):
             if continues[i]:
                 by_log_survival[i - 1] = by_log_survival[i] - by_carried[i]
         _sum_rows(theta, history, none, gradient, by_log_survival, none, none)
+    return result
+
+
+@kernel
+def _sum_terms(
+    theta: np.ndarray, packed: Pointer, row_terms: np.ndarray, gradient: np.ndarray, weights: np.ndarray
+) -> float:
+    if len(section(packed, REGRESSION.continues)):
+        return _sum_subjects(theta, packed, row_terms, gradient, weights)
+    none = theta[:0]
+    return _sum_rows(theta, packed, row_terms, gradient, weights, none, none)
+
+
+@kernel
+def _sum_spans(theta: np.ndarray, packed: Pointer, gradient: np.ndarray) -> float:
+    """One pass finds each span's cumulative hazard, and a second, weighted by the terms' slopes, the gradient."""
+    pieces = nested(packed, SPANS.regression)
+    owner = section(packed, SPANS.owner)
+    spans = section(packed, SPANS.spans)
+    knots = section(packed, SPANS.knots)
+    cubics = section(packed, SPANS.cubics)
+    none = theta[:0]
+    log_survival = np.empty(len(owner))
+    _sum_terms(theta, pieces, log_survival, none, none)
+    totals = np.zeros(record_count(spans, SPAN))
+    for i in range(len(owner)):
+        totals[int(owner[i])] -= log_survival[i]
+
+    result = 0.0
+    by_total = np.empty(len(totals))
+    for k in range(len(totals)):
+        value, by_total[k] = span_term(totals[k], record(spans, SPAN, k), knots, cubics)
+        result += value
+    by_log_survival = np.empty(len(owner))
+    for i in range(len(owner)):
+        by_log_survival[i] = -by_total[int(owner[i])]
+    _sum_terms(theta, pieces, none, gradient, by_log_survival)
     return result
 
 
@@ -262,10 +302,9 @@ def regression(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float
     row_terms = out if pointwise else none
     gradient = none if pointwise else out
 
-    if len(section(packed, REGRESSION.continues)):
-        value = _sum_subjects(theta, packed, row_terms, gradient)
-    else:
-        value = _sum_rows(theta, packed, row_terms, gradient, none, none, none)
+    value = _sum_terms(theta, packed, row_terms, gradient, none)
+    if len(section(packed, REGRESSION.spans)):
+        value += _sum_spans(theta, nested(packed, REGRESSION.spans), gradient)
     if len(section(packed, REGRESSION.before_entry_groups)):
         value += _joint_entry(theta, packed, gradient)
     return value + log_prior(theta, packed, gradient)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,25 @@ from ..data.outcome import Outcome
 _GRID_POINTS = 120
 # The share of rows that may be followed beyond the time axis, where they alone would double its length.
 STRAGGLERS = 0.001
+
+
+class OutsideMarks(NamedTuple):
+    """What an outside source says of some periods, for one pattern of covariates.
+
+    Attributes
+    ----------
+    kind, group
+        Its name in a legend, and the label of the group that it is about, if there is one.
+    survival, hazard
+        The middle, lower and upper values, by period: at its stop, and on average over it.
+    """
+
+    kind: str
+    group: str | None
+    start: np.ndarray
+    stop: np.ndarray
+    survival: np.ndarray
+    hazard: np.ndarray
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A model's curves over the data's own."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 
 from ..errors import DataWarning, listing, warn
 from ..nonparametric.estimators import StepCurve, survival_curve
-from ..nonparametric.observed import STRAGGLERS, ObservedGroups
+from ..nonparametric.observed import STRAGGLERS, ObservedGroups, OutsideMarks
 from . import style
 from .at_risk import add_numbers_at_risk
 from .intervals import Interval, Limits, draw_band, draw_intervals, useful_limits
+from .outside import draw_outside
 
 _MOST_CENSORING_TICKS = 300
 _MOST_LEGEND_INSIDE = 6
@@ -30,11 +31,12 @@ def plot_survival(
     ci_prob: float,
     ax: Axes | None,
     is_forecast: bool,
+    outside: list[OutsideMarks],
 ) -> Axes:
     table_height = 0.18 * (len(curves) + 1) if at_risk else 0.0
     ax = _axes(groups, ax, table_height)
     band_name = _band_name(ci_prob, is_forecast)
-    looks = draw_survival(ax, groups, times, curves, dict.fromkeys(curves, np.inf), ci_prob, band_name)
+    looks = draw_survival(ax, groups, times, curves, dict.fromkeys(curves, np.inf), ci_prob, band_name, outside)
     if at_risk:
         with style.making_room(ax):
             add_numbers_at_risk(ax, groups.outcomes, looks)
@@ -57,17 +59,20 @@ def plot_hazard(
     ci_prob: float,
     ax: Axes | None,
     is_forecast: bool,
+    outside: list[OutsideMarks],
 ) -> Axes:
     """``rates`` are each group's `binned_hazard`."""
     ax = _axes(groups, ax)
     fitted = {label: Interval.of(draws, ci_prob) for label, draws in curves.items()}
     observed = {label: Interval.from_table(table, centre="hazard") for label, table in rates.items()}
-    limits = _hazard_limits(Interval.joined(observed.values()), Interval.joined(fitted.values()))
+    every_rate = Interval.joined([*observed.values(), *(Interval(*marks.hazard) for marks in outside)])
+    limits = _hazard_limits(every_rate, Interval.joined(fitted.values()))
 
     entries = []
+    looks = {}
     for label, table in rates.items():
-        look = style.next_look(ax)
-        end = np.inf if is_forecast else groups.ends[label]
+        look = looks[label] = style.next_look(ax)
+        end = np.inf if is_forecast or outside else groups.ends[label]
         seen = (times >= groups.starts[label]) & (times <= end)
         draw_band(ax, times[seen], fitted[label].take(seen), limits, look, label)
         middles = (table["start"] + table["end"].clip(upper=groups.usual_end)).to_numpy() / 2
@@ -78,6 +83,7 @@ def plot_hazard(
     share = style.percent(ci_prob)
     entries.append(style.band_key(_band_name(ci_prob, is_forecast)))
     entries.append(style.line_key(f"observed rate, {share} limits", marker="+", markersize=9, linewidth=0.6))
+    entries += draw_outside(ax, outside, looks, "hazard")
     ax.set_xlim(groups.start, times[-1])
     name = f"hazard (per {groups.unit.removesuffix('s')})" if groups.unit else "hazard"
     _finish(ax, groups, name, limits, entries)
@@ -110,6 +116,7 @@ def draw_survival(
     stops: dict[str, float],
     ci_prob: float,
     band_name: str,
+    outside: Sequence[OutsideMarks] = (),
 ) -> dict[str, style.Look]:
     """Bands from ``curves``, each as far as its stop, with the data's curves on top."""
     steps = {label: survival_curve(outcome) for label, outcome in groups.outcomes.items()}
@@ -138,6 +145,8 @@ def draw_survival(
         lowest = np.nanmin([lowest, *interval.lower, float(curve(times[-1]))])
 
     entries += [style.band_key(band_name), _data_key(steps.values(), ticked)]
+    entries += draw_outside(ax, outside, looks, "survival")
+    lowest = min([lowest, *(marks.survival.min() for marks in outside)])
     ax.set_xlim(groups.start, times[-1])
     entries += style.mark_beyond(ax, groups.end, "x")
     enters_late = max(groups.starts.values()) > 0

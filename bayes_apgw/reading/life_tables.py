@@ -97,7 +97,7 @@ def _from_grid(grid: Grid, where: str) -> pd.DataFrame | None:
     cells = grid.cells.astype(str)
     for top, row in enumerate(cells[:_HEADING_ROWS]):
         names = [name.strip().casefold() for name in row]
-        columns = list(_mortality_columns(names, cells[:top]))
+        columns = list(_mortality_columns(list(np.strings.strip(row)), cells[:top]))
         if columns:
             break
     else:
@@ -116,7 +116,8 @@ def _from_grid(grid: Grid, where: str) -> pd.DataFrame | None:
     return pd.concat(parts, ignore_index=True)
 
 
-def _mortality_columns(names: list[str], titles: np.ndarray) -> Iterator[_Column]:
+def _mortality_columns(header: list[str], titles: np.ndarray) -> Iterator[_Column]:
+    names = [name.casefold() for name in header]
     if names[:4] == ["year", "age", "female", "male"] and len(titles):  # The Human Mortality Database's death rates.
         title = " ".join(titles.ravel())
         if re.search(r"\b(deaths|exposure|population|qx|probabilit\w*)\b", title, re.IGNORECASE):
@@ -126,7 +127,7 @@ def _mortality_columns(names: list[str], titles: np.ndarray) -> Iterator[_Column
         return
     starts = [position for position, name in enumerate(names) if name in _AGE_NAMES]
     for start, stop in zip(starts, [*starts[1:], len(names)], strict=False):
-        rates = [position for position in range(start, stop) if names[position] in RATE_NAMES]
+        rates = [position for position in range(start, stop) if header[position] in RATE_NAMES]
         probabilities = [position for position in range(start, stop) if names[position] in PROBABILITY_NAMES]
         sex = _sex_in(titles[:, start:stop] if len(starts) > 1 else titles)
         if sex is not None and (rates or probabilities):

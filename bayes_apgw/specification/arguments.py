@@ -1,7 +1,7 @@
 """The arguments of `Model`, and the checks that need no data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -16,7 +16,10 @@ from ..data.table import require_name
 from ..errors import DataError, Message, unknown_name
 from ..family.components import COMPONENTS
 from ..family.parameters import NATURAL_NAME, to_link
-from .evidence import Evidence, PowerPrior, borrowed_evidence
+from .counts import SurvivorCounts
+from .evidence import Borrowed, CommensuratePrior, Evidence, PowerPrior, borrowed_evidence
+from .external import External, external_evidence
+from .opinion import Opinion
 from .preliz_bridge import Distribution
 from .rows import RowCoder
 from .structure import Structure
@@ -42,10 +45,11 @@ class Arguments(OutcomeColumns):
     missing: str = "raise"
     background: str | BackgroundTable | None = None
     groups: Mapping[str, str] | None = None
-    borrow: PowerPrior | None = None
+    borrow: Borrowed | None = None
     reference: References | None = None
     joint_entry: bool | None = None
     smr: float | None = None
+    external: External | Sequence[External] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -78,8 +82,10 @@ class Arguments(OutcomeColumns):
         if not isinstance(self.background, str | BackgroundTable | None):
             tables = Message("a PiecewiseHazard or a LifeTable", "a table")
             raise DataError("background= must be the name of a column of rates, " + tables + ".")
-        if not isinstance(self.borrow, PowerPrior | None):
-            raise DataError("borrow= must be a priors.PowerPrior(earlier_data, weight).")
+        if not isinstance(self.borrow, PowerPrior | CommensuratePrior | None):
+            raise DataError("borrow= must be a priors.PowerPrior(earlier_data, weight), or a priors.CommensuratePrior.")
+        if not all(isinstance(source, SurvivorCounts | Opinion) for source in self.external_sources):
+            raise DataError("external= must be a SurvivorCounts, an Opinion, or a list of them.")
 
     def _check_combinations(self) -> None:
         held = self.held
@@ -106,7 +112,7 @@ class Arguments(OutcomeColumns):
     def _check_joint_entry(self) -> None:
         if self.entry is None or list(self.groups or {}) != ["beta"]:
             raise DataError('joint_entry= needs entry=, and a frailty as the only groups: groups={"beta": "family"}.')
-        for name in ("cure", "borrow"):
+        for name in ("cure", "borrow", "external"):
             if getattr(self, name) is not None:
                 raise DataError(f"joint_entry= can't be used with {name}=. Leave one of them out.")
 
@@ -135,6 +141,18 @@ class Arguments(OutcomeColumns):
         return {name: text for name, text in formulas.items() if text is not None and name not in held}
 
     @property
+    def external_sources(self) -> list[External]:
+        if self.external is None:
+            return []
+        return list(self.external) if isinstance(self.external, Sequence) else [self.external]
+
+    @property
+    def shifts(self) -> tuple[str, ...]:
+        if not isinstance(self.borrow, CommensuratePrior):
+            return ()
+        return ("beta",) if self.cure is None else ("beta", "cure")
+
+    @property
     def background_hazard(self) -> Background | None:
         return build_background(self.background, self.time_unit, self.date_format, self.smr)
 
@@ -156,12 +174,10 @@ class Arguments(OutcomeColumns):
     def row_coder(self, structure: Structure) -> RowCoder:
         return RowCoder(structure, self, self.other_columns, self.background_hazard, self.missing)
 
-    def evidence(self, coder: RowCoder | None) -> tuple[Evidence, ...]:
-        """Every outside source. Without a coder they are described, but have no rows."""
-        sources = []
-        if self.borrow is not None:
-            sources.append(borrowed_evidence(self.borrow, coder))
-        return tuple(sources)
+    def evidence(self, coder: RowCoder, has_rows: bool = True) -> tuple[Evidence, ...]:
+        """Every outside source. In a fit that was saved without rows, an earlier study is only described."""
+        borrowed = [] if self.borrow is None else [borrowed_evidence(self.borrow, coder if has_rows else None)]
+        return (*borrowed, *external_evidence(self.external_sources, coder))
 
 
 ARGUMENT_NAMES = [field.name for field in fields(Arguments)]

@@ -24,6 +24,7 @@ from .structure import Structure
 _IN_PRIORS = Message(" in priors=", " in the model file's priors:")
 _COMMON_SHARE = 0.25
 _TELLING_EVENTS = 10
+_SHIFT_SCALES = {"beta": 0.1, "cure": 0.2}
 # Events are rare if the cumulative hazard at their median time is below this: for tau, and for the other components.
 _RARE_FOR_TAU = 0.1
 _RARE = 0.05
@@ -51,6 +52,12 @@ def build_prior(given: _Given, structure: Structure, rows: Rows) -> Prior:
         else:
             own[k] = description
             texts[k] = f"{preliz_bridge.text(description)}, default"
+
+    for name in structure.shifts:
+        k = structure.slices[f"{name}_shift"].start
+        if k not in own:
+            own[k] = {"dist": "Cauchy", "alpha": 0.0, "beta": _SHIFT_SCALES[name]}
+            texts[k] = f"{preliz_bridge.text(own[k])}, default for how the earlier study differs"
 
     # The other coefficients are jointly normal, with a block of rows for each component.
     size = len(structure.labels)
@@ -117,7 +124,7 @@ def _user_priors(given: _Given, structure: Structure) -> dict[int, Description]:
     """By the parameter's position."""
     own = {}
     variables = {name: design.names for name, design in structure.designs.items()}
-    variables |= {f"{name}_sd": [f"{name}_sd"] for name in structure.groups}
+    variables |= {name: [name] for name in structure.scalars}
     for name, choice in given.items():
         if name not in variables:
             raise unknown_name("estimated component" + _IN_PRIORS, name, variables)

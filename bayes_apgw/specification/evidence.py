@@ -1,4 +1,4 @@
-"""Evidence from outside the study, as weighted rows whose likelihood counts as part of the prior.
+"""Evidence from outside the study, as weighted rows whose terms count as part of the prior.
 
 The sampler, the PyMC model, power-scaling, the printed model and saved files all loop over one list of `Evidence`.
 """
@@ -9,14 +9,31 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..common.inputs import is_number
 from ..data.table import as_frame, numbers
 from ..errors import DataError, DataWarning, Message, message_of, warn
+from .counts import Binomial, check_weight
+from .pooled_opinion import Pooled
 from .rows import RowCoder, Rows, require_rows
 from .structure import Structure
 
 # A covariate's SD differs between studies by less than this factor, unless its unit does.
 _WIDER = 4.0
+
+
+@dataclass(frozen=True)
+class Spans:
+    """What is ``known`` of survival over each row's span of time. ``background`` is that hazard's integral over it."""
+
+    known: Binomial | Pooled
+    background: np.ndarray
+    hazard_ratio: float = 1.0
+
+    def totals(self, net_totals: np.ndarray) -> np.ndarray:
+        """The source's own cumulative hazards, from the model's. The spans are on the last axis."""
+        return self.hazard_ratio * net_totals + self.background
+
+    def log_density(self, net_totals: np.ndarray) -> np.ndarray:
+        return self.known.log_density(self.totals(net_totals))
 
 
 @dataclass(frozen=True)
@@ -30,12 +47,20 @@ class Evidence:
     description
         What the prior is multiplied by, in words.
     stored_rows
-        None in a fit that was saved without its rows.
+        None for an earlier study in a fit that was saved without its rows.
+    spans
+        None if the rows are lifetimes. Otherwise they have no events, and each one's weight is its term's power.
     """
 
     label: str
     description: str
     stored_rows: Rows | None
+    spans: Spans | None = None
+
+    @property
+    def counts(self) -> bool:
+        """Whether it has any weight."""
+        return self.stored_rows is None or bool(self.stored_rows.outcome.weights.any())
 
     @property
     def rows(self) -> Rows:
@@ -70,16 +95,47 @@ class PowerPrior:
     weight: float
 
     def __post_init__(self) -> None:
-        if not (is_number(self.weight) and 0 <= self.weight <= 1):
-            raise DataError(f"The weight of a power prior must lie between 0 and 1, not {self.weight!r}.")
+        check_weight(self.weight, "a power prior")
         object.__setattr__(self, "data", as_frame(self.data, "The earlier study").copy())
 
+
+@dataclass(frozen=True, eq=False)
+class CommensuratePrior:
+    """An earlier study as prior information, which is discounted as far as its baseline conflicts with the new one's.
+
+    Its hazard may differ by the log ratio ``beta_shift``, and in a mixture its log odds of cure by ``cure_shift``.
+    Their default priors, Cauchy(0, 0.1) and Cauchy(0, 0.2), favour agreement but give way to conflict. The two
+    studies share the shapes and the covariates' effects in full.
+
+    Parameters
+    ----------
+    data : DataFrame
+        The earlier study, with the same columns, units and coding as the model's own data.
+
+    Examples
+    --------
+    >>> import bayes_apgw as apgw
+    >>> data = apgw.datasets.melanoma()
+    >>> earlier = apgw.priors.CommensuratePrior(data[200:])
+    >>> model = apgw.Model(data[:200], time="time", event="event", beta="treatment", borrow=earlier)
+    >>> print(str(model).splitlines()[-1].strip())
+    times the likelihood of an earlier study, whose baseline may differ
+    """
+
+    data: pd.DataFrame = field(repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", as_frame(self.data, "The earlier study").copy())
+
+
+type Borrowed = PowerPrior | CommensuratePrior
 
 BORROWED = "borrowed"
 
 
-def borrowed_evidence(prior: PowerPrior, coder: RowCoder | None) -> Evidence:
-    description = f"the likelihood of an earlier study, to the power {prior.weight:g}"
+def borrowed_evidence(prior: Borrowed, coder: RowCoder | None) -> Evidence:
+    how = f"to the power {prior.weight:g}" if isinstance(prior, PowerPrior) else "whose baseline may differ"
+    description = f"the likelihood of an earlier study, {how}"
     if coder is None:
         return Evidence(BORROWED, description, None)
     try:
@@ -87,7 +143,9 @@ def borrowed_evidence(prior: PowerPrior, coder: RowCoder | None) -> Evidence:
     except DataError as error:
         where = Message("In the earlier study of borrow=: ", "In the earlier study that the model file borrows: ")
         raise DataError(where + message_of(error)) from None
-    return Evidence(BORROWED, description, rows.to_the_power(prior.weight))
+    if isinstance(prior, PowerPrior):
+        return Evidence(BORROWED, description, rows.to_the_power(prior.weight))
+    return Evidence(BORROWED, description, replace(rows, shifted=True))
 
 
 def warn_of_other_ranges(source: Evidence, rows: Rows, structure: Structure) -> None:

@@ -31,6 +31,8 @@ class Rows:
         A number for each subject, if the model has them.
     period_matrices
         For the components in which an effect changes with time: by row, period and coefficient.
+    shifted
+        Whether `Structure.shifts` apply to them all, as they do to an earlier study whose baseline may differ.
     """
 
     frame: pd.DataFrame
@@ -40,6 +42,7 @@ class Rows:
     expected: Expected | None
     subjects: np.ndarray | None
     period_matrices: dict[str, np.ndarray]
+    shifted: bool = False
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -53,6 +56,7 @@ class Rows:
             None if self.expected is None else self.expected.take(index),
             None if self.subjects is None else self.subjects[index],
             {name: matrices[index] for name, matrices in self.period_matrices.items()},
+            self.shifted,
         )
 
     def weighted(self, weights: np.ndarray) -> Self:

@@ -36,7 +36,10 @@ MAX_GROUPS = 20_000
 
 @dataclass(frozen=True)
 class Specification:
-    """``stored_rows`` is None in a fit that was saved without them. It then has ``stored_horizons``."""
+    """``stored_rows`` is None in a fit that was saved without them. It then has ``stored_horizons``.
+
+    Unless it ``uses_outcomes``, its posterior is that of the prior and the outside evidence alone.
+    """
 
     arguments: Arguments
     structure: Structure
@@ -45,6 +48,7 @@ class Specification:
     stored_rows: Rows | None
     evidence: tuple[Evidence, ...] = ()
     stored_horizons: Horizons | None = None
+    uses_outcomes: bool = True
 
     @property
     def rows(self) -> Rows:
@@ -150,7 +154,7 @@ def _structure(designs: dict[str, Design], frame: pd.DataFrame, outcome: Outcome
 
     columns = arguments.groups or {}
     groups = {name: _grouping(frame, columns[name]) for name in COMPONENTS if name in columns}
-    return Structure(designs, offsets | held, groups, time_scale)
+    return Structure(designs, offsets | held, groups, time_scale, arguments.shifts)
 
 
 def _grouping(frame: pd.DataFrame, column: str) -> Grouping:

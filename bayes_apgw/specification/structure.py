@@ -22,24 +22,27 @@ class Grouping:
 
 @dataclass(frozen=True)
 class Structure:
-    """Parameters travel as one vector: the coefficients by component, each grouping's SD, then group effects.
+    """Parameters travel as one vector: coefficients by component, any shifts, the groupings' SDs, then their effects.
 
     Attributes
     ----------
     offsets
         The constant in each of the five predictors: a fixed value, the time scale in ``tau``, or 0.
+    shifts
+        The components in which an earlier study's baseline may differ. Predictions never see that.
     """
 
     designs: dict[str, Design]
     offsets: dict[str, float]
     groups: dict[str, Grouping]
     time_scale: float
+    shifts: tuple[str, ...] = ()
 
     @cached_property
     def slices(self) -> dict[str, slice]:
         """Where each posterior variable lies in the vector."""
         sizes = {name: len(design.names) for name, design in self.designs.items()}
-        sizes |= {f"{name}_sd": 1 for name in self.groups}
+        sizes |= dict.fromkeys(self.scalars, 1)
         sizes |= {f"{name}_group": len(grouping.levels) for name, grouping in self.groups.items()}
         slices = {}
         start = 0
@@ -52,7 +55,12 @@ class Structure:
     def labels(self) -> list[str]:
         """The names of the top-level parameters: all but the group effects."""
         coefficients = [f"{name}[{column}]" for name, design in self.designs.items() for column in design.names]
-        return coefficients + [f"{name}_sd" for name in self.groups]
+        return coefficients + self.scalars
+
+    @property
+    def scalars(self) -> list[str]:
+        """The top-level parameters that are no coefficients."""
+        return [*(f"{name}_shift" for name in self.shifts), *(f"{name}_sd" for name in self.groups)]
 
     @property
     def size(self) -> int:

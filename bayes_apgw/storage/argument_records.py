@@ -11,8 +11,9 @@ from ..data.piecewise_hazard import PiecewiseHazard
 from ..errors import DataError, require_known
 from ..specification import preliz_bridge
 from ..specification.arguments import Arguments, Priors
-from ..specification.evidence import BORROWED, PowerPrior
+from ..specification.evidence import BORROWED, Borrowed, CommensuratePrior, PowerPrior
 from ..specification.preliz_bridge import Distribution
+from .external_records import external_from, external_record
 from .migrations import Record
 
 # The keys of a record. One more makes a new format, and needs a step in `migrations`.
@@ -20,7 +21,7 @@ RECORDED = [
     *("time", "event", "entry", "time_upper", "weights", "subject", "origin"),
     *("event_value", "time_unit", "date_format", "left_censor_zeros", "resolution"),
     *("tau", "beta", "alpha", "nu", "cure", "priors", "fixed", "time_scale"),
-    *("missing", "background", "groups", "borrow", "reference", "joint_entry", "smr"),
+    *("missing", "background", "groups", "borrow", "reference", "joint_entry", "smr", "external"),
 ]
 _LIFE_TABLE_KEYS = ["table", "rate", "rate_per", "age", "year", "by", "match", "probability"]
 
@@ -52,8 +53,12 @@ def to_record(arguments: Arguments, refer_to: Callable[[SeparateTable], str]) ->
         record["priors"] = {name: _prior_record(choice) for name, choice in arguments.priors.items()}
     if arguments.background_hazard is not None:
         record["background"] = arguments.background_hazard.rates.record
-    if arguments.borrow is not None:
+    if isinstance(arguments.borrow, PowerPrior):
         record["borrow"] = {"data": refer_to(_EARLIER_STUDY), "weight": arguments.borrow.weight}
+    elif arguments.borrow is not None:
+        record["borrow"] = {"data": refer_to(_EARLIER_STUDY), "commensurate": True}
+    if arguments.external is not None:
+        record["external"] = list(map(external_record, arguments.external_sources))
     return record
 
 
@@ -76,13 +81,21 @@ def from_record(record: Record, read_table: Callable[[str], TableLike]) -> dict[
             "key of background", background, ["times", "rates", "table", "published"], required=["times", "rates"]
         )
         arguments["background"] = PiecewiseHazard(**background)
-    borrow = record.get("borrow")
-    if borrow is not None:
-        if not isinstance(borrow, Mapping):
-            raise DataError('write borrow as { data = "earlier.csv", weight = 0.5 }.')
-        require_known("key of borrow", borrow, ["data", "weight"], required=["data", "weight"])
-        arguments["borrow"] = PowerPrior(table(borrow["data"]), borrow["weight"])
+    if record.get("borrow") is not None:
+        arguments["borrow"] = _borrowed(record["borrow"], table)
+    if record.get("external") is not None:
+        arguments["external"] = external_from(record["external"], table)
     return arguments
+
+
+def _borrowed(record: object, table: Callable[[str], TableLike]) -> Borrowed:
+    if not isinstance(record, Mapping):
+        raise DataError('write borrow as { data = "earlier.csv", weight = 0.5 }.')
+    require_known("key of borrow", record, ["data", "weight", "commensurate"], required=["data"])
+    if ("weight" in record) == (record.get("commensurate") is True):
+        raise DataError("borrow needs either a 'weight', for a power prior, or commensurate = true.")
+    earlier = table(record["data"])
+    return PowerPrior(earlier, record["weight"]) if "weight" in record else CommensuratePrior(earlier)
 
 
 def _prior_record(choice: Distribution | Mapping[str, Distribution]) -> Record:

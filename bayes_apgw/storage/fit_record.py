@@ -52,6 +52,7 @@ def fit_record(posterior: Posterior, versions: Mapping[str, str]) -> Record:
             "offsets": structure.offsets,
             "groups": {name: _written(grouping, _GROUPING) for name, grouping in structure.groups.items()},
             "time_scale": structure.time_scale,
+            "shifts": structure.shifts,
         },
         "prior": _written(spec.prior, _PRIOR) | {"statements": stated},
         "facts": _written(spec.facts, _FACTS),
@@ -80,7 +81,7 @@ def read_structure(record: Record) -> Structure:
     for design in designs.values():
         parse(design.formula)  # The allow-list, before anything is evaluated.
     groups = {name: Grouping(**_read(grouping, _GROUPING)) for name, grouping in layout["groups"].items()}
-    return Structure(designs, layout["offsets"], groups, layout["time_scale"])
+    return Structure(designs, layout["offsets"], groups, layout["time_scale"], tuple(layout["shifts"]))
 
 
 def read_prior(record: Record) -> Prior:

@@ -48,7 +48,8 @@ def to_tree(saved: SavedFit, include_data: bool) -> xr.DataTree:
     if include_data and spec.stored_rows is not None:
         groups[_ROWS] = frames.to_group(spec.rows.frame)
         for source in spec.evidence:
-            groups[fit_record.group_name(source.label)] = frames.to_group(source.rows.frame)
+            if source.spans is None:  # The others are no patients' rows, and are in the record.
+                groups[fit_record.group_name(source.label)] = frames.to_group(source.rows.frame)
     else:
         groups = {name: group for name, group in groups.items() if ROW_DIM not in group.dims}
         posterior = replace(posterior, spec=_anonymous(spec))
@@ -119,9 +120,9 @@ def _specification(record: Record, groups: dict[str, xr.Dataset]) -> Specificati
     structure = fit_record.read_structure(record)
     with diverted_warnings():  # They were given when it was fitted.
         arguments = fit_record.read_arguments(record, read_table)
-        coder = arguments.row_coder(structure) if has_rows else None
-        rows = None if coder is None else coder.rows(read_table(_ROWS))
-        evidence = arguments.evidence(coder)
+        coder = arguments.row_coder(structure)
+        rows = coder.rows(read_table(_ROWS)) if has_rows else None
+        evidence = arguments.evidence(coder, has_rows)
     prior = fit_record.read_prior(record)
     facts = fit_record.read_facts(record)
     if rows is not None:  # Format 1 didn't record them.

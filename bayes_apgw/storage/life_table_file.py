@@ -144,8 +144,8 @@ def _long_table(
 def _by_name(path: Path, columns: list[str], rate_per: str | None) -> tuple[str | None, str | None, str | None]:
     """The arguments ``rate``, ``rate_per`` and ``probability``, where the names or the user leave no doubt."""
     for column in columns:
-        if folded(column) in _UNIT_IN_NAME:
-            return column, rate_per or _UNIT_IN_NAME[folded(column)], None
+        if column in _UNIT_IN_NAME:
+            return column, rate_per or _UNIT_IN_NAME[column], None
     for column in columns:
         if folded(column) in PROBABILITY_NAMES:
             return None, rate_per, column

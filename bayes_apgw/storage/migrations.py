@@ -19,11 +19,12 @@ def _from_format_1(record: Record) -> Record:
         "resolution": None,
         "joint_entry": None,
         "smr": None,
+        "external": None,
     }
     designs = {name: design | {"format_1": True} for name, design in record["structure"]["designs"].items()}
     return record | {
         "arguments": record["arguments"] | new_arguments,
-        "structure": record["structure"] | {"designs": designs},
+        "structure": record["structure"] | {"designs": designs, "shifts": []},
         "prior": record["prior"] | {"statements": None},
         "facts": record["facts"] | {"varying": []},
         "horizons": None,

@@ -12,11 +12,13 @@ from scipy import stats
 
 from ..common.display import Displayed
 from ..common.summaries import summarise
-from ..density.packing import total_log_likelihood
+from ..density.packing import evidence_log_density, net_totals, total_log_likelihood
 from ..errors import DataError, listing, require_known
 from ..inference.nuts import sample
 from ..inference.posterior import Settings, unsampled
 from ..simulation.replicates import Replicator
+from ..specification.counts import Binomial
+from ..specification.evidence import Evidence
 from ..specification.prior_draws import prior_draws, with_group_effects
 from ..specification.specification import Specification
 from .refits import Estimator, Run, fingerprint
@@ -101,9 +103,10 @@ def calibrate(
     random_seed: int | None,
     run: Run,
 ) -> Calibration:
-    if spec.evidence and truth is None:
+    kept = [source for source in spec.evidence if not _is_replicated(source)]
+    if kept and truth is None:
         raise DataError(
-            f"This prior includes {spec.evidence[0].description}, so it can't be drawn from directly. "
+            f"This prior includes {kept[0].description}, so it can't be drawn from directly. "
             "Give truth=, or calibrate the model without that evidence."
         )
     if spec.arguments.joint_entry:
@@ -164,6 +167,21 @@ def _truth(spec: Specification, truth: Mapping[str, float]) -> np.ndarray:
     return np.array([given[label] for label in labels], dtype=float)
 
 
+def _is_replicated(source: Evidence) -> bool:
+    """Counts at their full weight are data like the study's own."""
+    is_counts = source.spans is not None and isinstance(source.spans.known, Binomial)
+    return is_counts and bool(np.all(source.rows.outcome.weights == 1))
+
+
+def _replicated(source: Evidence, spec: Specification, theta: np.ndarray, rng: np.random.Generator) -> Evidence:
+    spans = source.spans
+    if spans is None or not isinstance(spans.known, Binomial) or not _is_replicated(source):
+        return source
+    (totals,) = spans.totals(net_totals(spec.structure, source.rows, theta[None]))
+    counts = Binomial(spans.known.at_risk, spans.known.replicated(totals, rng))
+    return replace(source, spans=replace(spans, known=counts))
+
+
 def _replicate(
     spec: Specification,
     replicator: Replicator,
@@ -176,13 +194,16 @@ def _replicate(
     rng = np.random.default_rng(seed)
     (theta,) = prior_draws(spec, 1, rng) if fixed is None else with_group_effects(spec.structure, fixed[None], rng)
     rows, _owner = replicator.rows(replicator.outcome(theta, rng))
-    posterior = sample(spec.with_rows(rows), replace(settings, random_seed=seed))
+    evidence = tuple(_replicated(source, spec, theta, rng) for source in spec.evidence)
+    posterior = sample(replace(spec.with_rows(rows), evidence=evidence), replace(settings, random_seed=seed))
 
     # The truth goes first among the draws, so that the estimate treats it as it treats them.
     both = np.vstack([theta, posterior.flat])
     cells = estimator(unsampled(posterior.spec, both, seed))
     # The log-likelihood depends on parameters and data together, so it catches what single coefficients miss.
     log_likelihood = total_log_likelihood(spec.structure, rows, both)
+    for source in filter(_is_replicated, evidence):
+        log_likelihood += evidence_log_density(spec.structure, source, both)
     values = np.column_stack([both[:, : spec.prior.size], cells.values, log_likelihood])
     true = values[0]
     drawn = values[1:]

@@ -13,12 +13,14 @@ from ..errors import DataError
 from ..specification.description import time_scale_line
 from ..specification.specification import Specification
 from ..specification.widths import can_widen
+from .conflict import check_conflict, conflict_sentences
 from .cure_structures import Candidate, cure_structures
 from .pooling import NOTABLE_WEIGHT, evidence_weights, pooled
 from .power_scaling import conflicts, log_densities, needing_refits, other_widths, scaled
 from .refits import Finding, Run, Study, Variant, figures, warn_of_failures
 from .sensitivity_sentences import sentences
 from .structures import alternatives
+from .variants import without_shifts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,6 +125,8 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
 
     diagnoses = conflicts(posterior, densities)
     findings = sentences(table, diagnoses, study.base) + _priors_left_alone(posterior.spec) + remarks
+    if posterior.spec.evidence:
+        findings += conflict_sentences(check_conflict(posterior.spec, posterior.settings))
     if posterior.spec.structure.allows_cure:
         findings.append(follow_up_verdict(follow_up))
     return Sensitivity(
@@ -140,7 +144,8 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
 def _other_evidence(spec: Specification) -> dict[str, Variant]:
     variants = {}
     for source in spec.evidence:
-        variants[f"{source.label} evidence left out"] = Variant(scaled(spec, source.label, 0.0))
+        left_out = without_shifts(spec) if source.rows.shifted else scaled(spec, source.label, 0.0)
+        variants[f"{source.label} evidence left out"] = Variant(left_out)
         variants[f"{source.label} evidence at half its weight"] = Variant(scaled(spec, source.label, 0.5))
     return variants
 

@@ -24,6 +24,11 @@ def quietly_changed(spec: Specification, data: pd.DataFrame | None = None, **cha
     return changed
 
 
+def without_shifts(spec: Specification) -> Specification:
+    """Without an earlier study whose baseline may differ, since nothing else tells how far it does."""
+    return restructured(spec, borrow=None) if spec.structure.shifts else spec
+
+
 def restructured(spec: Specification, data: pd.DataFrame | None = None, **changes: Any) -> Specification:
     """With other formulas. The user's priors are kept for the coefficients that remain."""
     plain = quietly_changed(spec, data, priors=None, **changes)

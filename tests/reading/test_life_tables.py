@@ -46,11 +46,11 @@ def by_sex(folder, title, header, line):
 
 
 def ssa(folder):
-    return by_sex(folder, "Made up\nat 2.3 percent\n{}\n,,o,", "Year,x,q(x),l(x)", ssa_line)
+    return by_sex(folder, "Made up\nat 2.3 percent\n{}\n,,o,", "Year,x,q(x),M(x)", ssa_line)
 
 
 def ssa_line(year, age, rate):
-    return f"{year},{age},{-np.expm1(-rate):.7f},0"
+    return f"{year},{age},{-np.expm1(-rate):.7f},4"
 
 
 def hmd_age(age):

@@ -1,0 +1,129 @@
+"""The sources of ``external=``, as `Evidence` about one model."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+from scipy.special import pdtr
+
+from ..data.outcome import Outcome, OutcomeColumns
+from ..data.table import complete_rows, find_column, numbers, refuse, select
+from ..errors import DataError, DataWarning, listing, message_of, warn
+from .counts import Binomial, SurvivorCounts
+from .evidence import Evidence, Spans
+from .opinion import Opinion, StatedOpinion, stated
+from .rows import RowCoder, Rows
+
+type External = SurvivorCounts | Opinion
+
+_SURPRISING = 0.01
+# A column for the spans' ends, whose name no covariate has.
+_END = " end"
+
+
+def external_evidence(sources: Sequence[External], coder: RowCoder) -> list[Evidence]:
+    evidence = []
+    for label, source in zip(_labels(sources), sources, strict=True):
+        try:
+            if isinstance(source, SurvivorCounts):
+                evidence.append(_counts(label, source, coder))
+            else:
+                evidence.append(_opinion(label, stated(source), coder))
+        except DataError as error:
+            raise DataError(f"In the {label} of external=: " + message_of(error)) from None
+    _refuse_rising_survival([stated(source) for source in sources if isinstance(source, Opinion)])
+    return evidence
+
+
+def _labels(sources: Sequence[External]) -> list[str]:
+    """They are numbered where there are several of a kind."""
+    kinds = ["counts" if isinstance(source, SurvivorCounts) else "opinion" for source in sources]
+    totals = Counter(kinds)
+    return [kind if totals[kind] == 1 else f"{kind}_{kinds[: k + 1].count(kind)}" for k, kind in enumerate(kinds)]
+
+
+def _counts(label: str, source: SurvivorCounts, coder: RowCoder) -> Evidence:
+    own = select(source.table, [source.start, source.stop, source.at_risk, source.survivors])
+    start, stop, at_risk, survivors = (numbers(values) for _, values in own.items())
+    rows, background = _coded(source.table, start, stop, coder, "Add it to the table.")
+    cohorts = rows.frame.assign(**{_END: list(zip(start, at_risk, strict=True))})
+    refuse(
+        own[source.stop],
+        cohorts.duplicated().to_numpy() & ~cohorts.assign(**{f"{_END} time": stop}).duplicated().to_numpy(),
+        "follows the same people from the same start again",
+        "That would count them twice. Start each period where the one before stops, with its survivors at risk.",
+    )
+    counts = Binomial(at_risk, survivors)
+    expected = at_risk @ -np.expm1(-background)
+    if pdtr(counts.deaths.sum(), expected) < _SURPRISING:
+        warn(
+            f"The survivor counts have {counts.deaths.sum():,.0f} deaths, where the background hazard alone predicts "
+            f"about {expected:,.0f}. They must count deaths from every cause. Check that, and the units.",
+            DataWarning,
+        )
+    periods = f"{len(start):,} periods" if len(start) > 1 else "a period"
+    description = f"the likelihood of survivor counts for {periods} from time {start.min():g} to {stop.max():g}"
+    if source.hazard_ratio != 1:
+        description += f", in a population with a hazard ratio of {source.hazard_ratio:g}"
+    return _weighted(Evidence(label, description, rows, Spans(counts, background, source.hazard_ratio)), source.weight)
+
+
+def _opinion(label: str, opinion: StatedOpinion, coder: RowCoder) -> Evidence:
+    table = pd.DataFrame(opinion.at, index=[0])
+    needed = coder.structure.covariates + coder.other_columns
+    if unused := [column for column in table if all(find_column(table, name) != column for name in needed)]:
+        raise DataError(f"The model doesn't tell subjects apart by {listing(unused)}. Leave that out of at=.")
+    rows, background = _coded(table, np.array([opinion.given]), np.array([opinion.time]), coder, "Give it in at=.")
+    lower, _, _ = opinion.pooled.interval(0.95)
+    if lower > np.exp(-background):
+        raise DataError(
+            f"This is {opinion.description}, but the background hazard alone leaves {np.exp(-background).item():.3g}. "
+            "With a background, an opinion is about survival from every cause."
+        )
+    return _weighted(Evidence(label, opinion.description, rows, Spans(opinion.pooled, background)), opinion.weight)
+
+
+def _weighted(source: Evidence, weight: float) -> Evidence:
+    if weight == 1:
+        return source
+    return replace(source.to_the_power(weight), description=f"{source.description}, to the power {weight:g}")
+
+
+def _coded(
+    table: pd.DataFrame, start: np.ndarray, stop: np.ndarray, coder: RowCoder, remedy: str
+) -> tuple[Rows, np.ndarray]:
+    """The spans as rows without events, and the background's cumulative hazard over each."""
+    needed = list(dict.fromkeys(coder.structure.covariates + coder.other_columns))
+    if absent := [column for column in needed if find_column(table, column) is None]:
+        in_groups = " With groups=, it must be about one of the fitted groups." if coder.structure.groups else ""
+        raise DataError(f"The model needs to know {listing(absent)}. {remedy}{in_groups}")
+    frame = complete_rows(select(table, needed), needed, "raise", "Fill them in.")
+    outcome = Outcome(start, stop, np.full(len(frame), np.inf), np.ones(len(frame)))
+    plain = replace(coder, columns=OutcomeColumns(time=_END), background=None)
+    rows = plain.assemble(frame.assign(**{_END: stop}), outcome, plain.matrices(frame, outcome), check_background=False)
+
+    background = coder.background
+    if background is None:
+        totals = np.zeros(len(frame))
+    elif background.exit_column is not None:
+        totals = background.at_exit(frame) * (stop - start)
+    else:
+        totals = np.diff(background.schedules(frame).cumulative(np.column_stack([start, stop])))[:, 0]
+    return replace(rows, frame=frame), totals
+
+
+def _refuse_rising_survival(opinions: list[StatedOpinion]) -> None:
+    for short, long in permutations(opinions, 2):
+        covers = (
+            long.given <= short.given and short.time <= long.time and long.time - long.given > short.time - short.given
+        )
+        lower, _, _ = long.pooled.interval(0.95)
+        _, _, upper = short.pooled.interval(0.95)
+        if covers and short.at == long.at and lower > upper:
+            raise DataError(
+                f"Survival can't rise, but external= has {short.description}, and {long.description}. If one is "
+                "about those who have survived for a time, say so with given=."
+            )

@@ -1,0 +1,64 @@
+"""The sources of ``external=`` as plain data."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+
+from ..common.inputs import TableLike
+from ..errors import DataError, require_known
+from ..specification import preliz_bridge
+from ..specification.counts import SurvivorCounts
+from ..specification.external import External
+from ..specification.opinion import Opinion, stated
+from .migrations import Record
+
+_COUNTS_KEYS = ["start", "stop", "at_risk", "survivors", "weight", "hazard_ratio"]
+_OPINION_KEYS = ["time", "survival", "given", "at", "pool", "expert_weights", "weight", "ci_prob"]
+
+
+def external_record(source: External) -> Record:
+    if isinstance(source, SurvivorCounts):
+        table = {str(name): list(map(_plain_cell, values.tolist())) for name, values in source.table.items()}
+        return {key: getattr(source, key) for key in _COUNTS_KEYS} | {"table": table}
+    opinion = stated(source)
+    return {
+        "time": opinion.time,
+        "survival": opinion.pooled.experts,
+        "given": opinion.given,
+        "at": opinion.at,
+        "pool": "linear" if opinion.pooled.is_linear else "log",
+        "expert_weights": opinion.pooled.shares.tolist(),
+        "weight": opinion.weight,
+    }
+
+
+def _plain_cell(value: object) -> object:
+    if isinstance(value, str | int | float):
+        return value
+    return math.nan if pd.isna(value) is True else str(value)
+
+
+def external_from(records: object, table: Callable[[str], TableLike]) -> list[External]:
+    if isinstance(records, Mapping):
+        records = [records]
+    if not isinstance(records, list) or not all(isinstance(record, Mapping) for record in records):
+        raise DataError("write each outside source under a line [[external]].")
+    return [_counts(record, table) if "table" in record else _opinion(record) for record in records]
+
+
+def _counts(record: Record, table: Callable[[str], TableLike]) -> SurvivorCounts:
+    require_known("key of survivor counts", record, ["table", *_COUNTS_KEYS])
+    return SurvivorCounts(**record | {"table": table(record["table"])})
+
+
+def _opinion(record: Record) -> Opinion:
+    require_known("key of an outside source", record, [*_OPINION_KEYS, "table"], required=["time", "survival"])
+
+    def belief(given: object) -> object:
+        return preliz_bridge.to_preliz(dict(given)) if isinstance(given, Mapping) else given
+
+    survival = record["survival"]
+    return Opinion(
+        **record | {"survival": list(map(belief, survival)) if isinstance(survival, list) else belief(survival)}
+    )
