@@ -1,4 +1,4 @@
-"""Simulation-based calibration of seven models, and of one whose Jacobian is left out on purpose.
+"""Simulation-based calibration of eight models, and of one whose Jacobian is left out on purpose.
 
 Run ``python -m benchmarks.calibration``. The tests run a small version.
 """
@@ -35,6 +35,13 @@ MODELS = {
     "mixture, start-stop rows": {
         **{"beta": "z", "cure": "x", "entry": "start", "subject": "subject"},
         "priors": {"nu": pz.TruncatedNormal(0.35, 0.7, lower=0)},
+    },
+    "survivor counts": {
+        "beta": "x",
+        "background": apgw.PiecewiseHazard([0], [0.02]),
+        "external": apgw.SurvivorCounts(
+            {"start": [1, 8, 12], "stop": [8, 12, 20], "at_risk": 100, "survivors": 50, "x": 0}, hazard_ratio=1.2
+        ),
     },
 }
 CONTROL = "ridge, Jacobian left out"

@@ -27,7 +27,8 @@ def table_in_the_manual():
 
 
 WORKS = table_in_the_manual()
-PAIRS = [frozenset(pair) for pair in combinations(world.FEATURES, 2)]
+# There is one argument for an earlier study, so its two forms make no pair.
+PAIRS = [frozenset(pair) for pair in combinations(world.FEATURES, 2) if pair != ("borrowing", "commensurate")]
 
 
 def test_the_table_has_every_pair():
@@ -50,7 +51,7 @@ def test_exactly_the_pairs_that_it_names_are_refused():
 @pytest.mark.parametrize("alone", ["joint entry", None])
 def test_all_that_go_together_hold_the_truth_at_once(alone):
     if alone is None:
-        features = set(world.FEATURES) - {"joint entry"}
+        features = set(world.FEATURES) - {"joint entry", "commensurate"}
     else:
         features = {alone, *(other for other in world.FEATURES if WORKS.get(frozenset([alone, other])))}
     assert_holds(world.answer(features, size=800, draws=300), world.true_survival(features))

@@ -9,6 +9,7 @@ import bayes_apgw as apgw
 FEATURES = [
     *("late entry", "paths", "after()", "intervals", "groups", "joint entry"),
     *("mixture", "background", "weights", "borrowing", "average", "forecast"),
+    *("counts", "opinion", "commensurate", "waning"),
 ]
 # Visits, entries and changes of covariate all fall on this grid, as does the end of follow-up.
 STEP = 0.25
@@ -17,6 +18,7 @@ SHAPE = 1.3
 BACKGROUND = 0.05
 FRAILTY_SD = 0.5
 TIME = 3
+WANES_AT = 2
 
 
 def uncured_totals(features, arm, switch, frailty):
@@ -37,10 +39,37 @@ def cured_share(features, arm):
 def true_survival(features):
     """Net, at `TIME`, of a treated subject whose covariate switches on at 1.5; averaged over any groups."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
-    sd = FRAILTY_SD * bool({"groups", "joint entry"} & features)
-    totals = uncured_totals(features, np.ones(40), np.full(40, 1.5), sd * nodes)[:, GRID == TIME].ravel()
-    cured = cured_share(features, 1)
-    return cured + (1 - cured) * weights @ np.exp(-totals) / weights.sum()
+    frailty = FRAILTY_SD * bool({"groups", "joint entry"} & features) * nodes
+    treated, control = (net_survival(features, arm, 1.5, frailty) for arm in (1, 0))
+    survival = treated[:, GRID == TIME]
+    if "waning" in features:
+        survival = treated[:, GRID == WANES_AT] * control[:, GRID == TIME] / control[:, GRID == WANES_AT]
+    return weights @ survival.ravel() / weights.sum()
+
+
+def net_survival(features, arm, switch, frailty):
+    """By frailty and time on the grid."""
+    totals = uncured_totals(features, np.full(len(frailty), arm), np.full(len(frailty), switch), frailty)
+    cured = cured_share(features, arm)
+    return cured + (1 - cured) * np.exp(-totals)
+
+
+def outside_sources(features, frailty, rng):
+    """About centre 0, which has this frailty, and subjects whose covariate never switches."""
+    other_causes = np.exp(-BACKGROUND * GRID * ("background" in features))
+    control, treated = (net_survival(features, arm, np.inf, np.array([frailty]))[0] * other_causes for arm in (0, 1))
+    whom = {"z": 0} if "paths" in features else {}
+    if "groups" in features:
+        whom["centre"] = 0
+    sources = []
+    if "counts" in features:
+        survivors = rng.binomial(300, control[np.isin(GRID, [2, 4])] / control[np.isin(GRID, [1, 2])])
+        table = {"start": [1, 2], "stop": [2, 4], "at_risk": 300, "survivors": survivors, "arm": 0}
+        sources.append(apgw.SurvivorCounts(table | whom))
+    if "opinion" in features:
+        limits = treated[GRID == 2].item() + 0.02 * (rng.normal() + np.array([-1.96, 1.96]))
+        sources.append(apgw.Opinion(2, tuple(limits), at={"arm": 1} | whom))
+    return sources
 
 
 def subjects(features, size, centre_effects, rng):
@@ -109,8 +138,11 @@ def study(features, size, seed):
         "background": {"background": apgw.PiecewiseHazard([0], [BACKGROUND])},
         "weights": {"weights": "weight"},
         "borrowing": {"borrow": apgw.priors.PowerPrior(earlier, 0.5)},
+        "commensurate": {"borrow": apgw.priors.CommensuratePrior(earlier)},
     }
     arguments = {name: value for feature in features for name, value in options.get(feature, {}).items()}
+    if {"counts", "opinion"} & features:
+        arguments["external"] = outside_sources(features, FRAILTY_SD * centre_effects[0] * ("groups" in features), rng)
     formula = "arm" + "".join(term for feature, term in terms.items() if feature in features)
     return apgw.Model(data, time="stop", time_upper="upper", beta=formula, fixed={"kappa": 1}, **arguments)
 
@@ -122,4 +154,6 @@ def answer(features, size=1200, seed=0, draws=500):
     predictor = model.average_structures(**options) if "average" in features else model.fit(**options)
     if "forecast" in features:
         predictor = predictor.forecast()
+    if "waning" in features:
+        predictor = predictor.waning("arm", 0, start=WANES_AT)
     return predictor.survival({"arm": 1, "z": apgw.CovariatePath({0: 0, 1.5: 1})}, TIME)

@@ -26,6 +26,8 @@ _AGE = re.compile(r"(\d{1,3})(?:\.0)?(?:-\d{1,3}|\+)?")
 _HEADING_ROWS = 12
 # From this age a country's table may run out of people, so that rates are missing or 0.
 _THIN_AGE = 90
+# From this age on, a table that runs out is no different from one that ends.
+_NOBODY_LEFT = 110
 
 
 class _Column(NamedTuple):
@@ -173,7 +175,7 @@ def _completed(table: pd.DataFrame) -> pd.DataFrame:
     missing = table["rate"].isna() & ~has_run_out
     if missing.any():
         raise DataError(f"The rate is missing on {listing(table['place'][missing].unique())}. Choose another period=.")
-    if has_run_out.any():
+    if (has_run_out & (table["age"] < _NOBODY_LEFT)).any():
         warn(
             f"The life table runs out of people at age {table['age'][has_run_out].min()} or later, where rates are "
             f"missing or 0 ({listing(table['place'][has_run_out].unique(), 3)}). The rate before that goes on.",

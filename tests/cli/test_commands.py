@@ -186,3 +186,26 @@ def test_an_average_is_one_flag_and_then_works_as_a_fit_does(run, melanoma):
     for command, heading in {"a/average.nc": "The models and their weights", "a --average": "Cure across"}.items():
         assert run(f"report {command} --out page.html --overwrite").code == 0
         assert heading in Path("page.html").read_text(encoding="utf-8")
+
+
+def test_a_published_life_table_waning_and_cycles(run, melanoma, tmp_path):
+    ages = np.arange(0, 111)
+    pd.DataFrame({"age": ages, "qx": 3e-5 * np.exp(0.09 * ages)}).to_csv(tmp_path / "table.csv", index=False)
+    life = apgw.read_life_table(tmp_path / "table.csv", match={"age": "years_old"})
+    data = melanoma.assign(years_old=60)
+    data.to_csv(tmp_path / "trial.csv", index=False)
+    flags = f"--time time --event event --beta treatment --time-unit years --life-table {tmp_path / 'table.csv'}"
+    found = json.loads(run(f"mle {tmp_path / 'trial.csv'} {flags} --match age=years_old --smr 2").out)
+    model = apgw.Model(data, time="time", event="event", beta="treatment", time_unit="years", background=life, smr=2)
+    assert found["loglik"] == pytest.approx(model.mle().loglik)
+
+    fit = model.fit(random_seed=1, progressbar=False)
+    fit.save(tmp_path / "fit.nc")
+    waning = "--waning treatment 0 2 4"
+    lost = table(run(f"predict {tmp_path / 'fit.nc'} life-lost --times 8 --contrast treatment 0 1 {waning}"))
+    waned = fit.waning("treatment", 0, start=2, end=4)
+    assert lost["mean"].item() == pytest.approx(waned.contrast("life_lost", "treatment", (0, 1), times=8).draws.mean())
+    cycles = f"--by treatment --length 1/2 --until 8 --draws 5 --out {tmp_path / 'cycles.csv'}"
+    assert run(f"cycles {tmp_path / 'fit.nc'} {cycles} {waning}").code == 0
+    wanted = waned.cycles("treatment", length=0.5, until=8, draws=5).to_frame()
+    assert pd.read_csv(tmp_path / "cycles.csv")["transition"].to_numpy() == pytest.approx(wanted["transition"])
