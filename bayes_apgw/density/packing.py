@@ -219,11 +219,11 @@ def _pack_spans(spec: Specification) -> np.ndarray | None:
     parts = [_unweighted(rows) for rows, _ in sources]
     packed, pieces = _pack_pieces(spec.structure, parts, _Extras(is_reweighted=True))
     owners = []
-    records = []
+    records: list[np.ndarray] = []
     knots = _NOTHING
     cubics = _NOTHING
     for (rows, spans), own in zip(sources, pieces, strict=True):
-        owners.append(own.owner + sum(map(len, records)))
+        owners.append(own.owner + sum(len(earlier) for earlier in records))
         span: Span[ArrayLike] = Span(
             power=rows.outcome.weights,
             hazard_ratio=spans.hazard_ratio,

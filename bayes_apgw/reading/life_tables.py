@@ -131,9 +131,9 @@ def _mortality_columns(header: list[str], titles: np.ndarray) -> Iterator[_Colum
     for start, stop in zip(starts, [*starts[1:], len(names)], strict=False):
         rates = [position for position in range(start, stop) if header[position] in RATE_NAMES]
         probabilities = [position for position in range(start, stop) if names[position] in PROBABILITY_NAMES]
-        sex = _sex_in(titles[:, start:stop] if len(starts) > 1 else titles)
-        if sex is not None and (rates or probabilities):
-            yield _Column((rates or probabilities)[0], start, sex, is_probability=not rates)
+        named = _sex_in(titles[:, start:stop] if len(starts) > 1 else titles)
+        if named is not None and (rates or probabilities):
+            yield _Column((rates or probabilities)[0], start, named, is_probability=not rates)
 
 
 def _sex_in(titles: np.ndarray) -> str | None:

@@ -151,12 +151,14 @@ def _experts(survival: _Belief | Sequence[_Belief], ci_prob: float) -> list[Desc
 def _described(belief: _Belief, ci_prob: float) -> Description:
     if type(belief).__module__.startswith("preliz."):
         return preliz_bridge.describe(belief)
-    limits = plain_numbers(belief)  # type: ignore[arg-type]
+    limits = plain_numbers(belief)
     if limits is None or limits.shape != (2,) or not 0 <= limits[0] < limits[1] <= 1:
         raise DataError(
             f"give a PreliZ distribution, or an interval of probabilities such as (0.1, 0.3), not {belief!r}."
         )
-    alpha, beta = _beta_with(*limits, *tails(ci_prob))
+    lower, upper = limits
+    low, high = tails(ci_prob)
+    alpha, beta = _beta_with(lower, upper, low, high)
     return {"dist": "Beta", "alpha": alpha, "beta": beta}
 
 

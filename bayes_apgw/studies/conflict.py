@@ -59,6 +59,11 @@ class _Line(NamedTuple):
     upper: float
     p_value: float
 
+    @classmethod
+    def of(cls, where: str, observed: float, draws: np.ndarray, p_value: float) -> "_Line":
+        lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
+        return cls(where, observed, median, lower, upper, p_value)
+
 
 def check_conflict(spec: Specification, settings: Settings) -> Conflict:
     if not spec.evidence:
@@ -99,7 +104,7 @@ def _of_opinion(opinion: Pooled, survival: np.ndarray, where: str) -> _Line:
     """The p-value is twice the chance that the experts' value lies on its less likely side of the study's."""
     below = opinion.below(survival).mean()
     _, median, _ = opinion.interval(0.95)
-    return _Line(where, median.item(), *np.quantile(survival, [0.5, 0.025, 0.975]), 2 * min(below, 1 - below))
+    return _Line.of(where, median.item(), survival, 2 * min(below, 1 - below))
 
 
 def _of_counts(counts: Binomial, totals: np.ndarray, places: list[str], rng: np.random.Generator) -> _Line:
@@ -140,5 +145,4 @@ def _most_extreme(values: np.ndarray, places: list[str]) -> _Line:
     # Among places that are beyond every replicate, the furthest.
     distances = np.abs(observed - replicates.mean(axis=0)) / (replicates.std(axis=0) + 1e-12)
     place = np.lexsort([-distances, ranks[0]])[0]
-    limits = np.quantile(replicates[:, place], [0.5, 0.025, 0.975])
-    return _Line(places[place], observed[place], *limits, np.mean(extremes <= extremes[0]))
+    return _Line.of(places[place], observed[place], replicates[:, place], np.mean(extremes <= extremes[0]))
