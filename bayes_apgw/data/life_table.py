@@ -86,6 +86,7 @@ class LifeTable(BackgroundTable):
         frame = as_frame(table, "The life table")
         if probability is not None or rate is None or rate_per is None:
             rates = yearly_rates(frame, rate, rate_per, probability)
+            require_single_years(numbers(_filled(frame, age)))
             rate = f"rate from {probability}"
             rate_per = "years"
             frame = frame.assign(**{rate: rates})
@@ -105,6 +106,16 @@ class LifeTable(BackgroundTable):
             A line for each calendar year and stratum, with those columns and ``life_expectancy``.
         """
         return self._rates.life_expectancy(age)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table as it is used, which is what a report's recipe asks for.
+
+        Returns
+        -------
+        DataFrame
+            The hazards, with the age, any year and the strata of each.
+        """
+        return pd.DataFrame(self._rates.record["table"])
 
     def __repr__(self) -> str:
         return "\n".join([self._rates.description, *self._rates.expectancy_lines()])
@@ -274,6 +285,16 @@ def skipped_ages(ages: np.ndarray) -> list[float]:
         return []
     last_single = np.flatnonzero(widths == 1)[-1]
     return [int(age) for age in np.setdiff1d(np.arange(ages[0], ages[last_single]), ages)]
+
+
+def require_single_years(ages: np.ndarray) -> None:
+    """For probabilities, which an abridged table gives over each whole band."""
+    widths = np.diff(np.unique(ages))
+    if np.count_nonzero(widths > 1) > len(widths) / 2:
+        raise DataError(
+            "These probabilities are for bands of several years, and may be over a year or over the band. Give hazards "
+            "instead: mx, or -log(1 - q) over the number of years that q covers."
+        )
 
 
 def _first_absent(keys: pd.DataFrame) -> str:

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..common.inputs import Level
 from ..common.summaries import MOST_UNDEFINED
 from ..curves.population import Population
-from ..errors import Message
+from ..errors import Message, listing
 from ..specification.specification import Specification
 from .draws import Draws
 from .target import Target
@@ -73,12 +74,13 @@ def _moves_cure(spec: Specification, column: str) -> bool:
     return bool(acting & set(spec.structure.components_with(column)))
 
 
-def outliving(population: Population, horizon: float) -> np.ndarray:
+def outliving(population: Population, horizon: float, of_the_public: bool) -> np.ndarray:
     """By draw and row: survival at the end of the background table, or 0 if the prediction stops before it."""
     if population.background is None:
         return np.zeros_like(population.empty(1))
     ends = population.background.table_ends()
-    alive = np.exp(-population.member_cumulative_hazard(np.minimum(ends, horizon)))
+    totals = population.background.cumulative_hazard if of_the_public else population.member_cumulative_hazard
+    alive = np.exp(-totals(np.minimum(ends, horizon)))
     return population.average(np.where(ends < horizon, alive, 0.0))[..., None]
 
 
@@ -88,6 +90,21 @@ def table_caveats(alive: float) -> list[str]:
     return [
         f"Up to {alive:.0%} are predicted to outlive the background table. Its last rate is carried forward, which "
         "overstates survival if mortality keeps rising. Extend the table."
+    ]
+
+
+def unfitted_value_caveats(spec: Specification, column: str, values: Sequence[Level]) -> list[str]:
+    """For a number that codes two arms."""
+    patterns = spec.facts.patterns or {}
+    if column in spec.structure.factor_levels or (column not in patterns and spec.stored_rows is None):
+        return []
+    fitted = sorted(set(patterns[column] if column in patterns else spec.rows.frame[column]))
+    strangers = [value for value in values if value not in fitted]
+    if len(fitted) != 2 or not strangers:
+        return []
+    return [
+        f"Column {column!r} is only ever {fitted[0]} or {fitted[1]} in the data, so {listing(strangers)} is an arm "
+        "that nobody was in, extrapolated from those two. Check the coding."
     ]
 
 

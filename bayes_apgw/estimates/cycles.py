@@ -16,6 +16,7 @@ from ..specification.course import course_of
 from ..specification.description import equations, short_name
 from ..specification.horizons import FEW_VALUES
 from . import quantities
+from .caveats import unfitted_value_caveats
 from .ensemble import Ensemble
 from .prediction import Question
 from .predictor import ask
@@ -89,12 +90,9 @@ def tabulate_cycles(
     spec = ensemble.spec
     if by is not None:
         by = model_spelling(by, spec.structure.columns)
-    if (
-        newdata is None
-        and spec.structure.columns in ([], [by])
-        and not (all_cause and spec.arguments.background_columns)
-    ):
-        newdata = pd.DataFrame(index=[0])  # No fitted rows are needed, so a fit saved without them can answer.
+    needs_rows = spec.structure.columns not in ([], [by]) or (all_cause and spec.arguments.background_columns)
+    if newdata is None and spec.stored_rows is None and not needs_rows:
+        newdata = pd.DataFrame(index=[0])
     totals = quantities.cumulative_hazard(ensemble.follow_up, edges)
     mean = quantities.rmst(ensemble.follow_up, edges[-1], discount_rate)
     question = ask(ensemble, totals, newdata, True, all_cause, group, progressbar, assigned=by)
@@ -108,6 +106,8 @@ def tabulate_cycles(
             by_draw = found.draws.to_numpy().reshape(ensemble.size, -1)
             arms.append(Arm(label, by_draw, area.draws.to_numpy().ravel(), _parameters(ensemble, target)))
             notes += found.notes
+    if by is None and len(question.target.merged().frame) > 1:
+        notes.append("This one arm is an average over everyone. For separate arms, name their column in by=.")
     for message in dict.fromkeys(map(message_of, caught)):
         warn(message, AssumptionWarning)
     facts = _facts(question, edges, discount_rate)
@@ -142,6 +142,9 @@ def _targets(question: Question, by: str | None, levels: Sequence[Level] | None)
         levels = _fitted_levels(question.ensemble, by)
     if isinstance(levels, str) or np.ndim(levels) != 1 or not 0 < len(set(map(str, levels))) == len(levels):
         raise DataError(f"levels= must be a list of different values of {by!r}, not {levels!r}.")
+    if by in question.ensemble.spec.structure.covariates:
+        for caveat in unfitted_value_caveats(question.ensemble.spec, by, levels):
+            warn(caveat, AssumptionWarning)
     return {str(level): question.target.with_value(by, level) for level in levels}
 
 

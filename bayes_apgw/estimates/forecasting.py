@@ -24,6 +24,8 @@ NOTE = (
 )
 # The hazard at the horizon over its mean in the second half of follow-up. A Weibull of shape 2 has 1.33.
 _STEEP_RISE = 1.3
+_MUCH_LONGER = 1.5
+_ENOUGH_AT_RISK = 10
 
 
 @dataclass(frozen=True)
@@ -96,17 +98,30 @@ def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
         drifting = replace(drifting, shared=heeding_evidence(ensemble, drifting.curves, shared))
         note += " Its drift heeds the outside evidence about later times, which was no part of those tests."
     wrapped = ensemble.wrapped(drifting, note)
-    notes = wrapped.notes
-    if np.median(np.concatenate([_rise(part, horizons.overall.end) for part in ensemble.parts])) > _STEEP_RISE:
-        caveat = (
+    said = _caveats(ensemble)
+    if ensemble.warns:
+        for caveat in said:
+            warn(caveat, AssumptionWarning)
+    return replace(wrapped, notes=(*wrapped.notes, *said), is_forecast=True)
+
+
+def _caveats(ensemble: Ensemble) -> list[str]:
+    end = ensemble.spec.horizons.overall.end
+    said = []
+    if np.median(np.concatenate([_rise(part, end) for part in ensemble.parts])) > _STEEP_RISE:
+        said.append(
             "The fitted hazard is still rising steeply when follow-up ends, and a forecast damps that. If the cause "
             "is ageing or wear, the forecast overstates survival: predict from the fit itself, or put ageing in "
             "background=."
         )
-        notes = (*notes, caveat)
-        if ensemble.warns:
-            warn(caveat, AssumptionWarning)
-    return replace(wrapped, notes=notes, is_forecast=True)
+    for source in ensemble.spec.evidence:
+        is_study = source.spans is None and source.stored_rows is not None and source.counts
+        if is_study and np.count_nonzero(source.rows.outcome.last_seen > _MUCH_LONGER * end) >= _ENOUGH_AT_RISK:
+            said.append(
+                "The earlier study was followed for longer than this one, and a forecast takes nothing from those "
+                f"later times. To use them, censor it at {end:.4g} and give the rest as SurvivorCounts."
+            )
+    return said
 
 
 @with_limits

@@ -141,7 +141,8 @@ class Question:
                 found["curable"] = population.can_be_cured()[..., None]
                 found["unseen"] = unseen_share(population, population.horizons)
             if "outliving" in points:
-                found["outliving"] = caveats.outliving(population, _furthest_time(quantity, found["values"]))
+                reach = _furthest_time(quantity, found["values"])
+                found["outliving"] = caveats.outliving(population, reach, of_the_public=quantity.name == "life_lost")
             if "untested" in points:
                 found["untested"] = population.survival_at_own(caveats.TESTED_REACH * population.horizons)
             return found

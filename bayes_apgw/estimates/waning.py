@@ -7,8 +7,9 @@ import numpy as np
 from ..common.inputs import Level, is_number
 from ..curves.waning import WaningCurve
 from ..data.table import model_spelling
-from ..errors import DataError, unknown_name
+from ..errors import AssumptionWarning, DataError, unknown_name, warn
 from .batch import Batch
+from .caveats import unfitted_value_caveats
 from .ensemble import Ensemble
 
 
@@ -31,6 +32,8 @@ def waning(ensemble: Ensemble, variable: str, reference: Level, start: float, en
     if variable in ensemble.waned:
         raise DataError(f"The effect of {variable!r} wanes already. Call waning() on the fit itself.")
     _check_reference(ensemble, variable, reference)
+    for caveat in unfitted_value_caveats(ensemble.spec, variable, [reference]):
+        warn(caveat, AssumptionWarning)
     end = start if end is None else end
     if not (is_number(start) and is_number(end) and 0 <= start <= end < np.inf):
         raise DataError(

@@ -20,7 +20,7 @@ from .workbook import sheet_names, sheet_values
 _AGE_NAMES = ("age", "x")
 _SEXES = ("male", "female")
 _MISSING = ("", ".", "..")
-_SEX = re.compile(r"\b(female|male|total)s?\b", re.IGNORECASE)
+_SEX = re.compile(r"\b(female|male|total)s?\b(?! population)", re.IGNORECASE)
 _PERIOD = re.compile(r"(\d{4})(?:\s*(?:-|\u2013|to)\s*(\d{4}))?")
 _AGE = re.compile(r"(\d{1,3})(?:\.0)?(?:-\d{1,3}|\+)?")
 _HEADING_ROWS = 12
@@ -77,8 +77,12 @@ def _from_workbook(raw: bytes, period: str | None) -> pd.DataFrame | None:
 def _from_text(text: str, period: str | None) -> pd.DataFrame | None:
     is_spaced = re.search(r"^[ \t]*Year +Age +\S", text[:2000], re.MULTILINE | re.IGNORECASE)
     table = _from_grid(read_delimited(text, " " if is_spaced else None), "")
-    if table is None or "period" not in table:
+    if table is None:
         return None
+    if "period" not in table:  # One sheet of a workbook.
+        if period is not None:
+            raise DataError("It has only one period. Leave out period=.")
+        return table.assign(period="", year=0)
     periods = list(table["period"].unique())
     table["year"] = table["period"].map({each: _years(each)[0] for each in periods})
     if period is None:
@@ -122,7 +126,7 @@ def _mortality_columns(header: list[str], titles: np.ndarray) -> Iterator[_Colum
     names = [name.casefold() for name in header]
     if names[:4] == ["year", "age", "female", "male"] and len(titles):  # The Human Mortality Database's death rates.
         title = " ".join(titles.ravel())
-        if re.search(r"\b(deaths|exposure|population|qx|probabilit\w*)\b", title, re.IGNORECASE):
+        if re.search(r"\b(deaths|exposure|population size|qx|probabilit\w*)\b", title, re.IGNORECASE):
             raise DataError(f"Its title is {title.strip()!r}. Give the file of death rates, or the life tables.")
         for sex in _SEXES:
             yield _Column(names.index(sex), names.index("age"), sex, is_probability=False)

@@ -22,11 +22,13 @@ class SurvivorCounts:
     Parameters
     ----------
     table : DataFrame
-        One row for each period, with the model's covariates, and any columns that its background needs.
+        One row for each period, with the model's covariates, and any columns that its background needs. A life
+        table's age and year are those at time 0.
     start, stop : str
         The columns of the period's ends, on the study's own clock and in its unit.
     at_risk, survivors : str
-        The columns of the numbers at the start and at the stop. Leave anyone censored in between out of both.
+        The columns of the numbers at the start and at the stop. If some were censored in between, take half of them
+        off ``at_risk``, and give that less the deaths as ``survivors``.
     weight : float, default 1
         From 0, which ignores the counts, to 1. Their likelihood is raised to this power.
     hazard_ratio : float, default 1

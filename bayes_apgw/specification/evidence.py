@@ -18,6 +18,9 @@ from .structure import Structure
 
 # A covariate's SD differs between studies by less than this factor, unless its unit does.
 _WIDER = 4.0
+# In multiples of the study's follow-up.
+_LATEST_START = 5
+_LATEST_END = 50
 
 
 @dataclass(frozen=True)
@@ -162,6 +165,16 @@ def warn_of_other_ranges(source: Evidence, rows: Rows, structure: Structure) -> 
                 "unit and coding, or its effect will take up the difference between them.",
                 DataWarning,
             )
+
+
+def warn_of_other_units(source: Evidence, follow_up: float) -> None:
+    outcome = source.rows.outcome
+    if outcome.entry.min() > _LATEST_START * follow_up or outcome.last_seen.max() > _LATEST_END * follow_up:
+        warn(
+            f"The {source.label} evidence runs from time {outcome.entry.min():g} to {outcome.last_seen.max():g}, "
+            f"and the study's follow-up ends at {follow_up:.4g}. Check that both are in the same unit.",
+            DataWarning,
+        )
 
 
 def _ranges_disagree(own: np.ndarray, other: np.ndarray) -> bool:

@@ -7,11 +7,11 @@ from itertools import permutations
 
 import numpy as np
 import pandas as pd
-from scipy.special import pdtr
 
 from ..data.outcome import Outcome, OutcomeColumns
-from ..data.table import complete_rows, find_column, numbers, refuse, select
-from ..errors import DataError, DataWarning, listing, message_of, warn
+from ..data.table import complete_rows, find_column, numbers, select
+from ..errors import DataError, Message, listing, message_of
+from .count_checks import check_counts
 from .counts import Binomial, SurvivorCounts
 from .evidence import Evidence, Spans
 from .opinion import Opinion, StatedOpinion, stated
@@ -19,7 +19,6 @@ from .rows import RowCoder, Rows
 
 type External = SurvivorCounts | Opinion
 
-_SURPRISING = 0.01
 # A column for the spans' ends, whose name no covariate has.
 _END = " end"
 
@@ -49,21 +48,8 @@ def _counts(label: str, source: SurvivorCounts, coder: RowCoder) -> Evidence:
     own = select(source.table, [source.start, source.stop, source.at_risk, source.survivors])
     start, stop, at_risk, survivors = (numbers(values) for _, values in own.items())
     rows, background = _coded(source.table, start, stop, coder, "Add it to the table.")
-    cohorts = rows.frame.assign(**{_END: list(zip(start, at_risk, strict=True))})
-    refuse(
-        own[source.stop],
-        cohorts.duplicated().to_numpy() & ~cohorts.assign(**{f"{_END} time": stop}).duplicated().to_numpy(),
-        "follows the same people from the same start again",
-        "That would count them twice. Start each period where the one before stops, with its survivors at risk.",
-    )
     counts = Binomial(at_risk, survivors)
-    expected = at_risk @ -np.expm1(-background)
-    if pdtr(counts.deaths.sum(), expected) < _SURPRISING:
-        warn(
-            f"The survivor counts have {counts.deaths.sum():,.0f} deaths, where the background hazard alone predicts "
-            f"about {expected:,.0f}. They must count deaths from every cause. Check that, and the units.",
-            DataWarning,
-        )
+    check_counts(own[source.stop], rows, counts, background, coder.background)
     periods = f"{len(start):,} periods" if len(start) > 1 else "a period"
     description = f"the likelihood of survivor counts for {periods} from time {start.min():g} to {stop.max():g}"
     if source.hazard_ratio != 1:
@@ -75,8 +61,14 @@ def _opinion(label: str, opinion: StatedOpinion, coder: RowCoder) -> Evidence:
     table = pd.DataFrame(opinion.at, index=[0])
     needed = coder.structure.covariates + coder.other_columns
     if unused := [column for column in table if all(find_column(table, name) != column for name in needed)]:
-        raise DataError(f"The model doesn't tell subjects apart by {listing(unused)}. Leave that out of at=.")
-    rows, background = _coded(table, np.array([opinion.given]), np.array([opinion.time]), coder, "Give it in at=.")
+        raise DataError(f"The model doesn't tell subjects apart by {listing(unused)}. Leave that out of the opinion.")
+    rows, background = _coded(
+        table,
+        np.array([opinion.given]),
+        np.array([opinion.time]),
+        coder,
+        Message("Give it in at=.", "Give it under the key at."),
+    )
     lower, _, _ = opinion.pooled.interval(0.95)
     if lower > np.exp(-background):
         raise DataError(
@@ -99,19 +91,15 @@ def _coded(
     needed = list(dict.fromkeys(coder.structure.covariates + coder.other_columns))
     if absent := [column for column in needed if find_column(table, column) is None]:
         in_groups = " With groups=, it must be about one of the fitted groups." if coder.structure.groups else ""
-        raise DataError(f"The model needs to know {listing(absent)}. {remedy}{in_groups}")
+        raise DataError(f"The model needs to know {listing(absent)}. " + remedy + in_groups)
     frame = complete_rows(select(table, needed), needed, "raise", "Fill them in.")
     outcome = Outcome(start, stop, np.full(len(frame), np.inf), np.ones(len(frame)))
     plain = replace(coder, columns=OutcomeColumns(time=_END), background=None)
     rows = plain.assemble(frame.assign(**{_END: stop}), outcome, plain.matrices(frame, outcome), check_background=False)
 
-    background = coder.background
-    if background is None:
-        totals = np.zeros(len(frame))
-    elif background.exit_column is not None:
-        totals = background.at_exit(frame) * (stop - start)
-    else:
-        totals = np.diff(background.schedules(frame).cumulative(np.column_stack([start, stop])))[:, 0]
+    totals = np.zeros(len(frame))
+    if coder.background is not None:
+        totals = np.diff(coder.background.schedules(frame).cumulative(np.column_stack([start, stop])))[:, 0]
     return replace(rows, frame=frame), totals
 
 
@@ -125,5 +113,5 @@ def _refuse_rising_survival(opinions: list[StatedOpinion]) -> None:
         if covers and short.at == long.at and lower > upper:
             raise DataError(
                 f"Survival can't rise, but external= has {short.description}, and {long.description}. If one is "
-                "about those who have survived for a time, say so with given=."
+                "about those who have survived for a time, say so with " + Message("given=.", "the key given.")
             )

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import betainc, betaincinv
 
 from ..common.inputs import Level, is_number, plain_numbers
 from ..common.summaries import tails
-from ..errors import DataError, message_of, unknown_name
+from ..errors import AssumptionWarning, DataError, message_of, unknown_name, warn
 from . import preliz_bridge
 from .counts import check_weight
 from .pooled_opinion import Pooled
@@ -38,9 +40,10 @@ class Opinion:
         The opinion is about those who are event-free at this time.
     at : mapping, optional
         Whom it is about: a value for each of the model's covariates, and for any columns that its background needs.
+        A life table's age and year are those at time 0.
     pool : {"linear", "log"}, default "linear"
-        Average the experts' densities, which keeps their disagreement, or their log densities, which finds the
-        values that all can accept.
+        Average the experts' densities, which keeps their disagreement, or their log densities, which favours
+        what they share.
     expert_weights : sequence of float, optional
         By default they count equally.
     weight : float, default 1
@@ -57,7 +60,7 @@ class Opinion:
     --------
     >>> import bayes_apgw as apgw
     >>> apgw.Opinion(15, (0.1, 0.3), at={"treatment": 0})
-    an opinion that survival to time 15 is 0.1 to 0.3, with treatment = 0
+    an opinion that survival to time 15 is 0.1 to 0.3 (95%), with treatment = 0
     """
 
     def __init__(
@@ -77,12 +80,19 @@ class Opinion:
         if pool not in _POOLS:
             raise unknown_name("value of pool=", pool, _POOLS)
         covariates = {} if at is None else at
-        if not isinstance(covariates, Mapping) or not all(map(np.isscalar, covariates.values())):
+        if not isinstance(covariates, Mapping) or not all(map(pd.api.types.is_scalar, covariates.values())):
             raise DataError('at= must give one value for each covariate, as in at={"arm": "control"}.')
         check_weight(weight, "an opinion")
         experts = _experts(survival, ci_prob)
         pooled = Pooled(experts, _shares(expert_weights, len(experts)), is_linear=pool == "linear")
-        self._stated = StatedOpinion(float(time), float(given), dict(covariates), pooled, float(weight))
+        if pooled.pleases_nobody:
+            warn(
+                "The experts disagree so far that their logarithmic pool favours values which each of them rejects. "
+                'Use pool="linear", which keeps their disagreement.',
+                AssumptionWarning,
+            )
+        plain = {name: value.isoformat() if isinstance(value, date) else value for name, value in covariates.items()}
+        self._stated = StatedOpinion(float(time), float(given), plain, pooled, float(weight))
 
     def interval(self, ci_prob: float = 0.95) -> tuple[float, float]:
         """The pooled opinion's equal-tailed interval.
@@ -125,7 +135,7 @@ class StatedOpinion:
         since = f" from time {self.given:g}" if self.given else ""
         lower, _, upper = (limit.item() for limit in self.pooled.interval(0.95))
         whom = ", ".join(f"{column} = {value}" for column, value in self.at.items())
-        text = f"{whose} that survival{since} to time {self.time:g} is {lower:.3g} to {upper:.3g}"
+        text = f"{whose} that survival{since} to time {self.time:g} is {lower:.3g} to {upper:.3g} (95%)"
         return f"{text}, with {whom}" if whom else text
 
 

@@ -41,6 +41,16 @@ class Pooled:
             below = [preliz_bridge.to_preliz(expert).cdf(np.array([0.0, 1.0])) for expert in self.experts]
         return np.log(np.diff(below)[:, 0])
 
+    @property
+    def pleases_nobody(self) -> bool:
+        """Whether a logarithmic pool's median is outside every expert's 99% interval."""
+        if self.is_linear or len(self.experts) == 1:
+            return False
+        _, median, _ = self.interval(0.95)
+        with WARNING_FILTERS:
+            below = np.array([preliz_bridge.to_preliz(expert).cdf(median) for expert in self.experts])
+        return bool(np.all(np.abs(below - 0.5) > 0.495))
+
     def log_density(self, totals: np.ndarray) -> np.ndarray:
         """Of survival, at minus its log. A logarithmic pool's lacks a constant."""
         return self.spline(np.log(np.clip(totals, 1e-300, 1e300)))

@@ -18,11 +18,11 @@ from ..data.outcome import Outcome, read_outcome
 from ..data.reference_levels import with_references
 from ..data.schedules import Schedules
 from ..data.table import find_column, select
-from ..errors import DataError, listing
+from ..errors import DataError, Message, listing
 from ..family.components import COMPONENTS
 from .arguments import Arguments, Priors
 from .default_priors import build_prior
-from .evidence import Evidence, warn_of_other_ranges
+from .evidence import Evidence, warn_of_other_ranges, warn_of_other_units
 from .facts import Facts, gather_facts
 from .horizons import Horizon, Horizons, find_horizons
 from .prior import Prior
@@ -107,6 +107,7 @@ def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
     evidence = arguments.evidence(coder)
     for source in evidence:
         warn_of_other_ranges(source, rows, structure)
+        warn_of_other_units(source, float(outcome.last_seen.max()))
     return Specification(arguments, structure, prior, gather_facts(rows, structure, notes), rows, evidence)
 
 
@@ -123,8 +124,12 @@ def _require_background_columns(data: pd.DataFrame, arguments: Arguments) -> Non
     absent = [column for column in arguments.background_columns if find_column(data, column) is None]
     if absent and isinstance(arguments.background, LifeTable):
         raise DataError(
-            f"The life table needs the column {listing(absent)}, and the data have {listing(data.columns, 20)}. Name "
-            'the right one as in match={"age": "age_at_diagnosis"}. Without dates, read one period= of the table.'
+            f"The life table needs the column {listing(absent)}, and the data have {listing(data.columns, 20)}. "
+            + Message(
+                'Name the right one as in match={"age": "age_at_diagnosis"}. Without dates, read one period= of it.',
+                "Name the right one with --match or, without dates, choose a --period. If a model file has the table, "
+                "put match or period there.",
+            )
         )
 
 

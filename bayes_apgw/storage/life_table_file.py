@@ -9,14 +9,18 @@ import pandas as pd
 
 from ..common.inputs import Level
 from ..common.mortality import PROBABILITY_NAMES, RATE_NAMES
-from ..data.life_table import LifeTable, skipped_ages, yearly_rates
-from ..data.table import find_column, folded, is_text
-from ..errors import DataError, listing, require_known, unknown_name
+from ..data.life_table import LifeTable, require_single_years, skipped_ages, yearly_rates
+from ..data.table import find_column, folded, is_text, numbers
+from ..errors import DataError, Message, listing, message_of, require_known, unknown_name
 from ..reading.life_tables import read_published
 from ..reading.read import read_data
 
 type _File = str | os.PathLike[str]
 
+_OTHERWISE = Message(
+    " For another layout or other strata, use read_data and give the table's columns to LifeTable.",
+    " For another layout or other strata, save a plain table and describe it under [background] in a model file.",
+)
 _UNIT_IN_NAME = {"rate_per_day": "days", "rate_per_year": "years"} | dict.fromkeys(RATE_NAMES, "years")
 
 
@@ -106,7 +110,7 @@ def _life_table(table: pd.DataFrame, match: Mapping[str, str], sexes: Mapping[st
     keys = table.drop(columns="rate")
     if keys.duplicated().any():
         repeated = keys[keys.duplicated()].iloc[0].to_dict()
-        raise DataError(f"The life table has several rates for {repeated}. Give each file once, and each line once.")
+        raise DataError(f"The life table has several rates for {repeated}. Give each file and line once." + _OTHERWISE)
     if skipped := skipped_ages(np.unique(table["age"])):
         raise DataError(f"The life table has no line for age {listing(skipped)}. Add what is missing.")
     by = [name for name in keys if name not in ("age", "year")]
@@ -118,13 +122,13 @@ def _long_table(
     path: Path, period: str | None, rate: str | None, rate_per: str | None, probability: str | None
 ) -> pd.DataFrame:
     """With its rates per year."""
-    given = read_data(path)
+    try:
+        given = read_data(path)
+    except DataError as error:
+        raise DataError(message_of(error) + _OTHERWISE) from None
     given.index += 1
     if find_column(given, "age") is None:
-        raise DataError(
-            f"{path} is in no layout that is known here, and has no column 'age'. Read it with read_data, and give "
-            "its columns to LifeTable."
-        )
+        raise DataError(f"{path} has no column 'age'." + _OTHERWISE)
     keys = {name: column for name in ("age", "year", "sex") if (column := find_column(given, name)) is not None}
     others = given.drop(columns=list(keys.values()))
     strata = [name for name, values in others.items() if is_text(values) or values.dtype == "category"]
@@ -133,6 +137,10 @@ def _long_table(
     table = given[[*keys.values(), *strata]].set_axis([*keys, *strata], axis=1)
     table = table.drop(columns=[rate, probability], errors="ignore")
     table["rate"] = yearly_rates(given, rate, rate_per, probability)
+    if table["age"].dtype.kind not in "iuf":  # Bands such as 1-4 or 100+ are known by their start.
+        table["age"] = numbers(table["age"].astype(str).str.replace(r"\s*(-\s*\d+|\+)$", "", regex=True))
+    if probability is not None:
+        require_single_years(table["age"].to_numpy())
     if period is None:
         return table
     years = table["year"].astype(str) if "year" in table else pd.Series(dtype=str)

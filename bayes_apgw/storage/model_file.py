@@ -27,7 +27,7 @@ FORMAT_VERSION = 1
 _MAX_BYTES = 1_000_000
 _PACKAGE = Path(__file__).parents[1]
 _PUBLISHED_KEYS = ["published", "period", "match", "sexes", "rate", "rate_per", "probability"]
-_LIFE_TABLE = SeparateTable("background", "life_table.csv", "the life table")
+_LIFE_TABLE = SeparateTable("background", "life_table.csv", "the life table, from its to_frame(),")
 
 
 class ModelFile(NamedTuple):

@@ -66,6 +66,12 @@ def test_where_the_background_stops_the_disease_takes_all_who_are_not_cured():
     assert_allclose(values(other), [0, 0.25 * -np.expm1(-0.8)], atol=1e-9)
 
 
+def test_life_lost_needs_a_table_that_outlasts_the_public_though_no_patient_does():
+    predictor = with_draws(MODEL.update(background=apgw.PiecewiseHazard([0, 5], [0.01, 0.02])), [[0.5, 0, 0, 0.7]] * 2)
+    assert "outlive" not in " ".join(predictor.mean({"x": 0}, all_cause=True).notes)
+    assert "86% are predicted to outlive" in " ".join(predictor.life_lost({"x": 0}).notes)
+
+
 @pytest.mark.parametrize("quantity", ["crude_probability", "life_lost"])
 def test_they_need_a_background(quantity):
     with pytest.raises(apgw.DataError, match="needs a model with background="):

@@ -126,3 +126,9 @@ def test_what_makes_no_sense_is_refused(arguments, times, message):
     model = apgw.Model(STUDY.assign(kind=pd.cut(STUDY["z"], 2, labels=["a", "b"])), **OUTCOME, beta="x + kind")
     with pytest.raises(apgw.DataError, match=message):
         model.sample_prior(10, random_seed=0).waning(*arguments, **times)
+
+
+def test_a_reference_that_nobody_had_is_warned_of():
+    prior = WIDE.update(STUDY.assign(x=STUDY["x"] + 1)).sample_prior(10, random_seed=0)
+    with pytest.warns(apgw.AssumptionWarning, match="only ever 1 or 2 in the data, so 0 is an arm that nobody was in"):
+        prior.waning("x", 0, start=1)

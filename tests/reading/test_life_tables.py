@@ -62,11 +62,14 @@ def hmd_life_tables(folder):
         return f"  {year}   {hmd_age(age)}   {rate:.7f}  {1 if age == 110 else -np.expm1(-rate):.5f}"
 
     return by_sex(
-        folder, "Erewhon, Life tables (period 1x1), {}\tLast modified: 01 May 2020\n", " Year  Age  mx  qx", line
+        folder,
+        "Erewhon, Total Population, Life tables (period 1x1), {}\tLast modified: 01 May 2020\n",
+        " Year  Age  mx  qx",
+        line,
     )
 
 
-def hmd_rates(folder, title="Erewhon, Death rates (period 1x1)", spoil=lambda age, text: text):
+def hmd_rates(folder, title="Erewhon, Total Population, Death rates (period 1x1)", spoil=lambda age, text: text):
     lines = []
     for year in (2018, 2019):
         for age, female, male in zip(AGES, rates("female", year), rates("male", year), strict=True):
@@ -112,6 +115,11 @@ def test_one_period_needs_no_dates(layout, period, tmp_path):
     assert_allclose(added.median("draw").squeeze(), [rates(sex, 2018)[70] for sex in LEVELS], rtol=1e-4)
 
 
+def test_an_open_last_age_is_known_by_its_start(tmp_path):
+    path = long_table(tmp_path, without=lambda table: table.assign(age=table["age"].map(hmd_age)))
+    assert apgw.read_life_table(path).to_frame()["age"].max() == 110
+
+
 def test_a_model_file_can_name_a_published_table(tmp_path):
     ons(tmp_path)
     text = (
@@ -149,6 +157,10 @@ def test_where_a_population_runs_out_its_last_rate_goes_on(empty, tmp_path):
         (lambda folder: long_table(folder, without=lambda table: table[table["age"] != 57]), "no line for age 57"),
         (lambda folder: long_table(folder, without=lambda table: table.drop(57)), r"missing are \(57, 2018, 'male'\)"),
         (lambda folder: long_table(folder, "qx", lambda rate: 1000 * rate), "not between 0 and 1 in rows"),
+        (
+            lambda folder: long_table(folder, "qx", lambda rate: rate / 2, lambda table: table.query("age % 5 == 0")),
+            "bands",
+        ),
         (lambda folder: [long_table(folder)] * 2, "several rates"),
     ],
 )

@@ -163,6 +163,28 @@ def test_impossible_opinions_are_refused(opinions, message):
         PLAIN.update(background=BACKGROUND, external=opinions())
 
 
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (lambda: apgw.SurvivorCounts(REGISTRY.assign(start=0, x=0)), "overlap another period in rows 1, 2"),
+        (lambda: apgw.SurvivorCounts(REGISTRY.iloc[[0, 0]].reset_index()), "repeat or overlap another period in row 1"),
+        (lambda: apgw.SurvivorCounts(REGISTRY.assign(start=[24, 48, 60], stop=[48, 60, 90])), "same unit"),
+        (lambda: apgw.Opinion(5, [(0.02, 0.08), (0.4, 0.6)], pool="log", at={"x": 0}), "each of them rejects"),
+    ],
+)
+def test_doubtful_sources_warn(source, message):
+    with pytest.warns(UserWarning, match=message):
+        PLAIN.update(external=source())
+
+
+def test_attained_ages_are_warned_of():
+    table = apgw.LifeTable({"age": [50, 70, 90], "rate": [0.005, 0.03, 0.2]}, rate="rate", rate_per="years")
+    model = PLAIN.update(STUDY.assign(age=60), background=table, time_unit="years")
+    model.update(external=apgw.SurvivorCounts(REGISTRY.assign(age=60)))
+    with pytest.warns(apgw.DataWarning, match="aged twice"):
+        model.update(external=apgw.SurvivorCounts(REGISTRY.assign(age=60 + REGISTRY["start"])))
+
+
 def test_counts_with_fewer_deaths_than_the_background_are_warned_of():
     with pytest.warns(apgw.DataWarning, match="every cause"):
         PLAIN.update(background=BACKGROUND, external=apgw.SurvivorCounts(REGISTRY.assign(at_risk=500, survivors=499)))

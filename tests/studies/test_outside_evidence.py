@@ -59,6 +59,12 @@ def test_a_forecast_heeds_the_registry_and_is_the_fit_within_follow_up(with_regi
     assert forecast.survival(CONTROL, 2).draws.equals(with_registry.survival(CONTROL, 2).draws)
 
 
+def test_a_forecast_says_that_it_leaves_out_an_earlier_studys_later_years(model):
+    earlier = trial(1).assign(time=lambda table: table["time"].where(table["event"], 10))
+    with pytest.warns(apgw.AssumptionWarning, match="followed for longer"):
+        quick_fit(model.update(borrow=apgw.priors.PowerPrior(earlier, 0.5))).forecast()
+
+
 def test_a_vague_opinion_changes_nothing(model, alone):
     vague = quick_fit(model.update(external=apgw.Opinion(12, (0, 1), at=CONTROL)))
     for one, other in [(vague, alone), (vague.forecast(), alone.forecast())]:
