@@ -42,7 +42,7 @@ def test_flags_keep_up_with_the_library():
     def arguments(function):
         return set(inspect.signature(function).parameters)
 
-    assert arguments(apgw.Model) - {"data", "priors", "borrow"} == set(parser.OUTCOME | parser.STRUCTURE)
+    assert arguments(apgw.Model) - {"data", "priors", "borrow", "external"} == set(parser.OUTCOME | parser.STRUCTURE)
     assert arguments(apgw.read_data) - {"path"} == set(parser.READING)
     assert list(QUANTITIES) == parser.QUANTITIES
 
