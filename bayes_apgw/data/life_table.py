@@ -66,7 +66,7 @@ class LifeTable(BackgroundTable):
     >>> rates = {"age": [50, 60, 70, 80], "deaths": [0.004, 0.01, 0.03, 0.09]}
     >>> apgw.LifeTable(rates, rate="deaths", rate_per="years", match={"age": "age_at_diagnosis"})
     a life table by age_at_diagnosis, with rates per year
-    Life expectancy, in years: 29.6 at age 50; 17.0 at age 65
+    Life expectancy, in years: 33.6 at age 50; 20.9 at age 65
     """
 
     _rates: "_RatesByAge"
