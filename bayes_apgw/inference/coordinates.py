@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from scipy.special import logit
 from ..kernels.layouts import Anchor, GroupEffect, Knots, TransportSections, TransportSettings
 from ..kernels.native import pack
 from ..kernels.transport import transport
+from .spine import unbent
 
 # How far inside its bounds a starting point is put: as a share of the range, or as a distance from a single bound.
 _MARGIN = 0.1
@@ -113,16 +113,17 @@ class Coordinates:
         )
         return pack(sections)
 
-    def fitted_to(self, u: np.ndarray) -> Self:
-        """Coordinates in which these draws, by row, have mean 0, SD 1 and no correlation.
+    def before_bounds(self, u: np.ndarray) -> np.ndarray:
+        """The w of these draws, by row."""
+        top = len(self.origin)
+        everywhere = np.repeat([[-np.inf], [np.inf]], top, axis=1)
+        _, w = replace(self, bounds=everywhere, anchors=Anchors()).forward_each(u)
+        return w[:, :top]
 
-        The curvature at the mode, which set the old ones, is a poor guide to a skewed posterior.
-        """
-        top = self.scale * u[:, : len(self.origin)]
-        if self.pilot_mean.size:
-            top = self.pilot_mean + top @ self.pilot_root.T
-        root = np.linalg.cholesky(np.atleast_2d(np.cov(top.T)))
-        return replace(self, scale=1.0, pilot_mean=top.mean(axis=0), pilot_root=root)
+    def before_bend(self, w: np.ndarray) -> np.ndarray:
+        """What is bent to give these w, by row."""
+        v = np.linalg.solve(self.basis, (w - self.origin).T).T
+        return v if self.knots is None else unbent(self.knots, self.spine, v)
 
     def forward(self, u: np.ndarray) -> tuple[float, np.ndarray]:
         """The log Jacobian and the parameters."""

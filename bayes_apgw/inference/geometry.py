@@ -40,10 +40,14 @@ class Mode:
 
 @dataclass(frozen=True)
 class Geometry:
+    """``peak`` is the highest mode, in the coordinates ``unbent``; None if it can't be searched from."""
+
     coordinates: Coordinates
     curved: bool
     modes: list[Mode]
     notes: list[str]
+    unbent: Coordinates | None = None
+    peak: Peak | None = None
 
 
 def choose_geometry(log_density: LogDensity) -> Geometry:
@@ -96,7 +100,20 @@ def _fitted(log_density: LogDensity, coordinates: Coordinates, starts: list[np.n
         best = _whitened(coordinates, peak)
         if axes:
             notes.append("The posterior's curve couldn't be followed, so sampling may be slow.")
-    return Geometry(replace(best, scale=_START_SPREAD), curved=bool(axes), modes=modes, notes=notes)
+    return Geometry(replace(best, scale=_START_SPREAD), bool(axes), modes, notes, unbent=coordinates, peak=peak)
+
+
+def all_shapes(log_density: LogDensity, geometry: Geometry) -> list[Coordinates]:
+    """What a retry may choose from: coordinates without a bend, and with one along each axis that may be worth it."""
+    unbent, peak = geometry.unbent, geometry.peak
+    if unbent is None or peak is None:
+        return [geometry.coordinates]
+    structure = log_density.spec.structure
+    with np.errstate(all="ignore"), one_blas_thread():
+        axes = set(_least_normal_axes(structure, log_density.over(unbent), peak))
+        if structure.has_ridge:
+            axes.add(structure.slices["tau"].start)
+        return [_whitened(unbent, peak), *_bends(log_density, unbent, peak, sorted(axes))]
 
 
 def _whitened(coordinates: Coordinates, peak: Peak) -> Coordinates:
@@ -136,14 +153,19 @@ def _anchored(log_density: LogDensity, coordinates: Coordinates, point: np.ndarr
     return coordinates, point
 
 
-def _best_bend(log_density: LogDensity, coordinates: Coordinates, peak: Peak, axes: list[int]) -> Coordinates | None:
-    """Coordinates bent along the best of these axes; None if none can be followed."""
+def _bends(log_density: LogDensity, coordinates: Coordinates, peak: Peak, axes: list[int]) -> list[Coordinates]:
+    """Coordinates bent along each of these axes that can be followed."""
     candidates = []
     for axis in axes:
         with suppress(NoPeakError, np.linalg.LinAlgError):
             spine = trace_spine(log_density.over(coordinates), peak, axis)
             basis = coordinates.basis[:, spine.order]
             candidates.append(replace(coordinates, basis=basis, knots=spine.knots, spine=spine.table))
+    return candidates
+
+
+def _best_bend(log_density: LogDensity, coordinates: Coordinates, peak: Peak, axes: list[int]) -> Coordinates | None:
+    candidates = _bends(log_density, coordinates, peak, axes)
     if not candidates:
         return None
     if len(candidates) == 1:
@@ -164,7 +186,9 @@ def _peaks(density: Objective, starts: list[np.ndarray], root_guess: np.ndarray)
             found = climb(density, end.point, root_guess)
             if is_new(found.point):
                 peaks.append(found)
-    return sorted(peaks, key=lambda peak: -peak.log_mass)
+    # A narrow peak that was found first may lie within a wide one.
+    main, *lesser = sorted(peaks, key=lambda peak: -peak.log_mass)
+    return [main, *(peak for peak in lesser if main.distance(peak.point) > _SEPARATE_MODES)]
 
 
 def _modes(coordinates: Coordinates, peaks: list[Peak]) -> list[Mode]:

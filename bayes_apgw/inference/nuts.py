@@ -10,12 +10,14 @@ import nutpie
 from ..common.machine import usable_cores
 from ..errors import DataError
 from ..specification.specification import Specification
+from .coordinates import Coordinates
 from .diagnostics import MAX_RHAT, MIN_ESS, diagnose
-from .geometry import Geometry, Mode, choose_geometry
+from .geometry import Geometry, Mode, all_shapes, choose_geometry
 from .graph import compiled_model
 from .log_density import LogDensity
 from .marginal_likelihood import LogEvidence, Path, log_evidence
 from .posterior import Posterior, Settings
+from .refitting import best_refit
 from .trace import Trace, read_trace
 
 _ACCEPT = 0.8
@@ -25,10 +27,10 @@ _MOST_NAMED = 8
 _THINNINGS = (2, 4, 8, 16)
 # Longer chains aim at this many effective draws. With fewer, one of many R-hats tends to be too high by chance.
 _AIMED_ESS = 800
-# Draws with a smaller effective size than this say too little about the posterior's shape.
-_PILOT_ESS = 50
 _FULL_RUN = 2000
 _RETRIES = (0.97, 0.995)
+# So many divergences in a retry show a fault of its bend, which smaller steps won't mend.
+_STUBBORN_DIVERGENCES = 5
 
 
 class _Attempt(NamedTuple):
@@ -36,6 +38,7 @@ class _Attempt(NamedTuple):
 
     accept: float
     thinning: int = 1
+    is_retry: bool = False
 
 
 def sample(
@@ -58,6 +61,8 @@ def sample(
         note(text)
     model = compiled_model(spec.structure.size, density.prior_graph.families)
     attempt = _Attempt(accept=settings.target_accept or (_ACCEPT_CURVED if geometry.curved else _ACCEPT))
+    shapes: list[Coordinates] = []
+    refit = None
     while True:
         ready = model.with_data(**density.data(geometry.coordinates))
         trace = _run(ready, settings, attempt, progressbar, cores or usable_cores())
@@ -65,15 +70,13 @@ def sample(
         following = _next_attempt(attempt, posterior, note)
         if following is None:
             return posterior
-        attempt = following
-        geometry = _learnt_from(posterior, geometry)
-
-
-def _learnt_from(pilot: Posterior, geometry: Geometry) -> Geometry:
-    effective = min(pilot.diagnostics.ess_bulk, len(pilot.flat) / 2)
-    if pilot.path is None or not effective >= max(_PILOT_ESS, len(geometry.coordinates.origin)):
-        return geometry
-    return replace(geometry, coordinates=geometry.coordinates.fitted_to(pilot.path.u.reshape(pilot.flat.shape)))
+        attempt = following._replace(is_retry=True)
+        shapes = shapes or all_shapes(density, geometry)
+        if refit is not None and len(shapes) > 1 and posterior.diagnostics.divergences >= _STUBBORN_DIVERGENCES:
+            shapes = [shape for shape in shapes if shape is not refit.shape]
+        refit = best_refit(density, shapes, Path(geometry.coordinates, trace.u))
+        if refit is not None:
+            geometry = replace(geometry, coordinates=refit.coordinates)
 
 
 def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str], None]) -> _Attempt | None:
@@ -94,6 +97,8 @@ def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str],
     if has_mixed or was_meant_to_be_short or not within_reach:
         return None
     longer = next((thinning for thinning in options if unthinned * thinning >= _AIMED_ESS), options[-1])
+    if not attempt.is_retry:  # Better coordinates often do most of the work.
+        longer = options[0]
     note(
         f"R-hat {checks.r_hat:.3f} with {effective:.0f} effective draws; sampled again, "
         f"with chains {longer} times as long and thinned."

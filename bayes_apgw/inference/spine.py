@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import BSpline, CubicSpline, PchipInterpolator
+from scipy.interpolate import BSpline, CubicSpline, PchipInterpolator, PPoly
 from scipy.special import ndtr
 
 from ..kernels.layouts import Cubic, Knots, centre_spline, spread_spline
@@ -17,6 +17,8 @@ _SPACING = 0.25
 # A walk ends this far below the highest log mass.
 _LOG_DEPTH = 14.0
 _MAX_STEPS = 60
+# On which the spine's own spline is inverted.
+_GRID = np.linspace(-50, 50, 10_001)
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,20 @@ def trace_spine(function: Objective, peak: Peak, axis: int) -> Spine:
 
     table = _cubics(knots, np.array(values), position, len(order))
     return Spine(order, Knots(first=knots[0], spacing=_SPACING, pieces=len(table)), table)
+
+
+def unbent(knots: Knots[float], table: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """By row, very nearly the u that `kernels.transport` bends to these v."""
+    # The straight first piece starts from the same knot as the second.
+    starts = knots.first + knots.spacing * np.append(0, np.arange(knots.pieces))
+    cubics = np.moveaxis(table, -1, 0)
+    u = np.empty_like(v)
+    u[:, 0] = np.interp(v[:, 0], PPoly(cubics[..., centre_spline(0)], starts)(_GRID), _GRID)
+    for j in range(1, v.shape[1]):
+        centre, *spreads, log_diagonal = PPoly(cubics[..., centre_spline(j) : centre_spline(j + 1)], starts)(u[:, 0]).T
+        expected = centre + sum(spread * u[:, i] for i, spread in enumerate(spreads, start=1))
+        u[:, j] = (v[:, j] - expected) / np.exp(log_diagonal)
+    return u
 
 
 def _spline_values(at: float, conditional: Peak, order: np.ndarray) -> np.ndarray:

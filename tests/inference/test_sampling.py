@@ -12,7 +12,9 @@ import bayes_apgw as apgw
 from bayes_apgw.inference import geometry, graph, nuts
 from bayes_apgw.inference.diagnostics import diagnose
 from bayes_apgw.inference.log_density import LogDensity
+from bayes_apgw.inference.marginal_likelihood import Path
 from bayes_apgw.inference.optimise import NoPeakError
+from bayes_apgw.inference.refitting import best_refit
 from tests.examples import every_kind, quick_fit
 from tests.oracles import MELANOMA, assert_matches_reference
 
@@ -57,7 +59,8 @@ def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name, after_a_pi
     coordinates = geometry.choose_geometry(density).coordinates
     assert coordinates.spine.size
     if after_a_pilot:
-        coordinates = coordinates.fitted_to(np.random.default_rng(1).normal(0.1, 0.5, (4 * size, size)))
+        pilot = np.random.default_rng(1).normal(0.1, 0.5, (1, 20 * size, size))
+        coordinates = best_refit(density, [replace(coordinates, scale=1.0)], Path(coordinates, pilot)).coordinates
     sampled = graph.sampled_model(size, density.prior_graph.families)
     for key, values in density.data(coordinates).items():
         sampled.set_data(key, values)
@@ -76,17 +79,6 @@ def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name, after_a_pi
         np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
     # The sampled density leaves out the priors' normalising constants.
     assert np.ptp(gaps) < 1e-5
-
-
-def test_coordinates_fitted_to_draws_make_them_standard_and_keep_the_jacobian(ridge_fit):
-    old, u = ridge_fit._posterior.path.coordinates, ridge_fit._posterior.path.u[0]
-    once = old.fitted_to(u)
-    standard = np.linalg.solve(np.linalg.cholesky(np.cov(u.T)), (u - u.mean(axis=0)).T).T
-    for new in (once, once.fitted_to(standard)):
-        log_jacobians, theta = new.forward_each(standard)
-        np.testing.assert_allclose(theta, ridge_fit._posterior.theta[0], atol=1e-9)
-        change = np.linalg.slogdet(np.cov(u.T)).logabsdet / 2
-        np.testing.assert_allclose(log_jacobians, old.forward_each(u)[0] + change, atol=1e-9)
 
 
 def test_chains_that_mix_slowly_are_run_for_longer_in_better_coordinates(melanoma_fit, monkeypatch):
