@@ -21,7 +21,7 @@ _OTHERWISE = Message(
     " For another layout or other strata, use read_data and give the table's columns to LifeTable.",
     " For another layout or other strata, save a plain table and describe it under [background] in a model file.",
 )
-_UNIT_IN_NAME = {"rate_per_day": "days", "rate_per_year": "years"} | dict.fromkeys(RATE_NAMES, "years")
+_UNIT_IN_NAME = {"rate per day": "days", "rate per year": "years"}
 
 
 def read_life_table(
@@ -152,8 +152,9 @@ def _long_table(
 def _by_name(path: Path, columns: list[str], rate_per: str | None) -> tuple[str | None, str | None, str | None]:
     """The arguments ``rate``, ``rate_per`` and ``probability``, where the names or the user leave no doubt."""
     for column in columns:
-        if column in _UNIT_IN_NAME:
-            return column, rate_per or _UNIT_IN_NAME[column], None
+        unit = "years" if column in RATE_NAMES else _UNIT_IN_NAME.get(folded(column).replace("_", " "))
+        if unit is not None:
+            return column, rate_per or unit, None
     for column in columns:
         if folded(column) in PROBABILITY_NAMES:
             return None, rate_per, column

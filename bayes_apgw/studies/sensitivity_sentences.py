@@ -12,6 +12,7 @@ _SLIGHT = 0.12
 _LARGE = 0.38
 # By LOO, a structure is clearly worse if it loses more than this, and more than two standard errors.
 _CLEAR_LOSS = 4
+_NEGLIGIBLE_CURE = 0.001
 
 
 def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list[str]:
@@ -19,13 +20,13 @@ def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list
     usable = table[converged & table["distance"].notna()]
     fitted = table[table["analysis"] == "fitted"].drop_duplicates("estimate").set_index("estimate")
 
-    found = _about_priors(usable[usable["analysis"] == "prior"], fitted, base.label)
+    found = _about_priors(usable[usable["analysis"] == "prior"], fitted, base)
     outside = usable[usable["analysis"] == "evidence"]
     if not outside.empty:
         line = _furthest(outside)
         move = _move(line, fitted, base.label)
         found.append(
-            f"It {_verdict(outside, fitted)} with the outside evidence: with the {line['variant']}, it goes {move}."
+            f"It {_verdict(outside, fitted, base)} with the outside evidence: with the {line['variant']}, it goes {move}."
         )
     found += _about_structures(usable[usable["analysis"] == "structure"], fitted, base)
     averaged = usable[usable["analysis"] == "average"]
@@ -40,12 +41,13 @@ def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list
     return found
 
 
-def _about_priors(lines: pd.DataFrame, fitted: pd.DataFrame, label: str) -> list[str]:
+def _about_priors(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) -> list[str]:
     if lines.empty:
         return []
+    label = base.label
     largest = _furthest(lines)
     return [
-        f"The {label} {_verdict(lines, fitted)} with the priors' scales: "
+        f"The {label} {_verdict(lines, fitted, base)} with the priors' scales: "
         f"the largest change, with {largest['variant']}, is {_move(largest, fitted, label)}."
     ]
 
@@ -58,7 +60,7 @@ def _about_structures(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) ->
     rivals = lines[~worse & ~trivial]
     if not rivals.empty:
         found.append(
-            f"It {_verdict(rivals, fitted)} with the model's structure, among structures that LOO can't reject."
+            f"It {_verdict(rivals, fitted, base)} with the model's structure, among structures that LOO can't reject."
         )
         largest = rivals.loc[rivals.groupby("variant")["distance"].idxmax()]
         for rank, (_, line) in enumerate(largest.sort_values("distance", ascending=False).iterrows()):
@@ -81,12 +83,13 @@ def _furthest(lines: pd.DataFrame) -> pd.Series:
 
 
 @np.errstate(all="ignore")
-def _verdict(lines: pd.DataFrame, fitted: pd.DataFrame) -> str:
+def _verdict(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) -> str:
     largest = lines["distance"].max()
     # When most draws are 0, the interval can change though few draws do.
     before = fitted.loc[lines["estimate"], ["lower", "upper"]].to_numpy(dtype=float)
     after = lines[["lower", "upper"]].to_numpy(dtype=float)
-    limits_move = np.any(np.abs(after - before) > np.diff(before) / 2)
+    negligible = _NEGLIGIBLE_CURE if base.annotations.about_cure else 0.0
+    limits_move = np.any(np.abs(after - before) > np.maximum(np.diff(before) / 2, negligible))
     if largest < _SLIGHT and not limits_move:
         return "barely moves"
     return "moves somewhat" if largest < _LARGE else "moves a lot"

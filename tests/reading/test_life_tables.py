@@ -129,6 +129,11 @@ def test_a_model_file_can_name_a_published_table(tmp_path):
     assert "2 times a life table by age, sex" in str(apgw.Model.from_toml(tmp_path / "model.toml", PATIENTS))
 
 
+def test_a_unit_in_a_name_may_be_spelt_freely(tmp_path):
+    found = apgw.read_life_table(long_table(tmp_path, "Rate Per Day"), period=2019).life_expectancy()
+    assert found.iloc[-1, -1] == pytest.approx(gompertz_expectancy("male"), abs=0.01)
+
+
 def test_rates_and_probabilities_are_never_guessed(tmp_path):
     path = long_table(tmp_path, "value", lambda rate: -np.expm1(-rate))
     with pytest.raises(apgw.DataError, match="doesn't say whether 'value' holds hazards"):

@@ -9,6 +9,7 @@ from scipy import stats
 import bayes_apgw as apgw
 from bayes_apgw.api.comparison import _stacking_weights
 from bayes_apgw.cli.main import main
+from bayes_apgw.estimates.estimate import cells_of
 from bayes_apgw.specification.preliz_bridge import describe, to_preliz
 from bayes_apgw.specification.widths import widened
 from bayes_apgw.storage.model_file import model_toml, with_level_orders
@@ -37,15 +38,14 @@ def test_a_heavy_tail_hides_no_move(melanoma_fit):
     fitted, moved = (study.lines("", Finding(each.base_figures, True, "")) for each in (study, changed))
     assert moved["median"].item() > 2 * fitted["median"].item()
     assert moved["shift"].item() > 0.5
-    assert _verdict(moved, fitted.set_index("estimate")) != "barely moves"
+    assert _verdict(moved, fitted.set_index("estimate"), cells_of(melanoma_fit.cure())) != "barely moves"
 
 
-def test_an_interval_that_grows_from_0_has_moved():
-    fitted = pd.DataFrame({"lower": [0.0], "upper": [0.01]}, ["cure"])
-    assert (
-        _verdict(pd.DataFrame({"estimate": ["cure"], "distance": 0.08, "lower": 0.0, "upper": 0.2}), fitted)
-        != "barely moves"
-    )
+@pytest.mark.parametrize(("before", "after", "verdict"), [(0.01, 0.2, "moves somewhat"), (1e-7, 1e-6, "barely moves")])
+def test_an_interval_that_grows_from_0_has_moved_unless_it_is_still_nothing(before, after, verdict, melanoma_fit):
+    fitted = pd.DataFrame({"lower": [0.0], "upper": [before]}, ["cure"])
+    moved = pd.DataFrame({"estimate": ["cure"], "distance": 0.08, "lower": 0.0, "upper": after})
+    assert _verdict(moved, fitted, cells_of(melanoma_fit.cure())) == verdict
 
 
 @pytest.mark.parametrize(
