@@ -25,9 +25,8 @@ def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list
     if not outside.empty:
         line = _furthest(outside)
         move = _move(line, fitted, base.label)
-        found.append(
-            f"It {_verdict(outside, fitted, base)} with the outside evidence: with the {line['variant']}, it goes {move}."
-        )
+        verdict = _verdict(outside, fitted, base)
+        found.append(f"It {verdict} with the outside evidence: with the {line['variant']}, it goes {move}.")
     found += _about_structures(usable[usable["analysis"] == "structure"], fitted, base)
     averaged = usable[usable["analysis"] == "average"]
     if not averaged.empty:
