@@ -1,5 +1,6 @@
-"""Keeping BLAS to one thread."""
+"""Keeping BLAS to one thread, and calls from a native thread cheap."""
 
+import ctypes
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -46,3 +47,19 @@ class _SharedLimit:
 
 # Its rounding depends on its number of threads, which would make a seed's draws depend on it too.
 one_blas_thread = _SharedLimit()
+
+
+class HeldThreadState:
+    """Keeps Python's state for the calling thread.
+
+    A thread that Python didn't start otherwise gets a new one for every call, which costs more than a small gradient.
+    """
+
+    def __init__(self) -> None:
+        self._thread = threading.get_ident()
+        self._token = ctypes.pythonapi.PyGILState_Ensure()
+
+    def release(self) -> None:
+        """Call it once. From another thread, where that would be fatal, it does nothing."""
+        if threading.get_ident() == self._thread:
+            ctypes.pythonapi.PyGILState_Release(self._token)

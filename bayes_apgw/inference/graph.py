@@ -1,6 +1,5 @@
-"""The sampled density as a PyMC model, compiled once for each number of parameters and set of prior families."""
+"""The sampled density as a PyMC model, which is the same for all data with one set of prior families."""
 
-import gc
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,10 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
-import nutpie
 import pymc as pm
 import pytensor.tensor as pt
-from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.gradient import DisconnectedType, disconnected_type
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
@@ -39,34 +36,39 @@ class _EntryPoint(NamedTuple):
     function: Native
     section: int  # Of the packed data.
     cache_key: str
+    shortening: int = 0  # Of its vector, from input to output.
 
 
 _ENTRY_POINTS = {
     "transport": _EntryPoint(transport, SAMPLED.transport, cache_key(transport, __file__)),
+    "backward": _EntryPoint(transport, SAMPLED.transport, cache_key(transport, __file__), shortening=1),
     "regression": _EntryPoint(regression, SAMPLED.regression, cache_key(regression, __file__)),
 }
 
 
 class KernelCall(Op):
-    """An entry point, from a vector and its own section of packed data to a scalar and a vector of ``size``."""
+    """An entry point, from a vector and its own section of packed data to a scalar and a vector."""
 
-    __props__ = ("entry_point", "size")
+    __props__ = ("entry_point",)
 
-    def __init__(self, entry_point: str, size: int) -> None:
+    def __init__(self, entry_point: str) -> None:
         self.entry_point = entry_point
-        self.size = size
 
     def make_node(self, x: TensorVariable, packed: TensorVariable) -> Apply:
-        return Apply(self, [x, packed], [pt.dscalar(), pt.tensor(dtype="float64", shape=(self.size,))])
+        return Apply(self, [x, packed], [pt.dscalar(), pt.dvector()])
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Sequence[list[np.ndarray | None]]) -> None:
         entry_point = _ENTRY_POINTS[self.entry_point]
         x, packed = inputs
         start = int(packed[entry_point.section])
-        scalar, vector = entry_point.function(x, packed[start:], self.size)
+        scalar, vector = entry_point.function(x, packed[start:], len(x) - entry_point.shortening)
         scalar_cell, vector_cell = outputs
         scalar_cell[0] = np.array(scalar)
         vector_cell[0] = vector
+
+    def infer_shape(self, node: Apply, shapes: Sequence[tuple]) -> list[tuple]:
+        (length,), _ = shapes
+        return [(), (length - _ENTRY_POINTS[self.entry_point].shortening,)]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         """Both outputs have derivatives by the vector, and neither by the packed data."""
@@ -77,7 +79,7 @@ class KernelCall(Op):
     ) -> list[TensorVariable]:
         if self.entry_point == "regression":
             return [_regression_pullback(outputs, cotangents), disconnected_type()]
-        return [_transport_pullback(self.size, inputs, outputs, cotangents), disconnected_type()]
+        return [_transport_pullback(inputs, outputs, cotangents), disconnected_type()]
 
 
 def _regression_pullback(outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]) -> TensorVariable:
@@ -89,7 +91,7 @@ def _regression_pullback(outputs: Sequence[TensorVariable], cotangents: Sequence
 
 
 def _transport_pullback(
-    size: int, inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]
+    inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]
 ) -> TensorVariable:
     u, packed = inputs
     by_log_det, by_theta = (
@@ -97,8 +99,8 @@ def _transport_pullback(
         for output, cotangent in zip(outputs, cotangents, strict=True)
     )
     given = pt.concatenate(backward_input(u, by_theta, by_log_det[None]))
-    _, results = KernelCall("transport", 2 * size)(given, packed)
-    return results[size:]
+    _, results = KernelCall("backward")(given, packed)
+    return results[u.shape[0] :]
 
 
 @register_funcify_and_cache_key(KernelCall)
@@ -106,15 +108,16 @@ def _on_numba(op: KernelCall, **kwargs: object) -> tuple[Callable[..., tuple[np.
     entry_point = _ENTRY_POINTS[op.entry_point]
     external = entry_point.function.external()
     section = entry_point.section
-    size = op.size
+    shortening = entry_point.shortening
 
     @numba_njit
     def call(x: np.ndarray, packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         own = np.ascontiguousarray(packed)[int(packed[section]) :]
+        size = len(x) - shortening
         out = np.empty(size)
         return np.array(external(size, np.ascontiguousarray(x).ctypes, own.ctypes, out.ctypes)), out
 
-    return call, f"{entry_point.cache_key}_{size}"
+    return call, f"{entry_point.cache_key}_{op.entry_point}"
 
 
 @dataclass(frozen=True)
@@ -195,36 +198,23 @@ def compiled_prior(families: str) -> Callable[[np.ndarray, np.ndarray], list[np.
     return one_thread_at_a_time
 
 
-def kernel_terms(size: int) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
+def kernel_terms(size: int | TensorVariable) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
     """The log Jacobian, the parameters and their log density, in the model that is being built.
 
     Both kernels' data share one variable, because nutpie compiles more in every process for each variable.
     """
     packed = pm.Data("packed", np.zeros(2))
-    log_det, theta = KernelCall("transport", size)(pm.Flat("u", shape=size), packed)
-    density, _ = KernelCall("regression", size)(theta, packed)
+    log_det, theta = KernelCall("transport")(pm.Flat("u", shape=(size,)), packed)
+    density, _ = KernelCall("regression")(theta, packed)
     return log_det, theta, density
 
 
-def sampled_model(size: int, families: str) -> pm.Model:
-    """Its data are placeholders: set ``packed`` and, with families, ``numbers``."""
+def sampled_model(size: int | None, families: str) -> pm.Model:
+    """Its data are placeholders: set ``packed`` and, with families, ``numbers``. Without a size, it takes any."""
     with pm.Model(model=None) as model:
-        log_det, theta, density = kernel_terms(size)
+        log_det, theta, density = kernel_terms(pm.Data("size", np.array(1)) if size is None else size)
         density += log_det
         if json.loads(families):
             density += _log_prior(families, theta, pm.Data("numbers", np.zeros(2)))
         pm.Potential("density", density)
     return model
-
-
-@lru_cache(maxsize=_CACHE_SIZE)
-def compiled_model(size: int, families: str) -> CompiledPyMCModel:
-    # Compiling makes millions of objects that stay alive, and the collector would scan them again and again.
-    with WARNING_FILTERS:
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return nutpie.compile_pymc_model(sampled_model(size, families))
-        finally:
-            if collecting:
-                gc.enable()

@@ -10,10 +10,10 @@ import nutpie
 from ..common.machine import usable_cores
 from ..errors import DataError
 from ..specification.specification import Specification
+from .compiling import for_nutpie
 from .coordinates import Coordinates
 from .diagnostics import MAX_RHAT, MIN_ESS, diagnose
 from .geometry import Geometry, Mode, all_shapes, choose_geometry
-from .graph import compiled_model
 from .log_density import LogDensity
 from .marginal_likelihood import LogEvidence, Path, log_evidence
 from .posterior import Posterior, Settings
@@ -59,13 +59,11 @@ def sample(
 
     for text in geometry.notes:
         note(text)
-    model = compiled_model(spec.structure.size, density.prior_graph.families)
     attempt = _Attempt(accept=settings.target_accept or (_ACCEPT_CURVED if geometry.curved else _ACCEPT))
     shapes: list[Coordinates] = []
     refit = None
     while True:
-        ready = model.with_data(**density.data(geometry.coordinates))
-        trace = _run(ready, settings, attempt, progressbar, cores or usable_cores())
+        trace = _run(density, geometry.coordinates, settings, attempt, progressbar, cores or usable_cores())
         posterior = _collect(spec, geometry, trace, settings, notes)
         following = _next_attempt(attempt, posterior, note)
         if following is None:
@@ -114,11 +112,16 @@ def evidence_of(posterior: Posterior) -> LogEvidence:
     return log_evidence(posterior.spec, posterior.path, posterior.seed)
 
 
-def _run(model: object, settings: Settings, attempt: _Attempt, progressbar: bool, cores: int) -> Trace:
+def _run(
+    density: LogDensity, coordinates: Coordinates, settings: Settings, attempt: _Attempt, progressbar: bool, cores: int
+) -> Trace:
+    draws = settings.draws * attempt.thinning
+    data = density.data(coordinates)
+    model = for_nutpie(coordinates.size, density.prior_graph.families, data, settings.chains, settings.tune + draws)
     # When it blocks, nutpie answers Ctrl-C with a partial trace; from the background the interrupt comes through.
     sampler = nutpie.sample(
         model,
-        draws=settings.draws * attempt.thinning,
+        draws=draws,
         tune=settings.tune,
         chains=settings.chains,
         seed=settings.random_seed,

@@ -38,9 +38,9 @@ def sum_over_members(
     ----------
     predictors : ndarray of shape (6, draws, rows, members)
         tau, beta, alpha, nu, cure and the member's weight, in that order. Without a mixture, cure is `block.LOG_ZERO`.
-    log_times : ndarray of shape (times,)
+    log_times : ndarray of shape (times,) or (draws, rows, times)
         The logs of finite times, with `block.LOG_ZERO` for a time of 0.
-    weights : ndarray of shape (members,) or (rows, times, members)
+    weights : ndarray of shape (members,), (rows, times, members) or (draws, rows, times, members)
         A further factor for each member.
     density : bool
         Whether to sum the density too.
@@ -53,9 +53,10 @@ def sum_over_members(
         The sums of t f(t), or zeros if they weren't asked for.
     """
     _, draws, rows, members = predictors.shape
-    settings = PopulationSettings(draws=draws, rows=rows, members=members, density=density)
+    times = log_times.shape[-1]
+    settings = PopulationSettings(cases=draws * rows, members=members, times=times, density=density)
     packed = pack(PopulationSections(settings=np.array(settings), log_times=log_times, weights=weights))
-    shape = (len(SUM), draws, rows, len(log_times))
+    shape = (len(SUM), draws, rows, times)
     _, flat = population_sums(predictors, packed, math.prod(shape))
     sums = flat.reshape(shape)
     return sums[SUM.survival], sums[SUM.density]
@@ -92,19 +93,15 @@ def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> 
     settings = section(packed, POPULATION.settings)
     log_times = section(packed, POPULATION.log_times)
     weights = section(packed, POPULATION.weights)
-    rows = int(settings[POPULATION_SETTING.rows])
-    cases = int(settings[POPULATION_SETTING.draws]) * rows
+    cases = int(settings[POPULATION_SETTING.cases])
     members = int(settings[POPULATION_SETTING.members])
     density = settings[POPULATION_SETTING.density] > 0
-    times = len(log_times)
-    # Weights that are only by member serve every row and time.
-    weight_stride = members if len(weights) > members else 0
+    times = int(settings[POPULATION_SETTING.times])
 
     predictors = numba.carray(x, (len(_PREDICTOR_SLOTS), cases, members))
     out = numba.carray(result, (len(SUM), cases, times))
     w = np.zeros(_SCRATCH_SIZE)
     for case in range(cases):
-        row = case % rows
         for t in range(times):
             out[SUM.survival, case, t] = out[SUM.density, case, t] = 0.0
         for start in range(0, members, BLOCK):
@@ -117,8 +114,10 @@ def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> 
                 w[_CURED + i] = w[WEIGHT + i] * cured
                 w[_UNCURED + i] = w[WEIGHT + i] * uncured
             for t in range(times):
-                shares = weights[(row * times + t) * weight_stride + start :]
-                _survival_at(w, n, log_times[t])
+                # Times and weights that lack the leading axes are repeated along them.
+                point = case * times + t
+                shares = weights[(point * members) % len(weights) + start :]
+                _survival_at(w, n, log_times[point % len(log_times)])
                 out[SUM.survival, case, t] += dot(w[_SURVIVAL:], shares, n)
                 if density:
                     _density_times_time(w, n)

@@ -121,13 +121,19 @@ def increment(
     return nu + kappa * soft_start, value, gamma * by_log_z, by_alpha, by_nu
 
 
+@inlined
+def lift_for(log_end: float, tau: float, gamma: float, nu: float) -> float:
+    """Where z would underflow H is proportional to it, so z can be scaled up and the result scaled back."""
+    shortfall = -500.0 - (gamma * (tau + log_end) - nu)
+    return shortfall if shortfall > 0.0 else 0.0
+
+
 @kernel
 def log_increment(
     log_start: float, log_end: float, tau: float, gamma: float, nu: float, psi: float, kappa: float
 ) -> tuple[float, float, float, float]:
     """The log of `increment` and its derivatives, also where z underflows."""
-    # So far left H is proportional to z, so z can be scaled up and the result scaled back.
-    lift = max(0.0, -500.0 - (gamma * (tau + log_end) - nu))
+    lift = lift_for(log_end, tau, gamma, nu)
     log_factor, value, by_tau, by_alpha, by_nu = increment(log_start, log_end, tau, gamma, nu, psi, kappa, lift)
     return log_factor + math.log(value) - lift, by_tau / value, by_alpha / value, by_nu / value
 

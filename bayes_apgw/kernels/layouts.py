@@ -204,14 +204,14 @@ def spread_spline(j: int, i: int) -> int:
 
 class PopulationSections[T](NamedTuple):
     settings: T  # `PopulationSettings`.
-    log_times: T
-    weights: T  # By member, or by row, time and member.
+    log_times: T  # By case and time, or by time alone.
+    weights: T  # By draw, row, time and member; or without the first, or the first three.
 
 
 class PopulationSettings[T](NamedTuple):
-    draws: T
-    rows: T
+    cases: T  # Draws times rows.
     members: T
+    times: T
     density: T  # Whether to sum the density too.
 
 

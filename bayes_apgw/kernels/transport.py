@@ -13,10 +13,10 @@ import math
 import numba
 import numpy as np
 
-from .block import NU_LIMIT, log_increment
+from .anchors import shift_beta
 from .elementary import softplus
-from .layouts import ANCHOR, CUBIC, GROUP_EFFECT, KNOTS, TRANSPORT, TRANSPORT_SETTING, centre_spline, spread_spline
-from .native import Native, Pointer, inlined, kernel, record, record_count, section
+from .layouts import CUBIC, GROUP_EFFECT, KNOTS, TRANSPORT, TRANSPORT_SETTING, centre_spline, spread_spline
+from .native import Native, Pointer, inlined, kernel, record, section
 from .vectors import copy, dot
 
 
@@ -117,33 +117,6 @@ def _bounded(w: float, lower: float, upper: float) -> tuple[float, float, float,
     return lower + width * share, width * share * rest, math.log(width) + w - 2 * soft, rest - share
 
 
-@kernel
-def _shift_beta(theta: np.ndarray, d: int, packed: Pointer, by_theta: np.ndarray) -> None:
-    """Take the anchor rows' log H at lam = 1, projected on the design, off beta. The Jacobian is 1."""
-    anchors = section(packed, TRANSPORT.anchors)
-    tau_design = section(packed, TRANSPORT.tau_design)
-    alpha_design = section(packed, TRANSPORT.alpha_design)
-    nu_design = section(packed, TRANSPORT.nu_design)
-    projection = section(packed, TRANSPORT.projection)
-    for j in range(record_count(anchors, ANCHOR)):
-        anchor = record(anchors, ANCHOR, j)
-        x_tau = tau_design[j * d :]
-        x_alpha = alpha_design[j * d :]
-        x_nu = nu_design[j * d :]
-        weights = projection[j * d :]
-
-        tau = anchor[ANCHOR.tau_offset] + dot(x_tau, theta, d)
-        gamma = math.exp(anchor[ANCHOR.alpha_offset] + dot(x_alpha, theta, d))
-        nu = min(anchor[ANCHOR.nu_offset] + dot(x_nu, theta, d), NU_LIMIT)
-        level, by_tau, by_alpha, by_nu = log_increment(
-            anchor[ANCHOR.log_start], anchor[ANCHOR.log_end], tau, gamma, nu, math.exp(nu), math.expm1(nu)
-        )
-        by_level = -dot(weights, by_theta, d)
-        for k in range(d):
-            theta[k] -= weights[k] * level
-            by_theta[k] += by_level * (by_tau * x_tau[k] + by_alpha * x_alpha[k] + by_nu * x_nu[k])
-
-
 @inlined
 def _place_group_effect(
     g: int,
@@ -197,7 +170,7 @@ def _run(
         log_det += log_slope
     for g in range(d, len(u)):
         log_det += _place_group_effect(g, u, w, packed, theta, by_theta, by_log_det, by_u, by_w)
-    _shift_beta(theta, d, packed, by_theta)
+    shift_beta(theta, d, packed, by_theta)
 
     # Back through the bounds, the linear map and the bend.
     for j in range(d):
