@@ -1,6 +1,6 @@
 """Leave-one-out cross-validation, in batches of bounded size."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
 from ..common.progress import progress
+from ..common.threads import run_on_all_cores
 from ..density.packing import pointwise_log_likelihood
 from ..errors import WARNING_FILTERS, ConvergenceWarning, Message, listing, warn
 from ..inference.nuts import sample
@@ -18,11 +19,10 @@ from ..specification.description import short_name
 from ..specification.rows import Rows
 from ..specification.specification import Specification
 from ..specification.structure import ROW_DIM
+from .psis import good_k, log_sum_exp, smoothed
 
 MAX_REFITS = 20
-_BATCH_CELLS = 4_000_000
-# A term that varies less than this over the draws has no tail to smooth.
-_CONSTANT = 1e-9
+_BATCH_CELLS = 1_500_000
 
 
 @dataclass(frozen=True)
@@ -58,22 +58,28 @@ class Units:
         self.copies = weights[self.first].astype(int) if are_counts else np.ones(len(self.first), dtype=int)
         self.one_copy: Rows = spec.rows.weighted(np.minimum(weights, 1.0)) if are_counts else spec.rows
 
-    def batches(self, posterior: Posterior, description: str, progressbar: bool) -> Iterator[UnitBatch]:
+    def for_each_batch(
+        self, posterior: Posterior, use: Callable[[UnitBatch], None], description: str, progressbar: bool
+    ) -> None:
+        """``use`` is called from several threads."""
         theta = posterior.flat
         count = len(self.first)
         order = np.argsort(self.of_row, kind="stable")
         starts = np.searchsorted(self.of_row[order], np.arange(count + 1))
         step = max(1, int(_BATCH_CELLS / len(theta) * count / len(order)))
         efficiency = _relative_efficiency(posterior)
-        with progress(count, description, progressbar) as bar:
-            for first in range(0, count, step):
-                units = slice(first, min(first + step, count))
-                positions = order[starts[units.start] : starts[units.stop]]
-                terms = pointwise_log_likelihood(self.spec.structure, self.one_copy.take(positions), theta)
-                terms = np.ascontiguousarray(np.add.reduceat(terms, starts[units] - starts[first], axis=1).T)
-                log_weights, pareto_k = smoothed(-terms, efficiency)
-                yield UnitBatch(units, positions, self.of_row[positions] - first, terms, log_weights, pareto_k)
-                bar.update(len(terms))
+
+        def run(first: int) -> None:
+            units = slice(first, min(first + step, count))
+            positions = order[starts[units.start] : starts[units.stop]]
+            terms = pointwise_log_likelihood(self.spec.structure, self.one_copy.take(positions), theta)
+            if len(positions) > units.stop - first:
+                terms = np.add.reduceat(terms, starts[units] - starts[first], axis=1)
+            terms = np.ascontiguousarray(terms.T)
+            log_weights, pareto_k = smoothed(-terms, efficiency)
+            use(UnitBatch(units, positions, self.of_row[positions] - first, terms, log_weights, pareto_k))
+
+        run_on_all_cores(run, range(0, count, step), description, progressbar)
 
     def without(self, unit: int) -> Specification:
         weights = self.spec.rows.outcome.weights - np.where(self.of_row == unit, self.one_copy.outcome.weights, 0.0)
@@ -86,34 +92,18 @@ def _relative_efficiency(posterior: Posterior) -> float:
     return float(np.nan_to_num(np.mean(sizes) / len(posterior.flat), nan=1.0))
 
 
-def smoothed(log_ratios: np.ndarray, efficiency: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-    """Pareto-smoothed, normalised log weights and Pareto's k, for each row of importance ratios."""
-    log_weights = np.full(log_ratios.shape, -np.log(log_ratios.shape[1]))
-    pareto_k = np.zeros(len(log_ratios))
-    finite = np.isfinite(log_ratios).all(axis=1)
-    pareto_k[~finite] = np.inf
-    varying = np.flatnonzero(finite)[np.ptp(log_ratios[finite], axis=1) > _CONSTANT]
-    if varying.size:
-        with np.errstate(all="ignore"):
-            found, pareto_k[varying] = array_stats.psislw(-log_ratios[varying], r_eff=efficiency)
-        log_weights[varying] = found - logsumexp(found, axis=1, keepdims=True)
-    return log_weights, np.nan_to_num(pareto_k, nan=np.inf, posinf=np.inf)
-
-
-def good_k(draws: int) -> float:
-    """The largest Pareto k at which so many draws give reliable importance weights (Vehtari et al. 2024)."""
-    return min(1 - 1 / np.log10(draws), 0.7)
-
-
 def leave_one_out(posterior: Posterior, max_refits: int, progressbar: bool, warns: bool = True) -> ELPDDataLOO:
     spec = posterior.spec
     units = Units(spec)
     count = len(posterior.flat)
     elpd, fitted, pareto_k = np.empty((3, len(units.first)))
-    for batch in units.batches(posterior, "Leave-one-out", progressbar):
-        elpd[batch.units] = logsumexp(batch.log_weights + batch.log_likelihood, axis=1)
-        fitted[batch.units] = logsumexp(batch.log_likelihood, axis=1) - np.log(count)
+
+    def score(batch: UnitBatch) -> None:
+        elpd[batch.units] = log_sum_exp(batch.log_weights + batch.log_likelihood)
+        fitted[batch.units] = log_sum_exp(batch.log_likelihood) - np.log(count)
         pareto_k[batch.units] = batch.pareto_k
+
+    units.for_each_batch(posterior, score, "Leave-one-out", progressbar)
 
     worst = [unit for unit in np.argsort(-pareto_k)[:max_refits] if pareto_k[unit] > good_k(count)]
     with progress(len(worst), "Refitting", progressbar) as bar:

@@ -176,16 +176,19 @@ def _bounds(posterior: Posterior, progressbar: bool) -> tuple[np.ndarray, np.nda
     def event_probability(censored: Rows, batch: UnitBatch) -> np.ndarray:
         # The likelihood of a row that is censored at t is its probability of surviving to t.
         log_survival = pointwise_log_likelihood(spec.structure, censored.take(batch.positions), posterior.flat)
-        return np.sum(np.exp(batch.log_weights)[batch.owners].T * -np.expm1(log_survival), axis=0)
+        return -np.einsum("rd,dr->r", np.exp(batch.log_weights)[batch.owners], np.expm1(log_survival))
 
     at_time = censored_at(outcome.time)
     at_upper = censored_at(outcome.last_seen)
     lower = np.empty(len(rows))
     upper = np.empty(len(rows))
-    for batch in Units(spec).batches(posterior, "Checking", progressbar):
+
+    def bound(batch: UnitBatch) -> None:
         lower[batch.positions] = event_probability(at_time, batch)
         upper[batch.positions] = (
             event_probability(at_upper, batch) if outcome.interval.any() else lower[batch.positions]
         )
+
+    Units(spec).for_each_batch(posterior, bound, "Checking", progressbar)
     upper[~outcome.event] = 1.0
     return np.minimum(lower, upper), np.maximum(lower, upper)

@@ -1,14 +1,19 @@
-"""Keeping BLAS to one thread, and calls from a native thread cheap."""
+"""Sharing work between threads, keeping BLAS to one, and keeping calls from a native thread cheap."""
 
 import ctypes
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
 import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
+
+from .machine import usable_cores
+from .progress import progress
+
+_MOST_THREADS = 8
 
 _controller = cache(ThreadpoolController)
 
@@ -47,6 +52,16 @@ class _SharedLimit:
 
 # Its rounding depends on its number of threads, which would make a seed's draws depend on it too.
 one_blas_thread = _SharedLimit()
+
+
+def run_on_all_cores[T](function: Callable[[T], None], tasks: Sequence[T], description: str, progressbar: bool) -> None:
+    pool = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS))
+    try:
+        with progress(len(tasks), description, progressbar) as bar, one_blas_thread():
+            for _ in pool.map(function, tasks):
+                bar.update()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class HeldThreadState:

@@ -13,6 +13,7 @@ from ..data.schedules import Schedules
 from ..family import arrays
 from ..family.parameters import Links
 from .curve import ApgwCurve, Curve, Onset, WrappedCurve
+from .panels import BackgroundPanels
 from .path import PathCurve
 
 
@@ -73,6 +74,12 @@ class MemberBackground:
     schedules: Schedules
     rows: int
     members: int
+    panels: BackgroundPanels
+
+    def panel_weights(self, low: float, high: float, discount_rate: float) -> np.ndarray:
+        """By row, node and member."""
+        weights = self.panels.weights(low, high, discount_rate)[self.schedules.index]
+        return weights.reshape(self.rows, self.members, -1).transpose(0, 2, 1)
 
     def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
         """By draw, row and member. A vector of shape (times, 1, 1) gives it by time instead of by draw."""

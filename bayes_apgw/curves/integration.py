@@ -7,9 +7,9 @@ import numpy as np
 
 from ..data.schedules import Schedule
 from ..family.arrays import with_limits
+from .panels import panel_times, plain_weights
 from .population import Population
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TOLERANCE = 1e-8
 _WIDEST_PANEL = 4.0
 _MOST_KINKS = 300
@@ -65,7 +65,7 @@ def crude_probabilities(population: Population, times: np.ndarray) -> tuple[np.n
     def at_first(time: float) -> np.ndarray:
         return -np.expm1(-population.net.cumulative_hazard(np.array([time])))[..., 0]
 
-    modelled = _integral(population, population.excess_density, at_first, ends, 0.0, _SMALL_CHANCE)
+    modelled = _integral(population, at_first, ends, discount_rate=0.0, density=True)
     modelled = np.minimum(modelled + (population.survival(ends) - survival), 1 - survival)
     return modelled, 1 - survival - modelled
 
@@ -95,25 +95,29 @@ def _integrate(population: Population, ends: np.ndarray, discount_rate: float) -
     def at_first(time: float) -> np.ndarray:
         return np.full(population.shape[:-1], time)
 
-    return _integral(population, population.survival, at_first, ends, discount_rate, 0.0)
+    return _integral(population, at_first, ends, discount_rate, density=False)
 
 
 def _integral(
     population: Population,
-    integrand: Callable[[np.ndarray], np.ndarray],
     at_first: Callable[[float], np.ndarray],
     ends: np.ndarray,
     discount_rate: float,
-    floor: float,
+    density: bool,
 ) -> np.ndarray:
     """Adaptive Gauss-Legendre panels in log time, shared by all draws and refined until each is accurate.
 
-    ``at_first`` is the integral up to a time next to 0. Errors are judged against the integral plus ``floor``.
+    The integrand is survival, or else the density of the modelled events. ``at_first`` is its integral up to a time
+    next to 0.
     """
+    floor = _SMALL_CHANCE if density else 0.0
 
     def panel(low: float, high: float) -> np.ndarray:
-        time = np.exp((low + high) / 2 + (high - low) / 2 * _NODES)
-        return integrand(time) @ ((high - low) / 2 * _WEIGHTS * time * np.exp(-discount_rate * time))
+        if population.background is None:
+            weights = plain_weights(low, high, discount_rate)[None, :, None]
+        else:
+            weights = population.background.panel_weights(low, high, discount_rate)
+        return population.net_sum(panel_times(low, high), weights, density)
 
     result = population.empty(len(ends))
     result[..., ends == 0] = 0.0
@@ -138,14 +142,13 @@ def _panel_edges(population: Population, ends: np.ndarray, discount_rate: float)
         first = min(first, 1e-7 / max(schedule.rates[0] + 1e-300 for schedule in schedules))
     last = ends.max()
 
-    table_kinks = np.unique(np.concatenate([[], *(schedule.starts for schedule in schedules)]))
-    # Where there are many, each is a small one, and refinement finds those that matter.
-    kinks = np.concatenate(
-        [[], *(own for own in (population.net_curve.kinks(), table_kinks) if len(own) <= _MOST_KINKS)]
-    )
-    kinks = kinks[(kinks > first) & (kinks < last)]
+    # Counted back from the end, so that every batch has the same panels.
     count = math.ceil((math.log(last) - math.log(first)) / _WIDEST_PANEL)
-    return np.unique(np.concatenate([np.geomspace(first, last, count + 1), kinks, ends]))
+    earlier = np.exp(math.log(last) - _WIDEST_PANEL * np.arange(1, count + 1))
+    kinks = population.net_curve.kinks()
+    if len(kinks) > _MOST_KINKS:  # Then each is a small one, and refinement finds those that matter.
+        kinks = np.empty(0)
+    return np.unique(np.concatenate([earlier, kinks[(kinks > first) & (kinks < last)], ends]))
 
 
 def _refined(

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..family.arrays import floored_log, with_limits
-from ..kernels.averaging import sum_over_members
+from ..kernels.averaging import for_each_member, sum_over_members
 from .composition import AllCause, MemberBackground
 from .curve import Curve, Onset
 
@@ -80,7 +80,7 @@ class Population:
         # The log of a sum has lost its digits where survival is next to 1 or to 0.
         lost = ~((result > 1e-6) & (result < 600)).all(axis=(0, 1))
         if lost.any():
-            result[..., lost] = self._by_time(self._exact_cumulative_hazard, time[lost])
+            result[..., lost] = self._by_time(self._exact_cumulative_hazard, time[..., lost])
         return result
 
     @with_limits
@@ -91,25 +91,30 @@ class Population:
         survival, density = self._kernel_sums(time, density=True)
         result = density / (time * survival)
         if self.background is not None:
-            other_causes, _ = self._kernel_sums(time, factor=_at_shared_times(self.background.hazard, time))
+            other_causes, _ = self._kernel_sums(time, factor=_by_time_and_member(self.background.hazard, time))
             result += other_causes / survival
         lost = ~((survival > 1e-250) & (density > 1e-250)).all(axis=(0, 1))
         if lost.any():
-            result[..., lost] = self._by_time(self._exact_hazard, time[lost])
+            result[..., lost] = self._by_time(self._exact_hazard, time[..., lost])
         return result
 
     @with_limits
-    def excess_density(self, time: np.ndarray) -> np.ndarray:
-        """The rate of the modelled events, in all who started, with the background acting too. Times are above 0."""
-        if self._suits_kernel(time):
-            _, density = self._kernel_sums(time, density=True)
-            return density / time
+    def net_sum(self, time: np.ndarray, factors: np.ndarray, density: bool) -> np.ndarray:
+        """By draw and row: the members' net survival or density, times ``factors``, averaged and summed over times.
 
-        def exact(one: np.ndarray) -> np.ndarray:
-            totals = self.member_cumulative_hazard(one)
-            return self.average(np.where(totals < np.inf, np.exp(self.net_curve.log_hazard(one) - totals), 0.0))
-
-        return self._by_time(exact, time)
+        The times are finite and above 0, and ``factors`` broadcast to row, time and member.
+        """
+        _, rows, members = self.shape
+        if self.net_curve.kernel_predictors() is None:
+            terms = (self.average(self._net_term(t, density) * factors[:, k]) for k, t in enumerate(time[:, None]))
+            return sum(terms, start=np.zeros(self.shape[:2]))
+        if density:
+            factors = factors / time[:, None]
+        factors = np.broadcast_to(factors, (rows, len(time), members))
+        if members < _FEWEST_FOR_KERNEL:
+            return np.einsum("tdrm,rtm->dr", for_each_member(self._kernel_predictors, np.log(time), density), factors)
+        of_survival, of_density = sum_over_members(self._kernel_predictors, np.log(time), factors, density)
+        return (of_density if density else of_survival).sum(axis=2)
 
     @with_limits
     def onset(self) -> Onset:
@@ -169,10 +174,16 @@ class Population:
         # In the end only the members with the lowest hazard are left.
         return np.where(least[..., 0] < np.inf, average, hazard.min(axis=2))
 
+    def _net_term(self, time: np.ndarray, density: bool) -> np.ndarray:
+        totals = self.by_member(self.net_curve.cumulative_hazard(time))
+        if not density:
+            return np.exp(-totals)
+        return np.where(totals < np.inf, np.exp(self.net_curve.log_hazard(time) - totals), 0.0)
+
     def _suits_kernel(self, time: np.ndarray) -> bool:
         if self.members < _FEWEST_FOR_KERNEL or self.net_curve.kernel_predictors() is None:
             return False
-        return time.ndim == 1 and bool(np.all(time < np.inf))
+        return bool(np.all(time < np.inf))
 
     @cached_property
     def _kernel_predictors(self) -> np.ndarray:
@@ -183,13 +194,17 @@ class Population:
     def _kernel_sums(
         self, time: np.ndarray, density: bool = False, factor: np.ndarray | float = 1.0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Sums of S(t) and of t f(t). The background is the same in every draw, so it goes into the weights."""
+        """Sums of S(t) and of t f(t). The background has no parameters, so it goes into the weights."""
+        if time.ndim > 1:
+            time = np.broadcast_to(time, (*self.shape[:2], time.shape[-1]))
         weights = np.ones(self.members) * factor
         if self.background is not None:
-            weights = weights * np.exp(-_at_shared_times(self.background.cumulative_hazard, time))
+            weights = weights * np.exp(-_by_time_and_member(self.background.cumulative_hazard, time))
         return sum_over_members(self._kernel_predictors, floored_log(time), weights, density)
 
 
-def _at_shared_times(function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
-    """A function of the background by row, time and member."""
-    return function(time[:, None, None]).transpose(1, 0, 2)
+def _by_time_and_member(function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
+    """A function of the background by row, time and member; and first by draw, if the times are."""
+    if time.ndim == 1:
+        return function(time[:, None, None]).transpose(1, 0, 2)
+    return np.stack([function(time[..., k, None]) for k in range(time.shape[-1])], axis=2)

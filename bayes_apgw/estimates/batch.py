@@ -12,8 +12,8 @@ from ..common.inputs import Level
 from ..common.streams import stream
 from ..curves.composition import MemberBackground, net_curve
 from ..curves.curve import Curve
+from ..curves.panels import BackgroundPanels
 from ..curves.population import Population
-from ..data.schedules import Schedules
 from ..specification.course import course_of
 from .draws import Draws
 from .target import Target
@@ -114,13 +114,13 @@ class Batch:
         starts = [self.by_member(start[None, self.rows, None]) for start in course.starts]
         return net_curve(periods, starts, course.structure.mixture)
 
-    def population(self, schedules: Schedules | None, weights: np.ndarray | None) -> Population:
-        """``schedules`` are for all the target's rows. A standard population has ``weights``, perhaps by draw too."""
+    def population(self, panels: BackgroundPanels | None, weights: np.ndarray | None) -> Population:
+        """``panels`` are for all the target's rows. A standard population has ``weights``, perhaps by draw too."""
         background = None
-        if schedules is not None:
+        if panels is not None:
             _, rows, members = self.shape
-            own = schedules.take(self._row_numbers.repeat(self.coded.node_count))
-            background = MemberBackground(own, rows, members)
+            own = panels.schedules.take(self._row_numbers.repeat(self.coded.node_count))
+            background = MemberBackground(own, rows, members, panels)
         member_weights = self.coded.node_weights
         if weights is not None:
             shares = weights / weights.sum(axis=-1, keepdims=True)

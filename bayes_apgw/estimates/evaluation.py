@@ -1,37 +1,42 @@
 """Running a function of a population over all draws and rows, in batches of bounded size."""
 
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from ..common.machine import require_memory, usable_cores
-from ..common.progress import progress
-from ..common.threads import one_blas_thread
+from ..common.machine import require_memory
+from ..common.threads import run_on_all_cores
+from ..curves.condensing import Blocks, Compute, Results, condensed_results
+from ..curves.panels import BackgroundPanels
 from ..curves.population import Population
 from ..data.schedules import Schedules
 from .batch import Batch, CodedTarget
+from .blocks import find_blocks
 from .draws import Draws
 from .ensemble import Ensemble
 from .entry_weights import EntryWeights
 from .target import Target
 
 _BATCH_CELLS = 200_000
+_CONDENSED_CELLS = 2_000_000
 _MOST_BATCH_DRAWS = 2000
-_MOST_THREADS = 8
 
 
 class _Task(NamedTuple):
     batch: Batch
-    schedules: Schedules | None
+    panels: BackgroundPanels | None
     entry_weights: EntryWeights | None
+    blocks: Blocks | None
 
-    def population(self) -> Population:
+    def results(self, compute: Compute) -> Results:
         weights = self.batch.coded.target.weights
         if self.entry_weights is not None:
             weights = self.entry_weights.by_row(self.batch.draws)
-        return self.batch.population(self.schedules, weights)
+        population = self.batch.population(self.panels, weights)
+        if self.blocks is None:
+            return compute(population)
+        return condensed_results(population, self.blocks, compute)
 
 
 def evaluate(
@@ -53,7 +58,7 @@ def evaluate(
 def evaluate_several(
     ensemble: Ensemble,
     target: Target,
-    compute: Callable[[Population], Mapping[str, np.ndarray]],
+    compute: Compute,
     points: Mapping[str, int],
     progressbar: bool = False,
     schedules: Schedules | None = None,
@@ -71,20 +76,14 @@ def evaluate_several(
     results = {name: np.empty((ensemble.size, rows, count)) for name, count in points.items()}
 
     def run(task: _Task) -> None:
-        for name, values in compute(task.population()).items():
+        for name, values in task.results(compute).items():
             results[name][task.batch.positions, task.batch.rows] = values
 
     tasks: list[_Task] = []
     for part in ensemble.parts:
         if len(part.theta):
             tasks += _tasks(ensemble, part, target, all_points, schedules)
-    pool = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS))
-    try:
-        with progress(len(tasks), "Predicting", progressbar) as bar, one_blas_thread():
-            for _ in pool.map(run, tasks):
-                bar.update()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    run_on_all_cores(run, tasks, "Predicting", progressbar)
     return results
 
 
@@ -97,8 +96,13 @@ def _tasks(
     entry_weights = None if target.entrants is None else EntryWeights(part, target.entrants)
     members = coded.members if target.entrants is None else max(coded.members, len(target.entrants.entry))
     cells = members * len(coded.course.starts) + points / 8
-    # Background hazards are worked out once per batch, so batches with them take many draws and few rows.
-    room = _BATCH_CELLS if schedules is None else 4 * _BATCH_CELLS
+    panels = None if schedules is None else BackgroundPanels(schedules)
+    blocks = None if ensemble.wrappers else find_blocks(coded, schedules)
+    room = _BATCH_CELLS
+    if blocks is not None:
+        room = _CONDENSED_CELLS
+    elif schedules is not None:  # Their hazards are worked out once per batch, which so takes many draws and few rows.
+        room = 4 * _BATCH_CELLS
     draw_step = int(np.clip(room / cells, 1, _MOST_BATCH_DRAWS))
     row_step = max(1, int(_BATCH_CELLS / (cells * draw_step)))
     row_slices = [slice(None)]
@@ -106,6 +110,5 @@ def _tasks(
         row_slices = [slice(first, first + row_step) for first in range(0, len(target.frame), row_step)]
     for first in range(0, len(part.theta), draw_step):
         for rows in row_slices:
-            yield _Task(
-                Batch(coded, slice(first, first + draw_step), rows, ensemble.wrappers), schedules, entry_weights
-            )
+            batch = Batch(coded, slice(first, first + draw_step), rows, ensemble.wrappers)
+            yield _Task(batch, panels, entry_weights, blocks)

@@ -10,6 +10,7 @@ import nutpie
 from ..common.machine import usable_cores
 from ..errors import DataError
 from ..specification.specification import Specification
+from . import single_steps
 from .compiling import for_nutpie
 from .coordinates import Coordinates
 from .diagnostics import MAX_RHAT, MIN_ESS, diagnose
@@ -39,6 +40,7 @@ class _Attempt(NamedTuple):
     accept: float
     thinning: int = 1
     is_retry: bool = False
+    in_single_steps: bool = False
 
 
 def sample(
@@ -59,7 +61,10 @@ def sample(
 
     for text in geometry.notes:
         note(text)
-    attempt = _Attempt(accept=settings.target_accept or (_ACCEPT_CURVED if geometry.curved else _ACCEPT))
+    attempt = _Attempt(
+        accept=settings.target_accept or (_ACCEPT_CURVED if geometry.curved else _ACCEPT),
+        in_single_steps=settings.target_accept is None and single_steps.will_suit(density, geometry),
+    )
     shapes: list[Coordinates] = []
     refit = None
     while True:
@@ -68,7 +73,7 @@ def sample(
         following = _next_attempt(attempt, posterior, note)
         if following is None:
             return posterior
-        attempt = following._replace(is_retry=True)
+        attempt = following._replace(is_retry=True, in_single_steps=False)
         shapes = shapes or all_shapes(density, geometry)
         if refit is not None and len(shapes) > 1 and posterior.diagnostics.divergences >= _STUBBORN_DIVERGENCES:
             shapes = [shape for shape in shapes if shape is not refit.shape]
@@ -80,6 +85,9 @@ def sample(
 def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str], None]) -> _Attempt | None:
     """Smaller steps after divergences, and longer chains if the draws are only too few."""
     checks = posterior.diagnostics
+    if attempt.in_single_steps and not single_steps.went_well(posterior):
+        note("The posterior is too far from normal for one step a draw; sampled again with whole trajectories.")
+        return attempt
     if checks.divergences:
         higher = next((accept for accept in _RETRIES if accept > attempt.accept), None)
         if higher is None:
@@ -130,6 +138,7 @@ def _run(
         progress_bar=progressbar,
         return_raw_trace=True,
         blocking=False,
+        **(single_steps.OPTIONS if attempt.in_single_steps else {}),
     )
     try:
         raw = sampler.wait()
@@ -144,7 +153,10 @@ def _run(
     except BaseException:
         sampler.cancel()
         raise
-    return read_trace(raw, settings.draws, attempt.thinning)
+    trace = read_trace(raw, settings.draws, attempt.thinning)
+    if attempt.in_single_steps:  # No trajectory was cut short, since one step was the plan.
+        trace.stats["reached_max_treedepth"][:] = False
+    return trace
 
 
 def _collect(spec: Specification, geometry: Geometry, trace: Trace, settings: Settings, notes: list[str]) -> Posterior:

@@ -1,4 +1,4 @@
-"""Survival and density summed over the members of a population, at many times."""
+"""Survival and density at many times: summed over the members of a population, or for each one."""
 
 import math
 
@@ -54,12 +54,25 @@ def sum_over_members(
     """
     _, draws, rows, members = predictors.shape
     times = log_times.shape[-1]
-    settings = PopulationSettings(cases=draws * rows, members=members, times=times, density=density)
+    settings = PopulationSettings(cases=draws * rows, members=members, times=times, density=density, summed=True)
     packed = pack(PopulationSections(settings=np.array(settings), log_times=log_times, weights=weights))
     shape = (len(SUM), draws, rows, times)
     _, flat = population_sums(predictors, packed, math.prod(shape))
     sums = flat.reshape(shape)
     return sums[SUM.survival], sums[SUM.density]
+
+
+def for_each_member(predictors: np.ndarray, log_times: np.ndarray, density: bool) -> np.ndarray:
+    """The terms of `sum_over_members`, of survival or else of density, by time, draw, row and member.
+
+    It is the faster where rows have few members, since all of them share its blocks.
+    """
+    _, *shape = predictors.shape
+    members = math.prod(shape)
+    settings = PopulationSettings(cases=1, members=members, times=len(log_times), density=density, summed=False)
+    packed = pack(PopulationSections(settings=np.array(settings), log_times=log_times, weights=np.empty(0)))
+    _, flat = population_sums(predictors, packed, len(SUM) * len(log_times) * members)
+    return flat.reshape(len(SUM), len(log_times), *shape)[SUM.density if density else SUM.survival]
 
 
 @kernel
@@ -89,7 +102,7 @@ def _density_times_time(w: np.ndarray, n: int) -> None:
 
 @Native
 def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
-    """The kernel of `sum_over_members`. A case is one row under one draw."""
+    """The kernel of both. A case is one row under one draw."""
     settings = section(packed, POPULATION.settings)
     log_times = section(packed, POPULATION.log_times)
     weights = section(packed, POPULATION.weights)
@@ -97,9 +110,10 @@ def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> 
     members = int(settings[POPULATION_SETTING.members])
     density = settings[POPULATION_SETTING.density] > 0
     times = int(settings[POPULATION_SETTING.times])
+    summed = settings[POPULATION_SETTING.summed] > 0
 
     predictors = numba.carray(x, (len(_PREDICTOR_SLOTS), cases, members))
-    out = numba.carray(result, (len(SUM), cases, times))
+    out = numba.carray(result, (len(SUM), cases, times if summed else times * members))
     w = np.zeros(_SCRATCH_SIZE)
     for case in range(cases):
         for t in range(times):
@@ -116,10 +130,14 @@ def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> 
             for t in range(times):
                 # Times and weights that lack the leading axes are repeated along them.
                 point = case * times + t
-                shares = weights[(point * members) % len(weights) + start :]
                 _survival_at(w, n, log_times[point % len(log_times)])
-                out[SUM.survival, case, t] += dot(w[_SURVIVAL:], shares, n)
                 if density:
                     _density_times_time(w, n)
+                if summed:
+                    shares = weights[(point * members) % len(weights) + start :]
+                    out[SUM.survival, case, t] += dot(w[_SURVIVAL:], shares, n)
                     out[SUM.density, case, t] += dot(w[_DENSITY:], shares, n)
+                else:
+                    copy(out[SUM.survival, case, t * members + start :], w[_SURVIVAL:], n)
+                    copy(out[SUM.density, case, t * members + start :], w[_DENSITY:], n)
     return 0.0

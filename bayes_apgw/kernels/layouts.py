@@ -212,7 +212,8 @@ class PopulationSettings[T](NamedTuple):
     cases: T  # Draws times rows.
     members: T
     times: T
-    density: T  # Whether to sum the density too.
+    density: T  # Whether to find the density too.
+    summed: T  # Over the members.
 
 
 class PopulationSums[T](NamedTuple):

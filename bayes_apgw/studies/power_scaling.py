@@ -9,7 +9,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy.stats import rankdata
 
-from ..assessment.loo import good_k, smoothed
+from ..assessment.psis import good_k, smoothed
 from ..density.packing import total_log_likelihood
 from ..errors import DataError, unknown_name
 from ..inference.posterior import Posterior
