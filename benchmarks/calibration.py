@@ -62,12 +62,12 @@ def build(name):
 @contextmanager
 def without_jacobian():
     @cache
-    def compiled(size, families):
+    def compiled(size):
         with pm.Model() as model:
             pm.Potential("density", kernel_terms(size)[2])
         return nutpie.compile_pymc_model(model)
 
-    with mock.patch.object(nuts, "compiled_model", compiled):
+    with mock.patch.object(nuts, "for_nutpie", lambda size, families, data, *_: compiled(size).with_data(**data)):
         yield
 
 

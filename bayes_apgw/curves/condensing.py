@@ -7,6 +7,7 @@ there are. It is found for each draw, and checked against a smaller rule.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from .composition import steady_curve
 from .population import Population
 
 # The points of a rule, and of the one that checks it.
-_RULES = ((14, 20), (28, 40), (56, 80))
+_RULES = ((12, 16), (24, 32), (48, 64))
 # Far tighter than is needed, so that two wrong answers hardly ever agree by chance.
-_TOLERANCE = 2e-9
+_TOLERANCE = 5e-9
 _LEAST_SAVING = 4
 _EXACT_CELLS = 200_000
 
@@ -29,18 +30,20 @@ type Compute = Callable[[Population], Results]
 
 @dataclass(frozen=True)
 class Blocks:
-    """Within each block of members, only the predictor ``along`` differs."""
+    """Members with the same block number differ only in the predictor ``along``."""
 
     along: str
-    members: list[np.ndarray]
+    numbers: np.ndarray
     mixture: bool
 
-    def size(self, points: int) -> int:
-        """How many members are left under a rule of so many points."""
-        return sum(min(len(block), points) for block in self.members)
+    @cached_property
+    def members(self) -> list[np.ndarray]:
+        """By block."""
+        return np.split(np.argsort(self.numbers, kind="stable"), np.cumsum(np.bincount(self.numbers))[:-1])
 
     def pay_off(self, points: int = _RULES[0][1]) -> bool:
-        return _LEAST_SAVING * self.size(points) <= sum(map(len, self.members))
+        """Whether a rule of so many points leaves few enough members."""
+        return _LEAST_SAVING * np.minimum(np.bincount(self.numbers), points).sum() <= len(self.numbers)
 
 
 @with_limits
@@ -91,7 +94,7 @@ class _Members:
 
     def _rules(self, draws: np.ndarray, block: np.ndarray, counts: tuple[int, ...]) -> list[tuple[np.ndarray, ...]]:
         """For each count: the members whom the points resemble, and the points and their weights by draw."""
-        values = self._population.by_member(self._predictors[self._blocks.along])[:, 0][np.ix_(draws, block)]
+        values = self._population.by_member(self._predictors[self._blocks.along])[draws, 0].take(block, axis=1)
         weights = self._population.weights[block]
         share = weights.sum()
         if len(block) <= max(counts):

@@ -20,16 +20,20 @@ def find_blocks(coded: CodedTarget, schedules: Schedules | None) -> Blocks | Non
     if "nu" not in structure.designs and structure.offsets["nu"] == 0:
         return None
     drawn = {*coded.new_effects, *coded.nodes}
-    options = [_blocks_along(name, coded, schedules) for name in _SCALES if drawn <= {name}]
-    return min((blocks for blocks in options if blocks.pay_off()), key=lambda blocks: len(blocks.members), default=None)
+    options = {name: _block_numbers(name, coded, schedules) for name in _SCALES if drawn <= {name}}
+    if not options:
+        return None
+    along = min(options, key=lambda name: options[name].max())
+    blocks = Blocks(along, options[along], structure.mixture)
+    return blocks if blocks.pay_off() else None
 
 
-def _blocks_along(along: str, coded: CodedTarget, schedules: Schedules | None) -> Blocks:
+def _block_numbers(along: str, coded: CodedTarget, schedules: Schedules | None) -> np.ndarray:
+    """By member."""
     course = coded.course
     by_component = [*course.matrices.items(), *course.codes.items()]
     shared = [coded.horizons, *(values[0] for name, values in by_component if name != along)]
     if schedules is not None:
         shared.append(schedules.index)
-    by_member = pd.DataFrame(np.column_stack(shared).repeat(coded.node_count, axis=0))
-    members = by_member.groupby(list(by_member.columns), sort=False).indices.values()
-    return Blocks(along, list(members), course.structure.mixture)
+    table = pd.DataFrame(np.column_stack(shared))
+    return table.groupby(list(table.columns), sort=False).ngroup().to_numpy().repeat(coded.node_count)

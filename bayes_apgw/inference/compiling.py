@@ -72,7 +72,7 @@ def _through_python(size: int, families: str, data: dict[str, np.ndarray], lengt
     return from_pyfunc(
         ndim=size,
         make_logp_fn=lambda: density,
-        make_expand_fn=lambda *_: _recorder(length),
+        make_expand_fn=lambda *_: _Recorder(length),
         expanded_dtypes=[np.dtype(float)],
         expanded_shapes=[(size,)],
         expanded_names=["u"],
@@ -80,19 +80,19 @@ def _through_python(size: int, families: str, data: dict[str, np.ndarray], lengt
     )
 
 
-def _recorder(length: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
-    """What nutpie calls with each draw of one chain. It is made in the chain's thread, whose state it holds."""
-    state = HeldThreadState()
-    remaining = length
+class _Recorder:
+    """What nutpie calls with each draw of one chain, in that chain's thread."""
 
-    def record(u: np.ndarray) -> dict[str, np.ndarray]:
-        nonlocal remaining
-        remaining -= 1
-        if remaining == 0:
-            state.release()
+    def __init__(self, length: int) -> None:
+        self._remaining = length
+        self._state: HeldThreadState | None = None
+
+    def __call__(self, u: np.ndarray) -> dict[str, np.ndarray]:
+        self._state = self._state or HeldThreadState()
+        self._remaining -= 1
+        if self._remaining == 0:
+            self._state.release()
         return {"u": u}
-
-    return record
 
 
 class _ThreadedLinker(NumbaLinker):

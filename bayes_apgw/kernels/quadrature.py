@@ -5,10 +5,13 @@ import math
 import numba
 import numpy as np
 
-from .native import Native, Pointer, pack, reduction, section
+from .native import Native, Pointer, kernel, pack, reduction, section
 
 # Of values scaled to an SD of 1: a polynomial with a smaller norm is 0 at all of them.
 _EXHAUSTED = 1e-7
+_ROUNDING = 2e-16
+_MOST_SWEEPS = 60
+# The sections that `stieltjes` reads.
 _SIZES = 0
 _WEIGHTS = 1
 
@@ -25,12 +28,9 @@ def recurrence(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarra
 
 def gauss_rule(terms: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Points and positive weights, each by row and point, from that many terms of a `recurrence`."""
-    places = np.arange(count)
-    jacobi = np.zeros((len(terms), count, count))
-    jacobi[:, places, places] = terms[:, 0, :count]
-    jacobi[:, places[1:], places[:-1]] = terms[:, 1, : count - 1]
-    points, vectors = np.linalg.eigh(jacobi)
-    return points, vectors[:, 0] ** 2
+    _, rules = golub_welsch(terms[..., :count], np.array([count]), len(terms) * 2 * count)
+    points, weights = rules.reshape(len(terms), 2, count).transpose(1, 0, 2)
+    return points, weights
 
 
 @reduction
@@ -97,4 +97,61 @@ def stieltjes(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
             centre = moment / squares
             out[row, 1, k] = sd * norm
             out[row, 0, k + 1] = mean + sd * centre
+    return 0.0
+
+
+@kernel
+def _sweep(diagonal: np.ndarray, below: np.ndarray, vector: np.ndarray, low: int, high: int) -> None:
+    """One implicit QR step, with Wilkinson's shift, on the rows from ``low`` to ``high`` of a tridiagonal matrix."""
+    gap = (diagonal[high - 1] - diagonal[high]) / 2
+    corner = below[high - 1] ** 2
+    shift = diagonal[high] - corner / (gap + math.copysign(math.sqrt(gap * gap + corner), gap))
+    along = diagonal[low] - shift
+    bulge = below[low]
+    for k in range(low, high):
+        length = math.sqrt(along * along + bulge * bulge)
+        cos = along / length
+        sin = bulge / length
+        if k > low:
+            below[k - 1] = length
+        turn = sin * (diagonal[k + 1] - diagonal[k]) + 2 * cos * below[k]
+        diagonal[k] += sin * turn
+        diagonal[k + 1] -= sin * turn
+        below[k] = along = cos * turn - below[k]
+        if k + 1 < high:
+            bulge = sin * below[k + 1]
+            below[k + 1] *= cos
+        vector[k], vector[k + 1] = cos * vector[k] + sin * vector[k + 1], cos * vector[k + 1] - sin * vector[k]
+
+
+@Native
+def golub_welsch(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
+    """The kernel of `gauss_rule`: each Jacobi matrix's eigenvalues, and its eigenvectors' first elements, squared.
+
+    LAPACK would find the whole vectors, at ten times the cost.
+    """
+    count = int(packed[0])
+    rows = size // (2 * count)
+    terms = numba.carray(x, (rows, 2, count))
+    out = numba.carray(result, (rows, 2, count))
+    below = np.empty(count)
+    for row in range(rows):
+        diagonal = out[row, 0]
+        vector = out[row, 1]
+        negligible = 0.0
+        for k in range(count):
+            diagonal[k] = terms[row, 0, k]
+            below[k] = terms[row, 1, k]
+            vector[k] = 1.0 if k == 0 else 0.0
+            negligible = max(negligible, _ROUNDING * (abs(diagonal[k]) + below[k]))
+        for high in range(count - 1, 0, -1):
+            for _ in range(_MOST_SWEEPS):
+                low = high
+                while low > 0 and abs(below[low - 1]) > negligible:
+                    low -= 1
+                if low == high:
+                    break
+                _sweep(diagonal, below, vector, low, high)
+        for k in range(count):
+            vector[k] *= vector[k]
     return 0.0

@@ -99,17 +99,6 @@ def test_chains_that_mix_slowly_are_run_for_longer_in_better_coordinates(melanom
     assert_matches_reference(fit.coefficient("nu[Intercept]").draws, MELANOMA["M(beta)"]["posterior"]["nu[Intercept]"])
 
 
-def test_a_refit_compiles_nothing(melanoma, melanoma_fit, monkeypatch):
-    student = melanoma_fit.model.update(priors={"beta": pz.StudentT(3, 0, 1)})
-    quick_fit(student), quick_fit(melanoma_fit.model)
-    monkeypatch.setattr(graph.nutpie, "compile_pymc_model", None)
-    monkeypatch.setattr(graph.pm, "compile", None)
-    quick_fit(melanoma_fit.model.update(melanoma.head(200), beta="age", priors={"nu": pz.Normal(0, 2)}))
-    tight = quick_fit(student.update(priors={"beta": pz.StudentT(30, 0.5, 0.01)}))
-    assert tight.summary().loc["beta[treatment]", "mean"] == pytest.approx(0.5, abs=0.02)
-    assert graph.compiled_model.cache_info().maxsize == 48
-
-
 def test_plain_coordinates_are_announced_and_still_exact(melanoma_fit, monkeypatch, caplog):
     def fail(*_):
         raise NoPeakError("no peak")

@@ -1,0 +1,57 @@
+"""A condensed population must answer as the whole one does, draw by draw."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bayes_apgw as apgw
+from bayes_apgw.estimates import evaluation
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
+
+RNG = np.random.default_rng(0)
+ROWS = pd.DataFrame({"x": RNG.standard_t(4, 600), "arm": np.arange(600) % 2, "site": np.arange(600) % 5})
+TABLE = apgw.simulate(ROWS, beta={"x": 0.4}, alpha=0.1, nu=0.2, follow_up=3, random_seed=0)
+MODELS = {
+    "proportional hazards": {"beta": "x + arm"},
+    "accelerated": {"tau": "x + arm"},
+    "two blocks": {"beta": "x", "alpha": "arm"},
+    "mixture": {"tau": "x", "cure": "arm"},
+    "groups": {"beta": "x", "groups": {"beta": "site"}},
+    "background": {"beta": "x", "background": apgw.PiecewiseHazard([0, 1, 4], [0.02, 0.1, 0.3])},
+}
+QUESTIONS = {
+    "survival": {"times": [0, 0.01, 2, 300]},
+    "hazard": {"times": [0.01, 2, 300]},
+    "rmst": {"times": [2, 50], "discount_rate": 0.03},
+    "quantile": {"q": [0.001, 0.5, 0.999]},
+    "mean": {},
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_answers_are_those_of_every_member(name, monkeypatch):
+    """A prior's draws are wild enough to need every size of rule, and sometimes none will do."""
+    prior = apgw.Model(TABLE, time="time", event="event", **MODELS[name]).sample_prior(25, random_seed=0)
+    options = {"standardize": True, "all_cause": name == "background"}
+
+    def answers():
+        found = [getattr(prior, quantity)(**own, **options).draws for quantity, own in QUESTIONS.items()]
+        return [*found, prior.cure(standardize=True).draws]
+
+    calls = []
+    condense = evaluation.condensed_results
+    monkeypatch.setattr(evaluation, "condensed_results", lambda *given: calls.append(1) or condense(*given))
+    condensed = answers()
+    assert len(calls) == len(condensed)
+    monkeypatch.setattr(evaluation, "find_blocks", lambda *_: None)
+    for found, wanted in zip(condensed, answers(), strict=True):
+        assert_allclose(found, wanted, rtol=1e-7, atol=1e-290)
+
+
+@pytest.mark.parametrize("arguments", [{"beta": "x", "alpha": "x"}, {"beta": "x", "fixed": {"kappa": 0}}])
+def test_a_population_that_is_not_smooth_in_one_number_is_left_whole(arguments, monkeypatch):
+    monkeypatch.setattr(evaluation, "condensed_results", None)
+    prior = apgw.Model(TABLE, time="time", event="event", **arguments).sample_prior(10, random_seed=0)
+    assert_allclose(prior.survival(times=1, standardize=True).draws, prior.survival(ROWS, 1).draws.mean("row"))
