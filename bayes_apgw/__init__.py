@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .common.collector import paused_collector as _paused_collector
 from .errors import AssumptionWarning, ConvergenceWarning, DataError, DataWarning
 
 if TYPE_CHECKING:
@@ -80,7 +81,8 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        with _paused_collector():
+            return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     if name == "__version__":
         return import_module("importlib.metadata").version("bayes-apgw")
     if name in __all__:

@@ -1,10 +1,8 @@
 """Runs the benchmarks and prints a Markdown table. Nothing else should run meanwhile."""
 
 import argparse
-import compileall
 import timeit
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -80,12 +78,12 @@ def gradient(seeds):
         line(f"Log density and gradient per row, in {route}", f"{ours:.1f} ns", f"{plain:.0f} ns", plain / ours)
 
 
-def ess_per_second(work, table, covariates, seeds, cores=2, **options):
+def ess_per_second(work, table, covariates, seeds, **options):
     first = timed(our_fit, table, covariates, 0, **options)[1]
     figures = []
     for seed in seeds:
         fit, seconds = timed(our_fit, table, covariates, seed, **options)
-        plain = baseline.ess_per_second(baseline.plain_model(table, covariates, **options), seed, cores)
+        plain = baseline.ess_per_second(baseline.plain_model(table, covariates, **options), seed)
         figures.append((fit.diagnostics.ess_bulk / seconds, first - seconds, *plain))
     ours, compiling, plain, plain_compiling = (pd.Series(column).median() for column in zip(*figures, strict=True))
     line(
@@ -97,7 +95,7 @@ def ess_per_second(work, table, covariates, seeds, cores=2, **options):
 
 
 def efficiency(seeds):
-    ess_per_second("M(tau, alpha)", regression(10_000), TAU_ALPHA, seeds, cores=None)
+    ess_per_second("M(tau, alpha)", regression(10_000), TAU_ALPHA, seeds)
 
 
 def extensions(seeds):
@@ -146,18 +144,6 @@ def average(seeds):
     line("Melanoma, `average_structures()`", f"{ours:.1f} s, or {ours / refit:.1f} refits")
 
 
-def start_up(seeds):
-    # An installed package has bytecode, as PyMC does; a checkout may not.
-    compileall.compile_dir(Path(apgw.__file__).parent, quiet=1)
-    # The first pair warms the disk caches.
-    runs = [
-        [isolated.run(name, seed)["process_seconds"] for name in ("first_fit", "first_plain_fit")]
-        for seed in [0, *seeds]
-    ]
-    ours, plain = np.median(runs[1:], axis=0)
-    line("First melanoma fit in a new process", f"{ours:.1f} s", f"{plain:.1f} s", plain / ours)
-
-
 def scaling(seeds):
     for rows in (10_000, 100_000, 1_000_000):
         runs = [isolated.run("large_fit", rows, seed) for seed in seeds]
@@ -187,9 +173,7 @@ def memory(seeds):
         )
 
 
-BENCHMARKS = {
-    f.__name__: f for f in (geometry, gradient, efficiency, extensions, refits, average, start_up, scaling, memory)
-}
+BENCHMARKS = {f.__name__: f for f in (geometry, gradient, efficiency, extensions, refits, average, scaling, memory)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -47,11 +47,11 @@ def plain_model(table, covariates, priors=PRIORS, background=None, groups=None):
     return model
 
 
-def sample(model, seed, cores=None):
-    return pm.sample(model=model, chains=4, cores=cores, nuts_sampler="nutpie", random_seed=seed, progressbar=False)
+def sample(model, seed):
+    return pm.sample(model=model, chains=4, cores=2, nuts_sampler="nutpie", random_seed=seed, progressbar=False)
 
 
-def ess_per_second(model, seed, cores):
+def ess_per_second(model, seed):
     """And the seconds spent compiling. A run that is cut off is credited with a perfect 4,000 effective draws."""
 
     def cut_off(*_):
@@ -61,7 +61,7 @@ def ess_per_second(model, seed, cores):
     signal.alarm(PATIENCE_SECONDS)
     start = time.perf_counter()
     try:
-        trace = sample(model, seed, cores)
+        trace = sample(model, seed)
     except TimeoutError:
         return 4000 / PATIENCE_SECONDS, np.nan
     finally:

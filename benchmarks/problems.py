@@ -1,16 +1,31 @@
-"""The data sets, all simulated but melanoma, and our side of each comparison."""
+"""The data sets, simulated but for melanoma and two cohorts, and our side of each comparison."""
 
 import time
 
 import numpy as np
 import pandas as pd
 import preliz as pz
+from SurvSet.data import SurvLoader
 
 import bayes_apgw as apgw
 
 from .baseline import PRIORS
 
 PAPER_NUS = (0, 0.22, 0.41, 0.69, 1.10, 1.61, np.inf)
+COLON_MODEL = """
+time = "FUyear"
+event = "status"
+time_unit = "years"
+beta = "age + sex + stage"
+
+[background]
+table = "{table}"
+rate = "rate"
+rate_per = "days"
+by = ["sex"]
+year = "year"
+match = {{ year = "dx" }}
+"""
 
 
 def timed(function, *args, **kwargs):
@@ -59,6 +74,14 @@ def regression(rows, covariates=1, continuous=False, **changes):
     }
     table["centre"] = rng.integers(50, size=rows)
     return apgw.simulate(table, **truth | changes, random_seed=rng)
+
+
+def rotterdam_model(copies):
+    """Each copy's ages are moved a little, so that its rows are distinct."""
+    cohort = SurvLoader().load_dataset("rott2")["df"]
+    table = pd.concat([cohort.assign(num_age=cohort["num_age"] + k / copies) for k in range(copies)], ignore_index=True)
+    covariates = "fac_hormon + fac_tsize + num_age + num_nodes + num_progesterone"
+    return apgw.Model(table, time="time", event="event", beta=covariates)
 
 
 def nearby_priors(step):

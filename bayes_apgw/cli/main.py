@@ -11,6 +11,7 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from ..common.collector import paused_collector
 from ..errors import ConvergenceWarning, DataError, message_of, shell_wording
 from .messages import Note, say
 from .parser import parse
@@ -96,7 +97,8 @@ def _command(options: Namespace) -> None:
 
         demo(options)
     else:
-        from . import commands
+        with paused_collector():
+            from . import commands
 
         getattr(commands, options.command)(options)
 

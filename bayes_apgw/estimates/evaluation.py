@@ -87,6 +87,16 @@ def evaluate_several(
     return results
 
 
+def condenses(ensemble: Ensemble, target: Target) -> bool:
+    """Whether a few dozen members will stand in for this population, under every model."""
+    target = target.merged()
+    for part in ensemble.parts:
+        schedules = part.spec.arguments.schedules(target.frame) if target.all_cause else None
+        if ensemble.wrappers or find_blocks(CodedTarget(part, target), schedules) is None:
+            return False
+    return True
+
+
 def _tasks(
     ensemble: Ensemble, part: Draws, target: Target, points: int, schedules: Schedules | None
 ) -> Iterator[_Task]:

@@ -4,10 +4,8 @@ Called through Python, it starts at once: one function, cached on disk, serves e
 own compilation runs up to twice as fast on small data, but takes seconds, in every process and for every size.
 """
 
-import gc
 import json
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -23,6 +21,7 @@ from pytensor.graph import graph_replace
 from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.link.numba.linker import NumbaLinker
 
+from ..common.collector import paused_collector
 from ..common.threads import HeldThreadState
 from ..errors import WARNING_FILTERS
 from .graph import sampled_model
@@ -53,15 +52,8 @@ def _initial_point(size: int, seed: int) -> np.ndarray:
 
 @lru_cache(maxsize=_CACHE_SIZE)
 def _compiled_by_nutpie(size: int, families: str) -> CompiledModel:
-    # Compiling makes millions of objects that stay alive, and the collector would scan them again and again.
-    with WARNING_FILTERS:
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            compiled = nutpie.compile_pymc_model(sampled_model(size, families))
-        finally:
-            if collecting:
-                gc.enable()
+    with WARNING_FILTERS, paused_collector():
+        compiled = nutpie.compile_pymc_model(sampled_model(size, families))
     return replace(compiled, initial_point_func=partial(_initial_point, size))
 
 

@@ -7,11 +7,15 @@ import pandas as pd
 
 from ..common.streams import stream
 from ..estimates.ensemble import Ensemble
+from ..estimates.evaluation import condenses
 from ..estimates.predictor import Predictor
+from ..estimates.target import choose_target
 from ..inference.posterior import Posterior
 
 _BINS = 300
 _AGE_BANDS = 12
+# Condensing still takes a pass over the rows for each draw.
+_MOST_CONDENSED = 20_000
 
 
 def with_some_draws(ensemble: Ensemble, wanted: int) -> Ensemble:
@@ -34,7 +38,7 @@ def with_binned_covariates(ensemble: Ensemble, arms: list[str], all_cause: bool 
     """Subjects of like risk all get the covariates of the middle one, so that few curves need averaging.
 
     That is far closer to the average over everyone than a random sample is. Outcomes and the columns in
-    ``arms`` stay as they are. With few distinct rows, the ensemble itself is returned.
+    ``arms`` stay as they are. Where everyone is quick to average over, the ensemble itself is returned.
     """
     spec = ensemble.spec
     rows = spec.rows
@@ -43,6 +47,9 @@ def with_binned_covariates(ensemble: Ensemble, arms: list[str], all_cause: bool 
     first = rows.entry_rows()
     subjects = rows.frame[columns].iloc[first]
     if not columns or spec.facts.varying or len(subjects.drop_duplicates()) <= 1.5 * _BINS:
+        return ensemble
+    everyone = choose_target(ensemble.specs, None, standardize=True, all_cause=all_cause, group=None)
+    if len(subjects) <= _MOST_CONDENSED and condenses(ensemble, everyone):
         return ensemble
 
     kept_apart = [pd.factorize(subjects[column])[0] for column in arms]

@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import preliz as pz
-from preliz.distributions.distributions import Continuous, DistributionTransformer
 
 from ..errors import WARNING_FILTERS, DataError, message_of, unknown_name
 
-if TYPE_CHECKING:  # PyMC and PyTensor are slow to load, and only `to_pymc` needs them.
+if TYPE_CHECKING:  # These are slow to load, and default priors need neither.
+    from preliz.distributions.distributions import Continuous, DistributionTransformer
     from pytensor.tensor import TensorLike, TensorVariable
 
 # A prior as users give it. Truncated and Mixture are transformers of continuous distributions.
@@ -86,6 +85,8 @@ def _is_complete(dist: Distribution, family: str) -> bool:
 
 def to_preliz(description: Description) -> Distribution:
     """The inverse of `describe`. It also reads what a user wrote in TOML."""
+    import preliz as pz
+
     parameters = dict(description)
     family = parameters.pop("dist", None)
     if family not in FAMILIES:

@@ -3,11 +3,11 @@
 import math
 
 import pandas as pd
-import preliz as pz
 
 from ..data.formula import parse, quote_columns
 from ..errors import DataError, DataWarning, warn
 from ..family.components import COMPONENTS
+from ..specification.preliz_bridge import to_preliz
 from ..specification.specification import Specification
 from ..specification.statements import CURE
 from .variants import quietly_changed, restructured
@@ -111,11 +111,12 @@ def _without_cure(spec: Specification) -> Specification:
         return spec
     mean = COMPONENTS["nu"].prior_mean
     sd = COMPONENTS["nu"].prior_sd
-    own = spec.prior.distributions.get(spec.structure.slices["nu"].start)
-    if isinstance(own, pz.Normal) and own.mu >= 0:
-        mean, sd = own.mu, own.sigma
+    own = spec.prior.own.get(spec.structure.slices["nu"].start)
+    if own is not None and own["dist"] == "Normal" and own["mu"] >= 0:
+        mean, sd = own["mu"], own["sigma"]
+    truncated = to_preliz({"dist": "TruncatedNormal", "mu": mean, "sigma": sd, "lower": 0})
     priors = {name: choice for name, choice in (spec.arguments.priors or {}).items() if name != CURE}
-    return quietly_changed(spec, priors=priors | {"nu": pz.TruncatedNormal(mean, sd, lower=0)})
+    return quietly_changed(spec, priors=priors | {"nu": truncated})
 
 
 def six_structures(spec: Specification, table: pd.DataFrame, effect: str | None) -> dict[str, Specification]:

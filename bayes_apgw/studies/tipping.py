@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import preliz as pz
 from scipy.optimize import brentq
 from scipy.special import ndtri, softmax
 
@@ -16,6 +15,7 @@ from ..errors import ConvergenceWarning, DataError, unknown_name, warn
 from ..family.components import COMPONENTS
 from ..inference.nuts import sample
 from ..inference.posterior import Posterior
+from ..specification.preliz_bridge import to_preliz
 from ..specification.specification import merged_priors
 from .variants import quietly_changed
 
@@ -65,7 +65,8 @@ class _Refits:
         self._sign = np.sign(np.median(self.values))
 
     def fit(self, sd: float) -> None:
-        priors = merged_priors(self._spec, {self._component: {self._column: pz.Normal(0, sd)}})
+        sceptical = to_preliz({"dist": "Normal", "mu": 0, "sigma": sd})
+        priors = merged_priors(self._spec, {self._component: {self._column: sceptical}})
         refit = sample(quietly_changed(self._spec, priors=priors), self._settings)
         if not refit.diagnostics.ok:
             warn(f"The refit with SD {sd:.3g} didn't converge. {refit.diagnostics.problems[0]}", ConvergenceWarning)

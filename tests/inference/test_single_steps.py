@@ -8,10 +8,8 @@ from scipy.special import digamma, polygamma
 import bayes_apgw as apgw
 from bayes_apgw.inference import single_steps
 
-RNG = np.random.default_rng(0)
-TABLE = pd.DataFrame(
-    {"time": RNG.exponential(size=3000), "arm": np.arange(3000) % 10 == 0, "rare": np.arange(3000) < 3}
-)
+TABLE = pd.DataFrame({"time": np.random.default_rng(0).exponential(size=3000)})
+TABLE = TABLE.assign(arm=TABLE.index % 10 == 0, rare=TABLE.index < 3)
 
 
 def exponential(beta):
