@@ -31,9 +31,8 @@ def fit(table, seed):
     numpyro.enable_x64()
     covariate, times, event = (jnp.asarray(table[name].to_numpy(float)) for name in ("x0", "time", "event"))
     start = time.perf_counter()
-    sampler = MCMC(
-        NUTS(model, dense_mass=True), num_warmup=400, num_samples=1000, num_chains=CHAINS, progress_bar=False
-    )
+    kernel = NUTS(model, dense_mass=True)
+    sampler = MCMC(kernel, num_warmup=400, num_samples=1000, num_chains=CHAINS, progress_bar=False)
     sampler.run(jax.random.key(seed), covariate, jnp.log(times), event)
     draws = jax.device_get(jnp.concatenate(list(sampler.get_samples(group_by_chain=True).values()), axis=2))
     return {"seconds": time.perf_counter() - start, "ess": float(array_stats.ess(draws.transpose(2, 0, 1)).min())}

@@ -1,5 +1,6 @@
 """Running a function of a population over all draws and rows, in batches of bounded size."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from .target import Target
 
 _BATCH_CELLS = 200_000
 _CONDENSED_CELLS = 2_000_000
+_LEAST_CELLS = 50_000
+_FEWEST_BATCHES = 4
 _MOST_BATCH_DRAWS = 2000
 
 
@@ -108,11 +111,13 @@ def _tasks(
     cells = members * len(coded.course.starts) + points / 8
     panels = None if schedules is None else BackgroundPanels(schedules)
     blocks = None if ensemble.wrappers else find_blocks(coded, schedules)
-    room = _BATCH_CELLS
+    room: float = _BATCH_CELLS
     if blocks is not None:
         room = _CONDENSED_CELLS
     elif schedules is not None:  # Their hazards are worked out once per batch, which so takes many draws and few rows.
         room = 4 * _BATCH_CELLS
+    if target.standardised:  # Its rows can't be shared between cores, so its draws must be.
+        room = min(room, max(_LEAST_CELLS, math.ceil(len(part.theta) / _FEWEST_BATCHES) * cells))
     draw_step = int(np.clip(room / cells, 1, _MOST_BATCH_DRAWS))
     row_step = max(1, int(_BATCH_CELLS / (cells * draw_step)))
     row_slices = [slice(None)]
