@@ -29,6 +29,7 @@ simulations: $(READY)
 
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.waiting $(if $(DATA),--data $(DATA))
 
 calibration: $(READY)
 	$(BIN)/python -m benchmarks.calibration

@@ -96,8 +96,9 @@ def diagnose(
 ) -> Diagnostics:
     """``problems`` and ``notes`` are those already known."""
     by_parameter = convergence(theta)
-    divergences = int(stats["diverging"].sum())
-    max_depth_hits = int(stats["reached_max_treedepth"].sum())
+    # xarray's own sums change the warning filters, which other threads share.
+    divergences = int(np.count_nonzero(stats["diverging"]))
+    max_depth_hits = int(np.count_nonzero(stats["reached_max_treedepth"]))
     with np.errstate(all="ignore"):
         bfmi = float(np.min(array_stats.bfmi(stats["energy"].to_numpy())))
     return Diagnostics(

@@ -75,7 +75,10 @@ def test_pooling_subjects_is_within_a_tenth_of_a_posterior_sd():
     rng, n = np.random.default_rng(0), 3000
     data = pd.DataFrame({"arm": rng.integers(2, size=n), "x": rng.normal(size=n), "w": rng.integers(1, 4, n)})
     time = rng.weibull(1.3, n) * np.exp(0.4 * data["arm"] + 0.6 * data["x"])
-    fit = short_fit(data.assign(time=time.clip(upper=3), event=time < 3), beta="arm + x", weights="w")
+    data = data.assign(time=time.clip(upper=3), event=time < 3)
+    proportional = short_fit(data, beta="arm + x", weights="w")._ensemble
+    assert with_binned_covariates(proportional, ["arm"]) is proportional
+    fit = short_fit(data, beta="arm + x", alpha="x", weights="w")
     binned = with_binned_covariates(fit._ensemble, ["arm"])
     pooled = apgw.Predictor(binned)
     assert binned.spec.rows.frame["x"].nunique() < 400
