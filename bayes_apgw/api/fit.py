@@ -12,14 +12,14 @@ import xarray as xr
 from arviz_stats import ELPDDataLOO
 
 from ..assessment.follow_up import FollowUp, assess_follow_up
-from ..assessment.loo import MAX_REFITS, Units, leave_one_out
+from ..assessment.loo import MAX_REFITS, leave_one_out, warn_unless_rows_are_units
 from ..assessment.prior_conflict import contradicted_defaults
 from ..assessment.residuals import Check, check_residuals
 from ..assessment.ridge import Ridge, measure_ridge
 from ..common.cells import Cells
 from ..common.inputs import Columns, Seed, column_list
 from ..common.streams import stream
-from ..errors import AssumptionWarning, ConvergenceWarning, DataError, warn
+from ..errors import ConvergenceWarning, DataError, warn
 from ..estimates import coefficients
 from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import Estimate, cells_of
@@ -40,6 +40,7 @@ from ..studies.conflict import Conflict, check_conflict
 from ..studies.refits import Estimator, Run, Study
 from ..studies.sensitivity import Sensitivity, analyse
 from .averaged import Averaged, pool_of
+from .for_arviz import full_tree
 from .forecast import Forecast
 from .single_model import SingleModel
 from .specified import Specified, from_specification, specification_of, table_of
@@ -111,6 +112,32 @@ class Fit[M: Specified](SingleModel[M]):
         nu[Intercept]     -0.7  0.1
         """
         return coefficients.coefficient_table(self._posterior, ci_prob)
+
+    def table(self, ci_prob: float = 0.95, *, decimals: int | None = None) -> pd.DataFrame:
+        """The coefficients as text for a paper, beside the hazard, time and odds ratios that they stand for.
+
+        Parameters
+        ----------
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+        decimals : int, optional
+            By default, enough for two digits of each interval's width.
+
+        Returns
+        -------
+        DataFrame
+            By coefficient: its median and interval, the kind of ratio, and that ratio's median and interval, for
+            one unit or against the reference level. There is no ratio where none holds for all rows and times, as
+            with an interaction, a transformed covariate, or an effect in two components; use `contrast` there.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.table(decimals=1).loc["beta[treatment]"].tolist()
+        ['-0.4 (-0.6, -0.1)', 'hazard ratio', '0.7 (0.5, 0.9)']
+        """
+        return coefficients.coefficients_for_a_paper(self._posterior, ci_prob, decimals)
 
     def time_dependence(self, ci_prob: float = 0.95) -> pd.DataFrame:
         """For each term of ``alpha``, ``nu`` or ``cure``: the evidence against proportional hazards or AFT.
@@ -320,6 +347,42 @@ class Fit[M: Specified](SingleModel[M]):
             self._loo[max_refits] = leave_one_out(self._posterior, max_refits, progressbar)
         return self._loo[max_refits]
 
+    def to_arviz(self, estimates: Mapping[str, Estimate] | None = None, *, pointwise: bool = True) -> xr.DataTree:
+        """A new tree with all that ArviZ's plots and statistics need. `idata` is left as it is.
+
+        Parameters
+        ----------
+        estimates : dict, optional
+            Predictions and contrasts from this fit, by the name that each is to have as a variable.
+        pointwise : bool, default True
+            If False, the log-likelihood is summed over the rows and there is no predictive group. That saves memory
+            and does for power-scaling, but not for ArviZ's ``loo``.
+
+        Returns
+        -------
+        DataTree
+            The groups of `idata`, with ``prior``, ``log_prior``, ``log_likelihood`` and ``posterior_predictive``;
+            only the first if the fit was saved without its rows. Predictions are in ``posterior`` and, except for
+            forecasts, in ``prior``. A coefficient whose name is taken gets a trailing underscore: ``alpha_`` always,
+            since ArviZ uses that name, and a mixture's ``cure_`` if an estimate is named ``cure``.
+
+        Warns
+        -----
+        AssumptionWarning
+            If a row isn't what `loo` leaves out, so that ArviZ's own ``loo`` would answer another question.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> tree = fit.to_arviz({"cure": fit.cure()})
+        >>> tree.posterior["cure_row"].to_numpy().tolist()
+        ['treatment = 0', 'treatment = 1']
+        """
+        if pointwise and self._spec.stored_rows is not None:
+            warn_unless_rows_are_units(self._spec)
+        return full_tree(self._posterior, {} if estimates is None else estimates, pointwise)
+
     def add_log_densities(self) -> xr.DataTree:
         """Put the groups ``log_likelihood`` and ``log_prior`` in `idata`, for ArviZ's functions.
 
@@ -333,13 +396,7 @@ class Fit[M: Specified](SingleModel[M]):
         AssumptionWarning
             If a row isn't what `loo` leaves out, so that ArviZ's own ``loo`` would answer another question.
         """
-        units = Units(self._spec)
-        if len(units.first) < len(units.of_row) or units.copies.max() > 1:
-            warn(
-                "ArviZ's loo() would leave out one whole row at a time, and here a row is a part of a subject, or "
-                "stands for several. Use fit.loo() and compare(), which leave out one subject.",
-                AssumptionWarning,
-            )
+        warn_unless_rows_are_units(self._spec)
         self.idata["log_likelihood"] = trees.log_likelihood_group(self._posterior)
         self.idata["log_prior"] = trees.log_prior_group(self._posterior)
         return self.idata

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..assessment import overlays
 from ..common.inputs import Columns, Seed, TableLike
+from ..common.labels import ByLevel, Colour, Styling
 from ..common.streams import stream
 from ..estimates.ensemble import Ensemble
 from ..simulation.new_study import simulate_from
@@ -112,6 +113,8 @@ class SingleModel[M: Specified](WithData):
         replicates: int = 200,
         ci_prob: float = 0.95,
         random_seed: Seed = None,
+        labels: ByLevel[str] | None = None,
+        colors: ByLevel[Colour] | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """The data's Kaplan-Meier curves within the band of those from `replicate`.
@@ -127,6 +130,9 @@ class SingleModel[M: Specified](WithData):
             The share of them that the band holds at each time.
         random_seed : int or Generator, optional
             By default it follows from the fit's, so the picture is the same each time.
+        labels, colors : dict, optional
+            The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
+            or a default label such as ``"sex = 0"``.
         ax : matplotlib Axes, optional
             Where to draw. By default, in a new figure.
 
@@ -135,4 +141,6 @@ class SingleModel[M: Specified](WithData):
         matplotlib Axes
         """
         rng = stream(self._draws.seed if random_seed is None else random_seed, "replicates")
-        return overlays.plot_predictive(self._draws, self._strata(by), replicates, ci_prob, rng, ax)
+        return overlays.plot_predictive(
+            self._draws, self._strata(by), replicates, ci_prob, rng, Styling(labels, colors), ax
+        )

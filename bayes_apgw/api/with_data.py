@@ -9,6 +9,7 @@ from ..assessment import overlays
 from ..assessment.strata import Strata, stratify
 from ..common.display import Displayed
 from ..common.inputs import Columns, Level, TableLike
+from ..common.labels import ByLevel, Colour, Styling
 from ..estimates.cycles import tabulate_cycles
 from ..estimates.ensemble import Ensemble
 from ..estimates.predictor import Predictor
@@ -39,6 +40,8 @@ class WithData(Predictor, Displayed):
         until: float | None = None,
         at_risk: bool = True,
         ci_prob: float = 0.95,
+        labels: ByLevel[str] | None = None,
+        colors: ByLevel[Colour] | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Survival with credible bands over the Kaplan-Meier curves, or Turnbull's for intervals.
@@ -55,6 +58,9 @@ class WithData(Predictor, Displayed):
             Show the numbers at risk under the axis.
         ci_prob : float, default 0.95
             The probability of the equal-tailed intervals.
+        labels, colors : dict, optional
+            The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
+            or a default label such as ``"sex = 0"``.
         ax : matplotlib Axes, optional
             Where to draw. By default, in a new figure.
 
@@ -69,10 +75,20 @@ class WithData(Predictor, Displayed):
         >>> ax = fit.plot_survival(until=15)
         >>> ax.figure.savefig("survival.png")
         """
-        return overlays.plot_survival(self._ensemble, self._strata(by), until, at_risk, ci_prob, ax)
+        return overlays.plot_survival(
+            self._ensemble, self._strata(by), until, at_risk, ci_prob, Styling(labels, colors), ax
+        )
 
     def plot_hazard(
-        self, by: Columns | None = None, *, bins: int | None = None, ci_prob: float = 0.95, ax: "Axes | None" = None
+        self,
+        by: Columns | None = None,
+        *,
+        until: float | None = None,
+        bins: int | None = None,
+        ci_prob: float = 0.95,
+        labels: ByLevel[str] | None = None,
+        colors: ByLevel[Colour] | None = None,
+        ax: "Axes | None" = None,
     ) -> "Axes":
         """The hazard with credible bands, over the data's event rates in bins.
 
@@ -81,10 +97,15 @@ class WithData(Predictor, Displayed):
         by : str or sequence of str, optional
             Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
             covariates, if those make few groups.
+        until : float, optional
+            The end of the time axis. What lies beyond the data is marked.
         bins : int, optional
             How many, with about equal numbers of events. By default it grows with the events, up to 15.
         ci_prob : float, default 0.95
             The probability of the equal-tailed intervals.
+        labels, colors : dict, optional
+            The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
+            or a default label such as ``"sex = 0"``.
         ax : matplotlib Axes, optional
             Where to draw. By default, in a new figure.
 
@@ -92,7 +113,7 @@ class WithData(Predictor, Displayed):
         -------
         matplotlib Axes
         """
-        return overlays.plot_hazard(self._ensemble, self._strata(by), bins, ci_prob, ax)
+        return overlays.plot_hazard(self._ensemble, self._strata(by), until, bins, ci_prob, Styling(labels, colors), ax)
 
     def waning(self, variable: str, reference: Level, *, start: float, end: float | None = None) -> "Waned":
         """Predictions in which the effect of a covariate, such as the treatment, wears off.

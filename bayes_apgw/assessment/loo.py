@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from ..common.progress import progress
 from ..common.threads import run_on_all_cores
 from ..density.packing import pointwise_log_likelihood
-from ..errors import WARNING_FILTERS, ConvergenceWarning, Message, listing, warn
+from ..errors import WARNING_FILTERS, AssumptionWarning, ConvergenceWarning, Message, listing, warn
 from ..inference.nuts import sample
 from ..inference.posterior import Posterior
 from ..specification.description import short_name
@@ -84,6 +84,16 @@ class Units:
     def without(self, unit: int) -> Specification:
         weights = self.spec.rows.outcome.weights - np.where(self.of_row == unit, self.one_copy.outcome.weights, 0.0)
         return self.spec.with_rows(self.spec.rows.weighted(weights))
+
+
+def warn_unless_rows_are_units(spec: Specification) -> None:
+    units = Units(spec)
+    if len(units.first) < len(units.of_row) or units.copies.max() > 1:
+        warn(
+            "ArviZ's loo() would leave out one whole row at a time, and here a row is a part of a subject, or "
+            "stands for several. Use fit.loo() and compare(), which leave out one subject.",
+            AssumptionWarning,
+        )
 
 
 def _relative_efficiency(posterior: Posterior) -> float:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..common.inputs import is_number
+from ..common.labels import Styling, in_order_of_levels
 from ..common.summaries import check_ci_prob
 from ..errors import AssumptionWarning, DataError, warn
 from ..estimates.draws import Draws
@@ -59,7 +60,7 @@ def fitted_curves(
 def observed_groups(spec: Specification, strata: Strata) -> ObservedGroups:
     everyone = spec.rows.outcome
     return ObservedGroups(
-        outcomes={label: everyone.take(positions) for label, positions in strata.items()},
+        outcomes={label: everyone.take(strata[label]) for label in in_order_of_levels(strata)},
         everyone=everyone,
         time_label=time_label(spec),
         unit=spec.arguments.time_unit,
@@ -67,42 +68,57 @@ def observed_groups(spec: Specification, strata: Strata) -> ObservedGroups:
     )
 
 
-def _default_end(ensemble: Ensemble, groups: ObservedGroups, outside: list[OutsideMarks]) -> float:
+def _end(ensemble: Ensemble, groups: ObservedGroups, outside: list[OutsideMarks], until: float | None) -> float:
+    if until is not None:
+        if not (is_number(until) and groups.start < until < np.inf):
+            raise DataError(f"until= must be a finite time later than {groups.start:g}, not {until!r}.")
+        return until
     end = _FORECAST_SHOWN * ensemble.spec.horizons.overall.end if ensemble.is_forecast else groups.usual_end
     return max([end, *(_MARGIN * marks.stop.max() for marks in outside)])
 
 
 def plot_survival(
-    ensemble: Ensemble, strata: Strata, until: float | None, at_risk: bool, ci_prob: float, ax: "Axes | None"
+    ensemble: Ensemble,
+    strata: Strata,
+    until: float | None,
+    at_risk: bool,
+    ci_prob: float,
+    styling: Styling,
+    ax: "Axes | None",
 ) -> "Axes":
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
     groups = observed_groups(ensemble.spec, strata)
     outside = outside_marks(ensemble, strata, groups.start, ci_prob)
-    if until is None:
-        until = _default_end(ensemble, groups, outside)
-    elif not (is_number(until) and groups.start < until < np.inf):
-        raise DataError(f"until= must be a finite time later than {groups.start:g}, not {until!r}.")
+    until = _end(ensemble, groups, outside, until)
     if ensemble.warns:
         for caveat in history_caveats(ensemble, over_fitted_subjects=True):
             warn(caveat, AssumptionWarning)
     times = groups.grid(until)
     curves = fitted_curves(ensemble, strata, "survival", times)
-    return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, ax, ensemble.is_forecast, outside)
+    return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, styling, ax, ensemble.is_forecast, outside)
 
 
-def plot_hazard(ensemble: Ensemble, strata: Strata, bins: int | None, ci_prob: float, ax: "Axes | None") -> "Axes":
+def plot_hazard(
+    ensemble: Ensemble,
+    strata: Strata,
+    until: float | None,
+    bins: int | None,
+    ci_prob: float,
+    styling: Styling,
+    ax: "Axes | None",
+) -> "Axes":
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
     groups = observed_groups(ensemble.spec, strata)
     rates = {label: binned_hazard(outcome, bins, ci_prob) for label, outcome in groups.outcomes.items()}
     outside = outside_marks(ensemble, strata, groups.start, ci_prob)
-    times = groups.grid(_default_end(ensemble, groups, outside))
+    times = groups.grid(_end(ensemble, groups, outside, until))
     times = times[times > 0]  # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
     curves = fitted_curves(ensemble, strata, "hazard", times)
-    return over_data.plot_hazard(groups, times, curves, rates, ci_prob, ax, ensemble.is_forecast, outside)
+    return over_data.plot_hazard(groups, times, curves, rates, ci_prob, styling, ax, ensemble.is_forecast, outside)
 
 
 def plot_predictive(
@@ -111,6 +127,7 @@ def plot_predictive(
     replicates: int,
     ci_prob: float,
     rng: np.random.Generator,
+    styling: Styling,
     ax: "Axes | None",
 ) -> "Axes":
     from ..plots import over_data
@@ -119,4 +136,4 @@ def plot_predictive(
     groups = observed_groups(draws.spec, strata)
     times = groups.grid(groups.usual_end)
     curves = replicate_curves(draws.spec, draws.theta, strata, times, replicates, rng)
-    return over_data.plot_predictive(groups, times, curves, ci_prob, ax)
+    return over_data.plot_predictive(groups, times, curves, ci_prob, styling, ax)

@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 
 from ..common.display import Displayed
 from ..common.inputs import Columns, column_list
+from ..common.labels import ByLevel, Colour, Styling
 from ..common.streams import stream
 from ..data.table import complete_rows, select
 from ..density.packing import pointwise_log_likelihood
@@ -69,11 +70,16 @@ class Check(Displayed):
         """Whether no group is flagged."""
         return not self.table["flagged"].any()
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self, *, labels: ByLevel[str] | None = None, colors: ByLevel[Colour] | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
         """How far the residuals' distribution is from uniform, overall and in the groups that fit worst.
 
         Parameters
         ----------
+        labels, colors : dict, optional
+            The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
+            or a default label such as ``"sex = 0"``.
         ax : matplotlib Axes, optional
             Where to draw. By default, in a new figure.
 
@@ -83,7 +89,9 @@ class Check(Displayed):
         """
         from ..plots.uniformity import plot_check
 
-        return plot_check(self.table, self.residuals.to_numpy(), self._members, self._weights, ax)
+        return plot_check(
+            self.table, self.residuals.to_numpy(), self._members, self._weights, Styling(labels, colors), ax
+        )
 
     def _display(self) -> list[str | pd.DataFrame]:
         findings = check_findings(self)
@@ -115,10 +123,10 @@ def check_residuals(posterior: Posterior, table: pd.DataFrame, by: Columns | Non
     weights = np.ones(len(origin)) if outcome.weights_are_counts else outcome.weights[origin]
     residuals = stream(posterior.seed, "residuals").uniform(lower[origin], upper[origin])
 
-    members = {"all": np.ones(len(origin), dtype=bool)}
+    members: dict[str, np.ndarray] = {"all": np.ones(len(origin), dtype=bool)}
     too_small = []
     for _, column in table.items():
-        for label, mask in levels_or_thirds(column).items():
+        for label, mask in levels_or_thirds(column, spec.few_levels).items():
             if mask[origin].sum() < _FEWEST_ROWS:
                 too_small.append(label)
             else:

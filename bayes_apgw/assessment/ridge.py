@@ -14,6 +14,9 @@ from ..inference.posterior import Posterior
 
 if TYPE_CHECKING:
     from arviz_plots import PlotMatrix
+    from matplotlib.axes import Axes
+
+    from ..plots.ridge import Scales
 
 _PRIOR_DRAWS = 20_000
 
@@ -35,9 +38,13 @@ class Ridge(Displayed):
     along: float
     across: float
     _tree: xr.DataTree = field(compare=False)
+    _prior: np.ndarray = field(compare=False)
+    _is_cured: np.ndarray | None = field(compare=False)
 
     def plot(self, **kwargs: Any) -> "PlotMatrix":
         """ArviZ's pair plot of each component at the covariates' means, with divergences marked.
+
+        The panel of the two scales has the marks of `plot_scales`.
 
         Parameters
         ----------
@@ -51,7 +58,32 @@ class Ridge(Displayed):
         """
         from ..plots.ridge import plot_ridge
 
-        return plot_ridge(self._tree, **kwargs)
+        return plot_ridge(self._tree, self._scales(), **kwargs)
+
+    def plot_scales(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The two scales alone: the posterior's draws among the prior's, their correlation, and where cure vanishes.
+
+        That line best parts the draws with cure at the covariates' means from those without. There is none if
+        neither scale tells them apart.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from ..plots.ridge import plot_scales
+
+        return plot_scales(self._scales(), ax)
+
+    def _scales(self) -> "Scales":
+        from ..plots.ridge import Scales
+
+        tau, beta = (self._tree["posterior"][name].to_numpy().ravel() for name in ("tau", "beta"))
+        return Scales(tau, beta, self._is_cured, self._prior, self.correlation)
 
     def _display(self) -> list[str | pd.DataFrame]:
         return [*ridge_sentences(self)]
@@ -76,16 +108,18 @@ def measure_ridge(posterior: Posterior) -> Ridge:
     def scales(theta: np.ndarray) -> np.ndarray:
         return np.column_stack([at_means(theta, "tau"), at_means(theta, "beta")])
 
-    before = scales(spec.prior.sample(_PRIOR_DRAWS, stream(posterior.seed, "ridge")))
-    unit = _width(before)
-    before = before / unit
+    prior = scales(spec.prior.sample(_PRIOR_DRAWS, stream(posterior.seed, "ridge")))
+    unit = _width(prior)
+    before = prior / unit
     after = scales(posterior.flat) / unit
     _, axes = np.linalg.eigh(np.cov(after.T))
     across, along = _width(after @ axes) / _width(before @ axes)
 
     centres = {name: (("chain", "draw"), at_means(posterior.theta, name)) for name in structure.designs}
     groups = {"posterior": xr.Dataset(centres, posterior.stats.coords), "sample_stats": posterior.stats}
-    return Ridge(float(np.corrcoef(after.T)[0, 1]), float(along), float(across), xr.DataTree.from_dict(groups))
+    is_cured = at_means(posterior.flat, "nu") < 0 if "nu" in structure.designs and not structure.mixture else None
+    correlation = float(np.corrcoef(after.T)[0, 1])
+    return Ridge(correlation, float(along), float(across), xr.DataTree.from_dict(groups), prior, is_cured)
 
 
 def _width(values: np.ndarray) -> np.ndarray:

@@ -6,6 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .display import time_text
+from .inputs import Level
+from .labels import Label, Part, parts_of
+
 
 @dataclass(frozen=True)
 class Annotations:
@@ -23,6 +27,10 @@ class Annotations:
         The value that means no effect, in a contrast.
     sort
         Whether a plot should order the rows by their medians.
+    unit
+        That of the values, if they have one.
+    levels
+        The fitted ones, of each covariate that has few.
     columns
         Further columns of the summary; each broadcasts to the cells.
     """
@@ -36,6 +44,8 @@ class Annotations:
     about_cure: bool = False
     null: float | None = None
     sort: bool = False
+    unit: str | None = None
+    levels: dict[str, list[Level]] = field(default_factory=dict)
     columns: dict[str, np.ndarray] = field(default_factory=dict)
 
 
@@ -78,26 +88,39 @@ class Cells:
         _, _, *cell_shape = self.draws.shape
         return np.broadcast_to(values, cell_shape).ravel()
 
+    @property
+    def label_with_unit(self) -> str:
+        return f"{self.label} ({self.annotations.unit})" if self.annotations.unit else self.label
+
     def row_labels(self) -> list[str]:
         """Each row in words, by the covariates that tell the rows apart."""
-        if self.rows is None:
+        if self.rows is None or self.rows.shape == (1, 0):
             return [""]
-        if len(self.rows) == 1:
-            return [_in_words(record) for record in self.rows.to_dict("records")] or [""]
-        varying = self.rows.loc[:, self.rows.nunique() > 1]
-        if varying.columns.empty:
-            return [f"row {k}" for k in range(len(varying))]
-        return [_in_words(record) for record in varying.to_dict("records")]
+        shown = self.rows if len(self.rows) == 1 else self.rows.loc[:, self.rows.nunique() > 1]
+        if shown.columns.empty:
+            return [f"row {k}" for k in range(len(shown))]
+        levels = self.annotations.levels
+        return [
+            Label.of(Part.of(str(column), value, levels.get(str(column), ())) for column, value in record.items())
+            for record in shown.to_dict("records")
+        ]
+
+    def point_labels(self) -> list[str]:
+        """The times, with their unit, or the values of ``q``."""
+        points = self.draws[self.axis].to_numpy()
+        if self.axis == "time":
+            return [time_text(point, self.annotations.time_unit) for point in points]
+        return [f"{self.axis} = {point:g}" for point in points]
 
     def cell_labels(self) -> list[str]:
         if self.axis is None:
             return self.row_labels()
-        points = [f"{self.axis} = {point:.4g}" for point in self.draws[self.axis].to_numpy()]
-        return [f"{row}, {point}" if row else point for row in self.row_labels() for point in points]
+        # A time is no level, so it has no value by which it could be renamed.
+        points = [Part(self.axis, None, f"{self.axis} = {point:.4g}") for point in self.draws[self.axis].to_numpy()]
+        return [Label.of([*_as_parts(row), point]) for row in self.row_labels() for point in points]
 
 
-def _in_words(record: dict[str, object]) -> str:
-    return ", ".join(
-        f"{column} = {value:.4g}" if isinstance(value, float) else f"{column} = {value}"
-        for column, value in record.items()
-    )
+def _as_parts(row: str) -> tuple[Part, ...]:
+    if not row:
+        return ()
+    return parts_of(row) or (Part("row", None, row),)

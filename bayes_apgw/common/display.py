@@ -19,6 +19,13 @@ def number_text(value: float) -> str:
     return f"{value:.2g}"
 
 
+def time_text(time: float, unit: str | None) -> str:
+    number = f"{time:,.0f}" if time >= 1000 else f"{time:.4g}"
+    if unit is None:
+        return f"time {number}"
+    return f"{number} {unit.removesuffix('s') if time == 1 else unit}"
+
+
 def has_labels(table: pd.DataFrame) -> bool:
     return not pd.api.types.is_integer_dtype(table.index)
 

@@ -1,17 +1,23 @@
 """Readings of the coefficients themselves: the summary, and group effects."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..common.cells import Annotations
+from ..common.interval_text import interval_heading, interval_texts
 from ..common.summaries import summarise
 from ..data.design import INTERCEPT
+from ..data.formula import parse
 from ..errors import DataError, unknown_name
+from ..family.components import COMPONENTS
 from ..inference.diagnostics import convergence
 from ..inference.posterior import Posterior
 from ..specification.description import time_scale_line, with_time_scale
+from ..specification.structure import Structure
 from .ensemble import Ensemble
 from .estimate import Estimate
 from .prediction import parameter_estimate
@@ -24,6 +30,51 @@ def coefficient_table(posterior: Posterior, ci_prob: float) -> pd.DataFrame:
     table = pd.DataFrame(columns, labels)
     table.attrs = {"ci_prob": ci_prob, "time_scale": time_scale_line(posterior.spec)}
     return with_time_scale(table, posterior.spec)
+
+
+def coefficients_for_a_paper(posterior: Posterior, ci_prob: float, decimals: int | None) -> pd.DataFrame:
+    structure = posterior.spec.structure
+    heading = interval_heading(ci_prob)
+    table = pd.DataFrame("", structure.labels, [f"coefficient, {heading}", "ratio", f"ratio, {heading}"])
+    for label, draws in zip(structure.labels, posterior.flat.T, strict=False):
+        table.loc[label, f"coefficient, {heading}"] = interval_texts(draws[:, None], ci_prob, decimals)[0]
+    for component, design in structure.designs.items():
+        slopes = posterior.flat[:, structure.slices[component]]
+        for term, draws in zip(design.names, slopes.T, strict=True):
+            if (name := _ratio_name(structure, component, term)) is not None:
+                if posterior.spec.arguments.background is not None and component != "cure":
+                    name = f"excess {name}" if component == "beta" else f"net {name}"
+                ratios = np.exp(-draws if component == "tau" else draws)  # A faster clock shortens every time.
+                (text,) = interval_texts(ratios[:, None], ci_prob, decimals)
+                table.loc[f"{component}[{term}]", ["ratio", f"ratio, {heading}"]] = [name, text]
+    return with_time_scale(table, posterior.spec)
+
+
+def _ratio_name(structure: Structure, component: str, term: str) -> str | None:
+    """None unless the coefficient is, by itself, one ratio for all rows and times."""
+    name = COMPONENTS[component].ratio
+    design = structure.designs[component]
+    if name is None or term == INTERCEPT or not design.has_intercept:
+        return None
+    plain = re.fullmatch(r"(?:C\()?`?([^`()\[\]:]+)`?\)?(?:\[T\.[^\]]*\])?", term)
+    if plain is None or plain[1] not in design.levels:
+        return None
+    column = plain[1]
+    if sum(column in columns for columns in parse(design.formula).columns_by_term()) > 1:
+        return None
+    others = set(structure.components_with(column)) - {component, "cure"}
+    if component == "cure":
+        return f"{name}, within a group" if "cure" in structure.groups else name
+    if others:
+        return None
+    return ", ".join([name, *_conditions(structure)])
+
+
+def _conditions(structure: Structure) -> Iterator[str]:
+    if structure.mixture:
+        yield "among the uncured"
+    if structure.groups:
+        yield "within a group"
 
 
 def coefficient(ensemble: Ensemble, name: str) -> Estimate:

@@ -150,8 +150,8 @@ def _targets(question: Question, by: str | None, levels: Sequence[Level] | None)
 
 def _fitted_levels(ensemble: Ensemble, by: str) -> list[Level]:
     spec = ensemble.spec
-    if by in spec.structure.factor_levels:
-        return spec.structure.factor_levels[by]
+    if by in spec.few_levels:
+        return spec.few_levels[by]
     patterns = spec.facts.patterns or {}
     values = pd.Series(patterns[by], name=by) if by in patterns else spec.rows.frame[by]
     if values.nunique() > FEW_VALUES:

@@ -1,6 +1,7 @@
 """The result of every prediction and contrast."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,21 @@ import xarray as xr
 
 from ..common.cells import Annotations, Cells
 from ..common.display import Displayed
+from ..common.interval_text import interval_heading, interval_texts
+from ..common.labels import ByLevel, Colour, Styling, renamed
+from ..common.machine import require_memory
 from ..common.summaries import summarise
+from .ensemble import Ensemble
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class Origin(NamedTuple):
+    """The draws that an estimate is from and, for a prediction, how to make it ``under`` others."""
+
+    ensemble: Ensemble
+    under: "Callable[[Ensemble], Estimate] | None"
 
 
 class Estimate(Displayed):
@@ -44,12 +56,18 @@ class Estimate(Displayed):
         rows: pd.DataFrame | None,
         notes: tuple[str, ...],
         annotations: Annotations,
+        origin: Origin | None = None,
     ) -> None:
         self.draws = draws
         self.label = label
         self.rows = rows
         self.notes = notes
         self._annotations = annotations
+        self._origin = origin
+
+    def __getstate__(self) -> dict[str, object]:
+        """A pickled estimate leaves its fit, and the patients' rows, behind."""
+        return vars(self) | {"_origin": None}
 
     def summary(self, ci_prob: float = 0.95) -> pd.DataFrame:
         """The posterior of each row and time, as a tidy table.
@@ -99,13 +117,84 @@ class Estimate(Displayed):
         }
         return table
 
-    def plot(self, ci_prob: float = 0.95, *, ax: "Axes | None" = None) -> "Axes":
+    def table(
+        self, ci_prob: float = 0.95, *, decimals: int | None = None, labels: ByLevel[str] | None = None
+    ) -> pd.DataFrame:
+        """Medians and intervals as text, laid out for a paper.
+
+        Parameters
+        ----------
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+        decimals : int, optional
+            By default, enough for two digits of a typical interval's width.
+        labels : dict, optional
+            The text for each level, as in `plot`.
+
+        Returns
+        -------
+        DataFrame
+            A line for each row, and a column for each time or ``q``. Its ``to_clipboard()`` pastes into Word or
+            Excel, and ``to_latex(escape=True)`` writes LaTeX. Its ``attrs`` hold a ``caption`` and the ``notes``.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> fit.survival(times=5).table(labels={0: "Observation", 1: "Interferon"})
+                               5 years
+        Observation  0.26 (0.19, 0.33)
+        Interferon   0.39 (0.32, 0.47)
+        """
+        cells = cells_of(self)
+        lines = renamed(cells.row_labels(), labels)
+        texts = np.reshape(interval_texts(cells.values, ci_prob, decimals), (len(lines), -1))
+        columns = [cells.label_with_unit] if cells.axis is None else cells.point_labels()
+        table = pd.DataFrame(texts, lines, columns)
+        table.attrs = {"caption": f"{cells.label_with_unit}, {interval_heading(ci_prob)}", "notes": self.notes}
+        return table
+
+    def to_frame(self) -> pd.DataFrame:
+        """Every draw, as a tidy table.
+
+        Returns
+        -------
+        DataFrame
+            One line for each draw, row and time: ``chain``, ``draw``, ``row``, the covariates, ``time`` or ``q``,
+            and ``value``. A covariate that has the name of another column gets a trailing underscore.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
+        >>> list(fit.survival(times=[1, 5]).to_frame())
+        ['chain', 'draw', 'row', 'treatment', 'time', 'value']
+        """
+        cells = cells_of(self)
+        keys = cells.keys.rename(columns={name: f"{name}_" for name in ("chain", "draw", "value")})
+        lines = self.draws.size
+        require_memory(float(lines) * (keys.shape[1] + 3), f"{lines:,} lines", "Use the array in draws instead.")
+        draws = pd.MultiIndex.from_product([self.draws["chain"].to_numpy(), self.draws["draw"].to_numpy()])
+        table = draws.to_frame(index=False, name=["chain", "draw"]).merge(keys, how="cross")
+        return table.assign(value=cells.values.ravel())
+
+    def plot(
+        self,
+        ci_prob: float = 0.95,
+        *,
+        labels: ByLevel[str] | None = None,
+        colors: ByLevel[Colour] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
         """Medians with credible bands over time or ``q``, or else one interval for each row.
 
         Parameters
         ----------
         ci_prob : float, default 0.95
             The probability of the bands or intervals.
+        labels, colors : dict, optional
+            The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
+            or a default label such as ``"sex = 0"``.
         ax : matplotlib Axes, optional
             Where to draw, perhaps over an earlier plot. By default, in a new figure.
 
@@ -115,7 +204,7 @@ class Estimate(Displayed):
         """
         from ..plots.estimate import plot_estimate
 
-        return plot_estimate(cells_of(self), ci_prob, ax)
+        return plot_estimate(cells_of(self), ci_prob, Styling(labels, colors), ax)
 
     def _display(self) -> list[str | pd.DataFrame]:
         heading = f"{self.label[0].upper()}{self.label[1:]}, with 95% equal-tailed intervals"
@@ -125,3 +214,7 @@ class Estimate(Displayed):
 
 def cells_of(estimate: Estimate) -> Cells:
     return Cells(estimate.draws, estimate.label, estimate.rows, estimate._annotations)  # noqa: SLF001
+
+
+def origin_of(estimate: Estimate) -> Origin | None:
+    return estimate._origin  # noqa: SLF001

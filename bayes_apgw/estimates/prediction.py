@@ -1,7 +1,9 @@
 """From draws, a quantity and a target to an `Estimate`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -18,7 +20,7 @@ from ..specification.description import time_label
 from . import caveats, time_caveats
 from .caveats import AVERAGE
 from .ensemble import Ensemble
-from .estimate import Estimate
+from .estimate import Estimate, Origin
 from .evaluation import evaluate_several
 from .maturity import Maturity, misses_plateau
 from .quantities import Quantity, unseen_share
@@ -55,18 +57,32 @@ class _Arm:
     late_share: np.ndarray
     checks: dict[str, np.ndarray]
 
+    @classmethod
+    def joined(cls, arms: list[Self]) -> Self:
+        """Their rows, one after another."""
+        if len(arms) == 1:
+            return arms[0]
+        return cls(
+            values=np.concatenate([arm.values for arm in arms], axis=1),
+            start=np.concatenate([arm.start for arm in arms]),
+            horizon=np.concatenate([arm.horizon for arm in arms]),
+            late_share=np.concatenate([arm.late_share for arm in arms]),
+            checks={name: np.concatenate([arm.checks[name] for arm in arms], axis=1) for name in arms[0].checks},
+        )
+
     def mean_of(self, check: str) -> np.ndarray:
         return self.checks[check].mean(axis=0)
 
 
 @dataclass(frozen=True)
 class Question:
-    """A quantity for a target, put to an ensemble."""
+    """A quantity for a target, put to an ensemble. With ``by``, the target takes each level of that column in turn."""
 
     ensemble: Ensemble
     quantity: Quantity
     target: Target
     progressbar: bool
+    by: str | None = None
 
     def __post_init__(self) -> None:
         if self.quantity.about_cure and self.ensemble.is_forecast:
@@ -75,11 +91,17 @@ class Question:
             )
 
     def predict(self) -> Estimate:
-        arm = self._evaluate(self.target)
-        annotations = Annotations(is_time=self.quantity.is_time, columns=self._columns([arm]))
-        said = self._caveats(caveats.varying_columns(self.target), [arm])
-        said += time_caveats.frozen_caveats(self.ensemble, self.quantity, [self.target])
-        return self._estimate(arm.values, self._label(), said, annotations, [arm])
+        targets = [self.target]
+        compared = caveats.varying_columns(self.target)
+        if self.by is not None:
+            time_caveats.refuse_unknown_paths(self.ensemble, self.quantity, self.target, self.by)
+            targets = [self.target.with_value(self.by, level) for level in self.ensemble.spec.few_levels[self.by]]
+            compared = [self.by]
+        arm = _Arm.joined([self._evaluate(target) for target in targets])
+        annotations = Annotations(is_time=self.quantity.is_time, unit=self._unit, columns=self._columns([arm]))
+        said = self._caveats(compared, [arm])
+        said += time_caveats.frozen_caveats(self.ensemble, self.quantity, targets)
+        return self._estimate(arm.values, self._label(), said, annotations, [arm], Question.predict)
 
     @with_limits
     def contrast(self, variable: str, levels: Sequence[Level | CovariatePath], ratio: bool) -> Estimate:
@@ -106,8 +128,9 @@ class Question:
         said += time_caveats.one_arm_drifts_caveats(self.ensemble, self.quantity, targets)
         kind = "ratio of" if ratio else "difference in"
         label = f"{kind} {self._label()}, {variable} = {other_level} against {reference_level}"
-        annotations = Annotations(null=1.0 if ratio else 0.0, columns=columns)
-        return self._estimate(values, label, said, annotations, arms)
+        annotations = Annotations(null=1.0 if ratio else 0.0, unit=None if ratio else self._unit, columns=columns)
+        again = partial(Question.contrast, variable=variable, levels=levels, ratio=ratio)
+        return self._estimate(values, label, said, annotations, arms, again)
 
     def _chances(self, change: np.ndarray, defined: np.ndarray) -> dict[str, np.ndarray]:
         """``change`` is the sign of the other level's value minus the reference's."""
@@ -182,6 +205,13 @@ class Question:
         return " ".join([*words, self.quantity.label])
 
     @property
+    def _unit(self) -> str | None:
+        unit = self.ensemble.spec.arguments.time_unit
+        if unit is not None and self.quantity.name == "hazard":
+            return f"per {unit.removesuffix('s')}"
+        return unit if self.quantity.is_time else None
+
+    @property
     def _scale(self) -> str:
         if self.quantity.is_crude:
             return "crude"
@@ -251,8 +281,15 @@ class Question:
         return remarks
 
     def _estimate(
-        self, values: np.ndarray, label: str, said: list[str], annotations: Annotations, arms: list[_Arm]
+        self,
+        values: np.ndarray,
+        label: str,
+        said: list[str],
+        annotations: Annotations,
+        arms: list[_Arm],
+        again: Callable[["Question"], Estimate],
     ) -> Estimate:
+        """``again`` gives the same estimate for another question."""
         ensemble = self.ensemble
         if ensemble.warns:
             for caveat in said:
@@ -261,6 +298,8 @@ class Question:
         horizon = np.min([arm.horizon for arm in arms], axis=0)
 
         rows = None if self.target.standardised else self.target.frame
+        if self.by is not None:
+            rows = pd.DataFrame({self.by: ensemble.spec.few_levels[self.by]})
         axes = {} if rows is None else {"row": np.arange(len(rows))}
         if self.quantity.axis is not None and self.quantity.points is not None:
             axes[self.quantity.axis] = self.quantity.points
@@ -273,13 +312,15 @@ class Question:
             time_unit=ensemble.spec.arguments.time_unit,
             time_scale=ensemble.time_scale_line,
             about_cure=self.quantity.about_cure,
+            levels=ensemble.spec.few_levels,
             columns={
                 name: np.broadcast_to(column, values[0].shape).reshape(cell_shape)
                 for name, column in annotations.columns.items()
             },
         )
         draws = _labelled_draws(ensemble, values, axes).rename(self.quantity.name)
-        return Estimate(draws, label, rows, notes, annotations)
+        origin = Origin(ensemble, lambda other: again(replace(self, ensemble=other)))
+        return Estimate(draws, label, rows, notes, annotations, origin)
 
 
 def _furthest_time(quantity: Quantity, values: np.ndarray) -> float:
@@ -303,4 +344,5 @@ def parameter_estimate(
     """Of values by draw and row that are no prediction, such as coefficients."""
     axes = {} if rows is None else {"row": np.arange(len(rows))}
     annotations = replace(annotations, time_scale=ensemble.time_scale_line)
-    return Estimate(_labelled_draws(ensemble, values, axes), label, rows, ensemble.notes, annotations)
+    draws = _labelled_draws(ensemble, values, axes)
+    return Estimate(draws, label, rows, ensemble.notes, annotations, Origin(ensemble, under=None))

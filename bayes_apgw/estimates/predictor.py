@@ -1,6 +1,7 @@
 """The prediction methods that fits, priors and model averages share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -22,8 +23,9 @@ from .target import GroupMode, choose_target
 class Predictor:
     """Predictions from draws of a model's parameters. Each method returns an `Estimate`.
 
-    `Estimate.summary` explains the columns of the results. The methods share three options:
+    `Estimate.summary` explains the columns of the results. The methods share four options:
 
+    - ``by="arm"`` gives a row for each arm, adjusted: it is standardised as if everyone had been in that arm.
     - ``standardize=True`` averages over ``newdata`` or, without it, over the fitted rows. The model's ``weights``
       column counts, where the rows have it. Fitted subjects who entered late are weighted up to the population at
       time 0, and those whose covariates change follow their own paths.
@@ -43,6 +45,7 @@ class Predictor:
         times: ArrayLike | None = None,
         *,
         given: float = 0.0,
+        by: str | None = None,
         standardize: bool = False,
         all_cause: bool = False,
         group: GroupMode | None = None,
@@ -58,6 +61,8 @@ class Predictor:
             In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
         given : float, default 0
             Among those who are event-free at this time.
+        by : str, optional
+            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
         standardize : bool, default False
             Average the rows' survival curves, and give the quantity of that average.
         all_cause : bool, default False
@@ -82,7 +87,7 @@ class Predictor:
         1          1    0.39   0.32   0.46
         """
         quantity = quantities.survival(self._ensemble.follow_up, times, given)
-        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+        return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
 
     @suggests_keywords
     def hazard(
@@ -90,6 +95,7 @@ class Predictor:
         newdata: TableLike | None = None,
         times: ArrayLike | None = None,
         *,
+        by: str | None = None,
         standardize: bool = False,
         all_cause: bool = False,
         group: GroupMode | None = None,
@@ -103,6 +109,8 @@ class Predictor:
             One row of covariates for each prediction. By default, the fitted patterns, if they are few.
         times : float or array_like, optional
             In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+        by : str, optional
+            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
         standardize : bool, default False
             Average the rows' survival curves, and give the quantity of that average.
         all_cause : bool, default False
@@ -127,7 +135,7 @@ class Predictor:
         1          1    0.14   0.11   0.18
         """
         quantity = quantities.hazard(self._ensemble.follow_up, times)
-        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+        return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
 
     @suggests_keywords
     def cumulative_hazard(
@@ -135,6 +143,7 @@ class Predictor:
         newdata: TableLike | None = None,
         times: ArrayLike | None = None,
         *,
+        by: str | None = None,
         standardize: bool = False,
         all_cause: bool = False,
         group: GroupMode | None = None,
@@ -148,6 +157,8 @@ class Predictor:
             One row of covariates for each prediction. By default, the fitted patterns, if they are few.
         times : float or array_like, optional
             In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+        by : str, optional
+            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
         standardize : bool, default False
             Average the rows' survival curves, and give the quantity of that average.
         all_cause : bool, default False
@@ -172,7 +183,7 @@ class Predictor:
         1          1    0.52
         """
         quantity = quantities.cumulative_hazard(self._ensemble.follow_up, times)
-        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+        return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
 
     @suggests_keywords
     def rmst(
@@ -181,6 +192,7 @@ class Predictor:
         times: ArrayLike | None = None,
         *,
         discount_rate: float = 0.0,
+        by: str | None = None,
         standardize: bool = False,
         all_cause: bool = False,
         group: GroupMode | None = None,
@@ -196,6 +208,8 @@ class Predictor:
             In the model's unit; 0 and ``inf`` are allowed. By default, the last follow-up.
         discount_rate : float, default 0
             Time ``t`` counts ``exp(-discount_rate * t)``: 3.5% a year is ``log(1.035)`` if times are in years.
+        by : str, optional
+            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
         standardize : bool, default False
             Average the rows' survival curves, and give the quantity of that average.
         all_cause : bool, default False
@@ -220,7 +234,7 @@ class Predictor:
         1          1    2.56
         """
         quantity = quantities.rmst(self._ensemble.follow_up, times, discount_rate)
-        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+        return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
 
     @suggests_keywords
     def mean(
@@ -228,6 +242,7 @@ class Predictor:
         newdata: TableLike | None = None,
         *,
         discount_rate: float = 0.0,
+        by: str | None = None,
         standardize: bool = False,
         all_cause: bool = False,
         group: GroupMode | None = None,
@@ -241,6 +256,8 @@ class Predictor:
             One row of covariates for each prediction. By default, the fitted patterns, if they are few.
         discount_rate : float, default 0
             Time ``t`` counts ``exp(-discount_rate * t)``: 3.5% a year is ``log(1.035)`` if times are in years.
+        by : str, optional
+            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
         standardize : bool, default False
             Average the rows' survival curves, and give the quantity of that average.
         all_cause : bool, default False
@@ -265,7 +282,7 @@ class Predictor:
         1          1    10.4
         """
         quantity = quantities.mean(self._ensemble.follow_up, discount_rate)
-        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+        return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
 
     @suggests_keywords
     def quantile(
@@ -273,6 +290,7 @@ class Predictor:
         newdata: TableLike | None = None,
         q: ArrayLike = 0.5,
         *,
+        by: str | None = None,
         standardize: bool = False,
         all_cause: bool = False,
         group: GroupMode | None = None,
@@ -286,6 +304,8 @@ class Predictor:
             One row of covariates for each prediction. By default, the fitted patterns, if they are few.
         q : float or array_like, default 0.5
             From 0 to 1. The default gives the median survival time.
+        by : str, optional
+            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
         standardize : bool, default False
             Average the rows' survival curves, and give the quantity of that average.
         all_cause : bool, default False
@@ -310,13 +330,14 @@ class Predictor:
         1          1     1.7
         """
         quantity = quantities.quantile(self._ensemble.follow_up, q)
-        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+        return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
 
     @suggests_keywords
     def cure(
         self,
         newdata: TableLike | None = None,
         *,
+        by: str | None = None,
         standardize: bool = False,
         all_cause: bool = False,
         group: GroupMode | None = None,
@@ -328,6 +349,8 @@ class Predictor:
         ----------
         newdata : DataFrame or dict, optional
             One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+        by : str, optional
+            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
         standardize : bool, default False
             Average the rows' survival curves, and give the quantity of that average.
         all_cause : bool, default False
@@ -357,7 +380,7 @@ class Predictor:
         1          1  0.30    0.2   0.39
         """
         quantity = quantities.cure(self._ensemble.follow_up)
-        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+        return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
 
     @suggests_keywords
     def cure_given_survival(
@@ -365,6 +388,7 @@ class Predictor:
         newdata: TableLike | None = None,
         times: ArrayLike | None = None,
         *,
+        by: str | None = None,
         standardize: bool = False,
         all_cause: bool = False,
         group: GroupMode | None = None,
@@ -378,6 +402,8 @@ class Predictor:
             One row of covariates for each prediction. By default, the fitted patterns, if they are few.
         times : float or array_like, optional
             In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+        by : str, optional
+            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
         standardize : bool, default False
             Average the rows' survival curves, and give the quantity of that average.
         all_cause : bool, default False
@@ -407,7 +433,7 @@ class Predictor:
         1          1    0.78
         """
         quantity = quantities.cure_given_survival(self._ensemble.follow_up, times)
-        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+        return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
 
     @suggests_keywords
     def time_to_cure(
@@ -415,6 +441,7 @@ class Predictor:
         newdata: TableLike | None = None,
         *,
         level: float = 0.95,
+        by: str | None = None,
         standardize: bool = False,
         all_cause: bool = False,
         group: GroupMode | None = None,
@@ -428,6 +455,8 @@ class Predictor:
             One row of covariates for each prediction. By default, the fitted patterns, if they are few.
         level : float, default 0.95
             The probability of being cured to wait for.
+        by : str, optional
+            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
         standardize : bool, default False
             Average the rows' survival curves, and give the quantity of that average.
         all_cause : bool, default False
@@ -457,7 +486,7 @@ class Predictor:
         1          1     1.0
         """
         quantity = quantities.time_to_cure(self._ensemble.follow_up, level)
-        return self._ask(quantity, newdata, standardize, all_cause, group, progressbar).predict()
+        return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
 
     @suggests_keywords
     def crude_probability(
@@ -466,6 +495,7 @@ class Predictor:
         times: ArrayLike | None = None,
         *,
         cause: Literal["disease", "other"] = "disease",
+        by: str | None = None,
         standardize: bool = False,
         group: GroupMode | None = None,
         progressbar: bool = True,
@@ -482,6 +512,8 @@ class Predictor:
             In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
         cause : {"disease", "other"}, default "disease"
             The excess hazard, or the background.
+        by : str, optional
+            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
         standardize : bool, default False
             Average over the rows.
         group : {"known", "new", "average"}, optional
@@ -503,7 +535,7 @@ class Predictor:
         [0.1, 0.1]
         """
         quantity = quantities.crude_probability(self._ensemble.follow_up, times, cause)
-        return self._ask(quantity, newdata, standardize, True, group, progressbar).predict()
+        return self._predict(quantity, newdata, by, standardize, True, group, progressbar)
 
     @suggests_keywords
     def life_lost(
@@ -512,6 +544,7 @@ class Predictor:
         times: ArrayLike | None = None,
         *,
         discount_rate: float = 0.0,
+        by: str | None = None,
         standardize: bool = False,
         group: GroupMode | None = None,
         progressbar: bool = True,
@@ -526,6 +559,8 @@ class Predictor:
             Count only what is lost up to each of these. By default, over a whole lifetime.
         discount_rate : float, default 0
             Time ``t`` counts ``exp(-discount_rate * t)``: 3.5% a year is ``log(1.035)`` if times are in years.
+        by : str, optional
+            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
         standardize : bool, default False
             Average over the rows.
         group : {"known", "new", "average"}, optional
@@ -547,7 +582,7 @@ class Predictor:
         [6.0, 5.0]
         """
         quantity = quantities.life_lost(self._ensemble.follow_up, times, discount_rate)
-        return self._ask(quantity, newdata, standardize, True, group, progressbar).predict()
+        return self._predict(quantity, newdata, by, standardize, True, group, progressbar)
 
     @suggests_keywords
     def contrast(
@@ -644,7 +679,7 @@ class Predictor:
             standardize = newdata is None
         if newdata is None and set(columns) == {variable} and not all_cause:
             newdata = {variable: levels[:1]}  # No fitted rows are needed, so a fit saved without them can answer.
-        question = self._ask(chosen, newdata, standardize, all_cause, group, progressbar, assigned=variable)
+        question = ask(self._ensemble, chosen, newdata, standardize, all_cause, group, progressbar, assigned=variable)
         return question.contrast(variable, levels, ratio=kind == "ratio")
 
     def coefficient(self, name: str) -> Estimate:
@@ -670,17 +705,26 @@ class Predictor:
         """
         return coefficients.coefficient(self._ensemble, name)
 
-    def _ask(
+    def _predict(
         self,
         quantity: Quantity,
         newdata: TableLike | None,
+        by: str | None,
         standardize: bool,
         all_cause: bool,
         group: GroupMode | None,
         progressbar: bool,
-        assigned: str | None = None,
-    ) -> Question:
-        return ask(self._ensemble, quantity, newdata, standardize, all_cause, group, progressbar, assigned)
+    ) -> Estimate:
+        if by is None:
+            return ask(self._ensemble, quantity, newdata, standardize, all_cause, group, progressbar, None).predict()
+        spec = self._ensemble.spec
+        by = model_spelling(by, spec.structure.covariates)
+        if by not in spec.few_levels:
+            raise DataError(f"Column {by!r} has too many values for by=. Compare two of them with contrast().")
+        if newdata is None and spec.stored_rows is None and spec.structure.columns == [by] and not all_cause:
+            newdata = {by: spec.few_levels[by][:1]}
+        question = ask(self._ensemble, quantity, newdata, True, all_cause, group, progressbar, assigned=by)
+        return replace(question, by=by).predict()
 
 
 def ask(

@@ -1,49 +1,66 @@
 """The table of numbers at risk under a survival plot."""
 
+from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, Locator
 
 from ..data.outcome import Outcome
 from ..nonparametric.estimators import at_risk
+from ..nonparametric.observed import ObservedGroups
 from . import style
 
+# In font sizes, from the axes' lower left corner.
+_HEADING_DEPTH = 3.4
+_SAMPLE_LENGTH = 1.8
+# A name that takes more of the axes' width than this gives way to a sample of its line.
+_LONGEST_NAME = 0.35
 
-def add_numbers_at_risk(ax: Axes, outcomes: dict[str, Outcome], looks: dict[str, style.Look]) -> None:
+
+def add_numbers_at_risk(ax: Axes, groups: ObservedGroups, series: dict[str, style.Series]) -> None:
     """A line for each group. Distances are in points, from the axes' lower left corner."""
     font_size = ax.xaxis.label.get_fontproperties().get_size_in_points()
-    widest = max(len(_count(outcome, 0.0)) for outcome in outcomes.values())
+    widest = max(len(_count(outcome, np.inf, 0.0)) for outcome in groups.outcomes.values())
     left = -font_size * (0.9 + 0.3 * widest)
-    heading_depth = 3.4 * font_size
-    write = partial(
-        ax.annotate,
-        xy=(0, 0),
-        xycoords="axes fraction",
-        textcoords="offset points",
-        fontsize="small",
-        ha="right",
-        va="top",
-    )
-    write("number at risk", xytext=(left, -heading_depth), fontweight="bold")
-    for line, (label, outcome) in enumerate(outcomes.items(), start=1):
-        depth = heading_depth + 1.2 * font_size * line
-        colour = looks[label].colour
-        write(style.literal(label), xytext=(left, -depth), color=colour)
-        _add_counts(ax, outcome, depth, colour)
+    width, _ = style.size_in_points(ax)
+    names_fit = all(0.5 * font_size * len(name) <= _LONGEST_NAME * width for name, _ in series.values())
+    print_size = font_size * (0.7 if style.is_narrow(ax) else 0.83)
+    write = partial(ax.annotate, xy=(0, 0), xycoords="axes fraction", textcoords="offset points", fontsize=print_size)
+
+    heading_depth = _HEADING_DEPTH * font_size
+    if style.is_narrow(ax) or not names_fit:
+        write("number at risk", xytext=(left - _SAMPLE_LENGTH * font_size, -heading_depth), va="top", fontweight="bold")
+    else:
+        write("number at risk", xytext=(left, -heading_depth), ha="right", va="top", fontweight="bold")
+    for line, (label, outcome) in enumerate(groups.outcomes.items(), start=1):
+        depth = heading_depth + 1.4 * print_size * line
+        name, look = series[label]
+        if names_fit:
+            write(style.literal(name), xytext=(left, -depth), ha="right", va="top", color=look.colour)
+        else:
+            _add_sample(ax, left, depth + 0.4 * print_size, _SAMPLE_LENGTH * font_size, look)
+        _add_counts(ax, partial(_count, outcome, groups.end), depth, print_size, look)
 
 
-def _add_counts(ax: Axes, outcome: Outcome, depth: float, colour: str) -> None:
+def _add_sample(ax: Axes, right: float, depth: float, length: float, look: style.Look) -> None:
+    line = {"arrowstyle": "-", "shrinkA": 0, "shrinkB": 0, "linewidth": 1.5, **look.line}
+    ax.annotate("", xy=(right, -depth), xytext=(right - length, -depth), xycoords="axes points", arrowprops=line)
+
+
+def _add_counts(ax: Axes, count: Callable[..., str], depth: float, size: float, look: style.Look) -> None:
     """The counts are the tick labels of a further, invisible axis."""
     row = ax.secondary_xaxis("bottom")
     row.spines["bottom"].set_visible(False)
     row.xaxis.set_major_locator(_TicksOf(ax))
-    row.xaxis.set_major_formatter(FuncFormatter(partial(_count, outcome)))
-    row.tick_params(which="both", length=0, pad=depth, labelsize="small", labelcolor=colour)
+    row.xaxis.set_major_formatter(FuncFormatter(count))
+    row.tick_params(which="both", length=0, pad=depth, labelsize=size, labelcolor=look.colour)
 
 
-def _count(outcome: Outcome, time: float, _tick_number: int | None = None) -> str:
-    return f"{at_risk(outcome, [time])[0]:,.0f}"
+def _count(outcome: Outcome, end: float, time: float, _tick_number: int | None = None) -> str:
+    """Nothing after the ``end`` of everyone's follow-up."""
+    return f"{at_risk(outcome, [time])[0]:,.0f}" if time <= end else ""
 
 
 class _TicksOf(Locator):

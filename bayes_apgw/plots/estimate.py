@@ -4,13 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..common.cells import Cells
+from ..common.labels import Styling
 from .estimate_curves import plot_curves
 from .estimate_rows import plot_rows
 
 
-def plot_estimate(estimate: Cells, ci_prob: float, ax: Axes | None) -> Axes:
+def plot_estimate(estimate: Cells, ci_prob: float, styling: Styling, ax: Axes | None) -> Axes:
     if estimate.axis is not None:
         points = estimate.draws[estimate.axis].to_numpy()
         if len(np.unique(points[np.isfinite(points)])) > 1:
-            return plot_curves(estimate, estimate.axis, ci_prob, ax)
-    return plot_rows(estimate, ci_prob, ax)
+            return plot_curves(estimate, estimate.axis, ci_prob, styling, ax)
+    return plot_rows(estimate, ci_prob, styling, ax)

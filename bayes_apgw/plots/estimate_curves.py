@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..common.cells import Cells
-from . import style
-from .estimate_text import odd_draws, value_label, with_probability
+from ..common.labels import Styling
+from . import legends, style
+from .estimate_text import odd_draws, with_probability
 from .intervals import Interval, Limits, draw_band, draw_intervals, draw_median, set_value_axis, useful_limits
 
 _MOST_BANDS = 12
@@ -57,10 +58,12 @@ class _Curves:
         return self.interval.take(np.array([row * len(self.points) + self.points.argmax()]))
 
 
-def plot_curves(estimate: Cells, dim: str, ci_prob: float, ax: Axes | None) -> Axes:
+def plot_curves(estimate: Cells, dim: str, ci_prob: float, styling: Styling, ax: Axes | None) -> Axes:
     """``dim`` is ``"time"`` or ``"q"``."""
     annotations = estimate.annotations
-    curves = _Curves(estimate.row_labels(), estimate.draws[dim].to_numpy(), Interval.of(estimate.values, ci_prob))
+    series = style.series_for(estimate.row_labels(), styling, 0 if ax is None else style.series_drawn(ax))
+    names = [name for name, _ in series]
+    curves = _Curves(names, estimate.draws[dim].to_numpy(), Interval.of(estimate.values, ci_prob))
     ax = style.axes_or_new(ax)
     overlaid = ax.has_data()
     log = annotations.null == 1
@@ -68,19 +71,20 @@ def plot_curves(estimate: Cells, dim: str, ci_prob: float, ax: Axes | None) -> A
     limits = _value_limits(ax, curves, annotations.null, log)
     set_value_axis(ax, "y", limits, log)
     if curves.has_bands:
-        entries = _draw_bands(ax, curves, limits)
-        entries.append(style.band_key(f"{style.percent(ci_prob)} credible band"))
+        entries = _draw_bands(ax, curves, series, limits)
+        entries.append(legends.band_key(f"{style.percent(ci_prob)} credible band"))
     else:
         _draw_medians(ax, curves, limits)
-        entries = [style.line_key(f"median for each of {len(curves.labels):,} rows", linewidth=0.6)]
+        entries = [legends.line_key(f"median for each of {len(curves.labels):,} rows", color=style.GREY, linewidth=0.6)]
     _set_point_axis(ax, curves, overlaid)
-    entries += _mark_extrapolation(ax, estimate, dim, curves)
+    entries += legends.beyond_keys(_mark_extrapolation(ax, estimate, dim, curves))
     style.mark_null(ax, annotations.null, "y")
 
     ax.set_xlabel(style.literal(annotations.time_label) if dim == "time" else "q, the share who have had the event")
-    ax.set_ylabel(value_label(estimate, width=44))
-    style.add_legend(ax, entries)
-    style.add_notes(ax, _notes(estimate, dim, curves, log) + _shorter_follow_up(estimate, dim, curves))
+    ax.set_ylabel(style.fitted_to(ax, "y", estimate.label_with_unit))
+    with style.making_room(ax):
+        legends.add_legend(ax, entries)
+    legends.add_notes(ax, _notes(estimate, dim, curves, log) + _shorter_follow_up(estimate, dim, curves))
     return ax
 
 
@@ -94,14 +98,13 @@ def _value_limits(ax: Axes, curves: _Curves, null: float | None, log: bool) -> L
     return useful_limits(shown, also, log, trim=0.0 if curves.has_few_points else 0.05)
 
 
-def _draw_bands(ax: Axes, curves: _Curves, limits: Limits) -> list[style.Entry]:
-    entries: list[style.Entry] = []
-    for row, label in enumerate(curves.labels):
-        look = style.next_look(ax)
+def _draw_bands(ax: Axes, curves: _Curves, series: list[style.Series], limits: Limits) -> list[legends.Entry]:
+    entries: list[legends.Entry] = []
+    for row, (label, look) in enumerate(series):
         line = draw_band(ax, curves.x, curves.of_row(row), limits, look, label)
         line.set(marker=look.marker if curves.has_few_points else "", markersize=4)
         if label:
-            entries.append(style.Entry(line, label))
+            entries.append(legends.Entry(line, label))
         if curves.reaches_infinity:
             _draw_at_infinity(ax, curves, row, limits, look)
     return entries
@@ -135,21 +138,19 @@ def _set_point_axis(ax: Axes, curves: _Curves, overlaid: bool) -> None:
         ax.set_xticks([*ticks, curves.past_the_end(0.09)], [*names, "∞"])
 
 
-def _mark_extrapolation(ax: Axes, estimate: Cells, dim: str, curves: _Curves) -> list[style.Entry]:
+def _mark_extrapolation(ax: Axes, estimate: Cells, dim: str, curves: _Curves) -> bool:
     annotations = estimate.annotations
     if dim == "time":
         return style.mark_beyond(ax, annotations.follow_up, "x")
     if annotations.is_time:
         return style.mark_beyond(ax, annotations.follow_up, "y")
-    # Neither axis is a time, so the hatching starts at the first q that any row extrapolates.
+    # Neither axis is a time, so the shading starts at the first q that any row extrapolates.
     beyond = estimate.column("extrapolated").reshape(len(curves.labels), -1).any(axis=0)
-    if beyond.any():
-        return style.mark_beyond(ax, curves.points[beyond].min(), "x")
-    return []
+    return bool(beyond.any()) and style.mark_beyond(ax, curves.points[beyond].min(), "x")
 
 
 def _shorter_follow_up(estimate: Cells, dim: str, curves: _Curves) -> list[str]:
-    """The hatching starts where the last row's follow-up ends, which may be well after another's."""
+    """The shading starts where the last row's follow-up ends, which may be well after another's."""
     ends = estimate.annotations.row_follow_ups
     if dim != "time" or not len(ends) or ends.min() >= _NOTABLY_SHORTER * min(ends.max(), curves.x[-1]):
         return []

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..common.cells import Annotations, Cells
-from . import style
-from .estimate_text import odd_draws, value_label, with_probability
+from ..common.labels import Colour, Styling, chosen_colours, rank_of
+from . import legends, style
+from .estimate_text import odd_draws, with_probability
 from .intervals import Interval, Limits, draw_intervals, set_value_axis, useful_limits
 
 _MOST_HISTOGRAMS = 8
@@ -21,6 +22,7 @@ class _Lines:
     """An estimate's cells, from the top of the plot down. ``values`` are by draw and line."""
 
     labels: list[str]
+    colours: list[Colour]
     values: np.ndarray
     interval: Interval
     extrapolated: np.ndarray
@@ -28,12 +30,19 @@ class _Lines:
     has_histograms: bool
 
     @classmethod
-    def of(cls, estimate: Cells, ci_prob: float) -> Self:
+    def of(cls, estimate: Cells, ci_prob: float, styling: Styling, plain: Colour) -> Self:
+        """``plain`` is the colour of the lines that are no level."""
         interval = Interval.of(estimate.values, ci_prob)
-        labels = estimate.cell_labels()
+        labels = estimate.row_labels() if _shares_one_point(estimate) else estimate.cell_labels()
+        series = style.series_for(labels, styling)
+        chosen = chosen_colours(labels, styling.colors)
+        has_own = [
+            colour is not None or rank_of(label) is not None for label, colour in zip(labels, chosen, strict=True)
+        ]
         order = np.argsort(-interval.median, kind="stable") if estimate.annotations.sort else np.arange(len(labels))
         return cls(
-            labels=[labels[k] for k in order],
+            labels=[series[k].name for k in order],
+            colours=[series[k].look.colour if has_own[k] else plain for k in order],
             values=estimate.values[:, order],
             interval=interval.take(order),
             extrapolated=estimate.column("extrapolated").astype(bool)[order],
@@ -56,38 +65,51 @@ class _Lines:
         return ends[np.isfinite(ends)]
 
 
-def plot_rows(estimate: Cells, ci_prob: float, ax: Axes | None) -> Axes:
+def plot_rows(estimate: Cells, ci_prob: float, styling: Styling, ax: Axes | None) -> Axes:
     annotations = estimate.annotations
-    lines = _Lines.of(estimate, ci_prob)
+    earlier = 0 if ax is None else len({line.get_marker() for line in ax.lines if line.get_gid() == "median"})
+    look = style.look(earlier)
+    lines = _Lines.of(estimate, ci_prob, styling, look.colour)
     ax = style.axes_or_new(ax, height=_figure_height(lines))
     log = _needs_log_axis(lines, annotations)
     limits = _value_limits(ax, lines, annotations, log)
     set_value_axis(ax, "x", limits, log)
 
-    look = style.next_look(ax)
     # An estimate drawn over another goes just below it.
-    offset = 0.15 * style.series_drawn(ax)
+    offset = 0.15 * earlier
     size = min(1.0, max(40 / lines.count, 0.3))
-    draw_intervals(ax, lines.places + offset, lines.interval, limits, look, size=size)
+    for colour in dict.fromkeys(lines.colours):
+        own = np.flatnonzero([each == colour for each in lines.colours])
+        draw_intervals(ax, own + offset, lines.interval.take(own), limits, look._replace(colour=colour), size=size)
     if lines.has_histograms:
-        _draw_histograms(ax, lines, limits, look, log)
+        _draw_histograms(ax, lines, limits, log)
 
-    # What is extrapolated is hatched if the value axis can show it, and otherwise said in words.
+    # What is extrapolated is shaded if the value axis can show it, and otherwise said in words.
     entries = []
     if annotations.is_time and estimate.axis != "time":
-        entries = style.mark_beyond(ax, annotations.follow_up, "x")
+        entries = legends.beyond_keys(style.mark_beyond(ax, annotations.follow_up, "x"))
     said_beyond = np.zeros(lines.count, dtype=bool) if entries else lines.extrapolated
     style.mark_null(ax, annotations.null, "x")
     _set_line_axis(ax, lines, offset)
 
     with style.making_room(ax):
-        ax.set_xlabel(f"{value_label(estimate, width=64)}\n(median and {style.percent(ci_prob)} credible interval)")
+        name = estimate.label_with_unit
+        if _shares_one_point(estimate):
+            name += f" at {estimate.point_labels()[0]}"
+        name = style.wrapped(name, 26 if style.is_narrow(ax) else 64)
+        kind = "interval" if style.is_narrow(ax) else "credible interval"
+        ax.set_xlabel(f"{name}\n(median and {style.percent(ci_prob)} {kind})")
         if lines.count <= _MOST_NAMES:
             _name_every_line(ax, lines, said_beyond, log)
         else:
             _name_some_lines(ax, lines, said_beyond, log, annotations.sort)
-    style.add_legend(ax, entries, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    legends.add_legend(ax, entries, above=True)
     return ax
+
+
+def _shares_one_point(estimate: Cells) -> bool:
+    """Whether several rows are all at one time or ``q``, which is then named once."""
+    return estimate.axis is not None and estimate.draws.sizes[estimate.axis] == 1 < estimate.values.shape[1]
 
 
 def _figure_height(lines: _Lines) -> float:
@@ -129,7 +151,7 @@ def _set_line_axis(ax: Axes, lines: _Lines, offset: float) -> None:
         ax.set_ylim(bottom=lines.count - 0.4 + margin + offset, top=-0.7 - margin)
 
 
-def _draw_histograms(ax: Axes, lines: _Lines, limits: Limits, look: style.Look, log: bool) -> None:
+def _draw_histograms(ax: Axes, lines: _Lines, limits: Limits, log: bool) -> None:
     """Any atom at 0 is a spike. A bar's height and the spike's are both probabilities."""
     edges = _bin_edges(limits, log)
     for place, draws in enumerate(lines.values.T):
@@ -142,7 +164,7 @@ def _draw_histograms(ax: Axes, lines: _Lines, limits: Limits, look: style.Look, 
         shares = counts / len(draws)
         shares[np.searchsorted(edges, 0.0)] += zeros - atom
         scale = 0.6 / (max(shares.max(), atom) or 1.0)
-        ax.stairs(place - scale * shares, edges, baseline=place, fill=True, color=look.colour, alpha=0.3)
+        ax.stairs(place - scale * shares, edges, baseline=place, fill=True, color=lines.colours[place], alpha=0.3)
         if atom > 0:
             _draw_atom(ax, place, atom, scale, limits, log)
 
@@ -169,8 +191,8 @@ def _draw_atom(ax: Axes, place: int, atom: float, scale: float, limits: Limits, 
 
 
 def _name_every_line(ax: Axes, lines: _Lines, beyond: np.ndarray, log: bool) -> None:
-    ax.set_yticks(lines.places, [style.wrapped(label, 40) for label in lines.labels])
-    ax.tick_params(axis="y", length=0, labelsize="small" if lines.count > 15 else None)
+    ax.set_yticks(lines.places, [style.wrapped(label, 22 if style.is_narrow(ax) else 40) for label in lines.labels])
+    ax.tick_params(axis="y", length=0, labelsize="small" if lines.count > 15 or style.is_narrow(ax) else None)
     zeros_are_hidden = log and not lines.has_histograms
     for k, place in enumerate(lines.places):
         remarks = _oddities(lines.values[:, [k]], zeros_are_hidden)
@@ -200,7 +222,7 @@ def _name_some_lines(ax: Axes, lines: _Lines, beyond: np.ndarray, log: bool, is_
         notes.append("; ".join(oddities))
     if beyond.any():
         notes.append(f"{beyond.sum():,} rows lie beyond follow-up")
-    style.add_notes(ax, notes)
+    legends.add_notes(ax, notes)
 
 
 def _oddities(values: np.ndarray, log: bool) -> list[str]:

@@ -1,17 +1,8 @@
-"""What both plots of an estimate say in words: the value's name, and the draws that no axis can show."""
+"""What both plots of an estimate say in words: the draws that no axis can show."""
 
 import numpy as np
 
-from ..common.cells import Cells
 from . import style
-
-
-def value_label(estimate: Cells, width: int) -> str:
-    annotations = estimate.annotations
-    label = estimate.label
-    if annotations.is_time and annotations.time_unit:
-        label += f" ({annotations.time_unit})"
-    return style.wrapped(label, width)
 
 
 def odd_draws(values: np.ndarray, log: bool) -> dict[str, np.ndarray]:

@@ -11,7 +11,7 @@ from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullFormatter, S
 from numpy.typing import ArrayLike
 
 from ..common.summaries import summarise
-from .style import BAND_ALPHA, AxisName, Look, literal
+from .style import BAND_ALPHA, UNLISTED, AxisName, Look, literal
 
 # How many typical widths an interval may reach beyond the medians before it is cut off.
 _REACH = 2.0
@@ -112,7 +112,7 @@ def _log_ticks(limits: Limits) -> Locator:
 def draw_band(ax: Axes, x: np.ndarray, interval: Interval, limits: Limits, look: Look, label: str) -> Line2D:
     """The median over ``x`` in its band, with arrowheads at the edge wherever the median is off the scale."""
     lower, upper = _drawable([interval.lower, interval.upper], limits, ax.get_yscale())
-    ax.fill_between(x, lower, upper, color=look.colour, alpha=BAND_ALPHA, linewidth=0, gid="band")
+    ax.fill_between(x, lower, upper, color=look.colour, alpha=BAND_ALPHA, linewidth=0, gid="band", label=UNLISTED)
     return draw_median(ax, x, interval.median, limits, look, label)
 
 
@@ -141,7 +141,7 @@ def draw_intervals(
     lower, upper = _drawable([interval.lower, interval.upper], limits, scale)
     medians = _placeable(interval.median, limits, scale)
     bars = ax.vlines if upright else ax.hlines
-    bars(places, lower, upper, color=look.colour, linewidth=1.6 * size, gid="interval")
+    bars(places, lower, upper, color=look.colour, linewidth=1.6 * size, gid="interval", label=UNLISTED)
     _arrowheads(ax, places[interval.lower < limits.low], "bottom" if upright else "left", look)
     _arrowheads(ax, places[interval.upper > limits.high], "top" if upright else "right", look)
     x, y = (places, medians) if upright else (medians, places)
@@ -154,6 +154,7 @@ def draw_intervals(
         color=look.colour,
         markerfacecolor="white" if hollow else look.colour,
         gid="point" if upright else "median",
+        label=UNLISTED if upright else None,
     )
     return points
 
@@ -185,7 +186,8 @@ def _arrowheads(ax: Axes, places: np.ndarray, edge: _Edge, look: Look) -> None:
     else:
         x, y = across, places
         transform = ax.get_yaxis_transform()
-    ax.plot(x, y, _ARROWHEADS[edge], transform=transform, color=look.colour, markersize=6, clip_on=False, gid="arrow")
+    (arrows,) = ax.plot(x, y, _ARROWHEADS[edge], transform=transform, color=look.colour, markersize=6, clip_on=False)
+    arrows.set(gid="arrow", label=UNLISTED)
 
 
 def _finite(values: np.ndarray) -> np.ndarray:

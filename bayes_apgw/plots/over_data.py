@@ -1,23 +1,22 @@
 """A model's curves over the data's own."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ..common.labels import Styling
 from ..errors import DataWarning, listing, warn
 from ..nonparametric.estimators import StepCurve, survival_curve
 from ..nonparametric.observed import STRAGGLERS, ObservedGroups, OutsideMarks
-from . import style
+from . import legends, style
 from .at_risk import add_numbers_at_risk
 from .intervals import Interval, Limits, draw_band, draw_intervals, useful_limits
 from .outside import draw_outside
 
 _MOST_CENSORING_TICKS = 300
-_MOST_LEGEND_INSIDE = 6
-_MARKERS_PER_CURVE = 4
+_MOST_LEGEND_INSIDE = 4
 
 # By the label of a group: a model's values by draw or replicate, and by time.
 type Curves = dict[str, np.ndarray]
@@ -29,6 +28,7 @@ def plot_survival(
     curves: Curves,
     at_risk: bool,
     ci_prob: float,
+    styling: Styling,
     ax: Axes | None,
     is_forecast: bool,
     outside: list[OutsideMarks],
@@ -36,18 +36,21 @@ def plot_survival(
     table_height = 0.18 * (len(curves) + 1) if at_risk else 0.0
     ax = _axes(groups, ax, table_height)
     band_name = _band_name(ci_prob, is_forecast)
-    looks = draw_survival(ax, groups, times, curves, dict.fromkeys(curves, np.inf), ci_prob, band_name, outside)
+    stops = dict.fromkeys(curves, np.inf)
+    series = draw_survival(ax, groups, times, curves, stops, ci_prob, band_name, styling, outside)
     if at_risk:
         with style.making_room(ax):
-            add_numbers_at_risk(ax, groups.outcomes, looks)
+            add_numbers_at_risk(ax, groups, series)
     return ax
 
 
-def plot_predictive(groups: ObservedGroups, times: np.ndarray, curves: Curves, ci_prob: float, ax: Axes | None) -> Axes:
+def plot_predictive(
+    groups: ObservedGroups, times: np.ndarray, curves: Curves, ci_prob: float, styling: Styling, ax: Axes | None
+) -> Axes:
     ax = _axes(groups, ax)
     replicates = len(next(iter(curves.values())))
     band_name = f"central {style.percent(ci_prob)} of {replicates:,} replicates"
-    draw_survival(ax, groups, times, curves, groups.ends, ci_prob, band_name)
+    draw_survival(ax, groups, times, curves, groups.ends, ci_prob, band_name, styling)
     return ax
 
 
@@ -57,6 +60,7 @@ def plot_hazard(
     curves: Curves,
     rates: dict[str, pd.DataFrame],
     ci_prob: float,
+    styling: Styling,
     ax: Axes | None,
     is_forecast: bool,
     outside: list[OutsideMarks],
@@ -69,24 +73,27 @@ def plot_hazard(
     limits = _hazard_limits(every_rate, Interval.joined(fitted.values()))
 
     entries = []
-    looks = {}
-    for label, table in rates.items():
-        look = looks[label] = style.next_look(ax)
-        end = np.inf if is_forecast or outside else groups.ends[label]
+    series = _series(ax, groups, styling)
+    extrapolates = is_forecast or outside or times[-1] > groups.end
+    for label, (name, look) in series.items():
+        table = rates[label]
+        end = np.inf if extrapolates else groups.ends[label]
         seen = (times >= groups.starts[label]) & (times <= end)
-        draw_band(ax, times[seen], fitted[label].take(seen), limits, look, label)
+        draw_band(ax, times[seen], fitted[label].take(seen), limits, look, name)
         middles = (table["start"] + table["end"].clip(upper=groups.usual_end)).to_numpy() / 2
-        ax.hlines(table["hazard"], table["start"], table["end"], color=look.colour, linewidth=0.6, gid="bin")
+        bins = ax.hlines(table["hazard"], table["start"], table["end"], color=look.colour, linewidth=0.6)
+        bins.set(gid="bin", label=style.UNLISTED)
         draw_intervals(ax, middles, observed[label], limits, look, size=0.65, upright=True)
         if len(curves) > 1:
-            entries.append(style.line_key(label, marker=look.marker, markersize=4, linewidth=1.8, **look.line))
+            entries.append(legends.line_key(name, marker=look.marker, markersize=4, linewidth=1.8, **look.line))
     share = style.percent(ci_prob)
-    entries.append(style.band_key(_band_name(ci_prob, is_forecast)))
-    entries.append(style.line_key(f"observed rate, {share} limits", marker="+", markersize=9, linewidth=0.6))
-    entries += draw_outside(ax, outside, looks, "hazard")
+    entries.append(legends.band_key(_band_name(ci_prob, is_forecast)))
+    entries.append(legends.explaining_line(f"observed rate, {share} limits", marker="+", markersize=9, linewidth=0.6))
+    entries += draw_outside(ax, outside, series, "hazard")
     ax.set_xlim(groups.start, times[-1])
-    name = f"hazard (per {groups.unit.removesuffix('s')})" if groups.unit else "hazard"
-    _finish(ax, groups, name, limits, entries)
+    entries += legends.beyond_keys(style.mark_beyond(ax, groups.end, "x"))
+    axis_name = f"hazard (per {groups.unit.removesuffix('s')})" if groups.unit else "hazard"
+    _finish(ax, groups, axis_name, limits, entries)
     return ax
 
 
@@ -116,8 +123,9 @@ def draw_survival(
     stops: dict[str, float],
     ci_prob: float,
     band_name: str,
+    styling: Styling,
     outside: Sequence[OutsideMarks] = (),
-) -> dict[str, style.Look]:
+) -> dict[str, style.Series]:
     """Bands from ``curves``, each as far as its stop, with the data's curves on top."""
     steps = {label: survival_curve(outcome) for label, outcome in groups.outcomes.items()}
     _warn_of_collapse(steps)
@@ -125,34 +133,33 @@ def draw_survival(
     ticked = 0 < sum(map(len, censored.values())) <= _MOST_CENSORING_TICKS
 
     entries = []
-    looks = {}
+    series = _series(ax, groups, styling)
     lowest = ax.get_ylim()[0] if ax.has_data() else 1.0
-    for number, (label, curve) in enumerate(steps.items(), start=1):
-        look = looks[label] = style.next_look(ax)
+    for label, curve in steps.items():
+        name, look = series[label]
         start = groups.starts[label]
         seen = (times >= start) & (times <= stops[label])
         interval = Interval.of(curves[label], ci_prob).take(seen)
-        draw_band(ax, times[seen], interval, Limits(0, 1), look, label)
+        median = draw_band(ax, times[seen], interval, Limits(0, 1), look, name)
         _draw_steps(ax, curve, start, look)
         if len(steps) > 1:
-            # Dashes would hide the steps, so markers tell the data's curves apart. Each curve's are staggered.
-            shares = (np.arange(_MARKERS_PER_CURVE) + number / (len(steps) + 1)) / _MARKERS_PER_CURVE
-            spots = start + (min(curve.last_time, times[-1]) - start) * shares
-            entries.append(_draw_markers(ax, curve, spots, look, label))
+            entries.append(legends.Entry(median, name))
         if ticked:
             marks = censored[label]
-            ax.plot(marks, curve(marks), "|", color=look.colour, markersize=5, mew=0.7, gid="censored")
+            ax.plot(
+                marks, curve(marks), "|", color=look.colour, markersize=5, mew=0.7, gid="censored", label=style.UNLISTED
+            )
         lowest = np.nanmin([lowest, *interval.lower, float(curve(times[-1]))])
 
-    entries += [style.band_key(band_name), _data_key(steps.values(), ticked)]
-    entries += draw_outside(ax, outside, looks, "survival")
+    entries += [legends.band_key(band_name), _data_key(steps.values(), ticked)]
+    entries += draw_outside(ax, outside, series, "survival")
     lowest = min([lowest, *(marks.survival.min() for marks in outside)])
     ax.set_xlim(groups.start, times[-1])
-    entries += style.mark_beyond(ax, groups.end, "x")
+    entries += legends.beyond_keys(style.mark_beyond(ax, groups.end, "x"))
     enters_late = max(groups.starts.values()) > 0
-    name = "survival, given survival to the first entry" if enters_late else "survival"
-    _finish(ax, groups, name, _survival_limits(lowest), entries)
-    return looks
+    axis_name = "survival, given survival to the first entry" if enters_late else "survival"
+    _finish(ax, groups, axis_name, _survival_limits(lowest), entries)
+    return series
 
 
 def _warn_of_collapse(steps: dict[str, StepCurve]) -> None:
@@ -168,20 +175,14 @@ def _draw_steps(ax: Axes, curve: StepCurve, start: float, look: style.Look) -> N
     corners = np.append(curve.times, curve.last_time)
     x = np.append(start, corners)
     y = np.append(1.0, curve(corners))
-    ax.plot(x, y, drawstyle="steps-post", color=look.colour, linewidth=0.9, gid="data")
+    ax.plot(x, y, drawstyle="steps-post", color=look.colour, linewidth=0.9, gid="data", label=style.UNLISTED)
 
 
-def _draw_markers(ax: Axes, curve: StepCurve, spots: np.ndarray, look: style.Look, label: str) -> style.Entry:
-    marker: dict[str, Any] = {"marker": look.marker, "markersize": 4, "markerfacecolor": "white"}
-    ax.plot(spots, curve(spots), linestyle="", color=look.colour, **marker)
-    return style.line_key(label, linewidth=1.8, **look.line, **marker)
-
-
-def _data_key(steps: Iterable[StepCurve], ticked: bool) -> style.Entry:
+def _data_key(steps: Iterable[StepCurve], ticked: bool) -> legends.Entry:
     methods = " or ".join(sorted({curve.method for curve in steps}))
     if ticked:
-        return style.line_key(f"{methods}, censoring ticked", linewidth=0.9, marker="|")
-    return style.line_key(methods, linewidth=0.9, marker="")
+        return legends.explaining_line(f"{methods}, censoring ticked", linewidth=0.9, marker="|")
+    return legends.explaining_line(methods, linewidth=0.9, marker="")
 
 
 def _survival_limits(lowest: float) -> Limits:
@@ -190,25 +191,23 @@ def _survival_limits(lowest: float) -> Limits:
     return Limits(bottom, 1 + 0.02 * (1 - bottom))
 
 
-def _legend_is_outside(groups: ObservedGroups) -> bool:
-    return len(groups.outcomes) > _MOST_LEGEND_INSIDE
-
-
 def _axes(groups: ObservedGroups, ax: Axes | None, extra_height: float = 0.0) -> Axes:
-    width = 9.0 if _legend_is_outside(groups) else 6.4
-    return style.axes_or_new(ax, width, height=4.2 + extra_height)
+    legend_height = 0.12 * len(groups.outcomes) if len(groups.outcomes) > _MOST_LEGEND_INSIDE else 0.0
+    return style.axes_or_new(ax, height=4.2 + legend_height + extra_height)
 
 
-def _finish(ax: Axes, groups: ObservedGroups, name: str, limits: Limits, entries: list[style.Entry]) -> None:
+def _series(ax: Axes, groups: ObservedGroups, styling: Styling) -> dict[str, style.Series]:
+    labels = list(groups.outcomes)
+    return dict(zip(labels, style.series_for(labels, styling, style.series_drawn(ax)), strict=True))
+
+
+def _finish(ax: Axes, groups: ObservedGroups, name: str, limits: Limits, entries: list[legends.Entry]) -> None:
     ax.set_xlabel(style.literal(groups.time_label))
-    ax.set_ylabel(f"all-cause {name}" if groups.all_cause else name)
+    ax.set_ylabel(style.fitted_to(ax, "y", f"all-cause {name}" if groups.all_cause else name))
     ax.set_ylim(limits)
     _, right = ax.get_xlim()
     if right == groups.usual_end and right < groups.end:
         rest = f"at most {style.percent(STRAGGLERS)} of rows are followed longer, up to {groups.end:,.5g}"
-        style.add_notes(ax, [f"The axis stops at {groups.usual_end:,.5g}; {rest}"])
+        legends.add_notes(ax, [f"The axis stops at {groups.usual_end:,.5g}; {rest}"])
     with style.making_room(ax):
-        if _legend_is_outside(groups):
-            style.add_legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1))
-        else:
-            style.add_legend(ax, entries)
+        legends.add_legend(ax, entries)

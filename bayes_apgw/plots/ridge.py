@@ -1,14 +1,17 @@
-"""The pair plot that shows the tau-beta ridge."""
+"""The tau-beta ridge, alone and in a pair plot."""
 
 from collections.abc import Hashable
 from copy import deepcopy
-from typing import Any
+from typing import Any, NamedTuple
 
 import arviz as az
+import numpy as np
 import xarray as xr
 from arviz_base.labels import MapLabeller
+from matplotlib.axes import Axes
 
 from ..family.components import COMPONENTS
+from . import legends, style
 from .style import look
 
 _NAMES: dict[Hashable, Hashable] = {name: component.axis_label for name, component in COMPONENTS.items()}
@@ -17,9 +20,81 @@ _MATPLOTLIB_VISUALS = {
     "dist": {"color": look(0).colour},
     "divergence": {"color": look(1).colour, "marker": "x", "size": 22, "alpha": 1.0, "width": 1.2},
 }
+_PRIOR_SHOWN = 1500
+_PRIOR_COLOUR = "0.8"
+_NO_CURE = look(4).colour
+# A line marks where cure vanishes only if it makes at most this share of the errors that no line would.
+_MOST_ERRORS = 0.8
 
 
-def plot_ridge(tree: xr.DataTree, **kwargs: Any) -> az.PlotMatrix:
+class Scales(NamedTuple):
+    """Draws at the covariates' means. ``prior`` has a column for each scale, and ``is_cured`` is None in a mixture."""
+
+    tau: np.ndarray
+    beta: np.ndarray
+    is_cured: np.ndarray | None
+    prior: np.ndarray
+    correlation: float
+
+
+class _Split(NamedTuple):
+    """A value that parts the draws with cure from those without, and how many are on the wrong side."""
+
+    at: float
+    errors: int
+
+
+def plot_scales(scales: Scales, ax: Axes | None) -> Axes:
+    ax = style.axes_or_new(ax, width=5.2)
+    kinds = {"posterior": (np.ones(len(scales.tau), dtype=bool), look(0).colour)}
+    if scales.is_cured is not None:
+        kinds = {"some cured": (scales.is_cured, look(0).colour), "none cured": (~scales.is_cured, _NO_CURE)}
+    entries = [legends.line_key("prior", color=_PRIOR_COLOUR, linestyle="", marker="o", markersize=4)]
+    for name, (shown, colour) in kinds.items():
+        ax.scatter(scales.tau[shown], scales.beta[shown], 4, color=colour, alpha=0.5, lw=0, rasterized=True, gid=name)
+        label = name if scales.is_cured is None else f"{name} ({shown.mean():.0%})"
+        entries.append(legends.line_key(label, color=colour, linestyle="", marker="o", markersize=4))
+    ax.update_datalim(np.quantile(scales.prior, [0.05, 0.95], axis=0))
+    ax.autoscale_view()
+    _add_marks(ax, scales)
+    ax.set(xlabel=_NAMES["tau"], ylabel=_NAMES["beta"])
+    with style.making_room(ax):
+        legends.add_legend(ax, entries, above=True)
+    return ax
+
+
+def _add_marks(ax: Axes, scales: Scales) -> None:
+    """On axes with tau across and beta up, whose limits stay."""
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    tau, beta = scales.prior[:_PRIOR_SHOWN].T
+    ax.scatter(tau, beta, 4, color=_PRIOR_COLOUR, lw=0, zorder=0, rasterized=True, gid="prior")
+    backed: dict[str, Any] = {"fontsize": "small", "bbox": {"color": "white", "alpha": 0.8, "pad": 1}}
+    ax.text(0.98, 0.98, f"r = {scales.correlation:.2f}", transform=ax.transAxes, ha="right", va="top", **backed)
+    if scales.is_cured is None:
+        return
+    by_tau, by_beta = (_best_split(values, scales.is_cured) for values in (scales.tau, scales.beta))
+    if min(by_tau.errors, by_beta.errors) >= _MOST_ERRORS * min(scales.is_cured.sum(), (~scales.is_cured).sum()):
+        return
+    line: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 1, "gid": "cure vanishes"}
+    if by_tau.errors < by_beta.errors:
+        ax.axvline(by_tau.at, **line)
+        place: dict[str, Any] = {"xy": (by_tau.at, 0.02), "xycoords": ax.get_xaxis_transform()}
+    else:
+        ax.axhline(by_beta.at, **line)
+        place = {"xy": (0.02, by_beta.at), "xycoords": ax.get_yaxis_transform()}
+    ax.annotate("cure vanishes", xytext=(2, 3), textcoords="offset points", va="bottom", **place, **backed)
+
+
+def _best_split(values: np.ndarray, is_cured: np.ndarray) -> _Split:
+    order = np.argsort(values)
+    is_cured = is_cured[order]
+    # By the place of the line, if cure is below it; if above, the errors are all the rest.
+    errors = np.cumsum(~is_cured) + is_cured.sum() - np.cumsum(is_cured)
+    errors = np.minimum(errors, len(order) - errors)
+    return _Split(at=float(values[order[errors.argmin()]]), errors=int(errors.min()))
+
+
+def plot_ridge(tree: xr.DataTree, scales: Scales, **kwargs: Any) -> az.PlotMatrix:
     """``kwargs`` go to `arviz.plot_pair`, and outrank the defaults here."""
     options: dict[str, Any] = {"backend": "matplotlib", "labeller": MapLabeller(var_name_map=_NAMES)} | kwargs
     own_visuals = options.pop("visuals", {})
@@ -34,6 +109,9 @@ def plot_ridge(tree: xr.DataTree, **kwargs: Any) -> az.PlotMatrix:
     if options.get("marginal", True):  # A density's scale would be read as the row's variable.
         for ax in matrix.viz["plot"].to_numpy().diagonal():
             ax.set(yticks=[], ylabel="")
+    names = list(matrix.data.data_vars)
+    if "tau" in names and "beta" in names[names.index("tau") :] and options.get("triangle", "lower") != "upper":
+        _add_marks(matrix.viz["plot"].to_numpy()[names.index("beta"), names.index("tau")], scales)
     matrix.viz["figure"].item().suptitle(_title(tree), fontsize="medium")
     return matrix
 
@@ -42,4 +120,4 @@ def _title(tree: xr.DataTree) -> str:
     diverging = tree["sample_stats"]["diverging"]
     count = int(diverging.sum())
     marked = f"{count:,} of {diverging.size:,} draws diverged (crosses)" if count else "no divergences"
-    return f"Posterior at the covariates' means; {marked}"
+    return f"Posterior at the covariates' means, prior in grey; {marked}"

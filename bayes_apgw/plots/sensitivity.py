@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from . import style
+from ..common.cells import Cells
+from ..common.labels import Styling
+from . import legends, style
 from .intervals import Interval, Limits, draw_intervals, set_value_axis, useful_limits
 
 _HEADINGS = {"prior": "Priors", "evidence": "Outside evidence", "structure": "Structure", "average": "Cure or none"}
@@ -23,9 +25,10 @@ class _Layout(NamedTuple):
 
 
 def plot_sensitivity(
-    table: pd.DataFrame, label: str, null: float | None, unreliable_loo: Collection[str], ax: Axes | None
+    table: pd.DataFrame, base: Cells, unreliable_loo: Collection[str], styling: Styling, ax: Axes | None
 ) -> Axes:
-    """``table`` is that of a `Sensitivity`; ``unreliable_loo`` names variants."""
+    """``table`` is that of a `Sensitivity`, and ``base`` its fitted estimate; ``unreliable_loo`` names variants."""
+    null = base.annotations.null
     # Estimates are told apart by position, since two rows can have the same label.
     table = table.assign(cell=table.groupby(["analysis", "variant"]).cumcount())
     moves = table["shift"].abs().groupby(table["cell"]).max().fillna(0.0)
@@ -38,22 +41,25 @@ def plot_sensitivity(
     limits = useful_limits(Interval.from_table(layout.table), also, log)
     set_value_axis(ax, "x", limits, log)
     entries = []
-    for k, cell in enumerate(cells):
+    labels = base.cell_labels()
+    for k, (cell, (name, look)) in enumerate(
+        zip(cells, style.series_for([labels[c] for c in cells], styling), strict=True)
+    ):
         lines = layout.table[layout.table["cell"] == cell]
         offset = 0.7 * ((k + 0.5) / len(cells) - 0.5)
-        key = _draw_estimate(ax, lines, offset, limits, style.look(k))
-        if key.label != label:  # The legend needn't repeat the axis.
-            entries.append(key)
+        _draw_estimate(ax, lines, offset, limits, look)
+        if name:
+            entries.append(legends.line_key(name, color=look.colour, marker=look.marker))
     style.mark_null(ax, null, "x")
     ax.set_ylim(len(layout.names) - 0.4, -0.6)
 
     with style.making_room(ax):
         _name_variants(ax, layout)
         selection = f"; the {len(cells)} of {len(moves)} that move most" if len(cells) < len(moves) else ""
-        ax.set_xlabel(f"{style.wrapped(label, 56)}\n(median and 95% credible interval{selection})")
+        ax.set_xlabel(f"{style.wrapped(base.label_with_unit, 56)}\n(median and 95% credible interval{selection})")
         _add_remarks(ax, layout, unreliable_loo)
-    entries.append(style.line_key("as fitted", linestyle=":", linewidth=1))
-    style.add_legend(ax, entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3 if len(cells) < 3 else 2)
+    entries.append(legends.line_key("as fitted", color=style.GREY, linestyle=":", linewidth=1))
+    legends.add_legend(ax, entries, above=True)
     return ax
 
 
@@ -71,14 +77,13 @@ def _arrange(table: pd.DataFrame) -> _Layout:
     return _Layout(pd.concat(parts), names, heading_places)
 
 
-def _draw_estimate(ax: Axes, lines: pd.DataFrame, offset: float, limits: Limits, look: style.Look) -> style.Entry:
+def _draw_estimate(ax: Axes, lines: pd.DataFrame, offset: float, limits: Limits, look: style.Look) -> None:
     """One estimate under every variant, with a dotted line through its fitted value."""
     for ok, part in lines.groupby(lines["ok"].astype(bool)):
         draw_intervals(ax, part["place"].to_numpy() + offset, Interval.from_table(part), limits, look, hollow=not ok)
     fitted = lines[lines["analysis"] == "fitted"].iloc[0]
     if limits.low < fitted["median"] < limits.high:
         ax.axvline(fitted["median"], color=look.colour, linestyle=":", linewidth=1, zorder=1, gid="fitted")
-    return style.line_key(fitted["estimate"], color=look.colour, marker=look.marker)
 
 
 def _name_variants(ax: Axes, layout: _Layout) -> None:

@@ -1,4 +1,4 @@
-"""What all the plots share: colours, axes, legends, and labels that stay text."""
+"""What all the plots share: colours, axes, and labels that stay text."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -6,12 +6,13 @@ from textwrap import fill
 from typing import Any, Literal, NamedTuple
 
 import matplotlib.pyplot as plt
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.colors import is_color_like
 from matplotlib.transforms import Bbox
 from matplotlib.typing import LineStyleType
+
+from ..common.labels import Colour, Styling, chosen_colours, rank_of, renamed
+from ..errors import DataError
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -27,22 +28,18 @@ _DASHES: list[LineStyleType] = [
 _MARKERS = "osDPX*"
 GREY = "0.35"
 BAND_ALPHA = 0.18
-_LEGEND_STYLE: dict[str, Any] = {"edgecolor": "none", "framealpha": 0.7, "fontsize": "small", "handlelength": 2.6}
+BEYOND = "0.95"
+# Matplotlib passes over such artists, so that ``ax.legend(names)`` puts each name on its curve.
+UNLISTED = "_nolegend_"
+_NARROW_POINTS = 260
 
 type AxisName = Literal["x", "y"]
-
-
-class Entry(NamedTuple):
-    """One line of a legend."""
-
-    handle: Artist
-    label: str
 
 
 class Look(NamedTuple):
     """How one series is told from the others, with or without colour."""
 
-    colour: str
+    colour: Colour
     dashes: LineStyleType
     marker: str
 
@@ -55,13 +52,30 @@ def look(k: int) -> Look:
     return Look(_COLOURS[k % len(_COLOURS)], _DASHES[k % len(_DASHES)], _MARKERS[k % len(_MARKERS)])
 
 
+class Series(NamedTuple):
+    name: str
+    look: Look
+
+
 def series_drawn(ax: Axes) -> int:
     return sum(line.get_gid() == "median" for line in ax.lines)
 
 
-def next_look(ax: Axes) -> Look:
-    """For one more median on these axes, so that plots drawn over each other stay distinct."""
-    return look(series_drawn(ax))
+def series_for(labels: Sequence[str], styling: Styling, drawn: int = 0) -> list[Series]:
+    """A level has the same look in every plot. Over ``drawn`` earlier series, it keeps only its colour."""
+    ranks = [rank_of(label) for label in labels]
+    are_distinct = None not in ranks and len(set(ranks)) == len(ranks)
+    names = renamed(labels, styling.labels)
+    colours = chosen_colours(labels, styling.colors)
+    series = []
+    for k, (name, colour, rank) in enumerate(zip(names, colours, ranks, strict=True)):
+        if colour is None:
+            colour = look(drawn + k if rank is None else rank).colour
+        elif not is_color_like(colour):
+            raise DataError(f"In colors=, {colour!r} is not a colour. Give a name or a code, such as '#0072B2'.")
+        own = look(rank) if are_distinct and rank is not None and not drawn else look(drawn + k)
+        series.append(Series(name, own._replace(colour=colour)))
+    return series
 
 
 def literal(text: object) -> str:
@@ -92,55 +106,38 @@ def axes_or_new(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axe
     return ax
 
 
-def line_key(label: str, **style: Any) -> Entry:
-    style.setdefault("color", GREY)
-    return Entry(Line2D([], [], **style), label)
-
-
-def band_key(label: str) -> Entry:
-    return Entry(Patch(color=GREY, alpha=BAND_ALPHA, linewidth=0), label)
-
-
-def add_legend(ax: Axes, entries: Sequence[Entry], **options: Any) -> None:
-    """Add to the axes' legend. An entry that is there already isn't repeated."""
-    handles: dict[str, Artist] = {}
-    if (earlier := ax.get_legend()) is not None:
-        for text, handle in zip(earlier.get_texts(), earlier.legend_handles, strict=True):
-            if handle is not None:
-                handles[text.get_text()] = handle
-    for entry in entries:
-        handles.setdefault(literal(entry.label), entry.handle)
-    if not handles:
-        return
-    # Matplotlib can drop labels that start with an underscore, so they go in afterwards.
-    legend = ax.legend(list(handles.values()), ["-"] * len(handles), **(_LEGEND_STYLE | options))
-    for text, label in zip(legend.get_texts(), handles, strict=True):
-        text.set_text(label)
-
-
-def add_notes(ax: Axes, notes: Sequence[str]) -> None:
-    """Small print above the axes, where it hides nothing."""
-    if notes:
-        lines = [ax.get_title("left"), *map(literal, notes)]
-        text = "\n".join(line for line in lines if line)
-        ax.set_title(text, loc="left", fontsize="small", color=GREY)
-
-
 def mark_null(ax: Axes, null: float | None, axis: AxisName) -> None:
     if null is not None:
         draw_line = ax.axvline if axis == "x" else ax.axhline
-        draw_line(null, color=GREY, linewidth=0.8, zorder=1, gid="null")
+        draw_line(null, color=GREY, linewidth=0.8, zorder=1, gid="null", label=UNLISTED)
 
 
-def mark_beyond(ax: Axes, follow_up: float, axis: AxisName) -> list[Entry]:
-    """Hatch what the axis shows of the time after ``follow_up``. Its limits must be set."""
+def mark_beyond(ax: Axes, follow_up: float, axis: AxisName) -> bool:
+    """Shade what the axis shows of the time after ``follow_up``, if anything. Its limits must be set."""
     low, high = ax.get_xlim() if axis == "x" else ax.get_ylim()
     if high <= follow_up:
-        return []
+        return False
     draw_span = ax.axvspan if axis == "x" else ax.axhspan
-    span = draw_span(max(low, follow_up), high, facecolor="0.97", edgecolor="0.85", hatch="//", linewidth=0, zorder=0)
-    span.set_gid("beyond")
-    return [Entry(span, "beyond follow-up")]
+    draw_span(max(low, follow_up), high, color=BEYOND, linewidth=0, zorder=0, gid="beyond", label=UNLISTED)
+    return True
+
+
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    """Its width and height."""
+    return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
+
+
+def fitted_to(ax: Axes, axis: AxisName, text: str) -> str:
+    """`wrapped` to the length of an axis."""
+    width, height = size_in_points(ax)
+    letter = 0.58 * ax.xaxis.label.get_fontproperties().get_size_in_points()
+    return wrapped(text, max(int((width if axis == "x" else height) / letter), 16))
+
+
+def is_narrow(ax: Axes) -> bool:
+    """As in one column of a journal."""
+    width, _ = size_in_points(ax)
+    return width < _NARROW_POINTS
 
 
 @contextmanager

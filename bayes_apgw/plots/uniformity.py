@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy import stats
 
-from . import style
+from ..common.labels import Styling, in_order_of_levels
+from . import legends, style
 
 _GRID = np.linspace(0, 1, 101)
 _INNER = _GRID[1:-1]
@@ -43,33 +44,39 @@ def uniform_band(size: int) -> np.ndarray:
 
 
 def plot_check(
-    table: pd.DataFrame, residuals: np.ndarray, masks: dict[str, np.ndarray], row_weights: np.ndarray, ax: Axes | None
+    table: pd.DataFrame,
+    residuals: np.ndarray,
+    masks: dict[str, np.ndarray],
+    row_weights: np.ndarray,
+    styling: Styling,
+    ax: Axes | None,
 ) -> Axes:
     """``table`` is that of a `Check`, and ``masks`` pick the residuals of each of its groups."""
     ax = style.axes_or_new(ax)
     everyone = table.index[0]
     groups = table.iloc[1:]
-    worst = groups["statistic"].nlargest(_MOST_GROUPS).index
+    series = dict(zip(masks, style.series_for(list(masks), styling), strict=True))
+    furthest = groups["statistic"].nlargest(_MOST_GROUPS).index
+    worst = in_order_of_levels(label for label in masks if label in furthest)
     entries = []
     for k, name in enumerate([everyone, *worst]):
         members = masks[name]
-        # All rows together take the palette's last colour, black, and a solid line.
-        look = style.look(k)._replace(colour=style.look(k - 1).colour)
+        look = style.look(k)._replace(colour=series[name].look.colour if k else "black")
         weights = row_weights[members]
         # Unequal weights carry the information of fewer rows (Kish's effective size).
         band = uniform_band(round(weights.sum() ** 2 / (weights**2).sum()))
         if k == 0:
             _fill_band(ax, band)
         else:
-            ax.plot(_GRID, band.T, linewidth=0.6, alpha=0.7, gid="limit", **look.line)
+            ax.plot(_GRID, band.T, linewidth=0.6, alpha=0.7, gid="limit", label=style.UNLISTED, **look.line)
         flag = ", flagged" if table.loc[name, "flagged"] else ""
-        label = f"{name} (n = {members.sum():,}{flag})"
+        label = f"{series[name].name} (n = {members.sum():,}{flag})"
         entries.append(_draw_departure(ax, _departure(residuals[members], weights), look, label))
-    entries.append(style.band_key("simultaneous 95% band, all rows"))
+    entries.append(legends.band_key("simultaneous 95% band, all rows"))
     if len(worst):
-        entries.append(style.line_key("the same for each group", linewidth=0.6))
+        entries.append(legends.explaining_line("the same for each group", linewidth=0.6))
     if len(worst) < len(groups):
-        style.add_notes(ax, [f"The {len(worst)} groups that fit worst, of {len(groups)}"])
+        legends.add_notes(ax, [f"The {len(worst)} groups that fit worst, of {len(groups)}"])
     return _finish(ax, "leave-one-out probability of an earlier event", entries)
 
 
@@ -85,8 +92,8 @@ def plot_ranks(ranks: pd.DataFrame, ax: Axes | None) -> Axes:
     ]
     if len(others):
         ax.plot(_GRID, curves[others].T, color="0.6", linewidth=0.6, zorder=1.5, gid="departure")
-        entries.append(style.line_key(f"{len(others)} more, nearer to uniform", color="0.6", linewidth=0.6))
-    entries.append(style.band_key("simultaneous 95% band for one curve"))
+        entries.append(legends.line_key(f"{len(others)} more, nearer to uniform", color="0.6", linewidth=0.6))
+    entries.append(legends.band_key("simultaneous 95% band for one curve"))
     return _finish(ax, f"rank of the true value among the draws ({len(ranks):,} replicates)", entries)
 
 
@@ -98,19 +105,20 @@ def _departure(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def _fill_band(ax: Axes, band: np.ndarray) -> None:
     lower, upper = band
-    ax.fill_between(_GRID, lower, upper, color=style.GREY, alpha=style.BAND_ALPHA, linewidth=0, gid="band")
+    ax.fill_between(
+        _GRID, lower, upper, color=style.GREY, alpha=style.BAND_ALPHA, linewidth=0, gid="band", label=style.UNLISTED
+    )
 
 
-def _draw_departure(ax: Axes, curve: np.ndarray, look: style.Look, label: str) -> style.Entry:
+def _draw_departure(ax: Axes, curve: np.ndarray, look: style.Look, label: str) -> legends.Entry:
     (line,) = ax.plot(_GRID, curve, label=style.literal(label), gid="departure", **look.line)
-    return style.Entry(line, label)
+    return legends.Entry(line, label)
 
 
-def _finish(ax: Axes, name: str, entries: list[style.Entry]) -> Axes:
+def _finish(ax: Axes, name: str, entries: list[legends.Entry]) -> Axes:
     style.mark_null(ax, 0.0, "y")
     reach = max(map(abs, ax.get_ylim()))
-    # The space above the curves is for the legend.
-    top = reach * (1 + 0.17 * np.ceil(len(entries) / 2))
-    ax.set(xlim=(0, 1), ylim=(-reach, top), xlabel=name, ylabel="ECDF minus uniform")
-    style.add_legend(ax, entries, loc="upper center", ncols=2, columnspacing=1.0)
+    ax.set(xlim=(0, 1), ylim=(-reach, reach), xlabel=style.fitted_to(ax, "x", name), ylabel="ECDF minus uniform")
+    with style.making_room(ax):
+        legends.add_legend(ax, entries, above=True)
     return ax

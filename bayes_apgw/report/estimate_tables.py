@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..common.display import time_text
 from ..estimates.estimate import Estimate, cells_of
 from ..estimates.quantities import QUANTILE_LABEL
 from .page import Section, cell
@@ -15,7 +16,7 @@ def show_estimates(section: Section, estimates: dict[str, Estimate], unit: str |
     lines = pd.concat([_labelled_summary(label, estimate) for label, estimate in estimates.items()])
     times = []
     if "time" in first.draws.dims:
-        times = [_time_text(time, unit) for time in first.draws["time"].to_numpy()]
+        times = [time_text(time, unit) for time in first.draws["time"].to_numpy()]
     if len(times) > 1:
         figures = [f"{cell(line.median)} ({cell(line.lower)}, {cell(line.upper)})" for line in lines.itertuples()]
         table = pd.DataFrame(np.reshape(figures, (-1, len(times))), lines.index[:: len(times)], times)
@@ -34,10 +35,3 @@ def _labelled_summary(label: str, estimate: Estimate) -> pd.DataFrame:
     figures = estimate.summary().iloc[:, len(cells.keys.columns) :]
     labels = [label or row for row in cells.row_labels()]
     return figures.set_axis(np.repeat(labels, len(figures) // len(labels)).tolist())
-
-
-def _time_text(time: float, unit: str | None) -> str:
-    number = f"{time:,.0f}" if time >= 1000 else f"{time:.4g}"
-    if unit is None:
-        return f"time {number}"
-    return f"{number} {unit.removesuffix('s') if time == 1 else unit}"

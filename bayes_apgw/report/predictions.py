@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from ..assessment import overlays
 from ..assessment.follow_up import assess_follow_up, follow_up_remarks
 from ..assessment.strata import Strata, stratify
+from ..common.labels import Styling
 from ..errors import DataError
 from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import Estimate
@@ -54,11 +55,15 @@ class Predictions:
             section.text(f"The bands use {shown.size:,} of the draws, so their edges are rough.")
         with section.attempt():
             section.plot(
-                lambda: overlays.plot_survival(shown, self._strata, until=None, at_risk=True, ci_prob=0.95, ax=None),
+                lambda: overlays.plot_survival(
+                    shown, self._strata, until=None, at_risk=True, ci_prob=0.95, styling=Styling(), ax=None
+                ),
                 f"{fitted} survival, over the data's own curves.",
             )
         section.plot(
-            lambda: overlays.plot_hazard(shown, self._strata, bins=None, ci_prob=0.95, ax=None),
+            lambda: overlays.plot_hazard(
+                shown, self._strata, until=None, bins=None, ci_prob=0.95, styling=Styling(), ax=None
+            ),
             f"{fitted} hazard, over the data's event rates.",
         )
 

@@ -24,7 +24,7 @@ from .arguments import Arguments, Priors
 from .default_priors import build_prior
 from .evidence import Evidence, warn_of_other_ranges, warn_of_other_units
 from .facts import Facts, gather_facts
-from .horizons import Horizon, Horizons, find_horizons
+from .horizons import FEW_VALUES, Horizon, Horizons, find_horizons
 from .prior import Prior
 from .rows import Rows, incomplete, last_period_times, require_rows, usable_rows
 from .structure import Grouping, Structure
@@ -65,6 +65,16 @@ class Specification:
     @cached_property
     def subjects(self) -> Subjects:
         return find_subjects(self.rows, self.structure, self.facts.varying)
+
+    @cached_property
+    def few_levels(self) -> dict[str, list[Level]]:
+        """Of each factor, and of each other covariate that takes few values."""
+        known = pd.DataFrame(self.facts.patterns) if self.stored_rows is None else self.rows.frame
+        levels = dict(self.structure.factor_levels)
+        for column in self.structure.covariates:
+            if column not in levels and column in known and known[column].nunique() <= FEW_VALUES:
+                levels[column] = levels_of(known[column])
+        return levels
 
     @property
     def group_levels(self) -> dict[str, list[Level]]:

@@ -12,6 +12,7 @@ from ..assessment.overlays import fitted_curves, observed_groups
 from ..assessment.strata import Strata
 from ..common.display import Displayed
 from ..common.inputs import plain_numbers
+from ..common.labels import ByLevel, Colour, Styling
 from ..common.progress import progress
 from ..data.outcome import Outcome
 from ..errors import ConvergenceWarning, DataError, listing, unknown_name, warn
@@ -71,13 +72,23 @@ class Backtest(Displayed):
     _strata: Strata = field(compare=False)
     _groups: ObservedGroups = field(compare=False)
 
-    def plot(self, reach: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self,
+        reach: float | None = None,
+        *,
+        labels: ByLevel[str] | None = None,
+        colors: ByLevel[Colour] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
         """The forecast from the cut, and the plain fit's interval, over the Kaplan-Meier curves of all the data.
 
         Parameters
         ----------
         reach : float, optional
             One of those in the table; by default, the first.
+        labels, colors : dict, optional
+            The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
+            or a default label such as ``"sex = 0"``.
         ax : matplotlib Axes, optional
             Where to draw. By default, in a new figure.
 
@@ -95,7 +106,7 @@ class Backtest(Displayed):
         times = np.union1d(self._groups.grid(refit.cut * reach), [refit.cut])
         forecasts = fitted_curves(refit.forecast, self._strata, "survival", times)
         fits = fitted_curves(refit.fit, self._strata, "survival", times)
-        return plot_backtest(self._groups, refit.cut, times, forecasts, fits, ax)
+        return plot_backtest(self._groups, refit.cut, times, forecasts, fits, Styling(labels, colors), ax)
 
     def _display(self) -> list[str | pd.DataFrame]:
         by_predictor = self.table.groupby("predictor")

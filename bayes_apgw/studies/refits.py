@@ -136,7 +136,7 @@ class Study:
         with np.errstate(all="ignore"):
             change = own["median"] - base["median"]
             shift = np.where(own["median"] == base["median"], 0.0, change / robust_sd(base, base[_PERCENTILES]))
-        names = [label or self.base.label for label in self.base.cell_labels()]
+        names = [str(label) or self.base.label for label in self.base.cell_labels()]
         table = pd.DataFrame({"variant": variant, "estimate": names})
         return table.assign(**own, shift=shift, distance=distance, **columns, ok=finding.ok, problem=finding.problem)
 

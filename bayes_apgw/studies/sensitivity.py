@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..assessment.follow_up import FollowUp, follow_up_verdict
+from ..common.cells import Cells
 from ..common.display import Displayed
+from ..common.labels import ByLevel, Colour, Styling
 from ..common.summaries import STATISTICS
 from ..errors import DataError
 from ..specification.description import time_scale_line
@@ -66,15 +68,20 @@ class Sensitivity(Displayed):
     follow_up: FollowUp
     sentences: tuple[str, ...]
     label: str
-    _null: float | None = field(compare=False)
+    _base: Cells = field(compare=False)
     _time_scale: str = field(compare=False)
     _unreliable_loo: frozenset[str] = field(default=frozenset(), compare=False)
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self, *, labels: ByLevel[str] | None = None, colors: ByLevel[Colour] | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
         """A forest plot of the estimate under every variant.
 
         Parameters
         ----------
+        labels, colors : dict, optional
+            The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
+            or a default label such as ``"sex = 0"``.
         ax : matplotlib Axes, optional
             Where to draw. By default, in a new figure.
 
@@ -84,7 +91,7 @@ class Sensitivity(Displayed):
         """
         from ..plots.sensitivity import plot_sensitivity
 
-        return plot_sensitivity(self.table, self.label, self._null, self._unreliable_loo, ax)
+        return plot_sensitivity(self.table, self._base, self._unreliable_loo, Styling(labels, colors), ax)
 
     def _display(self) -> list[str | pd.DataFrame]:
         shown = self.table[
@@ -135,7 +142,7 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
         follow_up=follow_up,
         sentences=tuple(findings),
         label=study.base.label,
-        _null=study.base.annotations.null,
+        _base=study.base,
         _time_scale=time_scale_line(posterior.spec),
         _unreliable_loo=frozenset(name for name in structures if not refitted[name].loo_reliable),
     )

@@ -113,7 +113,7 @@ def test_the_check_tests_many_levels_and_names_those_it_cannot(melanoma, melanom
 
 
 def test_thirds_that_differ_only_in_late_digits_stay_apart():
-    assert [mask.sum() for mask in levels_or_thirds(pd.Series(1e6 + np.arange(9), name="x")).values()] == [3, 3, 3]
+    assert [mask.sum() for mask in levels_or_thirds(pd.Series(1e6 + np.arange(9), name="x"), {}).values()] == [3, 3, 3]
 
 
 def test_a_new_study_has_as_many_subjects_as_the_weights_count():

@@ -3,8 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
+from bayes_apgw.common.cells import Annotations, Cells
 from bayes_apgw.plots.uniformity import plot_ranks, uniform_band
 from bayes_apgw.studies.sensitivity import Sensitivity
 from tests.plots.artists import drawn
@@ -66,7 +68,8 @@ def test_the_forest_plot_groups_variants_and_shows_failures():
         ("structure", "broken", nan, nan, nan, nan, nan, False),
     ]
     table = pd.DataFrame(lines, columns=columns).assign(estimate="ratio", shift=0.0, problem="")
-    ax = Sensitivity(table, pd.DataFrame(), None, (), "ratio", 1.0, "").plot()
+    base = Cells(xr.DataArray(np.ones((1, 1)), dims=("chain", "draw")), "ratio", None, Annotations(null=1.0))
+    ax = Sensitivity(table, pd.DataFrame(), None, (), "ratio", base, "").plot()
     names = [label.get_text() for label in ax.get_yticklabels()]
     assert names == ["as fitted", "Priors", "wide", "Structure", "other", "shaky", "broken"]
     points = {names[int(y)]: x for line in drawn(ax, "median") for x, y in line.get_xydata() if x > 0}

@@ -107,7 +107,8 @@ def test_constant_draws_are_shown_or_named(value, name, null):
 def test_one_time_gives_intervals_that_say_if_it_is_extrapolated(melanoma_fit):
     survival = melanoma_fit.survival(times=20)
     ax = survival.plot()
-    assert_allclose(drawn(ax, "median")[0].get_xdata(), survival.summary()["median"])
+    assert_allclose([point.get_xdata().item() for point in drawn(ax, "median")], survival.summary()["median"])
+    assert ax.get_xlabel().startswith("survival at 20 years")
     assert words(ax).count("beyond follow-up") == 2
 
 

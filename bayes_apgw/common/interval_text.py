@@ -1,0 +1,44 @@
+"""Estimates as a paper prints them: ``0.23 (0.01, 0.41)``."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral
+
+import numpy as np
+
+from ..errors import DataError
+from .summaries import summarise
+
+_USUAL_DECIMALS = 2
+_MOST_DECIMALS = 8
+
+
+def interval_texts(values: np.ndarray, ci_prob: float, decimals: int | None) -> list[str]:
+    """The median and interval of each column, all to one number of decimals."""
+    summary = summarise(values, ci_prob)
+    if decimals is None:
+        decimals = _enough_decimals(summary)
+    elif not (isinstance(decimals, Integral) and decimals >= 0):
+        raise DataError(f"decimals= must be a whole number of 0 or more, not {decimals!r}.")
+    figures = np.column_stack([summary["median"], summary["lower"], summary["upper"]])
+    return ["{} ({}, {})".format(*(_text(figure, decimals) for figure in line)) for line in figures]
+
+
+def interval_heading(ci_prob: float) -> str:
+    return f"median ({100 * ci_prob:g}% CrI)"
+
+
+def _enough_decimals(summary: Mapping[str, np.ndarray]) -> int:
+    """For two digits of a typical interval's width. An interval that is next to nothing beside others has no say."""
+    with np.errstate(invalid="ignore"):
+        widths = summary["upper"] - summary["lower"]
+    widths = widths[np.isfinite(widths) & (widths > 0)]
+    if not len(widths):
+        return _USUAL_DECIMALS
+    typical = np.median(widths[widths > widths.max() / 1000])
+    return int(np.clip(1 - math.floor(math.log10(typical)), 0, _MOST_DECIMALS))
+
+
+def _text(figure: float, decimals: int) -> str:
+    """A limit just below 0 keeps its sign, since the interval then holds 0."""
+    return "undefined" if np.isnan(figure) else f"{figure + 0.0:.{decimals}f}"
