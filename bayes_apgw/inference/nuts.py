@@ -86,7 +86,7 @@ def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str],
     """Smaller steps after divergences, and longer chains if the draws are only too few."""
     checks = posterior.diagnostics
     if attempt.in_single_steps and not single_steps.went_well(posterior):
-        note("The posterior is too far from normal for one step a draw; sampled again with whole trajectories.")
+        note("One step for each draw did not mix well; sampled again with whole trajectories.")
         return attempt
     if checks.divergences:
         higher = next((accept for accept in _RETRIES if accept > attempt.accept), None)
