@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .data.piecewise_hazard import PiecewiseHazard
     from .estimates.estimate import Estimate
     from .estimates.predictor import Predictor
+    from .estimates.results_table import results_table
     from .family.distribution import APGW, CensoredAPGW
     from .family.lifetime import Lifetime
     from .reading.read import read_data
@@ -46,6 +47,7 @@ _HOMES = {
     "load": "api.loading",
     "read_data": "reading.read",
     "read_life_table": "storage.life_table_file",
+    "results_table": "estimates.results_table",
     "run_many": "studies.runner",
     "simulate": "simulation.new_study",
 }
@@ -74,6 +76,7 @@ __all__ = [
     "priors",
     "read_data",
     "read_life_table",
+    "results_table",
     "run_many",
     "simulate",
 ]

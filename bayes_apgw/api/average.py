@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..assessment.follow_up import FollowUp, assess_follow_up
 from ..common.cells import Cells
+from ..common.display import StudyTable
 from ..common.inputs import Columns
 from ..data.table import require_one_spelling
 from ..errors import ConvergenceWarning, DataError, listing, warn
@@ -22,7 +23,7 @@ from ..studies.pooling import Pool, evidence_weights
 from ..studies.refits import Run
 from .averaged import Averaged
 from .comparison import compare, require_fits
-from .fit import Callback, Fit, estimator_for, posterior_of, saved_form
+from .fit import Analyses, Callback, Fit, estimator_for, posterior_of, saved_form
 from .forecast import Forecast
 from .specified import Specified, from_specification, specification_of, table_of
 
@@ -120,7 +121,8 @@ class ModelAverage(Averaged):
               model's draws, so it agrees with the predictions within Monte Carlo error.
             - ``prob_any_cure``: for cure, the probability that it is above 0.
         """
-        return pool_tables.by_model(self._pool, self._estimates(estimate), ci_prob)
+        table = pool_tables.by_model(self._pool, self._estimates(estimate), ci_prob)
+        return StudyTable.of(table, f"Under each model and averaged, with {100 * ci_prob:g}% intervals")
 
     def vary_weights(self, estimate: Callback | None = None, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The averaged estimate if each model in turn had been thought ten times as likely beforehand.
@@ -142,7 +144,8 @@ class ModelAverage(Averaged):
             - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior.
             - ``prob_any_cure``: for cure, the probability that it is above 0.
         """
-        return pool_tables.by_prior_weights(self._pool, self._estimates(estimate), ci_prob)
+        table = pool_tables.by_prior_weights(self._pool, self._estimates(estimate), ci_prob)
+        return StudyTable.of(table, f"The average under other weights, with {100 * ci_prob:g}% intervals")
 
     def follow_up(self, by: Columns | None = None) -> FollowUp:
         """Whether follow-up is long enough to speak of cure.
@@ -216,6 +219,9 @@ class ModelAverage(Averaged):
         title: str | None = None,
         overwrite: bool = False,
         estimates: Mapping[str, Estimate] | None = None,
+        sensitivity: Analyses | None = None,
+        by: str | None = None,
+        discount_rate: float | None = None,
     ) -> None:
         """Write one self-contained HTML page about this average and its models.
 
@@ -229,16 +235,25 @@ class ModelAverage(Averaged):
             Replace the file if it exists.
         estimates : mapping, optional
             Your own `Estimate` under each of some headings, such as a gain with waning.
+        sensitivity : result, list or dict, optional
+            Analyses to include, as for `Fit.report`.
+        by : str, optional
+            The treatment's column. Each of its levels is set against the first, the reference. By default, that is
+            done for the first three covariates that have two levels.
+        discount_rate : float, optional
+            For the lifetime gain of a model with a background table, per unit of its time, as in `mean`. By default
+            3.5% a year, or none if the model has no ``time_unit``.
 
         Raises
         ------
         DataError
             If the file exists, or its folder doesn't.
         """
-        from ..report.report import Destination, write_average_report
+        from ..report.report import Destination, Wishes, write_average_report
 
         versions = saved_form(next(iter(self.fits.values()))).versions
-        write_average_report(self._pool, versions, estimates or {}, Destination(path, title, overwrite))
+        wishes = Wishes(by, discount_rate, estimates or {}, sensitivity)
+        write_average_report(self._pool, versions, wishes, Destination(path, title, overwrite))
 
     def _estimates(self, estimate: Callback | None) -> dict[str, Cells]:
         if estimate is None:

@@ -12,7 +12,7 @@ from arviz_stats import ELPDDataLOO
 
 from ..assessment.comparability import require_comparable
 from ..assessment.loo import MAX_REFITS
-from ..common.display import Displayed
+from ..common.display import Displayed, StudyTable
 from ..errors import WARNING_FILTERS, ConvergenceWarning, DataError, listing, warn
 from ..inference.mle import maximise
 from ..inference.posterior import Settings
@@ -77,10 +77,12 @@ def compare(
     if unconverged:
         warn(f"{listing(unconverged)} did not converge, so the comparison is unreliable.", ConvergenceWarning)
     results = {name: fit.loo(max_refits=max_refits, progressbar=progressbar) for name, fit in fits.items()}
-    if method != "stacking":
-        return arviz_stats.compare(results, method=method, round_to="none")
-    table = arviz_stats.compare(results, method="pseudo-BMA", round_to="none")
-    return table.assign(weight=_stacking_weights(results))
+    if method == "stacking":
+        table = arviz_stats.compare(results, method="pseudo-BMA", round_to="none")
+        table["weight"] = _stacking_weights(results)
+    else:
+        table = arviz_stats.compare(results, method=method, round_to="none")
+    return StudyTable.of(table, "Fits by LOO, best first")
 
 
 def _stacking_weights(results: Mapping[str, ELPDDataLOO]) -> pd.Series:

@@ -36,6 +36,7 @@ from ..specification.specification import Specification
 from ..storage.fit_file import write_fit
 from ..storage.fit_tree import SavedFit, package_versions
 from ..studies import power_scaling, refits, tipping
+from ..studies.backtest import Backtest
 from ..studies.conflict import Conflict, check_conflict
 from ..studies.refits import Estimator, Run, Study
 from ..studies.sensitivity import Sensitivity, analyse
@@ -572,8 +573,13 @@ class Fit[M: Specified](SingleModel[M]):
         """
         return refits.vary_priors(self._study(estimate), priors, Run(client, checkpoint, progressbar))
 
-    def conflict(self) -> Conflict:
+    def conflict(self, *, progressbar: bool = True) -> Conflict:
         """Whether each outside source agrees with the study. It fits the study alone, and predicts what they say.
+
+        Parameters
+        ----------
+        progressbar : bool, default True
+            Show the sampler's progress.
 
         Returns
         -------
@@ -594,9 +600,11 @@ class Fit[M: Specified](SingleModel[M]):
                  observed  predicted  conflict
         opinion      0.55       0.22      True
         """
-        return check_conflict(self._spec, self._posterior.settings)
+        return check_conflict(self._spec, self._posterior.settings, progressbar)
 
-    def tipping_point(self, coefficient: str, *, ci_prob: float = 0.95) -> tipping.TippingPoint:
+    def tipping_point(
+        self, coefficient: str, *, ci_prob: float = 0.95, progressbar: bool = True
+    ) -> tipping.TippingPoint:
         """How sceptical the prior of an effect must be for its interval to cover 0.
 
         Parameters
@@ -605,13 +613,15 @@ class Fit[M: Specified](SingleModel[M]):
             As in `summary`, such as ``"beta[treatment]"``.
         ci_prob : float, default 0.95
             The probability of the equal-tailed interval.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
 
         Returns
         -------
         TippingPoint
             The SD of that normal prior, what it means, and the refits that found it.
         """
-        return tipping.tipping_point(self._posterior, coefficient, ci_prob)
+        return tipping.tipping_point(self._posterior, coefficient, ci_prob, progressbar)
 
     def save(self, path: str | Path, *, include_data: bool = True, overwrite: bool = False) -> None:
         """Write one netCDF file, which `load` and ArviZ open. An interrupted save leaves any earlier file whole.
@@ -638,11 +648,13 @@ class Fit[M: Specified](SingleModel[M]):
         *,
         title: str | None = None,
         overwrite: bool = False,
-        sensitivity: Sensitivity | Literal["latest"] | None = "latest",
+        sensitivity: "Analyses | Literal['latest'] | None" = "latest",
         average: Averaged | None = None,
         estimates: Mapping[str, Estimate] | None = None,
+        by: str | None = None,
+        discount_rate: float | None = None,
     ) -> None:
-        """Write one self-contained HTML page about this fit.
+        """Write one self-contained HTML page about this fit, which opens with the answers.
 
         Parameters
         ----------
@@ -652,29 +664,34 @@ class Fit[M: Specified](SingleModel[M]):
             By default it names the model.
         overwrite : bool, default False
             Replace the file if it exists.
-        sensitivity : Sensitivity, "latest" or None, default "latest"
-            The analysis to include: this one, the last that `sensitivity` gave for this fit if there was any, or none.
+        sensitivity : result, list, dict, "latest" or None, default "latest"
+            Results of `sensitivity`, `vary_priors`, `power_scale`, `tipping_point`, `conflict` or `Model.backtest`:
+            one, a list, or a dict by heading. By default, the last that `sensitivity` gave for this fit, if any.
         average : ModelAverage, optional
-            From `Model.average_structures`, to show beside this model's cure proportion. The report fits nothing.
+            From `Model.average_structures`, for cure and the lifetime gain. The report fits nothing itself.
         estimates : mapping, optional
             Your own `Estimate` under each of some headings, such as a gain with waning.
+        by : str, optional
+            The treatment's column. Each of its levels is set against the first, the reference. By default, that is
+            done for the first three covariates that have two levels.
+        discount_rate : float, optional
+            For the lifetime gain of a model with a background table, per unit of its time, as in `mean`. By default
+            3.5% a year, or none if the model has no ``time_unit``.
 
         Raises
         ------
         DataError
             If the file exists, or its folder doesn't.
         """
-        from ..report.report import Destination, write_fit_report
+        from ..report.report import Destination, Wishes, write_fit_report
 
         if isinstance(sensitivity, str) and sensitivity == "latest":
             sensitivity = self._latest_sensitivity
-        if not isinstance(sensitivity, Sensitivity | None):
-            raise DataError('sensitivity= must be a result of fit.sensitivity(), "latest" or None.')
         if not isinstance(average, Averaged | None):
             raise DataError("average= must be a result of model.average_structures().")
         pool = None if average is None else pool_of(average)
-        destination = Destination(path, title, overwrite)
-        write_fit_report(self._posterior, self._versions, sensitivity, pool, estimates or {}, destination)
+        wishes = Wishes(by, discount_rate, estimates or {}, sensitivity)
+        write_fit_report(self._posterior, self._versions, pool, wishes, Destination(path, title, overwrite))
 
     def _study(self, estimate: "Callback[M] | None") -> Study:
         estimator = estimator_for(self.model, estimate)
@@ -691,6 +708,9 @@ class Fit[M: Specified](SingleModel[M]):
 
 # What a user gives a study as ``estimate=``.
 type Callback[M: Specified] = Callable[[Fit[M]], Estimate]
+# What a user gives a report as ``sensitivity=``.
+type Analysis = Sensitivity | pd.DataFrame | tipping.TippingPoint | Conflict | Backtest
+type Analyses = Analysis | Sequence[Analysis] | Mapping[str, Analysis]
 
 
 def posterior_of(fit: Fit) -> Posterior:

@@ -1,5 +1,6 @@
 """Leave-one-out cross-validation, in batches of bounded size."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -23,6 +24,8 @@ from .psis import good_k, log_sum_exp, smoothed
 
 MAX_REFITS = 20
 _BATCH_CELLS = 1_500_000
+# So that a small study is shared between cores too.
+_FEWEST_BATCHES = 4
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class Units:
         order = np.argsort(self.of_row, kind="stable")
         starts = np.searchsorted(self.of_row[order], np.arange(count + 1))
         step = max(1, int(_BATCH_CELLS / len(theta) * count / len(order)))
+        step = min(step, math.ceil(count / _FEWEST_BATCHES))
         efficiency = _relative_efficiency(posterior)
 
         def run(first: int) -> None:

@@ -31,6 +31,8 @@ class Annotations:
         That of the values, if they have one.
     levels
         The fitted ones, of each covariate that has few.
+    warned
+        The notes that were raised as warnings.
     columns
         Further columns of the summary; each broadcasts to the cells.
     """
@@ -46,6 +48,7 @@ class Annotations:
     sort: bool = False
     unit: str | None = None
     levels: dict[str, list[Level]] = field(default_factory=dict)
+    warned: tuple[str, ...] = ()
     columns: dict[str, np.ndarray] = field(default_factory=dict)
 
 

@@ -2,21 +2,14 @@
 
 import html
 import textwrap
+from typing import ClassVar, Self
 
 import pandas as pd
 
+from .digits import has_labels, with_digits
+
 _MOST_ROWS = 60
-
-
-def number_text(value: float) -> str:
-    size = abs(value)
-    if 1000 <= size < 1e7:
-        return f"{value:,.0f}"
-    if size >= 10:
-        return f"{value:.4g}"
-    if size >= 0.01 or value == 0:
-        return f"{value:.3f}"
-    return f"{value:.2g}"
+_ROWS_AT_EACH_END = 6
 
 
 def time_text(time: float, unit: str | None) -> str:
@@ -26,8 +19,8 @@ def time_text(time: float, unit: str | None) -> str:
     return f"{number} {unit.removesuffix('s') if time == 1 else unit}"
 
 
-def has_labels(table: pd.DataFrame) -> bool:
-    return not pd.api.types.is_integer_dtype(table.index)
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 class Displayed:
@@ -48,15 +41,48 @@ class Displayed:
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
+class StudyTable(Displayed, pd.DataFrame):
+    """A DataFrame that shows itself as the other results do. What is made from it is a plain one."""
+
+    _metadata: ClassVar[list[str]] = ["_heading"]
+    _heading = ""
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, heading: str) -> Self:
+        shown = cls(table)
+        shown.attrs = table.attrs
+        shown._heading = heading
+        return shown
+
+    def _display(self) -> list[str | pd.DataFrame]:
+        blank = [name for name, values in self.items() if values.isin([""]).all()]
+        return [self._heading, self.drop(columns=blank)]
+
+
+def parts_shown(result: Displayed) -> list[str | pd.DataFrame]:
+    return result._display()  # noqa: SLF001
+
+
+def _shortened(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """As text, with a remark if its middle is left out."""
+    if len(table) <= _MOST_ROWS:
+        return with_digits(table), ""
+    ends = with_digits(pd.concat([table.head(_ROWS_AT_EACH_END), table.tail(_ROWS_AT_EACH_END)]))
+    return ends, f"These are the first and last {_ROWS_AT_EACH_END} of {len(table):,} lines."
+
+
 def _as_text(part: str | pd.DataFrame) -> str:
     if isinstance(part, pd.DataFrame):
-        return part.to_string(index=has_labels(part), float_format=number_text, max_rows=_MOST_ROWS, min_rows=12)
+        table, remark = _shortened(part)
+        spaced = table.map(" {}".format).rename(columns=" {}".format)
+        return f"{spaced.to_string(index=has_labels(part))}\n{remark}".rstrip()
     return part if "\n" in part else textwrap.fill(part, 110)
 
 
 def _as_html(part: str | pd.DataFrame, tag: str) -> str:
     if isinstance(part, pd.DataFrame):
-        return part.to_html(index=has_labels(part), float_format=number_text, max_rows=_MOST_ROWS, border=0)
+        table, remark = _shortened(part)
+        return table.to_html(index=has_labels(part), border=0) + _as_html(remark, "p")
     if not part:
         return ""
     if "\n" in part:

@@ -1,16 +1,15 @@
 """Estimates as a paper prints them: ``0.23 (0.01, 0.41)``."""
 
-import math
 from collections.abc import Mapping
 from numbers import Integral
 
 import numpy as np
 
 from ..errors import DataError
+from .digits import MOST_DECIMALS, decimals_for
 from .summaries import summarise
 
 _USUAL_DECIMALS = 2
-_MOST_DECIMALS = 8
 
 
 def interval_texts(values: np.ndarray, ci_prob: float, decimals: int | None) -> list[str]:
@@ -36,7 +35,7 @@ def _enough_decimals(summary: Mapping[str, np.ndarray]) -> int:
     if not len(widths):
         return _USUAL_DECIMALS
     typical = np.median(widths[widths > widths.max() / 1000])
-    return int(np.clip(1 - math.floor(math.log10(typical)), 0, _MOST_DECIMALS))
+    return min(decimals_for(typical), MOST_DECIMALS)
 
 
 def _text(figure: float, decimals: int) -> str:

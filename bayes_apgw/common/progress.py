@@ -7,7 +7,7 @@ from tqdm import tqdm
 _QUIET_SECONDS = 1.0
 
 
-def progress(total: int, description: str, shown: bool = True) -> tqdm:
+def progress(total: int | None, description: str, shown: bool = True) -> tqdm:
     """A bar that appears only once the work has lasted long enough to need one."""
     bar = partial(tqdm, total=total, desc=description, delay=_QUIET_SECONDS, leave=False)
     # Passing disable=False would override TQDM_DISABLE.

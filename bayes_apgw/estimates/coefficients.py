@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ from .ensemble import Ensemble
 from .estimate import Estimate
 from .prediction import parameter_estimate
 
+# A column as it is, or one level of it, as formulaic names them.
+_PLAIN_TERM = re.compile(r"(?:C\()?`?(?P<column>[^`()\[\]:]+)`?\)?(?:\[T\.(?P<level>[^\]]*)\])?")
+
 
 def coefficient_table(posterior: Posterior, ci_prob: float) -> pd.DataFrame:
     labels = posterior.spec.structure.labels
@@ -32,34 +36,54 @@ def coefficient_table(posterior: Posterior, ci_prob: float) -> pd.DataFrame:
     return with_time_scale(table, posterior.spec)
 
 
+class Ratio(NamedTuple):
+    """A coefficient as the hazard, time or odds ratio that it stands for. ``meaning`` says what is compared."""
+
+    coefficient: str
+    column: str
+    name: str
+    meaning: str
+    draws: np.ndarray
+
+
 def coefficients_for_a_paper(posterior: Posterior, ci_prob: float, decimals: int | None) -> pd.DataFrame:
     structure = posterior.spec.structure
     heading = interval_heading(ci_prob)
     table = pd.DataFrame("", structure.labels, [f"coefficient, {heading}", "ratio", f"ratio, {heading}"])
     for label, draws in zip(structure.labels, posterior.flat.T, strict=False):
         table.loc[label, f"coefficient, {heading}"] = interval_texts(draws[:, None], ci_prob, decimals)[0]
-    for component, design in structure.designs.items():
-        slopes = posterior.flat[:, structure.slices[component]]
-        for term, draws in zip(design.names, slopes.T, strict=True):
-            if (name := _ratio_name(structure, component, term)) is not None:
-                if posterior.spec.arguments.background is not None and component != "cure":
-                    name = f"excess {name}" if component == "beta" else f"net {name}"
-                ratios = np.exp(-draws if component == "tau" else draws)  # A faster clock shortens every time.
-                (text,) = interval_texts(ratios[:, None], ci_prob, decimals)
-                table.loc[f"{component}[{term}]", ["ratio", f"ratio, {heading}"]] = [name, text]
+    for ratio in ratios(posterior):
+        (text,) = interval_texts(ratio.draws[:, None], ci_prob, decimals)
+        table.loc[ratio.coefficient, ["ratio", f"ratio, {heading}"]] = [ratio.name, text]
     return with_time_scale(table, posterior.spec)
 
 
-def _ratio_name(structure: Structure, component: str, term: str) -> str | None:
-    """None unless the coefficient is, by itself, one ratio for all rows and times."""
+def ratios(posterior: Posterior) -> Iterator[Ratio]:
+    """Of the coefficients that are, by themselves, one ratio for all rows and times."""
+    structure = posterior.spec.structure
+    for component, design in structure.designs.items():
+        slopes = posterior.flat[:, structure.slices[component]]
+        for term, draws in zip(design.names, slopes.T, strict=True):
+            plain = _PLAIN_TERM.fullmatch(term)
+            if plain is None or (name := _ratio_name(structure, component, plain["column"])) is None:
+                continue
+            if posterior.spec.arguments.background is not None and component != "cure":
+                name = f"excess {name}" if component == "beta" else f"net {name}"
+            column = plain["column"]
+            meaning = f"one more of {column}"
+            if plain["level"] is not None:
+                meaning = f"{column} = {plain['level']} against the reference"
+            elif posterior.spec.few_levels.get(column) == [0, 1]:
+                meaning = f"{column} = 1 against the reference"
+            values = np.exp(-draws if component == "tau" else draws)  # A faster clock shortens every time.
+            yield Ratio(f"{component}[{term}]", column, name, meaning, values)
+
+
+def _ratio_name(structure: Structure, component: str, column: str) -> str | None:
     name = COMPONENTS[component].ratio
     design = structure.designs[component]
-    if name is None or term == INTERCEPT or not design.has_intercept:
+    if name is None or column not in design.levels or not design.has_intercept:
         return None
-    plain = re.fullmatch(r"(?:C\()?`?([^`()\[\]:]+)`?\)?(?:\[T\.[^\]]*\])?", term)
-    if plain is None or plain[1] not in design.levels:
-        return None
-    column = plain[1]
     if sum(column in columns for columns in parse(design.formula).columns_by_term()) > 1:
         return None
     others = set(structure.components_with(column)) - {component, "cure"}

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..common.cells import Annotations, Cells
-from ..common.display import Displayed
+from ..common.display import Displayed, capitalised
 from ..common.interval_text import interval_heading, interval_texts
 from ..common.labels import ByLevel, Colour, Styling, renamed
 from ..common.machine import require_memory
@@ -207,9 +207,13 @@ class Estimate(Displayed):
         return plot_estimate(cells_of(self), ci_prob, Styling(labels, colors), ax)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        heading = f"{self.label[0].upper()}{self.label[1:]}, with 95% equal-tailed intervals"
+        heading = f"{capitalised(cells_of(self).label_with_unit)}, with 95% equal-tailed intervals"
         table = self.summary().drop(columns="row", errors="ignore")
-        return [heading, table, *self.notes, self._annotations.time_scale]
+        warned = self._annotations.warned
+        notes = [note for note in self.notes if note not in warned]
+        if warned:
+            notes.append("Caution: this estimate raised a warning. Its .notes have the text.")
+        return [heading, table, *notes, self._annotations.time_scale]
 
 
 def cells_of(estimate: Estimate) -> Cells:

@@ -57,7 +57,7 @@ class Maturity:
         if not self.sufficient:
             caveats.append(
                 f"Follow-up is too short to show cure: {self._reason()}. The cure proportion rests on extrapolation. "
-                "Survival at that time bounds it without a model; see " + Message("follow_up()", "the report") + "."
+                "Survival at that time bounds it without a model. See " + Message("follow_up()", "the report") + "."
             )
         return caveats
 

@@ -291,9 +291,9 @@ class Question:
     ) -> Estimate:
         """``again`` gives the same estimate for another question."""
         ensemble = self.ensemble
-        if ensemble.warns:
-            for caveat in said:
-                warn(caveat, AssumptionWarning)
+        warned = tuple(said) if ensemble.warns else ()
+        for caveat in warned:
+            warn(caveat, AssumptionWarning)
         notes = (*ensemble.notes, *self._remarks(arms), *said)
         horizon = np.min([arm.horizon for arm in arms], axis=0)
 
@@ -313,6 +313,7 @@ class Question:
             time_scale=ensemble.time_scale_line,
             about_cure=self.quantity.about_cure,
             levels=ensemble.spec.few_levels,
+            warned=warned,
             columns={
                 name: np.broadcast_to(column, values[0].shape).reshape(cell_shape)
                 for name, column in annotations.columns.items()

@@ -109,7 +109,8 @@ def _bridge(of_draws: np.ndarray, of_fresh: np.ndarray) -> tuple[float, float]:
     draw_terms = expit(log_constant - of_draws)
     with np.errstate(all="ignore"), WARNING_FILTERS:
         effective = np.fmin(float(array_stats.ess(draw_terms, method="mean")), draw_terms.size)
-    variance = stats.variation(fresh_terms) ** 2 / len(of_fresh) + stats.variation(draw_terms.ravel()) ** 2 / effective
+    variance = fresh_terms.var() / fresh_terms.mean() ** 2 / len(of_fresh)
+    variance += draw_terms.var() / draw_terms.mean() ** 2 / effective
     return float(log_constant), float(np.sqrt(variance))
 
 

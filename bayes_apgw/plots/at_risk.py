@@ -45,7 +45,7 @@ def add_numbers_at_risk(ax: Axes, groups: ObservedGroups, series: dict[str, styl
 
 
 def _add_sample(ax: Axes, right: float, depth: float, length: float, look: style.Look) -> None:
-    line = {"arrowstyle": "-", "shrinkA": 0, "shrinkB": 0, "linewidth": 1.5, **look.line}
+    line = {"arrowstyle": "-", "shrinkA": 0, "shrinkB": 0, "linewidth": 1.5, "capstyle": "butt", **look.line}
     ax.annotate("", xy=(right, -depth), xytext=(right - length, -depth), xycoords="axes points", arrowprops=line)
 
 

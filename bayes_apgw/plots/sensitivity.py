@@ -36,6 +36,7 @@ def plot_sensitivity(
     layout = _arrange(table[table["cell"].isin(cells)])
     ax = style.axes_or_new(ax, width=8.0, height=1.5 + len(layout.names) * (0.24 + 0.09 * len(cells)))
 
+    narrow = style.is_narrow(ax)
     log = null == 1
     also = [] if null is None else [null]
     limits = useful_limits(Interval.from_table(layout.table), also, log)
@@ -47,7 +48,7 @@ def plot_sensitivity(
     ):
         lines = layout.table[layout.table["cell"] == cell]
         offset = 0.7 * ((k + 0.5) / len(cells) - 0.5)
-        _draw_estimate(ax, lines, offset, limits, look)
+        _draw_estimate(ax, lines, offset, limits, look, size=0.6 if narrow else 1.0)
         if name:
             entries.append(legends.line_key(name, color=look.colour, marker=look.marker))
     style.mark_null(ax, null, "x")
@@ -55,9 +56,12 @@ def plot_sensitivity(
 
     with style.making_room(ax):
         _name_variants(ax, layout)
+        if narrow:
+            ax.tick_params(labelsize="x-small")
+            ax.xaxis.label.set_fontsize("small")
         selection = f"; the {len(cells)} of {len(moves)} that move most" if len(cells) < len(moves) else ""
-        ax.set_xlabel(f"{style.wrapped(base.label_with_unit, 56)}\n(median and 95% credible interval{selection})")
-        _add_remarks(ax, layout, unreliable_loo)
+        ax.set_xlabel(f"{style.wrapped(base.label_with_unit, 34 if narrow else 56)}\n(median and 95% CrI{selection})")
+        _add_remarks(ax, layout, unreliable_loo, with_loo=not narrow)
     entries.append(legends.line_key("as fitted", color=style.GREY, linestyle=":", linewidth=1))
     legends.add_legend(ax, entries, above=True)
     return ax
@@ -77,10 +81,11 @@ def _arrange(table: pd.DataFrame) -> _Layout:
     return _Layout(pd.concat(parts), names, heading_places)
 
 
-def _draw_estimate(ax: Axes, lines: pd.DataFrame, offset: float, limits: Limits, look: style.Look) -> None:
+def _draw_estimate(ax: Axes, lines: pd.DataFrame, offset: float, limits: Limits, look: style.Look, size: float) -> None:
     """One estimate under every variant, with a dotted line through its fitted value."""
     for ok, part in lines.groupby(lines["ok"].astype(bool)):
-        draw_intervals(ax, part["place"].to_numpy() + offset, Interval.from_table(part), limits, look, hollow=not ok)
+        places = part["place"].to_numpy() + offset
+        draw_intervals(ax, places, Interval.from_table(part), limits, look, size=size, hollow=not ok)
     fitted = lines[lines["analysis"] == "fitted"].iloc[0]
     if limits.low < fitted["median"] < limits.high:
         ax.axvline(fitted["median"], color=look.colour, linestyle=":", linewidth=1, zorder=1, gid="fitted")
@@ -93,22 +98,22 @@ def _name_variants(ax: Axes, layout: _Layout) -> None:
         ax.get_yticklabels()[place].set_fontweight("bold")
 
 
-def _add_remarks(ax: Axes, layout: _Layout, unreliable_loo: Collection[str]) -> None:
+def _add_remarks(ax: Axes, layout: _Layout, unreliable_loo: Collection[str], with_loo: bool) -> None:
     for place, lines in layout.table.groupby("place"):
-        if remark := _remark(lines, unreliable_loo):
+        if remark := _remark(lines, unreliable_loo, with_loo):
             _write_beside(ax, place, remark)
-    if "structure" in layout.heading_places:
+    if with_loo and "structure" in layout.heading_places:
         _write_beside(ax, layout.heading_places["structure"], "LOO difference (SE)", fontweight="bold")
 
 
-def _remark(lines: pd.DataFrame, unreliable_loo: Collection[str]) -> str:
+def _remark(lines: pd.DataFrame, unreliable_loo: Collection[str], with_loo: bool) -> str:
     """``lines`` are one variant's."""
     first = lines.iloc[0]
     medians = lines["median"].to_numpy(dtype=float)
     if not first["ok"] and np.isnan(medians).all():
         return "failed"
     remarks = []
-    if first["analysis"] == "structure" and pd.notna(first["elpd_diff"]):
+    if with_loo and first["analysis"] == "structure" and pd.notna(first["elpd_diff"]):
         doubt = ", unreliable" if first["variant"] in unreliable_loo else ""
         remarks.append(f"{first['elpd_diff']:+.1f} ({first['dse']:.1f}){doubt}")
     if not first["ok"]:

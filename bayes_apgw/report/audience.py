@@ -5,13 +5,14 @@ from typing import Any
 import pandas as pd
 
 from ..common.inputs import Level
-from ..data.covariates import levels_of
+from ..data.table import model_spelling
+from ..errors import DataError
 from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import Estimate
 from ..estimates.prediction import Question
 from ..estimates.predictor import Predictor
 from ..estimates.quantities import named_quantity
-from ..estimates.target import choose_target, pattern_frame
+from ..estimates.target import GroupMode, choose_target, pattern_frame
 from ..estimates.time_caveats import population_remarks
 from ..specification.specification import Specification
 from .stand_ins import with_binned_covariates, with_some_draws
@@ -22,22 +23,28 @@ _CELLS = 200_000
 FEWEST_DRAWS = 1000
 _GROUP_NODES = 50
 
-# The two levels of each column that the report contrasts.
+# The levels of each column that the report contrasts, with the reference first.
 type Arms = dict[str, list[Level]]
 
 
-def find_arms(spec: Specification) -> Arms:
-    factors = spec.structure.factor_levels
-    known = pd.DataFrame(spec.facts.patterns) if spec.stored_rows is None else spec.rows.frame
-    arms = {}
-    for column in spec.structure.covariates:
-        if column in spec.facts.varying:
-            continue
-        if len(factors.get(column, ())) == 2:
-            arms[column] = factors[column]
-        elif column not in factors and column in known and known[column].nunique() == 2:
-            arms[column] = levels_of(known[column])
-    return dict(list(arms.items())[:_MOST_CONTRASTS])
+def find_arms(spec: Specification, by: str | None) -> Arms:
+    """Those of ``by``, or else of the first few covariates that have two levels."""
+    steady = [column for column in spec.structure.covariates if column not in spec.facts.varying]
+    if by is None:
+        pairs = [column for column in steady if len(spec.few_levels.get(column, ())) == 2]
+        return {column: spec.few_levels[column] for column in pairs[:_MOST_CONTRASTS]}
+    column = model_spelling(by, spec.structure.covariates)
+    if column not in steady or column not in spec.few_levels:
+        raise DataError(
+            f"Column {column!r} has too many values to be arms, or changes during follow-up. Leave out by=, and give "
+            "a contrast of it in estimates=."
+        )
+    return {column: spec.few_levels[column]}
+
+
+def _require_rows(spec: Specification) -> None:
+    if spec.stored_rows is None:
+        raise DataError("This is averaged over the rows, and the fit was saved without them.")
 
 
 class Audience:
@@ -45,14 +52,17 @@ class Audience:
 
     def __init__(self, ensemble: Ensemble, arms: Arms, all_cause: bool = False) -> None:
         spec = ensemble.spec
-        self.arms = arms
         self.notes: list[str] = []
         needs_subjects = spec.facts.varying or (all_cause and spec.arguments.background_columns)
         self.standardised = spec.facts.patterns is None or bool(needs_subjects)
+        if self.standardised:
+            _require_rows(spec)
         # Giving everyone an arm would leave the covariates that change on the paths of their real one.
-        self.assigned = next(iter(arms), None) if self.standardised and not spec.facts.varying else None
+        self.assignable = [] if spec.facts.varying else list(arms)
+        self.assigned = next(iter(self.assignable), None) if self.standardised else None
         self._rows: pd.DataFrame | None = None
         self._all_cause = all_cause
+        self._answered: dict[str, Estimate] = {}
         binned = ensemble
         if self.standardised:
             binned = with_binned_covariates(ensemble, list(arms), all_cause)
@@ -71,19 +81,30 @@ class Audience:
         if self.ensemble.size < ensemble.size:
             self.notes.append(f"They use {self.ensemble.size:,} of the {ensemble.size:,} draws.")
 
-    def predict(self, quantity: str, **arguments: Any) -> dict[str, Estimate]:
-        """By label. Standardised estimates are for each level of the first arm, given to everyone."""
-        ensemble = self.ensemble
-        chosen = named_quantity(quantity, ensemble.follow_up, arguments)
-        target = choose_target(ensemble.specs, self._rows, self.standardised, self._all_cause, group=None)
-        targets = {"": target}
-        if self.assigned is not None:
-            column = self.assigned
-            targets = {f"{column} = {level}": target.with_value(column, level) for level in self.arms[column]}
-        return {label: Question(ensemble, chosen, own, progressbar=False).predict() for label, own in targets.items()}
+    def predict(self, quantity: str, **arguments: Any) -> Estimate:
+        """By pattern. Standardised estimates are for each level of the first arm, given to everyone."""
+        return self._ask(quantity, arguments, self._rows, self.assigned)
 
-    def contrast(self, quantity: str, column: str, **arguments: Any) -> dict[str, Estimate]:
-        levels = self.arms[column]
+    def by_arm(self, quantity: str, column: str | None, **arguments: Any) -> Estimate:
+        """With a row for each level of the column or, without one, for everyone together."""
+        if self._rows is not None and list(self._rows.columns) == ([] if column is None else [column]):
+            rows = self._rows if column is None else pd.DataFrame({column: self.ensemble.spec.few_levels[column]})
+            return self._ask(quantity, arguments, rows, by=None)
+        _require_rows(self.ensemble.spec)
+        return self._ask(quantity, arguments, rows=None, by=column)
+
+    def contrast(self, quantity: str, column: str, levels: list[Level], **arguments: Any) -> Estimate:
         rows = None if self._rows is None else self._rows.assign(**{column: levels[0]}).drop_duplicates()
         options = {"standardize": self.standardised, "all_cause": self._all_cause, "progressbar": False} | arguments
-        return {"": Predictor(self.ensemble).contrast(quantity, column, levels, newdata=rows, **options)}
+        return Predictor(self.ensemble).contrast(quantity, column, levels, newdata=rows, **options)
+
+    def _ask(self, quantity: str, arguments: dict[str, Any], rows: pd.DataFrame | None, by: str | None) -> Estimate:
+        """Without rows it is standardised. The opening answers and the later sections share the work."""
+        key = repr((quantity, arguments, by, None if rows is None else rows.to_numpy().tolist()))
+        if key not in self._answered:
+            ensemble = self.ensemble
+            group: GroupMode | None = "average" if ensemble.spec.structure.groups and not self.standardised else None
+            target = choose_target(ensemble.specs, rows, rows is None, self._all_cause, group, assigned=by)
+            chosen = named_quantity(quantity, ensemble.follow_up, arguments)
+            self._answered[key] = Question(ensemble, chosen, target, progressbar=False, by=by).predict()
+        return self._answered[key]

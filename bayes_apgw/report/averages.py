@@ -17,7 +17,7 @@ def weights(pool: Pool, section: Section) -> None:
             "Each structure is one way to have cure or none. Its weight is its prior weight times its evidence, "
             "which is how probable it made the data."
         )
-    section.table(pool_tables.shown_weights(pool), "The weights")
+    section.table(pool_tables.weights_table(pool), "The weights")
     section.items(pool.notes)
     estimates = pool_tables.default_estimates(pool)
     label = next(iter(estimates.values())).label
@@ -27,12 +27,12 @@ def weights(pool: Pool, section: Section) -> None:
     section.text(pool_tables.prior_weights_sentence(pool_tables.by_prior_weights(pool, estimates, 0.95)))
 
 
-def beside_a_fit(pool: Pool, section: Section) -> None:
+def beside_a_fit(pool: Pool, predictions: Predictions, section: Section) -> None:
     for name in pool.unconverged:
         warn(f"{name!r} did not converge, so this average is unreliable.", ConvergenceWarning)
     weights(pool, section)
     section.subheading("The average")
-    Predictions(pool.ensemble).cure(section)
+    predictions.cure(section)
 
 
 def member(posterior: Posterior, versions: Mapping[str, str], section: Section) -> None:

@@ -1,37 +1,29 @@
 """Estimates as the report's tables."""
 
-import numpy as np
 import pandas as pd
 
-from ..common.display import time_text
+from ..common.display import capitalised
 from ..estimates.estimate import Estimate, cells_of
 from ..estimates.quantities import QUANTILE_LABEL
-from .page import Section, cell
+from .page import Section
 
 
-def show_estimates(section: Section, estimates: dict[str, Estimate], unit: str | None) -> None:
-    """Of one quantity, by the label of their rows. At several times, each time is a column."""
-    first = next(iter(estimates.values()))
-    caption = first.label.replace(QUANTILE_LABEL, "median survival time")  # The report asks for no other quantile.
-    lines = pd.concat([_labelled_summary(label, estimate) for label, estimate in estimates.items()])
-    times = []
-    if "time" in first.draws.dims:
-        times = [time_text(time, unit) for time in first.draws["time"].to_numpy()]
-    if len(times) > 1:
-        figures = [f"{cell(line.median)} ({cell(line.lower)}, {cell(line.upper)})" for line in lines.itertuples()]
-        table = pd.DataFrame(np.reshape(figures, (-1, len(times))), lines.index[:: len(times)], times)
-        caption += " (median and 95% interval)"
-    else:
-        idle = [name for name in ("extrapolated", "prob_infinite") if name in lines and not lines[name].any()]
-        table = lines.drop(columns=["sd", "scale", *idle], errors="ignore")
-        if times:
-            caption += f", up to {times[0]}"
-    section.table(table, caption[0].upper() + caption[1:])
-
-
-def _labelled_summary(label: str, estimate: Estimate) -> pd.DataFrame:
-    """The summary's figures, indexed by its rows in words."""
+def show_estimate(section: Section, estimate: Estimate) -> None:
+    """At several times, each time is a line and each row of the estimate a column, if that makes it narrower."""
     cells = cells_of(estimate)
-    figures = estimate.summary().iloc[:, len(cells.keys.columns) :]
-    labels = [label or row for row in cells.row_labels()]
-    return figures.set_axis(np.repeat(labels, len(figures) // len(labels)).tolist())
+    # The report asks for no other quantile.
+    caption = capitalised(cells.label_with_unit.replace(QUANTILE_LABEL, "median survival time"))
+    times = cells.point_labels() if cells.axis == "time" else []
+    if len(times) > 1:
+        table = estimate.table()
+        if len(table) < len(times):
+            table = table.T.rename(columns={"": "median (95% CrI)"})
+        section.table(table, caption)
+        return
+    figures = estimate.summary().iloc[:, len(cells.keys.columns) :].set_axis(cells.row_labels())
+    section.table(without_idle_columns(figures), f"{caption}, up to {times[0]}" if times else caption)
+
+
+def without_idle_columns(summary: pd.DataFrame) -> pd.DataFrame:
+    idle = [name for name in ("extrapolated", "prob_infinite") if name in summary and not summary[name].any()]
+    return summary.drop(columns=["row", "mean", "sd", "scale", *idle], errors="ignore")

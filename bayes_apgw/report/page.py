@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple, Self, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..common.display import has_labels, number_text
+from ..common.digits import has_labels, with_digits
 from ..errors import DataError, diverted_warnings
 
 if TYPE_CHECKING:
@@ -49,17 +49,41 @@ _HEADINGS = {
     "ok": "converged",
 }
 _DPI = 144
-_FIGURE = re.compile(r"-?[\d∞]")
+_MOST_LINES_LISTED = 60
+_INTERVAL = "median (95% CrI)"
+_FIGURE = re.compile(r"[-<]?[\d∞]")
+_INFINITY = re.compile(r"(?<![^-( ])inf(?![^,) ])")
+_SENTENCE_END = re.compile(r"(?<=\.) ")
+# A call, a keyword or an index, as in follow_up(), draws= or fits['APGW'].
+_CODE = re.compile(r"\w\(\)|\w=|\w\['")
 
 
-def cell(value: object, missing: str = "n/a") -> str:
+class Wording(NamedTuple):
+    """A message in two parts: what it finds, and any advice that only someone at the keyboard can follow."""
+
+    finding: str
+    advice: str
+
+    @classmethod
+    def of(cls, text: str) -> Self:
+        first, *later = _SENTENCE_END.split(text)
+        finding = [first, *(sentence for sentence in later if not _CODE.search(sentence))]
+        return cls(" ".join(finding), " ".join(sentence for sentence in later if _CODE.search(sentence)))
+
+
+def _cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if isinstance(value, float | np.floating):
-        if np.isnan(value):
-            return missing
-        return number_text(float(value)).replace("inf", "∞")
-    return str(value)
+    return _INFINITY.sub("∞", str(value))
+
+
+def _with_intervals_joined(table: pd.DataFrame) -> pd.DataFrame:
+    """Of a table of text: ``0.26 (0.19, 0.33)`` takes less room than three columns."""
+    if not {"median", "lower", "upper"} <= set(table.columns):
+        return table
+    joined = table["median"] + " (" + table["lower"] + ", " + table["upper"] + ")"
+    joined = joined.mask(table["median"] == "", "")
+    return table.assign(median=joined).drop(columns=["lower", "upper"]).rename(columns={"median": _INTERVAL})
 
 
 class Section:
@@ -100,12 +124,13 @@ class Section:
 
     def table(self, table: pd.DataFrame, caption: str = "", folded: bool = False, missing: str = "n/a") -> None:
         """An index of labels becomes the first column."""
-        header = [_HEADINGS.get(str(name), str(name)) for name in table.columns]
-        columns = [[cell(value, missing) for value in values] for _, values in table.items()]
-        figures = [all(text == missing or _FIGURE.match(text) for text in texts) for texts in columns]
+        shown = _with_intervals_joined(with_digits(table, missing))
+        header = [_HEADINGS.get(str(name), str(name)) for name in shown.columns]
+        columns = [list(map(_cell, values)) for _, values in shown.items()]
+        figures = [any(map(_FIGURE.match, texts)) for texts in columns]
         if has_labels(table) and any(table.index):
             header.insert(0, "")
-            columns.insert(0, [cell(label, missing) for label in table.index])
+            columns.insert(0, list(map(str, table.index)))
             figures.insert(0, False)
         rows = list(zip(*columns, strict=True))
         self.blocks.append(
@@ -115,7 +140,7 @@ class Section:
                 "header": header,
                 "rows": rows,
                 "figures": figures,
-                "folded": folded,
+                "folded": folded or len(table) > _MOST_LINES_LISTED,
             }
         )
 

@@ -9,14 +9,13 @@ from ..assessment import overlays
 from ..assessment.follow_up import assess_follow_up, follow_up_remarks
 from ..assessment.strata import Strata, stratify
 from ..common.labels import Styling
-from ..errors import DataError
 from ..estimates.ensemble import Ensemble
-from ..estimates.estimate import Estimate
-from .audience import FEWEST_DRAWS, Audience, find_arms
-from .estimate_tables import show_estimates
+from .audience import FEWEST_DRAWS, Arms, Audience
+from .estimate_tables import show_estimate
 from .page import Section
 from .stand_ins import with_binned_covariates, with_some_draws
 
+MEANING_OF_NET = "Net survival is what would be seen if the background hazard didn't act."
 # Rows times draws in a plot. With a background, rows are not merged.
 _PLOT_CELLS = 2_000_000
 _FEWEST_PLOT_DRAWS = 100
@@ -27,30 +26,68 @@ _ONE_STRUCTURE = (
 _MIXTURE_ALONE = (
     "These figures rest on one structure, a mixture, which takes cure for granted: it can't find that nobody is cured."
 )
+# A lifetime is drawn until so few are left in every group, but for no more than so many follow-ups.
+_FEW_LEFT = 0.02
+_MOST_FOLLOW_UPS = 30
 
 
 class Predictions:
-    """Each public method fills one section."""
+    """The methods that take a section fill it."""
 
-    def __init__(self, ensemble: Ensemble) -> None:
+    def __init__(self, ensemble: Ensemble, arms: Arms) -> None:
         self._ensemble = ensemble
-        self._spec = ensemble.spec
-        self.arms = find_arms(self._spec)
-        follow_up = self._spec.facts.follow_up
-        ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, follow_up))
-        self._landmarks = ticks[(ticks > 0) & (ticks <= follow_up)]
+        self.spec = ensemble.spec
+        self.arms = arms
+        self._landmarks = _round_times(self.spec.facts.follow_up)
+
+    @cached_property
+    def net(self) -> Audience:
+        return Audience(self._ensemble, self.arms)
+
+    @cached_property
+    def all_cause(self) -> Audience:
+        return Audience(self._ensemble, self.arms, all_cause=True)
+
+    @property
+    def source(self) -> str:
+        count = len(self._ensemble.parts)
+        return "the stated model" if count == 1 else f"the average over {count} models"
+
+    @property
+    def allows_cure(self) -> bool:
+        return any(spec.structure.allows_cure for spec in self._ensemble.specs)
+
+    @property
+    def has_background(self) -> bool:
+        return self._ensemble.has_background
+
+    @property
+    def has_lifetimes(self) -> bool:
+        """Whether the background hazard is known at every time."""
+        background = self.spec.arguments.background_hazard
+        return background is not None and background.exit_column is None
+
+    @property
+    def last_landmark(self) -> float:
+        """A round time that every group's follow-up reaches."""
+        horizons = self.spec.horizons
+        return float(_round_times(min(group.end for group in (horizons.overall, *horizons.each)))[-1])
+
+    @property
+    def meaning_of_cure(self) -> str:
+        sentences = ["The cure proportion is the share that never has the event."]
+        if self.spec.arguments.background is not None:
+            sentences.append("It is net of the background hazard: the cured still die of other causes.")
+        if len(self._ensemble.parts) == 1:
+            sentences.append(_MIXTURE_ALONE if self.spec.structure.mixture else _ONE_STRUCTURE)
+        return " ".join(sentences)
 
     def curves(self, section: Section) -> None:
-        spec = self._spec
-        if spec.stored_rows is None:
+        if self.spec.stored_rows is None:
             section.text("Left out: the comparison with the data needs the rows.")
             return
-        if spec.arguments.background is None:
-            fitted = "The fitted"
-            shown = with_binned_covariates(self._ensemble, list(spec.facts.patterns or self.arms))
-        else:
-            fitted = "The fitted all-cause"
-            shown = with_some_draws(self._ensemble, max(_PLOT_CELLS // len(spec.rows), _FEWEST_PLOT_DRAWS))
+        fitted = "The fitted" if self.spec.arguments.background is None else "The fitted all-cause"
+        shown = self._plotted
         if shown.size < FEWEST_DRAWS <= self._ensemble.size:
             section.text(f"The bands use {shown.size:,} of the draws, so their edges are rough.")
         with section.attempt():
@@ -67,74 +104,79 @@ class Predictions:
             f"{fitted} hazard, over the data's event rates.",
         )
 
-    def net(self, section: Section) -> None:
-        if self._spec.arguments.background is not None:
-            section.text("Net survival is what would be seen if the background hazard didn't act.")
-        self._survival(section, self._net)
-
-    def all_cause(self, section: Section) -> None:
-        background = self._spec.arguments.background_hazard
-        if background is not None and background.exit_column is not None:
-            column = background.exit_column
-            section.text(f"Left out: this needs a table of hazards, and “{column}” gives the hazard only at exit.")
+    def lifetime_curves(self, section: Section) -> None:
+        if self.spec.stored_rows is None:
             return
-        section.text("All-cause survival includes the background hazard. The mean is over a whole lifetime.")
-        audience = Audience(self._ensemble, self.arms, all_cause=True)
-        self._survival(section, audience)
-        self._show(section, audience.predict("mean"))
-        self._show(section, audience.predict("crude_probability", times=self._landmarks))
-        section.text(
-            "Beyond follow-up the mean takes the fitted curves to be exactly right, and on real studies such intervals "
-            "are often too narrow. A forecast, which this page doesn't show, allows for drift."
+        times = self.spec.facts.follow_up * np.geomspace(1.25, _MOST_FOLLOW_UPS, 30)
+        rough = overlays.fitted_curves(self._plotted, self._strata, "survival", times, most_draws=20)
+        left = np.max([np.median(curves, axis=0) for curves in rough.values()], axis=0)
+        until = float(times[left < _FEW_LEFT].min(initial=times[-1]))
+        section.plot(
+            lambda: overlays.plot_survival(
+                self._plotted, self._strata, until, at_risk=False, ci_prob=0.95, styling=Styling(), ax=None
+            ),
+            "All-cause survival of each group's own subjects, carried on beyond the data.",
         )
 
+    def net_survival(self, section: Section) -> None:
+        if self.has_background:
+            section.text(MEANING_OF_NET)
+        self._survival(section, self.net)
+
+    def all_cause_survival(self, section: Section) -> None:
+        if not self.has_lifetimes:
+            section.text("Left out: this needs a table of hazards, and the data give the hazard only at exit.")
+            return
+        section.text("All-cause survival includes the background hazard. The mean is over a whole lifetime.")
+        self._survival(section, self.all_cause)
+        show_estimate(section, self.all_cause.predict("mean"))
+        show_estimate(section, self.all_cause.predict("crude_probability", times=self._landmarks))
+
     def contrasts(self, section: Section) -> None:
-        audience = self._net
-        meaning = "P(benefit) is the probability that the first level named does better."
+        audience = self.net
+        meaning = "P(benefit) is the probability that the first level named does better than the reference."
         section.text(" ".join([meaning, *audience.notes]))
-        for column, (reference, other) in self.arms.items():
-            section.subheading(f"{column} = {other} against {reference}")
-            self._show(section, audience.contrast("survival", column, times=self._landmarks))
-            self._show(section, audience.contrast("hazard", column, times=self._landmarks, kind="ratio"))
-            self._show(section, audience.contrast("rmst", column))
+        for column, (reference, *others) in self.arms.items():
+            for other in others:
+                section.subheading(f"{column} = {other} against {reference}")
+                levels = [reference, other]
+                show_estimate(section, audience.contrast("survival", column, levels, times=self._landmarks))
+                show_estimate(section, audience.contrast("hazard", column, levels, times=self._landmarks, kind="ratio"))
+                show_estimate(section, audience.contrast("rmst", column, levels))
 
     def cure(self, section: Section) -> None:
-        spec = self._spec
-        if not any(each.structure.allows_cure for each in self._ensemble.specs):
+        if not self.allows_cure:
             section.text("This model rules out cure: kappa is fixed at 0 or more, so everyone has the event in time.")
             return
-        net = "" if spec.arguments.background is None else " It is net of the background hazard."
-        section.text(f"The cure proportion is the share that never has the event.{net}")
-        if len(self._ensemble.parts) == 1:
-            section.text(_MIXTURE_ALONE if spec.structure.mixture else _ONE_STRUCTURE)
-        audience = self._net
+        audience = self.net
+        section.text(self.meaning_of_cure)
         section.text(" ".join(audience.notes))
         cure = audience.predict("cure")
-        self._show(section, cure)
-        for column in self.arms:
-            with section.attempt():
-                self._show(section, audience.contrast("cure", column))
-        if len(cure) == 1:
-            section.plot(cure[""].plot, "The cure proportion, with its credible interval.")
-        if spec.stored_rows is not None:
-            follow_up = assess_follow_up(audience.ensemble, spec.rows.frame, None)
+        show_estimate(section, cure)
+        for column, (reference, *others) in self.arms.items():
+            for other in others:
+                with section.attempt():
+                    show_estimate(section, audience.contrast("cure", column, [reference, other]))
+        section.plot(cure.plot, "The cure proportion, with its credible interval.")
+        if self.spec.stored_rows is not None:
+            follow_up = assess_follow_up(audience.ensemble, self.spec.rows.frame, None)
             seen = ["last_event", "last_time", "horizon", "at_risk", "survival", "survival_upper", "late_share"]
             section.table(follow_up.table[seen], "Follow-up, and the data's own survival where it ends")
             section.table(follow_up.table.drop(columns=seen), "The share of eventual events that is still unseen")
             section.text(" ".join(follow_up_remarks(follow_up)))
 
     @cached_property
-    def _net(self) -> Audience:
-        if self._spec.stored_rows is None and (self._spec.facts.patterns is None or self._spec.facts.varying):
-            raise DataError("This is averaged over the rows, and the fit was saved without them.")
-        return Audience(self._ensemble, self.arms)
+    def _plotted(self) -> Ensemble:
+        if self.spec.arguments.background is None:
+            return with_binned_covariates(self._ensemble, list(self.spec.facts.patterns or self.arms))
+        return with_some_draws(self._ensemble, max(_PLOT_CELLS // len(self.spec.rows), _FEWEST_PLOT_DRAWS))
 
     @cached_property
     def _strata(self) -> Strata:
         """The default ones or, where those would leave the rows together, the first arms."""
-        strata = stratify(self._spec, self._spec.rows.frame, None)
+        strata = stratify(self.spec, self.spec.rows.frame, None)
         if len(strata) == 1 and self.arms:
-            return stratify(self._spec, self._spec.rows.frame, next(iter(self.arms)))
+            return stratify(self.spec, self.spec.rows.frame, next(iter(self.arms)))
         return strata
 
     def _survival(self, section: Section, audience: Audience) -> None:
@@ -142,9 +184,11 @@ class Predictions:
         if audience.assigned is not None:
             notes.append(f"Everyone is given each level of {audience.assigned} in turn.")
         section.text(" ".join(notes))
-        self._show(section, audience.predict("survival", times=self._landmarks))
-        self._show(section, audience.predict("quantile"))
-        self._show(section, audience.predict("rmst"))
+        show_estimate(section, audience.predict("survival", times=self._landmarks))
+        show_estimate(section, audience.predict("quantile"))
+        show_estimate(section, audience.predict("rmst"))
 
-    def _show(self, section: Section, estimates: dict[str, Estimate]) -> None:
-        show_estimates(section, estimates, self._spec.arguments.time_unit)
+
+def _round_times(end: float) -> np.ndarray:
+    ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, end))
+    return ticks[(ticks > 0) & (ticks <= end)]

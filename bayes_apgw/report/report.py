@@ -1,5 +1,6 @@
 """Which sections a report has, and writing them to a page."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
@@ -10,17 +11,18 @@ from typing import NamedTuple
 import jinja2
 
 from ..assessment.comparability import require_comparable
+from ..common.inputs import is_number
 from ..errors import DataError
 from ..estimates.ensemble import Ensemble
-from ..estimates.estimate import Estimate
 from ..inference.posterior import Posterior
 from ..specification.description import short_name
 from ..specification.specification import Specification
 from ..storage.atomic import replacing
 from ..studies.pooling import Pool
-from ..studies.sensitivity import Sensitivity
-from . import averages, sections
-from .page import Section
+from . import additions, averages, sections
+from .answers import Answers
+from .audience import find_arms
+from .page import Section, Wording
 from .predictions import Predictions
 
 # Each heading, with the function that fills its section.
@@ -33,26 +35,28 @@ class Destination(NamedTuple):
     overwrite: bool
 
 
+class Wishes(NamedTuple):
+    """The arguments of ``report`` that choose its contents, unchecked."""
+
+    by: str | None
+    discount_rate: float | None
+    estimates: object
+    sensitivity: object
+
+
 def write_fit_report(
-    posterior: Posterior,
-    versions: Mapping[str, str],
-    sensitivity: Sensitivity | None,
-    pool: Pool | None,
-    estimates: Mapping[str, Estimate],
-    destination: Destination,
+    posterior: Posterior, versions: Mapping[str, str], pool: Pool | None, wishes: Wishes, destination: Destination
 ) -> None:
     problems = list(posterior.diagnostics.problems)
     if pool is not None:
         _require_same_question(posterior.spec, pool)
         problems += [f"In the average, {problem}" for problem in _problems_of(pool)]
-    plan = _fit_plan(posterior, versions, sensitivity, pool, _own_plan(estimates))
+    plan = _fit_plan(posterior, versions, pool, wishes)
     _write(plan, f"Survival analysis: {short_name(posterior.spec)}", problems, versions, destination)
 
 
-def write_average_report(
-    pool: Pool, versions: Mapping[str, str], estimates: Mapping[str, Estimate], destination: Destination
-) -> None:
-    plan = _average_plan(pool, versions, _own_plan(estimates))
+def write_average_report(pool: Pool, versions: Mapping[str, str], wishes: Wishes, destination: Destination) -> None:
+    plan = _average_plan(pool, versions, wishes)
     _write(plan, "Survival analysis: an average of models", _problems_of(pool), versions, destination)
 
 
@@ -70,51 +74,57 @@ def _problems_of(pool: Pool) -> list[str]:
     return [f"{name}: {problem}" for name in pool.unconverged for problem in pool.posteriors[name].diagnostics.problems]
 
 
-def _fit_plan(
-    posterior: Posterior, versions: Mapping[str, str], sensitivity: Sensitivity | None, pool: Pool | None, own: _Plan
-) -> _Plan:
+def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | None, wishes: Wishes) -> _Plan:
     spec = posterior.spec
+    arms = find_arms(spec, wishes.by)
+    stated = Predictions(Ensemble.of_posterior(posterior), arms)
+    averaged = None if pool is None else Predictions(pool.ensemble, arms)
+    yield from _opening(Answers(stated, averaged or stated, posterior, wishes.discount_rate), wishes)
     yield "Data", partial(sections.data, spec)
+    yield from _predictions(stated)
+    if pool is not None and averaged is not None:
+        yield "Cure across structures", partial(averages.beside_a_fit, pool, averaged)
     yield "Model and priors", partial(sections.model, spec)
-    yield "Diagnostics", partial(sections.diagnostics, posterior.diagnostics)
     yield "Coefficients", partial(sections.coefficients, posterior)
-    yield from _predictions(Ensemble.of_posterior(posterior))
-    yield from own
-    if pool is not None:
-        yield "Cure across structures", partial(averages.beside_a_fit, pool)
     if spec.structure.has_ridge:
         yield "The tau-beta ridge", partial(sections.ridge, posterior)
     if spec.structure.groups:
         yield "Group effects", partial(sections.groups, posterior)
     yield "Model check", partial(sections.check, posterior)
-    if sensitivity is not None:
-        yield "Sensitivity", partial(sections.sensitivity, sensitivity)
+    yield "Diagnostics", partial(sections.diagnostics, posterior.diagnostics)
     yield "Reproducing this fit", partial(sections.recipe, posterior, versions, averaged=pool is not None)
 
 
-def _average_plan(pool: Pool, versions: Mapping[str, str], own: _Plan) -> _Plan:
+def _average_plan(pool: Pool, versions: Mapping[str, str], wishes: Wishes) -> _Plan:
+    averaged = Predictions(pool.ensemble, find_arms(pool.ensemble.spec, wishes.by))
+    yield from _opening(Answers(averaged, averaged, None, wishes.discount_rate), wishes)
     yield "Data", partial(sections.data, pool.ensemble.spec)
     yield "The models and their weights", partial(averages.weights, pool)
-    yield from _predictions(pool.ensemble)
-    yield from own
+    yield from _predictions(averaged)
     for name, posterior in pool.posteriors.items():
         yield f"Model: {name}", partial(averages.member, posterior, versions)
 
 
-def _own_plan(estimates: Mapping[str, Estimate]) -> _Plan:
-    if not isinstance(estimates, Mapping) or not all(isinstance(each, Estimate) for each in estimates.values()):
-        raise DataError('estimates= must be a dict of predictions by heading, as in {"Gain": fit.contrast(...)}.')
-    return ((str(heading), partial(sections.own_estimate, each)) for heading, each in estimates.items())
+def _opening(answers: Answers, wishes: Wishes) -> _Plan:
+    rate = wishes.discount_rate
+    if rate is not None and not (is_number(rate) and 0 <= rate < math.inf):
+        raise DataError(f"discount_rate= must be 0 or more, not {rate!r}.")
+    estimates = additions.checked_estimates(wishes.estimates)
+    analyses = additions.checked_analyses(wishes.sensitivity)
+    yield from answers.sections()
+    for heading, estimate in estimates.items():
+        yield heading, partial(additions.own_estimate, estimate)
+    if analyses:
+        yield "Sensitivity", partial(additions.analyses, analyses)
 
 
-def _predictions(ensemble: Ensemble) -> _Plan:
-    predictions = Predictions(ensemble)
+def _predictions(predictions: Predictions) -> _Plan:
     yield "Fitted curves", predictions.curves
-    if ensemble.has_background:
-        yield "Net survival", predictions.net
-        yield "All-cause survival", predictions.all_cause
+    if predictions.has_background:
+        yield "Net survival", predictions.net_survival
+        yield "All-cause survival", predictions.all_cause_survival
     else:
-        yield "Survival", predictions.net
+        yield "Survival", predictions.net_survival
     if predictions.arms:
         yield "Contrasts", predictions.contrasts
     yield "Cure and follow-up", predictions.cure
@@ -127,11 +137,13 @@ def _write(
         # A folder that can't be written is better found before the work, and a kill meanwhile should leave nothing.
         scratch.touch()
         scratch.unlink()
-        filled = []
+        filled: list[Section] = []
         for heading, fill in plan:
             section = Section(heading)
             with section.attempt():
                 fill(section)
+            earlier = {warning for each in filled for warning in each.warnings}
+            section.warnings = [warning for warning in section.warnings if warning not in earlier]
             filled.append(section)
         page = _template().render(
             title=destination.title or title,
@@ -139,6 +151,7 @@ def _write(
             version=versions.get("bayes-apgw", ""),
             problems=problems,
             sections=filled,
+            Wording=Wording,
         )
         scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
 

@@ -9,8 +9,7 @@ from ..assessment.residuals import check_findings, check_residuals
 from ..assessment.ridge import measure_ridge, ridge_sentences
 from ..assessment.strata import stratify
 from ..errors import AssumptionWarning, warn
-from ..estimates.coefficients import coefficient_table, group_effects
-from ..estimates.estimate import Estimate
+from ..estimates.coefficients import coefficient_table, coefficients_for_a_paper, group_effects
 from ..estimates.time_dependence import changing_terms, time_dependence
 from ..family.components import COMPONENTS
 from ..inference.diagnostics import MAX_RHAT, MIN_BFMI, MIN_ESS, Diagnostics
@@ -18,12 +17,10 @@ from ..inference.posterior import Posterior
 from ..specification.description import equations, short_name, time_scale_line
 from ..specification.specification import Specification
 from ..storage.model_file import model_toml, with_level_orders
-from ..studies.sensitivity import Sensitivity
 from .page import Section
 from .stand_ins import with_some_subjects
 
 _MOST_CHECKED = 3000
-_MOST_LINES_LISTED = 60
 
 
 def data(spec: Specification, section: Section) -> None:
@@ -85,22 +82,13 @@ def coefficients(posterior: Posterior, section: Section) -> None:
     structure = posterior.spec.structure
     for conflict in contradicted_defaults(posterior):
         warn(conflict, AssumptionWarning)
-    table = coefficient_table(posterior, 0.95)
-    sizes = {name: table[name].map("{:,.0f}".format) for name in ("ess_bulk", "ess_tail")}
-    section.table(table.assign(**sizes))
+    table = coefficients_for_a_paper(posterior, 0.95, decimals=None)
+    section.table(table.loc[:, (table != "").any()])
     section.text(" ".join(COMPONENTS[name].meaning for name in structure.designs))
     if changing_terms(structure):
         table = time_dependence(posterior, 0.95).drop(columns=["mean", "sd"]).dropna(axis=1, how="all")
         section.table(table, "Do the effects change with time?")
-
-
-def own_estimate(estimate: Estimate, section: Section) -> None:
-    table = estimate.summary().drop(columns=["row", "sd"], errors="ignore")
-    caption = estimate.label[0].upper() + estimate.label[1:]
-    section.table(table, caption, folded=len(table) > _MOST_LINES_LISTED)
-    section.items(estimate.notes)
-    if len(table) > 1:
-        section.plot(estimate.plot, f"{caption}, with 95% intervals.")
+    section.table(coefficient_table(posterior, 0.95), "Means, SDs and convergence, by coefficient", folded=True)
 
 
 def ridge(posterior: Posterior, section: Section) -> None:
@@ -117,8 +105,7 @@ def groups(posterior: Posterior, section: Section) -> None:
     for component in posterior.spec.structure.groups:
         effects = group_effects(posterior, component)
         section.plot(effects.plot, f"The {effects.label}: each group's departure from the intercept.")
-        table = effects.summary().drop(columns="row")
-        section.table(table, f"The {effects.label}", folded=len(table) > _MOST_LINES_LISTED)
+        section.table(effects.summary().drop(columns=["row", "mean", "sd"]), f"The {effects.label}")
 
 
 def check(posterior: Posterior, section: Section) -> None:
@@ -133,23 +120,10 @@ def check(posterior: Posterior, section: Section) -> None:
         "P-values are adjusted for the number of groups, and flagged below 0.01."
     )
     if sample is not posterior:
-        section.text(f"It is of a random {len(sample.spec.rows):,} rows; Fit.check() tests them all.")
+        section.text(f"It is of a random {len(sample.spec.rows):,} rows. Fit.check() tests them all.")
     section.table(findings.table)
     section.items(findings.remarks)
     section.plot(result.plot, "How far the leave-one-out residuals are from uniform.")
-
-
-def sensitivity(result: Sensitivity, section: Section) -> None:
-    section.items(result.sentences)
-    section.plot(result.plot, f"The {result.label} under other priors and structures.")
-    columns = ["variant", "estimate", "median", "lower", "upper", "shift", "distance", "elpd_diff", "dse", "ok"]
-    section.table(result.table[columns], f"The {result.label}", missing="")
-    section.text(
-        "Shift is the median's move in posterior standard deviations, and distance the most by which any "
-        "probability of exceeding a value changes. A negative LOO difference means that the variant predicts worse."
-    )
-    problems = result.table.drop_duplicates("variant").query("problem != ''")
-    section.items(problems["variant"] + ": " + problems["problem"])
 
 
 def recipe(posterior: Posterior, versions: Mapping[str, str], section: Section, averaged: bool = False) -> None:
@@ -158,7 +132,7 @@ def recipe(posterior: Posterior, versions: Mapping[str, str], section: Section, 
     if settings.target_accept is not None:
         flags += f" --target-accept {settings.target_accept!r}"
     section.text(
-        "Save this as model.toml and run the command below on the same data. With the same package "
+        "For the analyst: save this as model.toml and run the command below on the same data. With the same package "
         "versions and kind of machine, the draws are the same."
     )
     section.code(model_toml(with_level_orders(posterior.spec)))

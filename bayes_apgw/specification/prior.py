@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.stats import truncnorm
 
 from ..errors import WARNING_FILTERS, DataError
 from ..family.formulas import ARRAYS
@@ -119,6 +120,9 @@ class Prior:
         for k, own in self.own.items():
             if own["dist"] == "Normal":  # PreliZ would first compile its density.
                 result[:, k] = _standard_normal((theta[:, k] - own["mu"]) / own["sigma"]) - math.log(own["sigma"])
+            elif own["dist"] == "TruncatedNormal":
+                lower, upper = (np.array(support(self.distributions[k])) - own["mu"]) / own["sigma"]
+                result[:, k] = truncnorm.logpdf(theta[:, k], lower, upper, own["mu"], own["sigma"])
             else:
                 result[:, k] = _log_pdf(self.distributions[k], theta[:, k])
         if self.statements is not None:

@@ -65,10 +65,10 @@ class _Line(NamedTuple):
         return cls(where, observed, median, lower, upper, p_value)
 
 
-def check_conflict(spec: Specification, settings: Settings) -> Conflict:
+def check_conflict(spec: Specification, settings: Settings, progressbar: bool) -> Conflict:
     if not spec.evidence:
         raise DataError("This model has no outside evidence. Add some with external= or borrow=.")
-    alone = sample(replace(without_shifts(spec), evidence=()), settings)
+    alone = sample(replace(without_shifts(spec), evidence=()), settings, progressbar)
     if not alone.diagnostics.ok:
         warn("The fit to the study alone did not converge. " + " ".join(alone.diagnostics.problems), ConvergenceWarning)
     lines = {

@@ -30,14 +30,6 @@ def weights_table(pool: Pool) -> pd.DataFrame:
     return table.assign(weight=pool.weights, ok=[posterior.diagnostics.ok for posterior in pool.posteriors.values()])
 
 
-def shown_weights(pool: Pool) -> pd.DataFrame:
-    """However large the log evidence, it is the decimals that set the weights."""
-    table = weights_table(pool)
-    if "log_evidence" in table:
-        table["log_evidence"] = table["log_evidence"].map("{:,.2f}".format)
-    return table
-
-
 def default_estimates(pool: Pool) -> dict[str, Cells]:
     """Cure or, if every model rules it out, the restricted mean: by pattern of covariates, or else standardised."""
     spec = pool.ensemble.spec
@@ -118,7 +110,7 @@ def describe(pool: Pool) -> list[str | pd.DataFrame]:
     spec = pool.ensemble.spec
     if pool.prior_weights is None:
         return ["Model average", weights_table(pool)]
-    parts: list[str | pd.DataFrame] = ["Average over the ways to have cure or none", shown_weights(pool)]
+    parts: list[str | pd.DataFrame] = ["Average over the ways to have cure or none", weights_table(pool)]
     if spec.stored_rows is not None or spec.facts.patterns is not None:
         estimates = default_estimates(pool)
         label = next(iter(estimates.values())).label

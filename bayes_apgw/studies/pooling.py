@@ -76,5 +76,5 @@ class Pool:
 
         used = "; ".join(f"{name} ({weight:.2f})" for name, weight in self.weights.items() if weight >= NOTABLE_WEIGHT)
         notes = [f"Averaged over {used}.", *self.notes]
-        notes += [f"{name!r} did not converge; see fits[{name!r}].diagnostics." for name in self.unconverged]
+        notes += [f"{name!r} did not converge. See fits[{name!r}].diagnostics." for name in self.unconverged]
         return Ensemble(tuple(parts), (chains, draws), tuple(notes))

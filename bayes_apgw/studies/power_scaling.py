@@ -150,7 +150,8 @@ def power_scale(study: Study, parts: Sequence[str], powers: Sequence[float], run
     scalings = plan(study, log_densities(study.posterior), parts, powers)
     refitted = study.refit(needing_refits(scalings), run)
     warn_of_failures(refitted)
-    return study.table(
+    lines = [
         study.lines(name, scaling.reweighted or refitted[name], sensitivity=scaling.sensitivity, **scaling.columns)
         for name, scaling in scalings.items()
-    )
+    ]
+    return study.table(lines, "power-scaling")

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..assessment.loo import leave_one_out
 from ..common.cells import Cells
+from ..common.display import StudyTable
 from ..common.summaries import STATISTICS, summarise
 from ..density.packing import pack_posterior
 from ..errors import ConvergenceWarning, DataError, listing, warn
@@ -140,8 +141,9 @@ class Study:
         table = pd.DataFrame({"variant": variant, "estimate": names})
         return table.assign(**own, shift=shift, distance=distance, **columns, ok=finding.ok, problem=finding.problem)
 
-    def table(self, lines: Iterable[pd.DataFrame]) -> pd.DataFrame:
-        return with_time_scale(pd.concat(list(lines), ignore_index=True), self.posterior.spec)
+    def table(self, lines: Iterable[pd.DataFrame], under: str) -> pd.DataFrame:
+        table = with_time_scale(pd.concat(list(lines), ignore_index=True), self.posterior.spec)
+        return StudyTable.of(table, f"The {self.base.label_with_unit} under {under}, with 95% intervals")
 
     def refit(self, variants: Mapping[str, Variant], run: Run) -> dict[str, Finding]:
         settings = self.posterior.settings
@@ -210,4 +212,4 @@ def vary_priors(study: Study, sets: Mapping[str, Priors], run: Run) -> pd.DataFr
     variants = {name: Variant(quietly_changed(spec, priors=merged_priors(spec, own))) for name, own in sets.items()}
     findings = study.refit(variants, run)
     warn_of_failures(findings)
-    return study.table(study.lines(name, finding) for name, finding in findings.items())
+    return study.table([study.lines(name, finding) for name, finding in findings.items()], "other priors")

@@ -133,7 +133,7 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
     diagnoses = conflicts(posterior, densities)
     findings = sentences(table, diagnoses, study.base) + _priors_left_alone(posterior.spec) + remarks
     if posterior.spec.evidence:
-        findings += conflict_sentences(check_conflict(posterior.spec, posterior.settings))
+        findings += conflict_sentences(check_conflict(posterior.spec, posterior.settings, progressbar=False))
     if posterior.spec.structure.allows_cure:
         findings.append(follow_up_verdict(follow_up))
     return Sensitivity(

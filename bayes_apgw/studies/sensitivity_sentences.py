@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ..common.cells import Cells
+from ..common.digits import with_digits
+from ..common.summaries import STATISTICS
 from .structures import NO_CURE
 
 # Distances: below the first a move is slight, and from the second it is large. For a normal posterior they are moves
@@ -31,7 +33,7 @@ def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list
     averaged = usable[usable["analysis"] == "average"]
     if not averaged.empty:
         move = _move(_furthest(averaged), fitted, base.label)
-        found.append(f"Averaged over the ways to have cure or none, as by average_structures(), it goes {move}.")
+        found.append(f"Averaged over the ways to have cure or none, it goes {move}.")
     if not converged.all():
         failed = ", ".join(table.loc[~converged, "variant"].unique())
         found.append(f"These failed or didn't converge, and are left out above: {failed}.")
@@ -101,8 +103,10 @@ def _move(line: pd.Series, fitted: pd.DataFrame, label: str) -> str:
         np.isfinite(each["mean"]) and each["sd"] <= each["upper"] - each["lower"] for each in (before, line)
     )
     figure = "mean" if has_means else "median"
-    spread = "in every draw" if line["sd"] == 0 else f"{line['lower']:.3g}, {line['upper']:.3g}"
-    move = f"from {before[figure]:.3g} to {line[figure]:.3g} ({spread})"
+    both = pd.DataFrame([before[STATISTICS].tolist(), line[STATISTICS].tolist()], columns=STATISTICS)
+    start, after = with_digits(both).to_dict("records")
+    spread = "in every draw" if line["sd"] == 0 else f"{after['lower']}, {after['upper']}"
+    move = f"from {start[figure]} to {after[figure]} ({spread})"
     return move if line["estimate"] == label else f"{move} for {line['estimate']}"
 
 

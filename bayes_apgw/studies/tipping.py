@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtri, softmax
+from tqdm import tqdm
 
 from ..common.display import Displayed
+from ..common.progress import progress
 from ..common.summaries import summarise, tails
 from ..data.design import INTERCEPT
 from ..errors import ConvergenceWarning, DataError, unknown_name, warn
@@ -50,7 +52,8 @@ class TippingPoint(Displayed):
 class _Refits:
     """Refits under Normal(0, sd) priors on one effect, of which the latest can be reweighted to nearby priors."""
 
-    def __init__(self, posterior: Posterior, component: str, column: str, ci_prob: float) -> None:
+    def __init__(self, posterior: Posterior, component: str, column: str, ci_prob: float, bar: tqdm) -> None:
+        self._bar = bar
         self._spec = posterior.spec
         self._component = component
         self._column = column
@@ -70,6 +73,7 @@ class _Refits:
         refit = sample(quietly_changed(self._spec, priors=priors), self._settings)
         if not refit.diagnostics.ok:
             warn(f"The refit with SD {sd:.3g} didn't converge. {refit.diagnostics.problems[0]}", ConvergenceWarning)
+        self._bar.update()
         self.sd = sd
         self.values = refit.flat[:, self._position]
         summary = summarise(self.values[:, None], self._ci_prob)
@@ -84,7 +88,7 @@ class _Refits:
         return pd.DataFrame([{"prior_sd": sd} | self._tried[sd] for sd in sorted(self._tried, reverse=True)])
 
 
-def tipping_point(posterior: Posterior, coefficient: str, ci_prob: float) -> TippingPoint:
+def tipping_point(posterior: Posterior, coefficient: str, ci_prob: float, progressbar: bool) -> TippingPoint:
     labels = posterior.spec.structure.labels
     if coefficient not in labels:
         raise unknown_name("coefficient", coefficient, labels)
@@ -92,11 +96,12 @@ def tipping_point(posterior: Posterior, coefficient: str, ci_prob: float) -> Tip
     if column in ("", INTERCEPT):
         raise DataError(f"{coefficient} is not the effect of a covariate, so it has no value that means no effect.")
     covers = f"The {ci_prob:.0%} interval for {coefficient} covers 0"
-    refits = _Refits(posterior, component, column, ci_prob)
-    if refits.excess(refits.sd) >= 0:
-        return TippingPoint(math.inf, refits.table(), (f"{covers} even under a nearly flat prior.",))
+    with progress(None, "Refitting", progressbar) as bar:
+        refits = _Refits(posterior, component, column, ci_prob, bar)
+        if refits.excess(refits.sd) >= 0:
+            return TippingPoint(math.inf, refits.table(), (f"{covers} even under a nearly flat prior.",))
+        sd = _search(refits)
 
-    sd = _search(refits)
     sentence = f"{covers} once its prior is as sceptical as Normal(0, {sd:.3g})"
     ratio = COMPONENTS[component].ratio
     if ratio is not None:

@@ -1,0 +1,86 @@
+"""The report's sections for what the user brings: estimates, and sensitivity analyses."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from ..common.display import Displayed, StudyTable, capitalised, parts_shown
+from ..errors import DataError
+from ..estimates.estimate import Estimate, cells_of
+from ..studies.backtest import Backtest
+from ..studies.conflict import Conflict
+from ..studies.sensitivity import Sensitivity
+from ..studies.tipping import TippingPoint
+from .estimate_tables import without_idle_columns
+from .page import Section
+
+_ANALYSES = (Sensitivity, StudyTable, TippingPoint, Conflict, Backtest)
+_SENSITIVITY_COLUMNS = [
+    *("variant", "estimate", "mean", "median", "lower", "upper"),
+    *("shift", "distance", "elpd_diff", "dse", "ok"),
+]
+
+
+def checked_estimates(estimates: object) -> dict[str, Estimate]:
+    if not isinstance(estimates, Mapping) or not all(isinstance(each, Estimate) for each in estimates.values()):
+        raise DataError('estimates= must be a dict of predictions by heading, as in {"Gain": fit.contrast(...)}.')
+    return {str(heading): each for heading, each in estimates.items()}
+
+
+def checked_analyses(given: object) -> list[tuple[str, Displayed]]:
+    """Each with its heading, which is empty unless it came in a dict."""
+    if isinstance(given, Mapping):
+        analyses = [(str(heading), each) for heading, each in given.items()]
+    elif isinstance(given, Sequence):
+        analyses = [("", each) for each in given]
+    else:
+        analyses = [] if given is None else [("", given)]
+    if not all(isinstance(each, _ANALYSES) for _, each in analyses):
+        raise DataError(
+            'sensitivity= must be "latest", None, or results of sensitivity(), vary_priors(), power_scale(), '
+            "tipping_point(), conflict() or backtest(), as they came: one, a list, or a dict by heading."
+        )
+    return analyses
+
+
+def own_estimate(estimate: Estimate, section: Section) -> None:
+    table = without_idle_columns(estimate.summary())
+    caption = capitalised(cells_of(estimate).label_with_unit)
+    section.table(table, caption)
+    section.items(estimate.notes)
+    if len(table) > 1:
+        section.plot(estimate.plot, f"{caption}, with 95% intervals.")
+
+
+def analyses(results: list[tuple[str, Displayed]], section: Section) -> None:
+    for heading, result in results:
+        own_heading, *parts = parts_shown(result)
+        if heading or len(results) > 1 or not isinstance(result, Sensitivity):
+            section.subheading(heading or str(own_heading))
+        if isinstance(result, Sensitivity):
+            _sensitivity(result, section)
+            continue
+        if heading:
+            section.text(f"{own_heading}.")
+        for part in parts:
+            if isinstance(part, pd.DataFrame):
+                section.table(part.drop(columns=["mean", "sd"], errors="ignore"))
+            else:
+                section.text(part)
+    if any(isinstance(result, Sensitivity | StudyTable) for _, result in results):
+        section.text(
+            "Shift is the median's move in posterior standard deviations, and distance the most by which any "
+            "probability of exceeding a value changes. A negative LOO difference means that the variant predicts "
+            "left-out subjects worse."
+        )
+
+
+def _sensitivity(result: Sensitivity, section: Section) -> None:
+    section.items(result.sentences)
+    section.plot(result.plot, f"The {result.label} under other priors and structures.")
+    table = result.table[_SENSITIVITY_COLUMNS]
+    if table["estimate"].nunique() == 1:
+        table = table.drop(columns="estimate")
+    section.table(table, f"The {result.label}", folded=True, missing="")
+    problems = result.table.drop_duplicates("variant").query("problem != ''")
+    section.items(problems["variant"] + ": " + problems["problem"])
