@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint docs case-studies simulations benchmark calibration coverage small-studies pairs pandas-3 constraints
+.PHONY: demo test long-tests lint docs case-studies simulations benchmark calibration coverage small-studies pairs pandas-3 constraints
 
 demo: $(READY)
 	$(BIN)/bayes-apgw demo --overwrite
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not long"
+
+long-tests: $(READY)
+	$(BIN)/pytest -n 2 --dist loadfile -m long
 
 lint: $(READY)
 	$(BIN)/ruff check .

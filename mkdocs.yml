@@ -2,6 +2,7 @@ site_name: bayes_apgw
 theme:
   name: material
   font: false
+  features: [toc.integrate, content.code.copy]
 plugins:
   - search
   - mkdocstrings:
@@ -23,6 +24,8 @@ validation:
   anchors: warn
 markdown_extensions:
   - attr_list
+  - pymdownx.highlight:
+      pygments_lang_class: true
   - pymdownx.superfences
 nav:
   - Start: [index.md, tutorial.md, glossary.md, case-studies.md]

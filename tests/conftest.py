@@ -1,3 +1,4 @@
+import os
 from functools import cache
 
 import matplotlib as mpl
@@ -6,6 +7,15 @@ import pytest
 import bayes_apgw as apgw
 
 mpl.use("Agg")
+
+
+def pytest_configure(config):
+    """Gives each worker its share of the cores. Workers whose threads compete for all of them are hardly faster."""
+    worker = getattr(config, "workerinput", None)
+    if worker and hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(os.getppid()))
+        number = int(worker["workerid"].removeprefix("gw"))
+        os.sched_setaffinity(0, cores[number :: worker["workercount"]] or cores)
 
 
 @pytest.fixture(scope="session")

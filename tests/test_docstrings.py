@@ -11,8 +11,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 import bayes_apgw as apgw
+from tests.quoting import WithinTheLastDigit
 
-DECIMAL = re.compile(r"(-?\d+\.\d+)")
 REFERENCE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
 
 
@@ -60,26 +60,13 @@ def test_every_parameter_and_result_is_described(name):
         assert "\nReturns\n-------\n" in text
 
 
-class WithinTheLastDigit(doctest.OutputChecker):
-    """Examples round Monte Carlo error away, but a value near a boundary may round either way."""
-
-    def check_output(self, want, got, optionflags):
-        wanted, found = (DECIMAL.split(" ".join(text.split())) for text in (want, got))
-        if wanted[::2] != found[::2]:
-            return False
-        for shown, value in zip(wanted[1::2], found[1::2], strict=True):
-            digits = max(len(number.partition(".")[2]) for number in (shown, value))
-            if abs(float(shown) - float(value)) > 1.5 * 10**-digits:
-                return False
-        return True
-
-
 def test_the_checker_can_fail():
     accepts = WithinTheLastDigit().check_output
     assert accepts("a  0.30", "a 0.29", 0)
     assert not any(accepts("a 0.30", other, 0) for other in ("a 0.28", "b 0.30", "a 0.30 0.30", ""))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_example_gives_its_output(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -54,7 +54,9 @@ def test_blas_is_let_go_by_the_last_thread_though_another_held_it_first():
 
 
 def test_the_draws_do_not_depend_on_the_cores(melanoma_fit):
-    assert melanoma_fit.model.fit(random_seed=1, progressbar=False, cores=1).summary().equals(melanoma_fit.summary())
+    for cores in (1, 4):
+        again = melanoma_fit.model.fit(random_seed=1, progressbar=False, cores=cores)
+        assert again.summary().equals(melanoma_fit.summary())
     with pytest.raises(apgw.DataError, match="cores= must be"):
         melanoma_fit.model.fit(cores=0)
 

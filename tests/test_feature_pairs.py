@@ -48,6 +48,7 @@ def test_exactly_the_pairs_that_it_names_are_refused():
     assert {pair: is_built(pair) for pair in PAIRS} == WORKS
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("alone", ["joint entry", None])
 def test_all_that_go_together_hold_the_truth_at_once(alone):
     if alone is None:

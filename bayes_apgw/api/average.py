@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..assessment.follow_up import FollowUp, assess_follow_up
 from ..common.cells import Cells
-from ..common.display import StudyTable
+from ..common.display import ShownTable
 from ..common.inputs import Columns
 from ..data.table import require_one_spelling
 from ..errors import ConvergenceWarning, DataError, listing, warn
@@ -122,7 +122,7 @@ class ModelAverage(Averaged):
             - ``prob_any_cure``: for cure, the probability that it is above 0.
         """
         table = pool_tables.by_model(self._pool, self._estimates(estimate), ci_prob)
-        return StudyTable.of(table, f"Under each model and averaged, with {100 * ci_prob:g}% intervals")
+        return ShownTable.of(table, f"Under each model and averaged, with {100 * ci_prob:g}% intervals")
 
     def vary_weights(self, estimate: Callback | None = None, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The averaged estimate if each model in turn had been thought ten times as likely beforehand.
@@ -145,7 +145,7 @@ class ModelAverage(Averaged):
             - ``prob_any_cure``: for cure, the probability that it is above 0.
         """
         table = pool_tables.by_prior_weights(self._pool, self._estimates(estimate), ci_prob)
-        return StudyTable.of(table, f"The average under other weights, with {100 * ci_prob:g}% intervals")
+        return ShownTable.of(table, f"The average under other weights, with {100 * ci_prob:g}% intervals")
 
     def follow_up(self, by: Columns | None = None) -> FollowUp:
         """Whether follow-up is long enough to speak of cure.

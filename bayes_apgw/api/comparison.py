@@ -12,7 +12,7 @@ from arviz_stats import ELPDDataLOO
 
 from ..assessment.comparability import require_comparable
 from ..assessment.loo import MAX_REFITS
-from ..common.display import Displayed, StudyTable
+from ..common.display import Displayed, ShownTable
 from ..errors import WARNING_FILTERS, ConvergenceWarning, DataError, listing, warn
 from ..inference.mle import maximise
 from ..inference.posterior import Settings
@@ -82,7 +82,7 @@ def compare(
         table["weight"] = _stacking_weights(results)
     else:
         table = arviz_stats.compare(results, method=method, round_to="none")
-    return StudyTable.of(table, "Fits by LOO, best first")
+    return ShownTable.of(table, "Fits by LOO, best first")
 
 
 def _stacking_weights(results: Mapping[str, ELPDDataLOO]) -> pd.Series:

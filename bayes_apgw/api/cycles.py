@@ -78,11 +78,14 @@ class Cycles(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         table = self._table
-        means = summarise(np.column_stack([arm.mean for arm in table.arms]), 0.95)
+        first, *others = table.arms
+        lines = {arm.label: arm.mean for arm in table.arms}
+        lines |= {f"{arm.label} minus {first.label}": arm.mean - first.mean for arm in others}
+        means = summarise(np.column_stack(list(lines.values())), 0.95)
         discounted = ", discounted" if table.discount_rate else ""
         return [
             f"Cycles: {table.facts['Cycles']}. Survival is {table.facts['Survival']}.",
             f"Restricted mean{discounted}, over {len(table.coefficients):,} draws, with 95% intervals",
-            pd.DataFrame(means, pd.Index([arm.label for arm in table.arms], dtype=object)),
+            pd.DataFrame(means, pd.Index(list(lines), dtype=object)),
             *table.notes,
         ]

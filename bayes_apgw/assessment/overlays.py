@@ -1,6 +1,7 @@
 """A model's curves over the data's own, group by group."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,7 +42,9 @@ def fitted_curves(
     Like the data's own curves they are all-cause, and survival is conditional on the stratum's first entry.
     """
     spec = ensemble.spec
-    schedules = spec.row_schedules()
+    # Where everyone has the same background, rows with the same covariates share one curve.
+    is_shared = all(_has_one_background(each) for each in ensemble.specs)
+    schedules = None if is_shared else spec.row_schedules()
     thinned = ensemble.thinned(math.ceil(ensemble.size / most_draws))
     curves = {}
     for label, positions in strata.items():
@@ -51,10 +54,15 @@ def fitted_curves(
         else:
             quantity = hazard(ensemble.follow_up, times)
         own = None if schedules is None else schedules.take(subjects.first)
-        target = fitted_target(ensemble.specs, subjects)
+        target = replace(fitted_target(ensemble.specs, subjects), all_cause=is_shared)
         values = evaluate(thinned, target, quantity.compute, len(times), progressbar=True, schedules=own)
         curves[label] = values.squeeze(axis=1)
     return curves
+
+
+def _has_one_background(spec: Specification) -> bool:
+    background = spec.arguments.background_hazard
+    return background is not None and background.exit_column is None and not spec.arguments.background_columns
 
 
 def observed_groups(spec: Specification, strata: Strata) -> ObservedGroups:

@@ -31,6 +31,10 @@ class Annotations:
         That of the values, if they have one.
     levels
         The fitted ones, of each covariate that has few.
+    compared
+        In a contrast, the reference level and the other.
+    discounting, title
+        If it is discounted: at what rate, in words, and the label with those words.
     warned
         The notes that were raised as warnings.
     columns
@@ -48,6 +52,9 @@ class Annotations:
     sort: bool = False
     unit: str | None = None
     levels: dict[str, list[Level]] = field(default_factory=dict)
+    compared: tuple[Part, Part] | None = None
+    discounting: str = ""
+    title: str = ""
     warned: tuple[str, ...] = ()
     columns: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -93,7 +100,8 @@ class Cells:
 
     @property
     def label_with_unit(self) -> str:
-        return f"{self.label} ({self.annotations.unit})" if self.annotations.unit else self.label
+        label = self.annotations.title or self.label
+        return f"{label} ({self.annotations.unit})" if self.annotations.unit else label
 
     def row_labels(self) -> list[str]:
         """Each row in words, by the covariates that tell the rows apart."""

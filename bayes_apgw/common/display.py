@@ -41,7 +41,7 @@ class Displayed:
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
-class StudyTable(Displayed, pd.DataFrame):
+class ShownTable(Displayed, pd.DataFrame):
     """A DataFrame that shows itself as the other results do. What is made from it is a plain one."""
 
     _metadata: ClassVar[list[str]] = ["_heading"]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.cells import Annotations
+from ..common.display import ShownTable
 from ..common.interval_text import interval_heading, interval_texts
 from ..common.summaries import summarise
 from ..data.design import INTERCEPT
@@ -55,7 +56,7 @@ def coefficients_for_a_paper(posterior: Posterior, ci_prob: float, decimals: int
     for ratio in ratios(posterior):
         (text,) = interval_texts(ratio.draws[:, None], ci_prob, decimals)
         table.loc[ratio.coefficient, ["ratio", f"ratio, {heading}"]] = [ratio.name, text]
-    return with_time_scale(table, posterior.spec)
+    return ShownTable.of(with_time_scale(table, posterior.spec), "Coefficients")
 
 
 def ratios(posterior: Posterior) -> Iterator[Ratio]:

@@ -197,13 +197,14 @@ def _facts(question: Question, edges: np.ndarray, discount_rate: float) -> dict[
     spec = ensemble.spec
     unit = spec.arguments.time_unit or f"units of the column {spec.arguments.time!r}"
     scale = "net of the background hazard" if ensemble.has_background else "from all the events that were fitted"
+    seed = f", from seed {ensemble.parts[0].seed}" if len(ensemble.parts) == 1 else ""
     facts = {
         "Unit of time": unit,
         "Cycles": f"{len(edges) - 1:,}, each of {edges[1]:.6g} {unit}, up to {edges[-1]:.6g}",
         "Follow-up": f"to {ensemble.follow_up:.4g} {unit}; later cycles are extrapolated",
         "Survival": "all-cause, with the background hazard included" if question.target.all_cause else scale,
         "Population": "the fitted subjects" if question.target.is_fitted else "the covariates given",
-        "Draws": f"{ensemble.size:,}, from seed {ensemble.parts[0].seed}. Use the same draw in every arm",
+        "Draws": f"{ensemble.size:,}{seed}. Use the same draw in every arm",
         "Discounting": f"none in the probabilities; the means count time t as exp(-{discount_rate:.6g} t)",
     }
     if question.target.frame.columns.empty:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..common.cells import Annotations, Cells
-from ..common.display import Displayed, capitalised
+from ..common.display import Displayed, ShownTable, capitalised
 from ..common.interval_text import interval_heading, interval_texts
 from ..common.labels import ByLevel, Colour, Styling, renamed
 from ..common.machine import require_memory
@@ -142,6 +142,7 @@ class Estimate(Displayed):
         >>> import bayes_apgw as apgw
         >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
         >>> fit.survival(times=5).table(labels={0: "Observation", 1: "Interferon"})
+        Survival, median (95% CrI)
                                5 years
         Observation  0.26 (0.19, 0.33)
         Interferon   0.39 (0.32, 0.47)
@@ -152,7 +153,7 @@ class Estimate(Displayed):
         columns = [cells.label_with_unit] if cells.axis is None else cells.point_labels()
         table = pd.DataFrame(texts, lines, columns)
         table.attrs = {"caption": f"{cells.label_with_unit}, {interval_heading(ci_prob)}", "notes": self.notes}
-        return table
+        return ShownTable.of(table, capitalised(table.attrs["caption"]))
 
     def to_frame(self) -> pd.DataFrame:
         """Every draw, as a tidy table.

@@ -74,15 +74,15 @@ class Maturity:
             return self._unseen_text()
         worst = np.nanargmax(self.late_shares)
         return (
-            f"in the worst group the data's own curve is still falling, with {self.late_shares[worst]:.0%} of its fall "
-            f"in the second half of a follow-up that ends at time {self.horizons[worst]:.4g}"
+            f"in the least complete group the data's own curve is still falling, with {self.late_shares[worst]:.0%} "
+            f"of its fall in the second half of a follow-up that ends at time {self.horizons[worst]:.4g}"
         )
 
     def _unseen_text(self) -> str:
         worst = self.unseen.argmax()
         return (
-            f"in the worst group, about {self.unseen[worst]:.0%} of events are expected after its follow-up ends, "
-            f"at time {self.horizons[worst]:.4g}"
+            f"in the least complete group, about {self.unseen[worst]:.0%} of events are expected after its follow-up "
+            f"ends, at time {self.horizons[worst]:.4g}"
         )
 
     def _misfit_text(self) -> str:

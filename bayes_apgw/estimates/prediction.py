@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..common.cells import Annotations
 from ..common.inputs import Level
+from ..common.labels import Part
 from ..common.summaries import is_summarised
 from ..curves.population import Population
 from ..data.covariate_path import CovariatePath
@@ -19,6 +20,7 @@ from ..family.arrays import with_limits
 from ..specification.description import time_label
 from . import caveats, time_caveats
 from .caveats import AVERAGE
+from .discounting import rate_in_a_label, rate_in_words
 from .ensemble import Ensemble
 from .estimate import Estimate, Origin
 from .evaluation import evaluate_several
@@ -128,7 +130,12 @@ class Question:
         said += time_caveats.one_arm_drifts_caveats(self.ensemble, self.quantity, targets)
         kind = "ratio of" if ratio else "difference in"
         label = f"{kind} {self._label()}, {variable} = {other_level} against {reference_level}"
-        annotations = Annotations(null=1.0 if ratio else 0.0, unit=None if ratio else self._unit, columns=columns)
+        annotations = Annotations(
+            null=1.0 if ratio else 0.0,
+            unit=None if ratio else self._unit,
+            compared=(Part.of(variable, reference_level), Part.of(variable, other_level)),
+            columns=columns,
+        )
         again = partial(Question.contrast, variable=variable, levels=levels, ratio=ratio)
         return self._estimate(values, label, said, annotations, arms, again)
 
@@ -202,7 +209,7 @@ class Question:
             words.append("standardised")
         if self.ensemble.has_background and not (self.quantity.about_cure or self.quantity.is_crude):
             words.append(self._scale)
-        return " ".join([*words, self.quantity.label])
+        return " ".join([*words, self.quantity.label]) + rate_in_a_label(self.quantity.discount_rate)
 
     @property
     def _unit(self) -> str | None:
@@ -304,6 +311,11 @@ class Question:
         if self.quantity.axis is not None and self.quantity.points is not None:
             axes[self.quantity.axis] = self.quantity.points
         cell_shape = tuple(map(len, axes.values()))
+        if rate := self.quantity.discount_rate:
+            words = rate_in_words(rate, ensemble.spec.arguments.time_unit)
+            annotations = replace(
+                annotations, discounting=words, title=label.replace(rate_in_a_label(rate), f", {words}")
+            )
         annotations = replace(
             annotations,
             follow_up=float(horizon.max()),

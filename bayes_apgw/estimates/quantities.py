@@ -11,13 +11,13 @@ from ..common.inputs import is_number, plain_numbers
 from ..curves import integration
 from ..curves.inversion import time_at
 from ..curves.population import Population
-from ..errors import DataError, DataWarning, require_known, unknown_name, warn
+from ..errors import DataError, require_known, unknown_name
 from ..family.arrays import with_limits
+from .discounting import check_rate
 
 QUANTILE_LABEL = "survival time quantile"
 _FOR_EVER = np.array([np.inf])
 _GRID_POINTS = 100
-_LEAST_WORTH = 0.001
 _CAUSES = {"disease": "the disease", "other": "other causes"}
 
 
@@ -55,6 +55,7 @@ class Quantity:
     lifelong: bool = False
     is_crude: bool = False
     since: float | None = 0.0
+    discount_rate: float = 0.0
 
     @property
     def times(self) -> np.ndarray | None:
@@ -80,19 +81,6 @@ def _times(times: ArrayLike | None, follow_up: float, start: float = 0.0) -> np.
         return _points("times", times)
     end = follow_up if start < follow_up else 2 * start
     return np.linspace(start, end, _GRID_POINTS + 1)
-
-
-def _discounting(discount_rate: float, follow_up: float) -> str:
-    """The rate, for a label."""
-    if not (is_number(discount_rate) and 0 <= discount_rate < np.inf):
-        raise DataError(f"discount_rate= must be 0 or more, not {discount_rate!r}.")
-    if discount_rate * follow_up > -np.log(_LEAST_WORTH):
-        warn(
-            f"At discount_rate={discount_rate:g}, time at the last follow-up is worth under {_LEAST_WORTH:.1%}. The "
-            "rate is per unit of the model's time: 3.5% a year is 0.0344 in years, and 0.0344 / 365.25 in days.",
-            DataWarning,
-        )
-    return f" (discount rate {discount_rate:.3g})" if discount_rate else ""
 
 
 def survival(follow_up: float, times: ArrayLike | None = None, given: float = 0.0) -> Quantity:
@@ -135,21 +123,22 @@ def cumulative_hazard(follow_up: float, times: ArrayLike | None = None) -> Quant
 
 def rmst(follow_up: float, times: ArrayLike | None = None, discount_rate: float = 0.0) -> Quantity:
     points = _points("times", follow_up if times is None else times)
-    label = f"restricted mean survival{_discounting(discount_rate, follow_up)}"
+    check_rate(discount_rate, follow_up)
 
     def compute(population: Population) -> np.ndarray:
         return integration.area_under_survival(population, points, discount_rate)
 
-    return Quantity("rmst", label, compute, "time", points, is_time=True)
+    label = "restricted mean survival"
+    return Quantity("rmst", label, compute, "time", points, is_time=True, discount_rate=discount_rate)
 
 
 def mean(follow_up: float, discount_rate: float = 0.0) -> Quantity:
-    label = f"mean survival{_discounting(discount_rate, follow_up)}"
+    check_rate(discount_rate, follow_up)
 
     def compute(population: Population) -> np.ndarray:
         return integration.area_under_survival(population, _FOR_EVER, discount_rate)
 
-    return Quantity("mean", label, compute, is_time=True, lifelong=True)
+    return Quantity("mean", "mean survival", compute, is_time=True, lifelong=True, discount_rate=discount_rate)
 
 
 def crude_probability(follow_up: float, times: ArrayLike | None = None, cause: str = "disease") -> Quantity:
@@ -167,13 +156,14 @@ def crude_probability(follow_up: float, times: ArrayLike | None = None, cause: s
 
 def life_lost(follow_up: float, times: ArrayLike | None = None, discount_rate: float = 0.0) -> Quantity:
     points = None if times is None else _points("times", times)
+    check_rate(discount_rate, follow_up)
 
     def compute(population: Population) -> np.ndarray:
         return integration.life_lost(population, _FOR_EVER if points is None else points, discount_rate)
 
     return Quantity(
         "life_lost",
-        f"expected life lost to the disease{_discounting(discount_rate, follow_up)}",
+        "expected life lost to the disease",
         compute,
         axis=None if points is None else "time",
         points=points,
@@ -181,6 +171,7 @@ def life_lost(follow_up: float, times: ArrayLike | None = None, discount_rate: f
         is_time=True,
         lifelong=points is None,
         is_crude=True,
+        discount_rate=discount_rate,
     )
 
 

@@ -1,11 +1,12 @@
 """Several estimates by arm as one table for a paper."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..common.cells import Cells
+from ..common.display import ShownTable
 from ..common.interval_text import interval_heading, interval_texts
 from ..common.labels import ByLevel, renamed
 from ..errors import DataError, listing
@@ -24,8 +25,8 @@ def results_table(
     Parameters
     ----------
     estimates : dict
-        Predictions for the same rows, such as those with ``by="arm"``, by the name that each is to have. They may
-        come from different fits.
+        Predictions for the same rows, such as those with ``by="arm"``, by the name that each is to have. A
+        contrast of a later arm with the first, such as a hazard ratio, may be among them.
     ci_prob : float, default 0.95
         The probability of the equal-tailed intervals.
     decimals : int, optional
@@ -36,8 +37,9 @@ def results_table(
     Returns
     -------
     DataFrame
-        Medians with intervals, in a line for each estimate and time. Where the rows are the levels of one covariate,
-        each later one's difference from the first follows. Its ``attrs`` hold a ``caption`` and the ``notes``.
+        Medians with intervals, in a line for each estimate; one of several times has a line for each. Where the rows
+        are the levels of one covariate, each later one's difference from the first follows. A line's name gains its
+        unit, and says if it is net, discounted or extrapolated. Its ``attrs`` hold a ``caption`` and the ``notes``.
 
     Raises
     ------
@@ -48,51 +50,83 @@ def results_table(
     --------
     >>> import bayes_apgw as apgw
     >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
-    >>> apgw.results_table({"Survival": fit.survival(by="treatment", times=5)}, labels={0: "OBS", 1: "IFN"})
-                                     OBS                IFN      IFN minus OBS
-    Survival, 5 years  0.26 (0.19, 0.33)  0.39 (0.32, 0.47)  0.13 (0.03, 0.23)
+    >>> table = apgw.results_table({"At 5 years": fit.survival(by="treatment", times=5)}, labels={0: "A", 1: "B"})
+    >>> table.loc["At 5 years"].to_dict()
+    {'A': '0.26 (0.19, 0.33)', 'B': '0.39 (0.32, 0.47)', 'B against A': '0.13 (0.03, 0.23)'}
     """
     is_valid = isinstance(estimates, Mapping) and all(isinstance(each, Estimate) for each in estimates.values())
-    if not (is_valid and estimates):
+    by_name = {str(name): cells_of(estimate) for name, estimate in estimates.items()} if is_valid else {}
+    predictions = [cells for cells in by_name.values() if cells.annotations.compared is None]
+    if not predictions:
         raise DataError('Give a dict of predictions by name, as in {"Survival": fit.survival(by="arm", times=5)}.')
-    by_name = {str(name): cells_of(estimate) for name, estimate in estimates.items()}
-    first = next(iter(by_name.values()))
+    first = predictions[0]
     arms = first.row_labels()
-    for name, cells in by_name.items():
-        if cells.row_labels() != arms:
-            raise DataError(
-                f"{name!r} is for {_rows_text(cells)}, and the first estimate for {_rows_text(first)}. Give them all "
-                "the same by= or newdata=. Differences are added for you; a contrast has a table() of its own."
-            )
+    columns = [name or "estimate" for name in renamed(arms, labels)]
+    are_levels = first.rows is not None and (first.rows.nunique() > 1).sum() == 1
+    if are_levels:
+        columns += [f"{name} against {columns[0]}" for name in columns[1:]]
 
-    columns = [name or interval_heading(ci_prob) for name in renamed(arms, labels)]
-    has_differences = first.rows is not None and (first.rows.nunique() > 1).sum() == 1
-    if has_differences:
-        columns += [f"{name} minus {columns[0]}" for name in columns[1:]]
     names = []
     lines = []
     for name, cells in by_name.items():
-        by_point = cells.values.reshape(len(cells.values), len(arms), -1).transpose(2, 0, 1)
+        places = _places(name, cells, arms, are_levels)
+        by_point = cells.values.reshape(len(cells.values), len(cells.row_labels()), -1).transpose(2, 0, 1)
         names += _line_names(name, cells)
         for values in by_point:
-            with np.errstate(invalid="ignore"):
-                figures = np.hstack([values, values[:, 1:] - values[:, :1]]) if has_differences else values
-            lines.append(_texts(figures, ci_prob, decimals))
-    table = pd.DataFrame(lines, names, columns)
+            if are_levels and cells.annotations.compared is None:
+                values = with_differences(values)
+            texts = dict(zip(places, _texts(values, ci_prob, decimals), strict=True))
+            lines.append([texts.get(place, "") for place in range(len(columns))])
+    caption = interval_heading(ci_prob)
+    table = pd.DataFrame(lines, pd.Index(names, name=caption), columns)
     notes = dict.fromkeys(note for estimate in estimates.values() for note in estimate.notes)
-    table.attrs = {"caption": interval_heading(ci_prob), "notes": tuple(notes)}
-    return table
+    table.attrs = {"caption": caption, "notes": tuple(notes)}
+    return ShownTable.of(table, "Results; arms are compared by their difference, unless a line says ratio")
 
 
-def _rows_text(cells: Cells) -> str:
-    return listing(cells.row_labels()) if any(cells.row_labels()) else "no arm"
+@np.errstate(invalid="ignore")
+def with_differences(values: np.ndarray) -> np.ndarray:
+    """By draw: each arm's value, and then each later one's less the first's."""
+    return np.hstack([values, values[:, 1:] - values[:, :1]])
+
+
+def _places(name: str, cells: Cells, arms: list[str], are_levels: bool) -> Sequence[int]:
+    """The columns that an estimate fills."""
+    compared = cells.annotations.compared
+    if compared is None:
+        if cells.row_labels() != arms:
+            raise DataError(
+                f"{name!r} is for {_rows_text(cells.row_labels())}, and the first estimate for {_rows_text(arms)}. "
+                "Give them all the same by= or newdata=. For a hazard ratio, give contrast('hazard', ..., 'ratio')."
+            )
+        return range(2 * len(arms) - 1 if are_levels else len(arms))
+    reference, other = (part.text for part in compared)
+    if not are_levels or reference != arms[0] or other not in arms[1:] or len(cells.row_labels()) > 1:
+        raise DataError(
+            f"{name!r} must be one contrast of a later arm with the first, of {_rows_text(arms)}. It sets {other} "
+            f"against {reference}, in {len(cells.row_labels())} row(s)."
+        )
+    return [len(arms) + arms.index(other) - 1]
+
+
+def _rows_text(labels: list[str]) -> str:
+    return listing(labels) if any(labels) else "no arm"
 
 
 def _line_names(name: str, cells: Cells) -> list[str]:
-    unit = f" ({cells.annotations.unit})" if cells.annotations.unit else ""
-    if cells.axis is None:
-        return [name + unit]
-    return [f"{name}{unit}, {point}" for point in cells.point_labels()]
+    """With whatever a reader would otherwise take for granted, and a writer may forget."""
+    annotations = cells.annotations
+    extrapolated = cells.column("extrapolated").reshape(len(cells.row_labels()), -1).any(axis=0)
+    remarks = [annotations.unit, annotations.discounting, "ratio" if annotations.null == 1 else None]
+    if "scale" in annotations.columns:
+        remarks.insert(0, str(cells.column("scale")[0]))
+    starts = [name] if len(extrapolated) == 1 else [f"{name}, {point}" for point in cells.point_labels()]
+    names = []
+    for start, is_beyond in zip(starts, extrapolated, strict=True):
+        said = [remark for remark in [*remarks, "extrapolated" if is_beyond else None] if remark]
+        unsaid = [remark for remark in said if remark == annotations.unit or remark not in start.lower().split()]
+        names.append(f"{start} ({', '.join(unsaid)})" if unsaid else start)
+    return names
 
 
 def _texts(values: np.ndarray, ci_prob: float, decimals: int | None) -> list[str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..common.display import time_text
 from ..common.inputs import Level, is_number
 from ..curves.waning import WaningCurve
 from ..data.table import model_spelling
@@ -39,11 +40,13 @@ def waning(ensemble: Ensemble, variable: str, reference: Level, start: float, en
         raise DataError(
             f"Waning needs finite times with 0 <= start <= end, in the model's unit, not {start!r} and {end!r}."
         )
+    unit = ensemble.spec.arguments.time_unit
     hazard = "excess hazard" if ensemble.has_background else "hazard"
     if start == end:
-        course = f"ends at time {start:g}: from then on each row has the {hazard}"
+        course = f"ends at {time_text(start, unit)}: from then on each row has the {hazard}"
     else:
-        course = f"wanes from time {start:g} to {end:g}: each row's log {hazard} moves linearly to the one"
+        course = f"wanes from {time_text(start, unit)} to {time_text(end, unit)}: each row's log {hazard} moves "
+        course += "linearly to the one"
     note = f"The effect of {variable} {course} that it would have with {variable} = {reference}."
     if start < ensemble.spec.horizons.overall.end:
         note += " That starts within follow-up, where it overrides what the data show."

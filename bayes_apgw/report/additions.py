@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from ..common.display import Displayed, StudyTable, capitalised, parts_shown
+from ..common.display import Displayed, ShownTable, capitalised, parts_shown
+from ..common.interval_text import interval_texts
 from ..errors import DataError
 from ..estimates.estimate import Estimate, cells_of
 from ..studies.backtest import Backtest
@@ -12,9 +13,9 @@ from ..studies.conflict import Conflict
 from ..studies.sensitivity import Sensitivity
 from ..studies.tipping import TippingPoint
 from .estimate_tables import without_idle_columns
-from .page import Section
+from .page import INTERVAL, Section, percent
 
-_ANALYSES = (Sensitivity, StudyTable, TippingPoint, Conflict, Backtest)
+_ANALYSES = (Sensitivity, ShownTable, TippingPoint, Conflict, Backtest)
 _SENSITIVITY_COLUMNS = [
     *("variant", "estimate", "mean", "median", "lower", "upper"),
     *("shift", "distance", "elpd_diff", "dse", "ok"),
@@ -45,7 +46,12 @@ def checked_analyses(given: object) -> list[tuple[str, Displayed]]:
 
 def own_estimate(estimate: Estimate, section: Section) -> None:
     table = without_idle_columns(estimate.summary())
-    caption = capitalised(cells_of(estimate).label_with_unit)
+    cells = cells_of(estimate)
+    caption = capitalised(cells.label_with_unit)
+    table = table.drop(columns=["lower", "upper"]).assign(median=interval_texts(cells.values, 0.95, None))
+    chances = [name for name in table.columns if str(name).startswith("prob_")]
+    table[chances] = table[chances].map(percent, na_action="ignore")
+    table = table.rename(columns={"median": INTERVAL})
     section.table(table, caption)
     section.items(estimate.notes)
     if len(table) > 1:
@@ -67,7 +73,7 @@ def analyses(results: list[tuple[str, Displayed]], section: Section) -> None:
                 section.table(part.drop(columns=["mean", "sd"], errors="ignore"))
             else:
                 section.text(part)
-    if any(isinstance(result, Sensitivity | StudyTable) for _, result in results):
+    if any(isinstance(result, Sensitivity | ShownTable) for _, result in results):
         section.text(
             "Shift is the median's move in posterior standard deviations, and distance the most by which any "
             "probability of exceeding a value changes. A negative LOO difference means that the variant predicts "

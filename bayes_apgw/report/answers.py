@@ -1,6 +1,5 @@
 """What the report opens with: cure, the effect of the treatment and, with a background, the lifetime gain."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,13 +8,13 @@ import pandas as pd
 
 from ..common.display import capitalised, time_text
 from ..common.interval_text import interval_texts
-from ..data.durations import DAYS_PER
 from ..estimates.coefficients import ratios
+from ..estimates.discounting import rate_for, rate_in_words
 from ..estimates.estimate import Estimate, cells_of
+from ..estimates.results_table import with_differences
 from ..inference.posterior import Posterior
-from ..specification.specification import Specification
 from .audience import Audience
-from .page import Section
+from .page import Section, percent
 from .predictions import MEANING_OF_NET, Predictions
 
 _USUAL_DISCOUNT = 0.035  # A year.
@@ -48,31 +47,38 @@ class Answers(NamedTuple):
         predictions = self.within
         unit = predictions.spec.arguments.time_unit
         end = predictions.last_landmark
-        net = "net " if predictions.has_background else ""
+        audience = predictions.all_cause if predictions.has_lifetimes else predictions.net
+        scale = ""
+        if predictions.has_background:
+            scale = "all-cause " if predictions.has_lifetimes else "net "
+        questions = {
+            f"{scale}survival": ("survival", {"times": end}),
+            _with_unit("restricted mean", unit): ("rmst", {"times": end}),
+        }
+        _tabulate(section, audience, questions, f"At {time_text(end, unit)}, from {predictions.source}")
+        section.text("The restricted mean is the mean time without the event, counted up to then.")
         for ratio in () if self.posterior is None else ratios(self.posterior):
             if ratio.column in predictions.arms:
                 (text,) = interval_texts(ratio.draws[:, None], 0.95, None)
                 section.text(f"{capitalised(ratio.name)}, for {ratio.meaning}: {text}.")
-        questions = {
-            f"{net}survival": ("survival", {"times": end}),
-            _with_unit(f"{net}restricted mean", unit): ("rmst", {"times": end}),
-        }
-        _tabulate(section, predictions.net, questions, f"At {time_text(end, unit)}, from {predictions.source}")
-        meaning = "The restricted mean is the mean event-free time until then."
-        section.text(f"{meaning} {MEANING_OF_NET}" if net else meaning)
+        if predictions.has_background:
+            section.text(MEANING_OF_NET)
 
     def _lifetime(self, section: Section) -> None:
         predictions = self.beyond
         unit = predictions.spec.arguments.time_unit
-        rate = _discount_rate(predictions.spec, self.discount_rate)
+        rate = self.discount_rate
+        if rate is None and unit is not None:  # Without a unit, there is no telling what a year is.
+            rate = rate_for(_USUAL_DISCOUNT, unit)
         questions: _Questions = {"undiscounted": ("mean", {})}
         if rate:
-            questions[_discounting(rate, unit)] = ("mean", {"discount_rate": rate})
+            questions[rate_in_words(rate, unit)] = ("mean", {"discount_rate": rate})
         caption = f"{_with_unit('Mean survival', unit)}, from {predictions.source}"
         _tabulate(section, predictions.all_cause, questions, caption)
         section.text(
-            "This includes deaths from other causes, and lets any effect go on as fitted. Beyond follow-up it takes "
-            "the fitted curves to be exactly right, and on real studies such intervals are often too narrow."
+            "This includes deaths from other causes, and has no waning: any effect goes on as fitted. Beyond "
+            "follow-up it takes the fitted curves to be exactly right, and on real studies such intervals are often "
+            "too narrow."
         )
         predictions.lifetime_curves(section)
 
@@ -85,64 +91,35 @@ def _tabulate(section: Section, audience: Audience, questions: _Questions, capti
         lines = {}
         for heading, (quantity, arguments) in questions.items():
             estimate = audience.by_arm(quantity, column, **arguments)
-            lines[heading] = _lines(estimate, column)
+            lines[heading] = _lines(estimate, column, is_alone=len(columns) == 1)
             if "times" in arguments and cells_of(estimate).column("extrapolated").any():
                 notes = ["Part of this rests on the model alone, since few were under observation at some times."]
         tables.append(pd.DataFrame(lines))
-    section.table(pd.concat(tables), caption)
+    section.table(pd.concat(tables), caption, missing="")
     if set(audience.ensemble.spec.structure.covariates) - set(columns) or len(columns) > 1:
         notes.append("Each line is averaged over the other covariates of everyone in the study.")
     section.text(" ".join(notes))
 
 
-def _lines(estimate: Estimate, column: str | None) -> dict[str, str]:
-    """Each arm, and each one's difference from the first."""
+def _lines(estimate: Estimate, column: str | None, is_alone: bool) -> dict[str, str]:
+    """Each arm, and each one's difference from the first. Where one column is shown, its levels' names will do."""
     cells = cells_of(estimate)
-    values = cells.values
     if column is None:
-        return {"everyone": interval_texts(values, 0.95, None)[0]}
+        return {"everyone": interval_texts(cells.values, 0.95, None)[0]}
     arms = cells.row_labels()
-    with np.errstate(invalid="ignore"):
-        gains = values[:, 1:] - values[:, :1]
-    texts = interval_texts(np.hstack([values, gains]), 0.95, None)
+    levels = cells.annotations.levels[column]
+    if is_alone and all(isinstance(level, str) and len(level) > 1 for level in levels):
+        arms = list(map(str, levels))
+    values = with_differences(cells.values)
+    texts = interval_texts(values, 0.95, None)
     lines = dict(zip([f"{arms[0]} (the reference)", *arms[1:]], texts, strict=False))
-    for arm, gain, text in zip(arms[1:], gains.T, texts[len(arms) :], strict=True):
+    for arm, gain, text in zip(arms[1:], values.T[len(arms) :], texts[len(arms) :], strict=True):
         lines[f"gain with {arm}"] = text
-        lines[f"chance that {arm} is better"] = _chances(gain)
+        lines[f"chance that {arm} is better"] = "undefined" if np.isnan(gain).any() else percent(np.mean(gain > 0))
+        if np.any(gain == 0):  # Or else the rest would be read as harm.
+            lines[f"chance that {arm} is just the same"] = percent(np.mean(gain == 0))
     return lines
-
-
-def _chances(gain: np.ndarray) -> str:
-    """With ties, the chance of benefit alone would be read as if the rest were harm."""
-    if np.isnan(gain).any():
-        return "undefined"
-    better = _percent(np.mean(gain > 0))
-    return f"{better}; equal: {_percent(np.mean(gain == 0))}" if np.any(gain == 0) else better
-
-
-def _percent(share: float) -> str:
-    if share > 0.99:
-        return "over 99%"
-    return "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
 def _with_unit(text: str, unit: str | None) -> str:
     return text if unit is None else f"{text} in {unit}"
-
-
-def _years_per(unit: str) -> float:
-    return DAYS_PER[unit] / DAYS_PER["years"]
-
-
-def _discount_rate(spec: Specification, given: float | None) -> float:
-    """Without a unit of time, there is no telling what a year is."""
-    unit = spec.arguments.time_unit
-    if given is not None:
-        return given
-    return 0.0 if unit is None else math.log1p(_USUAL_DISCOUNT) * _years_per(unit)
-
-
-def _discounting(rate: float, unit: str | None) -> str:
-    if unit is None:
-        return f"discounted at a rate of {rate:.3g}"
-    return f"discounted at {100 * np.expm1(rate / _years_per(unit)):.3g}% a year"

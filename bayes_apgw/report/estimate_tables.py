@@ -5,7 +5,7 @@ import pandas as pd
 from ..common.display import capitalised
 from ..estimates.estimate import Estimate, cells_of
 from ..estimates.quantities import QUANTILE_LABEL
-from .page import Section
+from .page import INTERVAL, Section
 
 
 def show_estimate(section: Section, estimate: Estimate) -> None:
@@ -17,7 +17,7 @@ def show_estimate(section: Section, estimate: Estimate) -> None:
     if len(times) > 1:
         table = estimate.table()
         if len(table) < len(times):
-            table = table.T.rename(columns={"": "median (95% CrI)"})
+            table = table.T.rename(columns={"": INTERVAL})
         section.table(table, caption)
         return
     figures = estimate.summary().iloc[:, len(cells.keys.columns) :].set_axis(cells.row_labels())

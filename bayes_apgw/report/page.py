@@ -50,7 +50,7 @@ _HEADINGS = {
 }
 _DPI = 144
 _MOST_LINES_LISTED = 60
-_INTERVAL = "median (95% CrI)"
+INTERVAL = "median (95% CrI)"
 _FIGURE = re.compile(r"[-<]?[\d∞]")
 _INFINITY = re.compile(r"(?<![^-( ])inf(?![^,) ])")
 _SENTENCE_END = re.compile(r"(?<=\.) ")
@@ -71,6 +71,12 @@ class Wording(NamedTuple):
         return cls(" ".join(finding), " ".join(sentence for sentence in later if _CODE.search(sentence)))
 
 
+def percent(chance: float) -> str:
+    if chance > 0.99:
+        return "over 99%"
+    return "under 1%" if chance < 0.01 else f"{chance:.0%}"
+
+
 def _cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
@@ -83,7 +89,7 @@ def _with_intervals_joined(table: pd.DataFrame) -> pd.DataFrame:
         return table
     joined = table["median"] + " (" + table["lower"] + ", " + table["upper"] + ")"
     joined = joined.mask(table["median"] == "", "")
-    return table.assign(median=joined).drop(columns=["lower", "upper"]).rename(columns={"median": _INTERVAL})
+    return table.assign(median=joined).drop(columns=["lower", "upper"]).rename(columns={"median": INTERVAL})
 
 
 class Section:
@@ -111,8 +117,8 @@ class Section:
     def subheading(self, text: str) -> None:
         self.blocks.append({"kind": "subheading", "text": text})
 
-    def code(self, text: str) -> None:
-        self.blocks.append({"kind": "code", "text": text})
+    def code(self, text: str, folded_under: str = "") -> None:
+        self.blocks.append({"kind": "code", "text": text, "caption": folded_under})
 
     def items(self, lines: Iterable[str]) -> None:
         listed = list(lines)

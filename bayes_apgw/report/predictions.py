@@ -15,7 +15,10 @@ from .estimate_tables import show_estimate
 from .page import Section
 from .stand_ins import with_binned_covariates, with_some_draws
 
-MEANING_OF_NET = "Net survival is what would be seen if the background hazard didn't act."
+MEANING_OF_NET = (
+    "The background hazard is the general population's death rate. Net and excess figures are of the disease alone, as "
+    "if that didn't act."
+)
 # Rows times draws in a plot. With a background, rows are not merged.
 _PLOT_CELLS = 2_000_000
 _FEWEST_PLOT_DRAWS = 100
@@ -76,9 +79,11 @@ class Predictions:
     @property
     def meaning_of_cure(self) -> str:
         sentences = ["The cure proportion is the share that never has the event."]
-        if self.spec.arguments.background is not None:
-            sentences.append("It is net of the background hazard: the cured still die of other causes.")
-        if len(self._ensemble.parts) == 1:
+        if self.has_background:
+            sentences = ["The cure proportion is the share left with only the general population's risk of death."]
+        if len(self._ensemble.parts) > 1:
+            sentences.append("No one model can settle it, so several are averaged.")
+        else:
             sentences.append(_MIXTURE_ALONE if self.spec.structure.mixture else _ONE_STRUCTURE)
         return " ".join(sentences)
 
@@ -115,7 +120,7 @@ class Predictions:
             lambda: overlays.plot_survival(
                 self._plotted, self._strata, until, at_risk=False, ci_prob=0.95, styling=Styling(), ax=None
             ),
-            "All-cause survival of each group's own subjects, carried on beyond the data.",
+            "All-cause survival of each group's own subjects, carried on beyond the data without waning.",
         )
 
     def net_survival(self, section: Section) -> None:
@@ -127,14 +132,13 @@ class Predictions:
         if not self.has_lifetimes:
             section.text("Left out: this needs a table of hazards, and the data give the hazard only at exit.")
             return
-        section.text("All-cause survival includes the background hazard. The mean is over a whole lifetime.")
+        section.text("All-cause survival includes the background hazard.")
         self._survival(section, self.all_cause)
-        show_estimate(section, self.all_cause.predict("mean"))
         show_estimate(section, self.all_cause.predict("crude_probability", times=self._landmarks))
 
     def contrasts(self, section: Section) -> None:
         audience = self.net
-        meaning = "P(benefit) is the probability that the first level named does better than the reference."
+        meaning = "P(benefit) is the probability of doing better than the reference."
         section.text(" ".join([meaning, *audience.notes]))
         for column, (reference, *others) in self.arms.items():
             for other in others:
@@ -180,7 +184,7 @@ class Predictions:
         return strata
 
     def _survival(self, section: Section, audience: Audience) -> None:
-        notes = list(audience.notes)
+        notes = [f"These figures are from {self.source}.", *audience.notes]
         if audience.assigned is not None:
             notes.append(f"Everyone is given each level of {audience.assigned} in turn.")
         section.text(" ".join(notes))

@@ -1,6 +1,5 @@
 """Which sections a report has, and writing them to a page."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
@@ -11,8 +10,8 @@ from typing import NamedTuple
 import jinja2
 
 from ..assessment.comparability import require_comparable
-from ..common.inputs import is_number
 from ..errors import DataError
+from ..estimates.discounting import check_rate
 from ..estimates.ensemble import Ensemble
 from ..inference.posterior import Posterior
 from ..specification.description import short_name
@@ -82,7 +81,9 @@ def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | No
     yield from _opening(Answers(stated, averaged or stated, posterior, wishes.discount_rate), wishes)
     yield "Data", partial(sections.data, spec)
     yield from _predictions(stated)
-    if pool is not None and averaged is not None:
+    if pool is None or averaged is None:
+        yield "Cure and follow-up", stated.cure
+    else:
         yield "Cure across structures", partial(averages.beside_a_fit, pool, averaged)
     yield "Model and priors", partial(sections.model, spec)
     yield "Coefficients", partial(sections.coefficients, posterior)
@@ -101,14 +102,14 @@ def _average_plan(pool: Pool, versions: Mapping[str, str], wishes: Wishes) -> _P
     yield "Data", partial(sections.data, pool.ensemble.spec)
     yield "The models and their weights", partial(averages.weights, pool)
     yield from _predictions(averaged)
+    yield "Cure and follow-up", averaged.cure
     for name, posterior in pool.posteriors.items():
         yield f"Model: {name}", partial(averages.member, posterior, versions)
 
 
 def _opening(answers: Answers, wishes: Wishes) -> _Plan:
-    rate = wishes.discount_rate
-    if rate is not None and not (is_number(rate) and 0 <= rate < math.inf):
-        raise DataError(f"discount_rate= must be 0 or more, not {rate!r}.")
+    if wishes.discount_rate is not None:
+        check_rate(wishes.discount_rate, answers.within.spec.facts.follow_up)
     estimates = additions.checked_estimates(wishes.estimates)
     analyses = additions.checked_analyses(wishes.sensitivity)
     yield from answers.sections()
@@ -127,7 +128,6 @@ def _predictions(predictions: Predictions) -> _Plan:
         yield "Survival", predictions.net_survival
     if predictions.arms:
         yield "Contrasts", predictions.contrasts
-    yield "Cure and follow-up", predictions.cure
 
 
 def _write(

@@ -132,10 +132,10 @@ def recipe(posterior: Posterior, versions: Mapping[str, str], section: Section, 
     if settings.target_accept is not None:
         flags += f" --target-accept {settings.target_accept!r}"
     section.text(
-        "For the analyst: save this as model.toml and run the command below on the same data. With the same package "
+        "For the analyst: save model.toml and run the command below on the same data. With the same package "
         "versions and kind of machine, the draws are the same."
     )
-    section.code(model_toml(with_level_orders(posterior.spec)))
+    section.code(model_toml(with_level_orders(posterior.spec)), folded_under="model.toml")
     section.code(f"bayes-apgw fit DATA --model model.toml {flags} --out DIR")
     if averaged:
         section.text("Adding --average gives the average over structures, with equal prior weights.")

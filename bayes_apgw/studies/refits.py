@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..assessment.loo import leave_one_out
 from ..common.cells import Cells
-from ..common.display import StudyTable
+from ..common.display import ShownTable
 from ..common.summaries import STATISTICS, summarise
 from ..density.packing import pack_posterior
 from ..errors import ConvergenceWarning, DataError, listing, warn
@@ -143,7 +143,7 @@ class Study:
 
     def table(self, lines: Iterable[pd.DataFrame], under: str) -> pd.DataFrame:
         table = with_time_scale(pd.concat(list(lines), ignore_index=True), self.posterior.spec)
-        return StudyTable.of(table, f"The {self.base.label_with_unit} under {under}, with 95% intervals")
+        return ShownTable.of(table, f"The {self.base.label_with_unit} under {under}, with 95% intervals")
 
     def refit(self, variants: Mapping[str, Variant], run: Run) -> dict[str, Finding]:
         settings = self.posterior.settings

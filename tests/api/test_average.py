@@ -84,7 +84,7 @@ def test_reports_show_the_average_only_when_given_it(average, melanoma_fit, ship
         source.report(tmp_path / "page.html", overwrite=True, **options)
         return html.unescape((tmp_path / "page.html").read_text(encoding="utf-8"))
 
-    upper = f">{average.cure().summary()['upper'][1]:.3f}<"
+    upper = f"{average.cure().summary()['upper'][1]:.3f})<"
     alone = page(melanoma_fit)
     assert "rest on one structure" in alone
     assert "Cure across structures" not in alone
@@ -132,6 +132,7 @@ def test_fixed_parameters_are_kept_or_refused(melanoma):
         weibull.average_structures(prior_weights={"mixture": 1})
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
 def test_the_time_unit_moves_no_weight(melanoma):
     years, days = (

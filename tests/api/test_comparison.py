@@ -40,6 +40,7 @@ def test_a_background_table_is_compared_on_the_full_likelihood(melanoma, melanom
         apgw.ModelAverage(fits).survival(times=1)
 
 
+@pytest.mark.long
 def test_six_structures(melanoma_fit, tmp_path):
     options = {"random_seed": 1, "progressbar": False, "checkpoint": tmp_path / "six"}
     found = melanoma_fit.model.compare_structures(**options)

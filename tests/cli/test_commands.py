@@ -103,6 +103,7 @@ def test_compare_and_report(run, saved, melanoma_fit, ridge_fit):
     assert "<h1>Trial</h1>" in Path("page.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_sensitivity_writes_its_table_and_page(run, saved):
     result = run(f"sensitivity {saved} cure --contrast treatment 0 1 --out study")
     found = pd.read_csv("study/sensitivity.csv")
@@ -150,6 +151,7 @@ def test_csv_keeps_labels_as_text_and_numbers_as_numbers(capsys):
     assert capsys.readouterr().out == "'=a,x,y\n'=1+1,-1.5,'-c\n'@b,2.0,-4\nok,3.0,'+\n"
 
 
+@pytest.mark.long
 def test_demo_leaves_an_earlier_run_alone(run):
     Path("apgw-demo").mkdir()
     Path("apgw-demo/cure.png").write_text("mine")
@@ -169,6 +171,7 @@ def test_a_constant_background_table_comes_off_the_exponential_rate(run, trial, 
     assert json.loads(result.out)["params"] == pytest.approx({"beta[Intercept]": np.log(excess)})
 
 
+@pytest.mark.long
 def test_an_average_is_one_flag_and_then_works_as_a_fit_does(run, melanoma):
     melanoma.to_csv("trial.csv", index=False)
     result = run("fit trial.csv --time time --event event --fixed kappa=1 --seed 1 --average --out a")

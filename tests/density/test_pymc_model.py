@@ -8,6 +8,7 @@ import bayes_apgw as apgw
 from tests.oracles import MELANOMA, assert_matches_reference
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:There are not enough devices", "ignore::DeprecationWarning")
 @pytest.mark.parametrize(
     "options",

@@ -99,6 +99,7 @@ def pairs_seen_together(seed):
     return table.assign(time=np.minimum(lifetime, 15), event=lifetime < 15)[seen].iloc[:600]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
 def test_a_frailty_is_conditioned_on_the_groups_survival_to_entry_when_asked():
     arguments = WEIBULL | {"beta": "x", "groups": {"beta": "pair"}, "fixed": {"kappa": 1, "gamma": 1}}
@@ -167,6 +168,7 @@ def switching_entrants(cured):
     )
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
 @pytest.mark.parametrize("cured", [0, 0.4])
 def test_unknown_covariates_before_entry_warn_and_rows_of_weight_0_supply_them(cured):

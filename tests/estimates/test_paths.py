@@ -123,6 +123,7 @@ def delayed():
     )
 
 
+@pytest.mark.long
 def test_a_mixture_keeps_the_hazard_of_earlier_rows(delayed):
     fit = quick_fit(delayed)
     assert_holds(fit.cure({"trt": [0, 1], "z": 0}), 0.4)

@@ -69,7 +69,7 @@ def test_a_hazard_ratio_that_changes_with_time():
 def test_equal_cure_by_construction_is_said(shipped_fit):
     for ask in (lambda fit: fit.cure(ARMS), lambda fit: fit.contrast("cure", "treatment", (0, 1))):
         with pytest.warns(apgw.AssumptionWarning, match="forces equal cure"):
-            assert "forces equal cure" in repr(ask(shipped_fit("tau")))
+            assert "forces equal cure" in " ".join(ask(shipped_fit("tau")).notes)
         assert "forces equal cure" not in " ".join(ask(shipped_fit("tau_nu")).notes)
 
 

@@ -97,3 +97,33 @@ def test_a_ratio_is_that_of_the_predictions(melanoma, component, name, quantity,
 def test_no_ratio_is_given_that_does_not_hold(melanoma, formulas, kinds):
     found = at_one_draw(melanoma, **formulas).table()["ratio"]
     assert found[found != ""].to_dict() == kinds
+
+
+def test_a_results_table_has_each_arm_and_the_contrasts(melanoma_fit):
+    ratio = melanoma_fit.contrast("hazard", "treatment", (0, 1), "ratio", times=1)
+    survival = melanoma_fit.survival(by="treatment", times=[5, 20])
+    estimates = {"HR": ratio, "S": survival, "Mean": melanoma_fit.rmst(times=5)}
+    table = apgw.results_table(estimates, decimals=3, labels={0: "A", 1: "B"})
+    assert list(table.index) == ["HR (ratio)", "S, 5 years", "S, 20 years (extrapolated)", "Mean (years)"]
+    assert table.iloc[0].tolist() == ["", "", ratio.table(decimals=3).iloc[0, 0]]
+    assert table.iloc[1, :2].tolist() == survival.table(decimals=3)["5 years"].tolist()
+    gain = melanoma_fit.contrast("rmst", "treatment", (0, 1), times=5)
+    assert table.loc["Mean (years)", "B against A"] == gain.table(decimals=3).iloc[0, 0]
+    with pytest.raises(apgw.DataError, match="'All' is for no arm"):
+        apgw.results_table(estimates | {"All": melanoma_fit.cure(standardize=True)})
+    with pytest.raises(apgw.DataError, match="It sets treatment = 0 against treatment = 1"):
+        apgw.results_table(estimates | {"Reversed": melanoma_fit.contrast("cure", "treatment", (1, 0))})
+
+
+def test_a_results_table_says_what_is_net_and_what_is_discounted(melanoma):
+    fit = at_one_draw(melanoma, beta="treatment", background=apgw.PiecewiseHazard([0], [0.02]), time_unit="months")
+    mean = fit.rmst(times=5, all_cause=True, discount_rate=np.log(1.035) / 12)
+    table = apgw.results_table({"S": fit.survival(times=5), "Mean": mean})
+    assert list(table.index) == ["S (net)", "Mean (all-cause, months, discounted at 3.5% a year)"]
+
+
+def test_a_difference_of_infinite_times_says_how_often_it_is_undefined(melanoma_fit):
+    late = melanoma_fit.quantile(by="treatment", q=0.8)
+    both = np.isinf(late.draws).all("row").mean().item()
+    assert 0 < both < 0.5
+    assert apgw.results_table({"Late": late}).iloc[0, 2].endswith(f"; {both:.1%} undefined")

@@ -37,7 +37,7 @@ def log_hazard_as_a_row(time, links):
     return pm.logp(CensoredAPGW.dist(**links, entry=time), time)
 
 
-@pytest.mark.parametrize("mode", ["NUMBA", "JAX"])
+@pytest.mark.parametrize("mode", ["NUMBA", pytest.param("JAX", marks=pytest.mark.long)])
 def test_hard_points(mode):
     log_hazard, cumulative = hard_reference("log_hazard"), hard_reference("cumulative_hazard")
     assert_exact(compiled_at_hard_points(lambda t, p: -pm.logccdf(APGW.dist(**p), t), mode), cumulative)
@@ -157,6 +157,7 @@ def test_censored_wrapper_agrees_with_censored_rows():
     np.testing.assert_allclose(wrapped, rows, rtol=1e-13)
 
 
+@pytest.mark.long
 def test_derivative_by_the_value_and_second_derivatives():
     time, nu = pt.dscalars("time", "nu")
     value = pm.logp(APGW.dist(gamma=math.e, nu=nu), time)

@@ -78,6 +78,7 @@ def test_a_melanoma_mixture(melanoma):
     assert_agrees(fit.log_evidence(), *importance_sampling(fit, log_density))
 
 
+@pytest.mark.long
 def test_its_error_is_the_spread_over_seeds(melanoma):
     model = apgw.Model(melanoma[:15], **EXPONENTIAL)
     exact = log_integral(exponential_log_likelihood(melanoma[:15], GRID) + stats.norm.logpdf(GRID, 0, 2.5))

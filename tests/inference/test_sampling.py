@@ -164,6 +164,7 @@ print("returned a fit")
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 def test_ctrl_c_stops_a_fit_without_a_result():
     child = subprocess.Popen(

@@ -71,6 +71,7 @@ def test_commands_keep_their_quantities(command, quantities):
         assert main([command, "fit.nc", quantity.replace("_", "-"), "--help"]) == 0
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("folder")
 @pytest.mark.parametrize(("line", "released"), promised("commands.toml", "runs"))
 def test_commands_keep_their_exit_codes_and_outputs(capsys, line, released):

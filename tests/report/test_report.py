@@ -13,7 +13,24 @@ from bayes_apgw.report.stand_ins import with_binned_covariates
 
 def page_of(fit, folder, **options):
     fit.report(folder / "report.html", **options)
-    return (folder / "report.html").read_text(encoding="utf-8")
+    return (folder / "report.html").read_text(encoding="utf-8").replace("\N{NO-BREAK SPACE}", " ")
+
+
+def cells_under(heading, page):
+    """By the first cell of each line of the section's tables."""
+    section = page.partition(f"<h2>{heading}</h2>")[2].partition("</section>")[0]
+    lines = [re.findall("<td[^>]*>(.*?)</td>", line) for line in re.findall("<tr>(.*?)</tr>", section)]
+    return {line[0]: line[1:] for line in lines if line}
+
+
+def figures(text):
+    return [float(number) for number in re.findall(r"-?[\d.]+", text)]
+
+
+def assert_shows(text, estimate):
+    last_digit = 10.0 ** -len(text.split()[0].partition(".")[2])
+    wanted = estimate.summary()[["median", "lower", "upper"]].iloc[-1]
+    assert figures(text) == pytest.approx(list(wanted), abs=0.51 * last_digit)
 
 
 def headings(page):
@@ -35,8 +52,10 @@ def test_the_page_is_self_contained_and_reproduces_its_fit(ridge_fit, melanoma, 
     assert page.count("<img") == 5
     assert all(link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="([^"]*)', page))
     with pytest.warns(apgw.AssumptionWarning) as caught:
-        assert f">{ridge_fit.cure().summary()['mean'][1]:.3f}<" in page
-    assert str(caught[0].message) in html.unescape(page)
+        assert_shows(cells_under("How many are cured?", page)["treatment = 1"][0], ridge_fit.cure())
+    finding, _, advice = str(caught[0].message).rpartition(". ")
+    assert html.unescape(page).count(finding) == 1
+    assert f"For the analyst</summary>{advice}" in page
 
     recipe, command = map(html.unescape, re.findall("<pre>(.*?)</pre>", page, re.DOTALL)[-2:])
     (tmp_path / "model.toml").write_text(recipe, encoding="utf-8")
@@ -90,8 +109,43 @@ def test_the_sensitivity_in_a_report_can_be_chosen(melanoma, tmp_path):
     with warnings.catch_warnings(action="ignore", category=apgw.ConvergenceWarning):
         fit = short_fit(melanoma, fixed={"kappa": 1, "gamma": 1})
         result = fit.sensitivity()
+        scaled = fit.power_scale(parts="prior")
         same = short_fit(melanoma, fixed={"kappa": 1, "gamma": 1})
     assert "Sensitivity" not in headings(page_of(fit, tmp_path, sensitivity=None))
     assert "Sensitivity" in headings(page_of(same, tmp_path, overwrite=True, sensitivity=result))
     with pytest.raises(apgw.DataError, match="sensitivity= must be"):
         fit.report(tmp_path / "other.html", sensitivity=True)
+    page = page_of(fit, tmp_path, overwrite=True, sensitivity={"All": result, "Scaled": scaled})
+    assert {"All", "Scaled"} <= set(re.findall("<h3>(.*)</h3>", page))
+    assert {"priors twice as wide", "prior ^ 2"} <= set(cells_under("Sensitivity", page))
+
+
+@pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
+def test_it_opens_with_adjusted_answers_against_the_reference(melanoma, tmp_path):
+    arm = np.where(melanoma["treatment"] == 0, "placebo", np.where(melanoma.index % 2, "high", "low"))
+    data = melanoma.assign(arm=arm, time=12 * melanoma["time"])
+    background = apgw.PiecewiseHazard([0, 240], [0.001, 0.02])
+    fit = short_fit(data, beta="sex + arm", reference={"arm": "placebo"}, background=background, time_unit="months")
+    page = page_of(fit, tmp_path, by="arm")
+    assert headings(page)[:3] == ["How many are cured?", "What is the effect?", "What is gained over a lifetime?"]
+    assert "Left out" not in page
+
+    def gain(quantity, **options):
+        return fit.contrast(quantity, "arm", ("placebo", "low"), **options)
+
+    cure, effect, lifetime = (cells_under(heading, page) for heading in headings(page)[:3])
+    assert next(iter(cure)) == "placebo (the reference)"
+    assert_shows(cure["gain with low"][0], gain("cure"))
+    time = float(re.search(r"At (\d+) months", page)[1])
+    assert time <= fit.follow_up().table["horizon"].min()
+    assert_shows(effect["gain with low"][1], gain("rmst", times=time, all_cause=True))
+    assert "discounted at 3.5% a year" in page
+    discounted = gain("mean", all_cause=True, discount_rate=np.log(1.035) / 12)
+    assert_shows(lifetime["gain with low"][1], discounted)
+    ratio = re.search(r"Excess hazard ratio, for arm = low against the reference: (.*\))", page)[1]
+    assert_shows(ratio, gain("hazard", kind="ratio", newdata={"sex": 0}, times=1))
+
+    visible = re.sub("<details.*?</details>|<pre>.*?</pre>|<style>.*?</style>|<[^>]*>", " ", page, flags=re.DOTALL)
+    assert re.findall(r"\w+\(\)|\w+=", visible) == []
+    with pytest.raises(apgw.DataError, match="discount_rate= must be"):
+        page_of(fit, tmp_path, overwrite=True, discount_rate=-1)

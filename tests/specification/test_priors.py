@@ -21,6 +21,7 @@ def melanoma_model(melanoma, **arguments):
     return apgw.Model(melanoma, time="time", event="event", **{"beta": "treatment"} | arguments)
 
 
+@pytest.mark.long
 def test_every_family_has_one_density_and_support_in_preliz_and_pymc():
     values = {
         "lower": 0.1,
@@ -163,6 +164,7 @@ def test_the_density_of_stated_priors_is_that_of_their_draws(melanoma, structure
     )
 
 
+@pytest.mark.long
 def test_a_vague_statement_leaves_the_posterior_where_it_was_and_is_saved(melanoma, tmp_path):
     default = melanoma_model(melanoma, time_scale=1)
     model, said = elicited(default, median=(0.3, 5), cure=(0.05, 0.5))

@@ -32,6 +32,7 @@ def test_a_fit_comes_back_whole(melanoma_fit, saved):
     assert az.from_netcdf(saved).posterior["beta"].equals(melanoma_fit.idata.posterior["beta"])
 
 
+@pytest.mark.long
 def test_every_feature_predicts_identically_in_a_new_process(tmp_path):
     fit = quick_fit(build_model())
     fit.save(tmp_path / "whole.nc")

@@ -4,6 +4,8 @@ import bayes_apgw as apgw
 from bayes_apgw.inference import nuts
 from benchmarks.calibration import MODELS, build, without_jacobian
 
+pytestmark = pytest.mark.long
+
 SMALL = {"draws": 200, "random_seed": 1, "progressbar": False}
 
 

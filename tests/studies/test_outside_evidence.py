@@ -9,6 +9,8 @@ from scipy import stats
 import bayes_apgw as apgw
 from tests.examples import assert_holds, quick_fit
 
+pytestmark = pytest.mark.long
+
 CONTROL = {"arm": 0}
 YEARS = np.arange(3, 15)
 

@@ -14,6 +14,7 @@ QUIET = {"progressbar": False}
 TREATED = "treatment = 1"
 
 
+@pytest.mark.long
 def test_melanoma_cure_moves_with_the_structure_and_not_the_priors(melanoma_fit):
     found = quick_fit(melanoma_fit.model).sensitivity(**QUIET)
     table = found.table[found.table["estimate"] == TREATED].set_index("variant")
@@ -39,7 +40,7 @@ def test_melanoma_cure_moves_with_the_structure_and_not_the_priors(melanoma_fit)
 
 
 # With this prior and both scales free, the posterior has two modes.
-@pytest.mark.filterwarnings("ignore:These refits.*both scales free")
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:These refits failed")
 def test_a_conflicting_prior_is_flagged(melanoma_fit):
     # Few draws, since under this prior the variants with both scales would run for minutes to converge.
@@ -157,6 +158,7 @@ def test_power_scaling_copes_with_atoms_and_infinities(ridge_fit):
         assert np.isfinite(table[["median", "sensitivity", "shift"]]).all(axis=None)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_grid_gives_one_tidy_table_wherever_it_runs(melanoma_fit):
     grid = apgw.priors.grid(
@@ -188,6 +190,7 @@ def test_a_failed_refit_is_recorded_and_the_rest_kept(melanoma_fit):
     assert "too narrow" in table["problem"][0]
 
 
+@pytest.mark.long
 def test_the_tipping_point_is_where_the_interval_touches_zero(melanoma_fit, shipped_fit):
     sd = melanoma_fit.tipping_point("beta[treatment]").sd
     priors = melanoma_fit._spec.arguments.priors | {
