@@ -145,7 +145,7 @@ def average(seeds):
 
 
 def scaling(seeds):
-    for rows in (10_000, 100_000, 1_000_000):
+    for rows in (10_000, 100_000):  # benchmarks.waiting has a million.
         runs = [isolated.run("large_fit", rows, seed) for seed in seeds]
         seconds, ess = np.median([(run["seconds"], run["ess"]) for run in runs], axis=0)
         line(

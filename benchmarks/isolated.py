@@ -71,6 +71,7 @@ def questions(copies, seed, asked=True):
     """Seconds for each, on so many copies of the Rotterdam breast cancer cohort."""
     from .problems import rotterdam_model, timed
 
+    first_fit(seed)  # So that this fit compiles only what a model of a new size needs.
     model = rotterdam_model(copies)
     fit, first = timed(model.fit, random_seed=seed, progressbar=False)
     seconds = {"first fit": first, "refit": timed(model.fit, random_seed=seed, progressbar=False)[1]}

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpyro
 from arviz_stats.base import array_stats
 from numpyro import distributions
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import MCMC, NUTS, init_to_uniform
 
 from .baseline import PRIORS
 
@@ -31,7 +31,8 @@ def fit(table, seed):
     numpyro.enable_x64()
     covariate, times, event = (jnp.asarray(table[name].to_numpy(float)) for name in ("x0", "time", "event"))
     start = time.perf_counter()
-    kernel = NUTS(model, dense_mass=True)
+    # From its default starts, within 2 of 0, a chain can crawl for many minutes.
+    kernel = NUTS(model, dense_mass=True, init_strategy=init_to_uniform(radius=0.5))
     sampler = MCMC(kernel, num_warmup=400, num_samples=1000, num_chains=CHAINS, progress_bar=False)
     sampler.run(jax.random.key(seed), covariate, jnp.log(times), event)
     draws = jax.device_get(jnp.concatenate(list(sampler.get_samples(group_by_chain=True).values()), axis=2))

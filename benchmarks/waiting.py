@@ -11,9 +11,12 @@ FIRST = f"commit {isolated.FIRST_RELEASE}"
 
 
 def medians(seeds, *measurements):
-    """Each is a function of the seed. They take turns, so that a busy machine slows all alike, after one warm-up."""
-    rounds = [[measure(seed) for measure in measurements] for seed in [0, *seeds]]
-    return [pd.DataFrame(runs).median() for runs in zip(*rounds[1:], strict=True)]
+    """Each is a function of the seed. They take turns, so that a busy machine slows all alike.
+
+    Only the first round can meet cold disk caches, and a median passes over it.
+    """
+    rounds = [[measure(seed) for measure in measurements] for seed in seeds]
+    return [pd.DataFrame(runs).median() for runs in zip(*rounds, strict=True)]
 
 
 def measuring(name, *arguments, **options):
@@ -77,7 +80,9 @@ def peer(options):
 
 def million(options):
     call = "large_fit", 1_000_000
-    more_efficient("1,000,000 rows", *medians(options.seeds, measuring(*call), measuring(*call, released=True)), FIRST)
+    ours, first = medians(options.seeds, measuring(*call), measuring(*call, released=True))
+    faster("1,000,000 rows, 5 covariates", ours["seconds"], first["seconds"], FIRST)
+    more_efficient("1,000,000 rows", ours, first, FIRST)
 
 
 PARTS = {part.__name__: part for part in (start, sensitivity, questions, command, peer, million)}

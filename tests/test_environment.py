@@ -3,6 +3,8 @@
 import gc
 import os
 import signal
+import subprocess
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -108,3 +110,12 @@ def test_a_report_that_is_terminated_leaves_no_file(melanoma_fit, tmp_path, monk
     assert main(["report", str(tmp_path / "fit.nc"), "--out", str(tmp_path / "report.html")]) == 143
     assert seen == [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
     assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+
+
+def test_a_fit_with_the_default_priors_imports_only_what_it_needs():
+    code = (
+        "import sys, bayes_apgw as apgw\n"
+        "apgw.Model(apgw.datasets.melanoma(), time='time', event='event', beta='treatment').fit(progressbar=False)\n"
+        "print(sorted({'preliz', 'bayes_apgw.plots', 'bayes_apgw.report'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

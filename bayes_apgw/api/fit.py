@@ -579,7 +579,7 @@ class Fit[M: Specified](SingleModel[M]):
         Parameters
         ----------
         progressbar : bool, default True
-            Show the sampler's progress.
+            Show progress, if the work takes over a second.
 
         Returns
         -------

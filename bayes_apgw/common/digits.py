@@ -82,12 +82,12 @@ def _statistics_texts(table: pd.DataFrame, is_one_quantity: bool) -> np.ndarray:
 
 def _column_texts(name: str, values: np.ndarray) -> list[str]:
     known = values[np.isfinite(values)]
-    if (name in _SHARES or name.startswith("prob_")) and np.all((known >= 0) & (known <= 1)):
+    if (name in _SHARES or name.startswith(("prob_", "cure"))) and np.all((known >= 0) & (known <= 1)):
         return ["<0.001" if 0 < value < 0.0005 else f"{value:.3f}" for value in values]
-    if name in _DECIMALS:
-        return [_fixed(value, _DECIMALS[name]) for value in values]
     if all(float(f"{value:.4g}") == value for value in known):  # Such as times that were asked for.
         return [f"{value:,.10g}" for value in values]
+    if name in _DECIMALS:
+        return [_fixed(value, _DECIMALS[name]) for value in values]
     return [number_text(value) for value in values]
 
 

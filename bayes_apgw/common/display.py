@@ -55,8 +55,10 @@ class ShownTable(Displayed, pd.DataFrame):
         return shown
 
     def _display(self) -> list[str | pd.DataFrame]:
-        blank = [name for name, values in self.items() if values.isin([""]).all()]
-        return [self._heading, self.drop(columns=blank)]
+        idle = [name for name, values in self.items() if values.isin([""]).all()]
+        if "estimate" in self.columns and self["estimate"].isin([self.attrs.get("label")]).all():
+            idle.append("estimate")
+        return [self._heading, self.drop(columns=idle)]
 
 
 def parts_shown(result: Displayed) -> list[str | pd.DataFrame]:

@@ -1,5 +1,6 @@
 """Whom the report's estimates are for: each pattern of covariates if there are few, and otherwise everyone."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,8 +10,7 @@ from ..data.table import model_spelling
 from ..errors import DataError
 from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import Estimate
-from ..estimates.prediction import Question
-from ..estimates.predictor import Predictor
+from ..estimates.predictor import Predictor, ask
 from ..estimates.quantities import named_quantity
 from ..estimates.target import GroupMode, choose_target, pattern_frame
 from ..estimates.time_caveats import population_remarks
@@ -104,7 +104,7 @@ class Audience:
         if key not in self._answered:
             ensemble = self.ensemble
             group: GroupMode | None = "average" if ensemble.spec.structure.groups and not self.standardised else None
-            target = choose_target(ensemble.specs, rows, rows is None, self._all_cause, group, assigned=by)
             chosen = named_quantity(quantity, ensemble.follow_up, arguments)
-            self._answered[key] = Question(ensemble, chosen, target, progressbar=False, by=by).predict()
+            question = ask(ensemble, chosen, rows, rows is None, self._all_cause, group, progressbar=False, assigned=by)
+            self._answered[key] = replace(question, by=by).predict()
         return self._answered[key]

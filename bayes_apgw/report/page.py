@@ -30,6 +30,7 @@ _HEADINGS = {
     "prob_benefit": "P(benefit)",
     "prob_harm": "P(harm)",
     "prob_tie": "P(tie)",
+    "prior_sd": "prior SD",
     "prior_weight": "prior weight",
     "log_evidence": "log evidence",
     "mcse": "its error",

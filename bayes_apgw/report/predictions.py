@@ -10,13 +10,13 @@ from ..assessment.follow_up import assess_follow_up, follow_up_remarks
 from ..assessment.strata import Strata, stratify
 from ..common.labels import Styling
 from ..estimates.ensemble import Ensemble
-from .audience import FEWEST_DRAWS, Arms, Audience
+from .audience import FEWEST_DRAWS, Audience, find_arms
 from .estimate_tables import show_estimate
 from .page import Section
 from .stand_ins import with_binned_covariates, with_some_draws
 
 MEANING_OF_NET = (
-    "The background hazard is the general population's death rate. Net and excess figures are of the disease alone, as "
+    "The background hazard is the death rate from other causes. Net and excess figures are of the disease alone, as "
     "if that didn't act."
 )
 # Rows times draws in a plot. With a background, rows are not merged.
@@ -37,10 +37,10 @@ _MOST_FOLLOW_UPS = 30
 class Predictions:
     """The methods that take a section fill it."""
 
-    def __init__(self, ensemble: Ensemble, arms: Arms) -> None:
+    def __init__(self, ensemble: Ensemble, by: str | None) -> None:
         self._ensemble = ensemble
         self.spec = ensemble.spec
-        self.arms = arms
+        self.arms = find_arms(self.spec, by)
         self._landmarks = _round_times(self.spec.facts.follow_up)
 
     @cached_property
@@ -80,7 +80,7 @@ class Predictions:
     def meaning_of_cure(self) -> str:
         sentences = ["The cure proportion is the share that never has the event."]
         if self.has_background:
-            sentences = ["The cure proportion is the share left with only the general population's risk of death."]
+            sentences = ["The cure proportion is the share left at risk only of death from other causes."]
         if len(self._ensemble.parts) > 1:
             sentences.append("No one model can settle it, so several are averaged.")
         else:
@@ -146,7 +146,7 @@ class Predictions:
                 levels = [reference, other]
                 show_estimate(section, audience.contrast("survival", column, levels, times=self._landmarks))
                 show_estimate(section, audience.contrast("hazard", column, levels, times=self._landmarks, kind="ratio"))
-                show_estimate(section, audience.contrast("rmst", column, levels))
+                show_estimate(section, audience.contrast("rmst", column, levels, times=self.last_landmark))
 
     def cure(self, section: Section) -> None:
         if not self.allows_cure:
@@ -190,7 +190,7 @@ class Predictions:
         section.text(" ".join(notes))
         show_estimate(section, audience.predict("survival", times=self._landmarks))
         show_estimate(section, audience.predict("quantile"))
-        show_estimate(section, audience.predict("rmst"))
+        show_estimate(section, audience.predict("rmst", times=self.last_landmark))
 
 
 def _round_times(end: float) -> np.ndarray:

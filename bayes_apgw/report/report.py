@@ -20,7 +20,6 @@ from ..storage.atomic import replacing
 from ..studies.pooling import Pool
 from . import additions, averages, sections
 from .answers import Answers
-from .audience import find_arms
 from .page import Section, Wording
 from .predictions import Predictions
 
@@ -75,9 +74,8 @@ def _problems_of(pool: Pool) -> list[str]:
 
 def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | None, wishes: Wishes) -> _Plan:
     spec = posterior.spec
-    arms = find_arms(spec, wishes.by)
-    stated = Predictions(Ensemble.of_posterior(posterior), arms)
-    averaged = None if pool is None else Predictions(pool.ensemble, arms)
+    stated = Predictions(Ensemble.of_posterior(posterior), wishes.by)
+    averaged = None if pool is None else Predictions(pool.ensemble, wishes.by)
     yield from _opening(Answers(stated, averaged or stated, posterior, wishes.discount_rate), wishes)
     yield "Data", partial(sections.data, spec)
     yield from _predictions(stated)
@@ -97,7 +95,7 @@ def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | No
 
 
 def _average_plan(pool: Pool, versions: Mapping[str, str], wishes: Wishes) -> _Plan:
-    averaged = Predictions(pool.ensemble, find_arms(pool.ensemble.spec, wishes.by))
+    averaged = Predictions(pool.ensemble, wishes.by)
     yield from _opening(Answers(averaged, averaged, None, wishes.discount_rate), wishes)
     yield "Data", partial(sections.data, pool.ensemble.spec)
     yield "The models and their weights", partial(averages.weights, pool)

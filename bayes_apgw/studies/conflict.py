@@ -9,6 +9,7 @@ from scipy.stats import rankdata
 
 from ..assessment.strata import stratify
 from ..common.display import Displayed
+from ..common.progress import progress
 from ..common.streams import stream
 from ..density.packing import net_totals
 from ..errors import ConvergenceWarning, DataError, diverted_warnings, warn
@@ -68,13 +69,15 @@ class _Line(NamedTuple):
 def check_conflict(spec: Specification, settings: Settings, progressbar: bool) -> Conflict:
     if not spec.evidence:
         raise DataError("This model has no outside evidence. Add some with external= or borrow=.")
-    alone = sample(replace(without_shifts(spec), evidence=()), settings, progressbar)
+    with progress(1 + len(spec.evidence), "Checking", progressbar) as bar:
+        alone = sample(replace(without_shifts(spec), evidence=()), settings)
+        bar.update()
+        lines = {}
+        for source in spec.evidence:
+            lines[source.label] = _line(source, spec, alone, stream(settings.random_seed, f"conflict: {source.label}"))
+            bar.update()
     if not alone.diagnostics.ok:
         warn("The fit to the study alone did not converge. " + " ".join(alone.diagnostics.problems), ConvergenceWarning)
-    lines = {
-        source.label: _line(source, spec, alone, stream(settings.random_seed, f"conflict: {source.label}"))
-        for source in spec.evidence
-    }
     table = pd.DataFrame(list(lines.values()), pd.Index(list(lines), dtype=object))
     return Conflict(table.assign(conflict=table["p_value"] < _LEVEL))
 

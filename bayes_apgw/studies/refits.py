@@ -143,6 +143,7 @@ class Study:
 
     def table(self, lines: Iterable[pd.DataFrame], under: str) -> pd.DataFrame:
         table = with_time_scale(pd.concat(list(lines), ignore_index=True), self.posterior.spec)
+        table.attrs["label"] = self.base.label
         return ShownTable.of(table, f"The {self.base.label_with_unit} under {under}, with 95% intervals")
 
     def refit(self, variants: Mapping[str, Variant], run: Run) -> dict[str, Finding]:

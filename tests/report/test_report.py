@@ -149,3 +149,12 @@ def test_it_opens_with_adjusted_answers_against_the_reference(melanoma, tmp_path
     assert re.findall(r"\w+\(\)|\w+=", visible) == []
     with pytest.raises(apgw.DataError, match="discount_rate= must be"):
         page_of(fit, tmp_path, overwrite=True, discount_rate=-1)
+
+
+def test_an_average_of_net_and_all_cause_models_reports_no_cure(melanoma, tmp_path):
+    backgrounds = {"net": apgw.PiecewiseHazard([0], [0.02]), "all": None}
+    fits = {name: short_fit(melanoma, beta="treatment", background=each) for name, each in backgrounds.items()}
+    with pytest.warns(apgw.ConvergenceWarning):
+        page = page_of(apgw.ModelAverage(fits, {"net": 1, "all": 1}), tmp_path)
+    assert cells_under("How many are cured?", page) == {}
+    assert "Left out: Only some of these models have a background hazard" in page
