@@ -11,6 +11,7 @@ from ..family.arrays import floored_log, with_limits
 from ..kernels.averaging import for_each_member, sum_over_members
 from .composition import AllCause, MemberBackground
 from .curve import Curve, Onset
+from .twins import Twins
 
 _FEWEST_FOR_KERNEL = 8
 
@@ -68,14 +69,14 @@ class Population:
     def survival(self, time: np.ndarray) -> np.ndarray:
         if not self._suits_kernel(time):
             return np.exp(-self._by_time(self._exact_cumulative_hazard, time))
-        survival, _ = self._kernel_sums(time)
+        survival, _ = self._kernel_sums(time, self._background_survival(time))
         return np.minimum(survival, 1.0)
 
     @with_limits
     def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
         if not self._suits_kernel(time):
             return self._by_time(self._exact_cumulative_hazard, time)
-        survival, _ = self._kernel_sums(time)
+        survival, _ = self._kernel_sums(time, self._background_survival(time))
         result = -np.log(survival)
         # The log of a sum has lost its digits where survival is next to 1 or to 0.
         lost = ~((result > 1e-6) & (result < 600)).all(axis=(0, 1))
@@ -88,10 +89,11 @@ class Population:
         """The members' hazards, weighted by their survival."""
         if not self._suits_kernel(time):
             return self._by_time(self._exact_hazard, time)
-        survival, density = self._kernel_sums(time, density=True)
+        factors = self._background_survival(time)
+        survival, density = self._kernel_sums(time, factors, density=True)
         result = density / (time * survival)
         if self.background is not None:
-            other_causes, _ = self._kernel_sums(time, factor=_by_time_and_member(self.background.hazard, time))
+            other_causes, _ = self._kernel_sums(time, factors * self._of_background(self.background.hazard, time))
             result += other_causes / survival
         lost = ~((survival > 1e-250) & (density > 1e-250)).all(axis=(0, 1))
         if lost.any():
@@ -113,7 +115,7 @@ class Population:
         factors = np.broadcast_to(factors, (rows, len(time), members))
         if members < _FEWEST_FOR_KERNEL:
             return np.einsum("tdrm,rtm->dr", for_each_member(self._kernel_predictors, np.log(time), density), factors)
-        of_survival, of_density = sum_over_members(self._kernel_predictors, np.log(time), factors, density)
+        of_survival, of_density = self._kernel_sums(time, factors, density)
         return (of_density if density else of_survival).sum(axis=2)
 
     @with_limits
@@ -191,20 +193,34 @@ class Population:
             [self.by_member(values) for values in (*(self.net_curve.kernel_predictors() or ()), self.weights)]
         )
 
+    @cached_property
+    def _twins(self) -> Twins | None:
+        _, rows, _ = self.shape
+        if self.background is None or rows > 1 or self.weights.ndim > 1:
+            return None
+        return Twins.among(self._kernel_predictors, self.weights)
+
     def _kernel_sums(
-        self, time: np.ndarray, density: bool = False, factor: np.ndarray | float = 1.0
+        self, time: np.ndarray, factors: np.ndarray, density: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Sums of S(t) and of t f(t). The background has no parameters, so it goes into the weights."""
-        if time.ndim > 1:
-            time = np.broadcast_to(time, (*self.shape[:2], time.shape[-1]))
-        weights = np.ones(self.members) * factor
-        if self.background is not None:
-            weights = weights * np.exp(-_by_time_and_member(self.background.cumulative_hazard, time))
-        return sum_over_members(self._kernel_predictors, floored_log(time), weights, density)
+        """Sums of the net S(t) and t f(t). The background has no parameters, so it goes into the ``factors``."""
+        log_times = floored_log(self._by_draw_and_row(time))
+        if self._twins is None:
+            return sum_over_members(self._kernel_predictors, log_times, factors, density)
+        return sum_over_members(self._twins.predictors, log_times, self._twins.summed(factors), density)
 
+    def _background_survival(self, time: np.ndarray) -> np.ndarray:
+        if self.background is None:
+            return np.ones(self.members)
+        return np.exp(-self._of_background(self.background.cumulative_hazard, time))
 
-def _by_time_and_member(function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
-    """A function of the background by row, time and member; and first by draw, if the times are."""
-    if time.ndim == 1:
-        return function(time[:, None, None]).transpose(1, 0, 2)
-    return np.stack([function(time[..., k, None]) for k in range(time.shape[-1])], axis=2)
+    def _of_background(self, function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
+        """By row, time and member; and first by draw, if the times are."""
+        if time.ndim == 1:
+            return function(time[:, None, None]).transpose(1, 0, 2)
+        time = self._by_draw_and_row(time)
+        return np.stack([function(time[..., k, None]) for k in range(time.shape[-1])], axis=2)
+
+    def _by_draw_and_row(self, time: np.ndarray) -> np.ndarray:
+        """A vector stays as it is."""
+        return time if time.ndim == 1 else np.broadcast_to(time, (*self.shape[:2], time.shape[-1]))

@@ -24,9 +24,10 @@ class Schedule:
         return self.rates[np.searchsorted(self.starts, time, side="right") - 1]
 
     def cumulative(self, time: np.ndarray) -> np.ndarray:
-        piece = np.searchsorted(self.starts, time, side="right") - 1
-        rate = self.rates[piece]
-        return self._totals[piece] + rate * np.where(rate > 0, time - self.starts[piece], 0.0)
+        totals = np.interp(time, self.starts, self._totals)
+        if self.rates[-1] == 0:
+            return totals
+        return totals + self.rates[-1] * np.maximum(time - self.starts[-1], 0.0)
 
     def time_at(self, total: np.ndarray) -> np.ndarray:
         """When the cumulative hazard reaches ``total``; inf if it never does."""
@@ -76,10 +77,15 @@ class Schedules:
 
     def _by_row(self, function: Callable[[Schedule, np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
         result = np.empty(time.shape)
-        order = np.argsort(self.index, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(self.index[order])) + 1):
-            result[rows] = function(self.distinct[self.index[rows[0]]], time[rows])
+        for schedule, rows in self._rows_of_each:
+            result[rows] = function(schedule, time[rows])
         return result
+
+    @cached_property
+    def _rows_of_each(self) -> list[tuple[Schedule, np.ndarray]]:
+        order = np.argsort(self.index, kind="stable")
+        sets = np.split(order, np.flatnonzero(np.diff(self.index[order])) + 1)
+        return [(self.distinct[self.index[rows[0]]], rows) for rows in sets]
 
 
 def band_end(starts: np.ndarray) -> float:

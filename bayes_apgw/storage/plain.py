@@ -20,6 +20,8 @@ def loads(text: str) -> Any:
 
 
 def _plain(value: object) -> object:
+    if type(value) in (float, int, str):  # A life table has many thousands.
+        return value
     if isinstance(value, np.ndarray):
         return {_ARRAY: value.astype(float).ravel().tolist(), "shape": value.shape}
     if isinstance(value, np.generic):

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_apgw as apgw
+from bayes_apgw.curves.twins import Twins
 from bayes_apgw.estimates import evaluation
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
@@ -55,3 +56,29 @@ def test_a_population_that_is_not_smooth_in_one_number_is_left_whole(arguments, 
     monkeypatch.setattr(evaluation, "condensed_results", None)
     prior = apgw.Model(TABLE, time="time", event="event", **arguments).sample_prior(10, random_seed=0)
     assert_allclose(prior.survival(times=1, standardize=True).draws, prior.survival(ROWS, 1).draws.mean("row"))
+
+
+def test_members_who_differ_only_in_their_background_share_a_curve_and_keep_their_own_answers(monkeypatch):
+    ages = np.arange(40, 111)
+    life = apgw.LifeTable({"age": ages, "rate": 3e-5 * np.exp(0.095 * ages)}, rate="rate", rate_per="years")
+    table = TABLE[:60].assign(age=np.linspace(45, 85, 60), count=1 + np.arange(60) % 3)
+    model = apgw.Model(
+        table, time="time", event="event", beta="site", alpha="arm", weights="count", background=life, time_unit="years"
+    )
+    prior = model.sample_prior(10, random_seed=0)
+    made = []
+    summed = Twins.summed
+    monkeypatch.setattr(Twins, "summed", lambda self, factors: made.append(len(self.starts)) or summed(self, factors))
+
+    def together(quantity, **options):
+        return getattr(prior, quantity)(standardize=True, all_cause=True, **options).draws.to_numpy()[0]
+
+    def averaged(quantity, **options):
+        each = getattr(prior, quantity)(table, all_cause=True, **options).draws.to_numpy()[0]
+        return np.average(each, axis=1, weights=table["count"])
+
+    assert_allclose(together("survival", times=[0.5, 20]), averaged("survival", times=[0.5, 20]), rtol=1e-9)
+    assert_allclose(together("mean", discount_rate=0.03), averaged("mean", discount_rate=0.03), rtol=1e-6)
+    medians = together("quantile").ravel()
+    assert_allclose(np.diag(averaged("survival", times=medians)), 0.5, rtol=1e-6)
+    assert set(made) == {10}
