@@ -9,6 +9,7 @@ from ..common.display import Displayed
 from ..common.summaries import summarise
 from ..errors import DataError
 from ..estimates.cycles import CycleTable
+from ..estimates.results_table import with_differences
 from ..storage.csv_file import write_csv
 from ..storage.workbook import write_workbook
 
@@ -79,13 +80,12 @@ class Cycles(Displayed):
     def _display(self) -> list[str | pd.DataFrame]:
         table = self._table
         first, *others = table.arms
-        lines = {arm.label: arm.mean for arm in table.arms}
-        lines |= {f"{arm.label} minus {first.label}": arm.mean - first.mean for arm in others}
-        means = summarise(np.column_stack(list(lines.values())), 0.95)
+        names = [arm.label for arm in table.arms] + [f"{arm.label} minus {first.label}" for arm in others]
+        means = summarise(with_differences(np.column_stack([arm.mean for arm in table.arms])), 0.95)
         discounted = ", discounted" if table.discount_rate else ""
         return [
             f"Cycles: {table.facts['Cycles']}. Survival is {table.facts['Survival']}.",
             f"Restricted mean{discounted}, over {len(table.coefficients):,} draws, with 95% intervals",
-            pd.DataFrame(means, pd.Index(list(lines), dtype=object)),
+            pd.DataFrame(means, pd.Index(names, dtype=object)),
             *table.notes,
         ]

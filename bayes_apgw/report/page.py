@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..common.digits import has_labels, with_digits
+from ..common.interval_text import interval_heading
 from ..errors import DataError, diverted_warnings
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ _HEADINGS = {
 }
 _DPI = 144
 _MOST_LINES_LISTED = 60
-INTERVAL = "median (95% CrI)"
+INTERVAL = interval_heading(0.95)
 _FIGURE = re.compile(r"[-<]?[\d∞]")
 _INFINITY = re.compile(r"(?<![^-( ])inf(?![^,) ])")
 _SENTENCE_END = re.compile(r"(?<=\.) ")
