@@ -173,7 +173,8 @@ def memory(seeds):
         )
 
 
-BENCHMARKS = {f.__name__: f for f in (geometry, gradient, efficiency, extensions, refits, average, scaling, memory)}
+# On Linux a child's peak memory starts from its parent's, so the two that report it run while this process is small.
+BENCHMARKS = {f.__name__: f for f in (scaling, memory, geometry, gradient, efficiency, extensions, refits, average)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
