@@ -3,6 +3,7 @@
 import logging
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import arviz as az
 import numpy as np
@@ -76,17 +77,19 @@ def smallest_ess(idata):
 
 
 def standardised_survival(draws, covariate, times):
-    """Of M(tau, alpha) with one covariate, in NumPy, a draw at a time so that its arrays stay in cache."""
-    result, log_times = np.empty((len(draws), len(times))), np.log(times)[:, None]
-    for k, (tau, tau_slope, alpha, alpha_slope, nu) in enumerate(draws):
-        kappa, gamma, log_phi = (
-            np.expm1(nu),
-            np.exp(alpha + alpha_slope * covariate),
-            tau + tau_slope * covariate,
-        )
+    """Of M(tau, alpha) with one covariate, in NumPy on two threads. Ten times at once keep its arrays in cache."""
+    log_times = np.log(times)[:, None]
+
+    def curve(draw):
+        tau, tau_slope, alpha, alpha_slope, nu = draw
+        kappa = np.expm1(nu)
+        gamma = np.exp(alpha + alpha_slope * covariate)
+        log_phi = tau + tau_slope * covariate
+        pieces = []
         for start in range(0, len(times), 10):
             z = np.exp(gamma * (log_phi + log_times[start : start + 10]))
-            result[k, start : start + 10] = np.exp(-(kappa + 1) / kappa * ((1 + z / (kappa + 1)) ** kappa - 1)).mean(
-                axis=1
-            )
-    return result
+            pieces.append(np.exp(-(kappa + 1) / kappa * ((1 + z / (kappa + 1)) ** kappa - 1)).mean(axis=1))
+        return np.concatenate(pieces)
+
+    with ThreadPoolExecutor(2) as threads:
+        return np.array(list(threads.map(curve, draws)))

@@ -131,8 +131,8 @@ def standardised_survival():
 
     table, times = regression(10_000, continuous=True), np.linspace(0.03, 3, 100)
     fit = our_fit(table, {"tau": ["x0"], "alpha": ["x0"]}, 0)
-    fit.survival(times=1, standardize=True)  # Compiles.
-    ours, seconds = timed(fit.survival, times=times, standardize=True)
+    fit.survival(times=1, standardize=True, progressbar=False)  # Compiles.
+    ours, seconds = timed(fit.survival, times=times, standardize=True, progressbar=False)
     draws = np.concatenate([fit.idata.posterior[name].to_numpy() for name in ("tau", "alpha", "nu")], axis=2)
     theirs, plain_seconds = timed(baseline.standardised_survival, draws.reshape(-1, 5), table["x0"].to_numpy(), times)
     np.testing.assert_allclose(ours.draws.to_numpy().reshape(theirs.shape), theirs, rtol=1e-9)
@@ -142,7 +142,8 @@ def standardised_survival():
 def large_loo():
     from .problems import our_fit, regression, timed
 
-    return {"seconds": timed(our_fit(regression(100_000), {"tau": ["x0"], "alpha": ["x0"]}, 0).loo)[1]}
+    fit = our_fit(regression(100_000), {"tau": ["x0"], "alpha": ["x0"]}, 0)
+    return {"seconds": timed(fit.loo, progressbar=False)[1]}
 
 
 def many_groups(groups):
