@@ -59,8 +59,23 @@ def test_the_readmes_headlines_are_those_of_the_manuals_tables():
     assert quotes(README, f"on {cases} arms of real trials")
     assert quotes(README, f"held it {forecast:.0f}% of the time")
     assert quotes(README, f"managed {lowest_aic:.0f}%")
-    *_, ratio = line_of("performance", "Log density and gradient per row, in `fit()`")
-    assert quotes(README, f"gradient are {float(ratio.removesuffix('x')):.0f} times as fast")
+
+
+def test_the_readmes_speeds_are_those_of_the_manuals_tables():
+    def figures(work):
+        """The numbers in each later cell of its line."""
+        return [re.findall(r"\d+(?:[.,]\d+)?", cell) for cell in line_of("performance", work)]
+
+    for work in ("First melanoma fit, with imports", "Melanoma refit with other prior parameters"):
+        (ours,), (plain,), _ = figures(work)
+        assert quotes(README, f"takes {ours} s against {plain} s")
+    *_, (gradient,) = figures("Log density and gradient per row, in `fit()`")
+    assert quotes(README, f"gradient are {float(gradient):.0f} times as fast")
+    *_, (over_pymc,) = figures("Smallest bulk ESS per second, M(tau, alpha)")
+    *_, (over_numpyro,) = figures("Smallest ESS per second, 10,000 rows")
+    assert quotes(README, f"{float(over_pymc):.0f} times as many effective draws a second, and {over_numpyro} times")
+    ours, plain, _ = figures("Melanoma ridge")
+    assert quotes(README, f"ESS of {ours[0]} with {ours[1]} divergences, against {plain[0]} with {plain[1]}.")
 
 
 def test_the_tutorials_figures(melanoma):
