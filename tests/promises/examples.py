@@ -66,6 +66,43 @@ class Examples:
         return self.full_model.fit(**SHORT)
 
     @cached_property
+    def counts(self):
+        return apgw.SurvivorCounts({"start": [8], "stop": [12], "at_risk": [100], "survivors": [90], "treatment": 0})
+
+    @cached_property
+    def opinion(self):
+        return apgw.Opinion(20, (0.1, 0.3), at={"treatment": 0})
+
+    @cached_property
+    def commensurate_prior(self):
+        return apgw.priors.CommensuratePrior(self.data[::2])
+
+    @cached_property
+    def informed_fit(self):
+        sources = {"external": [self.counts, self.opinion], "borrow": self.commensurate_prior}
+        return self.model.update(self.data[1::2], **sources).fit(**SHORT)
+
+    @cached_property
+    def conflict(self):
+        return self.informed_fit.conflict(progressbar=False)
+
+    @cached_property
+    def life_table(self):
+        return apgw.LifeTable({"age": [0, 60, 90], "rate": [0.002, 0.03, 0.3]}, rate="rate", rate_per="years")
+
+    @cached_property
+    def cycles(self):
+        return self.short_fit.cycles("treatment", length=1, until=3, draws=10, progressbar=False)
+
+    @cached_property
+    def backtest(self):
+        return self.model.backtest(2.5, **SHORT)
+
+    @cached_property
+    def average_of_structures(self):
+        return self.model.average_structures(**SHORT)
+
+    @cached_property
     def fits(self):
         return {"free": self.short_fit, "Weibull": self.weibull_fit}
 
@@ -120,10 +157,16 @@ OBJECTS = {
     "CensoredAPGW": lambda e: apgw.CensoredAPGW,
     "Lifetime": lambda e: apgw.Lifetime(gamma=1, kappa=1),
     "PowerPrior": lambda e: e.power_prior,
+    "CommensuratePrior": lambda e: e.commensurate_prior,
+    "SurvivorCounts": lambda e: e.counts,
+    "Opinion": lambda e: e.opinion,
+    "LifeTable": lambda e: e.life_table,
     "Model": lambda e: e.model,
     "Fit": lambda e: e.fit,
     "PriorSample": lambda e: e.prior_sample,
     "ModelAverage": lambda e: e.average,
+    "Forecast": lambda e: e.short_fit.forecast(),
+    "Waned": lambda e: e.short_fit.waning("treatment", 0, start=5),
     "Estimate": lambda e: e.fit.cure(),
     "MaximumLikelihood": lambda e: e.mle,
     "Diagnostics": lambda e: e.fit.diagnostics,
@@ -131,6 +174,10 @@ OBJECTS = {
     "Check": lambda e: e.check,
     "FollowUp": lambda e: e.fit.follow_up(),
     "loo": lambda e: e.short_fit.loo(progressbar=False),
+    "LogEvidence": lambda e: e.fit.log_evidence(),
+    "Backtest": lambda e: e.backtest,
+    "Conflict": lambda e: e.conflict,
+    "Cycles": lambda e: e.cycles,
     "Comparison": lambda e: e.structures,
     "Sensitivity": lambda e: e.sensitivity,
     "TippingPoint": lambda e: e.tipping_point,

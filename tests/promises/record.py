@@ -1,4 +1,4 @@
-"""What each release promised: a folder in ``releases/``, which is never rewritten. Every folder is checked."""
+"""What each release added to the promises: a folder in ``releases/``, which is never rewritten. All are checked."""
 
 import tomllib
 from pathlib import Path
@@ -14,7 +14,8 @@ def promised(file, table):
     for release in RELEASES:
         entries = tomllib.loads((release / file).read_text(encoding="utf-8"))
         for key in table.split("."):
-            entries = entries[key]
+            entries = entries.get(key, {})
         for name, value in entries.items():
             cases.append(pytest.param(name, value, id=f"{release.name}-{name}"))
+    assert cases, f"No release has {table} in {file}."
     return cases

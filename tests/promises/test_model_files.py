@@ -17,6 +17,8 @@ def trial(melanoma):
         age=melanoma["age"] + 50,
         year=2000,
         entry=0.0,
+        late=melanoma["time"] / 10,
+        years=np.floor(melanoma["time"]),
         upper=melanoma["time"] + 1,
         count=2,
         rate=0.01,
@@ -31,6 +33,10 @@ def trial(melanoma):
 def test_model_files_are_still_read(trial, tmp_path, name, text):
     trial.to_csv(tmp_path / "earlier.csv", index=False)
     (tmp_path / "life.csv").write_text("band,year,sex,hazard\n0,1990,0,0.01\n0,1990,1,0.01\n")
+    (tmp_path / "registry.csv").write_text("from,to,n,r,treatment\n8,12,100,90,0\n")
+    ages = np.arange(111)
+    public = pd.DataFrame({"age": ages, "year": 2000, "risk": 3e-5 * np.exp(0.09 * ages)})
+    pd.concat([public.assign(sex="male"), public.assign(sex="female")]).to_csv(tmp_path / "public.csv", index=False)
     path = tmp_path / f"{name}.toml"
     path.write_text(text)
     # An unknown key is an error, so building the model shows that each is known.

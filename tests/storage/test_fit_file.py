@@ -12,6 +12,7 @@ import pytest
 
 import bayes_apgw as apgw
 from tests.examples import quick_fit
+from tests.storage import version_2
 from tests.storage.version_1 import NEW_ROWS, build_model, predictions
 
 VERSION_1 = Path(__file__).parent / "version_1.nc"
@@ -57,6 +58,15 @@ def test_the_version_1_file_still_opens():
         expected["log_prior"], rel=1e-9
     )
     assert fit.survival(NEW_ROWS, 1).rows["arm"].tolist() == NEW_ROWS["arm"].tolist()
+
+
+@pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning", "ignore::bayes_apgw.AssumptionWarning")
+@pytest.mark.parametrize("name", ["version_2.nc", "version_2_bare.nc", "version_2_average.nc"])
+def test_the_version_2_files_still_open(name):
+    expected = json.loads(VERSION_1.with_name("version_2.json").read_text())[name]
+    found = version_2.figures(apgw.load(VERSION_1.with_name(name)))
+    for figure, values in expected.items():
+        np.testing.assert_allclose(found[figure], values, rtol=1e-9, err_msg=figure)
 
 
 def test_rows_can_be_left_out(melanoma_fit, tmp_path):

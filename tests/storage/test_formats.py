@@ -47,13 +47,15 @@ def test_a_new_field_must_be_given_a_place_in_the_record(kind, keys):
     assert {field.name for field in fields(kind)} == set(keys)
 
 
-def test_what_is_written_is_exactly_what_the_migrations_make_of_format_1(tmp_path):
+@pytest.mark.parametrize(("name", "released"), [("version_1.nc", 1), ("version_2.nc", 2), ("version_2_bare.nc", 2)])
+def test_what_is_written_is_exactly_what_the_migrations_make_of_a_released_file(tmp_path, name, released):
     """So the record can't change without a new format and a step that leads to it."""
-    apgw.load(VERSION_1).save(tmp_path / "again.nc")
-    saved_format, original = header(VERSION_1)
+    path = VERSION_1.with_name(name)
+    apgw.load(path).save(tmp_path / "again.nc")
+    saved_format, original = header(path)
     new_format, written = header(tmp_path / "again.nc")
-    assert (saved_format, new_format) == (1, migrations.current_format())
-    assert json.loads(written) == json.loads(plain.dumps(migrations.migrated(plain.loads(original), 1)))
+    assert (saved_format, new_format) == (released, migrations.current_format())
+    assert json.loads(written) == json.loads(plain.dumps(migrations.migrated(plain.loads(original), released)))
 
 
 def test_a_further_step_runs_on_older_files_alone(tmp_path, monkeypatch):
