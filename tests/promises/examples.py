@@ -91,6 +91,14 @@ class Examples:
         return apgw.LifeTable({"age": [0, 60, 90], "rate": [0.002, 0.03, 0.3]}, rate="rate", rate_per="years")
 
     @cached_property
+    def forecast(self):
+        return self.short_fit.forecast()
+
+    @cached_property
+    def waned(self):
+        return self.short_fit.waning("treatment", 0, start=5)
+
+    @cached_property
     def cycles(self):
         return self.short_fit.cycles("treatment", length=1, until=3, draws=10, progressbar=False)
 
@@ -165,8 +173,8 @@ OBJECTS = {
     "Fit": lambda e: e.fit,
     "PriorSample": lambda e: e.prior_sample,
     "ModelAverage": lambda e: e.average,
-    "Forecast": lambda e: e.short_fit.forecast(),
-    "Waned": lambda e: e.short_fit.waning("treatment", 0, start=5),
+    "Forecast": lambda e: e.forecast,
+    "Waned": lambda e: e.waned,
     "Estimate": lambda e: e.fit.cure(),
     "MaximumLikelihood": lambda e: e.mle,
     "Diagnostics": lambda e: e.fit.diagnostics,

@@ -61,10 +61,21 @@ def test_the_version_1_file_still_opens():
 
 
 @pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning", "ignore::bayes_apgw.AssumptionWarning")
-@pytest.mark.parametrize("name", ["version_2.nc", "version_2_bare.nc", "version_2_average.nc"])
-def test_the_version_2_files_still_open(name):
+@pytest.mark.parametrize(
+    ("name", "build"),
+    [
+        ("version_2.nc", version_2.with_outside_evidence),
+        ("version_2_bare.nc", version_2.with_joint_entry),
+        # An average's APGW has both scales.
+        ("version_2_average.nc", lambda: version_2.with_rounded_times().update(tau="1", beta="1")),
+    ],
+)
+def test_the_version_2_files_still_open(name, build):
+    saved = apgw.load(VERSION_1.with_name(name))
+    fit = saved.fits["APGW"] if isinstance(saved, apgw.ModelAverage) else saved
+    assert repr(fit.model) == repr(build())
     expected = json.loads(VERSION_1.with_name("version_2.json").read_text())[name]
-    found = version_2.figures(apgw.load(VERSION_1.with_name(name)))
+    found = version_2.figures(saved)
     for figure, values in expected.items():
         np.testing.assert_allclose(found[figure], values, rtol=1e-9, err_msg=figure)
 
