@@ -18,15 +18,15 @@ if TYPE_CHECKING:
     from .data.piecewise_hazard import PiecewiseHazard
     from .estimates.estimate import Estimate
     from .estimates.predictor import Predictor
-    from .estimates.results_table import results_table
     from .family.distribution import APGW, CensoredAPGW
     from .family.lifetime import Lifetime
+    from .outside.counts import SurvivorCounts
+    from .outside.opinion import Opinion
     from .reading.read import read_data
     from .simulation.new_study import simulate
-    from .specification.counts import SurvivorCounts
-    from .specification.opinion import Opinion
     from .storage.life_table_file import read_life_table
     from .studies.runner import run_many
+    from .tables.results_table import results_table
 
 # Names load on first use, so that the command line and the NumPy functions don't wait for PyMC.
 _HOMES = {
@@ -39,15 +39,15 @@ _HOMES = {
     "Lifetime": "family.lifetime",
     "Model": "api.model",
     "ModelAverage": "api.average",
-    "Opinion": "specification.opinion",
+    "Opinion": "outside.opinion",
     "PiecewiseHazard": "data.piecewise_hazard",
     "Predictor": "estimates.predictor",
-    "SurvivorCounts": "specification.counts",
+    "SurvivorCounts": "outside.counts",
     "compare": "api.comparison",
     "load": "api.loading",
     "read_data": "reading.read",
     "read_life_table": "storage.life_table_file",
-    "results_table": "estimates.results_table",
+    "results_table": "tables.results_table",
     "run_many": "studies.runner",
     "simulate": "simulation.new_study",
 }

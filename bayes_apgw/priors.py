@@ -13,11 +13,11 @@ from .common.inputs import is_number
 from .common.summaries import tails
 from .data.design import INTERCEPT
 from .errors import DataError, require_known
-from .specification import preliz_bridge
+from .outside.source import CommensuratePrior, PowerPrior
+from .prior import preliz_bridge
+from .prior.preliz_bridge import Distribution
 from .specification.arguments import Priors
 from .specification.elicitation import Interval, stated_priors, warn_of_narrowed_shapes
-from .specification.evidence import CommensuratePrior, PowerPrior
-from .specification.preliz_bridge import Distribution
 from .specification.specification import Specification, merged_priors
 from .studies.variants import quietly_changed
 

@@ -19,10 +19,10 @@ from SurvSet.data import SurvLoader
 import bayes_apgw as apgw
 from bayes_apgw.assessment.strata import stratify
 from bayes_apgw.curves.forecast import Drift
-from bayes_apgw.estimates.forecasting import forecast
-from bayes_apgw.estimates.target import pattern_frame
 from bayes_apgw.inference.posterior import Settings
+from bayes_apgw.prediction.target import pattern_frame
 from bayes_apgw.studies.backtest import censored_at, has_enough_events, judge, judging_horizon, refit_up_to
+from bayes_apgw.wrappers.forecasting import forecast
 
 from . import standard_families
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_apgw as apgw
-from bayes_apgw.estimates.ensemble import Ensemble
 from bayes_apgw.estimates.predictor import Predictor
+from bayes_apgw.prediction.ensemble import Ensemble
 
 
 def arms(count, seed=0):

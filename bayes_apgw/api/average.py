@@ -13,7 +13,7 @@ from ..common.inputs import Columns
 from ..data.table import require_one_spelling
 from ..errors import ConvergenceWarning, DataError, listing, warn
 from ..estimates.estimate import Estimate
-from ..inference.nuts import evidence_of
+from ..inference.nuts import log_evidence_of
 from ..inference.posterior import Settings
 from ..storage.fit_file import SavedAverage, write_average
 from ..studies import pool_tables
@@ -249,11 +249,11 @@ class ModelAverage(Averaged):
         DataError
             If the file exists, or its folder doesn't.
         """
-        from ..report.report import Destination, Wishes, write_average_report
+        from ..report.report import Destination, ReportOptions, write_average_report
 
         versions = saved_form(next(iter(self.fits.values()))).versions
-        wishes = Wishes(by, discount_rate, estimates or {}, sensitivity)
-        write_average_report(self._pool, versions, wishes, Destination(path, title, overwrite))
+        options = ReportOptions(by, discount_rate, estimates or {}, sensitivity)
+        write_average_report(self._pool, versions, options, Destination(path, title, overwrite))
 
     def _estimates(self, estimate: Callback | None) -> dict[str, Cells]:
         if estimate is None:
@@ -303,6 +303,6 @@ def average_structures(
         name: Fit(from_specification(type(model), posterior.spec, data), posterior)
         for name, posterior in posteriors.items()
     }
-    log_evidence = np.array([evidence_of(posterior).value for posterior in posteriors.values()])
+    log_evidence = np.array([log_evidence_of(posterior).value for posterior in posteriors.values()])
     after = pd.Series(evidence_weights(before.to_numpy(), log_evidence), before.index)
     return assembled(fits, after, before, priors_without_a_place(spec, specs))

@@ -8,10 +8,10 @@ import pandas as pd
 from ..common.display import Displayed
 from ..common.summaries import summarise
 from ..errors import DataError
-from ..estimates.cycles import CycleTable
-from ..estimates.results_table import with_differences
 from ..storage.csv_file import write_csv
 from ..storage.workbook import write_workbook
+from ..tables.cycles import CycleTable
+from ..tables.results_table import with_differences
 
 
 class Cycles(Displayed):

@@ -21,14 +21,13 @@ from ..common.inputs import Columns, Seed, column_list
 from ..common.streams import stream
 from ..errors import ConvergenceWarning, DataError, warn
 from ..estimates import coefficients
-from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import Estimate, cells_of
-from ..estimates.time_dependence import time_dependence
 from ..inference import trees
 from ..inference.diagnostics import Diagnostics
 from ..inference.marginal_likelihood import LogEvidence
-from ..inference.nuts import evidence_of
+from ..inference.nuts import log_evidence_of
 from ..inference.posterior import Posterior
+from ..prediction.ensemble import Ensemble
 from ..simulation.replicates import predictive_lifetimes
 from ..specification.arguments import Priors
 from ..specification.description import data_line, short_name, time_scale_line
@@ -40,6 +39,7 @@ from ..studies.backtest import Backtest
 from ..studies.conflict import Conflict, check_conflict
 from ..studies.refits import Estimator, Run, Study
 from ..studies.sensitivity import Sensitivity, analyse
+from ..tables.time_dependence import time_dependence
 from .averaged import Averaged, pool_of
 from .for_arviz import full_tree
 from .forecast import Forecast
@@ -307,7 +307,7 @@ class Fit[M: Specified](SingleModel[M]):
             warn(
                 "The fit did not converge, so its evidence and that figure's error are unreliable.", ConvergenceWarning
             )
-        evidence = evidence_of(self._posterior)
+        evidence = log_evidence_of(self._posterior)
         self._posterior = replace(self._posterior, log_evidence=evidence)
         return evidence
 
@@ -683,15 +683,15 @@ class Fit[M: Specified](SingleModel[M]):
         DataError
             If the file exists, or its folder doesn't.
         """
-        from ..report.report import Destination, Wishes, write_fit_report
+        from ..report.report import Destination, ReportOptions, write_fit_report
 
         if isinstance(sensitivity, str) and sensitivity == "latest":
             sensitivity = self._latest_sensitivity
         if not isinstance(average, Averaged | None):
             raise DataError("average= must be a result of model.average_structures().")
         pool = None if average is None else pool_of(average)
-        wishes = Wishes(by, discount_rate, estimates or {}, sensitivity)
-        write_fit_report(self._posterior, self._versions, pool, wishes, Destination(path, title, overwrite))
+        options = ReportOptions(by, discount_rate, estimates or {}, sensitivity)
+        write_fit_report(self._posterior, self._versions, pool, options, Destination(path, title, overwrite))
 
     def _study(self, estimate: "Callback[M] | None") -> Study:
         estimator = estimator_for(self.model, estimate)
@@ -701,7 +701,7 @@ class Fit[M: Specified](SingleModel[M]):
         chains, draws = self._ensemble.shape
         heading = f"Posterior of {short_name(self._spec)}: {chains} chains of {draws:,} draws, with 95% intervals"
         spec = self._spec
-        evidence = [f"The prior includes {source.description}." for source in spec.evidence]
+        evidence = [f"The prior includes {source.description}." for source in spec.outside_sources]
         checks = [repr(self.diagnostics), *contradicted_defaults(self._posterior)]
         return [heading, data_line(spec), *evidence, time_scale_line(spec), self.summary(), *checks]
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from ..coding.structure import OBSERVED
 from ..common.streams import stream
 from ..density.packing import total_log_likelihood
 from ..errors import DataError
-from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import Estimate, cells_of, origin_of
 from ..inference import trees
 from ..inference.posterior import Posterior
 from ..inference.prior_sampling import sample_prior
+from ..prediction.ensemble import Ensemble
 from ..simulation.replicates import predictive_lifetimes
-from ..specification.structure import OBSERVED
 
 # ArviZ's power-scaling plots use this name for a dimension.
 _TAKEN = "alpha"
@@ -26,7 +26,7 @@ def full_tree(posterior: Posterior, estimates: Mapping[str, Estimate], pointwise
     tree = trees.to_tree(posterior)
     _check(posterior, estimates, tree)
     chains, draws, _ = posterior.theta.shape
-    theta = sample_prior(spec, replace(posterior.settings, draws=draws if spec.evidence else chains * draws))
+    theta = sample_prior(spec, replace(posterior.settings, draws=draws if spec.outside_sources else chains * draws))
     prior = Ensemble.of(spec, theta, posterior.seed, warns=False)
 
     def without_clashes(coefficients: xr.Dataset) -> xr.Dataset:

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from ..estimates.ensemble import Ensemble
-from ..estimates.forecasting import forecast
+from ..prediction.ensemble import Ensemble
+from ..wrappers.forecasting import forecast
 from .specified import Specified
 from .with_data import WithData
 

@@ -20,9 +20,9 @@ from ..errors import AssumptionWarning, ConvergenceWarning, DataError, paragraph
 from ..inference.mle import MaximumLikelihood, maximise
 from ..inference.nuts import sample
 from ..inference.posterior import Settings
+from ..outside.external import External
+from ..outside.source import Borrowed
 from ..specification.arguments import ARGUMENT_NAMES, Arguments, Priors
-from ..specification.evidence import Borrowed
-from ..specification.external import External
 from ..specification.specification import specify
 from ..storage.model_file import example_data, read_model_file
 from ..studies.backtest import Backtest, backtest

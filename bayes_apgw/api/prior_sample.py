@@ -4,10 +4,10 @@ import pandas as pd
 
 from ..common.inputs import TableLike
 from ..common.summaries import STATISTICS
-from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import cells_of
 from ..inference.posterior import Settings
 from ..inference.prior_sampling import sample_prior
+from ..prediction.ensemble import Ensemble
 from ..specification.description import time_scale_line
 from .single_model import SingleModel
 from .specified import Specified, specification_of

@@ -9,7 +9,7 @@ from ..assessment import overlays
 from ..common.inputs import Columns, Seed, TableLike
 from ..common.labels import ByLevel, Colour, Styling
 from ..common.streams import stream
-from ..estimates.ensemble import Ensemble
+from ..prediction.ensemble import Ensemble
 from ..simulation.new_study import simulate_from
 from ..simulation.replicates import replicate_table
 from .specified import Specified

@@ -10,11 +10,11 @@ from ..assessment.strata import Strata, stratify
 from ..common.display import Displayed
 from ..common.inputs import Columns, Level, TableLike
 from ..common.labels import ByLevel, Colour, Styling
-from ..estimates.cycles import tabulate_cycles
-from ..estimates.ensemble import Ensemble
 from ..estimates.predictor import Predictor
-from ..estimates.target import GroupMode
-from ..estimates.waning import waning
+from ..prediction.ensemble import Ensemble
+from ..prediction.target import GroupMode
+from ..tables.cycles import tabulate_cycles
+from ..wrappers.waning import waning
 from .cycles import Cycles
 from .specified import Specified, table_of
 

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..caveats.maturity import Maturity, misses_plateau
 from ..common.display import Displayed
 from ..common.inputs import Columns
 from ..common.summaries import summarise
 from ..data.outcome import Outcome
-from ..estimates.ensemble import Ensemble
-from ..estimates.evaluation import evaluate
-from ..estimates.maturity import Maturity, misses_plateau
-from ..estimates.quantities import unseen_share
-from ..estimates.target import fitted_target, subjects_among
 from ..nonparametric.estimators import at_risk, greenwood_sum, maller_zhou, survival_curve
+from ..prediction.ensemble import Ensemble
+from ..prediction.evaluation import evaluate
+from ..prediction.quantities import unseen_share
+from ..prediction.target import fitted_target, subjects_among
 from ..specification.horizons import FollowedRows
 from ..specification.specification import Specification
 from .strata import Strata, stratify

@@ -10,6 +10,8 @@ from arviz_stats import ELPDDataLOO
 from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
+from ..coding.rows import Rows
+from ..coding.structure import ROW_DIM
 from ..common.progress import progress
 from ..common.threads import run_on_all_cores
 from ..density.packing import pointwise_log_likelihood
@@ -17,9 +19,7 @@ from ..errors import WARNING_FILTERS, AssumptionWarning, ConvergenceWarning, Mes
 from ..inference.nuts import sample
 from ..inference.posterior import Posterior
 from ..specification.description import short_name
-from ..specification.rows import Rows
 from ..specification.specification import Specification
-from ..specification.structure import ROW_DIM
 from .psis import good_k, log_sum_exp, smoothed
 
 MAX_REFITS = 20

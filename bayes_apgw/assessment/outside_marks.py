@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..estimates.ensemble import Ensemble
-from ..estimates.evaluation import evaluate
-from ..estimates.quantities import survival
-from ..estimates.target import Target
+from ..coding.rows import Rows
 from ..nonparametric.observed import OutsideMarks
-from ..specification.counts import Binomial
-from ..specification.evidence import Spans
-from ..specification.rows import Rows
+from ..outside.counts import Binomial
+from ..outside.source import Spans
+from ..prediction.ensemble import Ensemble
+from ..prediction.evaluation import evaluate
+from ..prediction.quantities import survival
+from ..prediction.target import Target
 from ..specification.specification import Specification
 from .strata import Strata
 
@@ -20,8 +20,8 @@ from .strata import Strata
 def outside_marks(ensemble: Ensemble, strata: Strata, first_entry: float, ci_prob: float) -> list[OutsideMarks]:
     """A source says only who survives from a period's start, so a run of periods starts from the model's own median."""
     marks = []
-    for source in ensemble.spec.evidence:
-        if source.spans is None or not source.counts:
+    for source in ensemble.spec.outside_sources:
+        if source.spans is None or not source.has_weight:
             continue
         kind = "outside counts" if isinstance(source.spans.known, Binomial) else "opinion"
         totals = _study_totals(source.spans, ci_prob)

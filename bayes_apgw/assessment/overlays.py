@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..caveats.paths_and_entry import history_caveats
 from ..common.inputs import is_number
 from ..common.labels import Styling, in_order_of_levels
 from ..common.summaries import check_ci_prob
 from ..errors import AssumptionWarning, DataError, warn
-from ..estimates.draws import Draws
-from ..estimates.ensemble import Ensemble
-from ..estimates.evaluation import evaluate
-from ..estimates.quantities import hazard, survival
-from ..estimates.target import fitted_target, subjects_among
-from ..estimates.time_caveats import history_caveats
 from ..nonparametric.estimators import binned_hazard
 from ..nonparametric.observed import ObservedGroups, OutsideMarks
+from ..prediction.draws import Draws
+from ..prediction.ensemble import Ensemble
+from ..prediction.evaluation import evaluate
+from ..prediction.quantities import hazard, survival
+from ..prediction.target import fitted_target, subjects_among
 from ..simulation.replicates import replicate_curves
 from ..specification.description import time_label
 from ..specification.specification import Specification

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy.special import exprel
 
-from ..family.arrays import with_limits
+from ..family.arrays import ignoring_float_errors
 
 # A term that varies less than this over the draws has no tail to smooth.
 _CONSTANT = 1e-9
@@ -25,7 +25,7 @@ def good_k(draws: int) -> float:
     return min(1 - 1 / np.log10(draws), 0.7)
 
 
-@with_limits
+@ignoring_float_errors
 def log_sum_exp(values: np.ndarray) -> np.ndarray:
     """Of each row. SciPy's is several times slower."""
     largest = values.max(axis=1)
@@ -33,7 +33,7 @@ def log_sum_exp(values: np.ndarray) -> np.ndarray:
     return shift + np.log(np.exp(values - shift[:, None]).sum(axis=1))
 
 
-@with_limits
+@ignoring_float_errors
 def smoothed(log_ratios: np.ndarray, efficiency: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
     """Pareto-smoothed, normalised log weights and Pareto's k, for each row of importance ratios."""
     count, draws = log_ratios.shape

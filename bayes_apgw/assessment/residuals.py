@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from ..coding.rows import Rows
 from ..common.display import Displayed
 from ..common.inputs import Columns, column_list
 from ..common.labels import ByLevel, Colour, Styling
@@ -16,7 +17,6 @@ from ..density.packing import pointwise_log_likelihood
 from ..errors import listing
 from ..inference.posterior import Posterior
 from ..simulation.replicates import copies_by_weight
-from ..specification.rows import Rows
 from .loo import UnitBatch, Units
 from .strata import levels_or_thirds
 

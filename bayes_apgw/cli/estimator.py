@@ -13,7 +13,7 @@ from ..common.inputs import Level
 from ..data.table import find_column, folded, model_spelling
 from ..errors import DataError, listing
 from ..estimates.estimate import Estimate
-from ..estimates.quantities import QUANTITIES, own_arguments
+from ..prediction.quantities import QUANTITIES, own_arguments
 from ..reading.read import read_data
 from ..specification.specification import Specification
 from .inputs import numbered

@@ -120,7 +120,7 @@ class AllCause(WrappedCurve):
         return np.log(self.hazard(time))
 
 
-@arrays.with_limits
+@arrays.ignoring_float_errors
 def draw_lifetimes(
     curve: Curve, entry: np.ndarray, schedules: Schedules | None, rng: np.random.Generator
 ) -> np.ndarray:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..family.arrays import with_limits
+from ..family.arrays import ignoring_float_errors
 from ..kernels.layouts import Predictors
 from ..kernels.quadrature import gauss_rule, recurrence
 from .composition import steady_curve
@@ -24,8 +24,8 @@ _TOLERANCE = 5e-9
 _LEAST_SAVING = 4
 _EXACT_CELLS = 200_000
 
-type Results = Mapping[str, np.ndarray]
-type Compute = Callable[[Population], Results]
+type ValuesByName = Mapping[str, np.ndarray]
+type Compute = Callable[[Population], ValuesByName]
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,13 @@ class Blocks:
         return _LEAST_SAVING * np.minimum(np.bincount(self.numbers), points).sum() <= len(self.numbers)
 
 
-@with_limits
-def condensed_results(population: Population, blocks: Blocks, compute: Compute) -> Results:
+@ignoring_float_errors
+def condensed_results(population: Population, blocks: Blocks, compute: Compute) -> ValuesByName:
     """What ``compute`` gives for a population of one row, whose weights are the same in every draw."""
     whole = _Members(population, blocks)
     results: dict[str, np.ndarray] = {}
 
-    def keep(draws: np.ndarray, found: Results) -> None:
+    def keep(draws: np.ndarray, found: ValuesByName) -> None:
         for name, values in found.items():
             results.setdefault(name, np.empty((population.shape[0], *values.shape[1:])))[draws] = values
 

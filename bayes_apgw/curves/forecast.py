@@ -45,7 +45,7 @@ class Drift:
     own_share: float = 0.05
 
 
-class _Piece(NamedTuple):
+class _Doubling(NamedTuple):
     """One doubling of time, in which the hazard is a power of time.
 
     Attributes
@@ -94,7 +94,7 @@ class ForecastCurve(WrappedCurve):
         return np.where(time > self.horizon, at_start + change, self.inner.log_hazard(time))
 
     def time_at(self, total: np.ndarray) -> np.ndarray:
-        first, *later = self._pieces
+        first, *later = self._doublings
         piece = self._pick(sum(total > each.total for each in later))
         # The width that a constant rate would need, and then the correction for its growth.
         plain = (total - piece.total) / np.exp(piece.log_rate)
@@ -109,7 +109,7 @@ class ForecastCurve(WrappedCurve):
         return np.append(self.inner.kinks(), own)
 
     @cached_property
-    def _pieces(self) -> list[_Piece]:
+    def _doublings(self) -> list[_Doubling]:
         drift = self.drift
         total = self.inner.cumulative_hazard(self.horizon)
         # The horizon times the mean hazard in the second half of follow-up. The fit's own value at the horizon
@@ -122,19 +122,19 @@ class ForecastCurve(WrappedCurve):
 
         pieces = []
         for doubling in range(_DOUBLINGS):
-            piece = _Piece(np.array(doubling * _LOG_2), total, log_rate, 1 + slope / 2**doubling)
+            piece = _Doubling(np.array(doubling * _LOG_2), total, log_rate, 1 + slope / 2**doubling)
             pieces.append(piece)
             total = piece.total_after(_LOG_2)
             log_rate = log_rate + piece.power * _LOG_2
-        return [*pieces, _Piece(np.array(_DOUBLINGS * _LOG_2), total, log_rate, np.array(1.0))]
+        return [*pieces, _Doubling(np.array(_DOUBLINGS * _LOG_2), total, log_rate, np.array(1.0))]
 
-    def _place(self, time: np.ndarray) -> tuple[_Piece, np.ndarray]:
+    def _place(self, time: np.ndarray) -> tuple[_Doubling, np.ndarray]:
         """The piece that each time is in, and how far into it in log time."""
         reach = np.maximum(np.log(time) - np.log(self.horizon), 0.0)
         piece = self._pick(np.minimum(np.floor(reach / _LOG_2), _DOUBLINGS).astype(int))
         return piece, reach - piece.log_start
 
-    def _pick(self, index: np.ndarray | int) -> _Piece:
+    def _pick(self, index: np.ndarray | int) -> _Doubling:
         if np.ptp(index) == 0:
-            return self._pieces[np.min(index)]
-        return _Piece(*(np.choose(index, values) for values in zip(*self._pieces, strict=True)))
+            return self._doublings[np.min(index)]
+        return _Doubling(*(np.choose(index, values) for values in zip(*self._doublings, strict=True)))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..data.schedules import Schedule
-from ..family.arrays import with_limits
+from ..family.arrays import ignoring_float_errors
 from .panels import panel_times, plain_weights
 from .population import Population
 
@@ -21,7 +21,7 @@ _E_FOLDINGS = 40
 _SMALL_CHANCE = 1e-3
 
 
-@with_limits
+@ignoring_float_errors
 def area_under_survival(population: Population, times: np.ndarray, discount_rate: float) -> np.ndarray:
     """From 0 to each of ``times``, which may be 0 or inf, discounted continuously."""
     if not any(schedule.rates.any() for schedule in _schedules(population)):
@@ -41,7 +41,7 @@ def area_under_survival(population: Population, times: np.ndarray, discount_rate
     return result
 
 
-@with_limits
+@ignoring_float_errors
 def life_lost(population: Population, times: np.ndarray, discount_rate: float) -> np.ndarray:
     """The area between the background's own survival curve and the population's, up to each of ``times``."""
     if population.background is None:
@@ -52,7 +52,7 @@ def life_lost(population: Population, times: np.ndarray, discount_rate: float) -
     return np.maximum(expected - area_under_survival(population, times, discount_rate), 0.0)
 
 
-@with_limits
+@ignoring_float_errors
 def crude_probabilities(population: Population, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of the modelled event, and of death from the background, by each of ``times``."""
     schedules = _schedules(population)

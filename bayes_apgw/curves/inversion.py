@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..family.arrays import with_limits
+from ..family.arrays import ignoring_float_errors
 from .curve import LOG_RANGE
 from .population import Population
 
@@ -11,7 +11,7 @@ _MOST_ROUNDS = 100
 _NEWTON_ROUNDS = 15
 
 
-@with_limits
+@ignoring_float_errors
 def time_at(population: Population, totals: np.ndarray) -> np.ndarray:
     """``totals`` broadcast to draw, row and level. The time is inf where the level is never reached."""
     result = population.empty(totals.shape[-1])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..data.schedules import Schedule, Schedules
-from ..family.arrays import with_limits
+from ..family.arrays import ignoring_float_errors
 
 _NODES, _WEIGHTS = legendre.leggauss(8)
 _DEGREE = len(_NODES) - 1
@@ -27,7 +27,7 @@ def plain_weights(low: float, high: float, discount_rate: float) -> np.ndarray:
     return (high - low) / 2 * _WEIGHTS * time * np.exp(-discount_rate * time)
 
 
-class _Pieces(NamedTuple):
+class _RateIntervals(NamedTuple):
     """Of all schedules. Each has a constant rate, and starts from a cumulative hazard of ``total``."""
 
     owner: np.ndarray
@@ -45,19 +45,19 @@ class BackgroundPanels:
 
     def __init__(self, schedules: Schedules) -> None:
         self.schedules = schedules
-        self._pieces: dict[float, _Pieces] = {}
+        self._pieces: dict[float, _RateIntervals] = {}
         self._weights: dict[tuple[float, float, float], np.ndarray] = {}
 
     def weights(self, low: float, high: float, discount_rate: float) -> np.ndarray:
         """By distinct schedule and node."""
         if discount_rate not in self._pieces:
-            self._pieces[discount_rate] = _pieces_of(self.schedules.distinct, discount_rate)
+            self._pieces[discount_rate] = _rate_intervals(self.schedules.distinct, discount_rate)
         key = low, high, discount_rate
         if key not in self._weights:
             self._weights[key] = self._moments(self._pieces[discount_rate], low, high) @ _TO_WEIGHTS
         return self._weights[key]
 
-    def _moments(self, pieces: _Pieces, low: float, high: float) -> np.ndarray:
+    def _moments(self, pieces: _RateIntervals, low: float, high: float) -> np.ndarray:
         """By schedule and degree: the integral over the panel of its survival times each polynomial in log time."""
         moments = np.zeros((len(self.schedules.distinct), len(_NODES)))
         inside = np.flatnonzero((pieces.start < np.exp(high)) & (pieces.end > np.exp(low)))
@@ -72,8 +72,8 @@ class BackgroundPanels:
         return moments
 
 
-@with_limits
-def _pieces_of(schedules: list[Schedule], discount_rate: float) -> _Pieces:
+@ignoring_float_errors
+def _rate_intervals(schedules: list[Schedule], discount_rate: float) -> _RateIntervals:
     """Discounting acts as a further hazard."""
     columns = []
     for owner, schedule in enumerate(schedules):
@@ -82,4 +82,4 @@ def _pieces_of(schedules: list[Schedule], discount_rate: float) -> _Pieces:
         start = np.union1d(schedule.starts, cuts[np.isfinite(cuts)])
         end = np.append(start[1:], np.inf)
         columns.append([np.full(len(start), owner), start, end, discounted.hazard(start), discounted.cumulative(start)])
-    return _Pieces(*map(np.concatenate, zip(*columns, strict=True)))
+    return _RateIntervals(*map(np.concatenate, zip(*columns, strict=True)))

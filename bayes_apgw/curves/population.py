@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from ..family.arrays import floored_log, with_limits
+from ..family.arrays import floored_log, ignoring_float_errors
 from ..kernels.averaging import for_each_member, sum_over_members
 from .composition import AllCause, MemberBackground
 from .curve import Curve, Onset
-from .twins import Twins
+from .shared_net_curves import SharedNetCurves
 
 _FEWEST_FOR_KERNEL = 8
 
@@ -61,7 +61,7 @@ class Population:
             return values @ self.weights
         return np.vecdot(values, self.weights)
 
-    @with_limits
+    @ignoring_float_errors
     def can_be_cured(self) -> np.ndarray:
         """By draw and row."""
         return self.by_member(self.net_curve.can_be_cured()).any(axis=2)
@@ -72,7 +72,7 @@ class Population:
         survival, _ = self._kernel_sums(time, self._background_survival(time))
         return np.minimum(survival, 1.0)
 
-    @with_limits
+    @ignoring_float_errors
     def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
         if not self._suits_kernel(time):
             return self._by_time(self._exact_cumulative_hazard, time)
@@ -84,7 +84,7 @@ class Population:
             result[..., lost] = self._by_time(self._exact_cumulative_hazard, time[..., lost])
         return result
 
-    @with_limits
+    @ignoring_float_errors
     def hazard(self, time: np.ndarray) -> np.ndarray:
         """The members' hazards, weighted by their survival."""
         if not self._suits_kernel(time):
@@ -100,7 +100,7 @@ class Population:
             result[..., lost] = self._by_time(self._exact_hazard, time[..., lost])
         return result
 
-    @with_limits
+    @ignoring_float_errors
     def net_sum(self, time: np.ndarray, factors: np.ndarray, density: bool) -> np.ndarray:
         """By draw and row: the members' net survival or density, times ``factors``, averaged and summed over times.
 
@@ -118,7 +118,7 @@ class Population:
         of_survival, of_density = self._kernel_sums(time, factors, density)
         return (of_density if density else of_survival).sum(axis=2)
 
-    @with_limits
+    @ignoring_float_errors
     def onset(self) -> Onset:
         """By draw, row and one point. At first only the members with the lowest power of time have events."""
         members = self.net_curve.onset()
@@ -127,7 +127,7 @@ class Population:
         terms = np.where(log_gamma == lowest, np.log(self.weights) + members.log_c, -np.inf)
         return Onset(lowest, np.logaddexp.reduce(terms, axis=2, keepdims=True))
 
-    @with_limits
+    @ignoring_float_errors
     def member_cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
         return self.by_member(self._curve.cumulative_hazard(time))
 
@@ -135,7 +135,7 @@ class Population:
         """By draw, row and one point, where each member has a time of its own."""
         return self.average(np.exp(-self.member_cumulative_hazard(time)))[..., None]
 
-    @with_limits
+    @ignoring_float_errors
     def member_time_at(self, total: np.ndarray) -> np.ndarray:
         """When each member's net cumulative hazard reaches ``total``, which is by draw, row and 1."""
         return self.by_member(self.net_curve.time_at(total))
@@ -154,7 +154,7 @@ class Population:
             result[..., k] = function(time[..., k, None])
         return result
 
-    @with_limits
+    @ignoring_float_errors
     def _exact_cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
         values = self.member_cumulative_hazard(time)
         if self.members == 1:
@@ -164,7 +164,7 @@ class Population:
         late = np.where(least < np.inf, least - np.log(self.average(np.exp(least[..., None] - values))), np.inf)
         return np.where(events < 0.5, -np.log1p(-events), late)
 
-    @with_limits
+    @ignoring_float_errors
     def _exact_hazard(self, time: np.ndarray) -> np.ndarray:
         hazard = self.by_member(self._curve.hazard(time))
         if self.members == 1:
@@ -194,20 +194,22 @@ class Population:
         )
 
     @cached_property
-    def _twins(self) -> Twins | None:
+    def _shared_net_curves(self) -> SharedNetCurves | None:
         _, rows, _ = self.shape
         if self.background is None or rows > 1 or self.weights.ndim > 1:
             return None
-        return Twins.among(self._kernel_predictors, self.weights)
+        return SharedNetCurves.among(self._kernel_predictors, self.weights)
 
     def _kernel_sums(
         self, time: np.ndarray, factors: np.ndarray, density: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         """Sums of the net S(t) and t f(t). The background has no parameters, so it goes into the ``factors``."""
         log_times = floored_log(self._by_draw_and_row(time))
-        if self._twins is None:
+        if self._shared_net_curves is None:
             return sum_over_members(self._kernel_predictors, log_times, factors, density)
-        return sum_over_members(self._twins.predictors, log_times, self._twins.summed(factors), density)
+        return sum_over_members(
+            self._shared_net_curves.predictors, log_times, self._shared_net_curves.summed(factors), density
+        )
 
     def _background_survival(self, time: np.ndarray) -> np.ndarray:
         if self.background is None:

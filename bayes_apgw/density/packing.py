@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..coding.pieces import Pieces, before_entry, carries_hazard, pieces_of, without_events
+from ..coding.rows import Rows
+from ..coding.structure import Structure
 from ..family.arrays import floored_log
 from ..family.components import COMPONENTS
 from ..kernels import scratch
@@ -24,12 +27,9 @@ from ..kernels.layouts import (
 )
 from ..kernels.likelihood import regression
 from ..kernels.native import pack
-from ..specification.counts import Binomial
-from ..specification.evidence import Evidence
-from ..specification.pieces import Pieces, before_entry, carries_hazard, pieces_of, without_events
-from ..specification.rows import Rows
+from ..outside.counts import Binomial
+from ..outside.source import OutsideSource
 from ..specification.specification import Specification
-from ..specification.structure import Structure
 
 type Columns = dict[str, np.ndarray]
 
@@ -204,7 +204,7 @@ def _merged(columns: Columns) -> Columns:
 def pack_posterior(spec: Specification) -> np.ndarray:
     """For the log-likelihood plus the normal part of the prior and the outside evidence."""
     own = spec.rows if spec.uses_outcomes else spec.rows.to_the_power(0.0)
-    parts = [own, *(source.rows for source in spec.evidence if source.spans is None)]
+    parts = [own, *(source.rows for source in spec.outside_sources if source.spans is None)]
     # A row of zeros costs nothing, and tells the kernel that there is a prior even if none of it is normal.
     prior = np.vstack([spec.prior.normal_rows, np.zeros(spec.prior.size + 1)])
     before = before_entry(spec.structure, spec.rows) if spec.arguments.joint_entry else None
@@ -213,7 +213,9 @@ def pack_posterior(spec: Specification) -> np.ndarray:
 
 
 def _pack_spans(spec: Specification) -> np.ndarray | None:
-    sources = [(source.rows, source.spans) for source in spec.evidence if source.spans is not None and source.counts]
+    sources = [
+        (source.rows, source.spans) for source in spec.outside_sources if source.spans is not None and source.has_weight
+    ]
     if not sources:
         return None
     parts = [_unweighted(rows) for rows, _ in sources]
@@ -273,10 +275,10 @@ def net_totals(structure: Structure, spans: Rows, theta: np.ndarray) -> np.ndarr
     return np.maximum(-pointwise_log_likelihood(structure, _unweighted(spans), theta), 0.0)
 
 
-def evidence_log_density(structure: Structure, source: Evidence, theta: np.ndarray) -> np.ndarray:
+def outside_log_density(structure: Structure, source: OutsideSource, theta: np.ndarray) -> np.ndarray:
     """By draw."""
     if source.spans is None:
         return total_log_likelihood(structure, source.rows, theta)
-    if not source.counts:
+    if not source.has_weight:
         return np.zeros(len(theta))
     return source.spans.log_density(net_totals(structure, source.rows, theta)) @ source.rows.outcome.weights

@@ -7,21 +7,21 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
+from ..coding.pieces import before_entry, carries_hazard, pieces_of
+from ..coding.rows import Rows
+from ..coding.structure import OBSERVED, ROW_DIM, Structure
 from ..family.components import COMPONENTS
 from ..family.distribution import CensoredAPGW
 from ..family.parameters import Links
 from ..family.row_op import TENSORS, fused_terms
 from ..kernels import frailty
 from ..kernels.block import LOG_ZERO, RIGHT_CENSORED
-from ..specification import preliz_bridge
-from ..specification.counts import Binomial
-from ..specification.evidence import Evidence
-from ..specification.pieces import before_entry, carries_hazard, pieces_of
-from ..specification.prior import Prior
-from ..specification.rows import Rows
+from ..outside.counts import Binomial
+from ..outside.source import OutsideSource
+from ..prior import preliz_bridge
+from ..prior.joint import Prior
+from ..prior.statements import Statements
 from ..specification.specification import Specification
-from ..specification.statements import Statements
-from ..specification.structure import OBSERVED, ROW_DIM, Structure
 from .packing import history_of, outcome_columns
 
 
@@ -39,12 +39,12 @@ def build_pymc_model(spec: Specification) -> pm.Model:
         if spec.arguments.joint_entry:
             _add_joint_entry(model, structure, before_entry(structure, spec.rows))
         _add_observed(model, structure, spec.rows)
-        for source in spec.evidence:
-            pm.Potential(source.label, _evidence_term(model, structure, source))
+        for source in spec.outside_sources:
+            pm.Potential(source.label, _outside_term(model, structure, source))
     return model
 
 
-def _evidence_term(model: pm.Model, structure: Structure, source: Evidence) -> TensorVariable:
+def _outside_term(model: pm.Model, structure: Structure, source: OutsideSource) -> TensorVariable:
     rows = source.rows
     variables = _variables(model, structure) | {f"{name}_shift": model[f"{name}_shift"] for name in structure.shifts}
     if source.spans is None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..coding.structure import Structure
 from ..common.cells import Annotations
 from ..common.display import ShownTable
 from ..common.interval_text import interval_heading, interval_texts
@@ -18,11 +19,10 @@ from ..errors import DataError, unknown_name
 from ..family.components import COMPONENTS
 from ..inference.diagnostics import convergence
 from ..inference.posterior import Posterior
+from ..prediction.ensemble import Ensemble
 from ..specification.description import time_scale_line, with_time_scale
-from ..specification.structure import Structure
-from .ensemble import Ensemble
 from .estimate import Estimate
-from .prediction import parameter_estimate
+from .question import parameter_estimate
 
 # A column as it is, or one level of it, as formulaic names them.
 _PLAIN_TERM = re.compile(r"(?:C\()?`?(?P<column>[^`()\[\]:]+)`?\)?(?:\[T\.(?P<level>[^\]]*)\])?")

@@ -13,7 +13,7 @@ from ..common.interval_text import interval_heading, interval_texts
 from ..common.labels import ByLevel, Colour, Styling, renamed
 from ..common.machine import require_memory
 from ..common.summaries import summarise
-from .ensemble import Ensemble
+from ..prediction.ensemble import Ensemble
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

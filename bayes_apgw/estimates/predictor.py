@@ -12,12 +12,13 @@ from ..common.keywords import suggests_keywords
 from ..data.covariate_path import CovariatePath
 from ..data.table import model_spelling
 from ..errors import DataError, unknown_name
-from . import coefficients, quantities
-from .ensemble import Ensemble
+from ..prediction import quantities
+from ..prediction.ensemble import Ensemble
+from ..prediction.quantities import Quantity
+from ..prediction.target import GroupMode, choose_target
+from . import coefficients
 from .estimate import Estimate
-from .prediction import Question
-from .quantities import Quantity
-from .target import GroupMode, choose_target
+from .question import Question
 
 
 class Predictor:

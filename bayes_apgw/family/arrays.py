@@ -18,7 +18,7 @@ _LOWEST_LOG_H = -25.0
 _MEANS_AT_ONCE = 4096
 
 
-def with_limits[**P, R](function: Callable[P, R]) -> Callable[P, R]:
+def ignoring_float_errors[**P, R](function: Callable[P, R]) -> Callable[P, R]:
     """For functions in which overflow to inf and log(0) are right answers, and discarded branches hold NaN."""
 
     @wraps(function)
@@ -29,7 +29,7 @@ def with_limits[**P, R](function: Callable[P, R]) -> Callable[P, R]:
     return quiet
 
 
-@with_limits
+@ignoring_float_errors
 def floored_log(time: np.ndarray | float) -> np.ndarray:
     """log(time), with `LOG_ZERO` at 0."""
     return np.maximum(np.log(time), LOG_ZERO)
@@ -42,7 +42,7 @@ def tail_trend(p: Links) -> np.ndarray:
     return np.where(np.abs(excess) < _ROUNDING, 0.0, np.sign(excess))
 
 
-@with_limits
+@ignoring_float_errors
 def log_hazard(time: np.ndarray, p: Links) -> np.ndarray:
     result = ARRAYS.log_hazard(np.log(time), p)
     if np.any(time == 0):
@@ -55,7 +55,7 @@ def log_hazard(time: np.ndarray, p: Links) -> np.ndarray:
     return result
 
 
-@with_limits
+@ignoring_float_errors
 def log_cumulative_hazard(time: np.ndarray, p: Links) -> np.ndarray:
     result = ARRAYS.log_cumulative_hazard(np.log(time), p)
     if np.any(time == np.inf):
@@ -63,12 +63,12 @@ def log_cumulative_hazard(time: np.ndarray, p: Links) -> np.ndarray:
     return result
 
 
-@with_limits
+@ignoring_float_errors
 def cumulative_hazard(time: np.ndarray, p: Links) -> np.ndarray:
     return np.exp(log_cumulative_hazard(time, p))
 
 
-@with_limits
+@ignoring_float_errors
 def increment(start: np.ndarray, end: np.ndarray, p: Links) -> np.ndarray:
     """H(end) - H(start) without subtracting; 0 unless the end is later."""
     log_start = floored_log(start)
@@ -80,13 +80,13 @@ def increment(start: np.ndarray, end: np.ndarray, p: Links) -> np.ndarray:
     return np.where(end > start, np.exp(log_gain), 0.0)
 
 
-@with_limits
+@ignoring_float_errors
 def time_at(gain: np.ndarray, p: Links, start: np.ndarray | float = 0.0) -> np.ndarray:
     """When H has risen by ``gain`` since ``start``; inf if it never does."""
     return np.exp(ARRAYS.log_time_at(np.log(gain), p, floored_log(start)))
 
 
-@with_limits
+@ignoring_float_errors
 def mean(p: Links) -> np.ndarray:
     """The mean lifetime: inf with cure, with too heavy a tail, or beyond the largest float."""
     flat = Links(*(np.ravel(values) for values in np.broadcast_arrays(*p)))

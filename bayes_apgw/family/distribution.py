@@ -22,7 +22,7 @@ from .row_op import TENSORS, fused_terms
 _CONSTRAINTS = "phi > 0, lam > 0, gamma > 0, kappa > -1"
 
 
-class _Outcome(NamedTuple):
+class _Observation(NamedTuple):
     """The parameters that `CensoredAPGW` has after the links."""
 
     entry: TensorVariable
@@ -30,10 +30,10 @@ class _Outcome(NamedTuple):
     upper: TensorVariable
 
 
-def _split(parameters: Sequence[TensorVariable]) -> tuple[Links, _Outcome]:
+def _split(parameters: Sequence[TensorVariable]) -> tuple[Links, _Observation]:
     """The parameters of `CensoredAPGW`, by name."""
     count = len(Links._fields)
-    return Links(*parameters[:count]), _Outcome(*parameters[count:])
+    return Links(*parameters[:count]), _Observation(*parameters[count:])
 
 
 def _tensor(value: TensorLike) -> TensorVariable:
@@ -101,7 +101,7 @@ def _typical_time(size: TensorVariable, p: Links, entry: TensorLike = 0.0) -> Te
 
 
 class _Lifetimes(SymbolicRandomVariable):
-    """Draws by inverting H. The parameters are the `Links` and, for `CensoredAPGW`, an `_Outcome`."""
+    """Draws by inverting H. The parameters are the `Links` and, for `CensoredAPGW`, an `_Observation`."""
 
     @staticmethod
     def links_and_log_entry(parameters: Sequence[TensorVariable]) -> tuple[Links, TensorLike]:
@@ -454,7 +454,7 @@ class CensoredAPGW(PositiveContinuous):
         _check_events(event)
         links = _links(phi=phi, lam=lam, gamma=gamma, kappa=kappa, tau=tau, beta=beta, alpha=alpha, nu=nu)
         # NaN and inf both mean right-censored, so -inf stands for no upper time.
-        outcome = _Outcome(
+        outcome = _Observation(
             entry=_tensor(entry), event=_tensor(event), upper=_tensor(-np.inf if upper is None else upper)
         )
         return super().dist([*links, *outcome], **kwargs)

@@ -64,7 +64,7 @@ class Lifetime:
     array([2. , 0.5])
     """
 
-    @arrays.with_limits
+    @arrays.ignoring_float_errors
     def __init__(
         self,
         phi: ArrayLike | None = None,
@@ -99,7 +99,7 @@ class Lifetime:
         ]
         return f"Lifetime({', '.join(arguments)})"
 
-    @arrays.with_limits
+    @arrays.ignoring_float_errors
     def hazard(self, times: ArrayLike) -> np.ndarray:
         """The hazard h(t): the event rate among those still at risk.
 
@@ -184,7 +184,7 @@ class Lifetime:
         """
         return -self.cumulative_hazard(times)
 
-    @arrays.with_limits
+    @arrays.ignoring_float_errors
     def logcdf(self, times: ArrayLike) -> np.ndarray:
         """The log probability of an event by each time, log(1 - S(t)).
 
@@ -206,7 +206,7 @@ class Lifetime:
         """
         return ARRAYS.log_event_probability(arrays.log_cumulative_hazard(_times(times), self._links))[()]
 
-    @arrays.with_limits
+    @arrays.ignoring_float_errors
     def logp(self, times: ArrayLike) -> np.ndarray:
         """The log density, log h(t) + log S(t).
 
@@ -229,7 +229,7 @@ class Lifetime:
         times = _times(times)
         return np.where(times == np.inf, 0.0, arrays.log_hazard(times, self._links)) + self.logccdf(times)
 
-    @arrays.with_limits
+    @arrays.ignoring_float_errors
     def quantile(self, q: ArrayLike) -> np.ndarray:
         """The time by which a share ``q`` has had the event.
 
@@ -333,7 +333,7 @@ class Lifetime:
         }
         return np.select(list(cases.values()), list(cases), default="down-then-up")[()]
 
-    @arrays.with_limits
+    @arrays.ignoring_float_errors
     def turning_point(self) -> np.ndarray:
         """The time of the hazard's peak or trough.
 

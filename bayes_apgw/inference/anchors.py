@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..coding.rows import Rows
 from ..family import arrays
 from ..family.formulas import ARRAYS
 from ..family.parameters import Links
 from ..kernels.layouts import Anchor
-from ..specification.rows import Rows
 from ..specification.specification import Specification
 from .coordinates import Anchors, Coordinates
 

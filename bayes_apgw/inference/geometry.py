@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..coding.structure import Structure
 from ..common.threads import one_blas_thread
-from ..specification.structure import Structure
 from .anchors import with_anchors
 from .coordinates import Coordinates, unbounded
 from .group_effects import expanded_at, without_information

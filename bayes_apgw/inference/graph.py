@@ -20,10 +20,10 @@ from ..kernels.layouts import SAMPLED
 from ..kernels.likelihood import regression
 from ..kernels.native import Native, cache_key
 from ..kernels.transport import backward_input, transport
-from ..specification import preliz_bridge
-from ..specification.preliz_bridge import Description
-from ..specification.prior import Prior
-from ..specification.statements import Statements
+from ..prior import preliz_bridge
+from ..prior.joint import Prior
+from ..prior.preliz_bridge import Description
+from ..prior.statements import Statements
 
 _CACHE_SIZE = 48
 _STATED = "stated"

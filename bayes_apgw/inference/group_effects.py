@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..specification.structure import Structure
+from ..coding.structure import Structure
 from .coordinates import Coordinates, GroupQuadratics
 from .log_density import LogDensity
 

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from ..common.display import Displayed
 from ..common.threads import one_blas_thread
-from ..density.packing import evidence_log_density, total_log_likelihood
+from ..density.packing import outside_log_density, total_log_likelihood
 from ..errors import WARNING_FILTERS
 from ..specification.specification import Specification
 from .coordinates import Coordinates
@@ -120,8 +120,8 @@ def _left_out(density: LogDensity, theta: np.ndarray) -> float:
     structure = spec.structure
     whole = spec.prior.log_density(theta[None]).sum()
     whole += total_log_likelihood(structure, spec.rows, theta[None]).item()
-    for source in spec.evidence:
-        whole += evidence_log_density(structure, source, theta[None]).item()
+    for source in spec.outside_sources:
+        whole += outside_log_density(structure, source, theta[None]).item()
     for name in structure.groups:
         effects = theta[structure.slices[f"{name}_group"]]
         whole += stats.norm.logpdf(effects, scale=theta[structure.slices[f"{name}_sd"]]).sum()

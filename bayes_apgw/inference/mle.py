@@ -7,13 +7,13 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
+from ..coding.structure import Structure
 from ..common.threads import one_blas_thread
 from ..density.packing import pack_likelihood
 from ..errors import DataError, Message
 from ..kernels.likelihood import regression
 from ..specification.description import short_name, time_scale_line
 from ..specification.specification import Specification
-from ..specification.structure import Structure
 from .optimise import NoPeakError, Objective, ascend, curvature, is_finite
 from .starts import standardising_basis, starting_points
 

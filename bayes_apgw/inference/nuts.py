@@ -112,11 +112,11 @@ def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str],
     return attempt._replace(thinning=longer)
 
 
-def evidence_of(posterior: Posterior) -> LogEvidence:
+def log_evidence_of(posterior: Posterior) -> LogEvidence:
     if posterior.log_evidence is not None:
         return posterior.log_evidence
     if posterior.path is None:  # It was saved, or came back from a cluster. The same seed finds the path again.
-        return evidence_of(sample(posterior.spec, posterior.settings))
+        return log_evidence_of(sample(posterior.spec, posterior.settings))
     return log_evidence(posterior.spec, posterior.path, posterior.seed)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.likelihood import regression
-from ..specification.default_priors import spread
+from ..prior.defaults import spread
 from ..specification.specification import Specification
 
 

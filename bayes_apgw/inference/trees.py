@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from ..coding.structure import OBSERVED, ROW_DIM, Structure
 from ..common.machine import require_memory
-from ..density.packing import evidence_log_density, pointwise_log_likelihood
-from ..specification.structure import OBSERVED, ROW_DIM, Structure
+from ..density.packing import outside_log_density, pointwise_log_likelihood
 from .posterior import Posterior
 
 _SAMPLE_DIMS = ("chain", "draw")
@@ -81,7 +81,7 @@ def log_prior_group(posterior: Posterior) -> xr.Dataset:
     spec = posterior.spec
     chains, draws, _ = posterior.theta.shape
     group = labelled(spec.structure, spec.prior.log_density(posterior.flat).reshape(chains, draws, -1))
-    for source in spec.evidence:
-        terms = evidence_log_density(spec.structure, source, posterior.flat)
+    for source in spec.outside_sources:
+        terms = outside_log_density(spec.structure, source, posterior.flat)
         group[source.label] = (_SAMPLE_DIMS, terms.reshape(chains, draws))
     return group

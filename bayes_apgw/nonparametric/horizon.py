@@ -14,14 +14,14 @@ _SHARE = 0.05
 _BANDS = 10
 
 
-class Span(NamedTuple):
+class FollowUpWindow(NamedTuple):
     """The first time at which enough are at risk, and the horizon: the last such time."""
 
     start: float
     horizon: float
 
 
-def followed_span(outcome: Outcome, goes_on: np.ndarray) -> Span:
+def follow_up_window(outcome: Outcome, goes_on: np.ndarray) -> FollowUpWindow:
     """``goes_on`` marks the rows whose subject has a later row, and so wasn't censored.
 
     Enough is 5% of the most that were ever at risk and at least 10, or a quarter of a smaller group. A group that
@@ -44,7 +44,7 @@ def followed_span(outcome: Outcome, goes_on: np.ndarray) -> Span:
 
     entries = np.unique(outcome.entry)
     filled = rows.at_risk(np.nextafter(entries, np.inf)) >= enough
-    return Span(float(entries[filled.argmax()]), float(horizon))
+    return FollowUpWindow(float(entries[filled.argmax()]), float(horizon))
 
 
 def expected_survival(outcome: Outcome, schedules: Schedules, time: float) -> float:

@@ -9,12 +9,12 @@ import pandas as pd
 from ..common.display import capitalised, time_text
 from ..common.interval_text import interval_texts
 from ..estimates.coefficients import ratios
-from ..estimates.discounting import rate_for, rate_in_words
 from ..estimates.estimate import Estimate, cells_of
-from ..estimates.results_table import with_differences
 from ..inference.posterior import Posterior
-from .audience import Audience
+from ..prediction.discounting import rate_for, rate_in_words
+from ..tables.results_table import with_differences
 from .page import Section, percent
+from .population import ReportPopulation
 from .predictions import MEANING_OF_NET, Predictions
 
 _USUAL_DISCOUNT = 0.035  # A year.
@@ -47,7 +47,7 @@ class Answers(NamedTuple):
         predictions = self.within
         unit = predictions.spec.arguments.time_unit
         end = predictions.last_landmark
-        audience = predictions.all_cause if predictions.has_lifetimes else predictions.net
+        population = predictions.all_cause if predictions.has_lifetimes else predictions.net
         scale = ""
         if predictions.has_background:
             scale = "all-cause " if predictions.has_lifetimes else "net "
@@ -55,7 +55,7 @@ class Answers(NamedTuple):
             f"{scale}survival": ("survival", {"times": end}),
             _with_unit("restricted mean", unit): ("rmst", {"times": end}),
         }
-        _tabulate(section, audience, questions, f"At {time_text(end, unit)}, from {predictions.source}")
+        _tabulate(section, population, questions, f"At {time_text(end, unit)}, from {predictions.source}")
         section.text("The restricted mean is the mean time without the event, counted up to then.")
         for ratio in () if self.posterior is None else ratios(self.posterior):
             if ratio.column in predictions.arms:
@@ -83,20 +83,20 @@ class Answers(NamedTuple):
         predictions.lifetime_curves(section)
 
 
-def _tabulate(section: Section, audience: Audience, questions: _Questions, caption: str) -> None:
-    columns: Sequence[str | None] = audience.assignable or (None,)
+def _tabulate(section: Section, population: ReportPopulation, questions: _Questions, caption: str) -> None:
+    columns: Sequence[str | None] = population.assignable or (None,)
     tables = []
     notes = []
     for column in columns:
         lines = {}
         for heading, (quantity, arguments) in questions.items():
-            estimate = audience.by_arm(quantity, column, **arguments)
+            estimate = population.by_arm(quantity, column, **arguments)
             lines[heading] = _lines(estimate, column, is_alone=len(columns) == 1)
             if "times" in arguments and cells_of(estimate).column("extrapolated").any():
                 notes = ["Part of this rests on the model alone, since few were under observation at some times."]
         tables.append(pd.DataFrame(lines))
     section.table(pd.concat(tables), caption, missing="")
-    if set(audience.ensemble.spec.structure.covariates) - set(columns) or len(columns) > 1:
+    if set(population.ensemble.spec.structure.covariates) - set(columns) or len(columns) > 1:
         notes.append("Each line is averaged over the other covariates of everyone in the study.")
     section.text(" ".join(notes))
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ..common.display import capitalised
 from ..estimates.estimate import Estimate, cells_of
-from ..estimates.quantities import QUANTILE_LABEL
+from ..prediction.quantities import QUANTILE_LABEL
 from .page import INTERVAL, Section
 
 

@@ -9,10 +9,10 @@ from ..assessment import overlays
 from ..assessment.follow_up import assess_follow_up, follow_up_remarks
 from ..assessment.strata import Strata, stratify
 from ..common.labels import Styling
-from ..estimates.ensemble import Ensemble
-from .audience import FEWEST_DRAWS, Audience, find_arms
+from ..prediction.ensemble import Ensemble
 from .estimate_tables import show_estimate
 from .page import Section
+from .population import FEWEST_DRAWS, ReportPopulation, find_arms
 from .stand_ins import with_binned_covariates, with_some_draws
 
 MEANING_OF_NET = (
@@ -44,12 +44,12 @@ class Predictions:
         self._landmarks = _round_times(self.spec.facts.follow_up)
 
     @cached_property
-    def net(self) -> Audience:
-        return Audience(self._ensemble, self.arms)
+    def net(self) -> ReportPopulation:
+        return ReportPopulation(self._ensemble, self.arms)
 
     @cached_property
-    def all_cause(self) -> Audience:
-        return Audience(self._ensemble, self.arms, all_cause=True)
+    def all_cause(self) -> ReportPopulation:
+        return ReportPopulation(self._ensemble, self.arms, all_cause=True)
 
     @property
     def source(self) -> str:
@@ -137,33 +137,35 @@ class Predictions:
         show_estimate(section, self.all_cause.predict("crude_probability", times=self._landmarks))
 
     def contrasts(self, section: Section) -> None:
-        audience = self.net
+        population = self.net
         meaning = "P(benefit) is the probability of doing better than the reference."
-        section.text(" ".join([meaning, *audience.notes]))
+        section.text(" ".join([meaning, *population.notes]))
         for column, (reference, *others) in self.arms.items():
             for other in others:
                 section.subheading(f"{column} = {other} against {reference}")
                 levels = [reference, other]
-                show_estimate(section, audience.contrast("survival", column, levels, times=self._landmarks))
-                show_estimate(section, audience.contrast("hazard", column, levels, times=self._landmarks, kind="ratio"))
-                show_estimate(section, audience.contrast("rmst", column, levels, times=self.last_landmark))
+                show_estimate(section, population.contrast("survival", column, levels, times=self._landmarks))
+                show_estimate(
+                    section, population.contrast("hazard", column, levels, times=self._landmarks, kind="ratio")
+                )
+                show_estimate(section, population.contrast("rmst", column, levels, times=self.last_landmark))
 
     def cure(self, section: Section) -> None:
         if not self.allows_cure:
             section.text("This model rules out cure: kappa is fixed at 0 or more, so everyone has the event in time.")
             return
-        audience = self.net
+        population = self.net
         section.text(self.meaning_of_cure)
-        section.text(" ".join(audience.notes))
-        cure = audience.predict("cure")
+        section.text(" ".join(population.notes))
+        cure = population.predict("cure")
         show_estimate(section, cure)
         for column, (reference, *others) in self.arms.items():
             for other in others:
                 with section.attempt():
-                    show_estimate(section, audience.contrast("cure", column, [reference, other]))
+                    show_estimate(section, population.contrast("cure", column, [reference, other]))
         section.plot(cure.plot, "The cure proportion, with its credible interval.")
         if self.spec.stored_rows is not None:
-            follow_up = assess_follow_up(audience.ensemble, self.spec.rows.frame, None)
+            follow_up = assess_follow_up(population.ensemble, self.spec.rows.frame, None)
             seen = ["last_event", "last_time", "horizon", "at_risk", "survival", "survival_upper", "late_share"]
             section.table(follow_up.table[seen], "Follow-up, and the data's own survival where it ends")
             section.table(follow_up.table.drop(columns=seen), "The share of eventual events that is still unseen")
@@ -183,14 +185,14 @@ class Predictions:
             return stratify(self.spec, self.spec.rows.frame, next(iter(self.arms)))
         return strata
 
-    def _survival(self, section: Section, audience: Audience) -> None:
-        notes = [f"These figures are from {self.source}.", *audience.notes]
-        if audience.assigned is not None:
-            notes.append(f"Everyone is given each level of {audience.assigned} in turn.")
+    def _survival(self, section: Section, population: ReportPopulation) -> None:
+        notes = [f"These figures are from {self.source}.", *population.notes]
+        if population.assigned is not None:
+            notes.append(f"Everyone is given each level of {population.assigned} in turn.")
         section.text(" ".join(notes))
-        show_estimate(section, audience.predict("survival", times=self._landmarks))
-        show_estimate(section, audience.predict("quantile"))
-        show_estimate(section, audience.predict("rmst", times=self.last_landmark))
+        show_estimate(section, population.predict("survival", times=self._landmarks))
+        show_estimate(section, population.predict("quantile"))
+        show_estimate(section, population.predict("rmst", times=self.last_landmark))
 
 
 def _round_times(end: float) -> np.ndarray:

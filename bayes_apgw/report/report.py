@@ -11,9 +11,9 @@ import jinja2
 
 from ..assessment.comparability import require_comparable
 from ..errors import DataError
-from ..estimates.discounting import check_rate
-from ..estimates.ensemble import Ensemble
 from ..inference.posterior import Posterior
+from ..prediction.discounting import check_rate
+from ..prediction.ensemble import Ensemble
 from ..specification.description import short_name
 from ..specification.specification import Specification
 from ..storage.atomic import replacing
@@ -33,7 +33,7 @@ class Destination(NamedTuple):
     overwrite: bool
 
 
-class Wishes(NamedTuple):
+class ReportOptions(NamedTuple):
     """The arguments of ``report`` that choose its contents, unchecked."""
 
     by: str | None
@@ -43,18 +43,24 @@ class Wishes(NamedTuple):
 
 
 def write_fit_report(
-    posterior: Posterior, versions: Mapping[str, str], pool: Pool | None, wishes: Wishes, destination: Destination
+    posterior: Posterior,
+    versions: Mapping[str, str],
+    pool: Pool | None,
+    options: ReportOptions,
+    destination: Destination,
 ) -> None:
     problems = list(posterior.diagnostics.problems)
     if pool is not None:
         _require_same_question(posterior.spec, pool)
         problems += [f"In the average, {problem}" for problem in _problems_of(pool)]
-    plan = _fit_plan(posterior, versions, pool, wishes)
+    plan = _fit_plan(posterior, versions, pool, options)
     _write(plan, f"Survival analysis: {short_name(posterior.spec)}", problems, versions, destination)
 
 
-def write_average_report(pool: Pool, versions: Mapping[str, str], wishes: Wishes, destination: Destination) -> None:
-    plan = _average_plan(pool, versions, wishes)
+def write_average_report(
+    pool: Pool, versions: Mapping[str, str], options: ReportOptions, destination: Destination
+) -> None:
+    plan = _average_plan(pool, versions, options)
     _write(plan, "Survival analysis: an average of models", _problems_of(pool), versions, destination)
 
 
@@ -72,11 +78,11 @@ def _problems_of(pool: Pool) -> list[str]:
     return [f"{name}: {problem}" for name in pool.unconverged for problem in pool.posteriors[name].diagnostics.problems]
 
 
-def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | None, wishes: Wishes) -> _Plan:
+def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | None, options: ReportOptions) -> _Plan:
     spec = posterior.spec
-    stated = Predictions(Ensemble.of_posterior(posterior), wishes.by)
-    averaged = None if pool is None else Predictions(pool.ensemble, wishes.by)
-    yield from _opening(Answers(stated, averaged or stated, posterior, wishes.discount_rate), wishes)
+    stated = Predictions(Ensemble.of_posterior(posterior), options.by)
+    averaged = None if pool is None else Predictions(pool.ensemble, options.by)
+    yield from _opening(Answers(stated, averaged or stated, posterior, options.discount_rate), options)
     yield "Data", partial(sections.data, spec)
     yield from _predictions(stated)
     if pool is None or averaged is None:
@@ -94,9 +100,9 @@ def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | No
     yield "Reproducing this fit", partial(sections.recipe, posterior, versions, averaged=pool is not None)
 
 
-def _average_plan(pool: Pool, versions: Mapping[str, str], wishes: Wishes) -> _Plan:
-    averaged = Predictions(pool.ensemble, wishes.by)
-    yield from _opening(Answers(averaged, averaged, None, wishes.discount_rate), wishes)
+def _average_plan(pool: Pool, versions: Mapping[str, str], options: ReportOptions) -> _Plan:
+    averaged = Predictions(pool.ensemble, options.by)
+    yield from _opening(Answers(averaged, averaged, None, options.discount_rate), options)
     yield "Data", partial(sections.data, pool.ensemble.spec)
     yield "The models and their weights", partial(averages.weights, pool)
     yield from _predictions(averaged)
@@ -105,11 +111,11 @@ def _average_plan(pool: Pool, versions: Mapping[str, str], wishes: Wishes) -> _P
         yield f"Model: {name}", partial(averages.member, posterior, versions)
 
 
-def _opening(answers: Answers, wishes: Wishes) -> _Plan:
-    if wishes.discount_rate is not None:
-        check_rate(wishes.discount_rate, answers.within.spec.facts.follow_up)
-    estimates = additions.checked_estimates(wishes.estimates)
-    analyses = additions.checked_analyses(wishes.sensitivity)
+def _opening(answers: Answers, options: ReportOptions) -> _Plan:
+    if options.discount_rate is not None:
+        check_rate(options.discount_rate, answers.within.spec.facts.follow_up)
+    estimates = additions.checked_estimates(options.estimates)
+    analyses = additions.checked_analyses(options.sensitivity)
     yield from answers.sections()
     for heading, estimate in estimates.items():
         yield heading, partial(additions.own_estimate, estimate)

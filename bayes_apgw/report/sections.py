@@ -10,13 +10,13 @@ from ..assessment.ridge import measure_ridge, ridge_sentences
 from ..assessment.strata import stratify
 from ..errors import AssumptionWarning, warn
 from ..estimates.coefficients import coefficient_table, coefficients_for_a_paper, group_effects
-from ..estimates.time_dependence import changing_terms, time_dependence
 from ..family.components import COMPONENTS
 from ..inference.diagnostics import MAX_RHAT, MIN_BFMI, MIN_ESS, Diagnostics
 from ..inference.posterior import Posterior
 from ..specification.description import equations, short_name, time_scale_line
 from ..specification.specification import Specification
 from ..storage.model_file import model_toml, with_level_orders
+from ..tables.time_dependence import changing_terms, time_dependence
 from .page import Section
 from .stand_ins import with_some_subjects
 
@@ -60,7 +60,7 @@ def model(spec: Specification, section: Section) -> None:
     section.code("\n".join(equations(spec)))
     section.text(f"{time_scale_line(spec)}.")
     section.table(pd.DataFrame({"prior": spec.prior.texts}, spec.structure.labels))
-    for source in spec.evidence:
+    for source in spec.outside_sources:
         section.text(f"The prior is multiplied by {source.description}.")
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..common.streams import stream
-from ..estimates.ensemble import Ensemble
-from ..estimates.evaluation import condenses
 from ..estimates.predictor import Predictor
-from ..estimates.target import choose_target
 from ..inference.posterior import Posterior
+from ..prediction.ensemble import Ensemble
+from ..prediction.evaluation import condenses
+from ..prediction.target import choose_target
 
 _BINS = 300
 _AGE_BANDS = 12

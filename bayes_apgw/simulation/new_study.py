@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from ..coding.coded_periods import code_periods
 from ..common.inputs import Seed, TableLike, is_number
 from ..common.streams import stream
 from ..curves.composition import draw_lifetimes, net_curve
@@ -20,7 +21,6 @@ from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, 
 from ..errors import DataError, unknown_name
 from ..family.components import COMPONENTS
 from ..family.parameters import NATURAL_NAME
-from ..specification.course import course_of
 from ..specification.specification import Specification
 from .replicates import along_periods, copies_by_weight, curve_under
 
@@ -157,7 +157,7 @@ def simulate_from(
         effects.append(theta[structure.slices[f"{name}_group"]])
         effects.append(rng.normal(0, theta[structure.slices[f"{name}_sd"]], len(unfitted)))
     groups = {name: replace(grouping, levels=levels[name]) for name, grouping in structure.groups.items()}
-    course = course_of(replace(structure, groups=groups), used, levels)
+    course = code_periods(replace(structure, groups=groups), used, levels)
     curve = curve_under(course, np.concatenate([theta[: len(structure.labels)], *effects]))
     schedules = arguments.schedules(as_at(used, 0.0))
 

@@ -6,6 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..coding.coded_periods import CodedPeriods, code_periods
+from ..coding.rows import Rows
+from ..coding.subjects import Subjects
 from ..common.machine import require_memory
 from ..curves.composition import draw_lifetimes, net_curve
 from ..curves.curve import Curve
@@ -13,10 +16,7 @@ from ..data.covariate_path import Periods, periods_of
 from ..data.outcome import Outcome
 from ..errors import DataError
 from ..nonparametric.estimators import survival_curve
-from ..specification.course import Course, course_of
-from ..specification.rows import Rows
 from ..specification.specification import Specification
-from ..specification.subjects import Subjects
 from .censoring import Censoring
 
 
@@ -25,14 +25,14 @@ class _Lifetimes:
 
     def __init__(self, spec: Specification, subjects: Subjects) -> None:
         self._entry = subjects.outcome.entry
-        self._course = course_of(spec.structure, subjects.frame[spec.structure.columns], spec.group_levels)
+        self._course = code_periods(spec.structure, subjects.frame[spec.structure.columns], spec.group_levels)
         self.schedules = spec.arguments.schedules(spec.rows.frame.iloc[subjects.first])
 
     def draw(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return draw_lifetimes(curve_under(self._course, theta), self._entry, self.schedules, rng)
 
 
-def curve_under(course: Course, theta: np.ndarray) -> Curve:
+def curve_under(course: CodedPeriods, theta: np.ndarray) -> Curve:
     """By row, for one parameter vector."""
     periods = [{name: values[0] for name, values in each.items()} for each in course.predictors(theta[None])]
     return net_curve(periods, list(course.starts), course.structure.mixture)

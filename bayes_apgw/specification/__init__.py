@@ -1,1 +1,1 @@
-"""From checked data to coefficients, priors and a PyMC model."""
+"""A model's checked arguments, joined with its coded rows, prior and outside sources into one `Specification`."""

@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from ..coding.rows import RowCoder
+from ..coding.structure import Structure
 from ..common.inputs import is_number
 from ..data.background import Background, BackgroundTable, build_background
 from ..data.outcome import OutcomeColumns
@@ -16,13 +18,11 @@ from ..data.table import require_name
 from ..errors import DataError, Message, unknown_name
 from ..family.components import COMPONENTS
 from ..family.parameters import NATURAL_NAME, to_link
-from .counts import SurvivorCounts
-from .evidence import Borrowed, CommensuratePrior, Evidence, PowerPrior, borrowed_evidence
-from .external import External, external_evidence
-from .opinion import Opinion
-from .preliz_bridge import Distribution
-from .rows import RowCoder
-from .structure import Structure
+from ..outside.counts import SurvivorCounts
+from ..outside.external import External, external_sources
+from ..outside.opinion import Opinion
+from ..outside.source import Borrowed, CommensuratePrior, OutsideSource, PowerPrior, borrowed_source
+from ..prior.preliz_bridge import Distribution
 
 # By component: one distribution for all its coefficients, or one for each of some.
 type Priors = Mapping[str, Distribution | Mapping[str, Distribution]]
@@ -174,10 +174,10 @@ class Arguments(OutcomeColumns):
     def row_coder(self, structure: Structure) -> RowCoder:
         return RowCoder(structure, self, self.other_columns, self.background_hazard, self.missing)
 
-    def evidence(self, coder: RowCoder, has_rows: bool = True) -> tuple[Evidence, ...]:
+    def outside_sources(self, coder: RowCoder, has_rows: bool = True) -> tuple[OutsideSource, ...]:
         """Every outside source. In a fit that was saved without rows, an earlier study is only described."""
-        borrowed = [] if self.borrow is None else [borrowed_evidence(self.borrow, coder if has_rows else None)]
-        return (*borrowed, *external_evidence(self.external_sources, coder))
+        borrowed = [] if self.borrow is None else [borrowed_source(self.borrow, coder if has_rows else None)]
+        return (*borrowed, *external_sources(self.external_sources, coder))
 
 
 ARGUMENT_NAMES = [field.name for field in fields(Arguments)]

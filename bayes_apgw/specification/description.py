@@ -85,7 +85,7 @@ def prior_lines(spec: Specification) -> list[str]:
     labels = spec.structure.labels
     width = max(map(len, labels))
     lines = [f"{label:<{width}} ~ {text}" for label, text in zip(labels, spec.prior.texts, strict=True)]
-    return lines + [f"times {source.description}" for source in spec.evidence]
+    return lines + [f"times {source.description}" for source in spec.outside_sources]
 
 
 def describe(spec: Specification) -> str:

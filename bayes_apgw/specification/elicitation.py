@@ -8,9 +8,9 @@ from scipy.optimize import least_squares
 from scipy.special import logit, ndtr, ndtri
 
 from ..errors import AssumptionWarning, DataError, warn
-from .preliz_bridge import Distribution
+from ..prior.preliz_bridge import Distribution
+from ..prior.statements import CURE, MEDIAN
 from .specification import Specification
-from .statements import CURE, MEDIAN
 
 type Interval = tuple[float, float]
 

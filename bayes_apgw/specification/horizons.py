@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..coding.rows import Rows
+from ..coding.structure import Structure
 from ..common.inputs import Level
 from ..data.covariate_path import as_at
 from ..data.covariates import level_codes, levels_of
 from ..nonparametric.estimators import survival_curve
-from ..nonparametric.horizon import expected_survival, followed_span
+from ..nonparametric.horizon import expected_survival, follow_up_window
 from .arguments import Arguments
-from .rows import Rows
-from .structure import Structure
 
 # A column with more values than this is a measurement, and more patterns than this are too many to show.
 FEW_VALUES = 6
@@ -150,7 +150,7 @@ class FollowedRows:
 
     def _measure(self, values: dict[str, Level], positions: np.ndarray) -> Horizon:
         outcome = self._outcome.take(positions)
-        start, end = followed_span(outcome, self._goes_on[positions])
+        start, end = follow_up_window(outcome, self._goes_on[positions])
         late_share = np.nan
         if not outcome.interval.any():  # Turnbull's curve doesn't say where in an interval it falls.
             curve = survival_curve(outcome)

@@ -9,6 +9,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ..coding.facts import Facts, gather_facts
+from ..coding.rows import Rows, incomplete, last_period_times, require_rows, usable_rows
+from ..coding.structure import Grouping, Structure
+from ..coding.subjects import Subjects, find_subjects
 from ..common.inputs import Level
 from ..data.covariates import levels_of, warn_of_eventless_levels
 from ..data.design import Design
@@ -20,16 +24,12 @@ from ..data.schedules import Schedules
 from ..data.table import find_column, select
 from ..errors import DataError, Message, listing
 from ..family.components import COMPONENTS
+from ..outside.source import OutsideSource, warn_of_other_ranges, warn_of_other_units
+from ..prior.defaults import build_prior
+from ..prior.joint import Prior
 from .arguments import Arguments, Priors
-from .default_priors import build_prior
-from .evidence import Evidence, warn_of_other_ranges, warn_of_other_units
-from .facts import Facts, gather_facts
 from .horizons import FEW_VALUES, Horizon, Horizons, find_horizons
-from .prior import Prior
-from .rows import Rows, incomplete, last_period_times, require_rows, usable_rows
-from .structure import Grouping, Structure
 from .subject_checks import check_subjects
-from .subjects import Subjects, find_subjects
 
 MAX_GROUPS = 20_000
 
@@ -46,7 +46,7 @@ class Specification:
     prior: Prior
     facts: Facts
     stored_rows: Rows | None
-    evidence: tuple[Evidence, ...] = ()
+    outside_sources: tuple[OutsideSource, ...] = ()
     stored_horizons: Horizons | None = None
     uses_outcomes: bool = True
 
@@ -114,11 +114,11 @@ def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
     rows = coder.assemble(frame, outcome, matrices, check_background=True)
     check_subjects(rows, structure, arguments)
     prior = build_prior(arguments.priors or {}, structure, rows)
-    evidence = arguments.evidence(coder)
-    for source in evidence:
+    sources = arguments.outside_sources(coder)
+    for source in sources:
         warn_of_other_ranges(source, rows, structure)
         warn_of_other_units(source, float(outcome.last_seen.max()))
-    return Specification(arguments, structure, prior, gather_facts(rows, structure, notes), rows, evidence)
+    return Specification(arguments, structure, prior, gather_facts(rows, structure, notes), rows, sources)
 
 
 def respecify(spec: Specification, rows: Rows) -> Specification:
@@ -127,7 +127,7 @@ def respecify(spec: Specification, rows: Rows) -> Specification:
     structure = _structure(spec.structure.designs, rows.frame, rows.outcome, arguments)
     prior = build_prior(arguments.priors or {}, structure, rows)
     facts = gather_facts(rows, structure, spec.facts.notes)
-    return Specification(arguments, structure, prior, facts, rows, spec.evidence)
+    return Specification(arguments, structure, prior, facts, rows, spec.outside_sources)
 
 
 def _require_background_columns(data: pd.DataFrame, arguments: Arguments) -> None:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..coding.facts import varying_columns
+from ..coding.rows import Rows
+from ..coding.structure import Structure
 from ..data.table import refuse
 from ..errors import AssumptionWarning, DataError, listing, warn
 from .arguments import Arguments
-from .facts import varying_columns
-from .rows import Rows
-from .structure import Structure
 
 # In larger groups the frailty is well measured, and how the group came to be seen hardly matters.
 _SMALL_GROUP = 10

@@ -9,10 +9,10 @@ from ..common.inputs import TableLike
 from ..data.life_table import LifeTable
 from ..data.piecewise_hazard import PiecewiseHazard
 from ..errors import DataError, require_known
-from ..specification import preliz_bridge
+from ..outside.source import BORROWED, Borrowed, CommensuratePrior, PowerPrior
+from ..prior import preliz_bridge
+from ..prior.preliz_bridge import Distribution
 from ..specification.arguments import Arguments, Priors
-from ..specification.evidence import BORROWED, Borrowed, CommensuratePrior, PowerPrior
-from ..specification.preliz_bridge import Distribution
 from .external_records import external_from, external_record
 from .migrations import Record
 
@@ -32,7 +32,7 @@ class SeparateTable(NamedTuple):
     Attributes
     ----------
     label
-        Of its `Evidence`, which names its group in a saved fit.
+        Of its `OutsideSource`, which names its group in a saved fit.
     file, what
         Its usual name beside a TOML file, and what to call it there.
     """

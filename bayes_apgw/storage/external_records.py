@@ -7,10 +7,10 @@ import pandas as pd
 
 from ..common.inputs import TableLike
 from ..errors import DataError, require_known
-from ..specification import preliz_bridge
-from ..specification.counts import SurvivorCounts
-from ..specification.external import External
-from ..specification.opinion import Opinion, stated
+from ..outside.counts import SurvivorCounts
+from ..outside.external import External
+from ..outside.opinion import Opinion, stated
+from ..prior import preliz_bridge
 from .migrations import Record
 
 _COUNTS_KEYS = ["start", "stop", "at_risk", "survivors", "weight", "hazard_ratio"]

@@ -7,17 +7,17 @@ from collections.abc import Callable, Mapping
 
 import pandas as pd
 
+from ..coding.facts import Facts
+from ..coding.structure import Grouping, Structure
 from ..data.design import Design
 from ..data.formula import parse
 from ..inference.diagnostics import Diagnostics
 from ..inference.marginal_likelihood import LogEvidence
 from ..inference.posterior import Posterior, Settings
+from ..prior.joint import Prior
+from ..prior.statements import Statements
 from ..specification.arguments import Arguments
-from ..specification.facts import Facts
 from ..specification.horizons import Horizon, Horizons
-from ..specification.prior import Prior
-from ..specification.statements import Statements
-from ..specification.structure import Grouping, Structure
 from .argument_records import SeparateTable, from_record, to_record
 from .migrations import Record
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..coding.facts import varying_columns
+from ..coding.structure import ROW_DIM
 from ..errors import AssumptionWarning, diverted_warnings, warn
 from ..inference.posterior import Posterior
 from ..inference.trees import labelled, unlabelled
-from ..specification.facts import varying_columns
 from ..specification.specification import Specification
-from ..specification.structure import ROW_DIM
 from . import fit_record, frames, plain
 from .migrations import Record, migrated
 
@@ -47,7 +47,7 @@ def to_tree(saved: SavedFit, include_data: bool) -> xr.DataTree:
     groups = {name: node.to_dataset() for name, node in saved.tree.children.items()}
     if include_data and spec.stored_rows is not None:
         groups[_ROWS] = frames.to_group(spec.rows.frame)
-        for source in spec.evidence:
+        for source in spec.outside_sources:
             if source.spans is None:  # The others are no patients' rows, and are in the record.
                 groups[fit_record.group_name(source.label)] = frames.to_group(source.rows.frame)
     else:
@@ -103,7 +103,7 @@ def from_tree(tree: xr.DataTree, saved_format: int) -> SavedFit:
         fit_record.read_settings(record),
         log_evidence=fit_record.read_log_evidence(record),
     )
-    tables = {_ROWS, *(fit_record.group_name(source.label) for source in spec.evidence)}
+    tables = {_ROWS, *(fit_record.group_name(source.label) for source in spec.outside_sources)}
     for_arviz = {name: group for name, group in groups.items() if name not in tables}
     return SavedFit(posterior, xr.DataTree.from_dict(for_arviz), record["versions"])
 
@@ -122,9 +122,9 @@ def _specification(record: Record, groups: dict[str, xr.Dataset]) -> Specificati
         arguments = fit_record.read_arguments(record, read_table)
         coder = arguments.row_coder(structure)
         rows = coder.rows(read_table(_ROWS)) if has_rows else None
-        evidence = arguments.evidence(coder, has_rows)
+        sources = arguments.outside_sources(coder, has_rows)
     prior = fit_record.read_prior(record)
     facts = fit_record.read_facts(record)
     if rows is not None:  # Format 1 didn't record them.
         facts = replace(facts, varying=varying_columns(rows, structure))
-    return Specification(arguments, structure, prior, facts, rows, evidence, fit_record.read_horizons(record))
+    return Specification(arguments, structure, prior, facts, rows, sources, fit_record.read_horizons(record))

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..estimates.cycles import Arm, CycleTable
 from ..reading.source import load_reader
+from ..tables.cycles import ArmCycles, CycleTable
 from .atomic import replacing
 
 if TYPE_CHECKING:  # openpyxl is optional.
@@ -106,7 +106,7 @@ def _about(table: CycleTable) -> Iterator[_Row]:
 
 
 @np.errstate(invalid="ignore")
-def _pooled_transitions(arm: Arm) -> np.ndarray:
+def _pooled_transitions(arm: ArmCycles) -> np.ndarray:
     """Those that give the mean survival curve. The mean of the draws' own would fall short of it."""
     at_start = arm.survival[:, :-1]
     return np.nan_to_num((at_start * arm.transitions).sum(axis=0) / at_start.sum(axis=0), nan=1.0)

@@ -16,13 +16,13 @@ from ..common.labels import ByLevel, Colour, Styling
 from ..common.progress import progress
 from ..data.outcome import Outcome
 from ..errors import ConvergenceWarning, DataError, listing, unknown_name, warn
-from ..estimates.ensemble import Ensemble
-from ..estimates.forecasting import forecast
 from ..inference.nuts import sample
 from ..inference.posterior import Settings
 from ..nonparametric.estimators import at_risk, greenwood_sum, survival_curve
 from ..nonparametric.observed import ObservedGroups
+from ..prediction.ensemble import Ensemble
 from ..specification.specification import Specification, respecify
+from ..wrappers.forecasting import forecast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +35,7 @@ FEWEST_EVENT_TIMES = 8
 _NOISE_STREAM = 1958
 
 
-class Refit(NamedTuple):
+class ShortenedFit(NamedTuple):
     """The model fitted to the data up to ``cut``."""
 
     cut: float
@@ -68,7 +68,7 @@ class Backtest(Displayed):
 
     table: pd.DataFrame
     notes: tuple[str, ...]
-    _refits: dict[float, Refit] = field(compare=False)
+    _refits: dict[float, ShortenedFit] = field(compare=False)
     _strata: Strata = field(compare=False)
     _groups: ObservedGroups = field(compare=False)
 
@@ -211,18 +211,18 @@ def censored_at(outcome: Outcome, cut: float) -> Outcome:
     )
 
 
-def refit_up_to(spec: Specification, cut: float, settings: Settings) -> Refit:
+def refit_up_to(spec: Specification, cut: float, settings: Settings) -> ShortenedFit:
     rows = spec.rows.with_outcome(censored_at(spec.rows.outcome, cut), spec.row_schedules())
     posterior = sample(respecify(spec, rows), settings)
     problems = " ".join(posterior.diagnostics.problems)
     if problems:
         warn(f"The fit to the data up to {cut:.4g} did not converge. {problems}", ConvergenceWarning)
     fit = Ensemble.of_posterior(posterior, warns=False)
-    return Refit(cut, fit, forecast(fit), problems)
+    return ShortenedFit(cut, fit, forecast(fit), problems)
 
 
 def _lines(
-    reach: float, refit: Refit, strata: Strata, groups: ObservedGroups, horizon: float
+    reach: float, refit: ShortenedFit, strata: Strata, groups: ObservedGroups, horizon: float
 ) -> list[dict[str, object]]:
     lines = []
     for predictor, ensemble in {"fit": refit.fit, "forecast": refit.forecast}.items():

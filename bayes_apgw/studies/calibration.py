@@ -12,14 +12,14 @@ from scipy import stats
 
 from ..common.display import Displayed
 from ..common.summaries import summarise
-from ..density.packing import evidence_log_density, net_totals, total_log_likelihood
+from ..density.packing import net_totals, outside_log_density, total_log_likelihood
 from ..errors import DataError, listing, require_known
 from ..inference.nuts import sample
 from ..inference.posterior import Settings, unsampled
+from ..inference.prior_draws import prior_draws, with_group_effects
+from ..outside.counts import Binomial
+from ..outside.source import OutsideSource
 from ..simulation.replicates import Replicator
-from ..specification.counts import Binomial
-from ..specification.evidence import Evidence
-from ..specification.prior_draws import prior_draws, with_group_effects
 from ..specification.specification import Specification
 from .refits import Estimator, Run, fingerprint
 
@@ -103,7 +103,7 @@ def calibrate(
     random_seed: int | None,
     run: Run,
 ) -> Calibration:
-    kept = [source for source in spec.evidence if not _is_replicated(source)]
+    kept = [source for source in spec.outside_sources if not _is_replicated(source)]
     if kept and truth is None:
         raise DataError(
             f"This prior includes {kept[0].description}, so it can't be drawn from directly. "
@@ -167,13 +167,15 @@ def _truth(spec: Specification, truth: Mapping[str, float]) -> np.ndarray:
     return np.array([given[label] for label in labels], dtype=float)
 
 
-def _is_replicated(source: Evidence) -> bool:
+def _is_replicated(source: OutsideSource) -> bool:
     """Counts at their full weight are data like the study's own."""
     is_counts = source.spans is not None and isinstance(source.spans.known, Binomial)
     return is_counts and bool(np.all(source.rows.outcome.weights == 1))
 
 
-def _replicated(source: Evidence, spec: Specification, theta: np.ndarray, rng: np.random.Generator) -> Evidence:
+def _replicated(
+    source: OutsideSource, spec: Specification, theta: np.ndarray, rng: np.random.Generator
+) -> OutsideSource:
     spans = source.spans
     if spans is None or not isinstance(spans.known, Binomial) or not _is_replicated(source):
         return source
@@ -194,16 +196,16 @@ def _replicate(
     rng = np.random.default_rng(seed)
     (theta,) = prior_draws(spec, 1, rng) if fixed is None else with_group_effects(spec.structure, fixed[None], rng)
     rows, _owner = replicator.rows(replicator.outcome(theta, rng))
-    evidence = tuple(_replicated(source, spec, theta, rng) for source in spec.evidence)
-    posterior = sample(replace(spec.with_rows(rows), evidence=evidence), replace(settings, random_seed=seed))
+    sources = tuple(_replicated(source, spec, theta, rng) for source in spec.outside_sources)
+    posterior = sample(replace(spec.with_rows(rows), outside_sources=sources), replace(settings, random_seed=seed))
 
     # The truth goes first among the draws, so that the estimate treats it as it treats them.
     both = np.vstack([theta, posterior.flat])
     cells = estimator(unsampled(posterior.spec, both, seed))
     # The log-likelihood depends on parameters and data together, so it catches what single coefficients miss.
     log_likelihood = total_log_likelihood(spec.structure, rows, both)
-    for source in filter(_is_replicated, evidence):
-        log_likelihood += evidence_log_density(spec.structure, source, both)
+    for source in filter(_is_replicated, sources):
+        log_likelihood += outside_log_density(spec.structure, source, both)
     values = np.column_stack([both[:, : spec.prior.size], cells.values, log_likelihood])
     true = values[0]
     drawn = values[1:]

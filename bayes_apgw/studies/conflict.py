@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.stats import rankdata
 
 from ..assessment.strata import stratify
+from ..coding.facts import gather_facts
 from ..common.display import Displayed
 from ..common.progress import progress
 from ..common.streams import stream
@@ -16,11 +17,10 @@ from ..errors import ConvergenceWarning, DataError, diverted_warnings, warn
 from ..inference.nuts import sample
 from ..inference.posterior import Posterior, Settings
 from ..nonparametric.estimators import survival_curve
+from ..outside.counts import Binomial
+from ..outside.pooled_opinion import Pooled
+from ..outside.source import OutsideSource
 from ..simulation.replicates import replicate_curves
-from ..specification.counts import Binomial
-from ..specification.evidence import Evidence
-from ..specification.facts import gather_facts
-from ..specification.pooled_opinion import Pooled
 from ..specification.specification import Specification
 from .variants import without_shifts
 
@@ -67,13 +67,13 @@ class _Line(NamedTuple):
 
 
 def check_conflict(spec: Specification, settings: Settings, progressbar: bool) -> Conflict:
-    if not spec.evidence:
+    if not spec.outside_sources:
         raise DataError("This model has no outside evidence. Add some with external= or borrow=.")
-    with progress(1 + len(spec.evidence), "Checking", progressbar) as bar:
-        alone = sample(replace(without_shifts(spec), evidence=()), settings)
+    with progress(1 + len(spec.outside_sources), "Checking", progressbar) as bar:
+        alone = sample(replace(without_shifts(spec), outside_sources=()), settings)
         bar.update()
         lines = {}
-        for source in spec.evidence:
+        for source in spec.outside_sources:
             lines[source.label] = _line(source, spec, alone, stream(settings.random_seed, f"conflict: {source.label}"))
             bar.update()
     if not alone.diagnostics.ok:
@@ -92,7 +92,7 @@ def conflict_sentences(conflict: Conflict) -> list[str]:
     return found or ["No outside source clearly conflicts with the study, which may say too little to tell."]
 
 
-def _line(source: Evidence, spec: Specification, alone: Posterior, rng: np.random.Generator) -> _Line:
+def _line(source: OutsideSource, spec: Specification, alone: Posterior, rng: np.random.Generator) -> _Line:
     if source.spans is None:
         return _of_earlier_study(spec, alone, rng)
     outcome = source.rows.outcome

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ..errors import DataError, message_of
 from ..family.components import COMPONENTS
+from ..prior.statements import QUANTITIES
 from ..specification.specification import Specification
-from ..specification.statements import QUANTITIES
 from .refits import fingerprint
 from .structures import cure_formula, joined_formula, scales_to_free
 from .variants import restructured

@@ -11,7 +11,7 @@ import xarray as xr
 from ..errors import DataError, listing
 from ..inference.diagnostics import Diagnostics
 from ..inference.marginal_likelihood import LogEvidence
-from ..inference.nuts import evidence_of, sample
+from ..inference.nuts import log_evidence_of, sample
 from ..inference.posterior import Posterior, Settings
 from ..specification.specification import Specification
 from .refits import Run, fingerprint
@@ -53,7 +53,7 @@ def _sample_plainly(settings: Settings, evidence: bool, spec: Specification, see
     stats = {str(name): values.to_numpy() for name, values in posterior.stats.items()}
     record = _Record(theta=posterior.theta, stats=stats, checks=asdict(posterior.diagnostics), seed=seed)
     if evidence:
-        record["log_evidence"] = asdict(evidence_of(posterior))
+        record["log_evidence"] = asdict(log_evidence_of(posterior))
     return record
 
 

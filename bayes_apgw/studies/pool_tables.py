@@ -9,11 +9,11 @@ from ..assessment.follow_up import assess_follow_up, follow_up_verdict
 from ..common.cells import Cells
 from ..common.summaries import summarise
 from ..errors import DataError
-from ..estimates.ensemble import Ensemble
 from ..estimates.estimate import cells_of
 from ..estimates.predictor import Predictor
-from ..estimates.target import pattern_frame
-from ..inference.nuts import evidence_of
+from ..inference.nuts import log_evidence_of
+from ..prediction.ensemble import Ensemble
+from ..prediction.target import pattern_frame
 from .pooling import Pool, pooled
 from .refits import require_same_cells
 
@@ -23,7 +23,7 @@ _BOOST = 10
 def weights_table(pool: Pool) -> pd.DataFrame:
     table = pd.DataFrame(index=pool.weights.index)
     if pool.prior_weights is not None:
-        evidence = [evidence_of(posterior) for posterior in pool.posteriors.values()]
+        evidence = [log_evidence_of(posterior) for posterior in pool.posteriors.values()]
         table["prior_weight"] = pool.prior_weights
         table["log_evidence"] = [each.value for each in evidence]
         table["mcse"] = [each.mcse for each in evidence]

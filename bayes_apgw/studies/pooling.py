@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from ..estimates.draws import Draws
-from ..estimates.ensemble import Ensemble
 from ..inference.posterior import Posterior
+from ..prediction.draws import Draws
+from ..prediction.ensemble import Ensemble
 
 # A model with less weight than this can't move a 95% interval, and goes unmentioned.
 NOTABLE_WEIGHT = 0.005

@@ -43,7 +43,7 @@ def log_densities(posterior: Posterior) -> dict[str, np.ndarray]:
         str(name): values.to_numpy().reshape(len(posterior.flat), -1).sum(axis=1)
         for name, values in log_prior_group(posterior).items()
     }
-    outside = {source.label for source in spec.evidence}
+    outside = {source.label for source in spec.outside_sources}
     whole = {
         "prior": np.sum([values for name, values in parts.items() if name not in outside], axis=0),
         "likelihood": total_log_likelihood(spec.structure, spec.rows, posterior.flat),
@@ -54,13 +54,15 @@ def log_densities(posterior: Posterior) -> dict[str, np.ndarray]:
 def scaled(spec: Specification, part: str, power: float) -> Specification:
     if part == "likelihood":
         return spec.with_rows(spec.rows.to_the_power(power))
-    evidence = [source.to_the_power(power) if part == source.label else source for source in spec.evidence]
+    sources = [source.to_the_power(power) if part == source.label else source for source in spec.outside_sources]
     positions = range(0)  # A source of evidence has no coefficients of its own.
     if part == "prior":
         positions = range(spec.prior.size)
     elif part in spec.structure.slices:
         positions = range(spec.prior.size)[spec.structure.slices[part]]
-    return replace(spec, evidence=tuple(evidence), prior=replace(spec.prior, powers=dict.fromkeys(positions, power)))
+    return replace(
+        spec, outside_sources=tuple(sources), prior=replace(spec.prior, powers=dict.fromkeys(positions, power))
+    )
 
 
 def local_sensitivity(values: np.ndarray, log_density: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from ..common.display import ShownTable
 from ..common.summaries import STATISTICS, summarise
 from ..density.packing import pack_posterior
 from ..errors import ConvergenceWarning, DataError, listing, warn
-from ..inference.nuts import evidence_of, sample
+from ..inference.nuts import log_evidence_of, sample
 from ..inference.posterior import Posterior, Settings
 from ..specification.arguments import Priors
 from ..specification.description import with_time_scale
@@ -195,7 +195,7 @@ def _refit(
         found = leave_one_out(posterior, _LOO_REFITS, progressbar=False, warns=False)
         record |= {"elpd": found.elpd_i.to_numpy(), "loo_reliable": not found.warning}
     if variant.for_average:
-        record |= {"values": cells.values, "log_evidence": evidence_of(posterior).value}
+        record |= {"values": cells.values, "log_evidence": log_evidence_of(posterior).value}
     return record
 
 

@@ -12,9 +12,9 @@ from ..common.display import Displayed
 from ..common.labels import ByLevel, Colour, Styling
 from ..common.summaries import STATISTICS
 from ..errors import DataError
+from ..prior.widths import can_widen
 from ..specification.description import time_scale_line
 from ..specification.specification import Specification
-from ..specification.widths import can_widen
 from .conflict import check_conflict, conflict_sentences
 from .cure_structures import Candidate, cure_structures
 from .pooling import NOTABLE_WEIGHT, evidence_weights, pooled
@@ -106,7 +106,7 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
     posterior = study.posterior
     densities = log_densities(posterior)
     scalings = other_widths(study, _WIDTHS)
-    outside = _other_evidence(posterior.spec)
+    outside = _other_outside_weights(posterior.spec)
     structures = alternatives(posterior.spec)
     candidates, remarks = _candidates(posterior.spec)
     variants = needing_refits(scalings) | outside
@@ -132,7 +132,7 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
 
     diagnoses = conflicts(posterior, densities)
     findings = sentences(table, diagnoses, study.base) + _priors_left_alone(posterior.spec) + remarks
-    if posterior.spec.evidence:
+    if posterior.spec.outside_sources:
         findings += conflict_sentences(check_conflict(posterior.spec, posterior.settings, progressbar=False))
     if posterior.spec.structure.allows_cure:
         findings.append(follow_up_verdict(follow_up))
@@ -148,9 +148,9 @@ def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) 
     )
 
 
-def _other_evidence(spec: Specification) -> dict[str, Variant]:
+def _other_outside_weights(spec: Specification) -> dict[str, Variant]:
     variants = {}
-    for source in spec.evidence:
+    for source in spec.outside_sources:
         left_out = without_shifts(spec) if source.rows.shifted else scaled(spec, source.label, 0.0)
         variants[f"{source.label} evidence left out"] = Variant(left_out)
         variants[f"{source.label} evidence at half its weight"] = Variant(scaled(spec, source.label, 0.5))

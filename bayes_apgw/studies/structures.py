@@ -7,9 +7,9 @@ import pandas as pd
 from ..data.formula import parse, quote_columns
 from ..errors import DataError, DataWarning, warn
 from ..family.components import COMPONENTS
-from ..specification.preliz_bridge import to_preliz
+from ..prior.preliz_bridge import to_preliz
+from ..prior.statements import CURE
 from ..specification.specification import Specification
-from ..specification.statements import CURE
 from .variants import quietly_changed, restructured
 
 _TIME_SCALE_FACTOR = 4

@@ -17,7 +17,7 @@ from ..errors import ConvergenceWarning, DataError, unknown_name, warn
 from ..family.components import COMPONENTS
 from ..inference.nuts import sample
 from ..inference.posterior import Posterior
-from ..specification.preliz_bridge import to_preliz
+from ..prior.preliz_bridge import to_preliz
 from ..specification.specification import merged_priors
 from .variants import quietly_changed
 

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, diverted_warnings
-from ..specification.preliz_bridge import Distribution
+from ..prior.preliz_bridge import Distribution
+from ..prior.statements import CURE, QUANTITIES
 from ..specification.specification import Specification, specify
-from ..specification.statements import CURE, QUANTITIES
 
 
 def quietly_changed(spec: Specification, data: pd.DataFrame | None = None, **changes: Any) -> Specification:

@@ -119,7 +119,7 @@ def test_every_structure_keeps_all_of_the_model():
         assert set(structure.structure.designs[sets_cure].levels) == {"x", "z"}
         assert structure.arguments.groups == {sets_cure: "centre"}
         assert structure.prior.texts[structure.structure.labels.index("alpha[Intercept]")] == "Normal(0.1, 0.3)"
-        assert len(structure.evidence) == 1
+        assert len(structure.outside_sources) == 1
 
 
 def test_fixed_parameters_are_kept_or_refused(melanoma):

@@ -8,7 +8,7 @@ import bayes_apgw as apgw
 from bayes_apgw.cli import parser
 from bayes_apgw.cli.messages import for_shell
 from bayes_apgw.errors import Message, message_of, paragraph
-from bayes_apgw.estimates.quantities import QUANTITIES
+from bayes_apgw.prediction.quantities import QUANTITIES
 from bayes_apgw.reading.source import option
 
 

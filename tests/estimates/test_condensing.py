@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_apgw as apgw
-from bayes_apgw.curves.twins import Twins
-from bayes_apgw.estimates import evaluation
+from bayes_apgw.curves.shared_net_curves import SharedNetCurves
+from bayes_apgw.prediction import evaluation
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
 
@@ -67,8 +67,10 @@ def test_members_who_differ_only_in_their_background_share_a_curve_and_keep_thei
     )
     prior = model.sample_prior(10, random_seed=0)
     made = []
-    summed = Twins.summed
-    monkeypatch.setattr(Twins, "summed", lambda self, factors: made.append(len(self.starts)) or summed(self, factors))
+    summed = SharedNetCurves.summed
+    monkeypatch.setattr(
+        SharedNetCurves, "summed", lambda self, factors: made.append(len(self.starts)) or summed(self, factors)
+    )
 
     def together(quantity, **options):
         return getattr(prior, quantity)(standardize=True, all_cause=True, **options).draws.to_numpy()[0]

@@ -10,8 +10,8 @@ from scipy.integrate import quad
 import bayes_apgw as apgw
 from bayes_apgw.curves.curve import ApgwCurve
 from bayes_apgw.curves.forecast import Drift, ForecastCurve
-from bayes_apgw.estimates.forecasting import forecast
 from bayes_apgw.family.parameters import Links
+from bayes_apgw.wrappers.forecasting import forecast
 from tests.examples import arms, assert_holds, quick_fit, with_draws
 
 EXPONENTIAL = {"time": "time", "event": "event", "fixed": {"gamma": 1, "kappa": 1}}

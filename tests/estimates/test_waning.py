@@ -10,8 +10,8 @@ from scipy.integrate import quad
 from scipy.special import expit
 
 import bayes_apgw as apgw
-from bayes_apgw.estimates.forecasting import forecast
-from bayes_apgw.estimates.waning import waning
+from bayes_apgw.wrappers.forecasting import forecast
+from bayes_apgw.wrappers.waning import waning
 from tests.examples import arms, with_draws
 
 STUDY = apgw.simulate(arms(60), beta={"x": -0.5}, alpha=0, nu=0.5, follow_up=4, random_seed=0)

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 
 import bayes_apgw as apgw
-from bayes_apgw.density.packing import evidence_log_density, pack_posterior
+from bayes_apgw.density.packing import outside_log_density, pack_posterior
 from bayes_apgw.inference.log_density import LogDensity
 from bayes_apgw.storage.model_file import model_toml
 from tests.examples import arms, with_draws
@@ -50,7 +50,7 @@ def assert_adds(model, source, theta, wanted):
     assert_allclose(added - added[0], wanted - wanted[0], atol=1e-4, rtol=1e-5)
     _, gradient = density(theta[0])
     assert_allclose(gradient, approx_fprime(theta[0], lambda point: density(point)[0], 1e-7), rtol=1e-4, atol=1e-3)
-    assert_allclose(evidence_log_density(spec.structure, spec.evidence[0], theta), wanted, atol=1e-4, rtol=1e-5)
+    assert_allclose(outside_log_density(spec.structure, spec.outside_sources[0], theta), wanted, atol=1e-4, rtol=1e-5)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -90,7 +90,9 @@ def test_pymc_has_the_same_terms():
     point = {name: theta[0, place] for name, place in spec.structure.slices.items()} | {"beta_shift": theta[0, -1]}
     pymc = model.to_pymc()
     terms = pymc.compile_logp(pymc.potentials, sum=False, mode="FAST_COMPILE")(point)
-    assert_allclose(terms, [evidence_log_density(spec.structure, each, theta).item() for each in spec.evidence], 1e-5)
+    assert_allclose(
+        terms, [outside_log_density(spec.structure, each, theta).item() for each in spec.outside_sources], 1e-5
+    )
 
 
 def test_an_earlier_studys_hazard_is_shifted_and_the_new_ones_is_not():

@@ -11,8 +11,8 @@ from scipy import stats
 import bayes_apgw as apgw
 from bayes_apgw.density.packing import total_log_likelihood
 from bayes_apgw.inference.log_density import LogDensity
-from bayes_apgw.specification import preliz_bridge
-from bayes_apgw.specification.prior import support
+from bayes_apgw.prior import preliz_bridge
+from bayes_apgw.prior.joint import support
 
 DRAWS = 40_000
 

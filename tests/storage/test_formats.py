@@ -6,16 +6,16 @@ import pytest
 import xarray as xr
 
 import bayes_apgw as apgw
+from bayes_apgw.coding.facts import Facts
+from bayes_apgw.coding.structure import Grouping
 from bayes_apgw.data.design import Design
 from bayes_apgw.inference.diagnostics import Diagnostics
 from bayes_apgw.inference.marginal_likelihood import LogEvidence
 from bayes_apgw.inference.posterior import Settings
+from bayes_apgw.prior.joint import Prior
+from bayes_apgw.prior.statements import Statements
 from bayes_apgw.specification.arguments import Arguments
-from bayes_apgw.specification.facts import Facts
 from bayes_apgw.specification.horizons import Horizon
-from bayes_apgw.specification.prior import Prior
-from bayes_apgw.specification.statements import Statements
-from bayes_apgw.specification.structure import Grouping
 from bayes_apgw.storage import argument_records, fit_record, migrations, plain
 
 VERSION_1 = Path(__file__).parent / "version_1.nc"

@@ -146,7 +146,7 @@ def test_sensitivity_leaves_the_counts_out_and_the_report_says_so(model, alone, 
 @pytest.mark.parametrize("include_data", [True, False])
 def test_a_saved_fit_keeps_its_counts(with_registry, include_data, tmp_path):
     with_registry.save(tmp_path / "fit.nc", include_data=include_data)
-    (source,) = apgw.load(tmp_path / "fit.nc")._spec.evidence
+    (source,) = apgw.load(tmp_path / "fit.nc")._spec.outside_sources
     assert source.spans.known.survivors.tolist() == registry(0.1).table["survivors"].tolist()
     assert source.rows.outcome.time.tolist() == list(YEARS + 1)
 

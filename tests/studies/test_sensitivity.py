@@ -6,7 +6,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayes_apgw as apgw
-from bayes_apgw.estimates.target import pattern_frame
+from bayes_apgw.prediction.target import pattern_frame
 from bayes_apgw.studies.structures import alternatives
 from tests.examples import arms, quick_fit
 

@@ -10,13 +10,13 @@ import bayes_apgw as apgw
 from bayes_apgw.api.comparison import _stacking_weights
 from bayes_apgw.cli.main import main
 from bayes_apgw.estimates.estimate import cells_of
-from bayes_apgw.specification.preliz_bridge import describe, to_preliz
-from bayes_apgw.specification.widths import widened
+from bayes_apgw.prior.preliz_bridge import describe, to_preliz
+from bayes_apgw.prior.widths import widened
 from bayes_apgw.storage.model_file import model_toml, with_level_orders
 from bayes_apgw.studies.distances import largest_gap, percentiles
 from bayes_apgw.studies.power_scaling import other_widths
 from bayes_apgw.studies.refits import Finding, Run, Variant
-from bayes_apgw.studies.sensitivity import _other_evidence
+from bayes_apgw.studies.sensitivity import _other_outside_weights
 from bayes_apgw.studies.sensitivity_sentences import _verdict
 from tests.examples import quick_fit, with_draws
 
@@ -78,7 +78,8 @@ def test_borrowing_is_named_and_varied_apart_from_the_priors(melanoma):
     narrower = other_widths(study, {"narrower": 0.5})["narrower"].reweighted
     assert narrower.figures["sd"].item() == pytest.approx(study.base_figures["sd"].item(), rel=0.05)
     weights = {
-        name: variant.spec.evidence[0].rows.outcome.weights[0] for name, variant in _other_evidence(fit._spec).items()
+        name: variant.spec.outside_sources[0].rows.outcome.weights[0]
+        for name, variant in _other_outside_weights(fit._spec).items()
     }
     assert weights == {"borrowed evidence left out": 0, "borrowed evidence at half its weight": 0.25}
 

@@ -1,0 +1,1 @@
+"""The checks that say when an estimate rests on assumptions more than on the data."""

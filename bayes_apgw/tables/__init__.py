@@ -1,0 +1,1 @@
+"""Tables that are made from estimates or coefficients, for papers and economic models."""
