@@ -22,6 +22,13 @@ class DataError(ValueError):
     """The data, a file or the description of a model can't be used as given."""
 
 
+class NotAvailableError(DataError, AttributeError):
+    """A method or attribute was asked of a kind of result that doesn't have it. The message says which kind does.
+
+    It is also an `AttributeError`, so that ``hasattr`` gives False.
+    """
+
+
 class DataWarning(UserWarning):
     """The analysis goes on, but something in the data limits or changes what it means."""
 
@@ -35,42 +42,72 @@ class AssumptionWarning(UserWarning):
 
 
 class Message(str):
-    """Text for a Python user, with other words for a user of the command line.
+    """A message to the user, which knows its parts. As a string, it is the whole text for a Python user.
 
-    Join it to other text with ``+``, which keeps both wordings. An f-string would keep only the first.
+    Join it to other text with ``+``, which keeps the parts. An f-string would keep only the string.
+
+    Attributes
+    ----------
+    shell
+        The same text in words for a user of the command line.
+    finding
+        The text without its remedy, which is what the reader of a report sees.
+    remedy
+        The advice that only someone at the keyboard can follow, which a report folds away. It may be empty.
     """
 
     shell: str
+    finding: str
+    remedy: str
 
-    def __new__(cls, python: str, shell: str) -> Self:
+    def __new__(cls, python: str, shell: str, finding: str | None = None, remedy: str = "") -> Self:
         message = super().__new__(cls, python)
         message.shell = shell
+        message.finding = python if finding is None else finding
+        message.remedy = remedy
         return message
 
-    def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
-        return type(self), (str(self), self.shell)
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str, str, str]]:
+        return type(self), (str(self), self.shell, self.finding, self.remedy)
 
     def __add__(self, other: str) -> "Message":
-        return Message(f"{self}{other}", self.shell + shell_wording(other))
+        return _joined([self, other], "")
 
     def __radd__(self, other: str) -> "Message":
-        return Message(f"{other}{self}", shell_wording(other) + self.shell)
+        return _joined([other, self], "")
 
 
-def shell_wording(text: str) -> str:
-    return text.shell if isinstance(text, Message) else text
+def as_message(text: str) -> Message:
+    """Any text as a `Message`. A plain string is all finding, and reads the same on the command line."""
+    return text if isinstance(text, Message) else Message(text, text)
 
 
-def message_of(error: BaseException) -> str:
-    """The text of an error or a warning, with both wordings if it has two."""
-    if error.args and isinstance(error.args[0], Message):
-        return error.args[0]
-    return str(error)
+def with_remedy(finding: str, remedy: str) -> Message:
+    """A message that says what was found, and then what code to write about it."""
+    whole = paragraph([finding, remedy])
+    return Message(str(whole), whole.shell, str(finding), str(remedy))
 
 
 def paragraph(sentences: Sequence[str]) -> Message:
-    """Sentences joined by spaces, in both wordings."""
-    return Message(" ".join(sentences), " ".join(map(shell_wording, sentences)))
+    """Sentences joined by spaces, as one message that keeps their wording for the shell and their remedies."""
+    return _joined(sentences, " ")
+
+
+def _joined(texts: Sequence[str], separator: str) -> Message:
+    parts = [as_message(text) for text in texts]
+    return Message(
+        separator.join(map(str, parts)),
+        separator.join(part.shell for part in parts),
+        separator.join(part.finding for part in parts),
+        " ".join(part.remedy for part in parts if part.remedy),
+    )
+
+
+def message_of(error: BaseException) -> str:
+    """The text of an error or a warning, as the `Message` that it was raised with if there was one."""
+    if error.args and isinstance(error.args[0], Message):
+        return error.args[0]
+    return str(error)
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import preliz as pz
 from scipy.special import ndtri
 
-from .api.specified import specification_of
+from .api.any_model import specification_of
 from .common.inputs import is_number
 from .common.summaries import tails
 from .data.design import INTERCEPT

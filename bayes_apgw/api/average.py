@@ -1,34 +1,39 @@
 """Predictions averaged over models."""
 
 from collections.abc import Mapping
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..assessment.follow_up import FollowUp, assess_follow_up
+from ..assessment.residuals import Check, check_average
 from ..common.cells import Cells
 from ..common.display import ShownTable
 from ..common.inputs import Columns
 from ..data.table import require_one_spelling
-from ..errors import ConvergenceWarning, DataError, listing, warn
+from ..errors import ConvergenceWarning, DataError, listing, paragraph, warn
 from ..estimates.estimate import Estimate
 from ..inference.nuts import log_evidence_of
 from ..inference.posterior import Settings
-from ..storage.fit_file import SavedAverage, write_average
+from ..storage.fit_file import SavedAverage
 from ..studies import pool_tables
 from ..studies.cure_structures import cure_structures, priors_without_a_place
 from ..studies.many_models import sample_each
-from ..studies.pooling import Pool, evidence_weights
+from ..studies.pooling import Pool, Weighting, evidence_weights
 from ..studies.refits import Run
-from .averaged import Averaged
+from .any_model import AnyModel, specification_of, table_of, variant_of
 from .comparison import compare, require_fits
-from .fit import Analyses, Callback, Fit, estimator_for, posterior_of, saved_form
-from .forecast import Forecast
-from .specified import Specified, from_specification, specification_of, table_of
+from .fit import Callback, Fit, estimator_for, posterior_of
+from .for_arviz import average_tree
+from .study_predictor import StudyPredictor
+
+if TYPE_CHECKING:
+    from ..report.report import Destination, ReportOptions
 
 
-class ModelAverage(Averaged):
+class ModelAverage(StudyPredictor):
     """Predictions averaged over models: each draw comes from one of them, in proportion to its weight.
 
     `Model.average_structures` makes the one that suits questions of cure. `Predictor` describes the predictions.
@@ -67,29 +72,29 @@ class ModelAverage(Averaged):
     1          1    0.36
     """
 
-    def __init__(
-        self, fits: Mapping[str, Fit], weights: Mapping[str, float] | None = None, *, progressbar: bool = True
-    ) -> None:
-        require_fits(fits)
-        specs = [posterior_of(fit).spec for fit in fits.values()]
-        columns = [column for spec in specs for column in spec.structure.columns]
-        for spec in specs:  # A contrast would set only one of two spellings.
-            require_one_spelling(spec.rows.frame, columns)
-        if weights is None:
-            weights = compare(fits, progressbar=progressbar)["weight"].to_dict()
-        self._assemble(fits, _shares("weights", weights, list(fits)), prior_weights=None, notes=())
+    _kind = "an average"
+    _made_by = "model.average_structures()"
+    fits: dict[str, Fit]
+    weights: pd.Series
 
-    def _assemble(
-        self, fits: Mapping[str, Fit], weights: pd.Series, prior_weights: pd.Series | None, notes: tuple[str, ...]
+    def __init__(
+        self,
+        fits: Mapping[str, Fit],
+        weights: Mapping[str, float] | Weighting | None = None,
+        *,
+        progressbar: bool = True,
     ) -> None:
-        pool = Pool({name: posterior_of(fit) for name, fit in fits.items()}, weights, prior_weights, notes)
+        # The library itself passes a finished `Weighting`, for fits that are known to be comparable.
+        weighting = weights if isinstance(weights, Weighting) else _checked_weighting(fits, weights, progressbar)
+        pool = Pool({name: posterior_of(fit) for name, fit in fits.items()}, weighting)
         widest = next(fit for fit in fits.values() if posterior_of(fit).spec is pool.ensemble.spec)
-        super().__init__(pool, widest.model)
+        super().__init__(pool.ensemble, widest.model)
+        self._pool = pool
         self.fits = dict(fits)
-        self.weights = weights.copy()
+        self.weights = pool.weights.copy()
         for name in pool.unconverged:
-            problems = " ".join(fits[name].diagnostics.problems)
-            warn(f"{name!r}, with weight {weights[name]:.2g}, did not converge. {problems}", ConvergenceWarning)
+            finding = f"{name!r}, with weight {pool.weights[name]:.2g}, did not converge."
+            warn(paragraph([finding, *fits[name].diagnostics.problems]), ConvergenceWarning)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -161,117 +166,90 @@ class ModelAverage(Averaged):
         FollowUp
             A table by group, with the data's own bound on cure, and a verdict.
         """
-        return assess_follow_up(self._ensemble, table_of(self._data_from), by)
+        return assess_follow_up(self._ensemble, table_of(self._model), by)
 
-    def forecast(self) -> Forecast:
-        """Predictions whose intervals allow for the hazard to drift after follow-up ends.
+    def check(self, by: Columns | None = None, *, progressbar: bool = True) -> Check:
+        """Test the average with leave-one-out residuals that are valid under censoring, as `Fit.check` tests a fit.
 
-        Within each group's follow-up they are the average's own. Beyond it each draw follows a damped trend with
-        random drift in the log hazard, or in the log excess hazard if there is a background.
+        Each residual comes from the weighted mixture of the models' predictions without that subject. Weights from
+        the evidence are worked out without the subject too; other weights stay as they are.
+
+        Parameters
+        ----------
+        by : str or sequence of str, optional
+            Columns to test within, by default the models' covariates.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
 
         Returns
         -------
-        Forecast
-            A `Predictor` of every quantity and contrast but those of cure.
-
-        Raises
-        ------
-        DataError
-            If few were at risk until late in follow-up, as when time is age.
-
-        Warns
-        -----
-        AssumptionWarning
-            If the hazard is still rising steeply, as with wear-out, which a forecast would damp.
-        """
-        return Forecast(self._ensemble, self._data_from)
-
-    def save(self, path: str | Path, *, include_data: bool = True, overwrite: bool = False) -> None:
-        """Write one netCDF file with every fit and the weights, which `load` opens.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file, usually ending in ``.nc``.
-        include_data : bool, default True
-            If False the file has no patient rows. It still predicts, but can't standardise or plot over the data.
-        overwrite : bool, default False
-            Replace the file if it exists.
-
-        Raises
-        ------
-        DataError
-            If the file exists, or its folder doesn't.
+        Check
+            The tests, overall and within each level or third, with the residuals and a plot.
         """
         pool = self._pool
-        saved = SavedAverage(
-            fits={name: saved_form(fit) for name, fit in self.fits.items()},
-            weights=pool.weights.to_dict(),
-            prior_weights=None if pool.prior_weights is None else pool.prior_weights.to_dict(),
-            notes=pool.notes,
-        )
-        write_average(saved, path, include_data, overwrite)
+        posteriors = list(pool.posteriors.values())
+        follow_data = pool.weighting.kind == "evidence"
+        return check_average(posteriors, pool.weights.to_numpy(), follow_data, table_of(self._model), by, progressbar)
 
-    def report(
-        self,
-        path: str | Path,
-        *,
-        title: str | None = None,
-        overwrite: bool = False,
-        estimates: Mapping[str, Estimate] | None = None,
-        sensitivity: Analyses | None = None,
-        by: str | None = None,
-        discount_rate: float | None = None,
-    ) -> None:
-        """Write one self-contained HTML page about this average and its models.
+    def to_arviz(self, estimates: Mapping[str, Estimate] | None = None) -> xr.DataTree:
+        """A tree of this average's estimates, for ArviZ's summaries and plots.
+
+        The models have different coefficients, so the tree has none. For those, and for LOO and power-scaling, ask
+        one of the `fits`.
 
         Parameters
         ----------
-        path : str or Path
-            The file, usually ending in ``.html``.
-        title : str, optional
-            The page's heading.
-        overwrite : bool, default False
-            Replace the file if it exists.
-        estimates : mapping, optional
-            Your own `Estimate` under each of some headings, such as a gain with waning.
-        sensitivity : result, list or dict, optional
-            Analyses to include, as for `Fit.report`.
-        by : str, optional
-            The treatment's column. Each of its levels is set against the first, the reference. By default, that is
-            done for the first three covariates that have two levels.
-        discount_rate : float, optional
-            For the lifetime gain of a model with a background table, per unit of its time, as in `mean`. By default
-            3.5% a year, or none if the model has no ``time_unit``.
+        estimates : dict, optional
+            Predictions and contrasts from this average or its forecast, by the name that each is to have as a variable.
 
-        Raises
-        ------
-        DataError
-            If the file exists, or its folder doesn't.
+        Returns
+        -------
+        DataTree
+            The group ``posterior`` has the estimates, and the variable ``model``: the position of each draw's model
+            among the `fits`, counted from 1. The groups of the data are there too, unless it was saved without them.
         """
-        from ..report.report import Destination, ReportOptions, write_average_report
+        return average_tree(self._pool, {} if estimates is None else estimates)
 
-        versions = saved_form(next(iter(self.fits.values()))).versions
-        options = ReportOptions(by, discount_rate, estimates or {}, sensitivity)
-        write_average_report(self._pool, versions, options, Destination(path, title, overwrite))
+    def _saved_form(self) -> SavedAverage:
+        weighting = self._pool.weighting
+        return SavedAverage(
+            fits={name: fit._saved_form() for name, fit in self.fits.items()},
+            kind=weighting.kind,
+            weights=weighting.weights.to_dict(),
+            prior_weights=None if weighting.prior_weights is None else weighting.prior_weights.to_dict(),
+            notes=weighting.notes,
+        )
+
+    def _write_report(self, options: "ReportOptions", destination: "Destination") -> None:
+        from ..report.report import write_average_report
+
+        write_average_report(self._pool, next(iter(self.fits.values()))._versions, options, destination)
+
+    def _where_to_find(self, name: str, owner: type[StudyPredictor]) -> str:
+        if owner is Fit:
+            return f"That belongs to one model, so ask one of its fits, as in .fits[{next(iter(self.fits))!r}].{name}."
+        return super()._where_to_find(name, owner)
 
     def _estimates(self, estimate: Callback | None) -> dict[str, Cells]:
         if estimate is None:
             return pool_tables.default_estimates(self._pool)
-        estimator = estimator_for(self._data_from, estimate)
+        estimator = estimator_for(self._model, estimate)
         return {name: estimator(posterior) for name, posterior in self._pool.with_one_seed().items()}
 
     def _display(self) -> list[str | pd.DataFrame]:
         return pool_tables.describe(self._pool)
 
 
-def assembled(
-    fits: Mapping[str, Fit], weights: pd.Series, prior_weights: pd.Series | None, notes: tuple[str, ...]
-) -> ModelAverage:
-    """Of fits that are known to be comparable."""
-    average = object.__new__(ModelAverage)
-    average._assemble(fits, weights, prior_weights, notes)
-    return average
+def _checked_weighting(fits: Mapping[str, Fit], weights: Mapping[str, float] | None, progressbar: bool) -> Weighting:
+    """The user's weights, or else the stacking weights, after checking that the fits can be averaged."""
+    require_fits(fits)
+    specs = [posterior_of(fit).spec for fit in fits.values()]
+    columns = [column for spec in specs for column in spec.structure.columns]
+    for spec in specs:  # A contrast would set only one of two spellings.
+        require_one_spelling(spec.rows.frame, columns)
+    if weights is None:
+        weights = compare(fits, progressbar=progressbar)["weight"].to_dict()
+    return Weighting("fixed", _shares("weights", weights, list(fits)))
 
 
 def _shares(argument: str, weights: Mapping[str, float], names: list[str]) -> pd.Series:
@@ -286,7 +264,7 @@ def _shares(argument: str, weights: Mapping[str, float], names: list[str]) -> pd
 
 
 def average_structures(
-    model: Specified, prior_weights: Mapping[str, float] | None, settings: Settings, seed: int | None, run: Run
+    model: AnyModel, prior_weights: Mapping[str, float] | None, settings: Settings, seed: int | None, run: Run
 ) -> ModelAverage:
     spec = specification_of(model)
     candidates = cure_structures(spec)
@@ -299,10 +277,7 @@ def average_structures(
         reasons = " ".join(f"{name}: {error}" for name, error in failures.items())
         raise DataError(f"An average without all its structures would mislead, and some failed. {reasons}")
     data = table_of(model)
-    fits = {
-        name: Fit(from_specification(type(model), posterior.spec, data), posterior)
-        for name, posterior in posteriors.items()
-    }
+    fits = {name: Fit(variant_of(model, posterior.spec, data), posterior) for name, posterior in posteriors.items()}
     log_evidence = np.array([log_evidence_of(posterior).value for posterior in posteriors.values()])
     after = pd.Series(evidence_weights(before.to_numpy(), log_evidence), before.index)
-    return assembled(fits, after, before, priors_without_a_place(spec, specs))
+    return ModelAverage(fits, Weighting("evidence", after, before, priors_without_a_place(spec, specs)))

@@ -21,8 +21,8 @@ from ..specification.specification import Specification
 from ..studies.many_models import sample_each
 from ..studies.refits import Run
 from ..studies.structures import six_structures
+from .any_model import AnyModel, specification_of, table_of, variant_of
 from .fit import Fit, estimator_for, posterior_of
-from .specified import Specified, from_specification, specification_of, table_of
 
 
 def compare(
@@ -132,14 +132,14 @@ class Comparison(Displayed):
         return ["Structures by LOO, best first", self.table, *failures, time_scale_text(spec)]
 
 
-def compare_structures(model: Specified, effect: str | None, draws: int, seed: int | None, run: Run) -> Comparison:
+def compare_structures(model: AnyModel, effect: str | None, draws: int, seed: int | None, run: Run) -> Comparison:
     data = table_of(model)
     structures = six_structures(specification_of(model), data, effect)
     posteriors, failures = sample_each(structures, Settings(0, draws), seed, run)
     fits = {}
     lines = {}
     for name, posterior in posteriors.items():
-        fit = Fit(from_specification(type(model), posterior.spec, data), posterior)
+        fit = Fit(variant_of(model, posterior.spec, data), posterior)
         cells = estimator_for(fit.model, None)(posterior)
         columns = [f"{cells.draws.name} {label}".strip() for label in cells.row_labels()]
         means = dict(zip(columns, cells.values.mean(axis=0), strict=True))
@@ -157,4 +157,4 @@ def _criteria(spec: Specification) -> dict[str, float | bool]:
         best = maximise(spec)
     except DataError:  # The likelihood has no maximum, though the posterior is proper.
         return unknown | {"mle_ok": False}
-    return {"loglik": float(best.loglik), "aic": float(best.aic), "bic": float(best.bic), "mle_ok": best.ok}
+    return {"loglik": float(best.loglik), "aic": float(best.aic), "bic": float(best.bic), "mle_ok": not best.problems}

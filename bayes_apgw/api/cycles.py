@@ -15,7 +15,7 @@ from ..tables.results_table import with_differences
 
 
 class Cycles(Displayed):
-    """The result of `WithData.cycles`. A draw's number means the same draw in every arm and table.
+    """The result of `StudyPredictor.cycles`. A draw's number means the same draw in every arm and table.
 
     Attributes
     ----------

@@ -32,25 +32,25 @@ from ..simulation.replicates import predictive_lifetimes
 from ..specification.arguments import Priors
 from ..specification.description import data_line, short_name, time_scale_line
 from ..specification.specification import Specification
-from ..storage.fit_file import write_fit
 from ..storage.fit_tree import SavedFit, package_versions
 from ..studies import power_scaling, refits, tipping
-from ..studies.backtest import Backtest
 from ..studies.conflict import Conflict, check_conflict
+from ..studies.pooling import Pool
 from ..studies.refits import Estimator, Run, Study
 from ..studies.sensitivity import Sensitivity, analyse
+from ..tables.coefficients import coefficient_table, coefficients_for_a_paper
 from ..tables.time_dependence import time_dependence
-from .averaged import Averaged, pool_of
-from .for_arviz import full_tree
-from .forecast import Forecast
-from .single_model import SingleModel
-from .specified import Specified, from_specification, specification_of, table_of
+from .any_model import AnyModel, specification_of, table_of, variant_of
+from .for_arviz import fit_tree
+from .study_predictor import Analyses, StudyPredictor
 
 if TYPE_CHECKING:
     from distributed import Client
 
+    from ..report.report import Destination, ReportOptions
 
-class Fit[M: Specified](SingleModel[M]):
+
+class Fit[M: AnyModel](StudyPredictor):
     """The posterior of a model, made by `Model.fit` or `load`. `Predictor` describes its predictions.
 
     Attributes
@@ -59,10 +59,16 @@ class Fit[M: Specified](SingleModel[M]):
         The model that was fitted.
     """
 
+    _kind = "a fit"
+    _made_by = "model.fit()"
+    model: M
+
     def __init__(
         self, model: M, posterior: Posterior, versions: dict[str, str] | None = None, warns: bool = True
     ) -> None:
-        super().__init__(model, Ensemble.of_posterior(posterior, warns))
+        super().__init__(Ensemble.of_posterior(posterior, warns), model)
+        self.model = model
+        self._spec = posterior.spec
         self._posterior = posterior
         self._versions = versions or package_versions()
         self._loo: dict[int, ELPDDataLOO] = {}
@@ -112,7 +118,7 @@ class Fit[M: Specified](SingleModel[M]):
         alpha[Intercept]   0.3  0.1
         nu[Intercept]     -0.7  0.1
         """
-        return coefficients.coefficient_table(self._posterior, ci_prob)
+        return coefficient_table(self._posterior, ci_prob)
 
     def table(self, ci_prob: float = 0.95, *, decimals: int | None = None) -> pd.DataFrame:
         """The coefficients as text for a paper, beside the hazard, time and odds ratios that they stand for.
@@ -138,7 +144,7 @@ class Fit[M: Specified](SingleModel[M]):
         >>> fit.table(decimals=1).loc["beta[treatment]"].tolist()
         ['-0.4 (-0.6, -0.1)', 'hazard ratio', '0.7 (0.5, 0.9)']
         """
-        return coefficients.coefficients_for_a_paper(self._posterior, ci_prob, decimals)
+        return coefficients_for_a_paper(self._posterior, ci_prob, decimals)
 
     def time_dependence(self, ci_prob: float = 0.95) -> pd.DataFrame:
         """For each term of ``alpha``, ``nu`` or ``cure``: the evidence against proportional hazards or AFT.
@@ -248,38 +254,6 @@ class Fit[M: Specified](SingleModel[M]):
         """
         return assess_follow_up(self._ensemble, table_of(self.model), by)
 
-    def forecast(self) -> Forecast:
-        """Predictions whose intervals allow for the hazard to drift after follow-up ends.
-
-        Within each group's follow-up they are the fit's own. Beyond it each draw follows a damped trend with
-        random drift in the log hazard, or in the log excess hazard if there is a background.
-
-        Returns
-        -------
-        Forecast
-            A `Predictor` of every quantity and contrast but those of cure.
-
-        Raises
-        ------
-        DataError
-            If few were at risk until late in follow-up, as when time is age.
-
-        Warns
-        -----
-        AssumptionWarning
-            If the hazard is still rising steeply, as with wear-out, which a forecast would damp.
-
-        Examples
-        --------
-        >>> import bayes_apgw as apgw
-        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
-        >>> fit.forecast().survival(times=20).summary()[["treatment", "median", "upper"]].round(1)
-           treatment  median  upper
-        0          0     0.1    0.2
-        1          1     0.3    0.4
-        """
-        return Forecast(self._ensemble, self._data_from)
-
     def log_evidence(self) -> LogEvidence:
         """The log marginal likelihood, by bridge sampling.
 
@@ -382,7 +356,7 @@ class Fit[M: Specified](SingleModel[M]):
         """
         if pointwise and self._spec.stored_rows is not None:
             warn_unless_rows_are_units(self._spec)
-        return full_tree(self._posterior, {} if estimates is None else estimates, pointwise)
+        return fit_tree(self._posterior, {} if estimates is None else estimates, pointwise)
 
     def add_log_densities(self) -> xr.DataTree:
         """Put the groups ``log_likelihood`` and ``log_prior`` in `idata`, for ArviZ's functions.
@@ -417,7 +391,7 @@ class Fit[M: Specified](SingleModel[M]):
             for the cured. The rows of one subject share its lifetime.
         """
         trees.require_room_by_row(self._posterior, "Use replicate() for a few data sets.")
-        times = predictive_lifetimes(self._spec, self._posterior.flat, stream(random_seed, "predictive"))
+        times = predictive_lifetimes(self._ensemble, stream(random_seed, "predictive"))
         self.idata["posterior_predictive"] = trees.by_draw_and_row(self._posterior, times)
         return self.idata
 
@@ -623,25 +597,6 @@ class Fit[M: Specified](SingleModel[M]):
         """
         return tipping.tipping_point(self._posterior, coefficient, ci_prob, progressbar)
 
-    def save(self, path: str | Path, *, include_data: bool = True, overwrite: bool = False) -> None:
-        """Write one netCDF file, which `load` and ArviZ open. An interrupted save leaves any earlier file whole.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file, usually ending in ``.nc``.
-        include_data : bool, default True
-            If False the file has no patient rows. It still predicts, but can't check or refit.
-        overwrite : bool, default False
-            Replace the file if it exists.
-
-        Raises
-        ------
-        DataError
-            If the file exists, or its folder doesn't.
-        """
-        write_fit(saved_form(self), path, include_data, overwrite)
-
     def report(
         self,
         path: str | Path,
@@ -649,7 +604,7 @@ class Fit[M: Specified](SingleModel[M]):
         title: str | None = None,
         overwrite: bool = False,
         sensitivity: "Analyses | Literal['latest'] | None" = "latest",
-        average: Averaged | None = None,
+        average: StudyPredictor | None = None,
         estimates: Mapping[str, Estimate] | None = None,
         by: str | None = None,
         discount_rate: float | None = None,
@@ -683,15 +638,23 @@ class Fit[M: Specified](SingleModel[M]):
         DataError
             If the file exists, or its folder doesn't.
         """
-        from ..report.report import Destination, ReportOptions, write_fit_report
+        from ..report.report import Destination, ReportOptions
 
         if isinstance(sensitivity, str) and sensitivity == "latest":
             sensitivity = self._latest_sensitivity
-        if not isinstance(average, Averaged | None):
+        pool = getattr(average, "_pool", None)  # An average is made of fits, so this module can't import its class.
+        if average is not None and not isinstance(pool, Pool):
             raise DataError("average= must be a result of model.average_structures().")
-        pool = None if average is None else pool_of(average)
-        options = ReportOptions(by, discount_rate, estimates or {}, sensitivity)
-        write_fit_report(self._posterior, self._versions, pool, options, Destination(path, title, overwrite))
+        options = ReportOptions(by, discount_rate, estimates or {}, sensitivity, wrappers=())
+        self._write_report(options, Destination(path, title, overwrite), pool)
+
+    def _write_report(self, options: "ReportOptions", destination: "Destination", pool: Pool | None = None) -> None:
+        from ..report.report import write_fit_report
+
+        write_fit_report(self._posterior, self._versions, pool, options, destination)
+
+    def _saved_form(self) -> SavedFit:
+        return SavedFit(self._posterior, self.idata, self._versions)
 
     def _study(self, estimate: "Callback[M] | None") -> Study:
         estimator = estimator_for(self.model, estimate)
@@ -701,24 +664,17 @@ class Fit[M: Specified](SingleModel[M]):
         chains, draws = self._ensemble.shape
         heading = f"Posterior of {short_name(self._spec)}: {chains} chains of {draws:,} draws, with 95% intervals"
         spec = self._spec
-        evidence = [f"The prior includes {source.description}." for source in spec.outside_sources]
+        sources = [f"The prior includes {source.description}." for source in spec.outside_sources]
         checks = [repr(self.diagnostics), *contradicted_defaults(self._posterior)]
-        return [heading, data_line(spec), *evidence, time_scale_line(spec), self.summary(), *checks]
+        return [heading, data_line(spec), *sources, time_scale_line(spec), self.summary(), *checks]
 
 
 # What a user gives a study as ``estimate=``.
-type Callback[M: Specified] = Callable[[Fit[M]], Estimate]
-# What a user gives a report as ``sensitivity=``.
-type Analysis = Sensitivity | pd.DataFrame | tipping.TippingPoint | Conflict | Backtest
-type Analyses = Analysis | Sequence[Analysis] | Mapping[str, Analysis]
+type Callback[M: AnyModel] = Callable[[Fit[M]], Estimate]
 
 
 def posterior_of(fit: Fit) -> Posterior:
-    return fit._posterior  # noqa: SLF001
-
-
-def saved_form(fit: Fit) -> SavedFit:
-    return SavedFit(posterior_of(fit), fit.idata, fit._versions)  # noqa: SLF001
+    return fit._posterior
 
 
 def default_quantity(spec: Specification) -> str:
@@ -726,16 +682,16 @@ def default_quantity(spec: Specification) -> str:
     return "cure" if spec.structure.allows_cure else "rmst"
 
 
-def estimator_for[M: Specified](model: M, callback: Callback[M] | None) -> Estimator:
+def estimator_for[M: AnyModel](model: M, callback: Callback[M] | None) -> Estimator:
     """The callback as a study uses it. Each variant reaches it as a `Fit` that raises no warnings of its own."""
     if callback is None:
         spec = specification_of(model)
         callback = partial(getattr(Fit, default_quantity(spec)), standardize=spec.facts.patterns is None)
-    return partial(_call_back, type(model), callback)
+    return partial(_call_back, variant_of(model, specification_of(model)), callback)
 
 
-def _call_back[M: Specified](kind: type[M], callback: Callback[M], posterior: Posterior) -> Cells:
-    fit = Fit(from_specification(kind, posterior.spec), posterior, warns=False)
+def _call_back[M: AnyModel](model: M, callback: Callback[M], posterior: Posterior) -> Cells:
+    fit = Fit(variant_of(model, posterior.spec), posterior, warns=False)
     result = callback(fit) if callable(callback) else None
     if not isinstance(result, Estimate):
         raise DataError("estimate= must be a function from a fit to an Estimate, such as lambda fit: fit.cure(arms).")

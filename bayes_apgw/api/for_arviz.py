@@ -1,6 +1,6 @@
-"""A fit as one tree on which all of ArviZ works."""
+"""A fit as one tree on which all of ArviZ works, and an average's estimates as a tree."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,24 +10,26 @@ from ..coding.structure import OBSERVED
 from ..common.streams import stream
 from ..density.packing import total_log_likelihood
 from ..errors import DataError
-from ..estimates.estimate import Estimate, cells_of, origin_of
+from ..estimates.estimate import Estimate, cells_of, is_dict_of_estimates, origin_of
 from ..inference import trees
 from ..inference.posterior import Posterior
 from ..inference.prior_sampling import sample_prior
 from ..prediction.ensemble import Ensemble
 from ..simulation.replicates import predictive_lifetimes
+from ..studies.pooling import Pool
 
 # ArviZ's power-scaling plots use this name for a dimension.
 _TAKEN = "alpha"
 
 
-def full_tree(posterior: Posterior, estimates: Mapping[str, Estimate], pointwise: bool) -> xr.DataTree:
+def fit_tree(posterior: Posterior, estimates: Mapping[str, Estimate], pointwise: bool) -> xr.DataTree:
     spec = posterior.spec
     tree = trees.to_tree(posterior)
-    _check(posterior, estimates, tree)
+    own = Ensemble.of_posterior(posterior)
+    _check_estimates(estimates, own, "fit", taken=[_TAKEN, *tree["posterior"].dims])
     chains, draws, _ = posterior.theta.shape
     theta = sample_prior(spec, replace(posterior.settings, draws=draws if spec.outside_sources else chains * draws))
-    prior = Ensemble.of(spec, theta, posterior.seed, warns=False)
+    prior = Ensemble.of(spec, theta, posterior.seed, warns=False, drawn_from="prior")
 
     def without_clashes(coefficients: xr.Dataset) -> xr.Dataset:
         return coefficients.rename({name: f"{name}_" for name in (_TAKEN, *estimates) if name in coefficients})
@@ -45,21 +47,46 @@ def full_tree(posterior: Posterior, estimates: Mapping[str, Estimate], pointwise
         return tree
     trees.require_room_by_row(posterior, "Pass pointwise=False, and use this fit's own loo() and plots.")
     tree["log_likelihood"] = trees.log_likelihood_group(posterior)
-    times = predictive_lifetimes(spec, posterior.flat, stream(posterior.seed, "predictive"))
+    times = predictive_lifetimes(own, stream(posterior.seed, "predictive"))
     tree["posterior_predictive"] = trees.by_draw_and_row(posterior, times)
     return tree
 
 
-def _check(posterior: Posterior, estimates: Mapping[str, Estimate], tree: xr.DataTree) -> None:
-    if not isinstance(estimates, Mapping) or not all(isinstance(each, Estimate) for each in estimates.values()):
-        raise DataError('estimates= must be a dict of predictions by name, as in {"cure": fit.cure()}.')
+def average_tree(pool: Pool, estimates: Mapping[str, Estimate]) -> xr.DataTree:
+    ensemble = pool.ensemble
+    _check_estimates(estimates, ensemble, "average", taken=[_TAKEN, "chain", "draw", "model"])
+    model = np.empty(ensemble.size, dtype=int)
+    for number, part in enumerate(ensemble.parts, start=1):
+        model[part.positions] = number
+    chains, draws = ensemble.shape
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    posterior = xr.Dataset({"model": (tuple(coords), model.reshape(chains, draws))}, coords)
+    groups = {"posterior": posterior.assign({name: _labelled(name, estimate) for name, estimate in estimates.items()})}
+    of_one_fit = trees.to_tree(next(iter(pool.posteriors.values())))
+    for name in ("observed_data", "constant_data"):
+        if name in of_one_fit:
+            groups[name] = of_one_fit[name].to_dataset()
+    return xr.DataTree.from_dict(groups)
+
+
+def _check_estimates(estimates: object, own: Ensemble, kind: str, taken: list[Hashable]) -> None:
+    """Refuse estimates that aren't from the ``own`` draws of this fit or average, and names that ArviZ can't take."""
+    if not is_dict_of_estimates(estimates):
+        raise DataError(f'estimates= must be a dict of predictions by name, as in {{"cure": {kind}.cure()}}.')
     for name, estimate in estimates.items():
-        if not isinstance(name, str) or name == _TAKEN or name in tree["posterior"].dims or "/" in name:
+        if not isinstance(name, str) or name in taken or "/" in name:
             raise DataError(f"ArviZ can't take {name!r} as the name of a variable. Choose another in estimates=.")
         origin = origin_of(estimate)
-        is_own = origin is not None and np.array_equal(origin.ensemble.parts[0].theta, posterior.flat)
-        if not is_own or estimate.draws.shape[:2] != posterior.theta.shape[:2]:
-            raise DataError(f"The estimate {name!r} isn't known to be from this fit's draws. Make it from this fit.")
+        if origin is None or not _has_same_draws(origin.ensemble, own):
+            raise DataError(
+                f"The estimate {name!r} isn't known to be from this {kind}'s draws. Make it from this {kind}."
+            )
+
+
+def _has_same_draws(one: Ensemble, other: Ensemble) -> bool:
+    if one.shape != other.shape or len(one.parts) != len(other.parts):
+        return False
+    return all(np.array_equal(a.theta, b.theta) for a, b in zip(one.parts, other.parts, strict=True))
 
 
 def _under_the_prior(estimates: Mapping[str, Estimate], prior: Ensemble) -> dict[str, Estimate]:
@@ -67,8 +94,8 @@ def _under_the_prior(estimates: Mapping[str, Estimate], prior: Ensemble) -> dict
     found = {}
     for name, estimate in estimates.items():
         origin = origin_of(estimate)
-        if origin is not None and origin.under is not None and not origin.ensemble.is_forecast:
-            found[name] = origin.under(replace(origin.ensemble, parts=prior.parts, shape=prior.shape, warns=False))
+        if origin is not None and origin.under is not None and origin.ensemble.tail_wrapper is None:
+            found[name] = origin.under(prior.wrapped(origin.ensemble.wrappers))
     return found
 
 

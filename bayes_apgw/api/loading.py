@@ -4,17 +4,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import ConvergenceWarning, warn
+from ..errors import ConvergenceWarning, paragraph, warn
+from ..estimates.predictor import ensemble_of
 from ..storage.fit_file import SavedAverage, read_file
 from ..storage.fit_tree import SavedFit
-from .average import ModelAverage, assembled
+from ..studies.pooling import Weighting
+from .average import ModelAverage
 from .fit import Fit
 from .model import Model
-from .specified import from_specification
+from .study_predictor import WrappedPredictor
 
 
-def load(path: str | Path) -> Fit[Model] | ModelAverage:
-    """Open a fit or an average, saved by this release or an earlier one. Nothing in the file is run as code.
+def load(path: str | Path) -> Fit[Model] | ModelAverage | WrappedPredictor:
+    """Open what was saved, by this release or an earlier one. Nothing in the file is run as code.
 
     Parameters
     ----------
@@ -23,8 +25,8 @@ def load(path: str | Path) -> Fit[Model] | ModelAverage:
 
     Returns
     -------
-    Fit or ModelAverage
-        With the same draws, priors and predictions as when it was saved.
+    Fit, ModelAverage or WrappedPredictor
+        The fit, average, forecast or waned predictor, with the same draws, priors and predictions as when it was saved.
 
     Raises
     ------
@@ -44,18 +46,21 @@ def load(path: str | Path) -> Fit[Model] | ModelAverage:
     >>> apgw.load("melanoma.nc").summary().equals(fit.summary())
     True
     """
-    saved = read_file(path)
-    if isinstance(saved, SavedAverage):
-        fits = {name: _fit(member) for name, member in saved.fits.items()}
-        prior_weights = None if saved.prior_weights is None else pd.Series(saved.prior_weights)
-        return assembled(fits, pd.Series(saved.weights), prior_weights, saved.notes)
-    fit = _fit(saved)
-    if not fit.diagnostics.ok:
-        warn(f"This fit did not converge. {' '.join(fit.diagnostics.problems)}", ConvergenceWarning)
-    return fit
+    saved, wrappers = read_file(path)
+    fitted = _average(saved) if isinstance(saved, SavedAverage) else _fit(saved)
+    if isinstance(fitted, Fit) and not fitted.diagnostics.ok:
+        warn(paragraph(["This fit did not converge.", *fitted.diagnostics.problems]), ConvergenceWarning)
+    return WrappedPredictor(fitted, ensemble_of(fitted).wrapped(wrappers)) if wrappers else fitted
+
+
+def _average(saved: SavedAverage) -> ModelAverage:
+    fits = {name: _fit(member) for name, member in saved.fits.items()}
+    prior_weights = None if saved.prior_weights is None else pd.Series(saved.prior_weights)
+    return ModelAverage(fits, Weighting(saved.kind, pd.Series(saved.weights), prior_weights, saved.notes))
 
 
 def _fit(saved: SavedFit) -> Fit[Model]:
-    fit = Fit(from_specification(Model, saved.posterior.spec), saved.posterior, saved.versions)
+    spec = saved.posterior.spec
+    fit = Fit(Model(spec, time=spec.arguments.time), saved.posterior, saved.versions)
     fit.idata = saved.tree
     return fit

@@ -3,12 +3,16 @@
 import copy
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+import pandas as pd
+
 from ..assessment.prior_conflict import contradicted_defaults
 from ..assessment.strata import stratify
+from ..common.display import Displayed
 from ..common.inputs import Columns, Level, Seed, TableLike, whole_seed
 from ..data.conventions import check_conventions
 from ..data.life_table import LifeTable
@@ -17,23 +21,25 @@ from ..data.reference_levels import References
 from ..data.table import as_frame
 from ..density.pymc_model import build_pymc_model
 from ..errors import AssumptionWarning, ConvergenceWarning, DataError, paragraph, require_known, warn
-from ..inference.mle import MaximumLikelihood, maximise
+from ..inference.mle import maximise
 from ..inference.nuts import sample
 from ..inference.posterior import Settings
 from ..outside.external import External
 from ..outside.source import Borrowed
 from ..specification.arguments import ARGUMENT_NAMES, Arguments, Priors
-from ..specification.specification import specify
+from ..specification.description import describe
+from ..specification.specification import Specification, specify
 from ..storage.model_file import example_data, read_model_file
 from ..studies.backtest import Backtest, backtest
 from ..studies.calibration import Calibration, calibrate
 from ..studies.refits import Run
 from ..studies.variants import without_shifts
+from .any_model import table_of
 from .average import ModelAverage, average_structures
 from .comparison import Comparison, compare_structures
 from .fit import Callback, Fit, estimator_for
+from .maximum_likelihood import MaximumLikelihood
 from .prior_sample import PriorSample
-from .specified import Specified, table_of
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -42,7 +48,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger("bayes_apgw")
 
 
-class Model(Specified):
+class Model(Displayed):
     """An APGW survival regression. It is checked when built, and immutable; print it to see every assumption.
 
     Parameters
@@ -142,11 +148,13 @@ class Model(Specified):
       nu[Intercept]    ~ Normal(0.35, 1), default
     """
 
-    __slots__ = ()
+    __slots__ = ("_data", "_spec")
+    _spec: Specification
+    _data: pd.DataFrame | None
 
     def __init__(
         self,
-        data: TableLike,
+        data: TableLike | Specification,
         *,
         time: str,
         event: str | None = None,
@@ -177,6 +185,10 @@ class Model(Specified):
         smr: float | None = None,
         external: External | Sequence[External] | None = None,
     ) -> None:
+        if isinstance(data, Specification):  # `load` passes a saved model, which was checked before it was fitted.
+            self._spec = data
+            self._data = None
+            return
         arguments = Arguments(
             time=time,
             event=event,
@@ -210,7 +222,8 @@ class Model(Specified):
         table = as_frame(data).copy()
         spec = specify(table, copy.deepcopy(arguments))
         check_conventions(table, arguments, spec.structure.columns)
-        super().__init__(spec, table)
+        self._spec = spec
+        self._data = table
 
     @classmethod
     def from_toml(cls, source: str | Path, data: TableLike | None = None, **changes: Any) -> Self:
@@ -335,18 +348,25 @@ class Model(Specified):
             raise DataError(f"cores= must be a whole number of at least 1, not {cores!r}.")
         posterior = sample(self._spec, settings, progressbar, announce=_log.warning, cores=cores)
         if not posterior.diagnostics.ok:
-            warn(" ".join(posterior.diagnostics.problems), ConvergenceWarning)
+            warn(paragraph(posterior.diagnostics.problems), ConvergenceWarning)
         for conflict in contradicted_defaults(posterior):
             warn(conflict, AssumptionWarning)
         return Fit(self, posterior)
 
-    def mle(self) -> MaximumLikelihood:
+    def mle(self, *, draws: int = 4000, random_seed: Seed = 0) -> MaximumLikelihood:
         """The maximum of the likelihood, from several starts. Priors and outside evidence play no part.
+
+        Parameters
+        ----------
+        draws : int, default 4000
+            The number of draws from the estimates' normal approximation, which the result's predictions use.
+        random_seed : int or Generator, default 0
+            The seed of those draws. The maximum itself doesn't depend on it.
 
         Returns
         -------
         MaximumLikelihood
-            Estimates, standard errors, the log-likelihood, AIC and BIC.
+            Estimates, standard errors, the log-likelihood, AIC and BIC. It predicts and plots as a fit does.
 
         Raises
         ------
@@ -365,7 +385,9 @@ class Model(Specified):
         >>> round(model.mle().loglik, 1)
         -368.8
         """
-        result = maximise(without_shifts(self._spec))
+        settings = Settings(whole_seed(random_seed), draws, chains=1)
+        spec = replace(without_shifts(self._spec), outside_sources=())
+        result = MaximumLikelihood(self, spec, maximise(spec), settings)
         if result.problems:
             warn(paragraph(result.problems), ConvergenceWarning)
         return result
@@ -633,3 +655,6 @@ class Model(Specified):
         settings = Settings(0, draws, chains=2)
         run = Run(client, checkpoint, progressbar)
         return calibrate(self._spec, replicates, truth, estimator_for(self, estimate), settings, seed, run)
+
+    def _display(self) -> list[str | pd.DataFrame]:
+        return [describe(self._spec)]

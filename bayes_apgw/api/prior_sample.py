@@ -9,11 +9,11 @@ from ..inference.posterior import Settings
 from ..inference.prior_sampling import sample_prior
 from ..prediction.ensemble import Ensemble
 from ..specification.description import time_scale_line
-from .single_model import SingleModel
-from .specified import Specified, specification_of
+from .any_model import AnyModel, specification_of
+from .study_predictor import StudyPredictor
 
 
-class PriorSample[M: Specified](SingleModel[M]):
+class PriorSample[M: AnyModel](StudyPredictor):
     """Draws from a model's prior, made by `Model.sample_prior`. It predicts, plots and simulates as a `Fit` does.
 
     Attributes
@@ -22,10 +22,19 @@ class PriorSample[M: Specified](SingleModel[M]):
         The model whose prior it is.
     """
 
+    _kind = "a prior sample"
+    _made_by = "model.sample_prior()"
+    model: M
+
     def __init__(self, model: M, settings: Settings) -> None:
         spec = specification_of(model)
         theta = sample_prior(spec, settings)
-        super().__init__(model, Ensemble.of(spec, theta, settings.random_seed, ("Under the prior.",), warns=False))
+        ensemble = Ensemble.of(
+            spec, theta, settings.random_seed, ("Under the prior.",), warns=False, drawn_from="prior"
+        )
+        super().__init__(ensemble, model)
+        self.model = model
+        self._spec = spec
 
     def summary(self, ci_prob: float = 0.95, *, newdata: TableLike | None = None) -> pd.DataFrame:
         """The implied median, survival at the time scale and at the last follow-up, and cure proportion.

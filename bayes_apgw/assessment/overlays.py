@@ -13,7 +13,6 @@ from ..common.summaries import check_ci_prob
 from ..errors import AssumptionWarning, DataError, warn
 from ..nonparametric.estimators import binned_hazard
 from ..nonparametric.observed import ObservedGroups, OutsideMarks
-from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
 from ..prediction.evaluation import evaluate
 from ..prediction.quantities import hazard, survival
@@ -28,8 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_DRAWS = 1000
-# In multiples of the follow-up.
-_FORECAST_SHOWN = 2.5
 # So that the last of the outside evidence is clear of the edge.
 _MARGIN = 1.03
 
@@ -43,7 +40,9 @@ def fitted_curves(
     """
     spec = ensemble.spec
     # Where everyone has the same background, rows with the same covariates share one curve.
-    is_shared = all(_has_one_background(each) for each in ensemble.specs)
+    is_shared = all(
+        each.arguments.has_background_table and not each.arguments.background_columns for each in ensemble.specs
+    )
     schedules = None if is_shared else spec.row_schedules()
     thinned = ensemble.thinned(math.ceil(ensemble.size / most_draws))
     curves = {}
@@ -58,11 +57,6 @@ def fitted_curves(
         values = evaluate(thinned, target, quantity.compute, len(times), progressbar=True, schedules=own)
         curves[label] = values.squeeze(axis=1)
     return curves
-
-
-def _has_one_background(spec: Specification) -> bool:
-    background = spec.arguments.background_hazard
-    return background is not None and background.exit_column is None and not spec.arguments.background_columns
 
 
 def observed_groups(spec: Specification, strata: Strata) -> ObservedGroups:
@@ -81,7 +75,8 @@ def _end(ensemble: Ensemble, groups: ObservedGroups, outside: list[OutsideMarks]
         if not (is_number(until) and groups.start < until < np.inf):
             raise DataError(f"until= must be a finite time later than {groups.start:g}, not {until!r}.")
         return until
-    end = _FORECAST_SHOWN * ensemble.spec.horizons.overall.end if ensemble.is_forecast else groups.usual_end
+    wanted = [end for wrapper in ensemble.wrappers if (end := wrapper.plot_end()) is not None]
+    end = max(wanted, default=groups.usual_end)
     return max([end, *(_MARGIN * marks.stop.max() for marks in outside)])
 
 
@@ -100,9 +95,8 @@ def plot_survival(
     groups = observed_groups(ensemble.spec, strata)
     outside = outside_marks(ensemble, strata, groups.start, ci_prob)
     until = _end(ensemble, groups, outside, until)
-    if ensemble.warns:
-        for caveat in history_caveats(ensemble, over_fitted_subjects=True):
-            warn(caveat, AssumptionWarning)
+    for caveat in history_caveats(ensemble, over_fitted_subjects=True):
+        warn(caveat, AssumptionWarning)
     times = groups.grid(until)
     curves = fitted_curves(ensemble, strata, "survival", times)
     return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, styling, ax, ensemble.is_forecast, outside)
@@ -130,7 +124,7 @@ def plot_hazard(
 
 
 def plot_predictive(
-    draws: Draws,
+    ensemble: Ensemble,
     strata: Strata,
     replicates: int,
     ci_prob: float,
@@ -141,7 +135,7 @@ def plot_predictive(
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
-    groups = observed_groups(draws.spec, strata)
+    groups = observed_groups(ensemble.spec, strata)
     times = groups.grid(groups.usual_end)
-    curves = replicate_curves(draws.spec, draws.theta, strata, times, replicates, rng)
+    curves = replicate_curves(ensemble, strata, times, replicates, rng)
     return over_data.plot_predictive(groups, times, curves, ci_prob, styling, ax)

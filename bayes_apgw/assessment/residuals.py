@@ -1,11 +1,12 @@
 """Calibration under censoring: is each lifetime's place in its own predictive distribution uniform?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import chdtrc, logsumexp, softmax
 
 from ..coding.rows import Rows
 from ..common.display import Displayed
@@ -16,8 +17,11 @@ from ..data.table import complete_rows, select
 from ..density.packing import pointwise_log_likelihood
 from ..errors import listing
 from ..inference.posterior import Posterior
+from ..prediction.target import model_with_every_column
 from ..simulation.replicates import copies_by_weight
+from ..specification.specification import Specification
 from .loo import UnitBatch, Units
+from .psis import log_sum_exp
 from .strata import levels_or_thirds
 
 if TYPE_CHECKING:
@@ -98,6 +102,22 @@ class Check(Displayed):
         return [findings.verdict, findings.table, *findings.remarks]
 
 
+class _Places(NamedTuple):
+    """Where each row's outcome lies in the predictive distribution that is made without its subject.
+
+    Attributes
+    ----------
+    lower, upper
+        The probability of an event by the row's time, and by its upper bound. They are equal for an exact time.
+    log_density
+        The log predictive density of the outcome of the row's subject.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    log_density: np.ndarray
+
+
 class Findings(NamedTuple):
     verdict: str
     table: pd.DataFrame
@@ -113,15 +133,52 @@ def check_findings(check: Check) -> Findings:
 
 
 def check_residuals(posterior: Posterior, table: pd.DataFrame, by: Columns | None, progressbar: bool) -> Check:
-    """``table`` has the fitted rows, with the columns to check by."""
-    spec = posterior.spec
-    outcome = spec.rows.outcome
+    """The `Check` of one fit. ``table`` has the fitted rows, with the columns to check by."""
+    by_columns = _columns_to_check(posterior.spec, table, by)
+    return _tested(posterior.spec, _left_out_places(posterior, progressbar), by_columns, posterior.seed)
+
+
+def check_average(
+    posteriors: Sequence[Posterior],
+    weights: np.ndarray,
+    weights_follow_data: bool,
+    table: pd.DataFrame,
+    by: Columns | None,
+    progressbar: bool,
+) -> Check:
+    """The `Check` of an average, whose predictive distribution is the weighted mixture of its models' own.
+
+    If ``weights_follow_data``, they are posterior probabilities. A subject that is left out then takes its part of
+    the evidence with it, so each model's weight is divided by the probability that the model gives to that subject.
+    """
+    spec = model_with_every_column([posterior.spec for posterior in posteriors])
+    by_columns = _columns_to_check(spec, table, by)
+    by_model = [
+        _left_out_places(posterior, progressbar)
+        for posterior, weight in zip(posteriors, weights, strict=True)
+        if weight
+    ]
+    log_weights = np.log(weights[weights > 0])[:, None]
+    if weights_follow_data:
+        log_weights = log_weights - np.array([places.log_density for places in by_model])
+    shares = softmax(log_weights, axis=0)
+    lower = (shares * np.array([places.lower for places in by_model])).sum(axis=0)
+    upper = (shares * np.array([places.upper for places in by_model])).sum(axis=0)
+    log_density = logsumexp([places.log_density for places in by_model], axis=0, b=shares)
+    return _tested(spec, _Places(lower, upper, log_density), by_columns, posteriors[0].seed)
+
+
+def _columns_to_check(spec: Specification, table: pd.DataFrame, by: Columns | None) -> pd.DataFrame:
     columns = spec.structure.covariates if by is None else column_list(by)
-    table = complete_rows(select(table, columns), columns, "raise", "Choose another column for by=.")
-    lower, upper = _bounds(posterior, progressbar)
+    return complete_rows(select(table, columns), columns, "raise", "Choose another column for by=.")
+
+
+def _tested(spec: Specification, places: _Places, table: pd.DataFrame, seed: int) -> Check:
+    """Draw each residual between its two bounds, and test them overall and within each of the table's columns."""
+    outcome = spec.rows.outcome
     origin = copies_by_weight(outcome)
     weights = np.ones(len(origin)) if outcome.weights_are_counts else outcome.weights[origin]
-    residuals = stream(posterior.seed, "residuals").uniform(lower[origin], upper[origin])
+    residuals = stream(seed, "residuals").uniform(places.lower[origin], places.upper[origin])
 
     members: dict[str, np.ndarray] = {"all": np.ones(len(origin), dtype=bool)}
     too_small = []
@@ -170,8 +227,7 @@ def _holm(p_values: np.ndarray) -> np.ndarray:
     return adjusted
 
 
-def _bounds(posterior: Posterior, progressbar: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's leave-one-out probability of an event by its time, and by its upper bound."""
+def _left_out_places(posterior: Posterior, progressbar: bool) -> _Places:
     spec = posterior.spec
     rows = spec.rows
     outcome = rows.outcome
@@ -190,8 +246,10 @@ def _bounds(posterior: Posterior, progressbar: bool) -> tuple[np.ndarray, np.nda
     at_upper = censored_at(outcome.last_seen)
     lower = np.empty(len(rows))
     upper = np.empty(len(rows))
+    log_density = np.empty(len(rows))
 
     def bound(batch: UnitBatch) -> None:
+        log_density[batch.positions] = log_sum_exp(batch.log_weights + batch.log_likelihood)[batch.owners]
         lower[batch.positions] = event_probability(at_time, batch)
         upper[batch.positions] = (
             event_probability(at_upper, batch) if outcome.interval.any() else lower[batch.positions]
@@ -199,4 +257,4 @@ def _bounds(posterior: Posterior, progressbar: bool) -> tuple[np.ndarray, np.nda
 
     Units(spec).for_each_batch(posterior, bound, "Checking", progressbar)
     upper[~outcome.event] = 1.0
-    return np.minimum(lower, upper), np.maximum(lower, upper)
+    return _Places(np.minimum(lower, upper), np.maximum(lower, upper), log_density)

@@ -1,4 +1,4 @@
-"""When an estimate says more about the model than about the data."""
+"""Checks for estimates that say more about the model than about the data."""
 
 from collections.abc import Sequence
 
@@ -7,50 +7,73 @@ import numpy as np
 from ..common.inputs import Level
 from ..common.summaries import MOST_UNDEFINED
 from ..curves.population import Population
-from ..errors import Message, listing
-from ..prediction.draws import Draws
+from ..errors import Message, listing, with_remedy
+from ..prediction.answer import Answer, Measure
+from ..prediction.ensemble import Ensemble
+from ..prediction.quantities import Quantity
 from ..prediction.target import Target
 from ..specification.specification import Specification
 
-# In multiples of the follow-up.
-TESTED_REACH = 5
-# Of survivors, beyond what a background table or the forecast's tests cover.
-_NOTABLE_SHARE = 0.01
-
+# A caveat about those who outlive what is known is given only if they are more than this share of the subjects.
+NOTABLE_SHARE_ALIVE = 0.01
 AVERAGE = Message("model.average_structures()", "the average.nc that bayes-apgw fit --average writes")
-POINTER_TO_FORECAST = (
-    "Beyond follow-up these intervals take the model to be exactly right, and on real studies are often too narrow. "
-    + Message("forecast()", "--forecast")
-    + " allows for drift."
+SEE_OTHER_STRUCTURES = "For other structures, see " + AVERAGE + "."
+_POINTER_TO_FORECAST = with_remedy(
+    "Beyond follow-up these intervals take the model to be exactly right, and on real studies are often too narrow.",
+    Message("forecast()", "--forecast") + " allows for drift.",
 )
-UNTESTED_TIMES = (
-    f"This reaches beyond {TESTED_REACH} times the follow-up, and forecasts have been tested only that far. "
-    "The intervals there are an assumption."
-)
+_GROUP_NOTES = {
+    "new": "For a new group, whose effect is drawn from the distribution of groups.",
+    "average": "Averaged over the distribution of groups.",
+}
 
 
-def cure_assumption(specs: list[Specification]) -> list[str]:
-    """What a single model's cure proportion takes for granted."""
-    if len(specs) > 1 or not specs[0].structure.allows_cure:
+def describe_groups(ensemble: Ensemble, answer: Answer) -> list[str]:
+    """A note on which group the estimate is for, if the model has group effects and the rows name no fitted group."""
+    if answer.target.group in _GROUP_NOTES and any(spec.structure.groups for spec in ensemble.specs):
+        return [_GROUP_NOTES[answer.target.group]]
+    return []
+
+
+def describe_tail(ensemble: Ensemble, answer: Answer) -> list[str]:
+    """A note on what the estimate takes for granted about the curves after follow-up, if it depends on them."""
+    if not ensemble.warns or ensemble.tail_wrapper is not None:
         return []
-    if specs[0].structure.mixture:
+    if answer.quantity.about_cure:
+        return _cure_assumption(ensemble)
+    if answer.quantity.lifelong or answer.is_beyond(1).any():
+        return [_POINTER_TO_FORECAST]
+    return []
+
+
+def _cure_assumption(ensemble: Ensemble) -> list[str]:
+    if len(ensemble.parts) > 1 or not ensemble.allows_cure:
+        return []
+    if ensemble.spec.structure.mixture:
         assumption = "A mixture takes cure for granted: it can't find that nobody is cured."
     else:
         assumption = "This assumes that the stated model's tail goes on for ever as fitted."
-    return [f"{assumption} For other structures, see " + AVERAGE + "."]
+    return [with_remedy(assumption, SEE_OTHER_STRUCTURES)]
 
 
-def structure_caveats(parts: Sequence[Draws], compared: list[str]) -> list[str]:
-    """Where the models decide the answer. ``compared`` are the columns in which the rows or arms differ."""
-    used = [part for part in parts if len(part.theta)]
+def check_forced_cure(ensemble: Ensemble, answer: Answer) -> list[str]:
+    """Caveats for a model whose structure settles a question of cure, by ruling it out or making it equal in arms."""
+    if not answer.quantity.about_cure:
+        return []
+    used = [part for part in ensemble.parts if len(part.theta)]
     if not any(part.spec.structure.allows_cure for part in used):
-        return ["This model rules out cure, because kappa is fixed at 0 or more. Free kappa, or add cure=."]
-    caveats = []
-    for column in compared:
+        return [
+            with_remedy("This model rules out cure, because kappa is fixed at 0 or more.", "Free kappa, or add cure=.")
+        ]
+    caveats: list[str] = []
+    for column in answer.compared:
+        # An effect that ends leaves the arms with different cure proportions, wherever the model has put it.
+        if any(wrapper.ends_effect_of(column) for wrapper in ensemble.wrappers):
+            continue
         forcing = [part for part in used if not _moves_cure(part.spec, column)]
-        share = sum(len(part.theta) for part in forcing) / sum(len(part.theta) for part in used)
+        share = sum(len(part.theta) for part in forcing) / ensemble.size
         if share > 0.5:
-            who = "This model" if len(parts) == 1 else f"In {share:.0%} of this average's draws, the model"
+            who = "This model" if len(ensemble.parts) == 1 else f"In {share:.0%} of this average's draws, the model"
             where = "cure" if forcing[0].spec.structure.mixture else "beta or nu"
             caveats.append(
                 f"{who} forces equal cure proportions whatever the value of {column}: that is its structure, not a "
@@ -59,33 +82,48 @@ def structure_caveats(parts: Sequence[Draws], compared: list[str]) -> list[str]:
     return caveats
 
 
-def untested_lifetime_caveats(alive: float) -> list[str]:
-    if alive <= _NOTABLE_SHARE:
-        return []
-    return [
-        f"Where survival is highest, about {alive:.0%} are forecast to be event-free at {TESTED_REACH} times the "
-        "follow-up, and forecasts have been tested only that far. The mean rests on what is assumed beyond it; rmst "
-        "to that time doesn't."
-    ]
-
-
 def _moves_cure(spec: Specification, column: str) -> bool:
     acting = {"cure"} if spec.structure.mixture else {"beta", "nu"}
     return bool(acting & set(spec.structure.components_with(column)))
 
 
-def outliving(population: Population, horizon: float, of_the_public: bool) -> np.ndarray:
-    """By draw and row: survival at the end of the background table, or 0 if the prediction stops before it."""
-    if population.background is None:
-        return np.zeros_like(population.empty(1))
-    ends = population.background.table_ends()
-    totals = population.background.cumulative_hazard if of_the_public else population.member_cumulative_hazard
-    alive = np.exp(-totals(np.minimum(ends, horizon)))
-    return population.average(np.where(ends < horizon, alive, 0.0))[..., None]
+def measure_outliving_the_table(quantity: Quantity, target: Target) -> dict[str, Measure]:
+    """For an all-cause estimate, the measure "outliving": the share still alive when the background table ends.
+
+    Members whose table goes on beyond the last time that the estimate needs count as 0.
+    """
+    if not target.all_cause:
+        return {}
+
+    def outliving(population: Population, values: np.ndarray) -> np.ndarray:
+        background = population.background
+        if background is None:
+            return np.zeros_like(population.empty(1))
+        table_ends = background.table_ends()
+        last_time = _last_time_needed(quantity, values)
+        cumulative_hazard = population.member_cumulative_hazard
+        if quantity.uses_background_survival:
+            cumulative_hazard = background.cumulative_hazard
+        alive = np.exp(-cumulative_hazard(np.minimum(table_ends, last_time)))
+        return population.average(np.where(table_ends < last_time, alive, 0.0))[..., None]
+
+    return {"outliving": outliving}
 
 
-def table_caveats(alive: float) -> list[str]:
-    if alive <= _NOTABLE_SHARE:
+def _last_time_needed(quantity: Quantity, values: np.ndarray) -> float:
+    if quantity.times is not None:
+        return float(quantity.times.max())
+    if quantity.axis == "q":
+        return float(np.median(values[..., -1]))
+    return np.inf
+
+
+def check_background_table(ensemble: Ensemble, answer: Answer) -> list[str]:
+    """A caveat if an all-cause estimate has a notable share of subjects alive after the background table ends."""
+    if not answer.target.all_cause:
+        return []
+    alive = answer.highest_mean("outliving")
+    if alive <= NOTABLE_SHARE_ALIVE:
         return []
     return [
         f"Up to {alive:.0%} are predicted to outlive the background table. Its last rate is carried forward, which "
@@ -93,38 +131,32 @@ def table_caveats(alive: float) -> list[str]:
     ]
 
 
+def check_undefined_contrast(ensemble: Ensemble, answer: Answer) -> list[str]:
+    """A caveat if a contrast is undefined in some draws, as the difference of two infinite means is."""
+    share = np.isnan(answer.values).mean(axis=0).max()
+    if answer.contrast is None or share == 0:
+        return []
+    values = "0 or infinite" if answer.contrast == "ratio" else "infinite"
+    summary = "The summary leaves those draws out"
+    if share > MOST_UNDEFINED:
+        summary = "The rest would mislead, so there is no summary"
+    finding = f"In up to {share:.1%} of draws both arms' values are {values}, so the contrast is undefined."
+    remedy = "contrast survival or rmst at a finite time instead"
+    if ensemble.has_background and not (answer.target.all_cause or answer.quantity.about_cure):
+        return [with_remedy(finding, f"{summary}; include other causes of death with all_cause=True, or {remedy}.")]
+    return [f"{finding} {summary}; {remedy}."]
+
+
 def unfitted_value_caveats(spec: Specification, column: str, values: Sequence[Level]) -> list[str]:
-    """For a number that codes two arms."""
+    """A caveat if a numeric column codes two arms, such as 0 and 1, and one of ``values`` is neither of them."""
     patterns = spec.facts.patterns or {}
     if column in spec.structure.factor_levels or (column not in patterns and spec.stored_rows is None):
         return []
     fitted = sorted(set(patterns[column] if column in patterns else spec.rows.frame[column]))
-    strangers = [value for value in values if value not in fitted]
-    if len(fitted) != 2 or not strangers:
+    unfitted = [value for value in values if value not in fitted]
+    if len(fitted) != 2 or not unfitted:
         return []
     return [
-        f"Column {column!r} is only ever {fitted[0]} or {fitted[1]} in the data, so {listing(strangers)} is an arm "
+        f"Column {column!r} is only ever {fitted[0]} or {fitted[1]} in the data, so {listing(unfitted)} is an arm "
         "that nobody was in, extrapolated from those two. Check the coding."
     ]
-
-
-def undefined_caveats(share: float, ratio: bool, net_of_background: bool) -> list[str]:
-    if share == 0:
-        return []
-    values = "0 or infinite" if ratio else "infinite"
-    summary = "The summary leaves those draws out"
-    if share > MOST_UNDEFINED:
-        summary = "The rest would mislead, so there is no summary"
-    remedy = "contrast survival or rmst at a finite time instead"
-    if net_of_background:
-        remedy = "include other causes of death with all_cause=True, or " + remedy
-    return [
-        f"In up to {share:.1%} of draws both arms' values are {values}, so the contrast is undefined. "
-        f"{summary}; {remedy}."
-    ]
-
-
-def varying_columns(target: Target) -> list[str]:
-    if target.standardised:
-        return []
-    return [name for name, values in target.frame.items() if values.nunique() > 1]

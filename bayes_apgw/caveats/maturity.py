@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import pdtr
 
+from ..curves.population import Population
 from ..data.outcome import Outcome
 from ..density.packing import total_log_likelihood
-from ..errors import Message
+from ..errors import Message, paragraph, with_remedy
+from ..prediction.answer import Answer, Measure
 from ..prediction.draws import Draws
-from ..prediction.target import widest
-from .assumptions import AVERAGE
+from ..prediction.ensemble import Ensemble
+from ..prediction.quantities import Quantity, unseen_share
+from ..prediction.target import Target, widest
+from .assumptions import SEE_OTHER_STRUCTURES
 
 # Above this share of events after the follow-up, a cure proportion is mostly extrapolation.
 _UNSEEN_LIMIT = 0.1
@@ -55,10 +59,11 @@ class Maturity:
     def caveats(self) -> list[str]:
         caveats = [self._misfit_text()] if self.misfit else []
         if not self.sufficient:
-            caveats.append(
+            finding = (
                 f"Follow-up is too short to show cure: {self._reason()}. The cure proportion rests on extrapolation. "
-                "Survival at that time bounds it without a model. See " + Message("follow_up()", "the report") + "."
+                "Survival at that time bounds it without a model."
             )
+            caveats.append(with_remedy(finding, "See " + Message("follow_up()", "the report") + "."))
         return caveats
 
     def verdict(self) -> str:
@@ -67,7 +72,7 @@ class Maturity:
             sentences.append(f"Follow-up leaves any cure proportion to extrapolation: {self._reason()}.")
         elif not self.misfit:
             sentences.append(f"By the fitted curves, follow-up covers most events: {self._unseen_text()}.")
-        return " ".join(sentences)
+        return paragraph(sentences)
 
     def _reason(self) -> str:
         if self._much_unseen:
@@ -87,10 +92,33 @@ class Maturity:
 
     def _misfit_text(self) -> str:
         curve = "In the groups that have levelled off, the fitted curve" if self._still_falling else "The fitted curve"
-        return (
+        finding = (
             f"{curve} misses the data's plateau: it expects clearly more events late in follow-up than there "
-            "were, so its cure proportion may well be too low. For other structures, see " + AVERAGE + "."
+            "were, so its cure proportion may well be too low."
         )
+        return with_remedy(finding, SEE_OTHER_STRUCTURES)
+
+
+def measure_unseen_events(quantity: Quantity, target: Target) -> dict[str, Measure]:
+    """For an estimate about cure, the measure "unseen": the share of all events that come after follow-up ends."""
+
+    def unseen(population: Population, values: np.ndarray) -> np.ndarray:
+        return unseen_share(population, population.horizons)
+
+    return {"unseen": unseen} if quantity.about_cure else {}
+
+
+def check_follow_up(ensemble: Ensemble, answer: Answer) -> list[str]:
+    """Caveats for an estimate about cure, if follow-up is too short for it or the model misses the data's plateau."""
+    if not (answer.quantity.about_cure and ensemble.warns and ensemble.allows_cure):
+        return []
+    maturity = Maturity(
+        horizons=np.ravel([side.horizon for side in answer.sides]),
+        unseen=np.ravel([side.measures["unseen"].mean(axis=0) for side in answer.sides]),
+        late_shares=np.ravel([side.late_share for side in answer.sides]),
+        misfit=misses_plateau(ensemble.parts),
+    )
+    return maturity.caveats()
 
 
 def misses_plateau(parts: Sequence[Draws]) -> bool:

@@ -1,142 +1,159 @@
-"""When an estimate depends on covariates' paths, or on the time before subjects entered."""
+"""Checks for estimates that depend on covariates which change with time, or on the time before subjects entered."""
 
 import numpy as np
 
-from ..data.covariate_path import is_path, path_columns, periods_of
-from ..errors import DataError, listing
+from ..data.covariate_path import is_path, path_columns
+from ..errors import DataError, listing, with_remedy
+from ..prediction.answer import Answer
 from ..prediction.ensemble import Ensemble
 from ..prediction.entry_weights import effective_share
 from ..prediction.quantities import Quantity
 from ..prediction.target import Target
 from ..specification.subject_checks import unseen_history
 
-# Below this effective share of the subjects, a few weights dominate.
-_FEW_WEIGHTS = 0.1
-# Observation that starts within this share of the follow-up leaves too little unseen to matter to what comes later.
-_EARLY = 0.1
+# Weights for late entry make an average unstable when a few subjects carry most of them. That is flagged when the
+# effective sample size falls below this share of the subjects.
+_LEAST_EFFECTIVE_SHARE = 0.1
+# A short unobserved stretch at the start hardly matters to later survival. It is short if it lasts for no more than
+# this share of the follow-up.
+_SHORT_UNSEEN_START = 0.1
 _PATH_REMEDY = (
     "Give its course over time as a CovariatePath in newdata=. For an effect that changes at a fixed time, write "
     "after() in the formula instead, as in 'treatment + treatment:after(1)'."
 )
 
 
-def _varying(ensemble: Ensemble, quantity: Quantity, target: Target) -> list[str]:
-    """The covariates that change within subjects, and whose course matters to the quantity."""
+def _columns_whose_path_matters(ensemble: Ensemble, quantity: Quantity, target: Target) -> list[str]:
+    """The covariates that change within subjects in the data, and whose earlier values affect this quantity."""
     mixtures = [spec.structure.mixture for spec in ensemble.specs]
-    if quantity.name == "cure" and all(mixtures):
+    if quantity.is_cure_proportion and all(mixtures):  # A mixture settles who is cured at time 0.
         return []
-    if quantity.name == "hazard" and not any(mixtures) and not target.standardised:
+    if quantity.is_rate and not any(mixtures) and not target.standardised:  # Only the current value counts.
         return []
     varying = [column for spec in ensemble.specs for column in spec.facts.varying]
     return [column for column in dict.fromkeys(varying) if column in target.frame]
 
 
 def refuse_unknown_paths(ensemble: Ensemble, quantity: Quantity, target: Target, variable: str) -> None:
-    """For a contrast. What the fitted subjects' other covariates would have done at another level isn't known."""
-    others = [column for column in _varying(ensemble, quantity, target) if column != variable]
+    """Refuse to give the fitted subjects another level of ``variable`` if some other covariate of theirs changes.
+
+    Nobody knows how that covariate would have changed under the other level.
+    """
+    others = [column for column in _columns_whose_path_matters(ensemble, quantity, target) if column != variable]
     if others and target.is_fitted:
-        raise DataError(
+        finding = (
             f"Column {listing(others)} changes during follow-up, perhaps because of {variable!r}, so a contrast can't "
-            f"keep it as it was. {_PATH_REMEDY}"
+            "keep it as it was."
         )
+        raise DataError(with_remedy(finding, _PATH_REMEDY))
 
 
-def refuse_changes_in_a_forecast(ensemble: Ensemble, target: Target) -> None:
-    if target.is_fitted or not path_columns(target.frame):
-        return
-    periods = periods_of(target.frame, ())
-    if np.any(periods.start > ensemble.spec.horizons.ends(target.frame)[periods.owner] / 2):
-        raise DataError(
-            "A forecast starts from the mean hazard in the second half of follow-up, and this path changes later than "
-            "that. Predict from the fit itself."
-        )
-
-
-def one_arm_drifts_caveats(ensemble: Ensemble, quantity: Quantity, targets: list[Target]) -> list[str]:
-    """For a contrast of a forecast's hazards."""
-    if not ensemble.is_forecast or quantity.name != "hazard" or quantity.times is None:
-        return []
-    first, last = np.sort([ensemble.spec.horizons.drift_starts(target.frame) for target in targets], axis=0)
-    between = ((first[:, None] < quantity.times) & (quantity.times <= last[:, None])).any(axis=1)
-    if not between.any():
-        return []
-    return [
-        f"From time {first[between].min():.4g} to {last[between].max():.4g} one arm's hazard is forecast and the "
-        "other's is still fitted, so their contrast there reflects the lengths of follow-up. For the effect on the "
-        "hazard, ask the fit itself."
-    ]
-
-
-def frozen_caveats(ensemble: Ensemble, quantity: Quantity, targets: list[Target]) -> list[str]:
+def check_frozen_covariates(ensemble: Ensemble, answer: Answer) -> list[str]:
+    """A caveat if a covariate that changes with time in the data is held at one value in the prediction."""
     frozen = [
         column
-        for column in _varying(ensemble, quantity, targets[0])
-        if not all(is_path(target.frame[column]).all() for target in targets)
+        for column in _columns_whose_path_matters(ensemble, answer.quantity, answer.targets[0])
+        if not all(is_path(target.frame[column]).all() for target in answer.targets)
     ]
     if not frozen:
         return []
-    return [
+    finding = (
         f"Column {listing(frozen)} changes during follow-up in the data, but here it keeps one value from time 0 on, "
-        f"which may describe nobody. {_PATH_REMEDY}"
-    ]
+        "which may describe nobody."
+    )
+    return [with_remedy(finding, _PATH_REMEDY)]
+
+
+def check_history_before_entry(ensemble: Ensemble, answer: Answer) -> list[str]:
+    return history_caveats(ensemble, over_fitted_subjects=answer.target.is_fitted and answer.target.standardised)
 
 
 def history_caveats(ensemble: Ensemble, over_fitted_subjects: bool) -> list[str]:
+    """Caveats if a result needs the values that changing covariates had before entry, which nobody observed.
+
+    The likelihood needs them in a mixture and under joint entry. So does any average ``over_fitted_subjects``.
+    """
     spec = ensemble.spec
+    if not ensemble.warns or spec.stored_rows is None or not spec.facts.varying:
+        return []
     in_likelihood = spec.arguments.joint_entry or any(each.structure.mixture for each in ensemble.specs)
-    if spec.stored_rows is None or not spec.facts.varying or not (in_likelihood or over_fitted_subjects):
+    if not (in_likelihood or over_fitted_subjects):
         return []
     return unseen_history(spec.rows, spec.structure, "this estimate")
 
 
-def weight_caveats(ensemble: Ensemble, quantity: Quantity, target: Target) -> list[str]:
+def check_entry_weights(ensemble: Ensemble, answer: Answer) -> list[str]:
+    """A caveat if an average over late entrants isn't weighted for their entry, or if a few weights dominate it."""
+    target = answer.target
+    if not ensemble.warns:
+        return []
     if target.ignores_entry:
         return [
-            "These rows of newdata enter late, so they are survivors, but they are averaged as if they were the "
-            "population at time 0. To allow for that, leave out newdata=; to accept it, leave out the entry column."
+            with_remedy(
+                "These rows of newdata enter late, so they are survivors, but they are averaged as if they were the "
+                "population at time 0.",
+                "To allow for that, leave out newdata=; to accept it, leave out the entry column.",
+            )
         ]
     if target.entrants is None:
         return []
-    share = effective_share(ensemble, target.entrants, quantity.since or 0.0)
-    if share >= _FEW_WEIGHTS:
+    share = effective_share(ensemble, target.entrants, answer.quantity.since or 0.0)
+    if share >= _LEAST_EFFECTIVE_SHARE:
         return []
     return [
-        f"A few subjects who were unlikely to reach their entry dominate this average, which is worth only {share:.1%} "
-        "of the subjects, and its interval doesn't allow for that. Start from a later time with survival(given=), or "
-        "give the population as newdata=."
+        with_remedy(
+            "A few subjects who were unlikely to reach their entry dominate this average, which is worth only "
+            f"{share:.1%} of the subjects, and its interval doesn't allow for that.",
+            "Start from a later time with survival(given=), or give the population as newdata=.",
+        )
     ]
 
 
-def population_remarks(ensemble: Ensemble, target: Target) -> list[str]:
+def describe_standard_population(ensemble: Ensemble, answer: Answer) -> list[str]:
+    return standard_population_notes(ensemble, answer.target)
+
+
+def standard_population_notes(ensemble: Ensemble, target: Target) -> list[str]:
+    """Notes on how a standardised estimate treats late entry and covariates that change."""
     if not target.standardised or not len(target.frame.columns):
         return []
-    remarks = []
+    notes = []
     if target.entrants is not None:
-        remarks.append(
+        notes.append(
             "Averaged over the population at time 0, of whom only survivors were seen: each subject counts 1 over its "
             "chance of reaching entry."
         )
     elif not target.is_fitted and ensemble.spec.arguments.entry is not None:
-        remarks.append("The rows of newdata are taken as the population at time 0, with no allowance for late entry.")
+        notes.append("The rows of newdata are taken as the population at time 0, with no allowance for late entry.")
     if target.is_fitted and path_columns(target.frame):
-        remarks.append(
+        notes.append(
             "Each subject follows its own path and, once it has left, that of the most similar one still seen."
         )
-    return remarks
+    return notes
 
 
-def before_observation(quantity: Quantity, start: np.ndarray, horizon: np.ndarray) -> np.ndarray:
-    """By row and point: whether it depends on the time before enough of the row's group had entered."""
-    unseen = np.zeros(start.shape, dtype=bool)
-    if quantity.times is not None:
-        unseen = (quantity.times < start) & (quantity.times > (quantity.since or 0.0))
-    if quantity.since is not None:
-        unseen = unseen | (start - quantity.since > _EARLY * horizon)
-    return unseen
+def depends_on_unseen_start(answer: Answer) -> np.ndarray:
+    """Whether each value depends on the hazard before enough subjects had entered, with shape (rows, points)."""
+    quantity = answer.quantity
+    by_side = []
+    for side in answer.sides:
+        unseen = np.zeros(side.start.shape, dtype=bool)
+        if quantity.times is not None:
+            unseen = (quantity.times < side.start) & (quantity.times > (quantity.since or 0.0))
+        if quantity.since is not None:
+            unseen = unseen | (side.start - quantity.since > _SHORT_UNSEEN_START * side.horizon)
+        by_side.append(unseen)
+    return np.any(by_side, axis=0)
 
 
-def unseen_start_remark(start: float) -> str:
-    return (
-        f"Too few had entered before time {start:.4g} to show the hazard then, so that part rests on the model. "
-        "survival(given=) starts from a later time."
-    )
+def describe_unseen_start(ensemble: Ensemble, answer: Answer) -> list[str]:
+    """A note if the estimate depends on the hazard before enough subjects had entered the study."""
+    if not ensemble.warns or not depends_on_unseen_start(answer).any():
+        return []
+    start = max(side.start.max() for side in answer.sides)
+    return [
+        with_remedy(
+            f"Too few had entered before time {start:.4g} to show the hazard then, so that part rests on the model.",
+            "survival(given=) starts from a later time.",
+        )
+    ]

@@ -8,10 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from ..api import comparison
+from ..api.any_model import specification_of
 from ..api.average import ModelAverage
 from ..api.fit import Fit, default_quantity, posterior_of
 from ..api.model import Model
-from ..api.specified import specification_of
+from ..api.study_predictor import WrappedPredictor
 from ..errors import DataError, warn
 from ..estimates.predictor import ensemble_of
 from ..specification.specification import Specification
@@ -174,6 +175,8 @@ def report(options: Namespace) -> None:
     if asks_for_estimate(options) or options.forecast:
         estimator = build_estimator(options, ensemble_of(saved).spec, "survival", shows_progress())
         estimates["As asked for"] = estimator(saved.forecast() if options.forecast else saved)
+    if isinstance(saved, WrappedPredictor) and options.average:
+        raise DataError(f"{options.fit} holds a forecast or waning, and --average needs a file with one fit alone.")
     if isinstance(saved, Fit) and options.average:
         saved.report(
             options.out, title=options.title, overwrite=overwrite, average=_average(saved), estimates=estimates

@@ -8,7 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from ..api.cycles import Cycles
-from ..api.with_data import WithData
+from ..api.study_predictor import StudyPredictor
 from ..common.inputs import Level
 from ..data.table import find_column, folded, model_spelling
 from ..errors import DataError, listing
@@ -27,7 +27,7 @@ def asks_for_estimate(options: Namespace) -> bool:
 
 def build_estimator(
     options: Namespace, spec: Specification, quantity: str, progressbar: bool
-) -> Callable[[WithData], Estimate]:
+) -> Callable[[StudyPredictor], Estimate]:
     """``quantity`` is the one to use if the user named none."""
     quantity = options.quantity or quantity
     arguments = given(options, PREDICTION)
@@ -46,14 +46,14 @@ def build_estimator(
     variable = _column(column, spec)
     levels = [_value(variable, reference, spec), _value(variable, other, spec)]
 
-    def contrast(fit: WithData) -> Estimate:
+    def contrast(fit: StudyPredictor) -> Estimate:
         kind: Literal["ratio", "difference"] = "ratio" if options.ratio else "difference"
         return _waned(fit, options, spec).contrast(quantity, variable, levels, kind, **arguments)
 
     return contrast
 
 
-def build_cycles(options: Namespace, spec: Specification, fit: WithData, progressbar: bool) -> Cycles:
+def build_cycles(options: Namespace, spec: Specification, fit: StudyPredictor, progressbar: bool) -> Cycles:
     by = None if options.by is None else _column(options.by, spec)
     levels = options.levels
     if by is not None and levels is not None:
@@ -64,7 +64,7 @@ def build_cycles(options: Namespace, spec: Specification, fit: WithData, progres
     )
 
 
-def _waned(fit: WithData, options: Namespace, spec: Specification) -> WithData:
+def _waned(fit: StudyPredictor, options: Namespace, spec: Specification) -> StudyPredictor:
     if options.waning is None:
         return fit
     column, reference, *times = options.waning

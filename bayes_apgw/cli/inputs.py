@@ -12,6 +12,7 @@ from ..api.average import ModelAverage
 from ..api.fit import Fit
 from ..api.loading import load
 from ..api.model import Model
+from ..api.study_predictor import WrappedPredictor
 from ..data.events import spelling
 from ..data.life_table import LifeTable
 from ..data.piecewise_hazard import PiecewiseHazard
@@ -122,13 +123,15 @@ def _life_table(flags: dict[str, Any]) -> LifeTable:
     return read_life_table(flags.pop("life_table"), match=match, sexes=sexes, **flags)
 
 
-def load_saved(path: Path) -> Fit[Model] | ModelAverage:
+def load_saved(path: Path) -> Fit[Model] | ModelAverage | WrappedPredictor:
     return load(path / FIT_FILE if path.is_dir() else path)
 
 
 def load_fit(path: Path) -> Fit[Model]:
     saved = load_saved(path)
-    if not isinstance(saved, Fit):
+    if isinstance(saved, WrappedPredictor):
+        raise DataError(f"{path} holds a forecast or waning, and this command needs a file with one fit alone.")
+    if isinstance(saved, ModelAverage):
         raise DataError(
             f"{path} is an average of models, and this command needs one fit, such as the {FIT_FILE} beside it."
         )

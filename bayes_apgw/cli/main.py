@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ..common.collector import paused_collector
-from ..errors import ConvergenceWarning, DataError, message_of, shell_wording
+from ..errors import ConvergenceWarning, DataError, as_message, message_of
 from .messages import Note, say
 from .parser import parse
 
@@ -121,7 +121,7 @@ def _plain_warnings() -> Iterator[set[type[Warning]]]:
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         categories.add(category)
-        wording = shell_wording(message_of(message) if isinstance(message, Warning) else message)
+        wording = as_message(message_of(message) if isinstance(message, Warning) else message).shell
         text = " ".join(wording.splitlines())
         if text not in shown:
             shown.add(text)

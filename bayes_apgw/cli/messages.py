@@ -5,7 +5,7 @@ import re
 import shlex
 import sys
 
-from ..errors import shell_wording
+from ..errors import as_message
 from .parser import flags
 
 _TEXT = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
@@ -25,7 +25,7 @@ def say(message: str) -> None:
 
 
 def for_shell(message: str) -> str:
-    return _OPTION.sub(_as_flag, shell_wording(message))
+    return _OPTION.sub(_as_flag, as_message(message).shell)
 
 
 def _as_flag(match: re.Match[str]) -> str:

@@ -1,11 +1,14 @@
 """How covariates and parameters make the linear predictors. It holds nothing about any one row."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..common.inputs import Level
+from ..curves.composition import net_curve
+from ..curves.curve import Curve
 from ..data.design import Design
 from ..family.components import COMPONENTS
 
@@ -136,3 +139,14 @@ class Structure:
                 values = values + effects[:, codes[name]]
             result[name] = values
         return result
+
+    def curve(self, predictors: Sequence[Mapping[str, np.ndarray]], starts: Sequence[np.ndarray]) -> Curve:
+        """The model's net survival curves, from its linear predictors in each period and the periods' start times.
+
+        Every prediction and simulation gets a model's curves from here, so nothing else needs to know their form.
+        """
+        return net_curve(predictors, starts, self.mixture)
+
+    def steady_curve(self, predictors: Mapping[str, np.ndarray]) -> Curve:
+        """The model's net survival curves for linear predictors that never change."""
+        return self.curve([predictors], [np.zeros(1)])

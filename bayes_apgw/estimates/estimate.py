@@ -1,7 +1,7 @@
 """The result of every prediction and contrast."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -215,6 +215,10 @@ class Estimate(Displayed):
         if warned:
             notes.append("Caution: this estimate raised a warning. Its .notes have the text.")
         return [heading, table, *notes, self._annotations.time_scale]
+
+
+def is_dict_of_estimates(given: object) -> TypeGuard[Mapping[object, Estimate]]:
+    return isinstance(given, Mapping) and all(isinstance(each, Estimate) for each in given.values())
 
 
 def cells_of(estimate: Estimate) -> Cells:

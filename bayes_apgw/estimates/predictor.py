@@ -1,7 +1,6 @@
 """The prediction methods that fits, priors and model averages share."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -15,10 +14,10 @@ from ..errors import DataError, unknown_name
 from ..prediction import quantities
 from ..prediction.ensemble import Ensemble
 from ..prediction.quantities import Quantity
-from ..prediction.target import GroupMode, choose_target
+from ..prediction.target import GroupMode
 from . import coefficients
 from .estimate import Estimate
-from .question import Question
+from .question import ask, ask_for_arms
 
 
 class Predictor:
@@ -681,7 +680,7 @@ class Predictor:
         if newdata is None and set(columns) == {variable} and not all_cause:
             newdata = {variable: levels[:1]}  # No fitted rows are needed, so a fit saved without them can answer.
         question = ask(self._ensemble, chosen, newdata, standardize, all_cause, group, progressbar, assigned=variable)
-        return question.contrast(variable, levels, ratio=kind == "ratio")
+        return question.contrast(variable, levels, kind)
 
     def coefficient(self, name: str) -> Estimate:
         """One coefficient's draws.
@@ -716,42 +715,28 @@ class Predictor:
         group: GroupMode | None,
         progressbar: bool,
     ) -> Estimate:
-        if by is None:
-            return ask(self._ensemble, quantity, newdata, standardize, all_cause, group, progressbar, None).predict()
-        spec = self._ensemble.spec
-        by = model_spelling(by, spec.structure.covariates)
-        if by not in spec.few_levels:
-            raise DataError(f"Column {by!r} has too many values for by=. Compare two of them with contrast().")
-        if newdata is None and spec.stored_rows is None and spec.structure.columns == [by] and not all_cause:
-            newdata = {by: spec.few_levels[by][:1]}
-        question = ask(self._ensemble, quantity, newdata, True, all_cause, group, progressbar, assigned=by)
-        return replace(question, by=by).predict()
+        return predict(self._ensemble, quantity, newdata, by, standardize, all_cause, group, progressbar)
 
 
-def ask(
+def predict(
     ensemble: Ensemble,
     quantity: Quantity,
     newdata: TableLike | None,
+    by: str | None,
     standardize: bool,
     all_cause: bool,
     group: GroupMode | None,
     progressbar: bool,
-    assigned: str | None,
-) -> Question:
-    has_background = [spec.arguments.background is not None for spec in ensemble.specs]
-    if quantity.is_crude and not all(has_background):
-        raise DataError(f"{quantity.name} sets the disease against other causes, so it needs a model with background=.")
-    if all_cause and quantity.about_cure:
-        raise DataError("Cure is from the modelled cause alone, so it is always net. Leave out all_cause=.")
-    if all_cause and not any(has_background):
-        raise DataError("all_cause= needs a model with background=. Without one, the model is of all events.")
-    if not all_cause and any(has_background) and not all(has_background):
-        raise DataError(
-            "Only some of these models have a background hazard, so they share no net quantities and no "
-            "meaning of cure. Predict with all_cause=True."
-        )
-    target = choose_target(ensemble.specs, newdata, standardize, all_cause, group, assigned)
-    return Question(ensemble, quantity, target, progressbar)
+) -> Estimate:
+    """The estimate of a quantity, for the options that every prediction method shares."""
+    if by is None:
+        return ask(ensemble, quantity, newdata, standardize, all_cause, group, progressbar, assigned=None).predict()
+    spec = ensemble.spec
+    by = model_spelling(by, spec.structure.covariates)
+    if by not in spec.few_levels:
+        raise DataError(f"Column {by!r} has too many values for by=. Compare two of them with contrast().")
+    question = ask_for_arms(ensemble, quantity, newdata, by, all_cause, group, progressbar)
+    return question.predict_by(by, spec.few_levels[by])
 
 
 def ensemble_of(predictor: Predictor) -> Ensemble:

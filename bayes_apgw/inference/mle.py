@@ -12,7 +12,6 @@ from ..common.threads import one_blas_thread
 from ..density.packing import pack_likelihood
 from ..errors import DataError, Message
 from ..kernels.likelihood import regression
-from ..specification.description import short_name, time_scale_line
 from ..specification.specification import Specification
 from .optimise import NoPeakError, Objective, ascend, curvature, is_finite
 from .starts import standardising_basis, starting_points
@@ -26,22 +25,9 @@ _NU_AS_GOOD_AS_INFINITE = 5
 _FIT = Message("fit()", "bayes-apgw fit")
 
 
-@dataclass(frozen=True, repr=False)
-class MaximumLikelihood:
-    """The result of `Model.mle`.
-
-    Attributes
-    ----------
-    loglik, aic, bic : float
-        The BIC counts subjects, by their weights.
-    params, se : Series
-        Indexed like ``beta[treatment]``. A standard error is ``inf`` where the likelihood is flat, and NaN for
-        a parameter at a bound.
-    covariance : DataFrame
-        The inverse of the observed information.
-    problems : tuple of str
-        Why the maximum is not a regular one: a boundary or a ridge. Empty if it is.
-    """
+@dataclass(frozen=True)
+class Maximum:
+    """The maximum of a model's likelihood. The public `MaximumLikelihood` describes each field."""
 
     loglik: float
     aic: float
@@ -50,29 +36,9 @@ class MaximumLikelihood:
     se: pd.Series
     covariance: pd.DataFrame
     problems: tuple[str, ...]
-    _heading: str
-
-    @property
-    def ok(self) -> bool:
-        """Whether there are no problems."""
-        return not self.problems
-
-    def summary(self) -> pd.DataFrame:
-        """The estimates beside their standard errors.
-
-        Returns
-        -------
-        DataFrame
-            By coefficient: ``estimate``, at the maximum, and ``se``, from the observed information.
-        """
-        return pd.DataFrame({"estimate": self.params, "se": self.se})
-
-    def __repr__(self) -> str:
-        figures = f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
-        return "\n".join([self._heading, figures, self.summary().round(4).to_string(), *self.problems])
 
 
-def maximise(spec: Specification) -> MaximumLikelihood:
+def maximise(spec: Specification) -> Maximum:
     structure = spec.structure
     if structure.groups:
         raise DataError(
@@ -100,7 +66,7 @@ def maximise(spec: Specification) -> MaximumLikelihood:
     if not problems and _distance_to_peak(gradient[free], information) > 0.01:
         problems.append("The search stopped short of a maximum. Simplify the model, or use " + _FIT + ".")
     subjects = spec.rows.outcome.weights[spec.rows.entry_rows()].sum()
-    return MaximumLikelihood(
+    return Maximum(
         loglik=loglik,
         aic=2 * size - 2 * loglik,
         bic=size * math.log(subjects) - 2 * loglik,
@@ -108,7 +74,6 @@ def maximise(spec: Specification) -> MaximumLikelihood:
         se=pd.Series(np.sqrt(np.diag(covariance)), labels),
         covariance=pd.DataFrame(covariance, labels, labels),
         problems=tuple(problems),
-        _heading=f"Maximum likelihood for {short_name(spec)}\n{time_scale_line(spec)}",
     )
 
 

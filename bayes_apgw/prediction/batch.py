@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from ..coding.coded_periods import code_periods
 from ..common.inputs import Level
 from ..common.streams import stream
-from ..curves.composition import MemberBackground, net_curve
+from ..curves.composition import MemberBackground
 from ..curves.curve import Curve
 from ..curves.panels import BackgroundPanels
 from ..curves.population import Population
@@ -21,8 +22,8 @@ from .target import Target
 # Gauss-Hermite nodes per grouped component, by the number of such components.
 _NODES = {1: 61, 2: 21, 3: 9, 4: 5, 5: 5}
 
-# From a batch, whose `Batch.curve` is the curve so far, to the curve that takes its place.
-type Wrapper = Callable[["Batch"], Curve]
+# A wrapper's `curve` method. It takes a batch, whose `Batch.curve` is the curve so far, and returns the changed curve.
+type CurveChange = Callable[["Batch"], Curve]
 
 
 class _NewEffects(NamedTuple):
@@ -40,7 +41,6 @@ class CodedTarget:
         self.target = target
         structure = draws.spec.structure
         self.periods = code_periods(structure, target.frame, draws.spec.group_levels if target.group == "known" else {})
-        self.horizons = draws.spec.horizons.ends(target.frame)
         self.new_effects: dict[str, _NewEffects] = {}
         if target.group == "new":
             for name, grouping in structure.groups.items():
@@ -49,6 +49,11 @@ class CodedTarget:
         self.nodes, self.node_weights = _group_nodes(averaged)
         self.node_count = len(self.node_weights)
         self.members = self.node_count * (len(target.frame) if target.standardised else 1)
+
+    @cached_property
+    def horizons(self) -> np.ndarray:
+        """The time at which each row's follow-up ends, with shape (rows,)."""
+        return self.draws.spec.horizons.ends(self.target.frame)
 
     def _draw_new_effects(self, component: str, column: str) -> _NewEffects:
         frame = self.target.frame
@@ -69,7 +74,7 @@ class Batch:
     coded: CodedTarget
     draws: slice
     rows: slice
-    wrappers: tuple[Wrapper, ...]
+    changes: tuple[CurveChange, ...]
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -105,14 +110,14 @@ class Batch:
 
     def curve(self) -> Curve:
         """Net of any background hazard."""
-        if self.wrappers:
-            *earlier, last = self.wrappers
-            return last(replace(self, wrappers=tuple(earlier)))
-        course = self.coded.periods
+        if self.changes:
+            *earlier, last = self.changes
+            return last(replace(self, changes=tuple(earlier)))
+        periods = self.coded.periods
         theta = self.coded.draws.theta[self.draws]
-        periods = [self._with_group_effects(predictors, theta) for predictors in course.predictors(theta, self.rows)]
-        starts = [self.by_member(start[None, self.rows, None]) for start in course.starts]
-        return net_curve(periods, starts, course.structure.mixture)
+        predictors = [self._with_group_effects(by_row, theta) for by_row in periods.predictors(theta, self.rows)]
+        starts = [self.by_member(start[None, self.rows, None]) for start in periods.starts]
+        return periods.structure.curve(predictors, starts)
 
     def population(self, panels: BackgroundPanels | None, weights: np.ndarray | None) -> Population:
         """``panels`` are for all the target's rows. A standard population has ``weights``, perhaps by draw too."""

@@ -1,55 +1,64 @@
 """All that a prediction is made from: the draws of one or more models, and any wrappers of their curves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from ..inference.posterior import Posterior
 from ..specification.description import time_scale_line
 from ..specification.specification import Specification
-from .batch import Wrapper
+from .batch import CurveChange
 from .draws import Draws
 from .target import widest
+from .wrapper import Wrapper
+
+type DrawnFrom = Literal["posterior", "prior", "normal approximation"]
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """A `Predictor` is the public face of one.
+    """The draws that predictions, plots and simulations are made from. Every `Predictor` holds one ensemble.
 
     Attributes
     ----------
     parts
-        One for each model; a model average has several.
+        The draws of each model. A fit has one part, and a model average has several.
     shape
-        The numbers of chains and draws.
-    notes
-        Said of every estimate.
+        The numbers of chains and of draws in each chain, over all the parts together.
+    notes_on_draws
+        Sentences about the draws that every estimate carries, such as that the fit did not converge.
     warns
-        Whether caveats are raised as warnings too, and progress is shown: not for a prior, or among many refits.
+        Whether caveats are raised as warnings and progress is shown. That is off for a prior, and among many refits.
     wrappers
-        Each changes the net survival curves that those before it give.
-    waned
-        The covariates whose effects a wrapper makes wane.
+        The changes to the net survival curves, in order: each acts on the curves that those before it give.
+    drawn_from
+        The distribution that the draws are from. The normal approximation is that of a maximum likelihood estimate.
     """
 
     parts: tuple[Draws, ...]
     shape: tuple[int, int]
-    notes: tuple[str, ...] = ()
+    notes_on_draws: tuple[str, ...] = ()
     warns: bool = True
     wrappers: tuple[Wrapper, ...] = ()
-    is_forecast: bool = False
-    waned: tuple[str, ...] = ()
+    drawn_from: DrawnFrom = "posterior"
 
     @classmethod
     def of(
-        cls, spec: Specification, theta: np.ndarray, seed: int, notes: tuple[str, ...] = (), warns: bool = True
+        cls,
+        spec: Specification,
+        theta: np.ndarray,
+        seed: int,
+        notes: tuple[str, ...] = (),
+        warns: bool = True,
+        drawn_from: DrawnFrom = "posterior",
     ) -> Self:
-        """``theta`` is by chain, draw and parameter."""
+        """The ensemble of one model, from parameter vectors ``theta`` with shape (chains, draws, parameters)."""
         chains, draws, size = theta.shape
         part = Draws(spec, theta.reshape(-1, size), np.arange(chains * draws), seed)
-        return cls((part,), (chains, draws), notes, warns)
+        return cls((part,), (chains, draws), notes, warns, drawn_from=drawn_from)
 
     @classmethod
     def of_posterior(cls, posterior: Posterior, warns: bool = True) -> Self:
@@ -58,8 +67,14 @@ class Ensemble:
 
     @property
     def size(self) -> int:
+        """The number of draws in all."""
         chains, draws = self.shape
         return chains * draws
+
+    @property
+    def seed(self) -> int:
+        """The seed for whatever a prediction draws afresh. All the parts have the same one."""
+        return self.parts[0].seed
 
     @property
     def specs(self) -> list[Specification]:
@@ -67,11 +82,12 @@ class Ensemble:
 
     @property
     def spec(self) -> Specification:
-        """That of the model which reads most columns, for what all share: their outcomes, unit and follow-up."""
+        """The model that reads most columns. Ask it for what all the models share: outcomes, unit and follow-up."""
         return widest(self.specs)
 
     @property
     def follow_up(self) -> float:
+        """The last time at which anyone in the study was observed."""
         return self.spec.facts.follow_up
 
     @property
@@ -79,15 +95,48 @@ class Ensemble:
         return any(spec.arguments.background is not None for spec in self.specs)
 
     @property
+    def allows_cure(self) -> bool:
+        """Whether at least one of the models can have a cure proportion above 0."""
+        return any(spec.structure.allows_cure for spec in self.specs)
+
+    @property
     def time_scale_line(self) -> str:
         return "; ".join(dict.fromkeys(map(time_scale_line, self.specs)))
 
-    def wrapped(self, wrapper: Wrapper, note: str) -> Self:
-        """The same draws with other curves. Every quantity, contrast and standardisation then uses those."""
-        return replace(self, wrappers=(*self.wrappers, wrapper), notes=(*self.notes, note))
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The sentences that every estimate carries: first those about the draws, then those of each wrapper."""
+        return (*self.notes_on_draws, *(note for wrapper in self.wrappers for note in wrapper.notes))
+
+    @property
+    def tail_wrapper(self) -> Wrapper | None:
+        """The wrapper that replaces the models' own curves beyond follow-up, if there is one."""
+        return next((wrapper for wrapper in self.wrappers if wrapper.replaces_tail), None)
+
+    @property
+    def curve_changes(self) -> tuple[CurveChange, ...]:
+        """The wrappers as a `Batch` applies them."""
+        return tuple(wrapper.curve for wrapper in self.wrappers)
+
+    def wrapped(self, added: Sequence[Wrapper]) -> Self:
+        """The same draws with more wrappers, whose curves every quantity, contrast and simulation then uses.
+
+        A wrapper that replaces the tail always goes first, whatever the order of the user's calls. Otherwise it
+        would throw away what an earlier wrapper, such as a waning effect, had done beyond follow-up.
+        """
+        wrappers = sorted([*self.wrappers, *added], key=lambda wrapper: not wrapper.replaces_tail)
+        return replace(self, wrappers=tuple(wrappers))
+
+    def locate(self, position: int) -> tuple[int, int]:
+        """For the draw at this position in the ensemble: the number of its part, and its index within that part."""
+        for number, part in enumerate(self.parts):
+            (indices,) = np.nonzero(part.positions == position)
+            if len(indices):
+                return number, int(indices[0])
+        raise IndexError(f"The ensemble has no draw {position}.")
 
     def thinned(self, step: int) -> Self:
-        """Every so many draws, as one chain."""
+        """The ensemble with only every ``step``-th draw, as one chain."""
         parts = []
         for part in self.parts:
             kept = part.positions % step == 0

@@ -25,7 +25,7 @@ class EntryWeights:
     def by_entrant(self, draws: slice, landmark: float = 0.0) -> np.ndarray:
         """By draw and entrant: its part in the population that is event-free at the landmark."""
         entrants = self._entrants
-        batch = Batch(self._coded, draws, slice(None), wrappers=())
+        batch = Batch(self._coded, draws, slice(None), changes=())
         curve = batch.curve()
         log_weights = np.broadcast_to(curve.cumulative_hazard(entrants.entry[None, :, None]), batch.shape)[..., 0]
         log_weights = log_weights + entrants.background

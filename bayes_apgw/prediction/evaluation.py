@@ -94,23 +94,32 @@ def condenses(ensemble: Ensemble, target: Target) -> bool:
     """Whether a few dozen members will stand in for this population, under every model."""
     target = target.merged()
     for part in ensemble.parts:
-        schedules = part.spec.arguments.schedules(target.frame) if target.all_cause else None
-        if ensemble.wrappers or find_blocks(CodedTarget(part, target), schedules) is None:
+        if _blocks(ensemble, CodedTarget(part, target), _own_schedules(part, target)) is None:
             return False
     return True
+
+
+def _own_schedules(part: Draws, target: Target) -> Schedules | None:
+    """The model's background hazard for each of the target's rows, or None for a net prediction."""
+    return part.spec.arguments.schedules(target.frame) if target.all_cause else None
+
+
+def _blocks(ensemble: Ensemble, coded: CodedTarget, schedules: Schedules | None) -> Blocks | None:
+    """The blocks by which to condense the population, or None. Only a model's own curves can be condensed."""
+    return None if ensemble.wrappers else find_blocks(coded, schedules)
 
 
 def _tasks(
     ensemble: Ensemble, part: Draws, target: Target, points: int, schedules: Schedules | None
 ) -> Iterator[_Task]:
     coded = CodedTarget(part, target)
-    if schedules is None and target.all_cause:
-        schedules = part.spec.arguments.schedules(target.frame)
+    if schedules is None:
+        schedules = _own_schedules(part, target)
     entry_weights = None if target.entrants is None else EntryWeights(part, target.entrants)
     members = coded.members if target.entrants is None else max(coded.members, len(target.entrants.entry))
     cells = members * len(coded.periods.starts) + points / 8
     panels = None if schedules is None else BackgroundPanels(schedules)
-    blocks = None if ensemble.wrappers else find_blocks(coded, schedules)
+    blocks = _blocks(ensemble, coded, schedules)
     room: float = _BATCH_CELLS
     if blocks is not None:
         room = _CONDENSED_CELLS
@@ -125,5 +134,5 @@ def _tasks(
         row_slices = [slice(first, first + row_step) for first in range(0, len(target.frame), row_step)]
     for first in range(0, len(part.theta), draw_step):
         for rows in row_slices:
-            batch = Batch(coded, slice(first, first + draw_step), rows, ensemble.wrappers)
+            batch = Batch(coded, slice(first, first + draw_step), rows, ensemble.curve_changes)
             yield _Task(batch, panels, entry_weights, blocks)

@@ -35,6 +35,12 @@ class Quantity:
         Whether its values are times.
     is_hazard
         Whether it is a hazard or its integral, so that a ratio of two has a limit at time 0.
+    is_rate
+        Whether it is the hazard itself, which is measured per unit of time and depends on no earlier time.
+    is_cure_proportion
+        Whether it is the cure proportion itself. The other quantities ``about_cure`` also depend on when events come.
+    uses_background_survival
+        Whether it compares with survival under the background hazard alone, which lasts longer than the subjects'.
     lifelong
         Whether it adds up all of time, and so always rests on extrapolation.
     is_crude
@@ -51,7 +57,10 @@ class Quantity:
     more_is_better: bool = True
     is_time: bool = False
     is_hazard: bool = False
+    is_rate: bool = False
     about_cure: bool = False
+    is_cure_proportion: bool = False
+    uses_background_survival: bool = False
     lifelong: bool = False
     is_crude: bool = False
     since: float | None = 0.0
@@ -108,7 +117,9 @@ def hazard(follow_up: float, times: ArrayLike | None = None) -> Quantity:
     def compute(population: Population) -> np.ndarray:
         return population.hazard(points)
 
-    return Quantity("hazard", "hazard", compute, "time", points, more_is_better=False, is_hazard=True, since=None)
+    return Quantity(
+        "hazard", "hazard", compute, "time", points, more_is_better=False, is_hazard=True, is_rate=True, since=None
+    )
 
 
 def cumulative_hazard(follow_up: float, times: ArrayLike | None = None) -> Quantity:
@@ -171,6 +182,7 @@ def life_lost(follow_up: float, times: ArrayLike | None = None, discount_rate: f
         is_time=True,
         lifelong=points is None,
         is_crude=True,
+        uses_background_survival=True,
         discount_rate=discount_rate,
     )
 
@@ -187,7 +199,10 @@ def quantile(follow_up: float, q: ArrayLike = 0.5) -> Quantity:
 
 
 def cure(follow_up: float) -> Quantity:
-    return Quantity("cure", "cure proportion", lambda population: population.survival(_FOR_EVER), about_cure=True)
+    def compute(population: Population) -> np.ndarray:
+        return population.survival(_FOR_EVER)
+
+    return Quantity("cure", "cure proportion", compute, about_cure=True, is_cure_proportion=True)
 
 
 def cure_given_survival(follow_up: float, times: ArrayLike | None = None) -> Quantity:

@@ -66,6 +66,13 @@ class Target:
     def standardised(self) -> bool:
         return self.weights is not None
 
+    @property
+    def varying_columns(self) -> list[str]:
+        """The columns in which the predicted rows differ. There are none in a standardised prediction's one row."""
+        if self.standardised:
+            return []
+        return [name for name, values in self.frame.items() if values.nunique() > 1]
+
     def with_value(self, column: str, value: Level | CovariatePath) -> Self:
         return replace(self, frame=self.frame.assign(**{column: [value] * len(self.frame)}))
 
@@ -262,10 +269,16 @@ def subjects_among(spec: Specification, positions: np.ndarray) -> Subjects:
     return replace(own, first=positions[own.first])
 
 
-def fitted_target(specs: list[Specification], subjects: Subjects) -> Target:
-    """The standard population of some of the widest model's subjects, in their own groups."""
+def model_with_every_column(specs: list[Specification]) -> Specification:
+    """The model whose fitted rows have every column that any of the models reads, or a `DataError` if none has."""
     spec = widest(specs)
     if any(column not in spec.structure.columns for each in specs for column in each.structure.columns):
         raise DataError("These models have different covariates, and none has them all. Look at each fit by itself.")
+    return spec
+
+
+def fitted_target(specs: list[Specification], subjects: Subjects) -> Target:
+    """The standard population of some of the widest model's subjects, in their own groups."""
+    spec = model_with_every_column(specs)
     frame = subjects.frame[spec.structure.columns]
     return Target(frame, subjects.outcome.weights, False, "known", _entrants(spec, subjects), is_fitted=True)

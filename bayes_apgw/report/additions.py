@@ -7,7 +7,7 @@ import pandas as pd
 from ..common.display import Displayed, ShownTable, capitalised, parts_shown
 from ..common.interval_text import interval_texts
 from ..errors import DataError
-from ..estimates.estimate import Estimate, cells_of
+from ..estimates.estimate import Estimate, cells_of, is_dict_of_estimates
 from ..studies.backtest import Backtest
 from ..studies.conflict import Conflict
 from ..studies.sensitivity import Sensitivity
@@ -23,7 +23,7 @@ _SENSITIVITY_COLUMNS = [
 
 
 def checked_estimates(estimates: object) -> dict[str, Estimate]:
-    if not isinstance(estimates, Mapping) or not all(isinstance(each, Estimate) for each in estimates.values()):
+    if not is_dict_of_estimates(estimates):
         raise DataError('estimates= must be a dict of predictions by heading, as in {"Gain": fit.contrast(...)}.')
     return {str(heading): each for heading, each in estimates.items()}
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..common.display import capitalised, time_text
 from ..common.interval_text import interval_texts
-from ..estimates.coefficients import ratios
 from ..estimates.estimate import Estimate, cells_of
 from ..inference.posterior import Posterior
 from ..prediction.discounting import rate_for, rate_in_words
+from ..tables.coefficients import ratios
 from ..tables.results_table import with_differences
 from .page import Section, percent
 from .population import ReportPopulation
@@ -33,9 +33,11 @@ class Answers(NamedTuple):
 
     def sections(self) -> Iterator[tuple[str, Callable[[Section], None]]]:
         has_arms = bool(self.within.arms) and not self.within.spec.facts.varying
-        if self.beyond.allows_cure:
+        if self.beyond.speaks_of_cure:
             yield "How many are cured?", self._cure
         yield "What is the effect?" if has_arms else "What is survival within follow-up?", self._effect
+        if self.beyond.wrappers:
+            yield "What happens beyond follow-up?", self._later
         if self.beyond.has_lifetimes:
             yield "What is gained over a lifetime?" if has_arms else "How long is a lifetime?", self._lifetime
 
@@ -45,24 +47,22 @@ class Answers(NamedTuple):
 
     def _effect(self, section: Section) -> None:
         predictions = self.within
-        unit = predictions.spec.arguments.time_unit
-        end = predictions.last_landmark
-        population = predictions.all_cause if predictions.has_lifetimes else predictions.net
-        scale = ""
-        if predictions.has_background:
-            scale = "all-cause " if predictions.has_lifetimes else "net "
-        questions = {
-            f"{scale}survival": ("survival", {"times": end}),
-            _with_unit("restricted mean", unit): ("rmst", {"times": end}),
-        }
-        _tabulate(section, population, questions, f"At {time_text(end, unit)}, from {predictions.source}")
+        _survival_up_to(predictions.last_landmark, predictions, section)
         section.text("The restricted mean is the mean time without the event, counted up to then.")
         for ratio in () if self.posterior is None else ratios(self.posterior):
-            if ratio.column in predictions.arms:
+            has_waned = any(wrapper.ends_effect_of(ratio.column) for wrapper in predictions.wrappers)
+            if ratio.column in predictions.arms and not has_waned:
                 (text,) = interval_texts(ratio.draws[:, None], 0.95, None)
                 section.text(f"{capitalised(ratio.name)}, for {ratio.meaning}: {text}.")
         if predictions.has_background:
             section.text(MEANING_OF_NET)
+
+    def _later(self, section: Section) -> None:
+        predictions = self.beyond
+        _survival_up_to(predictions.later_landmark, predictions, section)
+        section.text(_caution_beyond_follow_up(predictions))
+        if not predictions.has_lifetimes:  # Otherwise the next section draws the whole lifetime.
+            predictions.later_curves(section)
 
     def _lifetime(self, section: Section) -> None:
         predictions = self.beyond
@@ -75,12 +75,38 @@ class Answers(NamedTuple):
             questions[rate_in_words(rate, unit)] = ("mean", {"discount_rate": rate})
         caption = f"{_with_unit('Mean survival', unit)}, from {predictions.source}"
         _tabulate(section, predictions.all_cause, questions, caption)
-        section.text(
-            "This includes deaths from other causes, and has no waning: any effect goes on as fitted. Beyond "
-            "follow-up it takes the fitted curves to be exactly right, and on real studies such intervals are often "
-            "too narrow."
-        )
+        if predictions.wrappers:
+            section.text("This includes deaths from other causes. " + _caution_beyond_follow_up(predictions))
+        else:
+            section.text(
+                "This includes deaths from other causes, and has no waning: any effect goes on as fitted. "
+                + _caution_beyond_follow_up(predictions)
+            )
         predictions.lifetime_curves(section)
+
+
+def _caution_beyond_follow_up(predictions: Predictions) -> str:
+    if any(wrapper.replaces_tail for wrapper in predictions.wrappers):
+        return "Beyond follow-up it rests on the assumptions above."
+    curves = "the fitted curves, and the assumptions above," if predictions.wrappers else "the fitted curves"
+    return (
+        f"Beyond follow-up it takes {curves} to be exactly right, and on real studies such intervals are often too "
+        "narrow."
+    )
+
+
+def _survival_up_to(end: float, predictions: Predictions, section: Section) -> None:
+    """Add the table of each arm's survival and restricted mean at the time ``end``."""
+    unit = predictions.spec.arguments.time_unit
+    population = predictions.all_cause if predictions.has_lifetimes else predictions.net
+    scale = ""
+    if predictions.has_background:
+        scale = "all-cause " if predictions.has_lifetimes else "net "
+    questions = {
+        f"{scale}survival": ("survival", {"times": end}),
+        _with_unit("restricted mean", unit): ("rmst", {"times": end}),
+    }
+    _tabulate(section, population, questions, f"At {time_text(end, unit)}, from {predictions.source}")
 
 
 def _tabulate(section: Section, population: ReportPopulation, questions: _Questions, caption: str) -> None:

@@ -12,13 +12,13 @@ from .predictions import Predictions
 
 
 def weights(pool: Pool, section: Section) -> None:
-    if pool.prior_weights is not None:
+    if pool.weighting.kind == "evidence":
         section.text(
             "Each structure is one way to have cure or none. Its weight is its prior weight times its evidence, "
             "which is how probable it made the data."
         )
     section.table(pool_tables.weights_table(pool), "The weights")
-    section.items(pool.notes)
+    section.items(pool.weighting.notes)
     estimates = pool_tables.default_estimates(pool)
     label = next(iter(estimates.values())).label
     by_model = pool_tables.by_model(pool, estimates, 0.95).drop(columns=["weight", "mean", "sd"])

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple, Self, cast
+from typing import TYPE_CHECKING, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from ..common.digits import has_labels, with_digits
 from ..common.interval_text import interval_heading
-from ..errors import DataError, diverted_warnings
+from ..errors import DataError, diverted_warnings, message_of
 
 if TYPE_CHECKING:
     from arviz_plots import PlotMatrix
@@ -55,22 +55,6 @@ _MOST_LINES_LISTED = 60
 INTERVAL = interval_heading(0.95)
 _FIGURE = re.compile(r"[-<]?[\d∞]")
 _INFINITY = re.compile(r"(?<![^-( ])inf(?![^,) ])")
-_SENTENCE_END = re.compile(r"(?<=\.) ")
-# A call, a keyword or an index, as in follow_up(), draws= or fits['APGW'].
-_CODE = re.compile(r"\w\(\)|\w=|\w\['")
-
-
-class Wording(NamedTuple):
-    """A message in two parts: what it finds, and any advice that only someone at the keyboard can follow."""
-
-    finding: str
-    advice: str
-
-    @classmethod
-    def of(cls, text: str) -> Self:
-        first, *later = _SENTENCE_END.split(text)
-        finding = [first, *(sentence for sentence in later if not _CODE.search(sentence))]
-        return cls(" ".join(finding), " ".join(sentence for sentence in later if _CODE.search(sentence)))
 
 
 def percent(chance: float) -> str:
@@ -109,8 +93,8 @@ class Section:
             try:
                 yield
             except DataError as error:
-                self.text(f"Left out: {error}")
-        self.warnings = list(dict.fromkeys([*self.warnings, *map(str, caught)]))
+                self.text("Left out: " + message_of(error))
+        self.warnings = list(dict.fromkeys([*self.warnings, *map(message_of, caught)]))
 
     def text(self, text: str) -> None:
         if text:

@@ -1,5 +1,6 @@
 """The report's sections that predict."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,10 @@ from ..assessment import overlays
 from ..assessment.follow_up import assess_follow_up, follow_up_remarks
 from ..assessment.strata import Strata, stratify
 from ..common.labels import Styling
+from ..errors import DataError, paragraph
+from ..prediction import quantities
 from ..prediction.ensemble import Ensemble
+from ..prediction.wrapper import Wrapper
 from .estimate_tables import show_estimate
 from .page import Section
 from .population import FEWEST_DRAWS, ReportPopulation, find_arms
@@ -32,6 +36,14 @@ _MIXTURE_ALONE = (
 # A lifetime is drawn until so few are left in every group, but for no more than so many follow-ups.
 _FEW_LEFT = 0.02
 _MOST_FOLLOW_UPS = 30
+# The effect of a forecast or of waning is shown at up to this multiple of the time by which it has set in.
+_LATER_REACH = 2.5
+
+
+def with_wrappers(wrappers: Sequence[Wrapper]) -> str:
+    """The words that follow a model's name to say how its curves were changed, such as ", with waning"."""
+    labels = dict.fromkeys(wrapper.label for wrapper in wrappers)
+    return f", with {' and '.join(labels)}" if labels else ""
 
 
 class Predictions:
@@ -54,11 +66,31 @@ class Predictions:
     @property
     def source(self) -> str:
         count = len(self._ensemble.parts)
-        return "the stated model" if count == 1 else f"the average over {count} models"
+        models = "the stated model" if count == 1 else f"the average over {count} models"
+        return models + with_wrappers(self.wrappers)
 
     @property
-    def allows_cure(self) -> bool:
-        return any(spec.structure.allows_cure for spec in self._ensemble.specs)
+    def wrappers(self) -> tuple[Wrapper, ...]:
+        return self._ensemble.wrappers
+
+    @property
+    def later_landmark(self) -> float:
+        """A round time well beyond both the follow-up and the wrappers' last change, at which to show their effect."""
+        last = max(self.spec.horizons.overall.end, *(wrapper.last_change() for wrapper in self.wrappers))
+        return float(_round_times(_LATER_REACH * last)[-1])
+
+    @property
+    def speaks_of_cure(self) -> bool:
+        """Whether some model allows cure, and no wrapper refuses questions about it."""
+        try:
+            self._require_cure()
+        except DataError:
+            return False
+        return self._ensemble.allows_cure
+
+    def _require_cure(self) -> None:
+        for wrapper in self.wrappers:
+            wrapper.refuse_quantity(quantities.cure(self._ensemble.follow_up))
 
     @property
     def has_background(self) -> bool:
@@ -67,8 +99,7 @@ class Predictions:
     @property
     def has_lifetimes(self) -> bool:
         """Whether the background hazard is known at every time."""
-        background = self.spec.arguments.background_hazard
-        return background is not None and background.exit_column is None
+        return self.spec.arguments.has_background_table
 
     @property
     def last_landmark(self) -> float:
@@ -109,18 +140,30 @@ class Predictions:
             f"{fitted} hazard, over the data's event rates.",
         )
 
+    def later_curves(self, section: Section) -> None:
+        if self.spec.stored_rows is None:
+            return
+        until = self.later_landmark
+        section.plot(
+            lambda: overlays.plot_survival(
+                self._plotted, self._strata, until, at_risk=False, ci_prob=0.95, styling=Styling(), ax=None
+            ),
+            "Survival of each group's own subjects, carried on beyond the data under the assumptions above.",
+        )
+
     def lifetime_curves(self, section: Section) -> None:
         if self.spec.stored_rows is None:
             return
         times = self.spec.facts.follow_up * np.geomspace(1.25, _MOST_FOLLOW_UPS, 30)
         rough = overlays.fitted_curves(self._plotted, self._strata, "survival", times, most_draws=20)
         left = np.max([np.median(curves, axis=0) for curves in rough.values()], axis=0)
+        assumed = "under the assumptions above" if self.wrappers else "without waning"
         until = float(times[left < _FEW_LEFT].min(initial=times[-1]))
         section.plot(
             lambda: overlays.plot_survival(
                 self._plotted, self._strata, until, at_risk=False, ci_prob=0.95, styling=Styling(), ax=None
             ),
-            "All-cause survival of each group's own subjects, carried on beyond the data without waning.",
+            f"All-cause survival of each group's own subjects, carried on beyond the data {assumed}.",
         )
 
     def net_survival(self, section: Section) -> None:
@@ -151,7 +194,8 @@ class Predictions:
                 show_estimate(section, population.contrast("rmst", column, levels, times=self.last_landmark))
 
     def cure(self, section: Section) -> None:
-        if not self.allows_cure:
+        self._require_cure()
+        if not self._ensemble.allows_cure:
             section.text("This model rules out cure: kappa is fixed at 0 or more, so everyone has the event in time.")
             return
         population = self.net
@@ -169,7 +213,7 @@ class Predictions:
             seen = ["last_event", "last_time", "horizon", "at_risk", "survival", "survival_upper", "late_share"]
             section.table(follow_up.table[seen], "Follow-up, and the data's own survival where it ends")
             section.table(follow_up.table.drop(columns=seen), "The share of eventual events that is still unseen")
-            section.text(" ".join(follow_up_remarks(follow_up)))
+            section.text(paragraph(follow_up_remarks(follow_up)))
 
     @cached_property
     def _plotted(self) -> Ensemble:

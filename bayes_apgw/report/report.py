@@ -10,18 +10,19 @@ from typing import NamedTuple
 import jinja2
 
 from ..assessment.comparability import require_comparable
-from ..errors import DataError
+from ..errors import DataError, as_message
 from ..inference.posterior import Posterior
 from ..prediction.discounting import check_rate
 from ..prediction.ensemble import Ensemble
+from ..prediction.wrapper import Wrapper
 from ..specification.description import short_name
 from ..specification.specification import Specification
 from ..storage.atomic import replacing
 from ..studies.pooling import Pool
 from . import additions, averages, sections
 from .answers import Answers
-from .page import Section, Wording
-from .predictions import Predictions
+from .page import Section
+from .predictions import Predictions, with_wrappers
 
 # Each heading, with the function that fills its section.
 type _Plan = Iterator[tuple[str, Callable[[Section], None]]]
@@ -34,12 +35,13 @@ class Destination(NamedTuple):
 
 
 class ReportOptions(NamedTuple):
-    """The arguments of ``report`` that choose its contents, unchecked."""
+    """What a report is to show: the user's arguments, not yet checked, and the wrappers of the predictor's curves."""
 
     by: str | None
     discount_rate: float | None
     estimates: object
     sensitivity: object
+    wrappers: tuple[Wrapper, ...]
 
 
 def write_fit_report(
@@ -52,16 +54,20 @@ def write_fit_report(
     problems = list(posterior.diagnostics.problems)
     if pool is not None:
         _require_same_question(posterior.spec, pool)
-        problems += [f"In the average, {problem}" for problem in _problems_of(pool)]
+        problems += ["In the average, " + problem for problem in _problems_of(pool)]
     plan = _fit_plan(posterior, versions, pool, options)
-    _write(plan, f"Survival analysis: {short_name(posterior.spec)}", problems, versions, destination)
+    _write(plan, _title(short_name(posterior.spec), options), problems, versions, destination)
 
 
 def write_average_report(
     pool: Pool, versions: Mapping[str, str], options: ReportOptions, destination: Destination
 ) -> None:
     plan = _average_plan(pool, versions, options)
-    _write(plan, "Survival analysis: an average of models", _problems_of(pool), versions, destination)
+    _write(plan, _title("an average of models", options), _problems_of(pool), versions, destination)
+
+
+def _title(model: str, options: ReportOptions) -> str:
+    return f"Survival analysis: {model}{with_wrappers(options.wrappers)}"
 
 
 def _require_same_question(spec: Specification, pool: Pool) -> None:
@@ -75,12 +81,14 @@ def _require_same_question(spec: Specification, pool: Pool) -> None:
 
 
 def _problems_of(pool: Pool) -> list[str]:
-    return [f"{name}: {problem}" for name in pool.unconverged for problem in pool.posteriors[name].diagnostics.problems]
+    return [
+        f"{name}: " + problem for name in pool.unconverged for problem in pool.posteriors[name].diagnostics.problems
+    ]
 
 
 def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | None, options: ReportOptions) -> _Plan:
     spec = posterior.spec
-    stated = Predictions(Ensemble.of_posterior(posterior), options.by)
+    stated = Predictions(Ensemble.of_posterior(posterior).wrapped(options.wrappers), options.by)
     averaged = None if pool is None else Predictions(pool.ensemble, options.by)
     yield from _opening(Answers(stated, averaged or stated, posterior, options.discount_rate), options)
     yield "Data", partial(sections.data, spec)
@@ -101,7 +109,7 @@ def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | No
 
 
 def _average_plan(pool: Pool, versions: Mapping[str, str], options: ReportOptions) -> _Plan:
-    averaged = Predictions(pool.ensemble, options.by)
+    averaged = Predictions(pool.ensemble.wrapped(options.wrappers), options.by)
     yield from _opening(Answers(averaged, averaged, None, options.discount_rate), options)
     yield "Data", partial(sections.data, pool.ensemble.spec)
     yield "The models and their weights", partial(averages.weights, pool)
@@ -116,6 +124,8 @@ def _opening(answers: Answers, options: ReportOptions) -> _Plan:
         check_rate(options.discount_rate, answers.within.spec.facts.follow_up)
     estimates = additions.checked_estimates(options.estimates)
     analyses = additions.checked_analyses(options.sensitivity)
+    if options.wrappers:
+        yield "What is assumed?", partial(sections.assumptions, options.wrappers)
     yield from answers.sections()
     for heading, estimate in estimates.items():
         yield heading, partial(additions.own_estimate, estimate)
@@ -155,7 +165,7 @@ def _write(
             version=versions.get("bayes-apgw", ""),
             problems=problems,
             sections=filled,
-            Wording=Wording,
+            as_message=as_message,
         )
         scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
 

@@ -1,6 +1,6 @@
 """The report's sections about the data, the model and its checks. Each function fills one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -8,19 +8,34 @@ from ..assessment.prior_conflict import contradicted_defaults
 from ..assessment.residuals import check_findings, check_residuals
 from ..assessment.ridge import measure_ridge, ridge_sentences
 from ..assessment.strata import stratify
-from ..errors import AssumptionWarning, warn
-from ..estimates.coefficients import coefficient_table, coefficients_for_a_paper, group_effects
+from ..errors import AssumptionWarning, warn, with_remedy
+from ..estimates.coefficients import group_effects
 from ..family.components import COMPONENTS
 from ..inference.diagnostics import MAX_RHAT, MIN_BFMI, MIN_ESS, Diagnostics
 from ..inference.posterior import Posterior
+from ..prediction.wrapper import Wrapper
 from ..specification.description import equations, short_name, time_scale_line
 from ..specification.specification import Specification
 from ..storage.model_file import model_toml, with_level_orders
+from ..tables.coefficients import coefficient_table, coefficients_for_a_paper
 from ..tables.time_dependence import changing_terms, time_dependence
 from .page import Section
 from .stand_ins import with_some_subjects
 
 _MOST_CHECKED = 3000
+
+
+def assumptions(wrappers: Sequence[Wrapper], section: Section) -> None:
+    section.text(
+        "Every prediction on this page makes the assumptions below. Coefficients, checks and figures for single "
+        "models are those of the fitted models, before these assumptions."
+    )
+    for wrapper in wrappers:
+        section.items(wrapper.notes)
+        for table in wrapper.tables():
+            section.table(table)
+    calls = ".".join(wrapper.call() for wrapper in wrappers)
+    section.code(f"fitted.{calls}", folded_under="For the analyst: these assumptions in Python")
 
 
 def data(spec: Specification, section: Section) -> None:
@@ -120,7 +135,7 @@ def check(posterior: Posterior, section: Section) -> None:
         "P-values are adjusted for the number of groups, and flagged below 0.01."
     )
     if sample is not posterior:
-        section.text(f"It is of a random {len(sample.spec.rows):,} rows. Fit.check() tests them all.")
+        section.text(with_remedy(f"It is of a random {len(sample.spec.rows):,} rows.", "Fit.check() tests them all."))
     section.table(findings.table)
     section.items(findings.remarks)
     section.plot(result.plot, "How far the leave-one-out residuals are from uniform.")

@@ -48,9 +48,10 @@ def with_binned_covariates(ensemble: Ensemble, arms: list[str], all_cause: bool 
     subjects = rows.frame[columns].iloc[first]
     if not columns or spec.facts.varying or len(subjects.drop_duplicates()) <= 1.5 * _BINS:
         return ensemble
-    everyone = choose_target(ensemble.specs, None, standardize=True, all_cause=all_cause, group=None)
-    if len(subjects) <= _MOST_CONDENSED and condenses(ensemble, everyone):
-        return ensemble
+    if len(subjects) <= _MOST_CONDENSED:
+        everyone = choose_target(ensemble.specs, None, standardize=True, all_cause=all_cause, group=None)
+        if condenses(ensemble, everyone):
+            return ensemble
 
     kept_apart = [pd.factorize(subjects[column])[0] for column in arms]
     if matched:

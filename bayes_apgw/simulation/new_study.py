@@ -1,14 +1,13 @@
 """Simulating a new study, from chosen coefficients or from one draw of a model."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ..coding.coded_periods import code_periods
 from ..common.inputs import Seed, TableLike, is_number
 from ..common.streams import stream
 from ..curves.composition import draw_lifetimes, net_curve
@@ -18,14 +17,16 @@ from ..data.covariates import level_codes, levels_of
 from ..data.design import INTERCEPT
 from ..data.outcome import Outcome
 from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, select
-from ..errors import DataError, unknown_name
+from ..errors import AssumptionWarning, DataError, unknown_name, warn
 from ..family.components import COMPONENTS
 from ..family.parameters import NATURAL_NAME
-from ..specification.specification import Specification
-from .replicates import along_periods, copies_by_weight, curve_under
+from ..prediction.draws import Draws
+from ..prediction.ensemble import Ensemble
+from ..prediction.target import Target
+from .lifetimes import LifetimeDraw, Lifetimes
+from .replicates import along_periods, copies_by_weight
 
 type Effects = float | Mapping[str, float]
-type _Draw = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 
 _PILOT_SIZE = 20_000
 _MOST_PILOT_STUDIES = 2000
@@ -119,9 +120,9 @@ def simulate(
     index, starts = periods.by_row()
     if np.any(predictors["cure"][index] != predictors["cure"][index[0]]):
         raise DataError("Who is cured is settled at time 0, so a covariate of cure= can't follow a path.")
-    curve = net_curve(
-        [{name: values[own] for name, values in predictors.items()} for own in index], list(starts), mixture
-    )
+    # A curve's arrays have shape (draws, rows, members), and here there is one draw and one member.
+    by_period = [{name: values[None, lines, None] for name, values in predictors.items()} for lines in index]
+    curve = net_curve(by_period, list(starts[:, None, :, None]), mixture)
 
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return draw_lifetimes(curve, start, schedules, rng)
@@ -130,41 +131,59 @@ def simulate(
 
 
 def simulate_from(
-    spec: Specification,
-    theta: np.ndarray,
+    ensemble: Ensemble,
     newdata: TableLike | None,
     censoring: float | None,
-    follow_up: float,
+    follow_up: float | None,
     entry: str | None,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    """From one draw ``theta``. Groups that weren't fitted get new effects."""
-    structure = spec.structure
-    arguments = spec.arguments
-    needed = list(dict.fromkeys([*structure.columns, *arguments.background_columns]))
-    if newdata is None:
-        fitted = spec.subjects.frame[needed].iloc[copies_by_weight(spec.subjects.outcome)]
-        newdata = fitted if fitted.index.is_unique else fitted.reset_index(drop=True)
-    frame = _subjects(newdata)
+    """A new study under one random draw of the ensemble. `StudyPredictor.simulate` describes the arguments."""
+    if follow_up is None:
+        follow_up = ensemble.follow_up if censoring is None else np.inf
+    position = int(rng.integers(ensemble.size))
+    # Every model's columns are required, so that a missing one is refused whichever draw comes up.
+    by_model = [[*spec.structure.columns, *spec.arguments.background_columns] for spec in ensemble.specs]
+    needed = list(dict.fromkeys(column for columns in by_model for column in columns))
+    frame = _subjects(_fitted_subjects(ensemble, needed) if newdata is None else newdata)
     used = _complete(frame, needed)
+    draw = _with_new_groups(ensemble, position, used, rng)
+    target = Target(used, weights=None, all_cause=False, group="known", is_fitted=newdata is None)
+    schedules = draw.spec.arguments.schedules(as_at(used, 0.0))
+    lifetimes = Lifetimes(replace(ensemble, parts=(draw,)), target, [schedules])
+    study = _observe(frame, lifetimes.under(position), censoring, follow_up, entry, rng)
+    for wrapper in ensemble.wrappers:
+        for caveat in wrapper.simulation_caveats(study["time"].max()):
+            warn(caveat, AssumptionWarning)
+    return study
 
-    periods = periods_of(used, ())
-    levels = {}
-    effects = []
+
+def _fitted_subjects(ensemble: Ensemble, columns: list[str]) -> pd.DataFrame:
+    """These columns of the fitted subjects, with a row of whole-number weight repeated that many times."""
+    for spec in ensemble.specs:
+        if set(columns) <= set(spec.subjects.frame.columns):
+            fitted = spec.subjects.frame[columns].iloc[copies_by_weight(spec.subjects.outcome)]
+            return fitted if fitted.index.is_unique else fitted.reset_index(drop=True)
+    raise DataError("These models have different covariates. Pass newdata= with all of them.")
+
+
+def _with_new_groups(ensemble: Ensemble, position: int, frame: pd.DataFrame, rng: np.random.Generator) -> Draws:
+    """The draw at this position, in a model that has a random effect for each group in ``frame`` that wasn't fitted."""
+    number, index = ensemble.locate(position)
+    part = ensemble.parts[number]
+    spec = part.spec
+    structure = spec.structure
+    theta = part.theta[index]
+    groups = {}
+    values = [theta[: len(structure.labels)]]
     for name, grouping in structure.groups.items():
-        unfitted = [level for level in levels_of(periods.frame[grouping.column]) if level not in grouping.levels]
-        levels[name] = grouping.levels + unfitted
-        effects.append(theta[structure.slices[f"{name}_group"]])
-        effects.append(rng.normal(0, theta[structure.slices[f"{name}_sd"]], len(unfitted)))
-    groups = {name: replace(grouping, levels=levels[name]) for name, grouping in structure.groups.items()}
-    course = code_periods(replace(structure, groups=groups), used, levels)
-    curve = curve_under(course, np.concatenate([theta[: len(structure.labels)], *effects]))
-    schedules = arguments.schedules(as_at(used, 0.0))
-
-    def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return draw_lifetimes(curve, start, schedules, rng)
-
-    return _observe(frame, draw, censoring, follow_up, entry, rng)
+        present = levels_of(periods_of(frame, ()).frame[grouping.column])
+        unfitted = [level for level in present if level not in grouping.levels]
+        groups[name] = replace(grouping, levels=grouping.levels + unfitted)
+        values.append(theta[structure.slices[f"{name}_group"]])
+        values.append(rng.normal(0, theta[structure.slices[f"{name}_sd"]], len(unfitted)))
+    extended = replace(spec, structure=replace(structure, groups=groups))
+    return replace(part, spec=extended, theta=np.concatenate(values)[None], positions=np.array([position]))
 
 
 def _as_start_stop(study: pd.DataFrame, entry: str | None) -> pd.DataFrame:
@@ -211,7 +230,7 @@ def _predictor(name: str, effects: Effects, frame: pd.DataFrame) -> np.ndarray:
 
 def _observe(
     frame: pd.DataFrame,
-    draw: _Draw,
+    draw: LifetimeDraw,
     censoring: float | None,
     follow_up: float,
     entry: str | None,
@@ -240,7 +259,9 @@ def _observe(
     return _as_start_stop(study, entry) if path_columns(frame) else study
 
 
-def _drop_out_rate(draw: _Draw, start: np.ndarray, follow_up: float, share: float, rng: np.random.Generator) -> float:
+def _drop_out_rate(
+    draw: LifetimeDraw, start: np.ndarray, follow_up: float, share: float, rng: np.random.Generator
+) -> float:
     """From a pilot sample, so that censoring is independent of the lifetimes that are kept."""
     if not (is_number(share) and 0 <= share < 1):
         raise DataError(f"censoring= must be a share from 0 up to 1, such as 0.3, not {share!r}.")

@@ -6,42 +6,34 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..coding.coded_periods import CodedPeriods, code_periods
 from ..coding.rows import Rows
 from ..coding.subjects import Subjects
 from ..common.machine import require_memory
-from ..curves.composition import draw_lifetimes, net_curve
-from ..curves.curve import Curve
 from ..data.covariate_path import Periods, periods_of
 from ..data.outcome import Outcome
 from ..errors import DataError
 from ..nonparametric.estimators import survival_curve
+from ..prediction.ensemble import Ensemble
+from ..prediction.target import Target, model_with_every_column
 from ..specification.specification import Specification
 from .censoring import Censoring
+from .lifetimes import LifetimeDraw, Lifetimes
 
 
-class _Lifetimes:
-    """Draws one for each of some subjects, given survival to its entry."""
-
-    def __init__(self, spec: Specification, subjects: Subjects) -> None:
-        self._entry = subjects.outcome.entry
-        self._course = code_periods(spec.structure, subjects.frame[spec.structure.columns], spec.group_levels)
-        self.schedules = spec.arguments.schedules(spec.rows.frame.iloc[subjects.first])
-
-    def draw(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return draw_lifetimes(curve_under(self._course, theta), self._entry, self.schedules, rng)
+def _fitted_lifetimes(ensemble: Ensemble, subjects: Subjects) -> Lifetimes:
+    """The simulator of lifetimes for some of the fitted subjects, with their own covariates, groups and background."""
+    columns = model_with_every_column(ensemble.specs).structure.columns
+    target = Target(subjects.frame[columns], weights=None, all_cause=False, group="known", is_fitted=True)
+    schedules = [spec.arguments.schedules(spec.rows.frame.iloc[subjects.first]) for spec in ensemble.specs]
+    return Lifetimes(ensemble, target, schedules)
 
 
-def curve_under(course: CodedPeriods, theta: np.ndarray) -> Curve:
-    """By row, for one parameter vector."""
-    periods = [{name: values[0] for name, values in each.items()} for each in course.predictors(theta[None])]
-    return net_curve(periods, list(course.starts), course.structure.mixture)
-
-
-def predictive_lifetimes(spec: Specification, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """By draw and fitted row, before censoring."""
-    lifetimes = _Lifetimes(spec, spec.subjects)
-    return np.array([lifetimes.draw(draw, rng) for draw in theta])[:, spec.rows.units()]
+def predictive_lifetimes(ensemble: Ensemble, rng: np.random.Generator) -> np.ndarray:
+    """A simulated event time for each draw and fitted row, before censoring. A subject's rows share one time."""
+    spec = ensemble.spec
+    lifetimes = _fitted_lifetimes(ensemble, spec.subjects)
+    by_subject = [lifetimes.under(position)(spec.subjects.outcome.entry, rng) for position in range(ensemble.size)]
+    return np.array(by_subject)[:, spec.rows.units()]
 
 
 def copies_by_weight(outcome: Outcome) -> np.ndarray:
@@ -72,8 +64,8 @@ class Replicator:
         if subjects.outcome.weights_are_counts:
             subjects = replace(subjects, outcome=replace(subjects.outcome, weights=np.ones(len(subjects))))
         self.origin = subjects.first
-        self._real = subjects.outcome
-        self._lifetimes = _Lifetimes(spec, subjects)
+        self._subjects = subjects
+        self._schedules = spec.arguments.schedules(spec.rows.frame.iloc[subjects.first])
         self._censoring = Censoring(subjects.outcome, spec.horizons.limiting(subjects.frame))
         self._periods = periods_of(subjects.frame, ())
         template = spec.rows.take(subjects.first[self._periods.owner])
@@ -84,10 +76,22 @@ class Replicator:
             template = coder.assemble(frame, template.outcome, matrices, check_background=False)
         self._template = replace(template, subjects=self._periods.owner if spec.facts.varying else None)
 
-    def outcome(self, theta: np.ndarray, rng: np.random.Generator) -> Outcome:
-        """By subject."""
-        real = self._real
-        times = self._lifetimes.draw(theta, rng)
+    def outcomes(self, ensemble: Ensemble, count: int, rng: np.random.Generator) -> Iterator[Outcome]:
+        """The subjects' outcomes in ``count`` simulated studies, each under another of the ensemble's draws."""
+        if not (isinstance(count, int | np.integer) and count >= 1):
+            raise DataError(f"replicates= must be a whole number of at least 1, not {count!r}.")
+        lifetimes = _fitted_lifetimes(ensemble, self._subjects)
+        positions = rng.choice(ensemble.size, count, replace=count > ensemble.size)
+        return (self._observed(lifetimes.under(position), rng) for position in positions)
+
+    def outcome(self, truth: Ensemble, rng: np.random.Generator) -> Outcome:
+        """The subjects' outcomes in one simulated study, under the only draw that ``truth`` has."""
+        return self._observed(_fitted_lifetimes(truth, self._subjects).under(0), rng)
+
+    def _observed(self, draw: LifetimeDraw, rng: np.random.Generator) -> Outcome:
+        """Simulated lifetimes as the real study would have seen them, with its censoring and its visits."""
+        real = self._subjects.outcome
+        times = draw(real.entry, rng)
         end = self._censoring.draw(rng)
         time = np.minimum(times, end)
         upper = np.where(times <= end, times, np.inf)
@@ -95,17 +99,11 @@ class Replicator:
             time, upper = _at_visits(real, times, end, time, upper, rng)
         return replace(real, time=time, upper=upper)
 
-    def outcomes(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Iterator[Outcome]:
-        """Each from another of the draws ``theta``."""
-        if not (isinstance(count, int | np.integer) and count >= 1):
-            raise DataError(f"replicates= must be a whole number of at least 1, not {count!r}.")
-        return (self.outcome(theta[k], rng) for k in rng.choice(len(theta), count, replace=count > len(theta)))
-
     def rows(self, outcome: Outcome) -> tuple[Rows, np.ndarray]:
         """With a row for each period of a subject's covariates; and whose each is."""
         seen, by_row = along_periods(self._periods, outcome)
         owner = self._periods.owner[seen]
-        schedules = self._lifetimes.schedules
+        schedules = self._schedules
         return self._template.take(seen).with_outcome(
             by_row, None if schedules is None else schedules.take(owner)
         ), owner
@@ -152,13 +150,14 @@ def _common_schedule(real: Outcome) -> np.ndarray | None:
     return visits if np.all(spanned == 1) else None
 
 
-def replicate_table(spec: Specification, theta: np.ndarray, count: int, rng: np.random.Generator) -> pd.DataFrame:
+def replicate_table(ensemble: Ensemble, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    spec = ensemble.spec
     replicator = Replicator(spec)
     size = len(replicator.origin)
     shown = spec.structure.columns
     if spec.arguments.subject is not None and spec.arguments.subject not in shown:
         shown = [*shown, spec.arguments.subject]
-    outcomes = replicator.outcomes(theta, count, rng)
+    outcomes = replicator.outcomes(ensemble, count, rng)
     require_memory(float(count) * size * (7 + len(shown)), f"{count:,} replicates of {size:,} rows", "Ask for fewer.")
     parts = []
     for number, by_subject in enumerate(outcomes):
@@ -178,14 +177,14 @@ def replicate_table(spec: Specification, theta: np.ndarray, count: int, rng: np.
 
 
 def replicate_curves(
-    spec: Specification,
-    theta: np.ndarray,
+    ensemble: Ensemble,
     strata: dict[str, np.ndarray],
     times: np.ndarray,
     count: int,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     """Each stratum's Kaplan-Meier or Turnbull curves, by replicate and time."""
+    spec = ensemble.spec
     replicator = Replicator(spec)
     members = {label: np.isin(replicator.origin, positions) for label, positions in strata.items()}
     units = spec.rows.units()
@@ -196,6 +195,6 @@ def replicate_curves(
             )
     curves = [
         [survival_curve(outcome.take(mask))(times) for mask in members.values()]
-        for outcome in replicator.outcomes(theta, count, rng)
+        for outcome in replicator.outcomes(ensemble, count, rng)
     ]
     return dict(zip(strata, np.swapaxes(curves, 0, 1), strict=True))

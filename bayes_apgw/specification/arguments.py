@@ -157,6 +157,12 @@ class Arguments(OutcomeColumns):
         return build_background(self.background, self.time_unit, self.date_format, self.smr)
 
     @property
+    def has_background_table(self) -> bool:
+        """Whether the background hazard is known at every time, and not only at each row's exit."""
+        background = self.background_hazard
+        return background is not None and background.exit_column is None
+
+    @property
     def background_columns(self) -> tuple[str, ...]:
         background = self.background_hazard
         return () if background is None else background.rates.columns

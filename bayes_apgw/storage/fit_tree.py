@@ -62,9 +62,14 @@ def to_tree(saved: SavedFit, include_data: bool) -> xr.DataTree:
     return xr.DataTree.from_dict(groups)
 
 
+def would_identify_subjects(spec: Specification) -> bool:
+    """Whether the study is so small that its patterns of covariates are, in effect, the subjects themselves."""
+    return 2 * spec.facts.pattern_count > spec.facts.counts["rows"]
+
+
 def _anonymous(spec: Specification) -> Specification:
-    """With what the rows would have told of follow-up. In a tiny study, patterns would be the patients themselves."""
-    if 2 * spec.facts.pattern_count > spec.facts.counts["rows"]:
+    """The specification for a file without rows. It keeps each group's follow-up, unless that identifies subjects."""
+    if would_identify_subjects(spec):
         return replace(
             spec, facts=replace(spec.facts, patterns=None), stored_horizons=replace(spec.horizons, groups=())
         )

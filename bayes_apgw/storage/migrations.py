@@ -32,8 +32,15 @@ def _from_format_1(record: Record) -> Record:
     }
 
 
+def _from_format_2(record: Record) -> Record:
+    """A fit's own record is unchanged. Format 3 adds wrappers, the kind of an average, and the parts of messages."""
+    return record
+
+
 # By the format that each step starts from.
-MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_format_1}
+MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_format_1, 2: _from_format_2}
+# Files of earlier formats hold no forecast or waning, and have no place for one.
+FIRST_FORMAT_WITH_WRAPPERS = 3
 
 
 def current_format() -> int:
@@ -44,4 +51,11 @@ def migrated(record: Record, saved_format: int) -> Record:
     """The record as the current format would have it."""
     for step in range(saved_format, current_format()):
         record = MIGRATIONS[step](record)
+    return record
+
+
+def migrated_average(record: Record, saved_format: int) -> Record:
+    """An average's record as the current format would have it. Format 2 showed the kind only by its prior weights."""
+    if saved_format == 2:
+        return record | {"kind": "fixed" if record["prior_weights"] is None else "evidence"}
     return record

@@ -14,6 +14,7 @@ from ..common.display import Displayed
 from ..common.inputs import plain_numbers
 from ..common.labels import ByLevel, Colour, Styling
 from ..common.progress import progress
+from ..common.streams import unnamed_stream
 from ..data.outcome import Outcome
 from ..errors import ConvergenceWarning, DataError, listing, unknown_name, warn
 from ..inference.nuts import sample
@@ -228,7 +229,7 @@ def _lines(
     for predictor, ensemble in {"fit": refit.fit, "forecast": refit.forecast}.items():
         curves = fitted_curves(ensemble, strata, "survival", np.array([horizon]), most_draws=ensemble.size)
         survival = {label: draws.ravel() for label, draws in curves.items()}
-        for group, scores in judge(survival, groups.outcomes, refit.cut, horizon, ensemble.parts[0].seed).items():
+        for group, scores in judge(survival, groups.outcomes, refit.cut, horizon, ensemble.seed).items():
             lines.append(
                 {"reach": reach, "group": group, "predictor": predictor, "cut": refit.cut, "horizon": horizon} | scores
             )
@@ -239,7 +240,7 @@ def judge(
     survival: dict[str, np.ndarray], outcomes: dict[str, Outcome], cut: float, horizon: float, seed: int
 ) -> dict[str, dict[str, object]]:
     """Each group's draws of survival at the horizon against its Kaplan-Meier estimate, and of two, their difference."""
-    rng = np.random.default_rng([seed, _NOISE_STREAM])
+    rng = unnamed_stream([seed, _NOISE_STREAM])
     predicted = {}
     observed = {}
     for label, outcome in outcomes.items():

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ..common.display import Displayed
+from ..common.streams import unnamed_stream
 from ..common.summaries import summarise
 from ..density.packing import net_totals, outside_log_density, total_log_likelihood
 from ..errors import DataError, listing, require_known
@@ -19,6 +20,7 @@ from ..inference.posterior import Settings, unsampled
 from ..inference.prior_draws import prior_draws, with_group_effects
 from ..outside.counts import Binomial
 from ..outside.source import OutsideSource
+from ..prediction.ensemble import Ensemble
 from ..simulation.replicates import Replicator
 from ..specification.specification import Specification
 from .refits import Estimator, Run, fingerprint
@@ -120,7 +122,7 @@ def calibrate(
     if not (isinstance(replicates, int) and replicates >= 2):
         raise DataError(f"replicates= must be a whole number of at least 2, not {replicates!r}.")
     fixed = None if truth is None else _truth(spec, truth)
-    probe = estimator(unsampled(spec, prior_draws(spec, 2, np.random.default_rng(0)), seed=0))
+    probe = estimator(unsampled(spec, prior_draws(spec, 2, unnamed_stream(0)), seed=0))
     cells = [f"{probe.label} [{label}]" if label else probe.label for label in probe.cell_labels()]
 
     results = run.many(
@@ -193,9 +195,9 @@ def _replicate(
     _: None,
     seed: int,
 ) -> _Replicate:
-    rng = np.random.default_rng(seed)
+    rng = unnamed_stream(seed)
     (theta,) = prior_draws(spec, 1, rng) if fixed is None else with_group_effects(spec.structure, fixed[None], rng)
-    rows, _owner = replicator.rows(replicator.outcome(theta, rng))
+    rows, _owner = replicator.rows(replicator.outcome(Ensemble.of(spec, theta[None, None], seed), rng))
     sources = tuple(_replicated(source, spec, theta, rng) for source in spec.outside_sources)
     posterior = sample(replace(spec.with_rows(rows), outside_sources=sources), replace(settings, random_seed=seed))
 

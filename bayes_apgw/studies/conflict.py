@@ -20,6 +20,7 @@ from ..nonparametric.estimators import survival_curve
 from ..outside.counts import Binomial
 from ..outside.pooled_opinion import Pooled
 from ..outside.source import OutsideSource
+from ..prediction.ensemble import Ensemble
 from ..simulation.replicates import replicate_curves
 from ..specification.specification import Specification
 from .variants import without_shifts
@@ -84,12 +85,16 @@ def check_conflict(spec: Specification, settings: Settings, progressbar: bool) -
 
 def conflict_sentences(conflict: Conflict) -> list[str]:
     found = [
-        f"The {label} evidence conflicts with the study (p = {line['p_value']:.2g}): it has a survival of "
+        f"The {label} evidence conflicts with the study ({_p_text(line['p_value'])}): it has a survival of "
         f"{line['observed']:.3g} {line['where']}, where the study alone predicts {line['lower']:.3g} to "
         f"{line['upper']:.3g}. Either the populations differ, or the model doesn't suit those times."
         for label, line in conflict.table[conflict.table["conflict"]].iterrows()
     ]
     return found or ["No outside source clearly conflicts with the study, which may say too little to tell."]
+
+
+def _p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
 
 
 def _line(source: OutsideSource, spec: Specification, alone: Posterior, rng: np.random.Generator) -> _Line:
@@ -130,7 +135,7 @@ def _of_earlier_study(spec: Specification, alone: Posterior, rng: np.random.Gene
     moments = outcome.midpoint[outcome.event] if outcome.event.any() else outcome.time
     times = np.unique(np.quantile(moments, _EVENT_SHARES))
     strata = stratify(earlier, rows.frame, None)
-    replicates = replicate_curves(earlier, alone.flat, strata, times, _REPLICATES, rng)
+    replicates = replicate_curves(Ensemble.of(earlier, alone.theta, alone.seed), strata, times, _REPLICATES, rng)
     columns = [
         np.vstack([survival_curve(outcome.take(positions))(times), replicates[label]])
         for label, positions in strata.items()

@@ -22,9 +22,9 @@ _BOOST = 10
 
 def weights_table(pool: Pool) -> pd.DataFrame:
     table = pd.DataFrame(index=pool.weights.index)
-    if pool.prior_weights is not None:
+    if pool.weighting.kind == "evidence":
         evidence = [log_evidence_of(posterior) for posterior in pool.posteriors.values()]
-        table["prior_weight"] = pool.prior_weights
+        table["prior_weight"] = pool.weighting.prior_weights
         table["log_evidence"] = [each.value for each in evidence]
         table["mcse"] = [each.mcse for each in evidence]
     return table.assign(weight=pool.weights, ok=[posterior.diagnostics.ok for posterior in pool.posteriors.values()])
@@ -35,11 +35,10 @@ def default_estimates(pool: Pool) -> dict[str, Cells]:
     spec = pool.ensemble.spec
     standardize = spec.facts.patterns is None
     rows = None if standardize else pattern_frame(spec)
-    any_cure = any(each.structure.allows_cure for each in pool.ensemble.specs)
     estimates = {}
     for name, posterior in pool.with_one_seed().items():
         predictor = Predictor(Ensemble.of_posterior(posterior, warns=False))
-        method = predictor.cure if any_cure else predictor.rmst
+        method = predictor.cure if pool.ensemble.allows_cure else predictor.rmst
         estimates[name] = cells_of(method(rows, standardize=standardize))
     return estimates
 
@@ -108,7 +107,7 @@ def prior_weights_sentence(variants: pd.DataFrame) -> str:
 def describe(pool: Pool) -> list[str | pd.DataFrame]:
     """What an average prints. One that is weighted by evidence is about cure, and shows it."""
     spec = pool.ensemble.spec
-    if pool.prior_weights is None:
+    if pool.weighting.kind == "fixed":
         return ["Model average", weights_table(pool)]
     parts: list[str | pd.DataFrame] = ["Average over the ways to have cure or none", weights_table(pool)]
     if spec.stored_rows is not None or spec.facts.patterns is not None:
@@ -120,4 +119,4 @@ def describe(pool: Pool) -> list[str | pd.DataFrame]:
         parts.append(prior_weights_sentence(by_prior_weights(pool, estimates, 0.95)))
     if spec.stored_rows is not None:
         parts.append(follow_up_verdict(assess_follow_up(pool.ensemble, spec.rows.frame, None)))
-    return [*parts, *pool.notes]
+    return [*parts, *pool.weighting.notes]

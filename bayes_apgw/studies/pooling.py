@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from ..common.streams import unnamed_stream
+from ..errors import with_remedy
 from ..inference.posterior import Posterior
 from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
@@ -28,21 +31,37 @@ def pooled(values: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarra
 
 
 @dataclass(frozen=True)
-class Pool:
-    """What a `ModelAverage` holds.
+class Weighting:
+    """The weights of an average's models, and where they came from.
 
     Attributes
     ----------
+    kind
+        "evidence" if the weights are the models' posterior probabilities, and "fixed" if the user or stacking set them.
+    weights
+        Each model's weight, by its name. They sum to 1.
     prior_weights
-        None unless the weights came from the posteriors' evidence.
+        For the kind "evidence", each model's probability before the data were seen. Otherwise None.
     notes
-        Said of every estimate.
+        Sentences about the average that every estimate carries.
     """
 
-    posteriors: dict[str, Posterior]
+    kind: Literal["evidence", "fixed"]
     weights: pd.Series
-    prior_weights: pd.Series | None
-    notes: tuple[str, ...]
+    prior_weights: pd.Series | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Several models' posteriors, by name, with their weights. A `ModelAverage` holds one pool."""
+
+    posteriors: dict[str, Posterior]
+    weighting: Weighting
+
+    @property
+    def weights(self) -> pd.Series:
+        return self.weighting.weights
 
     @property
     def seed(self) -> int:
@@ -51,7 +70,7 @@ class Pool:
     @property
     def unconverged(self) -> list[str]:
         """Of weights that were given any counts, and of those from the evidence, a notable one."""
-        counts = self.weights > 0 if self.prior_weights is None else self.weights >= NOTABLE_WEIGHT
+        counts = self.weights >= NOTABLE_WEIGHT if self.weighting.kind == "evidence" else self.weights > 0
         return [name for name, posterior in self.posteriors.items() if counts[name] and not posterior.diagnostics.ok]
 
     def with_one_seed(self) -> dict[str, Posterior]:
@@ -67,7 +86,7 @@ class Pool:
         chains, draws, _ = max(self.posteriors.values(), key=lambda posterior: len(posterior.flat)).theta.shape
         total = chains * draws
         ends = np.round(np.cumsum(self.weights.to_numpy()) * total).astype(int)
-        shares = np.split(np.random.default_rng(self.seed).permutation(total), ends[:-1])
+        shares = np.split(unnamed_stream(self.seed).permutation(total), ends[:-1])
         parts = []
         for posterior, positions in zip(self.posteriors.values(), shares, strict=True):
             size = len(posterior.flat)
@@ -75,6 +94,7 @@ class Pool:
             parts.append(Draws(posterior.spec, posterior.flat[chosen], positions, self.seed))
 
         used = "; ".join(f"{name} ({weight:.2f})" for name, weight in self.weights.items() if weight >= NOTABLE_WEIGHT)
-        notes = [f"Averaged over {used}.", *self.notes]
-        notes += [f"{name!r} did not converge. See fits[{name!r}].diagnostics." for name in self.unconverged]
+        notes = [f"Averaged over {used}.", *self.weighting.notes]
+        for name in self.unconverged:
+            notes.append(with_remedy(f"{name!r} did not converge.", f"See fits[{name!r}].diagnostics."))
         return Ensemble(tuple(parts), (chains, draws), tuple(notes))

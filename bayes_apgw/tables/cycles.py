@@ -9,19 +9,17 @@ import pandas as pd
 from scipy.special import expit
 
 from ..caveats.assumptions import unfitted_value_caveats
-from ..caveats.paths_and_entry import refuse_unknown_paths
 from ..coding.coded_periods import code_periods
 from ..common.inputs import Level, TableLike, is_number
-from ..data.covariates import levels_of
 from ..data.table import model_spelling
 from ..errors import AssumptionWarning, DataError, diverted_warnings, message_of, warn
-from ..estimates.predictor import ask
-from ..estimates.question import Question
+from ..estimates.question import Question, ask_for_arms
 from ..prediction import quantities
 from ..prediction.ensemble import Ensemble
 from ..prediction.target import GroupMode, Target
 from ..specification.description import equations, short_name
 from ..specification.horizons import FEW_VALUES
+from ..specification.specification import Specification
 
 _MOST_CYCLES = 10_000
 
@@ -90,12 +88,9 @@ def tabulate_cycles(
     spec = ensemble.spec
     if by is not None:
         by = model_spelling(by, spec.structure.columns)
-    needs_rows = spec.structure.columns not in ([], [by]) or (all_cause and spec.arguments.background_columns)
-    if newdata is None and spec.stored_rows is None and not needs_rows:
-        newdata = pd.DataFrame(index=[0])
     totals = quantities.cumulative_hazard(ensemble.follow_up, edges)
     mean = quantities.rmst(ensemble.follow_up, edges[-1], discount_rate)
-    question = ask(ensemble, totals, newdata, True, all_cause, group, progressbar, assigned=by)
+    question = ask_for_arms(ensemble, totals, newdata, by, all_cause, group, progressbar)
 
     arms = []
     notes: list[str] = []
@@ -137,26 +132,24 @@ def _targets(question: Question, by: str | None, levels: Sequence[Level] | None)
         if levels is not None:
             raise DataError("levels= are the values of a covariate, so name that in by=.")
         return {"all": question.target}
-    refuse_unknown_paths(question.ensemble, question.quantity, question.target, by)
     if levels is None:
-        levels = _fitted_levels(question.ensemble, by)
+        levels = _default_levels(question.ensemble.spec, by)
     if isinstance(levels, str) or np.ndim(levels) != 1 or not 0 < len(set(map(str, levels))) == len(levels):
         raise DataError(f"levels= must be a list of different values of {by!r}, not {levels!r}.")
     if by in question.ensemble.spec.structure.covariates:
         for caveat in unfitted_value_caveats(question.ensemble.spec, by, levels):
             warn(caveat, AssumptionWarning)
-    return {str(level): question.target.with_value(by, level) for level in levels}
+    return dict(zip(map(str, levels), question.arm_targets(by, levels), strict=True))
 
 
-def _fitted_levels(ensemble: Ensemble, by: str) -> list[Level]:
-    spec = ensemble.spec
+def _default_levels(spec: Specification, by: str) -> list[Level]:
+    """The arms when the user names none: the levels that ``by=`` gives a prediction, or else those of a few groups."""
     if by in spec.few_levels:
         return spec.few_levels[by]
-    patterns = spec.facts.patterns or {}
-    values = pd.Series(patterns[by], name=by) if by in patterns else spec.rows.frame[by]
-    if values.nunique() > FEW_VALUES:
-        raise DataError(f"Column {by!r} has {values.nunique():,} values. Choose the arms with levels=.")
-    return levels_of(values)
+    for grouping in spec.structure.groups.values():
+        if grouping.column == by and len(grouping.levels) <= FEW_VALUES:
+            return grouping.levels
+    raise DataError(f"Column {by!r} has {spec.rows.frame[by].nunique():,} values. Choose the arms with levels=.")
 
 
 def _parameters(ensemble: Ensemble, target: Target) -> pd.DataFrame | None:
@@ -197,7 +190,7 @@ def _facts(question: Question, edges: np.ndarray, discount_rate: float) -> dict[
     spec = ensemble.spec
     unit = spec.arguments.time_unit or f"units of the column {spec.arguments.time!r}"
     scale = "net of the background hazard" if ensemble.has_background else "from all the events that were fitted"
-    seed = f", from seed {ensemble.parts[0].seed}" if len(ensemble.parts) == 1 else ""
+    seed = f", from seed {ensemble.seed}" if len(ensemble.parts) == 1 else ""
     facts = {
         "Unit of time": unit,
         "Cycles": f"{len(edges) - 1:,}, each of {edges[1]:.6g} {unit}, up to {edges[-1]:.6g}",

@@ -10,7 +10,7 @@ from ..common.display import ShownTable
 from ..common.interval_text import interval_heading, interval_texts
 from ..common.labels import ByLevel, renamed
 from ..errors import DataError, listing
-from ..estimates.estimate import Estimate, cells_of
+from ..estimates.estimate import Estimate, cells_of, is_dict_of_estimates
 
 
 def results_table(
@@ -54,8 +54,9 @@ def results_table(
     >>> table.loc["At 5 years"].to_dict()
     {'A': '0.26 (0.19, 0.33)', 'B': '0.39 (0.32, 0.47)', 'B against A': '0.13 (0.03, 0.23)'}
     """
-    is_valid = isinstance(estimates, Mapping) and all(isinstance(each, Estimate) for each in estimates.values())
-    by_name = {str(name): cells_of(estimate) for name, estimate in estimates.items()} if is_valid else {}
+    by_name = {}
+    if is_dict_of_estimates(estimates):
+        by_name = {str(name): cells_of(estimate) for name, estimate in estimates.items()}
     predictions = [cells for cells in by_name.values() if cells.annotations.compared is None]
     if not predictions:
         raise DataError('Give a dict of predictions by name, as in {"Survival": fit.survival(by="arm", times=5)}.')

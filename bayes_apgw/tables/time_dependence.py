@@ -5,7 +5,6 @@ import pandas as pd
 
 from ..coding.structure import Structure
 from ..common.summaries import summarise, tails
-from ..curves.composition import steady_curve
 from ..curves.curve import Curve
 from ..data.design import INTERCEPT
 from ..errors import DataError
@@ -63,8 +62,8 @@ def _prob_rising(posterior: Posterior, term: str) -> float:
     slopes = _slopes(posterior, term)
     step = _STEP / max(np.abs(values).max() for values in slopes.values())
     moved = predictors | {name: predictors[name] + step * values[:, None] for name, values in slopes.items()}
-    before = steady_curve(predictors, structure.mixture)
-    after = steady_curve(moved, structure.mixture)
+    before = structure.steady_curve(predictors)
+    after = structure.steady_curve(moved)
 
     totals = _totals_early_and_late(before, spec.horizons.overall.start, spec.horizons.overall.end)
     times = before.time_at(totals)

@@ -1,82 +1,53 @@
-"""An ensemble's forecast: its own curves within each group's follow-up, and drifting ones beyond."""
+"""Making an ensemble's forecast: checking that it can have one, and drawing the drift."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..caveats.assumptions import TESTED_REACH
-from ..common.streams import stream
-from ..curves.composition import steady_curve
-from ..curves.forecast import Drift, ForecastCurve
-from ..data.covariate_path import as_at
-from ..errors import AssumptionWarning, DataError, warn
+from ..curves.forecast import Drift
+from ..errors import AssumptionWarning, DataError, warn, with_remedy
 from ..family.arrays import ignoring_float_errors
-from ..prediction.batch import Batch
 from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
-from ..specification.horizons import Horizons
+from .forecast import TESTED_REACH, Forecast, standard_normals
 from .informed_drift import drift_given_outside_sources, sources_about_later_times
 
-NOTE = (
+_NOTE = (
     "A forecast: the fit within each group's follow-up, and beyond it a damped trend with random drift in the log "
     f"hazard. It has been tested up to {TESTED_REACH} times the follow-up"
 )
-# The hazard at the horizon over its mean in the second half of follow-up. A Weibull of shape 2 has 1.33.
+# A forecast damps any trend, so it overstates survival under wear-out. It warns if the hazard at the horizon is this
+# many times its mean over the second half of follow-up. For a Weibull with shape 2 that ratio is 1.33.
 _STEEP_RISE = 1.3
+# A forecast can't use an earlier study's later follow-up. It warns of that loss if the earlier study still had
+# _ENOUGH_AT_RISK rows at risk at _MUCH_LONGER times this study's horizon.
 _MUCH_LONGER = 1.5
 _ENOUGH_AT_RISK = 10
 
 
-@dataclass(frozen=True)
-class _Drifting:
-    """Wraps each batch's curves. A draw has the same drift in every batch and call, so its curves are coherent."""
-
-    horizons: Horizons
-    drift: Drift
-    seed: int
-    shared: np.ndarray  # By draw: the standard step and slope that all groups have.
-
-    def __call__(self, batch: Batch) -> ForecastCurve:
-        return self.curves(batch)(self.shared[batch.original_positions])
-
-    def curves(self, batch: Batch) -> Callable[[np.ndarray], ForecastCurve]:
-        """The batch's curves, as a function of its draws' shared step and slope."""
-        inner = batch.curve()
-        horizon = batch.by_member(self.horizons.drift_starts(batch.frame)[None, :, None])
-        factors = len(self.horizons.levels)
-        own_share = min(self.drift.own_share, 1 / max(factors, 1))
-        own_slopes = batch.by_member(np.sqrt(own_share) * self._own_slopes(batch)[..., None])
-
-        def under(shared: np.ndarray) -> ForecastCurve:
-            step, slope = shared.T[..., None, None]
-            return ForecastCurve(
-                inner, horizon, step, np.sqrt(1 - own_share * factors) * slope + own_slopes, self.drift
-            )
-
-        return under
-
-    def _own_slopes(self, batch: Batch) -> np.ndarray:
-        """By draw and row. Each factor has its own share, so a contrast drifts alike whatever else is in the model."""
-        levels = self.horizons.levels
-        frame = as_at(batch.frame, np.inf)
-        slopes = np.zeros((len(batch.positions), 1))
-        for column, known in levels.items():
-            # Values that weren't fitted count as one more level.
-            codes = np.full(len(batch.frame), len(known))
-            for code, level in enumerate(known):
-                codes[frame[column].isin([level])] = code
-            present, of_row = np.unique(codes, return_inverse=True)
-            own = [_normals(self.seed, f"slope of {column} {code}", len(self.shared)) for code in present]
-            slopes = slopes + np.column_stack(own)[batch.original_positions][:, of_row]
-        return slopes
-
-
-def _normals(seed: int, purpose: str, draws: int) -> np.ndarray:
-    return stream(seed, f"forecast: {purpose}").standard_normal(draws)
-
-
 def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
+    """The ensemble with a `Forecast` wrapper added. ``drift`` replaces the usual constants, for tuning them."""
+    _require_forecastable(ensemble)
+    note = f"{_NOTE}, but never with a background hazard." if ensemble.has_background else f"{_NOTE}."
+    shared = np.column_stack([standard_normals(ensemble.seed, purpose, ensemble.size) for purpose in ("step", "slope")])
+    wrapper = Forecast(ensemble.spec.horizons, drift or Drift(), ensemble.seed, shared)
+    if any(sources_about_later_times(spec) for spec in ensemble.specs):
+        shared = drift_given_outside_sources(ensemble, wrapper.curve_by_drift, shared)
+        note += " Its drift heeds the outside evidence about later times, which was no part of those tests."
+    caveats = _caveats(ensemble)
+    if ensemble.warns:
+        for caveat in caveats:
+            warn(caveat, AssumptionWarning)
+    return ensemble.wrapped([replace(wrapper, shared=shared, notes=(note, *caveats))])
+
+
+def _require_forecastable(ensemble: Ensemble) -> None:
+    if ensemble.drawn_from == "prior":
+        raise DataError(
+            "A forecast carries on from what the data show, so a prior has none. Use model.fit().forecast()."
+        )
+    if ensemble.tail_wrapper is not None:
+        raise DataError(f"This is a {ensemble.tail_wrapper.label} already. Predict from it as it is.")
     horizons = ensemble.spec.horizons
     if horizons.overall.start > horizons.overall.end / 2:
         raise DataError(
@@ -90,26 +61,14 @@ def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
             f"A forecast starts from the mean hazard in the second half of follow-up, and after({last_cut:g}) changes "
             "the hazard later than that. Predict from the fit itself."
         )
-    seed = ensemble.parts[0].seed
-    note = f"{NOTE}, but never with a background hazard." if ensemble.has_background else f"{NOTE}."
-    shared = np.column_stack([_normals(seed, purpose, ensemble.size) for purpose in ("step", "slope")])
-    drifting = _Drifting(horizons, drift or Drift(), seed, shared)
-    if any(sources_about_later_times(spec) for spec in ensemble.specs):
-        drifting = replace(drifting, shared=drift_given_outside_sources(ensemble, drifting.curves, shared))
-        note += " Its drift heeds the outside evidence about later times, which was no part of those tests."
-    wrapped = ensemble.wrapped(drifting, note)
-    said = _caveats(ensemble)
-    if ensemble.warns:
-        for caveat in said:
-            warn(caveat, AssumptionWarning)
-    return replace(wrapped, notes=(*wrapped.notes, *said), is_forecast=True)
 
 
 def _caveats(ensemble: Ensemble) -> list[str]:
+    """The warnings that concern the forecast as a whole, whatever is then predicted from it."""
     end = ensemble.spec.horizons.overall.end
-    said = []
-    if np.median(np.concatenate([_rise(part, end) for part in ensemble.parts])) > _STEEP_RISE:
-        said.append(
+    caveats: list[str] = []
+    if np.median(np.concatenate([_late_rise(part, end) for part in ensemble.parts])) > _STEEP_RISE:
+        caveats.append(
             "The fitted hazard is still rising steeply when follow-up ends, and a forecast damps that. If the cause "
             "is ageing or wear, the forecast overstates survival: predict from the fit itself, or put ageing in "
             "background=."
@@ -117,19 +76,22 @@ def _caveats(ensemble: Ensemble) -> list[str]:
     for source in ensemble.spec.outside_sources:
         is_study = source.spans is None and source.stored_rows is not None and source.has_weight
         if is_study and np.count_nonzero(source.rows.outcome.last_seen > _MUCH_LONGER * end) >= _ENOUGH_AT_RISK:
-            said.append(
-                "The earlier study was followed for longer than this one, and a forecast takes nothing from those "
-                f"later times. To use them, censor it at {end:.4g} and give the rest as SurvivorCounts."
+            caveats.append(
+                with_remedy(
+                    "The earlier study was followed for longer than this one, and a forecast takes nothing from those "
+                    "later times.",
+                    f"To use them, censor it at {end:.4g} and give the rest as SurvivorCounts.",
+                )
             )
-    return said
+    return caveats
 
 
 @ignoring_float_errors
-def _rise(part: Draws, horizon: float) -> np.ndarray:
-    """By draw, for a subject at the covariates' means."""
+def _late_rise(part: Draws, horizon: float) -> np.ndarray:
+    """For each draw, the hazard at the horizon over its mean in the second half of follow-up, at mean covariates."""
     structure = part.spec.structure
     means = {name: values[None] for name, values in part.spec.facts.means.items()}
-    curve = steady_curve(structure.predictors(part.theta, means, {}), structure.mixture)
+    curve = structure.steady_curve(structure.predictors(part.theta, means, {}))
     end = np.array([horizon])
     late_mean = (curve.cumulative_hazard(end) - curve.cumulative_hazard(end / 2)) / (end / 2)
     return np.nan_to_num(curve.hazard(end) / late_mean).ravel()

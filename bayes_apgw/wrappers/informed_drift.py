@@ -40,7 +40,7 @@ def sources_about_later_times(spec: Specification) -> list[tuple[Rows, Spans]]:
 @ignoring_float_errors
 def drift_given_outside_sources(ensemble: Ensemble, curves: _Curves, drift: np.ndarray) -> np.ndarray:
     informed = drift.copy()
-    rng = stream(ensemble.parts[0].seed, "forecast: evidence")
+    rng = stream(ensemble.seed, "forecast: evidence")
     for part in ensemble.parts:
         terms = [_log_density(part, rows, spans, curves) for rows, spans in sources_about_later_times(part.spec)]
         if terms and len(part.theta):

@@ -1,6 +1,7 @@
-"""An ensemble in which the effect of one covariate wanes."""
+"""The wrapper that makes the effect of one covariate wane."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -12,25 +13,55 @@ from ..data.table import model_spelling
 from ..errors import AssumptionWarning, DataError, unknown_name, warn
 from ..prediction.batch import Batch
 from ..prediction.ensemble import Ensemble
+from ..prediction.wrapper import Wrapper
+from ..specification.specification import Specification
 
 
 @dataclass(frozen=True)
-class _Waning:
-    """Wraps each row's own curve, so that any average over rows comes afterwards."""
+class Waning(Wrapper):
+    """From ``start`` to ``end``, each row's log hazard moves to that of the same row at the ``reference`` level.
 
+    It changes each row's own curve, so any average over rows comes afterwards.
+    """
+
+    label: ClassVar[str] = "waning"
     variable: str
     reference: Level
     start: float
     end: float
+    notes: tuple[str, ...]
 
-    def __call__(self, batch: Batch) -> WaningCurve:
-        reference = batch.with_value(self.variable, self.reference)
-        return WaningCurve(batch.curve(), reference.curve(), self.start, self.end)
+    def curve(self, batch: Batch) -> WaningCurve:
+        untreated = batch.with_value(self.variable, self.reference)
+        return WaningCurve(batch.curve(), untreated.curve(), self.start, self.end)
+
+    def ends_effect_of(self, column: str) -> bool:
+        return column == self.variable
+
+    def last_change(self) -> float:
+        return self.end
+
+    def call(self) -> str:
+        return f"waning({self.variable!r}, {self.reference!r}, start={self.start!r}, end={self.end!r})"
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "variable": self.variable,
+            "reference": self.reference,
+            "start": self.start,
+            "end": self.end,
+            "notes": self.notes,
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], spec: Specification) -> Self:
+        return cls(record["variable"], record["reference"], record["start"], record["end"], tuple(record["notes"]))
 
 
 def waning(ensemble: Ensemble, variable: str, reference: Level, start: float, end: float | None) -> Ensemble:
+    """The ensemble with a `Waning` wrapper added, after checking the user's arguments."""
     variable = model_spelling(variable, [column for spec in ensemble.specs for column in spec.structure.covariates])
-    if variable in ensemble.waned:
+    if any(wrapper.ends_effect_of(variable) for wrapper in ensemble.wrappers):
         raise DataError(f"The effect of {variable!r} wanes already. Call waning() on the fit itself.")
     _check_reference(ensemble, variable, reference)
     for caveat in unfitted_value_caveats(ensemble.spec, variable, [reference]):
@@ -50,8 +81,9 @@ def waning(ensemble: Ensemble, variable: str, reference: Level, start: float, en
     note = f"The effect of {variable} {course} that it would have with {variable} = {reference}."
     if start < ensemble.spec.horizons.overall.end:
         note += " That starts within follow-up, where it overrides what the data show."
-    wrapped = ensemble.wrapped(_Waning(variable, reference, float(start), float(end)), note)
-    return replace(wrapped, waned=(*ensemble.waned, variable))
+    if isinstance(reference, np.generic):
+        reference = reference.item()
+    return ensemble.wrapped([Waning(variable, reference, float(start), float(end), (note,))])
 
 
 def _check_reference(ensemble: Ensemble, variable: str, reference: Level) -> None:

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayes_apgw.api.specified import table_of
 from scipy import stats
 
 import bayes_apgw as apgw
-from bayes_apgw.api.specified import table_of
 from bayes_apgw.assessment.overlays import fitted_curves
 from bayes_apgw.assessment.strata import levels_or_thirds
 from bayes_apgw.nonparametric.estimators import survival_curve

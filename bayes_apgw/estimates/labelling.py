@@ -1,0 +1,189 @@
+"""Turning computed values into an `Estimate`: its label, unit, dimensions, and the extra columns of its summary."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..caveats.paths_and_entry import depends_on_unseen_start
+from ..common.cells import Annotations
+from ..common.inputs import Level
+from ..common.labels import Part
+from ..common.summaries import is_summarised
+from ..curves.population import Population
+from ..prediction.answer import Answer, Measure
+from ..prediction.discounting import rate_in_a_label, rate_in_words
+from ..prediction.ensemble import Ensemble
+from ..prediction.quantities import Quantity
+from ..specification.description import time_label
+from .estimate import Estimate, Origin
+
+
+class Heading(NamedTuple):
+    """The part of an estimate's description that differs between a prediction and a contrast.
+
+    ``rows`` has the covariates of each row of the estimate, and is None for one standardised value.
+    """
+
+    label: str
+    rows: pd.DataFrame | None
+    annotations: Annotations
+
+
+def prediction_heading(ensemble: Ensemble, answer: Answer, by: str | None, levels: Sequence[Level]) -> Heading:
+    """The heading of a prediction. With ``by``, the estimate has one row for each of that column's ``levels``."""
+    rows = _rows(answer) if by is None else pd.DataFrame({by: list(levels)})
+    annotations = Annotations(
+        is_time=answer.quantity.is_time, unit=_unit(ensemble, answer.quantity), columns=_columns(ensemble, answer)
+    )
+    return Heading(_label(ensemble, answer), rows, annotations)
+
+
+def contrast_heading(
+    ensemble: Ensemble, answer: Answer, compared: tuple[Part, Part], which: str, direction: np.ndarray
+) -> Heading:
+    """The heading of a contrast between the two ``compared`` levels, which ``which`` names in words.
+
+    ``direction`` is the sign of the other level's value minus the reference level's, in each draw.
+    """
+    is_ratio = answer.contrast == "ratio"
+    annotations = Annotations(
+        null=1.0 if is_ratio else 0.0,
+        unit=None if is_ratio else _unit(ensemble, answer.quantity),
+        compared=compared,
+        columns=_chances_of_benefit(answer, direction) | _columns(ensemble, answer),
+    )
+    kind = "ratio of" if is_ratio else "difference in"
+    return Heading(f"{kind} {_label(ensemble, answer)}, {which}", _rows(answer), annotations)
+
+
+def measures_for_columns(quantity: Quantity) -> dict[str, Measure]:
+    """The figures that the summary's columns need: for a quantity about cure, whether each draw has any cure."""
+
+    def has_cure(population: Population, values: np.ndarray) -> np.ndarray:
+        return population.can_be_cured()[..., None]
+
+    return {"has cure": has_cure} if quantity.about_cure else {}
+
+
+def labelled_estimate(
+    ensemble: Ensemble,
+    answer: Answer,
+    heading: Heading,
+    notes: tuple[str, ...],
+    warned: tuple[str, ...],
+    origin: Origin,
+) -> Estimate:
+    """The `Estimate` of an answer. ``warned`` are those of its ``notes`` that were raised as warnings."""
+    quantity = answer.quantity
+    time_unit = ensemble.spec.arguments.time_unit
+    label, rows, annotations = heading
+    axes = _row_axis(rows)
+    if quantity.axis is not None and quantity.points is not None:
+        axes[quantity.axis] = quantity.points
+    cell_shape = tuple(map(len, axes.values()))
+    if quantity.discount_rate:
+        words = rate_in_words(quantity.discount_rate, time_unit)
+        title = label.replace(rate_in_a_label(quantity.discount_rate), f", {words}")
+        annotations = replace(annotations, discounting=words, title=title)
+    horizon = np.min([side.horizon for side in answer.sides], axis=0)
+    annotations = replace(
+        _with_facts_of_the_draws(annotations, ensemble),
+        follow_up=float(horizon.max()),
+        row_follow_ups=horizon.ravel(),
+        time_label=time_label(ensemble.spec),
+        time_unit=time_unit,
+        about_cure=quantity.about_cure,
+        levels=ensemble.spec.few_levels,
+        warned=warned,
+        columns={
+            name: np.broadcast_to(column, answer.values[0].shape).reshape(cell_shape)
+            for name, column in annotations.columns.items()
+        },
+    )
+    draws = _labelled_draws(ensemble, answer.values, axes).rename(quantity.name)
+    return Estimate(draws, label, rows, notes, annotations, origin)
+
+
+def parameter_estimate(
+    ensemble: Ensemble, values: np.ndarray, label: str, rows: pd.DataFrame | None, annotations: Annotations
+) -> Estimate:
+    """An `Estimate` of parameters, such as coefficients or group effects, from values with shape (draws, rows)."""
+    draws = _labelled_draws(ensemble, values, _row_axis(rows))
+    annotations = _with_facts_of_the_draws(annotations, ensemble)
+    return Estimate(draws, label, rows, ensemble.notes, annotations, Origin(ensemble, under=None))
+
+
+def _with_facts_of_the_draws(annotations: Annotations, ensemble: Ensemble) -> Annotations:
+    return replace(annotations, time_scale=ensemble.time_scale_line)
+
+
+def _rows(answer: Answer) -> pd.DataFrame | None:
+    return None if answer.target.standardised else answer.target.frame
+
+
+def _row_axis(rows: pd.DataFrame | None) -> dict[str, np.ndarray]:
+    return {} if rows is None else {"row": np.arange(len(rows))}
+
+
+def _labelled_draws(ensemble: Ensemble, values: np.ndarray, axes: dict[str, np.ndarray]) -> xr.DataArray:
+    chains, draws = ensemble.shape
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws), **axes}
+    return xr.DataArray(values.reshape(tuple(map(len, coords.values()))), coords, tuple(coords))
+
+
+def _label(ensemble: Ensemble, answer: Answer) -> str:
+    quantity = answer.quantity
+    words = []
+    if answer.target.standardised and len(answer.target.frame.columns):
+        words.append("standardised")
+    if ensemble.has_background and not (quantity.about_cure or quantity.is_crude):
+        words.append(_causes_counted(answer))
+    return " ".join([*words, quantity.label]) + rate_in_a_label(quantity.discount_rate)
+
+
+def _unit(ensemble: Ensemble, quantity: Quantity) -> str | None:
+    unit = ensemble.spec.arguments.time_unit
+    if unit is not None and quantity.is_rate:
+        return f"per {unit.removesuffix('s')}"
+    return unit if quantity.is_time else None
+
+
+def _causes_counted(answer: Answer) -> str:
+    if answer.quantity.is_crude:
+        return "crude"
+    return "all-cause" if answer.target.all_cause else "net"
+
+
+def _columns(ensemble: Ensemble, answer: Answer) -> dict[str, np.ndarray]:
+    """The summary's columns beyond the usual statistics, by name. Each broadcasts to shape (rows, points)."""
+    quantity = answer.quantity
+    columns: dict[str, np.ndarray] = {}
+    if quantity.about_cure:
+        columns["prob_any_cure"] = np.any([side.measures["has cure"] for side in answer.sides], axis=0).mean(axis=0)
+    if quantity.lifelong:
+        columns["extrapolated"] = np.array(True)
+    elif quantity.times is not None or quantity.is_time:
+        columns["extrapolated"] = answer.is_beyond(1) | depends_on_unseen_start(answer)
+    if ensemble.has_background:
+        columns["scale"] = np.array(_causes_counted(answer))
+    return columns
+
+
+def _chances_of_benefit(answer: Answer, direction: np.ndarray) -> dict[str, np.ndarray]:
+    """A contrast's columns for the probabilities of benefit, harm and a tie, among the draws where it is defined."""
+    defined = ~np.isnan(answer.values)
+
+    def share(draws: np.ndarray) -> np.ndarray:
+        return np.where(is_summarised(defined), (draws & defined).sum(axis=0) / defined.sum(axis=0), np.nan)
+
+    gain = direction if answer.quantity.more_is_better else -direction
+    chances = {"prob_benefit": share(gain > 0)}
+    # With ties, the probability of benefit alone would be read as if the rest were harm.
+    tie = share(gain == 0)
+    if answer.quantity.about_cure or np.any((tie > 0) & (tie < 1)):
+        chances |= {"prob_harm": share(gain < 0), "prob_tie": tie}
+    return chances

@@ -1,0 +1,95 @@
+"""Tables of a fit's coefficients, and the hazard, time and odds ratios that they stand for."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..coding.structure import Structure
+from ..common.display import ShownTable
+from ..common.interval_text import interval_heading, interval_texts
+from ..common.summaries import summarise
+from ..data.formula import parse
+from ..family.components import COMPONENTS
+from ..inference.diagnostics import convergence
+from ..inference.posterior import Posterior
+from ..specification.description import time_scale_line, with_time_scale
+
+# A column as it is, or one level of it, as formulaic names them.
+_PLAIN_TERM = re.compile(r"(?:C\()?`?(?P<column>[^`()\[\]:]+)`?\)?(?:\[T\.(?P<level>[^\]]*)\])?")
+
+
+def coefficient_table(posterior: Posterior, ci_prob: float) -> pd.DataFrame:
+    labels = posterior.spec.structure.labels
+    top_level = slice(len(labels))
+    columns = summarise(posterior.flat[:, top_level], ci_prob) | convergence(posterior.theta[..., top_level])
+    table = pd.DataFrame(columns, labels)
+    table.attrs = {"ci_prob": ci_prob, "time_scale": time_scale_line(posterior.spec)}
+    return with_time_scale(table, posterior.spec)
+
+
+class Ratio(NamedTuple):
+    """A coefficient as the hazard, time or odds ratio that it stands for. ``meaning`` says what is compared."""
+
+    coefficient: str
+    column: str
+    name: str
+    meaning: str
+    draws: np.ndarray
+
+
+def coefficients_for_a_paper(posterior: Posterior, ci_prob: float, decimals: int | None) -> pd.DataFrame:
+    structure = posterior.spec.structure
+    heading = interval_heading(ci_prob)
+    table = pd.DataFrame("", structure.labels, [f"coefficient, {heading}", "ratio", f"ratio, {heading}"])
+    for label, draws in zip(structure.labels, posterior.flat.T, strict=False):
+        table.loc[label, f"coefficient, {heading}"] = interval_texts(draws[:, None], ci_prob, decimals)[0]
+    for ratio in ratios(posterior):
+        (text,) = interval_texts(ratio.draws[:, None], ci_prob, decimals)
+        table.loc[ratio.coefficient, ["ratio", f"ratio, {heading}"]] = [ratio.name, text]
+    return ShownTable.of(with_time_scale(table, posterior.spec), "Coefficients")
+
+
+def ratios(posterior: Posterior) -> Iterator[Ratio]:
+    """Of the coefficients that are, by themselves, one ratio for all rows and times."""
+    structure = posterior.spec.structure
+    for component, design in structure.designs.items():
+        slopes = posterior.flat[:, structure.slices[component]]
+        for term, draws in zip(design.names, slopes.T, strict=True):
+            plain = _PLAIN_TERM.fullmatch(term)
+            if plain is None or (name := _ratio_name(structure, component, plain["column"])) is None:
+                continue
+            if posterior.spec.arguments.background is not None and component != "cure":
+                name = f"excess {name}" if component == "beta" else f"net {name}"
+            column = plain["column"]
+            meaning = f"one more of {column}"
+            if plain["level"] is not None:
+                meaning = f"{column} = {plain['level']} against the reference"
+            elif posterior.spec.few_levels.get(column) == [0, 1]:
+                meaning = f"{column} = 1 against the reference"
+            values = np.exp(-draws if component == "tau" else draws)  # A faster clock shortens every time.
+            yield Ratio(f"{component}[{term}]", column, name, meaning, values)
+
+
+def _ratio_name(structure: Structure, component: str, column: str) -> str | None:
+    name = COMPONENTS[component].ratio
+    design = structure.designs[component]
+    if name is None or column not in design.levels or not design.has_intercept:
+        return None
+    if sum(column in columns for columns in parse(design.formula).columns_by_term()) > 1:
+        return None
+    others = set(structure.components_with(column)) - {component, "cure"}
+    if component == "cure":
+        return f"{name}, within a group" if "cure" in structure.groups else name
+    if others:
+        return None
+    return ", ".join([name, *_conditions(structure)])
+
+
+def _conditions(structure: Structure) -> Iterator[str]:
+    if structure.mixture:
+        yield "among the uncured"
+    if structure.groups:
+        yield "within a group"

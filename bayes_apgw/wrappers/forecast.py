@@ -1,0 +1,179 @@
+"""The wrapper that keeps a model's curves within each group's follow-up, and lets the hazard drift beyond it."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from ..caveats.assumptions import AVERAGE, NOTABLE_SHARE_ALIVE
+from ..common.streams import stream
+from ..curves.forecast import Drift, ForecastCurve
+from ..curves.population import Population
+from ..data.covariate_path import as_at, path_columns, periods_of
+from ..errors import DataError, with_remedy
+from ..prediction.answer import Answer, Measure
+from ..prediction.batch import Batch
+from ..prediction.quantities import Quantity
+from ..prediction.target import Target
+from ..prediction.wrapper import Wrapper
+from ..specification.horizons import Horizons
+from ..specification.specification import Specification
+
+# Forecasts were tested against real trials up to this multiple of the follow-up, and warn beyond it.
+TESTED_REACH = 5
+# By default, a forecast is plotted up to this multiple of the follow-up.
+_PLOTTED_REACH = 2.5
+_UNTESTED_TIMES = (
+    f"This reaches beyond {TESTED_REACH} times the follow-up, and forecasts have been tested only that far. "
+    "The intervals there are an assumption."
+)
+
+
+def standard_normals(seed: int, purpose: str, draws: int) -> np.ndarray:
+    """One standard normal number for each draw of a forecast, from a random stream that is the purpose's own."""
+    return stream(seed, f"forecast: {purpose}").standard_normal(draws)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast(Wrapper):
+    """Beyond each group's horizon, each draw's log hazard follows a damped trend with a random step and slope.
+
+    A draw has the same step and slope in every batch and call, so all its predictions come from one curve.
+
+    Attributes
+    ----------
+    drift
+        The constants that scale the step and the slope.
+    seed
+        The seed for the part of the slope that is each follow-up group's own.
+    shared
+        The standard normal step and slope that all groups share, with shape (draws, 2).
+    """
+
+    label: ClassVar[str] = "forecast"
+    replaces_tail: ClassVar[bool] = True
+    horizons: Horizons
+    drift: Drift
+    seed: int
+    shared: np.ndarray
+    notes: tuple[str, ...] = ()
+
+    def curve(self, batch: Batch) -> ForecastCurve:
+        return self.curve_by_drift(batch)(self.shared[batch.original_positions])
+
+    def curve_by_drift(self, batch: Batch) -> Callable[[np.ndarray], ForecastCurve]:
+        """The batch's curves as a function of the shared step and slope of its draws, with shape (draws, 2)."""
+        inner = batch.curve()
+        horizon = batch.by_member(self.horizons.drift_starts(batch.frame)[None, :, None])
+        factors = len(self.horizons.levels)
+        own_share = min(self.drift.own_share, 1 / max(factors, 1))
+        own_slopes = batch.by_member(np.sqrt(own_share) * self._own_slopes(batch)[..., None])
+
+        def under(shared: np.ndarray) -> ForecastCurve:
+            step, slope = shared.T[..., None, None]
+            return ForecastCurve(
+                inner, horizon, step, np.sqrt(1 - own_share * factors) * slope + own_slopes, self.drift
+            )
+
+        return under
+
+    def _own_slopes(self, batch: Batch) -> np.ndarray:
+        """The part of the slope that differs between groups, with shape (draws, rows).
+
+        It is a sum of one standard normal for each factor's level. So the drift of a contrast between two levels
+        doesn't depend on which other factors are in the model.
+        """
+        frame = as_at(batch.frame, np.inf)
+        slopes = np.zeros((len(batch.positions), 1))
+        for column, known in self.horizons.levels.items():
+            # Values that weren't fitted count as one more level.
+            codes = np.full(len(batch.frame), len(known))
+            for code, level in enumerate(known):
+                codes[frame[column].isin([level])] = code
+            present, of_row = np.unique(codes, return_inverse=True)
+            by_level = [standard_normals(self.seed, f"slope of {column} {code}", len(self.shared)) for code in present]
+            slopes = slopes + np.column_stack(by_level)[batch.original_positions][:, of_row]
+        return slopes
+
+    def refuse_quantity(self, quantity: Quantity) -> None:
+        if quantity.about_cure:
+            finding = "A forecast says nothing of cure: its hazard drifts, and never ends."
+            raise DataError(with_remedy(finding, "For cure, ask " + AVERAGE + "."))
+
+    def refuse_target(self, target: Target) -> None:
+        if target.is_fitted or not path_columns(target.frame):
+            return
+        periods = periods_of(target.frame, ())
+        if np.any(periods.start > self.horizons.ends(target.frame)[periods.owner] / 2):
+            raise DataError(
+                "A forecast starts from the mean hazard in the second half of follow-up, and this path changes later "
+                "than that. Predict from the fit itself."
+            )
+
+    def measures(self, quantity: Quantity) -> dict[str, Measure]:
+        def alive_beyond_the_tests(population: Population, values: np.ndarray) -> np.ndarray:
+            return population.survival_at_own(TESTED_REACH * population.horizons)
+
+        return {"untested": alive_beyond_the_tests} if quantity.lifelong else {}
+
+    def caveats(self, answer: Answer) -> list[str]:
+        return self._untested_caveats(answer) + self._one_arm_drifts_caveats(answer)
+
+    def simulation_caveats(self, last_time: float) -> list[str]:
+        if last_time <= TESTED_REACH * min(group.end for group in self.horizons.each):
+            return []
+        return [
+            f"These data reach beyond {TESTED_REACH} times the follow-up, and forecasts have been tested only that "
+            "far. The times there are an assumption."
+        ]
+
+    def _untested_caveats(self, answer: Answer) -> list[str]:
+        """A caveat if the estimate depends on times that lie further out than forecasts have been tested."""
+        if not answer.quantity.lifelong:
+            return [_UNTESTED_TIMES] if answer.is_beyond(TESTED_REACH).any() else []
+        alive = answer.highest_mean("untested")
+        if alive <= NOTABLE_SHARE_ALIVE:
+            return []
+        return [
+            f"Where survival is highest, about {alive:.0%} are forecast to be event-free at {TESTED_REACH} times the "
+            "follow-up, and forecasts have been tested only that far. The mean rests on what is assumed beyond it; "
+            "rmst to that time doesn't."
+        ]
+
+    def _one_arm_drifts_caveats(self, answer: Answer) -> list[str]:
+        """A caveat for a contrast of hazards at a time when one arm has begun to drift and the other hasn't."""
+        times = answer.quantity.times
+        if answer.contrast is None or not answer.quantity.is_rate or times is None:
+            return []
+        first, last = np.sort([self.horizons.drift_starts(target.frame) for target in answer.targets], axis=0)
+        between = ((first[:, None] < times) & (times <= last[:, None])).any(axis=1)
+        if not between.any():
+            return []
+        return [
+            f"From time {first[between].min():.4g} to {last[between].max():.4g} one arm's hazard is forecast and the "
+            "other's is still fitted, so their contrast there reflects the lengths of follow-up. For the effect on the "
+            "hazard, ask the fit itself."
+        ]
+
+    def last_change(self) -> float:
+        return self.horizons.overall.end
+
+    def plot_end(self) -> float:
+        return _PLOTTED_REACH * self.horizons.overall.end
+
+    def tables(self) -> list[pd.DataFrame]:
+        groups = self.horizons.each
+        columns = {"follow-up ends": [group.end for group in groups], "drift starts": self.horizons.shared_ends}
+        return [pd.DataFrame(columns, index=[group.label for group in groups])]
+
+    def call(self) -> str:
+        return "forecast()"
+
+    def record(self) -> dict[str, Any]:
+        return {"drift": asdict(self.drift), "seed": self.seed, "shared": self.shared, "notes": self.notes}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], spec: Specification) -> Self:
+        return cls(spec.horizons, Drift(**record["drift"]), record["seed"], record["shared"], tuple(record["notes"]))
