@@ -20,7 +20,7 @@ def melanoma() -> pd.DataFrame:
         - ``time``: years to relapse, death or censoring.
         - ``event``: 1 for relapse or death, 0 if censored.
         - ``treatment``: 1 for interferon, 0 for observation.
-        - ``age``: in years from the mean.
+        - ``age``: in years, centred on the mean age.
         - ``sex``: 1 for women, 0 for men.
 
     Examples
@@ -47,7 +47,7 @@ def veterans() -> pd.DataFrame:
         - ``event``: 1 for death, 0 if censored.
         - ``treatment``: 1 for the test chemotherapy, 0 for the standard one.
         - ``cell_type``: the tumour's histology, "adeno", "large", "smallcell" or "squamous".
-        - ``karnofsky``: the performance score, of which 100 is best.
+        - ``karnofsky``: the Karnofsky performance score, on which 100 is best.
         - ``age``: in years.
 
     Examples
@@ -114,17 +114,20 @@ def granulomatous_disease() -> pd.DataFrame:
 
 
 def _load(name: str, **columns: str) -> pd.DataFrame:
-    """``columns`` give SurvSet's name for each of ours."""
+    """Load SurvSet's data set ``name``. Each keyword is a column of the result, and its value is SurvSet's column."""
     from SurvSet.data import SurvLoader
 
-    with WARNING_FILTERS, warnings.catch_warnings():  # Its files were written by an older NumPy.
+    with WARNING_FILTERS, warnings.catch_warnings():  # SurvSet's files were written by an older NumPy.
         warnings.simplefilter("ignore", DeprecationWarning)
         table = SurvLoader().load_dataset(name)["df"]
     return pd.DataFrame({ours: _plain(table[theirs]).to_numpy() for ours, theirs in columns.items()})
 
 
 def _plain(values: pd.Series) -> pd.Series:
-    """A factor as whole numbers if its levels are such, and otherwise as text."""
+    """Convert a categorical column to integers if its values are all whole numbers, and otherwise to text.
+
+    Any other column is returned as it is.
+    """
     if not isinstance(values.dtype, pd.CategoricalDtype):
         return values
     text = pd.Series([str(value) for value in values])

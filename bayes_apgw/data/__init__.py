@@ -1,1 +1,1 @@
-"""From a table to a checked outcome and design matrices."""
+"""Turning a user's table into a checked outcome, design matrices and background hazards."""

@@ -1,4 +1,7 @@
-"""The known population hazard of a model, in whichever form it was given. Every row's schedule is built here."""
+"""A model's background hazard: the known population hazard, given as a column, a life table or a step function.
+
+Every row's schedule (its background hazard as a step function of time) is built through `Background`.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -11,40 +14,52 @@ from ..errors import AssumptionWarning, DataError, Message, warn
 from .schedules import Schedule, Schedules
 from .table import numbers, refuse
 
+# The remedy in messages that need the background hazard at every time, worded for Python and for the command line.
 GIVE_A_TABLE = Message(
     "Give background= a PiecewiseHazard or a LifeTable", "Give --background-table, or a life table in a --model file"
 )
 
 
 class Rates(ABC):
-    """One form of population hazard."""
+    """The interface shared by the forms of background hazard: a column of rates, a life table and a step function."""
 
     @property
     @abstractmethod
     def columns(self) -> tuple[str, ...]:
-        """The columns of the data that it reads."""
+        """The columns of the user's table that are needed to find a row's background hazard."""
 
     @property
     def origin_columns(self) -> tuple[str, ...]:
-        """Those of them that say where a subject stood at time 0."""
+        """The columns of the user's table that give a subject's age and then any calendar date, both at time 0.
+
+        Only a life table has such columns.
+        """
         return ()
 
     @property
     @abstractmethod
-    def description(self) -> str: ...
+    def description(self) -> str:
+        """A phrase that names this background hazard in printed output."""
 
     @property
     @abstractmethod
     def record(self) -> str | dict[str, object]:
-        """What builds it again: the name of a column, or the arguments of its public class."""
+        """The data from which a saved background hazard is rebuilt.
+
+        This is the name of a column, or the arguments of `LifeTable` or `PiecewiseHazard`.
+        """
 
     @abstractmethod
-    def schedules(self, frame: pd.DataFrame, time_unit: str | None, date_format: str | None) -> Schedules: ...
+    def schedules(self, frame: pd.DataFrame, time_unit: str | None, date_format: str | None) -> Schedules:
+        """The background hazard of each row of ``frame``, as a step function of time in the model's unit."""
 
 
 @dataclass(frozen=True)
 class RatesAtExit(Rates):
-    """A column with each row's hazard at its own time, which has to stand for all of time."""
+    """A background hazard given as a column that holds each row's rate at the time when its follow-up ends.
+
+    Where the hazard at other times is needed, that rate is taken to hold at all times, with a warning.
+    """
 
     column: str
 
@@ -71,7 +86,7 @@ class RatesAtExit(Rates):
 
 
 class BackgroundTable:
-    """The base of the public classes, which give the hazard at every time."""
+    """The base class of `LifeTable` and `PiecewiseHazard`, which give the background hazard at every time."""
 
     _rates: Rates
 
@@ -81,7 +96,17 @@ class BackgroundTable:
 
 @dataclass(frozen=True)
 class Background:
-    """Rates, with what it takes to put them on the model's clock, and the ratio that multiplies them."""
+    """A model's background hazard, with the settings needed to compute it for rows of data.
+
+    Attributes
+    ----------
+    rates
+        The population's hazard, in the form in which the user gave it.
+    time_unit, date_format
+        The unit of the model's times, and the format of any dates written as text. A life table needs these.
+    smr
+        The standardised mortality ratio, which multiplies every rate.
+    """
 
     rates: Rates
     time_unit: str | None
@@ -94,15 +119,19 @@ class Background:
 
     @property
     def exit_column(self) -> str | None:
-        """The column of rates, if the hazard is known only at each row's exit."""
+        """The name of the column of rates if the hazard is known only at each row's exit, and otherwise None."""
         return self.rates.column if isinstance(self.rates, RatesAtExit) else None
 
     def schedules(self, frame: pd.DataFrame) -> Schedules:
-        own = self.rates.schedules(frame, self.time_unit, self.date_format)
-        return Schedules([schedule.times(self.smr) for schedule in own.distinct], own.index)
+        """The background hazard of each row of ``frame`` as a step function of time, multiplied by ``smr``."""
+        unscaled = self.rates.schedules(frame, self.time_unit, self.date_format)
+        return Schedules([schedule.scaled(self.smr) for schedule in unscaled.distinct], unscaled.index)
 
     def at_exit(self, frame: pd.DataFrame) -> np.ndarray:
-        """By row, where there is an `exit_column`."""
+        """Each row's background hazard at its exit, multiplied by ``smr``, with shape (rows,).
+
+        Call this only when the rates were given as a column, so that `exit_column` is not None.
+        """
         column = frame[self.exit_column]
         rates = numbers(column)
         refuse(column, rates < 0, "is negative", "It is the population's hazard at the row's exit.")
@@ -112,7 +141,10 @@ class Background:
 def build_background(
     given: str | BackgroundTable | None, time_unit: str | None, date_format: str | None = None, smr: float | None = None
 ) -> Background | None:
-    """From the arguments ``background=`` and ``smr=``."""
+    """Check `Model`'s arguments ``background=`` (here ``given``) and ``smr=``, and combine them in a `Background`.
+
+    The result is None if the model has no background hazard.
+    """
     if smr is not None and not (is_number(smr) and 0 < smr < np.inf):
         raise DataError(f"smr= must be a ratio above 0, such as 1.5 for half as many deaths again, not {smr!r}.")
     if given is None:

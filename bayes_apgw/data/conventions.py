@@ -1,4 +1,4 @@
-"""Tables that follow a convention under which the plain reading would be wrong."""
+"""Checks for tables whose conventions would make the model misread them, such as CDISC clinical trial data."""
 
 import re
 
@@ -8,13 +8,19 @@ from ..errors import DataError, DataWarning, Message, listing, warn
 from .outcome import OutcomeColumns
 from .table import distinct, find_column, folded
 
-# "cens", "censrec" and "failcens" mark events in well-known data, and "censor" does in some.
+# Words in the name of an event column which show that 1 means censored, so that events would be read the wrong way
+# round. The first set gives an error. The second gives only a warning, because "censor" marks events in some data.
+# "cens", "censrec" and "failcens" are in neither set, because they mark events in well-known data.
 _MARKS_CENSORING = {"cnsr", "censored"}
 _MAY_MARK_CENSORING = {"censor", "censoring", "censure", "censorship"}
 
 
 def check_conventions(data: pd.DataFrame, outcome: OutcomeColumns, used: list[str]) -> None:
-    """``used`` are the model's covariates and groups."""
+    """Raise or warn if the names of the table's columns suggest that the model would misread it.
+
+    The checks are for an event column that marks censoring, for several endpoints in one table, and for subjects with
+    several rows when ``subject=`` is not given. ``used`` names the model's covariate and group columns.
+    """
     if outcome.event is not None and outcome.event_value is None:
         _check_event_name(outcome.event)
     used = [folded(name) for name in used]
@@ -30,6 +36,7 @@ def check_conventions(data: pd.DataFrame, outcome: OutcomeColumns, used: list[st
 
 
 def _check_event_name(name: str) -> None:
+    """Raise or warn if the event column's name suggests that it marks censoring and not events."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
     words = set(re.findall(r"[a-z]+", spaced.casefold()))
     remedy = "Say which value means an event: event_value=0 if 1 is censored, as in CDISC data, or else event_value=1."
@@ -43,7 +50,10 @@ def _check_event_name(name: str) -> None:
 
 
 def _refuse_stacked_endpoints(data: pd.DataFrame) -> None:
-    """A CDISC time-to-event data set has a row for each subject and endpoint."""
+    """Raise if the table holds several endpoints, which would be fitted as if they were one.
+
+    A CDISC time-to-event data set has a row for each subject and endpoint, and names the endpoint in PARAMCD or PARAM.
+    """
     column = find_column(data, "PARAMCD")
     if column is None and find_column(data, "AVAL") is not None:
         column = find_column(data, "PARAM")

@@ -1,4 +1,4 @@
-"""A covariate that changes with time, and rows of such covariates as periods in which none does."""
+"""Covariates that change with time, and the splitting of rows into periods in which every covariate is constant."""
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
@@ -14,17 +14,17 @@ from ..errors import DataError
 
 @dataclass(frozen=True, init=False, repr=False)
 class CovariatePath:
-    """A covariate's course over time. It can stand for a value in ``newdata``, or for a level in a contrast.
+    """A covariate's values over time. Use one in place of a fixed value in ``newdata``, or of a level in a contrast.
 
     Parameters
     ----------
     values : mapping
-        The value that holds from each time on, starting at time 0. Times are in the model's unit.
+        Maps each time to the covariate's value from that time on. The first time is 0. Times are in the model's unit.
 
     Raises
     ------
     DataError
-        If it doesn't start at time 0, or a time or a value is missing.
+        If the path doesn't start at time 0, or a time or a value is missing.
 
     Examples
     --------
@@ -60,27 +60,34 @@ class CovariatePath:
 
 
 def _change_times(cell: object) -> tuple[float, ...]:
+    """The times at which a `CovariatePath` takes a new value, starting with 0. Any other cell has none."""
     return cell._times if isinstance(cell, CovariatePath) else ()  # noqa: SLF001
 
 
 def _value_at(cell: object, time: float) -> object:
+    """The value of a `CovariatePath` just after ``time``. Any other cell is returned as it is."""
     if not isinstance(cell, CovariatePath):
         return cell
     return cell._values[bisect_right(_change_times(cell), time) - 1]  # noqa: SLF001
 
 
 def is_path(values: pd.Series) -> np.ndarray:
+    """Whether each cell of a column is a `CovariatePath`, with shape (rows,)."""
     if values.dtype != object:
         return np.zeros(len(values), dtype=bool)
     return np.array([isinstance(cell, CovariatePath) for cell in values])
 
 
 def path_columns(frame: pd.DataFrame) -> list[str]:
+    """The names of the columns that hold at least one `CovariatePath`."""
     return [name for name, values in frame.items() if is_path(values).any()]
 
 
 def as_at(frame: pd.DataFrame, times: np.ndarray | float) -> pd.DataFrame:
-    """Each path replaced by its value just after the row's time."""
+    """The table with each `CovariatePath` replaced by its value just after a given time.
+
+    ``times`` is one time for all rows, or one for each row.
+    """
     columns = path_columns(frame)
     if not columns:
         return frame
@@ -92,7 +99,19 @@ def as_at(frame: pd.DataFrame, times: np.ndarray | float) -> pd.DataFrame:
 
 
 class Periods(NamedTuple):
-    """By period: its covariates, the position of the row that it is from, and its span. A row's are in order."""
+    """A table's rows, split into periods of time in which their covariates are constant.
+
+    Every field has one entry for each period. The periods of one row are next to each other, in order of time.
+
+    Attributes
+    ----------
+    frame
+        The covariates' values during the period.
+    owner
+        The position, in the original table, of the row that the period belongs to.
+    start, end
+        The times at which the period starts and ends. A row's last period ends at infinity.
+    """
 
     frame: pd.DataFrame
     owner: np.ndarray
@@ -100,7 +119,11 @@ class Periods(NamedTuple):
     end: np.ndarray
 
     def by_row(self) -> tuple[np.ndarray, np.ndarray]:
-        """Positions and starts, by period and row. A row with fewer periods repeats its last, from a time of inf."""
+        """The positions and the start times of each row's periods, as two arrays with shape (most periods, rows).
+
+        A row that has fewer periods than the most is padded: its last position is repeated, with a start time of
+        infinity.
+        """
         counts = np.bincount(self.owner)
         numbers = np.arange(counts.max())[:, None]
         index = np.cumsum(counts) - counts + np.minimum(numbers, counts - 1)
@@ -108,15 +131,21 @@ class Periods(NamedTuple):
 
 
 def periods_of(frame: pd.DataFrame, cuts: Sequence[float]) -> Periods:
-    """A new period starts whenever one of a row's paths changes, and at each of the ``cuts``."""
-    shared = [0.0, *cuts]
+    """Split each row of a table into periods of time in which its covariates are constant.
+
+    A period starts at time 0, whenever a `CovariatePath` in the row changes, and at each of the times in ``cuts``.
+    """
+    common_starts = [0.0, *cuts]
     columns = path_columns(frame)
     if columns:
-        by_row = [sorted(set(shared).union(*map(_change_times, row))) for row in frame[columns].to_numpy()]
-        owner = np.repeat(np.arange(len(frame)), list(map(len, by_row)))
-        start = np.concatenate(by_row)
+        starts_by_row = [
+            sorted(set(common_starts).union(*map(_change_times, row))) for row in frame[columns].to_numpy()
+        ]
+        owner = np.repeat(np.arange(len(frame)), list(map(len, starts_by_row)))
+        start = np.concatenate(starts_by_row)
     else:
-        owner = np.repeat(np.arange(len(frame)), len(shared))
-        start = np.tile(shared, len(frame))
-    following = np.append(start[1:], 0.0)
-    return Periods(as_at(frame.iloc[owner], start), owner, start, np.where(following > 0, following, np.inf))
+        owner = np.repeat(np.arange(len(frame)), len(common_starts))
+        start = np.tile(common_starts, len(frame))
+    # A next start of 0 is the beginning of another row, so this period is its row's last and never ends.
+    next_start = np.append(start[1:], 0.0)
+    return Periods(as_at(frame.iloc[owner], start), owner, start, np.where(next_start > 0, next_start, np.inf))

@@ -1,4 +1,4 @@
-"""Covariate columns as numbers or as factors with known levels."""
+"""Reading covariate columns, either as numbers or as factors with known levels."""
 
 from collections.abc import Sequence
 
@@ -10,23 +10,28 @@ from ..errors import DataError, DataWarning, Message, listing, warn
 from .outcome import Outcome
 from .table import LARGEST_EXACT_FLOAT, distinct, is_text, numbers, refuse, refuse_lookalikes
 
+# A factor with very many levels is probably an id, and is refused. The limit is this many levels or a fifth of the
+# number of rows, whichever is larger.
 _FEW_LEVELS = 20
 
 
 def levels_of(values: pd.Series) -> list[Level]:
-    """The levels that occur: in a categorical's own order, or else sorted. Whole numbers are ints."""
+    """The levels that occur in a column: in the order of its categories if it is categorical, and otherwise sorted.
+
+    Floats that are whole numbers are returned as ints.
+    """
     present = distinct(values)
     if isinstance(values.dtype, pd.CategoricalDtype):
         occurring = set(present)
         present = [level for level in values.cat.categories.tolist() if level in occurring]
     else:
         present.sort(key=_numbers_then_text)
-    if odd := [level for level in present if not isinstance(level, str | int | float)]:
-        raise DataError(f"Column {values.name!r} holds {listing(odd, 3)}. Convert it to text or numbers.")
+    if unsupported := [level for level in present if not isinstance(level, str | int | float)]:
+        raise DataError(f"Column {values.name!r} holds {listing(unsupported, 3)}. Convert it to text or numbers.")
     refuse_lookalikes(values, present)
-    if rounded := [level for level in present if isinstance(level, float) and abs(level) >= LARGEST_EXACT_FLOAT]:
+    if inexact := [level for level in present if isinstance(level, float) and abs(level) >= LARGEST_EXACT_FLOAT]:
         warn(
-            f"Column {values.name!r} holds floats as large as {max(rounded):g}, which keep only about 16 digits, so "
+            f"Column {values.name!r} holds floats as large as {max(inexact):g}, which keep only about 16 digits, so "
             "different ids may have become one. Read the column from its source as text or as integers.",
             DataWarning,
         )
@@ -34,13 +39,18 @@ def levels_of(values: pd.Series) -> list[Level]:
 
 
 def _numbers_then_text(level: object) -> tuple[int, float | str]:
+    """A sort key that puts numbers first, in numerical order, and then text."""
     if isinstance(level, int | float):
         return 0, level
     return 1, str(level)
 
 
 def factor_levels(values: pd.Series, declared: bool) -> list[Level] | None:
-    """The levels if the column is a factor, by its type or ``declared`` so with C(); None if it is numeric."""
+    """The levels of a column if it is a factor, or None if it is numeric.
+
+    A column is a factor if it holds text, is categorical, or is ``declared`` one by ``C()`` in the formula. A factor
+    with so many levels that it looks like an id is refused.
+    """
     if not (declared or is_text(values) or isinstance(values.dtype, pd.CategoricalDtype)):
         return None
     present = distinct(values)
@@ -60,6 +70,11 @@ def factor_levels(values: pd.Series, declared: bool) -> list[Level] | None:
 
 
 def _refuse_numbers_as_text(values: pd.Series, present: Sequence[object]) -> None:
+    """Raise if a text column looks like a column of numbers, which would otherwise be fitted as a factor.
+
+    ``present`` are the column's distinct values. It looks numeric if at least two of them, and at least a quarter, are
+    numbers.
+    """
     numeric = pd.to_numeric(pd.Series(list(map(str, present))), errors="coerce").notna().to_numpy()
     if numeric.sum() < max(2, len(present) / 4):
         return
@@ -72,10 +87,13 @@ def _refuse_numbers_as_text(values: pd.Series, present: Sequence[object]) -> Non
 
 
 def level_codes(values: pd.Series, levels: Sequence[Level], remedy: str = "") -> np.ndarray:
-    """Each value's position among the levels."""
+    """The position of each row's value within ``levels``, with shape (rows,).
+
+    A value that is not among the levels raises an error, whose message ends with ``remedy``.
+    """
     position = {level: k for k, level in enumerate(levels)}
-    which, present = pd.factorize(values)
-    codes = np.array([position.get(value, -1) for value in present.tolist()])[which]
+    index, present = pd.factorize(values)
+    codes = np.array([position.get(value, -1) for value in present.tolist()])[index]
     unknown = codes < 0
     advice = f"The known levels are {listing(levels, 30)}."
     if remedy:
@@ -85,13 +103,17 @@ def level_codes(values: pd.Series, levels: Sequence[Level], remedy: str = "") ->
 
 
 def as_covariate(values: pd.Series, levels: Sequence[Level] | None) -> np.ndarray | pd.Categorical:
+    """A column in the form that formulas evaluate: floats if ``levels`` is None, and otherwise a categorical."""
     if levels is None:
         return numbers(values)
     return pd.Categorical.from_codes(level_codes(values, levels), categories=pd.Index(levels, dtype=object))
 
 
 def warn_of_eventless_levels(values: pd.Series, outcome: Outcome) -> None:
-    """For a factor or a column of two values."""
+    """Warn if some level of a covariate has no events, since that level's effect then rests on the prior.
+
+    ``values`` is a factor, or a numeric column that takes only two values.
+    """
     codes, levels = pd.factorize(values)
     events = np.bincount(codes, outcome.event * outcome.weights)
     if not events.all():

@@ -1,4 +1,4 @@
-"""A formula fitted to a table, which then turns any rows into the same columns."""
+"""Design matrices: a formula is fitted to one table, and then codes any other rows into the same columns."""
 
 import copy
 import math
@@ -21,26 +21,36 @@ from .table import distinct, rows
 
 INTERCEPT = "Intercept"
 MAX_COEFFICIENTS = 500
+# The most cells (rows times coefficients) that a design matrix may have. This many floats take 4 GB.
 _MAX_CELLS = 500_000_000
+# A column of a design matrix is refused as collinear if the part of it that the earlier columns don't explain is
+# shorter than this share of its length.
 _COLLINEAR = 1e-7
+# The errors that evaluating a user's formula may raise, which are reported as a `DataError`.
 _EVALUATION_ERRORS = (FormulaicError, ValueError, TypeError, AttributeError, IndexError, ArithmeticError)
 
-# For each column: its levels, or None if it is numeric.
+# Maps each column's name to its levels, or to None if the column is numeric.
 type _Levels = dict[str, list[Level] | None]
 
 
 @dataclass(frozen=True)
 class Design:
-    """Plain data throughout, so that it can be saved.
+    """One component's formula, with all that was learnt from the fitted table to code new rows in the same way.
+
+    Every field is plain data, so that a design can be saved.
 
     Attributes
     ----------
+    names
+        The names of the design matrix's columns, one for each coefficient.
     levels
-        For each column that the formula reads: its levels, or None if it is numeric.
-    transforms, categories
-        What formulaic learnt: knots, centres and scales by transform, and levels by factor.
+        The levels of each column of the table that the formula reads, or None for a numeric column.
+    transforms
+        The knots, centres and scales learnt by each call such as ``cr()`` or ``scale()``, keyed by the call's text.
+    categories
+        The levels that formulaic coded for each categorical factor, keyed by its text, such as ``"C(stage)"``.
     format_1
-        As in `Evaluator`.
+        Whether the design comes from a fit saved in format 1, whose formulas follow older rules (see `Evaluator`).
     """
 
     formula: str
@@ -52,14 +62,18 @@ class Design:
 
     @classmethod
     def fit(cls, text: str, frame: pd.DataFrame, weights: np.ndarray, times: np.ndarray) -> tuple[Self, np.ndarray]:
-        """The design, and its matrix for these rows, each as it is just after its time."""
+        """Fit the formula ``text`` to a table, and return the design and its matrix with shape (rows, coefficients).
+
+        Each row is coded as it is just after its entry in ``times``, which matters only to ``after()`` terms. Rows of
+        weight 0 are ignored in the check for constant and collinear columns.
+        """
         parsed = parse(text)
         refuse_powers_of_one_term(text)
         levels = {name: _column_levels(text, parsed, name, frame[name]) for name in parsed.columns}
         _refuse_too_wide(text, {name: len(known or ()) for name, known in levels.items()}, len(frame))
         evaluator = Evaluator(_covariates(frame, levels), times, transforms={}, format_1=False)
         values = _factor_values(text, evaluator)
-        _refuse_too_wide(text, {name: len(found) for name, found in _categories(values).items()}, len(frame))
+        _refuse_too_wide(text, {name: len(present) for name, present in _categories(values).items()}, len(frame))
         matrix, spec = _materialise(text, values, {}, frame)
         categories = {factor: list(state["categories"]) for factor, (_, state) in spec.encoder_state.items() if state}
         design = cls(text, list(spec.column_names), levels, evaluator.transforms, categories)
@@ -82,11 +96,14 @@ class Design:
 
     @property
     def cuts(self) -> list[float]:
-        """The times at which an effect changes."""
+        """The sorted times in the formula's ``after()`` terms, at which an effect changes."""
         return parse(self.formula).cuts
 
     def matrix(self, frame: pd.DataFrame, times: np.ndarray | float = 0.0) -> np.ndarray:
-        """For each row as it is just after its time."""
+        """The design matrix for the rows of ``frame``, with shape (rows, coefficients).
+
+        Each row is coded as it is just after its entry in ``times``, which matters only to ``after()`` terms.
+        """
         if not self.has_covariates:
             return np.ones((len(frame), 1))
         transforms = copy.deepcopy(self.transforms)
@@ -105,10 +122,10 @@ class Design:
 
 
 def _refuse_other_categories(design: Design, values: dict[str, Any]) -> None:
-    """formulaic would code them as the reference."""
-    for factor, found in _categories(values).items():
-        known = design.categories.get(factor, found)
-        unknown = [level for level in found if level not in known]
+    """Raise if a ``C()`` factor has a level that wasn't fitted, which formulaic would code as the reference level."""
+    for factor, present in _categories(values).items():
+        known = design.categories.get(factor, present)
+        unknown = [level for level in present if level not in known]
         if unknown:
             raise DataError(
                 f"The factor {factor} of {design.formula!r} has {listing(unknown, 4)}, a level that wasn't fitted. "
@@ -117,7 +134,8 @@ def _refuse_other_categories(design: Design, values: dict[str, Any]) -> None:
 
 
 def _column_levels(text: str, parsed: ParsedFormula, name: str, values: pd.Series) -> list[Level] | None:
-    # Under C() and also on its own, a column of numbers has to stay numeric.
+    """The levels of a column that the formula ``text`` uses as a factor, or None if it uses the column as numbers."""
+    # A numeric column that appears both inside C() and outside it must stay numeric, for the use outside.
     stays_numeric = name in parsed.as_is and values.dtype.kind in "biuf"
     levels = factor_levels(values, declared=name in parsed.as_factor and not stays_numeric)
     if levels is not None and len(levels) < 2:
@@ -126,12 +144,13 @@ def _column_levels(text: str, parsed: ParsedFormula, name: str, values: pd.Serie
 
 
 def _covariates(frame: pd.DataFrame, levels: _Levels) -> pd.DataFrame:
+    """The columns named in ``levels``, as floats or as categoricals, with the rows numbered from 0."""
     columns = {name: as_covariate(frame[name], known) for name, known in levels.items()}
     return pd.DataFrame(columns, index=range(len(frame)))
 
 
 def _factor_values(text: str, evaluator: Evaluator) -> dict[str, Any]:
-    """Of the columns and the expressions, by their text."""
+    """The values of each column that the formula ``text`` reads and of each expression in it, keyed by their text."""
     values: dict[str, Any] = dict(evaluator.covariates.items())
     try:
         with np.errstate(all="ignore"):
@@ -141,6 +160,7 @@ def _factor_values(text: str, evaluator: Evaluator) -> dict[str, Any]:
 
 
 def _unusable(text: str, error: Exception) -> DataError:
+    """The `DataError` to raise when evaluating the formula ``text`` has failed with ``error``."""
     message = f"The formula {text!r} can't be evaluated: " + message_of(error)
     if "bs(" in text:
         message += " A bs() spline has no values outside the fitted range; cr() extends linearly."
@@ -148,20 +168,25 @@ def _unusable(text: str, error: Exception) -> DataError:
 
 
 def _categories(values: dict[str, Any]) -> dict[str, list[Level]]:
-    """The levels that occur in each ``C()``, NaN among them."""
-    found = {}
+    """The levels that occur in each ``C()`` factor among ``values``. Raises if such a factor is undefined in a row."""
+    categories = {}
     for name, value in values.items():
         if isinstance(value, FactorValues) and value.__formulaic_metadata__.kind is Factor.Kind.CATEGORICAL:
             series = pd.Series(value.__wrapped__)
             if series.isna().any():
                 raise DataError(f"The term {name!r} is undefined in some rows. Correct those, or change the formula.")
-            found[name] = distinct(series)
-    return found
+            categories[name] = distinct(series)
+    return categories
 
 
 def _materialise(
     text: str, values: dict[str, Any], categories: dict[str, list[Level]], frame: pd.DataFrame
 ) -> tuple[np.ndarray, ModelSpec]:
+    """Have formulaic build the design matrix of the formula ``text``, and return it with formulaic's `ModelSpec`.
+
+    ``values`` are the evaluated factors. ``categories`` fixes the levels of the categorical ones, and is empty when
+    they are to be learnt. ``frame`` gives only the number of rows and their labels for messages.
+    """
     encoders = {factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in categories.items()}
     spec = ModelSpec(formula=parse(text).terms, output="numpy", na_action="ignore", encoder_state=encoders)
     try:
@@ -180,8 +205,12 @@ def _materialise(
     return matrix, result.model_spec
 
 
-def _refuse_too_wide(text: str, level_counts: dict[str, int], count: int) -> None:
-    """Before the matrix is built, from the sizes of the splines and the levels of columns or factors."""
+def _refuse_too_wide(text: str, level_counts: dict[str, int], row_count: int) -> None:
+    """Raise if the design matrix of the formula ``text`` would be too large, without building it.
+
+    A lower bound on its width comes from the sizes of the splines and from ``level_counts``, the number of levels of
+    each column or ``C()`` factor.
+    """
     parsed = parse(text)
 
     def columns(factor: Factor) -> int:
@@ -190,15 +219,18 @@ def _refuse_too_wide(text: str, level_counts: dict[str, int], count: int) -> Non
         return max(reading.basis_size, levels - 1)
 
     width = sum(math.prod(map(columns, term.factors)) for term in parsed.terms)
-    if width > MAX_COEFFICIENTS or width * count > _MAX_CELLS:
+    if width > MAX_COEFFICIENTS or width * row_count > _MAX_CELLS:
         raise DataError(
-            f"The formula {text!r} has at least {width:,} coefficients for {count:,} rows. The limits are "
+            f"The formula {text!r} has at least {width:,} coefficients for {row_count:,} rows. The limits are "
             f"{MAX_COEFFICIENTS} coefficients and {_MAX_CELLS:,} cells. For a factor of many levels, use groups=."
         )
 
 
 def _refuse_redundant(design: Design, matrix: np.ndarray, weights: np.ndarray) -> None:
-    """Refuse columns, other than the intercept, whose effects the rows with weight can't tell."""
+    """Raise if a column of the design matrix, other than the intercept, has an effect that can't be estimated.
+
+    Such a column is constant, collinear with others, or of an extreme size, among the rows of positive weight.
+    """
     names = design.names
     values = matrix[weights > 0]
     if design.has_intercept:
@@ -223,12 +255,14 @@ def _refuse_redundant(design: Design, matrix: np.ndarray, weights: np.ndarray) -
 
 
 def _refuse_collinear(text: str, names: list[str], values: np.ndarray) -> None:
-    # The diagonal holds the part of each column that the earlier ones don't explain.
+    """Raise if a column of ``values`` is a linear combination of earlier columns, and name the columns involved."""
+    # The diagonal of R, in the QR decomposition, is the length of the part of each column that the earlier columns
+    # don't explain.
     triangle = np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r")
     for k, name in enumerate(names):
         if k >= len(triangle) or abs(triangle[k, k]) < _COLLINEAR:
-            shares = np.linalg.lstsq(triangle[:k, :k], triangle[:k, k], rcond=None)[0]
-            partners = [other for other, share in zip(names, shares, strict=False) if abs(share) > 1e-5]
+            multiples = np.linalg.lstsq(triangle[:k, :k], triangle[:k, k], rcond=None)[0]
+            partners = [other for other, multiple in zip(names, multiples, strict=False) if abs(multiple) > 1e-5]
             message = (
                 f"{name!r} in the formula {text!r} is collinear with {listing(partners)}, so their effects "
                 "can't be told apart. Take one out."

@@ -1,4 +1,4 @@
-"""Times as numbers, from numbers, timedeltas or dates."""
+"""Reading a column of times as floats, whether it holds numbers, timedeltas or dates."""
 
 import datetime as dt
 import re
@@ -9,19 +9,21 @@ import pandas as pd
 from ..errors import DataError, DataWarning, listing, message_of, unknown_name, warn
 from .table import distinct, is_missing, numbers, refuse, rows
 
-_YEAR = 365.25
+_DAYS_PER_YEAR = 365.25
 DAYS_PER = {
     "seconds": 1 / 86_400,
     "minutes": 1 / 1_440,
     "hours": 1 / 24,
     "days": 1.0,
     "weeks": 7.0,
-    "months": _YEAR / 12,
-    "years": _YEAR,
+    "months": _DAYS_PER_YEAR / 12,
+    "years": _DAYS_PER_YEAR,
 }
-# Databases write a later date, such as 9999-12-31, for one that is unknown or yet to come.
+# Databases write a far-off date, such as 9999-12-31, for one that is unknown or yet to come. A date after this year
+# therefore gives a warning.
 _LAST_REAL_YEAR = 2200
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ].*)?")
+# Matches text that looks like a date in any common layout, such as 31/12/2020, 31 Dec 2020 or 31DEC2020.
 _ANY_DATE = re.compile(r"\d{1,4}[-/. ]+(\d{1,2}|[^\W\d]{3,9})[-/., ]+\d{1,4}.*|\d\d[^\W\d]{3}\d{4}")
 
 
@@ -36,6 +38,7 @@ def _first_present(values: pd.Series) -> object:
 
 
 def holds_dates(values: pd.Series) -> bool:
+    """Whether a column holds dates, as date objects or as text, judged by its first value that isn't missing."""
     first = _first_present(values)
     if isinstance(first, str):
         return _ANY_DATE.fullmatch(first.strip()) is not None
@@ -43,14 +46,17 @@ def holds_dates(values: pd.Series) -> bool:
 
 
 def in_utc(dates: pd.Series) -> pd.Series:
-    """Typed dates, in microseconds: pandas' nanoseconds end in 2262. Those without a zone are taken to be in UTC."""
+    """Convert a column of datetimes or date objects to UTC. Values without a time zone are taken to be in UTC.
+
+    The result counts in microseconds, because pandas' nanoseconds can't hold a date after 2262.
+    """
     if dates.dtype.kind == "M":
         return pd.to_datetime(dates, utc=True).dt.as_unit("us")
     return dates.astype(object).astype("datetime64[us, UTC]")
 
 
 def zone_of(values: pd.Series) -> str | None:
-    """The name of the column's time zone; UTC if it has one that can't be found by name."""
+    """The name of a column's time zone: None if it has no zone, and "UTC" if pandas can't look its zone up by name."""
     if not isinstance(values.dtype, pd.DatetimeTZDtype):
         return None
     name = str(values.dtype.tz)
@@ -62,7 +68,7 @@ def zone_of(values: pd.Series) -> str | None:
 
 
 def read_dates(values: pd.Series, date_format: str | None = None) -> pd.Series:
-    """Dates in the column's own time zone, or else in UTC."""
+    """Read a column of dates or text as datetimes, in the column's own time zone if it has one and otherwise in UTC."""
     if values.dtype.kind == "M" or all(isinstance(value, dt.date) for value in distinct(values)):
         dates = in_utc(values)
     else:
@@ -78,7 +84,10 @@ def read_dates(values: pd.Series, date_format: str | None = None) -> pd.Series:
 
 
 def _parse_dates(values: pd.Series, date_format: str | None) -> pd.Series:
-    """Text must be ISO 8601 or match ``date_format``: day and month are never guessed."""
+    """Parse a column of text as datetimes in UTC.
+
+    The text must be ISO 8601 or match ``date_format``, so that the order of day and month is never guessed.
+    """
     present = ~is_missing(values)
     text = values.astype(str).str.strip().where(present)
     try:
@@ -102,7 +111,7 @@ def _parse_dates(values: pd.Series, date_format: str | None) -> pd.Series:
 
 
 def _far_date(text: str, date_format: str | None) -> dt.datetime | None:
-    """A date after 2262, which pandas 2 doesn't parse."""
+    """Parse a date in the far future, or return None for any other text. pandas 2 can't parse dates after 2262."""
     try:
         date = dt.datetime.fromisoformat(text) if date_format is None else dt.datetime.strptime(text, date_format)
     except ValueError:
@@ -111,26 +120,31 @@ def _far_date(text: str, date_format: str | None) -> dt.datetime | None:
 
 
 def _time_since(origin: pd.Series, values: pd.Series, date_format: str | None) -> pd.Series:
+    """The time from each row's date in ``origin`` to its date in ``values``, as timedeltas."""
     end = read_dates(values, date_format)
     start = read_dates(origin, date_format)
-    if _are_days(origin, start) or _are_days(values, end):
-        # A day of the calendar starts at midnight by the other column's clock, and not by Greenwich's.
+    if _are_calendar_days(origin, start) or _are_calendar_days(values, end):
+        # A date with no time of day means midnight in the other column's time zone, so compare local clock times.
         return end.dt.tz_localize(None) - start.dt.tz_localize(None)
     return end - start
 
 
-def _are_days(values: pd.Series, dates: pd.Series) -> bool:
-    """Whether a column, read as ``dates``, has neither a time zone nor times of day."""
+def _are_calendar_days(values: pd.Series, dates: pd.Series) -> bool:
+    """Whether the column ``values``, which was parsed as ``dates``, has neither a time zone nor times of day."""
     return zone_of(values) is None and dates.equals(dates.dt.normalize())
 
 
 def read_durations(
     values: pd.Series, origin: pd.Series | None, unit: str | None, date_format: str | None
 ) -> np.ndarray:
-    """Floats, with NaN where a value is missing. With an ``origin`` the values are dates, counted from it."""
+    """Read a column of times as floats with shape (rows,), with NaN where a value is missing.
+
+    If ``origin`` is given, both columns hold dates, and the result is the time from ``origin`` to ``values``. Dates and
+    timedeltas are counted in ``unit``. Plain numbers are returned as they are.
+    """
     name = values.name
     if origin is not None:
-        spans = _time_since(origin, values, date_format)
+        elapsed = _time_since(origin, values, date_format)
     elif holds_dates(values):
         raise DataError(
             f"Column {name!r} holds dates. Name the column of the date at which time starts with origin=, "
@@ -140,9 +154,9 @@ def read_durations(
         if values.dtype.kind != "m":
             valid = values.map(lambda value: isinstance(value, dt.timedelta)).to_numpy(dtype=bool)
             refuse(values, ~valid & ~is_missing(values), "is not a duration", "Correct those cells.")
-        spans = pd.to_timedelta(values, errors="coerce")
+        elapsed = pd.to_timedelta(values, errors="coerce")
     else:
         return numbers(values, finite=False)
     if unit is None:
         raise DataError(f'Column {name!r} needs a unit to be counted in, as in time_unit="years" or time_unit="days".')
-    return spans.to_numpy(dtype="timedelta64[us]") / np.timedelta64(1, "D") / days_per(unit)
+    return elapsed.to_numpy(dtype="timedelta64[us]") / np.timedelta64(1, "D") / days_per(unit)

@@ -1,4 +1,4 @@
-"""The population hazard that each fitted row met, and whether the cohort is compatible with it."""
+"""The background hazard over each fitted row's follow-up, and checks that the cohort is compatible with it."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,14 +13,25 @@ from .outcome import Outcome
 from .schedules import Schedules
 from .table import rows
 
-_SURPRISING = 0.01
+# A cohort can't have a lower hazard than its background, so too few deaths give a warning. This is the significance
+# level of that one-sided Poisson test.
+_SIGNIFICANCE_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
 class Expected:
-    """The hazard at each row's time, and its integrals over ``(time, upper]`` and ``(entry, time]``.
+    """The values of the background hazard that the likelihood needs. Each field has shape (rows,).
 
-    A column of rates doesn't tell the last of these, and there it is 0: the likelihood then lacks a constant.
+    Attributes
+    ----------
+    at_exit
+        The background hazard at the row's ``time``.
+    over_interval
+        The cumulative background hazard over ``(time, upper]``, the interval in which the event is known to lie. It is
+        0 for an exact event and for a right-censored row.
+    over_follow_up
+        The cumulative background hazard over ``(entry, time]``. A column of rates at exit doesn't give this, so it is
+        then 0, and the log-likelihood lacks a constant.
     """
 
     at_exit: np.ndarray
@@ -29,8 +40,9 @@ class Expected:
 
     @classmethod
     def under(cls, schedules: Schedules, outcome: Outcome) -> Self:
-        totals = schedules.cumulative(np.column_stack([outcome.entry, outcome.time, outcome.last_seen]))
-        at_entry, at_time, at_last_seen = totals.T
+        """Evaluate each row's background hazard, given by ``schedules``, at that row's times in ``outcome``."""
+        cumulative_hazards = schedules.cumulative(np.column_stack([outcome.entry, outcome.time, outcome.last_seen]))
+        at_entry, at_time, at_last_seen = cumulative_hazards.T
         return cls(schedules.hazard(outcome.time), at_last_seen - at_time, at_time - at_entry)
 
     def take(self, index: np.ndarray) -> Self:
@@ -38,6 +50,11 @@ class Expected:
 
 
 def read_expected(frame: pd.DataFrame, outcome: Outcome, background: Background, check: bool) -> Expected:
+    """Compute the values of the background hazard that the likelihood needs for each row.
+
+    If ``check`` is true, warn when the cohort has too few deaths for its background hazard, or is followed beyond the
+    end of the background table.
+    """
     if background.exit_column is not None:
         rates = background.at_exit(frame)
         if check:
@@ -50,6 +67,7 @@ def read_expected(frame: pd.DataFrame, outcome: Outcome, background: Background,
 
 
 def _check_table(frame: pd.DataFrame, outcome: Outcome, schedules: Schedules) -> None:
+    """Warn if follow-up goes beyond the background table, or if there are fewer deaths than the table predicts."""
     beyond = outcome.last_seen > schedules.ends
     if beyond.any():
         warn(
@@ -57,22 +75,28 @@ def _check_table(frame: pd.DataFrame, outcome: Outcome, schedules: Schedules) ->
             "Extend the table if that rate is too low.",
             DataWarning,
         )
-    # Late follow-up is where the cured dominate, and so where a mismatch shows.
+    # Late follow-up is also tested alone. Most subjects still at risk by then may be cured, with little excess hazard
+    # to hide a background hazard that is too high.
     late = float(np.quantile(outcome.midpoint, 0.75))
-    for start, period in [(0.0, ""), (late, f" after time {late:.3g}")]:
+    for start, when in [(0.0, ""), (late, f" after time {late:.3g}")]:
         bounds = np.maximum(np.column_stack([outcome.entry, outcome.midpoint]), start)
         expected = np.diff(schedules.cumulative(bounds))[:, 0]
-        if _warn_if_healthier(outcome, expected, outcome.event & (outcome.midpoint > start), period):
+        if _warn_if_healthier(outcome, expected, outcome.event & (outcome.midpoint > start), when):
             return
 
 
-def _warn_if_healthier(outcome: Outcome, expected: np.ndarray, died: np.ndarray, period: str) -> bool:
+def _warn_if_healthier(outcome: Outcome, expected: np.ndarray, died: np.ndarray, when: str) -> bool:
+    """Warn, and return True, if there are significantly fewer deaths than the background hazard alone predicts.
+
+    ``expected`` is each row's cumulative background hazard over the time that is tested, and ``died`` is whether the
+    row's event fell in that time. ``when`` names that time in the message, and is empty for the whole follow-up.
+    """
     observed = outcome.weights @ died
     predicted = outcome.weights @ expected
-    healthier = bool(pdtr(observed, predicted) < _SURPRISING)
+    healthier = bool(pdtr(observed, predicted) < _SIGNIFICANCE_LEVEL)
     if healthier:
         warn(
-            f"The cohort outlives its background population: {observed:,.0f} events{period}, where the background "
+            f"The cohort outlives its background population: {observed:,.0f} events{when}, where the background "
             f"hazard alone predicts about {predicted:,.0f}. The excess hazard can't be negative, so all-cause "
             "survival will be too low and cure unreliable. Check the units, or use a table that suits the cohort.",
             DataWarning,

@@ -1,6 +1,7 @@
-"""The factors of a formula that are written as calls, such as ``log(size)``: what they may be, and their values.
+"""Checking and evaluating the expressions in a formula, such as ``log(size)`` or ``I(age > 65)``.
 
-They are worked out here from their syntax tree, so no text from a formula is ever run as code.
+Each expression is checked against an allow-list and evaluated from its syntax tree, so no text from a formula is ever
+run as code. As in formulaic, a "factor" here is any one of the things multiplied in a term, categorical or not.
 """
 
 import ast
@@ -19,20 +20,25 @@ from formulaic.transforms import TRANSFORMS
 
 from ..errors import DataError, listing
 
+# The largest df, degree or number of knots that a spline or polynomial may have.
 _MAX_BASIS_SIZE = 100
+# Matches the identifier that `QuotedNames` puts in place of a backquoted column name.
 _PLACEHOLDER = re.compile(r"_quoted_column_(\d+)_")
 
-# By the number of arguments that each takes; 0 is any number from two.
+# The NumPy functions that a formula may call, with the number of arguments that each takes. 0 means that the number is
+# not checked, because minimum and maximum take any number from two.
 _ELEMENTWISE = {
     **dict.fromkeys(["log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos"], 1),
     "where": 3,
     "minimum": 0,
     "maximum": 0,
 }
+# The functions that expand one column into several: splines and polynomials.
 _BASES = {"bs", "cr", "cc", "poly"}
-_LEARNING = _BASES | {"center", "scale"}
+# The functions that learn knots, a centre or a scale from the fitted rows, and reuse them for new rows.
+_STATEFUL = _BASES | {"center", "scale"}
 _CONTRASTS = {"contr.treatment", "contr.sum", "contr.helmert", "contr.diff", "contr.poly"}
-_FUNCTIONS = {"C", "I", "after", *_LEARNING, *_ELEMENTWISE, *(f"np.{name}" for name in _ELEMENTWISE)}
+_FUNCTIONS = {"C", "I", "after", *_STATEFUL, *_ELEMENTWISE, *(f"np.{name}" for name in _ELEMENTWISE)}
 _ARITHMETIC: dict[type, Any] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -57,11 +63,15 @@ _COMPARISONS: dict[type, Any] = {
 
 @dataclass
 class QuotedNames:
-    """Column names that aren't identifiers, and the identifiers that stand in for them while a formula is parsed."""
+    """The backquoted column names in a formula that aren't Python identifiers, such as ``dose (mg)``.
+
+    While the formula is parsed, each of these names is replaced by a numbered placeholder that is an identifier.
+    """
 
     names: list[str] = field(default_factory=list)
 
     def identifier(self, name: str) -> str:
+        """The identifier to parse in place of a column name: the name itself if it is valid, or else a placeholder."""
         if name.isidentifier() and not keyword.iskeyword(name):
             return name
         if name not in self.names:
@@ -69,22 +79,28 @@ class QuotedNames:
         return f"_quoted_column_{self.names.index(name)}_"
 
     def column(self, identifier: str) -> str:
+        """The column name that an identifier stands for."""
         return _PLACEHOLDER.sub(lambda match: self.names[int(match[1])], identifier)
 
     def restored(self, text: str) -> str:
+        """The text with each placeholder replaced by its column name in backquotes."""
         return _PLACEHOLDER.sub(lambda match: f"`{self.names[int(match[1])]}`", text)
 
 
 @dataclass
 class Reading:
-    """What one factor reads, and what decides its number of columns.
+    """What one factor of a formula depends on: the table's columns and times that it uses, and its spline's size.
 
     Attributes
     ----------
-    as_is, as_factor
-        The columns that it reads as they are, and the one that it wraps in ``C()``.
+    as_is
+        The columns that the factor uses other than as the first argument of ``C()``.
+    as_factor
+        The columns that the factor declares categorical, as in ``C(stage)``.
     cuts
-        The times in its calls of ``after()``.
+        The times in the factor's calls of ``after()``.
+    basis_size
+        The largest df, degree or number of knots given to a spline or polynomial in the factor; 1 if there is none.
     """
 
     as_is: list[str] = field(default_factory=list)
@@ -94,7 +110,11 @@ class Reading:
 
 
 class Expression:
-    """One factor in Python's syntax, checked against an allow-list."""
+    """One factor of a formula that is written in Python's syntax, such as ``log(size)``.
+
+    Creating one parses the text, refuses anything outside an allow-list, and records in ``reading`` what the expression
+    depends on.
+    """
 
     def __init__(self, text: str, quoted: QuotedNames) -> None:
         self.text = quoted.restored(text)
@@ -114,7 +134,7 @@ class Expression:
         )
 
     def _visit(self, node: ast.expr) -> bool:
-        """Check a node, and tell whether its value comes from a column."""
+        """Check a syntax node against the allow-list, record what it uses, and return whether it varies by row."""
         match node:
             case ast.Name(id=name):
                 self.reading.as_is.append(self.quoted.column(name))
@@ -139,11 +159,13 @@ class Expression:
         raise self._refusal(f"it uses {self.quoted.restored(used)}")
 
     def _visit_all(self, nodes: Iterable[ast.expr]) -> bool:
+        """Check every node, without stopping early, and return whether any of them varies by row."""
         from_column = [self._visit(node) for node in nodes]
         return any(from_column)
 
     def _visit_arithmetic(self, node: ast.BinOp) -> bool:
-        # Text or lists times a number, and towers of powers, could exhaust memory.
+        # Multiplying text or a list by a number, or raising constants to powers such as 9 ** 9 ** 9, could exhaust
+        # memory.
         sides = [node.left, node.right]
         if not all(map(_may_be_number, sides)):
             raise self._refusal("arithmetic is for numbers")
@@ -172,6 +194,7 @@ class Expression:
         return self._visit_all(arguments)
 
     def _cut(self, node: ast.Call) -> float:
+        """The time in a call of ``after()``, which must be one positive number."""
         match node:
             case ast.Call(args=[ast.Constant(value=int(time) | float(time))], keywords=[]) if 0 < time < math.inf:
                 return float(time)
@@ -185,6 +208,7 @@ class Expression:
             raise self._refusal(f"{name} takes {wanted} argument{'s' if wanted > 1 else ''}")
 
     def _check_basis_size(self, node: ast.Call) -> None:
+        """Refuse a spline or polynomial whose df, degree or number of knots is too large, and record that size."""
         named = [each.value for each in node.keywords if each.arg in ("df", "degree")]
         sizes = [argument.value if isinstance(argument, ast.Constant) else None for argument in node.args[1:] + named]
         for each in node.keywords:
@@ -212,17 +236,22 @@ def _may_be_number(node: ast.expr) -> bool:
 
 @dataclass(frozen=True)
 class Evaluator:
-    """Gives expressions their values for some rows.
+    """Computes the values of a formula's expressions for a set of rows.
 
     Attributes
     ----------
+    covariates
+        The columns that the expressions use, as floats or categoricals.
     times
-        By row: when the period that it stands for starts, which ``after()`` reads.
+        The time at which each row is evaluated, with shape (rows,). ``after(t)`` is 1 where this time is ``t`` or
+        later.
     transforms
-        What each centring, scaling or spline has learnt, by the text of its call. One that is missing learns from
-        these rows, and is added.
+        The knots, centre or scale that each spline, centring or scaling has learnt, keyed by the text of its call. A
+        call that has no entry learns from these rows, and its entry is added.
     format_1
-        Whether to keep the rules under which fits of that format were made.
+        Whether to follow the rules under which fits saved in format 1 were made, so that they predict as they were
+        fitted. Under those rules, comparisons stay boolean in arithmetic, ``minimum`` and ``maximum`` use only their
+        first two arguments, and the keys of ``transforms`` spell backquoted names as identifiers.
     """
 
     covariates: pd.DataFrame
@@ -252,7 +281,7 @@ class Evaluator:
     def _operate(self, kind: type, operands: list[Any]) -> Any:
         if kind not in _ARITHMETIC:
             return (_LOGIC | _COMPARISONS)[kind](*operands)
-        if not self.format_1:  # NumPy would add two comparisons as "or".
+        if not self.format_1:  # Comparisons become 0 or 1, because NumPy adds two booleans as a logical "or".
             operands = [_as_number(operand) for operand in operands]
         return _ARITHMETIC[kind](*operands)
 
@@ -263,17 +292,18 @@ class Evaluator:
         if name == "after":
             return pd.Series(self.times >= arguments[0], dtype=float)
         if name in ("minimum", "maximum"):
-            # NumPy would take a third argument as the place for its result.
+            # Apply the function to two arguments at a time, because NumPy takes a third as the array for its output.
             return reduce(getattr(np, name), arguments[:2] if self.format_1 else arguments)
         if name in _ELEMENTWISE:
             return getattr(np, name)(*map(_as_number, arguments))
         if name in _CONTRASTS:
             return self._value(node.func, quoted)(*arguments, **options)
-        if name in _LEARNING:
+        if name in _STATEFUL:
             options["_state"] = self.transforms.setdefault(self._key(node, quoted), {})
         return TRANSFORMS[name](*arguments, **options)
 
     def _key(self, node: ast.Call, quoted: QuotedNames) -> str:
+        """The key in ``transforms`` under which a call's knots, centre or scale are kept."""
         text = quoted.restored(ast.unparse(node))
         if not self.format_1:
             return text
@@ -281,5 +311,6 @@ class Evaluator:
 
 
 def _as_number(value: Any) -> Any:
-    is_truth = isinstance(value, np.ndarray | pd.Series) and value.dtype == bool
-    return value.astype(float) if is_truth else value
+    """Convert a boolean array or series to floats, and return any other value as it is."""
+    is_boolean = isinstance(value, np.ndarray | pd.Series) and value.dtype == bool
+    return value.astype(float) if is_boolean else value

@@ -1,4 +1,7 @@
-"""Parsing a formula into its terms, and the columns that they read."""
+"""Parsing a formula into its terms, and finding which columns of the table they use.
+
+As in formulaic, a term is a product of "factors", each of which is a column, an expression or a number.
+"""
 
 import math
 import re
@@ -14,47 +17,67 @@ from formulaic.parser.types import ASTNode, Factor, Term, Token
 from ..errors import DataError
 from .expressions import Expression, QuotedNames, Reading
 
+# The most characters that a formula may have, and the most terms that it may expand to.
 MAX_LENGTH = 10_000
 MAX_TERMS = 1_000
 
+# Matches text in backquotes, single quotes or double quotes.
 _QUOTED = re.compile(r"""(`[^`]*`|'[^']*'|"[^"]*")""")
 
 
 @dataclass(frozen=True)
 class ParsedFormula:
-    """Each factor of ``terms`` is looked up by its text: in the table, or among the values of ``expressions``."""
+    """A formula that has been expanded into terms and checked against the allow-list.
+
+    Attributes
+    ----------
+    terms
+        The formula's terms. formulaic evaluates none of their factors, but looks each up by its text, among the table's
+        columns or the values computed for ``expressions``.
+    expressions
+        The factors that must be computed, such as ``log(size)``, keyed by their text.
+    """
 
     terms: SimpleFormula
     expressions: dict[str, Expression]
 
     @property
     def columns(self) -> list[str]:
+        """The names of all the table's columns that the formula uses, in order of first use."""
         return list(dict.fromkeys(name for each in self._readings() for name in each.as_factor + each.as_is))
 
     @property
     def as_is(self) -> set[str]:
+        """The columns that the formula uses somewhere other than as the first argument of ``C()``."""
         return {name for each in self._readings() for name in each.as_is}
 
     @property
     def as_factor(self) -> set[str]:
+        """The columns that the formula declares categorical, as in ``C(stage)``."""
         return {name for each in self._readings() for name in each.as_factor}
 
     @property
     def cuts(self) -> list[float]:
-        """The times at which some term changes."""
+        """The sorted times in the formula's ``after()`` calls, at which a term changes its value."""
         return sorted({cut for each in self._readings() for cut in each.cuts})
 
     def reading(self, factor: Factor) -> Reading:
+        """The columns, ``after()`` times and spline size that one factor of the formula depends on."""
         if factor.expr in self.expressions:
             return self.expressions[factor.expr].reading
         return Reading() if _is_number(factor) else Reading(as_is=[factor.expr])
 
     def columns_by_term(self) -> list[list[str]]:
+        """The names of the table's columns that each term uses, with one list for each term."""
         readings = [[self.reading(factor) for factor in term.factors] for term in self.terms]
         return [[name for each in term for name in each.as_factor + each.as_is] for term in readings]
 
     def steady_part(self, varying: Iterable[str]) -> str:
-        """The formula without the terms that change with time, or that read one of these columns."""
+        """The text of a formula that keeps only the terms that are constant over time, or "1" if there are none.
+
+        A term is dropped if it has an ``after()`` or uses one of the ``varying`` columns, whose values change with
+        time.
+        """
         kept = []
         for term, columns in zip(self.terms, self.columns_by_term(), strict=True):
             changes = set(columns) & set(varying) or any(self.reading(factor).cuts for factor in term.factors)
@@ -63,6 +86,7 @@ class ParsedFormula:
         return " + ".join(kept) or "1"
 
     def _spelling(self, factor: Factor) -> str:
+        """The text of a factor as it must be written in a formula, with backquotes if a column's name needs them."""
         is_plain = factor.expr in self.expressions or factor.expr.isidentifier() or _is_number(factor)
         return factor.expr if is_plain else f"`{factor.expr}`"
 
@@ -75,20 +99,20 @@ def _is_number(factor: Factor) -> bool:
 
 
 def quote_columns(text: str, columns: Iterable[object]) -> str:
-    """Put backticks round column names with spaces or dots, where the formula spells them out."""
+    """The formula ``text`` with backquotes put round each of the ``columns`` whose name has spaces or dots."""
     awkward = [c for c in columns if isinstance(c, str) and re.fullmatch(r"[^\W\d]\w*([ .]\w+)+", c)]
     if not awkward or len(text) > MAX_LENGTH:
         return text
     names = "|".join(map(re.escape, sorted(awkward, key=len, reverse=True)))
     pattern = re.compile(rf"(?<![\w.])({names})(?![\w.(])", re.IGNORECASE)
-    parts = _QUOTED.split(text)  # Unquoted and quoted text alternate.
+    parts = _QUOTED.split(text)  # The even-numbered parts are outside quotes, and the odd-numbered ones inside.
     parts[::2] = [pattern.sub(r"`\1`", unquoted) for unquoted in parts[::2]]
     return "".join(parts)
 
 
 @lru_cache(maxsize=64)
 def parse(text: str) -> ParsedFormula:
-    """The right-hand side ``text``, once every term has passed the allow-list."""
+    """Parse the right-hand side of a formula. Raises if it is invalid, too large, or uses anything not allowed."""
     if len(text) > MAX_LENGTH:
         raise DataError(f"A formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}.")
     quoted = QuotedNames()
@@ -110,7 +134,8 @@ def parse(text: str) -> ParsedFormula:
 
     expressions = {}
 
-    def looked_up(factor: Factor) -> Factor:
+    def as_lookup(factor: Factor) -> Factor:
+        """A factor that formulaic will look up by name and not evaluate. An expression is checked and recorded."""
         if _is_number(factor):
             return factor
         if factor.eval_method is Factor.EvalMethod.LOOKUP:
@@ -119,11 +144,14 @@ def parse(text: str) -> ParsedFormula:
         expressions[expression.text] = expression
         return Factor(expression.text, eval_method="lookup")
 
-    return ParsedFormula(SimpleFormula([Term(map(looked_up, term.factors)) for term in formula]), expressions)
+    return ParsedFormula(SimpleFormula([Term(map(as_lookup, term.factors)) for term in formula]), expressions)
 
 
 def _without_backticks(text: str, quoted: QuotedNames) -> str:
-    """formulaic would give `CD4+` and `CD4-` one identifier."""
+    """The formula with each backquoted name replaced by an identifier, which is recorded in ``quoted`` if it differs.
+
+    formulaic's own replacement would give the same identifier to different names, such as ``CD4+`` and ``CD4-``.
+    """
     if "_quoted_column_" in text:
         raise DataError(f"The formula {text!r} has a name that is kept for the library's own use. Rename that column.")
     parts = _QUOTED.split(text)
@@ -134,7 +162,10 @@ def _without_backticks(text: str, quoted: QuotedNames) -> str:
 
 
 def refuse_powers_of_one_term(text: str) -> None:
-    """In a formula, a term crossed with itself is that term, and not its square."""
+    """Raise if a formula crosses a term with itself, as in ``age ** 2`` or ``age:age``.
+
+    The user probably wants the square, but in a formula such a term is the same as ``age``.
+    """
     quoted = QuotedNames()
     nodes = [DefaultFormulaParser().get_ast(_without_backticks(text, quoted))]
     while nodes:
@@ -156,9 +187,12 @@ def refuse_powers_of_one_term(text: str) -> None:
 
 
 def _term_bound(node: ASTNode | Token) -> float:
-    """At least the number of terms that the node expands to, found without expanding it."""
+    """An upper bound on the number of terms that a node of a formula's syntax tree expands to.
+
+    The node is not expanded, so that a huge formula can be refused quickly.
+    """
     total = 0.0
-    # A loop, since a long sum is nested too deeply for recursion.
+    # Sums are walked in a loop, because a long sum is nested too deeply for recursion.
     while isinstance(node, ASTNode) and node.operator.symbol in ("+", "-") and len(node.args) == 2:
         node, right = node.args
         total += _term_bound(right)
@@ -174,7 +208,10 @@ def _term_bound(node: ASTNode | Token) -> float:
 
 
 def _power_bound(size: float, exponent: str) -> float:
-    """The number of interactions among ``size`` terms up to that order; inf if they are too costly to expand."""
+    """The number of terms, main effects and interactions, in a sum of ``size`` terms raised to ``exponent``.
+
+    The result is infinity if the exponent is not a whole number, or if the power would be too costly to expand.
+    """
     if not exponent.isdigit():
         return math.inf
     order = int(exponent)

@@ -1,4 +1,4 @@
-"""Population hazards by attained age, calendar year and strata."""
+"""Life tables: background hazards that depend on attained age, calendar year and strata such as sex."""
 
 import itertools
 import math
@@ -16,19 +16,25 @@ from .durations import days_per, holds_dates, read_dates
 from .schedules import Schedule, Schedules, band_end
 from .table import as_frame, complete_rows, folded, numbers, refuse, select
 
+# The highest age, in years, that is accepted for a subject at time 0 or for a life expectancy.
 _OLDEST_AGE = 130
+# A subject's calendar year at time 0 may be at most this many years after the table's last year.
 _MOST_YEARS_BEYOND = 100
+# A hazard above this many deaths per person-year is refused, because its unit or scale is probably wrong.
 _HIGHEST_YEARLY_RATE = 50
+# No human population has a mean age at death above this, so a table that implies one gives a warning.
 _HIGHEST_AGE_AT_DEATH = 102
-_USUAL_AGE = 65
-_MOST_LINES = 8
+# A printed life table shows the life expectancy at this age, as well as at the table's youngest age.
+_PRINTED_AGE = 65
+# The most strata whose life expectancies a printed life table shows.
+_MOST_STRATA_PRINTED = 8
 
 
 class LifeTable(BackgroundTable):
     """Population hazards by attained age and, optionally, calendar year and strata such as sex.
 
     The model needs ``time_unit=``. Each row ages through the table from its age and date at time 0. Beyond the
-    table's last age or year, the last rates go on. `read_life_table` makes one from a published file.
+    table's last age or year, the last rates still apply. `read_life_table` makes a life table from a published file.
 
     Parameters
     ----------
@@ -43,12 +49,13 @@ class LifeTable(BackgroundTable):
     year : str, optional
         The column of the calendar year at which each band starts.
     by : str or sequence of str, optional
-        Columns of strata.
+        The columns that define the table's strata, such as sex.
     match : mapping, optional
-        The data's column for each of the table's, where the names differ: ``{"age": "age_at_diagnosis"}``.
+        Maps a column of the life table to the corresponding column of the data, where their names differ, as in
+        ``{"age": "age_at_diagnosis"}``.
         In the data, age is in years and the year is a date or a decimal year, both at time 0.
     probability : str, optional
-        In place of ``rate`` and ``rate_per``: the column of the probability of dying within a year, qx.
+        The column of probabilities of dying within a year, qx. Give this in place of ``rate`` and ``rate_per``.
 
     Raises
     ------
@@ -86,29 +93,32 @@ class LifeTable(BackgroundTable):
         frame = as_frame(table, "The life table")
         if probability is not None or rate is None or rate_per is None:
             rates = yearly_rates(frame, rate, rate_per, probability)
-            require_single_years(numbers(_filled(frame, age)))
+            require_single_years(numbers(_complete_column(frame, age)))
             rate = f"rate from {probability}"
             rate_per = "years"
             frame = frame.assign(**{rate: rates})
         self._rates = _RatesByAge(frame, rate, rate_per, age, year, column_list(by), match or {})
 
     def life_expectancy(self, age: float = 65) -> pd.DataFrame:
-        """The years left at an age, under each calendar year's own rates, to set beside the published figure.
+        """The remaining life expectancy at an age, for checking the table against its publisher's figure.
+
+        Each calendar year's figure uses that year's rates at every age, so it is a period life expectancy.
 
         Parameters
         ----------
         age : float, default 65
-            In years.
+            The age, in years.
 
         Returns
         -------
         DataFrame
-            A line for each calendar year and stratum, with those columns and ``life_expectancy``.
+            One row for each calendar year and stratum, with the columns that name them and ``life_expectancy``, in
+            years.
         """
         return self._rates.life_expectancy(age)
 
     def to_frame(self) -> pd.DataFrame:
-        """The table as it is used, which is what a report's recipe asks for.
+        """The life table as the model uses it. A report's recipe for repeating the fit asks for this table.
 
         Returns
         -------
@@ -122,7 +132,7 @@ class LifeTable(BackgroundTable):
 
 
 class _RatesByAge(Rates):
-    """The table as an array of yearly rates by age, year and each stratum."""
+    """The contents of a `LifeTable`: hazards per year, in an array with axes for age, year and each ``by`` column."""
 
     def __init__(
         self,
@@ -157,7 +167,7 @@ class _RatesByAge(Rates):
         if combinations != len(frame):
             raise DataError(
                 f"The life table has {len(frame):,} rows, but {listing(keys)} have {combinations:,.0f} "
-                f"combinations.{_first_absent(frame[keys])} Give a rate for each."
+                f"combinations.{_absent_combinations(frame[keys])} Give a rate for each."
             )
         strata = [level_codes(frame[name], levels) for name, levels in self._levels.items()]
         self._per_year = np.empty(shape)
@@ -167,7 +177,10 @@ class _RatesByAge(Rates):
         self._warn_if_not_human()
 
     def _warn_if_not_human(self) -> None:
-        """A slip in the unit or the scale of the rates gives a life expectancy that no population has."""
+        """Warn if the table's life expectancy is implausible for humans, which suggests rates in a wrong unit or scale.
+
+        The check uses the median rate at each age, over all calendar years and strata.
+        """
         if len(self._ages) < 2:
             return
         youngest = self._ages[0]
@@ -183,30 +196,31 @@ class _RatesByAge(Rates):
             )
 
     def life_expectancy(self, age: float) -> pd.DataFrame:
+        """The remaining years of life expected at ``age``, in a table with a row for each calendar year and stratum."""
         if not (is_number(age) and self._ages[0] <= age <= _OLDEST_AGE):
             raise DataError(f"age= must be a number of years within the table, from {self._ages[0]:g}, not {age!r}.")
         first = np.searchsorted(self._ages, age, side="right") - 1
         starts = np.maximum(self._ages[first:] - age, 0.0)
-        curves = self._per_year[first:].reshape(len(starts), -1).T
+        rates_by_stratum = self._per_year[first:].reshape(len(starts), -1).T
         keys = pd.DataFrame(itertools.product(self._years, *self._levels.values()), columns=[self._year, *self._by])
         if self._year is None:
             keys = keys.iloc[:, 1:]
         elif np.all(self._years % 1 == 0):
             keys = keys.astype({self._year: int})
-        return keys.assign(life_expectancy=[Schedule(starts, rates, np.inf).area(np.inf) for rates in curves])
+        return keys.assign(life_expectancy=[Schedule(starts, rates, np.inf).area(np.inf) for rates in rates_by_stratum])
 
     def expectancy_lines(self) -> list[str]:
-        """For the last calendar year."""
-        ages = [self._ages[0], *([_USUAL_AGE] if self._ages[0] < _USUAL_AGE <= self._ages[-1] else [])]
+        """The lines of a printed life table that give each stratum's life expectancy in the last calendar year."""
+        ages = [self._ages[0], *([_PRINTED_AGE] if self._ages[0] < _PRINTED_AGE <= self._ages[-1] else [])]
         strata = list(itertools.product(*self._levels.values()))
-        figures = [self.life_expectancy(age)["life_expectancy"].to_numpy()[-len(strata) :] for age in ages]
+        expectancies = [self.life_expectancy(age)["life_expectancy"].to_numpy()[-len(strata) :] for age in ages]
         when = "" if self._year is None else f" in {self._years[-1]:g}"
         lines = []
-        for k, stratum in enumerate(strata[:_MOST_LINES]):
+        for k, stratum in enumerate(strata[:_MOST_STRATA_PRINTED]):
             who = "".join(f", {name} = {level}" for name, level in zip(self._by, stratum, strict=True))
-            years = "; ".join(f"{left[k]:.1f} at age {age:g}" for age, left in zip(ages, figures, strict=True))
+            years = "; ".join(f"{at_age[k]:.1f} at age {age:g}" for age, at_age in zip(ages, expectancies, strict=True))
             lines.append(f"Life expectancy{when}, in years{who}: {years}")
-        return lines + (["For the rest, see life_expectancy()."] if len(strata) > _MOST_LINES else [])
+        return lines + (["For the rest, see life_expectancy()."] if len(strata) > _MOST_STRATA_PRINTED else [])
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -245,6 +259,7 @@ class _RatesByAge(Rates):
         return Schedules(distinct, index.ravel())
 
     def _starting_ages(self, frame: pd.DataFrame) -> np.ndarray:
+        """Each row's age in years at time 0, with shape (rows,)."""
         column = frame[self._match[self._age]]
         ages = numbers(column)
         remedy = f"The life table's ages run from {self._ages[0]:g} to {self._ages[-1]:g}; ages are in years."
@@ -252,6 +267,7 @@ class _RatesByAge(Rates):
         return ages
 
     def _starting_years(self, frame: pd.DataFrame, date_format: str | None) -> np.ndarray:
+        """Each row's calendar date at time 0 as a decimal year, or 0 if the life table has no calendar years."""
         if self._year is None:
             return np.zeros(len(frame))
         column = frame[self._match[self._year]]
@@ -261,6 +277,11 @@ class _RatesByAge(Rates):
         return years
 
     def _schedule(self, age: float, year: float, strata: Sequence[float], units_per_year: float) -> Schedule:
+        """The background hazard over follow-up of one person who has this age and calendar year at time 0.
+
+        The hazard changes whenever the person reaches a new band of age or of calendar year. ``strata`` holds the
+        position of the person's level in each ``by`` column. ``units_per_year`` converts years to the model's unit.
+        """
         years_to_age = self._ages - age
         years_to_year = self._years - year
         starts = np.union1d(np.maximum(years_to_age, 0), np.maximum(years_to_year, 0))
@@ -271,7 +292,10 @@ class _RatesByAge(Rates):
 
 
 def _life_expectancy(ages: np.ndarray, per_year: np.ndarray) -> float:
-    """At the first age. Beyond the last, the rate doubles every eight years, as an adult's does."""
+    """The approximate life expectancy at ``ages[0]``, given the hazard per year from each of the ``ages`` on.
+
+    Beyond the last age, the hazard is taken to double every eight years, as an adult's does.
+    """
     step = 0.1
     grid = np.arange(ages[0], ages[-1] + 200, step) + step / 2
     rates = per_year[np.searchsorted(ages, grid) - 1] * 2 ** (np.maximum(grid - ages[-1], 0) / 8)
@@ -279,7 +303,10 @@ def _life_expectancy(ages: np.ndarray, per_year: np.ndarray) -> float:
 
 
 def skipped_ages(ages: np.ndarray) -> list[float]:
-    """Those missing from a run of single years."""
+    """The ages that seem to be left out of a life table by single years of age. ``ages`` must be sorted and distinct.
+
+    The result is empty unless most ages are one year apart. Wider bands after the last single year are not counted.
+    """
     widths = np.diff(ages)
     if np.count_nonzero(widths == 1) <= len(widths) / 2:
         return []
@@ -288,7 +315,11 @@ def skipped_ages(ages: np.ndarray) -> list[float]:
 
 
 def require_single_years(ages: np.ndarray) -> None:
-    """For probabilities, which an abridged table gives over each whole band."""
+    """Raise if most of a life table's ages are more than a year apart.
+
+    This check is for tables of probabilities of death. An abridged table may give those over each whole band of ages,
+    so they can't be read as yearly.
+    """
     widths = np.diff(np.unique(ages))
     if np.count_nonzero(widths > 1) > len(widths) / 2:
         raise DataError(
@@ -297,8 +328,8 @@ def require_single_years(ages: np.ndarray) -> None:
         )
 
 
-def _first_absent(keys: pd.DataFrame) -> str:
-    """A few of the combinations that a table lacks, as a sentence."""
+def _absent_combinations(keys: pd.DataFrame) -> str:
+    """A sentence for an error message, naming a few combinations of age, year and strata that a life table lacks."""
     present = set(keys.itertuples(index=False, name=None))
     every = itertools.product(*(values.unique().tolist() for _, values in keys.items()))
     absent = itertools.islice((each for each in every if each not in present), 4)
@@ -306,9 +337,12 @@ def _first_absent(keys: pd.DataFrame) -> str:
 
 
 def yearly_rates(table: pd.DataFrame, rate: str | None, rate_per: str | None, probability: str | None) -> np.ndarray:
-    """From the arguments of `LifeTable`."""
+    """The hazard per year in each row of a life table, from its column of hazards or of probabilities of death.
+
+    ``rate``, ``rate_per`` and ``probability`` are the arguments of `LifeTable`.
+    """
     if probability is not None and rate is None and rate_per is None:
-        return _from_probabilities(_filled(table, probability))
+        return _from_probabilities(_complete_column(table, probability))
     if rate is None or rate_per is None or probability is not None:
         raise DataError(
             "Give either rate= and rate_per= for a column of hazards (mx), or probability= for one of yearly "
@@ -320,14 +354,16 @@ def yearly_rates(table: pd.DataFrame, rate: str | None, rate_per: str | None, pr
             f"age. If it holds those, give probability={rate!r} in place of rate= and rate_per=.",
             DataWarning,
         )
-    return _from_hazards(_filled(table, rate), rate_per)
+    return _from_hazards(_complete_column(table, rate), rate_per)
 
 
-def _filled(table: pd.DataFrame, name: str) -> pd.Series:
+def _complete_column(table: pd.DataFrame, name: str) -> pd.Series:
+    """One column of a life table. Raises if any of its values is missing."""
     return complete_rows(select(table, [name]), [name], "raise", "A life table must be complete.")[name]
 
 
 def _from_probabilities(column: pd.Series) -> np.ndarray:
+    """Convert probabilities of dying within a year to hazards per year, taking the hazard as constant over the year."""
     chances = numbers(column)
     refuse(column, (chances < 0) | (chances > 1), "is not between 0 and 1", "If it is per 1,000, divide it by that.")
     refuse(column, chances == 1, "is 1", "That closes a table but gives no rate. Leave out the closing age.")
@@ -335,6 +371,7 @@ def _from_probabilities(column: pd.Series) -> np.ndarray:
 
 
 def _from_hazards(column: pd.Series, rate_per: str) -> np.ndarray:
+    """Convert hazards per the unit ``rate_per`` to hazards per year. Raises if any is negative or implausibly high."""
     rates = numbers(column)
     refuse(column, rates < 0, "is negative", "A hazard is 0 or more.")
     per_year = rates * days_per("years") / days_per(rate_per)

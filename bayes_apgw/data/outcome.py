@@ -1,4 +1,4 @@
-"""What was observed of each row's lifetime, checked."""
+"""Reading and checking the outcome: each row's entry time, event or censoring time, and weight."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -13,15 +13,17 @@ from .durations import days_per, read_durations
 from .events import read_events
 from .table import LARGEST_EXACT_FLOAT, distinct, is_missing, numbers, refuse, require_name
 
-# With more of the events in the first unit of time, rounding is coarse enough to matter.
+# Many events recorded at time 0 suggest that times were rounded down coarsely enough to bias the fit. If all times are
+# multiples of one unit and more than this share of the events are at 0, left_censor_zeros= gives a warning.
 _NOTABLE_SHARE_AT_ZERO = 0.02
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Rows at risk from ``entry``, with the event in ``(time, upper]``.
+    """What was observed of each row's lifetime. Every field has shape (rows,).
 
-    ``upper`` equals ``time`` for an exact event and is ``inf`` for a right-censored row.
+    A row is at risk from ``entry``, and its event lies in ``(time, upper]``. For an exact event ``upper`` equals
+    ``time``, and for a right-censored row it is ``inf``. ``weights`` says how many times each row counts.
     """
 
     entry: np.ndarray
@@ -31,19 +33,22 @@ class Outcome:
 
     @property
     def event(self) -> np.ndarray:
+        """Whether each row had the event, at an exact time or within an interval."""
         return self.upper < np.inf
 
     @property
     def interval(self) -> np.ndarray:
+        """Whether each row's event is known only to lie in an interval, as with interval or left censoring."""
         return self.event & (self.upper > self.time)
 
     @property
     def midpoint(self) -> np.ndarray:
-        """The time, or the middle of the interval."""
+        """One time for each row: its exact event time, its censoring time, or the middle of its event's interval."""
         return np.where(self.event, (self.time + self.upper) / 2, self.time)
 
     @property
     def last_seen(self) -> np.ndarray:
+        """The time at which each row's follow-up ends: ``upper`` for an event, and otherwise the censoring time."""
         return np.where(self.event, self.upper, self.time)
 
     @property
@@ -54,7 +59,10 @@ class Outcome:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def median_event_time(self) -> float:
-        """Or the median of all times, in a simulated study that happens to have no event."""
+        """The weighted median of the observed event times, with an event in an interval taken at its midpoint.
+
+        If no row has an event, as can happen in a simulated study, this is the median of all the times.
+        """
         counted = self.weights > 0
         if self.event.any():
             counted &= self.event
@@ -68,7 +76,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class OutcomeColumns:
-    """The arguments of `Model` that say where the outcome is and how it was recorded."""
+    """The arguments of `Model` that name the outcome's columns and say how the outcome was recorded."""
 
     time: str
     event: str | None = None
@@ -111,19 +119,26 @@ class OutcomeColumns:
 
     @property
     def required(self) -> list[str]:
-        """The columns in which a missing value leaves a row incomplete, but for a time beside an upper bound."""
+        """The names of the outcome's columns, other than ``time_upper``. A missing value in one makes a row incomplete.
+
+        The exception is that ``time`` may be missing in a row that has an upper bound.
+        """
         names = (self.time, self.event, self.entry, self.weights, self.subject, self.origin)
         return [name for name in names if name is not None]
 
     @property
     def names(self) -> list[str]:
+        """The names of all the outcome's columns."""
         if self.time_upper is None:
             return self.required
         return [*self.required, self.time_upper]
 
 
 def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome, list[str]]:
-    """The outcome of complete rows, and notes on how it was read."""
+    """Read and check the outcome, and return it with notes for the user on how it was read.
+
+    Incomplete rows must already have been removed from ``frame``.
+    """
     notes = []
     time = read_times(frame, columns.time, columns)
     no_lower_bound = np.isnan(time)
@@ -169,7 +184,10 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
 
 
 def read_times(frame: pd.DataFrame, name: str, columns: OutcomeColumns, may_be_infinite: bool = False) -> np.ndarray:
-    """NaN where a bound is missing."""
+    """Read the column ``name`` as times since the origin, with shape (rows,) and NaN where a cell is empty.
+
+    A negative time raises an error, and so does an infinite one unless ``may_be_infinite`` is true.
+    """
     origin = None if columns.origin is None else frame[columns.origin]
     values = read_durations(frame[name], origin, columns.time_unit, columns.date_format)
     problem = "is negative" if origin is None else f"is earlier than {columns.origin!r}"
@@ -191,7 +209,10 @@ def _read_weights(frame: pd.DataFrame, name: str | None) -> np.ndarray:
 def _upper_bounds(
     frame: pd.DataFrame, columns: OutcomeColumns, time: np.ndarray, flags: np.ndarray | None
 ) -> np.ndarray:
-    """The time by which each row's event had happened; inf if it is right-censored."""
+    """The time by which each row's event had happened, or infinity for a right-censored row.
+
+    ``flags`` says whether each row had the event, and is None if the model has no event column.
+    """
     if columns.time_upper is None:
         return time if flags is None else np.where(flags, time, np.inf)
     column = frame[columns.time_upper]
@@ -210,7 +231,12 @@ def _upper_bounds(
 def _in_completed_units(
     column: pd.Series, time: np.ndarray, upper: np.ndarray, width: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """An event lies within its unit. Censoring is taken at the middle, as actuaries do, but for the study's end."""
+    """New values of ``time`` and ``upper``, for times that were rounded down to a multiple of ``width``.
+
+    An event recorded at t lies between t and t + width. Censoring recorded at t is moved to t + width / 2, as actuaries
+    do. But censoring at the latest recorded time stays there if no event has that time, because it marks the end of the
+    study.
+    """
     problem = f"is not a multiple of resolution={width:g}"
     refuse(column, ~_is_multiple(time, width), problem, "Give the unit to which the times were rounded down.")
     event = upper < np.inf
@@ -223,7 +249,11 @@ def _is_multiple(time: np.ndarray, width: float) -> np.ndarray:
 
 
 def _rounding_unit(time: np.ndarray, columns: OutcomeColumns) -> float | None:
-    """The shortest positive time, if all are multiples of it, so that resolution= could read them."""
+    """The unit to which the times seem to be rounded: the shortest positive time, if all are multiples of it.
+
+    The result is None otherwise, and also if the model has ``time_upper=`` or ``entry=``, which rule out
+    ``resolution=``.
+    """
     if columns.time_upper is not None or columns.entry is not None or not time.any():
         return None
     shortest = float(np.min(time[time > 0]))
@@ -231,6 +261,7 @@ def _rounding_unit(time: np.ndarray, columns: OutcomeColumns) -> float | None:
 
 
 def _refuse_events_at_zero(column: pd.Series, at_zero: np.ndarray, time: np.ndarray, columns: OutcomeColumns) -> None:
+    """Raise for events at time 0, suggesting ``resolution=`` if times look rounded and else ``left_censor_zeros=``."""
     unit = _rounding_unit(time, columns)
     if unit is None:
         shortest = np.min(time[time > 0]) if time.any() else 1
@@ -247,6 +278,7 @@ def _refuse_events_at_zero(column: pd.Series, at_zero: np.ndarray, time: np.ndar
 
 
 def _warn_if_rounded(time: np.ndarray, upper: np.ndarray, columns: OutcomeColumns) -> None:
+    """Warn if ``left_censor_zeros=`` is used on times that seem to be rounded down, which need ``resolution=``."""
     unit = _rounding_unit(time, columns)
     if unit is not None and np.mean(upper[upper < np.inf] == 0) > _NOTABLE_SHARE_AT_ZERO:
         warn(
@@ -265,7 +297,7 @@ def _require_an_event(outcome: Outcome, columns: OutcomeColumns) -> None:
 
 
 def _check_subjects(subjects: pd.Series, outcome: Outcome) -> None:
-    """Compare each of a subject's rows with the next in time."""
+    """Raise if a subject's rows overlap in time or continue after an event, or if ids are too long for floats."""
     if subjects.dtype.kind == "f":
         remedy = "Read the column as text or as whole numbers, since ids may have merged."
         refuse(subjects, subjects.abs() >= LARGEST_EXACT_FLOAT, "has ids too long for a float to hold", remedy)
@@ -275,6 +307,7 @@ def _check_subjects(subjects: pd.Series, outcome: Outcome) -> None:
     same_subject = codes[earlier] == codes[later]
 
     def refuse_pairs(wrong: np.ndarray, problem: str, remedy: str) -> None:
+        """Raise if ``wrong`` is true for a pair of consecutive rows that belong to one subject."""
         mask = np.zeros(len(codes), dtype=bool)
         mask[earlier[same_subject & wrong]] = True
         mask[later[same_subject & wrong]] = True

@@ -1,4 +1,4 @@
-"""A population hazard that depends on follow-up time alone."""
+"""A background hazard that depends only on the time since the start of follow-up."""
 
 from dataclasses import dataclass
 
@@ -18,9 +18,9 @@ class PiecewiseHazard(BackgroundTable):
     Parameters
     ----------
     times : array_like
-        Where each piece starts, from 0 upwards, in the model's time unit. The last rate goes on for ever.
+        The time from which each rate applies, rising from 0, in the model's time unit. The last rate applies for ever.
     rates : array_like
-        The hazard in each piece, per unit of the model's time.
+        The hazard from each of those times until the next, per unit of the model's time.
 
     Raises
     ------
@@ -47,6 +47,8 @@ class PiecewiseHazard(BackgroundTable):
 
 @dataclass(frozen=True)
 class _RatesByTime(Rates):
+    """The contents of a `PiecewiseHazard`: one step function of time, which every row shares."""
+
     schedule: Schedule
 
     @property

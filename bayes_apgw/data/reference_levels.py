@@ -1,4 +1,4 @@
-"""Choosing the level that a factor's others are compared with."""
+"""Applying ``reference=``, which chooses the level of a factor that its other levels are compared with."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,12 +9,12 @@ from ..errors import DataError, listing
 from .covariates import level_codes, levels_of
 from .events import spelling
 
-# By column: its reference level, or several levels in order.
+# Maps a column's name to its reference level, or to several levels in the order wanted, with the reference first.
 type References = Mapping[str, Level | Sequence[Level]]
 
 
 def with_references(frame: pd.DataFrame, references: References) -> pd.DataFrame:
-    """Those columns as factors, with the named levels first."""
+    """The table with each column in ``references`` made categorical, and its chosen level or levels put first."""
     if not references:
         return frame
     frame = frame.copy()

@@ -1,4 +1,4 @@
-"""A user's table: finding its columns, reading them as numbers, and naming its rows in messages."""
+"""Working with a user's table: finding its columns, reading them as numbers, and naming its rows in messages."""
 
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
@@ -14,16 +14,20 @@ from ..common.inputs import TableLike
 from ..errors import DataError, DataWarning, listing, message_of, unknown_name, warn
 
 MAX_ROWS = 20_000_000
+# Beyond this size a float can't hold every whole number, so different ids stored as floats may become equal.
 LARGEST_EXACT_FLOAT = 2**53
+# The most row labels that a message lists.
 _MOST_ROWS_NAMED = 8
-# With a missing value among them these would become floats, which merge long ids.
+# pandas' nullable types for Arrow's 64-bit integers. Without them, a column with a missing value would be converted to
+# floats, in which different long ids may become equal.
 _WIDE_INTEGERS = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
 def as_frame(data: TableLike, argument: str = "data") -> pd.DataFrame:
-    """A pandas frame from a pandas or Polars frame, a row, or a mapping of columns.
+    """Convert a pandas or Polars frame, a single row, or a mapping of columns to a pandas frame.
 
-    No column of the result has an ``ArrowDtype``, and NaN is missing in every column.
+    No column of the result has an ``ArrowDtype``, and NaN counts as missing in every column. ``argument`` is what error
+    messages call the table.
     """
     if isinstance(data, pd.Series):
         data = data.to_frame().T.infer_objects()
@@ -54,18 +58,21 @@ def as_frame(data: TableLike, argument: str = "data") -> pd.DataFrame:
 
 
 def _is_arrow(data: object) -> bool:
-    """For a table or a column of Polars or PyArrow."""
+    """Whether ``data`` is a table or a column from Polars or PyArrow."""
     packages = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
     return hasattr(data, "to_pandas") and not packages.isdisjoint({"polars", "pyarrow"})
 
 
 def _backed_by_arrow(data: Any) -> Any:
-    """In pandas but with its own types, since the usual conversion rounds long ids that have a gap among them."""
+    """Convert a Polars or PyArrow table or column to pandas, keeping Arrow's types.
+
+    The usual conversion turns an integer column that has a missing value into floats, which rounds long ids.
+    """
     return data.to_pandas(types_mapper=pd.ArrowDtype)
 
 
 def _as_column(values: Any) -> Any:
-    """A mapping's entry, in a form from which pandas loses neither the order of levels nor the digits of ids."""
+    """Prepare one column of a mapping so that pandas keeps the order of its levels and every digit of its ids."""
     if _is_arrow(values):
         return _backed_by_arrow(values).array
     if isinstance(values, list | tuple) and pd.api.types.infer_dtype(values) == "integer":
@@ -76,7 +83,10 @@ def _as_column(values: Any) -> Any:
 
 
 def _with_plain_types(frame: pd.DataFrame) -> pd.DataFrame:
-    """Arrow's floats and pandas' nullable ones can hold a NaN that ``isna`` doesn't count."""
+    """The table with ordinary pandas types in place of Arrow types and nullable floats, and with no NaN category.
+
+    Those types can hold a NaN that ``isna`` doesn't count as missing.
+    """
     plain = frame.copy(deep=False)
     for position, (_, values) in enumerate(frame.items()):
         if isinstance(values.dtype, pd.ArrowDtype):
@@ -89,6 +99,7 @@ def _with_plain_types(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _without_nan_level(values: pd.Series) -> pd.Categorical:
+    """A categorical column of floats, with any NaN removed from its categories and treated as missing."""
     levels = values.cat.categories.to_numpy(dtype=float)
     # A missing value has the code -1, which picks the NaN at the end.
     cells = np.append(levels, np.nan)[values.cat.codes]
@@ -96,29 +107,34 @@ def _without_nan_level(values: pd.Series) -> pd.Categorical:
 
 
 def _from_arrow(values: pa.ChunkedArray) -> pd.Series:
+    """Convert an Arrow column to a series of an ordinary pandas type. A dictionary column becomes a categorical."""
     if not pa.types.is_dictionary(values.type):
         return values.to_pandas(date_as_object=False, types_mapper=_WIDE_INTEGERS.get if values.null_count else None)
     kind = pa.large_string() if pa.types.is_string_view(values.type.value_type) else values.type.value_type
     decoded = _from_arrow(values.cast(pa.dictionary(pa.int64(), kind)).cast(kind))
     if not values.type.ordered:
-        # The dictionary's order is only that in which rows came, so the levels are sorted.
+        # An unordered dictionary lists its values only in order of appearance, so the levels are sorted instead.
         return decoded.astype("category")
     levels = _from_arrow(pa.chunked_array([chunk.dictionary for chunk in values.chunks]))
     return decoded.astype(pd.CategoricalDtype(levels.dropna().unique(), ordered=True))
 
 
 def folded(text: object) -> str:
-    """What is left of a name or a level when letter case and stray spaces are ignored."""
+    """A name or level as text in lower case, with Unicode and spaces normalised, for comparing spellings."""
     return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split())
 
 
 def require_name(name: object) -> None:
+    """Raise unless ``name`` can be a column's name, as when the user has passed the column's values instead."""
     if not isinstance(name, str | int):
         raise DataError(f"Expected the name of a column, not a {type(name).__name__}. Put the values in the table.")
 
 
 def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
-    """The column of that name or, failing that, the one that differs only in case or spaces."""
+    """The label of the column called ``name``, or else of one that differs from it only in case or spaces.
+
+    The result is None if no column matches. Several matches raise an error.
+    """
     require_name(name)
     matches = [column for column in frame.columns if column == name]
     if not matches:
@@ -129,7 +145,7 @@ def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
 
 
 def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
-    """Those columns, under the names as the model spells them."""
+    """The named columns of a table, matched as in `find_column` and relabelled with the spellings in ``names``."""
     spellings: dict[Hashable, str] = {}
     for name in names:
         if (column := find_column(frame, name)) is None:
@@ -139,7 +155,7 @@ def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 
 
 def require_one_spelling(frame: pd.DataFrame, names: Iterable[str]) -> None:
-    """Refuse two names that answer to one column. Names that the frame lacks are ignored."""
+    """Raise if two different spellings in ``names`` match one column. Names that match no column are ignored."""
     spellings: dict[Hashable, str] = {}
     for name in names:
         if (column := find_column(frame, name)) is not None:
@@ -147,13 +163,14 @@ def require_one_spelling(frame: pd.DataFrame, names: Iterable[str]) -> None:
 
 
 def _record_spelling(spellings: dict[Hashable, str], column: Hashable, name: str) -> None:
+    """Record in ``spellings`` that ``name`` refers to ``column``, and raise if another spelling already does."""
     first = spellings.setdefault(column, name)
     if first != name:
         raise DataError(f"Column {column!r} is named both {first!r} and {name!r}. Spell it one way throughout.")
 
 
 def model_spelling(name: str, variables: Iterable[str]) -> str:
-    """The one of a model's variables that a name stands for."""
+    """The model's own spelling of a variable that the user has named, perhaps with other letter case or spaces."""
     known = list(dict.fromkeys(variables))
     if (column := find_column(pd.DataFrame(columns=known), name)) is None:
         raise unknown_name("variable of the model", name, known)
@@ -161,7 +178,7 @@ def model_spelling(name: str, variables: Iterable[str]) -> str:
 
 
 def rows(values: pd.Series | pd.DataFrame, mask: ArrayLike) -> str:
-    """The rows of a mask, by their index labels."""
+    """A phrase for messages that names the rows where ``mask`` is true by their index labels, such as "rows 3, 7"."""
     labels = values.index[np.asarray(mask)]
     more = f" and {len(labels) - _MOST_ROWS_NAMED:,} more" if len(labels) > _MOST_ROWS_NAMED else ""
     noun = "row" if len(labels) == 1 else "rows"
@@ -169,16 +186,21 @@ def rows(values: pd.Series | pd.DataFrame, mask: ArrayLike) -> str:
 
 
 def refuse(values: pd.Series, mask: ArrayLike, problem: str, remedy: str) -> None:
-    """Raise if any row is in the mask."""
+    """Raise a `DataError` if ``mask`` is true for any row of the column ``values``.
+
+    The message reads "Column <name> <problem> in <rows>. <remedy>".
+    """
     if np.any(mask):
         raise DataError(f"Column {values.name!r} {problem} in {rows(values, mask)}. " + remedy)
 
 
 def is_text(values: pd.Series) -> bool:
+    """Whether a column's type can hold text. This is true of every column of Python objects."""
     return values.dtype == object or isinstance(values.dtype, pd.StringDtype) or values.dtype.kind == "U"
 
 
 def is_missing(values: pd.Series) -> np.ndarray:
+    """Whether each cell of a column is missing or is blank text, with shape (rows,)."""
     missing = values.isna().to_numpy()
     if is_text(values) or isinstance(values.dtype, pd.CategoricalDtype):
         blanks = [v for v in distinct(values) if isinstance(v, str) and not v.strip()]
@@ -187,7 +209,7 @@ def is_missing(values: pd.Series) -> np.ndarray:
 
 
 def distinct(values: pd.Series) -> list[Any]:
-    """The values present, as plain Python objects, in order of appearance."""
+    """The distinct values of a column, other than missing ones, as plain Python objects in order of appearance."""
     try:
         return [v.item() if isinstance(v, np.generic) else v for v in values.dropna().unique().tolist()]
     except TypeError:
@@ -195,7 +217,11 @@ def distinct(values: pd.Series) -> list[Any]:
 
 
 def complete_rows(frame: pd.DataFrame, names: Iterable[str], missing: str, remedy: str) -> pd.DataFrame:
-    """The frame, once missing values in the named columns have been refused or openly dropped."""
+    """The rows of a table that have no missing value in the named columns.
+
+    If ``missing`` is "raise", a missing value raises an error whose message ends with ``remedy``. Otherwise incomplete
+    rows are dropped, with a warning.
+    """
     masks = {name: is_missing(frame[name]) for name in names}
     gaps = {name: mask for name, mask in masks.items() if mask.any()}
     if not gaps:
@@ -212,7 +238,10 @@ def complete_rows(frame: pd.DataFrame, names: Iterable[str], missing: str, remed
 
 
 def numbers(values: pd.Series, finite: bool = True) -> np.ndarray:
-    """The column as floats, with NaN where a value is missing."""
+    """A column as floats, with NaN where a value is missing.
+
+    A cell that is not a number raises an error, and so does an infinite one if ``finite`` is true.
+    """
     if values.dtype.kind in "mMc":
         raise DataError(f"Column {values.name!r} holds {values.dtype} values. Convert it to plain numbers.")
     if values.dtype.kind in "biuf":
@@ -229,6 +258,7 @@ def numbers(values: pd.Series, finite: bool = True) -> np.ndarray:
 
 
 def refuse_lookalikes(values: pd.Series, levels: Iterable[object]) -> None:
+    """Raise if two of a column's levels differ only in letter case, spaces or type, such as "Male" and "male "."""
     seen: dict[str, object] = {}
     for level in levels:
         first = seen.setdefault(folded(level), level)
