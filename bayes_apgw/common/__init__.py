@@ -1,1 +1,1 @@
-"""What every layer uses: display, summaries, progress and limits."""
+"""Tools that every layer uses: checks of inputs, display, summaries of draws, progress bars and machine limits."""

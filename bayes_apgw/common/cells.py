@@ -1,4 +1,7 @@
-"""An estimate as plain data, for the plots, studies and report that read it. A cell is one line of its summary."""
+"""An estimate as plain data, for the plots, studies and report that read it.
+
+A cell is one line of an estimate's summary: one predicted row, at one time or one ``q`` if the estimate has those.
+"""
 
 from dataclasses import dataclass, field
 
@@ -13,32 +16,40 @@ from .labels import Label, Part, parts_of
 
 @dataclass(frozen=True)
 class Annotations:
-    """What is known of an estimate beyond its values.
+    """The facts about an estimate, other than its draws, that are needed to label, print and plot it.
 
     Attributes
     ----------
-    follow_up, row_follow_ups
-        The time beyond which every row is an extrapolation, and that of each row.
-    time_label, time_unit, time_scale
-        The name of a time axis, its unit, and the model's time scale in words.
-    is_time, about_cure
-        Whether the values are times, and whether they depend on the cure proportion.
+    follow_up
+        The latest horizon (end of follow-up) of any row. Beyond this time, every row is an extrapolation.
+    row_follow_ups
+        The horizon of each row.
+    time_label, time_unit
+        The label for a time axis, and the unit of the model's times if it is known.
+    time_scale
+        A line of text that states the model's time scale.
+    is_time
+        Whether the values are themselves times, as a median survival time is.
+    about_cure
+        Whether the values depend on the cure proportion.
     null
-        The value that means no effect, in a contrast.
+        The value that means no effect: 0 for a difference and 1 for a ratio. None if the estimate is not an effect.
     sort
         Whether a plot should order the rows by their medians.
     unit
-        That of the values, if they have one.
+        The unit of the values, if they have one.
     levels
-        The fitted ones, of each covariate that has few.
+        The fitted levels of each factor, and of each other covariate that takes few values.
     compared
-        In a contrast, the reference level and the other.
-    discounting, title
-        If it is discounted: at what rate, in words, and the label with those words.
+        The two levels that a contrast compares, with the reference level first. None for other estimates.
+    discounting
+        The discount rate in words, or empty text if the estimate is not discounted.
+    title
+        The estimate's label with the discount rate in words, or empty text if the estimate is not discounted.
     warned
-        The notes that were raised as warnings.
+        The estimate's notes that were also raised as warnings.
     columns
-        Further columns of the summary; each broadcasts to the cells.
+        Extra columns for the summary, such as ``extrapolated``. Each broadcasts to the shape of one draw.
     """
 
     follow_up: float = np.inf
@@ -61,7 +72,17 @@ class Annotations:
 
 @dataclass(frozen=True)
 class Cells:
-    """The first three fields are those of an `Estimate`."""
+    """The contents of an `Estimate` as plain data. A cell is one predicted row at one time or one ``q``.
+
+    Attributes
+    ----------
+    draws
+        The estimate's draws. The dimensions are chain and draw, then any of row and either time or ``q``.
+    label
+        The name of the estimated quantity, in words.
+    rows
+        The covariates of each predicted row, or None if the draws have no row dimension.
+    """
 
     draws: xr.DataArray
     label: str
@@ -70,18 +91,18 @@ class Cells:
 
     @property
     def values(self) -> np.ndarray:
-        """By draw and cell."""
+        """The draws of all chains as one array, with shape (draws, cells)."""
         count = self.draws.sizes["chain"] * self.draws.sizes["draw"]
         return self.draws.to_numpy().reshape(count, -1)
 
     @property
     def axis(self) -> str | None:
-        """``"time"`` or ``"q"``, if the estimate has such a dimension."""
+        """The dimension along which the estimate is a curve: ``"time"``, ``"q"``, or None if it has neither."""
         return next((dim for dim in ("time", "q") if dim in self.draws.dims), None)
 
     @property
     def keys(self) -> pd.DataFrame:
-        """The columns that say which cell is which."""
+        """A table with one line for each cell, giving the cell's row number, covariates, and time or ``q``."""
         dims = [dim for dim in self.draws.dims if dim not in ("chain", "draw")]
         grids = np.meshgrid(*(self.draws[dim].to_numpy() for dim in dims), indexing="ij")
         columns = {dim: grid.ravel() for dim, grid in zip(dims, grids, strict=True)}
@@ -93,7 +114,7 @@ class Cells:
         return pd.concat([keys[["row"]], covariates, keys.drop(columns="row")], axis=1)
 
     def column(self, name: str, default: float = 0.0) -> np.ndarray:
-        """One of the annotations' columns, by cell."""
+        """The values of one of the summary's extra columns, with shape (cells,), or ``default`` if it is absent."""
         values = self.annotations.columns.get(name, default)
         _, _, *cell_shape = self.draws.shape
         return np.broadcast_to(values, cell_shape).ravel()
@@ -104,7 +125,10 @@ class Cells:
         return f"{label} ({self.annotations.unit})" if self.annotations.unit else label
 
     def row_labels(self) -> list[str]:
-        """Each row in words, by the covariates that tell the rows apart."""
+        """A label for each predicted row, such as ``sex = F``, made from the covariates that differ between the rows.
+
+        A single row is labelled with all its covariates. An estimate without rows has one empty label.
+        """
         if self.rows is None or self.rows.shape == (1, 0):
             return [""]
         shown = self.rows if len(self.rows) == 1 else self.rows.loc[:, self.rows.nunique() > 1]
@@ -117,21 +141,23 @@ class Cells:
         ]
 
     def point_labels(self) -> list[str]:
-        """The times, with their unit, or the values of ``q``."""
+        """A label for each point along the estimate's curve: a time with its unit, or a value of ``q``."""
         points = self.draws[self.axis].to_numpy()
         if self.axis == "time":
             return [time_text(point, self.annotations.time_unit) for point in points]
         return [f"{self.axis} = {point:g}" for point in points]
 
     def cell_labels(self) -> list[str]:
+        """A label for each cell: its row's label, followed by its time or ``q`` if the estimate has one."""
         if self.axis is None:
             return self.row_labels()
-        # A time is no level, so it has no value by which it could be renamed.
+        # Each part's value is None, so that a key of labels= that is meant for a level can't match an equal time.
         points = [Part(self.axis, None, f"{self.axis} = {point:.4g}") for point in self.draws[self.axis].to_numpy()]
         return [Label.of([*_as_parts(row), point]) for row in self.row_labels() for point in points]
 
 
 def _as_parts(row: str) -> tuple[Part, ...]:
+    """The parts of a row's label. Plain text counts as one part, and empty text has none."""
     if not row:
         return ()
     return parts_of(row) or (Part("row", None, row),)

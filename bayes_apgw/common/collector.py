@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def paused_collector() -> Iterator[None]:
-    """Importing and compiling make millions of objects that stay alive, which it would scan again and again."""
+    """Turn off Python's garbage collector for the duration of a ``with`` block, to save time.
+
+    Importing and compiling make millions of objects that stay alive, which the collector would scan again and again.
+    """
     was_collecting = gc.isenabled()
     gc.disable()
     try:

@@ -1,4 +1,4 @@
-"""One way for results to show themselves in a terminal and in a notebook."""
+"""The shared code by which results print themselves, as text in a terminal and as HTML in a notebook."""
 
 import html
 import textwrap
@@ -8,11 +8,13 @@ import pandas as pd
 
 from .digits import has_labels, with_digits
 
+# A table with more than _MOST_ROWS lines is shown with only _ROWS_AT_EACH_END lines from its start and from its end.
 _MOST_ROWS = 60
 _ROWS_AT_EACH_END = 6
 
 
 def time_text(time: float, unit: str | None) -> str:
+    """A time as text for a label, such as "5 years", or "time 5" if the unit is unknown."""
     number = f"{time:,.0f}" if time >= 1000 else f"{time:.4g}"
     if unit is None:
         return f"time {number}"
@@ -24,11 +26,12 @@ def capitalised(text: str) -> str:
 
 
 class Displayed:
-    """Subclasses list what they show: a heading, then tables and paragraphs. Text of several lines keeps them."""
+    """A base class that gives a result its text and HTML displays. A subclass only has to define `_display`."""
 
     __slots__ = ()
 
     def _display(self) -> list[str | pd.DataFrame]:
+        """The parts to show: a heading, and then tables and paragraphs. Text with line breaks keeps those breaks."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -37,12 +40,15 @@ class Displayed:
     def _repr_html_(self) -> str:
         heading, *rest = self._display()
         body = _as_html(heading, "strong") + "".join(_as_html(part, "p") for part in rest)
-        # These classes keep MathJax from reading a label's dollar signs as mathematics.
+        # These CSS classes keep MathJax from reading the dollar signs in a label as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 class ShownTable(Displayed, pd.DataFrame):
-    """A DataFrame that shows itself as the other results do. What is made from it is a plain one."""
+    """A DataFrame that prints with a heading and rounded numbers, as the library's other results do.
+
+    A table that is derived from it, such as a selection of its rows, is a plain DataFrame.
+    """
 
     _metadata: ClassVar[list[str]] = ["_heading"]
     _heading = ""
@@ -55,18 +61,23 @@ class ShownTable(Displayed, pd.DataFrame):
         return shown
 
     def _display(self) -> list[str | pd.DataFrame]:
-        idle = [name for name, values in self.items() if values.isin([""]).all()]
+        # Hide columns that are empty, and an "estimate" column that only repeats the table's label.
+        uninformative = [name for name, values in self.items() if values.isin([""]).all()]
         if "estimate" in self.columns and self["estimate"].isin([self.attrs.get("label")]).all():
-            idle.append("estimate")
-        return [self._heading, self.drop(columns=idle)]
+            uninformative.append("estimate")
+        return [self._heading, self.drop(columns=uninformative)]
 
 
 def parts_shown(result: Displayed) -> list[str | pd.DataFrame]:
+    """The heading, tables and paragraphs that a result shows when it is printed."""
     return result._display()  # noqa: SLF001
 
 
 def _shortened(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """As text, with a remark if its middle is left out."""
+    """A table with its numbers as text and, if it is long, its middle lines left out; and a remark that says so.
+
+    The remark is empty if the whole table is shown.
+    """
     if len(table) <= _MOST_ROWS:
         return with_digits(table), ""
     ends = with_digits(pd.concat([table.head(_ROWS_AT_EACH_END), table.tail(_ROWS_AT_EACH_END)]))

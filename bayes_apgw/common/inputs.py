@@ -1,4 +1,4 @@
-"""The kinds of value that users pass in many places, and their checks."""
+"""Types and checks for the kinds of argument that users pass in many places: numbers, tables, columns and seeds."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from ..errors import DataError
 
 
 class ConvertsToPandas(Protocol):
-    """Such as a Polars frame."""
+    """Any table that has a ``to_pandas()`` method, such as a Polars frame."""
 
     def to_pandas(self) -> pd.DataFrame: ...
 
@@ -26,11 +26,15 @@ type Seed = int | np.random.Generator | None
 
 
 def is_number(value: object) -> bool:
+    """Whether a value is one real number. Infinity counts, but NaN, booleans and NumPy durations don't."""
     return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64) and not math.isnan(value)
 
 
 def plain_numbers(values: ArrayLike) -> np.ndarray | None:
-    """As floats; None for text, and for dates and durations, of which NumPy would read off a count of days."""
+    """The values as an array of floats, or None if they are not numbers.
+
+    Dates and durations also give None, because NumPy would silently convert them to a count of days or other units.
+    """
     try:
         if np.asarray(values).dtype.kind in "mM":
             return None
@@ -44,7 +48,7 @@ def column_list(columns: Columns) -> list[str]:
 
 
 def whole_seed(random_seed: Seed) -> int:
-    """A seed that can be recorded."""
+    """The user's ``random_seed=`` as an integer that can be recorded. For None or a generator, one is drawn."""
     if random_seed is None or isinstance(random_seed, np.random.Generator):
         return int(np.random.default_rng(random_seed).integers(2**32))
     if not isinstance(random_seed, Integral) or not 0 <= random_seed < 2**63:

@@ -1,4 +1,4 @@
-"""Estimates as a paper prints them: ``0.23 (0.01, 0.41)``."""
+"""Writing an estimate and its credible interval as a paper prints them: ``0.23 (0.01, 0.41)``."""
 
 from collections.abc import Mapping
 from numbers import Integral
@@ -9,11 +9,15 @@ from ..errors import DataError
 from .digits import MOST_DECIMALS, decimals_for
 from .summaries import summarise
 
+# The number of decimal places to show when no interval has a finite, positive width from which to choose it.
 _USUAL_DECIMALS = 2
 
 
 def interval_texts(values: np.ndarray, ci_prob: float, decimals: int | None) -> list[str]:
-    """The median and interval of each column, all to one number of decimals."""
+    """The text "median (lower, upper)" for each column of ``values``, which has shape (draws, columns).
+
+    Every number has ``decimals`` decimal places. If that is None, it is chosen from the widths of the intervals.
+    """
     summary = summarise(values, ci_prob)
     if decimals is None:
         decimals = _enough_decimals(summary)
@@ -28,7 +32,10 @@ def interval_heading(ci_prob: float) -> str:
 
 
 def _enough_decimals(summary: Mapping[str, np.ndarray]) -> int:
-    """For two digits of a typical interval's width. An interval that is next to nothing beside others has no say."""
+    """The number of decimal places that shows two significant digits of the median width of the intervals.
+
+    Intervals under a thousandth as wide as the widest are ignored, so that they don't force many decimals on the rest.
+    """
     with np.errstate(invalid="ignore"):
         widths = summary["upper"] - summary["lower"]
     widths = widths[np.isfinite(widths) & (widths > 0)]
@@ -39,5 +46,8 @@ def _enough_decimals(summary: Mapping[str, np.ndarray]) -> int:
 
 
 def _text(figure: float, decimals: int) -> str:
-    """A limit just below 0 keeps its sign, since the interval then holds 0."""
+    """A number as text with this many decimal places, or "undefined" for NaN.
+
+    A negative number that rounds to zero keeps its minus sign, so that a reader can see whether an interval includes 0.
+    """
     return "undefined" if np.isnan(figure) else f"{figure + 0.0:.{decimals}f}"

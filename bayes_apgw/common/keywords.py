@@ -8,7 +8,10 @@ from ..errors import require_known
 
 
 def suggests_keywords[**P, R](method: Callable[P, R]) -> Callable[P, R]:
-    """An unknown keyword raises a `DataError` that names the nearest one, in place of Python's `TypeError`."""
+    """Decorate a method so that an unknown keyword raises a `DataError` that suggests the nearest valid keyword.
+
+    Python would otherwise raise a `TypeError`.
+    """
     known = [name for name in inspect.signature(method).parameters if name != "self"]
 
     @wraps(method)

@@ -1,4 +1,4 @@
-"""The names of groups and rows, and what a user wants shown for them."""
+"""Labels for predicted rows and strata, such as ``sex = F``, and the names and colours that a user chooses for them."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,14 +7,18 @@ from typing import Any, NamedTuple, Self
 from ..errors import DataError, listing
 from .inputs import Level
 
-# What to show, by a level, a tuple of levels, or the default text of either.
+# A plot's labels= or colors=. Each key is a level, a tuple of levels, or the default text for either ("sex = F").
 type ByLevel[T] = Mapping[Any, T]
-# As Matplotlib takes it.
+# A colour in a form that Matplotlib accepts: a name or code, or an RGB or RGBA tuple.
 type Colour = str | tuple[float, float, float] | tuple[float, float, float, float]
 
 
 class Part(NamedTuple):
-    """One column's share of a label. ``levels`` are all that it was fitted with, if they are few."""
+    """The part of a label that gives one column's value, such as ``sex = F`` in ``treat = Control, sex = F``.
+
+    ``text`` is what is shown by default. ``levels`` are all the levels that the column had in the fitted data, and are
+    empty if it had many values or they are not known.
+    """
 
     column: str
     value: object
@@ -28,7 +32,7 @@ class Part(NamedTuple):
 
 
 class Label(str):
-    """Such as ``treat = Control, sex = F``, with the levels that it stands for."""
+    """A label such as ``treat = Control, sex = F``: a string that also keeps its columns and values, in ``parts``."""
 
     parts: tuple[Part, ...] = ()
 
@@ -41,11 +45,15 @@ class Label(str):
 
 
 def parts_of(label: str) -> tuple[Part, ...]:
+    """The parts of a `Label`, one for each column that it names. A plain string has none."""
     return label.parts if isinstance(label, Label) else ()
 
 
 def rank_of(label: str) -> int | None:
-    """Its place among all combinations of its columns' levels, which is the same in every plot."""
+    """The position of a label among all combinations of its columns' fitted levels, or None if it names no such level.
+
+    The position doesn't depend on which other labels are shown, so a level can have the same colour in every plot.
+    """
     known = [part for part in parts_of(label) if part.value in part.levels]
     if not known:
         return None
@@ -54,54 +62,65 @@ def rank_of(label: str) -> int | None:
 
 
 def in_order_of_levels(labels: Iterable[str]) -> list[str]:
-    """With the reference level first."""
+    """The labels sorted in the order of their columns' fitted levels, so that the reference level comes first."""
     return sorted(labels, key=lambda label: rank_of(label) or 0)
 
 
 class Styling(NamedTuple):
-    """A plot's ``labels=`` and ``colors=``."""
+    """The names and colours that the user chose for a plot's levels, with ``labels=`` and ``colors=``."""
 
     labels: ByLevel[str] | None = None
     colors: ByLevel[Colour] | None = None
 
 
 def renamed(defaults: Sequence[str], labels: ByLevel[str] | None) -> list[str]:
-    """Each whole label, or else each of its parts, as the user has it."""
+    """The text to show for each of the default labels, after applying the user's ``labels=``.
+
+    A key that matches a whole label replaces all of it. Otherwise each part that a key matches is replaced.
+    """
     if labels is None:
         return list(defaults)
-    _check("labels", labels, defaults)
+    _check_keys("labels", labels, defaults)
     names = []
     for default in defaults:
-        name = _for_whole(default, labels)
+        name = _choice_for_label(default, labels)
         if name is None and parts_of(default):
-            own = [(_for_part(part, labels), part.text) for part in parts_of(default)]
-            name = ", ".join(text if given is None else str(given) for given, text in own)
+            choices = [(_choice_for_part(part, labels), part.text) for part in parts_of(default)]
+            name = ", ".join(text if given is None else str(given) for given, text in choices)
         names.append(default if name is None else str(name))
     return names
 
 
 def chosen_colours(defaults: Sequence[str], colors: ByLevel[Colour] | None) -> list[Colour | None]:
-    """That of each whole label, or else of its first part that has one."""
+    """The colour that the user's ``colors=`` gives to each of the default labels, or None where it gives none.
+
+    A key that matches the whole label is used first. Otherwise the colour is that of the first part that a key matches.
+    """
     if colors is None:
         return [None] * len(defaults)
-    _check("colors", colors, defaults)
+    _check_keys("colors", colors, defaults)
     colours = []
     for default in defaults:
-        options = [_for_whole(default, colors), *(_for_part(part, colors) for part in parts_of(default))]
+        options = [_choice_for_label(default, colors), *(_choice_for_part(part, colors) for part in parts_of(default))]
         colours.append(next((colour for colour in options if colour is not None), None))
     return colours
 
 
-def _for_whole[T](label: str, given: ByLevel[T]) -> T | None:
+def _choice_for_label[T](label: str, given: ByLevel[T]) -> T | None:
+    """The user's name or colour for a whole label, keyed by its text or by the tuple of its values; None if absent."""
     return given.get(label, given.get(tuple(part.value for part in parts_of(label))))
 
 
-def _for_part[T](part: Part, given: ByLevel[T]) -> T | None:
+def _choice_for_part[T](part: Part, given: ByLevel[T]) -> T | None:
+    """The user's name or colour for one part of a label, keyed by its text or by its value; None if absent."""
     return given.get(part.text, given.get(part.value))
 
 
-def _check(argument: str, given: ByLevel[object], defaults: Sequence[str]) -> None:
-    """Some keys may be absent from a plot, so that one mapping serves them all."""
+def _check_keys(argument: str, given: ByLevel[object], defaults: Sequence[str]) -> None:
+    """Raise if a plot's ``labels=`` or ``colors=`` is not a mapping, has an ambiguous key, or matches nothing shown.
+
+    Some of the keys may match nothing, so that the user can pass one mapping to every plot.
+    """
     parts = [part for default in defaults for part in parts_of(default)]
     shown = listing(dict.fromkeys(str(default) for default in defaults if default))
     if not isinstance(given, Mapping):
@@ -110,6 +129,9 @@ def _check(argument: str, given: ByLevel[object], defaults: Sequence[str]) -> No
         meanings = {part.text: part.column for part in parts if part.value == key}
         if len(set(meanings.values())) > 1:
             raise DataError(f"In {argument}=, {key!r} could mean {listing(meanings)}. Use such a text as the key.")
-    used = [*(_for_whole(default, given) for default in defaults), *(_for_part(part, given) for part in parts)]
+    used = [
+        *(_choice_for_label(default, given) for default in defaults),
+        *(_choice_for_part(part, given) for part in parts),
+    ]
     if given and any(defaults) and all(value is None for value in used):
         raise DataError(f"No key of {argument}= ({listing(given)}) is a level that is shown here: {shown}.")

@@ -8,15 +8,16 @@ import psutil
 
 from ..errors import DataError
 
-# Summaries make a few copies of a result.
+# The share of memory that one result may take. It is well below 1 because summarising a result makes a few copies.
 _USABLE_SHARE = 0.3
-# Where Linux shows a container its own limits, in the second version of control groups and in the first.
+# The folder in which Linux shows a container its own limits on memory and processor time.
 _CONTROL_GROUP = Path("/sys/fs/cgroup")
+# The files in that folder that hold the memory limit, under version 2 and version 1 of Linux's control groups.
 _MEMORY_FILES = ("memory.max", "memory/memory.limit_in_bytes")
 
 
 def _limits(*names: str) -> list[float]:
-    """The numbers in those files; none if one is absent, or says that there is no limit."""
+    """The numbers in the named control-group files, or an empty list if any file is absent or sets no limit."""
     try:
         numbers = [float(word) for name in names for word in (_CONTROL_GROUP / name).read_text().split()]
     except (OSError, ValueError):
@@ -25,20 +26,25 @@ def _limits(*names: str) -> list[float]:
 
 
 def usable_cores() -> int:
+    """The number of cores that this process may use, allowing for its CPU affinity and any container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    share = _limits("cpu.max") or _limits("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")
-    if len(share) == 2:
-        quota, period = share
+    cpu_limit = _limits("cpu.max") or _limits("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")
+    if len(cpu_limit) == 2:
+        quota, period = cpu_limit
         cores = min(cores, math.ceil(quota / period))
     return cores
 
 
 def usable_bytes() -> float:
+    """The machine's total memory in bytes, or the container's limit if that is lower."""
     return min([psutil.virtual_memory().total, *(limit for name in _MEMORY_FILES for limit in _limits(name))])
 
 
 def require_memory(numbers: float, what: str, way_out: str) -> None:
-    """Refuse, before any work, a result that can't fit."""
+    """Raise, before any work is done, if a result of ``numbers`` floats would take too much of the memory.
+
+    ``what`` names the result at the start of the message, and ``way_out`` is the remedy at its end.
+    """
     needed = 8 * numbers / 1e9
     usable = _USABLE_SHARE * usable_bytes() / 1e9
     if needed > usable:

@@ -1,5 +1,6 @@
-"""What demographers call the columns of a life table."""
+"""The names that demographers give to a life table's columns of hazards and of probabilities of death."""
 
-# Letter case matters for these: to an actuary, M(x) is something else.
+# The names of a column of hazards. Match them in lower case only, because to an actuary M(x) is another quantity.
 RATE_NAMES = ("mx", "m(x)")
+# The names of a column of probabilities of death.
 PROBABILITY_NAMES = ("qx", "q(x)")

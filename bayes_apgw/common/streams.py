@@ -1,7 +1,7 @@
-"""A stream of random numbers for each use.
+"""A separate stream of random numbers for each purpose, all derived from the user's seed.
 
-Users simulate data from ``default_rng(1)`` and fit with ``random_seed=1``. The same stream again would tie residuals
-or replicates to the data.
+Users often simulate data from ``default_rng(1)`` and then fit with ``random_seed=1``. If the library used that same
+stream, its randomised residuals and replicates would be correlated with the data.
 """
 
 import zlib
@@ -12,7 +12,10 @@ from .inputs import Seed, whole_seed
 
 
 def stream(seed: Seed, purpose: str) -> np.random.Generator:
-    """A generator is used as it is."""
+    """A random number generator determined by both ``seed`` and ``purpose``, so that each purpose has its own numbers.
+
+    If ``seed`` is already a generator, it is returned as it is.
+    """
     if isinstance(seed, np.random.Generator):
         return seed
     return np.random.default_rng([whole_seed(seed), zlib.crc32(purpose.encode())])

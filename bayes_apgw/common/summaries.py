@@ -5,12 +5,16 @@ import numpy as np
 from ..errors import DataError
 
 STATISTICS = ["mean", "median", "sd", "lower", "upper"]
-# With a larger share of undefined draws, the rest don't stand for the posterior.
+# The largest share of a quantity's draws that may be undefined (NaN). With more, the remaining draws don't represent
+# the posterior, and the summary is NaN.
 MOST_UNDEFINED = 0.5
 
 
 def is_summarised(defined: np.ndarray) -> np.ndarray:
-    """For a mask by draw and cell."""
+    """Whether each cell of an estimate has enough defined draws to be summarised, with shape (cells,).
+
+    ``defined`` is true where a draw is not NaN, and has shape (draws, cells).
+    """
     return defined.mean(axis=0) >= 1 - MOST_UNDEFINED
 
 
@@ -20,33 +24,44 @@ def check_ci_prob(ci_prob: float) -> None:
 
 
 def tails(ci_prob: float) -> tuple[float, float]:
+    """The probabilities of the lower and upper limits of an equal-tailed interval, such as 0.025 and 0.975 for 0.95."""
     check_ci_prob(ci_prob)
     return (1 - ci_prob) / 2, (1 + ci_prob) / 2
 
 
 @np.errstate(all="ignore")
 def summarise(draws: np.ndarray, ci_prob: float, weights: np.ndarray | None = None) -> dict[str, np.ndarray]:
-    """Of each column, with an equal-tailed interval. NaN draws are left out, unless they are most."""
-    levels = [0.5, *tails(ci_prob)]
+    """The mean, median, sd and equal-tailed interval of each column of ``draws``, which has shape (draws, columns).
+
+    The result maps each name in `STATISTICS` to an array with shape (columns,). NaN draws are left out, but if more
+    than half of a column's draws (by weight) are NaN, so are all its statistics.
+    """
+    probabilities = [0.5, *tails(ci_prob)]
     result = np.full((len(STATISTICS), draws.shape[1]), np.nan)
-    plain = np.isfinite(draws).all(axis=0) & (weights is None)
-    if plain.any():
-        values = draws if plain.all() else draws[:, plain]
-        median, lower, upper = np.quantile(values, levels, axis=0)
-        result[:, plain] = values.mean(axis=0), median, values.std(axis=0, ddof=1), lower, upper
-    for k in np.flatnonzero(~plain):
-        result[:, k] = _weighted_summary(draws[:, k], np.ones(len(draws)) if weights is None else weights, levels)
+    finite_unweighted = np.isfinite(draws).all(axis=0) & (weights is None)
+    if finite_unweighted.any():
+        values = draws if finite_unweighted.all() else draws[:, finite_unweighted]
+        median, lower, upper = np.quantile(values, probabilities, axis=0)
+        result[:, finite_unweighted] = values.mean(axis=0), median, values.std(axis=0, ddof=1), lower, upper
+    for k in np.flatnonzero(~finite_unweighted):
+        result[:, k] = _weighted_summary(
+            draws[:, k], np.ones(len(draws)) if weights is None else weights, probabilities
+        )
     return dict(zip(STATISTICS, result, strict=True))
 
 
-def _weighted_summary(draws: np.ndarray, weights: np.ndarray, levels: list[float]) -> list[float]:
+def _weighted_summary(draws: np.ndarray, weights: np.ndarray, probabilities: list[float]) -> list[float]:
+    """The mean, median, sd and interval limits of one quantity's weighted draws, which may be infinite or NaN.
+
+    ``probabilities`` are those of the median, the lower limit and the upper limit.
+    """
     kept = ~np.isnan(draws) & (weights > 0)
     if weights[kept].sum() < (1 - MOST_UNDEFINED) * weights.sum():
         return [np.nan] * len(STATISTICS)
     values = draws[kept]
     shares = weights[kept] / weights[kept].sum()
-    # Interpolating towards an infinite draw would give NaN, so these quantiles are draws themselves.
-    median, lower, upper = np.quantile(values, levels, weights=shares, method="inverted_cdf")
+    # Each quantile is one of the draws, because interpolating towards an infinite draw would give NaN.
+    median, lower, upper = np.quantile(values, probabilities, weights=shares, method="inverted_cdf")
     mean = shares @ values
     sd = np.sqrt(shares @ (values - mean) ** 2) if np.isfinite(mean) else np.inf
     return [mean, median, sd, lower, upper]
