@@ -3,7 +3,7 @@
 import copy
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,13 @@ _EVALUATION_ERRORS = (FormulaicError, ValueError, TypeError, AttributeError, Ind
 
 # Maps each column's name to its levels, or to None if the column is numeric.
 type _Levels = dict[str, list[Level] | None]
+
+
+class PlainTerm(NamedTuple):
+    """The column of the table that a coefficient belongs to, and its level, which is None for a numeric column."""
+
+    column: str
+    level: Level | None
 
 
 @dataclass(frozen=True)
@@ -98,6 +105,26 @@ class Design:
     def cuts(self) -> list[float]:
         """The sorted times in the formula's ``after()`` terms, at which an effect changes."""
         return parse(self.formula).cuts
+
+    def plain_terms(self) -> dict[str, PlainTerm]:
+        """The column and level of each entry in ``names`` that is an untransformed column or a treatment-coded level.
+
+        A treatment-coded level is one that is compared with a reference level. The intercept, interactions, transforms,
+        splines and other contrasts are left out.
+        """
+        parsed = parse(self.formula)
+        candidates = {}
+        for factor in (term.factors[0] for term in parsed.terms if len(term.factors) == 1):
+            column = parsed.plain_column(factor)
+            if column is None:
+                continue
+            if factor.expr in self.categories:
+                # formulaic puts "T." in a level's name only under treatment coding.
+                for level in self.categories[factor.expr]:
+                    candidates[f"{factor.expr}[T.{level}]"] = PlainTerm(column, level)
+            else:
+                candidates[factor.expr] = PlainTerm(column, None)
+        return {name: candidates[name] for name in self.names if name in candidates}
 
     def matrix(self, frame: pd.DataFrame, times: np.ndarray | float = 0.0) -> np.ndarray:
         """The design matrix for the rows of ``frame``, with shape (rows, coefficients).

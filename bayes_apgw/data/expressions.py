@@ -126,6 +126,14 @@ class Expression:
         except (SyntaxError, RecursionError):
             raise self._refusal("it isn't a valid expression") from None
 
+    @property
+    def categorical_column(self) -> str | None:
+        """The column's name if the whole expression is ``C()`` of one column, as in ``C(stage)``; otherwise None."""
+        match self.tree:
+            case ast.Call(func=ast.Name(id="C"), args=[ast.Name(id=name), *_]):
+                return self.quoted.column(name)
+        return None
+
     def _refusal(self, reason: str) -> DataError:
         return DataError(
             f"The term {self.text!r} is not allowed in a formula: {reason}. Formulas may use columns, arithmetic, "

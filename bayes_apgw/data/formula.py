@@ -67,6 +67,12 @@ class ParsedFormula:
             return self.expressions[factor.expr].reading
         return Reading() if _is_number(factor) else Reading(as_is=[factor.expr])
 
+    def plain_column(self, factor: Factor) -> str | None:
+        """The column's name if the factor is one column, alone or in ``C()``, and otherwise None."""
+        if factor.expr in self.expressions:
+            return self.expressions[factor.expr].categorical_column
+        return None if _is_number(factor) else factor.expr
+
     def columns_by_term(self) -> list[list[str]]:
         """The names of the table's columns that each term uses, with one list for each term."""
         readings = [[self.reading(factor) for factor in term.factors] for term in self.terms]
