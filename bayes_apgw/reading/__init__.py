@@ -1,1 +1,1 @@
-"""From a user's file to a DataFrame."""
+"""Reads a user's file (text, Excel, SAS, SPSS, Stata or R) into a DataFrame."""

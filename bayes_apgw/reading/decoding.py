@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its characters."""
+"""Decodes the bytes of a text file, and works out its encoding if the user doesn't give it."""
 
 import codecs
 import re
@@ -8,33 +8,40 @@ import charset_normalizer
 from ..errors import DataError, DataWarning, warn
 from .source import option
 
-# The mark of UTF-32 begins with that of UTF-16, so it comes first.
-_MARKS = {
+# The bytes at a file's start that announce its encoding. UTF-32 is listed first, because its little-endian mark begins
+# with that of UTF-16.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# The older Windows, Chinese and Mac encodings among which to guess when a file is not Unicode.
 _CODE_PAGES = [f"cp{n}" for n in (*range(1250, 1259), 874, 932, 949, 950)] + ["gb18030", "mac_roman"]
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-# How much of a file's start shows whether it is text.
-_START = 4096
+# Control characters that a table of text doesn't contain, and that therefore show a file to be binary.
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+# How many bytes or characters at a file's start are examined for signs of binary data or of UTF-16.
+_SAMPLE_LENGTH = 4096
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
-    """The file's text. A byte-order mark outranks `encoding`, and a guess is announced."""
-    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(raw[:_START])
+    """The text of a file, decoded from its bytes.
+
+    A byte-order mark in the file overrides ``encoding``. With neither, the file is read as UTF-16 if it looks like
+    that, or else as UTF-8. If it isn't valid UTF-8, the encoding is guessed, with a warning.
+    """
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(raw[:_SAMPLE_LENGTH])
     if encoding is None:
-        _refuse_binary(raw[:_START].decode("latin-1"))
+        _refuse_binary(raw[:_SAMPLE_LENGTH].decode("latin-1"))
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeError as error:
         if encoding is not None:
             line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            way_out = "Save it again as UTF-8" if marked else "Give the right one as encoding="
-            raise DataError(f"Line {line} is not valid in the encoding {encoding}. {way_out}.") from error
+            remedy = "Save it again as UTF-8" if marked else "Give the right one as encoding="
+            raise DataError(f"Line {line} is not valid in the encoding {encoding}. {remedy}.") from error
         text = _decode_code_page(raw)
     _refuse_binary(text)
     # DOS programs end a file with Ctrl-Z.
@@ -42,12 +49,15 @@ def decode(raw: bytes, encoding: str | None) -> str:
 
 
 def _refuse_binary(text: str) -> None:
-    if "\0" in text or _CONTROL.search(text, 0, _START):
+    if "\0" in text or _CONTROL_CHARACTER.search(text, 0, _SAMPLE_LENGTH):
         raise DataError("The file holds binary data, not a table of text. Save it as CSV or xlsx.")
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
-    """In UTF-16 every digit and delimiter has a zero byte, always on the same side."""
+    """The kind of UTF-16 in which a file without a byte-order mark seems to start, or None if it doesn't.
+
+    In UTF-16 every digit and delimiter has a zero byte, and those are either all at even or all at odd positions.
+    """
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -63,22 +73,23 @@ def _is_valid(raw: bytes, encoding: str) -> bool:
 
 
 def _decode_code_page(raw: bytes) -> str:
-    lines = {number: line for number, line in enumerate(raw.splitlines(), 1) if not line.isascii()}
-    first = next(number for number, line in lines.items() if not _is_valid(line, "utf-8"))
-    # One level spelled in two encodings would become two levels.
-    in_utf8 = next((number for number, line in lines.items() if _is_valid(line, "utf-8")), None)
-    if in_utf8 is not None:
+    """The text of a file that isn't valid UTF-8, decoded in the likeliest older encoding, with a warning."""
+    non_ascii_lines = {number: line for number, line in enumerate(raw.splitlines(), 1) if not line.isascii()}
+    first = next(number for number, line in non_ascii_lines.items() if not _is_valid(line, "utf-8"))
+    # A mix of encodings is refused, because one level of a factor would be read as two different levels.
+    utf8_line = next((number for number, line in non_ascii_lines.items() if _is_valid(line, "utf-8")), None)
+    if utf8_line is not None:
         raise DataError(
-            f"The file seems to mix encodings: line {in_utf8} is UTF-8 and line {first} is not. "
+            f"The file seems to mix encodings: line {utf8_line} is UTF-8 and line {first} is not. "
             "Save it again as UTF-8, or, if it has only one, give that as encoding=."
         )
-    guess = _guess_code_page(raw, sample=b"\n".join(list(lines.values())[:1000]))
+    guess = _guess_code_page(raw, sample=b"\n".join(list(non_ascii_lines.values())[:1000]))
     if guess is None:
         raise DataError(
             f"Line {first} is not UTF-8, and the file's encoding can't be told. "
             f"Give it, for example {option('encoding', 'cp1252')}."
         )
-    words = [word for word in re.split(r"[,;\t|]", lines[first].decode(guess)) if not word.isascii()]
+    words = [word for word in re.split(r"[,;\t|]", non_ascii_lines[first].decode(guess)) if not word.isascii()]
     warn(
         f"The file is not UTF-8 and was read as {guess}, so that line {first} holds {words[0][:40]!r}. "
         f"If that is right, confirm it with {option('encoding', guess)}; if not, give the right encoding.",
@@ -88,7 +99,9 @@ def _decode_code_page(raw: bytes) -> str:
 
 
 def _guess_code_page(raw: bytes, sample: bytes) -> str | None:
-    # Detectors do badly on a few accents among ASCII letters, the commonest case by far.
+    """The likeliest encoding in which all of ``raw`` is valid, or None. ``sample`` holds its non-ASCII lines."""
+    # A few accented letters among ASCII ones are by far the commonest case, and encoding detectors do badly on it. So
+    # Western European (cp1252) is preferred unless there are four non-ASCII bytes in a row.
     if not re.search(rb"[\x80-\xff]{4}", sample) and _is_valid(raw, "cp1252"):
         return "cp1252"
     for match in charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES):

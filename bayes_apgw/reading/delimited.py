@@ -1,4 +1,4 @@
-"""CSV, TSV and their kin."""
+"""Splits the text of a CSV, TSV or similar file into cells, and finds its delimiter."""
 
 import csv
 import io
@@ -13,13 +13,18 @@ from ..errors import DataError
 from .grid import SAMPLE_ROWS, Grid, build_grid, is_datum
 from .notation import trim
 
-# The comma comes last because it also occurs within numbers.
+# The delimiters to try. The earlier one wins a tie, and the comma is last because it also occurs within numbers.
 _DELIMITERS = "\t;|,"
+# A first line such as "sep=;", which tells Excel the file's delimiter.
 _EXCEL_HINT = re.compile(r'"?sep=(?P<delimiter>[^"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 
-class _Merit(NamedTuple):
-    """The signs that a delimiter is the right one, the weightiest first."""
+class _DelimiterScore(NamedTuple):
+    """Three signs that a delimiter is the right one. Scores are compared as tuples, so the first sign counts most.
+
+    The usual width is the commonest number of fields in a row. Data are numbers or dates, and a row without any is
+    taken to be the column names.
+    """
 
     names_have_usual_width: bool = False
     most_rows_have_usual_width: bool = False
@@ -27,7 +32,7 @@ class _Merit(NamedTuple):
 
 
 def read_delimited(text: str, delimiter: str | None) -> Grid:
-    """Split text into cells."""
+    """Split a file's text into a grid of cells. If ``delimiter`` is None, it is worked out from the text."""
     if re.match(r'\s*(<[?!]|<html|<table|\[\s*\{|\{\s*")', text, re.IGNORECASE):
         raise DataError("The file holds HTML, XML or JSON, not a table. Save it as CSV or xlsx.")
     if hint := _EXCEL_HINT.match(text):
@@ -41,8 +46,11 @@ def read_delimited(text: str, delimiter: str | None) -> Grid:
 
 
 def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
-    """Each row that isn't blank, with the line on which it starts."""
-    # StringIO would take four bytes for each character.
+    """Yield the line number at which each non-blank row starts, and the row's fields.
+
+    With ``strict``, a misplaced or unpaired quotation mark is an error.
+    """
+    # The text is wrapped as UTF-8 bytes to save memory: StringIO would take four bytes for each character.
     lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline=None)
     source = map(str.strip, lines) if delimiter == " " else lines
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
@@ -62,37 +70,42 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, lis
 
 
 def _swallows_records(row: list[str], delimiter: str) -> bool:
-    """Whether two stray quotes have made one cell of the records between them."""
+    """Whether a cell of ``row`` seems to hold whole rows of data, because they lay between two stray quotes."""
     for cell in row:
         if "\n" in cell or delimiter == " ":
-            pieces = cell.replace("\n", delimiter).split(delimiter)
-            if len(pieces) > len(row) and sum(map(is_datum, pieces)) >= min(2, len(row) - 1):
+            fields = cell.replace("\n", delimiter).split(delimiter)
+            if len(fields) > len(row) and sum(map(is_datum, fields)) >= min(2, len(row) - 1):
                 return True
     return False
 
 
 def _find_delimiter(start: str) -> str:
-    """The delimiter that splits most rows alike, the header among them."""
-    merits = {delimiter: _merit(start, delimiter) for delimiter in _DELIMITERS}
-    best = max(merits, key=lambda delimiter: merits[delimiter])
-    if any(merits[best]):
+    """The delimiter that best splits the header and most rows into the same number of fields.
+
+    ``start`` is the first part of the file's text. If no usual delimiter scores at all, the result is a space where
+    that fits well, and otherwise a comma.
+    """
+    scores = {delimiter: _score(start, delimiter) for delimiter in _DELIMITERS}
+    best = max(scores, key=lambda delimiter: scores[delimiter])
+    if any(scores[best]):
         return best
-    return " " if all(_merit(start, " ")) else ","
+    return " " if all(_score(start, " ")) else ","
 
 
-def _merit(start: str, delimiter: str) -> _Merit:
+def _score(start: str, delimiter: str) -> _DelimiterScore:
+    """How well ``delimiter`` splits the first rows of a file, whose text begins with ``start``."""
     rows: list[list[str]] = []
     with suppress(DataError):
         rows.extend(row for _, row in islice(_rows(start, delimiter, strict=False), SAMPLE_ROWS))
-    # Titles are in the first half.
-    lower = rows[len(rows) // 2 :]
-    counts = Counter(map(len, lower))
+    # The usual width is judged from the second half of the rows, because the first half may hold titles.
+    second_half = rows[len(rows) // 2 :]
+    counts = Counter(map(len, second_half))
     width = max(counts, key=lambda n: (counts[n], n), default=1)
     if width == 1:
-        return _Merit()
-    with_data = sum(any(map(is_datum, row)) for row in lower)
-    return _Merit(
+        return _DelimiterScore()
+    with_data = sum(any(map(is_datum, row)) for row in second_half)
+    return _DelimiterScore(
         names_have_usual_width=any(len(row) == width and not any(map(is_datum, row)) for row in rows),
-        most_rows_have_usual_width=counts[width] >= len(lower) / 2,
-        most_rows_hold_data=with_data >= len(lower) / 2,
+        most_rows_have_usual_width=counts[width] >= len(second_half) / 2,
+        most_rows_hold_data=with_data >= len(second_half) / 2,
     )

@@ -1,35 +1,42 @@
-"""SAS, SPSS and Stata store times as plain numbers. Only a column's display format says what they count."""
+"""Recognises the columns of dates and durations in SAS, SPSS and Stata files.
+
+These programs store times as plain numbers. Only a column's display format tells their unit and starting date.
+"""
 
 import re
 
-from .times import DAY, MILLISECOND, SECOND, Clock
+from .times import DAY, MILLISECOND, SECOND, TimeCoding
 
 _SAS_AND_STATA_EPOCH = "1960-01-01"
 _SPSS_EPOCH = "1582-10-14"
 
-# Each pattern is for a whole format, and the first that matches decides.
-type Meanings = dict[str, Clock]
+# One program's display formats for times, as regular expressions, each with the way that such a column is stored. A
+# pattern must match the whole format, and the first that matches is used.
+type TimeFormats = dict[str, TimeCoding]
 
+# The optional width and number of decimals at the end of a format, such as the "9." of DATE9.
 _WIDTH = r"\d*\.?\d*"
-# Hours, minutes, seconds, their decimals, am or pm, a literal character, and punctuation.
+# The codes of a Stata format that shows only a time of day, which is read as a duration: hours, minutes, seconds, their
+# decimals, am or pm, a literal character, and punctuation.
 _STATA_TIME_OF_DAY = r"([Hh]{2}|MM|mm|SS|ss|\.s{1,3}|[aA]\.?[mM]|!.|[-.,:_/\\+ ])+"
 
-STATA: Meanings = {
-    rf"%-?t[cC]{_STATA_TIME_OF_DAY}": Clock(MILLISECOND),
-    r"%-?t[cC].*": Clock(MILLISECOND, _SAS_AND_STATA_EPOCH),
-    r"%-?t?d.*": Clock(DAY, _SAS_AND_STATA_EPOCH),
-    r"%-?tw.*": Clock(DAY, _SAS_AND_STATA_EPOCH, periods_per_year=52),
-    r"%-?tm.*": Clock(DAY, _SAS_AND_STATA_EPOCH, periods_per_year=12),
-    r"%-?tq.*": Clock(DAY, _SAS_AND_STATA_EPOCH, periods_per_year=4),
-    r"%-?th.*": Clock(DAY, _SAS_AND_STATA_EPOCH, periods_per_year=2),
+STATA: TimeFormats = {
+    rf"%-?t[cC]{_STATA_TIME_OF_DAY}": TimeCoding(MILLISECOND),
+    r"%-?t[cC].*": TimeCoding(MILLISECOND, _SAS_AND_STATA_EPOCH),
+    r"%-?t?d.*": TimeCoding(DAY, _SAS_AND_STATA_EPOCH),
+    r"%-?tw.*": TimeCoding(DAY, _SAS_AND_STATA_EPOCH, periods_per_year=52),
+    r"%-?tm.*": TimeCoding(DAY, _SAS_AND_STATA_EPOCH, periods_per_year=12),
+    r"%-?tq.*": TimeCoding(DAY, _SAS_AND_STATA_EPOCH, periods_per_year=4),
+    r"%-?th.*": TimeCoding(DAY, _SAS_AND_STATA_EPOCH, periods_per_year=2),
 }
 
-SPSS: Meanings = {
-    rf"([AEJS]?DATE|QYR|MOYR|WKYR|DATETIME|YMDHMS){_WIDTH}": Clock(SECOND, _SPSS_EPOCH),
-    rf"[DM]?TIME{_WIDTH}": Clock(SECOND),
+SPSS: TimeFormats = {
+    rf"([AEJS]?DATE|QYR|MOYR|WKYR|DATETIME|YMDHMS){_WIDTH}": TimeCoding(SECOND, _SPSS_EPOCH),
+    rf"[DM]?TIME{_WIDTH}": TimeCoding(SECOND),
 }
 
-# Whole names, since a user's own format, such as YEARGRP or TIMEPT, may start like one of SAS's.
+# SAS's formats are listed by their whole names, because a user's own format, such as YEARGRP or TIMEPT, may start like
+# one of them.
 _SAS_DATES = (
     r"DATE|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|(MMYY|YYMM|YYQR?)[CDNPS]?|MONYY|YYMON|(WEEK|WORD)DAT[EX]|(YY)?WEEK[UVW]"
     r"|DAY|DOWNAME|WEEKDAY|JULDAY|JULIAN|MONNAME|MONTH|QTRR?|YEAR|MINGUO|NENGO"
@@ -40,16 +47,16 @@ _SAS_DATETIMES = (
 )
 _SAS_TIMES = r"TIME|TIMEAMPM|TOD|HHMM|HOUR|MMSS|(B|E|IS)8601(T[MXZ]|LZ)|NLTIME|NLTIMAP"
 
-SAS: Meanings = {
-    rf"(?i)({_SAS_DATES}){_WIDTH}": Clock(DAY, _SAS_AND_STATA_EPOCH),
-    rf"(?i)({_SAS_DATETIMES}){_WIDTH}": Clock(SECOND, _SAS_AND_STATA_EPOCH),
-    rf"(?i)({_SAS_TIMES}){_WIDTH}": Clock(SECOND),
+SAS: TimeFormats = {
+    rf"(?i)({_SAS_DATES}){_WIDTH}": TimeCoding(DAY, _SAS_AND_STATA_EPOCH),
+    rf"(?i)({_SAS_DATETIMES}){_WIDTH}": TimeCoding(SECOND, _SAS_AND_STATA_EPOCH),
+    rf"(?i)({_SAS_TIMES}){_WIDTH}": TimeCoding(SECOND),
 }
 
 
-def clock_of(display_format: str, meanings: Meanings) -> Clock | None:
-    """None for a format of plain numbers."""
-    for pattern, clock in meanings.items():
+def time_coding_of(display_format: str, formats: TimeFormats) -> TimeCoding | None:
+    """How a column with this display format stores dates or durations, or None if it holds ordinary numbers."""
+    for pattern, coding in formats.items():
         if re.fullmatch(pattern, display_format):
-            return clock
+            return coding
     return None

@@ -1,4 +1,4 @@
-"""A sheet or text file as a grid of cells, and where in it the table lies."""
+"""Holds a worksheet or text file as a grid of cells, and finds the header and the rows of data in it."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -11,21 +11,26 @@ from ..errors import DataError, listing
 from .notation import DATE, canonical, is_number, trim
 from .source import Options, check_cells, option
 
+# How many non-blank rows at the start of a file are examined to find its delimiter, its header or its sheet of data.
 SAMPLE_ROWS = 200
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that aren't blank, padded with "" to one width.
+    """The non-blank rows of a worksheet or text file, before any column is given a name or a type.
 
     Attributes
     ----------
-    lines, widths
-        Each row's number in the file, and its count of fields before padding.
+    cells
+        The cells' values, with shape (rows, columns). Short rows are padded with "".
+    lines
+        Each row's line or row number in the file, counted from 1.
+    widths
+        The number of fields that each row had before padding.
     delimiter
-        None for a worksheet.
+        The character between the fields of a text file, or None for a worksheet.
     skipped
-        The lines that the user left out.
+        The ranges of line numbers that the user left out with ``skip_rows``.
     """
 
     cells: np.ndarray
@@ -36,31 +41,34 @@ class Grid:
 
     @property
     def unit(self) -> str:
-        """What the user's own program calls a row."""
+        """The word for a row in messages: "line" for a text file, and "row" for a worksheet."""
         return "line" if self.delimiter else "row"
 
     def place(self, row: int) -> str:
-        """Where the user finds a row."""
+        """Where the grid's row ``row`` is in the user's file, as in "line 12"."""
         return f"{self.unit} {self.lines[row]}"
 
     def show(self, row: int) -> str:
-        """A row's place and its first cells."""
+        """A description of one row for a message: its place in the file, and its first non-empty cells."""
         filled = [trim(cell)[:40] if isinstance(cell, str) else cell for cell in self.cells[row] if cell != ""]
         return f"{self.place(row)} ({listing(filled, 6)})"
 
-    def skipping(self, rows: Iterable[int]) -> str:
-        """The option that leaves rows out, along with those left out already."""
-        earlier = [span[0] if len(span) == 1 else f"{span[0]}-{span[-1]}" for span in self.skipped]
+    def skip_rows_option(self, rows: Iterable[int]) -> str:
+        """The ``skip_rows=`` option to suggest: the lines already skipped, plus those of the first 20 ``rows``."""
+        earlier = [
+            line_range[0] if len(line_range) == 1 else f"{line_range[0]}-{line_range[-1]}"
+            for line_range in self.skipped
+        ]
         return option("skip_rows", [*earlier, *(int(self.lines[row]) for row in islice(rows, 20))])
 
     def take(self, rows: slice | np.ndarray) -> "Grid":
-        """Some of the rows."""
+        """A grid of only the selected rows, which keep their line numbers."""
         return replace(self, cells=self.cells[rows], lines=self.lines[rows], widths=self.widths[rows])
 
 
 def build_grid(rows: Iterable[tuple[int, Sequence[object]]], delimiter: str | None) -> Grid:
-    """Gather numbered rows."""
-    # One flat list: a million small lists would keep the garbage collector busy.
+    """A `Grid` made from pairs of a line number and that line's cells. Refuses an empty or too large table."""
+    # The cells go into one flat list, because a million small lists would slow down the garbage collector.
     flat: list[object] = []
     lines = []
     widths = []
@@ -79,10 +87,13 @@ def build_grid(rows: Iterable[tuple[int, Sequence[object]]], delimiter: str | No
 
 
 def split_header(grid: Grid, options: Options) -> tuple[dict[str, int], Grid]:
-    """The position of each column by name, and the rows of data."""
+    """The position of each column by its name, and the grid of the rows below the header.
+
+    The rows in ``skip_rows`` are dropped first. The header is at ``header_row``, or is searched for if that is None.
+    """
     grid = replace(grid, skipped=options.skip_rows)
-    for span in grid.skipped:
-        grid = grid.take((grid.lines < span.start) | (grid.lines >= span.stop))
+    for line_range in grid.skipped:
+        grid = grid.take((grid.lines < line_range.start) | (grid.lines >= line_range.stop))
     if not len(grid.lines):
         raise DataError("skip_rows= leaves no rows.")
     top = _find_header(grid) if options.header_row is None else _given_header(grid, options.header_row)
@@ -96,7 +107,10 @@ def split_header(grid: Grid, options: Options) -> tuple[dict[str, int], Grid]:
 
 
 def _positions(names: list[str], body: Grid, header: str) -> dict[str, int]:
-    """Of every column that has a name or any data."""
+    """The position of each column by its name, leaving out columns that have neither a name nor any data.
+
+    ``header`` says where the names are in the file, for the error about a repeated name.
+    """
     positions: dict[str, int] = {}
     for position, name in enumerate(names):
         if not name and not any(map(_is_filled, body.cells[:, position])):
@@ -121,33 +135,38 @@ def _is_filled(cell: object) -> bool:
 
 
 def _given_header(grid: Grid, line: int) -> int:
-    found = np.flatnonzero(grid.lines == line)
-    if not len(found):
+    """The position in the grid of the line that the user gave as ``header_row``."""
+    matches = np.flatnonzero(grid.lines == line)
+    if not len(matches):
         raise DataError(f"{option('header_row', line)} names a {grid.unit} that is blank, skipped or absent.")
-    return int(found[0])
+    return int(matches[0])
 
 
 def _find_header(grid: Grid) -> int:
-    """The first row that is as full as a typical one; what lies above it is a title."""
+    """The position in the grid of the row of column names. Any rows above it are taken to be titles.
+
+    The header is the first row with at least as many filled cells as a typical row of data. Raises a `DataError` if
+    that row, or one above it, looks like data.
+    """
     sample = grid.cells[:SAMPLE_ROWS]
     filled = [sum(map(_is_filled, row)) for row in sample]
-    # The median of the lower half, since titles are in the upper.
+    # The typical count is the median over the second half of the rows, because the first half may hold titles.
     typical = sorted(filled[len(filled) // 2 :])[len(filled) // 4]
     top = next(row for row, count in enumerate(filled) if count >= typical)
-    # A header that leaves a column unnamed is less full than the data below it.
+    # A header that leaves a column unnamed has fewer filled cells than the data, so it may be the row above.
     if top > 0 and any(map(is_datum, sample[top])) and filled[top - 1] > filled[top] / 2:
         top -= 1
     if any(map(is_datum, sample[top])):
-        raise _data_for_names(grid, top, top)
+        raise _missing_names_error(grid, top, top)
     for row in range(top):
         looks_like_a_record = filled[row] > 2 and sum(map(is_datum, sample[row])) > 1
         if looks_like_a_record:
-            raise _data_for_names(grid, row, top)
+            raise _missing_names_error(grid, row, top)
     return top
 
 
-def _data_for_names(grid: Grid, row: int, top: int) -> DataError:
-    """The error for a ``row`` of data at or above ``top``, the likeliest header."""
+def _missing_names_error(grid: Grid, row: int, top: int) -> DataError:
+    """The error for finding data in the grid's row ``row``, at or above ``top``, the likeliest header."""
     message = (
         f"Column names were expected, but {grid.show(row)} holds numbers or dates. Give the "
         f"{grid.unit} of the names, as in {option('header_row', int(grid.lines[top]))}, or add names "
@@ -159,7 +178,10 @@ def _data_for_names(grid: Grid, row: int, top: int) -> DataError:
 
 
 def _check_widths(body: Grid, names: list[str], header: str) -> None:
-    """A field too many or too few would put values in the wrong columns."""
+    """Refuse lines with too many or too few fields for the header, since values would land in the wrong columns.
+
+    ``header`` says where the column names are in the file, for the message.
+    """
     named = max((position + 1 for position, name in enumerate(names) if name), default=0)
     usual = np.bincount(body.widths).argmax()
     wrong = (body.widths < named) | ((body.widths != len(names)) & (body.widths != usual))
@@ -170,11 +192,11 @@ def _check_widths(body: Grid, names: list[str], header: str) -> None:
         return
     others = f" ({len(rows):,} lines differ in all)" if len(rows) > 1 else ""
     if len(rows) <= min(20, len(body.lines) / 2):
-        way_out = f"Correct the file, or leave out what isn't data with {body.skipping(rows)}."
+        remedy = f"Correct the file, or leave out what isn't data with {body.skip_rows_option(rows)}."
     else:
-        way_out = "Correct the file, or give header_row= or delimiter=. From R, write it with row.names = FALSE."
+        remedy = "Correct the file, or give header_row= or delimiter=. From R, write it with row.names = FALSE."
     raise DataError(
         f"The header on {header} has {len(names)} fields, but {body.show(rows[0])} has "
         f"{body.widths[rows[0]]}{others}. The cause may be a note, a lost field, or a value that holds "
-        f"{body.delimiter!r} without quotes. {way_out}"
+        f"{body.delimiter!r} without quotes. {remedy}"
     )

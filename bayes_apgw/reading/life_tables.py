@@ -1,4 +1,7 @@
-"""Life tables in their publishers' layouts, as one long table. Only a column's published name says what it holds."""
+"""Reads life tables in their publishers' own layouts, and returns one row for each period, sex and age.
+
+Whether a column holds death rates or probabilities is decided by its published name, never by its values.
+"""
 
 import re
 from collections.abc import Iterator
@@ -14,24 +17,28 @@ from . import readstat, rfiles
 from .decoding import decode
 from .delimited import read_delimited
 from .grid import Grid
-from .read import ZIP_ARCHIVE, content
+from .read import ZIP_ARCHIVE, file_bytes
 from .workbook import sheet_names, sheet_values
 
 _AGE_NAMES = ("age", "x")
 _SEXES = ("male", "female")
 _MISSING = ("", ".", "..")
+# The word in a title that says which sex a table is for.
 _SEX = re.compile(r"\b(female|male|total)s?\b(?! population)", re.IGNORECASE)
+# A calendar year, or a range of years such as 2018-2020.
 _PERIOD = re.compile(r"(\d{4})(?:\s*(?:-|\u2013|to)\s*(\d{4}))?")
+# An age, or a band of ages such as 1-4 or 110+. The group captures the first age.
 _AGE = re.compile(r"(\d{1,3})(?:\.0)?(?:-\d{1,3}|\+)?")
+# How many non-blank rows at the top of a table are searched for its column names.
 _HEADING_ROWS = 12
-# From this age a country's table may run out of people, so that rates are missing or 0.
-_THIN_AGE = 90
-# From this age on, a table that runs out is no different from one that ends.
-_NOBODY_LEFT = 110
+# From this age on, a population may have nobody left, so a missing or zero rate is filled in and is not an error.
+_SPARSE_AGE = 90
+# From this age on, rates are filled in without a warning, because the table could just as well have ended there.
+_NOBODY_LEFT_AGE = 110
 
 
-class _Column(NamedTuple):
-    """One column of mortality, and the one with its ages."""
+class _MortalityColumn(NamedTuple):
+    """Where a table has one sex's death rates or probabilities, and where it has the ages that go with them."""
 
     position: int
     age_position: int
@@ -40,22 +47,27 @@ class _Column(NamedTuple):
 
 
 def read_published(path: Path, period: str | None) -> pd.DataFrame | None:
-    """The columns period, year, sex, age and rate, per year; None if the layout is no publisher's.
+    """The death rates in a publisher's life table, or None if the file's layout isn't one that is recognised.
 
-    A period is as the file names it, and ``year`` is when its rates start to apply.
+    The result has the columns period, year, sex, age and rate (the hazard per year). Its ``period`` is the calendar
+    period as the file names it, and ``year`` is when that period's rates start to apply. If the argument ``period`` is
+    given, only that period is returned.
     """
     try:
-        raw = content(path)
+        raw = file_bytes(path)
         if path.suffix.lower() in (*readstat.FORMATS, *rfiles.SUFFIXES):
             return None
         table = _from_workbook(raw, period) if raw.startswith(ZIP_ARCHIVE) else _from_text(decode(raw, None), period)
-        return None if table is None else _completed(table)
+        return None if table is None else _with_oldest_ages_filled(table)
     except DataError as error:
         raise DataError(f"{path}: " + message_of(error)) from None
 
 
 def _from_workbook(raw: bytes, period: str | None) -> pd.DataFrame | None:
-    """The Office for National Statistics has a sheet for each period."""
+    """The rates in a workbook of the UK Office for National Statistics, which has a sheet for each period.
+
+    Returns None if no sheet is named after a year or a range of years.
+    """
     sheets = [name for name in sheet_names(raw) if _PERIOD.fullmatch(name.strip())]
     if not sheets:
         return None
@@ -69,17 +81,19 @@ def _from_workbook(raw: bytes, period: str | None) -> pd.DataFrame | None:
         if table is None:
             raise DataError(f"Sheet {name} has no columns named age and mx or qx.")
         first, last = _years(name)
-        # Its periods overlap, so each stands for its middle year.
+        # The periods overlap, so each one's rates are used for its middle year.
         tables.append(table.assign(period=name, year=(first + last) // 2))
     return pd.concat(tables, ignore_index=True)
 
 
 def _from_text(text: str, period: str | None) -> pd.DataFrame | None:
+    """The rates in a published text file, for one ``period`` or for all; None if the layout isn't recognised."""
     is_spaced = re.search(r"^[ \t]*Year +Age +\S", text[:2000], re.MULTILINE | re.IGNORECASE)
     table = _from_grid(read_delimited(text, " " if is_spaced else None), "")
     if table is None:
         return None
-    if "period" not in table:  # One sheet of a workbook.
+    # The file has no column of years, as when one sheet of a workbook is saved as text.
+    if "period" not in table:
         if period is not None:
             raise DataError("It has only one period. Leave out period=.")
         return table.assign(period="", year=0)
@@ -93,13 +107,19 @@ def _from_text(text: str, period: str | None) -> pd.DataFrame | None:
 
 
 def _years(period: str) -> tuple[int, int]:
-    found = _PERIOD.fullmatch(period.strip())
-    if found is None:
+    """The first and last year of a period such as "2018-2020" or "2017"."""
+    match = _PERIOD.fullmatch(period.strip())
+    if match is None:
         raise DataError(f"{period!r} is no year. Correct the lines that have it, or remove them.")
-    return int(found[1]), int(found[2] or found[1])
+    return int(match[1]), int(match[2] or match[1])
 
 
 def _from_grid(grid: Grid, where: str) -> pd.DataFrame | None:
+    """The rates in one sheet or text file, or None if no columns of death rates or probabilities are found.
+
+    The result has the columns place, sex, age and rate, and period if the file has a column of years. ``place`` says
+    where each rate is in the file, for messages, and starts with the text ``where``.
+    """
     cells = grid.cells.astype(str)
     for top, row in enumerate(cells[:_HEADING_ROWS]):
         names = [name.strip().casefold() for name in row]
@@ -122,42 +142,52 @@ def _from_grid(grid: Grid, where: str) -> pd.DataFrame | None:
     return pd.concat(parts, ignore_index=True)
 
 
-def _mortality_columns(header: list[str], titles: np.ndarray) -> Iterator[_Column]:
+def _mortality_columns(header: list[str], titles: np.ndarray) -> Iterator[_MortalityColumn]:
+    """Yield each column of death rates or probabilities that the row ``header`` names, if its sex can be told.
+
+    ``titles`` are the cells above that row. Tables may stand side by side, each starting with a column of ages. Where a
+    table has both rates and probabilities, the rates are used.
+    """
     names = [name.casefold() for name in header]
-    if names[:4] == ["year", "age", "female", "male"] and len(titles):  # The Human Mortality Database's death rates.
+    # This is the layout of the Human Mortality Database's death rates.
+    if names[:4] == ["year", "age", "female", "male"] and len(titles):
         title = " ".join(titles.ravel())
         if re.search(r"\b(deaths|exposure|population size|qx|probabilit\w*)\b", title, re.IGNORECASE):
             raise DataError(f"Its title is {title.strip()!r}. Give the file of death rates, or the life tables.")
         for sex in _SEXES:
-            yield _Column(names.index(sex), names.index("age"), sex, is_probability=False)
+            yield _MortalityColumn(names.index(sex), names.index("age"), sex, is_probability=False)
         return
     starts = [position for position, name in enumerate(names) if name in _AGE_NAMES]
     for start, stop in zip(starts, [*starts[1:], len(names)], strict=False):
         rates = [position for position in range(start, stop) if header[position] in RATE_NAMES]
         probabilities = [position for position in range(start, stop) if names[position] in PROBABILITY_NAMES]
-        named = _sex_in(titles[:, start:stop] if len(starts) > 1 else titles)
-        if named is not None and (rates or probabilities):
-            yield _Column((rates or probabilities)[0], start, named, is_probability=not rates)
+        titled_sex = _sex_in(titles[:, start:stop] if len(starts) > 1 else titles)
+        if titled_sex is not None and (rates or probabilities):
+            yield _MortalityColumn((rates or probabilities)[0], start, titled_sex, is_probability=not rates)
 
 
 def _sex_in(titles: np.ndarray) -> str | None:
-    """The one that the nearest title names."""
+    """The sex ("male", "female" or "total") in the lowest row of titles that names exactly one, or else None."""
     for row in titles[::-1]:
-        found = {word.casefold() for word in _SEX.findall(" ".join(row))}
-        if len(found) == 1:
-            return found.pop()
+        sexes = {word.casefold() for word in _SEX.findall(" ".join(row))}
+        if len(sexes) == 1:
+            return sexes.pop()
     return None
 
 
 def _ages(cells: np.ndarray, places: list[str]) -> list[int]:
-    """Where each band starts."""
-    found = [_AGE.fullmatch(cell) for cell in cells]
-    if wrong := [place for place, age in zip(places, found, strict=True) if age is None]:
+    """The age at which each row's age band starts. ``places`` say where the rows are in the file, for errors."""
+    matches = [_AGE.fullmatch(cell) for cell in cells]
+    if wrong := [place for place, age in zip(places, matches, strict=True) if age is None]:
         raise DataError(f"There is no age on {listing(wrong)}. Correct that, or remove what isn't part of the table.")
-    return [int(age[1]) for age in found if age is not None]
+    return [int(age[1]) for age in matches if age is not None]
 
 
 def _rates(cells: np.ndarray, is_probability: bool, part: pd.DataFrame) -> np.ndarray:
+    """The hazards per year that a column's cells give, with NaN where one is missing.
+
+    A yearly probability of death q becomes the hazard -log(1 - q). ``part`` has each row's age and place in the file.
+    """
     values = pd.to_numeric(pd.Series(cells), errors="coerce").to_numpy(dtype=float)
     wrong = ~((values >= 0) & (values <= (1 if is_probability else np.inf))) & ~np.isin(cells, _MISSING)
     if wrong.any():
@@ -167,23 +197,27 @@ def _rates(cells: np.ndarray, is_probability: bool, part: pd.DataFrame) -> np.nd
         return values
     if part["age"].drop_duplicates().diff().median() > 1:
         raise DataError("Its probabilities are for bands of several years. Give a table with rates, mx.")
-    # A closing probability of 1 says nothing of the rate.
+    # A table may end with a probability of 1. That gives no finite rate, so it counts as missing.
     return -np.log1p(-np.where(values < 1, values, np.nan))
 
 
-def _completed(table: pd.DataFrame) -> pd.DataFrame:
-    """Where a population has run out, its last rate goes on. Any other gap is refused."""
+def _with_oldest_ages_filled(table: pd.DataFrame) -> pd.DataFrame:
+    """The life table, sorted, with the last usable rate carried forward to ages at which nobody is left.
+
+    Those ages start at the first missing or zero rate from `_SPARSE_AGE` on, within each period and sex. A missing rate
+    at a younger age is an error. The column ``place`` is dropped.
+    """
     table = table.sort_values(["year", "sex", "age"], ignore_index=True)
-    curves = [table["period"], table["sex"]]
-    has_run_out = ((table["age"] >= _THIN_AGE) & ~(table["rate"] > 0)).groupby(curves).cummax()
+    period_and_sex = [table["period"], table["sex"]]
+    has_run_out = ((table["age"] >= _SPARSE_AGE) & ~(table["rate"] > 0)).groupby(period_and_sex).cummax()
     missing = table["rate"].isna() & ~has_run_out
     if missing.any():
         raise DataError(f"The rate is missing on {listing(table['place'][missing].unique())}. Choose another period=.")
-    if (has_run_out & (table["age"] < _NOBODY_LEFT)).any():
+    if (has_run_out & (table["age"] < _NOBODY_LEFT_AGE)).any():
         warn(
             f"The life table runs out of people at age {table['age'][has_run_out].min()} or later, where rates are "
             f"missing or 0 ({listing(table['place'][has_run_out].unique(), 3)}). The rate before that goes on.",
             DataWarning,
         )
-    rates = table["rate"].mask(has_run_out).groupby(curves).ffill()
+    rates = table["rate"].mask(has_run_out).groupby(period_and_sex).ffill()
     return table.assign(rate=rates).drop(columns="place")

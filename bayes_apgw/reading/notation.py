@@ -1,4 +1,4 @@
-"""How numbers and missing values are written."""
+"""Recognises the ways in which files write numbers, dates and missing values."""
 
 import re
 import unicodedata
@@ -7,12 +7,14 @@ from datetime import datetime
 
 import numpy as np
 
-# Missing wherever they stand. All of these sets are matched in lower case.
+# Spellings that mean a missing value in a column of any type. This set and the next three are matched in lower case.
 ALWAYS_MISSING = frozenset({"", ".", "nan", "nat", "<na>", "#n/a", "#na", "#null!", "\\n"})
-# Missing as a rule, but North America, "not applicable" and a null genotype are levels.
+# Spellings that usually mean missing. In a column of text they bring a warning, because they can be real levels: North
+# America, "not applicable", or a null genotype.
 USUALLY_MISSING = frozenset({"na", "n/a", "n.a.", "null"})
-# Missing among numbers, though some people write zero this way.
+# Spellings that are read as missing in a column of numbers, with a warning, because some people write zero this way.
 MISSING_OR_ZERO = frozenset({"none", "-", "--", "\N{EN DASH}", "\N{EM DASH}"})
+# Every spelling that is read as missing in a column of numbers, including SAS's and Stata's codes such as ".a".
 MISSING_AMONG_NUMBERS = (
     ALWAYS_MISSING
     | USUALLY_MISSING
@@ -21,85 +23,99 @@ MISSING_AMONG_NUMBERS = (
     | {f".{tag}" for tag in "_abcdefghijklmnopqrstuvwxyz"}
 )
 
+# Text that looks like a date, such as 2020-01-31, 31/1/20 or 31-Jan-2020, perhaps followed by a time.
 DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}\b.*")
 
-_SPACERS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+# The spaces and apostrophes that may separate thousands, whichever the decimal mark is.
+_THOUSANDS_SEPARATORS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+# The two decimal marks, each with the other one, which may then separate thousands.
 OTHER_MARK = {".": ",", ",": "."}
+# The pattern of a number that is written with each decimal mark.
 _NUMBER = {
     mark: re.compile(
         # After any sign: plain digits with perhaps an exponent, or digits in groups of three, or infinity.
         rf"[-+\u2212]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+\u2212]?\d+)?"
-        rf"|[1-9]\d{{0,2}}([{other}{_SPACERS}])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?"
+        rf"|[1-9]\d{{0,2}}([{other}{_THOUSANDS_SEPARATORS}])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?"
         r"|(?a:inf(?:inity)?))",
         re.IGNORECASE,
     )
     for mark, other in OTHER_MARK.items()
 }
+# The tables for `str.translate` that turn a number with each decimal mark into text that `float` can read.
 _TO_PYTHON = {
-    mark: str.maketrans({mark: ".", "\N{MINUS SIGN}": "-"} | dict.fromkeys(other + _SPACERS, ""))
+    mark: str.maketrans({mark: ".", "\N{MINUS SIGN}": "-"} | dict.fromkeys(other + _THOUSANDS_SEPARATORS, ""))
     for mark, other in OTHER_MARK.items()
 }
+# The kinds of white space, including zero-width characters, that are stripped from both ends of a cell.
 _PADDING = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
 
 def trim(text: str) -> str:
-    """Text without the spaces around it, visible or not."""
+    """The text without any white space or zero-width spaces at its ends."""
     return text.strip(_PADDING)
 
 
 def canonical(text: str) -> str:
-    """One spelling for texts that look the same, so that they make one level."""
+    """The text in a standard form, so that texts that look the same become the same level of a factor.
+
+    It is trimmed, its accents are encoded in one way (Unicode NFC), and no-break spaces become ordinary spaces.
+    """
     return unicodedata.normalize("NFC", trim(text)).replace("\N{NO-BREAK SPACE}", " ")
 
 
-def fits(text: str, decimal: str) -> bool:
-    """Whether the text is a number when written with this decimal mark."""
+def is_number_with(text: str, decimal: str) -> bool:
+    """Whether the text is a valid number if ``decimal`` is taken to be the decimal mark."""
     return _NUMBER[decimal].fullmatch(text) is not None
 
 
 def is_number(cell: object) -> bool:
     """Whether a cell is a number under either decimal mark."""
     if isinstance(cell, str):
-        return fits(trim(cell), ".") or fits(trim(cell), ",")
+        return is_number_with(trim(cell), ".") or is_number_with(trim(cell), ",")
     return isinstance(cell, int | float)
 
 
-def plain(text: str, decimal: str) -> str:
-    """A number that `fits` the decimal mark, as Python writes it."""
+def python_spelling(text: str, decimal: str) -> str:
+    """A number's text respelled for `float`: with a point for the mark ``decimal``, and no thousands separators."""
     return text.translate(_TO_PYTHON[decimal])
 
 
 def readings(texts: list[str]) -> dict[str, np.ndarray]:
-    """The value of each text under either decimal mark, or NaN where it is no number."""
+    """The texts read as numbers with each decimal mark, "." and ",", with NaN for any that is not a number."""
     joined = "\n".join(texts)
     return {mark: _read(texts, joined, mark) for mark in OTHER_MARK}
 
 
 def _read(texts: list[str], joined: str, decimal: str) -> np.ndarray:
+    """The texts read as numbers with one decimal mark, or NaN. ``joined`` is all of them, joined by newlines."""
     other = OTHER_MARK[decimal]
-    # Matching each text is the slow step, and the next two cases need little of it.
+    # Matching each text against the pattern is slow, so two shortcuts come first. If only digits, signs, exponents and
+    # this decimal mark occur, NumPy can convert all the texts at once.
     if not re.search(rf"[^-+0-9eE\n{decimal}]", joined):
         with suppress(ValueError):
-            pointed = texts if decimal == "." else [text.replace(",", ".") for text in texts]
-            return np.array(pointed, dtype=object).astype(float)
+            with_points = texts if decimal == "." else [text.replace(",", ".") for text in texts]
+            return np.array(with_points, dtype=object).astype(float)
     if decimal not in joined:
-        # The other mark can then only be between thousands, so three digits follow it.
+        # No text has this decimal mark. So a text with the other mark can be a number only if that separates thousands,
+        # and is followed by the last three digits. The other texts with it are blanked, and need no matching.
         texts = [text if other not in text or text[-4:-3] == other else "" for text in texts]
-    return np.array([float(plain(text, decimal)) if text and fits(text, decimal) else np.nan for text in texts])
+    return np.array(
+        [float(python_spelling(text, decimal)) if text and is_number_with(text, decimal) else np.nan for text in texts]
+    )
 
 
 def numbers_among(texts: tuple[str, ...]) -> list[float]:
-    """The values of those texts that are numbers, so that "-99" also matches -99.0."""
+    """The values of those texts that are numbers, so that "-99" in ``na_values`` also matches the number -99.0."""
     numbers = []
     for text in texts:
-        mark = "." if fits(text, ".") else ","
-        if fits(text, mark):
-            numbers.append(float(plain(text, mark)))
+        mark = "." if is_number_with(text, ".") else ","
+        if is_number_with(text, mark):
+            numbers.append(float(python_spelling(text, mark)))
     return numbers
 
 
 def dates_among(texts: tuple[str, ...]) -> list[datetime]:
-    """The values of those texts that are dates such as "9999-12-31", so that they match cells typed as dates."""
+    """The values of those texts that are ISO dates, so that "9999-12-31" in ``na_values`` matches a stored date."""
     dates = []
     for text in filter(DATE.fullmatch, texts):
         with suppress(ValueError):

@@ -1,4 +1,4 @@
-"""`read_data`: checks the options and hands the file to its reader."""
+"""`read_data`, which checks the user's options and passes the file to the reader for its format."""
 
 import os
 import re
@@ -16,12 +16,14 @@ from .source import MOST_BYTES, Options, check_bytes, option
 from .table import to_frame
 from .workbook import read_workbook
 
+# The first bytes of some formats that can't be read, each with a description and a remedy for the error message.
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook. Save it as plain xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"%PDF": "a PDF document. Save the table as CSV or xlsx",
     b"PAR1": "a Parquet file. " + Message("Read it with pandas.read_parquet", "Save it as CSV"),
 }
+# The first bytes of a zip archive. An xlsx workbook is one.
 ZIP_ARCHIVE = b"PK\x03\x04"
 
 
@@ -48,18 +50,18 @@ def read_data(
         The file. SAS (.sas7bdat, .xpt), SPSS (.sav, .zsav), Stata (.dta) and R (.rds, .rda, .RData)
         files are known by their extension, workbooks and text by their content.
     encoding : str, optional
-        The encoding of the file's text, such as "cp1252". A byte-order mark outranks it.
+        The encoding of the file's text, such as "cp1252". A byte-order mark in the file overrides it.
     delimiter : str, optional
         The character between fields. "tab" also means a tab, and " " any run of spaces. By default
-        it is the one that splits most rows alike.
+        it is the one that splits most rows into the same number of fields.
     decimal : {".", ","}, optional
-        The decimal mark. The other one may then separate thousands. By default the file's numbers
-        must show which it is.
+        The decimal mark. The other mark may then separate thousands. By default it is worked out
+        from the file's numbers, and a number that could be read in two ways is an error.
     header_row : int, optional
         The line or row of the column names, counted from 1 as an editor or Excel shows it. By
         default it is the first full row, and what lies above it is taken for a title.
     skip_rows : sequence of int or str, optional
-        Lines or rows to leave out, counted likewise: numbers, or ranges such as "290-295".
+        Lines or rows to leave out, also counted from 1: numbers, or ranges such as "290-295".
     sheet : str, optional
         The name of a workbook's sheet, or of a data frame in an R file. It is needed only if
         several hold data.
@@ -73,9 +75,9 @@ def read_data(
     -------
     pandas.DataFrame
         One row per record, with a RangeIndex, and the file's columns under their own names. Numbers
-        are integers if all are whole and none is missing, and floats otherwise. Factors and fully
-        labelled codes are categoricals. Dates and durations keep their type where the file states
-        it; in a text file they stay text.
+        are integers if all are whole and none is missing, and floats otherwise. Factors, and columns of
+        codes that all have value labels, are categoricals. Dates and durations keep their type where
+        the file states it; in a text file they stay text.
 
     Raises
     ------
@@ -86,7 +88,7 @@ def read_data(
     Warns
     -----
     DataWarning
-        If a code page was guessed, a value that may be real was read as missing, or only some of
+        If the encoding was guessed, a value that may be real was read as missing, or only some of
         a column's codes have labels.
 
     Examples
@@ -114,7 +116,7 @@ def read_data(
         delimiter=_checked_delimiter(delimiter),
         decimal=decimal,
         header_row=header_row,
-        skip_rows=tuple(map(_span, _strings(skip_rows))),
+        skip_rows=tuple(map(_line_range, _strings(skip_rows))),
         sheet=None if sheet is None else str(sheet),
         na_values=_strings(na_values),
         as_is=_strings(as_is),
@@ -127,30 +129,32 @@ def read_data(
 
 
 def _read(path: Path, options: Options) -> pd.DataFrame:
-    raw = content(path)
+    """Read the file with the reader for its format, which is told by its extension or else by its first bytes."""
+    raw = file_bytes(path)
     suffix = path.suffix.lower()
     if suffix in readstat.FORMATS:
-        _allow(options, "encoding")
+        _refuse_other_options(options, "encoding")
         return readstat.read_statistical(path, options)
     if suffix in rfiles.SUFFIXES:
-        _allow(options, "encoding", "sheet")
+        _refuse_other_options(options, "encoding", "sheet")
         return rfiles.read_r(raw, options)
     if raw.startswith(ZIP_ARCHIVE):
-        _allow(options, "decimal", "header_row", "skip_rows", "sheet")
+        _refuse_other_options(options, "decimal", "header_row", "skip_rows", "sheet")
         return to_frame(read_workbook(raw, options.sheet), options)
     for magic, description in _UNREADABLE.items():
         if raw.startswith(magic):
             raise DataError("The file is " + description + ".")
-    _allow(options, "encoding", "delimiter", "decimal", "header_row", "skip_rows")
+    _refuse_other_options(options, "encoding", "delimiter", "decimal", "header_row", "skip_rows")
     text = decode(raw, options.encoding)
     return to_frame(read_delimited(text, options.delimiter), options)
 
 
-def content(path: Path) -> bytes:
+def file_bytes(path: Path) -> bytes:
+    """All the bytes of a file. Raises a `DataError` if it can't be opened, is empty or is too large."""
     try:
         check_bytes(path.stat().st_size)
         with path.open("rb") as stream:
-            # A pipe has no size to check beforehand.
+            # A pipe has no size to check beforehand, so at most one byte more than the limit is read.
             raw = stream.read(MOST_BYTES + 1)
     except OSError as error:
         raise DataError(f"The file can't be opened: {error.strerror}.") from error
@@ -160,21 +164,23 @@ def content(path: Path) -> bytes:
     return raw
 
 
-def _allow(options: Options, *allowed: str) -> None:
+def _refuse_other_options(options: Options, *allowed: str) -> None:
+    """Refuse any option that the user gave and that isn't ``allowed``. ``na_values`` and ``as_is`` always are."""
     for name, value in vars(options).items():
         if value and name not in (*allowed, "na_values", "as_is"):
             raise DataError(f"{name}= doesn't apply to this kind of file. Leave it out.")
 
 
 def _strings(values: object) -> tuple[str, ...]:
-    """A list option, of which a single value may be given bare."""
+    """The values of a list option as trimmed strings. A single value counts as a list of one, and None as empty."""
     if values is None:
         return ()
     items = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     return tuple(trim(str(item)) for item in items)
 
 
-def _span(text: str) -> range:
+def _line_range(text: str) -> range:
+    """The line numbers that one item of ``skip_rows`` stands for, such as "12" or "290-295"."""
     if match := re.fullmatch(r"(?P<first>[1-9]\d{0,11})(?:-(?P<last>\d{1,12}))?", text):
         first = int(match["first"])
         last = int(match["last"] or first)

@@ -1,4 +1,4 @@
-"""SAS, SPSS and Stata files, through pyreadstat."""
+"""Reads SAS, SPSS and Stata files, with the package pyreadstat."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -6,16 +6,18 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..errors import DataError
-from .display_formats import SAS, SPSS, STATA, Meanings, clock_of
+from .display_formats import SAS, SPSS, STATA, TimeFormats, time_coding_of
 from .source import Options, check_cells, load_reader, reporting_damage, undecodable
 from .times import read_times
 from .typed import tidy
 
 
 class _Format(NamedTuple):
+    """One file format: its name in messages, the pyreadstat function that reads it, and its formats for times."""
+
     kind: str
-    function: str  # pyreadstat's
-    meanings: Meanings
+    function: str
+    time_formats: TimeFormats
 
 
 FORMATS = {
@@ -28,7 +30,10 @@ FORMATS = {
 
 
 def read_statistical(path: Path, options: Options) -> pd.DataFrame:
-    """The file's table. Values that it declares missing, tagged or user-defined, become NaN."""
+    """The table in a SAS, SPSS or Stata file.
+
+    Its missing values, including tagged and user-defined ones, become NaN.
+    """
     suffix = path.suffix.lower()
     file_format = FORMATS[suffix]
     pyreadstat = load_reader("pyreadstat")
@@ -39,7 +44,7 @@ def read_statistical(path: Path, options: Options) -> pd.DataFrame:
         except UnicodeError as error:
             raise undecodable() from error
         except pyreadstat.ReadstatError as error:
-            # Its errors have one type and no code, so only the text tells the cause.
+            # All of pyreadstat's errors have one type and no code, so only their text tells the cause.
             if "encoding" in str(error):
                 raise undecodable() from error
             raise
@@ -47,19 +52,22 @@ def read_statistical(path: Path, options: Options) -> pd.DataFrame:
     with reporting_damage(file_format.kind):
         if suffix == ".xpt":
             _check_transport(path.read_bytes())
-        _, about = read(metadataonly=True)
-        check_cells((about.number_rows or 0) * about.number_columns)
-        # pyreadstat knows few of the formats of dates, and starts durations again at 24 hours.
-        frame, about = read(disable_datetime_conversion=True)
-    for name, display_format in about.original_variable_types.items():
-        clock = clock_of(display_format or "", file_format.meanings)
-        if clock is not None and about.readstat_variable_types[name] != "string":
-            frame[name] = read_times(name, frame[name], clock, options)
-    return tidy(frame, about.variable_value_labels, options)
+        _, metadata = read(metadataonly=True)
+        check_cells((metadata.number_rows or 0) * metadata.number_columns)
+        # Times are converted below, because pyreadstat knows few date formats and wraps durations round at 24 hours.
+        frame, metadata = read(disable_datetime_conversion=True)
+    for name, display_format in metadata.original_variable_types.items():
+        coding = time_coding_of(display_format or "", file_format.time_formats)
+        if coding is not None and metadata.readstat_variable_types[name] != "string":
+            frame[name] = read_times(name, frame[name], coding, options)
+    return tidy(frame, metadata.variable_value_labels, options)
 
 
 def _check_transport(raw: bytes) -> None:
-    """A transport file states no count of rows, so the reader can't tell where its table ends."""
+    """Refuse a SAS transport (.xpt) file that is cut short or holds several data sets.
+
+    The format doesn't state its number of rows, so pyreadstat can't tell where the table should end.
+    """
     if len(raw) % 80:
         raise DataError("The file is cut short, or is no SAS transport file: those have whole 80-byte records.")
     if raw.count(b"HEADER RECORD*******MEMB") > 1:

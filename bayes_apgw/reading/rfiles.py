@@ -1,4 +1,4 @@
-"""R's .rds and .RData files, through rdata."""
+"""Reads a data frame from R's .rds and .RData files, with the package rdata."""
 
 import bz2
 import gzip
@@ -17,23 +17,28 @@ from numpy.typing import ArrayLike
 from ..errors import WARNING_FILTERS, DataError, listing, unknown_name
 from . import source
 from .source import Options, check_bytes, load_reader, option, reporting_damage, undecodable
-from .times import DAY, SECOND, Clock, read_times
+from .times import DAY, SECOND, TimeCoding, read_times
 from .typed import Labels, refuse_repeats, tidy
 
 if TYPE_CHECKING:  # rdata is optional.
     from rdata.parser import RData, RObject
 
 SUFFIXES = (".rds", ".rda", ".rdata")
+# The first bytes of each kind of compression that R uses, with the function that opens it.
 _UNPACKERS: dict[bytes, Callable] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+# How an R file starts, once it is unpacked.
 _HEADER = re.compile(rb"(RD[ABX][23]\r?\n)?[ABX]\r?\n")
+# The date from which R counts dates and date-times.
 _EPOCH = "1970-01-01"
+# The R classes that this module converts itself, instead of leaving them to rdata.
 _CLASSES = ("data.frame", "factor", "Date", "POSIXct", "difftime", "integer64", "haven_labelled")
+# The number of seconds in each unit that a difftime can have.
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 
 
 @dataclass(frozen=True)
-class _Classed:
-    """An R object with its attributes, which this module interprets in place of rdata."""
+class _ClassedValue:
+    """The raw value and the attributes of an R object, such as a factor or a Date, that this module converts itself."""
 
     value: Any
     attributes: Mapping[str, Any]
@@ -44,16 +49,23 @@ class _Classed:
 
 @dataclass(frozen=True)
 class _Converter:
-    """Converts a file's objects one at a time, so that those that aren't needed can't stand in the way."""
+    """Converts the objects of a parsed R file to Python, one at a time.
+
+    Only the objects that are needed are converted, so an unsupported object elsewhere in the file causes no error.
+    """
 
     encoding: str
 
     def value(self, item: "RObject") -> Any:
-        classes = dict.fromkeys(_CLASSES, _Classed)
+        """An R object converted to Python. One whose class is in `_CLASSES` becomes a `_ClassedValue`."""
+        classes = dict.fromkeys(_CLASSES, _ClassedValue)
         return load_reader("rdata").conversion.convert(item, classes, default_encoding=self.encoding)
 
     def pairs(self, node: "RObject | None") -> dict[str, "RObject"]:
-        """The items of a pairlist, in which R keeps a workspace's objects and an object's attributes."""
+        """The items of an R pairlist, by name.
+
+        R keeps a workspace's objects and an object's attributes in pairlists.
+        """
         items = {}
         while node is not None and node.info.type.name == "LIST":
             name = "" if node.tag is None else str(self.value(node.tag))
@@ -61,15 +73,15 @@ class _Converter:
         return items
 
     def attribute(self, item: "RObject", name: str) -> list:
-        """Empty if the object lacks it."""
-        found = self.pairs(item.attributes).get(name)
-        return [] if found is None else _texts(np.asarray(self.value(found)))
+        """The values of an R object's attribute ``name``, or an empty list if it has no such attribute."""
+        stored = self.pairs(item.attributes).get(name)
+        return [] if stored is None else _texts(np.asarray(self.value(stored)))
 
     def is_table(self, item: "RObject") -> bool:
         return "data.frame" in self.attribute(item, "class")
 
     def objects(self, content: "RObject") -> dict[str, "RObject"]:
-        """What a workspace or a named list holds, or else the file's one object."""
+        """The objects in a saved workspace or a named list, by name. Any other ``content`` is one object, named ""."""
         if content.info.type.name == "LIST":
             return self.pairs(content)
         names = self.attribute(content, "names")
@@ -78,6 +90,7 @@ class _Converter:
         return {"": content}
 
     def column(self, name: str, item: "RObject") -> Any:
+        """A data frame's column converted to Python. Raises a `DataError` that names it if it isn't supported."""
         try:
             return self.value(item)
         except (ValueError, TypeError, NotImplementedError, AssertionError) as error:
@@ -88,13 +101,13 @@ class _Converter:
 
 
 def read_r(raw: bytes, options: Options) -> pd.DataFrame:
-    """The file's data frame, or the one that `sheet` names."""
+    """The data frame in an R file, given the file's bytes. If there are several, ``options.sheet`` must name one."""
     with reporting_damage("an R file"), WARNING_FILTERS, warnings.catch_warnings():
-        # rdata warns of each class that it passes over, such as a tibble's.
+        # rdata warns of each R class that it can't convert, such as a tibble's.
         warnings.simplefilter("ignore")
         parsed = _parse(_unpack(raw))
         converter = _Converter(options.encoding or parsed.extra.encoding or "utf-8")
-        table = _choose(parsed.object, converter, options.sheet)
+        table = _choose_table(parsed.object, converter, options.sheet)
         names = list(map(str, converter.attribute(table, "names")))
         if not names:
             raise DataError("The data frame has no named columns.")
@@ -109,10 +122,12 @@ def read_r(raw: bytes, options: Options) -> pd.DataFrame:
 
 
 def _parse(content: bytes) -> "RData":
+    """The unpacked bytes of an R file, parsed into rdata's tree of R objects."""
     try:
         return load_reader("rdata").parser.parse_data(content)
     except (NotImplementedError, KeyError) as error:
-        # rdata raises these for a type that it lacks, such as raw, and for a package's own storage of a vector.
+        # rdata raises these errors for a type that it doesn't support, such as raw, and for a vector that an R package
+        # stores in its own way. If the file doesn't even start like an R file, the caller reports it as damaged.
         if not _HEADER.match(content):
             raise
         raise DataError(
@@ -122,6 +137,7 @@ def _parse(content: bytes) -> "RData":
 
 
 def _unpack(raw: bytes) -> bytes:
+    """The file's bytes, decompressed if they are gzip, bzip2 or xz."""
     for magic, unpacker in _UNPACKERS.items():
         if raw.startswith(magic):
             with unpacker(io.BytesIO(raw)) as stream:
@@ -131,14 +147,15 @@ def _unpack(raw: bytes) -> bytes:
     return raw
 
 
-def _choose(content: "RObject", converter: _Converter, name: str | None) -> "RObject":
+def _choose_table(content: "RObject", converter: _Converter, name: str | None) -> "RObject":
+    """The data frame called ``name`` among an R file's objects, or the only data frame if ``name`` is None."""
     objects = converter.objects(content)
     tables = {key: item for key, item in objects.items() if converter.is_table(item)}
     if not tables:
         classes = dict.fromkeys(kind for item in objects.values() for kind in converter.attribute(item, "class"))
-        found = f" (here: {listing(classes)})" if classes else ""
+        classes_text = f" (here: {listing(classes)})" if classes else ""
         raise DataError(
-            f"The file holds no data frame, and any other kind of R object isn't supported{found}. In R, save "
+            f"The file holds no data frame, and any other kind of R object isn't supported{classes_text}. In R, save "
             "as.data.frame() of the table, or as.data.frame.table() of a rate table or other array."
         )
     if name is not None:
@@ -154,6 +171,7 @@ def _choose(content: "RObject", converter: _Converter, name: str | None) -> "ROb
 
 
 def _texts(values: np.ndarray) -> list:
+    """The array as a list. Raises a `DataError` if it holds bytes, which are text that rdata couldn't decode."""
     texts = values.tolist()
     if any(isinstance(text, bytes) for text in texts):
         raise undecodable()
@@ -161,13 +179,15 @@ def _texts(values: np.ndarray) -> list:
 
 
 def _floats(values: ArrayLike) -> np.ndarray:
+    """The values as a flat array of floats, with NaN for those that are masked (R's NA)."""
     return np.ma.filled(np.ma.asarray(values).astype(float), np.nan).ravel()
 
 
 def _column(name: str, value: Any, options: Options) -> pd.Series:
-    if isinstance(value, _Classed) and not value.inherits("data.frame"):
+    """One column of a data frame as a Series, given its ``value`` from `_Converter`. Refuses lists and matrices."""
+    if isinstance(value, _ClassedValue) and not value.inherits("data.frame"):
         return _classed_column(name, value, options)
-    # scale() leaves a matrix of one column.
+    # A matrix of one column is accepted, because R's scale() returns one.
     if not hasattr(value, "shape") or value.shape[1:] not in ((), (1,)):
         raise DataError(f"Column {name!r} is a list, a matrix or a Surv object. In R, split it up or drop it.")
     if value.dtype.kind in "USO":
@@ -181,7 +201,10 @@ def _column(name: str, value: Any, options: Options) -> pd.Series:
 
 
 def _integer64(doubles: ArrayLike) -> pd.Series:
-    """bit64 keeps integers in the bits of doubles, with the lowest for NA."""
+    """A column of R's class integer64 as numbers, or as text if any is too large for a float to hold exactly.
+
+    The package bit64 stores each integer in the bits of a double, and uses the lowest integer for NA.
+    """
     integers = pd.Series(np.asarray(doubles, dtype=float).view(np.int64))
     missing = integers == np.iinfo(np.int64).min
     if (integers[~missing].abs() >= 2**53).any():  # As floats, they would lose their last digits.
@@ -189,24 +212,25 @@ def _integer64(doubles: ArrayLike) -> pd.Series:
     return integers.mask(missing)
 
 
-def _classed_column(name: str, column: _Classed, options: Options) -> pd.Series:
+def _classed_column(name: str, column: _ClassedValue, options: Options) -> pd.Series:
+    """A column of R's class integer64, factor, Date, POSIXct, difftime or haven_labelled, as a Series."""
     attributes = column.attributes
     if column.inherits("integer64"):
         return _integer64(column.value)
     values = _column(name, column.value, options)
     if column.inherits("factor"):
         levels = dict(enumerate(_texts(attributes["levels"]), 1))
-        named = [level for level in levels.values() if level is not None]
-        return pd.Series(pd.Categorical(values.map(levels), named, ordered=column.inherits("ordered")))
+        present_levels = [level for level in levels.values() if level is not None]
+        return pd.Series(pd.Categorical(values.map(levels), present_levels, ordered=column.inherits("ordered")))
     if column.inherits("Date"):
-        return read_times(name, values, Clock(DAY, _EPOCH), options)
+        return read_times(name, values, TimeCoding(DAY, _EPOCH), options)
     if column.inherits("POSIXct"):
-        times = read_times(name, values, Clock(SECOND, _EPOCH), options)
+        times = read_times(name, values, TimeCoding(SECOND, _EPOCH), options)
         zone = str(attributes.get("tzone", [""])[0]) or "UTC"
         return _in_zone(name, times, zone) if times.dtype.kind == "M" else times
     if column.inherits("difftime"):
-        return read_times(name, values, Clock(SECOND * _SECONDS[attributes["units"][0]]), options)
-    # What is left is haven's labelled vector, which may declare missing values as SPSS does.
+        return read_times(name, values, TimeCoding(SECOND * _SECONDS[attributes["units"][0]]), options)
+    # The only class left is haven_labelled, which may declare some values to be missing, as SPSS does.
     missing = values.isin(list(attributes.get("na_values", ())))
     if "na_range" in attributes:
         missing |= values.between(*attributes["na_range"])
@@ -214,6 +238,7 @@ def _classed_column(name: str, column: _Classed, options: Options) -> pd.Series:
 
 
 def _in_zone(name: str, times: pd.Series, zone: str) -> pd.Series:
+    """The date-times of column ``name``, converted from UTC to the time zone ``zone``."""
     try:
         return times.dt.tz_localize("UTC").dt.tz_convert(zone)
     except (KeyError, ValueError) as error:
@@ -224,7 +249,11 @@ def _in_zone(name: str, times: pd.Series, zone: str) -> pd.Series:
 
 
 def _without_needless_zones(columns: dict[str, pd.Series]) -> dict[str, pd.Series]:
-    """Local clock times, unless a change of the clocks or of zone would falsify the time between two of them."""
+    """The columns, with date-times changed to local clock times without a zone if all have one offset from UTC.
+
+    If the offsets differ, as they do across a change to summer time, the zones are kept. Differences between local
+    times would then not be the time that really passed.
+    """
     zoned = {name: times for name, times in columns.items() if isinstance(times.dtype, pd.DatetimeTZDtype)}
     local = {name: times.dt.tz_localize(None) for name, times in zoned.items()}
     offsets = set()
@@ -234,9 +263,9 @@ def _without_needless_zones(columns: dict[str, pd.Series]) -> dict[str, pd.Serie
 
 
 def _labels(value: object) -> Labels:
-    """The value labels that haven keeps, as a named vector."""
-    named = value.attributes.get("labels") if isinstance(value, _Classed) else None
-    if named is None or not hasattr(named, "coords"):
+    """The label of each code in a column from R's package haven, or an empty mapping if the column has no labels."""
+    label_vector = value.attributes.get("labels") if isinstance(value, _ClassedValue) else None
+    if label_vector is None or not hasattr(label_vector, "coords"):
         return {}
-    labels = _texts(named.coords[named.dims[0]].values)
-    return dict(zip(named.values.tolist(), labels, strict=True))
+    labels = _texts(label_vector.coords[label_vector.dims[0]].values)
+    return dict(zip(label_vector.values.tolist(), labels, strict=True))

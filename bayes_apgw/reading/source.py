@@ -1,4 +1,4 @@
-"""What every reader needs: the user's options, the limits, and the optional packages."""
+"""What the readers of all file formats share: the user's options, size limits, errors and optional imports."""
 
 import importlib
 import json
@@ -9,6 +9,7 @@ from types import ModuleType
 
 from ..errors import DataError, unknown_name
 
+# The largest file (also after unpacking) and the largest table that are read. Both are held in memory whole.
 MOST_BYTES = 500_000_000
 MOST_CELLS = 50_000_000
 
@@ -27,15 +28,15 @@ class Options:
     as_is: tuple[str, ...]
 
     def keeps(self, column: str) -> bool:
-        """Whether the column is to be left as the file has it."""
+        """Whether the column is listed in ``as_is``, in any letter case, and so is to be left as the file has it."""
         return column.casefold() in {name.casefold() for name in self.as_is}
 
-    def keeping(self, column: str) -> str:
-        """The option that leaves this column as it is, along with those left so already."""
+    def as_is_option(self, column: str) -> str:
+        """The ``as_is=`` option to suggest in a message: the user's list so far, plus this column."""
         return option("as_is", [*self.as_is, column])
 
     def check_columns(self, columns: list[str]) -> None:
-        """Refuse a name in `as_is` that the file lacks."""
+        """Refuse any name in ``as_is`` that is not among the file's ``columns``."""
         known = {name.casefold() for name in columns}
         for name in self.as_is:
             if name.casefold() not in known:
@@ -43,12 +44,12 @@ class Options:
 
 
 def option(name: str, value: object) -> str:
-    """An option as it is typed, in the one form that messages use."""
+    """An option and its value as the user would type them, such as ``decimal=","``, for use in a message."""
     return f"{name}={json.dumps(value, ensure_ascii=False)}"
 
 
 def check_bytes(count: int) -> None:
-    """Refuse a file, or its unpacked content, beyond the limit."""
+    """Refuse a file whose size in bytes, packed or unpacked, is more than `MOST_BYTES`."""
     if count > MOST_BYTES:
         raise DataError(
             f"The file's content exceeds the limit of {MOST_BYTES // 10**6} MB. "
@@ -57,7 +58,7 @@ def check_bytes(count: int) -> None:
 
 
 def check_cells(count: int) -> None:
-    """Refuse a table beyond the limit."""
+    """Refuse a table with more cells than `MOST_CELLS`."""
     if count > MOST_CELLS:
         raise DataError(
             f"The table exceeds the limit of {MOST_CELLS:,} cells. "
@@ -66,12 +67,12 @@ def check_cells(count: int) -> None:
 
 
 def undecodable() -> DataError:
-    """The error for a statistical package's file whose text is in an unstated encoding."""
+    """The error for a SAS, SPSS, Stata or R file whose text can't be decoded. It asks the user for the encoding."""
     return DataError(f"The file's text can't be decoded. Give its encoding, as in {option('encoding', 'cp1252')}.")
 
 
 def load_reader(package: str) -> ModuleType:
-    """Import an optional reader, or say how to get it."""
+    """Import an optional package that a file format needs, or raise a `DataError` that says how to install it."""
     try:
         return importlib.import_module(package)
     except ImportError as error:
@@ -80,7 +81,11 @@ def load_reader(package: str) -> ModuleType:
 
 @contextmanager
 def reporting_damage(kind: str) -> Iterator[None]:
-    """Turn a reader's failure into a `DataError`: on a damaged file they raise almost anything."""
+    """A context that turns any exception but `MemoryError` into a `DataError` saying that the file may be damaged.
+
+    Other packages' readers can raise almost anything on a damaged file. ``kind`` names the format for the message, as
+    in "an R file". A `DataError` passes through unchanged.
+    """
     try:
         yield
     except (DataError, MemoryError):

@@ -1,4 +1,4 @@
-"""From a grid of cells to a DataFrame in which every row is a record."""
+"""Turns a grid of cells into a DataFrame, and refuses rows that aren't data, such as totals and footnotes."""
 
 import re
 
@@ -6,27 +6,32 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from .columns import Column, Marks
+from .columns import Column, DecimalMarks
 from .grid import Grid, split_header
 from .notation import trim
 from .source import Options, option
 
+# The labels of a summary row, such as "Total" or "Mean", in several languages.
 _SUMMARY = re.compile(
     r"(.* )?(sub)?totals?:?"
     r"|(totals?|totale|sum|summe|somme|suma|gesamt|mean|average|median|mittelwert|moyenne)( ?[:(].*)?",
     re.IGNORECASE,
 )
+# At most this many rows at the end of a table are searched for such a label.
 _FOOTER_ROWS = 5
 
 
 def to_frame(grid: Grid, options: Options) -> pd.DataFrame:
-    """Find the table, type its columns, and refuse rows that aren't records."""
+    """The table in a grid of cells, as a DataFrame with named and typed columns.
+
+    Raises a `DataError` if a row seems to be a total, a note or a second header instead of data.
+    """
     positions, body = split_header(grid, options)
     options.check_columns(list(positions))
     columns = [Column(name, position, body, options) for name, position in positions.items()]
     _refuse_labelled_summary(columns, body)
     _refuse_notes(columns, body)
-    marks = Marks(
+    marks = DecimalMarks(
         decimals={mark for column in columns for mark in column.decimals()},
         grouped={mark for column in columns for mark in column.grouped()},
     )
@@ -36,34 +41,44 @@ def to_frame(grid: Grid, options: Options) -> pd.DataFrame:
 
 
 def _refuse_labelled_summary(columns: list[Column], body: Grid) -> None:
-    """A label such as "Total" at the foot of a column, unless it is a level that occurs higher up."""
-    foot = max(len(body.lines) - _FOOTER_ROWS, len(body.lines) // 2, 1)
+    """Refuse a table that has a label such as "Total" in its last few rows.
+
+    The label is accepted if it also occurs higher up in its column, where it must be a level, or if the column is
+    listed in ``as_is``.
+    """
+    footer_start = max(len(body.lines) - _FOOTER_ROWS, len(body.lines) // 2, 1)
     for column in columns:
-        if column.kept:
+        if column.as_is:
             continue
         rows = [
             row
-            for row, code in enumerate(column.codes[foot:], foot)
-            if _is_summary_label(column, code) and code not in column.codes[:foot]
+            for row, code in enumerate(column.codes[footer_start:], footer_start)
+            if _is_summary_label(column, code) and code not in column.codes[:footer_start]
         ]
         if rows:
             raise DataError(
                 f"A summary of the table seems to be on {body.show(rows[0])}. Leave it out with "
-                f"{body.skipping(rows)}, or, if it is a record, give {column.options.keeping(column.name)}."
+                f"{body.skip_rows_option(rows)}, or, if it is a record, give "
+                f"{column.options.as_is_option(column.name)}."
             )
 
 
 def _is_summary_label(column: Column, code: int) -> bool:
-    return bool(column.word[code] and _SUMMARY.fullmatch(str(column.values[code])))
+    """Whether the column's distinct value at position ``code`` is a label such as "Total" or "Mean"."""
+    return bool(column.is_word[code] and _SUMMARY.fullmatch(str(column.values[code])))
 
 
 def _refuse_notes(columns: list[Column], body: Grid) -> None:
-    """Units, footnotes and repeated headers: words where every record has numbers."""
+    """Refuse rows that look like units, footnotes or a repeated header.
+
+    Such a row has no number in any numeric column. It also has a word in one of them, or is the first or last row and
+    looks like a remark or a ruled line. With only one numeric column, a word there is not enough.
+    """
     numeric = [column for column in columns if column.numeric]
     if not numeric:
         return
-    has_number = np.any([column.number[column.codes] for column in numeric], axis=0)
-    words = np.sum([column.word[column.codes] for column in numeric], axis=0)
+    has_number = np.any([column.is_number[column.codes] for column in numeric], axis=0)
+    words = np.sum([column.is_word[column.codes] for column in numeric], axis=0)
     notes = words >= (1 if len(numeric) > 1 else 2)
     for row in (0, -1):
         notes[row] |= _is_remark_or_rule(body.cells[row], len(columns))
@@ -72,7 +87,7 @@ def _refuse_notes(columns: list[Column], body: Grid) -> None:
         return
     message = (
         f"There are no numbers on {body.show(rows[0])}, which looks like units, a note or a second "
-        f"header. Leave it out with {body.skipping(rows)}."
+        f"header. Leave it out with {body.skip_rows_option(rows)}."
     )
     if rows[0] == 0:
         message += f" If it holds the column names, give {option('header_row', int(body.lines[0]))}."
@@ -80,7 +95,7 @@ def _refuse_notes(columns: list[Column], body: Grid) -> None:
 
 
 def _is_remark_or_rule(cells: np.ndarray, width: int) -> bool:
-    """Whether a row is one lone cell in a table of several columns, or a line such as "-----"."""
+    """Whether a row is a ruled line such as "-----", or has one filled cell in a table of ``width`` 3 or more."""
     filled = [text for cell in cells if (text := trim(str(cell)))]
     if len(filled) == 1 and width > 2:
         return True
@@ -88,15 +103,16 @@ def _is_remark_or_rule(cells: np.ndarray, width: int) -> bool:
 
 
 def _refuse_unlabelled_total(frame: pd.DataFrame, body: Grid) -> None:
+    """Refuse a table whose last row holds the sums of the rows above, in at least half of that row's numbers."""
     numbers = frame.select_dtypes("number", exclude="timedelta").to_numpy(dtype=float)
     numbers = np.where(np.isfinite(numbers), numbers, np.nan)
     above, last = numbers[:-1], numbers[-1]
     with np.errstate(over="ignore", invalid="ignore"):
-        totals = np.isclose(np.nansum(above, axis=0), last, rtol=1e-4, atol=0)
-    # Among a few small counts, the last can equal the sum of the others by chance.
-    totals &= (above > 0).sum(axis=0) >= 8
-    totals &= last > np.nanmax(above, axis=0, initial=0)
-    if totals.any() and totals.sum() >= np.isfinite(last).sum() / 2:
+        is_total = np.isclose(np.nansum(above, axis=0), last, rtol=1e-4, atol=0)
+    # Among a few small counts, the last can equal the sum of the others by chance, so 8 positive values are required.
+    is_total &= (above > 0).sum(axis=0) >= 8
+    is_total &= last > np.nanmax(above, axis=0, initial=0)
+    if is_total.any() and is_total.sum() >= np.isfinite(last).sum() / 2:
         raise DataError(
-            f"The sums of the rows above it are on {body.show(-1)}. Leave it out with {body.skipping([-1])}."
+            f"The sums of the rows above it are on {body.show(-1)}. Leave it out with {body.skip_rows_option([-1])}."
         )

@@ -1,4 +1,4 @@
-"""Dates and durations, from the counts that statistical packages store."""
+"""Converts the numbers in which SAS, SPSS, Stata and R store times to dates and durations."""
 
 from typing import NamedTuple
 
@@ -8,18 +8,27 @@ import pandas as pd
 from ..errors import DataError, listing
 from .source import Options
 
-# In microseconds, since pandas' nanoseconds reach only from 1677 to 2262.
+# Units of time, in microseconds. With pandas' usual nanoseconds, dates would reach only from 1677 to 2262.
 MILLISECOND = 1_000
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
+# The range of dates that are accepted: the years 1 to 9999.
 _FIRST_DAY = np.datetime64("0001-01-01", "us")
 _END_OF_LAST_DAY = np.datetime64("10000-01-01", "us")
 
 
-class Clock(NamedTuple):
-    """What a column counts: ticks of so many microseconds, since an epoch or, without one, as a duration.
+class TimeCoding(NamedTuple):
+    """How a column stores dates or durations as numbers.
 
-    With ``periods_per_year`` it counts weeks, months or the like, each of which stands for its first day.
+    Attributes
+    ----------
+    tick
+        The length of the unit that is counted, in microseconds.
+    epoch
+        The date from which the count starts, or None if the column holds durations.
+    periods_per_year
+        If given, the column counts weeks (52), months (12), quarters (4) or half-years (2) instead of ticks. Each is
+        read as its first day, and ``tick`` must be one day.
     """
 
     tick: int
@@ -27,37 +36,44 @@ class Clock(NamedTuple):
     periods_per_year: int | None = None
 
 
-def read_times(name: str, counts: pd.Series, clock: Clock, options: Options) -> pd.Series:
-    """The dates or durations that the counts stand for."""
+def read_times(name: str, counts: pd.Series, coding: TimeCoding, options: Options) -> pd.Series:
+    """The dates or durations that the stored numbers ``counts`` of column ``name`` stand for.
+
+    A number that is out of range is an error, unless the column is listed in ``as_is``. The stored numbers are then
+    returned unchanged.
+    """
     ticks = counts.to_numpy(dtype=float, na_value=np.nan)
-    if clock.epoch and clock.periods_per_year:
-        ticks = _first_days(ticks, clock.epoch, clock.periods_per_year)
-    impossible = _off_the_calendar(ticks, clock)
+    if coding.epoch and coding.periods_per_year:
+        ticks = _first_days(ticks, coding.epoch, coding.periods_per_year)
+    impossible = _out_of_range(ticks, coding)
     if impossible.any():
         if options.keeps(name):
             return counts
-        kind = "duration" if clock.epoch is None else "date"
+        kind = "duration" if coding.epoch is None else "date"
         raise DataError(
             f"Column {name!r} holds {kind}s, but {counts[impossible].iloc[0]:g} is out of their range "
             f"(rows: {listing(np.flatnonzero(impossible) + 1)}). Correct the file, or read the stored numbers with "
-            f"{options.keeping(name)}."
+            f"{options.as_is_option(name)}."
         )
-    # Whole ticks are multiplied as integers, where a float would round their product.
+    # The whole ticks are multiplied as integers, because a float would round the product.
     fraction, whole = np.modf(np.nan_to_num(ticks))
-    microseconds = whole.astype(np.int64) * clock.tick + np.rint(fraction * clock.tick).astype(np.int64)
-    spans = microseconds.astype("timedelta64[us]")
-    times = spans if clock.epoch is None else np.datetime64(clock.epoch, "us") + spans
+    microseconds = whole.astype(np.int64) * coding.tick + np.rint(fraction * coding.tick).astype(np.int64)
+    durations = microseconds.astype("timedelta64[us]")
+    times = durations if coding.epoch is None else np.datetime64(coding.epoch, "us") + durations
     return pd.Series(times).mask(np.isnan(ticks))
 
 
 def _first_days(periods: np.ndarray, epoch: str, per_year: int) -> np.ndarray:
-    """The day on which each period starts, counted from the epoch."""
-    # Larger counts could overflow, and are as far off the calendar once clipped.
+    """The number of days from the epoch to the start of each week, month, quarter or half-year.
+
+    ``periods`` counts those units from the epoch, and a year has ``per_year`` of them.
+    """
+    # Huge counts are clipped so that they can't overflow. They are still far outside the range of accepted dates.
     whole = np.floor(np.nan_to_num(periods).clip(-1e9, 1e9)).astype(np.int64)
     years, within = np.divmod(whole, per_year)
     january = np.datetime64(epoch, "M") + years.astype("timedelta64[Y]")
     if per_year == 52:
-        # Every year starts a new week, and its last week takes the spare days.
+        # In Stata, week 1 always starts on 1 January, and week 52 takes the year's extra one or two days.
         starts = january + (7 * within).astype("timedelta64[D]")
     else:
         starts = january + (within * 12 // per_year).astype("timedelta64[M]")
@@ -65,9 +81,10 @@ def _first_days(periods: np.ndarray, epoch: str, per_year: int) -> np.ndarray:
     return np.where(np.isnan(periods), np.nan, days)
 
 
-def _off_the_calendar(ticks: np.ndarray, clock: Clock) -> np.ndarray:
-    tick = np.timedelta64(clock.tick, "us")
-    if clock.epoch is None:
+def _out_of_range(ticks: np.ndarray, coding: TimeCoding) -> np.ndarray:
+    """A mask of the counts that give a date outside the years 1 to 9999, or a duration longer than that range."""
+    tick = np.timedelta64(coding.tick, "us")
+    if coding.epoch is None:
         return np.abs(ticks) > (_END_OF_LAST_DAY - _FIRST_DAY) / tick
-    epoch = np.datetime64(clock.epoch, "us")
+    epoch = np.datetime64(coding.epoch, "us")
     return (ticks < (_FIRST_DAY - epoch) / tick) | (ticks >= (_END_OF_LAST_DAY - epoch) / tick)

@@ -1,4 +1,4 @@
-"""Columns whose type the file states: those of SAS, SPSS, Stata and R."""
+"""Cleans the tables of SAS, SPSS, Stata and R files, which state the type of each column."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -11,23 +11,28 @@ from .columns import whole_if_possible
 from .notation import dates_among, numbers_among, trim
 from .source import Options
 
+# A column's value labels: the text that each stored code stands for.
 type Labels = Mapping[float | str, str]
 
 
 def tidy(frame: pd.DataFrame, labels: Mapping[str, Labels], options: Options) -> pd.DataFrame:
-    """Apply `na_values` and value labels, and give columns the types that a CSV file would."""
+    """The table with ``na_values`` made missing, labelled codes made factors, and whole numbers made integers.
+
+    Text and numbers get the types that they would have from a CSV file. ``labels`` holds each column's value labels. A
+    column in ``as_is`` keeps its codes, and ``na_values`` doesn't apply to it.
+    """
     names = [trim(str(name)) for name in frame.columns]
     refuse_repeats(names)
     if frame.empty:
         raise DataError("The file's table has no data.")
     options.check_columns(names)
     columns = {}
-    for name, (stored, column) in zip(names, frame.reset_index(drop=True).items(), strict=True):
+    for name, (stored_name, column) in zip(names, frame.reset_index(drop=True).items(), strict=True):
         if options.keeps(name):
-            columns[name] = _plain(column, na_values=())
+            columns[name] = _cleaned(column, na_values=())
         else:
-            values = _plain(column, options.na_values)
-            columns[name] = _labelled(name, values, labels.get(str(stored), {}), options)
+            values = _cleaned(column, options.na_values)
+            columns[name] = _labelled(name, values, labels.get(str(stored_name), {}), options)
     return pd.DataFrame(columns)
 
 
@@ -37,7 +42,8 @@ def refuse_repeats(names: list[str]) -> None:
         raise DataError(f"Several columns are named {listing(repeated)}. Rename them.")
 
 
-def _plain(column: pd.Series, na_values: tuple[str, ...]) -> pd.Series:
+def _cleaned(column: pd.Series, na_values: tuple[str, ...]) -> pd.Series:
+    """The column with empty text and ``na_values`` made missing, text trimmed, and whole numbers as integers."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         missing = [level for level in column.cat.categories if trim(level) in ("", *na_values)]
         return column.cat.remove_categories(missing)
@@ -56,21 +62,25 @@ def _plain(column: pd.Series, na_values: tuple[str, ...]) -> pd.Series:
 
 
 def _labelled(name: str, column: pd.Series, labels: Labels, options: Options) -> pd.Series:
-    """A factor in the order of its codes, if every value has a label."""
+    """The column as a categorical of its value labels, in the order of their codes, if every value has a label.
+
+    Otherwise the column is returned unchanged, with a warning if some of its values have labels. Where codes share a
+    label, each level also shows its code.
+    """
     if not labels:
         return column
-    codes = sorted(_plain(column.dropna(), na_values=()).unique().tolist())
-    known = {code: trim(labels[code]) for code in codes if code in labels}
-    if not known:
+    codes = sorted(_cleaned(column.dropna(), na_values=()).unique().tolist())
+    label_of = {code: trim(labels[code]) for code in codes if code in labels}
+    if not label_of:
         return column
-    if len(known) < len(codes):
-        shown = listing(f"{code} = {label}" for code, label in known.items())
+    if len(label_of) < len(codes):
+        shown = listing(f"{code} = {label}" for code, label in label_of.items())
         warn(
             f"Only some values of column {name!r} have labels ({shown}), so it keeps its codes. List any "
-            f"that mean missing in na_values=, or confirm the codes with {options.keeping(name)}.",
+            f"that mean missing in na_values=, or confirm the codes with {options.as_is_option(name)}.",
             DataWarning,
         )
         return column
-    uses = Counter(known.values())
-    levels = {code: label if uses[label] == 1 else f"{label} ({code})" for code, label in known.items()}
+    uses = Counter(label_of.values())
+    levels = {code: label if uses[label] == 1 else f"{label} ({code})" for code, label in label_of.items()}
     return pd.Series(pd.Categorical(column.map(levels), categories=list(levels.values())))

@@ -1,4 +1,4 @@
-"""Excel workbooks, through openpyxl."""
+"""Reads the cells of Excel workbooks, with the package openpyxl."""
 
 import io
 import re
@@ -20,29 +20,42 @@ if TYPE_CHECKING:  # openpyxl is optional.
     from openpyxl import Workbook
     from openpyxl.worksheet.worksheet import Worksheet
 
-# The parts of a number format that are no codes for a date or a time: literal text, colours and locales.
-_NOT_CODES = re.compile(r'"[^"]*"|\\.|\[[^]]*]')
+# The parts of a cell's number format whose letters are not date or time codes: literal text, colours and locales.
+_NOT_TIME_CODES = re.compile(r'"[^"]*"|\\.|\[[^]]*]')
+# The date from which Excel's alternative "1904" date system counts days.
 _MAC_EPOCH = datetime(1904, 1, 1)
-# A later value is a date whose format shows only its time, and no duration of half a century.
+# openpyxl returns a duration of a day or more as a date, counted from about 1900. A value from 1950 on is taken to be a
+# real date whose format shows only the time, because a duration of half a century is unlikely.
 _END_OF_DURATIONS = datetime(1950, 1, 1)
 
 
 @dataclass(frozen=True)
-class _Doubts:
-    """The cells that need a second reading, by row and column."""
+class _CellsToReread:
+    """The cells, as (row, column) pairs counted from 1, for which the workbook must be read a second time.
 
-    valueless: set[tuple[int, int]] = field(default_factory=set)  # maybe formulas without a result
-    durations: set[tuple[int, int]] = field(default_factory=set)  # of a day or more, which openpyxl took for dates
+    Attributes
+    ----------
+    valueless
+        The cells without a value, which may be formulas that were never calculated.
+    durations
+        The cells that hold a duration of a day or more, which openpyxl took for a date.
+    """
+
+    valueless: set[tuple[int, int]] = field(default_factory=set)
+    durations: set[tuple[int, int]] = field(default_factory=set)
 
 
 @contextmanager
-def _checked(raw: bytes) -> Iterator[None]:
-    """Around any reading of a workbook."""
+def _guarded_reading(raw: bytes) -> Iterator[None]:
+    """The context in which every workbook is read. It first checks that ``raw`` is an xlsx file and not too large.
+
+    Within it, warnings are silenced, and a failure to read becomes a `DataError`.
+    """
     with reporting_damage("an Excel workbook"), WARNING_FILTERS, warnings.catch_warnings():
         # openpyxl warns of styles and extensions that it would lose on saving.
         warnings.simplefilter("ignore")
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            # zipfile unpacks no more than the size that a member declares.
+            # The declared sizes can be trusted, because zipfile never unpacks more than a file in the archive declares.
             check_bytes(sum(member.file_size for member in archive.infolist()))
             if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
                 raise DataError("The file is a zip archive but no xlsx workbook. Unpack it, or save it as xlsx.")
@@ -50,53 +63,67 @@ def _checked(raw: bytes) -> Iterator[None]:
 
 
 def sheet_names(raw: bytes) -> list[str]:
-    with _checked(raw), closing(_open(raw, data_only=True)) as book:
+    with _guarded_reading(raw), closing(_open(raw, data_only=True)) as book:
         return list(book.sheetnames)
 
 
 def read_workbook(raw: bytes, sheet: str | None) -> Grid:
-    """The cells of one sheet, with numbers and dates as the workbook types them."""
-    with _checked(raw):
+    """The cells of one sheet, with numbers, dates and durations in the types that the workbook gives them.
+
+    If ``sheet`` is None, the only visible sheet with data is read. A formula that was never calculated is an error.
+    """
+    with _guarded_reading(raw):
         with closing(_open(raw, data_only=True)) as book:
             chosen = _choose_sheet(book, sheet)
-            doubts = _Doubts()
-            grid = build_grid(_rows(chosen, doubts), delimiter=None)
-        if doubts.valueless:
+            to_reread = _CellsToReread()
+            grid = build_grid(_rows(chosen, to_reread), delimiter=None)
+        if to_reread.valueless:
             with closing(_open(raw, data_only=False)) as book:
-                _refuse_uncalculated(book[chosen.title], doubts.valueless)
-        if doubts.durations:
+                _refuse_uncalculated(book[chosen.title], to_reread.valueless)
+        if to_reread.durations:
             with closing(_open(raw, data_only=True)) as book:
-                _restore_durations(book[chosen.title], doubts.durations, grid)
+                _restore_durations(book[chosen.title], to_reread.durations, grid)
     return grid
 
 
 def sheet_values(raw: bytes, sheets: list[str]) -> dict[str, Grid]:
-    """For sheets of plain numbers and text. A formula without a result is blank."""
-    with _checked(raw), closing(_open(raw, data_only=True)) as book:
-        return {name: build_grid(_rows(book[name], _Doubts()), delimiter=None) for name in sheets}
+    """The cells of each named sheet, for sheets that hold only numbers and text.
+
+    Unlike `read_workbook`, this reads an uncalculated formula as blank, and doesn't correct long durations.
+    """
+    with _guarded_reading(raw), closing(_open(raw, data_only=True)) as book:
+        return {name: build_grid(_rows(book[name], _CellsToReread()), delimiter=None) for name in sheets}
 
 
 def _open(raw: bytes, *, data_only: bool) -> "Workbook":
+    """Open a workbook for reading.
+
+    With ``data_only``, a formula's cell gives its saved result instead of the formula.
+    """
     book = load_reader("openpyxl").load_workbook(io.BytesIO(raw), read_only=True, data_only=data_only)
     for sheet in book.worksheets:
-        # Some programs declare too small a range, and rows beyond it would be lost.
+        # The range of cells that a sheet declares is ignored: some programs make it too small, and rows would be lost.
         sheet.reset_dimensions()
     return book
 
 
 def _choose_sheet(book: "Workbook", name: str | None) -> "Worksheet":
+    """The sheet called ``name`` or, if that is None, the only visible sheet that holds data.
+
+    Sheets with numbers or dates are preferred to sheets of text alone. If several remain, the user must choose.
+    """
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if name is not None:
         if name not in sheets:
             raise unknown_name("sheet", name, sheets)
         return sheets[name]
-    starts = {
-        title: [row for _, row in islice(_rows(sheet, _Doubts()), SAMPLE_ROWS)]
+    first_rows = {
+        title: [row for _, row in islice(_rows(sheet, _CellsToReread()), SAMPLE_ROWS)]
         for title, sheet in sheets.items()
         if sheet.sheet_state == "visible"
     }
-    used = [title for title, rows in starts.items() if rows]
-    tables = [title for title in used if _has_data(starts[title])] or used
+    not_empty = [title for title, rows in first_rows.items() if rows]
+    tables = [title for title in not_empty if _has_data(first_rows[title])] or not_empty
     if len(tables) > 1:
         raise DataError(f"Several sheets hold data: {listing(tables)}. Choose one, as in {option('sheet', tables[0])}.")
     if not tables:
@@ -109,17 +136,20 @@ def _has_data(rows: list[list[object]]) -> bool:
     return any(is_datum(cell) for row in rows[1:] for cell in row)
 
 
-def _rows(sheet: "Worksheet", doubts: _Doubts) -> Iterator[tuple[int, list[object]]]:
-    """Each row that isn't blank. Cells that need a second reading go into `doubts`."""
-    seen = 0
+def _rows(sheet: "Worksheet", to_reread: _CellsToReread) -> Iterator[tuple[int, list[object]]]:
+    """Yield the number and the values of each non-blank row.
+
+    Cells that need a second look are added to ``to_reread``.
+    """
+    cell_count = 0
     for line, cells in enumerate(sheet.iter_rows(), 1):
-        seen += len(cells) or 1
-        check_cells(seen)
+        cell_count += len(cells) or 1
+        check_cells(cell_count)
         for cell in cells:
             if cell.value is None and cell.data_type == "n" and hasattr(cell, "row"):
-                doubts.valueless.add((cell.row, cell.column))
+                to_reread.valueless.add((cell.row, cell.column))
             elif isinstance(cell.value, datetime) and _is_duration(cell.value, cell.number_format):
-                doubts.durations.add((cell.row, cell.column))
+                to_reread.durations.add((cell.row, cell.column))
         row = [_value(cell.value) for cell in cells]
         while row and row[-1] == "":
             row.pop()
@@ -128,13 +158,18 @@ def _rows(sheet: "Worksheet", doubts: _Doubts) -> Iterator[tuple[int, list[objec
 
 
 def _is_duration(value: datetime, number_format: str) -> bool:
-    """Whether a cell's format, such as h:mm, shows hours or seconds and no year."""
-    codes = set(_NOT_CODES.sub("", number_format).lower())
+    """Whether a cell that openpyxl read as a date is really a duration.
+
+    It is if the date is before 1950 and the cell's format, such as h:mm, shows hours or seconds but no year.
+    """
+    codes = set(_NOT_TIME_CODES.sub("", number_format).lower())
     return value < _END_OF_DURATIONS and bool(codes & {"h", "s"}) and "y" not in codes
 
 
 def _restore_durations(sheet: "Worksheet", durations: set[tuple[int, int]], grid: Grid) -> None:
-    # The usual calendar has a 29 February 1900, so openpyxl gives days 59 and 60 one date. The Mac's has no such day.
+    """Read the cells in ``durations`` again, and replace their dates in ``grid`` with the durations that they hold."""
+    # Excel's usual calendar has a 29 February 1900, which never existed, so openpyxl gives days 59 and 60 the same
+    # date. The 1904 date system has no such day, so subtracting its epoch gives the exact duration.
     sheet.parent.epoch = _MAC_EPOCH
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         for column, value in enumerate(values, 1):
@@ -143,6 +178,7 @@ def _restore_durations(sheet: "Worksheet", durations: set[tuple[int, int]], grid
 
 
 def _value(value: object) -> object:
+    """A cell's value as a `Grid` holds it: "" if empty, text for a Boolean, and a duration for a time of day."""
     match value:
         case None:
             return ""
@@ -158,6 +194,7 @@ def _value(value: object) -> object:
 
 
 def _refuse_uncalculated(sheet: "Worksheet", valueless: set[tuple[int, int]]) -> None:
+    """Refuse the sheet if any cell in ``valueless`` holds a formula. The sheet must be opened to show formulas."""
     for cells in sheet.iter_rows():
         for cell in cells:
             if cell.data_type == "f" and (cell.row, cell.column) in valueless:
