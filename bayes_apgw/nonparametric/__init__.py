@@ -1,1 +1,1 @@
-"""What the data say without a model."""
+"""Estimates that need no model: Kaplan-Meier and Turnbull curves, binned hazards and the length of follow-up."""

@@ -1,6 +1,6 @@
-"""What the data say without a model: survival, numbers at risk, hazard and length of follow-up.
+"""Estimates that need no model: survival, numbers at risk, the hazard, and a test of sufficient follow-up.
 
-Weights count as repeated rows throughout.
+Throughout, a row of weight w counts as w identical rows.
 """
 
 from dataclasses import dataclass, replace
@@ -19,6 +19,7 @@ from .piecewise import PiecewiseExponential
 from .risk_sets import RiskSets, just_before
 from .turnbull import turnbull
 
+# The most bins that `binned_hazard` uses when the caller doesn't give their number.
 _MOST_DEFAULT_BINS = 15
 
 
@@ -29,7 +30,7 @@ class StepCurve:
     Attributes
     ----------
     times, survival : ndarray
-        When the curve falls, and to what. Both are empty if there are no events.
+        The times at which the curve falls, and its value after each fall. Both are empty if there are no events.
     last_time : float
         The end of follow-up. The data say nothing of later times.
     method : str
@@ -46,7 +47,7 @@ class StepCurve:
     collapsed: bool
 
     def __call__(self, times: ArrayLike) -> np.ndarray:
-        """Survival at `times`: right-continuous, and level after the last step."""
+        """The survival probability at each time. The curve is right-continuous, and constant after its last step."""
         times = np.asarray(times, dtype=float)
         survival = np.append(1.0, self.survival)[np.searchsorted(self.times, times, side="right")]
         return np.where(np.isnan(times), np.nan, survival)
@@ -54,12 +55,12 @@ class StepCurve:
 
 @dataclass(frozen=True)
 class FollowUpTest:
-    """The result of `maller_zhou`.
+    """The result of Maller and Zhou's test of whether follow-up is long enough to show a cured fraction.
 
     Attributes
     ----------
     statistic : float
-        q_n, the share of all rows that are events in (2 * last_event - last_time, last_event].
+        q_n, the share of all n rows that are events in (2 * last_event - last_time, last_event].
     p_value : float
         (1 - q_n) ** n. A small value suggests that follow-up is long enough.
     """
@@ -69,21 +70,22 @@ class FollowUpTest:
 
 
 def survival_curve(outcome: Outcome) -> StepCurve:
-    """The Kaplan-Meier curve, or Turnbull's if any row is interval-censored.
+    """The Kaplan-Meier estimate of survival, or Turnbull's estimate if any row is interval-censored.
 
     Parameters
     ----------
     outcome : Outcome
-        The rows.
+        Each row's entry time, event or censoring time, and weight.
 
     Returns
     -------
     StepCurve
+        The estimated survival curve.
 
     Notes
     -----
-    Turnbull's estimate places each fall within an interval, but not at a point. The curve takes
-    it at the interval's right end. With delayed entry, survival is conditional on reaching the
+    Turnbull's estimate says in which interval survival falls, but not where within it. This curve
+    falls at the interval's right end. With delayed entry, survival is conditional on reaching the
     first entry, and is erratic while few have entered: see `StepCurve.collapsed`.
     """
     rows = RiskSets.of(outcome)
@@ -98,7 +100,10 @@ def survival_curve(outcome: Outcome) -> StepCurve:
 
 
 def greenwood_sum(outcome: Outcome, start: float, end: float) -> float:
-    """The variance of the log of the Kaplan-Meier curve's fall over ``(start, end]``; NaN for Turnbull's curve."""
+    """Greenwood's variance of log(S(end) / S(start)), where S is the Kaplan-Meier curve.
+
+    The result is NaN if any row is interval-censored, because the formula doesn't hold for Turnbull's curve.
+    """
     rows = RiskSets.of(outcome)
     if rows.interval.any():
         return np.nan
@@ -115,29 +120,29 @@ def at_risk(outcome: Outcome, times: ArrayLike) -> np.ndarray:
     Parameters
     ----------
     outcome : Outcome
-        The rows.
+        Each row's entry time, event or censoring time, and weight.
     times : array_like
-        When to count.
+        The times at which to count.
 
     Returns
     -------
     ndarray
-        A row counts on (entry, time], and at time 0 too unless its entry is delayed.
+        The number at risk at each time. A row counts on (entry, time], and at time 0 too unless its entry is delayed.
     """
     return np.maximum(RiskSets.of(outcome).at_risk(np.asarray(times, dtype=float)), 0.0)
 
 
 def binned_hazard(outcome: Outcome, bins: int | None = None, ci_prob: float = 0.95) -> pd.DataFrame:
-    """Events over exposure, in bins that hold about equal numbers of events.
+    """The hazard estimated as events divided by time at risk, in bins that hold about equal numbers of events.
 
     Parameters
     ----------
     outcome : Outcome
-        The rows.
+        Each row's entry time, event or censoring time, and weight.
     bins : int, optional
-        By default this grows with the number of events, up to 15. Tied times can leave fewer.
+        The number of bins. By default it grows with the number of events, up to 15. Tied times can leave fewer bins.
     ci_prob : float
-        The coverage of the intervals.
+        The coverage of the confidence intervals.
 
     Returns
     -------
@@ -164,16 +169,21 @@ def binned_hazard(outcome: Outcome, bins: int | None = None, ci_prob: float = 0.
 def _piecewise_model(
     rows: RiskSets, edges: np.ndarray, events: np.ndarray, exposure: np.ndarray
 ) -> PiecewiseExponential:
-    """Rows with the same censoring interval are merged."""
-    by_row = np.column_stack([rows.time, rows.upper])[rows.interval]
-    intervals, which = np.unique(by_row, axis=0, return_inverse=True)
-    opens, closes = intervals.T
-    overlap = np.diff(np.clip(edges, opens[:, None], closes[:, None]), axis=1)
+    """The likelihood of a hazard that is constant between ``edges``, for data with interval-censored rows.
+
+    ``events`` and ``exposure`` are each bin's exactly observed events and known time at risk. Rows with the same
+    censoring interval are merged, and their weights are added.
+    """
+    limits = np.column_stack([rows.time, rows.upper])[rows.interval]
+    intervals, which = np.unique(limits, axis=0, return_inverse=True)
+    lower, upper = intervals.T
+    overlap = np.diff(np.clip(edges, lower[:, None], upper[:, None]), axis=1)
     weights = np.bincount(which.ravel(), rows.weights[rows.interval])
     return PiecewiseExponential(events, exposure, overlap, weights)
 
 
 def _poisson_rates(events: np.ndarray, exposure: np.ndarray, ci_prob: float) -> dict[str, np.ndarray]:
+    """The columns of `binned_hazard` when all event times are exact: each bin's rate and its exact Poisson limits."""
     tail = (1 - ci_prob) / 2
     return {
         "events": events,
@@ -187,18 +197,19 @@ def _poisson_rates(events: np.ndarray, exposure: np.ndarray, ci_prob: float) -> 
 def maller_zhou(outcome: Outcome) -> FollowUpTest | None:
     """Maller and Zhou's (1994) test of whether follow-up is long enough to show a cured fraction.
 
-    It counts the events in a window as long as the curve's final plateau and just before it. The
-    null hypothesis is that follow-up is too short. Take it as a hint: its error control is poor.
+    The Kaplan-Meier curve is flat from the last event to the end of follow-up. The test counts the events
+    in a window of that same length, which ends at the last event. The null hypothesis is that follow-up is
+    too short. Take the result only as a hint, because the test controls its error rate poorly.
 
     Parameters
     ----------
     outcome : Outcome
-        The rows.
+        Each row's entry time, event or censoring time, and weight.
 
     Returns
     -------
     FollowUpTest or None
-        None with interval censoring, delayed entry or no events.
+        The statistic and its p-value, or None if there is interval censoring, delayed entry or no event.
     """
     rows = RiskSets.of(outcome)
     if rows.interval.any() or (rows.entry > 0).any() or not rows.exact.any():
@@ -206,28 +217,36 @@ def maller_zhou(outcome: Outcome) -> FollowUpTest | None:
     times, events = _exact_events(rows)
     last_event = float(times[-1])
     total = float(rows.weights.sum())
-    # The margin keeps an event on the window's open end out, whatever the unit of time.
-    opens = 2 * last_event - rows.last_time + 1e-12 * rows.last_time
-    statistic = float(events[times > opens].sum()) / total
+    # The window excludes its start. A tiny relative margin stops rounding from letting in an event at exactly that
+    # time, whatever the unit of time.
+    window_start = 2 * last_event - rows.last_time + 1e-12 * rows.last_time
+    statistic = float(events[times > window_start].sum()) / total
     return FollowUpTest(statistic, (1 - statistic) ** total)
 
 
 def _exact_events(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct times of the exactly observed events, in order, and the weighted number of events at each."""
     times, which = np.unique(rows.time[rows.exact], return_inverse=True)
     return times, np.bincount(which, rows.weights[rows.exact])
 
 
 def _kaplan_meier(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct event times, and the Kaplan-Meier estimate of survival just after each."""
     times, events = _exact_events(rows)
     risk = rows.at_risk(times)
-    # With fractional weights, rounding can leave a trace of a risk set that has died out.
+    # With fractional weights, rounding can leave a tiny weight at risk after everyone has had the event.
+    # Survival is then set to exactly 0.
     surviving = np.where(risk - events > 1e-9 * events, 1 - events / np.maximum(risk, events), 0.0)
     return times, np.cumprod(surviving)
 
 
-def _spread_events(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
-    """Events by time, each censoring interval's being shared out as Turnbull's curve falls."""
-    # This only places the cuts, so entry is left out: with it the curve may collapse.
+def _expected_events_by_time(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
+    """The times at which Turnbull's curve falls, and the expected number of events at each.
+
+    An interval-censored event is shared among the times in its interval, in proportion to the curve's fall at each.
+    """
+    # Delayed entry is ignored, because it can make the curve fall to zero too early, and the result is used only to
+    # choose the edges of bins.
     times, survival = turnbull(replace(rows, entry=np.full_like(rows.entry, -np.inf)))
     survival = np.append(1.0, survival)
     first = np.searchsorted(times, rows.alive_until[rows.event], side="right")
@@ -238,8 +257,11 @@ def _spread_events(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _cuts(rows: RiskSets, bins: int | None) -> np.ndarray:
-    """The event times that come nearest to dividing the events equally."""
-    times, events = _spread_events(rows) if rows.interval.any() else _exact_events(rows)
+    """The inner edges of the bins: the event times that come nearest to dividing the events into ``bins`` equal parts.
+
+    If ``bins`` is None, their number grows with the cube root of the number of events.
+    """
+    times, events = _expected_events_by_time(rows) if rows.interval.any() else _exact_events(rows)
     if len(times) < 2:
         return np.empty(0)
     if bins is None:
@@ -250,17 +272,20 @@ def _cuts(rows: RiskSets, bins: int | None) -> np.ndarray:
 
 
 def _bins_with_exposure(rows: RiskSets, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Edges, and the time known to have been lived between them. A bin with none joins a neighbour."""
+    """The edges of the bins, and the weighted time that rows are known to have been at risk in each bin.
+
+    ``cuts`` are the proposed inner edges. A bin with no time at risk is merged with a neighbour.
+    """
     entry = np.where(rows.entry < just_before(rows.time), np.maximum(rows.entry, 0.0), rows.time)
     edges = np.unique([entry.min(), *cuts, rows.last_time])
     exposure = np.array(
         [rows.weights @ (np.clip(rows.time, start, end) - np.clip(entry, start, end)) for start, end in pairwise(edges)]
     )
-    lived = np.flatnonzero(exposure)
-    if not len(lived):
+    with_exposure = np.flatnonzero(exposure)
+    if not len(with_exposure):
         raise DataError(
             "No row is known to have been event-free for any length of time, so the hazard has no "
             "estimate. It needs a row whose time is later than its entry."
         )
-    bin_ends = edges[1:][lived]
-    return np.array([edges[0], *bin_ends[:-1], edges[-1]]), exposure[lived]
+    bin_ends = edges[1:][with_exposure]
+    return np.array([edges[0], *bin_ends[:-1], edges[-1]]), exposure[with_exposure]

@@ -1,4 +1,7 @@
-"""How long a group was really followed, which a few long stays can't stretch, and what other causes took meanwhile."""
+"""The time until which a follow-up group was well observed, and its expected survival under the background hazard.
+
+That time, the horizon, is defined so that a few subjects with very long follow-up can't extend it.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,23 +12,32 @@ from ..data.outcome import Outcome
 from ..data.schedules import Schedules
 from .risk_sets import RiskSets
 
-_FEW = 10
-_SHARE = 0.05
+# A survival curve says little where few are at risk. So a follow-up group counts as well observed while it has this
+# many subjects at risk (fewer in a small group), and this share of the most that it ever had at risk.
+_ENOUGH_SUBJECTS = 10
+_ENOUGH_SHARE = 0.05
+# The number of equal bands of time within which `expected_survival` averages the background hazard.
 _BANDS = 10
 
 
 class FollowUpWindow(NamedTuple):
-    """The first time at which enough are at risk, and the horizon: the last such time."""
+    """The stretch of time in which a follow-up group has enough subjects at risk to say something about survival.
+
+    ``start`` is the first time with enough at risk, and ``horizon`` is the time at which follow-up is taken to end.
+    """
 
     start: float
     horizon: float
 
 
 def follow_up_window(outcome: Outcome, goes_on: np.ndarray) -> FollowUpWindow:
-    """``goes_on`` marks the rows whose subject has a later row, and so wasn't censored.
+    """The first time at which enough of the rows are at risk, and the horizon, at which follow-up is taken to end.
 
-    Enough is 5% of the most that were ever at risk and at least 10, or a quarter of a smaller group. A group that
-    events have thinned, and not censoring, counts as followed for as long as half would have stayed.
+    Enough means 5% of the largest number ever at risk, and at least 10. If that largest number is under 40, a quarter
+    of it is enough. The horizon is the last exit time at which either enough are at risk, or the chance of being still
+    uncensored is at least a half. The second rule is for a group that became small through events, not censoring.
+
+    ``goes_on`` marks the rows whose subject has a later row, so that the row's end is not a censoring.
     """
     kept = outcome.weights > 0
     censored = (~outcome.event & ~goes_on)[kept]
@@ -36,22 +48,27 @@ def follow_up_window(outcome: Outcome, goes_on: np.ndarray) -> FollowUpWindow:
 
     times, which = np.unique(exits, return_inverse=True)
     at_risk = rows.at_risk(times)
-    enough = max(min(_FEW, np.ceil(at_risk.max() / 4)), _SHARE * at_risk.max()) - 1e-9
-    leaving = np.bincount(which, weights * censored)
-    staying = 1 - np.divide(leaving, at_risk, out=np.zeros(len(times)), where=at_risk > 0).clip(max=1)
-    uncensored = np.append(1.0, np.cumprod(staying)[:-1])
+    enough = max(min(_ENOUGH_SUBJECTS, np.ceil(at_risk.max() / 4)), _ENOUGH_SHARE * at_risk.max()) - 1e-9
+    censorings = np.bincount(which, weights * censored)
+    uncensored_share = 1 - np.divide(censorings, at_risk, out=np.zeros(len(times)), where=at_risk > 0).clip(max=1)
+    # The reverse Kaplan-Meier estimate: the chance of not having been censored before each time.
+    uncensored = np.append(1.0, np.cumprod(uncensored_share)[:-1])
     horizon = times[(at_risk >= enough) | (uncensored >= 0.5)].max()
 
     entries = np.unique(outcome.entry)
-    filled = rows.at_risk(np.nextafter(entries, np.inf)) >= enough
-    return FollowUpWindow(float(entries[filled.argmax()]), float(horizon))
+    has_enough = rows.at_risk(np.nextafter(entries, np.inf)) >= enough
+    return FollowUpWindow(float(entries[has_enough.argmax()]), float(horizon))
 
 
 def expected_survival(outcome: Outcome, schedules: Schedules, time: float) -> float:
-    """Under the background hazard of those at risk, band by band (Ederer's second method)."""
+    """The survival from the first entry to ``time`` that the background hazard alone would give these rows.
+
+    ``schedules`` holds each row's background hazard. In each band of time, that is averaged over the rows that are then
+    at risk (Ederer's second method).
+    """
     edges = np.linspace(min(outcome.entry.min(), time), time, _BANDS + 1)
-    lived = np.clip(edges, outcome.entry[:, None], outcome.midpoint[:, None])
-    exposure = outcome.weights @ np.diff(lived)
-    expected_events = outcome.weights @ np.diff(schedules.cumulative(lived))
+    clipped_edges = np.clip(edges, outcome.entry[:, None], outcome.midpoint[:, None])
+    exposure = outcome.weights @ np.diff(clipped_edges)
+    expected_events = outcome.weights @ np.diff(schedules.cumulative(clipped_edges))
     rates = np.divide(expected_events, exposure, out=np.zeros(_BANDS), where=exposure > 0)
     return float(np.exp(-rates @ np.diff(edges)))

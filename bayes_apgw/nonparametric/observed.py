@@ -1,4 +1,4 @@
-"""The data's groups, as the plots over the data show them."""
+"""The observed outcomes of each stratum, and the values from outside sources, as the plots of a fit need them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,20 +8,27 @@ import numpy as np
 
 from ..data.outcome import Outcome
 
+# The number of times at which a plotted curve is evaluated, besides each stratum's start and end.
 _GRID_POINTS = 120
-# The share of rows that may be followed beyond the time axis, where they alone would double its length.
+# A few rows with very long follow-up would squeeze the rest of a plot. So the default time axis may stop before this
+# share of the rows end, if including them would more than double its length.
 STRAGGLERS = 0.001
 
 
 class OutsideMarks(NamedTuple):
-    """What an outside source says of some periods, for one pattern of covariates.
+    """The values to plot for survivor counts or an opinion, over consecutive spans that share their covariates.
 
     Attributes
     ----------
-    kind, group
-        Its name in a legend, and the label of the group that it is about, if there is one.
+    kind
+        The name of this kind of outside source in the legend.
+    group
+        The label of the stratum that the source is about, or None if it doesn't match exactly one.
+    start, stop
+        The times at which each span starts and stops, with shape (spans,).
     survival, hazard
-        The middle, lower and upper values, by period: at its stop, and on average over it.
+        Survival at each span's stop, and the average hazard over each span, with shape (3, spans). The first axis holds
+        the central value, the lower limit and the upper limit.
     """
 
     kind: str
@@ -34,12 +41,16 @@ class OutsideMarks(NamedTuple):
 
 @dataclass(frozen=True)
 class ObservedGroups:
-    """Outcomes by label, and the span of time that each group covers.
+    """The observed outcomes of each stratum in a plot, with the range of time that the strata cover.
 
     Attributes
     ----------
+    outcomes
+        Each stratum's outcomes, by its label.
     everyone
-        The outcomes of all groups together.
+        The outcomes of all strata together.
+    time_label, unit
+        The label of the time axis, and the model's unit of time if it has one.
     all_cause
         Whether the model has a background hazard, so that its curves over these data include it.
     """
@@ -52,10 +63,12 @@ class ObservedGroups:
 
     @cached_property
     def starts(self) -> dict[str, float]:
+        """The earliest entry time in each stratum, by its label."""
         return {label: float(outcome.entry.min()) for label, outcome in self.outcomes.items()}
 
     @cached_property
     def ends(self) -> dict[str, float]:
+        """The last observed time in each stratum, by its label."""
         return {label: float(outcome.last_seen.max()) for label, outcome in self.outcomes.items()}
 
     @property
@@ -68,14 +81,23 @@ class ObservedGroups:
 
     @cached_property
     def usual_end(self) -> float:
-        """Where the time axis stops by default."""
+        """The time at which a plot's axis stops by default.
+
+        This is the last observed time, unless the longest-followed rows (the share `STRAGGLERS`) would more than double
+        the length of the axis. It then stops where all other rows have ended.
+        """
         everyone = self.everyone
-        bulk = float(np.quantile(everyone.last_seen, 1 - STRAGGLERS, weights=everyone.weights, method="inverted_cdf"))
-        if 0 < 2 * (bulk - self.start) < self.end - self.start:
-            return bulk
+        most_ended = float(
+            np.quantile(everyone.last_seen, 1 - STRAGGLERS, weights=everyone.weights, method="inverted_cdf")
+        )
+        if 0 < 2 * (most_ended - self.start) < self.end - self.start:
+            return most_ended
         return self.end
 
     def grid(self, until: float) -> np.ndarray:
-        """Times that are closer at the start, where curves bend most, with each group's own start and end."""
+        """The times at which to evaluate curves for a plot, from the first entry to ``until``.
+
+        They are closer together at the start, where curves bend most, and include each stratum's own start and end.
+        """
         times = self.start + (until - self.start) * np.linspace(0, 1, _GRID_POINTS) ** 1.5
         return np.unique(np.minimum([*times, *self.starts.values(), *self.ends.values()], until))

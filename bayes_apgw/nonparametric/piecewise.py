@@ -10,30 +10,36 @@ from scipy import optimize, special, stats
 from ..errors import ConvergenceWarning, warn
 
 
-class _Held(NamedTuple):
-    """One bin's root, fixed for the profile likelihood."""
+class _FixedRoot(NamedTuple):
+    """A bin whose parameter is held fixed for the profile likelihood, and that parameter, sqrt(hazard * exposure)."""
 
     bin: int
     root: float
 
 
 class _Minimum(NamedTuple):
+    """The result of a search: each bin's sqrt(hazard * exposure), and the negative log likelihood there."""
+
     roots: np.ndarray
     loss: float
 
 
 @dataclass(frozen=True)
 class PiecewiseExponential:
-    """The likelihood of the bins' hazards.
+    """The likelihood of a hazard that is constant within each bin of time, where some events are interval-censored.
+
+    The optimiser works with each bin's "root", sqrt(hazard * scale), where ``scale`` is a fixed first estimate of the
+    bin's exposure.
 
     Attributes
     ----------
     events, exposure : ndarray
-        By bin, the exact events and the time known to have been lived, which must be positive.
+        The exactly observed events and the known time at risk in each bin, with shape (bins,). Every exposure must be
+        positive.
     overlap : ndarray
-        For each censoring interval, its length within each bin.
+        The length of each censoring interval that lies within each bin, with shape (intervals, bins).
     weights : ndarray
-        The weight of each censoring interval.
+        The total weight of the rows with each censoring interval, with shape (intervals,).
     """
 
     events: np.ndarray
@@ -42,13 +48,14 @@ class PiecewiseExponential:
     weights: np.ndarray
 
     def fit(self, ci_prob: float) -> dict[str, np.ndarray]:
-        """Expected events and exposure, their ratio, and its profile likelihood interval.
+        """Each bin's maximum likelihood hazard, its confidence limits, and its expected events and exposure.
 
-        A Poisson interval would take the expected events as seen, and be too narrow.
+        The limits come from the profile likelihood. A Poisson interval would be too narrow, because it would treat the
+        expected events as if they had been observed.
         """
         flat_hazard = np.full(len(self.events), self.weights.sum() / self.exposure.sum())
         start, scale = self._expected(flat_hazard)
-        # The search is over sqrt(hazard * exposure): it has no bounds, and errors near 1/2 in every bin.
+        # The search is over sqrt(hazard * exposure), which needs no bounds and has standard errors near 1/2.
         best = self._minimise(np.sqrt(start), scale)
         distance = stats.norm.ppf((1 + ci_prob) / 2)
         bins = range(len(scale))
@@ -59,31 +66,38 @@ class PiecewiseExponential:
         return {"events": events, "exposure": exposure, "hazard": hazard, "lower": lower, "upper": upper}
 
     def _expected(self, hazard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The E-step of EM: events and exposure by bin, given the data and the hazards."""
-        within = self.overlap * hazard
-        total = within.sum(axis=1, keepdims=True)
-        lived = np.exp(within - np.cumsum(within, axis=1)) * self.overlap * special.exprel(-within)
-        share = self.weights / -np.expm1(-total[:, 0])
+        """The expected events and time at risk in each bin, given the data and the bins' hazards (the E-step of EM)."""
+        hazard_in_bin = self.overlap * hazard
+        cumulative_hazard = hazard_in_bin.sum(axis=1, keepdims=True)
+        # The expected time at risk in each bin, for someone who is event-free at the start of the interval.
+        time_at_risk = (
+            np.exp(hazard_in_bin - np.cumsum(hazard_in_bin, axis=1)) * self.overlap * special.exprel(-hazard_in_bin)
+        )
+        scaled_weights = self.weights / -np.expm1(-cumulative_hazard[:, 0])
         return (
-            self.events + share @ lived * hazard,
-            self.exposure + share @ (lived - self.overlap * np.exp(-total)),
+            self.events + scaled_weights @ time_at_risk * hazard,
+            self.exposure + scaled_weights @ (time_at_risk - self.overlap * np.exp(-cumulative_hazard)),
         )
 
     def _loss(self, roots: np.ndarray, scale: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the log likelihood, and its gradient."""
+        """The negative log likelihood at the hazards ``roots**2 / scale``, and its gradient in ``roots``."""
         hazard = np.maximum(roots**2, 1e-100) / scale
-        dying = -np.expm1(-(self.overlap @ hazard))
-        value = self.events @ np.log(hazard) - self.exposure @ hazard + self.weights @ np.log(dying)
-        score = self.events / hazard - self.exposure + (self.weights * (1 - dying) / dying) @ self.overlap
+        event_chance = -np.expm1(-(self.overlap @ hazard))
+        value = self.events @ np.log(hazard) - self.exposure @ hazard + self.weights @ np.log(event_chance)
+        score = self.events / hazard - self.exposure + (self.weights * (1 - event_chance) / event_chance) @ self.overlap
         return -value, -2 * score * roots / scale
 
-    def _minimise(self, start: np.ndarray, scale: np.ndarray, held: _Held | None = None) -> _Minimum:
-        # Zero is always a stationary point, so the search starts clear of it.
+    def _minimise(self, start: np.ndarray, scale: np.ndarray, fixed: _FixedRoot | None = None) -> _Minimum:
+        """Minimise the negative log likelihood over the bins' roots, sqrt(hazard * scale), beginning at ``start``.
+
+        If ``fixed`` is given, that bin's root is held at its value, which gives one point of the profile likelihood.
+        """
+        # The gradient with respect to a root is always zero at 0, so the search must start away from 0.
         roots = np.maximum(start, 0.1 * start.mean())
         free = np.ones(len(roots), dtype=bool)
-        if held is not None:
-            free[held.bin] = False
-            roots[held.bin] = held.root
+        if fixed is not None:
+            free[fixed.bin] = False
+            roots[fixed.bin] = fixed.root
 
         def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
             roots[free] = values
@@ -91,20 +105,25 @@ class PiecewiseExponential:
             return value, gradient[free]
 
         if free.any():
-            gtol = 1e-7 if held is None else 1e-3
-            found = optimize.minimize(loss, roots[free], jac=True, method="BFGS", options={"gtol": gtol})
-            if held is None and not np.abs(found.jac).max() < 1e-2:
+            gtol = 1e-7 if fixed is None else 1e-3
+            result = optimize.minimize(loss, roots[free], jac=True, method="BFGS", options={"gtol": gtol})
+            if fixed is None and not np.abs(result.jac).max() < 1e-2:
                 warn("The binned hazard did not converge. Ask for fewer bins.", ConvergenceWarning)
-            roots[free] = found.x
+            roots[free] = result.x
         least, _ = self._loss(roots, scale)
         return _Minimum(np.abs(roots), least)
 
     def _limit(self, best: _Minimum, scale: np.ndarray, j: int, distance: float) -> float:
-        """The value of one root at which the signed root of the profile deviance is `distance`."""
+        """One profile likelihood confidence limit for bin ``j``, on the scale of sqrt(hazard * scale).
+
+        The limit is where the square root of the profile deviance equals ``abs(distance)``, a normal quantile. A
+        negative ``distance`` gives the lower limit, and a positive one the upper. ``best`` is the maximum likelihood
+        fit.
+        """
 
         @cache
         def excess(root: float) -> float:
-            profile = best if root == best.roots[j] else self._minimise(best.roots, scale, _Held(j, root))
+            profile = best if root == best.roots[j] else self._minimise(best.roots, scale, _FixedRoot(j, root))
             return np.sqrt(2 * max(profile.loss - best.loss, 0.0)) - abs(distance)
 
         # Step outwards until the limit is bracketed.

@@ -1,4 +1,4 @@
-"""Who is under observation when: the conventions that the nonparametric estimators share."""
+"""Defines which rows are at risk at each time, in the same way for all the nonparametric estimators."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,20 @@ from ..errors import DataError
 
 @dataclass(frozen=True)
 class RiskSets:
-    """The rows that carry weight, each at risk on exactly (entry, time]."""
+    """The outcomes of the rows with positive weight, arranged so that each row is at risk on exactly (entry, time].
+
+    Attributes
+    ----------
+    entry
+        Each row's entry time, or -inf if its entry is not delayed, so that it is also at risk at time 0.
+    time, upper
+        The limits between which each row's event lies. They are equal for an exact event, and ``upper`` is infinite for
+        a right-censored row.
+    weights
+        Each row's weight.
+    exact, interval
+        Masks of the rows whose event time is known exactly, and of those that are interval-censored.
+    """
 
     entry: np.ndarray
     time: np.ndarray
@@ -21,7 +34,10 @@ class RiskSets:
 
     @classmethod
     def of(cls, outcome: Outcome) -> "RiskSets":
-        """Read an outcome, moving entry back an instant where a row is at risk as it enters."""
+        """The risk sets of an outcome, without its rows of zero weight.
+
+        If a row's event is at its entry time, the entry is moved back an instant, so that the row is at risk then.
+        """
         kept = outcome.weights > 0
         if not kept.any():
             raise DataError("There are no rows with a positive weight to estimate from.")
@@ -45,21 +61,27 @@ class RiskSets:
 
     @property
     def alive_until(self) -> np.ndarray:
-        """The open end of each row's interval (alive_until, upper], exact events included."""
+        """The last time at which each row is known to be event-free. For an exact event it is an instant earlier.
+
+        Every event, exact or not, then lies in the interval (alive_until, upper].
+        """
         return np.where(self.exact, just_before(self.time), self.time)
 
     def at_risk(self, times: np.ndarray) -> np.ndarray:
-        """The weight of the rows with entry < t <= time."""
-        return _weight_from(self.time, self.weights, times) - _weight_from(self.entry, self.weights, times)
+        """The weighted number at risk at each t in ``times``: the total weight of the rows with entry < t <= time."""
+        return _weight_at_or_after(self.time, self.weights, times) - _weight_at_or_after(
+            self.entry, self.weights, times
+        )
 
 
 def just_before(times: np.ndarray) -> np.ndarray:
-    """The previous floats, so that (just_before(t), t] holds t alone."""
+    """The largest float below each time, so that the interval (just_before(t), t] contains only t."""
     return np.nextafter(times, -np.inf)
 
 
-def _weight_from(values: np.ndarray, weights: np.ndarray, times: np.ndarray) -> np.ndarray:
-    # Summed from the end, so that the small late risk sets keep their precision.
+def _weight_at_or_after(values: np.ndarray, weights: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The total weight of the ``values`` that are at least t, for each t in ``times``."""
+    # The weights are summed from the last time backwards, so that the small, late risk sets keep their precision.
     order = np.argsort(values)
     tail = np.append(np.cumsum(weights[order][::-1])[::-1], 0.0)
     return tail[np.searchsorted(values[order], times)]
