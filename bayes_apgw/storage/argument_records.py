@@ -1,4 +1,4 @@
-"""A model's arguments as plain data, the same in a TOML file and in a saved fit."""
+"""Converts a model's arguments to and from a record: a dict of plain data, as TOML files and saved fits hold it."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -16,36 +16,44 @@ from ..specification.arguments import Arguments, Priors
 from .external_records import external_from, external_record
 from .migrations import Record
 
-# The keys of a record. One more makes a new format, and needs a step in `migrations`.
+# The arguments of `Model` that are saved, which are a record's keys. Adding one changes the format of saved fits, and
+# so needs a step in `migrations`.
 RECORDED = [
     *("time", "event", "entry", "time_upper", "weights", "subject", "origin"),
     *("event_value", "time_unit", "date_format", "left_censor_zeros", "resolution"),
     *("tau", "beta", "alpha", "nu", "cure", "priors", "fixed", "time_scale"),
     *("missing", "background", "groups", "borrow", "reference", "joint_entry", "smr", "external"),
 ]
+# The keys that a record's ``background`` may have when it describes a `LifeTable`.
 _LIFE_TABLE_KEYS = ["table", "rate", "rate_per", "age", "year", "by", "match", "probability"]
 
 
 class SeparateTable(NamedTuple):
-    """The rows of a source of evidence, which a record only refers to.
+    """A table, such as an earlier study's rows, that is stored apart from a model's arguments and referred to by name.
 
     Attributes
     ----------
     label
-        Of its `OutsideSource`, which names its group in a saved fit.
-    file, what
-        Its usual name beside a TOML file, and what to call it there.
+        The label of the earlier study's `OutsideSource`, from which its netCDF group in a saved fit is named.
+    file
+        The name of the table's file beside a TOML model file.
+    description
+        What to call the table in the TOML file's comment that asks the user to supply it.
     """
 
     label: str
     file: str
-    what: str
+    description: str
 
 
 _EARLIER_STUDY = SeparateTable(BORROWED, "earlier.csv", "the earlier study")
 
 
 def to_record(arguments: Arguments, refer_to: Callable[[SeparateTable], str]) -> Record:
+    """A model's arguments as a dict of plain data, with the keys in `RECORDED`.
+
+    An earlier study's rows are not included. The record holds only the name that ``refer_to`` returns for them.
+    """
     record = {name: getattr(arguments, name) for name in RECORDED}
     if arguments.event_value is not None and not np.isscalar(arguments.event_value):
         record["event_value"] = list(arguments.event_value)
@@ -63,7 +71,10 @@ def to_record(arguments: Arguments, refer_to: Callable[[SeparateTable], str]) ->
 
 
 def from_record(record: Record, read_table: Callable[[str], TableLike]) -> dict[str, Any]:
-    """Keyword arguments for `Model`. ``read_table`` gives the table that a name refers to."""
+    """The keyword arguments for `Model` that a record from a TOML file or a saved fit describes.
+
+    Where the record has a name in place of a table, ``read_table`` is called with that name to get the table.
+    """
 
     def table(value: TableLike | str) -> TableLike:
         return read_table(value) if isinstance(value, str) else value
@@ -89,6 +100,7 @@ def from_record(record: Record, read_table: Callable[[str], TableLike]) -> dict[
 
 
 def _borrowed(record: object, table: Callable[[str], TableLike]) -> Borrowed:
+    """The power prior or commensurate prior that a record's ``borrow`` describes. ``table`` loads a table by name."""
     if not isinstance(record, Mapping):
         raise DataError('write borrow as { data = "earlier.csv", weight = 0.5 }.')
     require_known("key of borrow", record, ["data", "weight", "commensurate"], required=["data"])
@@ -99,18 +111,21 @@ def _borrowed(record: object, table: Callable[[str], TableLike]) -> Borrowed:
 
 
 def _prior_record(choice: Distribution | Mapping[str, Distribution]) -> Record:
+    """One component's prior as plain data: a description of one distribution, or of one for each coefficient."""
     if isinstance(choice, Mapping):
         return {column: preliz_bridge.describe(dist) for column, dist in choice.items()}
     return preliz_bridge.describe(choice)
 
 
 def _priors(record: object) -> Priors:
+    """The ``priors=`` argument of `Model`, rebuilt from its plain data."""
     if not isinstance(record, Mapping):
         raise DataError("priors must be a table by component.")
     return {name: _prior(name, choice) for name, choice in record.items()}
 
 
 def _prior(name: str, choice: object) -> Distribution | dict[str, Distribution]:
+    """The prior of the component ``name``, rebuilt from plain data: one distribution, or one for each coefficient."""
     if isinstance(choice, Mapping) and isinstance(choice.get("dist"), str):
         return preliz_bridge.to_preliz(dict(choice))
     if isinstance(choice, Mapping) and all(isinstance(part, Mapping) for part in choice.values()):

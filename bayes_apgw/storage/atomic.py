@@ -1,4 +1,4 @@
-"""Writing a file so that it is whole or not there."""
+"""Writes a file atomically, so that a failure never leaves it half written."""
 
 import os
 import secrets
@@ -11,7 +11,11 @@ from ..errors import DataError
 
 @contextmanager
 def replacing(path: str | Path, overwrite: bool) -> Iterator[Path]:
-    """Yields a scratch file beside ``path``, which takes its place in one step once it is written."""
+    """A context that yields a temporary path to write to, and renames that file to ``path`` if the block succeeds.
+
+    If the block fails, the temporary file is deleted and ``path`` is untouched. A file that already exists at ``path``
+    is refused unless ``overwrite`` is true.
+    """
     path = Path(path).expanduser()
     if path.is_dir():
         raise DataError(f"{path} is a folder. Give the name of a file.")

@@ -1,4 +1,4 @@
-"""Tables as CSV, in which a user's label stays text."""
+"""Writes tables as CSV, in such a way that a spreadsheet won't run a user's label as a formula."""
 
 import sys
 from pathlib import Path
@@ -12,21 +12,23 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(table: pd.DataFrame, path: Path | None = None, overwrite: bool | None = None) -> None:
-    """To a file, or to standard output. The index is left out."""
+    """Write a table as CSV, without its index, to ``path`` or, if that is None, to standard output."""
     cells = table.copy()
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind not in "biuf":
-            cells.isetitem(position, table.iloc[:, position].astype(object).map(_as_text))
-    text = cells.to_csv(index=False, header=list(map(_as_text, table.columns)), lineterminator="\n")
+            cells.isetitem(position, table.iloc[:, position].astype(object).map(_escape_formula))
+    text = cells.to_csv(index=False, header=list(map(_escape_formula, table.columns)), lineterminator="\n")
     if path is None:
         sys.stdout.write(text)
         return
     with replacing(path, bool(overwrite)) as scratch:
-        # Without the mark, Excel misreads accents; with it, some other readers misread the first name.
+        # A byte-order mark is written only if the text isn't ASCII. Without one, Excel misreads accents; with one, some
+        # other programs misread the first column's name.
         scratch.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _as_text(value: object) -> object:
+def _escape_formula(value: object) -> object:
+    """The value, with an apostrophe in front if it is text that a spreadsheet would take for a formula."""
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
         return f"'{value}"
     return value

@@ -1,4 +1,4 @@
-"""The sources of ``external=`` as plain data."""
+"""Converts survivor counts and opinions, the outside sources of ``external=``, to and from plain data."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -13,11 +13,13 @@ from ..outside.opinion import Opinion, stated
 from ..prior import preliz_bridge
 from .migrations import Record
 
+# The keys that a record may have: the arguments of `SurvivorCounts` (besides its table), and those of `Opinion`.
 _COUNTS_KEYS = ["start", "stop", "at_risk", "survivors", "weight", "hazard_ratio"]
 _OPINION_KEYS = ["time", "survival", "given", "at", "pool", "expert_weights", "weight", "ci_prob"]
 
 
 def external_record(source: External) -> Record:
+    """Survivor counts or an opinion as a dict of plain data. A table of counts is included, column by column."""
     if isinstance(source, SurvivorCounts):
         table = {str(name): list(map(_plain_cell, values.tolist())) for name, values in source.table.items()}
         return {key: getattr(source, key) for key in _COUNTS_KEYS} | {"table": table}
@@ -34,12 +36,18 @@ def external_record(source: External) -> Record:
 
 
 def _plain_cell(value: object) -> object:
+    """A table's cell as a string or a number. A missing value becomes NaN, and a value of any other type its text."""
     if isinstance(value, str | int | float):
         return value
     return math.nan if pd.isna(value) is True else str(value)
 
 
 def external_from(records: object, table: Callable[[str], TableLike]) -> list[External]:
+    """The survivor counts and opinions that one record, or a list of records, describes.
+
+    A record with the key "table" is survivor counts, and any other is an opinion. The function ``table`` turns that
+    key's value, which may be a file's name, into the table itself.
+    """
     if isinstance(records, Mapping):
         records = [records]
     if not isinstance(records, list) or not all(isinstance(record, Mapping) for record in records):
@@ -55,10 +63,10 @@ def _counts(record: Record, table: Callable[[str], TableLike]) -> SurvivorCounts
 def _opinion(record: Record) -> Opinion:
     require_known("key of an outside source", record, [*_OPINION_KEYS, "table"], required=["time", "survival"])
 
-    def belief(given: object) -> object:
+    def as_belief(given: object) -> object:
         return preliz_bridge.to_preliz(dict(given)) if isinstance(given, Mapping) else given
 
     survival = record["survival"]
     return Opinion(
-        **record | {"survival": list(map(belief, survival)) if isinstance(survival, list) else belief(survival)}
+        **record | {"survival": list(map(as_belief, survival)) if isinstance(survival, list) else as_belief(survival)}
     )

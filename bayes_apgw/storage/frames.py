@@ -1,4 +1,4 @@
-"""Tables as netCDF groups."""
+"""Converts a DataFrame to and from a netCDF group, which is how a saved fit holds its tables."""
 
 import datetime as dt
 from typing import NamedTuple, NotRequired, TypedDict
@@ -13,7 +13,17 @@ from . import plain
 
 
 class _Coding(TypedDict):
-    """How to read a column's stored numbers. Where there are ``levels``, the numbers are positions in them."""
+    """How to turn the numbers that are stored for a column back into its values.
+
+    Attributes
+    ----------
+    kind
+        "number", "text", "factor", or the name of the dtype of dates, durations or nullable integers.
+    levels
+        The column's possible values. If present, the stored numbers are positions in this list, or -1 for missing.
+    zone
+        The time zone of date-times that have one. They are stored in UTC.
+    """
 
     kind: str
     levels: NotRequired[list[object]]
@@ -26,7 +36,11 @@ class _Encoded(NamedTuple):
 
 
 def to_group(frame: pd.DataFrame) -> xr.Dataset:
-    """Columns are numbered, since netCDF restricts names; the index comes first."""
+    """A DataFrame as a dataset of numeric variables, which can be written as a netCDF group.
+
+    The variables are numbered, because netCDF doesn't allow every name, and ``column_0`` is the index. The real names,
+    and how to decode each variable, are in the JSON attribute ``layout``.
+    """
     index = frame.index.to_flat_index().to_series()
     encoded = [_encode(index), *(_encode(values) for _, values in frame.items())]
     layout = {"names": list(frame.columns), "codings": [column.coding for column in encoded]}
@@ -35,12 +49,14 @@ def to_group(frame: pd.DataFrame) -> xr.Dataset:
 
 
 def from_group(group: xr.Dataset) -> pd.DataFrame:
+    """The DataFrame that `to_group` stored in a netCDF group."""
     layout = plain.loads(group.attrs["layout"])
     index, *columns = (_decode(group[f"column_{k}"].to_numpy(), coding) for k, coding in enumerate(layout["codings"]))
     return pd.DataFrame(dict(zip(layout["names"], columns, strict=True))).set_axis(pd.Index(index))
 
 
 def _encode(values: pd.Series) -> _Encoded:
+    """A column as an array of numbers that netCDF can store, with the coding that is needed to restore it."""
     if values.dtype.kind in "iu" and not isinstance(values.dtype, np.dtype):
         return _as_integers(values)
     if values.dtype.kind in "biuf":
@@ -62,7 +78,10 @@ def _encode(values: pd.Series) -> _Encoded:
 
 
 def _holds_only(values: pd.Series, kind: type) -> bool:
-    """For a column of Python objects."""
+    """Whether a column of Python objects has some values that aren't missing, and all of those are of type ``kind``.
+
+    The result is False for a column that already has a date or duration dtype.
+    """
     if values.dtype.kind in "mM":
         return False
     present = distinct(values)
@@ -70,7 +89,10 @@ def _holds_only(values: pd.Series, kind: type) -> bool:
 
 
 def _as_integers(values: pd.Series) -> _Encoded:
-    """For nullable integers. As floats, long ids would merge."""
+    """Encode a column of pandas' nullable integers, as positions among its distinct values if any is missing.
+
+    Floats aren't used, because rounding could make different long identifiers equal.
+    """
     is_signed = values.dtype.kind == "i"
     if values.hasnans:
         codes, levels = pd.factorize(values)
@@ -79,10 +101,15 @@ def _as_integers(values: pd.Series) -> _Encoded:
 
 
 def _as_microseconds(values: pd.Series, kind: str) -> _Encoded:
+    """Encode dates or durations as whole microseconds. ``kind`` is "datetime64[us]" or "timedelta64[us]"."""
     return _Encoded(values.to_numpy(dtype=kind).view(np.int64), {"kind": kind})
 
 
 def _as_codes(codes: np.ndarray | pd.Series, levels: pd.Index, kind: str) -> _Encoded:
+    """Encode a column as its ``codes``, which are positions in ``levels``.
+
+    A level that isn't a string, a number or a Boolean is stored as its text.
+    """
     storable: list[object] = [
         level if isinstance(level, str | int | float | np.number | np.bool_) else str(level)
         for level in levels.tolist()
@@ -91,6 +118,7 @@ def _as_codes(codes: np.ndarray | pd.Series, levels: pd.Index, kind: str) -> _En
 
 
 def _decode(values: np.ndarray, coding: _Coding) -> np.ndarray | pd.api.extensions.ExtensionArray:
+    """A column's values, restored from its stored numbers and their coding."""
     match coding["kind"]:
         case "number":
             return values
@@ -109,6 +137,10 @@ def _decode(values: np.ndarray, coding: _Coding) -> np.ndarray | pd.api.extensio
 
 
 def _exact_index(levels: list[object]) -> pd.Index:
-    """One float among long ids would have pandas round them all."""
+    """A factor's levels as an index that keeps every value exactly.
+
+    If one level is a float, pandas would make them all floats and so round long integers. They are then kept as
+    objects.
+    """
     index = pd.Index(levels)
     return index if index.tolist() == levels else pd.Index(levels, dtype=object)

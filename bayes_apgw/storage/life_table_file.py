@@ -1,4 +1,4 @@
-"""`read_life_table`: from published files to a `LifeTable`."""
+"""`read_life_table`, which reads published files of death rates into a `LifeTable`."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -17,10 +17,12 @@ from ..reading.read import read_data
 
 type _File = str | os.PathLike[str]
 
-_OTHERWISE = Message(
+# The sentence that ends an error about a file's layout, in one form for Python and one for the command line.
+_OTHER_LAYOUTS_ADVICE = Message(
     " For another layout or other strata, use read_data and give the table's columns to LifeTable.",
     " For another layout or other strata, save a plain table and describe it under [background] in a model file.",
 )
+# The column names that state a rate's unit of time, written with spaces for underscores, and that unit.
 _UNIT_IN_NAME = {"rate per day": "days", "rate per year": "years"}
 
 
@@ -34,7 +36,7 @@ def read_life_table(
     rate_per: str | None = None,
     probability: str | None = None,
 ) -> LifeTable:
-    """A life table from files as they are published.
+    """Read a life table from files in the layout in which they are published.
 
     It reads the UK Office for National Statistics' workbooks, the US Social Security Administration's period tables,
     the Human Mortality Database's death rates and life tables, and any long table with a column ``age`` and perhaps
@@ -43,22 +45,24 @@ def read_life_table(
     Parameters
     ----------
     files : path or list of paths
-        Several, where each sex has its own.
+        The file to read, or several files if, for example, each sex has its own.
     period : str or int, optional
-        Use only this one's rates, such as ``"2018-2020"`` or 2017. Otherwise rates follow the calendar year.
+        The one calendar period whose rates to use, such as ``"2018-2020"`` or 2017. By default all periods are read,
+        and a subject's rates change with the calendar year.
     match : mapping, optional
-        The data's columns for ``"age"``, ``"sex"`` and ``"year"``, where the names differ. In the data, age is in
-        years and the year is a date or a decimal year, both at time 0.
+        The columns of the study's data that hold ``"age"``, ``"sex"`` and ``"year"``, if they have other names. In
+        those data, age is in years and the year is a date or a decimal year, both at time 0.
     sexes : mapping, optional
-        How the data spell them, as in ``{"male": 1, "female": 2}``.
+        How the study's data code the life table's sexes, as in ``{"male": 1, "female": 2}``.
     rate, rate_per, probability : str, optional
-        For a long table, as in `LifeTable`. They are needed unless its column is named ``mx``, ``qx``,
-        ``rate_per_day`` or ``rate_per_year``. With only one column to choose from, ``rate_per`` is enough.
+        For a long table: its column of hazards and their unit of time, or else its column of yearly probabilities of
+        death, as in `LifeTable`. They are needed unless that column is named ``mx``, ``qx``, ``rate_per_day`` or
+        ``rate_per_year``. With only one column to choose from, ``rate_per`` is enough.
 
     Returns
     -------
     LifeTable
-        For ``background=``. Print it to see its life expectancy.
+        The table, to pass to `Model` as ``background=``. Print it to see its life expectancy.
 
     Raises
     ------
@@ -68,7 +72,7 @@ def read_life_table(
     Warns
     -----
     DataWarning
-        If its population runs out at the oldest ages, so that the last rate has to go on.
+        If rates are missing or zero at the oldest ages, where nobody is left, so that the last rate is carried forward.
 
     Examples
     --------
@@ -100,6 +104,11 @@ def read_life_table(
 
 
 def _life_table(table: pd.DataFrame, match: Mapping[str, str], sexes: Mapping[str, Level]) -> LifeTable:
+    """A `LifeTable` from a table with the columns age and rate (per year), and perhaps year, sex and other strata.
+
+    The column year is dropped if it has only one value, and sex if its only value is "total". Repeated rows and skipped
+    ages are refused. ``match`` and ``sexes`` are the arguments of `read_life_table`.
+    """
     if "year" in table and table["year"].nunique() == 1:
         table = table.drop(columns="year")
     if "sex" in table and set(table["sex"]) == {"total"}:
@@ -110,7 +119,9 @@ def _life_table(table: pd.DataFrame, match: Mapping[str, str], sexes: Mapping[st
     keys = table.drop(columns="rate")
     if keys.duplicated().any():
         repeated = keys[keys.duplicated()].iloc[0].to_dict()
-        raise DataError(f"The life table has several rates for {repeated}. Give each file and line once." + _OTHERWISE)
+        raise DataError(
+            f"The life table has several rates for {repeated}. Give each file and line once." + _OTHER_LAYOUTS_ADVICE
+        )
     if skipped := skipped_ages(np.unique(table["age"])):
         raise DataError(f"The life table has no line for age {listing(skipped)}. Add what is missing.")
     by = [name for name in keys if name not in ("age", "year")]
@@ -121,23 +132,28 @@ def _life_table(table: pd.DataFrame, match: Mapping[str, str], sexes: Mapping[st
 def _long_table(
     path: Path, period: str | None, rate: str | None, rate_per: str | None, probability: str | None
 ) -> pd.DataFrame:
-    """With its rates per year."""
+    """Read a life table that has one row for each age and stratum, and convert its mortality to hazards per year.
+
+    The result has the columns age and rate, year and sex if the file has them, and any columns of text as further
+    strata. If ``period`` is given, only the rows of that year are kept.
+    """
     try:
         given = read_data(path)
     except DataError as error:
-        raise DataError(message_of(error) + _OTHERWISE) from None
+        raise DataError(message_of(error) + _OTHER_LAYOUTS_ADVICE) from None
     given.index += 1
     if find_column(given, "age") is None:
-        raise DataError(f"{path} has no column 'age'." + _OTHERWISE)
+        raise DataError(f"{path} has no column 'age'." + _OTHER_LAYOUTS_ADVICE)
     keys = {name: column for name in ("age", "year", "sex") if (column := find_column(given, name)) is not None}
     others = given.drop(columns=list(keys.values()))
     strata = [name for name, values in others.items() if is_text(values) or values.dtype == "category"]
     if rate is None and probability is None:
-        rate, rate_per, probability = _by_name(path, list(others.drop(columns=strata)), rate_per)
+        rate, rate_per, probability = _mortality_arguments(path, list(others.drop(columns=strata)), rate_per)
     table = given[[*keys.values(), *strata]].set_axis([*keys, *strata], axis=1)
     table = table.drop(columns=[rate, probability], errors="ignore")
     table["rate"] = yearly_rates(given, rate, rate_per, probability)
-    if table["age"].dtype.kind not in "iuf":  # Bands such as 1-4 or 100+ are known by their start.
+    # A band of ages, such as 1-4 or 100+, is replaced by its first age.
+    if table["age"].dtype.kind not in "iuf":
         table["age"] = numbers(table["age"].astype(str).str.replace(r"\s*(-\s*\d+|\+)$", "", regex=True))
     if probability is not None:
         require_single_years(table["age"].to_numpy())
@@ -149,8 +165,14 @@ def _long_table(
     return table[years == period]
 
 
-def _by_name(path: Path, columns: list[str], rate_per: str | None) -> tuple[str | None, str | None, str | None]:
-    """The arguments ``rate``, ``rate_per`` and ``probability``, where the names or the user leave no doubt."""
+def _mortality_arguments(
+    path: Path, columns: list[str], rate_per: str | None
+) -> tuple[str | None, str | None, str | None]:
+    """The arguments ``rate``, ``rate_per`` and ``probability`` for a life table, worked out from its column names.
+
+    ``columns`` are the candidates. If none has a known name, a single candidate is taken for a rate, provided that the
+    user gave ``rate_per``. Otherwise this raises a `DataError`.
+    """
     for column in columns:
         unit = "years" if column in RATE_NAMES else _UNIT_IN_NAME.get(folded(column).replace("_", " "))
         if unit is not None:

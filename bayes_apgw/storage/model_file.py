@@ -1,4 +1,4 @@
-"""Models as TOML files."""
+"""Reads and writes model files, which hold the arguments of `Model` as TOML."""
 
 import tomllib
 from collections.abc import Mapping
@@ -23,33 +23,41 @@ from .argument_records import RECORDED, SeparateTable, from_record, to_record
 from .life_table_file import read_life_table
 from .migrations import Record
 
+# The version of the model file's format, which a file states with the key ``format``. Saved fits have their own.
 FORMAT_VERSION = 1
+# The largest model file that is read. A larger file is probably the data, given by mistake.
 _MAX_BYTES = 1_000_000
 _PACKAGE = Path(__file__).parents[1]
+# The keys of a ``background`` that names published life tables: the files, then the options of `read_life_table`.
 _PUBLISHED_KEYS = ["published", "period", "match", "sexes", "rate", "rate_per", "probability"]
 _LIFE_TABLE = SeparateTable("background", "life_table.csv", "the life table, from its to_frame(),")
 
 
 class ModelFile(NamedTuple):
-    """The keyword arguments for `Model`, and the name of the example data set if the file gives one."""
+    """A model file's contents: the keyword arguments for `Model`, and the name of its example data set, if any."""
 
     arguments: dict[str, Any]
     dataset: str | None
 
 
 def shipped_models() -> dict[str, Path]:
-    """A wheel has them inside the package, a checkout beside it."""
+    """The paths of the example model files that come with the library, by name.
+
+    An installed wheel has them inside the package, and a checkout of the source has them beside it.
+    """
     folder = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def example_data(name: str) -> pd.DataFrame:
+    """The example data set that the function ``name`` in `datasets` returns."""
     if name not in datasets.__all__:
         raise unknown_name("dataset", name, datasets.__all__)
     return getattr(datasets, name)()
 
 
 def read_model_file(source: str | Path) -> ModelFile:
+    """Read a TOML model file, given its path or the name of an example model that comes with the library."""
     path = Path(source)
     if not path.is_file():
         if path.suffix or str(source) not in shipped_models():
@@ -62,6 +70,7 @@ def read_model_file(source: str | Path) -> ModelFile:
 
 
 def _parse(path: Path) -> Record:
+    """The contents of a TOML file as a dict. The file may be UTF-8 or UTF-16, with any kind of line ending."""
     if path.stat().st_size > _MAX_BYTES:
         raise DataError(f"a model file is at most {_MAX_BYTES:,} bytes. Is this the data?")
     raw = path.read_bytes()
@@ -75,6 +84,10 @@ def _parse(path: Path) -> Record:
 
 
 def _interpret(record: Record, folder: Path) -> ModelFile:
+    """Check a model file's keys and format, and build the arguments for `Model` from its parsed ``record``.
+
+    The names of any other files in it are relative to ``folder``.
+    """
     require_known("key", record, [*RECORDED, "dataset", "format"])
     version = record.pop("format", FORMAT_VERSION)
     if not isinstance(version, int):
@@ -92,13 +105,18 @@ def _interpret(record: Record, folder: Path) -> ModelFile:
 
 
 def _published_table(record: Mapping[str, Any], folder: Path) -> LifeTable:
+    """The life table that a model file's ``background`` names with the key "published", read from ``folder``."""
     require_known("key of a published life table", record, _PUBLISHED_KEYS)
     options = dict(record)
     return read_life_table([folder / name for name in column_list(options.pop("published"))], **options)
 
 
 def with_level_orders(spec: Specification) -> Arguments:
-    """The arguments, with what only the table's own types said: a file of it would lose a categorical's order."""
+    """The model's arguments, with ``reference`` listing the levels of each factor that a CSV file would not preserve.
+
+    A CSV file has no categorical type. So levels that aren't in sorted order would lose their order, and a factor with
+    numeric levels would be read as a number, unless a formula declares it a factor.
+    """
     structure = spec.structure
     declared = {column for design in structure.designs.values() for column in parse(design.formula).as_factor}
     orders = {}
@@ -114,11 +132,14 @@ def with_level_orders(spec: Specification) -> Arguments:
 
 
 def model_toml(arguments: Arguments) -> str:
-    """The file that builds this model again. Tables stand as the names of files, which its reader supplies."""
+    """The text of a TOML model file with these arguments, leaving out those that have their default values.
+
+    An earlier study or a life table appears only as a file's name, with a comment that asks the user to supply it.
+    """
     comments = []
 
     def refer_to(table: SeparateTable) -> str:
-        comments.append(f"# Put {table.what} beside this file, as {table.file}.\n")
+        comments.append(f"# Put {table.description} beside this file, as {table.file}.\n")
         return table.file
 
     defaults = {field.name: field.default for field in fields(Arguments)}
@@ -130,7 +151,7 @@ def model_toml(arguments: Arguments) -> str:
 
 
 def _for_toml(value: Any) -> Any:
-    """TOML has no null, and its writer knows no NumPy."""
+    """The value with NumPy types made Python's, which the TOML writer needs, and without keys whose value is None."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):
