@@ -1,1 +1,1 @@
-"""A specification as a log density: packed for the kernels, or as a PyMC model."""
+"""Turns a `Specification` into a log density: as a packed vector for the kernels, or as a PyMC model."""

@@ -1,4 +1,7 @@
-"""Rows, structure and prior in the one vector that `kernels.likelihood.regression` reads."""
+"""Packs a model's rows, structure and prior into the one vector that `kernels.likelihood.regression` reads.
+
+The functions at the end call that kernel, to evaluate log-likelihoods for many draws.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -33,6 +36,7 @@ from ..specification.specification import Specification
 
 type Columns = dict[str, np.ndarray]
 
+# The slot of the kernel's scratch vector into which each of the `outcome_columns` is copied.
 _SLOTS = {
     "time": scratch.LOG_TIME,
     "kind": scratch.KIND,
@@ -48,13 +52,23 @@ _NOTHING = np.empty(0)
 
 
 class _Extras(NamedTuple):
-    """What is packed beside the rows; `RegressionSections` describes them.
+    """The options of a packed regression, and what is packed besides its rows.
 
-    An inner regression is of the uncured alone. One that is reweighted keeps every row, and a column of weights.
+    Attributes
+    ----------
+    pointwise
+        Whether the kernel is to give each row's log-likelihood in place of the gradient.
+    without_mixture
+        Whether to leave out any cure fraction, so that the regression describes the uncured alone.
+    is_reweighted
+        Whether the kernel will multiply the rows' weights by further factors. No rows are then merged or dropped, and
+        the column of weights is kept even if they are all 1.
+    prior, continues, before_entry, spans
+        What goes into the `RegressionSections` of the same names, or None to leave that section empty.
     """
 
     pointwise: bool = False
-    is_inner: bool = False
+    without_mixture: bool = False
     is_reweighted: bool = False
     prior: np.ndarray | None = None
     continues: np.ndarray | None = None
@@ -62,11 +76,16 @@ class _Extras(NamedTuple):
     spans: np.ndarray | None = None
 
 
-_INNER = _Extras(is_inner=True, is_reweighted=True)
+# The options for the nested regressions ``history`` and ``before_entry``, which give the uncured's cumulative hazards.
+_UNCURED_ONLY = _Extras(without_mixture=True, is_reweighted=True)
 
 
 def outcome_columns(rows: Rows) -> Columns:
-    """The columns that describe a row to `kernels.block`."""
+    """The columns, by name, that describe each row's outcome and background hazard to the likelihood.
+
+    ``time``, ``entry``, ``upper`` and ``background event`` are on the log scale. The background columns are left out if
+    the model has no background hazard. `kernels.scratch` says what each column holds.
+    """
     outcome = rows.outcome
     expected = rows.expected
     columns = {
@@ -85,18 +104,22 @@ def outcome_columns(rows: Rows) -> Columns:
 
 
 def _pack(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> np.ndarray:
-    """Of rows in which every predictor is constant."""
+    """The packed vector of a regression on all the rows in ``parts``, one set of rows after another.
+
+    Every linear predictor must be constant within each row; `_pack_pieces` first cuts rows so that it is. Identical
+    rows are merged, unless ``extras`` needs them to stay separate.
+    """
     covariates, coefficient_columns = _covariate_columns(structure, parts)
-    groups = {f"codes {name}": _joined([rows.codes[name] for rows in parts]) for name in structure.groups}
+    groups = {f"codes {name}": _concatenated([rows.codes[name] for rows in parts]) for name in structure.groups}
     columns = _needed_outcome_columns(parts) | covariates | groups
     if not (extras.pointwise or extras.is_reweighted or extras.continues is not None):
-        columns = _merged(columns)
+        columns = _merge_identical_rows(columns)
     if np.all(columns["weight"] == 1) and not extras.is_reweighted:
         del columns["weight"]
 
-    places = {key: place for place, key in enumerate(columns)}
+    column_positions = {key: position for position, key in enumerate(columns)}
     coefficients = [
-        Coefficient(predictor=_PREDICTOR_POSITIONS[name], column=INTERCEPT if key is None else places[key])
+        Coefficient(predictor=_PREDICTOR_POSITIONS[name], column=INTERCEPT if key is None else column_positions[key])
         for name, key in coefficient_columns
     ]
     settings = RegressionSettings(
@@ -104,9 +127,9 @@ def _pack(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> np.nd
         columns=len(columns),
         parameters=structure.size,
         pointwise=extras.pointwise,
-        mixture=structure.mixture and not extras.is_inner,
+        mixture=structure.mixture and not extras.without_mixture,
     )
-    before = extras.before_entry
+    before_entry_rows = extras.before_entry
     sections: RegressionSections[ArrayLike] = RegressionSections(
         table=_in_blocks(list(columns.values())),
         slots=[_SLOTS[key] for key in columns if key in _SLOTS],
@@ -114,10 +137,10 @@ def _pack(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> np.nd
         offsets=Predictors(**structure.offsets),
         group_terms=[_group_term(structure, name) for name in structure.groups],
         prior=_NOTHING if extras.prior is None else extras.prior,
-        history=_NOTHING if extras.continues is None else _pack(structure, list(map(history_of, parts)), _INNER),
+        history=_NOTHING if extras.continues is None else _pack(structure, list(map(history_of, parts)), _UNCURED_ONLY),
         continues=_NOTHING if extras.continues is None else extras.continues,
-        before_entry=_NOTHING if before is None else _pack(structure, [before], _INNER),
-        before_entry_groups=_NOTHING if before is None else before.codes["beta"],
+        before_entry=_NOTHING if before_entry_rows is None else _pack(structure, [before_entry_rows], _UNCURED_ONLY),
+        before_entry_groups=_NOTHING if before_entry_rows is None else before_entry_rows.codes["beta"],
         spans=_NOTHING if extras.spans is None else extras.spans,
         settings=settings,
     )
@@ -125,25 +148,36 @@ def _pack(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> np.nd
 
 
 def history_of(rows: Rows) -> Rows:
+    """The same rows without events, weights or background hazard.
+
+    Each one's log-likelihood is then minus its net cumulative hazard from entry to its time.
+    """
     return without_events(rows, rows.outcome.entry, rows.outcome.time, np.ones(len(rows)))
 
 
 def _pack_pieces(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> tuple[np.ndarray, list[Pieces]]:
+    """Cut the rows into pieces in which every linear predictor is constant, and pack those for the kernel.
+
+    Returns the packed vector, and the `Pieces` of each set of rows in ``parts``.
+    """
     carried = any(carries_hazard(structure, rows) for rows in parts)
     pieces = [pieces_of(structure, rows, carried) for rows in parts]
     if carried:
-        extras = extras._replace(continues=np.concatenate([each.continues for each in pieces]))
-    return _pack(structure, [each.rows for each in pieces], extras), pieces
+        extras = extras._replace(continues=np.concatenate([part.continues for part in pieces]))
+    return _pack(structure, [part.rows for part in pieces], extras), pieces
 
 
-def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
+def _concatenated(arrays: Sequence[np.ndarray]) -> np.ndarray:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _needed_outcome_columns(parts: Sequence[Rows]) -> Columns:
-    """The kernel skips the work for entries and for intervals if it isn't given their columns."""
+    """The `outcome_columns` of all the rows in ``parts``, without ``entry`` or ``upper`` if no row needs that column.
+
+    The kernel skips the work for late entry and for interval censoring if it isn't given their columns.
+    """
     by_part = [outcome_columns(rows) for rows in parts]
-    columns = {name: _joined([part[name] for part in by_part]) for name in by_part[0]}
+    columns = {name: _concatenated([part[name] for part in by_part]) for name in by_part[0]}
     if not any(rows.outcome.entry.any() for rows in parts):
         del columns["entry"]
     if not (columns["kind"] == INTERVAL).any():
@@ -152,7 +186,12 @@ def _needed_outcome_columns(parts: Sequence[Rows]) -> Columns:
 
 
 def _covariate_columns(structure: Structure, parts: Sequence[Rows]) -> tuple[Columns, list[tuple[str, str | None]]]:
-    """The distinct covariates, and for each coefficient its component and its covariate: None for an intercept."""
+    """The covariates' columns for the packed table, and which column each coefficient multiplies.
+
+    A covariate that has the same values in several components is stored once. The list has a pair for each coefficient,
+    in the order of the parameter vector: the name of its component, and the key of its column, which is None for an
+    intercept.
+    """
     columns: Columns = {}
     coefficients: list[tuple[str, str | None]] = []
     for name, design in structure.designs.items():
@@ -161,18 +200,20 @@ def _covariate_columns(structure: Structure, parts: Sequence[Rows]) -> tuple[Col
                 coefficients.append((name, None))
                 continue
             key = f"covariate {label}"
-            values = _joined([rows.matrices[name][:, k] for rows in parts])
+            values = _concatenated([rows.matrices[name][:, k] for rows in parts])
             if key in columns and not np.array_equal(columns[key], values):
                 key += f" in {name}"
             columns[key] = values
             coefficients.append((name, key))
     if structure.shifts:
-        columns["shifted"] = _joined([np.full(len(rows), float(rows.shifted)) for rows in parts])
+        # An earlier study's shift of the baseline is the coefficient of a column that is 1 in that study's rows.
+        columns["shifted"] = _concatenated([np.full(len(rows), float(rows.shifted)) for rows in parts])
         coefficients += [(name, "shifted") for name in structure.shifts]
     return columns, coefficients
 
 
 def _group_term(structure: Structure, name: str) -> GroupTerm[int]:
+    """The record that says where the group effects of the component ``name`` lie in the parameter vector."""
     return GroupTerm(
         predictor=_PREDICTOR_POSITIONS[name],
         sd_position=structure.slices[f"{name}_sd"].start,
@@ -182,37 +223,52 @@ def _group_term(structure: Structure, name: str) -> GroupTerm[int]:
 
 
 def _in_blocks(columns: Sequence[np.ndarray]) -> np.ndarray:
-    """By block, column and row, so that the kernel reads memory in order."""
+    """The columns as one array with shape (blocks, columns, rows in a block), with zeros to fill the last block.
+
+    The kernel computes one block of rows at a time, so with this shape it reads memory in order.
+    """
     padding = -len(columns[0]) % scratch.BLOCK
     return np.stack([np.pad(values, (0, padding)).reshape(-1, scratch.BLOCK) for values in columns], axis=1)
 
 
-def _merged(columns: Columns) -> Columns:
-    """Identical rows as one, with their weights added; rows of no weight left out."""
-    codes = np.zeros(len(columns["weight"]), dtype=np.int64)
+def _merge_identical_rows(columns: Columns) -> Columns:
+    """The same columns, with rows that differ only in weight merged into one that has the sum of their weights.
+
+    Rows whose weight is then 0 are left out.
+    """
+    row_codes = np.zeros(len(columns["weight"]), dtype=np.int64)
     for name, values in columns.items():
-        all_distinct = codes.max() + 1 == len(codes)
+        all_distinct = row_codes.max() + 1 == len(row_codes)
         if name != "weight" and not all_distinct:
-            own, distinct = pd.factorize(values)
-            codes, _ = pd.factorize(codes * len(distinct) + own)
-    weights = np.bincount(codes, columns["weight"])
-    _, first_rows = np.unique(codes, return_index=True)
+            value_codes, distinct = pd.factorize(values)
+            row_codes, _ = pd.factorize(row_codes * len(distinct) + value_codes)
+    weights = np.bincount(row_codes, columns["weight"])
+    _, first_rows = np.unique(row_codes, return_index=True)
     keep = first_rows[weights > 0]
     return {name: values[keep] for name, values in columns.items()} | {"weight": weights[weights > 0]}
 
 
 def pack_posterior(spec: Specification) -> np.ndarray:
-    """For the log-likelihood plus the normal part of the prior and the outside evidence."""
-    own = spec.rows if spec.uses_outcomes else spec.rows.to_the_power(0.0)
-    parts = [own, *(source.rows for source in spec.outside_sources if source.spans is None)]
-    # A row of zeros costs nothing, and tells the kernel that there is a prior even if none of it is normal.
+    """The packed vector from which the kernel computes a model's log posterior density, apart from non-normal priors.
+
+    That density is the sum of the log-likelihood, the normal part of the log prior, the log density of the group
+    effects, the outside sources' terms and any correction for joint entry. The study's own rows get weight 0 if the
+    specification doesn't use their outcomes.
+    """
+    study_rows = spec.rows if spec.uses_outcomes else spec.rows.to_the_power(0.0)
+    parts = [study_rows, *(source.rows for source in spec.outside_sources if source.spans is None)]
+    # The kernel adds the group effects' density only if the prior has a row. An extra row of zeros makes sure that it
+    # has one, even if no prior is normal, and adds nothing to the density.
     prior = np.vstack([spec.prior.normal_rows, np.zeros(spec.prior.size + 1)])
-    before = before_entry(spec.structure, spec.rows) if spec.arguments.joint_entry else None
-    packed, _ = _pack_pieces(spec.structure, parts, _Extras(prior=prior, before_entry=before, spans=_pack_spans(spec)))
+    before_entry_rows = before_entry(spec.structure, spec.rows) if spec.arguments.joint_entry else None
+    packed, _ = _pack_pieces(
+        spec.structure, parts, _Extras(prior=prior, before_entry=before_entry_rows, spans=_pack_spans(spec))
+    )
     return packed
 
 
 def _pack_spans(spec: Specification) -> np.ndarray | None:
+    """The packed `SpanSections` of the model's survivor counts and opinions, or None if none of them has any weight."""
     sources = [
         (source.rows, source.spans) for source in spec.outside_sources if source.spans is not None and source.has_weight
     ]
@@ -220,12 +276,12 @@ def _pack_spans(spec: Specification) -> np.ndarray | None:
         return None
     parts = [_unweighted(rows) for rows, _ in sources]
     packed, pieces = _pack_pieces(spec.structure, parts, _Extras(is_reweighted=True))
-    owners = []
+    span_of_piece = []
     records: list[np.ndarray] = []
     knots = _NOTHING
     cubics = _NOTHING
-    for (rows, spans), own in zip(sources, pieces, strict=True):
-        owners.append(own.owner + sum(len(earlier) for earlier in records))
+    for (rows, spans), source_pieces in zip(sources, pieces, strict=True):
+        span_of_piece.append(source_pieces.owner + sum(len(earlier) for earlier in records))
         span: Span[ArrayLike] = Span(
             power=rows.outcome.weights,
             hazard_ratio=spans.hazard_ratio,
@@ -233,18 +289,24 @@ def _pack_spans(spec: Specification) -> np.ndarray | None:
             survivors=0,
             deaths=0,
             first_knot=len(knots),
-            knots=0,
+            knot_count=0,
         )
         if isinstance(spans.known, Binomial):
             span = span._replace(survivors=spans.known.survivors, deaths=spans.known.deaths)
         else:
             spline = spans.known.spline
-            span = span._replace(knots=len(spline.x) - 1)
+            span = span._replace(knot_count=len(spline.x) - 1)
             knots = np.append(knots, spline.x[:-1])
             cubics = np.append(cubics, spline.c.T)
         records.append(np.column_stack(np.broadcast_arrays(*span)))
     return pack(
-        SpanSections(regression=packed, owner=_joined(owners), spans=_joined(records), knots=knots, cubics=cubics)
+        SpanSections(
+            regression=packed,
+            span_of_piece=_concatenated(span_of_piece),
+            spans=_concatenated(records),
+            knots=knots,
+            cubics=cubics,
+        )
     )
 
 
@@ -253,30 +315,38 @@ def _unweighted(rows: Rows) -> Rows:
 
 
 def pack_likelihood(structure: Structure, rows: Rows) -> np.ndarray:
+    """The packed vector from which the kernel computes the log-likelihood of ``rows`` alone, with no prior."""
     packed, _ = _pack_pieces(structure, [rows], _Extras())
     return packed
 
 
 def total_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray) -> np.ndarray:
-    """By draw."""
+    """The weighted log-likelihood of all the rows together, for each draw in ``theta``, with shape (draws,)."""
     values, _ = regression.each(theta, pack_likelihood(structure, rows), structure.size)
     return values
 
 
 def pointwise_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray) -> np.ndarray:
-    """By draw and row, times each row's weight."""
+    """Each row's log-likelihood times its weight, for each draw in ``theta``, with shape (draws, rows)."""
     packed, (pieces,) = _pack_pieces(structure, [rows], _Extras(pointwise=True))
     _, terms = regression.each(theta, packed, len(pieces.rows))
     return pieces.summed_by_row(terms)
 
 
 def net_totals(structure: Structure, spans: Rows, theta: np.ndarray) -> np.ndarray:
-    """By draw and span: the model's cumulative hazard, without any background."""
+    """The model's net cumulative hazard over each span of time, for each draw in ``theta``, with shape (draws, spans).
+
+    ``spans`` has one row, without an event or any background hazard, for each span. The rows' weights are ignored.
+    """
     return np.maximum(-pointwise_log_likelihood(structure, _unweighted(spans), theta), 0.0)
 
 
 def outside_log_density(structure: Structure, source: OutsideSource, theta: np.ndarray) -> np.ndarray:
-    """By draw."""
+    """The term that one outside source adds to the log prior, for each draw in ``theta``, with shape (draws,).
+
+    The term is the weighted log-likelihood of an earlier study or of survivor counts, or the weighted log density of an
+    opinion.
+    """
     if source.spans is None:
         return total_log_likelihood(structure, source.rows, theta)
     if not source.has_weight:

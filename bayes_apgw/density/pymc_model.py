@@ -1,4 +1,4 @@
-"""A specification as an ordinary PyMC model."""
+"""Builds an ordinary PyMC model from a `Specification`, for `Model.to_pymc`."""
 
 from collections.abc import Mapping
 
@@ -26,6 +26,7 @@ from .packing import history_of, outcome_columns
 
 
 def build_pymc_model(spec: Specification) -> pm.Model:
+    """A PyMC model with the specification's priors, likelihood and outside sources."""
     structure = spec.structure
     with pm.Model(coords=structure.coords | {ROW_DIM: np.arange(len(spec.rows))}) as model:
         for name in structure.designs:
@@ -45,29 +46,38 @@ def build_pymc_model(spec: Specification) -> pm.Model:
 
 
 def _outside_term(model: pm.Model, structure: Structure, source: OutsideSource) -> TensorVariable:
+    """The term that one outside source adds to the model's log density, with the source's weights applied."""
     rows = source.rows
-    variables = _variables(model, structure) | {f"{name}_shift": model[f"{name}_shift"] for name in structure.shifts}
+    variables = _predictor_variables(model, structure) | {
+        f"{name}_shift": model[f"{name}_shift"] for name in structure.shifts
+    }
     if source.spans is None:
         return _row_terms(structure, rows, variables).sum()
     known = source.spans.known
-    totals = source.spans.totals(-_row_terms(structure, rows.weighted(np.ones(len(rows))), variables))
+    cumulative = source.spans.totals(-_row_terms(structure, rows.weighted(np.ones(len(rows))), variables))
     if isinstance(known, Binomial):
-        terms = known.log_orderings - known.survivors * totals + known.deaths * pt.log1mexp(-totals)
+        terms = known.log_orderings - known.survivors * cumulative + known.deaths * pt.log1mexp(-cumulative)
     else:
         experts = map(preliz_bridge.with_log_masses, known.experts)
-        each = (
-            pt.stack([preliz_bridge.log_density(expert, pt.exp(-totals[0])) for expert in experts]) - known.log_masses
+        log_densities = (
+            pt.stack([preliz_bridge.log_density(expert, pt.exp(-cumulative[0])) for expert in experts])
+            - known.log_masses
         )
-        terms = pt.logsumexp(each + np.log(known.shares)) if known.is_linear else each @ known.shares
+        terms = pt.logsumexp(log_densities + np.log(known.shares)) if known.is_linear else log_densities @ known.shares
     return (rows.outcome.weights * terms).sum()
 
 
-def _variables(model: pm.Model, structure: Structure) -> dict[str, TensorVariable]:
-    """Those that the predictors read."""
+def _predictor_variables(model: pm.Model, structure: Structure) -> dict[str, TensorVariable]:
+    """The model's coefficients and group effects, by name, from which the linear predictors are computed."""
     return {name: model[name] for name in [*structure.designs, *(f"{name}_group" for name in structure.groups)]}
 
 
 def _add_statements(model: pm.Model, structure: Structure, statements: Statements) -> None:
+    """Add a potential for each prior that is stated on a derived quantity, such as the median or the cure proportion.
+
+    Each potential is the quantity's log prior density, plus its part of the log Jacobian determinant.
+    """
+
     def log_prior(name: str, x: TensorVariable) -> TensorVariable:
         return preliz_bridge.log_density(preliz_bridge.with_log_masses(statements.priors[name]), x)
 
@@ -76,54 +86,72 @@ def _add_statements(model: pm.Model, structure: Structure, statements: Statement
         pm.Potential(f"{name}_prior", term)
 
 
-def _add_joint_entry(model: pm.Model, structure: Structure, before: Rows) -> None:
-    """As `kernels.frailty.selection_term`."""
+def _add_joint_entry(model: pm.Model, structure: Structure, before_entry_rows: Rows) -> None:
+    """Add the potential that conditions each group's frailty on all of the group's subjects having reached entry.
+
+    This is `kernels.frailty.selection_term` written for PyTensor, and summed over the groups. ``before_entry_rows``
+    cover each subject's time before entry.
+    """
     effects = model["beta_group"]
     sd = model["beta_sd"]
-    predictors = _predictors(structure, before, _variables(model, structure))
-    totals = pt.zeros_like(effects)[before.codes["beta"]].inc(-_composed_terms(predictors, before, mixture=False))
-    plain = (totals * pt.exp(-effects))[:, None]
-    soft = pt.log1p(plain * sd**2)
-    z = -soft * (1 - pt.log1p(soft) / (2 + soft)) / sd + np.linspace(-frailty.REACH, frailty.REACH, frailty.NODES)
-    log_masses = pm.logp(pm.Normal.dist(), z) - plain * pt.exp(sd * z) + np.log(frailty.SPACING)
-    pm.Potential("joint_entry", -(totals + pt.logsumexp(log_masses, axis=1)).sum())
+    predictors = _predictors(structure, before_entry_rows, _predictor_variables(model, structure))
+    cumulative_hazards = pt.zeros_like(effects)[before_entry_rows.codes["beta"]].inc(
+        -_composed_terms(predictors, before_entry_rows, mixture=False)
+    )
+    without_effect = (cumulative_hazards * pt.exp(-effects))[:, None]
+    # The trapezium rule's nodes z are centred on the integrand's peak, by Winitzki's approximation to Lambert's W.
+    log1p_argument = pt.log1p(without_effect * sd**2)
+    z = -log1p_argument * (1 - pt.log1p(log1p_argument) / (2 + log1p_argument)) / sd + np.linspace(
+        -frailty.REACH, frailty.REACH, frailty.NODES
+    )
+    log_node_terms = pm.logp(pm.Normal.dist(), z) - without_effect * pt.exp(sd * z) + np.log(frailty.SPACING)
+    pm.Potential("joint_entry", -(cumulative_hazards + pt.logsumexp(log_node_terms, axis=1)).sum())
 
 
 def _add_coefficients(name: str, structure: Structure, prior: Prior) -> None:
-    """As one variable where the priors allow it, and otherwise stacked from several."""
+    """Add the coefficients of the component ``name`` to the current PyMC model, as a vector with that name.
+
+    The vector is one random variable if its priors are all normal or all the same. Otherwise it is stacked from several
+    variables. An intercept whose prior follows from a statement about a derived quantity is flat here, and
+    `_add_statements` gives it its density.
+    """
     place = structure.slices[name]
     dim = f"{name}_coef"
     positions = range(place.start, place.stop)
-    own = {k: prior.own[k] for k in positions if k in prior.own}
+    priors = {k: prior.own[k] for k in positions if k in prior.own}
     is_stated = place.start in prior.stated_places.values()
-    if not is_stated and all(description["dist"] == "Normal" for description in own.values()):
-        system = prior.normal_rows[np.any(prior.normal_rows[:, place] != 0, axis=1)]
-        _normal(name, matrix=system[:, place], target=system[:, -1], dims=dim)
-    elif len(own) == len(positions) and all(description == own[place.start] for description in own.values()):
-        preliz_bridge.to_pymc(own[place.start], name=name, dims=dim)
+    if not is_stated and all(description["dist"] == "Normal" for description in priors.values()):
+        normal_rows = prior.normal_rows[np.any(prior.normal_rows[:, place] != 0, axis=1)]
+        _normal(name, matrix=normal_rows[:, place], target=normal_rows[:, -1], dims=dim)
+    elif len(priors) == len(positions) and all(description == priors[place.start] for description in priors.values()):
+        preliz_bridge.to_pymc(priors[place.start], name=name, dims=dim)
     else:
-        parts = {k: preliz_bridge.to_pymc(description, name=structure.labels[k]) for k, description in own.items()}
+        parts = {k: preliz_bridge.to_pymc(description, name=structure.labels[k]) for k, description in priors.items()}
         if is_stated:
-            start = np.median(prior.sample(101, np.random.default_rng(0))[:, place.start])
-            parts[place.start] = pm.Flat(structure.labels[place.start], initval=start)
-        if rest := [k for k in positions if k not in parts]:
-            parts |= _default_coefficients(name, prior, rest, parts)
+            initial_value = np.median(prior.sample(101, np.random.default_rng(0))[:, place.start])
+            parts[place.start] = pm.Flat(structure.labels[place.start], initval=initial_value)
+        if jointly_normal := [k for k in positions if k not in parts]:
+            parts |= _default_coefficients(name, prior, jointly_normal, parts)
         pm.Deterministic(name, pt.stack([parts[k] for k in positions]), dims=dim)
 
 
 def _default_coefficients(
     name: str, prior: Prior, positions: list[int], given: Mapping[int, TensorVariable]
 ) -> dict[int, TensorVariable]:
-    """The jointly normal coefficients, given those that have a prior of their own. Both are by position."""
-    lines = [prior.joint.index(k) for k in positions]
-    matrix = prior.matrix[lines]
-    explained = sum(matrix[:, k] * coefficient for k, coefficient in given.items())
-    joint = _normal(f"{name}_default", matrix[:, positions], prior.target[lines] - explained)
+    """Add the coefficients at ``positions``, whose default prior is jointly normal, conditional on those in ``given``.
+
+    ``given`` holds the component's other coefficients, which already have variables. Both it and the result map a
+    position in the parameter vector to that coefficient's variable.
+    """
+    prior_rows = [prior.joint.index(k) for k in positions]
+    matrix = prior.matrix[prior_rows]
+    given_part = sum(matrix[:, k] * coefficient for k, coefficient in given.items())
+    joint = _normal(f"{name}_default", matrix[:, positions], prior.target[prior_rows] - given_part)
     return {k: joint[j] for j, k in enumerate(positions)}
 
 
 def _normal(name: str, matrix: np.ndarray, target: TensorLike, dims: str | None = None) -> TensorVariable:
-    """The variable x for which ``matrix @ x - target`` is standard normal."""
+    """Add and return a normal random vector x, distributed so that ``matrix @ x - target`` is standard normal."""
     root = np.linalg.inv(matrix)
     covariance = root @ root.T
     independent = np.count_nonzero(covariance) == len(covariance)
@@ -133,14 +161,20 @@ def _normal(name: str, matrix: np.ndarray, target: TensorLike, dims: str | None 
 
 
 def _add_group_effects(name: str, structure: Structure, prior: Prior) -> None:
+    """Add the group effects of the component ``name`` in non-centred form, as their SD times standard normals."""
     sd = preliz_bridge.to_pymc(prior.own[structure.slices[f"{name}_sd"].start], name=f"{name}_sd")
-    standard = pm.Normal(f"{name}_standardised", dims=f"{name}_level")
-    pm.Deterministic(f"{name}_group", sd * standard, dims=f"{name}_level")
+    standardised = pm.Normal(f"{name}_standardised", dims=f"{name}_level")
+    pm.Deterministic(f"{name}_group", sd * standardised, dims=f"{name}_level")
 
 
 def _add_observed(model: pm.Model, structure: Structure, rows: Rows) -> None:
+    """Add the observed variable, which carries the likelihood of the study's rows.
+
+    It is a `CensoredAPGW` if that is enough. A mixture, effects that change with time, a background hazard or weights
+    need a custom distribution.
+    """
     outcome = rows.outcome
-    variables = _variables(model, structure)
+    variables = _predictor_variables(model, structure)
     if structure.mixture or structure.cuts or rows.expected is not None or np.any(outcome.weights != 1):
         sizes = [structure.slices[name].stop - structure.slices[name].start for name in variables]
 
@@ -156,6 +190,10 @@ def _add_observed(model: pm.Model, structure: Structure, rows: Rows) -> None:
 
 
 def _predictors(structure: Structure, rows: Rows, variables: Mapping[str, TensorVariable]) -> dict[str, TensorVariable]:
+    """The five linear predictors of the rows, by component, computed from the PyMC ``variables``.
+
+    Each has shape (rows,), or is a scalar if the component has no covariates or group effects.
+    """
     predictors = {}
     for name in COMPONENTS:
         value = pt.as_tensor(np.float64(structure.offsets[name]))
@@ -171,6 +209,7 @@ def _predictors(structure: Structure, rows: Rows, variables: Mapping[str, Tensor
 
 
 def _row_terms(structure: Structure, rows: Rows, variables: Mapping[str, TensorVariable]) -> TensorVariable:
+    """Each row's weighted log-likelihood, with shape (rows,), summed over the pieces into which the row is cut."""
     pieces = pieces_of(structure, rows, carries_hazard(structure, rows))
     predictors = _predictors(structure, pieces.rows, variables)
     carried = None
@@ -181,7 +220,11 @@ def _row_terms(structure: Structure, rows: Rows, variables: Mapping[str, TensorV
 
 
 def _sums_of_earlier(values: TensorVariable, continues: np.ndarray) -> TensorVariable:
-    """Within each subject, laid out by subject so that one's huge value can't swamp another's."""
+    """For each piece of follow-up, the sum of ``values`` over the earlier pieces of the same subject.
+
+    ``continues`` is true for every piece but a subject's first. Each subject is summed in a row of its own, because in
+    one running sum a huge value for one subject would destroy the precision of the later subjects' sums.
+    """
     subject = np.cumsum(~continues) - 1
     rank = np.arange(len(subject)) - np.flatnonzero(~continues)[subject]
     by_subject = pt.zeros((subject[-1] + 1, rank.max() + 2))[subject, rank + 1].set(values)
@@ -191,26 +234,31 @@ def _sums_of_earlier(values: TensorVariable, continues: np.ndarray) -> TensorVar
 def _composed_terms(
     predictors: Mapping[str, TensorVariable], rows: Rows, mixture: bool, carried: TensorVariable | None = None
 ) -> TensorVariable:
-    """Weighted terms with a mixture cure fraction and a background hazard, composed as in `kernels.block`."""
+    """Each row's weighted log-likelihood, with any mixture cure fraction and background hazard, with shape (rows,).
+
+    The formulas are those of `kernels.block`, and every linear predictor must be constant within a row. In a mixture,
+    ``carried`` is the cumulative hazard of the uncured before each row's entry. If it is None, it is computed from the
+    row's own linear predictors.
+    """
     links = Links.among(predictors)
     columns = {name: pt.as_tensor(values) for name, values in outcome_columns(rows).items()}
 
     def log_survival(log_start: TensorLike, log_end: TensorLike) -> TensorVariable:
         return fused_terms(links, log_end, RIGHT_CENSORED, log_entry=log_start, log_upper=0.0)
 
-    # A row that enters at its own time has no exposure, which leaves its event term.
+    # With its entry set to its own time, a row accumulates no hazard, so its log-likelihood is the event term alone.
     event = fused_terms(links, columns["time"], columns["kind"], log_entry=columns["time"], log_upper=columns["upper"])
     exposure = -log_survival(columns["entry"], columns["time"])
     if mixture:
         if carried is None:
             carried = -log_survival(LOG_ZERO, columns["entry"])
-        odds_at_entry = predictors["cure"] + carried
-        odds = odds_at_entry + exposure
-        event = event - pt.softplus(odds)
-        exposure = pt.softplus(-odds_at_entry) - pt.softplus(-odds)
+        log_odds_at_entry = predictors["cure"] + carried
+        log_odds = log_odds_at_entry + exposure
+        event = event - pt.softplus(log_odds)
+        exposure = pt.softplus(-log_odds_at_entry) - pt.softplus(-log_odds)
     if rows.expected is not None:
         excess = event - columns["background interval"]
-        other = columns["background event"]
-        event = pt.maximum(excess, other) + pt.softplus(-pt.abs(excess - other))
+        background = columns["background event"]
+        event = pt.maximum(excess, background) + pt.softplus(-pt.abs(excess - background))
         exposure += columns["background exposure"]
     return columns["weight"] * (pt.where(rows.outcome.event, event, 0.0) - exposure)

@@ -1,1 +1,4 @@
-"""Compiled numerical loops. They know arrays of numbers and nothing of tables."""
+"""The numerical loops that Numba compiles. They work on arrays of numbers, and know nothing of data frames.
+
+Throughout this package, a name such as ``by_tau`` or ``BY_TAU`` means a derivative with respect to tau.
+"""

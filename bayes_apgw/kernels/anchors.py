@@ -1,10 +1,15 @@
-"""The last step of `transport`: the shift of ``beta`` by the anchor rows' log H, and its reverse derivative."""
+"""The last step of `transport`, which turns the sampled level of the log cumulative hazard into beta's coefficients.
+
+Anchors are a few dozen rows of the data, chosen where events are expected. The data fix the level of log H at those
+rows whatever the other parameters are, so that level is easier to sample than beta. `inference.anchors` chooses the
+rows.
+"""
 
 import math
 
 import numpy as np
 
-from .block import NU_LIMIT, increment, lift_for
+from .block import NU_LIMIT, increment, underflow_log_scale
 from .layouts import ANCHOR, TRANSPORT
 from .native import Pointer, kernel, record, record_count, section
 from .scratch import (
@@ -20,24 +25,29 @@ from .scratch import (
     NU,
     PSI,
     SCRATCH_SIZE,
-    SHARE,
-    SOFT,
+    SIGMOID,
+    SOFTPLUS,
     TAU,
 )
 from .vectors import dot
 
-_LIFT = SHARE
-_LOG_FACTOR = SOFT
+# Second uses for two scratch slots, to hold the ``log_scale`` and the ``log_factor`` of each `block.increment`.
+_LOG_SCALE = SIGMOID
+_LOG_FACTOR = SOFTPLUS
 
 
 @kernel
-def _load(w: np.ndarray, first: int, n: int, theta: np.ndarray, d: int, packed: Pointer) -> None:
-    """The intervals and the parameters of ``n`` anchors."""
+def _load_anchors(w: np.ndarray, first: int, n: int, theta: np.ndarray, d: int, packed: Pointer) -> None:
+    """Put the time intervals and the APGW's parameters of ``n`` anchor rows into the scratch vector ``w``.
+
+    ``first`` is the index of the first of these anchors, and ``d`` is the number of parameters in ``theta`` that aren't
+    group effects.
+    """
     anchors = section(packed, TRANSPORT.anchors)
     tau_design = section(packed, TRANSPORT.tau_design)
     alpha_design = section(packed, TRANSPORT.alpha_design)
     nu_design = section(packed, TRANSPORT.nu_design)
-    # The shapes are mostly the same for every anchor.
+    # alpha and nu are usually the same for every anchor, so their exponentials are recomputed only when they change.
     last_alpha = last_nu = gamma = psi = kappa = math.nan
     for i in range(n):
         j = first + i
@@ -61,14 +71,19 @@ def _load(w: np.ndarray, first: int, n: int, theta: np.ndarray, d: int, packed: 
 
 
 @kernel
-def _increments(w: np.ndarray, n: int) -> None:
-    """`block.log_increment` but for its logarithm, which would keep the loop from being vectorised."""
+def _set_increments(w: np.ndarray, n: int) -> None:
+    """Compute the cumulative hazard over each anchor row's interval at ``lam = 1``, and the derivatives of its log.
+
+    This is `block.log_increment` for ``n`` rows of the scratch vector ``w``, except that the caller takes the
+    logarithm, which would keep this loop from being vectorised. The log cumulative hazard is
+    ``w[_LOG_FACTOR + i] + log(w[EXPOSURE + i]) - w[_LOG_SCALE + i]``.
+    """
     for i in range(n):
-        lift = lift_for(w[LOG_TIME + i], w[TAU + i], w[GAMMA + i], w[NU + i])
+        log_scale = underflow_log_scale(w[LOG_TIME + i], w[TAU + i], w[GAMMA + i], w[NU + i])
         log_factor, value, by_tau, by_alpha, by_nu = increment(
-            w[LOG_ENTRY + i], w[LOG_TIME + i], w[TAU + i], w[GAMMA + i], w[NU + i], w[PSI + i], w[KAPPA + i], lift
+            w[LOG_ENTRY + i], w[LOG_TIME + i], w[TAU + i], w[GAMMA + i], w[NU + i], w[PSI + i], w[KAPPA + i], log_scale
         )
-        w[_LIFT + i] = lift
+        w[_LOG_SCALE + i] = log_scale
         w[_LOG_FACTOR + i] = log_factor
         w[EXPOSURE + i] = value
         w[EXPOSURE + BY_TAU + i] = by_tau / value
@@ -78,7 +93,14 @@ def _increments(w: np.ndarray, n: int) -> None:
 
 @kernel
 def shift_beta(theta: np.ndarray, d: int, packed: Pointer, by_theta: np.ndarray) -> None:
-    """Take the anchor rows' log H at lam = 1, projected on the design, off beta. The Jacobian is 1."""
+    """Subtract from beta's coefficients, in place, the part of the anchor rows' log cumulative hazard that isn't beta.
+
+    That part is the log cumulative hazard at ``lam = 1``, regressed on beta's design matrix by weighted least squares.
+    It doesn't depend on beta, so the Jacobian determinant is 1.
+
+    ``d`` is the number of parameters in ``theta`` that aren't group effects. ``by_theta`` holds a function's gradient
+    with respect to the shifted parameters, and is changed in place to the gradient with respect to the unshifted ones.
+    """
     count = record_count(section(packed, TRANSPORT.anchors), ANCHOR)
     tau_design = section(packed, TRANSPORT.tau_design)
     alpha_design = section(packed, TRANSPORT.alpha_design)
@@ -87,16 +109,16 @@ def shift_beta(theta: np.ndarray, d: int, packed: Pointer, by_theta: np.ndarray)
     w = np.empty(SCRATCH_SIZE)
     for first in range(0, count, BLOCK):
         n = min(BLOCK, count - first)
-        _load(w, first, n, theta, d, packed)
-        _increments(w, n)
+        _load_anchors(w, first, n, theta, d, packed)
+        _set_increments(w, n)
         for i in range(n):
             row = (first + i) * d
-            level = w[_LOG_FACTOR + i] + math.log(w[EXPOSURE + i]) - w[_LIFT + i]
+            log_level = w[_LOG_FACTOR + i] + math.log(w[EXPOSURE + i]) - w[_LOG_SCALE + i]
             by_tau = w[EXPOSURE + BY_TAU + i]
             by_alpha = w[EXPOSURE + BY_ALPHA + i]
             by_nu = w[EXPOSURE + BY_NU + i]
-            by_level = -dot(projection[row:], by_theta, d)
+            by_log_level = -dot(projection[row:], by_theta, d)
             for k in range(d):
-                theta[k] -= projection[row + k] * level
+                theta[k] -= projection[row + k] * log_level
                 slope = by_tau * tau_design[row + k] + by_alpha * alpha_design[row + k] + by_nu * nu_design[row + k]
-                by_theta[k] += by_level * slope
+                by_theta[k] += by_log_level * slope

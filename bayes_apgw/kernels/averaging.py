@@ -1,47 +1,52 @@
-"""Survival and density at many times: summed over the members of a population, or for each one."""
+"""The APGW's survival and density at many times, for the members of a population: summed, or for each member.
+
+A member is one of the curves that are averaged into a predicted row, such as a subject of a standard population.
+"""
 
 import math
 
 import numba
 import numpy as np
 
-from .block import link
+from .block import set_natural_parameters
 from .elementary import exp, exprel, log1p_unit, softplus
 from .layouts import POPULATION, POPULATION_SETTING, SUM, PopulationSections, PopulationSettings
 from .native import Native, Pointer, kernel, pack, section
 from .scratch import ALPHA, BETA, BLOCK, CURE, END_OF_PARAMETERS, GAMMA, KAPPA, LAM, NU, PSI, TAU, WEIGHT, Slots
 from .vectors import copy, dot
 
-# In the order in which `sum_over_members` takes them.
+# The scratch slots for the five linear predictors and the weight, in their order in `sum_over_members`'s input.
 _PREDICTOR_SLOTS = (TAU, BETA, ALPHA, NU, CURE, WEIGHT)
 
+# This module's own scratch slots, which follow those of the natural parameters.
 _slots = Slots(END_OF_PARAMETERS)
-_CURED = _slots.reserve()
-_UNCURED = _slots.reserve()
-_X = _slots.reserve()  # log(z / psi)
-_TAIL = _slots.reserve()  # exp(-|x|)
-_SOFT = _slots.reserve()  # softplus(x)
-_GROWTH = _slots.reserve()  # (1 + z / psi) ** kappa
-_CUMULATIVE_HAZARD = _slots.reserve()
-_UNCURED_SURVIVORS = _slots.reserve()
-_SURVIVAL = _slots.reserve()
-_DENSITY = _slots.reserve()
+_CURED = _slots.reserve()  # The member's weight times its probability of being cured.
+_UNCURED = _slots.reserve()  # The member's weight times its probability of being uncured.
+_X = _slots.reserve()  # x = log(z / psi), where z = (phi t)^gamma and psi = kappa + 1.
+_EXP_MINUS_ABS = _slots.reserve()  # exp(-|x|)
+_SOFTPLUS = _slots.reserve()  # log(1 + exp(x))
+_TAIL_FACTOR = _slots.reserve()  # (1 + z / psi) ** kappa
+_CUMULATIVE_HAZARD = _slots.reserve()  # The cumulative hazard H(t) of the uncured.
+_UNCURED_SURVIVORS = _slots.reserve()  # The member's weight times its probability of being uncured and alive at t.
+_SURVIVAL = _slots.reserve()  # The member's weight times its survival S(t).
+_DENSITY = _slots.reserve()  # The member's weight times t f(t), where f is its density.
 _SCRATCH_SIZE = _slots.end
 
 
 def sum_over_members(
     predictors: np.ndarray, log_times: np.ndarray, weights: np.ndarray, density: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Weighted sums of the members' S(t) and t f(t).
+    """Weighted sums, over a population's members, of net survival S(t) and of time times the net density, t f(t).
 
     Parameters
     ----------
     predictors : ndarray of shape (6, draws, rows, members)
-        tau, beta, alpha, nu, cure and the member's weight, in that order. Without a mixture, cure is `block.LOG_ZERO`.
+        Each member's linear predictors tau, beta, alpha, nu and cure, and then its weight. Without a mixture, cure is
+        `block.LOG_ZERO`.
     log_times : ndarray of shape (times,) or (draws, rows, times)
         The logs of finite times, with `block.LOG_ZERO` for a time of 0.
     weights : ndarray of shape (members,), (rows, times, members) or (draws, rows, times, members)
-        A further factor for each member.
+        A further factor for each member, which multiplies its weight in ``predictors``.
     density : bool
         Whether to sum the density too.
 
@@ -63,9 +68,11 @@ def sum_over_members(
 
 
 def for_each_member(predictors: np.ndarray, log_times: np.ndarray, density: bool) -> np.ndarray:
-    """The terms of `sum_over_members`, of survival or else of density, by time, draw, row and member.
+    """Each member's weighted net survival S(t), or t f(t) if ``density``, with shape (times, draws, rows, members).
 
-    It is the faster where rows have few members, since all of them share its blocks.
+    These are the terms that `sum_over_members` adds up, for the same ``predictors`` and for ``log_times`` of shape
+    (times,). This function is the faster one where each row has few members, because it fills the kernel's blocks with
+    members from all draws and rows.
     """
     _, *shape = predictors.shape
     members = math.prod(shape)
@@ -77,14 +84,15 @@ def for_each_member(predictors: np.ndarray, log_times: np.ndarray, density: bool
 
 @kernel
 def _survival_at(w: np.ndarray, n: int, log_time: float) -> None:
+    """Compute the weighted survival of ``n`` members at one time, into the `_SURVIVAL` slot of the scratch vector."""
     for i in range(n):
         w[_X + i] = w[GAMMA + i] * (w[TAU + i] + log_time) - w[NU + i]
-        w[_TAIL + i] = exp(-abs(w[_X + i]))
+        w[_EXP_MINUS_ABS + i] = exp(-abs(w[_X + i]))
     for i in range(n):
-        w[_SOFT + i] = (w[_X + i] if w[_X + i] > 0.0 else 0.0) + log1p_unit(w[_TAIL + i])
+        w[_SOFTPLUS + i] = (w[_X + i] if w[_X + i] > 0.0 else 0.0) + log1p_unit(w[_EXP_MINUS_ABS + i])
     for i in range(n):
-        w[_GROWTH + i], ratio, _ = exprel(w[KAPPA + i] * w[_SOFT + i])
-        w[_CUMULATIVE_HAZARD + i] = w[_SOFT + i] * (w[LAM + i] * w[PSI + i] * ratio)
+        w[_TAIL_FACTOR + i], ratio, _ = exprel(w[KAPPA + i] * w[_SOFTPLUS + i])
+        w[_CUMULATIVE_HAZARD + i] = w[_SOFTPLUS + i] * (w[LAM + i] * w[PSI + i] * ratio)
     for i in range(n):
         w[_UNCURED_SURVIVORS + i] = w[_UNCURED + i] * exp(-w[_CUMULATIVE_HAZARD + i])
         w[_SURVIVAL + i] = w[_CURED + i] + w[_UNCURED_SURVIVORS + i]
@@ -92,17 +100,26 @@ def _survival_at(w: np.ndarray, n: int, log_time: float) -> None:
 
 @kernel
 def _density_times_time(w: np.ndarray, n: int) -> None:
-    """At the time for which `_survival_at` last ran."""
+    """Compute the weighted t f(t) of ``n`` members, where f is the density, into the `_DENSITY` slot.
+
+    The time t is that of the last call to `_survival_at`, whose intermediate results are reused.
+    """
     for i in range(n):
         survivors = w[_UNCURED_SURVIVORS + i]
-        share = (1.0 if w[_X + i] > 0.0 else w[_TAIL + i]) / (1.0 + w[_TAIL + i])
-        value = survivors * w[LAM + i] * w[GAMMA + i] * (w[PSI + i] * share) * w[_GROWTH + i]
+        sigmoid = (1.0 if w[_X + i] > 0.0 else w[_EXP_MINUS_ABS + i]) / (1.0 + w[_EXP_MINUS_ABS + i])
+        value = survivors * w[LAM + i] * w[GAMMA + i] * (w[PSI + i] * sigmoid) * w[_TAIL_FACTOR + i]
         w[_DENSITY + i] = value if survivors > 0.0 else 0.0
 
 
 @Native
 def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
-    """The kernel of both. A case is one row under one draw."""
+    """The kernel behind `sum_over_members` and `for_each_member`, which computes weighted S(t) and t f(t).
+
+    ``x`` holds the linear predictors and weights, with shape (6, cases, members), where a case is one row under one
+    draw. ``packed`` points to the `layouts.PopulationSections`. ``result`` gets survival and then t f(t), with shape
+    (2, cases, times) if they are summed over the members, and otherwise (2, cases, times, members). The return value is
+    always 0.
+    """
     settings = section(packed, POPULATION.settings)
     log_times = section(packed, POPULATION.log_times)
     weights = section(packed, POPULATION.weights)
@@ -122,21 +139,22 @@ def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> 
             n = min(BLOCK, members - start)
             for k, slot in enumerate(_PREDICTOR_SLOTS):
                 copy(w[slot:], predictors[k, case, start:], n)
-            link(w, n, beta=True, alpha=True, nu=True)
+            set_natural_parameters(w, n, beta=True, alpha=True, nu=True)
             for i in range(n):
                 _, cured, uncured = softplus(w[CURE + i])
                 w[_CURED + i] = w[WEIGHT + i] * cured
                 w[_UNCURED + i] = w[WEIGHT + i] * uncured
             for t in range(times):
-                # Times and weights that lack the leading axes are repeated along them.
+                # The times and weights may lack the axes of draws and rows. Indexing modulo their length repeats them
+                # along those axes.
                 point = case * times + t
                 _survival_at(w, n, log_times[point % len(log_times)])
                 if density:
                     _density_times_time(w, n)
                 if summed:
-                    shares = weights[(point * members) % len(weights) + start :]
-                    out[SUM.survival, case, t] += dot(w[_SURVIVAL:], shares, n)
-                    out[SUM.density, case, t] += dot(w[_DENSITY:], shares, n)
+                    member_weights = weights[(point * members) % len(weights) + start :]
+                    out[SUM.survival, case, t] += dot(w[_SURVIVAL:], member_weights, n)
+                    out[SUM.density, case, t] += dot(w[_DENSITY:], member_weights, n)
                 else:
                     copy(out[SUM.survival, case, t * members + start :], w[_SURVIVAL:], n)
                     copy(out[SUM.density, case, t * members + start :], w[_DENSITY:], n)

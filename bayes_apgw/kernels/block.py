@@ -1,11 +1,15 @@
-"""Log-likelihood terms and their derivatives for one block of rows.
+"""The log-likelihood of each row in one block of rows, and its derivatives with respect to the linear predictors.
 
-A row contributes ``event - exposure``. The exposure is the cumulative hazard from entry to ``time``. The event
-term is the log hazard at an exact time, or the log probability of an event in ``(time, upper]`` given survival
-to ``time``. The APGW supplies both; a mixture cure fraction and a background hazard then each transform them.
+A row contributes ``event - exposure``. The exposure is the cumulative hazard from entry to ``time``. The event term is
+the log hazard at an exact event time, or the log probability of an event in ``(time, upper]`` given survival to
+``time``. Both are first computed for the APGW. A mixture cure fraction and then a background hazard each transform
+them.
 
-Each step works in the scratch vector ``w``, whose slots `scratch` names, on its first ``n`` rows.
-docs/numerics.md derives the formulas.
+The formulas, which docs/numerics.md derives, use ``z = (phi t)^gamma``, ``x = log z - nu``, ``L = log(1 + exp(x))``,
+``psi = kappa + 1`` and ``E(y) = (exp(y) - 1) / y``. H is the cumulative hazard.
+
+Each step works on the first ``n`` rows of the scratch vector ``w``, whose slots the module `scratch` names. A name such
+as ``by_tau`` means a derivative with respect to tau.
 """
 
 import math
@@ -28,6 +32,7 @@ from .scratch import (
     BY_NU,
     BY_TAU,
     CURE,
+    EXP_MINUS_ABS,
     EXPOSURE,
     GAMMA,
     KAPPA,
@@ -38,9 +43,8 @@ from .scratch import (
     LOG_UPPER,
     NU,
     PSI,
-    SHARE,
-    SOFT,
-    TAIL,
+    SIGMOID,
+    SOFTPLUS,
     TAU,
     TERM,
     VALUE,
@@ -48,33 +52,39 @@ from .scratch import (
 )
 from .vectors import copy
 
-# Stands for log(0) where an infinity would turn a product with 0 into NaN.
+# A finite stand-in for log(0). A true -inf would give NaN when it is multiplied by 0.
 LOG_ZERO = -1e100
-# From here on the family equals its limit at kappa = infinity in every digit.
+# The value at which nu is capped, so that an infinite kappa can be computed. From this nu on, the APGW equals its limit
+# at kappa = infinity in every digit.
 NU_LIMIT = 100.0
-# Beyond this log H an event is certain, in every digit.
+# The log of a cumulative hazard H above which an event is treated as certain: 1 - exp(-H) is then 1 in every digit.
 LOG_CERTAIN = 6.5
-# A beta or a nu of this size can make a factor of H overflow or underflow.
-_EXTREME = 400.0
+# A factor of the cumulative hazard can overflow or underflow when |beta| or -nu is very large. Above this size, the
+# cumulative hazard is computed again on the log scale.
+_EXTREME_PREDICTOR = 400.0
 
-# The kinds of row.
+# The codes for a row's outcome in the KIND slot: no event, an event at a known time, or one within an interval.
 RIGHT_CENSORED = 0.0
 EXACT = 1.0
 INTERVAL = 2.0
 
-# The parts of a term that the APGW itself has.
+# The offsets of a value and of its derivatives with respect to the APGW's four linear predictors (all but cure).
 _APGW_PARTS = (VALUE, BY_TAU, BY_BETA, BY_ALPHA, BY_NU)
-# Slots that are free by the time that the mixture and the background need them.
+# Second uses for scratch slots that are free by the time that the mixture and background steps need them.
 _SAVED_LOG_TIME = BEFORE_ENTRY + BY_CURE
-_UNCURED = TAIL
-_UNCURED_AT_ENTRY = SHARE
-_SOFT_AT_ENTRY = SOFT
-_EXCESS_SHARE = SHARE
+_UNCURED = EXP_MINUS_ABS  # The probability of being uncured, given survival to the row's time.
+_UNCURED_AT_ENTRY = SIGMOID  # The probability of being uncured, given survival to entry.
+_SOFTPLUS_AT_ENTRY = SOFTPLUS  # Minus the log probability of being cured, given survival to entry.
+_EXCESS_SHARE = SIGMOID  # The share of an event's all-cause hazard or probability that is due to the excess hazard.
 
 
 @kernel
-def link(w: np.ndarray, n: int, beta: bool, alpha: bool, nu: bool) -> None:
-    """Natural parameters from the predictors that are asked for."""
+def set_natural_parameters(w: np.ndarray, n: int, beta: bool, alpha: bool, nu: bool) -> None:
+    """Compute the natural parameters from the linear predictors, for ``n`` rows of the scratch vector ``w``.
+
+    Each flag says whether to convert that linear predictor: ``lam = exp(beta)``, ``gamma = exp(alpha)``, and
+    ``psi = exp(nu)`` with ``kappa = psi - 1``. Converting nu also caps it at `NU_LIMIT`, in place.
+    """
     if beta:
         for i in range(n):
             w[LAM + i] = exp(w[BETA + i])
@@ -99,31 +109,41 @@ def increment(
     nu: float,
     psi: float,
     kappa: float,
-    lift: float,
+    log_scale: float,
 ) -> tuple[float, float, float, float, float]:
-    """H(end) - H(start) at lam = 1, without subtracting one from the other.
+    """The APGW's cumulative hazard between two times, ``H(end) - H(start)``, at ``lam = 1``, with its derivatives.
 
-    Returns the log of a common factor and, divided by it, the value and its derivatives by tau, alpha and nu.
-    ``lift`` is added to log z at both ends.
+    Subtracting the two would lose precision on a cure plateau. So it is computed as
+    ``exp(nu + kappa L_start) * D * E(kappa D)``, where ``L = log(1 + z / psi)``, ``z = (phi t)^gamma``,
+    ``D = L_end - L_start`` and ``E(y) = (exp(y) - 1) / y``.
+
+    Returns the log of the first factor, ``nu + kappa L_start``, and then four numbers that are each divided by that
+    factor: the increment, and its derivatives with respect to tau, alpha and nu. ``log_scale`` is added to log z at
+    both times, to keep z from underflowing; see `underflow_log_scale`.
     """
     log_z = gamma * (tau + log_end)
-    width = gamma * (log_end - log_start)
-    soft_start, share_start, rest_start = softplus(gamma * (tau + log_start) - nu + lift)
-    soft_end, share_end, _ = softplus(log_z - nu + lift)
-    _, width_ratio, _ = exprel(-width)
-    step = share_end * width * width_ratio
-    gain = log1p_unit(step / (1.0 - step)) if step < 0.5 else soft_end - soft_start
-    _, ratio, slope = exprel(kappa * gain)
-    value = gain * ratio
-    by_log_z = share_end * kappa * value + rest_start * step
-    by_alpha = log_z * by_log_z + width * share_start
-    by_nu = value * (1.0 + psi * soft_start) - by_log_z + psi * gain * gain * slope
-    return nu + kappa * soft_start, value, gamma * by_log_z, by_alpha, by_nu
+    log_z_rise = gamma * (log_end - log_start)
+    softplus_start, sigmoid_start, complement_start = softplus(gamma * (tau + log_start) - nu + log_scale)
+    softplus_end, sigmoid_end, _ = softplus(log_z - nu + log_scale)
+    _, rise_ratio, _ = exprel(-log_z_rise)
+    # This fraction is 1 - exp(-D), for D = L_end - L_start. Where it is small, it gives D without a subtraction.
+    fraction = sigmoid_end * log_z_rise * rise_ratio
+    softplus_rise = log1p_unit(fraction / (1.0 - fraction)) if fraction < 0.5 else softplus_end - softplus_start
+    _, ratio, ratio_slope = exprel(kappa * softplus_rise)
+    value = softplus_rise * ratio
+    by_log_z = sigmoid_end * kappa * value + complement_start * fraction
+    by_alpha = log_z * by_log_z + log_z_rise * sigmoid_start
+    by_nu = value * (1.0 + psi * softplus_start) - by_log_z + psi * softplus_rise * softplus_rise * ratio_slope
+    return nu + kappa * softplus_start, value, gamma * by_log_z, by_alpha, by_nu
 
 
 @inlined
-def lift_for(log_end: float, tau: float, gamma: float, nu: float) -> float:
-    """Where z would underflow H is proportional to it, so z can be scaled up and the result scaled back."""
+def underflow_log_scale(log_end: float, tau: float, gamma: float, nu: float) -> float:
+    """The amount to add to log z so that ``z = (phi t)^gamma`` doesn't underflow at the time ``exp(log_end)``.
+
+    The amount raises ``log z - nu`` to -500, and is 0 if that is already higher. Where z is so small, the cumulative
+    hazard is proportional to z, so the caller can subtract the same amount from its log afterwards.
+    """
     shortfall = -500.0 - (gamma * (tau + log_end) - nu)
     return shortfall if shortfall > 0.0 else 0.0
 
@@ -132,48 +152,57 @@ def lift_for(log_end: float, tau: float, gamma: float, nu: float) -> float:
 def log_increment(
     log_start: float, log_end: float, tau: float, gamma: float, nu: float, psi: float, kappa: float
 ) -> tuple[float, float, float, float]:
-    """The log of `increment` and its derivatives, also where z underflows."""
-    lift = lift_for(log_end, tau, gamma, nu)
-    log_factor, value, by_tau, by_alpha, by_nu = increment(log_start, log_end, tau, gamma, nu, psi, kappa, lift)
-    return log_factor + math.log(value) - lift, by_tau / value, by_alpha / value, by_nu / value
+    """``log(H(end) - H(start))`` at ``lam = 1``, and its derivatives with respect to tau, alpha and nu.
+
+    H is the APGW's cumulative hazard. The result stays accurate where ``z = (phi t)^gamma`` would underflow.
+    """
+    log_scale = underflow_log_scale(log_end, tau, gamma, nu)
+    log_factor, value, by_tau, by_alpha, by_nu = increment(log_start, log_end, tau, gamma, nu, psi, kappa, log_scale)
+    return log_factor + math.log(value) - log_scale, by_tau / value, by_alpha / value, by_nu / value
 
 
 @kernel
-def _from_zero(w: np.ndarray, n: int, upcoming: np.ndarray) -> None:
-    """The log hazard as the event term, and H(time) as the exposure."""
-    # Several short loops keep more rows in flight than one long one.
+def _set_hazards_from_zero(w: np.ndarray, n: int, upcoming: np.ndarray) -> None:
+    """Set each row's event term to the APGW's log hazard at its time, and its exposure to ``H(time)``.
+
+    The values and their derivatives go into the scratch vector ``w``, for ``n`` rows. The formulas are
+    ``log h = beta + alpha + log z - log t + (kappa - 1) L`` and ``H = lam psi L E(kappa L)``, where
+    ``z = (phi t)^gamma``, ``L = log(1 + z / psi)`` and ``E(y) = (exp(y) - 1) / y``. ``upcoming`` is the next block's
+    data, which is loaded into the processor's cache meanwhile.
+    """
+    # The work is split into three short loops, because the processor can then overlap more rows than in one long loop.
     prefetch_quarter(upcoming, 0)
     for i in range(n):
-        w[TAIL + i] = exp(-abs(w[GAMMA + i] * (w[TAU + i] + w[LOG_TIME + i]) - w[NU + i]))
+        w[EXP_MINUS_ABS + i] = exp(-abs(w[GAMMA + i] * (w[TAU + i] + w[LOG_TIME + i]) - w[NU + i]))
     prefetch_quarter(upcoming, 1)
     for i in range(n):
         gamma = w[GAMMA + i]
         kappa = w[KAPPA + i]
         log_z = gamma * (w[TAU + i] + w[LOG_TIME + i])
-        soft, share, rest = softplus_from(log_z - w[NU + i], w[TAIL + i])
-        w[SOFT + i] = soft
-        w[SHARE + i] = share
-        by_log_z = rest + kappa * share
-        log_z_less_soft = (w[NU + i] if log_z > w[NU + i] else log_z) - log1p_unit(w[TAIL + i])
-        w[TERM + i] = w[BETA + i] + w[ALPHA + i] - w[LOG_TIME + i] + log_z_less_soft + kappa * soft
+        softplus_x, sigmoid, complement = softplus_from(log_z - w[NU + i], w[EXP_MINUS_ABS + i])
+        w[SOFTPLUS + i] = softplus_x
+        w[SIGMOID + i] = sigmoid
+        by_log_z = complement + kappa * sigmoid
+        log_z_less_softplus = (w[NU + i] if log_z > w[NU + i] else log_z) - log1p_unit(w[EXP_MINUS_ABS + i])
+        w[TERM + i] = w[BETA + i] + w[ALPHA + i] - w[LOG_TIME + i] + log_z_less_softplus + kappa * softplus_x
         w[TERM + BY_TAU + i] = gamma * by_log_z
         w[TERM + BY_BETA + i] = 1.0
         w[TERM + BY_ALPHA + i] = 1.0 + log_z * by_log_z
-        w[TERM + BY_NU + i] = w[PSI + i] * soft - (kappa - 1.0) * share
+        w[TERM + BY_NU + i] = w[PSI + i] * softplus_x - (kappa - 1.0) * sigmoid
     prefetch_quarter(upcoming, 2)
     for i in range(n):
         lam = w[LAM + i]
         gamma = w[GAMMA + i]
         psi = w[PSI + i]
-        growth, ratio, slope = exprel(w[KAPPA + i] * w[SOFT + i])
-        scaled = psi * w[SOFT + i]
-        value = lam * scaled * ratio
-        by_log_z = lam * (psi * w[SHARE + i]) * growth
+        tail_factor, ratio, ratio_slope = exprel(w[KAPPA + i] * w[SOFTPLUS + i])
+        psi_softplus = psi * w[SOFTPLUS + i]
+        value = lam * psi_softplus * ratio
+        by_log_z = lam * (psi * w[SIGMOID + i]) * tail_factor
         w[EXPOSURE + i] = value
         w[EXPOSURE + BY_TAU + i] = gamma * by_log_z
         w[EXPOSURE + BY_BETA + i] = value
         w[EXPOSURE + BY_ALPHA + i] = gamma * (w[TAU + i] + w[LOG_TIME + i]) * by_log_z
-        w[EXPOSURE + BY_NU + i] = value - by_log_z + lam * scaled * scaled * slope
+        w[EXPOSURE + BY_NU + i] = value - by_log_z + lam * psi_softplus * psi_softplus * ratio_slope
     prefetch_quarter(upcoming, 3)
 
 
@@ -181,6 +210,10 @@ def _from_zero(w: np.ndarray, n: int, upcoming: np.ndarray) -> None:
 def _set_exposure(
     w: np.ndarray, i: int, factor: float, value: float, by_tau: float, by_alpha: float, by_nu: float
 ) -> None:
+    """Store ``factor * value`` as the exposure of row ``i``, and ``factor`` times each of the given derivatives.
+
+    The exposure is proportional to ``exp(beta)``, so it is its own derivative with respect to beta.
+    """
     w[EXPOSURE + i] = w[EXPOSURE + BY_BETA + i] = factor * value
     w[EXPOSURE + BY_TAU + i] = factor * by_tau
     w[EXPOSURE + BY_ALPHA + i] = factor * by_alpha
@@ -188,8 +221,8 @@ def _set_exposure(
 
 
 @kernel
-def _from_entry(w: np.ndarray, n: int) -> None:
-    """H(time) - H(entry) as the exposure."""
+def _set_exposures_from_entry(w: np.ndarray, n: int) -> None:
+    """Set each row's exposure to the cumulative hazard since its entry, ``H(time) - H(entry)``, with derivatives."""
     for i in range(n):
         log_factor, value, by_tau, by_alpha, by_nu = increment(
             w[LOG_ENTRY + i],
@@ -205,56 +238,68 @@ def _from_entry(w: np.ndarray, n: int) -> None:
 
 
 @kernel
-def _rescue_extremes(w: np.ndarray, n: int, entry: bool) -> None:
-    """Redo in logs the exposures in which a factor may have underflowed, which would flatter the likelihood."""
-    count = 0
+def _redo_extreme_exposures(w: np.ndarray, n: int, entry: bool) -> None:
+    """Recompute all ``n`` rows' exposures on the log scale, if any of the rows has an extreme beta or nu.
+
+    With such values, one factor of the cumulative hazard may have underflowed to 0, which would make the likelihood too
+    high. ``entry`` says whether the exposures start at the rows' entry times, rather than at time 0.
+    """
+    extreme_rows = 0
     for i in range(n):
-        count += (abs(w[BETA + i]) > _EXTREME) | (w[NU + i] < -_EXTREME)
-    if count == 0:
+        extreme_rows += (abs(w[BETA + i]) > _EXTREME_PREDICTOR) | (w[NU + i] < -_EXTREME_PREDICTOR)
+    if extreme_rows == 0:
         return
     for i in range(n):
-        start = w[LOG_ENTRY + i] if entry else LOG_ZERO
+        log_start = w[LOG_ENTRY + i] if entry else LOG_ZERO
         log_value = by_tau = by_alpha = by_nu = value = 0.0
-        if w[LOG_TIME + i] > start:
+        if w[LOG_TIME + i] > log_start:
             log_value, by_tau, by_alpha, by_nu = log_increment(
-                start, w[LOG_TIME + i], w[TAU + i], w[GAMMA + i], w[NU + i], w[PSI + i], w[KAPPA + i]
+                log_start, w[LOG_TIME + i], w[TAU + i], w[GAMMA + i], w[NU + i], w[PSI + i], w[KAPPA + i]
             )
             value = math.exp(w[BETA + i] + log_value)
         _set_exposure(w, i, value, 1.0, by_tau, by_alpha, by_nu)
 
 
 @kernel
-def _intervals(w: np.ndarray, n: int) -> None:
-    """The log probability of an event in the interval as the event term, for the rows that have one."""
+def _set_interval_terms(w: np.ndarray, n: int) -> None:
+    """Set the event term of each interval-censored row to the log probability of an event in its interval.
+
+    The probability is conditional on survival to the interval's start, so the term is
+    ``log(1 - exp(-(H(upper) - H(time))))``. Its derivatives are set too, and other rows are left as they are.
+    """
     for i in range(n):
         if w[KIND + i] != INTERVAL:
             continue
-        log_gain, by_tau, by_alpha, by_nu = log_increment(
+        log_cumulative_hazard, by_tau, by_alpha, by_nu = log_increment(
             w[LOG_TIME + i], w[LOG_UPPER + i], w[TAU + i], w[GAMMA + i], w[NU + i], w[PSI + i], w[KAPPA + i]
         )
-        log_gain += w[BETA + i]
-        if log_gain > LOG_CERTAIN:
+        log_cumulative_hazard += w[BETA + i]
+        if log_cumulative_hazard > LOG_CERTAIN:
             for part in _APGW_PARTS:
                 w[TERM + part + i] = 0.0
             continue
-        gain = math.exp(log_gain)
-        survives, ratio, _ = exprel(-gain)
-        slope = survives / ratio
-        w[TERM + i] = log_gain + math.log(ratio) if gain < 1.0 else math.log1p(-survives)
-        w[TERM + BY_TAU + i] = slope * by_tau
-        w[TERM + BY_BETA + i] = slope
-        w[TERM + BY_ALPHA + i] = slope * by_alpha
-        w[TERM + BY_NU + i] = slope * by_nu
+        cumulative_hazard = math.exp(log_cumulative_hazard)
+        survival, ratio, _ = exprel(-cumulative_hazard)
+        by_log_cumulative = survival / ratio
+        w[TERM + i] = log_cumulative_hazard + math.log(ratio) if cumulative_hazard < 1.0 else math.log1p(-survival)
+        w[TERM + BY_TAU + i] = by_log_cumulative * by_tau
+        w[TERM + BY_BETA + i] = by_log_cumulative
+        w[TERM + BY_ALPHA + i] = by_log_cumulative * by_alpha
+        w[TERM + BY_NU + i] = by_log_cumulative * by_nu
 
 
 @kernel
-def _before_entry(w: np.ndarray, n: int) -> None:
-    """H(entry), found as the exposure of rows that end at their entry."""
+def _set_hazards_before_entry(w: np.ndarray, n: int) -> None:
+    """Store each row's cumulative hazard up to entry, ``H(entry)``, and its derivatives in the `BEFORE_ENTRY` slots.
+
+    They are found by computing the exposures as if every row ended at its entry time. That overwrites the event terms
+    and the exposures, so this step must come first.
+    """
     for i in range(n):
         w[_SAVED_LOG_TIME + i] = w[LOG_TIME + i]
         w[LOG_TIME + i] = w[LOG_ENTRY + i]
-    _from_zero(w, n, w[:0])
-    _rescue_extremes(w, n, False)
+    _set_hazards_from_zero(w, n, w[:0])
+    _redo_extreme_exposures(w, n, False)
     for i in range(n):
         w[LOG_TIME + i] = w[_SAVED_LOG_TIME + i]
     for part in _APGW_PARTS:
@@ -262,61 +307,79 @@ def _before_entry(w: np.ndarray, n: int) -> None:
 
 
 @inlined
-def _mix_derivative(w: np.ndarray, n: int, by: int) -> None:
+def _apply_mixture_to_derivative(w: np.ndarray, n: int, part: int) -> None:
+    """Convert one derivative of the event terms and exposures from that of the uncured to that of the cure mixture.
+
+    ``part`` selects the derivative: `BY_TAU`, `BY_BETA`, `BY_ALPHA` or `BY_NU`. `_apply_mixture` must already have
+    stored the probabilities of being uncured and the derivatives with respect to the cure predictor.
+    """
     for i in range(n):
         uncured = w[_UNCURED + i]
         uncured_at_entry = w[_UNCURED_AT_ENTRY + i]
-        before = w[BEFORE_ENTRY + by + i]
-        total = before + w[EXPOSURE + by + i]
-        w[TERM + by + i] += w[TERM + BY_CURE + i] * total
-        # Where H overflows no uncured are left, and 0 * inf must be 0.
-        at_exit = uncured * total if uncured > 0.0 else 0.0
-        at_entry = uncured_at_entry * before if uncured_at_entry > 0.0 else 0.0
-        w[EXPOSURE + by + i] = at_exit - at_entry
+        entry_derivative = w[BEFORE_ENTRY + part + i]
+        exit_derivative = entry_derivative + w[EXPOSURE + part + i]
+        w[TERM + part + i] += w[TERM + BY_CURE + i] * exit_derivative
+        # Where the cumulative hazard overflows, no uncured subjects are left, so the product must be 0 and not NaN.
+        at_exit = uncured * exit_derivative if uncured > 0.0 else 0.0
+        at_entry = uncured_at_entry * entry_derivative if uncured_at_entry > 0.0 else 0.0
+        w[EXPOSURE + part + i] = at_exit - at_entry
 
 
 @kernel
-def _mixture(w: np.ndarray, n: int) -> None:
-    """From the terms of the uncured to those of everyone."""
-    # The log odds of being cured, given survival to t, are the cure predictor plus H(t).
+def _apply_mixture(w: np.ndarray, n: int) -> None:
+    """Convert the event terms and exposures of the uncured into those of a mixture of cured and uncured subjects.
+
+    Let ``c(t) = cure + H(t)``, which is the log odds of being cured given survival to t. The event term loses
+    ``softplus(c(time))``, and the exposure becomes ``softplus(-c(entry)) - softplus(-c(time))``. The derivatives are
+    converted too.
+    """
     for i in range(n):
-        w[_SOFT_AT_ENTRY + i], w[_UNCURED_AT_ENTRY + i], _ = softplus(-(w[CURE + i] + w[BEFORE_ENTRY + i]))
+        w[_SOFTPLUS_AT_ENTRY + i], w[_UNCURED_AT_ENTRY + i], _ = softplus(-(w[CURE + i] + w[BEFORE_ENTRY + i]))
     for i in range(n):
-        odds = w[CURE + i] + w[BEFORE_ENTRY + i] + w[EXPOSURE + i]
-        soft, w[_UNCURED + i], cured = softplus(-odds)
-        w[TERM + i] -= odds + soft
-        w[EXPOSURE + i] = w[_SOFT_AT_ENTRY + i] - soft
+        log_odds = w[CURE + i] + w[BEFORE_ENTRY + i] + w[EXPOSURE + i]
+        softplus_at_exit, w[_UNCURED + i], cured = softplus(-log_odds)
+        w[TERM + i] -= log_odds + softplus_at_exit
+        w[EXPOSURE + i] = w[_SOFTPLUS_AT_ENTRY + i] - softplus_at_exit
         w[TERM + BY_CURE + i] = -cured
         w[EXPOSURE + BY_CURE + i] = w[_UNCURED + i] - w[_UNCURED_AT_ENTRY + i]
-    _mix_derivative(w, n, BY_TAU)
-    _mix_derivative(w, n, BY_BETA)
-    _mix_derivative(w, n, BY_ALPHA)
-    _mix_derivative(w, n, BY_NU)
+    _apply_mixture_to_derivative(w, n, BY_TAU)
+    _apply_mixture_to_derivative(w, n, BY_BETA)
+    _apply_mixture_to_derivative(w, n, BY_ALPHA)
+    _apply_mixture_to_derivative(w, n, BY_NU)
 
 
 @kernel
-def _background(w: np.ndarray, n: int) -> None:
-    """From the terms of the excess hazard to those of all causes."""
+def _apply_background(w: np.ndarray, n: int) -> None:
+    """Add the background hazard, which converts net event terms and exposures into all-cause ones.
+
+    At an exact time, the event term becomes the log of the sum of the two hazards. For an interval it becomes the log
+    of the probability of an event from either cause. The exposure gains the cumulative background hazard. The event
+    term's derivatives are multiplied by the share of that sum that is due to the excess hazard.
+    """
     for i in range(n):
         excess = w[TERM + i] - w[BACKGROUND_INTERVAL + i]
-        other = w[BACKGROUND_EVENT + i]
-        soft, smaller, larger = softplus(-abs(excess - other))
-        w[_EXCESS_SHARE + i] = larger if excess > other else smaller
-        w[TERM + i] = (other if other > excess else excess) + soft
+        background = w[BACKGROUND_EVENT + i]
+        log_sum_less_max, smaller, larger = softplus(-abs(excess - background))
+        w[_EXCESS_SHARE + i] = larger if excess > background else smaller
+        w[TERM + i] = (background if background > excess else excess) + log_sum_less_max
         w[EXPOSURE + i] += w[BACKGROUND_EXPOSURE + i]
     shares = w[_EXCESS_SHARE:]
-    for by in (BY_TAU, BY_BETA, BY_ALPHA, BY_NU, BY_CURE):
-        slopes = w[TERM + by :]
+    for part in (BY_TAU, BY_BETA, BY_ALPHA, BY_NU, BY_CURE):
+        derivatives = w[TERM + part :]
         for i in range(n):
-            scaled = shares[i] * slopes[i]
-            slopes[i] = scaled if shares[i] > 0.0 else 0.0
+            scaled = shares[i] * derivatives[i]
+            derivatives[i] = scaled if shares[i] > 0.0 else 0.0
 
 
 @inlined
 def _combine(w: np.ndarray, n: int, part: int) -> None:
-    """weight * (event - exposure), for one part of the terms."""
+    """Replace each row's event term with its weighted log-likelihood, ``weight * (event - exposure)``.
+
+    A right-censored row's event term counts as 0. ``part`` selects the value (`VALUE`) or one derivative, such as
+    `BY_TAU`.
+    """
     for i in range(n):
-        term = w[TERM + part + i]  # Read for every row, so that the loop has no branch.
+        term = w[TERM + part + i]  # Read even for censored rows, so that the loop has no branch and is vectorised.
         event = term if w[KIND + i] != RIGHT_CENSORED else 0.0
         w[TERM + part + i] = w[WEIGHT + i] * (event - w[EXPOSURE + part + i])
 
@@ -332,24 +395,37 @@ def evaluate(
     carried: bool,
     upcoming: np.ndarray,
 ) -> None:
-    """Leave the weighted log-likelihood of ``n`` rows, and its derivatives, in the slots from `TERM` on.
+    """Compute the weighted log-likelihood of each row in a block, with its derivatives, into the `TERM` slots.
 
-    The scratch vector must have started as zeros, and `link` must have run. ``upcoming``, the next block's data,
-    is loaded meanwhile, so that rows cost the same once they outgrow the processor's cache. ``carried`` says that
-    the cure predictor already includes the cumulative hazard before entry.
+    Parameters
+    ----------
+    w
+        The scratch vector, which holds the rows' outcomes and linear predictors. It must have been created as zeros,
+        and `set_natural_parameters` must have run.
+    n
+        The number of rows in the block.
+    entry, intervals
+        Whether any row may enter late, and whether any may be interval-censored.
+    mixture, background
+        Whether the model has a mixture cure fraction, and whether it has a background hazard.
+    carried
+        Whether the cure predictor already includes the cumulative hazard before entry.
+    upcoming
+        The next block's data, which may be empty. It is loaded into the processor's cache meanwhile, so that a row
+        costs no more when the data are too large for that cache.
     """
     if mixture and entry and not carried:
-        _before_entry(w, n)
-    _from_zero(w, n, upcoming)
+        _set_hazards_before_entry(w, n)
+    _set_hazards_from_zero(w, n, upcoming)
     if entry:
-        _from_entry(w, n)
-    _rescue_extremes(w, n, entry)
+        _set_exposures_from_entry(w, n)
+    _redo_extreme_exposures(w, n, entry)
     if intervals:
-        _intervals(w, n)
+        _set_interval_terms(w, n)
     if mixture:
-        _mixture(w, n)
+        _apply_mixture(w, n)
     if background:
-        _background(w, n)
+        _apply_background(w, n)
     _combine(w, n, VALUE)
     _combine(w, n, BY_TAU)
     _combine(w, n, BY_BETA)

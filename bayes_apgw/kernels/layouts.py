@@ -1,10 +1,11 @@
-"""What lies where in the vectors that Python hands to the kernels.
+"""The layouts of the flat vectors of floats in which Python hands data to the kernels.
 
-Each layout is a named tuple. A writer fills it by keyword, as in ``Knots(first=-4.5, spacing=0.25, pieces=38)``.
-A kernel reads it through the constant that holds each field's position, as in ``knots[KNOTS.spacing]``, which
-costs nothing once compiled. So the order of the fields is written here and nowhere else.
+Each layout is a named tuple. A writer fills it by keyword, as in ``Knots(first=-4.5, spacing=0.25, pieces=38)``. A
+kernel reads it through the constant that holds each field's position, as in ``knots[KNOTS.spacing]``, which costs
+nothing once compiled. So the order of the fields is written here and nowhere else.
 
-A layout named ``...Sections`` lists the arrays that `native.pack` joins. Matrices are stored row after row.
+A layout whose name ends in ``Sections`` lists the arrays that `native.pack` joins into one vector. Matrices are stored
+row after row. The top-level parameters are all the parameters but the group effects.
 """
 
 from collections.abc import Callable
@@ -14,12 +15,12 @@ from numba.extending import register_jitable
 
 
 def positions[Layout](layout: Callable[..., Layout]) -> Layout:
-    """The layout, filled with the position of each of its fields."""
+    """An instance of the named tuple ``layout`` in which each field holds its own position: 0, 1, 2 and so on."""
     return layout(*range(len(layout.__annotations__)))
 
 
 class Predictors[T](NamedTuple):
-    """The linear predictors, under their names in `family.components.COMPONENTS`."""
+    """One value for each of the five linear predictors, under their names in `family.components.COMPONENTS`."""
 
     tau: T
     beta: T
@@ -31,69 +32,89 @@ class Predictors[T](NamedTuple):
 PREDICTOR: Predictors[int] = positions(Predictors)
 
 
-# A regression: `density.packing` writes it, and `likelihood` and `prior` read it.
+# The layouts of a regression. `density.packing` writes them, and `likelihood` and `prior` read them.
 
 
 class RegressionSections[T](NamedTuple):
-    # By block, column and row. The columns are those that have a slot, then covariates, then each term's groups.
+    """The arrays from which `likelihood.regression` computes a model's log density: its data, structure and prior."""
+
+    # The data, with shape (blocks, columns, rows in a block). The outcome's columns come first, then the covariates,
+    # then a column of group codes for each group term.
     table: T
-    slots: T  # Where in the scratch vector each of the table's first columns goes.
-    coefficients: T  # A `Coefficient` for each, in the order of the parameters.
-    offsets: T  # The constant in each of the `Predictors`.
-    group_terms: T  # A `GroupTerm` for each predictor with group effects.
-    prior: T  # As `Prior.normal_rows`: weights on the top-level parameters, then a target. Empty for no prior.
-    # A regression of its own, of the same rows without their events, whose hazards carry over within a subject.
+    slots: T  # For each of the outcome's columns, the offset in the scratch vector to which it is copied.
+    coefficients: T  # A `Coefficient` for each coefficient, in the order of the parameter vector.
+    offsets: T  # The fixed constant that is added to each of the five linear predictors, as `Predictors`.
+    group_terms: T  # A `GroupTerm` for each component that has group effects.
+    # The normal part of the prior, as in `Prior.normal_rows`. Each row holds weights on the top-level parameters and
+    # then a target, and the weighted sum minus the target is standard normal. Empty if no prior is to be added.
+    prior: T
+    # A nested regression of the same rows without their events, which gives the cumulative hazard of the uncured over
+    # each row. Empty unless the model is a mixture in which a subject may have several rows.
     history: T
-    continues: T  # By row: whether it goes on from the one before. Both are empty unless a mixture needs them.
-    # Another, of each subject's time before entry. Empty unless a group was seen only if all of it reached entry.
+    continues: T  # For each row, whether it has the same subject as the row before. Empty when ``history`` is.
+    # A nested regression of each subject's time before entry. Empty without ``joint_entry=True``, which says that a
+    # group was seen only if all its subjects reached entry.
     before_entry: T
-    before_entry_groups: T  # By its rows.
-    spans: T  # `SpanSections`, or empty.
-    settings: T  # `RegressionSettings`.
+    before_entry_groups: T  # The group of each row of ``before_entry``.
+    spans: T  # The nested `SpanSections` of any survivor counts and opinions, or empty if there are none.
+    settings: T  # The `RegressionSettings`.
 
 
 class RegressionSettings[T](NamedTuple):
-    rows: T
-    columns: T
-    parameters: T
-    pointwise: T  # Whether `regression` returns each row's term in place of the gradient.
-    mixture: T
+    """The sizes and options of a packed regression."""
+
+    rows: T  # The number of rows in the packed table, without the padding of its last block.
+    columns: T  # The number of columns in the packed table.
+    parameters: T  # The length of the parameter vector.
+    pointwise: T  # Whether `likelihood.regression` gives each row's log-likelihood in place of the gradient.
+    mixture: T  # Whether to apply a mixture cure fraction.
 
 
 class Coefficient[T](NamedTuple):
-    predictor: T  # Its position among the `Predictors`.
-    column: T  # Of the table, or `INTERCEPT`.
+    """Which linear predictor a coefficient belongs to, and which covariate it multiplies."""
+
+    predictor: T  # The position of the linear predictor among the `Predictors`.
+    column: T  # The covariate's column in the packed table, or `INTERCEPT`.
 
 
 class GroupTerm[T](NamedTuple):
-    predictor: T
-    sd_position: T  # Among the parameters.
-    first_effect: T  # Among the parameters.
-    levels: T
+    """The group effects of one component, and where they and their SD lie in the parameter vector."""
+
+    predictor: T  # The position, among the `Predictors`, of the linear predictor to which the effects are added.
+    sd_position: T  # The position of the effects' SD in the parameter vector.
+    first_effect: T  # The position of the first group's effect in the parameter vector. The other effects follow it.
+    levels: T  # The number of groups.
 
 
 class SpanSections[T](NamedTuple):
-    """Spans of time over which something is known of survival, from outside the study."""
+    """The arrays that describe survivor counts and opinions, each of which is about survival over a span of time."""
 
-    regression: T  # Of the spans' pieces without events, so that each term is a log survival.
-    owner: T  # The span of each piece.
-    spans: T  # A `Span` for each.
-    knots: T  # Where each piece of the splines starts, in log H.
-    cubics: T  # A `Cubic` for each.
+    # A nested regression whose rows are the pieces of the spans. They have no events, so each one's log-likelihood is
+    # the log probability of surviving the piece.
+    regression: T
+    span_of_piece: T  # The index of the span that each piece belongs to.
+    spans: T  # A `Span` for each span.
+    knots: T  # The log cumulative hazard at which each piece of the opinions' splines starts.
+    cubics: T  # A `Cubic` for each piece of the opinions' splines.
 
 
 class Span[T](NamedTuple):
-    """Its H is ``hazard_ratio`` times the model's plus ``background``. Its term is a binomial's plus a spline's."""
+    """What an outside source says about survival over one span of time; `spans.span_term` computes its log density.
 
-    power: T
+    The source's cumulative hazard H over the span is ``hazard_ratio`` times the model's, plus ``background``. The log
+    density is a binomial log-likelihood, for survivor counts, plus a spline in log H, for an opinion.
+    """
+
+    power: T  # The weight by which the log density is multiplied.
     hazard_ratio: T
     background: T
     survivors: T
     deaths: T
-    first_knot: T
-    knots: T
+    first_knot: T  # The index in `SpanSections.knots` at which this span's spline starts.
+    knot_count: T  # The number of pieces in this span's spline, or 0 if it has no spline.
 
 
+# The value of `Coefficient.column` for an intercept, which needs no column in the table.
 INTERCEPT = -1
 SPANS: SpanSections[int] = positions(SpanSections)
 SPAN: Span[int] = positions(Span)
@@ -103,10 +124,12 @@ COEFFICIENT: Coefficient[int] = positions(Coefficient)
 GROUP_TERM: GroupTerm[int] = positions(GroupTerm)
 
 
-# Rows with parameters of their own: `family.row_op` writes them, and `rows` reads them.
+# The layouts of rows that each have their own parameter values. `family.row_op` writes them, and `rows` reads them.
 
 
 class RowLinks[T](NamedTuple):
+    """The APGW's four parameters on the link scale: log phi, log lam, log gamma and log(kappa + 1)."""
+
     tau: T
     beta: T
     alpha: T
@@ -114,50 +137,73 @@ class RowLinks[T](NamedTuple):
 
 
 class RowOutcome[T](NamedTuple):
+    """A row's observed outcome, with its times on the log scale.
+
+    ``kind`` is `block.RIGHT_CENSORED`, `block.EXACT` or `block.INTERVAL`. An interval-censored event lies in
+    ``(time, upper]``.
+    """
+
     log_time: T
     kind: T
     log_entry: T
     log_upper: T
 
 
-# Sampling coordinates: `inference.coordinates` writes them, and `transport` reads them.
+# The layouts of the sampling coordinates. `inference.coordinates` writes them, and `transport` reads them.
 
 
 class TransportSections[T](NamedTuple):
-    settings: T  # `TransportSettings`.
-    # The mean and a square root of the covariance of an earlier run's draws. Both are empty if there was none.
+    """The arrays that define the map from sampling coordinates to parameters, whose steps `transport` describes."""
+
+    settings: T  # The `TransportSettings`.
+    # The mean and a square root of the covariance, as estimated from an earlier run of the sampler. Both are empty if
+    # there was no such run.
     pilot_mean: T
     pilot_root: T
-    knots: T  # `Knots`.
-    spine: T  # A `Cubic` by piece and spline. Empty for no bend.
+    knots: T  # The `Knots` of the splines in ``spine``.
+    # The splines that bend the coordinates to follow a curved posterior: a `Cubic` for each piece and each spline, with
+    # shape (pieces, splines, 4). Empty if the coordinates aren't bent.
+    spine: T
+    # The linear map that follows the bend, w = origin + basis @ v.
     origin: T
     basis: T
+    # The bounds of each top-level parameter, which may be infinite.
     lower: T
     upper: T
-    anchors: T  # An `Anchor` for each.
-    # These four are by anchor and top-level parameter.
+    anchors: T  # An `Anchor` for each of the rows at which the level of the log cumulative hazard is sampled.
+    # The anchor rows' design matrices for tau, alpha and nu, each with shape (anchors, top-level parameters).
     tau_design: T
     alpha_design: T
     nu_design: T
+    # The multiple of each anchor's log cumulative hazard that is subtracted from each parameter, with shape
+    # (anchors, top-level parameters). It is 0 for all but beta's coefficients.
     projection: T
-    group_effects: T  # A `GroupEffect` for each.
-    score_decline: T  # By group effect and top-level parameter.
+    group_effects: T  # A `GroupEffect` for each group effect.
+    # How fast each group effect's score falls as each element of w rises, with shape (effects, top-level parameters).
+    score_decline: T
 
 
 class TransportSettings[T](NamedTuple):
-    parameters: T
-    scale: T
-    constant_log_det: T  # Of the scale, the pilot's root and the basis.
+    """The single numbers in the map from sampling coordinates to parameters."""
+
+    parameters: T  # The length of the parameter vector, with the group effects.
+    scale: T  # The factor by which every coordinate is first multiplied.
+    constant_log_det: T  # The log Jacobian determinant of the linear steps: the scale, the pilot's root and the basis.
 
 
 class Knots[T](NamedTuple):
+    """The evenly spaced knots of a spline: the first knot, the distance between knots, and the number of pieces.
+
+    ``pieces`` includes the two straight pieces that extend the spline below the first knot and above the last.
+    """
+
     first: T
     spacing: T
     pieces: T
 
 
 class Cubic[T](NamedTuple):
-    """The coefficient of each power of the distance from the piece's knot."""
+    """One piece of a cubic spline: the coefficient of each power of the distance from the piece's knot."""
 
     cube: T
     square: T
@@ -166,6 +212,12 @@ class Cubic[T](NamedTuple):
 
 
 class Anchor[T](NamedTuple):
+    """A row of the data at which the level of the log cumulative hazard is sampled, in place of beta.
+
+    The cumulative hazard is taken from the time ``exp(log_start)`` to ``exp(log_end)``. The offsets are the fixed
+    constants in the row's linear predictors.
+    """
+
     log_start: T
     log_end: T
     tau_offset: T
@@ -174,6 +226,12 @@ class Anchor[T](NamedTuple):
 
 
 class GroupEffect[T](NamedTuple):
+    """A quadratic approximation to the log-likelihood of one group effect b, as ``score b - information b^2 / 2``.
+
+    ``score`` is its value where the top-level coordinates w are 0; `TransportSections.score_decline` says how the score
+    changes with them. ``sd_position`` is the position, in the parameter vector, of the SD of the effect's distribution.
+    """
+
     sd_position: T
     information: T
     score: T
@@ -189,34 +247,50 @@ GROUP_EFFECT: GroupEffect[int] = positions(GroupEffect)
 
 @register_jitable
 def centre_spline(j: int) -> int:
-    """Which spline holds coordinate ``j`` on the spine. Coordinate 0 is the one that the spine follows."""
+    """The index, among the splines that bend the sampling coordinates, of the one for coordinate ``j``'s centre.
+
+    All the splines are functions of coordinate 0. For ``j = 0`` the spline gives that coordinate's own new value, and
+    for any other ``j`` it gives the conditional mode.
+    """
     return j * (j + 1) // 2
 
 
 @register_jitable
 def spread_spline(j: int, i: int) -> int:
-    """Which spline holds L[j, i] of the spread about the spine, for ``1 <= i <= j``; on the diagonal, its log."""
+    """The index, among the splines that bend the sampling coordinates, of the one for ``L[j, i]``, ``1 <= i <= j``.
+
+    L is the Cholesky factor of the other coordinates' covariance given coordinate 0. Where ``i == j``, the spline gives
+    the log of the element.
+    """
     return centre_spline(j) + i
 
 
-# A population: `averaging` writes and reads it.
+# The layouts of a population whose members' curves are averaged. `averaging` both writes and reads them.
 
 
 class PopulationSections[T](NamedTuple):
-    settings: T  # `PopulationSettings`.
-    log_times: T  # By case and time, or by time alone.
-    weights: T  # By draw, row, time and member; or without the first, or the first three.
+    """The arrays that `averaging.population_sums` reads besides the members' linear predictors."""
+
+    settings: T  # The `PopulationSettings`.
+    log_times: T  # The logs of the times at which to evaluate the curves, with shape (draws, rows, times) or (times,).
+    # A further factor for each member in the sums, with shape (draws, rows, times, members), (rows, times, members) or
+    # (members,). Empty if the members aren't summed.
+    weights: T
 
 
 class PopulationSettings[T](NamedTuple):
-    cases: T  # Draws times rows.
-    members: T
-    times: T
-    density: T  # Whether to find the density too.
-    summed: T  # Over the members.
+    """The sizes and options of one call to `averaging.population_sums`."""
+
+    cases: T  # The number of separate populations, which is the number of draws times the number of rows.
+    members: T  # The number of members in each population.
+    times: T  # The number of times at which each population's curves are evaluated.
+    density: T  # Whether to compute the density as well as survival.
+    summed: T  # Whether to sum over the members, rather than give each member's value.
 
 
 class PopulationSums[T](NamedTuple):
+    """The two results of `averaging.population_sums`, in order: survival S(t), and time times the density, t f(t)."""
+
     survival: T
     density: T
 
@@ -226,10 +300,12 @@ POPULATION_SETTING: PopulationSettings[int] = positions(PopulationSettings)
 SUM: PopulationSums[int] = positions(PopulationSums)
 
 
-# The sampled density: `inference.log_density` writes it, and `inference.graph` hands each kernel its part.
+# The layout of the sampler's data. `inference.log_density` writes it, and `inference.graph` hands each kernel its part.
 
 
 class SampledSections[T](NamedTuple):
+    """All the data of the density that is sampled: the packed `TransportSections` and `RegressionSections`."""
+
     transport: T
     regression: T
 

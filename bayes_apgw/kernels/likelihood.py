@@ -1,13 +1,18 @@
-"""The log-likelihood of a regression: by row, or summed with its gradient and the normal priors.
+"""The log-likelihood of a packed regression: for each row, or summed, with its gradient and the normal priors.
 
-``w`` is the scratch vector and ``n`` counts the rows of the current block. ``block`` is the table from that block
-on, and ``groups`` the same from its first column of groups.
+A row here is a row of the packed table, in which every linear predictor is constant. One row of the user's data may
+have been cut into several of them. ``theta`` is the parameter vector, and ``packed`` points to the
+`layouts.RegressionSections`.
+
+``w`` is the scratch vector, and ``n`` is the number of rows in the current block. ``block`` is the table from the start
+of that block onwards, and ``groups`` is the table from that block's first column of group codes onwards. A name such as
+``by_effect`` means a derivative with respect to the effect.
 """
 
 import numba
 import numpy as np
 
-from .block import evaluate, link
+from .block import evaluate, set_natural_parameters
 from .frailty import selection_term
 from .layouts import COEFFICIENT, GROUP_TERM, INTERCEPT, PREDICTOR, REGRESSION, REGRESSION_SETTING, SPAN, SPANS
 from .native import Native, Pointer, inlined, kernel, nested, record, record_count, section, step
@@ -19,6 +24,7 @@ from .scratch import (
     BLOCK,
     BY_CURE,
     CURE,
+    DERIVATIVES,
     GAMMA,
     KAPPA,
     LAM,
@@ -27,7 +33,6 @@ from .scratch import (
     NU,
     PSI,
     SCRATCH_SIZE,
-    SLOPES,
     TAU,
     TERM,
     WEIGHT,
@@ -37,45 +42,53 @@ from .vectors import add_scaled, copy, dot, fill, total
 
 
 @inlined
-def _coefficient(coefficients: np.ndarray, j: int) -> tuple[int, int]:
-    """Its predictor, and its column of the table."""
+def _read_coefficient(coefficients: np.ndarray, j: int) -> tuple[int, int]:
+    """The position of the component that coefficient ``j`` belongs to, and its column of the table or `INTERCEPT`."""
     fields = record(coefficients, COEFFICIENT, j)
     return int(fields[COEFFICIENT.predictor]), int(fields[COEFFICIENT.column])
 
 
 @inlined
-def _group_term(terms: np.ndarray, g: int) -> tuple[int, int]:
-    """Its predictor, and the position of its first effect."""
-    fields = record(terms, GROUP_TERM, g)
+def _read_group_term(group_terms: np.ndarray, g: int) -> tuple[int, int]:
+    """The position of the component that group term ``g`` adds to, and that of its first effect in ``theta``."""
+    fields = record(group_terms, GROUP_TERM, g)
     return int(fields[GROUP_TERM.predictor]), int(fields[GROUP_TERM.first_effect])
 
 
 @inlined
 def _constant_parts(
-    theta: np.ndarray, offsets: np.ndarray, coefficients: np.ndarray, terms: np.ndarray
+    theta: np.ndarray, offsets: np.ndarray, coefficients: np.ndarray, group_terms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each predictor, its offset plus its intercept, and whether it also varies by row."""
+    """The part of each linear predictor that is the same in every row, and whether the predictor has any other part.
+
+    The constant part is the offset plus the intercept. A linear predictor varies between rows if it has covariates or
+    group effects. Both arrays have one element for each component.
+    """
     constant = np.empty(len(PREDICTOR))
     varies = np.zeros(len(PREDICTOR), dtype=np.bool_)
     copy(constant, offsets, len(PREDICTOR))
     for j in range(record_count(coefficients, COEFFICIENT)):
-        predictor, column = _coefficient(coefficients, j)
+        predictor, column = _read_coefficient(coefficients, j)
         if column == INTERCEPT:
             constant[predictor] += theta[j]
         else:
             varies[predictor] = True
-    for g in range(record_count(terms, GROUP_TERM)):
-        predictor, _ = _group_term(terms, g)
+    for g in range(record_count(group_terms, GROUP_TERM)):
+        predictor, _ = _read_group_term(group_terms, g)
         varies[predictor] = True
     return constant, varies
 
 
 @inlined
 def _fill_constants(w: np.ndarray, constant: np.ndarray) -> None:
-    """Compute the parameters for one row and repeat them, so that blocks redo only those that vary."""
+    """Fill the scratch vector ``w`` with the ``constant`` linear predictors, their natural parameters and unit weights.
+
+    The parameters are computed for one row and copied to the rest, so that each block need recompute only those that
+    vary between rows.
+    """
     for predictor in range(len(PREDICTOR)):
         w[predictor * BLOCK] = constant[predictor]
-    link(w, 1, beta=True, alpha=True, nu=True)
+    set_natural_parameters(w, 1, beta=True, alpha=True, nu=True)
     for slot in (TAU, BETA, ALPHA, NU, CURE, LAM, GAMMA, PSI, KAPPA):
         fill(w[slot:], w[slot], BLOCK)
     fill(w[WEIGHT:], 1.0, BLOCK)
@@ -83,50 +96,56 @@ def _fill_constants(w: np.ndarray, constant: np.ndarray) -> None:
 
 @step
 def _add_covariates(w: np.ndarray, n: int, block: np.ndarray, coefficients: np.ndarray, theta: np.ndarray) -> None:
+    """Add each covariate times its coefficient to the block's linear predictors in the scratch vector ``w``."""
     for j in range(record_count(coefficients, COEFFICIENT)):
-        predictor, column = _coefficient(coefficients, j)
+        predictor, column = _read_coefficient(coefficients, j)
         if column != INTERCEPT:
             add_scaled(w[predictor * BLOCK :], theta[j], block[column * BLOCK :], n)
 
 
 @step
-def _add_group_effects(w: np.ndarray, n: int, groups: np.ndarray, terms: np.ndarray, theta: np.ndarray) -> None:
-    for g in range(record_count(terms, GROUP_TERM)):
-        predictor, first = _group_term(terms, g)
+def _add_group_effects(w: np.ndarray, n: int, groups: np.ndarray, group_terms: np.ndarray, theta: np.ndarray) -> None:
+    """Add the effect of each row's group to the block's linear predictors in the scratch vector ``w``."""
+    for g in range(record_count(group_terms, GROUP_TERM)):
+        predictor, first_effect = _read_group_term(group_terms, g)
         for i in range(n):
             group = int(groups[g * BLOCK + i])
-            w[predictor * BLOCK + i] += theta[first + group]
+            w[predictor * BLOCK + i] += theta[first_effect + group]
 
 
 @step
-def _add_coefficient_slopes(
+def _add_coefficient_gradient(
     w: np.ndarray, n: int, block: np.ndarray, coefficients: np.ndarray, gradient: np.ndarray
 ) -> None:
+    """Add to ``gradient`` the derivatives of the block's log-likelihood with respect to the coefficients."""
     for j in range(record_count(coefficients, COEFFICIENT)):
-        predictor, column = _coefficient(coefficients, j)
-        slopes = w[TERM + SLOPES + predictor * BLOCK :]
+        predictor, column = _read_coefficient(coefficients, j)
+        derivatives = w[TERM + DERIVATIVES + predictor * BLOCK :]
         if column == INTERCEPT:
-            gradient[j] += total(slopes, n)
+            gradient[j] += total(derivatives, n)
         else:
-            gradient[j] += dot(slopes, block[column * BLOCK :], n)
+            gradient[j] += dot(derivatives, block[column * BLOCK :], n)
 
 
 @step
-def _add_group_slopes(w: np.ndarray, n: int, groups: np.ndarray, terms: np.ndarray, gradient: np.ndarray) -> None:
-    for g in range(record_count(terms, GROUP_TERM)):
-        predictor, first = _group_term(terms, g)
+def _add_group_gradient(
+    w: np.ndarray, n: int, groups: np.ndarray, group_terms: np.ndarray, gradient: np.ndarray
+) -> None:
+    """Add to ``gradient`` the derivatives of the block's log-likelihood with respect to the group effects."""
+    for g in range(record_count(group_terms, GROUP_TERM)):
+        predictor, first_effect = _read_group_term(group_terms, g)
         for i in range(n):
             group = int(groups[g * BLOCK + i])
-            gradient[first + group] += w[TERM + SLOPES + predictor * BLOCK + i]
+            gradient[first_effect + group] += w[TERM + DERIVATIVES + predictor * BLOCK + i]
 
 
 @step
-def _clear_weightless_slopes(w: np.ndarray, n: int) -> None:
-    """Where H overflows, a weight of 0 has made NaN."""
+def _clear_derivatives_of_zero_weight(w: np.ndarray, n: int) -> None:
+    """Set the derivatives to 0 in rows of weight 0, where an overflowed cumulative hazard would have left NaN."""
     for predictor in range(len(PREDICTOR)):
-        slopes = w[TERM + SLOPES + predictor * BLOCK :]
+        derivatives = w[TERM + DERIVATIVES + predictor * BLOCK :]
         for i in range(n):
-            slopes[i] = slopes[i] if w[WEIGHT + i] != 0.0 else 0.0
+            derivatives[i] = derivatives[i] if w[WEIGHT + i] != 0.0 else 0.0
 
 
 @kernel
@@ -139,26 +158,38 @@ def _sum_rows(
     carried: np.ndarray,
     by_carried: np.ndarray,
 ) -> float:
-    """The sum of the rows' terms. Any of the five vectors may be empty, and is then left out.
+    """The sum of the weighted log-likelihoods of the packed rows, computed block by block.
 
-    It fills ``row_terms`` and adds to ``gradient``. ``weights`` multiply the table's own. ``carried`` is each row's
-    cumulative hazard before entry, and ``by_carried`` is filled with the derivatives by that.
+    Any of the last five arguments may be an empty array, and is then ignored.
+
+    Parameters
+    ----------
+    row_terms
+        Is filled with each row's weighted log-likelihood.
+    gradient
+        Has the gradient of the sum with respect to ``theta`` added to it.
+    weights
+        A further factor for each row's weight. The packed table must then have a column of weights.
+    carried
+        For a mixture, the cumulative hazard of the uncured from time 0 to each row's entry.
+    by_carried
+        Is filled with the derivative of the sum with respect to each element of ``carried``.
     """
     table = section(packed, REGRESSION.table)
     slots = section(packed, REGRESSION.slots)
     coefficients = section(packed, REGRESSION.coefficients)
-    terms = section(packed, REGRESSION.group_terms)
+    group_terms = section(packed, REGRESSION.group_terms)
     settings = section(packed, REGRESSION.settings)
     rows = int(settings[REGRESSION_SETTING.rows])
     columns = int(settings[REGRESSION_SETTING.columns])
-    first_group_column = columns - record_count(terms, GROUP_TERM)
+    first_group_column = columns - record_count(group_terms, GROUP_TERM)
     mixture = settings[REGRESSION_SETTING.mixture] > 0
     entry = LOG_ENTRY in slots
     intervals = LOG_UPPER in slots
     background = BACKGROUND_EVENT in slots
 
     w = np.zeros(SCRATCH_SIZE)
-    constant, varies = _constant_parts(theta, section(packed, REGRESSION.offsets), coefficients, terms)
+    constant, varies = _constant_parts(theta, section(packed, REGRESSION.offsets), coefficients, group_terms)
     _fill_constants(w, constant)
     if len(carried):
         varies[PREDICTOR.cure] = True
@@ -175,39 +206,44 @@ def _sum_rows(
             if varies[predictor]:
                 fill(w[predictor * BLOCK :], constant[predictor], n)
         _add_covariates(w, n, block, coefficients, theta)
-        _add_group_effects(w, n, groups, terms, theta)
+        _add_group_effects(w, n, groups, group_terms, theta)
         if len(weights):
             for i in range(n):
                 w[WEIGHT + i] *= weights[start + i]
-        if len(carried):  # The log odds of being cured, given survival to entry.
+        if len(carried):  # The cure predictor plus H(entry) is the log odds of being cured, given survival to entry.
             add_scaled(w[CURE:], 1.0, carried[start:], n)
-        link(w, n, varies[PREDICTOR.beta], varies[PREDICTOR.alpha], varies[PREDICTOR.nu])
+        set_natural_parameters(w, n, varies[PREDICTOR.beta], varies[PREDICTOR.alpha], varies[PREDICTOR.nu])
         evaluate(w, n, entry, intervals, mixture, background, len(carried) > 0, next_block)
 
         result += total(w[TERM:], n)
         if len(weights):
-            _clear_weightless_slopes(w, n)
+            _clear_derivatives_of_zero_weight(w, n)
         if len(row_terms):
             copy(row_terms[start:], w[TERM:], n)
         if len(by_carried):
             copy(by_carried[start:], w[TERM + BY_CURE :], n)
         if len(gradient):
-            _add_coefficient_slopes(w, n, block, coefficients, gradient)
-            _add_group_slopes(w, n, groups, terms, gradient)
+            _add_coefficient_gradient(w, n, block, coefficients, gradient)
+            _add_group_gradient(w, n, groups, group_terms, gradient)
     return result
 
 
 @kernel
-def _sum_subjects(
+def _sum_with_history(
     theta: np.ndarray, packed: Pointer, row_terms: np.ndarray, gradient: np.ndarray, weights: np.ndarray
 ) -> float:
-    """As `_sum_rows`, for a mixture in which a subject's chance of being cured depends on all its earlier rows."""
+    """The summed log-likelihood of a mixture in which a subject's chance of cure depends on all its earlier rows.
+
+    There are three passes. The first finds the cumulative hazard of the uncured over each row, which is added up over
+    each subject's earlier rows. The second computes the log-likelihood given those sums. The third adds the sums' part
+    of the gradient. ``row_terms``, ``gradient`` and ``weights`` are as in `_sum_rows`.
+    """
     history = nested(packed, REGRESSION.history)
     continues = section(packed, REGRESSION.continues)
     rows = len(continues)
-    none = theta[:0]
+    empty = theta[:0]
     log_survival = np.empty(rows)
-    _sum_rows(theta, history, log_survival, none, none, none, none)
+    _sum_rows(theta, history, log_survival, empty, empty, empty, empty)
     carried = np.zeros(rows)
     for i in range(1, rows):
         if continues[i]:
@@ -220,7 +256,7 @@ def _sum_subjects(
         for i in range(rows - 1, 0, -1):
             if continues[i]:
                 by_log_survival[i - 1] = by_log_survival[i] - by_carried[i]
-        _sum_rows(theta, history, none, gradient, by_log_survival, none, none)
+        _sum_rows(theta, history, empty, gradient, by_log_survival, empty, empty)
     return result
 
 
@@ -228,83 +264,101 @@ def _sum_subjects(
 def _sum_terms(
     theta: np.ndarray, packed: Pointer, row_terms: np.ndarray, gradient: np.ndarray, weights: np.ndarray
 ) -> float:
+    """The summed log-likelihood of the packed rows: from `_sum_with_history` if they need it, or else `_sum_rows`."""
     if len(section(packed, REGRESSION.continues)):
-        return _sum_subjects(theta, packed, row_terms, gradient, weights)
-    none = theta[:0]
-    return _sum_rows(theta, packed, row_terms, gradient, weights, none, none)
+        return _sum_with_history(theta, packed, row_terms, gradient, weights)
+    empty = theta[:0]
+    return _sum_rows(theta, packed, row_terms, gradient, weights, empty, empty)
 
 
 @kernel
 def _sum_spans(theta: np.ndarray, packed: Pointer, gradient: np.ndarray) -> float:
-    """One pass finds each span's cumulative hazard, and a second, weighted by the terms' slopes, the gradient."""
+    """The summed log density of the survivor counts and opinions about spans of time, up to a constant.
+
+    Its gradient is added to ``gradient``. A first pass finds the model's cumulative hazard over each span. A second
+    pass applies the chain rule, by weighting each piece of a span by the derivative of that span's log density.
+    ``packed`` points to the `layouts.SpanSections`.
+    """
     pieces = nested(packed, SPANS.regression)
-    owner = section(packed, SPANS.owner)
+    span_of_piece = section(packed, SPANS.span_of_piece)
     spans = section(packed, SPANS.spans)
     knots = section(packed, SPANS.knots)
     cubics = section(packed, SPANS.cubics)
-    none = theta[:0]
-    log_survival = np.empty(len(owner))
-    _sum_terms(theta, pieces, log_survival, none, none)
-    totals = np.zeros(record_count(spans, SPAN))
-    for i in range(len(owner)):
-        totals[int(owner[i])] -= log_survival[i]
+    empty = theta[:0]
+    log_survival = np.empty(len(span_of_piece))
+    _sum_terms(theta, pieces, log_survival, empty, empty)
+    cumulative_hazards = np.zeros(record_count(spans, SPAN))
+    for i in range(len(span_of_piece)):
+        cumulative_hazards[int(span_of_piece[i])] -= log_survival[i]
 
     result = 0.0
-    by_total = np.empty(len(totals))
-    for k in range(len(totals)):
-        value, by_total[k] = span_term(totals[k], record(spans, SPAN, k), knots, cubics)
+    by_cumulative_hazard = np.empty(len(cumulative_hazards))
+    for k in range(len(cumulative_hazards)):
+        value, by_cumulative_hazard[k] = span_term(cumulative_hazards[k], record(spans, SPAN, k), knots, cubics)
         result += value
-    by_log_survival = np.empty(len(owner))
-    for i in range(len(owner)):
-        by_log_survival[i] = -by_total[int(owner[i])]
-    _sum_terms(theta, pieces, none, gradient, by_log_survival)
+    by_log_survival = np.empty(len(span_of_piece))
+    for i in range(len(span_of_piece)):
+        by_log_survival[i] = -by_cumulative_hazard[int(span_of_piece[i])]
+    _sum_terms(theta, pieces, empty, gradient, by_log_survival)
     return result
 
 
 @kernel
-def _joint_entry(theta: np.ndarray, packed: Pointer, gradient: np.ndarray) -> float:
-    """What it does to the density of the frailties that each group was seen only because all of it reached entry."""
-    before = nested(packed, REGRESSION.before_entry)
+def _sum_joint_entry(theta: np.ndarray, packed: Pointer, gradient: np.ndarray) -> float:
+    """The correction to the log density of the frailties when a group is seen only if all its subjects reach entry.
+
+    It is the sum of `frailty.selection_term` over the groups, and its gradient is added to ``gradient``. The model's
+    only group effects must be a frailty in beta.
+    """
+    before_entry = nested(packed, REGRESSION.before_entry)
     groups = section(packed, REGRESSION.before_entry_groups)
-    term = section(packed, REGRESSION.group_terms)
-    sd_position = int(term[GROUP_TERM.sd_position])
-    first = int(term[GROUP_TERM.first_effect])
-    none = theta[:0]
+    group_term = section(packed, REGRESSION.group_terms)
+    sd_position = int(group_term[GROUP_TERM.sd_position])
+    first_effect = int(group_term[GROUP_TERM.first_effect])
+    empty = theta[:0]
     log_survival = np.empty(len(groups))
-    _sum_rows(theta, before, log_survival, none, none, none, none)
-    totals = np.zeros(int(term[GROUP_TERM.levels]))
+    _sum_rows(theta, before_entry, log_survival, empty, empty, empty, empty)
+    cumulative_hazards = np.zeros(int(group_term[GROUP_TERM.levels]))
     for i in range(len(groups)):
-        totals[int(groups[i])] -= log_survival[i]
+        cumulative_hazards[int(groups[i])] -= log_survival[i]
 
     result = 0.0
-    by_total = np.empty(len(totals))
-    for g in range(len(totals)):
-        value, by_total[g], by_effect, by_sd = selection_term(totals[g], theta[first + g], theta[sd_position])
+    by_cumulative_hazard = np.empty(len(cumulative_hazards))
+    for g in range(len(cumulative_hazards)):
+        value, by_cumulative_hazard[g], by_effect, by_sd = selection_term(
+            cumulative_hazards[g], theta[first_effect + g], theta[sd_position]
+        )
         result += value
-        gradient[first + g] += by_effect
+        gradient[first_effect + g] += by_effect
         gradient[sd_position] += by_sd
     by_log_survival = np.empty(len(groups))
     for i in range(len(groups)):
-        by_log_survival[i] = -by_total[int(groups[i])]
-    _sum_rows(theta, before, none, gradient, by_log_survival, none, none)
+        by_log_survival[i] = -by_cumulative_hazard[int(groups[i])]
+    _sum_rows(theta, before_entry, empty, gradient, by_log_survival, empty, empty)
     return result
 
 
 @Native
 def regression(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
-    """From parameters to the log density and its gradient, or to each row's term if packed as pointwise."""
+    """The log density of a packed regression at the parameter vector ``x``, with its gradient in ``result``.
+
+    The log density is the log-likelihood, plus whichever of these were packed: the normal part of the prior, the
+    density of the group effects, outside sources about spans of time, and the correction for joint entry. If the
+    regression was packed as pointwise, ``result`` gets each row's weighted log-likelihood in place of the gradient.
+    ``size`` is the length of ``result``.
+    """
     settings = section(packed, REGRESSION.settings)
     theta = numba.carray(x, int(settings[REGRESSION_SETTING.parameters]))
     out = numba.carray(result, size)
     fill(out, 0.0, size)
-    none = out[:0]
+    empty = out[:0]
     pointwise = settings[REGRESSION_SETTING.pointwise] > 0
-    row_terms = out if pointwise else none
-    gradient = none if pointwise else out
+    row_terms = out if pointwise else empty
+    gradient = empty if pointwise else out
 
-    value = _sum_terms(theta, packed, row_terms, gradient, none)
+    value = _sum_terms(theta, packed, row_terms, gradient, empty)
     if len(section(packed, REGRESSION.spans)):
         value += _sum_spans(theta, nested(packed, REGRESSION.spans), gradient)
     if len(section(packed, REGRESSION.before_entry_groups)):
-        value += _joint_entry(theta, packed, gradient)
+        value += _sum_joint_entry(theta, packed, gradient)
     return value + log_prior(theta, packed, gradient)

@@ -1,4 +1,4 @@
-"""The normal priors of a packed regression."""
+"""The part of the log prior that the kernels compute: the normal priors, and the distribution of the group effects."""
 
 import math
 
@@ -11,15 +11,16 @@ from .vectors import add_scaled, dot
 
 @kernel
 def log_prior(theta: np.ndarray, packed: Pointer, gradient: np.ndarray) -> float:
-    """The normal part of the prior, up to a constant, and the distribution of the group effects.
+    """The log density of the normal priors and of the group effects at ``theta``, up to a constant.
 
-    Their derivatives are added to ``gradient``.
+    Each packed row of the prior contributes ``-(weights @ theta - target)^2 / 2``, and each group effect is normal with
+    mean 0 and its term's SD. The gradient is added to ``gradient``. The result is 0 if no prior was packed.
     """
     prior = section(packed, REGRESSION.prior)
     if len(prior) == 0:
         return 0.0
-    terms = section(packed, REGRESSION.group_terms)
-    sd_count = record_count(terms, GROUP_TERM)
+    group_terms = section(packed, REGRESSION.group_terms)
+    sd_count = record_count(group_terms, GROUP_TERM)
     top_level = record_count(section(packed, REGRESSION.coefficients), COEFFICIENT) + sd_count
 
     result = 0.0
@@ -31,14 +32,14 @@ def log_prior(theta: np.ndarray, packed: Pointer, gradient: np.ndarray) -> float
         add_scaled(gradient, -residual, weights, top_level)
 
     for g in range(sd_count):
-        term = record(terms, GROUP_TERM, g)
-        sd_position = int(term[GROUP_TERM.sd_position])
-        first = int(term[GROUP_TERM.first_effect])
-        levels = int(term[GROUP_TERM.levels])
+        group_term = record(group_terms, GROUP_TERM, g)
+        sd_position = int(group_term[GROUP_TERM.sd_position])
+        first_effect = int(group_term[GROUP_TERM.first_effect])
+        levels = int(group_term[GROUP_TERM.levels])
         sd = theta[sd_position]
-        effects = theta[first:]
-        squares = dot(effects, effects, levels) / (sd * sd)
-        result -= 0.5 * squares + levels * math.log(sd)
-        gradient[sd_position] += (squares - levels) / sd
-        add_scaled(gradient[first:], -1.0 / (sd * sd), effects, levels)
+        effects = theta[first_effect:]
+        sum_of_squares = dot(effects, effects, levels) / (sd * sd)
+        result -= 0.5 * sum_of_squares + levels * math.log(sd)
+        gradient[sd_position] += (sum_of_squares - levels) / sd
+        add_scaled(gradient[first_effect:], -1.0 / (sd * sd), effects, levels)
     return result

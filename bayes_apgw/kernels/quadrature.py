@@ -1,4 +1,7 @@
-"""Gauss's rule for a weighted set of numbers: a few points that have the same first moments as all of them."""
+"""Gaussian quadrature for a weighted set of numbers, which lets a few weighted points stand in for the whole set.
+
+The rule of n points has the same first ``2 n - 1`` moments as the set.
+"""
 
 import math
 
@@ -7,19 +10,24 @@ import numpy as np
 
 from .native import Native, Pointer, kernel, pack, reduction, section
 
-# Of values scaled to an SD of 1: a polynomial with a smaller norm is 0 at all of them.
-_EXHAUSTED = 1e-7
-_ROUNDING = 2e-16
-_MOST_SWEEPS = 60
-# The sections that `stieltjes` reads.
+# A set of k distinct values has only k orthonormal polynomials: the next is 0 at every value, apart from rounding. With
+# the values scaled to an SD of 1, a polynomial whose norm is below this counts as 0, and ends the recurrence.
+_LEAST_NORM = 1e-7
+# About the relative precision of a float. A subdiagonal element counts as 0 once it is this small beside the matrix.
+_RELATIVE_ROUNDING = 2e-16
+# The most QR steps that are taken to find one eigenvalue.
+_MOST_QR_STEPS = 60
+# The positions of the two sections in the packed vector that `stieltjes` reads.
 _SIZES = 0
 _WEIGHTS = 1
 
 
 def recurrence(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
-    """The first orthonormal polynomials of each row of ``values``, under weights that sum to 1.
+    """The three-term recurrence of the first ``count`` orthonormal polynomials, for each row of ``values``.
 
-    The result is by row, then the diagonal and the subdiagonal of the Jacobi matrix, then ``count`` terms.
+    Each row of ``values``, with shape (rows, members), is a discrete distribution whose probabilities are ``weights``,
+    which sum to 1. The result has shape (rows, 2, count). It holds the diagonal and then the subdiagonal of each
+    distribution's Jacobi matrix, from which `gauss_rule` makes a quadrature rule.
     """
     packed = pack([[len(values), count], weights])
     _, terms = stieltjes(values, packed, len(values) * 2 * count)
@@ -27,7 +35,10 @@ def recurrence(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarra
 
 
 def gauss_rule(terms: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points and positive weights, each by row and point, from that many terms of a `recurrence`."""
+    """The nodes and the weights of the Gaussian quadrature rules of ``count`` points, each with shape (rows, count).
+
+    ``terms`` is a result of `recurrence`, with at least ``count`` terms. No weight is negative.
+    """
     _, rules = golub_welsch(terms[..., :count], np.array([count]), len(terms) * 2 * count)
     points, weights = rules.reshape(len(terms), 2, count).transpose(1, 0, 2)
     return points, weights
@@ -35,7 +46,7 @@ def gauss_rule(terms: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 @reduction
 def _mean_and_sd(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    """Their mean and SD."""
+    """The weighted mean and standard deviation of ``values``, for weights that sum to 1."""
     mean = 0.0
     for i in range(len(values)):
         mean += weights[i] * values[i]
@@ -46,14 +57,19 @@ def _mean_and_sd(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]
 
 
 @reduction
-def _advance(
-    x: np.ndarray, latest: np.ndarray, earlier: np.ndarray, centre: float, by_latest: float, by_earlier: float
+def _next_polynomial(
+    x: np.ndarray, latest: np.ndarray, earlier: np.ndarray, centre: float, latest_factor: float, earlier_factor: float
 ) -> tuple[float, float]:
-    """Overwrite the earlier polynomial with the next. Returns its squared norm, and its moment in x."""
+    """Take one step of the three-term recurrence, and overwrite ``earlier`` with the next orthogonal polynomial.
+
+    ``latest`` and ``earlier`` hold the last two polynomials at the points ``x``, each value times the square root of
+    its point's weight. The next is ``p = (x - centre) latest latest_factor - earlier earlier_factor``. Returns
+    ``sum(p^2)`` and ``sum(x p^2)``.
+    """
     squares = 0.0
     moment = 0.0
     for i in range(len(x)):
-        value = (x[i] - centre) * latest[i] * by_latest - earlier[i] * by_earlier
+        value = (x[i] - centre) * latest[i] * latest_factor - earlier[i] * earlier_factor
         earlier[i] = value
         squares += value * value
         moment += value * value * x[i]
@@ -62,7 +78,12 @@ def _advance(
 
 @Native
 def stieltjes(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
-    """The kernel of `recurrence`. Polynomials are held at every value, times the root of its weight."""
+    """The kernel behind `recurrence`: Stieltjes's procedure, which finds the Jacobi matrix of a discrete distribution.
+
+    ``x`` holds one distribution's values in each row, and ``result`` gets the diagonal and subdiagonal of each matrix.
+    A polynomial is stored as its value at every point, times the square root of that point's weight. The return value
+    is always 0.
+    """
     sizes = section(packed, _SIZES)
     weights = section(packed, _WEIGHTS)
     rows = int(sizes[0])
@@ -70,26 +91,27 @@ def stieltjes(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
     members = len(weights)
     values = numba.carray(x, (rows, members))
     out = numba.carray(result, (rows, 2, count))
-    roots = np.sqrt(weights)
-    scaled = np.empty(members)
+    root_weights = np.sqrt(weights)
+    standardised = np.empty(members)
     latest = np.empty(members)
     earlier = np.empty(members)
     for row in range(rows):
         mean, sd = _mean_and_sd(values[row], weights)
         scale = 1.0 / sd if sd > 0.0 else 0.0
         for i in range(members):
-            scaled[i] = (values[row, i] - mean) * scale
-            latest[i] = roots[i]
+            standardised[i] = (values[row, i] - mean) * scale
+            latest[i] = root_weights[i]
             earlier[i] = 0.0
-        # Terms after the last that exists make points of no weight, at the mean.
+        # If there are too few distinct values, the recurrence ends early and the later terms stay as they are set here.
+        # They then give quadrature nodes at the mean, with weight 0.
         for k in range(count):
             out[row, 0, k] = mean
             out[row, 1, k] = 0.0
         centre = 0.0
         norm = earlier_norm = 1.0
         for k in range(count - 1):
-            squares, moment = _advance(scaled, latest, earlier, centre, 1.0 / norm, norm / earlier_norm)
-            if not squares > _EXHAUSTED**2:
+            squares, moment = _next_polynomial(standardised, latest, earlier, centre, 1.0 / norm, norm / earlier_norm)
+            if not squares > _LEAST_NORM**2:
                 break
             latest, earlier = earlier, latest
             earlier_norm = norm
@@ -101,57 +123,65 @@ def stieltjes(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
 
 
 @kernel
-def _sweep(diagonal: np.ndarray, below: np.ndarray, vector: np.ndarray, low: int, high: int) -> None:
-    """One implicit QR step, with Wilkinson's shift, on the rows from ``low`` to ``high`` of a tridiagonal matrix."""
-    gap = (diagonal[high - 1] - diagonal[high]) / 2
-    corner = below[high - 1] ** 2
-    shift = diagonal[high] - corner / (gap + math.copysign(math.sqrt(gap * gap + corner), gap))
-    along = diagonal[low] - shift
-    bulge = below[low]
+def _qr_step(diagonal: np.ndarray, subdiagonal: np.ndarray, firsts: np.ndarray, low: int, high: int) -> None:
+    """Take one implicit QR step, with Wilkinson's shift, on rows ``low`` to ``high`` of a symmetric tridiagonal matrix.
+
+    ``diagonal`` and ``subdiagonal`` are changed in place. The same rotations are applied to ``firsts``, which ends up
+    holding the first element of each eigenvector.
+    """
+    half_gap = (diagonal[high - 1] - diagonal[high]) / 2
+    corner_squared = subdiagonal[high - 1] ** 2
+    shift = diagonal[high] - corner_squared / (
+        half_gap + math.copysign(math.sqrt(half_gap * half_gap + corner_squared), half_gap)
+    )
+    pivot = diagonal[low] - shift
+    bulge = subdiagonal[low]
     for k in range(low, high):
-        length = math.sqrt(along * along + bulge * bulge)
-        cos = along / length
+        length = math.sqrt(pivot * pivot + bulge * bulge)
+        cos = pivot / length
         sin = bulge / length
         if k > low:
-            below[k - 1] = length
-        turn = sin * (diagonal[k + 1] - diagonal[k]) + 2 * cos * below[k]
-        diagonal[k] += sin * turn
-        diagonal[k + 1] -= sin * turn
-        below[k] = along = cos * turn - below[k]
+            subdiagonal[k - 1] = length
+        rotated = sin * (diagonal[k + 1] - diagonal[k]) + 2 * cos * subdiagonal[k]
+        diagonal[k] += sin * rotated
+        diagonal[k + 1] -= sin * rotated
+        subdiagonal[k] = pivot = cos * rotated - subdiagonal[k]
         if k + 1 < high:
-            bulge = sin * below[k + 1]
-            below[k + 1] *= cos
-        vector[k], vector[k + 1] = cos * vector[k] + sin * vector[k + 1], cos * vector[k + 1] - sin * vector[k]
+            bulge = sin * subdiagonal[k + 1]
+            subdiagonal[k + 1] *= cos
+        firsts[k], firsts[k + 1] = cos * firsts[k] + sin * firsts[k + 1], cos * firsts[k + 1] - sin * firsts[k]
 
 
 @Native
 def golub_welsch(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
-    """The kernel of `gauss_rule`: each Jacobi matrix's eigenvalues, and its eigenvectors' first elements, squared.
+    """The kernel behind `gauss_rule`: the Golub-Welsch algorithm, which turns Jacobi matrices into quadrature rules.
 
-    LAPACK would find the whole vectors, at ten times the cost.
+    ``x`` holds each matrix's diagonal and subdiagonal, and ``packed[0]`` is the number of nodes. For each matrix,
+    ``result`` gets the nodes, which are its eigenvalues, and then the weights, which are the squared first elements of
+    its eigenvectors. LAPACK would find the whole eigenvectors, at ten times the cost. The return value is always 0.
     """
     count = int(packed[0])
     rows = size // (2 * count)
     terms = numba.carray(x, (rows, 2, count))
     out = numba.carray(result, (rows, 2, count))
-    below = np.empty(count)
+    subdiagonal = np.empty(count)
     for row in range(rows):
         diagonal = out[row, 0]
-        vector = out[row, 1]
+        firsts = out[row, 1]
         negligible = 0.0
         for k in range(count):
             diagonal[k] = terms[row, 0, k]
-            below[k] = terms[row, 1, k]
-            vector[k] = 1.0 if k == 0 else 0.0
-            negligible = max(negligible, _ROUNDING * (abs(diagonal[k]) + below[k]))
+            subdiagonal[k] = terms[row, 1, k]
+            firsts[k] = 1.0 if k == 0 else 0.0
+            negligible = max(negligible, _RELATIVE_ROUNDING * (abs(diagonal[k]) + subdiagonal[k]))
         for high in range(count - 1, 0, -1):
-            for _ in range(_MOST_SWEEPS):
+            for _ in range(_MOST_QR_STEPS):
                 low = high
-                while low > 0 and abs(below[low - 1]) > negligible:
+                while low > 0 and abs(subdiagonal[low - 1]) > negligible:
                     low -= 1
                 if low == high:
                     break
-                _sweep(diagonal, below, vector, low, high)
+                _qr_step(diagonal, subdiagonal, firsts, low, high)
         for k in range(count):
-            vector[k] *= vector[k]
+            firsts[k] *= firsts[k]
     return 0.0

@@ -1,22 +1,22 @@
-"""The log-likelihood of rows that each come with their own parameters, as in a PyMC distribution."""
+"""The APGW's log-likelihood for rows that each come with their own parameter values, as in a PyMC distribution."""
 
 import numba
 import numpy as np
 
-from .block import INTERVAL, LOG_ZERO, evaluate, link
+from .block import INTERVAL, LOG_ZERO, evaluate, set_natural_parameters
 from .layouts import RowLinks, RowOutcome
 from .native import Native, Pointer
 from .scratch import (
     ALPHA,
     BETA,
     BLOCK,
+    DERIVATIVES,
     KIND,
     LOG_ENTRY,
     LOG_TIME,
     LOG_UPPER,
     NU,
     SCRATCH_SIZE,
-    SLOPES,
     TAU,
     TERM,
     WEIGHT,
@@ -25,15 +25,18 @@ from .vectors import copy, fill
 
 _LINK_SLOTS = tuple(RowLinks(tau=TAU, beta=BETA, alpha=ALPHA, nu=NU))
 _OUTCOME_SLOTS = tuple(RowOutcome(log_time=LOG_TIME, kind=KIND, log_entry=LOG_ENTRY, log_upper=LOG_UPPER))
-_RESULT_SLOTS = (TERM, *(TERM + SLOPES + slot for slot in _LINK_SLOTS))
+# The scratch slots of each row's results: its log-likelihood, then the derivative with respect to each link.
+_RESULT_SLOTS = (TERM, *(TERM + DERIVATIVES + slot for slot in _LINK_SLOTS))
 RESULTS_PER_ROW = len(_RESULT_SLOTS)
 
 
 @Native
 def row_terms(size: int, x: Pointer, columns: Pointer, result: Pointer) -> float:
-    """From `RowLinks` and a `RowOutcome` to each row's term, then its derivative by each link in turn.
+    """Compute each row's APGW log-likelihood, and its derivatives with respect to tau, beta, alpha and nu.
 
-    The inputs and the result hold one whole column after another.
+    ``x`` holds the `RowLinks` and ``columns`` holds the `RowOutcome`, each with shape (4, rows). ``result`` has shape
+    (5, rows), which is ``size`` numbers in all. It gets the log-likelihoods and then the four derivatives. The return
+    value is always 0.
     """
     rows = size // RESULTS_PER_ROW
     links = numba.carray(x, (len(_LINK_SLOTS), rows))
@@ -51,7 +54,7 @@ def row_terms(size: int, x: Pointer, columns: Pointer, result: Pointer) -> float
         for i in range(n):
             entry |= w[LOG_ENTRY + i] > LOG_ZERO
             intervals |= w[KIND + i] == INTERVAL
-        link(w, n, beta=True, alpha=True, nu=True)
+        set_natural_parameters(w, n, beta=True, alpha=True, nu=True)
         evaluate(w, n, entry, intervals, mixture=False, background=False, carried=False, upcoming=w[:0])
         for k, slot in enumerate(_RESULT_SLOTS):
             copy(out[k, start:], w[slot:], n)

@@ -1,4 +1,4 @@
-"""The term of a span of time about which something is known: survivor counts, or an opinion."""
+"""The log density that survivor counts or an opinion give to the model's survival over a span of time."""
 
 import math
 
@@ -7,31 +7,43 @@ import numpy as np
 from .layouts import CUBIC, SPAN
 from .native import kernel, record
 
-_LEAST = 1e-300
-_MOST = 1e300
+# A span's cumulative hazard is clipped to this range, so that it and its log are finite.
+_LEAST_CUMULATIVE_HAZARD = 1e-300
+_MOST_CUMULATIVE_HAZARD = 1e300
 
 
 @kernel
-def span_term(net_total: float, span: np.ndarray, knots: np.ndarray, cubics: np.ndarray) -> tuple[float, float]:
-    """From the model's cumulative hazard over the span to the term, up to a constant, and its derivative."""
-    total = span[SPAN.hazard_ratio] * net_total + span[SPAN.background]
-    total = _LEAST if total < _LEAST else total
-    total = _MOST if total > _MOST else total
-    value = -span[SPAN.survivors] * total + span[SPAN.deaths] * math.log(-math.expm1(-total))
-    slope = -span[SPAN.survivors] + span[SPAN.deaths] / math.expm1(total)
-    if span[SPAN.knots] > 0:
-        log_total = math.log(total)
-        piece = _piece_at(log_total, knots, int(span[SPAN.first_knot]), int(span[SPAN.knots]))
+def span_term(
+    net_cumulative_hazard: float, span: np.ndarray, knots: np.ndarray, cubics: np.ndarray
+) -> tuple[float, float]:
+    """One span's log density, up to a constant, and its derivative with respect to ``net_cumulative_hazard``.
+
+    ``net_cumulative_hazard`` is the model's, over the span, and ``span`` holds the fields of a `layouts.Span`. With
+    ``H = hazard_ratio * net_cumulative_hazard + background``, the log density is
+    ``power * (-survivors H + deaths log(1 - exp(-H)) + spline(log H))``. Survivor counts have no spline, and an opinion
+    has no survivors or deaths. ``knots`` and ``cubics`` hold the splines of all the spans.
+    """
+    cumulative = span[SPAN.hazard_ratio] * net_cumulative_hazard + span[SPAN.background]
+    cumulative = _LEAST_CUMULATIVE_HAZARD if cumulative < _LEAST_CUMULATIVE_HAZARD else cumulative
+    cumulative = _MOST_CUMULATIVE_HAZARD if cumulative > _MOST_CUMULATIVE_HAZARD else cumulative
+    value = -span[SPAN.survivors] * cumulative + span[SPAN.deaths] * math.log(-math.expm1(-cumulative))
+    derivative = -span[SPAN.survivors] + span[SPAN.deaths] / math.expm1(cumulative)
+    if span[SPAN.knot_count] > 0:
+        log_cumulative = math.log(cumulative)
+        piece = _piece_at(log_cumulative, knots, int(span[SPAN.first_knot]), int(span[SPAN.knot_count]))
         cubic = record(cubics, CUBIC, piece)
-        x = log_total - knots[piece]
+        x = log_cumulative - knots[piece]
         value += ((cubic[CUBIC.cube] * x + cubic[CUBIC.square]) * x + cubic[CUBIC.linear]) * x + cubic[CUBIC.constant]
-        slope += ((3 * cubic[CUBIC.cube] * x + 2 * cubic[CUBIC.square]) * x + cubic[CUBIC.linear]) / total
-    return span[SPAN.power] * value, span[SPAN.power] * span[SPAN.hazard_ratio] * slope
+        derivative += ((3 * cubic[CUBIC.cube] * x + 2 * cubic[CUBIC.square]) * x + cubic[CUBIC.linear]) / cumulative
+    return span[SPAN.power] * value, span[SPAN.power] * span[SPAN.hazard_ratio] * derivative
 
 
 @kernel
 def _piece_at(x: float, knots: np.ndarray, first: int, count: int) -> int:
-    """The last whose knot is not beyond ``x``, or else the first."""
+    """The index of the spline piece that contains ``x``, among the ``count`` pieces from index ``first`` on.
+
+    That is the last piece whose knot is at or below ``x``, or the first piece if ``x`` is below all their knots.
+    """
     low = first
     high = first + count
     while high - low > 1:

@@ -1,11 +1,20 @@
-"""The smooth bijection from sampling coordinates to a model's parameters, and its reverse derivative.
+"""The smooth bijection from the sampling coordinates to a model's parameter vector, and gradients through it.
 
-The ``d`` top-level parameters pass through four steps: a bend along a spine (u to v), a linear map (v to w), bounds
-(w to theta), and a shift of ``beta``. Group effects are then placed by their approximate conditional distribution.
-After a pilot run, a further linear map comes first.
+The coordinates are first multiplied by a common scale. If there has been a pilot run (an earlier run of the sampler), a
+linear map that was fitted to its draws comes next. The ``d`` top-level parameters, which are all but the group effects,
+then pass through four steps:
+
+1. u to v: a bend along the spine, which is the curve that the other coordinates' conditional mode follows as the
+   first coordinate varies (`_bend`).
+2. v to w: the linear map ``w = origin + basis @ v``.
+3. w to theta: a map into each parameter's bounds (`_bounded`).
+4. A shift of beta's coefficients (`anchors.shift_beta`).
+
+Group effects are placed by a normal approximation to their distribution given the top-level parameters.
 `inference.coordinates` chooses and packs each step, and docs/numerics.md says why.
 
-``by_x`` is the derivative by ``x`` of the function that is being differentiated; ``log_det`` is the log Jacobian.
+Gradients are found in reverse mode, together with the map itself. ``by_x`` is the derivative, with respect to ``x``, of
+whichever function the caller is differentiating. ``log_det`` is the log of the absolute Jacobian determinant.
 """
 
 import math
@@ -22,19 +31,22 @@ from .vectors import copy, dot
 
 @inlined
 def _three_zero_vectors(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From one allocation. Unpacking the matrix would hide from Numba that its rows are contiguous."""
+    """Three vectors of ``size`` zeros, made with a single allocation.
+
+    They are taken from one matrix by indexing, because unpacking it would hide from Numba that they are contiguous.
+    """
     work = np.zeros((3, size))
     return work[0], work[1], work[2]
 
 
 @inlined
 def _locate(knots: np.ndarray, x: float) -> tuple[int, float]:
-    """The piece of the splines in which x lies, and the distance from that piece's knot."""
+    """The index of the spline piece that contains ``x``, and the signed distance from that piece's knot to ``x``."""
     first = knots[KNOTS.first]
     spacing = knots[KNOTS.spacing]
     last_piece = int(knots[KNOTS.pieces]) - 1
     position = (x - first) / spacing
-    # The first and the last piece are straight lines that go on for ever.
+    # The first and last pieces are straight lines that extend to infinity. The first shares the second's knot.
     if position >= last_piece - 1:
         piece = last_piece
     elif position >= 0:
@@ -46,12 +58,14 @@ def _locate(knots: np.ndarray, x: float) -> tuple[int, float]:
 
 @inlined
 def _value(cubics: np.ndarray, spline: int, t: float) -> float:
+    """The value of spline number ``spline`` at a distance ``t`` from the knot, given the ``cubics`` of that piece."""
     c = record(cubics, CUBIC, spline)
     return ((c[CUBIC.cube] * t + c[CUBIC.square]) * t + c[CUBIC.linear]) * t + c[CUBIC.constant]
 
 
 @inlined
 def _slope(cubics: np.ndarray, spline: int, t: float) -> float:
+    """The slope of spline number ``spline`` at a distance ``t`` from the knot, given the ``cubics`` of that piece."""
     c = record(cubics, CUBIC, spline)
     return (3 * c[CUBIC.cube] * t + 2 * c[CUBIC.square]) * t + c[CUBIC.linear]
 
@@ -66,7 +80,15 @@ def _second_derivative(cubics: np.ndarray, spline: int, t: float) -> float:
 def _bend(
     u: np.ndarray, packed: Pointer, v: np.ndarray, by_v: np.ndarray, by_log_det: float, by_u: np.ndarray
 ) -> float:
-    """v[0] = s(u[0]); the other v are m(u[0]) + L(u[0]) u, with L triangular. All are cubic splines."""
+    """Map ``u`` to ``v`` so that a standard normal follows a curved posterior, and return the log Jacobian determinant.
+
+    The map is ``v[0] = s(u[0])`` and ``v[1:] = m(u[0]) + L(u[0]) @ u[1:]``, over the first ``len(v)`` coordinates. Here
+    s is increasing, m is the other coordinates' conditional mode, and L is the Cholesky factor of their conditional
+    covariance. All are given by cubic splines, and if none were packed, ``v`` equals ``u``.
+
+    ``by_v`` and ``by_log_det`` are a function's derivatives with respect to ``v`` and to the returned value. ``by_u``
+    is filled with that function's derivatives with respect to ``u``.
+    """
     d = len(v)
     spine = section(packed, TRANSPORT.spine)
     if len(spine) == 0:
@@ -79,42 +101,51 @@ def _bend(
     piece_size = len(spine) // int(knots[KNOTS.pieces])
     cubics = spine[piece * piece_size :]
 
-    own = centre_spline(0)
-    stretch = _slope(cubics, own, t)
-    v[0] = _value(cubics, own, t)
-    log_det = math.log(stretch)
-    by_u[0] = by_v[0] * stretch + by_log_det * _second_derivative(cubics, own, t) / stretch
+    first_spline = centre_spline(0)
+    first_slope = _slope(cubics, first_spline, t)
+    v[0] = _value(cubics, first_spline, t)
+    log_det = math.log(first_slope)
+    by_u[0] = by_v[0] * first_slope + by_log_det * _second_derivative(cubics, first_spline, t) / first_slope
     for j in range(1, d):
         v[j] = _value(cubics, centre_spline(j), t)
-        along = _slope(cubics, centre_spline(j), t)  # The derivative of v[j] by u[0].
+        slope = _slope(cubics, centre_spline(j), t)  # Builds up the derivative of v[j] with respect to u[0].
         for i in range(1, j):
             spread = _value(cubics, spread_spline(j, i), t)
             v[j] += spread * u[i]
-            along += _slope(cubics, spread_spline(j, i), t) * u[i]
+            slope += _slope(cubics, spread_spline(j, i), t) * u[i]
             by_u[i] += by_v[j] * spread
         log_diagonal = _value(cubics, spread_spline(j, j), t)
-        log_slope = _slope(cubics, spread_spline(j, j), t)
+        log_diagonal_slope = _slope(cubics, spread_spline(j, j), t)
         diagonal = math.exp(log_diagonal)
         v[j] += diagonal * u[j]
         log_det += log_diagonal
         by_u[j] = by_v[j] * diagonal
-        by_u[0] += by_v[j] * (along + diagonal * log_slope * u[j]) + by_log_det * log_slope
+        by_u[0] += by_v[j] * (slope + diagonal * log_diagonal_slope * u[j]) + by_log_det * log_diagonal_slope
     return log_det
 
 
 @kernel
 def _bounded(w: float, lower: float, upper: float) -> tuple[float, float, float, float]:
-    """The value, its derivative, the log of that derivative's size, and the log's derivative."""
+    """Map a real number ``w`` to a parameter between ``lower`` and ``upper``, either of which may be infinite.
+
+    The map is the identity with no bound, softplus with one, and the logistic sigmoid with two. Returns the parameter,
+    its derivative with respect to ``w``, the log of that derivative's absolute value, and the derivative of that log.
+    """
     if lower == -math.inf and upper == math.inf:
         return w, 1.0, 0.0, 0.0
-    soft, share, rest = softplus(w)
-    # Softplus is nearly straight away from the bound, so it adds no skew where the bound doesn't matter.
+    softplus_w, sigmoid, complement = softplus(w)
+    # Softplus is nearly linear far from the bound, so it adds no skew to a posterior that lies well inside the bound.
     if upper == math.inf:
-        return lower + soft, share, w - soft, rest
+        return lower + softplus_w, sigmoid, w - softplus_w, complement
     if lower == -math.inf:
-        return upper - soft, -share, w - soft, rest
+        return upper - softplus_w, -sigmoid, w - softplus_w, complement
     width = upper - lower
-    return lower + width * share, width * share * rest, math.log(width) + w - 2 * soft, rest - share
+    return (
+        lower + width * sigmoid,
+        width * sigmoid * complement,
+        math.log(width) + w - 2 * softplus_w,
+        complement - sigmoid,
+    )
 
 
 @inlined
@@ -129,52 +160,67 @@ def _place_group_effect(
     by_u: np.ndarray,
     by_w: np.ndarray,
 ) -> float:
-    """Put parameter ``g`` at u[g] conditional SDs from its conditional mean. Returns the log of that SD."""
+    """Set the group effect ``theta[g]`` to its approximate conditional mean plus ``u[g]`` conditional SDs.
+
+    Its normal distribution and a quadratic approximation to its group's log-likelihood give it the conditional variance
+    ``1 / (1 / sd^2 + information)``, and a mean of that variance times the score. The score depends on ``w``, the
+    top-level parameters before their bounds are applied.
+
+    Returns the log of the conditional SD, which is this step's part of the log Jacobian determinant. The derivatives
+    ``by_theta[g]`` and ``by_log_det`` are passed back by the chain rule into ``by_u[g]``, ``by_w`` and the SD's element
+    of ``by_theta``.
+    """
     d = len(w)
     effect = record(section(packed, TRANSPORT.group_effects), GROUP_EFFECT, g - d)
-    decline = section(packed, TRANSPORT.score_decline)[(g - d) * d :]
+    score_decline = section(packed, TRANSPORT.score_decline)[(g - d) * d :]
     sd_position = int(effect[GROUP_EFFECT.sd_position])
     information = effect[GROUP_EFFECT.information]
-    score = effect[GROUP_EFFECT.score] - dot(decline, w, d)
+    score = effect[GROUP_EFFECT.score] - dot(score_decline, w, d)
 
     sd = theta[sd_position]
     precision_ratio = 1.0 + sd * sd * information
     variance = sd * sd / precision_ratio
-    root = math.sqrt(variance)
-    theta[g] = variance * score + root * u[g]
+    conditional_sd = math.sqrt(variance)
+    theta[g] = variance * score + conditional_sd * u[g]
 
-    by_u[g] = by_theta[g] * root
-    by_log_variance = by_theta[g] * (variance * score + 0.5 * root * u[g]) + 0.5 * by_log_det
+    by_u[g] = by_theta[g] * conditional_sd
+    by_log_variance = by_theta[g] * (variance * score + 0.5 * conditional_sd * u[g]) + 0.5 * by_log_det
     by_theta[sd_position] += by_log_variance * 2.0 / (sd * precision_ratio)
     for k in range(d):
-        by_w[k] -= by_theta[g] * variance * decline[k]
-    return math.log(root)
+        by_w[k] -= by_theta[g] * variance * score_decline[k]
+    return math.log(conditional_sd)
 
 
 @kernel
-def _run(
+def _transform(
     u: np.ndarray, packed: Pointer, theta: np.ndarray, by_theta: np.ndarray, by_log_det: float, by_u: np.ndarray
 ) -> float:
+    """Fill ``theta`` with the parameters at the coordinates ``u``, and return the log Jacobian determinant.
+
+    The determinant leaves out the constant part that is due to the linear map. ``by_theta`` and ``by_log_det`` are a
+    function's derivatives with respect to the parameters and to the returned value. ``by_u`` is filled with its
+    derivatives with respect to ``u``, and ``by_theta`` is overwritten on the way.
+    """
     origin = section(packed, TRANSPORT.origin)
     basis = section(packed, TRANSPORT.basis)
     lower = section(packed, TRANSPORT.lower)
     upper = section(packed, TRANSPORT.upper)
     d = len(origin)
     v, w, slopes = _three_zero_vectors(d)
-    by_v, by_w, log_slopes = _three_zero_vectors(d)
+    by_v, by_w, log_slope_derivatives = _three_zero_vectors(d)
 
     log_det = _bend(u, packed, v, by_v, 0.0, by_u)
     for j in range(d):
         w[j] = origin[j] + dot(basis[j * d :], v, d)
-        theta[j], slopes[j], log_slope, log_slopes[j] = _bounded(w[j], lower[j], upper[j])
+        theta[j], slopes[j], log_slope, log_slope_derivatives[j] = _bounded(w[j], lower[j], upper[j])
         log_det += log_slope
     for g in range(d, len(u)):
         log_det += _place_group_effect(g, u, w, packed, theta, by_theta, by_log_det, by_u, by_w)
     shift_beta(theta, d, packed, by_theta)
 
-    # Back through the bounds, the linear map and the bend.
+    # Pass the gradient back, by the chain rule, through the bounds, the linear map and the bend.
     for j in range(d):
-        by_w[j] += by_theta[j] * slopes[j] + by_log_det * log_slopes[j]
+        by_w[j] += by_theta[j] * slopes[j] + by_log_det * log_slope_derivatives[j]
         for k in range(d):
             by_v[k] += by_w[j] * basis[j * d + k]
     _bend(u, packed, v, by_v, by_log_det, by_u)
@@ -182,10 +228,14 @@ def _run(
 
 
 @kernel
-def _run_after_pilot(
+def _transform_after_pilot(
     z: np.ndarray, packed: Pointer, theta: np.ndarray, by_theta: np.ndarray, by_log_det: float, by_z: np.ndarray
 ) -> float:
-    """As `_run`, at u = mean + root z. Group effects pass through unchanged."""
+    """Apply `_transform` at ``u = mean + root @ z``, and fill ``by_z`` with the derivatives with respect to ``z``.
+
+    ``mean`` and ``root`` are the mean and a square root of the covariance that were estimated from an earlier run of
+    the sampler. The coordinates of group effects skip this linear map.
+    """
     mean = section(packed, TRANSPORT.pilot_mean)
     root = section(packed, TRANSPORT.pilot_root)
     d = len(mean)
@@ -193,7 +243,7 @@ def _run_after_pilot(
     by_u = np.zeros(len(z))
     for j in range(d):
         u[j] = mean[j] + dot(root[j * d :], z, d)
-    log_det = _run(u, packed, theta, by_theta, by_log_det, by_u)
+    log_det = _transform(u, packed, theta, by_theta, by_log_det, by_u)
     for j in range(d):
         for k in range(d):
             by_z[k] += by_u[j] * root[j * d + k]
@@ -203,35 +253,40 @@ def _run_after_pilot(
 
 
 def backward_input[T](u: T, by_theta: T, by_log_det: T) -> list[T]:
-    """The vectors to join, in order, to ask `transport` for derivatives. ``by_log_det`` has one element."""
+    """The vectors to concatenate, in order, into the input with which `transport` also computes a gradient.
+
+    ``u`` is the sampling coordinates. ``by_theta`` and ``by_log_det`` are a function's derivatives with respect to the
+    parameters and to the log Jacobian determinant; ``by_log_det`` has one element.
+    """
     return [u, by_theta, by_log_det]
 
 
 @Native
 def transport(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
-    """From ``n`` coordinates to the log Jacobian and the ``n`` parameters.
+    """Map the ``n`` sampling coordinates in ``x`` to the ``n`` parameters in ``result``, and return the log Jacobian.
 
-    Asked for ``2 n`` results, it reads a `backward_input`, and returns the derivatives by the coordinates behind
-    the parameters.
+    ``size`` is the length of ``result``. If it is ``2 n``, ``x`` must be a concatenated `backward_input`, which adds a
+    function's derivatives with respect to the parameters and the log Jacobian. The second half of ``result`` then gets
+    that function's gradient with respect to the coordinates.
     """
     settings = section(packed, TRANSPORT.settings)
     n = int(settings[TRANSPORT_SETTING.parameters])
     scale = settings[TRANSPORT_SETTING.scale]
     backward = size > n
-    given = numba.carray(x, 2 * n + 1 if backward else n)
+    inputs = numba.carray(x, 2 * n + 1 if backward else n)
     out = numba.carray(result, size)
 
     u, by_theta, by_u = _three_zero_vectors(n)
     by_log_det = 0.0
     for j in range(n):
-        u[j] = scale * given[j]
+        u[j] = scale * inputs[j]
     if backward:
-        copy(by_theta, given[n:], n)
-        by_log_det = given[2 * n]
+        copy(by_theta, inputs[n:], n)
+        by_log_det = inputs[2 * n]
     if len(section(packed, TRANSPORT.pilot_mean)) == 0:
-        log_det = _run(u, packed, out, by_theta, by_log_det, by_u)
+        log_det = _transform(u, packed, out, by_theta, by_log_det, by_u)
     else:
-        log_det = _run_after_pilot(u, packed, out, by_theta, by_log_det, by_u)
+        log_det = _transform_after_pilot(u, packed, out, by_theta, by_log_det, by_u)
     if backward:
         for j in range(n):
             out[n + j] = scale * by_u[j]

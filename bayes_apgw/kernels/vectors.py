@@ -1,4 +1,4 @@
-"""Loops over the first ``n`` elements of vectors, which unlike NumPy's functions allocate nothing."""
+"""Operations on the first ``n`` elements of vectors. Unlike NumPy's functions, they allocate no memory."""
 
 import numpy as np
 
