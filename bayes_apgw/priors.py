@@ -15,9 +15,10 @@ from .data.design import INTERCEPT
 from .errors import DataError, require_known
 from .outside.source import CommensuratePrior, PowerPrior
 from .prior import preliz_bridge
+from .prior.elicitation import Interval, stated_priors
 from .prior.preliz_bridge import Distribution
 from .specification.arguments import Priors
-from .specification.elicitation import Interval, stated_priors, warn_of_narrowed_shapes
+from .specification.shape_checks import warn_of_narrowed_shapes
 from .specification.specification import Specification, merged_priors
 from .studies.variants import quietly_changed
 
