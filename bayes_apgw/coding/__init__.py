@@ -1,1 +1,1 @@
-"""A table's rows in numbers: the layout of the coefficients, and the rows, pieces and subjects that it applies to."""
+"""A table coded as numbers: the layout of the parameter vector, and the rows, pieces and subjects as arrays."""

@@ -1,4 +1,4 @@
-"""Rows to predict or simulate for, coded period by period."""
+"""Design matrices for the rows that we predict or simulate for, whose covariates may change over time."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +17,19 @@ _UNFITTED_GROUP = 'For a group that was not fitted, pass group="new".'
 
 @dataclass(frozen=True)
 class CodedPeriods:
-    """The arrays are by period and row. A row that has fewer periods than another starts the rest at inf."""
+    """The coded covariates of some rows in each period, a stretch of time in which a row's covariates are constant.
+
+    Attributes
+    ----------
+    starts
+        The time at which each period starts, with shape (periods, rows). A row that has fewer periods than another is
+        padded with periods that start at infinity.
+    matrices
+        Each component's design matrix, with shape (periods, rows, coefficients).
+    codes
+        For each component whose group effects apply, the position of the row's group among the levels, with shape
+        (periods, rows).
+    """
 
     structure: Structure
     starts: np.ndarray
@@ -25,7 +37,11 @@ class CodedPeriods:
     codes: dict[str, np.ndarray]
 
     def predictors(self, theta: np.ndarray, rows: slice = slice(None)) -> list[dict[str, np.ndarray]]:
-        """`Structure.predictors` for each period."""
+        """The linear predictors of the chosen ``rows``, as a list with one dict for each period.
+
+        ``theta`` has shape (draws, parameters). Each dict maps a component to its linear predictor, with shape (draws,
+        rows), or (draws, 1) if the component has neither covariates nor group effects.
+        """
         return [
             self.structure.predictors(
                 theta,
@@ -37,7 +53,11 @@ class CodedPeriods:
 
 
 def code_periods(structure: Structure, frame: pd.DataFrame, group_levels: Mapping[str, list[Level]]) -> CodedPeriods:
-    """``group_levels`` are by component, for the groups whose own effects count."""
+    """Split each row of ``frame`` at the times when a covariate or an effect changes, and code each period.
+
+    ``group_levels`` gives the levels of the groups for each component whose group effects are to be added. The group
+    effects of any other component are left out.
+    """
     _refuse_changing_cure(structure, frame)
     periods = periods_of(frame, structure.cuts)
     index, starts = periods.by_row()
@@ -50,6 +70,7 @@ def code_periods(structure: Structure, frame: pd.DataFrame, group_levels: Mappin
 
 
 def _refuse_changing_cure(structure: Structure, frame: pd.DataFrame) -> None:
+    """Raise an error if a column of the cure component changes over time: who is cured is settled at time 0."""
     for column in path_columns(frame):
         if "cure" in structure.components_with(column) and len(periods_of(frame[[column]], ()).owner) > len(frame):
             raise DataError(

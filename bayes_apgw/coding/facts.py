@@ -1,4 +1,4 @@
-"""What is known of the data even without its rows."""
+"""Summaries of the fitted data, which stay available when a fit is saved without its rows."""
 
 from dataclasses import dataclass
 
@@ -9,27 +9,31 @@ from ..common.inputs import Level
 from .rows import Rows
 from .structure import Structure
 
+# The most distinct combinations of covariate values (patterns) that are recorded. With more, predictions can't default
+# to one row for each pattern.
 FEW_PATTERNS = 12
 
 
 @dataclass(frozen=True)
 class Facts:
-    """A fit that is saved without its rows keeps these.
+    """Summaries of the fitted data, which a fit keeps even if it is saved without its rows.
 
     Attributes
     ----------
     counts
-        Of rows, and of each kind of outcome.
+        The number of rows, the number of any subjects, and the weighted number of each kind of outcome, under labels
+        such as "events" and "right-censored".
     follow_up
         The last time at which anything was observed.
     notes
-        How the data were read.
+        Remarks on how the data were read, such as how many incomplete rows were dropped.
     patterns
-        The distinct combinations of covariates, by column, if there are few.
+        The distinct combinations of covariate values, as a table with a list for each column. It is empty if the model
+        has no covariates, and None if there are more than `FEW_PATTERNS` or a saved fit left them out.
     means
-        Of each component's design columns.
+        For each component, the weighted mean of each column of its design matrix.
     varying
-        The model's columns that change within some subject.
+        The model's columns whose value changes within at least one subject.
     """
 
     counts: dict[str, float]
@@ -41,7 +45,7 @@ class Facts:
 
     @property
     def pattern_count(self) -> int:
-        """0 if there are too many patterns to keep, or no covariates."""
+        """The number of distinct combinations of covariate values; 0 if they weren't kept, or there are none."""
         return max(map(len, (self.patterns or {}).values()), default=0)
 
 
@@ -58,19 +62,21 @@ def gather_facts(rows: Rows, structure: Structure, notes: list[str]) -> Facts:
 
 
 def varying_columns(rows: Rows, structure: Structure) -> list[str]:
+    """The model's columns whose value changes within at least one subject."""
     if rows.subjects is None:
         return []
     return [column for column in structure.columns if rows.changes_within_subject(column).any()]
 
 
 def _counts(rows: Rows) -> dict[str, float]:
+    """The number of rows, the number of any subjects, and the weighted number of each kind of outcome that occurs."""
     outcome = rows.outcome
-    left = outcome.interval & (outcome.time == outcome.entry)
+    left_censored = outcome.interval & (outcome.time == outcome.entry)
     kinds = {
         "events": outcome.event & ~outcome.interval,
         "right-censored": ~outcome.event,
-        "left-censored": left,
-        "interval-censored": outcome.interval & ~left,
+        "left-censored": left_censored,
+        "interval-censored": outcome.interval & ~left_censored,
         "with delayed entry": outcome.entry > 0,
     }
     counts = {"rows": float(len(rows))}
@@ -80,6 +86,7 @@ def _counts(rows: Rows) -> dict[str, float]:
 
 
 def _patterns(rows: Rows, structure: Structure) -> dict[str, list[Level]] | None:
+    """The distinct combinations of covariate values, sorted, as a list for each column; None if there are many."""
     if not structure.covariates:
         return {}
     distinct = rows.frame[structure.covariates].drop_duplicates()
@@ -87,7 +94,7 @@ def _patterns(rows: Rows, structure: Structure) -> dict[str, list[Level]] | None
         return None
     levels = structure.factor_levels
 
-    def rank(column: pd.Series) -> pd.Series:
+    def sort_key(column: pd.Series) -> pd.Series:
         return column.astype(object).map(levels[column.name].index) if column.name in levels else column
 
-    return {name: values.tolist() for name, values in distinct.sort_values(structure.covariates, key=rank).items()}
+    return {name: values.tolist() for name, values in distinct.sort_values(structure.covariates, key=sort_key).items()}

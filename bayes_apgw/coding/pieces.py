@@ -1,4 +1,4 @@
-"""Rows cut into the pieces that the likelihood adds up, in each of which every predictor is constant."""
+"""Rows cut into pieces of time in which every linear predictor is constant. The likelihood is a sum over pieces."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,11 +11,19 @@ from .structure import Structure
 
 
 class Pieces(NamedTuple):
-    """``owner`` is the position of each piece's row.
+    """Rows cut into pieces: parts of their time at risk in which every linear predictor is constant.
 
-    In a mixture, the chance of being cured at a piece's entry depends on all the hazard that its subject has met.
-    There each subject's pieces are in order and cover all its time from 0, with weight 0 where it wasn't observed,
-    and ``continues`` marks all but its first. Elsewhere that is None.
+    Attributes
+    ----------
+    rows
+        The pieces themselves, each coded as a row.
+    owner
+        The position of the original row that each piece belongs to, with shape (pieces,).
+    continues
+        Whether each piece belongs to the same subject as the piece before it, with shape (pieces,). A mixture cure
+        model needs this, because the chance of being cured at the start of a piece depends on the subject's cumulative
+        hazard since time 0. Each subject's pieces are then in time order and cover all its time from 0, with weight 0
+        where it wasn't observed. None if no cumulative hazard is carried from piece to piece.
     """
 
     rows: Rows
@@ -23,7 +31,7 @@ class Pieces(NamedTuple):
     continues: np.ndarray | None
 
     def summed_by_row(self, terms: np.ndarray) -> np.ndarray:
-        """From values by draw and piece."""
+        """Add up ``terms``, with shape (draws, pieces), within each original row, to give shape (draws, rows)."""
         if np.array_equal(self.owner, np.arange(len(self.owner))):
             return terms
         order = np.argsort(self.owner, kind="stable")
@@ -32,59 +40,84 @@ class Pieces(NamedTuple):
 
 
 def carries_hazard(structure: Structure, rows: Rows) -> bool:
+    """Whether the likelihood must carry each subject's cumulative hazard forward from one piece to the next.
+
+    A mixture cure model must, if a subject has several rows or an effect changes with time.
+    """
     has_several_rows = rows.subjects is not None and len(np.unique(rows.subjects)) < len(rows)
     return structure.mixture and (has_several_rows or bool(structure.cuts))
 
 
 def pieces_of(structure: Structure, rows: Rows, carried: bool) -> Pieces:
+    """Cut the rows into pieces at the times when an effect changes.
+
+    ``carried`` says that the likelihood carries each subject's cumulative hazard from piece to piece. The pieces are
+    then sorted by subject and time, and pieces of weight 0 fill the time in which a subject wasn't observed.
+    """
     owner = np.arange(len(rows))
-    units = rows.units()
+    subject_of_row = rows.units()
     if carried:
-        rows, owner = _with_unobserved_spans(rows)
+        rows, owner = _with_gap_rows(rows)
     if structure.cuts:
-        rows, source = _cut(rows, np.array(structure.cuts))
+        rows, source = _split_at_cuts(rows, np.array(structure.cuts))
         owner = owner[source]
-    continues = np.append(False, np.diff(units[owner]) == 0) if carried else None
+    continues = np.append(False, np.diff(subject_of_row[owner]) == 0) if carried else None
     return Pieces(rows, owner, continues)
 
 
 def without_events(rows: Rows, entry: np.ndarray, time: np.ndarray, weights: np.ndarray) -> Rows:
-    """Rows whose log-likelihood is minus their net cumulative hazard over these spans."""
+    """A copy of the rows that is at risk from ``entry``, censored at ``time``, and has no background hazard.
+
+    Outside a mixture cure model, each row's log-likelihood is then minus its net cumulative hazard between the two
+    times.
+    """
     return replace(rows, outcome=Outcome(entry, time, np.full(len(rows), np.inf), weights), expected=None)
 
 
 def before_entry(structure: Structure, rows: Rows) -> Rows:
-    """Each subject's time before it was first observed."""
-    spans, source = _with_unobserved_spans(rows)
-    entering = rows.outcome.take(rows.entry_rows()[rows.units()[source]])
-    start = spans.outcome.entry
-    spans = without_events(spans, start, np.minimum(spans.outcome.time, entering.entry), entering.weights)
-    unobserved = spans.take(np.flatnonzero((start < entering.entry) | (start == 0)))
+    """Event-free pieces that cover each subject's time from 0 until it entered the study, with the subject's weight.
+
+    Their likelihood is the probability of surviving to entry, which ``joint_entry=True`` conditions on. A subject who
+    entered at time 0 gets a piece of length 0.
+    """
+    history, source = _with_gap_rows(rows)
+    at_entry = rows.outcome.take(rows.entry_rows()[rows.units()[source]])
+    start = history.outcome.entry
+    history = without_events(history, start, np.minimum(history.outcome.time, at_entry.entry), at_entry.weights)
+    unobserved = history.take(np.flatnonzero((start < at_entry.entry) | (start == 0)))
     return pieces_of(structure, unobserved, carried=False).rows
 
 
-def _with_unobserved_spans(rows: Rows) -> tuple[Rows, np.ndarray]:
-    """In a gap a subject keeps the covariates that it last had; before entry, it has its first."""
+def _with_gap_rows(rows: Rows) -> tuple[Rows, np.ndarray]:
+    """The rows sorted by subject and time, with a row of weight 0 added for each time that a subject went unobserved.
+
+    In a gap between two rows, a subject keeps the covariates of the earlier one. Before its first row, it has the
+    covariates of that row. The second result is the position of the original row that each new row copies.
+    """
     order = rows.in_order()
     is_first = np.append(True, np.diff(rows.units()[order]) != 0)
     previous = np.where(is_first, order, np.roll(order, 1))
     seen_until = np.where(is_first, 0.0, rows.outcome.time[previous])
     has_gap = rows.outcome.entry[order] > seen_until
 
-    place = np.repeat(np.arange(len(order)), 1 + has_gap)
-    is_gap = np.append(np.diff(place) == 0, False)
-    source = np.where(is_gap, previous[place], order[place])
-    own = rows.outcome.take(order[place])
+    sorted_position = np.repeat(np.arange(len(order)), 1 + has_gap)
+    is_gap = np.append(np.diff(sorted_position) == 0, False)
+    source = np.where(is_gap, previous[sorted_position], order[sorted_position])
+    observed = rows.outcome.take(order[sorted_position])
     outcome = Outcome(
-        entry=np.where(is_gap, seen_until[place], own.entry),
-        time=np.where(is_gap, own.entry, own.time),
-        upper=np.where(is_gap, np.inf, own.upper),
-        weights=np.where(is_gap, 0.0, own.weights),
+        entry=np.where(is_gap, seen_until[sorted_position], observed.entry),
+        time=np.where(is_gap, observed.entry, observed.time),
+        upper=np.where(is_gap, np.inf, observed.upper),
+        weights=np.where(is_gap, 0.0, observed.weights),
     )
     return replace(rows.take(source), outcome=outcome), source
 
 
-def _cut(rows: Rows, cuts: np.ndarray) -> tuple[Rows, np.ndarray]:
+def _split_at_cuts(rows: Rows, cuts: np.ndarray) -> tuple[Rows, np.ndarray]:
+    """The rows split into pieces at the times in ``cuts``, and the position of the row that each piece came from.
+
+    Only a row's last piece keeps its event. Each piece gets the design matrices that hold between its two cuts.
+    """
     last = np.searchsorted(cuts, rows.outcome.last_seen, side="left")
     first = np.minimum(np.searchsorted(cuts, rows.outcome.entry, side="right"), last)
     counts = last - first + 1
@@ -93,16 +126,17 @@ def _cut(rows: Rows, cuts: np.ndarray) -> tuple[Rows, np.ndarray]:
     is_last = period == last[source]
 
     rows = rows.take(source)
-    own = rows.outcome
+    whole_row = rows.outcome
     edges = np.concatenate([[0.0], cuts, [np.inf]])
     outcome = Outcome(
-        entry=np.maximum(own.entry, edges[period]),
-        time=np.minimum(own.time, edges[period + 1]),
-        upper=np.where(is_last, own.upper, np.inf),
-        weights=own.weights,
+        entry=np.maximum(whole_row.entry, edges[period]),
+        time=np.minimum(whole_row.time, edges[period + 1]),
+        upper=np.where(is_last, whole_row.upper, np.inf),
+        weights=whole_row.weights,
     )
     changing = {name: matrices[np.arange(len(rows)), period] for name, matrices in rows.period_matrices.items()}
     expected = rows.expected
-    if expected is not None:  # The background is a constant of each row, to be counted once.
+    if expected is not None:
+        # The cumulative background hazard is that of the whole row, so only one of the row's pieces may count it.
         expected = replace(expected, over_follow_up=np.where(is_last, expected.over_follow_up, 0.0))
     return replace(rows, outcome=outcome, matrices=rows.matrices | changing, expected=expected), source

@@ -1,4 +1,4 @@
-"""The rows of a study as the likelihood needs them."""
+"""The rows of a study, coded as the arrays that the likelihood needs."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -19,20 +19,29 @@ from .structure import Structure
 
 @dataclass(frozen=True)
 class Rows:
-    """Everything here is by row.
+    """The rows of a study, coded for the likelihood. The first axis of every array runs over the rows.
 
     Attributes
     ----------
     frame
-        The columns that the model reads.
-    matrices, codes
-        By component. Where an effect changes with time, a row has the values of the period in which it ends.
+        The columns of the user's table that the model reads.
+    outcome
+        Each row's entry time, event or censoring time, and weight.
+    matrices
+        Each component's design matrix, with shape (rows, coefficients). Where an effect changes with time, a row has
+        the values that hold just before it ends.
+    codes
+        For each component with group effects, the position of each row's group among the levels.
+    expected
+        Each row's background hazard and its integrals, or None if the model has no background hazard.
     subjects
-        A number for each subject, if the model has them.
+        A number that identifies each row's subject, or None if the model has no ``subject=``.
     period_matrices
-        For the components in which an effect changes with time: by row, period and coefficient.
+        For each component in which an effect changes with time, its design matrix in each of the periods into which
+        `Structure.cuts` divide time, with shape (rows, periods, coefficients).
     shifted
-        Whether `Structure.shifts` apply to them all, as they do to an earlier study whose baseline may differ.
+        Whether these are the rows of an earlier study whose baseline may differ from this study's, so that the
+        parameters of `Structure.shifts` are added to their linear predictors.
     """
 
     frame: pd.DataFrame
@@ -60,28 +69,34 @@ class Rows:
         )
 
     def weighted(self, weights: np.ndarray) -> Self:
+        """A copy of the rows with ``weights`` in place of their present weights."""
         return replace(self, outcome=replace(self.outcome, weights=weights))
 
     def to_the_power(self, power: float) -> Self:
-        """Rows whose likelihood is that of these, raised to a power."""
+        """A copy of the rows with each weight multiplied by ``power``, which raises their likelihood to that power."""
         return self.weighted(power * self.outcome.weights)
 
     def with_outcome(self, outcome: Outcome, schedules: Schedules | None) -> Self:
+        """A copy of the rows with another outcome, and with the background hazard recomputed for its times.
+
+        ``schedules`` is each row's background hazard as a function of time, or None for no background hazard.
+        """
         expected = None if schedules is None else Expected.under(schedules, outcome)
         return replace(self, outcome=outcome, expected=expected)
 
     def covariate_means(self, component: str) -> np.ndarray:
+        """The weighted mean of each column of a component's design matrix."""
         return np.average(self.matrices[component], axis=0, weights=self.outcome.weights)
 
     def units(self) -> np.ndarray:
-        """For each row, the number of its subject, counted from 0; without subjects each row is its own."""
+        """The number of each row's subject, counted from 0. Without ``subject=``, each row is a separate subject."""
         if self.subjects is None:
             return np.arange(len(self))
         codes, _ = pd.factorize(self.subjects)
         return codes
 
     def in_order(self) -> np.ndarray:
-        """The positions, subject by subject, and by time within each."""
+        """The positions that sort the rows by subject, and by time within each subject."""
         outcome = self.outcome
         return np.lexsort((outcome.event, outcome.time, outcome.entry, self.units()))
 
@@ -94,7 +109,11 @@ class Rows:
         return order[first]
 
     def entry_rows(self) -> np.ndarray:
-        """The position of each subject's earliest row with any weight. Those before it only tell its history."""
+        """The position of the row with which each subject enters the study: its earliest row with a weight above 0.
+
+        Earlier rows of weight 0 only record the covariates before entry. A subject with no weight at all gets its
+        earliest row.
+        """
         if self.subjects is None:
             return np.arange(len(self))
         order = self.in_order()
@@ -103,12 +122,13 @@ class Rows:
         return order[first]
 
     def changes_within_subject(self, column: str) -> np.ndarray:
-        """Whether a row's value differs from that in its subject's first."""
+        """Whether each row's value of ``column`` differs from the value in its subject's earliest row."""
         codes, _ = pd.factorize(self.frame[column])
         return codes != codes[self.first_rows()][self.units()]
 
 
 def require_rows(rows: Rows | None) -> Rows:
+    """Return ``rows``, or raise an error if they are None because the fit was saved without its data."""
     if rows is None:
         raise DataError(
             "This fit was saved without its rows, and this needs them. It still predicts for newdata=; "
@@ -118,7 +138,10 @@ def require_rows(rows: Rows | None) -> Rows:
 
 
 def usable_rows(data: pd.DataFrame, outcome: OutcomeColumns, others: Iterable[str], missing: str) -> pd.DataFrame:
-    """The outcome's columns and the others, for the complete rows."""
+    """The complete rows of ``data``, with only the outcome's columns and the columns named in ``others``.
+
+    ``missing`` says what to do with a row that lacks a value: "raise" an error, or "drop" the row with a warning.
+    """
     frame = select(data, [*outcome.names, *others])
     remedy = 'Fill them in, or leave incomplete rows out with missing="drop".'
     needed = _needed_cells(frame, outcome)
@@ -127,11 +150,16 @@ def usable_rows(data: pd.DataFrame, outcome: OutcomeColumns, others: Iterable[st
 
 
 def incomplete(frame: pd.DataFrame, outcome: OutcomeColumns) -> np.ndarray:
+    """Whether each row of ``frame`` lacks a value that the model needs."""
     return np.any([is_missing(values) for _, values in _needed_cells(frame, outcome).items()], axis=0)
 
 
 def _needed_cells(frame: pd.DataFrame, outcome: OutcomeColumns) -> pd.DataFrame:
-    """Of an interval's two bounds, either may be missing."""
+    """A version of ``frame`` in which a cell is missing only if that makes its row unusable.
+
+    An interval-censored time needs only one of its two bounds. So the two columns become one, which is missing where
+    both bounds are.
+    """
     if outcome.time_upper is None:
         return frame
     needed = frame.drop(columns=outcome.time_upper)
@@ -140,13 +168,26 @@ def _needed_cells(frame: pd.DataFrame, outcome: OutcomeColumns) -> pd.DataFrame:
 
 
 def last_period_times(outcome: Outcome) -> np.ndarray:
-    """A time just before each row ends."""
+    """A time just before each row ends, at which to evaluate the terms that change with time.
+
+    A row that ends exactly when an effect changes thus gets the effect from before the change.
+    """
     return np.nextafter(outcome.last_seen, 0.0)
 
 
 @dataclass(frozen=True)
 class RowCoder:
-    """Turns tables into the rows of one model."""
+    """Codes any table as `Rows` for one model, with that model's formulas, groups and background hazard.
+
+    Attributes
+    ----------
+    columns
+        The names of the outcome's columns, and how to read them.
+    other_columns
+        The columns that the model reads besides its outcome and covariates, such as those of the groups.
+    missing
+        What to do with incomplete rows: "raise" or "drop".
+    """
 
     structure: Structure
     columns: OutcomeColumns
@@ -155,18 +196,23 @@ class RowCoder:
     missing: str
 
     def rows(self, data: pd.DataFrame) -> Rows:
-        """Another table's rows, coded as the fitted ones were."""
+        """Read a table, such as an earlier study's, and code its rows in the same way as the fitted rows."""
         frame = usable_rows(data, self.columns, self.structure.covariates + self.other_columns, self.missing)
         outcome, _ = read_outcome(frame, self.columns)
         return self.assemble(frame, outcome, self.matrices(frame, outcome), check_background=False)
 
     def matrices(self, frame: pd.DataFrame, outcome: Outcome) -> dict[str, np.ndarray]:
+        """Each component's design matrix for the rows of ``frame``, as it is just before each row ends."""
         times = last_period_times(outcome)
         return {name: design.matrix(frame, times) for name, design in self.structure.designs.items()}
 
     def assemble(
         self, frame: pd.DataFrame, outcome: Outcome, matrices: dict[str, np.ndarray], check_background: bool
     ) -> Rows:
+        """Build `Rows` from an outcome and design matrices, adding the groups, subjects and background hazard.
+
+        ``check_background`` turns on the warnings that the background hazard doesn't suit these rows.
+        """
         expected = None
         if self.background is not None:
             expected = read_expected(frame, outcome, self.background, check_background)
@@ -179,6 +225,10 @@ class RowCoder:
         return Rows(frame, outcome, matrices, codes, expected, subjects, self._period_matrices(frame, outcome))
 
     def _period_matrices(self, frame: pd.DataFrame, outcome: Outcome) -> dict[str, np.ndarray]:
+        """The design matrices in each period between cuts, for the components in which an effect changes with time.
+
+        Each has shape (rows, periods, coefficients). An event that is censored to an interval across a cut is refused.
+        """
         cuts = self.structure.cuts
         for cut in cuts:
             straddles = (outcome.time < cut) & (cut < outcome.last_seen)

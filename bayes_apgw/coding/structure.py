@@ -1,4 +1,4 @@
-"""How covariates and parameters make the linear predictors. It holds nothing about any one row."""
+"""The layout of the parameter vector, and how parameters and coded covariates give the linear predictors."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,27 +12,40 @@ from ..curves.curve import Curve
 from ..data.design import Design
 from ..family.components import COMPONENTS
 
-# The observed variable and its dimension, in PyMC models and for ArviZ.
+# The names of the observed variable and of its dimension, in PyMC models and in results for ArviZ.
 OBSERVED = "time"
 ROW_DIM = "obs"
 
 
 @dataclass(frozen=True)
 class Grouping:
+    """A column of ``groups=``, such as the centre, and its levels. Each level has its own group effect."""
+
     column: str
     levels: list[Level]
 
 
 @dataclass(frozen=True)
 class Structure:
-    """Parameters travel as one vector: coefficients by component, any shifts, the groupings' SDs, then their effects.
+    """The layout of a model's parameter vector, and the rule that turns it into linear predictors. It holds no rows.
+
+    The vector has, in order: each component's coefficients, any shifts, the SD of each grouping's effects, and the
+    group effects. All but the group effects are called the top-level parameters.
 
     Attributes
     ----------
+    designs
+        The fitted formula of each component that is estimated.
     offsets
-        The constant in each of the five predictors: a fixed value, the time scale in ``tau``, or 0.
+        The constant that is added to each of the five linear predictors. It is the value from ``fixed=`` if there is
+        one, minus the log of the time scale for a ``tau`` that isn't estimated, and otherwise 0.
+    groups
+        The grouping of each component that has group effects.
+    time_scale
+        A typical time, which is 1 / phi if ``tau`` isn't estimated and otherwise centres the default prior of ``tau``.
     shifts
-        The components in which an earlier study's baseline may differ. Predictions never see that.
+        The components that have an extra parameter, a shift, for how an earlier study's baseline differs from this
+        study's. Predictions never include the shifts.
     """
 
     designs: dict[str, Design]
@@ -43,7 +56,7 @@ class Structure:
 
     @cached_property
     def slices(self) -> dict[str, slice]:
-        """Where each posterior variable lies in the vector."""
+        """The slice of the parameter vector that each variable takes, under names such as ``beta`` or ``beta_sd``."""
         sizes = {name: len(design.names) for name, design in self.designs.items()}
         sizes |= dict.fromkeys(self.scalars, 1)
         sizes |= {f"{name}_group": len(grouping.levels) for name, grouping in self.groups.items()}
@@ -56,50 +69,59 @@ class Structure:
 
     @cached_property
     def labels(self) -> list[str]:
-        """The names of the top-level parameters: all but the group effects."""
+        """The name of each parameter other than the group effects, in order, such as ``beta[treatment]``."""
         coefficients = [f"{name}[{column}]" for name, design in self.designs.items() for column in design.names]
         return coefficients + self.scalars
 
     @property
     def scalars(self) -> list[str]:
-        """The top-level parameters that are no coefficients."""
+        """The names of the shifts for an earlier study, then of the SDs of the group effects."""
         return [*(f"{name}_shift" for name in self.shifts), *(f"{name}_sd" for name in self.groups)]
 
     @property
     def size(self) -> int:
+        """The length of the parameter vector, including any group effects."""
         return max(place.stop for place in self.slices.values())
 
     @property
     def dims(self) -> dict[str, str]:
-        """The dimension of each posterior variable that has one."""
+        """The name of the dimension of each variable that is a vector, for PyMC and ArviZ."""
         coefficients = {name: f"{name}_coef" for name in self.designs}
         return coefficients | {f"{name}_group": f"{name}_level" for name in self.groups}
 
     @property
     def coords(self) -> dict[str, list[str]]:
+        """The labels along each named dimension, for PyMC and ArviZ: coefficients' names, or groups' levels."""
         coefficients = {f"{name}_coef": design.names for name, design in self.designs.items()}
         levels = {f"{name}_level": list(map(str, grouping.levels)) for name, grouping in self.groups.items()}
         return coefficients | levels
 
     @property
     def mixture(self) -> bool:
+        """Whether this is a mixture cure model, one with a ``cure`` component."""
         return "cure" in self.designs
 
     @property
     def has_ridge(self) -> bool:
+        """Whether both ``tau`` and ``beta`` are estimated, so that the likelihood may have a ridge.
+
+        The data often determine one combination of the two much better than either alone.
+        """
         return "tau" in self.designs and "beta" in self.designs
 
     @property
     def allows_cure(self) -> bool:
+        """Whether some subjects may never have the event: the model is a mixture, or kappa can be below 0."""
         return self.mixture or "nu" in self.designs or self.offsets["nu"] < 0
 
     @cached_property
     def cuts(self) -> list[float]:
-        """The times at which an effect changes."""
+        """The times at which an effect changes, from the formulas' ``after()`` terms, in increasing order."""
         return sorted({cut for design in self.designs.values() for cut in design.cuts})
 
     @property
     def covariates(self) -> list[str]:
+        """The columns of the table that the formulas read."""
         return list(dict.fromkeys(column for design in self.designs.values() for column in design.levels))
 
     @property
@@ -108,23 +130,29 @@ class Structure:
 
     @property
     def columns(self) -> list[str]:
-        """Every column that a predictor reads."""
+        """Every column of the table that a linear predictor depends on: the covariates, then the groups' columns."""
         return list(dict.fromkeys(self.covariates + self.group_columns))
 
     @property
     def factor_levels(self) -> dict[str, list[Level]]:
+        """The levels of each covariate that is a factor."""
         return {name: levels for design in self.designs.values() for name, levels in design.levels.items() if levels}
 
     def components_with(self, column: str) -> list[str]:
-        """The components through which a column acts."""
-        designed = [name for name, design in self.designs.items() if column in design.levels]
-        grouped = [name for name, grouping in self.groups.items() if grouping.column == column]
-        return [name for name in COMPONENTS if name in designed + grouped]
+        """The components whose formula or grouping uses ``column``."""
+        in_formula = [name for name, design in self.designs.items() if column in design.levels]
+        in_grouping = [name for name, grouping in self.groups.items() if grouping.column == column]
+        return [name for name in COMPONENTS if name in in_formula + in_grouping]
 
     def predictors(
         self, theta: np.ndarray, matrices: dict[str, np.ndarray], codes: dict[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
-        """Each predictor by draw and row; one that is the same for all rows has a single column."""
+        """Each component's linear predictor, with shape (draws, rows), for ``theta`` with shape (draws, parameters).
+
+        ``matrices`` has the components' design matrices. ``codes`` has the position of each row's group, for the
+        components whose group effects are to be added. A component with neither covariates nor group effects is the
+        same for all rows, and has shape (draws, 1).
+        """
         result = {}
         for name in COMPONENTS:
             values = np.full((len(theta), 1), self.offsets[name])

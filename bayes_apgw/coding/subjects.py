@@ -1,4 +1,4 @@
-"""Each subject as one lifetime, along the path that its covariates take."""
+"""The rows of each subject joined into one lifetime, with a path over time for each covariate that changes."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,24 +11,26 @@ from ..data.outcome import Outcome
 from .rows import Rows
 from .structure import Structure
 
-# Donors are sought among at most so many subjects.
+# A donor is a subject whose covariate path continues that of a similar subject who has left the study. To keep the
+# search fast, donors come from a random sample of at most this many subjects.
 _MOST_DONORS = 2000
-# In squared SDs: another level is further away than any value of a measurement.
-_OTHER_LEVEL = 100.0
+# The squared distance, in SDs, between two levels of a factor when similar subjects are matched. It also caps the
+# squared distance in a numeric covariate, so that no numeric difference counts for more than a different level.
+_DISTANCE_BETWEEN_LEVELS = 100.0
 
 
 @dataclass(frozen=True)
 class Subjects:
-    """By subject.
+    """The subjects of a study, each as a single lifetime however many rows it has.
 
     Attributes
     ----------
     first
-        The position of the row with which it enters.
+        The position of the row with which each subject enters the study, with shape (subjects,).
     frame
-        That row, with a `CovariatePath` for each covariate that changes.
+        Those rows of the table. `find_subjects` puts a `CovariatePath` in the cells of each covariate that changes.
     outcome
-        From its first entry to its last exit.
+        Each subject's outcome, from its entry into the study to the end of its last row.
     """
 
     first: np.ndarray
@@ -43,7 +45,7 @@ class Subjects:
 
 
 def subjects_as_they_enter(rows: Rows) -> Subjects:
-    """With the covariates of their first rows throughout."""
+    """Join each subject's rows into one lifetime, which keeps the covariates that the subject had at entry."""
     first = rows.entry_rows()
     order = rows.in_order()
     last = order[np.append(np.diff(rows.units()[order]) != 0, True)]
@@ -52,24 +54,27 @@ def subjects_as_they_enter(rows: Rows) -> Subjects:
 
 
 def find_subjects(rows: Rows, structure: Structure, varying: list[str]) -> Subjects:
-    """A path is observed only until its subject leaves.
+    """Join each subject's rows into one lifetime, with a `CovariatePath` for each of the ``varying`` columns.
 
-    Carrying its last value on would make those who died early the ones who never changed. So it goes on as did that of
-    a donor: the most similar subject still being followed. When the donor leaves, another takes over.
+    A path is observed only until its subject leaves the study. If its last value were carried forward, those who died
+    early would be the ones whose covariates never changed. So the path continues with the changes of a donor: the most
+    similar subject who is still being followed. When that donor leaves, another takes over.
     """
     subjects = subjects_as_they_enter(rows)
     if not varying:
         return subjects
     order = rows.in_order()
-    own_rows = np.split(order, np.flatnonzero(np.diff(rows.units()[order])) + 1)
-    donors = _Donors(rows, structure, varying, own_rows)
+    rows_by_subject = np.split(order, np.flatnonzero(np.diff(rows.units()[order])) + 1)
+    donors = _Donors(rows, structure, varying, rows_by_subject)
     entries = rows.outcome.entry
     values = {column: rows.frame[column].tolist() for column in varying}
     paths: dict[str, list[CovariatePath]] = {column: [] for column in varying}
-    for own in own_rows:
-        later = [*own[1:], *donors.continuation(own[-1])]
+    for subject_rows in rows_by_subject:
+        later = [*subject_rows[1:], *donors.continuation(subject_rows[-1])]
         for column, cells in values.items():
-            paths[column].append(CovariatePath({0: cells[own[0]]} | {entries[row]: cells[row] for row in later}))
+            paths[column].append(
+                CovariatePath({0: cells[subject_rows[0]]} | {entries[row]: cells[row] for row in later})
+            )
     frame = subjects.frame.copy()
     for column in varying:
         frame[column] = np.array(paths[column], dtype=object)
@@ -77,45 +82,58 @@ def find_subjects(rows: Rows, structure: Structure, varying: list[str]) -> Subje
 
 
 class _Donors:
-    def __init__(self, rows: Rows, structure: Structure, varying: list[str], own_rows: list[np.ndarray]) -> None:
+    """Finds donors: similar subjects whose covariate changes continue the path of a subject who has left the study.
+
+    Similarity is squared distance between standardised covariates, and ties are broken at random with a fixed seed.
+    ``rows_by_subject`` has the positions of each subject's rows, in time order.
+    """
+
+    def __init__(self, rows: Rows, structure: Structure, varying: list[str], rows_by_subject: list[np.ndarray]) -> None:
         self._rng = np.random.default_rng(0)
         self._outcome = rows.outcome
-        self._own_rows = own_rows
-        self._units = rows.units()
+        self._rows_by_subject = rows_by_subject
+        self._subject_of_row = rows.units()
         columns = list(dict.fromkeys(structure.covariates + varying))
         self._is_varying = np.isin(columns, varying)
-        is_level = [
+        is_discrete = [
             column in structure.factor_levels or column not in structure.covariates or rows.frame[column].nunique() <= 2
             for column in columns
         ]
         self._points = np.column_stack(
-            [_position(rows.frame[column], level) for column, level in zip(columns, is_level, strict=True)]
+            [_coordinate(rows.frame[column], discrete) for column, discrete in zip(columns, is_discrete, strict=True)]
         )
-        chosen = self._rng.permutation(len(own_rows))[:_MOST_DONORS]
-        pool = np.concatenate([own_rows[unit] for unit in chosen])
+        chosen = self._rng.permutation(len(rows_by_subject))[:_MOST_DONORS]
+        pool = np.concatenate([rows_by_subject[subject] for subject in chosen])
         self._pool = pool[rows.outcome.weights[pool] > 0]
 
     def continuation(self, last_row: int) -> list[int]:
-        """The donors' rows whose changes a subject takes over after its last."""
+        """The positions of the donors' rows that continue a subject's covariate path, in time order.
+
+        ``last_row`` is the position of the subject's own last row. Donors follow one another until nobody is at risk.
+        """
         entry = self._outcome.entry
         time = self._outcome.time
         now = time[last_row]
         point = self._points[last_row]
-        taken: list[int] = []
+        donated_rows: list[int] = []
         while len(at_risk := self._pool[(entry[self._pool] <= now) & (now < time[self._pool])]):
-            distance = np.minimum((self._points[at_risk] - point) ** 2, _OTHER_LEVEL).sum(axis=1)
+            distance = np.minimum((self._points[at_risk] - point) ** 2, _DISTANCE_BETWEEN_LEVELS).sum(axis=1)
             nearest = at_risk[distance == distance.min()]
-            donor_rows = self._own_rows[self._units[nearest[self._rng.integers(len(nearest))]]]
+            donor_rows = self._rows_by_subject[self._subject_of_row[nearest[self._rng.integers(len(nearest))]]]
             changes = donor_rows[entry[donor_rows] > now]
             if len(changes):
-                taken += changes.tolist()
+                donated_rows += changes.tolist()
                 point = np.where(self._is_varying, self._points[changes[-1]], point)
             now = time[donor_rows[-1]]
-        return taken
+        return donated_rows
 
 
-def _position(values: pd.Series, is_level: bool) -> np.ndarray:
-    if is_level:
-        return np.sqrt(_OTHER_LEVEL) * pd.factorize(values)[0]
+def _coordinate(values: pd.Series, is_discrete: bool) -> np.ndarray:
+    """One covariate as numbers for measuring how similar subjects are.
+
+    A numeric covariate is divided by its SD. The levels of a discrete one are placed far apart.
+    """
+    if is_discrete:
+        return np.sqrt(_DISTANCE_BETWEEN_LEVELS) * pd.factorize(values)[0]
     numbers = values.to_numpy(dtype=float)
     return numbers / numbers.std()
