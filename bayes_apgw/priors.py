@@ -1,4 +1,8 @@
-"""Priors that people can state. Each result goes into ``Model(priors=...)``, or for an earlier study, ``borrow=``."""
+"""Priors from statements that people can make, such as an interval for a hazard ratio, and from earlier studies.
+
+Pass a function's result to ``Model(priors=...)``, and an earlier study to ``Model(borrow=...)``. `grid` makes sets of
+priors for `Fit.vary_priors`.
+"""
 
 import itertools
 import math
@@ -37,36 +41,39 @@ def elicit(
     time_ratio: Mapping[str, Interval] | None = None,
     ci_prob: float = 0.95,
 ) -> dict[str, Distribution | Mapping[str, Distribution]]:
-    """The model's priors, with those that make the stated equal-tailed intervals hold.
+    """Turn stated equal-tailed intervals into priors, and return them together with the model's other priors.
 
     Parameters
     ----------
     model : Model
-        Its structure decides what the statements mean; its outcomes aren't used.
+        The model that the priors are for. Its structure decides what the intervals mean; its outcomes aren't used.
     median, cure : (lower, upper), optional
-        The median survival time and the cure proportion of a baseline subject: one whose terms are all 0, such as
-        a control patient of average age if age is centred. With a background hazard, they are net of it.
+        Intervals for the median survival time and the cure proportion of a baseline subject: one whose terms are
+        all 0, such as a control patient of average age if age is centred. With a background hazard, they describe
+        net survival, which leaves that hazard out.
     hazard_ratio, time_ratio : mapping, optional
-        An interval by coefficient of ``beta`` and of ``tau``: ``{"treatment": (0.5, 2)}``. A time ratio above 1
-        means longer survival.
+        Intervals for the hazard ratios of coefficients of ``beta``, and for the time ratios of coefficients of
+        ``tau``, such as ``{"treatment": (0.5, 2)}``. A time ratio above 1 means longer survival.
     ci_prob : float, default 0.95
         The probability of each interval.
 
     Returns
     -------
     dict
-        PreliZ distributions by component and coefficient, for ``model.update(priors=...)``. Those under
-        ``"median"`` and ``"cure_proportion"`` are on the quantities themselves, and each sets one intercept.
+        PreliZ distributions by component and coefficient, for ``model.update(priors=...)``. The priors under
+        ``"median"`` and ``"cure_proportion"`` are on those quantities themselves, and each replaces the prior of one
+        intercept.
 
     Raises
     ------
     DataError
-        If the intervals can't hold together, or the intercept that one would set is fixed or has a prior.
+        If the intervals contradict each other, or if the intercept that ``median`` or ``cure`` would set is fixed
+        or already has a prior.
 
     Warns
     -----
     AssumptionWarning
-        If the statements narrow a shape's prior by more than 30%.
+        If the intervals reduce the prior SD of a shape parameter, ``alpha`` or ``nu``, by more than 30%.
 
     Examples
     --------
@@ -83,7 +90,7 @@ def elicit(
         stated["beta"] = _ratio_priors(spec, "hazard_ratio", hazard_ratio, "beta", sign=1, tail=tail)
     if time_ratio is not None:
         stated["tau"] = _ratio_priors(spec, "time_ratio", time_ratio, "tau", sign=-1, tail=tail)
-    priors = merged_priors(spec, {name: own for name, own in stated.items() if own})
+    priors = merged_priors(spec, {name: by_coefficient for name, by_coefficient in stated.items() if by_coefficient})
     if median is None and cure is None:
         return dict(priors)
     median = None if median is None else _interval("median", median)
@@ -96,7 +103,11 @@ def elicit(
 def _ratio_priors(
     spec: Specification, argument: str, ratios: Mapping[str, Interval], component: str, sign: int, tail: float
 ) -> dict[str, Distribution]:
-    """Each coefficient is the log of its ratio, times ``sign``."""
+    """A normal prior for each coefficient in ``ratios``, from a stated interval for its hazard ratio or time ratio.
+
+    A coefficient is ``sign`` times the log of its ratio, and ``tail`` is the probability beyond each limit.
+    ``argument`` is the name of the user's keyword, for error messages.
+    """
     if not isinstance(ratios, Mapping):
         raise DataError(f'{argument}= must be a dict by coefficient, as in {{"treatment": (0.5, 2)}}.')
     design = spec.structure.designs.get(component)
@@ -110,6 +121,7 @@ def _ratio_priors(
 
 
 def _interval(name: str, interval: object, highest: float = math.inf) -> Interval:
+    """The user's interval as two floats, or an error about the keyword ``name`` unless 0 < lower < upper < highest."""
     if isinstance(interval, Sequence) and len(interval) == 2 and all(map(is_number, interval)):
         lower, upper = interval
         if 0 < lower < upper < highest:
@@ -123,14 +135,15 @@ def sceptical(ratio: float, tail_prob: float = 0.05) -> pz.Normal:
     Parameters
     ----------
     ratio : float
-        ``exp(coefficient)``, a hazard ratio for ``beta``, such as the trial was designed to detect.
+        The hoped-for effect, such as the one that the trial was designed to detect, as ``exp(coefficient)``. For a
+        coefficient of ``beta``, that is a hazard ratio.
     tail_prob : float, default 0.05
-        The prior probability of an effect beyond that.
+        The prior probability of an effect beyond ``ratio``, in the same direction.
 
     Returns
     -------
     preliz.Normal
-        For the coefficient.
+        The prior of the coefficient, which is the log of the ratio.
 
     Examples
     --------
@@ -147,14 +160,15 @@ def enthusiastic(ratio: float, tail_prob: float = 0.05) -> pz.Normal:
     Parameters
     ----------
     ratio : float
-        ``exp(coefficient)``, a hazard ratio for ``beta``, such as the trial was designed to detect.
+        The hoped-for effect, such as the one that the trial was designed to detect, as ``exp(coefficient)``. For a
+        coefficient of ``beta``, that is a hazard ratio.
     tail_prob : float, default 0.05
-        The prior probability of no effect or the opposite one.
+        The prior probability of no effect, or of an effect in the opposite direction.
 
     Returns
     -------
     preliz.Normal
-        For the coefficient.
+        The prior of the coefficient, which is the log of the ratio.
 
     Examples
     --------
@@ -167,23 +181,25 @@ def enthusiastic(ratio: float, tail_prob: float = 0.05) -> pz.Normal:
 
 
 def _effect_sd(ratio: float, tail_prob: float) -> float:
+    """The SD of a normal distribution, centred on 0, that has probability ``tail_prob`` beyond ``log(ratio)``."""
     if not (is_number(ratio) and 0 < ratio < math.inf and ratio != 1 and 0 < tail_prob < 0.5):
         raise DataError(f"Give a positive ratio, not 1, and a tail_prob below 0.5; got {ratio!r} and {tail_prob!r}.")
     return float(abs(math.log(ratio) / ndtri(tail_prob)))
 
 
 def grid(choices: Mapping[str, Sequence[Distribution]]) -> dict[str, Priors]:
-    """Every combination of some priors, named, for `Fit.vary_priors`.
+    """Make a named set of priors for every combination of the choices, to pass to `Fit.vary_priors`.
 
     Parameters
     ----------
     choices : mapping
-        A list of PreliZ distributions by component or coefficient: ``{"beta[treatment]": [...], "nu": [...]}``.
+        The PreliZ distributions to try for each component or coefficient, as in
+        ``{"beta[treatment]": [...], "nu": [...]}``.
 
     Returns
     -------
     dict
-        A set of priors for each combination, under a name that spells it out.
+        A set of priors for each combination, under a name that lists its distributions.
 
     Examples
     --------
@@ -192,9 +208,9 @@ def grid(choices: Mapping[str, Sequence[Distribution]]) -> dict[str, Priors]:
     >>> list(apgw.priors.grid({"nu": [pz.Normal(0, 1), pz.Normal(0, 2)]}))
     ['nu ~ Normal(0, 1)', 'nu ~ Normal(0, 2)']
     """
-    places = {key: _place(key) for key in choices}
-    in_parts = {component for component, column in places.values() if column}
-    overlap = [key for key in choices if key in in_parts]
+    parsed = {key: _component_and_coefficient(key) for key in choices}
+    varied_by_coefficient = {component for component, column in parsed.values() if column}
+    overlap = [key for key in choices if key in varied_by_coefficient]
     if overlap:
         raise DataError(f"The grid varies all of {overlap[0]} and also one of its coefficients. Name each coefficient.")
     if not all(isinstance(dists, Sequence) and len(dists) for dists in choices.values()):
@@ -204,7 +220,7 @@ def grid(choices: Mapping[str, Sequence[Distribution]]) -> dict[str, Priors]:
         priors: dict[str, Any] = {}
         words = []
         for key, dist in zip(choices, combination, strict=True):
-            component, column = places[key]
+            component, column = parsed[key]
             if column:
                 priors.setdefault(component, {})[column] = dist
             else:
@@ -217,7 +233,7 @@ def grid(choices: Mapping[str, Sequence[Distribution]]) -> dict[str, Priors]:
     return sets
 
 
-def _place(key: str) -> tuple[str, str]:
-    """The component, and the coefficient if the key names one."""
+def _component_and_coefficient(key: str) -> tuple[str, str]:
+    """Split a key such as ``"beta[treatment]"`` into its two names. The second is "" for a key such as ``"nu"``."""
     component, _, column = key.removesuffix("]").partition("[")
     return component, column

@@ -1,4 +1,7 @@
-"""The user's priors, checked, and defaults for the rest. docs/priors.md gives the reasons."""
+"""Builds a model's prior from the user's priors, once checked, and defaults for every other parameter.
+
+docs/priors.md gives the reasons for the defaults.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -22,14 +25,21 @@ from .preliz_bridge import Description, Distribution
 from .statements import CURE, MEDIAN, QUANTITIES, Statements, place_statements
 
 _IN_PRIORS = Message(" in priors=", " in the model file's priors:")
+# The default prior of an effect is scaled by its covariate's SD, which is tiny for a rare level of a factor. So a level
+# with less than this share of the subjects is treated as if it had this share.
 _COMMON_SHARE = 0.25
-_TELLING_EVENTS = 10
+# In tau and beta, the data determine a rare level's effect once it has enough events. So the prior's allowance for a
+# rare level fades to nothing as its share of the subjects, times the study's events, nears this number.
+_ENOUGH_EVENTS = 10
+# The scales of the default Cauchy priors on how an earlier study differs: in log hazard, and in log odds of cure.
 _SHIFT_SCALES = {"beta": 0.1, "cure": 0.2}
-# Events are rare if the cumulative hazard at their median time is below this: for tau, and for the other components.
+# Where events are rare, the usual default priors are centred far from any curve that fits, so they are moved. Events
+# are rare if the cumulative hazard at the median event time is below these limits: one for tau, and one for beta and
+# cure.
 _RARE_FOR_TAU = 0.1
 _RARE = 0.05
 
-# By component: one distribution for all its coefficients, or a distribution by coefficient.
+# The user's priors: for a component, one distribution for all its coefficients, or a dict keyed by coefficient.
 type _Given = Mapping[str, Distribution | Mapping[str, Distribution]]
 
 
@@ -39,27 +49,31 @@ class _Normal(NamedTuple):
 
 
 def build_prior(given: _Given, structure: Structure, rows: Rows) -> Prior:
-    own = _user_priors({name: choice for name, choice in given.items() if name not in QUANTITIES}, structure)
-    texts = {k: preliz_bridge.text(description) for k, description in own.items()}
-    statements = _statements(given, structure, rows, taken=set(own))
+    """The joint prior of all parameters but the group effects: the user's ``given`` priors, and defaults for the rest.
+
+    The defaults adapt to the covariates of ``rows``, and to how rare their events are.
+    """
+    own_priors = _user_priors({name: choice for name, choice in given.items() if name not in QUANTITIES}, structure)
+    texts = {k: preliz_bridge.text(description) for k, description in own_priors.items()}
+    statements = _statements(given, structure, rows, taken=set(own_priors))
     if statements is not None:
         for quantity, k in statements.places.items():
             stated = preliz_bridge.text(statements.priors[quantity])
             texts[k] = f"as follows from {quantity.replace('_', ' ')} ~ {stated}"
     for k, description in _bounded_defaults(structure).items():
-        if k in own:
-            _refuse_negative_values(own[k], k, structure)
+        if k in own_priors:
+            _refuse_negative_values(own_priors[k], k, structure)
         else:
-            own[k] = description
+            own_priors[k] = description
             texts[k] = f"{preliz_bridge.text(description)}, default"
 
     for name in structure.shifts:
         k = structure.slices[f"{name}_shift"].start
-        if k not in own:
-            own[k] = {"dist": "Cauchy", "alpha": 0.0, "beta": _SHIFT_SCALES[name]}
-            texts[k] = f"{preliz_bridge.text(own[k])}, default for how the earlier study differs"
+        if k not in own_priors:
+            own_priors[k] = {"dist": "Cauchy", "alpha": 0.0, "beta": _SHIFT_SCALES[name]}
+            texts[k] = f"{preliz_bridge.text(own_priors[k])}, default for how the earlier study differs"
 
-    # The other coefficients are jointly normal, with a block of rows for each component.
+    # The coefficients that have no prior yet are jointly normal. Each component adds a block of rows to their matrix.
     size = len(structure.labels)
     matrices = [np.empty((0, size))]
     targets = [np.empty(0)]
@@ -70,14 +84,14 @@ def build_prior(given: _Given, structure: Structure, rows: Rows) -> Prior:
         if not positions:
             continue
         free = [k - place.start for k in positions]
-        block, target = _default_rows(name, free, centres[name], structure, rows)
+        block, target = _default_normal_prior(name, free, centres[name], structure, rows)
         matrix = np.zeros((len(free), size))
         matrix[:, place] = block
         matrices.append(matrix)
         targets.append(target)
-        texts.update(zip(positions, _texts(name, free, centres[name], block, structure), strict=True))
+        texts.update(zip(positions, _default_texts(name, free, centres[name], block, structure), strict=True))
     return Prior(
-        own=dict(sorted(own.items())),
+        own=dict(sorted(own_priors.items())),
         matrix=np.concatenate(matrices),
         target=np.concatenate(targets),
         texts=[texts[k] for k in range(size)],
@@ -86,6 +100,10 @@ def build_prior(given: _Given, structure: Structure, rows: Rows) -> Prior:
 
 
 def _statements(given: _Given, structure: Structure, rows: Rows, taken: set[int]) -> Statements | None:
+    """The user's priors on the median survival time and the cure proportion, checked; None if there are none.
+
+    ``taken`` has the positions of the parameters that already have a prior, which these priors can't replace.
+    """
     priors = {name: _checked(given[name], name) for name in QUANTITIES if name in given}
     if not priors:
         return None
@@ -102,6 +120,10 @@ def _statements(given: _Given, structure: Structure, rows: Rows, taken: set[int]
 
 
 def _require_baseline(structure: Structure, rows: Rows) -> None:
+    """Raise an error unless a subject whose terms are all 0 makes sense, as a prior on the median or cure needs.
+
+    Every component must have an intercept, and the range of every other column of its design matrix must include 0.
+    """
     for name, design in structure.designs.items():
         if not design.has_intercept:
             raise DataError(f"Statements about the median or cure are about the intercepts, and {name} has none.")
@@ -114,6 +136,7 @@ def _require_baseline(structure: Structure, rows: Rows) -> None:
 
 
 def _checked(dist: Distribution, name: str) -> Description:
+    """The prior as plain data, or an error that names ``name`` if its parameters are out of range."""
     description = preliz_bridge.describe(dist)
     if not preliz_bridge.is_proper(description):
         raise DataError(f"The prior {preliz_bridge.text(description)} of {name} has invalid parameters.")
@@ -121,8 +144,8 @@ def _checked(dist: Distribution, name: str) -> Description:
 
 
 def _user_priors(given: _Given, structure: Structure) -> dict[int, Description]:
-    """By the parameter's position."""
-    own = {}
+    """The user's priors, checked and as plain data, keyed by the position of each one's parameter in the vector."""
+    by_position = {}
     variables = {name: design.names for name, design in structure.designs.items()}
     variables |= {name: [name] for name in structure.scalars}
     for name, choice in given.items():
@@ -133,11 +156,12 @@ def _user_priors(given: _Given, structure: Structure) -> dict[int, Description]:
         for column, dist in by_column.items():
             if column not in columns:
                 raise unknown_name(f"coefficient of {name}" + _IN_PRIORS, column, columns)
-            own[structure.slices[name].start + columns.index(column)] = _checked(dist, name)
-    return own
+            by_position[structure.slices[name].start + columns.index(column)] = _checked(dist, name)
+    return by_position
 
 
 def _refuse_negative_values(description: Description, position: int, structure: Structure) -> None:
+    """Raise an error if a prior allows negative values. It is for the SD of group effects, or ``nu`` in a mixture."""
     lower, _ = support(preliz_bridge.to_preliz(description))
     if lower < 0:
         is_nu = "nu" in structure.designs and position == structure.slices["nu"].start
@@ -149,7 +173,10 @@ def _refuse_negative_values(description: Description, position: int, structure: 
 
 
 def _bounded_defaults(structure: Structure) -> dict[int, Description]:
-    """For the parameters that can't be negative, by position."""
+    """The default priors of the parameters that can't be negative, keyed by position in the parameter vector.
+
+    Those parameters are the SDs of group effects, and ``nu`` in a mixture cure model.
+    """
     defaults: dict[int, Description] = {}
     for name in structure.groups:
         defaults[structure.slices[f"{name}_sd"].start] = {"dist": "HalfNormal", "sigma": COMPONENTS[name].group_sd}
@@ -167,25 +194,31 @@ def _bounded_defaults(structure: Structure) -> dict[int, Description]:
 
 
 def _centres(structure: Structure, outcome: Outcome) -> dict[str, _Normal]:
-    """The default priors of the predictors at the covariates' means.
+    """The mean and SD of the default normal prior of each component's linear predictor, at the covariates' means.
 
-    They suppose that a good share have had the event by the median event time. Where few have, the scale that sets
-    the level of the hazard follows that share down.
+    The usual defaults suppose that a good share of subjects have had the event by the median event time. Where few
+    have, the prior of ``beta`` moves down to match, or that of ``tau`` if ``beta`` isn't estimated. The prior of
+    ``cure`` then moves up and widens.
     """
     centres = {name: _Normal(component.prior_mean, component.prior_sd) for name, component in COMPONENTS.items()}
-    log_total = _log_total_at_median_event(outcome)
-    rarity = max(math.log(_RARE) - log_total, 0.0)
+    log_cumulative_hazard = _log_cumulative_hazard_at_median_event(outcome)
+    rarity = max(math.log(_RARE) - log_cumulative_hazard, 0.0)
     centres["beta"] = _Normal(centres["beta"].mean - rarity, centres["beta"].sd)
     centres["cure"] = _Normal(centres["cure"].mean + rarity / 2, centres["cure"].sd + rarity / 2)
-    # How far tau must go is that distance over gamma, so anything but a wide prior would decide gamma.
-    rarity = 0.0 if "beta" in structure.designs else max(math.log(_RARE_FOR_TAU) - log_total, 0.0)
+    # To lower log H by `rarity`, tau must fall by rarity / gamma. Its prior therefore widens as it moves, since a
+    # narrow one would in effect decide gamma.
+    rarity = 0.0 if "beta" in structure.designs else max(math.log(_RARE_FOR_TAU) - log_cumulative_hazard, 0.0)
     # Adding 0 turns -0 into 0, which reads better in a summary.
     centres["tau"] = _Normal(-math.log(structure.time_scale) - rarity + 0.0, centres["tau"].sd + 3 * rarity)
     return centres
 
 
-def _log_total_at_median_event(outcome: Outcome) -> float:
-    """The log of the data's own cumulative hazard; 0 will do where events are plainly common, or absent."""
+def _log_cumulative_hazard_at_median_event(outcome: Outcome) -> float:
+    """The log of the nonparametric cumulative hazard at the median event time, which measures how rare events are.
+
+    The result is 0, which counts as not rare, if events are plainly common or absent, or if the estimate is 0 or
+    infinite. An interval-censored event is placed at its interval's midpoint.
+    """
     share = np.average(outcome.event, weights=outcome.weights)
     if not 0 < share < 2 * _RARE_FOR_TAU:
         return 0.0
@@ -196,69 +229,82 @@ def _log_total_at_median_event(outcome: Outcome) -> float:
 
 
 def spread(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """A triangular square root of the weighted covariance of the columns."""
+    """An upper triangular ``R`` for which ``R.T @ R`` is the weighted covariance of the columns of ``matrix``."""
     centred = matrix - np.average(matrix, axis=0, weights=weights)
     return np.linalg.qr(centred * np.sqrt(weights / weights.sum())[:, None], mode="r")
 
 
-def _default_rows(
+def _default_normal_prior(
     name: str, free: list[int], centre: _Normal, structure: Structure, rows: Rows
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A normal prior on the predictor's mean over the rows, and a g-prior on its variation about that mean.
+    """The default joint normal prior of one component's coefficients, as a matrix and a target vector.
 
-    Both are about the predictor and not the coefficients, so no linear recoding of covariates changes them.
-    The result is a matrix and a target, as in `Prior`, with a row for each of the ``free`` coefficients.
+    ``matrix @ coefficients - target`` is standard normal, and has one element for each position in ``free``: the
+    coefficients that have no other prior. The linear predictor's mean over the rows has the normal prior ``centre``,
+    unless the intercept has another prior, and its variation about that mean has a g-prior. Both are priors on the
+    linear predictor and not on the coefficients, so no linear recoding of the covariates changes them.
     """
     width = len(structure.designs[name].names)
     root = np.vstack(
-        [spread(rows.matrices[name][:, free], rows.outcome.weights), *_rare_levels(name, free, structure, rows)]
+        [spread(rows.matrices[name][:, free], rows.outcome.weights), *_rare_level_rows(name, free, structure, rows)]
     )
     system = np.zeros((len(root), width + 1))  # The target is the last column.
     system[:, free] = root / COMPONENTS[name].effect_sd
     if 0 in free or not structure.designs[name].has_intercept:
         system = np.vstack([np.append(rows.covariate_means(name), centre.mean) / centre.sd, system])
+    # Reduce the system to a triangular one with a row for each free coefficient.
     rotation, _ = np.linalg.qr(system[:, free])
     system = rotation.T @ system
     return system[:, :width], system[:, width]
 
 
-def _rare_levels(name: str, free: list[int], structure: Structure, rows: Rows) -> Iterator[np.ndarray]:
-    """Further rows of the covariates' spread, which make each rare level count as if it had a quarter of the subjects.
+def _rare_level_rows(name: str, free: list[int], structure: Structure, rows: Rows) -> Iterator[np.ndarray]:
+    """Extra rows for the square root of the covariates' covariance, which narrow the g-prior of rare levels' effects.
 
-    One SD of a rare indicator is a tiny step, so the g-prior alone would make its effect all but certainly enormous.
-    In a scale that matters less and less as the level's share of the events grows, so the rows fade out. In the other
-    components the likelihood levels off however many events there are.
+    One SD of a rare indicator is a tiny step, so the g-prior alone would say that its effect is almost certainly
+    enormous. Each extra row makes one rare level count as if it had a quarter of the subjects.
+
+    In ``tau`` and ``beta`` the wide prior matters less as the level's share of the events grows, so the rows fade out.
+    In the other components they stay, because the likelihood levels off however many events there are.
     """
     matrix = rows.matrices[name][:, free]
     weights = rows.outcome.weights
-    overall = np.average(matrix, axis=0, weights=weights)
+    overall_means = np.average(matrix, axis=0, weights=weights)
     events = weights[rows.outcome.event].sum()
-    for members in _levels(structure.designs[name], rows.matrices[name], rows.frame):
-        share = weights[members].sum() / weights.sum()
-        strength = 1 - share * events / _TELLING_EVENTS if name in ("tau", "beta") else 1.0
+    for positions in _rows_by_level(structure.designs[name], rows.matrices[name], rows.frame):
+        share = weights[positions].sum() / weights.sum()
+        strength = 1 - share * events / _ENOUGH_EVENTS if name in ("tau", "beta") else 1.0
         if 0 < share < _COMMON_SHARE and strength > 0:
-            own = np.average(matrix[members], axis=0, weights=weights[members])
-            yield math.sqrt(strength * (_COMMON_SHARE - share)) * (own - overall)
+            level_means = np.average(matrix[positions], axis=0, weights=weights[positions])
+            yield math.sqrt(strength * (_COMMON_SHARE - share)) * (level_means - overall_means)
 
 
-def _levels(design: Design, matrix: np.ndarray, frame: pd.DataFrame) -> list[np.ndarray]:
-    """The positions of the rows in each level of a factor or indicator, and in each cell of their interactions."""
+def _rows_by_level(design: Design, matrix: np.ndarray, frame: pd.DataFrame) -> list[np.ndarray]:
+    """The positions of the rows in each level of a factor or indicator, and in each cell of their interactions.
+
+    A set of rows that arises in several ways is listed once.
+    """
     discrete = [column for column, levels in design.levels.items() if levels or frame[column].nunique() == 2]
-    crossings = {
+    crossed_columns = {
         tuple(column for column in discrete if column in term) for term in parse(design.formula).columns_by_term()
     }
-    groupings = [frame[list(columns)] for columns in sorted(crossings) if columns]
+    groupings = [frame[list(columns)] for columns in sorted(crossed_columns) if columns]
     for label, values in zip(design.names, matrix.T, strict=True):
         if ":" not in label and len(pd.unique(values)) == 2:
             groupings.append(pd.DataFrame({label: values}))
-    found = {}
+    distinct = {}
     for grouping in groupings:
-        for members in grouping.groupby(list(grouping.columns), observed=True, sort=False).indices.values():
-            found[members.tobytes()] = members
-    return sorted(found.values(), key=lambda members: (members[0], len(members)))
+        for positions in grouping.groupby(list(grouping.columns), observed=True, sort=False).indices.values():
+            distinct[positions.tobytes()] = positions
+    return sorted(distinct.values(), key=lambda positions: (positions[0], len(positions)))
 
 
-def _texts(name: str, free: list[int], centre: _Normal, block: np.ndarray, structure: Structure) -> list[str]:
+def _default_texts(name: str, free: list[int], centre: _Normal, block: np.ndarray, structure: Structure) -> list[str]:
+    """The default prior in words, for each of a component's coefficients whose position is in ``free``.
+
+    ``centre`` is the prior of the linear predictor at the covariates' means, and ``block`` is the component's matrix
+    from `_default_normal_prior`.
+    """
     design = structure.designs[name]
     mean, sd = centre
     if not design.has_intercept:

@@ -24,12 +24,10 @@ def stated_priors(median: Interval | None, cure: Interval | None, tail: float) -
     ``tail`` is the probability beyond each limit. If both are stated, the prior of cure is truncated at one half.
     """
     priors: dict[str, Distribution] = {}
-    if cure is not None:
-        priors[CURE] = (
-            pz.LogitNormal(*_normal_parameters(logit(cure), tail))
-            if median is None
-            else _cure_prior_below_half(cure, tail)
-        )
+    if cure is not None and median is None:
+        priors[CURE] = pz.LogitNormal(*_normal_parameters(logit(cure), tail))
+    elif cure is not None:
+        priors[CURE] = _cure_prior_below_half(cure, tail)
     if median is not None:
         priors[MEDIAN] = pz.LogNormal(*_normal_parameters(np.log(median), tail))
     return priors

@@ -1,4 +1,4 @@
-"""The joint prior of a model's top-level parameters."""
+"""The joint prior of a model's top-level parameters, which are all its parameters but the group effects."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -14,26 +14,37 @@ from .preliz_bridge import Description, Distribution, to_preliz
 from .statements import Statements
 from .widths import widened
 
-# Up to a constant and within their bounds, these families are normal densities, which the kernel handles.
+# The families whose log density, within their bounds, is quadratic or constant like a normal's. The likelihood kernel
+# evaluates these itself, so they need no extra compilation.
 _NORMAL_LIKE = ("Normal", "HalfNormal", "TruncatedNormal", "Uniform")
-_CHECKED_DRAWS = 100_000
-_LEAST_POSSIBLE_SHARE = 0.01
+# A prior on the median or cure is sampled by rejection. This many proposals estimate the share that is accepted.
+_DRAWS_FOR_ACCEPTANCE_RATE = 100_000
+# If a smaller share of proposals is accepted, the stated median is taken to contradict the other priors: an error.
+_LEAST_ACCEPTANCE_RATE = 0.01
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Some parameters have a distribution of their own, and some follow from statements. The rest are jointly normal.
+    """The joint prior of all of a model's parameters but the group effects.
+
+    Each parameter is of one of three kinds. It has a distribution of its own, or it is an intercept that follows from a
+    prior on the median or the cure proportion, or it is one of the rest, which are jointly normal.
 
     Attributes
     ----------
     own
-        `preliz_bridge.describe` of the distribution, by the parameter's position.
+        The distributions of the first kind as plain data (see `preliz_bridge.describe`), keyed by the parameter's
+        position in the parameter vector.
     matrix, target
-        One row for each jointly normal parameter, in order: ``matrix @ theta - target`` is standard normal.
+        The prior of the jointly normal parameters: ``matrix @ theta - target`` is standard normal. Both have one row
+        for each such parameter, in order, and ``matrix`` has a column for every parameter but the group effects.
     texts
         Each parameter's prior in words.
     powers
-        For power-scaling: the power to which a parameter's term is raised, where it isn't 1.
+        For power-scaling, the power to which a parameter's term of the prior is raised, keyed by the parameter's
+        position. A parameter that is left out has the power 1.
+    statements
+        The priors on the median survival time and the cure proportion, or None if there are none.
     """
 
     own: dict[int, Description]
@@ -45,38 +56,46 @@ class Prior:
 
     @property
     def size(self) -> int:
+        """The number of parameters that the prior covers: all but the group effects."""
         return self.matrix.shape[1]
 
     @property
     def stated_places(self) -> dict[str, int]:
+        """The position of the intercept that is set by each prior on the median or the cure proportion."""
         return {} if self.statements is None else self.statements.places
 
     @cached_property
     def joint(self) -> list[int]:
-        """The positions of the jointly normal parameters."""
+        """The positions, in the parameter vector, of the parameters whose prior is the default joint normal."""
         return [k for k in range(self.size) if k not in self.own and k not in self.stated_places.values()]
 
     @cached_property
     def distributions(self) -> dict[int, Distribution]:
+        """The PreliZ distribution of each parameter that has one of its own, keyed by the parameter's position."""
         return {k: to_preliz(description) for k, description in self.own.items()}
 
     @cached_property
     def stated(self) -> dict[str, Distribution]:
+        """The PreliZ distributions of any priors on the median and the cure proportion, keyed by quantity."""
         priors = {} if self.statements is None else self.statements.priors
         return {quantity: to_preliz(description) for quantity, description in priors.items()}
 
     @cached_property
     def non_normal(self) -> dict[int, Description]:
+        """The parameters' own priors that the likelihood kernel can't evaluate, keyed by the parameter's position.
+
+        They are those of any family but the normal, half-normal, truncated normal and uniform.
+        """
         return {k: description for k, description in self.own.items() if description["dist"] not in _NORMAL_LIKE}
 
     @property
     def is_normal(self) -> bool:
-        """Whether the kernel has all of it."""
+        """Whether the whole prior is normal or uniform within its bounds, so that the kernel can evaluate all of it."""
         return not self.non_normal and self.statements is None
 
     @cached_property
     def bounds(self) -> np.ndarray:
-        """The lower and the upper bounds, as two rows."""
+        """The lower and the upper bound of each parameter, with shape (2, parameters); infinite where it has none."""
         bounds = np.array([[-np.inf], [np.inf]]).repeat(self.size, axis=1)
         for k, dist in self.distributions.items():
             bounds[:, k] = support(dist)
@@ -87,7 +106,12 @@ class Prior:
 
     @cached_property
     def normal_rows(self) -> np.ndarray:
-        """``matrix`` beside ``target``, with further rows for the normal-like distributions in ``own``."""
+        """The normal part of the prior as one matrix for the likelihood kernel, with shape (terms, parameters + 1).
+
+        Each row holds weights ``w`` and then a target ``t``, and adds ``-(w @ theta - t) ** 2 / 2`` to the log density.
+        There is a row for each jointly normal parameter, then one for each normal, half-normal or truncated normal in
+        ``own``. The rows are scaled to allow for ``powers``.
+        """
         roots = np.sqrt([self.powers.get(k, 1.0) for k in range(self.size)])
         rows = [np.column_stack([self.matrix, self.target]) * roots[self.joint, None]]
         for k, description in self.own.items():
@@ -99,7 +123,10 @@ class Prior:
         return np.concatenate(rows)
 
     def widened(self, factor: float, positive: set[int]) -> Self:
-        """With each distribution so many times as wide, where its family allows. Those in ``positive`` stay above 0."""
+        """A copy of the prior with each distribution ``factor`` times as wide, where its family allows that.
+
+        ``positive`` has the positions of the parameters whose lower bound must not move below 0.
+        """
         own = {
             k: widened(description, factor, 0.0 if k in positive else -np.inf) for k, description in self.own.items()
         }
@@ -112,49 +139,65 @@ class Prior:
         return replace(self, own=own, matrix=self.matrix / factor, target=self.target / factor, statements=statements)
 
     def log_density(self, theta: np.ndarray) -> np.ndarray:
-        """By draw and parameter; each jointly normal one is conditional on others, so that the terms add up."""
+        """Each parameter's term of the log prior density at the draws ``theta``, with shape (draws, parameters).
+
+        The term of a jointly normal parameter is conditional on other parameters, so that the terms add up to the joint
+        log density. Group effects in ``theta`` are ignored, and ``powers`` are not applied.
+        """
         theta = theta[:, : self.size]
         result = np.empty(theta.shape)
-        precision = np.abs(np.diag(self.matrix[:, self.joint]))
-        result[:, self.joint] = _standard_normal(theta @ self.matrix.T - self.target) + np.log(precision)
-        for k, own in self.own.items():
-            if own["dist"] == "Normal":  # PreliZ would first compile its density.
-                result[:, k] = _standard_normal((theta[:, k] - own["mu"]) / own["sigma"]) - math.log(own["sigma"])
-            elif own["dist"] == "TruncatedNormal":
-                lower, upper = (np.array(support(self.distributions[k])) - own["mu"]) / own["sigma"]
-                result[:, k] = truncnorm.logpdf(theta[:, k], lower, upper, own["mu"], own["sigma"])
+        inverse_sds = np.abs(np.diag(self.matrix[:, self.joint]))
+        result[:, self.joint] = _standard_normal_log_pdf(theta @ self.matrix.T - self.target) + np.log(inverse_sds)
+        for k, description in self.own.items():
+            if description["dist"] == "Normal":  # Written out, because PreliZ would first have to compile it.
+                result[:, k] = _standard_normal_log_pdf(
+                    (theta[:, k] - description["mu"]) / description["sigma"]
+                ) - math.log(description["sigma"])
+            elif description["dist"] == "TruncatedNormal":
+                lower, upper = (np.array(support(self.distributions[k])) - description["mu"]) / description["sigma"]
+                result[:, k] = truncnorm.logpdf(theta[:, k], lower, upper, description["mu"], description["sigma"])
             else:
                 result[:, k] = _log_pdf(self.distributions[k], theta[:, k])
         if self.statements is not None:
             with np.errstate(all="ignore"):
                 terms = self.statements.log_terms(ARRAYS, theta, lambda name, x: _log_pdf(self.stated[name], x))
             for quantity, k in self.stated_places.items():
-                result[:, k] = terms[quantity] - math.log(self._possible_share) / len(terms)
+                result[:, k] = terms[quantity] - math.log(self._acceptance_rate) / len(terms)
         return result
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent draws from the prior, with shape (count, parameters). ``powers`` are not applied."""
         if self.statements is None:
             return self._proposals(count, rng)
         kept = np.empty((0, self.size))
         while len(kept) < count:
-            theta = self._proposals(math.ceil(count / self._possible_share) + 10, rng)
+            theta = self._proposals(math.ceil(count / self._acceptance_rate) + 10, rng)
             kept = np.vstack([kept, theta[np.isfinite(theta).all(axis=1)]])
         return kept[:count]
 
     @cached_property
-    def _possible_share(self) -> float:
-        """Of the proposals. A stated median rules out the other intercepts' values that would cure half."""
-        share = np.isfinite(self._proposals(_CHECKED_DRAWS, np.random.default_rng(0))).all(axis=1).mean()
-        if share < _LEAST_POSSIBLE_SHARE:
+    def _acceptance_rate(self) -> float:
+        """The share of proposed draws in which some intercepts give the stated median and cure proportion.
+
+        A stated median rules out any values of the other intercepts with which half or more are cured. The share is
+        estimated by simulation, with a fixed seed, and normalises the prior density.
+        """
+        share = np.isfinite(self._proposals(_DRAWS_FOR_ACCEPTANCE_RATE, np.random.default_rng(0))).all(axis=1).mean()
+        if share < _LEAST_ACCEPTANCE_RATE:
             raise DataError("The stated median and the other priors don't agree: with half cured there is no median.")
         return float(share)
 
     def _proposals(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Candidate draws from the prior, with shape (count, parameters).
+
+        A draw has a value that is not finite, and must be rejected, if no intercepts give the median and the cure
+        proportion that were drawn for it.
+        """
         theta = np.zeros((count, self.size))
         for k, dist in self.distributions.items():
-            own = self.own[k]
-            if own["dist"] == "Normal":
-                theta[:, k] = rng.normal(own["mu"], own["sigma"], count)
+            description = self.own[k]
+            if description["dist"] == "Normal":
+                theta[:, k] = rng.normal(description["mu"], description["sigma"], count)
             else:
                 theta[:, k] = _draws(dist, count, rng)
         residuals = self.target - theta @ self.matrix.T + rng.standard_normal((count, len(self.joint)))
@@ -165,18 +208,21 @@ class Prior:
 
 
 def _log_pdf(dist: Distribution, values: np.ndarray) -> np.ndarray:
-    with WARNING_FILTERS:  # PreliZ compiles, and shares what it has compiled.
+    with WARNING_FILTERS:  # PreliZ compiles on first use, and all threads share what it has compiled.
         return dist.logpdf(values)
 
 
 def _draws(dist: Distribution, count: int, rng: np.random.Generator) -> np.ndarray:
-    """PreliZ returns a mixture's draws one component after another."""
+    """Draws from a PreliZ distribution, shuffled because PreliZ returns a mixture's draws one part after another."""
     with WARNING_FILTERS:
         return rng.permutation(np.atleast_1d(dist.rvs(count, random_state=rng)))
 
 
 def support(dist: Distribution) -> tuple[float, float]:
-    """PreliZ moves some bounds inwards by a rounding error, which is undone here."""
+    """The lower and the upper bound of a PreliZ distribution.
+
+    PreliZ moves some bounds of 0 and 1 inwards by a rounding error, which is undone here.
+    """
     lower, upper = (float(np.squeeze(bound)) for bound in dist.support)
     if 0 < lower < 1e-15:
         lower = 0.0
@@ -185,5 +231,5 @@ def support(dist: Distribution) -> tuple[float, float]:
     return lower, upper
 
 
-def _standard_normal(z: np.ndarray) -> np.ndarray:
+def _standard_normal_log_pdf(z: np.ndarray) -> np.ndarray:
     return -0.5 * (z * z + math.log(2 * math.pi))

@@ -1,4 +1,4 @@
-"""PreliZ distributions as plain data, and as PyMC distributions whose parameters may be variables."""
+"""Converts PreliZ distributions to and from plain data, and from plain data to PyMC distributions and densities."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -7,16 +7,17 @@ import numpy as np
 
 from ..errors import WARNING_FILTERS, DataError, message_of, unknown_name
 
-if TYPE_CHECKING:  # These are slow to load, and default priors need neither.
+if TYPE_CHECKING:  # PreliZ and PyTensor are slow to import, and default priors need neither.
     from preliz.distributions.distributions import Continuous, DistributionTransformer
     from pytensor.tensor import TensorLike, TensorVariable
 
-# A prior as users give it. Truncated and Mixture are transformers of continuous distributions.
+# A prior as users give it: a continuous PreliZ distribution, or a Truncated or Mixture that is built from some.
 type Distribution = Continuous | DistributionTransformer
-# The same as plain data: the family under "dist", its parameters by name, and under "of" what it transforms.
+# A distribution as plain data, such as {"dist": "Normal", "mu": 0.0, "sigma": 1.0}. A Truncated has its inner
+# distribution under "of", and a Mixture has a list of them there.
 type Description = dict[str, Any]
 
-# The families whose PreliZ and PyMC densities are the same function of these parameters.
+# The families that a prior may have, each with the parameters that mean the same in PreliZ and in PyMC.
 PARAMETERS = {
     "Normal": ("mu", "sigma"),
     "HalfNormal": ("sigma",),
@@ -48,12 +49,16 @@ PARAMETERS = {
 }
 _TRANSFORMER_PARAMETERS = {"Truncated": ("of", "lower", "upper"), "Mixture": ("of", "weights")}
 FAMILIES = [*PARAMETERS, *_TRANSFORMER_PARAMETERS]
-# The parameters, other than bounds and mu, that may have either sign.
+# The parameter of each family that may be negative, apart from bounds and mu. All the others must be positive.
 _SIGNED = {"Cauchy": "alpha", "SkewNormal": "alpha", "Triangular": "c"}
 
 
 def describe(dist: Distribution) -> Description:
-    """The family, under ``dist``, and its parameters. A user's distribution is checked on its way in here."""
+    """A PreliZ distribution as a plain dict: its family under ``dist``, and its parameters by name.
+
+    Anything but a supported family with one number for each parameter is refused. `is_proper` checks the numbers'
+    ranges.
+    """
     family = type(dist).__name__
     if not type(dist).__module__.startswith("preliz."):
         raise DataError(f"A prior must be a PreliZ distribution, such as preliz.Normal(0, 1), not a {family}.")
@@ -77,14 +82,18 @@ def describe(dist: Distribution) -> Description:
 
 
 def _is_complete(dist: Distribution, family: str) -> bool:
+    """Whether a PreliZ distribution has a value for every parameter that it needs."""
     if dist.is_frozen:
         return True
-    # A TruncatedNormal with one bound left out calls itself incomplete, though the bound is simply infinite.
+    # PreliZ counts a TruncatedNormal with one bound left out as incomplete, though that bound is simply infinite.
     return family == "TruncatedNormal" and dist.mu is not None and dist.sigma is not None
 
 
 def to_preliz(description: Description) -> Distribution:
-    """The inverse of `describe`. It also reads what a user wrote in TOML."""
+    """The PreliZ distribution that a plain dict describes, which is the inverse of `describe`.
+
+    The dict may be one that a user wrote in a TOML file, so its family and its parameters' names are checked.
+    """
     import preliz as pz
 
     parameters = dict(description)
@@ -115,7 +124,11 @@ def to_pymc(
     name: str | None = None,
     **kwargs: Any,
 ) -> "TensorVariable":
-    """The PyMC distribution, a model's variable if it has a ``name``. Each number passes through ``value``."""
+    """The PyMC distribution that a plain dict describes. With a ``name``, it is a variable of the current PyMC model.
+
+    ``value`` is applied to each finite number in the description, so a caller can put symbolic inputs in their place.
+    ``kwargs`` go to PyMC.
+    """
     import pymc as pm
 
     if name is not None and _has_truncation(description):
@@ -142,13 +155,17 @@ def _has_truncation(description: Description) -> bool:
 
 
 def _custom_variable(description: Description, name: str, **kwargs: Any) -> "TensorVariable":
+    """A variable of the current PyMC model for a distribution that is, or contains, a ``Truncated``.
+
+    PyMC can't truncate every family, so the variable takes its density from `log_density` and its draws from PreliZ.
+    """
     import pymc as pm
     import pytensor.tensor as pt
 
     dist = to_preliz(description)
     lower, upper = (float(bound) if np.isfinite(bound) else None for bound in np.ravel(dist.support))
-    whole = with_log_masses(description)
-    middle = float(np.median(dist.rvs(101, random_state=np.random.default_rng(0))))
+    with_masses = with_log_masses(description)
+    median = float(np.median(dist.rvs(101, random_state=np.random.default_rng(0))))
 
     def random(rng: np.random.Generator | None = None, size: tuple[int, ...] | None = None) -> np.ndarray:
         draws = np.atleast_1d(dist.rvs(int(np.prod(size or 1)), random_state=rng))
@@ -158,23 +175,26 @@ def _custom_variable(description: Description, name: str, **kwargs: Any) -> "Ten
         kwargs["default_transform"] = pm.distributions.transforms.Interval(lower, upper)
     return pm.CustomDist(
         name,
-        logp=lambda x: log_density(whole, x),
+        logp=lambda x: log_density(with_masses, x),
         random=random,
-        support_point=lambda rv, size: pt.full_like(rv, middle),
+        support_point=lambda rv, size: pt.full_like(rv, median),
         **kwargs,
     )
 
 
 def with_log_masses(description: Description) -> Description:
-    """With the constant that `log_density` needs for each truncation, from PreliZ's distribution function."""
+    """A copy of the description in which each ``Truncated`` has its normalising constant, which `log_density` needs.
+
+    The constant, under ``log_mass``, is the log of the probability between the bounds before truncation.
+    """
     if description["dist"] == "Mixture":
         return description | {"of": list(map(with_log_masses, description["of"]))}
     if description["dist"] != "Truncated":
         return description
     inner = to_preliz(description["of"])
     with WARNING_FILTERS:
-        below = [float(inner.cdf(bound)) if np.isfinite(bound) else float(bound > 0) for bound in _bounds(description)]
-    return description | {"of": with_log_masses(description["of"]), "log_mass": float(np.log(below[1] - below[0]))}
+        cdf = [float(inner.cdf(bound)) if np.isfinite(bound) else float(bound > 0) for bound in _bounds(description)]
+    return description | {"of": with_log_masses(description["of"]), "log_mass": float(np.log(cdf[1] - cdf[0]))}
 
 
 def _bounds(description: Description) -> tuple[float, float]:
@@ -184,7 +204,11 @@ def _bounds(description: Description) -> tuple[float, float]:
 def log_density(
     description: Description, x: "TensorVariable", value: "Callable[[Any], TensorLike]" = np.asarray
 ) -> "TensorVariable":
-    """Of a description from `with_log_masses`. PyMC can truncate only the families whose distribution it has."""
+    """The log density of a distribution at ``x``, as a PyTensor expression.
+
+    ``description`` must come from `with_log_masses`, and ``value`` is applied to each finite number in it. Truncation
+    is written out here, because PyMC can truncate only the families whose distribution function it has.
+    """
     import pymc as pm
     import pytensor.tensor as pt
     from pytensor.graph import graph_replace
@@ -194,30 +218,31 @@ def log_density(
         terms = [pt.log(value(weight)) + log_density(part, x, value) for weight, part in parts]
         return pt.logsumexp(pt.stack(terms), axis=0)
     if description["dist"] != "Truncated":
-        # For some families PyMC copies the value's whole graph, which would cut it off from the model.
-        stand_in = x.type()
-        return graph_replace(pm.logp(to_pymc(description, value), stand_in), {stand_in: x})
+        # For some families `pm.logp` copies the whole graph that computes x, which would cut x off from the model. So
+        # the density is built on a placeholder, and x is put in afterwards.
+        placeholder = x.type()
+        return graph_replace(pm.logp(to_pymc(description, value), placeholder), {placeholder: x})
     lower, upper = (value(bound) if np.isfinite(bound) else bound for bound in _bounds(description))
     inside = log_density(description["of"], x, value) - value(description["log_mass"])
     return pt.where((x >= lower) & (x <= upper), inside, -np.inf)
 
 
 def text(description: Description) -> str:
-    """Such as ``Normal(0, 1)``."""
-    parameters = [_shown(value) for name, value in description.items() if name != "dist"]
+    """A distribution as short text, such as ``Normal(0, 1)``, with four significant digits."""
+    parameters = [_value_text(value) for name, value in description.items() if name != "dist"]
     return f"{description['dist']}({', '.join(parameters)})"
 
 
-def _shown(value: float | list | Description) -> str:
+def _value_text(value: float | list | Description) -> str:
     if isinstance(value, list):
-        return f"[{', '.join(map(_shown, value))}]"
+        return f"[{', '.join(map(_value_text, value))}]"
     if isinstance(value, dict):
         return text(value)
     return f"{value:.4g}"
 
 
 def is_proper(description: Description) -> bool:
-    """Whether the parameters are in range, which PreliZ doesn't check."""
+    """Whether all of a distribution's parameters are in their valid ranges, which PreliZ doesn't check."""
     family = description["dist"]
     if family == "Mixture":
         return all(map(is_proper, description["of"])) and min(description["weights"]) >= 0

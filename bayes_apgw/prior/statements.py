@@ -1,7 +1,8 @@
-"""Priors on the median survival time and the cure proportion of a subject whose terms are all 0.
+"""Priors on the median survival time and the cure proportion of a subject whose terms are all 0: "statements".
 
-Each quantity takes the place of one intercept, which then follows from it and from the other intercepts. Those keep
-their own priors, so a statement constrains nothing else. The density is written once, for NumPy and PyTensor.
+Each quantity takes the place of one intercept, which is then computed from the quantity and the other intercepts. The
+other intercepts keep their own priors, so a statement constrains nothing else. The density is written once, for both
+NumPy and PyTensor.
 """
 
 import math
@@ -21,19 +22,26 @@ from .preliz_bridge import Description
 MEDIAN = "median"
 CURE = "cure_proportion"
 QUANTITIES = (CURE, MEDIAN)
+# The number of bisection steps in solving for nu, which is enough to reach double precision.
 _BISECTIONS = 60
 
 
 @dataclass(frozen=True)
 class Statements:
-    """Plain data throughout, so that it can be saved.
+    """Priors on the median survival time and the cure proportion, each of which replaces the prior of one intercept.
+
+    The quantities are those of a subject whose terms are all 0. Every field is plain data, so that it can be saved.
 
     Attributes
     ----------
-    priors, replaced
-        By quantity: its prior, and the component whose intercept it sets.
-    positions, offsets
-        By component: where its intercept is among the parameters, if it is estimated; and the constant beside it.
+    priors
+        The prior of each stated quantity, keyed by `MEDIAN` or `CURE`.
+    replaced
+        For each stated quantity, the component whose intercept it sets.
+    positions
+        For each component that is estimated, the position of its intercept in the parameter vector.
+    offsets
+        For each component, the constant that is added to its linear predictor, as in `Structure.offsets`.
     """
 
     priors: dict[str, Description]
@@ -47,17 +55,26 @@ class Statements:
 
     @property
     def places(self) -> dict[str, int]:
-        """By quantity: the position of the intercept that it sets."""
+        """For each stated quantity, the position in the parameter vector of the intercept that it sets."""
         return {quantity: self.positions[name] for quantity, name in self.replaced.items()}
 
     def upper_bounds(self) -> dict[int, float]:
-        """A stated cure needs kappa below 0, and a stated median needs under half cured."""
+        """The upper bounds that the statements put on intercepts, keyed by position in the parameter vector.
+
+        In a mixture, a median exists only if under half are cured, so the intercept of ``cure`` is below 0. Without a
+        mixture, a cure proportion needs kappa below 0, so the intercept of ``nu`` is below 0.
+        """
         if self.mixture:
             return {self.positions["cure"]: 0.0} if MEDIAN in self.priors else {}
         return {self.positions["nu"]: 0.0} if CURE in self.priors and "nu" in self.positions else {}
 
     def log_terms(self, formulas: Formulas, theta: Array, log_prior: Callable[[str, Array], Array]) -> dict[str, Array]:
-        """By quantity: its log prior density, plus its part of the log Jacobian. ``theta`` has parameters last."""
+        """Each stated quantity's term of the log prior density of ``theta``, whose last axis runs over the parameters.
+
+        A term is the quantity's log prior density plus its part of the log Jacobian from intercepts to quantities. It
+        is -inf where the quantity doesn't exist. ``log_prior(quantity, value)`` gives the log prior density, and
+        ``formulas`` chooses between NumPy and PyTensor.
+        """
         xp = formulas.xp
         predictors = self._predictors(theta)
         links = Links.among(predictors)
@@ -65,46 +82,54 @@ class Statements:
         if CURE in self.priors:
             if self.mixture:
                 log_cure = -formulas.softplus(-predictors["cure"])
-                log_slope = log_cure - formulas.softplus(predictors["cure"])
+                log_jacobian = log_cure - formulas.softplus(predictors["cure"])
             else:
-                log_total = formulas.log_total_hazard(links)
-                log_cure = -xp.exp(log_total)
-                log_slope = log_cure + log_total
+                log_final_cum_hazard = formulas.log_total_hazard(links)  # At infinite time.
+                log_cure = -xp.exp(log_final_cum_hazard)
+                log_jacobian = log_cure + log_final_cum_hazard
                 if self.replaced[CURE] == "nu" and self.replaced.get(MEDIAN) != "beta":
-                    log_slope = log_slope - xp.log(-xp.expm1(links.nu))
-            terms[CURE] = log_prior(CURE, xp.exp(log_cure)) + log_slope
+                    log_jacobian = log_jacobian - xp.log(-xp.expm1(links.nu))
+            terms[CURE] = log_prior(CURE, xp.exp(log_cure)) + log_jacobian
         if MEDIAN in self.priors:
-            log_total = self._log_total_at_median(formulas, predictors)
-            log_median = formulas.log_time_at(log_total, links)
-            log_slope = log_median + self._log_median_slope(formulas, links, log_median, log_total)
-            terms[MEDIAN] = log_prior(MEDIAN, xp.exp(log_median)) + log_slope
+            log_cum_hazard = self._log_cumulative_hazard_at_median(formulas, predictors)
+            log_median = formulas.log_time_at(log_cum_hazard, links)
+            log_jacobian = log_median + self._log_median_slope(formulas, links, log_median, log_cum_hazard)
+            terms[MEDIAN] = log_prior(MEDIAN, xp.exp(log_median)) + log_jacobian
         return {quantity: xp.where(term > -np.inf, term, -np.inf) for quantity, term in terms.items()}
 
     def _predictors(self, theta: Array) -> dict[str, Array]:
+        """Each component's linear predictor for a subject whose terms are all 0: its offset plus any intercept."""
         zero = 0.0 * theta[..., 0]
         return {
             name: offset + (theta[..., self.positions[name]] if name in self.positions else zero)
             for name, offset in self.offsets.items()
         }
 
-    def _log_total_at_median(self, formulas: Formulas, predictors: Mapping[str, Array]) -> Array:
-        """The log cumulative hazard of the uncured, when half of everyone has had the event."""
+    def _log_cumulative_hazard_at_median(self, formulas: Formulas, predictors: Mapping[str, Array]) -> Array:
+        """The log cumulative hazard at the time when half of all subjects have had the event.
+
+        In a mixture it is the cumulative hazard of the uncured. Otherwise the cumulative hazard is log 2.
+        """
         xp = formulas.xp
         if self.mixture:
             return xp.log(-xp.log(-xp.expm1(predictors["cure"]) / 2))
         return math.log(math.log(2)) + 0.0 * predictors["tau"]
 
-    def _log_median_slope(self, formulas: Formulas, links: Links, log_median: Array, log_total: Array) -> Array:
-        """The log size of the derivative of the log median by the intercept that it replaces."""
+    def _log_median_slope(self, formulas: Formulas, links: Links, log_median: Array, log_cum_hazard: Array) -> Array:
+        """The log of the absolute derivative of the log median with respect to the intercept that the median sets.
+
+        ``log_cum_hazard`` is the log cumulative hazard at the median.
+        """
         xp = formulas.xp
         if self.replaced[MEDIAN] == "tau":
             return 0.0 * log_median
         if not self._sets_beta_and_nu:
-            return log_total - log_median - formulas.log_hazard(log_median, links)
-        # With the cure proportion held, beta and nu move together. There z = psi (exp(reach) - 1) at the median.
+            return log_cum_hazard - log_median - formulas.log_hazard(log_median, links)
+        # With the cure proportion held fixed, beta and nu move together. Below, psi is kappa + 1, and log_base is
+        # log(1 + z / psi), where z is (phi t)^gamma at the median.
         psi = xp.exp(links.nu)
-        reach = xp.log1p(-xp.exp(log_total - formulas.log_total_hazard(links))) / xp.expm1(links.nu)
-        return xp.log1p(reach * psi / (xp.expm1(links.nu) * xp.expm1(-reach))) - links.alpha
+        log_base = xp.log1p(-xp.exp(log_cum_hazard - formulas.log_total_hazard(links))) / xp.expm1(links.nu)
+        return xp.log1p(log_base * psi / (xp.expm1(links.nu) * xp.expm1(-log_base))) - links.alpha
 
     @property
     def _sets_beta_and_nu(self) -> bool:
@@ -112,26 +137,32 @@ class Statements:
 
     @ignoring_float_errors
     def solved(self, theta: np.ndarray, values: Mapping[str, np.ndarray]) -> np.ndarray:
-        """By draw and parameter: ``theta`` with the intercepts that give these values; not finite where none do."""
+        """A copy of ``theta`` in which the intercepts that the statements set are solved for, to give ``values``.
+
+        ``theta`` has shape (draws, parameters), and ``values`` has each stated quantity's value in each draw. An
+        intercept is not finite in a draw that has no solution.
+        """
         predictors = self._predictors(theta)
         if CURE in values and self.mixture:
             predictors["cure"] = logit(values[CURE])
         elif CURE in values:
-            log_total = np.log(-np.log(values[CURE]))
+            log_final_cum_hazard = np.log(-np.log(values[CURE]))
             if self._sets_beta_and_nu:
-                predictors["nu"] = _nu_between(log_total, np.log(values[MEDIAN]), Links.among(predictors))
+                predictors["nu"] = _nu_for_cure_and_median(
+                    log_final_cum_hazard, np.log(values[MEDIAN]), Links.among(predictors)
+                )
             if self.replaced[CURE] == "nu" and not self._sets_beta_and_nu:
-                predictors["nu"] = log_expit(log_total - predictors["beta"])
+                predictors["nu"] = log_expit(log_final_cum_hazard - predictors["beta"])
             else:
-                predictors["beta"] = log_total - predictors["nu"] + np.log(-np.expm1(predictors["nu"]))
+                predictors["beta"] = log_final_cum_hazard - predictors["nu"] + np.log(-np.expm1(predictors["nu"]))
         if MEDIAN in values and not self._sets_beta_and_nu:
             links = Links.among(predictors)
-            log_total = self._log_total_at_median(ARRAYS, predictors)
+            log_cum_hazard = self._log_cumulative_hazard_at_median(ARRAYS, predictors)
             if self.replaced[MEDIAN] == "tau":
-                predictors["tau"] = links.tau + ARRAYS.log_time_at(log_total, links) - np.log(values[MEDIAN])
+                predictors["tau"] = links.tau + ARRAYS.log_time_at(log_cum_hazard, links) - np.log(values[MEDIAN])
             else:
                 predictors["beta"] = (
-                    links.beta + log_total - ARRAYS.log_cumulative_hazard(np.log(values[MEDIAN]), links)
+                    links.beta + log_cum_hazard - ARRAYS.log_cumulative_hazard(np.log(values[MEDIAN]), links)
                 )
         result = theta.copy()
         for name in self.replaced.values():
@@ -139,25 +170,33 @@ class Statements:
         return result
 
 
-def _nu_between(log_total: np.ndarray, log_median: np.ndarray, links: Links) -> np.ndarray:
-    """The nu at which H reaches log 2 at the median, and this total in the end. The median rises with nu."""
-    used = -np.log1p(-math.log(2) / np.exp(log_total))
+def _nu_for_cure_and_median(log_final_cum_hazard: np.ndarray, log_median: np.ndarray, links: Links) -> np.ndarray:
+    """The nu that gives both a stated median and a stated cure proportion, when beta is free to follow it.
+
+    The cumulative hazard must be log 2 at the median, and tend to ``exp(log_final_cum_hazard)`` as time goes to
+    infinity. The median rises with nu, so bisection finds it. The result is NaN where more than half are cured.
+    """
+    # Minus the log of the share of the final cumulative hazard that is still to come at the median.
+    minus_log_remaining = -np.log1p(-math.log(2) / np.exp(log_final_cum_hazard))
     log_z = np.exp(links.alpha) * (links.tau + log_median)
-    # For the log of minus nu.
+    # The bisection is on log(-nu), since cure needs nu below 0.
     low = np.full(len(log_z), -40.0)
     high = np.full(len(log_z), 40.0)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         nu = -np.exp(middle)
-        reach = -used / np.expm1(nu)
-        too_late = nu + reach + np.log(-np.expm1(-reach)) > log_z
+        log_base = -minus_log_remaining / np.expm1(nu)
+        too_late = nu + log_base + np.log(-np.expm1(-log_base)) > log_z
         low = np.where(too_late, middle, low)
         high = np.where(too_late, high, middle)
-    return np.where(used > 0, -np.exp(low), np.nan)
+    return np.where(minus_log_remaining > 0, -np.exp(low), np.nan)
 
 
 def place_statements(priors: dict[str, Description], structure: Structure, taken: set[int]) -> Statements:
-    """``taken`` are the positions of the parameters that have a prior of their own."""
+    """Choose the intercept that each prior on the median or the cure proportion sets, or raise an error if none can.
+
+    ``taken`` has the positions of the parameters that already have a prior of their own, and so can't be chosen.
+    """
     positions = {name: structure.slices[name].start for name in structure.designs}
     free = [name for name, position in positions.items() if position not in taken]
 
@@ -175,9 +214,10 @@ def place_statements(priors: dict[str, Description], structure: Structure, taken
     if CURE in priors:
         if not structure.allows_cure:
             raise DataError("This model rules out cure, because kappa is fixed at 0 or more. Free kappa, or add cure=.")
-        own = ["nu"] if "nu" in structure.designs else ["beta"]
-        replaced[CURE] = first_free(CURE, ["cure"] if structure.mixture else own)
+        without_mixture = ["nu"] if "nu" in structure.designs else ["beta"]
+        replaced[CURE] = first_free(CURE, ["cure"] if structure.mixture else without_mixture)
     if MEDIAN in priors:
-        # Alone, beta can give any median whatever the rest are. Beside a stated cure, tau can.
+        # Prefer the intercept that can give any median, whatever the others are. That is beta if only the median is
+        # stated, and tau if the cure proportion is stated too.
         replaced[MEDIAN] = first_free(MEDIAN, ["tau", "beta"] if CURE in priors else ["beta", "tau"])
     return Statements(priors, replaced, positions, dict(structure.offsets))

@@ -1,10 +1,13 @@
-"""A prior distribution made wider or narrower. A power of its density would leave a uniform one as it is."""
+"""Makes a prior distribution wider or narrower by changing its parameters.
+
+Raising its density to a power would not do, because that leaves a uniform distribution as it is.
+"""
 
 import math
 
 from .preliz_bridge import Description
 
-# The parameters that stretch each family, on its own scale or on that of its log or logit.
+# The scale parameters of each family. Multiplying them stretches the distribution, or that of its log or logit.
 _SCALES = {
     **dict.fromkeys(["Normal", "HalfNormal", "TruncatedNormal", "StudentT", "HalfStudentT"], ("sigma",)),
     **dict.fromkeys(["Moyal", "SkewNormal", "SkewStudentT", "LogNormal", "LogitNormal"], ("sigma",)),
@@ -13,12 +16,15 @@ _SCALES = {
     "Logistic": ("s",),
     "ExGaussian": ("sigma", "nu"),
 }
-# These keep their mean and divide their variance when both parameters are multiplied.
+# The concentration parameters of each family. Multiplying them all by c keeps the mean, and divides the variance by
+# about c.
 _CONCENTRATIONS = {"Gamma": ("alpha", "beta"), "Beta": ("alpha", "beta"), "Wald": ("lam",)}
+# The families that have no scale parameter, and are widened only by moving their bounds apart.
 _ONLY_BOUNDS = ("Uniform", "Triangular")
 
 
 def can_widen(description: Description) -> bool:
+    """Whether `widened` knows how to change the width of this distribution's family, and of any that it contains."""
     family = description["dist"]
     if family == "Mixture":
         return all(map(can_widen, description["of"]))
@@ -28,7 +34,11 @@ def can_widen(description: Description) -> bool:
 
 
 def widened(description: Description, factor: float, lowest: float, highest: float = math.inf) -> Description:
-    """Two finite bounds move apart, within these limits. A single bound is a constraint, and stays."""
+    """The description of a distribution that is ``factor`` times as wide, if its family allows that.
+
+    Two finite bounds move apart, but not beyond ``lowest`` and ``highest``. A single bound is a constraint, and stays.
+    If ``highest`` is finite, both bounds are taken for constraints, except in a uniform or triangular distribution.
+    """
     family = description["dist"]
     result = dict(description)
     if family == "Mixture":
@@ -44,8 +54,8 @@ def widened(description: Description, factor: float, lowest: float, highest: flo
 
     lower = description.get("lower", -math.inf)
     upper = description.get("upper", math.inf)
-    is_a_limit = math.isfinite(highest) and family not in _ONLY_BOUNDS
-    if math.isfinite(lower) and math.isfinite(upper) and not is_a_limit:
+    bounds_are_constraints = math.isfinite(highest) and family not in _ONLY_BOUNDS
+    if math.isfinite(lower) and math.isfinite(upper) and not bounds_are_constraints:
         inner = description["of"] if family == "Truncated" else description
         centre = inner.get("c", inner.get("mu", math.nan))
         if not lower <= centre <= upper:
