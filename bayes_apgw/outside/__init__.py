@@ -1,1 +1,1 @@
-"""Information from outside the study: an earlier study, a registry's survivor counts, or experts' opinions."""
+"""Outside sources of information: an earlier study, a registry's survivor counts, or experts' opinions."""

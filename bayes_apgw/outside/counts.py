@@ -14,25 +14,27 @@ from ..errors import DataError
 
 @dataclass(frozen=True, eq=False)
 class SurvivorCounts:
-    """Of so many who were event-free at one time, how many still were at a later one. It goes into ``external=``.
+    """Counts of survivors from outside the study, such as a registry's, to pass as ``Model(external=...)``.
 
-    Each row adds the likelihood ``survivors ~ Binomial(at_risk, S(stop) / S(start))``, where ``S`` is the model's
-    survival for the row's covariates. With a background it is all-cause.
+    Each row says how many people were event-free at one time, and how many of them still were at a later time. It
+    adds the likelihood ``survivors ~ Binomial(at_risk, S(stop) / S(start))``, where ``S`` is the model's survival for
+    the row's covariates. With a background hazard, ``S`` is all-cause survival.
 
     Parameters
     ----------
     table : DataFrame
-        One row for each period, with the model's covariates, and any columns that its background needs. A life
-        table's age and year are those at time 0.
+        One row for each period, with the model's covariates, and any columns that its background hazard needs. For
+        a life table, give the age and year at time 0, and not at the start of the period.
     start, stop : str
-        The columns of the period's ends, on the study's own clock and in its unit.
+        The columns of the times at which each period starts and stops, with the same origin and unit as the study's.
     at_risk, survivors : str
-        The columns of the numbers at the start and at the stop. If some were censored in between, take half of them
-        off ``at_risk``, and give that less the deaths as ``survivors``.
+        The columns of the numbers who were event-free at the start and at the stop. If some were censored in between,
+        subtract half of them from ``at_risk``, and subtract the deaths from the result to get ``survivors``.
     weight : float, default 1
-        From 0, which ignores the counts, to 1. Their likelihood is raised to this power.
+        The power to which the counts' likelihood is raised, from 0, which ignores them, to 1.
     hazard_ratio : float, default 1
-        This population's hazard over the study's, at the same covariates. With a background, it is of the excess.
+        The ratio of this population's hazard to the study's, at the same covariates. With a background hazard, it is
+        the ratio of their excess hazards.
 
     Raises
     ------
@@ -79,13 +81,20 @@ class SurvivorCounts:
 
 
 def check_weight(weight: float, what: str) -> None:
+    """Raise an error unless an outside source's weight is from 0 to 1. ``what`` names the source in the message."""
     if not (is_number(weight) and 0 <= weight <= 1):
         raise DataError(f"The weight of {what} must lie between 0 and 1, not {weight!r}.")
 
 
 @dataclass(frozen=True)
 class Binomial:
-    """Counts by span."""
+    """Survivor counts and their binomial likelihood.
+
+    Attributes
+    ----------
+    at_risk, survivors
+        The numbers who were event-free at the start and at the end of each span of time, with shape (spans,).
+    """
 
     at_risk: np.ndarray
     survivors: np.ndarray
@@ -96,19 +105,26 @@ class Binomial:
 
     @property
     def log_orderings(self) -> np.ndarray:
+        """The log of each span's binomial coefficient, ``at_risk`` choose ``survivors``."""
         return gammaln(self.at_risk + 1) - gammaln(self.survivors + 1) - gammaln(self.deaths + 1)
 
-    def log_density(self, totals: np.ndarray) -> np.ndarray:
-        """From the cumulative hazard over each span, on the last axis."""
-        of_survivors = -self.survivors * np.where(self.survivors > 0, totals, 0.0)
-        return self.log_orderings + of_survivors + xlogy(self.deaths, -np.expm1(-totals))
+    def log_density(self, cumulative_hazards: np.ndarray) -> np.ndarray:
+        """The binomial log-likelihood of each span's counts, given the cumulative hazard over that span.
 
-    def replicated(self, totals: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Numbers of survivors."""
-        return rng.binomial(self.at_risk.astype(np.int64), np.exp(-totals))
+        The last axis of ``cumulative_hazards``, and of the result, runs over the spans.
+        """
+        survivors_term = -self.survivors * np.where(self.survivors > 0, cumulative_hazards, 0.0)
+        return self.log_orderings + survivors_term + xlogy(self.deaths, -np.expm1(-cumulative_hazards))
+
+    def replicated(self, cumulative_hazards: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Simulate the number of survivors in each span, given the cumulative hazard over that span."""
+        return rng.binomial(self.at_risk.astype(np.int64), np.exp(-cumulative_hazards))
 
     def interval(self, ci_prob: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The lower limit, middle and upper limit of each share, under Jeffreys' prior."""
+        """The lower limit, median and upper limit of the probability of surviving each span, from the counts alone.
+
+        They are quantiles of the beta posterior under Jeffreys' prior.
+        """
         low, high = tails(ci_prob)
         lower, middle, upper = (betaincinv(self.survivors + 0.5, self.deaths + 0.5, p) for p in (low, 0.5, high))
         return lower, middle, upper

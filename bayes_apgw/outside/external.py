@@ -1,4 +1,4 @@
-"""The sources of ``external=``, as `OutsideSource` about one model."""
+"""Turns the survivor counts and opinions of ``external=`` into `OutsideSource` objects, coded for one model."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -19,37 +19,40 @@ from .source import OutsideSource, Spans
 
 type External = SurvivorCounts | Opinion
 
-# A column for the spans' ends, whose name no covariate has.
-_END = " end"
+# The name of a temporary column for the time at which each span ends. The space keeps it apart from covariates' names.
+_END_COLUMN = " end"
 
 
 def external_sources(sources: Sequence[External], coder: RowCoder) -> list[OutsideSource]:
-    made = []
+    """An `OutsideSource` for each table of survivor counts and each opinion, checked and coded for one model."""
+    coded = []
     for label, source in zip(_labels(sources), sources, strict=True):
         try:
             if isinstance(source, SurvivorCounts):
-                made.append(_counts(label, source, coder))
+                coded.append(_counts_source(label, source, coder))
             else:
-                made.append(_opinion(label, stated(source), coder))
+                coded.append(_opinion_source(label, stated(source), coder))
         except DataError as error:
             raise DataError(f"In the {label} of external=: " + message_of(error)) from None
     _refuse_rising_survival([stated(source) for source in sources if isinstance(source, Opinion)])
-    return made
+    return coded
 
 
 def _labels(sources: Sequence[External]) -> list[str]:
-    """They are numbered where there are several of a kind."""
+    """A label for each source: "counts" or "opinion", numbered as in "counts_2" where there are several of a kind."""
     kinds = ["counts" if isinstance(source, SurvivorCounts) else "opinion" for source in sources]
-    totals = Counter(kinds)
-    return [kind if totals[kind] == 1 else f"{kind}_{kinds[: k + 1].count(kind)}" for k, kind in enumerate(kinds)]
+    number_of_kind = Counter(kinds)
+    return [
+        kind if number_of_kind[kind] == 1 else f"{kind}_{kinds[: k + 1].count(kind)}" for k, kind in enumerate(kinds)
+    ]
 
 
-def _counts(label: str, source: SurvivorCounts, coder: RowCoder) -> OutsideSource:
-    own = select(source.table, [source.start, source.stop, source.at_risk, source.survivors])
-    start, stop, at_risk, survivors = (numbers(values) for _, values in own.items())
-    rows, background = _coded(source.table, start, stop, coder, "Add it to the table.")
+def _counts_source(label: str, source: SurvivorCounts, coder: RowCoder) -> OutsideSource:
+    columns = select(source.table, [source.start, source.stop, source.at_risk, source.survivors])
+    start, stop, at_risk, survivors = (numbers(values) for _, values in columns.items())
+    rows, background = _coded_spans(source.table, start, stop, coder, "Add it to the table.")
     counts = Binomial(at_risk, survivors)
-    check_counts(own[source.stop], rows, counts, background, coder.background)
+    check_counts(columns[source.stop], rows, counts, background, coder.background)
     periods = f"{len(start):,} periods" if len(start) > 1 else "a period"
     description = f"the likelihood of survivor counts for {periods} from time {start.min():g} to {stop.max():g}"
     if source.hazard_ratio != 1:
@@ -59,12 +62,17 @@ def _counts(label: str, source: SurvivorCounts, coder: RowCoder) -> OutsideSourc
     )
 
 
-def _opinion(label: str, opinion: StatedOpinion, coder: RowCoder) -> OutsideSource:
+def _opinion_source(label: str, opinion: StatedOpinion, coder: RowCoder) -> OutsideSource:
+    """An opinion as an `OutsideSource` with one row.
+
+    It is refused if it names a column that the model doesn't use, or if its 95% interval lies wholly above the survival
+    that the background hazard alone allows.
+    """
     table = pd.DataFrame(opinion.at, index=[0])
     needed = coder.structure.covariates + coder.other_columns
     if unused := [column for column in table if all(find_column(table, name) != column for name in needed)]:
         raise DataError(f"The model doesn't tell subjects apart by {listing(unused)}. Leave that out of the opinion.")
-    rows, background = _coded(
+    rows, background = _coded_spans(
         table,
         np.array([opinion.given]),
         np.array([opinion.time]),
@@ -81,31 +89,44 @@ def _opinion(label: str, opinion: StatedOpinion, coder: RowCoder) -> OutsideSour
 
 
 def _weighted(source: OutsideSource, weight: float) -> OutsideSource:
+    """The source with its likelihood raised to the power ``weight``, and with a description that says so."""
     if weight == 1:
         return source
     return replace(source.to_the_power(weight), description=f"{source.description}, to the power {weight:g}")
 
 
-def _coded(
+def _coded_spans(
     table: pd.DataFrame, start: np.ndarray, stop: np.ndarray, coder: RowCoder, remedy: str
 ) -> tuple[Rows, np.ndarray]:
-    """The spans as rows without events, and the background's cumulative hazard over each."""
+    """The spans from ``start`` to ``stop`` as rows without events, and the cumulative background hazard over each.
+
+    ``table`` has each span's covariates. ``remedy`` tells the user what to do if it lacks a column that the model
+    needs.
+    """
     needed = list(dict.fromkeys(coder.structure.covariates + coder.other_columns))
     if absent := [column for column in needed if find_column(table, column) is None]:
         in_groups = " With groups=, it must be about one of the fitted groups." if coder.structure.groups else ""
         raise DataError(f"The model needs to know {listing(absent)}. " + remedy + in_groups)
     frame = complete_rows(select(table, needed), needed, "raise", "Fill them in.")
     outcome = Outcome(start, stop, np.full(len(frame), np.inf), np.ones(len(frame)))
-    plain = replace(coder, columns=OutcomeColumns(time=_END), background=None)
-    rows = plain.assemble(frame.assign(**{_END: stop}), outcome, plain.matrices(frame, outcome), check_background=False)
+    net_coder = replace(coder, columns=OutcomeColumns(time=_END_COLUMN), background=None)
+    rows = net_coder.assemble(
+        frame.assign(**{_END_COLUMN: stop}), outcome, net_coder.matrices(frame, outcome), check_background=False
+    )
 
-    totals = np.zeros(len(frame))
+    cumulative_background = np.zeros(len(frame))
     if coder.background is not None:
-        totals = np.diff(coder.background.schedules(frame).cumulative(np.column_stack([start, stop])))[:, 0]
-    return replace(rows, frame=frame), totals
+        cumulative_background = np.diff(coder.background.schedules(frame).cumulative(np.column_stack([start, stop])))[
+            :, 0
+        ]
+    return replace(rows, frame=frame), cumulative_background
 
 
 def _refuse_rising_survival(opinions: list[StatedOpinion]) -> None:
+    """Raise an error if two opinions about the same subjects imply that survival rises with time.
+
+    They do if one's span of time contains the other's, and yet its 95% interval lies wholly above the other's.
+    """
     for short, long in permutations(opinions, 2):
         covers = (
             long.given <= short.given and short.time <= long.time and long.time - long.given > short.time - short.given

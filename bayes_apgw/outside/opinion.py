@@ -1,4 +1,4 @@
-"""Experts' opinions of survival, as evidence."""
+"""Experts' opinions about a survival probability, as an outside source."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,44 +17,47 @@ from ..prior.preliz_bridge import Description, Distribution
 from .counts import check_weight
 from .pooled_opinion import Pooled
 
+# One expert's belief about a survival probability: an interval, or a PreliZ distribution.
 type _Belief = tuple[float, float] | Distribution
 
 _POOLS = ("linear", "log")
-# Of a beta distribution's parameters, in logs.
-_LARGEST = 25.0
+# The limit on log alpha in the search for the beta distribution that matches an expert's interval. An interval so
+# narrow that it needs more is refused. The search for log beta runs from minus this to twice this.
+_LARGEST_LOG_PARAMETER = 25.0
 
 
 class Opinion:
-    """What one or more experts believe about survival at a time. It goes into ``external=``.
+    """What one or more experts believe about the probability of surviving to a time, for ``Model(external=...)``.
 
-    The posterior is multiplied by the opinion's density at the model's survival, which is all-cause if there is a
-    background. So a flat opinion changes nothing.
+    The posterior is multiplied by the opinion's density, evaluated at the model's survival probability. So a flat
+    opinion changes nothing. With a background hazard, the opinion is about all-cause survival.
 
     Parameters
     ----------
     time : float
-        In the model's unit.
+        The time that the opinion is about, in the model's unit.
     survival : (lower, upper), PreliZ distribution, or a list of them
-        One for each expert. An interval becomes a beta distribution with those limits.
+        Each expert's belief about the survival probability. An interval becomes a beta distribution that has its
+        limits as quantiles.
     given : float, default 0
-        The opinion is about those who are event-free at this time.
+        An earlier time to condition on: the opinion is about those who are still event-free then.
     at : mapping, optional
-        Whom it is about: a value for each of the model's covariates, and for any columns that its background needs.
-        A life table's age and year are those at time 0.
+        The subjects that the opinion is about: a value for each of the model's covariates, and for any columns that
+        its background hazard needs. For a life table, give the age and year at time 0.
     pool : {"linear", "log"}, default "linear"
-        Average the experts' densities, which keeps their disagreement, or their log densities, which favours
-        what they share.
+        How to combine several experts. "linear" averages their densities, which keeps their disagreement. "log"
+        averages their log densities, which favours the values that all of them find plausible.
     expert_weights : sequence of float, optional
-        By default they count equally.
+        The relative weight of each expert in the pool. By default the experts count equally.
     weight : float, default 1
-        From 0, which ignores the opinion, to 1. Its density is raised to this power.
+        The power to which the opinion's density is raised, from 0, which ignores the opinion, to 1.
     ci_prob : float, default 0.95
-        The probability of the equal-tailed intervals that are given.
+        The probability of each equal-tailed interval in ``survival``.
 
     Raises
     ------
     DataError
-        If an opinion isn't one about a probability.
+        If an expert's interval or distribution doesn't describe a probability.
 
     Examples
     --------
@@ -85,22 +88,24 @@ class Opinion:
         check_weight(weight, "an opinion")
         experts = _experts(survival, ci_prob)
         pooled = Pooled(experts, _shares(expert_weights, len(experts)), is_linear=pool == "linear")
-        if pooled.pleases_nobody:
+        if pooled.is_rejected_by_every_expert:
             warn(
                 "The experts disagree so far that their logarithmic pool favours values which each of them rejects. "
                 'Use pool="linear", which keeps their disagreement.',
                 AssumptionWarning,
             )
-        plain = {name: value.isoformat() if isinstance(value, date) else value for name, value in covariates.items()}
-        self._stated = StatedOpinion(float(time), float(given), plain, pooled, float(weight))
+        plain_covariates = {
+            name: value.isoformat() if isinstance(value, date) else value for name, value in covariates.items()
+        }
+        self._stated = StatedOpinion(float(time), float(given), plain_covariates, pooled, float(weight))
 
     def interval(self, ci_prob: float = 0.95) -> tuple[float, float]:
-        """The pooled opinion's equal-tailed interval.
+        """The equal-tailed interval for the survival probability, from the experts' pooled opinion.
 
         Parameters
         ----------
         ci_prob : float, default 0.95
-            Its probability.
+            The probability of the interval.
 
         Returns
         -------
@@ -116,7 +121,19 @@ class Opinion:
 
 @dataclass(frozen=True)
 class StatedOpinion:
-    """An `Opinion`, checked."""
+    """The checked contents of an `Opinion`, kept apart so that they aren't public attributes.
+
+    Attributes
+    ----------
+    time, given
+        The opinion is about survival to ``time``, among those who are event-free at ``given``.
+    at
+        The covariates of the subjects that the opinion is about.
+    pooled
+        The experts' distributions for that survival probability, combined into one.
+    weight
+        The power to which the pooled density is raised.
+    """
 
     time: float
     given: float
@@ -140,10 +157,12 @@ class StatedOpinion:
 
 
 def stated(opinion: Opinion) -> StatedOpinion:
+    """The checked contents of an `Opinion`, which are private to users but needed elsewhere in the library."""
     return opinion._stated  # noqa: SLF001
 
 
 def _experts(survival: _Belief | Sequence[_Belief], ci_prob: float) -> list[Description]:
+    """Each expert's distribution as plain data, from the ``survival=`` argument: one belief, or a list of them."""
     beliefs: list = [survival]
     if isinstance(survival, list | tuple) and not any(map(is_number, survival)):
         beliefs = list(survival)
@@ -152,13 +171,14 @@ def _experts(survival: _Belief | Sequence[_Belief], ci_prob: float) -> list[Desc
     experts = []
     for number, belief in enumerate(beliefs, start=1):
         try:
-            experts.append(_described(belief, ci_prob))
+            experts.append(_expert_distribution(belief, ci_prob))
         except DataError as error:
             raise DataError(f"In the opinion of expert {number}: " + message_of(error)) from None
     return experts
 
 
-def _described(belief: _Belief, ci_prob: float) -> Description:
+def _expert_distribution(belief: _Belief, ci_prob: float) -> Description:
+    """One expert's belief as the plain data of a distribution. An interval becomes a beta distribution."""
     if type(belief).__module__.startswith("preliz."):
         return preliz_bridge.describe(belief)
     limits = plain_numbers(belief)
@@ -167,36 +187,45 @@ def _described(belief: _Belief, ci_prob: float) -> Description:
             f"give a PreliZ distribution, or an interval of probabilities such as (0.1, 0.3), not {belief!r}."
         )
     lower, upper = limits
-    low, high = tails(ci_prob)
-    alpha, beta = _beta_with(lower, upper, low, high)
+    lower_prob, upper_prob = tails(ci_prob)
+    alpha, beta = _beta_with_quantiles(lower, upper, lower_prob, upper_prob)
     return {"dist": "Beta", "alpha": alpha, "beta": beta}
 
 
-def _beta_with(lower: float, upper: float, low: float, high: float) -> tuple[float, float]:
-    """The parameters that give these two quantiles, if both can be 1 or more.
+def _beta_with_quantiles(lower: float, upper: float, lower_prob: float, upper_prob: float) -> tuple[float, float]:
+    """The parameters of the beta distribution with quantiles ``lower`` and ``upper`` at the two probabilities.
 
-    Below 1 the density is infinite at an end, and would pull survival there without limit. So a limit that is
-    next to 0 or 1 leaves that parameter at 1, and only the other limit is met.
+    Neither parameter may be below 1, because the density would then be infinite at 0 or 1 and would pull survival there
+    without limit. So if a limit is very near 0 or 1, its parameter stays at 1 and only the other limit is met. If both
+    are, the distribution is uniform.
     """
-    if lower <= low and upper >= high:
+    if lower <= lower_prob and upper >= upper_prob:
         return 1.0, 1.0
     if lower + upper > 1:
-        beta, alpha = _beta_with(1 - upper, 1 - lower, low, high)
+        beta, alpha = _beta_with_quantiles(1 - upper, 1 - lower, lower_prob, upper_prob)
         return alpha, beta
 
     def beta_for(alpha: float) -> float:
-        return np.exp(brentq(lambda log: betainc(alpha, np.exp(log), upper) - high, -_LARGEST, 2 * _LARGEST))
+        """The second parameter that puts the upper quantile at ``upper``, given the first."""
+        return np.exp(
+            brentq(
+                lambda log_beta: betainc(alpha, np.exp(log_beta), upper) - upper_prob,
+                -_LARGEST_LOG_PARAMETER,
+                2 * _LARGEST_LOG_PARAMETER,
+            )
+        )
 
-    def excess(log_alpha: float) -> float:
-        return betaincinv(np.exp(log_alpha), beta_for(np.exp(log_alpha)), low) - lower
+    def lower_limit_error(log_alpha: float) -> float:
+        return betaincinv(np.exp(log_alpha), beta_for(np.exp(log_alpha)), lower_prob) - lower
 
-    if excess(_LARGEST) < 0:
+    if lower_limit_error(_LARGEST_LOG_PARAMETER) < 0:
         raise DataError(f"the interval from {lower:g} to {upper:g} leaves no room for doubt. Widen it.")
-    alpha = 1.0 if excess(0.0) >= 0 else np.exp(brentq(excess, 0.0, _LARGEST))
+    alpha = 1.0 if lower_limit_error(0.0) >= 0 else np.exp(brentq(lower_limit_error, 0.0, _LARGEST_LOG_PARAMETER))
     return float(alpha), max(float(beta_for(alpha)), 1.0)
 
 
 def _shares(weights: Sequence[float] | None, experts: int) -> np.ndarray:
+    """The experts' weights, checked and scaled to sum to 1. They are equal if ``weights`` is None."""
     values = np.ones(experts) if weights is None else plain_numbers(weights)
     if values is None or values.shape != (experts,) or not np.all((values > 0) & (values < np.inf)):
         raise DataError(f"expert_weights= must have a number above 0 for each of the {experts} experts.")

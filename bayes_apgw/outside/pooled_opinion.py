@@ -1,4 +1,4 @@
-"""Experts' distributions for one survival probability, as a single density."""
+"""Several experts' distributions for one survival probability, pooled into a single density."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,16 +14,31 @@ from ..prior import preliz_bridge
 from ..prior.joint import support
 from ..prior.preliz_bridge import Description
 
-# In log H, from a survival of 0.9999999 to one of 1e-175.
-_FIRST_KNOTS = np.linspace(-16, 6, 111)
+# The knots that the spline of the log density starts with. They are values of the log cumulative hazard, and run from a
+# survival probability of 0.9999999 to one of 1e-175.
+_INITIAL_KNOTS = np.linspace(-16, 6, 111)
+# The error allowed in the spline of the log density at its peak; more is allowed in the tails. It is also the least
+# distance between two initial knots.
 _TOLERANCE = 1e-6
+# The most times that knots are added to the spline where it is inaccurate.
 _MOST_ROUNDS = 25
-_STEPS_PER_PIECE = 32
+# The number of trapezoids between two knots when the density is integrated to get the distribution function.
+_STEPS_BETWEEN_KNOTS = 32
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """Each expert's distribution is cut off at 0 and 1. Their ``shares`` sum to 1."""
+    """Experts' distributions for one survival probability, pooled into a single density.
+
+    Attributes
+    ----------
+    experts
+        Each expert's distribution as plain data. It is truncated to lie between 0 and 1 before pooling.
+    shares
+        The experts' weights, which sum to 1.
+    is_linear
+        True for a linear pool, which averages the densities. False for a logarithmic pool, which averages their logs.
+    """
 
     experts: list[Description]
     shares: np.ndarray
@@ -36,75 +51,86 @@ class Pooled:
 
     @cached_property
     def log_masses(self) -> np.ndarray:
-        """Of each distribution, between 0 and 1."""
+        """The log of the probability that each expert's distribution puts between 0 and 1, before truncation."""
         with WARNING_FILTERS:
-            below = [preliz_bridge.to_preliz(expert).cdf(np.array([0.0, 1.0])) for expert in self.experts]
-        return np.log(np.diff(below)[:, 0])
+            cdf = [preliz_bridge.to_preliz(expert).cdf(np.array([0.0, 1.0])) for expert in self.experts]
+        return np.log(np.diff(cdf)[:, 0])
 
     @property
-    def pleases_nobody(self) -> bool:
-        """Whether a logarithmic pool's median is outside every expert's 99% interval."""
+    def is_rejected_by_every_expert(self) -> bool:
+        """Whether this is a logarithmic pool whose median lies outside every expert's 99% interval."""
         if self.is_linear or len(self.experts) == 1:
             return False
         _, median, _ = self.interval(0.95)
         with WARNING_FILTERS:
-            below = np.array([preliz_bridge.to_preliz(expert).cdf(median) for expert in self.experts])
-        return bool(np.all(np.abs(below - 0.5) > 0.495))
+            cdf = np.array([preliz_bridge.to_preliz(expert).cdf(median) for expert in self.experts])
+        return bool(np.all(np.abs(cdf - 0.5) > 0.495))
 
-    def log_density(self, totals: np.ndarray) -> np.ndarray:
-        """Of survival, at minus its log. A logarithmic pool's lacks a constant."""
-        return self.spline(np.log(np.clip(totals, 1e-300, 1e300)))
+    def log_density(self, cumulative_hazards: np.ndarray) -> np.ndarray:
+        """The pooled log density of the survival probability, evaluated at ``exp(-cumulative_hazards)``.
+
+        The density of a logarithmic pool is not normalised.
+        """
+        return self.spline(np.log(np.clip(cumulative_hazards, 1e-300, 1e300)))
 
     @cached_property
     def spline(self) -> PPoly:
-        """The log density against log H, so that the sampler needs nothing compiled for each family.
+        """The pooled log density of survival, as a cubic spline in the log cumulative hazard, ``log(-log(survival))``.
 
-        Knots are added until it is accurate. Its first and last pieces are straight, and go on for ever.
+        With a spline, the sampler needs no compiled code for each family of distribution. Knots are added until it is
+        accurate. Beyond the first and the last knot it continues as a straight line.
         """
-        knots = np.unique([*_FIRST_KNOTS, *(np.log(-np.log(_median(expert))) for expert in self.experts)])
-        knots = knots[np.isfinite(self._exact(knots)) & (np.diff(knots, append=np.inf) > _TOLERANCE)]
+        knots = np.unique([*_INITIAL_KNOTS, *(np.log(-np.log(_median(expert))) for expert in self.experts)])
+        knots = knots[np.isfinite(self._exact_log_density(knots)) & (np.diff(knots, append=np.inf) > _TOLERANCE)]
         for _ in range(_MOST_ROUNDS):
-            values = self._exact(knots)
+            values = self._exact_log_density(knots)
             curve = CubicSpline(knots, values)
             middles = (knots[:-1] + knots[1:]) / 2
-            exact = self._exact(middles)
+            exact = self._exact_log_density(middles)
             inaccurate = np.abs(curve(middles) - exact) > _TOLERANCE * (1 + np.abs(values.max() - exact))
             if not inaccurate.any():
                 break
             knots = np.sort([*knots, *middles[inaccurate]])
         first, last = curve.x[[0, -1]]
-        # It never rises towards a survival of 0 or 1, whatever rounding says.
-        left = max(float(curve(first, 1)), 0.0)
-        right = min(float(curve(last, 1)), 0.0)
-        pieces = np.column_stack([[0, 0, left, curve(first) - left], curve.c, [0, 0, right, curve(last)]])
-        return PPoly(pieces, [first - 1, *curve.x, last + 1])
+        # The straight ends must not rise towards a survival of 0 or 1, even if rounding gives a slope of the wrong
+        # sign.
+        left_slope = max(float(curve(first, 1)), 0.0)
+        right_slope = min(float(curve(last, 1)), 0.0)
+        coefficients = np.column_stack(
+            [[0, 0, left_slope, curve(first) - left_slope], curve.c, [0, 0, right_slope, curve(last)]]
+        )
+        return PPoly(coefficients, [first - 1, *curve.x, last + 1])
 
     def below(self, survival: np.ndarray) -> np.ndarray:
-        """The distribution function."""
-        return np.interp(survival, *self._distribution)
+        """The pooled distribution function: the probability that true survival is below each value of ``survival``."""
+        return np.interp(survival, *self._cdf_table)
 
     def interval(self, ci_prob: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The lower limit, median and upper limit, each for the one span."""
+        """The pooled lower limit, median and upper limit of the survival probability.
+
+        Each has shape (1,), because an opinion is about a single span of time.
+        """
         low, high = tails(ci_prob)
-        survival, below = self._distribution
-        lower, median, upper = np.interp([[low], [0.5], [high]], below, survival)
+        survival, cdf = self._cdf_table
+        lower, median, upper = np.interp([[low], [0.5], [high]], cdf, survival)
         return lower, median, upper
 
     @cached_property
-    def _distribution(self) -> tuple[np.ndarray, np.ndarray]:
-        """A fine grid of survival, and the probability below each."""
+    def _cdf_table(self) -> tuple[np.ndarray, np.ndarray]:
+        """A fine, increasing grid of survival probabilities, and the pooled distribution function at each."""
         knots = self.spline.x
-        grid = np.linspace(knots[:-1], knots[1:], _STEPS_PER_PIECE, endpoint=False).T.ravel()[::-1]
+        grid = np.linspace(knots[:-1], knots[1:], _STEPS_BETWEEN_KNOTS, endpoint=False).T.ravel()[::-1]
         survival = np.exp(-np.exp(grid))
         log_density = self.spline(grid)
-        below = cumulative_trapezoid(np.exp(log_density - log_density.max()), survival, initial=0)
-        return survival, below / below[-1]
+        cdf = cumulative_trapezoid(np.exp(log_density - log_density.max()), survival, initial=0)
+        return survival, cdf / cdf[-1]
 
     @np.errstate(all="ignore")
-    def _exact(self, log_totals: np.ndarray) -> np.ndarray:
-        survival = np.exp(-np.exp(log_totals))
-        each = np.column_stack([_log_pdf(expert, survival) for expert in self.experts]) - self.log_masses
-        return logsumexp(each, b=self.shares, axis=1) if self.is_linear else each @ self.shares
+    def _exact_log_density(self, log_cumulative_hazards: np.ndarray) -> np.ndarray:
+        """The pooled log density of survival, computed from the experts' distributions and not from the spline."""
+        survival = np.exp(-np.exp(log_cumulative_hazards))
+        by_expert = np.column_stack([_log_pdf(expert, survival) for expert in self.experts]) - self.log_masses
+        return logsumexp(by_expert, b=self.shares, axis=1) if self.is_linear else by_expert @ self.shares
 
 
 def _log_pdf(expert: Description, survival: np.ndarray) -> np.ndarray:
@@ -118,6 +144,7 @@ def _median(expert: Description) -> float:
 
 
 def _problem(expert: Description) -> str:
+    """Why an expert's distribution can't be used, as the end of an error message; "" if it can be used."""
     if not preliz_bridge.is_proper(expert):
         return "has invalid parameters."
     if not 0 < _median(expert) < 1:
