@@ -1,4 +1,4 @@
-"""The arguments of `Model`, and the checks that need no data."""
+"""The arguments of `Model`, and the checks on them that need no data."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -24,15 +24,16 @@ from ..outside.opinion import Opinion
 from ..outside.source import Borrowed, CommensuratePrior, OutsideSource, PowerPrior, borrowed_source
 from ..prior.preliz_bridge import Distribution
 
-# By component: one distribution for all its coefficients, or one for each of some.
+# The value of priors=: for a component, one distribution for all its coefficients, or a dict keyed by coefficient.
 type Priors = Mapping[str, Distribution | Mapping[str, Distribution]]
 
+# The component that each name in fixed= refers to. For example, both "kappa" and "nu" map to "nu".
 _LINK_NAME = {name: link for link, natural in NATURAL_NAME.items() for name in (link, natural)}
 
 
 @dataclass(frozen=True)
 class Arguments(OutcomeColumns):
-    """`Model` describes each."""
+    """All the arguments of `Model` except the data, checked. The docstring of `Model` describes each one."""
 
     tau: str | None = None
     beta: str | None = None
@@ -118,7 +119,10 @@ class Arguments(OutcomeColumns):
 
     @property
     def held(self) -> dict[str, float]:
-        """The fixed parameters, on the link scale."""
+        """The value of each component that ``fixed=`` holds constant, on the scale of its linear predictor.
+
+        For example, ``fixed={"kappa": 0}`` gives ``{"nu": 0.0}``.
+        """
         held: dict[str, float] = {}
         for name, value in (self.fixed or {}).items():
             if name not in _LINK_NAME:
@@ -133,7 +137,10 @@ class Arguments(OutcomeColumns):
 
     @property
     def formulas(self) -> dict[str, str]:
-        """The formulas of the components that are estimated."""
+        """The formula of each component that is estimated.
+
+        If neither ``tau`` nor ``beta`` has a formula, ``tau`` gets an intercept, or ``beta`` does if ``tau`` is fixed.
+        """
         held = self.held
         formulas = {name: getattr(self, name) for name in COMPONENTS}
         if self.tau is None and self.beta is None:
@@ -142,12 +149,14 @@ class Arguments(OutcomeColumns):
 
     @property
     def external_sources(self) -> list[External]:
+        """The survivor counts and opinions of ``external=``, as a list however many there are."""
         if self.external is None:
             return []
         return list(self.external) if isinstance(self.external, Sequence) else [self.external]
 
     @property
     def shifts(self) -> tuple[str, ...]:
+        """The components in which an earlier study's baseline may differ. Only a `CommensuratePrior` has any."""
         if not isinstance(self.borrow, CommensuratePrior):
             return ()
         return ("beta",) if self.cure is None else ("beta", "cure")
@@ -164,16 +173,17 @@ class Arguments(OutcomeColumns):
 
     @property
     def background_columns(self) -> tuple[str, ...]:
+        """The columns of the table that the background hazard reads, such as age and sex."""
         background = self.background_hazard
         return () if background is None else background.rates.columns
 
     @property
     def other_columns(self) -> list[str]:
-        """Those that the model reads beside its outcome and covariates."""
+        """The columns that ``groups=``, the background hazard and ``reference=`` need from the table."""
         return [*(self.groups or {}).values(), *self.background_columns, *(self.reference or {})]
 
     def schedules(self, frame: pd.DataFrame) -> Schedules | None:
-        """The background hazard of some rows, over all of time."""
+        """The background hazard of each row of ``frame`` as a step function of time; None if the model has none."""
         background = self.background_hazard
         return None if background is None else background.schedules(frame)
 
@@ -181,7 +191,10 @@ class Arguments(OutcomeColumns):
         return RowCoder(structure, self, self.other_columns, self.background_hazard, self.missing)
 
     def outside_sources(self, coder: RowCoder, has_rows: bool = True) -> tuple[OutsideSource, ...]:
-        """Every outside source. In a fit that was saved without rows, an earlier study is only described."""
+        """Every outside source, coded for the model: any earlier study of ``borrow=``, then those of ``external=``.
+
+        ``has_rows`` is False for a fit that was saved without its rows. An earlier study then has only a description.
+        """
         borrowed = [] if self.borrow is None else [borrowed_source(self.borrow, coder if has_rows else None)]
         return (*borrowed, *external_sources(self.external_sources, coder))
 
@@ -190,7 +203,10 @@ ARGUMENT_NAMES = [field.name for field in fields(Arguments)]
 
 
 def _fixed_value(name: str, link: str, value: float) -> float:
-    """On the link scale, from a value under either of the parameter's names."""
+    """A value from ``fixed=``, checked and converted to the scale of the linear predictor.
+
+    ``name`` is the name that the user gave it, such as "kappa" or "nu", and ``link`` is its component, such as "nu".
+    """
     lowest: float = 0
     if name == link:
         lowest = -math.inf

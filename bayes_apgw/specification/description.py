@@ -1,4 +1,4 @@
-"""A model in words."""
+"""Text that describes a model: its short name, equations, time scale, data and priors."""
 
 import math
 
@@ -10,14 +10,18 @@ from .specification import Specification
 
 
 def short_name(spec: Specification) -> str:
-    """M(...) lists the scales that are estimated, and the other components that have covariates."""
+    """A short name for the model, such as ``M(tau, alpha)``.
+
+    It lists ``tau``, ``beta`` and ``cure`` if they are estimated, and ``alpha`` and ``nu`` only if they have
+    covariates.
+    """
     shapes = ("alpha", "nu")
     named = [name for name, design in spec.structure.designs.items() if design.has_covariates or name not in shapes]
     return f"M({', '.join(named)})"
 
 
 def time_scale_text(spec: Specification) -> str:
-    """The scale, its unit and where it came from."""
+    """The time scale with its unit and how it was chosen, such as "Time scale: 2.5 years (the median event time)"."""
     arguments = spec.arguments
     time_scale = spec.structure.time_scale
     text = f"Time scale: {time_scale:.5g}"
@@ -31,17 +35,21 @@ def time_scale_text(spec: Specification) -> str:
 
 
 def time_scale_line(spec: Specification) -> str:
+    """A line that gives the model's time scale and says what the model uses it for."""
     role = "it centres the default prior of tau" if "tau" in spec.structure.designs else "phi = 1 / time scale"
     return f"{time_scale_text(spec)}; {role}"
 
 
 def with_time_scale(table: pd.DataFrame, spec: Specification) -> pd.DataFrame:
-    """So that a plain table shows the scale wherever it is printed."""
+    """The table with the time scale as the name of its column axis, so that it shows wherever the table is printed."""
     return table.rename_axis(columns=f"time scale {spec.structure.time_scale:.5g}")
 
 
 def time_label(spec: Specification) -> str:
-    """For an axis. A column's name may tell the unit, unless it is only a lower bound."""
+    """The label for a plot's time axis: "time" with its unit if that is known, and otherwise the time column's name.
+
+    The name may tell the unit. But if the column holds only the lower bounds of intervals, the label is just "time".
+    """
     arguments = spec.arguments
     if arguments.time_unit:
         return f"time ({arguments.time_unit})"
@@ -49,12 +57,14 @@ def time_label(spec: Specification) -> str:
 
 
 def data_line(spec: Specification) -> str:
+    """A line that gives the numbers of rows and of each kind of outcome, and the length of follow-up."""
     counts = ", ".join(f"{count:,.10g} {kind}" for kind, count in spec.facts.counts.items())
     weighted = "" if spec.arguments.weights is None else " (outcomes counted by weight)"
     return f"Data: {counts}{weighted}; follow-up to {spec.facts.follow_up:.4g}"
 
 
 def equations(spec: Specification) -> list[str]:
+    """The model's equations as lines of text: survival, the cumulative hazard, each component and any background."""
     structure = spec.structure
     background = spec.arguments.background_hazard
     survival = "p + (1 - p) exp(-H(t))" if structure.mixture else "exp(-H(t))"
@@ -82,6 +92,7 @@ def equations(spec: Specification) -> list[str]:
 
 
 def prior_lines(spec: Specification) -> list[str]:
+    """A line of text for each parameter's prior, then one for each outside source that multiplies the prior."""
     labels = spec.structure.labels
     width = max(map(len, labels))
     lines = [f"{label:<{width}} ~ {text}" for label, text in zip(labels, spec.prior.texts, strict=True)]
@@ -89,6 +100,8 @@ def prior_lines(spec: Specification) -> list[str]:
 
 
 def describe(spec: Specification) -> str:
+    """The text of a printed model: its name, equations, time scale, data and priors."""
+
     def indented(lines: list[str]) -> list[str]:
         return [f"  {line}" for line in lines]
 

@@ -1,4 +1,8 @@
-"""Each group's follow-up. Beyond its own group's horizon, a prediction is an extrapolation."""
+"""How long each follow-up group was followed. Beyond its group's horizon, a prediction is an extrapolation.
+
+A follow-up group is a set of rows with the same values of one or more discrete covariates, such as an arm of a trial.
+Its horizon is the time at which its follow-up is taken to end.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,24 +19,29 @@ from ..nonparametric.estimators import survival_curve
 from ..nonparametric.horizon import expected_survival, follow_up_window
 from .arguments import Arguments
 
-# A column with more values than this is a measurement, and more patterns than this are too many to show.
+# The most distinct values that a numeric column can have and still be treated as discrete. It is also the most
+# combinations of covariate values that are shown one by one.
 FEW_VALUES = 6
+# A follow-up group with fewer rows than this is too small to give its own horizon, and takes the whole study's.
 _SMALLEST_GROUP = 10
-# Follow-up that is at least this share of another group's differs from it only by chance.
-_AS_LONG = 0.8
+# Two groups' horizons can differ just by chance, and a forecast should then start to drift at the same time in both.
+# They count as the same if the shorter is at least this share of the longer.
+_SIMILAR_FOLLOW_UP = 0.8
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """The follow-up of the rows that have these ``values``.
+    """The follow-up of one follow-up group: the rows that have certain covariate values.
 
     Attributes
     ----------
+    values
+        The covariate values that define the group, such as ``{"treatment": 1}``. It is empty for the whole study.
     start, end
-        The first and the last time at which enough of them are at risk.
+        The first and the last time at which enough of the group are at risk. ``end`` is the group's horizon.
     late_share
-        Of their survival curve's fall up to the end, the share that came in the second half: near 0 on a plateau.
-        NaN where the data can't tell.
+        The share of the fall in the group's nonparametric net survival curve, up to ``end``, that came in the second
+        half of follow-up. It is near 0 if the curve has reached a plateau, and NaN if the data can't tell.
     """
 
     values: dict[str, Level]
@@ -49,6 +58,7 @@ class Horizon:
         return ", ".join(f"{column} = {level}" for column, level in self.values.items()) or "all"
 
     def members(self, frame: pd.DataFrame) -> np.ndarray:
+        """Whether each row of ``frame`` belongs to this follow-up group."""
         mask = np.ones(len(frame), dtype=bool)
         for column, level in self.values.items():
             mask &= frame[column].isin([level]).to_numpy()
@@ -57,14 +67,18 @@ class Horizon:
 
 @dataclass(frozen=True)
 class Horizons:
-    """The groups are the patterns of covariates if those are few, and otherwise each level of each factor."""
+    """The follow-up of the whole study, and of each of its follow-up groups.
+
+    If the covariates are all discrete and have few combinations of values, each combination is a group. Otherwise each
+    level of each discrete covariate is a group, and a row may belong to several.
+    """
 
     overall: Horizon
     groups: tuple[Horizon, ...] = ()
 
     @property
     def levels(self) -> dict[str, list[Level]]:
-        """Of each column that makes groups."""
+        """The levels of each column that defines follow-up groups."""
         levels: dict[str, list[Level]] = {}
         for group in self.groups:
             for column, level in group.values.items():
@@ -74,43 +88,59 @@ class Horizons:
 
     @property
     def each(self) -> tuple[Horizon, ...]:
+        """The follow-up groups, or the whole study as the only one if there are none."""
         return self.groups or (self.overall,)
 
     def limiting(self, frame: pd.DataFrame) -> np.ndarray:
-        """By row: which of `each` ends first, among the groups that it ends up in."""
-        return self._highest(as_at(frame, np.inf), [-group.end for group in self.each])
+        """For each row of ``frame``, the position in `each` of its follow-up group with the earliest horizon.
+
+        A covariate that changes over time counts at its final value. A row that is in no group gets the group with the
+        earliest horizon of all.
+        """
+        return self._highest_group(as_at(frame, np.inf), [-group.end for group in self.each])
 
     def ends(self, frame: pd.DataFrame) -> np.ndarray:
+        """The horizon of each row of ``frame``: the earliest end of follow-up among the groups that it belongs to."""
         return np.array([group.end for group in self.each])[self.limiting(frame)]
 
     @property
     def shared_ends(self) -> np.ndarray:
-        """Of `each`. Groups that were followed about as long take the latest of their ends."""
+        """The horizon of each group in `each`, where groups that were followed about as long share the latest one."""
         ends = np.array([group.end for group in self.each])
         shared = ends.copy()
         latest = ends.max()
         for k in np.argsort(-ends):
-            if ends[k] < _AS_LONG * latest:
+            if ends[k] < _SIMILAR_FOLLOW_UP * latest:
                 latest = ends[k]
             shared[k] = latest
         return shared
 
     def drift_starts(self, frame: pd.DataFrame) -> np.ndarray:
-        """By row, for a forecast. Between two arms' starts only one would drift, and their hazard ratio with it."""
+        """The time at which a forecast's hazard starts to drift away from the fitted one, for each row of ``frame``.
+
+        It is the row's horizon, except that groups with similar horizons share the latest of them. Otherwise, between
+        two arms' horizons only one arm would drift, and their hazard ratio would drift with it.
+        """
         return self.shared_ends[self.limiting(frame)]
 
     def starts(self, frame: pd.DataFrame) -> np.ndarray:
-        """By row, the latest of the groups that it starts in."""
+        """The time at which follow-up starts for each row of ``frame``: the latest start among its groups at time 0."""
         starts = [group.start for group in self.each]
-        return np.array(starts)[self._highest(as_at(frame, 0.0), starts)]
+        return np.array(starts)[self._highest_group(as_at(frame, 0.0), starts)]
 
     def late_shares(self, frame: pd.DataFrame) -> np.ndarray:
-        """By row, the largest of its groups'; 0 where none is known."""
-        shares = [float(np.nan_to_num(group.late_share)) for group in self.each]
-        return np.array(shares)[self._highest(as_at(frame, np.inf), shares)]
+        """For each row of ``frame``, the largest `Horizon.late_share` among its groups, with NaN counted as 0.
 
-    def _highest(self, frame: pd.DataFrame, by_group: list[float]) -> np.ndarray:
-        """By row, which of its groups has the highest value. A row that is in none takes the highest of all."""
+        That is the share of a survival curve's fall that came in the second half of follow-up.
+        """
+        shares = [float(np.nan_to_num(group.late_share)) for group in self.each]
+        return np.array(shares)[self._highest_group(as_at(frame, np.inf), shares)]
+
+    def _highest_group(self, frame: pd.DataFrame, by_group: list[float]) -> np.ndarray:
+        """For each row of ``frame``, the position in `each` of its follow-up group with the highest value.
+
+        ``by_group`` has a value for each group. A row that is in no group gets the group with the highest value of all.
+        """
         ranking = np.argsort(by_group, kind="stable")
         result = np.full(len(frame), ranking[-1])
         for k in ranking:
@@ -119,21 +149,27 @@ class Horizons:
 
 
 class FollowedRows:
-    """What a study's rows say of any group's follow-up, without a model."""
+    """Measures the follow-up of any subset of a study's rows, from the data alone and without a fitted model.
+
+    ``overall`` is the `Horizon` of the whole study.
+    """
 
     def __init__(self, rows: Rows, arguments: Arguments) -> None:
         self._outcome = rows.outcome
-        units = rows.units()
-        last_exit = np.zeros(units.max() + 1)
-        np.maximum.at(last_exit, units, rows.outcome.last_seen)
-        self._goes_on = rows.outcome.last_seen < last_exit[units]
+        subject_of_row = rows.units()
+        last_exit = np.zeros(subject_of_row.max() + 1)
+        np.maximum.at(last_exit, subject_of_row, rows.outcome.last_seen)
+        self._has_later_row = rows.outcome.last_seen < last_exit[subject_of_row]
         background = arguments.background_hazard
         self._background_unknown = background is not None and background.exit_column is not None
         self._schedules = None if self._background_unknown else arguments.schedules(rows.frame)
         self.overall = self._measure({}, np.arange(len(rows)))
 
     def horizon(self, values: dict[str, Level], positions: np.ndarray) -> Horizon:
-        """A group that is too small to have its own takes the study's."""
+        """The follow-up of the rows at ``positions``, which have the covariate ``values``.
+
+        If those rows are too few, or have no follow-up, the result has the whole study's figures.
+        """
         outcome = self._outcome.take(positions)
         size = outcome.weights.sum() if outcome.weights_are_counts else np.count_nonzero(outcome.weights)
         if size < _SMALLEST_GROUP or not outcome.last_seen.any():
@@ -141,7 +177,10 @@ class FollowedRows:
         return self._measure(values, positions)
 
     def expected_survival(self, positions: np.ndarray, time: float) -> float:
-        """Under the background hazard alone, which a column of rates doesn't tell."""
+        """The survival to ``time`` that the background hazard alone would give the rows at ``positions``.
+
+        It is 1 without a background hazard, and NaN if a column of rates gives that hazard only at each row's exit.
+        """
         if self._background_unknown:
             return np.nan
         if self._schedules is None:
@@ -149,10 +188,12 @@ class FollowedRows:
         return expected_survival(self._outcome.take(positions), self._schedules.take(positions), time)
 
     def _measure(self, values: dict[str, Level], positions: np.ndarray) -> Horizon:
+        """The `Horizon` of the rows at ``positions``, from their own data however few they are."""
         outcome = self._outcome.take(positions)
-        start, end = follow_up_window(outcome, self._goes_on[positions])
+        start, end = follow_up_window(outcome, self._has_later_row[positions])
         late_share = np.nan
-        if not outcome.interval.any():  # Turnbull's curve doesn't say where in an interval it falls.
+        # With interval censoring the share is unknown: Turnbull's estimate doesn't say when in an interval it falls.
+        if not outcome.interval.any():
             curve = survival_curve(outcome)
             middle, last = (curve(time) / self.expected_survival(positions, time) for time in ((start + end) / 2, end))
             if last < 1 and not curve.collapsed:
@@ -161,23 +202,25 @@ class FollowedRows:
 
 
 def find_horizons(rows: Rows, structure: Structure, arguments: Arguments) -> Horizons:
+    """Divide a study's rows into follow-up groups, and measure the follow-up of each group and of the whole study."""
     followed = FollowedRows(rows, arguments)
-    return Horizons(followed.overall, tuple(followed.horizon(*group) for group in _groups(rows, structure)))
+    return Horizons(followed.overall, tuple(followed.horizon(*group) for group in _follow_up_groups(rows, structure)))
 
 
-def _groups(rows: Rows, structure: Structure) -> Iterator[tuple[dict[str, Level], np.ndarray]]:
+def _follow_up_groups(rows: Rows, structure: Structure) -> Iterator[tuple[dict[str, Level], np.ndarray]]:
+    """Yield the covariate values that define each follow-up group, with the positions of the group's rows."""
     frame = rows.frame
-    factors = [
+    discrete = [
         column
         for column in structure.covariates
         if column in structure.factor_levels or frame[column].nunique() <= FEW_VALUES
     ]
-    groupings = [[column] for column in factors]
-    if factors and factors == structure.covariates and len(frame[factors].drop_duplicates()) <= FEW_VALUES:
-        groupings = [factors]
+    groupings = [[column] for column in discrete]
+    if discrete and discrete == structure.covariates and len(frame[discrete].drop_duplicates()) <= FEW_VALUES:
+        groupings = [discrete]
     for columns in groupings:
         levels = {column: levels_of(frame[column]) for column in columns}
         codes = pd.DataFrame({column: level_codes(frame[column], levels[column]) for column in columns})
-        for _, members in codes.groupby(columns):
-            values = {column: levels[column][members[column].iloc[0]] for column in columns}
-            yield values, members.index.to_numpy()
+        for _, group_rows in codes.groupby(columns):
+            values = {column: levels[column][group_rows[column].iloc[0]] for column in columns}
+            yield values, group_rows.index.to_numpy()

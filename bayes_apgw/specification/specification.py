@@ -31,14 +31,25 @@ from .arguments import Arguments, Priors
 from .horizons import FEW_VALUES, Horizon, Horizons, find_horizons
 from .subject_checks import check_subjects
 
+# The most levels that a column of groups= may have. Each level adds a parameter to sample.
 MAX_GROUPS = 20_000
 
 
 @dataclass(frozen=True)
 class Specification:
-    """``stored_rows`` is None in a fit that was saved without them. It then has ``stored_horizons``.
+    """Everything that defines a posterior: a model's arguments, structure, prior, coded data and outside sources.
 
-    Unless it ``uses_outcomes``, its posterior is that of the prior and the outside evidence alone.
+    Attributes
+    ----------
+    facts
+        Summaries of the data, which are available even without the rows.
+    stored_rows
+        The coded rows, or None in a fit that was saved without them. `rows` raises an error in that case.
+    stored_horizons
+        The follow-up groups' horizons if they are already known, as in a saved fit. Otherwise None, and `horizons`
+        finds them from the rows.
+    uses_outcomes
+        Whether the rows' likelihood counts. If False, the posterior comes from the prior and the outside sources alone.
     """
 
     arguments: Arguments
@@ -56,19 +67,21 @@ class Specification:
 
     @cached_property
     def horizons(self) -> Horizons:
+        """The follow-up of the whole study and of each follow-up group, as stored or as measured from the rows."""
         if self.stored_horizons is not None:
             return self.stored_horizons
-        if self.stored_rows is None:  # Format 1 kept only the last time.
+        if self.stored_rows is None:  # A file of format 1 has no horizons, only the last observed time.
             return Horizons(Horizon({}, start=0.0, end=self.facts.follow_up, late_share=np.nan))
         return find_horizons(self.rows, self.structure, self.arguments)
 
     @cached_property
     def subjects(self) -> Subjects:
+        """The fitted subjects, each as one lifetime, with a path over time for each covariate that changes."""
         return find_subjects(self.rows, self.structure, self.facts.varying)
 
     @cached_property
     def few_levels(self) -> dict[str, list[Level]]:
-        """Of each factor, and of each other covariate that takes few values."""
+        """The levels of each discrete covariate: a factor, or a numeric column with at most `FEW_VALUES` values."""
         known = pd.DataFrame(self.facts.patterns) if self.stored_rows is None else self.rows.frame
         levels = dict(self.structure.factor_levels)
         for column in self.structure.covariates:
@@ -78,18 +91,20 @@ class Specification:
 
     @property
     def group_levels(self) -> dict[str, list[Level]]:
+        """The levels of the groups, for each component that has group effects."""
         return {name: grouping.levels for name, grouping in self.structure.groups.items()}
 
     def row_schedules(self) -> Schedules | None:
-        """The background hazard of the fitted rows, over all of time."""
+        """The background hazard of each fitted row as a step function of time; None if the model has none."""
         return self.arguments.schedules(self.rows.frame)
 
     def with_rows(self, rows: Rows) -> Self:
-        """The same coefficients, time scale and prior, for other rows."""
+        """A copy with other rows. The structure, time scale, prior and `facts` stay as they are."""
         return replace(self, stored_rows=rows)
 
 
 def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
+    """Check and code a table for a model with these arguments, and build its prior and outside sources."""
     formulas = {name: quote_columns(text, data.columns) for name, text in arguments.formulas.items()}
     others = _covariates(formulas, arguments) + arguments.other_columns
     _require_background_columns(data, arguments)
@@ -122,7 +137,10 @@ def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
 
 
 def respecify(spec: Specification, rows: Rows) -> Specification:
-    """The model as it would be had these been its outcomes: the time scale and default priors adapt to them."""
+    """The specification that the model would have if ``rows`` were its data, as when follow-up is cut short.
+
+    The time scale and the default priors adapt to the new outcomes. The coding of the covariates stays the same.
+    """
     arguments = spec.arguments
     structure = _structure(spec.structure.designs, rows.frame, rows.outcome, arguments)
     prior = build_prior(arguments.priors or {}, structure, rows)
@@ -131,6 +149,7 @@ def respecify(spec: Specification, rows: Rows) -> Specification:
 
 
 def _require_background_columns(data: pd.DataFrame, arguments: Arguments) -> None:
+    """Raise an error that explains how to match columns, if the data lack one that a life table needs."""
     absent = [column for column in arguments.background_columns if find_column(data, column) is None]
     if absent and isinstance(arguments.background, LifeTable):
         raise DataError(
@@ -144,6 +163,7 @@ def _require_background_columns(data: pd.DataFrame, arguments: Arguments) -> Non
 
 
 def _covariates(formulas: dict[str, str], arguments: Arguments) -> list[str]:
+    """The columns that the formulas read. Using a column of the outcome as a covariate is an error."""
     covariates: list[str] = []
     for text in formulas.values():
         covariates += parse(text).columns
@@ -156,6 +176,7 @@ def _covariates(formulas: dict[str, str], arguments: Arguments) -> list[str]:
 
 
 def _structure(designs: dict[str, Design], frame: pd.DataFrame, outcome: Outcome, arguments: Arguments) -> Structure:
+    """The model's `Structure`: the fitted formulas in ``designs``, with the time scale, offsets and groupings."""
     held = arguments.held
     if "tau" in held:
         time_scale = math.exp(-held["tau"])
@@ -180,14 +201,14 @@ def _grouping(frame: pd.DataFrame, column: str) -> Grouping:
 
 
 def kept_rows(spec: Specification, data: pd.DataFrame) -> pd.DataFrame:
-    """The rows of ``data`` that the model kept, with all their columns."""
+    """The rows of ``data`` that the model didn't drop as incomplete, with all their columns."""
     if len(data) == len(spec.rows):
         return data
     return data[~incomplete(select(data, spec.rows.frame.columns), spec.arguments)]
 
 
 def merged_priors(spec: Specification, priors: Priors) -> Priors:
-    """The model's own priors, with these on top, coefficient by coefficient."""
+    """The priors that the user gave the model, overridden by ``priors`` wherever both cover a coefficient."""
     if not isinstance(priors, Mapping):
         raise DataError(
             'Each set of priors must be a dict by component, as in {"wide": {"beta": preliz.Normal(0, 5)}}.'
@@ -195,9 +216,9 @@ def merged_priors(spec: Specification, priors: Priors) -> Priors:
     merged = dict(spec.arguments.priors or {})
     for name, choice in priors.items():
         if isinstance(choice, Mapping) and name in merged and name in spec.structure.designs:
-            own = merged[name]
-            if not isinstance(own, Mapping):
-                own = dict.fromkeys(spec.structure.designs[name].names, own)
-            choice = {**own, **choice}
+            existing = merged[name]
+            if not isinstance(existing, Mapping):
+                existing = dict.fromkeys(spec.structure.designs[name].names, existing)
+            choice = {**existing, **choice}
         merged[name] = choice
     return merged

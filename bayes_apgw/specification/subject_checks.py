@@ -1,4 +1,4 @@
-"""What must stay the same within a subject, and who came to be observed."""
+"""Checks on subjects: columns that must not change within a subject, and biases that come from late entry."""
 
 import numpy as np
 
@@ -9,16 +9,20 @@ from ..data.table import refuse
 from ..errors import AssumptionWarning, DataError, listing, warn
 from .arguments import Arguments
 
-# In larger groups the frailty is well measured, and how the group came to be seen hardly matters.
+# Late entry biases a frailty model mainly when its groups are small. In a group of at least this many subjects, the
+# frailty is well measured and how the group came to be observed hardly matters.
 _SMALL_GROUP = 10
-_FEW_ENTRANTS = 0.02
+# The covariates of a subject before a late entry are unknown, which can bias estimates. There is no caveat about that
+# if at most this share of the subjects enter late.
+_NEGLIGIBLE_LATE_SHARE = 0.02
 
 
 def check_subjects(rows: Rows, structure: Structure, arguments: Arguments) -> None:
+    """Refuse changes over time that the model can't allow, and warn where late entry may bias the fit."""
     if structure.mixture and structure.designs["cure"].cuts:
         raise DataError("Who is cured is settled at time 0, so cure= can't have after(). Put that term in beta or tau.")
     if rows.subjects is not None:
-        for column, remedy in _steady_columns(structure, arguments).items():
+        for column, remedy in _constant_columns(structure, arguments).items():
             refuse(rows.frame[column], rows.changes_within_subject(column), "changes within a subject", remedy)
     if arguments.joint_entry is None:
         _warn_of_small_groups_that_enter_late(rows, structure)
@@ -28,13 +32,17 @@ def check_subjects(rows: Rows, structure: Structure, arguments: Arguments) -> No
 
 
 def unseen_history(rows: Rows, structure: Structure, affected: str) -> list[str]:
-    """A caveat, if late entrants may have had other covariates before. Not where all start with the same value."""
+    """A list with one caveat if subjects who enter late may have had other covariates before entry; otherwise empty.
+
+    A covariate that changes over time gives no caveat if every subject starts with the same value. ``affected`` names
+    what would be biased, such as "this estimate".
+    """
     varying = varying_columns(rows, structure)
     if not varying:
         return []
     first = rows.take(rows.first_rows())
     unknown = [column for column in varying if first.frame[column].nunique() > 1]
-    if not unknown or np.mean(first.outcome.entry > 0) <= _FEW_ENTRANTS:
+    if not unknown or np.mean(first.outcome.entry > 0) <= _NEGLIGIBLE_LATE_SHARE:
         return []
     return [
         f"Column {listing(unknown)} changes over time, and subjects who enter late are taken to have had their first "
@@ -43,21 +51,22 @@ def unseen_history(rows: Rows, structure: Structure, affected: str) -> list[str]
     ]
 
 
-def _steady_columns(structure: Structure, arguments: Arguments) -> dict[str, str]:
-    """Each with the reason."""
-    steady = {}
+def _constant_columns(structure: Structure, arguments: Arguments) -> dict[str, str]:
+    """The columns that must not change within a subject, each with the reason to give in the error message."""
+    reasons = {}
     for column in structure.columns:
         if "cure" in structure.components_with(column):
-            steady[column] = "Who is cured is settled at time 0. Use its value then in cure=, in a column of its own."
+            reasons[column] = "Who is cured is settled at time 0. Use its value then in cure=, in a column of its own."
     background = arguments.background_hazard
     for column in () if background is None else background.rates.origin_columns:
-        steady[column] = "A life table takes the age and date at time 0, on every row, and ages the subject itself."
+        reasons[column] = "A life table takes the age and date at time 0, on every row, and ages the subject itself."
     if arguments.joint_entry:
-        steady[structure.groups["beta"].column] = "With joint_entry=, each subject belongs to one group."
-    return steady
+        reasons[structure.groups["beta"].column] = "With joint_entry=, each subject belongs to one group."
+    return reasons
 
 
 def _warn_of_small_groups_that_enter_late(rows: Rows, structure: Structure) -> None:
+    """Warn if over a tenth of the subjects enter late and belong to small groups, which makes survival too high."""
     if not structure.groups:
         return
     first = rows.take(rows.entry_rows())
