@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..common.cells import Annotations, Cells
-from ..common.labels import Colour, Styling, chosen_colours, rank_of
+from ..common.labels import Colour, Styling
 from . import legends, style
 from .estimate_text import odd_draws, with_probability
 from .intervals import Interval, Limits, draw_intervals, set_value_axis, useful_limits
@@ -30,19 +30,15 @@ class _Lines:
     has_histograms: bool
 
     @classmethod
-    def of(cls, estimate: Cells, ci_prob: float, styling: Styling, plain: Colour) -> Self:
+    def of(cls, estimate: Cells, ci_prob: float, styling: Styling, plain_colour: Colour) -> Self:
         """``plain`` is the colour of the lines that are no level."""
         interval = Interval.of(estimate.values, ci_prob)
         labels = estimate.row_labels() if _shares_one_point(estimate) else estimate.cell_labels()
-        series = style.series_for(labels, styling)
-        chosen = chosen_colours(labels, styling.colors)
-        has_own = [
-            colour is not None or rank_of(label) is not None for label, colour in zip(labels, chosen, strict=True)
-        ]
+        series = style.series_for(labels, styling, plain_colour=plain_colour)
         order = np.argsort(-interval.median, kind="stable") if estimate.annotations.sort else np.arange(len(labels))
         return cls(
             labels=[series[k].name for k in order],
-            colours=[series[k].look.colour if has_own[k] else plain for k in order],
+            colours=[series[k].look.colour for k in order],
             values=estimate.values[:, order],
             interval=interval.take(order),
             extrapolated=estimate.column("extrapolated").astype(bool)[order],

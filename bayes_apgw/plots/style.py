@@ -61,7 +61,9 @@ def series_drawn(ax: Axes) -> int:
     return sum(line.get_gid() == "median" for line in ax.lines)
 
 
-def series_for(labels: Sequence[str], styling: Styling, drawn: int = 0) -> list[Series]:
+def series_for(
+    labels: Sequence[str], styling: Styling, drawn: int = 0, plain_colour: Colour | None = None
+) -> list[Series]:
     """A level has the same look in every plot. Over ``drawn`` earlier series, it keeps only its colour."""
     ranks = [rank_of(label) for label in labels]
     are_distinct = None not in ranks and len(set(ranks)) == len(ranks)
@@ -69,7 +71,9 @@ def series_for(labels: Sequence[str], styling: Styling, drawn: int = 0) -> list[
     colours = chosen_colours(labels, styling.colors)
     series = []
     for k, (name, colour, rank) in enumerate(zip(names, colours, ranks, strict=True)):
-        if colour is None:
+        if colour is None and rank is None and plain_colour is not None:
+            colour = plain_colour
+        elif colour is None:
             colour = look(drawn + k if rank is None else rank).colour
         elif not is_color_like(colour):
             raise DataError(f"In colors=, {colour!r} is not a colour. Give a name or a code, such as '#0072B2'.")
