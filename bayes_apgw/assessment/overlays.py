@@ -99,7 +99,8 @@ def plot_survival(
         warn(caveat, AssumptionWarning)
     times = groups.grid(until)
     curves = fitted_curves(ensemble, strata, "survival", times)
-    return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, styling, ax, ensemble.is_forecast, outside)
+    curve_name = "forecast" if ensemble.is_forecast else "model"
+    return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, styling, ax, curve_name, outside)
 
 
 def plot_hazard(
@@ -120,7 +121,9 @@ def plot_hazard(
     times = groups.grid(_end(ensemble, groups, outside, until))
     times = times[times > 0]  # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
     curves = fitted_curves(ensemble, strata, "hazard", times)
-    return over_data.plot_hazard(groups, times, curves, rates, ci_prob, styling, ax, ensemble.is_forecast, outside)
+    curve_name = "forecast" if ensemble.is_forecast else "model"
+    drawing = over_data.HazardDrawing(curve_name, always_extends=ensemble.is_forecast)
+    return over_data.plot_hazard(groups, times, curves, rates, ci_prob, styling, ax, drawing, outside)
 
 
 def plot_predictive(

@@ -1,6 +1,7 @@
 """A model's curves over the data's own."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,22 @@ _MOST_LEGEND_INSIDE = 4
 type Curves = dict[str, np.ndarray]
 
 
+class HazardDrawing(NamedTuple):
+    """How `plot_hazard` draws a model's curves.
+
+    Attributes
+    ----------
+    curve_name
+        The legend's word for the curves, such as "model" or "forecast".
+    always_extends
+        Whether every stratum's curve runs to the end of the time axis. If false, each curve stops where its stratum's
+        follow-up ends, unless the plot shows outside sources or the axis runs past all follow-up.
+    """
+
+    curve_name: str
+    always_extends: bool
+
+
 def plot_survival(
     groups: ObservedGroups,
     times: np.ndarray,
@@ -30,12 +47,12 @@ def plot_survival(
     ci_prob: float,
     styling: Styling,
     ax: Axes | None,
-    is_forecast: bool,
+    curve_name: str,
     outside: list[OutsideMarks],
 ) -> Axes:
     table_height = 0.18 * (len(curves) + 1) if at_risk else 0.0
     ax = _axes(groups, ax, table_height)
-    band_name = _band_name(ci_prob, is_forecast)
+    band_name = _band_name(ci_prob, curve_name)
     stops = dict.fromkeys(curves, np.inf)
     series = draw_survival(ax, groups, times, curves, stops, ci_prob, band_name, styling, outside)
     if at_risk:
@@ -62,7 +79,7 @@ def plot_hazard(
     ci_prob: float,
     styling: Styling,
     ax: Axes | None,
-    is_forecast: bool,
+    drawing: HazardDrawing,
     outside: list[OutsideMarks],
 ) -> Axes:
     """``rates`` are each group's `binned_hazard`."""
@@ -74,7 +91,7 @@ def plot_hazard(
 
     entries = []
     series = _series(ax, groups, styling)
-    extrapolates = is_forecast or outside or times[-1] > groups.end
+    extrapolates = drawing.always_extends or outside or times[-1] > groups.end
     for label, (name, look) in series.items():
         table = rates[label]
         end = np.inf if extrapolates else groups.ends[label]
@@ -87,7 +104,7 @@ def plot_hazard(
         if len(curves) > 1:
             entries.append(legends.line_key(name, marker=look.marker, markersize=4, linewidth=1.8, **look.line))
     share = style.percent(ci_prob)
-    entries.append(legends.band_key(_band_name(ci_prob, is_forecast)))
+    entries.append(legends.band_key(_band_name(ci_prob, drawing.curve_name)))
     entries.append(legends.explaining_line(f"observed rate, {share} limits", marker="+", markersize=9, linewidth=0.6))
     entries += draw_outside(ax, outside, series, "hazard")
     ax.set_xlim(groups.start, times[-1])
@@ -97,8 +114,8 @@ def plot_hazard(
     return ax
 
 
-def _band_name(ci_prob: float, is_forecast: bool) -> str:
-    return f"{'forecast' if is_forecast else 'model'}, {style.percent(ci_prob)} credible band"
+def _band_name(ci_prob: float, curve_name: str) -> str:
+    return f"{curve_name}, {style.percent(ci_prob)} credible band"
 
 
 def _hazard_limits(data: Interval, model: Interval) -> Limits:
