@@ -1,1 +1,4 @@
-"""Drawing plain results. Nothing here predicts, and Matplotlib loads only with these modules."""
+"""The plots, drawn from arrays and tables that are computed elsewhere.
+
+Nothing here makes predictions. These modules import Matplotlib, so the rest of the library imports them on first use.
+"""

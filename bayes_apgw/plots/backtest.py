@@ -1,4 +1,4 @@
-"""A forecast from data that were cut short, over what happened."""
+"""The plot of a back-test: a forecast from data that were censored early, over the curves of the full data."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,16 +19,22 @@ def plot_backtest(
     styling: Styling,
     ax: Axes | None,
 ) -> Axes:
+    """Plot the survival that was forecast from the data up to time ``cut``, over the curves of the full data.
+
+    ``forecasts`` and ``fits`` hold each stratum's draws of survival at ``times``, from the forecast and from the plain
+    fit to the same shortened data. The forecast is drawn as a 95% band, and the fit as dotted 95% limits from ``cut``
+    on.
+    """
     ax = style.axes_or_new(ax)
-    later = times >= cut
+    after_cut = times >= cut
     ax.axvline(cut, color=style.GREY, linewidth=0.8, gid="cut", label=style.UNLISTED)
     legends.add_notes(ax, [f"The model saw the data up to time {cut:.3g}, at the vertical line"])
     stops = dict.fromkeys(forecasts, np.inf)
     series = draw_survival(ax, groups, times, forecasts, stops, 0.95, "forecast, 95% band", styling)
     for label, draws in fits.items():
-        interval = Interval.of(draws, 0.95).take(later)
+        interval = Interval.of(draws, 0.95).take(after_cut)
         for limit in (interval.lower, interval.upper):
-            (line,) = ax.plot(times[later], limit, color=series[label].look.colour, linestyle=":", linewidth=1.2)
+            (line,) = ax.plot(times[after_cut], limit, color=series[label].look.colour, linestyle=":", linewidth=1.2)
             line.set(gid="fit", label=style.UNLISTED)
     legends.add_legend(ax, [legends.line_key("plain fit, 95% limits", color=style.GREY, linestyle=":", linewidth=1.2)])
     return ax

@@ -1,4 +1,4 @@
-"""The plot of an `Estimate`: curves over time or q, or else one interval for each row."""
+"""The choice of plot for an `Estimate`: curves, or a forest plot."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +10,7 @@ from .estimate_rows import plot_rows
 
 
 def plot_estimate(estimate: Cells, ci_prob: float, styling: Styling, ax: Axes | None) -> Axes:
+    """Plot an estimate as curves, if it has two or more finite times or values of ``q``, or else as a forest plot."""
     if estimate.axis is not None:
         points = estimate.draws[estimate.axis].to_numpy()
         if len(np.unique(points[np.isfinite(points)])) > 1:

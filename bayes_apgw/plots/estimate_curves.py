@@ -1,4 +1,4 @@
-"""An estimate as curves over time or q, one for each row."""
+"""The plot of an estimate as curves, one for each row, against time or against ``q``, the level of a quantile."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,18 +9,33 @@ from matplotlib.axes import Axes
 from ..common.cells import Cells
 from ..common.labels import Styling
 from . import legends, style
-from .estimate_text import odd_draws, with_probability
+from .estimate_text import unplottable_shares, with_probability
 from .intervals import Interval, Limits, draw_band, draw_intervals, draw_median, set_value_axis, useful_limits
 
+# Many overlapping credible bands can't be read. With more rows than this, only the medians are drawn.
 _MOST_BANDS = 12
+# With more rows than this, a note on draws that the axis can't show covers all rows together, not each by name.
 _MOST_NOTES = 4
+# A curve through at most this many points gets a marker at each, and the value axis holds all of its finite medians.
 _FEW_POINTS = 12
+# The shading marks only the end of the longest follow-up. A note names the row with the shortest, if that is below this
+# share of the longest follow-up, or of the last time plotted if that is earlier.
 _NOTABLY_SHORTER = 0.9
 
 
 @dataclass(frozen=True)
 class _Curves:
-    """The rows' ``labels``, the ``points`` in the order asked for, and the ``interval`` of each cell."""
+    """The medians and credible limits of an estimate, arranged for drawing one curve for each row.
+
+    Attributes
+    ----------
+    labels
+        The name of each row.
+    points
+        The times or values of ``q``, in the order that the user gave them. A time may be infinite.
+    interval
+        The median and limits of every row at every point: all points of the first row, then of the second, and so on.
+    """
 
     labels: list[str]
     points: np.ndarray
@@ -28,11 +43,12 @@ class _Curves:
 
     @cached_property
     def order(self) -> np.ndarray:
-        """The positions of the finite points, from left to right."""
+        """The indices that pick out the finite ``points``, in increasing order of value."""
         return np.argsort(self.points)[: np.isfinite(self.points).sum()]
 
     @cached_property
     def x(self) -> np.ndarray:
+        """The finite ``points`` in increasing order, which are the curves' horizontal coordinates."""
         return self.points[self.order]
 
     @property
@@ -48,18 +64,23 @@ class _Curves:
         return len(self.x) < len(self.points)
 
     def past_the_end(self, share: float) -> float:
-        """The place that lies this share of the curves' width to their right."""
+        """The horizontal coordinate that lies right of the last finite point by ``share`` of the curves' width."""
         return self.x[-1] + share * (self.x[-1] - self.x[0])
 
     def of_row(self, row: int) -> Interval:
+        """One row's median and credible limits at the finite points, from left to right."""
         return self.interval.take(row * len(self.points) + self.order)
 
     def at_infinity(self, row: int) -> Interval:
+        """One row's median and credible limits at infinite time."""
         return self.interval.take(np.array([row * len(self.points) + self.points.argmax()]))
 
 
 def plot_curves(estimate: Cells, dim: str, ci_prob: float, styling: Styling, ax: Axes | None) -> Axes:
-    """``dim`` is ``"time"`` or ``"q"``."""
+    """Plot each row of an estimate as a median curve, in a credible band unless there are many rows.
+
+    ``dim`` is the dimension on the horizontal axis: ``"time"`` or ``"q"``. Ratios get a logarithmic vertical axis.
+    """
     annotations = estimate.annotations
     series = style.series_for(estimate.row_labels(), styling, 0 if ax is None else style.series_drawn(ax))
     names = [name for name, _ in series]
@@ -81,24 +102,28 @@ def plot_curves(estimate: Cells, dim: str, ci_prob: float, styling: Styling, ax:
     style.mark_null(ax, annotations.null, "y")
 
     ax.set_xlabel(style.literal(annotations.time_label) if dim == "time" else "q, the share who have had the event")
-    ax.set_ylabel(style.fitted_to(ax, "y", estimate.label_with_unit))
+    ax.set_ylabel(style.wrapped_to_axis(ax, "y", estimate.label_with_unit))
     with style.making_room(ax):
         legends.add_legend(ax, entries)
-    legends.add_notes(ax, _notes(estimate, dim, curves, log) + _shorter_follow_up(estimate, dim, curves))
+    legends.add_notes(
+        ax, _unplottable_notes(estimate, dim, curves, log) + _shorter_follow_up_notes(estimate, dim, curves)
+    )
     return ax
 
 
 def _value_limits(ax: Axes, curves: _Curves, null: float | None, log: bool) -> Limits:
+    """The vertical axis's limits, which also cover any earlier plot on ``ax`` and ``null``, the no-effect value."""
     shown = curves.interval
     if not curves.has_bands:
         shown = Interval(median=shown.median, lower=shown.median, upper=shown.median)
-    also = [] if null is None else [null]
+    include = [] if null is None else [null]
     if ax.has_data():
-        also.extend(ax.get_ylim())
-    return useful_limits(shown, also, log, trim=0.0 if curves.has_few_points else 0.05)
+        include.extend(ax.get_ylim())
+    return useful_limits(shown, include, log, trim=0.0 if curves.has_few_points else 0.05)
 
 
 def _draw_bands(ax: Axes, curves: _Curves, series: list[style.Series], limits: Limits) -> list[legends.Entry]:
+    """Draw each row's median curve and credible band, and return the legend entries of the rows that have a name."""
     entries: list[legends.Entry] = []
     for row, (label, look) in enumerate(series):
         line = draw_band(ax, curves.x, curves.of_row(row), limits, look, label)
@@ -111,6 +136,7 @@ def _draw_bands(ax: Axes, curves: _Curves, series: list[style.Series], limits: L
 
 
 def _draw_medians(ax: Axes, curves: _Curves, limits: Limits) -> None:
+    """Draw each row's median as a thin curve in one shared colour, for when there are too many rows for bands."""
     look = style.look(0)
     for row, label in enumerate(curves.labels):
         line = draw_median(ax, curves.x, curves.of_row(row).median, limits, look, label)
@@ -120,12 +146,19 @@ def _draw_medians(ax: Axes, curves: _Curves, limits: Limits) -> None:
 
 
 def _draw_at_infinity(ax: Axes, curves: _Curves, row: int, limits: Limits, look: style.Look) -> None:
-    """The rows' intervals stand side by side, around the tick for infinity."""
+    """Draw one row's credible interval at infinite time, as a vertical bar to the right of the curves.
+
+    Each row's bar is shifted a little, so that the bars stand side by side around the tick for infinity.
+    """
     place = curves.past_the_end(0.06 + 0.06 * (row + 0.5) / len(curves.labels))
-    draw_intervals(ax, np.array([place]), curves.at_infinity(row), limits, look, upright=True)
+    draw_intervals(ax, np.array([place]), curves.at_infinity(row), limits, look, vertical=True)
 
 
 def _set_point_axis(ax: Axes, curves: _Curves, overlaid: bool) -> None:
+    """Set the limits of the horizontal axis, and add a tick for infinity if the estimate has an infinite time.
+
+    ``overlaid`` says that the axes hold an earlier plot, which must stay in view.
+    """
     ends = [curves.x[0], curves.x[-1]]
     if curves.reaches_infinity:
         ends.append(curves.past_the_end(0.15))
@@ -139,41 +172,53 @@ def _set_point_axis(ax: Axes, curves: _Curves, overlaid: bool) -> None:
 
 
 def _mark_extrapolation(ax: Axes, estimate: Cells, dim: str, curves: _Curves) -> bool:
+    """Shade the part of the plot that lies beyond follow-up, and return whether anything was shaded."""
     annotations = estimate.annotations
     if dim == "time":
         return style.mark_beyond(ax, annotations.follow_up, "x")
     if annotations.is_time:
         return style.mark_beyond(ax, annotations.follow_up, "y")
-    # Neither axis is a time, so the shading starts at the first q that any row extrapolates.
+    # Neither axis shows time, so the shading starts at the smallest q at which any row is extrapolated.
     beyond = estimate.column("extrapolated").reshape(len(curves.labels), -1).any(axis=0)
     return bool(beyond.any()) and style.mark_beyond(ax, curves.points[beyond].min(), "x")
 
 
-def _shorter_follow_up(estimate: Cells, dim: str, curves: _Curves) -> list[str]:
-    """The shading starts where the last row's follow-up ends, which may be well after another's."""
+def _shorter_follow_up_notes(estimate: Cells, dim: str, curves: _Curves) -> list[str]:
+    """A note that names the row with the shortest follow-up, or an empty list if that is not notably short.
+
+    The plot's shading starts where the longest follow-up ends, so it can hide that another row is extrapolated much
+    earlier.
+    """
     ends = estimate.annotations.row_follow_ups
     if dim != "time" or not len(ends) or ends.min() >= _NOTABLY_SHORTER * min(ends.max(), curves.x[-1]):
         return []
     return [f"{curves.labels[int(ends.argmin())]} is beyond follow-up from time {ends.min():.3g}"]
 
 
-def _notes(estimate: Cells, dim: str, curves: _Curves, log: bool) -> list[str]:
-    """Where the curves have draws that the axis can't show: row by row, if the rows are few."""
+def _unplottable_notes(estimate: Cells, dim: str, curves: _Curves, log: bool) -> list[str]:
+    """Notes that say where the curves have draws that the axis can't show, such as infinite ones.
+
+    If there are few rows, each gets separate notes. ``log`` says that the value axis is logarithmic, and so can't show
+    0.
+    """
     notes = []
-    for name, shares in odd_draws(estimate.values, log).items():
+    for name, shares in unplottable_shares(estimate.values, log).items():
         by_row = shares.reshape(len(curves.labels), -1)
         if len(curves.labels) > _MOST_NOTES:
-            notes.append(_note(name, by_row, dim, curves.points))
+            notes.append(_unplottable_note(name, by_row, dim, curves.points))
             continue
         for row, label in enumerate(curves.labels):
             if by_row[row].any():
-                note = _note(name, by_row[[row]], dim, curves.points)
+                note = _unplottable_note(name, by_row[[row]], dim, curves.points)
                 notes.append(f"{label}: {note}" if label else note)
     return notes
 
 
-def _note(name: str, shares: np.ndarray, dim: str, points: np.ndarray) -> str:
-    """``shares`` are by row and point."""
+def _unplottable_note(name: str, shares: np.ndarray, dim: str, points: np.ndarray) -> str:
+    """A note such as "inf with probability up to 0.3 at q = 0.5 to 0.9", where ``name`` is "inf" and ``dim`` is "q".
+
+    ``shares`` is the share of the draws that have that value, with shape (rows, points).
+    """
     affected = shares.any(axis=0)
     first, last = points[affected].min(), points[affected].max()
     where = f"{dim} = {first:.3g}"

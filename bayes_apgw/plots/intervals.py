@@ -1,4 +1,4 @@
-"""Drawing credible intervals and bands whose ends may be infinite, or far off any useful scale."""
+"""Drawing credible intervals and bands, whose limits may be infinite or too extreme for a readable axis."""
 
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from ..common.summaries import summarise
 from .style import BAND_ALPHA, UNLISTED, AxisName, Look, literal
 
-# How many typical widths an interval may reach beyond the medians before it is cut off.
+# One very wide interval would squash all the rest, so the axis follows an interval only so far beyond the medians: this
+# multiple of the medians' range, or of the median interval width if that is larger.
 _REACH = 2.0
 _ARROWHEADS = {"left": "<", "right": ">", "bottom": "v", "top": "^"}
 
@@ -21,43 +22,51 @@ type _Edge = Literal["left", "right", "bottom", "top"]
 
 
 class Limits(NamedTuple):
-    """The ends of a value axis."""
+    """The lowest and the highest value that an axis shows."""
 
     low: float
     high: float
 
 
 class Interval(NamedTuple):
+    """The medians (or other central values) of several quantities, and their intervals' lower and upper limits."""
+
     median: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
 
     @classmethod
     def of(cls, draws: np.ndarray, ci_prob: float) -> "Interval":
-        """For each column of ``draws``."""
+        """The median and the equal-tailed credible interval of each column of ``draws``."""
         summary = summarise(draws, ci_prob)
         return cls(summary["median"], summary["lower"], summary["upper"])
 
     @classmethod
     def from_table(cls, table: pd.DataFrame, centre: str = "median") -> "Interval":
+        """The intervals in a table's columns ``lower`` and ``upper``, around the values in the column ``centre``."""
         return cls(*table[[centre, "lower", "upper"]].to_numpy(dtype=float).T)
 
     @classmethod
     def joined(cls, intervals: Iterable["Interval"]) -> "Interval":
+        """Several sets of intervals, concatenated into one."""
         return cls(*np.hstack(list(intervals)))
 
     def take(self, index: np.ndarray) -> "Interval":
         return Interval(self.median[index], self.lower[index], self.upper[index])
 
 
-def useful_limits(interval: Interval, also: list[float], log: bool, trim: float = 0.0) -> Limits:
-    """Limits that hold ``also``, the medians less a share ``trim`` at each end, and all but outlying ends."""
-    scaled = Interval(*(_on_scale(values, log) for values in interval))
-    values = np.append(_without_outliers(scaled, log, trim), _finite(_on_scale(also, log)))
+def useful_limits(interval: Interval, include: list[float], log: bool, trim: float = 0.0) -> Limits:
+    """Axis limits that show the medians and the intervals, apart from interval limits that lie very far out.
+
+    The axis also covers the values in ``include``. ``trim`` is the share of the medians, at each extreme, that may fall
+    outside the axis. ``log`` says that the axis is logarithmic.
+    """
+    scaled = Interval(*(_on_axis_scale(values, log) for values in interval))
+    values = np.append(_with_outliers_clipped(scaled, log, trim), _finite(_on_axis_scale(include, log)))
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
     constant = high - low <= 1e-9 * max(abs(low), abs(high))
     margin = 0.1 * (abs(high) or 1.0) if constant else 0.05 * (high - low)
-    # Room for the arrows, so that an infinite end isn't level with a finite one.
+    # An infinite limit is drawn as an arrowhead at the edge. Extra margin sets it apart from the finite limits.
     low -= 3 * margin if np.isneginf(scaled.lower).any() else margin
     high += 3 * margin if np.isposinf(scaled.upper).any() else margin
     if log:
@@ -65,13 +74,17 @@ def useful_limits(interval: Interval, also: list[float], log: bool, trim: float 
     return Limits(float(low), float(high))
 
 
-def _on_scale(values: ArrayLike, log: bool) -> np.ndarray:
+def _on_axis_scale(values: ArrayLike, log: bool) -> np.ndarray:
     with np.errstate(all="ignore"):
         return np.log(values) if log else np.asarray(values, float)
 
 
-def _without_outliers(interval: Interval, log: bool, trim: float) -> np.ndarray:
-    """The finite medians and ends, with those far from the bulk of the medians pulled in."""
+def _with_outliers_clipped(interval: Interval, log: bool, trim: float) -> np.ndarray:
+    """The finite medians and interval limits in one array, clipped to a range around the bulk of the medians.
+
+    The bulk is what remains after a share ``trim`` of the medians is dropped at each extreme. ``log`` says that the
+    values are already logarithms.
+    """
     values = _finite(np.concatenate(interval))
     medians = _finite(interval.median)
     with np.errstate(all="ignore"):
@@ -80,7 +93,7 @@ def _without_outliers(interval: Interval, log: bool, trim: float) -> np.ndarray:
         return values
     first, last = np.quantile(medians, [trim, 1 - trim], method="nearest")
     reach = _REACH * max(last - first, np.median(widths))
-    # A prior's hazard can have a band a million times its median, which would flatten the curve.
+    # The band of a hazard drawn from the prior can be a million times its median, which would flatten the curve.
     positive_curve = trim > 0 and not log and values.min() >= 0 and last > 0
     if positive_curve and reach > max(100 * last, _REACH):
         reach = 10 * last
@@ -88,6 +101,7 @@ def _without_outliers(interval: Interval, log: bool, trim: float) -> np.ndarray:
 
 
 def set_value_axis(ax: Axes, axis: AxisName, limits: Limits, log: bool) -> None:
+    """Set the limits and the scale of the axis that shows the values. A log axis gets plain numbers as labels."""
     scale = "log" if log else "linear"
     if axis == "x":
         ax.set(xscale=scale, xlim=limits)
@@ -101,6 +115,7 @@ def set_value_axis(ax: Axes, axis: AxisName, limits: Limits, log: bool) -> None:
 
 
 def _log_ticks(limits: Limits) -> Locator:
+    """A tick locator for a logarithmic axis, chosen by how many powers of 10 the axis spans."""
     decades = np.log10(limits.high / limits.low)
     if decades < 1:
         return MaxNLocator(6, steps=[1, 2, 5, 10])
@@ -110,17 +125,21 @@ def _log_ticks(limits: Limits) -> Locator:
 
 
 def draw_band(ax: Axes, x: np.ndarray, interval: Interval, limits: Limits, look: Look, label: str) -> Line2D:
-    """The median over ``x`` in its band, with arrowheads at the edge wherever the median is off the scale."""
-    lower, upper = _drawable([interval.lower, interval.upper], limits, ax.get_yscale())
+    """Draw a median curve against ``x`` with its shaded band, and return the median's line.
+
+    Arrowheads at the edge of the axes show where the median is outside ``limits``.
+    """
+    lower, upper = _clipped_far_out([interval.lower, interval.upper], limits, ax.get_yscale())
     ax.fill_between(x, lower, upper, color=look.colour, alpha=BAND_ALPHA, linewidth=0, gid="band", label=UNLISTED)
     return draw_median(ax, x, interval.median, limits, look, label)
 
 
 def draw_median(ax: Axes, x: np.ndarray, median: np.ndarray, limits: Limits, look: Look, label: str) -> Line2D:
+    """Draw a median curve against ``x``, with arrowheads where it is outside ``limits``, and return its line."""
     spacing = max(len(x) // 25, 1)
-    _arrowheads(ax, x[median < limits.low][::spacing], "bottom", look)
-    _arrowheads(ax, x[median > limits.high][::spacing], "top", look)
-    values = _placeable(median, limits, ax.get_yscale())
+    _draw_arrowheads(ax, x[median < limits.low][::spacing], "bottom", look)
+    _draw_arrowheads(ax, x[median > limits.high][::spacing], "top", look)
+    values = _plottable_medians(median, limits, ax.get_yscale())
     (line,) = ax.plot(x, values, linewidth=1.8, label=literal(label), gid="median", **look.line)
     return line
 
@@ -133,18 +152,23 @@ def draw_intervals(
     look: Look,
     *,
     size: float = 1.0,
-    hollow: bool = False,
-    upright: bool = False,
+    open_markers: bool = False,
+    vertical: bool = False,
 ) -> Line2D:
-    """A point and a bar at each place. An end that is off the scale is an arrowhead."""
-    scale = ax.get_yscale() if upright else ax.get_xscale()
-    lower, upper = _drawable([interval.lower, interval.upper], limits, scale)
-    medians = _placeable(interval.median, limits, scale)
-    bars = ax.vlines if upright else ax.hlines
+    """Draw each interval as a bar with a marker at its median, and return the artist that holds the markers.
+
+    The bars are horizontal unless ``vertical`` is true, and ``places`` are their coordinates on the other axis. An end
+    that is outside ``limits`` gets an arrowhead at the edge. ``size`` scales the bars' thickness and the markers, and
+    ``open_markers`` fills the markers with white.
+    """
+    scale = ax.get_yscale() if vertical else ax.get_xscale()
+    lower, upper = _clipped_far_out([interval.lower, interval.upper], limits, scale)
+    medians = _plottable_medians(interval.median, limits, scale)
+    bars = ax.vlines if vertical else ax.hlines
     bars(places, lower, upper, color=look.colour, linewidth=1.6 * size, gid="interval", label=UNLISTED)
-    _arrowheads(ax, places[interval.lower < limits.low], "bottom" if upright else "left", look)
-    _arrowheads(ax, places[interval.upper > limits.high], "top" if upright else "right", look)
-    x, y = (places, medians) if upright else (medians, places)
+    _draw_arrowheads(ax, places[interval.lower < limits.low], "bottom" if vertical else "left", look)
+    _draw_arrowheads(ax, places[interval.upper > limits.high], "top" if vertical else "right", look)
+    x, y = (places, medians) if vertical else (medians, places)
     (points,) = ax.plot(
         x,
         y,
@@ -152,33 +176,38 @@ def draw_intervals(
         marker=look.marker,
         markersize=5.5 * size,
         color=look.colour,
-        markerfacecolor="white" if hollow else look.colour,
-        gid="point" if upright else "median",
-        label=UNLISTED if upright else None,
+        markerfacecolor="white" if open_markers else look.colour,
+        gid="point" if vertical else "median",
+        label=UNLISTED if vertical else None,
     )
     return points
 
 
-def _drawable(values: ArrayLike, limits: Limits, scale: str) -> np.ndarray:
-    """Cut off far outside the limits, so that what is drawn stays true if the user widens them."""
+def _clipped_far_out(values: ArrayLike, limits: Limits, scale: str) -> np.ndarray:
+    """The values, clipped to a finite range that is far wider than the axis ``limits``.
+
+    Infinite values can then be drawn, and the picture stays correct if the user widens the axis. ``scale`` is the
+    axis's scale: "log" or "linear".
+    """
     low, high = limits
     if scale == "log":
         return np.clip(np.asarray(values), low * 1e-20, high * 1e20)
     return np.clip(np.asarray(values), low - 1e3 * (high - low), high + 1e3 * (high - low))
 
 
-def _placeable(medians: np.ndarray, limits: Limits, scale: str) -> np.ndarray:
-    """NaN for those that have no place on any such axis."""
-    placed = np.isfinite(medians)
+def _plottable_medians(medians: np.ndarray, limits: Limits, scale: str) -> np.ndarray:
+    """The medians ready for drawing, with NaN for any that is not finite or, on a "log" ``scale``, not positive."""
+    is_plottable = np.isfinite(medians)
     if scale == "log":
-        placed &= medians > 0
-    return np.where(placed, _drawable(medians, limits, scale), np.nan)
+        is_plottable &= medians > 0
+    return np.where(is_plottable, _clipped_far_out(medians, limits, scale), np.nan)
 
 
-def _arrowheads(ax: Axes, places: np.ndarray, edge: _Edge, look: Look) -> None:
+def _draw_arrowheads(ax: Axes, places: np.ndarray, edge: _Edge, look: Look) -> None:
+    """Draw outward arrowheads at ``places`` along one edge of the axes, to show that values lie beyond that edge."""
     if not len(places):
         return
-    # Across the edge, a position is a fraction of the axes.
+    # The coordinate at right angles to the edge is a fraction of the axes' size, so it is 0 or 1.
     across = np.full(len(places), 1.0 if edge in ("top", "right") else 0.0)
     if edge in ("bottom", "top"):
         x, y = places, across

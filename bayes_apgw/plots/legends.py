@@ -1,4 +1,4 @@
-"""Legends and notes that cover no curve."""
+"""Legends and notes, placed so that they cover none of a plot's curves."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,44 +11,60 @@ from matplotlib.patches import Patch
 
 from . import style
 
+# Matplotlib's options for every legend, then the extra ones for a legend above the axes and for a narrow plot.
 _STYLE: dict[str, Any] = {"edgecolor": "none", "framealpha": 0.7, "fontsize": "small", "handlelength": 2.6}
 _ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2, "columnspacing": 1.0}
 _NARROW: dict[str, Any] = {"fontsize": "x-small", "handlelength": 2.2, "handletextpad": 0.5, "labelspacing": 0.25}
-_CURVES = ("median", "data", "departure", "point")
-_PLACES = ("upper right", "lower left", "upper left", "lower right")
+# The kinds of line that a legend must not cover, by the ``gid`` (Matplotlib's identifier) that the plots give them.
+_CURVE_GIDS = ("median", "data", "departure", "point")
+# The positions inside the axes that are tried for a legend, in order.
+_CORNERS = ("upper right", "lower left", "upper left", "lower right")
+# The most columns in a legend above the axes.
 _MOST_COLUMNS = 4
-# Of small print, on average.
+# The average width of a letter in the small font of legends and notes, in points. It decides where text is wrapped.
 _POINTS_PER_LETTER = 4.6
 
 
 class Entry(NamedTuple):
-    """One line of a legend. A narrow plot leaves what ``explains`` its marks to the caption."""
+    """One line of a legend: a sample of a mark (``handle``) and its text (``label``).
+
+    ``is_explanatory`` is true if the entry explains a kind of mark, such as the credible band, and names no series. A
+    narrow plot omits such entries, and leaves the explanation to the figure's caption.
+    """
 
     handle: Artist
     label: str
-    explains: bool = False
+    is_explanatory: bool = False
 
 
 def line_key(label: str, **look: Any) -> Entry:
+    """A legend entry that shows a line or a marker. ``look`` holds the properties of a Matplotlib ``Line2D``."""
     return Entry(Line2D([], [], **look), label)
 
 
 def explaining_line(label: str, **look: Any) -> Entry:
-    return Entry(Line2D([], [], **({"color": style.GREY} | look)), label, explains=True)
+    """A legend entry that explains a kind of line, and that narrow plots omit. The line is grey by default."""
+    return Entry(Line2D([], [], **({"color": style.GREY} | look)), label, is_explanatory=True)
 
 
 def band_key(label: str) -> Entry:
-    return Entry(Patch(color=style.GREY, alpha=style.BAND_ALPHA, linewidth=0), label, explains=True)
+    """A legend entry that explains the shaded bands, and that narrow plots omit."""
+    return Entry(Patch(color=style.GREY, alpha=style.BAND_ALPHA, linewidth=0), label, is_explanatory=True)
 
 
 def beyond_keys(is_marked: bool) -> list[Entry]:
+    """A list of the one legend entry for the shading beyond follow-up, or an empty list if nothing was shaded."""
     if not is_marked:
         return []
-    return [Entry(Patch(facecolor=style.BEYOND, edgecolor="0.8", linewidth=0.5), "beyond follow-up")]
+    return [Entry(Patch(facecolor=style.BEYOND_COLOUR, edgecolor="0.8", linewidth=0.5), "beyond follow-up")]
 
 
 def add_legend(ax: Axes, entries: Sequence[Entry], above: bool = False) -> None:
-    """Add to the axes' legend, which goes above them unless it finds an empty place. No entry is repeated."""
+    """Add entries to the axes' legend, keeping the earlier entries and repeating no label.
+
+    The legend goes in the first corner where it covers no curve. If there is none, or if ``above`` is true, it goes
+    above the axes.
+    """
     is_narrow = style.is_narrow(ax)
     handles: dict[str, Artist] = {}
     if (earlier := ax.get_legend()) is not None:
@@ -56,32 +72,35 @@ def add_legend(ax: Axes, entries: Sequence[Entry], above: bool = False) -> None:
             if handle is not None:
                 handles[text.get_text()] = handle
     for entry in entries:
-        if not (entry.explains and is_narrow):
+        if not (entry.is_explanatory and is_narrow):
             handles.setdefault(style.wrapped(entry.label, _letters_across(ax) - (0 if is_narrow else 8)), entry.handle)
     if not handles:
         return
     options = _STYLE | _NARROW if is_narrow else _STYLE
-    if above or all(_covers_a_curve(ax, _legend(ax, handles, options | {"loc": place})) for place in _PLACES):
+    # Trying a corner puts the legend there, so the legend stays in the first corner where it covers no curve.
+    if above or all(_covers_a_curve(ax, _legend(ax, handles, options | {"loc": corner})) for corner in _CORNERS):
         for columns in range(min(len(handles), _MOST_COLUMNS), 0, -1):
             if _legend(ax, handles, options | _ABOVE | {"ncols": columns}).get_window_extent().width <= ax.bbox.width:
                 break
-    _lift_notes(ax)
+    _place_notes(ax)
 
 
 def add_notes(ax: Axes, notes: Sequence[str]) -> None:
-    """Small print above the axes, where it hides nothing."""
+    """Write notes in a small font above the axes, where they hide nothing. Earlier notes are kept."""
     if notes:
         lines = [ax.get_title("left"), *(style.wrapped(note, _letters_across(ax)) for note in notes)]
-        _lift_notes(ax, "\n".join(line for line in lines if line))
+        _place_notes(ax, "\n".join(line for line in lines if line))
 
 
 def _letters_across(ax: Axes) -> int:
+    """Roughly how many letters of the small font fit across the axes, but at least 20."""
     width, _ = style.size_in_points(ax)
     return max(int(width / _POINTS_PER_LETTER), 20)
 
 
 def _legend(ax: Axes, handles: dict[str, Artist], options: dict[str, Any]) -> Legend:
-    # Matplotlib can drop labels that start with an underscore, so they go in afterwards.
+    """Replace the axes' legend by one with these ``handles``, whose keys are the labels, and return it."""
+    # Matplotlib can drop a label that starts with an underscore, so the labels are set after the legend is made.
     legend = ax.legend(list(handles.values()), ["-"] * len(handles), **options)
     for text, label in zip(legend.get_texts(), handles, strict=True):
         text.set_text(label)
@@ -89,20 +108,27 @@ def _legend(ax: Axes, handles: dict[str, Artist], options: dict[str, Any]) -> Le
 
 
 def _covers_a_curve(ax: Axes, legend: Legend) -> bool:
-    """The axes have yet to shrink for their labels, so a legend that takes much of them counts too."""
+    """Whether the legend covers or comes close to a curve or an interval's bar.
+
+    A legend that takes over a quarter of the axes' area also counts, because the axes will still shrink to make room
+    for their labels.
+    """
     box = legend.get_window_extent()
     if box.width * box.height > 0.25 * ax.bbox.width * ax.bbox.height:
         return True
     near = box.padded(0.04 * ax.bbox.height)
-    paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines if line.get_gid() in _CURVES]
+    paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines if line.get_gid() in _CURVE_GIDS]
     for bars in ax.collections:
         if bars.get_gid() == "interval":
             paths += map(bars.get_transform().transform_path, bars.get_paths())
     return any(path.intersects_bbox(near, filled=False) for path in paths)
 
 
-def _lift_notes(ax: Axes, text: str | None = None) -> None:
-    """Write them, or those that are there, clear of any legend above the axes."""
+def _place_notes(ax: Axes, text: str | None = None) -> None:
+    """Write ``text`` above the axes as their left-hand title, higher than any legend that is up there.
+
+    Without ``text``, the existing notes are placed again.
+    """
     text = ax.get_title("left") if text is None else text
     legend = ax.get_legend()
     overhang = 0.0 if legend is None else max(legend.get_window_extent().y1 - ax.bbox.y1, 0.0)

@@ -1,4 +1,4 @@
-"""Survivor counts and opinions, over a plot of the study."""
+"""Drawing outside sources (survivor counts and opinions) on a plot of the study's survival or hazard."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -14,7 +14,11 @@ _MARKERS = {"outside counts": "d", "opinion": "p"}
 def draw_outside(
     ax: Axes, marks: Sequence[OutsideMarks], series: dict[str, style.Series], scale: Literal["survival", "hazard"]
 ) -> list[legends.Entry]:
-    """In the colour of the group that each is about. It returns their lines of the legend."""
+    """Draw what outside sources say as markers with intervals, and return a legend entry for each kind of source.
+
+    Survival is marked at the end of each span of time, and the average hazard at its middle. A source has the colour of
+    the stratum that it is about, taken from ``series``, or is grey if it matches no single stratum.
+    """
     for each in marks:
         colour = style.GREY if each.group is None else series[each.group].look.colour
         middle, lower, upper = getattr(each, scale)

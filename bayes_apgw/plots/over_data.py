@@ -1,4 +1,4 @@
-"""A model's curves over the data's own."""
+"""Plots of a model's survival or hazard, drawn over nonparametric estimates from the data."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -16,10 +16,13 @@ from .at_risk import add_numbers_at_risk
 from .intervals import Interval, Limits, draw_band, draw_intervals, useful_limits
 from .outside import draw_outside
 
+# Too many tick marks would blur the data's curves, so censoring is marked only if it needs at most this many.
 _MOST_CENSORING_TICKS = 300
-_MOST_LEGEND_INSIDE = 4
+# With more strata than this, a new figure is made taller, to leave room for the longer legend.
+_MOST_STRATA_AT_USUAL_HEIGHT = 4
 
-# By the label of a group: a model's values by draw or replicate, and by time.
+# A model's survival or hazard for each stratum, keyed by the stratum's label. Each array has shape (draws, times), or
+# (replicates, times) for simulated data sets.
 type Curves = dict[str, np.ndarray]
 
 
@@ -50,6 +53,12 @@ def plot_survival(
     curve_name: str,
     outside: list[OutsideMarks],
 ) -> Axes:
+    """Plot each stratum's model survival, with a credible band, and the data's Kaplan-Meier or Turnbull curve.
+
+    ``curves`` holds the draws of survival at ``times``, and ``curve_name`` is the legend's word for them, such as
+    "model" or "forecast". ``at_risk`` adds a table of the numbers at risk. ``outside`` holds the outside sources to
+    mark.
+    """
     table_height = 0.18 * (len(curves) + 1) if at_risk else 0.0
     ax = _axes(groups, ax, table_height)
     band_name = _band_name(ci_prob, curve_name)
@@ -64,6 +73,10 @@ def plot_survival(
 def plot_predictive(
     groups: ObservedGroups, times: np.ndarray, curves: Curves, ci_prob: float, styling: Styling, ax: Axes | None
 ) -> Axes:
+    """Plot each stratum's observed survival curve over a band of the curves of data sets simulated from the model.
+
+    ``curves`` holds the simulated data sets' Kaplan-Meier or Turnbull curves at ``times``.
+    """
     ax = _axes(groups, ax)
     replicates = len(next(iter(curves.values())))
     band_name = f"central {style.percent(ci_prob)} of {replicates:,} replicates"
@@ -82,7 +95,11 @@ def plot_hazard(
     drawing: HazardDrawing,
     outside: list[OutsideMarks],
 ) -> Axes:
-    """``rates`` are each group's `binned_hazard`."""
+    """Plot each stratum's model hazard, with a credible band, and the event rates observed in bins of time.
+
+    ``curves`` holds the draws of the hazard at ``times``, and ``rates`` holds each stratum's table from
+    `binned_hazard`. ``outside`` holds the outside sources to mark.
+    """
     ax = _axes(groups, ax)
     fitted = {label: Interval.of(draws, ci_prob) for label, draws in curves.items()}
     observed = {label: Interval.from_table(table, centre="hazard") for label, table in rates.items()}
@@ -95,12 +112,12 @@ def plot_hazard(
     for label, (name, look) in series.items():
         table = rates[label]
         end = np.inf if extrapolates else groups.ends[label]
-        seen = (times >= groups.starts[label]) & (times <= end)
-        draw_band(ax, times[seen], fitted[label].take(seen), limits, look, name)
+        shown = (times >= groups.starts[label]) & (times <= end)
+        draw_band(ax, times[shown], fitted[label].take(shown), limits, look, name)
         middles = (table["start"] + table["end"].clip(upper=groups.usual_end)).to_numpy() / 2
         bins = ax.hlines(table["hazard"], table["start"], table["end"], color=look.colour, linewidth=0.6)
         bins.set(gid="bin", label=style.UNLISTED)
-        draw_intervals(ax, middles, observed[label], limits, look, size=0.65, upright=True)
+        draw_intervals(ax, middles, observed[label], limits, look, size=0.65, vertical=True)
         if len(curves) > 1:
             entries.append(legends.line_key(name, marker=look.marker, markersize=4, linewidth=1.8, **look.line))
     share = style.percent(ci_prob)
@@ -119,16 +136,16 @@ def _band_name(ci_prob: float, curve_name: str) -> str:
 
 
 def _hazard_limits(data: Interval, model: Interval) -> Limits:
-    """Room for the data's rates, and up to as much again for the model's."""
-    # One narrow bin of tied times mustn't flatten all the rest.
+    """The limits of a hazard axis: from 0 to just above the observed rates, or up to twice that to show the model."""
+    # A narrow bin of tied times can have a huge rate. The cap stops that one rate from flattening all the others.
     typical = _capped(np.nanmax(data.median), 3 * np.nanquantile(data.median, 0.8))
     data_top = 1.05 * _capped(np.nanmax(data.upper), 2 * typical)
-    model_top = useful_limits(model, also=[], log=False, trim=0.05).high
+    model_top = useful_limits(model, include=[], log=False, trim=0.05).high
     return Limits(0.0, max(data_top, min(model_top, 2 * data_top)))
 
 
 def _capped(value: float, cap: float) -> float:
-    """A cap of 0, from bins without events, is ignored."""
+    """The smaller of ``value`` and ``cap``. A cap of 0, which comes from bins without events, is ignored."""
     return value if cap == 0 else min(value, cap)
 
 
@@ -143,11 +160,15 @@ def draw_survival(
     styling: Styling,
     outside: Sequence[OutsideMarks] = (),
 ) -> dict[str, style.Series]:
-    """Bands from ``curves``, each as far as its stop, with the data's curves on top."""
+    """Draw each stratum's band of model survival, with the data's step curve on top, and add labels and a legend.
+
+    ``stops`` gives the time at which each stratum's band ends, and ``band_name`` is the legend's text for the bands.
+    The result is the name and style that each stratum was drawn with, by its label.
+    """
     steps = {label: survival_curve(outcome) for label, outcome in groups.outcomes.items()}
     _warn_of_collapse(steps)
     censored = {label: np.unique(outcome.time[~outcome.event]) for label, outcome in groups.outcomes.items()}
-    ticked = 0 < sum(map(len, censored.values())) <= _MOST_CENSORING_TICKS
+    has_censoring_ticks = 0 < sum(map(len, censored.values())) <= _MOST_CENSORING_TICKS
 
     entries = []
     series = _series(ax, groups, styling)
@@ -155,20 +176,20 @@ def draw_survival(
     for label, curve in steps.items():
         name, look = series[label]
         start = groups.starts[label]
-        seen = (times >= start) & (times <= stops[label])
-        interval = Interval.of(curves[label], ci_prob).take(seen)
-        median = draw_band(ax, times[seen], interval, Limits(0, 1), look, name)
+        shown = (times >= start) & (times <= stops[label])
+        interval = Interval.of(curves[label], ci_prob).take(shown)
+        median = draw_band(ax, times[shown], interval, Limits(0, 1), look, name)
         _draw_steps(ax, curve, start, look)
         if len(steps) > 1:
             entries.append(legends.Entry(median, name))
-        if ticked:
+        if has_censoring_ticks:
             marks = censored[label]
             ax.plot(
                 marks, curve(marks), "|", color=look.colour, markersize=5, mew=0.7, gid="censored", label=style.UNLISTED
             )
         lowest = np.nanmin([lowest, *interval.lower, float(curve(times[-1]))])
 
-    entries += [legends.band_key(band_name), _data_key(steps.values(), ticked)]
+    entries += [legends.band_key(band_name), _data_key(steps.values(), has_censoring_ticks)]
     entries += draw_outside(ax, outside, series, "survival")
     lowest = min([lowest, *(marks.survival.min() for marks in outside)])
     ax.set_xlim(groups.start, times[-1])
@@ -180,6 +201,7 @@ def draw_survival(
 
 
 def _warn_of_collapse(steps: dict[str, StepCurve]) -> None:
+    """Warn if a stratum's nonparametric survival curve falls to 0 before some of its rows have entered."""
     if collapsed := [label for label, curve in steps.items() if curve.collapsed]:
         warn(
             f"The data's curve for {listing(collapsed)} falls to 0 while few are at risk, before the others "
@@ -189,38 +211,47 @@ def _warn_of_collapse(steps: dict[str, StepCurve]) -> None:
 
 
 def _draw_steps(ax: Axes, curve: StepCurve, start: float, look: style.Look) -> None:
+    """Draw a nonparametric survival curve as steps, from 1 at time ``start`` to the end of its follow-up."""
     corners = np.append(curve.times, curve.last_time)
     x = np.append(start, corners)
     y = np.append(1.0, curve(corners))
     ax.plot(x, y, drawstyle="steps-post", color=look.colour, linewidth=0.9, gid="data", label=style.UNLISTED)
 
 
-def _data_key(steps: Iterable[StepCurve], ticked: bool) -> legends.Entry:
+def _data_key(steps: Iterable[StepCurve], has_censoring_ticks: bool) -> legends.Entry:
+    """The legend entry for the data's step curves, which names their method: Kaplan-Meier or Turnbull."""
     methods = " or ".join(sorted({curve.method for curve in steps}))
-    if ticked:
+    if has_censoring_ticks:
         return legends.explaining_line(f"{methods}, censoring ticked", linewidth=0.9, marker="|")
     return legends.explaining_line(methods, linewidth=0.9, marker="")
 
 
 def _survival_limits(lowest: float) -> Limits:
+    """The limits of a survival axis. It starts at 0, unless ``lowest``, the lowest survival drawn, is above a half."""
     # With few events, an axis from 0 would flatten every curve against the top.
     bottom = max(lowest - 0.08 * (1 - lowest), 0.0) if 0.5 < lowest < 1 else 0.0
     return Limits(bottom, 1 + 0.02 * (1 - bottom))
 
 
 def _axes(groups: ObservedGroups, ax: Axes | None, extra_height: float = 0.0) -> Axes:
-    legend_height = 0.12 * len(groups.outcomes) if len(groups.outcomes) > _MOST_LEGEND_INSIDE else 0.0
+    """The given axes, or those of a new figure with room for the legend and for ``extra_height`` more inches."""
+    legend_height = 0.12 * len(groups.outcomes) if len(groups.outcomes) > _MOST_STRATA_AT_USUAL_HEIGHT else 0.0
     return style.axes_or_new(ax, height=4.2 + legend_height + extra_height)
 
 
 def _series(ax: Axes, groups: ObservedGroups, styling: Styling) -> dict[str, style.Series]:
+    """The name and style of each stratum, by its label, allowing for any curves that are already on ``ax``."""
     labels = list(groups.outcomes)
     return dict(zip(labels, style.series_for(labels, styling, style.series_drawn(ax)), strict=True))
 
 
 def _finish(ax: Axes, groups: ObservedGroups, name: str, limits: Limits, entries: list[legends.Entry]) -> None:
+    """Label both axes, set the vertical ``limits`` and add the legend. ``name`` is the quantity on the vertical axis.
+
+    If the time axis leaves out a few rows with very long follow-up, a note says so.
+    """
     ax.set_xlabel(style.literal(groups.time_label))
-    ax.set_ylabel(style.fitted_to(ax, "y", f"all-cause {name}" if groups.all_cause else name))
+    ax.set_ylabel(style.wrapped_to_axis(ax, "y", f"all-cause {name}" if groups.all_cause else name))
     ax.set_ylim(limits)
     _, right = ax.get_xlim()
     if right == groups.usual_end and right < groups.end:

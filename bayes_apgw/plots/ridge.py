@@ -1,4 +1,4 @@
-"""The tau-beta ridge, alone and in a pair plot."""
+"""Plots of the ridge in the posterior, along which the time scale (tau) trades off against the hazard scale (beta)."""
 
 from collections.abc import Hashable
 from copy import deepcopy
@@ -14,21 +14,35 @@ from ..family.components import COMPONENTS
 from . import legends, style
 from .style import look
 
-_NAMES: dict[Hashable, Hashable] = {name: component.axis_label for name, component in COMPONENTS.items()}
+_AXIS_LABELS: dict[Hashable, Hashable] = {name: component.axis_label for name, component in COMPONENTS.items()}
 _MATPLOTLIB_VISUALS = {
     "scatter": {"color": look(0).colour, "alpha": 0.25, "size": 5, "width": 0, "rasterized": True},
     "dist": {"color": look(0).colour},
     "divergence": {"color": look(1).colour, "marker": "x", "size": 22, "alpha": 1.0, "width": 1.2},
 }
-_PRIOR_SHOWN = 1500
+_PRIOR_DRAWS_SHOWN = 1500
 _PRIOR_COLOUR = "0.8"
-_NO_CURE = look(4).colour
-# A line marks where cure vanishes only if it makes at most this share of the errors that no line would.
+_NO_CURE_COLOUR = look(4).colour
+# The line "cure vanishes" is drawn only if it separates the draws with cure from those without. It must misclassify
+# fewer than this share of the draws that would be misclassified by putting them all in the commoner class.
 _MOST_ERRORS = 0.8
 
 
 class Scales(NamedTuple):
-    """Draws at the covariates' means. ``prior`` has a column for each scale, and ``is_cured`` is None in a mixture."""
+    """Draws of the linear predictors tau (log time scale) and beta (log hazard scale), at the covariates' means.
+
+    Attributes
+    ----------
+    tau, beta
+        The posterior draws, each with shape (draws,).
+    is_cured
+        Whether each posterior draw has a cure proportion above 0, that is, ``nu < 0``. It is None in a mixture cure
+        model, and when ``nu`` is fixed.
+    prior
+        Prior draws of tau and beta, with shape (prior draws, 2).
+    correlation
+        The posterior correlation of tau and beta.
+    """
 
     tau: np.ndarray
     beta: np.ndarray
@@ -38,17 +52,21 @@ class Scales(NamedTuple):
 
 
 class _Split(NamedTuple):
-    """A value that parts the draws with cure from those without, and how many are on the wrong side."""
+    """A threshold (``at``) between the draws with cure and those without, and how many draws it misclassifies."""
 
     at: float
     errors: int
 
 
 def plot_scales(scales: Scales, ax: Axes | None) -> Axes:
+    """Draw a scatter plot of the posterior draws of tau and beta, over their prior draws in grey.
+
+    Draws with cure and draws without it get different colours, if ``scales`` tells them apart.
+    """
     ax = style.axes_or_new(ax, width=5.2)
     kinds = {"posterior": (np.ones(len(scales.tau), dtype=bool), look(0).colour)}
     if scales.is_cured is not None:
-        kinds = {"some cured": (scales.is_cured, look(0).colour), "none cured": (~scales.is_cured, _NO_CURE)}
+        kinds = {"some cured": (scales.is_cured, look(0).colour), "none cured": (~scales.is_cured, _NO_CURE_COLOUR)}
     entries = [legends.line_key("prior", color=_PRIOR_COLOUR, linestyle="", marker="o", markersize=4)]
     for name, (shown, colour) in kinds.items():
         ax.scatter(scales.tau[shown], scales.beta[shown], 4, color=colour, alpha=0.5, lw=0, rasterized=True, gid=name)
@@ -57,19 +75,22 @@ def plot_scales(scales: Scales, ax: Axes | None) -> Axes:
     ax.update_datalim(np.quantile(scales.prior, [0.05, 0.95], axis=0))
     ax.autoscale_view()
     _add_marks(ax, scales)
-    ax.set(xlabel=_NAMES["tau"], ylabel=_NAMES["beta"])
+    ax.set(xlabel=_AXIS_LABELS["tau"], ylabel=_AXIS_LABELS["beta"])
     with style.making_room(ax):
         legends.add_legend(ax, entries, above=True)
     return ax
 
 
 def _add_marks(ax: Axes, scales: Scales) -> None:
-    """On axes with tau across and beta up, whose limits stay."""
+    """Add the prior draws and the posterior correlation to a plot of beta against tau, without changing its limits.
+
+    If a threshold on tau or on beta separates the draws with cure from those without, a dotted line marks it.
+    """
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
-    tau, beta = scales.prior[:_PRIOR_SHOWN].T
+    tau, beta = scales.prior[:_PRIOR_DRAWS_SHOWN].T
     ax.scatter(tau, beta, 4, color=_PRIOR_COLOUR, lw=0, zorder=0, rasterized=True, gid="prior")
-    backed: dict[str, Any] = {"fontsize": "small", "bbox": {"color": "white", "alpha": 0.8, "pad": 1}}
-    ax.text(0.98, 0.98, f"r = {scales.correlation:.2f}", transform=ax.transAxes, ha="right", va="top", **backed)
+    text_style: dict[str, Any] = {"fontsize": "small", "bbox": {"color": "white", "alpha": 0.8, "pad": 1}}
+    ax.text(0.98, 0.98, f"r = {scales.correlation:.2f}", transform=ax.transAxes, ha="right", va="top", **text_style)
     if scales.is_cured is None:
         return
     by_tau, by_beta = (_best_split(values, scales.is_cured) for values in (scales.tau, scales.beta))
@@ -82,31 +103,38 @@ def _add_marks(ax: Axes, scales: Scales) -> None:
     else:
         ax.axhline(by_beta.at, **line)
         place = {"xy": (0.02, by_beta.at), "xycoords": ax.get_yaxis_transform()}
-    ax.annotate("cure vanishes", xytext=(2, 3), textcoords="offset points", va="bottom", **place, **backed)
+    ax.annotate("cure vanishes", xytext=(2, 3), textcoords="offset points", va="bottom", **place, **text_style)
 
 
 def _best_split(values: np.ndarray, is_cured: np.ndarray) -> _Split:
+    """The threshold on ``values`` that best separates the draws with cure from those without, in either direction."""
     order = np.argsort(values)
     is_cured = is_cured[order]
-    # By the place of the line, if cure is below it; if above, the errors are all the rest.
+    # Count the misclassified draws for a threshold at each sorted value, supposing that the draws with cure lie below
+    # it. If they lie above it, the misclassified draws are all the others.
     errors = np.cumsum(~is_cured) + is_cured.sum() - np.cumsum(is_cured)
     errors = np.minimum(errors, len(order) - errors)
     return _Split(at=float(values[order[errors.argmin()]]), errors=int(errors.min()))
 
 
 def plot_ridge(tree: xr.DataTree, scales: Scales, **kwargs: Any) -> az.PlotMatrix:
-    """``kwargs`` go to `arviz.plot_pair`, and outrank the defaults here."""
-    options: dict[str, Any] = {"backend": "matplotlib", "labeller": MapLabeller(var_name_map=_NAMES)} | kwargs
-    own_visuals = options.pop("visuals", {})
+    """Draw ArviZ's pair plot of the components' linear predictors at the covariates' means, with divergences marked.
+
+    With Matplotlib, the panel of beta against tau also shows the prior draws and the correlation from ``scales``.
+    ``kwargs`` go to `arviz.plot_pair`, and override this function's defaults.
+    """
+    options: dict[str, Any] = {"backend": "matplotlib", "labeller": MapLabeller(var_name_map=_AXIS_LABELS)} | kwargs
+    user_visuals = options.pop("visuals", {})
     if options["backend"] != "matplotlib":
-        return az.plot_pair(tree, visuals={"divergence": True} | own_visuals, **options)
+        return az.plot_pair(tree, visuals={"divergence": True} | user_visuals, **options)
 
     size = 1.2 + 1.6 * len(tree["posterior"].data_vars)
     options["figure_kwargs"] = {"figsize": (size, size), "layout": "constrained"} | options.get("figure_kwargs", {})
-    matrix = az.plot_pair(tree, visuals=deepcopy(_MATPLOTLIB_VISUALS) | own_visuals, **options)
-    if "plot_matrix" in kwargs:  # The figure is the user's own.
+    matrix = az.plot_pair(tree, visuals=deepcopy(_MATPLOTLIB_VISUALS) | user_visuals, **options)
+    if "plot_matrix" in kwargs:  # The user supplied the figure, so nothing is added to it.
         return matrix
-    if options.get("marginal", True):  # A density's scale would be read as the row's variable.
+    if options.get("marginal", True):
+        # The diagonal panels show densities, whose vertical scale would be mistaken for that of the row's variable.
         for ax in matrix.viz["plot"].to_numpy().diagonal():
             ax.set(yticks=[], ylabel="")
     names = list(matrix.data.data_vars)

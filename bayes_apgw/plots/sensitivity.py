@@ -12,12 +12,25 @@ from ..common.labels import Styling
 from . import legends, style
 from .intervals import Interval, Limits, draw_intervals, set_value_axis, useful_limits
 
+# The heading above each kind of variant, by its value in the table's column ``analysis``.
 _HEADINGS = {"prior": "Priors", "evidence": "Outside evidence", "structure": "Structure", "average": "Cure or none"}
+# Every variant's line of the plot holds one interval for each estimate. If there are more estimates than this, only
+# those whose medians shift the most are drawn.
 _MOST_ESTIMATES = 6
 
 
 class _Layout(NamedTuple):
-    """The table with each variant's ``place`` down the axis, the name at each place, and each analysis's heading."""
+    """The vertical arrangement of a sensitivity plot, whose lines are numbered from the top.
+
+    Attributes
+    ----------
+    table
+        The sensitivity table, with a column ``place`` that gives the number of each variant's line.
+    names
+        The text on each line: a variant's name, or a heading.
+    heading_places
+        The number of the line that holds each kind of analysis's heading.
+    """
 
     table: pd.DataFrame
     names: list[str]
@@ -27,19 +40,23 @@ class _Layout(NamedTuple):
 def plot_sensitivity(
     table: pd.DataFrame, base: Cells, unreliable_loo: Collection[str], styling: Styling, ax: Axes | None
 ) -> Axes:
-    """``table`` is that of a `Sensitivity`, and ``base`` its fitted estimate; ``unreliable_loo`` names variants."""
+    """Draw a forest plot of an estimate under each variant of the priors, the outside sources or the structure.
+
+    ``table`` is `Sensitivity.table`, and ``base`` is the estimate from the model as fitted. ``unreliable_loo`` names
+    the variants whose leave-one-out (LOO) score is to be marked as unreliable.
+    """
     null = base.annotations.null
-    # Estimates are told apart by position, since two rows can have the same label.
+    # Number the estimates within each variant. Their labels can't identify them, since two rows can have the same one.
     table = table.assign(cell=table.groupby(["analysis", "variant"]).cumcount())
-    moves = table["shift"].abs().groupby(table["cell"]).max().fillna(0.0)
-    cells = sorted(moves.nlargest(_MOST_ESTIMATES).index)
+    largest_shifts = table["shift"].abs().groupby(table["cell"]).max().fillna(0.0)
+    cells = sorted(largest_shifts.nlargest(_MOST_ESTIMATES).index)
     layout = _arrange(table[table["cell"].isin(cells)])
     ax = style.axes_or_new(ax, width=8.0, height=1.5 + len(layout.names) * (0.24 + 0.09 * len(cells)))
 
     narrow = style.is_narrow(ax)
     log = null == 1
-    also = [] if null is None else [null]
-    limits = useful_limits(Interval.from_table(layout.table), also, log)
+    include = [] if null is None else [null]
+    limits = useful_limits(Interval.from_table(layout.table), include, log)
     set_value_axis(ax, "x", limits, log)
     entries = []
     labels = base.cell_labels()
@@ -59,7 +76,9 @@ def plot_sensitivity(
         if narrow:
             ax.tick_params(labelsize="x-small")
             ax.xaxis.label.set_fontsize("small")
-        selection = f"; the {len(cells)} of {len(moves)} that move most" if len(cells) < len(moves) else ""
+        selection = (
+            f"; the {len(cells)} of {len(largest_shifts)} that move most" if len(cells) < len(largest_shifts) else ""
+        )
         ax.set_xlabel(f"{style.wrapped(base.label_with_unit, 34 if narrow else 56)}\n(median and 95% CrI{selection})")
         _add_remarks(ax, layout, unreliable_loo, with_loo=not narrow)
     entries.append(legends.line_key("as fitted", color=style.GREY, linestyle=":", linewidth=1))
@@ -68,6 +87,7 @@ def plot_sensitivity(
 
 
 def _arrange(table: pd.DataFrame) -> _Layout:
+    """Give each variant in a sensitivity table a line of the plot, under the heading for its kind of analysis."""
     names: list[str] = []
     heading_places = {}
     parts = []
@@ -82,10 +102,14 @@ def _arrange(table: pd.DataFrame) -> _Layout:
 
 
 def _draw_estimate(ax: Axes, lines: pd.DataFrame, offset: float, limits: Limits, look: style.Look, size: float) -> None:
-    """One estimate under every variant, with a dotted line through its fitted value."""
+    """Draw one estimate's interval under every variant, and a dotted line at its median in the model as fitted.
+
+    ``lines`` is that estimate's part of the sensitivity table, and ``offset`` shifts its intervals vertically. A
+    variant that did not converge gets an open marker.
+    """
     for ok, part in lines.groupby(lines["ok"].astype(bool)):
         places = part["place"].to_numpy() + offset
-        draw_intervals(ax, places, Interval.from_table(part), limits, look, size=size, hollow=not ok)
+        draw_intervals(ax, places, Interval.from_table(part), limits, look, size=size, open_markers=not ok)
     fitted = lines[lines["analysis"] == "fitted"].iloc[0]
     if limits.low < fitted["median"] < limits.high:
         ax.axvline(fitted["median"], color=look.colour, linestyle=":", linewidth=1, zorder=1, gid="fitted")
@@ -99,6 +123,7 @@ def _name_variants(ax: Axes, layout: _Layout) -> None:
 
 
 def _add_remarks(ax: Axes, layout: _Layout, unreliable_loo: Collection[str], with_loo: bool) -> None:
+    """Write each variant's remark to the right of the axes. ``with_loo`` includes the differences in LOO score."""
     for place, lines in layout.table.groupby("place"):
         if remark := _remark(lines, unreliable_loo, with_loo):
             _write_beside(ax, place, remark)
@@ -107,7 +132,12 @@ def _add_remarks(ax: Axes, layout: _Layout, unreliable_loo: Collection[str], wit
 
 
 def _remark(lines: pd.DataFrame, unreliable_loo: Collection[str], with_loo: bool) -> str:
-    """``lines`` are one variant's."""
+    """The text to write beside one variant, whose part of the sensitivity table is ``lines``. It may be empty.
+
+    The text reports a fit that failed or did not converge, and a median that is infinite or undefined. With
+    ``with_loo``, a variant of the structure also gets the difference of its LOO score from the fitted model's, with the
+    standard error.
+    """
     first = lines.iloc[0]
     medians = lines["median"].to_numpy(dtype=float)
     if not first["ok"] and np.isnan(medians).all():
@@ -126,6 +156,7 @@ def _remark(lines: pd.DataFrame, unreliable_loo: Collection[str], with_loo: bool
 
 
 def _write_beside(ax: Axes, place: float, text: str, fontweight: str | None = None) -> None:
+    """Write text just to the right of the axes, at the vertical coordinate ``place``."""
     ax.annotate(
         text,
         xy=(1, place),

@@ -1,4 +1,4 @@
-"""How far residuals or ranks are from uniform."""
+"""Plots of how far the empirical distribution function (ECDF) of residuals or ranks is from uniform."""
 
 from functools import lru_cache
 
@@ -10,27 +10,34 @@ from scipy import stats
 from ..common.labels import Styling, in_order_of_levels
 from . import legends, style
 
+# The probabilities at which an empirical distribution function (ECDF) is evaluated.
 _GRID = np.linspace(0, 1, 101)
-_INNER = _GRID[1:-1]
+_INNER_GRID = _GRID[1:-1]
+# The number of uniform samples that are simulated to calibrate the simultaneous band.
 _SIMULATIONS = 4000
-_MOST_GROUPS = 3
+# The most strata that get a curve in the plot of residuals, besides the curve of all rows. The worst fits are chosen.
+_MOST_STRATA = 3
+# The most quantities that are named and coloured in the plot of ranks. Those nearer to uniform are drawn in grey.
 _MOST_QUANTITIES = 7
 
 
 @lru_cache(maxsize=64)
 def uniform_band(size: int) -> np.ndarray:
-    """Limits that hold the whole ECDF minus uniform, for 95% of uniform samples of this size.
+    """A simultaneous 95% band for the ECDF of a uniform sample of this size, minus the uniform distribution function.
 
-    They are binomial limits at one pointwise level, which is found by simulation.
+    The result holds the lower and the upper limits on a grid from 0 to 1, with shape (2, grid points). They are
+    binomial limits with the same tail probability at every point. That probability is found by simulation, so that 95%
+    of samples stay inside the band everywhere.
     """
     in_bins = np.random.default_rng(0).multinomial(size, np.diff(_GRID), _SIMULATIONS)
     counts = in_bins.cumsum(axis=1)[:, :-1]
 
     def limits(log_tail: float) -> np.ndarray:
-        return stats.binom.ppf([[np.exp(log_tail)], [-np.expm1(log_tail)]], size, _INNER)
+        return stats.binom.ppf([[np.exp(log_tail)], [-np.expm1(log_tail)]], size, _INNER_GRID)
 
-    # Bisection, between Bonferroni's level and the pointwise one.
-    wide, narrow = np.log([0.025 / len(_INNER), 0.025])
+    # Find the log of the pointwise tail probability by bisection, between the Bonferroni-corrected value, which gives a
+    # wide band, and the uncorrected 0.025, which gives a narrow one.
+    wide, narrow = np.log([0.025 / len(_INNER_GRID), 0.025])
     for _ in range(10):
         middle = (wide + narrow) / 2
         lower, upper = limits(middle)
@@ -39,8 +46,8 @@ def uniform_band(size: int) -> np.ndarray:
             wide = middle
         else:
             narrow = middle
-    # Every ECDF meets the uniform at 0 and at 1.
-    return np.pad(limits(wide) / size - _INNER, [(0, 0), (1, 1)])
+    # Every ECDF equals the uniform distribution function at 0 and at 1, so the band has no width there.
+    return np.pad(limits(wide) / size - _INNER_GRID, [(0, 0), (1, 1)])
 
 
 def plot_check(
@@ -51,40 +58,49 @@ def plot_check(
     styling: Styling,
     ax: Axes | None,
 ) -> Axes:
-    """``table`` is that of a `Check`, and ``masks`` pick the residuals of each of its groups."""
+    """Plot how far the residuals' ECDF is from uniform, for all rows and for the strata that fit worst.
+
+    ``table`` is `Check.table`, whose first line is for all rows and whose other lines are for strata. ``masks`` has a
+    boolean array for each of those lines, which selects its ``residuals`` and ``row_weights``.
+    """
     ax = style.axes_or_new(ax)
     everyone = table.index[0]
-    groups = table.iloc[1:]
+    strata = table.iloc[1:]
     series = dict(zip(masks, style.series_for(list(masks), styling), strict=True))
-    furthest = groups["statistic"].nlargest(_MOST_GROUPS).index
+    furthest = strata["statistic"].nlargest(_MOST_STRATA).index
     worst = in_order_of_levels(label for label in masks if label in furthest)
     entries = []
     for k, name in enumerate([everyone, *worst]):
-        members = masks[name]
+        in_stratum = masks[name]
         look = style.look(k)._replace(colour=series[name].look.colour if k else "black")
-        weights = row_weights[members]
-        # Unequal weights carry the information of fewer rows (Kish's effective size).
+        weights = row_weights[in_stratum]
+        # Unequally weighted rows hold less information, so the band uses Kish's effective sample size.
         band = uniform_band(round(weights.sum() ** 2 / (weights**2).sum()))
         if k == 0:
             _fill_band(ax, band)
         else:
             ax.plot(_GRID, band.T, linewidth=0.6, alpha=0.7, gid="limit", label=style.UNLISTED, **look.line)
         flag = ", flagged" if table.loc[name, "flagged"] else ""
-        label = f"{series[name].name} (n = {members.sum():,}{flag})"
-        entries.append(_draw_departure(ax, _departure(residuals[members], weights), look, label))
+        label = f"{series[name].name} (n = {in_stratum.sum():,}{flag})"
+        entries.append(_draw_departure(ax, _departure(residuals[in_stratum], weights), look, label))
     entries.append(legends.band_key("simultaneous 95% band, all rows"))
     if len(worst):
         entries.append(legends.explaining_line("the same for each group", linewidth=0.6))
-    if len(worst) < len(groups):
-        legends.add_notes(ax, [f"The {len(worst)} groups that fit worst, of {len(groups)}"])
+    if len(worst) < len(strata):
+        legends.add_notes(ax, [f"The {len(worst)} groups that fit worst, of {len(strata)}"])
     return _finish(ax, "leave-one-out probability of an earlier event", entries)
 
 
 def plot_ranks(ranks: pd.DataFrame, ax: Axes | None) -> Axes:
+    """Plot how far the ranks from simulation-based calibration are from uniform, with one curve for each quantity.
+
+    ``ranks`` holds the share of the posterior draws that are below the true value, with shape (replicates, quantities).
+    """
     ax = style.axes_or_new(ax, height=5.0)
     _fill_band(ax, uniform_band(len(ranks)))
     curves = np.array([_departure(values, np.ones(len(ranks))) for values in ranks.to_numpy().T])
-    distance = (np.abs(curves[:, 1:-1]) / np.sqrt(_INNER * (1 - _INNER))).max(axis=1)
+    # Each quantity's largest departure from uniform, relative to the binomial standard deviation at that probability.
+    distance = (np.abs(curves[:, 1:-1]) / np.sqrt(_INNER_GRID * (1 - _INNER_GRID))).max(axis=1)
     named, others = np.split(np.argsort(-distance), [_MOST_QUANTITIES])
     entries = [
         _draw_departure(ax, curves[column], style.look(k), str(ranks.columns[column]))
@@ -98,7 +114,7 @@ def plot_ranks(ranks: pd.DataFrame, ax: Axes | None) -> Axes:
 
 
 def _departure(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted ECDF minus uniform, on the grid."""
+    """The weighted ECDF of ``values`` minus the uniform distribution function, at each probability in `_GRID`."""
     in_bins, _ = np.histogram(values, _GRID, weights=weights)
     return np.append(0.0, in_bins.cumsum()) / weights.sum() - _GRID
 
@@ -111,14 +127,16 @@ def _fill_band(ax: Axes, band: np.ndarray) -> None:
 
 
 def _draw_departure(ax: Axes, curve: np.ndarray, look: style.Look, label: str) -> legends.Entry:
+    """Draw one curve of an ECDF minus the uniform distribution function, and return its legend entry."""
     (line,) = ax.plot(_GRID, curve, label=style.literal(label), gid="departure", **look.line)
     return legends.Entry(line, label)
 
 
 def _finish(ax: Axes, name: str, entries: list[legends.Entry]) -> Axes:
+    """Centre the vertical axis on a line at 0, label the axes and add the legend. ``name`` is the x axis's label."""
     style.mark_null(ax, 0.0, "y")
     reach = max(map(abs, ax.get_ylim()))
-    ax.set(xlim=(0, 1), ylim=(-reach, reach), xlabel=style.fitted_to(ax, "x", name), ylabel="ECDF minus uniform")
+    ax.set(xlim=(0, 1), ylim=(-reach, reach), xlabel=style.wrapped_to_axis(ax, "x", name), ylabel="ECDF minus uniform")
     with style.making_room(ax):
         legends.add_legend(ax, entries, above=True)
     return ax
