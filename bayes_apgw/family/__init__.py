@@ -1,1 +1,1 @@
-"""The APGW family on NumPy arrays and as PyMC distributions."""
+"""The adapted power generalised Weibull (APGW) family, on NumPy arrays and as PyMC distributions."""

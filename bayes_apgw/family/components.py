@@ -1,26 +1,28 @@
-"""The five linear predictors of a regression, and all that the library knows of each."""
+"""The five components of a regression (tau, beta, alpha, nu and cure), with their labels and default priors."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Component:
-    """One linear predictor. docs/priors.md gives the reasons for the default priors.
+    """The labels and the default priors of one component, such as tau. docs/priors.md gives the priors' reasons.
 
     Attributes
     ----------
     predictor
-        What it is, in the model's equations.
+        What the component's linear predictor stands for, as the printed model writes it, such as "log phi".
     axis_label
-        The same, on a plot.
+        The component's name on the axis of a plot.
     meaning
-        How to read its coefficients.
+        A sentence for the report, on how to read the component's coefficients.
     ratio
-        What the exponential of an effect is called, if it has a name.
+        The name of the ratio that an exponentiated coefficient gives, if it has one. For ``tau`` the coefficient is
+        negated first.
     prior_mean, prior_sd
-        Of the predictor at the covariates' means. For ``tau``, minus the log of the time scale is added to the mean.
+        The mean and SD of the normal prior on the linear predictor at the covariates' means. For ``tau``, the log of
+        the data's time scale is subtracted from this mean.
     effect_sd
-        The prior SD of the effect of one SD of a covariate.
+        The prior SD of the change in the linear predictor when a covariate changes by one SD.
     group_sd
         The scale of the half-normal prior on the SD between groups.
     """
@@ -35,7 +37,7 @@ class Component:
     group_sd: float
 
 
-# In the order of the kernels' slots, and of the parameter vector.
+# The components by name. Their order matters: the kernels and the parameter vector hold them in this order.
 COMPONENTS = {
     "tau": Component(
         predictor="log phi",

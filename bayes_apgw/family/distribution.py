@@ -23,7 +23,7 @@ _CONSTRAINTS = "phi > 0, lam > 0, gamma > 0, kappa > -1"
 
 
 class _Observation(NamedTuple):
-    """The parameters that `CensoredAPGW` has after the links."""
+    """The arguments of `CensoredAPGW` that describe how each row was observed. They follow tau, beta, alpha and nu."""
 
     entry: TensorVariable
     event: TensorVariable
@@ -31,7 +31,7 @@ class _Observation(NamedTuple):
 
 
 def _split(parameters: Sequence[TensorVariable]) -> tuple[Links, _Observation]:
-    """The parameters of `CensoredAPGW`, by name."""
+    """Split the seven parameters of `CensoredAPGW` into (tau, beta, alpha, nu) and (entry, event, upper)."""
     count = len(Links._fields)
     return Links(*parameters[:count]), _Observation(*parameters[count:])
 
@@ -43,11 +43,15 @@ def _tensor(value: TensorLike) -> TensorVariable:
 
 
 def _links(**arguments: TensorLike | None) -> Links:
+    """The four parameters as tensors on the link scale, from arguments on either scale. None means not given."""
     return resolve(pt, {name: _tensor(value) for name, value in arguments.items() if value is not None})
 
 
 def _check_events(event: TensorLike) -> None:
-    """Symbolic values can only be checked when the log density is evaluated."""
+    """Raise a DataError if ``event`` holds anything but 0 and 1.
+
+    A symbolic variable is skipped here, because it can be checked only when the log density is evaluated.
+    """
     if isinstance(event, Variable):
         return
     flags = np.ravel(np.asarray(event, dtype=float))
@@ -59,49 +63,60 @@ def _check_events(event: TensorLike) -> None:
         )
 
 
-def _valid(p: Links) -> list[TensorVariable]:
+def _range_conditions(p: Links) -> list[TensorVariable]:
+    """The symbolic conditions that hold when all four parameters are within their ranges."""
     return [pt.abs(p.tau) < np.inf, pt.abs(p.beta) < np.inf, pt.abs(p.alpha) < np.inf, p.nu > -np.inf]
 
 
 def _floored_log(time: TensorVariable) -> TensorVariable:
+    """The log of ``time``, with the finite, hugely negative `LOG_ZERO` wherever the time is not positive."""
     return pt.where(time > 0, pt.log(pt.where(time > 0, time, 1.0)), LOG_ZERO)
 
 
-def _term(
+def _log_likelihood(
     value: TensorLike, p: Links, kind: float, *, below: TensorLike, at_zero: TensorLike, at_infinity: TensorLike
 ) -> TensorVariable:
-    """The log-likelihood of one kind of observation at ``value``, with its limits."""
+    """The log density, log survival or log distribution function at the times ``value``.
+
+    ``kind`` chooses among those three: `EXACT`, `RIGHT_CENSORED` or `INTERVAL`, in that order. ``below``, ``at_zero``
+    and ``at_infinity`` are the results for times that are negative, 0 and infinite.
+    """
     inside = (value > 0) & (value < np.inf)
     log_time = pt.log(pt.where(inside, _tensor(value), 1.0))
-    # With the time folded into tau, the derivative by tau also gives the derivative by the value.
+    # The distribution depends on time only through phi * t, so add log t to tau and evaluate at time 1. The kernel's
+    # derivative with respect to tau then also gives the derivative with respect to the value.
     folded = p._replace(tau=pt.where(inside, p.tau + log_time, 0.0))
-    # The time is then 1, and an interval is (0, 1].
+    # On this rescaled clock the observed time is 1, and the interval for an event by that time is (0, 1].
     log_start = LOG_ZERO if kind == INTERVAL else 0.0
     term = fused_terms(folded, log_start, kind, log_entry=LOG_ZERO, log_upper=0.0)
     if kind == EXACT:
         term -= log_time
     at_zero_or_nan = pt.where(pt.isnan(value), value, at_zero)
     limit = pt.where(value < 0, below, pt.where(value > 0, at_infinity, at_zero_or_nan))
-    return check_parameters(pt.where(inside, term, limit), *_valid(p), msg=_CONSTRAINTS)
+    return check_parameters(pt.where(inside, term, limit), *_range_conditions(p), msg=_CONSTRAINTS)
 
 
 def _log_cure(p: Links, entry: TensorLike = 0.0) -> TensorVariable:
     """The log probability of never having the event, given survival to ``entry``."""
-    curing = p._replace(nu=pt.where(p.nu < 0, p.nu, -1.0))
-    gamma, nu, kappa = TENSORS.shape(curing)
-    spent = kappa * pt.softplus(gamma * (p.tau + _floored_log(_tensor(entry))) - nu)
-    return pt.where(p.nu < 0, -pt.exp(TENSORS.log_total_hazard(curing) + spent), -np.inf)
+    with_cure = p._replace(nu=pt.where(p.nu < 0, p.nu, -1.0))
+    gamma, nu, kappa = TENSORS.shape(with_cure)
+    log_share_after_entry = kappa * pt.softplus(gamma * (p.tau + _floored_log(_tensor(entry))) - nu)
+    return pt.where(p.nu < 0, -pt.exp(TENSORS.log_total_hazard(with_cure) + log_share_after_entry), -np.inf)
 
 
 def _typical_time(size: TensorVariable, p: Links, entry: TensorLike = 0.0) -> TensorVariable:
-    """The median of those who have the event, which unlike the mean is always finite."""
+    """The median event time of the uncured who survive to ``entry``. Unlike the mean, it is always finite."""
     gain = -pt.log1p(pt.expm1(_log_cure(p, entry)) / 2)
     time = pt.exp(TENSORS.log_time_at(pt.log(gain), p, _floored_log(_tensor(entry))))
     return time if rv_size_is_none(size) else pt.full(size, time)
 
 
 class _Lifetimes(SymbolicRandomVariable):
-    """Draws by inverting H. The parameters are the `Links` and, for `CensoredAPGW`, an `_Observation`."""
+    """The base of the random variables of `APGW` and `CensoredAPGW`, which draws event times.
+
+    Each draw is the time at which the cumulative hazard since entry reaches a standard exponential variate. The
+    parameters are tau, beta, alpha and nu and, for `CensoredAPGW`, also entry, event and upper.
+    """
 
     @staticmethod
     def links_and_log_entry(parameters: Sequence[TensorVariable]) -> tuple[Links, TensorLike]:
@@ -116,12 +131,12 @@ class _Lifetimes(SymbolicRandomVariable):
         size = normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*inputs, ndims_params=cls.ndims_params)
-        # Stand-ins keep apart two parameters that are given one variable.
-        inner = [value.type() for value in inputs]
+        # Build the graph on new variables, so that two parameters stay distinct even if one variable is given for both.
+        placeholders = [value.type() for value in inputs]
         next_rng, gain = pt.random.exponential(1.0, size=size, rng=rng, return_next_rng=True)
-        links, log_entry = cls.links_and_log_entry(inner)
+        links, log_entry = cls.links_and_log_entry(placeholders)
         draws = pt.exp(TENSORS.log_time_at(pt.log(gain), links, log_entry))
-        return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *inputs)
+        return cls(inputs=[rng, size, *placeholders], outputs=[next_rng, draws])(rng, size, *inputs)
 
 
 class APGWRV(_Lifetimes):
@@ -160,7 +175,7 @@ class APGW(PositiveContinuous):
     kappa : tensor_like
         The baseline shape, above -1: 0 is log-logistic, 1 Weibull, and ``inf`` Gompertz at ``gamma = 1``.
     tau, beta, alpha, nu : tensor_like
-        ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, each in its parameter's place.
+        ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, as alternatives to those four.
 
     Raises
     ------
@@ -206,7 +221,7 @@ class APGW(PositiveContinuous):
         nu: TensorLike | None = None,
         **kwargs: object,
     ) -> TensorVariable:
-        """A variable that belongs to no model, as ``pm.logp``, ``pm.draw`` and ``pm.Censored`` take.
+        """Make a random variable that belongs to no model, for use with ``pm.logp``, ``pm.draw`` or ``pm.Censored``.
 
         Parameters
         ----------
@@ -217,9 +232,9 @@ class APGW(PositiveContinuous):
         kappa : tensor_like
             The baseline shape, above -1.
         tau, beta, alpha, nu : tensor_like
-            ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, each in its parameter's place.
+            ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, as alternatives to those four.
         **kwargs
-            For PyMC, such as ``shape`` or ``size``.
+            Further arguments for PyMC, such as ``shape`` or ``size``.
 
         Returns
         -------
@@ -235,14 +250,14 @@ class APGW(PositiveContinuous):
         return super().dist(list(links), **kwargs)
 
     def support_point(rv: TensorVariable, size: TensorVariable, *links: TensorVariable) -> TensorVariable:
-        """Where PyMC starts an unobserved variable.
+        """The initial value that PyMC gives the variable when it is not observed.
 
         Parameters
         ----------
         rv : TensorVariable
             The random variable.
         size : TensorVariable
-            Its size, if it was given one.
+            The variable's size, if it was given one.
         *links : TensorVariable
             ``tau``, ``beta``, ``alpha`` and ``nu``.
 
@@ -266,7 +281,7 @@ class APGW(PositiveContinuous):
         Returns
         -------
         TensorVariable
-            It is ``-inf`` below 0, and the log of the cure proportion at ``inf``.
+            The log density. It is ``-inf`` at negative times. At time ``inf`` it is the log of the cure proportion.
             Its shape is that of ``value`` broadcast against the parameters.
 
         Raises
@@ -275,7 +290,9 @@ class APGW(PositiveContinuous):
             On evaluation, if a parameter is outside its range. Within a model the result is ``-inf`` instead.
         """
         p = Links(*links)
-        return _term(value, p, EXACT, below=-np.inf, at_zero=TENSORS.log_hazard_at_zero(p), at_infinity=_log_cure(p))
+        return _log_likelihood(
+            value, p, EXACT, below=-np.inf, at_zero=TENSORS.log_hazard_at_zero(p), at_infinity=_log_cure(p)
+        )
 
     def logccdf(value: TensorLike, *links: TensorVariable) -> TensorVariable:
         """The log of the survival function. Call it as ``pm.logccdf(variable, value)``.
@@ -290,7 +307,7 @@ class APGW(PositiveContinuous):
         Returns
         -------
         TensorVariable
-            It is 0 up to time 0, and the log of the cure proportion at ``inf``.
+            The log survival probability. It is 0 up to time 0. At time ``inf`` it is the log of the cure proportion.
             Its shape is that of ``value`` broadcast against the parameters.
 
         Raises
@@ -299,7 +316,7 @@ class APGW(PositiveContinuous):
             On evaluation, if a parameter is outside its range. Within a model the result is ``-inf`` instead.
         """
         p = Links(*links)
-        return _term(value, p, RIGHT_CENSORED, below=0.0, at_zero=0.0, at_infinity=_log_cure(p))
+        return _log_likelihood(value, p, RIGHT_CENSORED, below=0.0, at_zero=0.0, at_infinity=_log_cure(p))
 
     def logcdf(value: TensorLike, *links: TensorVariable) -> TensorVariable:
         """The log probability of an event by each time. Call it as ``pm.logcdf(variable, value)``.
@@ -314,7 +331,7 @@ class APGW(PositiveContinuous):
         Returns
         -------
         TensorVariable
-            It is ``-inf`` up to time 0, and the log of the share that isn't cured at ``inf``.
+            The log probability. It is ``-inf`` up to time 0. At time ``inf`` it is the log of the uncured share.
             Its shape is that of ``value`` broadcast against the parameters.
 
         Raises
@@ -323,11 +340,11 @@ class APGW(PositiveContinuous):
             On evaluation, if a parameter is outside its range. Within a model the result is ``-inf`` instead.
         """
         p = Links(*links)
-        ever = TENSORS.log_event_probability(TENSORS.log_total_hazard(p))
-        return _term(value, p, INTERVAL, below=-np.inf, at_zero=-np.inf, at_infinity=ever)
+        log_uncured = TENSORS.log_event_probability(TENSORS.log_total_hazard(p))
+        return _log_likelihood(value, p, INTERVAL, below=-np.inf, at_zero=-np.inf, at_infinity=log_uncured)
 
     def icdf(value: TensorLike, *links: TensorVariable) -> TensorVariable:
-        """The time by which a share has had the event. Call it as ``pm.icdf(variable, value)``.
+        """The quantiles: the time by which each given share has had the event. Call it as ``pm.icdf(variable, value)``.
 
         Parameters
         ----------
@@ -339,7 +356,7 @@ class APGW(PositiveContinuous):
         Returns
         -------
         TensorVariable
-            It is ``inf`` where that many never have the event, and NaN for a share outside 0 to 1.
+            The time. It is ``inf`` if cure means that the share is never reached, and NaN for a share outside 0 to 1.
             Its shape is that of ``value`` broadcast against the parameters.
 
         Raises
@@ -349,7 +366,7 @@ class APGW(PositiveContinuous):
         """
         p = Links(*links)
         time = pt.exp(TENSORS.log_time_at(pt.log(-pt.log1p(-_tensor(value))), p))
-        return check_icdf_parameters(check_icdf_value(time, value), *_valid(p), msg=_CONSTRAINTS)
+        return check_icdf_parameters(check_icdf_value(time, value), *_range_conditions(p), msg=_CONSTRAINTS)
 
 
 class CensoredAPGW(PositiveContinuous):
@@ -361,14 +378,14 @@ class CensoredAPGW(PositiveContinuous):
     Other Parameters
     ----------------
     phi, lam, gamma, kappa, tau, beta, alpha, nu : tensor_like
-        As for `APGW`.
+        The distribution's parameters, as for `APGW`.
     event : tensor_like of 0 and 1, default 1
-        0 where the row is right-censored at its time.
+        1 where the row had the event, and 0 where it is right-censored at its time.
     entry : tensor_like, default 0
-        When the row came under observation.
+        The time at which the row came under observation.
     upper : tensor_like, optional
-        The event lies in ``(time, upper]``. Equal to the time, it is exact; ``inf`` or NaN, it is
-        right-censored; with a time of 0, it is left-censored.
+        The upper end of the interval ``(time, upper]`` in which the event lies. If it equals the time, the event time
+        is exact. If it is ``inf`` or NaN, the row is right-censored. Otherwise a time of 0 means left-censored.
 
     Raises
     ------
@@ -418,7 +435,7 @@ class CensoredAPGW(PositiveContinuous):
         upper: TensorLike | None = None,
         **kwargs: object,
     ) -> TensorVariable:
-        """A variable that belongs to no model, as ``pm.logp`` and ``pm.draw`` take.
+        """Make a random variable that belongs to no model, for use with ``pm.logp`` or ``pm.draw``.
 
         Parameters
         ----------
@@ -429,15 +446,15 @@ class CensoredAPGW(PositiveContinuous):
         kappa : tensor_like
             The baseline shape, above -1.
         tau, beta, alpha, nu : tensor_like
-            ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, each in its parameter's place.
+            ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, as alternatives to those four.
         event : tensor_like of 0 and 1, default 1
-            0 where the row is right-censored at its time.
+            1 where the row had the event, and 0 where it is right-censored at its time.
         entry : tensor_like, default 0
-            When the row came under observation.
+            The time at which the row came under observation.
         upper : tensor_like, optional
-            The event lies in ``(time, upper]``; see `CensoredAPGW`.
+            The upper end of the interval ``(time, upper]`` in which the event lies; see `CensoredAPGW`.
         **kwargs
-            For PyMC, such as ``shape`` or ``size``.
+            Further arguments for PyMC, such as ``shape`` or ``size``.
 
         Returns
         -------
@@ -453,21 +470,21 @@ class CensoredAPGW(PositiveContinuous):
         """
         _check_events(event)
         links = _links(phi=phi, lam=lam, gamma=gamma, kappa=kappa, tau=tau, beta=beta, alpha=alpha, nu=nu)
-        # NaN and inf both mean right-censored, so -inf stands for no upper time.
+        # An upper time of NaN or inf means right-censored, so -inf is the code for "no upper time was given".
         outcome = _Observation(
             entry=_tensor(entry), event=_tensor(event), upper=_tensor(-np.inf if upper is None else upper)
         )
         return super().dist([*links, *outcome], **kwargs)
 
     def support_point(rv: TensorVariable, size: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
-        """Where PyMC starts an unobserved variable.
+        """The initial value that PyMC gives the variable when it is not observed.
 
         Parameters
         ----------
         rv : TensorVariable
             The random variable.
         size : TensorVariable
-            Its size, if it was given one.
+            The variable's size, if it was given one.
         *parameters : TensorVariable
             ``tau``, ``beta``, ``alpha``, ``nu``, ``entry``, ``event`` and ``upper``.
 
@@ -504,12 +521,13 @@ class CensoredAPGW(PositiveContinuous):
         p, outcome = _split(parameters)
         entry, event, upper = outcome.entry, outcome.event, outcome.upper
         value = _tensor(value)
-        right = pt.eq(event, 0) | pt.isnan(upper) | pt.eq(upper, np.inf)
-        kind = pt.where(right, RIGHT_CENSORED, pt.where(upper > value, INTERVAL, EXACT))
-        # A left-censored row is known to have been event-free at entry.
+        is_right_censored = pt.eq(event, 0) | pt.isnan(upper) | pt.eq(upper, np.inf)
+        kind = pt.where(is_right_censored, RIGHT_CENSORED, pt.where(upper > value, INTERVAL, EXACT))
+        # A left-censored row is known to have been event-free at entry, so its interval starts there and not at 0.
         time = pt.where(pt.eq(value, 0) & pt.eq(kind, INTERVAL) & (upper > entry), entry, value)
 
-        # The kernel takes the ordinary rows. The others get their limits, and hand it something harmless.
+        # The kernel can't take a time before entry, an infinite time, or an event at exactly 0. It gets a safe
+        # placeholder for such rows, and their results are then replaced by the limiting values.
         possible = time >= entry
         finite = time < np.inf
         at_zero = pt.eq(time, 0) & pt.eq(kind, EXACT)
@@ -524,9 +542,9 @@ class CensoredAPGW(PositiveContinuous):
         limit = pt.where(possible, pt.where(finite, TENSORS.log_hazard_at_zero(p), _log_cure(p, entry)), -np.inf)
         return check_parameters(
             pt.where(ordinary, term, limit),
-            *_valid(p),
+            *_range_conditions(p),
             entry >= 0,
             pt.eq(event, 0) | pt.eq(event, 1),
-            right | (upper >= value) | pt.eq(upper, -np.inf),
+            is_right_censored | (upper >= value) | pt.eq(upper, -np.inf),
             msg=f"{_CONSTRAINTS}, entry >= 0, event is 0 or 1, upper >= time",
         )

@@ -27,9 +27,9 @@ class Lifetime:
     gamma : array_like
         The power shape, positive.
     kappa : array_like
-        The baseline shape, above -1; ``inf`` is allowed. Below 0, a share never has the event.
+        The baseline shape, above -1; ``inf`` is allowed. If it is below 0, some never have the event.
     tau, beta, alpha, nu : array_like
-        ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, each in its parameter's place.
+        ``log(phi)``, ``log(lam)``, ``log(gamma)`` and ``log(kappa + 1)``, as alternatives to those four.
 
     Raises
     ------
@@ -111,7 +111,7 @@ class Lifetime:
         Returns
         -------
         ndarray
-            Events per unit of time. At 0 and ``inf`` it is the limit, which may be ``inf``.
+            The hazard, in events per unit of time. At times 0 and ``inf`` it is the limit, which may be ``inf``.
             Its shape is that of ``times`` broadcast against the parameters.
 
         Raises
@@ -132,7 +132,7 @@ class Lifetime:
         Returns
         -------
         ndarray
-            At ``inf`` it is finite exactly when ``kappa < 0``.
+            The cumulative hazard. At time ``inf`` it is finite exactly when ``kappa < 0``.
             Its shape is that of ``times`` broadcast against the parameters.
 
         Raises
@@ -153,7 +153,7 @@ class Lifetime:
         Returns
         -------
         ndarray
-            At ``inf`` it is the cure proportion.
+            The survival probability. At time ``inf`` it is the cure proportion.
             Its shape is that of ``times`` broadcast against the parameters.
 
         Raises
@@ -174,7 +174,7 @@ class Lifetime:
         Returns
         -------
         ndarray
-            It stays accurate where S(t) itself would round to 0.
+            The log survival probability, which stays accurate where S(t) itself would round to 0.
             Its shape is that of ``times`` broadcast against the parameters.
 
         Raises
@@ -196,7 +196,7 @@ class Lifetime:
         Returns
         -------
         ndarray
-            At 0 it is ``-inf``.
+            The log probability, which is ``-inf`` at time 0.
             Its shape is that of ``times`` broadcast against the parameters.
 
         Raises
@@ -218,7 +218,7 @@ class Lifetime:
         Returns
         -------
         ndarray
-            At ``inf`` it is the log of the cure proportion.
+            The log density. At time ``inf`` it is the log of the cure proportion.
             Its shape is that of ``times`` broadcast against the parameters.
 
         Raises
@@ -241,7 +241,7 @@ class Lifetime:
         Returns
         -------
         ndarray
-            The times, with ``inf`` where that many never have the event.
+            The time, which is ``inf`` if cure means that the share is never reached.
             Its shape is that of ``q`` broadcast against the parameters.
 
         Raises
@@ -270,7 +270,7 @@ class Lifetime:
         entry : array_like, default 0
             The time up to which each subject is known to be event-free.
         random_seed : int or numpy.random.Generator, optional
-            For draws that can be repeated.
+            A seed or generator that makes the draws repeatable.
 
         Returns
         -------
@@ -292,7 +292,7 @@ class Lifetime:
         return arrays.time_at(gain, self._links, entry)
 
     def cure(self) -> np.ndarray:
-        """The share that never has the event.
+        """The cure proportion: the share that never has the event.
 
         Returns
         -------
@@ -308,13 +308,13 @@ class Lifetime:
         Returns
         -------
         ndarray
-            It is ``inf`` with cure, and for the heavy tail of ``kappa = 0`` with ``lam * gamma <= 1``.
+            The mean, which is ``inf`` with cure, and for the heavy tail of ``kappa = 0`` with ``lam * gamma <= 1``.
             Its shape is that of the parameters, broadcast.
         """
         return arrays.mean(self._links)[()]
 
     def hazard_shape(self) -> np.ndarray:
-        """How the hazard moves over time.
+        """The name of the hazard's shape over time, such as increasing or up-then-down.
 
         Returns
         -------
@@ -322,7 +322,7 @@ class Lifetime:
             ``"constant"``, ``"increasing"``, ``"decreasing"``, ``"up-then-down"`` or ``"down-then-up"``.
             Its shape is that of the parameters, broadcast.
         """
-        # Each is -1, 0 or 1 as the hazard is falling, level or rising.
+        # The hazard's direction near time 0 (start) and at very long times (end): -1 falling, 0 level or 1 rising.
         start = np.sign(self._links.alpha)
         end = np.broadcast_to(arrays.tail_trend(self._links), self._shape)
         cases = {
@@ -340,7 +340,7 @@ class Lifetime:
         Returns
         -------
         ndarray
-            It is NaN where the hazard is monotone.
+            The time, which is NaN where the hazard is monotone.
             Its shape is that of the parameters, broadcast.
         """
         p = self._links
@@ -351,6 +351,10 @@ class Lifetime:
 
 
 def _check_range(link: str, values: np.ndarray, given_as: str) -> None:
+    """Raise a DataError if a parameter is outside its range.
+
+    ``link`` and ``values`` are its name and values on the link scale, and ``given_as`` is the name that the user used.
+    """
     if link == "nu":
         valid = values > -np.inf
         rule = "above -1"
@@ -362,6 +366,7 @@ def _check_range(link: str, values: np.ndarray, given_as: str) -> None:
 
 
 def _times(times: ArrayLike) -> np.ndarray:
+    """The times as an array of floats. Raises a DataError if any is negative, missing or not a plain number."""
     values = plain_numbers(times)
     if values is None:
         raise DataError("Times must be plain numbers, not dates or durations.")

@@ -1,4 +1,4 @@
-"""The family's four parameters, under their natural names and on the link scale."""
+"""The APGW's parameters on their natural scale (phi, lam, gamma, kappa) and link scale (tau, beta, alpha, nu)."""
 
 from collections.abc import Mapping
 from types import ModuleType
@@ -9,14 +9,19 @@ import numpy as np
 if TYPE_CHECKING:  # PyTensor is slow to import, and NumPy users don't need it.
     from pytensor.tensor import TensorVariable
 
-# For code that serves both libraries. There ``xp`` is the matching module: ``numpy`` or ``pytensor.tensor``.
+# An array in code that works with both NumPy and PyTensor. Such code takes the matching module, ``numpy`` or
+# ``pytensor.tensor``, under the name ``xp``.
 type Array = np.ndarray | TensorVariable
 
+# The name of each parameter on its natural scale, by its name on the link (log) scale.
 NATURAL_NAME = {"tau": "phi", "beta": "lam", "alpha": "gamma", "nu": "kappa"}
 
 
 class Links(NamedTuple):
-    """log phi, log lam, log gamma and log(kappa + 1), as NumPy or PyTensor arrays."""
+    """The APGW's four parameters on the link scale, as NumPy or PyTensor arrays.
+
+    They are tau = log phi, beta = log lam, alpha = log gamma and nu = log(kappa + 1).
+    """
 
     tau: Array
     beta: Array
@@ -25,16 +30,20 @@ class Links(NamedTuple):
 
     @classmethod
     def among(cls, predictors: Mapping[str, Array]) -> Self:
-        """From predictors by name, which may include others."""
+        """The four parameters, picked by name from ``predictors``. Other entries, such as "cure", are ignored."""
         return cls(**{name: predictors[name] for name in cls._fields})
 
 
 def to_link(xp: ModuleType, link: str, natural: Array | float) -> Array:
+    """Convert a parameter from its natural scale to its link scale. ``link`` is its name there, such as "tau"."""
     return xp.log1p(natural) if link == "nu" else xp.log(natural)
 
 
 def resolve(xp: ModuleType, given: Mapping[str, Array]) -> Links:
-    """Links from arguments under either name. The two scales default to 1."""
+    """The four parameters on the link scale, from a mapping that has each under its natural name or its link name.
+
+    phi and lam default to 1. It is a ValueError to omit gamma or kappa, or to give a parameter under both names.
+    """
     links = []
     for link, natural in NATURAL_NAME.items():
         if link in given and natural in given:

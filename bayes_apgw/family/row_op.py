@@ -1,4 +1,4 @@
-"""The fused log-likelihood of rows as a PyTensor operation."""
+"""A PyTensor operation that computes each row's APGW log-likelihood and its gradient in one call of a Numba kernel."""
 
 from collections.abc import Callable, Sequence
 
@@ -18,6 +18,7 @@ from ..kernels.rows import RESULTS_PER_ROW, row_terms
 from .formulas import Formulas
 from .parameters import Links
 
+# The APGW's formulas for PyTensor variables.
 TENSORS = Formulas(pt, pt.softplus)
 _CACHE_KEY = cache_key(row_terms, __file__)
 _LINK_COUNT = len(RowLinks._fields)
@@ -27,9 +28,11 @@ type _Shape = tuple[TensorVariable | int, ...]
 
 
 class RowTerms(Op):
-    """From `RowLinks` and then a `RowOutcome` to each row's term and its derivative by each link.
+    """The PyTensor operation that computes each row's log-likelihood and its derivatives.
 
-    Each input is a vector; one whose static length is 1 holds for every row.
+    The inputs are the fields of `RowLinks` (tau, beta, alpha, nu), followed by those of `RowOutcome`. Each is a vector
+    with a value for every row, or with a static length of 1 if all rows share the value. The five outputs are the rows'
+    log-likelihoods and their derivatives with respect to tau, beta, alpha and nu.
     """
 
     __props__ = ()
@@ -51,18 +54,23 @@ class RowTerms(Op):
     def pullback(
         self, inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]
     ) -> list[TensorVariable]:
-        by_links = [
+        """The gradient with respect to each input, given the gradients with respect to the outputs (``cotangents``).
+
+        Only the four parameters have a gradient. The inputs that describe the outcome must be data.
+        """
+        link_gradients = [
             slope.sum(keepdims=True) if link.broadcastable[0] else slope
             for link, slope in zip(inputs[:_LINK_COUNT], _slopes_by_row(inputs, outputs, cotangents), strict=True)
         ]
-        by_outcome = [
+        outcome_gradients = [
             grad_not_implemented(self, k, inputs[k], "The times of CensoredAPGW must be data.")
             for k in range(_LINK_COUNT, _INPUT_COUNT)
         ]
-        return by_links + by_outcome
+        return link_gradients + outcome_gradients
 
 
 def _common_shape(node: Apply, shapes: Sequence[_Shape]) -> _Shape:
+    """The shape of the inputs after broadcasting: that of the first one whose static length isn't 1, or else (1,)."""
     for shape, column in zip(shapes, node.inputs, strict=True):
         if not column.broadcastable[0]:
             return shape
@@ -72,23 +80,32 @@ def _common_shape(node: Apply, shapes: Sequence[_Shape]) -> _Shape:
 def _slopes_by_row(
     inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]
 ) -> list[TensorVariable]:
-    """The pullback to each link, before any sum over the rows that share it."""
+    """The gradient with respect to each of tau, beta, alpha and nu, with a separate value for every row.
+
+    ``cotangents`` are the gradients with respect to the ``outputs`` of `RowTerms`. If all rows share a parameter, the
+    caller must still sum over the rows.
+    """
     _, *slopes = outputs
-    by_terms, *by_slopes = cotangents
-    if not any(map(_is_used, by_slopes)):
-        return [by_terms * slope for slope in slopes]
-    # Second derivatives have no kernel.
+    term_cotangent, *slope_cotangents = cotangents
+    if not any(map(_is_used, slope_cotangents)):
+        return [term_cotangent * slope for slope in slopes]
+    # The kernel gives no second derivatives, so they come from differentiating the PyTensor formulas.
     links, results = _symbolic(inputs)
     known = {result: cotangent for result, cotangent in zip(results, cotangents, strict=True) if _is_used(cotangent)}
     return pt.grad(None, links, known_grads=known)
 
 
 def _is_used(cotangent: TensorVariable) -> bool:
+    """Whether the function being differentiated depends on the output that this cotangent (gradient) belongs to."""
     return not isinstance(cotangent.type, DisconnectedType)
 
 
 def _symbolic(inputs: Sequence[TensorVariable]) -> tuple[list[TensorVariable], list[TensorVariable]]:
-    """The links as one variable each, and `RowTerms`' outputs built on them from ordinary operations."""
+    """Rebuild the outputs of `RowTerms` from ordinary PyTensor operations, without the kernel.
+
+    The result is a pair of lists: the four parameters, each broadcast to a distinct variable with a value for every
+    row, and the outputs as functions of those variables.
+    """
     columns = [column.copy() for column in pt.broadcast_arrays(*inputs)]
     links = columns[:_LINK_COUNT]
     outcome = RowOutcome(*columns[_LINK_COUNT:])
@@ -97,7 +114,8 @@ def _symbolic(inputs: Sequence[TensorVariable]) -> tuple[list[TensorVariable], l
 
 
 @numba_njit
-def _spread(target: np.ndarray, column: np.ndarray) -> None:
+def _broadcast_into(target: np.ndarray, column: np.ndarray) -> None:
+    """Copy ``column`` into ``target``, repeating its value if it has only one."""
     if len(column) != 1 and len(column) != len(target):
         raise ValueError("The parameters and the times of an APGW variable differ in length.")
     step = 1 if len(column) > 1 else 0
@@ -107,6 +125,7 @@ def _spread(target: np.ndarray, column: np.ndarray) -> None:
 
 @register_funcify_and_cache_key(RowTerms)
 def _on_numba(op: RowTerms, **kwargs: object) -> tuple[Callable[..., tuple[np.ndarray, ...]], str]:
+    """The function that runs `RowTerms` in PyTensor's Numba backend, and its key in PyTensor's disk cache."""
     external = row_terms.external()
 
     @numba_njit
@@ -119,10 +138,10 @@ def _on_numba(op: RowTerms, **kwargs: object) -> tuple[Callable[..., tuple[np.nd
         out = np.empty((RESULTS_PER_ROW, rows))
         k = 0
         for values in literal_unroll(columns):
-            _spread(table[k], values)
+            _broadcast_into(table[k], values)
             k += 1  # noqa: SIM113 (literal_unroll can't be enumerated)
         external(out.size, table.ctypes, table[_LINK_COUNT:].ctypes, out.ctypes)
-        # Numba can't build a tuple in a loop.
+        # The results are listed one by one, because Numba can't build a tuple in a loop.
         return out[0], out[1], out[2], out[3], out[4]
 
     return fused, _CACHE_KEY
@@ -130,18 +149,22 @@ def _on_numba(op: RowTerms, **kwargs: object) -> tuple[Callable[..., tuple[np.nd
 
 @node_rewriter([RowTerms])
 def _unfuse(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
+    """A graph rewrite that replaces a `RowTerms` node by ordinary PyTensor operations with the same results."""
     _, outputs = _symbolic(node.inputs)
     return outputs
 
 
-# JAX can't call the kernel, so it gets the same terms from ordinary operations.
+# JAX can't call the Numba kernel, so graphs that are compiled for JAX use ordinary PyTensor operations instead.
 optdb.register("bayes_apgw_unfuse", in2out(_unfuse), "jax", position=0.05)
 
 
 def fused_terms(
     links: Links, log_time: TensorLike, kind: TensorLike, log_entry: TensorLike, log_upper: TensorLike
 ) -> TensorVariable:
-    """`Formulas.row_terms` through the kernel, for arguments of any shapes that broadcast."""
+    """Each row's log-likelihood as a PyTensor variable, computed together with its gradient by the Numba kernel.
+
+    The arguments mean the same as in `Formulas.row_terms`, and may have any shapes that broadcast together.
+    """
     outcome = RowOutcome(log_time=log_time, kind=kind, log_entry=log_entry, log_upper=log_upper)
     columns = [pt.cast(column, "float64") for column in (*RowLinks(**links._asdict()), *outcome)]
     ndim = max(column.ndim for column in columns)
