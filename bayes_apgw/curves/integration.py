@@ -7,11 +7,13 @@ import numpy as np
 
 from ..data.schedules import Schedule
 from ..family.arrays import ignoring_float_errors
+from .adaptive_quadrature import AdaptiveQuadrature
 from .panels import panel_times, plain_weights
 from .population import Population
 
 _TOLERANCE = 1e-8
 _WIDEST_PANEL = 4.0
+_NARROWEST_PANEL = 1e-7
 _MOST_KINKS = 300
 _LAST_TIME = 1e300
 # After so many e-foldings, what is left of the area is below rounding.
@@ -119,6 +121,7 @@ def _integral(
             weights = population.background.panel_weights(low, high, discount_rate)
         return population.net_sum(panel_times(low, high), weights, density)
 
+    quadrature = AdaptiveQuadrature(panel, lambda before, within: _TOLERANCE * (before + within), _NARROWEST_PANEL)
     result = population.empty(len(ends))
     result[..., ends == 0] = 0.0
     if not ends.any():
@@ -126,8 +129,7 @@ def _integral(
     edges = _panel_edges(population, ends[ends > 0], discount_rate)
     total = at_first(edges[0])
     for log_start, end in zip(np.log(edges[:-1]), edges[1:], strict=True):
-        log_end = math.log(end)
-        total = total + _refined(panel, log_start, log_end, panel(log_start, log_end), total + floor)
+        total = total + quadrature.integral(log_start, math.log(end), total + floor)
         result[..., ends == end] = total[..., None]
     return result
 
@@ -149,16 +151,3 @@ def _panel_edges(population: Population, ends: np.ndarray, discount_rate: float)
     if len(kinks) > _MOST_KINKS:  # Then each is a small one, and refinement finds those that matter.
         kinks = np.empty(0)
     return np.unique(np.concatenate([earlier, kinks[(kinks > first) & (kinks < last)], ends]))
-
-
-def _refined(
-    panel: Callable[[float, float], np.ndarray], low: float, high: float, whole: np.ndarray, before: np.ndarray
-) -> np.ndarray:
-    middle = (low + high) / 2
-    left = panel(low, middle)
-    right = panel(middle, high)
-    inaccurate = np.abs(left + right - whole) > _TOLERANCE * (before + left + right)
-    if not inaccurate.any() or high - low < 1e-7:
-        return left + right
-    left = _refined(panel, low, middle, left, before)
-    return left + _refined(panel, middle, high, right, before + left)

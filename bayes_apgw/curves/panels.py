@@ -7,24 +7,24 @@ from numpy.polynomial import legendre
 
 from ..data.schedules import Schedule, Schedules
 from ..family.arrays import ignoring_float_errors
+from .adaptive_quadrature import NODES, WEIGHTS
 
-_NODES, _WEIGHTS = legendre.leggauss(8)
-_DEGREE = len(_NODES) - 1
+_DEGREE = len(NODES) - 1
 # From the integrals of Legendre's polynomials to the weights of the nodes.
-_TO_WEIGHTS = np.linalg.inv(legendre.legvander(_NODES, _DEGREE))
+_TO_WEIGHTS = np.linalg.inv(legendre.legvander(NODES, _DEGREE))
 # Pieces are cut at these cumulative hazards, so that survival falls gently within each until it is negligible.
 _CUTS = np.arange(2.0, 62.0, 2.0)
 _PIECES_AT_ONCE = 20_000
 
 
 def panel_times(low: float | np.ndarray, high: float | np.ndarray) -> np.ndarray:
-    return np.exp((low + high) / 2 + (high - low) / 2 * _NODES)
+    return np.exp((low + high) / 2 + (high - low) / 2 * NODES)
 
 
 def plain_weights(low: float, high: float, discount_rate: float) -> np.ndarray:
     """By node, for an integral over time."""
     time = panel_times(low, high)
-    return (high - low) / 2 * _WEIGHTS * time * np.exp(-discount_rate * time)
+    return (high - low) / 2 * WEIGHTS * time * np.exp(-discount_rate * time)
 
 
 class _RateIntervals(NamedTuple):
@@ -59,14 +59,14 @@ class BackgroundPanels:
 
     def _moments(self, pieces: _RateIntervals, low: float, high: float) -> np.ndarray:
         """By schedule and degree: the integral over the panel of its survival times each polynomial in log time."""
-        moments = np.zeros((len(self.schedules.distinct), len(_NODES)))
+        moments = np.zeros((len(self.schedules.distinct), len(NODES)))
         inside = np.flatnonzero((pieces.start < np.exp(high)) & (pieces.end > np.exp(low)))
         for part in np.array_split(inside, len(inside) // _PIECES_AT_ONCE + 1):
             owner, start, end, rate, total = (column[part, None] for column in pieces)
             first = np.log(np.maximum(start, np.exp(low)))
             last = np.log(np.minimum(end, np.exp(high)))
             time = panel_times(first, last)
-            terms = (last - first) / 2 * _WEIGHTS * time * np.exp(-total - rate * (time - start))
+            terms = (last - first) / 2 * WEIGHTS * time * np.exp(-total - rate * (time - start))
             polynomials = legendre.legvander((2 * np.log(time) - low - high) / (high - low), _DEGREE)
             np.add.at(moments, owner[:, 0], np.einsum("pn,pnk->pk", terms, polynomials))
         return moments

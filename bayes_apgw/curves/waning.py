@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.machine import require_memory
+from .adaptive_quadrature import NODES, WEIGHTS, AdaptiveQuadrature
 from .curve import Curve, Onset, WrappedCurve
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TOLERANCE = 1e-9
-_NARROWEST_PANEL = 1e-7
+_NARROWEST_PANEL = 2e-7
 # From time 0, the weight of the reference is below rounding until this share of the way.
 _FIRST_SHARE = 1e-10
 # No float can tell survival from 0 beyond this cumulative hazard, so the panels needn't be accurate there.
@@ -95,7 +95,7 @@ class WaningCurve(WrappedCurve):
         """The integral of the hazard between two log times in one panel."""
         half = np.atleast_1d(high - low) / 2
         gain = np.zeros(1)
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        for node, weight in zip(NODES, WEIGHTS, strict=True):
             log_time = low + half * (1 + node)
             gain = gain + weight * np.exp(self.log_hazard(np.exp(log_time)) + log_time)
         return np.where(half > 0, half * gain, 0.0)
@@ -106,22 +106,23 @@ class WaningCurve(WrappedCurve):
         kinks = self.kinks()
         edges = [float(np.log(self._begins))]
         totals = [self.inner.cumulative_hazard(np.array([self._begins]))]
-        pending = list(np.log(kinks[(kinks > self._begins) & (kinks <= self.end)][::-1]))
+        log_kinks = np.log(kinks[(kinks > self._begins) & (kinks <= self.end)])
         require_memory(
-            float(len(pending)) * totals[0].size,
-            f"{len(pending):,} changes of covariates during the waning",
+            float(len(log_kinks)) * totals[0].size,
+            f"{len(log_kinks):,} changes of covariates during the waning",
             "Give a few paths as newdata=.",
         )
-        while pending:
-            low = edges[-1]
-            middle = (low + pending[-1]) / 2
-            halves = self._gain(low, middle) + self._gain(middle, pending[-1])
-            total = totals[-1] + halves
-            error = np.abs(self._gain(low, pending[-1]) - halves)
-            inaccurate = (error > _TOLERANCE * total) & (totals[-1] < _ALL_GONE)
-            if inaccurate.any() and middle - low > _NARROWEST_PANEL:
-                pending.append(middle)
-            else:
-                edges.append(pending.pop())
-                totals.append(total)
+
+        def keep_panel(edge: float, gain: np.ndarray) -> None:
+            edges.append(edge)
+            totals.append(totals[-1] + gain)
+
+        quadrature = AdaptiveQuadrature(self._gain, _allowed_error, _NARROWEST_PANEL, on_accept=keep_panel)
+        for log_kink in log_kinks:
+            quadrature.integral(edges[-1], log_kink, totals[-1])
         return _Panels(np.array(edges), np.array(np.broadcast_arrays(*totals)))
+
+
+def _allowed_error(before: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """The error allowed in ``gain``, the integral of the hazard over a panel that starts with H = ``before``."""
+    return np.where(before < _ALL_GONE, _TOLERANCE * (before + gain), np.inf)
