@@ -28,11 +28,6 @@ def steady_curve(predictors: Mapping[str, np.ndarray], mixture: bool) -> Curve:
     return net_curve([predictors], [np.zeros(1)], mixture)
 
 
-def uncured_total_at_median(cure_logit: np.ndarray) -> np.ndarray:
-    """The cumulative hazard of the uncured when half of everyone has had the event, if under half are cured."""
-    return -np.log(-np.expm1(cure_logit) / 2)
-
-
 @dataclass(frozen=True)
 class Mixture(WrappedCurve):
     """A share never has the event, and the rest follow the inner curve."""
