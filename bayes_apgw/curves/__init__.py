@@ -1,1 +1,1 @@
-"""Survival curves on NumPy arrays, and what is computed from any such curve."""
+"""Survival curves on NumPy arrays: the APGW's, curves built from it, and their averages, integrals and quantiles."""

@@ -1,6 +1,6 @@
-"""A mixture cure fraction and a background hazard, on NumPy arrays.
+"""Builds a model's survival curve on NumPy arrays, with any mixture cure and background hazard, and draws lifetimes.
 
-Their likelihood is composed in `kernels.block`, and for PyTensor in `density.pymc_model`.
+The likelihood combines the same parts in `kernels.block`, and for PyTensor in `density.pymc_model`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -18,38 +18,45 @@ from .path import PathCurve
 
 
 def net_curve(periods: Sequence[Mapping[str, np.ndarray]], starts: Sequence[np.ndarray], mixture: bool) -> Curve:
-    """A model's curve before any background hazard, from its predictors in each period and when those start."""
+    """A model's survival curve, without any background hazard.
+
+    A period is a stretch of time in which the covariates are constant. ``periods`` holds each period's linear
+    predictors by component name, and ``starts`` the time at which each begins. If ``mixture`` is true, the curve has a
+    cure proportion, which is taken from the first period.
+    """
     links = [Links.among(predictors) for predictors in periods]
     curve = ApgwCurve(links[0]) if len(links) == 1 else PathCurve(list(starts), links)
     return Mixture(curve, periods[0]["cure"]) if mixture else curve
 
 
 def steady_curve(predictors: Mapping[str, np.ndarray], mixture: bool) -> Curve:
+    """A model's survival curve, without any background hazard, for linear predictors that don't change with time."""
     return net_curve([predictors], [np.zeros(1)], mixture)
 
 
 @dataclass(frozen=True)
 class Mixture(WrappedCurve):
-    """A share never has the event, and the rest follow the inner curve."""
+    """A mixture cure model: a proportion expit(``cure_logit``) never has the event, and the rest follow ``inner``."""
 
     cure_logit: np.ndarray
 
     def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
-        uncured = self.inner.cumulative_hazard(time)
-        events = expit(-self.cure_logit) * -np.expm1(-uncured)
-        late = -np.logaddexp(log_expit(self.cure_logit), log_expit(-self.cure_logit) - uncured)
-        return np.where(events < 0.5, -np.log1p(-events), late)
+        uncured_cum_hazard = self.inner.cumulative_hazard(time)
+        event_probability = expit(-self.cure_logit) * -np.expm1(-uncured_cum_hazard)
+        from_log_survival = -np.logaddexp(log_expit(self.cure_logit), log_expit(-self.cure_logit) - uncured_cum_hazard)
+        # The first form is accurate where survival is near 1, and the second where it is near 0.
+        return np.where(event_probability < 0.5, -np.log1p(-event_probability), from_log_survival)
 
     def log_hazard(self, time: np.ndarray) -> np.ndarray:
-        log_uncured = log_expit(-self.cure_logit - self.inner.cumulative_hazard(time))
-        return np.where(log_uncured > -np.inf, self.inner.log_hazard(time) + log_uncured, -np.inf)
+        log_share_uncured = log_expit(-self.cure_logit - self.inner.cumulative_hazard(time))
+        return np.where(log_share_uncured > -np.inf, self.inner.log_hazard(time) + log_share_uncured, -np.inf)
 
     def onset(self) -> Onset:
         log_gamma, log_c = self.inner.onset()
         return Onset(log_gamma, log_c + log_expit(-self.cure_logit))
 
-    def time_at(self, total: np.ndarray) -> np.ndarray:
-        share_with_event = -np.expm1(-total) / expit(-self.cure_logit)
+    def time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
+        share_with_event = -np.expm1(-cum_hazard) / expit(-self.cure_logit)
         return self.inner.time_at(np.where(share_with_event < 1, -np.log1p(-share_with_event), np.inf))
 
     def can_be_cured(self) -> np.ndarray:
@@ -64,7 +71,18 @@ class Mixture(WrappedCurve):
 
 @dataclass(frozen=True)
 class MemberBackground:
-    """A known hazard for each row and member. ``schedules`` run through the members of one row after another."""
+    """The background (known population) hazard of each member of each predicted row.
+
+    Attributes
+    ----------
+    schedules
+        Each member's hazard as a step function of time: first all members of the first row, then those of the second,
+        and so on.
+    rows, members
+        The number of predicted rows, and the number of members that are averaged into each.
+    panels
+        The source of quadrature weights that include the background survival.
+    """
 
     schedules: Schedules
     rows: int
@@ -72,28 +90,35 @@ class MemberBackground:
     panels: BackgroundPanels
 
     def panel_weights(self, low: float, high: float, discount_rate: float) -> np.ndarray:
-        """By row, node and member."""
+        """Quadrature weights between the log times ``low`` and ``high``, with shape (rows, nodes, members).
+
+        The weights include each member's background survival and the discounting.
+        """
         weights = self.panels.weights(low, high, discount_rate)[self.schedules.index]
         return weights.reshape(self.rows, self.members, -1).transpose(0, 2, 1)
 
     def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
-        """By draw, row and member. A vector of shape (times, 1, 1) gives it by time instead of by draw."""
+        """Each member's cumulative background hazard at ``time``, with shape (draws or 1, rows, members).
+
+        If ``time`` has shape (times, 1, 1), the result has shape (times, rows, members).
+        """
         return self._by_member(self.schedules.cumulative, time)
 
     def hazard(self, time: np.ndarray) -> np.ndarray:
         return self._by_member(self.schedules.hazard, time)
 
     def area(self, end: float, discount_rate: float) -> np.ndarray:
-        """Under each member's survival curve, were there no excess hazard."""
-        used, of_member = np.unique(self.schedules.index, return_inverse=True)
+        """The discounted area under each member's background survival up to ``end``, with shape (1, rows, members)."""
+        used, schedule_of_member = np.unique(self.schedules.index, return_inverse=True)
         areas = np.array([self.schedules.distinct[k].area(end, discount_rate) for k in used])
-        return areas[of_member].reshape(1, self.rows, self.members)
+        return areas[schedule_of_member].reshape(1, self.rows, self.members)
 
     def table_ends(self) -> np.ndarray:
-        """When each member outlives its table."""
+        """The time at which each member's table of background rates runs out, with shape (1, rows, members)."""
         return np.maximum(self.schedules.ends, 0).reshape(1, self.rows, self.members)
 
     def _by_member(self, function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
+        """Applies a method of `Schedules`, which needs the members first, to times with the axes of a curve."""
         leading = len(time) if time.ndim > 1 else 1
         times = np.broadcast_to(time, (leading, self.rows, self.members))
         return function(times.reshape(leading, -1).T).T.reshape(times.shape)
@@ -101,7 +126,7 @@ class MemberBackground:
 
 @dataclass(frozen=True)
 class AllCause(WrappedCurve):
-    """The inner curve's hazard is an excess over the background's."""
+    """The all-cause survival curve, whose hazard is the inner curve's (excess) hazard plus the background hazard."""
 
     background: MemberBackground
 
@@ -119,10 +144,14 @@ class AllCause(WrappedCurve):
 def draw_lifetimes(
     curve: Curve, entry: np.ndarray, schedules: Schedules | None, rng: np.random.Generator
 ) -> np.ndarray:
-    """One event time for each row of a `net_curve`, given survival to ``entry``; inf for the cured."""
+    """Draws one event time for each row of ``curve``, given survival to that row's ``entry`` time.
+
+    ``curve`` comes from `net_curve`, and a row that is cured gets inf. If there are background hazards (``schedules``),
+    a time of death from other causes is drawn too, and the earlier of the two is returned.
+    """
     uncured = curve.inner if isinstance(curve, Mixture) else curve
     gains = rng.standard_exponential(len(entry))
-    if isinstance(uncured, ApgwCurve):  # Exact however much hazard came before entry.
+    if isinstance(uncured, ApgwCurve):  # This form stays accurate however large H(entry) is.
         times = arrays.time_at(gains, uncured.links, entry)
     else:
         times = uncured.time_at(uncured.cumulative_hazard(entry) + gains)

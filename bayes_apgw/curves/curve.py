@@ -1,4 +1,4 @@
-"""What a survival curve must offer, and the APGW's own."""
+"""The interface of a survival curve, the APGW's curve, and the base class of curves that modify another."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,24 +10,30 @@ from ..family import arrays
 from ..family.parameters import Links
 from ..kernels.block import LOG_ZERO
 
-# Times from exp(-LOG_RANGE) to exp(LOG_RANGE) are all that floats can hold.
+# Searches over time run from exp(-LOG_RANGE) to exp(LOG_RANGE), which is about the range of a float.
 LOG_RANGE = 700.0
+# The number of bisection steps in a search over log time: enough to narrow that whole range to rounding error.
 _BISECTIONS = 64
-_NEXT_TO_NOTHING = 1e-12
+# The cumulative hazard at which two curves are compared, to stand for the limit of their ratio as time goes to 0.
+_TINY_CUM_HAZARD = 1e-12
 
 
 class Onset(NamedTuple):
-    """H(t) = c t^gamma as t goes to 0, which decides a ratio of hazards there."""
+    """How a cumulative hazard starts: H(t) behaves like c t^gamma as t goes to 0.
+
+    A hazard at time 0 is usually 0 or infinite, so the ratio of two hazards there is found from gamma and c.
+    """
 
     log_gamma: np.ndarray
     log_c: np.ndarray
 
 
 class Curve(ABC):
-    """A survival curve for each draw, row and member.
+    """An array of survival curves, with one for each draw, row and member.
 
-    Arguments and results broadcast against those three axes. Times may be 0 or inf. Only the abstract methods
-    are needed for every quantity to work; the others are worth overriding where there is a closed form.
+    A member is one of the curves that are averaged into a predicted row. Arguments and results broadcast against the
+    shape (draws, rows, members), and times may be 0 or inf. Every quantity can be predicted from the abstract methods
+    alone; the other methods are worth overriding where there is a closed form.
     """
 
     @abstractmethod
@@ -37,42 +43,51 @@ class Curve(ABC):
     def log_hazard(self, time: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def onset(self) -> Onset: ...
+    def onset(self) -> Onset:
+        """The power of time that the cumulative hazard follows as time goes to 0, and its multiplier."""
 
     def hazard(self, time: np.ndarray) -> np.ndarray:
         return np.exp(self.log_hazard(time))
 
-    def time_at(self, total: np.ndarray) -> np.ndarray:
-        """When the cumulative hazard reaches ``total``; inf if it never does."""
-        reached = self.cumulative_hazard(np.exp([LOG_RANGE])) > total
+    def time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
+        """The time at which the cumulative hazard reaches ``cum_hazard``, or inf if it never does."""
+        reached = self.cumulative_hazard(np.exp([LOG_RANGE])) > cum_hazard
         low = np.full(reached.shape, -LOG_RANGE)
         high = np.full(reached.shape, LOG_RANGE)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            early = self.cumulative_hazard(np.exp(middle)) < total
+            early = self.cumulative_hazard(np.exp(middle)) < cum_hazard
             low = np.where(early, middle, low)
             high = np.where(early, high, middle)
-        return np.select([total == 0, reached], [0.0, np.exp(high)], np.inf)
+        return np.select([cum_hazard == 0, reached], [0.0, np.exp(high)], np.inf)
 
     def can_be_cured(self) -> np.ndarray:
-        """Unlike a cure proportion above 0, this doesn't underflow."""
+        """Whether each curve levels off above 0, so that some subjects never have the event.
+
+        The answer is right even where the cure proportion is so small that it underflows to 0.
+        """
         return self.cumulative_hazard(np.array([np.inf])) < np.inf
 
     def mean(self) -> np.ndarray | None:
-        """The mean lifetime, or None to have it found by quadrature."""
+        """The mean lifetime, or None if the curve has no method of its own and the caller must integrate survival."""
         return None
 
     def kinks(self) -> np.ndarray:
-        """The times at which any hazard jumps or bends, where quadrature starts a new panel."""
+        """The times at which the hazard of any of the curves jumps or bends. Quadrature splits its range there."""
         return np.empty(0)
 
     def kernel_predictors(self) -> list[np.ndarray] | None:
-        """The five predictors, if `kernels.averaging` can compute this curve from them."""
+        """The linear predictors tau, beta, alpha, nu and cure, for the compiled loops in `kernels.averaging`.
+
+        The result is None if those loops can't compute this kind of curve.
+        """
         return None
 
 
 @dataclass(frozen=True)
 class ApgwCurve(Curve):
+    """The APGW's survival curve, for linear predictors (``links``) that don't change with time."""
+
     links: Links
 
     def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
@@ -84,8 +99,8 @@ class ApgwCurve(Curve):
     def onset(self) -> Onset:
         return Onset(self.links.alpha, self.links.beta + np.exp(self.links.alpha) * self.links.tau)
 
-    def time_at(self, total: np.ndarray) -> np.ndarray:
-        return arrays.time_at(total, self.links)
+    def time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
+        return arrays.time_at(cum_hazard, self.links)
 
     def can_be_cured(self) -> np.ndarray:
         return self.links.nu < 0
@@ -99,14 +114,21 @@ class ApgwCurve(Curve):
 
 @dataclass(frozen=True)
 class WrappedCurve(Curve):
-    """A curve made from another. A subclass gives `cumulative_hazard`, `log_hazard` and any `kinks` that it adds."""
+    """The base class of curves that modify another curve, ``inner``.
+
+    A subclass defines `cumulative_hazard` and `log_hazard`, and extends `kinks` if it adds jumps or bends to the
+    hazard.
+    """
 
     inner: Curve
 
     def onset(self) -> Onset:
-        """Right if the two hazards are proportional as time goes to 0."""
+        """The inner curve's behaviour near time 0, scaled by the ratio of the two cumulative hazards there.
+
+        A subclass must override this method unless its hazard is proportional to the inner one as time goes to 0.
+        """
         log_gamma, log_c = self.inner.onset()
-        early = self.inner.time_at(np.array([_NEXT_TO_NOTHING]))
+        early = self.inner.time_at(np.array([_TINY_CUM_HAZARD]))
         ratio = self.cumulative_hazard(early) / self.inner.cumulative_hazard(early)
         return Onset(log_gamma, log_c + np.log(ratio))
 

@@ -1,4 +1,4 @@
-"""The APGW's curve for a subject whose predictors change with time."""
+"""The APGW's survival curve for a subject whose covariates change with time."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,41 +12,49 @@ from .curve import ApgwCurve, Curve, Onset
 
 
 class _Period(NamedTuple):
-    """``total`` is the cumulative hazard at its start."""
+    """A stretch of time with constant linear predictors (``links``). ``cum_hazard`` is H(t) at its ``start``."""
 
     start: np.ndarray
-    total: np.ndarray
+    cum_hazard: np.ndarray
     links: Links
 
 
 @dataclass(frozen=True)
 class PathCurve(Curve):
-    """In each period the hazard is that of its own ``links``, on the clock that has run since time 0.
+    """The APGW's survival curve for linear predictors that change from one period of time to the next.
 
-    The first period starts at 0. One that starts at inf never comes.
+    Within a period, the hazard is the APGW's for that period's linear predictors, with time still measured from 0 and
+    not from the start of the period.
+
+    Attributes
+    ----------
+    starts
+        The time at which each period starts. The first starts at 0, and one that starts at inf is never reached.
+    links
+        The linear predictors in each period.
     """
 
     starts: list[np.ndarray]
     links: list[Links]
 
     def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
-        start, total, links = self._last_of([time > period.start for period in self._periods[1:]])
-        return total + arrays.increment(start, time, links)
+        start, cum_hazard, links = self._last_begun([time > period.start for period in self._periods[1:]])
+        return cum_hazard + arrays.increment(start, time, links)
 
     def log_hazard(self, time: np.ndarray) -> np.ndarray:
-        period = self._last_of([time > period.start for period in self._periods[1:]])
+        period = self._last_begun([time > period.start for period in self._periods[1:]])
         return arrays.log_hazard(time, period.links)
 
-    def time_at(self, total: np.ndarray) -> np.ndarray:
-        reached = [(total > period.total) & (period.start < np.inf) for period in self._periods[1:]]
-        period = self._last_of(reached)
-        return arrays.time_at(total - period.total, period.links, period.start)
+    def time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
+        reached = [(cum_hazard > period.cum_hazard) & (period.start < np.inf) for period in self._periods[1:]]
+        period = self._last_begun(reached)
+        return arrays.time_at(cum_hazard - period.cum_hazard, period.links, period.start)
 
     def onset(self) -> Onset:
         return ApgwCurve(self.links[0]).onset()
 
     def can_be_cured(self) -> np.ndarray:
-        return self._last_of([period.start < np.inf for period in self._periods[1:]]).links.nu < 0
+        return self._last_begun([period.start < np.inf for period in self._periods[1:]]).links.nu < 0
 
     def kinks(self) -> np.ndarray:
         starts = np.unique(np.concatenate([np.ravel(start) for start in self.starts[1:]]))
@@ -57,11 +65,16 @@ class PathCurve(Curve):
         periods = [_Period(self.starts[0], np.zeros(1), self.links[0])]
         for start, links in zip(self.starts[1:], self.links[1:], strict=True):
             before = periods[-1]
-            periods.append(_Period(start, before.total + arrays.increment(before.start, start, before.links), links))
+            periods.append(
+                _Period(start, before.cum_hazard + arrays.increment(before.start, start, before.links), links)
+            )
         return periods
 
-    def _last_of(self, begun: list[np.ndarray]) -> _Period:
-        """``begun`` says, for each period but the first, where it has."""
+    def _last_begun(self, begun: list[np.ndarray]) -> _Period:
+        """A `_Period` of arrays, each of whose elements comes from the last period that has begun for that element.
+
+        ``begun`` holds one boolean array for each period after the first, which is true where that period has begun.
+        """
         chosen = self._periods[0]
         for period, mask in zip(self._periods[1:], begun, strict=True):
             if mask.all():
@@ -69,5 +82,5 @@ class PathCurve(Curve):
             elif mask.any():
                 links = Links(*(np.where(mask, new, old) for new, old in zip(period.links, chosen.links, strict=True)))
                 start = np.where(mask, period.start, chosen.start)
-                chosen = _Period(start, np.where(mask, period.total, chosen.total), links)
+                chosen = _Period(start, np.where(mask, period.cum_hazard, chosen.cum_hazard), links)
         return chosen

@@ -1,4 +1,4 @@
-"""The survival distribution of each predicted row, under a batch of draws."""
+"""The survival distribution of each predicted row, as a weighted average of curves, under a batch of draws."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,27 +13,33 @@ from .composition import AllCause, MemberBackground
 from .curve import Curve, Onset
 from .shared_net_curves import SharedNetCurves
 
+# The compiled loop that sums over a row's members pays off only if there are enough of them. A row with fewer members
+# than this is averaged in NumPy.
 _FEWEST_FOR_KERNEL = 8
 
 
 @dataclass(frozen=True)
 class Population:
-    """Each row is a weighted average of members: one patient, a standard population, or a spread of groups.
+    """The survival distributions of some predicted rows under some draws, each a weighted average over members.
 
-    Times are a vector, or are by draw, row and time, as results are.
+    A member is one of the curves that are averaged into a row. A row for one patient has a single member. Otherwise the
+    members are the subjects of a standard population, the quadrature nodes of a group effect, or every pair of the two.
+
+    `survival`, `cumulative_hazard` and `hazard` take times with shape (times,) or (draws, rows, times), and return
+    arrays with shape (draws, rows, times).
 
     Attributes
     ----------
     shape
         The numbers of draws, rows and members.
     net_curve
-        The members' curves, without the background.
+        The members' survival curves, without the background hazard.
     weights
-        By member, or by draw, one row and member; they sum to 1.
+        The members' weights, which sum to 1, with shape (members,) or (draws, 1, members).
     background
-        For all-cause results.
+        The members' background hazards if results are to be all-cause, and otherwise None.
     horizons
-        By row and member: when the follow-up of its group ends.
+        The time at which the follow-up of each member's follow-up group ends. It broadcasts to ``shape``.
     """
 
     shape: tuple[int, int, int]
@@ -48,63 +54,67 @@ class Population:
 
     @property
     def net(self) -> Self:
+        """The same population without its background hazard."""
         return replace(self, background=None)
 
     def empty(self, points: int) -> np.ndarray:
-        """An array by draw, row and point."""
+        """An uninitialised array for results, with shape (draws, rows, points)."""
         draws, rows, _ = self.shape
         return np.empty((draws, rows, points))
 
     def average(self, values: np.ndarray) -> np.ndarray:
-        """Over the members."""
+        """The weighted mean of ``values`` over the members, which are on the last axis."""
         if self.weights.ndim == 1:
             return values @ self.weights
         return np.vecdot(values, self.weights)
 
     @ignoring_float_errors
     def can_be_cured(self) -> np.ndarray:
-        """By draw and row."""
+        """Whether any member of each row has a net curve that levels off above 0, with shape (draws, rows)."""
         return self.by_member(self.net_curve.can_be_cured()).any(axis=2)
 
     def survival(self, time: np.ndarray) -> np.ndarray:
         if not self._suits_kernel(time):
-            return np.exp(-self._by_time(self._exact_cumulative_hazard, time))
+            return np.exp(-self._at_each_time(self._exact_cumulative_hazard, time))
         survival, _ = self._kernel_sums(time, self._background_survival(time))
         return np.minimum(survival, 1.0)
 
     @ignoring_float_errors
     def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
         if not self._suits_kernel(time):
-            return self._by_time(self._exact_cumulative_hazard, time)
+            return self._at_each_time(self._exact_cumulative_hazard, time)
         survival, _ = self._kernel_sums(time, self._background_survival(time))
         result = -np.log(survival)
-        # The log of a sum has lost its digits where survival is next to 1 or to 0.
-        lost = ~((result > 1e-6) & (result < 600)).all(axis=(0, 1))
-        if lost.any():
-            result[..., lost] = self._by_time(self._exact_cumulative_hazard, time[..., lost])
+        # The log of the summed survival loses precision where survival is very near 1 or 0, so redo those times.
+        imprecise = ~((result > 1e-6) & (result < 600)).all(axis=(0, 1))
+        if imprecise.any():
+            result[..., imprecise] = self._at_each_time(self._exact_cumulative_hazard, time[..., imprecise])
         return result
 
     @ignoring_float_errors
     def hazard(self, time: np.ndarray) -> np.ndarray:
-        """The members' hazards, weighted by their survival."""
+        """The hazard of each row: the mean of its members' hazards, weighted by their shares of the survivors."""
         if not self._suits_kernel(time):
-            return self._by_time(self._exact_hazard, time)
+            return self._at_each_time(self._exact_hazard, time)
         factors = self._background_survival(time)
         survival, density = self._kernel_sums(time, factors, density=True)
         result = density / (time * survival)
         if self.background is not None:
-            other_causes, _ = self._kernel_sums(time, factors * self._of_background(self.background.hazard, time))
+            other_causes, _ = self._kernel_sums(time, factors * self._background_values(self.background.hazard, time))
             result += other_causes / survival
-        lost = ~((survival > 1e-250) & (density > 1e-250)).all(axis=(0, 1))
-        if lost.any():
-            result[..., lost] = self._by_time(self._exact_hazard, time[..., lost])
+        # Redo any times at which the sums are near underflow.
+        imprecise = ~((survival > 1e-250) & (density > 1e-250)).all(axis=(0, 1))
+        if imprecise.any():
+            result[..., imprecise] = self._at_each_time(self._exact_hazard, time[..., imprecise])
         return result
 
     @ignoring_float_errors
     def net_sum(self, time: np.ndarray, factors: np.ndarray, density: bool) -> np.ndarray:
-        """By draw and row: the members' net survival or density, times ``factors``, averaged and summed over times.
+        """A quadrature sum over ``time`` of the members' net survival, or of their net density if ``density`` is true.
 
-        The times are finite and above 0, and ``factors`` broadcast to row, time and member.
+        Each term is multiplied by its entry in ``factors``, which broadcasts to (rows, times, members). The terms are
+        then averaged over members and summed over times, to give shape (draws, rows). The times must be finite and
+        above 0.
         """
         _, rows, members = self.shape
         if self.net_curve.kernel_predictors() is None:
@@ -120,7 +130,10 @@ class Population:
 
     @ignoring_float_errors
     def onset(self) -> Onset:
-        """By draw, row and one point. At first only the members with the lowest power of time have events."""
+        """How each row's net cumulative hazard starts, as c t^gamma near time 0, in arrays of shape (draws, rows, 1).
+
+        Near time 0, only the members with the lowest power gamma contribute.
+        """
         members = self.net_curve.onset()
         log_gamma = self.by_member(members.log_gamma)
         lowest = log_gamma.min(axis=2, keepdims=True)
@@ -129,26 +142,39 @@ class Population:
 
     @ignoring_float_errors
     def member_cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
+        """Each member's cumulative hazard at ``time``, including any background, with shape (draws, rows, members)."""
         return self.by_member(self._curve.cumulative_hazard(time))
 
     def survival_at_own(self, time: np.ndarray) -> np.ndarray:
-        """By draw, row and one point, where each member has a time of its own."""
+        """The average survival of each row's members, each at a time of its own, with shape (draws, rows, 1).
+
+        ``time`` broadcasts to (draws, rows, members).
+        """
         return self.average(np.exp(-self.member_cumulative_hazard(time)))[..., None]
 
     @ignoring_float_errors
-    def member_time_at(self, total: np.ndarray) -> np.ndarray:
-        """When each member's net cumulative hazard reaches ``total``, which is by draw, row and 1."""
-        return self.by_member(self.net_curve.time_at(total))
+    def member_time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
+        """The time at which each member's net cumulative hazard reaches ``cum_hazard``.
+
+        ``cum_hazard`` broadcasts to (draws, rows, 1), and the result has shape (draws, rows, members).
+        """
+        return self.by_member(self.net_curve.time_at(cum_hazard))
 
     def by_member(self, values: np.ndarray) -> np.ndarray:
+        """A read-only view of ``values``, broadcast to the shape (draws, rows, members)."""
         return np.broadcast_to(values, self.shape)
 
     @property
     def _curve(self) -> Curve:
+        """The members' survival curves, including the background hazard if there is one."""
         return self.net_curve if self.background is None else AllCause(self.net_curve, self.background)
 
-    def _by_time(self, function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
-        """One time after another, each on the members' axis, so that memory doesn't grow with their number."""
+    def _at_each_time(self, function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
+        """Calls ``function`` for each time in turn, and collects its results in an array of shape (draws, rows, times).
+
+        Each time is passed with a last axis of length 1, which broadcasts over the members. Taking one time at once
+        keeps the memory for the members' values from growing with the number of times.
+        """
         result = self.empty(time.shape[-1])
         for k in range(time.shape[-1]):
             result[..., k] = function(time[..., k, None])
@@ -156,45 +182,54 @@ class Population:
 
     @ignoring_float_errors
     def _exact_cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
-        values = self.member_cumulative_hazard(time)
+        """Each row's cumulative hazard at one time, computed in NumPy so as to stay accurate at any survival."""
+        cum_hazards = self.member_cumulative_hazard(time)
         if self.members == 1:
-            return values[..., 0]
-        events = self.average(-np.expm1(-values))
-        least = values.min(axis=2)
-        late = np.where(least < np.inf, least - np.log(self.average(np.exp(least[..., None] - values))), np.inf)
-        return np.where(events < 0.5, -np.log1p(-events), late)
+            return cum_hazards[..., 0]
+        event_probability = self.average(-np.expm1(-cum_hazards))
+        least = cum_hazards.min(axis=2)
+        from_log_survival = np.where(
+            least < np.inf, least - np.log(self.average(np.exp(least[..., None] - cum_hazards))), np.inf
+        )
+        # The first form is accurate where survival is near 1, and the second where it is near 0.
+        return np.where(event_probability < 0.5, -np.log1p(-event_probability), from_log_survival)
 
     @ignoring_float_errors
     def _exact_hazard(self, time: np.ndarray) -> np.ndarray:
+        """Each row's hazard at one time, computed in NumPy so as to stay accurate even where survival underflows."""
         hazard = self.by_member(self._curve.hazard(time))
         if self.members == 1:
             return hazard[..., 0]
-        values = self.member_cumulative_hazard(time)
-        least = values.min(axis=2, keepdims=True)
-        shares = self.weights * np.exp(least - values)
+        cum_hazards = self.member_cumulative_hazard(time)
+        least = cum_hazards.min(axis=2, keepdims=True)
+        shares = self.weights * np.exp(least - cum_hazards)
         average = np.where(shares > 0, shares * hazard, 0.0).sum(axis=2) / shares.sum(axis=2)
-        # In the end only the members with the lowest hazard are left.
+        # Where every member's survival is 0, take the limit: the members with the lowest hazard are the last left.
         return np.where(least[..., 0] < np.inf, average, hazard.min(axis=2))
 
     def _net_term(self, time: np.ndarray, density: bool) -> np.ndarray:
-        totals = self.by_member(self.net_curve.cumulative_hazard(time))
+        """Each member's net survival at one time, or its net density if ``density`` is true."""
+        cum_hazards = self.by_member(self.net_curve.cumulative_hazard(time))
         if not density:
-            return np.exp(-totals)
-        return np.where(totals < np.inf, np.exp(self.net_curve.log_hazard(time) - totals), 0.0)
+            return np.exp(-cum_hazards)
+        return np.where(cum_hazards < np.inf, np.exp(self.net_curve.log_hazard(time) - cum_hazards), 0.0)
 
     def _suits_kernel(self, time: np.ndarray) -> bool:
+        """Whether the compiled sum applies: it needs enough members, a kind of curve it knows, and finite times."""
         if self.members < _FEWEST_FOR_KERNEL or self.net_curve.kernel_predictors() is None:
             return False
         return bool(np.all(time < np.inf))
 
     @cached_property
     def _kernel_predictors(self) -> np.ndarray:
+        """The compiled loops' input: five linear predictors, then the weights, with shape (6, draws, rows, members)."""
         return np.array(
             [self.by_member(values) for values in (*(self.net_curve.kernel_predictors() or ()), self.weights)]
         )
 
     @cached_property
     def _shared_net_curves(self) -> SharedNetCurves | None:
+        """The sets of members that differ only in their background hazard, or None if they can't usefully be merged."""
         _, rows, _ = self.shape
         if self.background is None or rows > 1 or self.weights.ndim > 1:
             return None
@@ -203,8 +238,13 @@ class Population:
     def _kernel_sums(
         self, time: np.ndarray, factors: np.ndarray, density: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Sums of the net S(t) and t f(t). The background has no parameters, so it goes into the ``factors``."""
-        log_times = floored_log(self._by_draw_and_row(time))
+        """The weighted sums over members of net survival S(t) and of t f(t), where f is the net density.
+
+        Both have shape (draws, rows, times), and the second is 0 unless ``density`` is true. Each member's term is
+        multiplied by its entry in ``factors``. The background hazard has no parameters, so it enters through those
+        factors.
+        """
+        log_times = floored_log(self._broadcast_times(time))
         if self._shared_net_curves is None:
             return sum_over_members(self._kernel_predictors, log_times, factors, density)
         return sum_over_members(
@@ -212,17 +252,22 @@ class Population:
         )
 
     def _background_survival(self, time: np.ndarray) -> np.ndarray:
+        """Each member's survival under the background hazard alone, or ones if there is no background."""
         if self.background is None:
             return np.ones(self.members)
-        return np.exp(-self._of_background(self.background.cumulative_hazard, time))
+        return np.exp(-self._background_values(self.background.cumulative_hazard, time))
 
-    def _of_background(self, function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
-        """By row, time and member; and first by draw, if the times are."""
+    def _background_values(self, function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
+        """Evaluates ``function``, a method of the background, for every member at every time.
+
+        The result has shape (rows, times, members) if ``time`` is a vector, and otherwise (draws, rows, times,
+        members).
+        """
         if time.ndim == 1:
             return function(time[:, None, None]).transpose(1, 0, 2)
-        time = self._by_draw_and_row(time)
+        time = self._broadcast_times(time)
         return np.stack([function(time[..., k, None]) for k in range(time.shape[-1])], axis=2)
 
-    def _by_draw_and_row(self, time: np.ndarray) -> np.ndarray:
-        """A vector stays as it is."""
+    def _broadcast_times(self, time: np.ndarray) -> np.ndarray:
+        """The times broadcast to (draws, rows, times), except that a vector of times is returned as it is."""
         return time if time.ndim == 1 else np.broadcast_to(time, (*self.shape[:2], time.shape[-1]))

@@ -1,4 +1,4 @@
-"""A curve whose log hazard moves linearly to another curve's."""
+"""The curve of a waning effect: its log hazard moves linearly in time from one curve's to another's."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,54 +10,74 @@ from ..common.machine import require_memory
 from .adaptive_quadrature import NODES, WEIGHTS, AdaptiveQuadrature
 from .curve import Curve, Onset, WrappedCurve
 
+# The error allowed in each quadrature panel (an interval of log time), relative to the cumulative hazard at its end.
 _TOLERANCE = 1e-9
+# A quadrature panel narrower than this in log time is not halved again, so that the halving always ends.
 _NARROWEST_PANEL = 2e-7
-# From time 0, the weight of the reference is below rounding until this share of the way.
-_FIRST_SHARE = 1e-10
-# No float can tell survival from 0 beyond this cumulative hazard, so the panels needn't be accurate there.
-_ALL_GONE = 750.0
+# Quadrature in log time can't start at time 0, so it starts no earlier than this fraction of the time at which waning
+# ends. Until then the reference curve's weight in the log hazard is negligible.
+_FIRST_FRACTION = 1e-10
+# Beyond this cumulative hazard, survival underflows to 0, so the quadrature needn't be accurate there.
+_UNDERFLOW_CUM_HAZARD = 750.0
 
 
 class _Panels(NamedTuple):
-    """Edges in log time over the waning, and the cumulative hazard at each, on a first axis."""
+    """The quadrature panels (intervals of log time) that cover the waning.
+
+    Attributes
+    ----------
+    edges
+        The log times that bound the panels, in increasing order.
+    cum_hazards
+        The cumulative hazard at each edge, with the edges on the first axis and the curve's own axes after it.
+    """
 
     edges: np.ndarray
-    totals: np.ndarray
+    cum_hazards: np.ndarray
 
 
 @dataclass(frozen=True)
 class WaningCurve(WrappedCurve):
-    """It has the inner curve's hazard up to ``start``, and the reference's after ``end``."""
+    """A curve that has the hazard of ``inner`` up to the time ``start``, and that of ``reference`` after ``end``.
+
+    In between, the log hazard is a weighted mean of the two, and the reference's weight rises linearly in time from 0
+    to 1. The cumulative hazard there is found by quadrature.
+    """
 
     reference: Curve
     start: float
     end: float
 
     def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
-        total = self.inner.cumulative_hazard(np.minimum(time, self._begins))
-        during = (time > self._begins) & (time < self.end)
+        cum_hazard = self.inner.cumulative_hazard(np.minimum(time, self._quadrature_start))
+        during = (time > self._quadrature_start) & (time < self.end)
         if during.any():
-            total = np.where(during, self._during(np.clip(time, self._begins, self.end)), total)
+            clipped = np.clip(time, self._quadrature_start, self.end)
+            cum_hazard = np.where(during, self._cum_hazard_during(clipped), cum_hazard)
         after = time >= self.end
         if after.any():
             gain = self.reference.cumulative_hazard(np.maximum(time, self.end)) - self._reference_at_end
-            total = np.where(after, self._at_end + np.where(np.isnan(gain), np.inf, gain), total)
-        return total
+            cum_hazard = np.where(after, self._cum_hazard_at_end + np.where(np.isnan(gain), np.inf, gain), cum_hazard)
+        return cum_hazard
 
     def log_hazard(self, time: np.ndarray) -> np.ndarray:
-        own = self.inner.log_hazard(time)
+        inner = self.inner.log_hazard(time)
         reference = self.reference.log_hazard(time)
         if self.start == self.end:
-            return np.where((time > self.start) | (self.start == 0), reference, own)
-        share = (time - self.start) / (self.end - self.start)
-        return np.select([share <= 0, share >= 1], [own, reference], (1 - share) * own + share * reference)
+            return np.where((time > self.start) | (self.start == 0), reference, inner)
+        reference_weight = (time - self.start) / (self.end - self.start)
+        return np.select(
+            [reference_weight <= 0, reference_weight >= 1],
+            [inner, reference],
+            (1 - reference_weight) * inner + reference_weight * reference,
+        )
 
-    def time_at(self, total: np.ndarray) -> np.ndarray:
-        before = self.inner.time_at(total)
-        after = self.reference.time_at(np.maximum(total - self._at_end, 0.0) + self._reference_at_end)
-        time = np.where(before <= self._begins, before, after)
-        during = (before > self._begins) & (total < self._at_end)
-        return np.where(during, super().time_at(total), time) if during.any() else time
+    def time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
+        before = self.inner.time_at(cum_hazard)
+        after = self.reference.time_at(np.maximum(cum_hazard - self._cum_hazard_at_end, 0.0) + self._reference_at_end)
+        time = np.where(before <= self._quadrature_start, before, after)
+        during = (before > self._quadrature_start) & (cum_hazard < self._cum_hazard_at_end)
+        return np.where(during, super().time_at(cum_hazard), time) if during.any() else time
 
     def onset(self) -> Onset:
         return self.inner.onset() if self.end > 0 else self.reference.onset()
@@ -66,33 +86,39 @@ class WaningCurve(WrappedCurve):
         return self.reference.can_be_cured()
 
     def kinks(self) -> np.ndarray:
-        own = self.inner.kinks()
+        inner = self.inner.kinks()
         reference = self.reference.kinks()
-        return np.unique([*own[own < self.end], self.start, self.end, *reference[reference > self.start]])
+        return np.unique([*inner[inner < self.end], self.start, self.end, *reference[reference > self.start]])
 
     @property
-    def _begins(self) -> float:
-        return max(self.start, _FIRST_SHARE * self.end)
+    def _quadrature_start(self) -> float:
+        """The time from which the hazard is integrated numerically: ``start``, or a tiny time if that is next to 0."""
+        return max(self.start, _FIRST_FRACTION * self.end)
 
     @cached_property
-    def _at_end(self) -> np.ndarray:
-        return self._panels.totals[-1]
+    def _cum_hazard_at_end(self) -> np.ndarray:
+        return self._panels.cum_hazards[-1]
 
     @cached_property
     def _reference_at_end(self) -> np.ndarray:
+        """The reference curve's cumulative hazard at the time when waning ends."""
         return self.reference.cumulative_hazard(np.array([self.end]))
 
-    def _during(self, time: np.ndarray) -> np.ndarray:
-        edges, totals = self._panels
+    def _cum_hazard_during(self, time: np.ndarray) -> np.ndarray:
+        """The cumulative hazard at times within the waning: its value at the previous panel edge, plus the rest."""
+        edges, cum_hazards = self._panels
         log_time = np.log(time)
         panel = np.searchsorted(edges[1:-1], log_time, side="right")
-        shape = np.broadcast_shapes(panel.shape, totals.shape[1:])
-        by_cell = np.broadcast_to(np.moveaxis(totals, 0, -1), (*shape, len(totals)))
-        before = np.take_along_axis(by_cell, np.broadcast_to(panel, shape)[..., None], axis=-1)[..., 0]
-        return before + self._gain(edges[panel], log_time)
+        shape = np.broadcast_shapes(panel.shape, cum_hazards.shape[1:])
+        at_edges = np.broadcast_to(np.moveaxis(cum_hazards, 0, -1), (*shape, len(cum_hazards)))
+        before = np.take_along_axis(at_edges, np.broadcast_to(panel, shape)[..., None], axis=-1)[..., 0]
+        return before + self._hazard_integral(edges[panel], log_time)
 
-    def _gain(self, low: np.ndarray | float, high: np.ndarray | float) -> np.ndarray:
-        """The integral of the hazard between two log times in one panel."""
+    def _hazard_integral(self, low: np.ndarray | float, high: np.ndarray | float) -> np.ndarray:
+        """The integral of the hazard between the log times ``low`` and ``high``, by one Gauss-Legendre rule.
+
+        The result is accurate only if both lie within one quadrature panel.
+        """
         half = np.atleast_1d(high - low) / 2
         gain = np.zeros(1)
         for node, weight in zip(NODES, WEIGHTS, strict=True):
@@ -102,27 +128,30 @@ class WaningCurve(WrappedCurve):
 
     @cached_property
     def _panels(self) -> _Panels:
-        """They are shared by all draws, and halved until each is accurate."""
+        """The quadrature panels that cover the waning, shared by all draws, rows and members.
+
+        There is an edge wherever the hazard jumps or bends, and each panel is halved until its integral is accurate.
+        """
         kinks = self.kinks()
-        edges = [float(np.log(self._begins))]
-        totals = [self.inner.cumulative_hazard(np.array([self._begins]))]
-        log_kinks = np.log(kinks[(kinks > self._begins) & (kinks <= self.end)])
+        edges = [float(np.log(self._quadrature_start))]
+        cum_hazards = [self.inner.cumulative_hazard(np.array([self._quadrature_start]))]
+        log_kinks = np.log(kinks[(kinks > self._quadrature_start) & (kinks <= self.end)])
         require_memory(
-            float(len(log_kinks)) * totals[0].size,
+            float(len(log_kinks)) * cum_hazards[0].size,
             f"{len(log_kinks):,} changes of covariates during the waning",
             "Give a few paths as newdata=.",
         )
 
         def keep_panel(edge: float, gain: np.ndarray) -> None:
             edges.append(edge)
-            totals.append(totals[-1] + gain)
+            cum_hazards.append(cum_hazards[-1] + gain)
 
-        quadrature = AdaptiveQuadrature(self._gain, _allowed_error, _NARROWEST_PANEL, on_accept=keep_panel)
+        quadrature = AdaptiveQuadrature(self._hazard_integral, _allowed_error, _NARROWEST_PANEL, on_accept=keep_panel)
         for log_kink in log_kinks:
-            quadrature.integral(edges[-1], log_kink, totals[-1])
-        return _Panels(np.array(edges), np.array(np.broadcast_arrays(*totals)))
+            quadrature.integral(edges[-1], log_kink, cum_hazards[-1])
+        return _Panels(np.array(edges), np.array(np.broadcast_arrays(*cum_hazards)))
 
 
 def _allowed_error(before: np.ndarray, gain: np.ndarray) -> np.ndarray:
     """The error allowed in ``gain``, the integral of the hazard over a panel that starts with H = ``before``."""
-    return np.where(before < _ALL_GONE, _TOLERANCE * (before + gain), np.inf)
+    return np.where(before < _UNDERFLOW_CUM_HAZARD, _TOLERANCE * (before + gain), np.inf)
