@@ -68,7 +68,11 @@ class Message(str):
         return message
 
     def __reduce__(self) -> tuple[type[Self], tuple[str, str, str, str]]:
-        return type(self), (str(self), self.shell, self.finding, self.remedy)
+        return type(self), self.parts()
+
+    def parts(self) -> tuple[str, str, str, str]:
+        """The arguments that make this message again, as plain strings."""
+        return str(self), str(self.shell), str(self.finding), self.remedy
 
     def __add__(self, other: str) -> "Message":
         return _joined([self, other], "")

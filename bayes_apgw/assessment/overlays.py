@@ -26,6 +26,8 @@ from .strata import Strata
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ..plots.over_data import Drawing
+
 _MOST_DRAWS = 1000
 # So that the last of the outside evidence is clear of the edge.
 _MARGIN = 1.03
@@ -80,6 +82,14 @@ def _end(ensemble: Ensemble, groups: ObservedGroups, outside: list[OutsideMarks]
     return max([end, *(_MARGIN * marks.stop.max() for marks in outside)])
 
 
+def _drawing(ensemble: Ensemble) -> "Drawing":
+    """How to draw the curves. A wrapper that replaces the tail gives them its own name, and is drawn in full."""
+    from ..plots.over_data import Drawing
+
+    tail = ensemble.tail_wrapper
+    return Drawing("model" if tail is None else tail.label, ensemble.interval_kind, always_extends=tail is not None)
+
+
 def plot_survival(
     ensemble: Ensemble,
     strata: Strata,
@@ -99,8 +109,7 @@ def plot_survival(
         warn(caveat, AssumptionWarning)
     times = groups.grid(until)
     curves = fitted_curves(ensemble, strata, "survival", times)
-    curve_name = "forecast" if ensemble.is_forecast else "model"
-    return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, styling, ax, curve_name, outside)
+    return over_data.plot_survival(groups, times, curves, at_risk, ci_prob, styling, ax, _drawing(ensemble), outside)
 
 
 def plot_hazard(
@@ -121,9 +130,7 @@ def plot_hazard(
     times = groups.grid(_end(ensemble, groups, outside, until))
     times = times[times > 0]  # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
     curves = fitted_curves(ensemble, strata, "hazard", times)
-    curve_name = "forecast" if ensemble.is_forecast else "model"
-    drawing = over_data.HazardDrawing(curve_name, always_extends=ensemble.is_forecast)
-    return over_data.plot_hazard(groups, times, curves, rates, ci_prob, styling, ax, drawing, outside)
+    return over_data.plot_hazard(groups, times, curves, rates, ci_prob, styling, ax, _drawing(ensemble), outside)
 
 
 def plot_predictive(

@@ -12,6 +12,7 @@ import xarray as xr
 from .display import time_text
 from .inputs import Level
 from .labels import Label, Part, parts_of
+from .summaries import IntervalKind
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Annotations:
         The label for a time axis, and the unit of the model's times if it is known.
     time_scale
         A line of text that states the model's time scale.
+    interval_kind
+        What the estimate's intervals are called.
     is_time
         Whether the values are themselves times, as a median survival time is.
     about_cure
@@ -57,6 +60,7 @@ class Annotations:
     time_label: str = "time"
     time_unit: str | None = None
     time_scale: str = ""
+    interval_kind: IntervalKind = "credible"
     is_time: bool = False
     about_cure: bool = False
     null: float | None = None

@@ -1,6 +1,6 @@
 """Writing an estimate and its credible interval as a paper prints them: ``0.23 (0.01, 0.41)``."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Integral
 
 import numpy as np
@@ -11,6 +11,9 @@ from .summaries import summarise
 
 # The number of decimal places to show when no interval has a finite, positive width from which to choose it.
 _USUAL_DECIMALS = 2
+
+
+_ABBREVIATIONS = {"credible": "CrI", "confidence": "CI"}
 
 
 def interval_texts(values: np.ndarray, ci_prob: float, decimals: int | None) -> list[str]:
@@ -27,8 +30,10 @@ def interval_texts(values: np.ndarray, ci_prob: float, decimals: int | None) -> 
     return ["{} ({}, {})".format(*(_text(figure, decimals) for figure in line)) for line in figures]
 
 
-def interval_heading(ci_prob: float) -> str:
-    return f"median ({100 * ci_prob:g}% CrI)"
+def interval_heading(ci_prob: float, kinds: Collection[str] = ("credible",)) -> str:
+    """The heading of a table of medians and intervals, whose estimates have these ``kinds`` of interval."""
+    names = {_ABBREVIATIONS[kind] for kind in kinds}
+    return f"median ({100 * ci_prob:g}% {names.pop() if len(names) == 1 else 'interval'})"
 
 
 def _enough_decimals(summary: Mapping[str, np.ndarray]) -> int:

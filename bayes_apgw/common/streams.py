@@ -19,3 +19,12 @@ def stream(seed: Seed, purpose: str) -> np.random.Generator:
     if isinstance(seed, np.random.Generator):
         return seed
     return np.random.default_rng([whole_seed(seed), zlib.crc32(purpose.encode())])
+
+
+def unnamed_stream(seed: int | list[int]) -> np.random.Generator:
+    """NumPy's generator for exactly this seed. New code should use `stream`.
+
+    This serves the few random choices that released versions made without naming a purpose. They must keep their
+    numbers, so that a seed or a saved file still gives the results that it gave.
+    """
+    return np.random.default_rng(seed)

@@ -1,5 +1,7 @@
 """Summaries of draws that may be infinite, undefined, or weighted."""
 
+from typing import Literal
+
 import numpy as np
 
 from ..errors import DataError
@@ -8,6 +10,8 @@ STATISTICS = ["mean", "median", "sd", "lower", "upper"]
 # The largest share of a quantity's draws that may be undefined (NaN). With more, the remaining draws don't represent
 # the posterior, and the summary is NaN.
 MOST_UNDEFINED = 0.5
+# Draws from a posterior or a prior give credible intervals, and those of a maximum likelihood fit confidence intervals.
+type IntervalKind = Literal["credible", "confidence"]
 
 
 def is_summarised(defined: np.ndarray) -> np.ndarray:

@@ -29,11 +29,6 @@ def net_curve(periods: Sequence[Mapping[str, np.ndarray]], starts: Sequence[np.n
     return Mixture(curve, periods[0]["cure"]) if mixture else curve
 
 
-def steady_curve(predictors: Mapping[str, np.ndarray], mixture: bool) -> Curve:
-    """A model's survival curve, without any background hazard, for linear predictors that don't change with time."""
-    return net_curve([predictors], [np.zeros(1)], mixture)
-
-
 @dataclass(frozen=True)
 class Mixture(WrappedCurve):
     """A mixture cure model: a proportion expit(``cure_logit``) never has the event, and the rest follow ``inner``."""
@@ -58,6 +53,11 @@ class Mixture(WrappedCurve):
     def time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
         share_with_event = -np.expm1(-cum_hazard) / expit(-self.cure_logit)
         return self.inner.time_at(np.where(share_with_event < 1, -np.log1p(-share_with_event), np.inf))
+
+    def draw_times(self, entry: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if_uncured = self.inner.draw_times(entry, rng)
+        cured_given_entry = expit(self.cure_logit + self.inner.cumulative_hazard(entry))
+        return np.where(rng.random(entry.shape) < cured_given_entry, np.inf, if_uncured)
 
     def can_be_cured(self) -> np.ndarray:
         return np.array(True)
@@ -146,18 +146,10 @@ def draw_lifetimes(
 ) -> np.ndarray:
     """Draws one event time for each row of ``curve``, given survival to that row's ``entry`` time.
 
-    ``curve`` comes from `net_curve`, and a row that is cured gets inf. If there are background hazards (``schedules``),
-    a time of death from other causes is drawn too, and the earlier of the two is returned.
+    ``curve`` is a net curve with one draw and one member, and a row that is cured gets inf. If there are background
+    hazards (``schedules``), a time of death from other causes is drawn too, and the earlier of the two is returned.
     """
-    uncured = curve.inner if isinstance(curve, Mixture) else curve
-    gains = rng.standard_exponential(len(entry))
-    if isinstance(uncured, ApgwCurve):  # This form stays accurate however large H(entry) is.
-        times = arrays.time_at(gains, uncured.links, entry)
-    else:
-        times = uncured.time_at(uncured.cumulative_hazard(entry) + gains)
-    if isinstance(curve, Mixture):
-        cured_given_entry = expit(curve.cure_logit + uncured.cumulative_hazard(entry))
-        times[rng.random(len(entry)) < cured_given_entry] = np.inf
+    times = curve.draw_times(entry[None, :, None], rng).ravel()
     if schedules is not None:
         other_causes = schedules.time_at(schedules.cumulative(entry) + rng.standard_exponential(len(entry)))
         times = np.minimum(times, other_causes)

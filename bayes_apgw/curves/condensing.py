@@ -15,7 +15,7 @@ import numpy as np
 from ..family.arrays import ignoring_float_errors
 from ..kernels.layouts import Predictors
 from ..kernels.quadrature import gauss_rule, recurrence
-from .composition import steady_curve
+from .curve import Curve
 from .population import Population
 
 # The numbers of points in the pairs of quadrature rules that are tried in turn. The larger rule of a pair gives the
@@ -44,13 +44,13 @@ class Blocks:
         The name of that linear predictor: "beta" or "tau".
     numbers
         The block to which each member belongs, counted from 0, with shape (members,).
-    mixture
-        Whether the model has a mixture cure proportion.
+    make_curve
+        The model's function from linear predictors, by component, to its net curves.
     """
 
     along: str
     numbers: np.ndarray
-    mixture: bool
+    make_curve: Callable[[Mapping[str, np.ndarray]], Curve]
 
     @cached_property
     def members(self) -> list[np.ndarray]:
@@ -151,5 +151,5 @@ class _Subsets:
         background = population.background
         if background is not None:
             background = replace(background, schedules=background.schedules.take(sources), members=len(sources))
-        curve = steady_curve(kept | changed, self._blocks.mixture)
+        curve = self._blocks.make_curve(kept | changed)
         return Population((len(draws), 1, len(sources)), curve, weights, background, selected(population.horizons))

@@ -61,6 +61,10 @@ class Curve(ABC):
             high = np.where(early, high, middle)
         return np.select([cum_hazard == 0, reached], [0.0, np.exp(high)], np.inf)
 
+    def draw_times(self, entry: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """One random event time for each time in ``entry``, given survival to that time. The cured get inf."""
+        return self.time_at(self.cumulative_hazard(entry) + rng.standard_exponential(entry.shape))
+
     def can_be_cured(self) -> np.ndarray:
         """Whether each curve levels off above 0, so that some subjects never have the event.
 
@@ -101,6 +105,10 @@ class ApgwCurve(Curve):
 
     def time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
         return arrays.time_at(cum_hazard, self.links)
+
+    def draw_times(self, entry: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        # This form stays accurate however large H(entry) is.
+        return arrays.time_at(rng.standard_exponential(entry.shape), self.links, entry)
 
     def can_be_cured(self) -> np.ndarray:
         return self.links.nu < 0

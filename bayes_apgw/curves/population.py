@@ -40,6 +40,9 @@ class Population:
         The members' background hazards if results are to be all-cause, and otherwise None.
     horizons
         The time at which the follow-up of each member's follow-up group ends. It broadcasts to ``shape``.
+    shared_net_curves
+        For a population of one row whose weights are the same in every draw: the sets of members that differ only in
+        their background hazard. None if every member's curve is to be computed.
     """
 
     shape: tuple[int, int, int]
@@ -47,6 +50,7 @@ class Population:
     weights: np.ndarray
     background: MemberBackground | None
     horizons: np.ndarray
+    shared_net_curves: SharedNetCurves | None = None
 
     @property
     def members(self) -> int:
@@ -228,12 +232,11 @@ class Population:
         )
 
     @cached_property
-    def _shared_net_curves(self) -> SharedNetCurves | None:
-        """The sets of members that differ only in their background hazard, or None if they can't usefully be merged."""
-        _, rows, _ = self.shape
-        if self.background is None or rows > 1 or self.weights.ndim > 1:
-            return None
-        return SharedNetCurves.among(self._kernel_predictors, self.weights)
+    def _distinct_kernel_predictors(self) -> np.ndarray:
+        """`_kernel_predictors` without the members that share the net curve of another."""
+        if self.shared_net_curves is None:
+            return self._kernel_predictors
+        return self.shared_net_curves.one_of_each(self._kernel_predictors)
 
     def _kernel_sums(
         self, time: np.ndarray, factors: np.ndarray, density: bool = False
@@ -245,11 +248,9 @@ class Population:
         factors.
         """
         log_times = floored_log(self._broadcast_times(time))
-        if self._shared_net_curves is None:
-            return sum_over_members(self._kernel_predictors, log_times, factors, density)
-        return sum_over_members(
-            self._shared_net_curves.predictors, log_times, self._shared_net_curves.summed(factors), density
-        )
+        if self.shared_net_curves is not None:
+            factors = self.shared_net_curves.summed(factors * self.weights)
+        return sum_over_members(self._distinct_kernel_predictors, log_times, factors, density)
 
     def _background_survival(self, time: np.ndarray) -> np.ndarray:
         """Each member's survival under the background hazard alone, or ones if there is no background."""

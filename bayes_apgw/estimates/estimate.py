@@ -152,7 +152,8 @@ class Estimate(Displayed):
         texts = np.reshape(interval_texts(cells.values, ci_prob, decimals), (len(lines), -1))
         columns = [cells.label_with_unit] if cells.axis is None else cells.point_labels()
         table = pd.DataFrame(texts, lines, columns)
-        table.attrs = {"caption": f"{cells.label_with_unit}, {interval_heading(ci_prob)}", "notes": self.notes}
+        heading = interval_heading(ci_prob, [self._annotations.interval_kind])
+        table.attrs = {"caption": f"{cells.label_with_unit}, {heading}", "notes": self.notes}
         return ShownTable.of(table, capitalised(table.attrs["caption"]))
 
     def to_frame(self) -> pd.DataFrame:

@@ -118,7 +118,7 @@ def parameter_estimate(
 
 
 def _with_facts_of_the_draws(annotations: Annotations, ensemble: Ensemble) -> Annotations:
-    return replace(annotations, time_scale=ensemble.time_scale_line)
+    return replace(annotations, time_scale=ensemble.time_scale_line, interval_kind=ensemble.interval_kind)
 
 
 def _rows(answer: Answer) -> pd.DataFrame | None:

@@ -93,7 +93,7 @@ def plot_curves(estimate: Cells, dim: str, ci_prob: float, styling: Styling, ax:
     set_value_axis(ax, "y", limits, log)
     if curves.has_bands:
         entries = _draw_bands(ax, curves, series, limits)
-        entries.append(legends.band_key(f"{style.percent(ci_prob)} credible band"))
+        entries.append(legends.band_key(f"{style.percent(ci_prob)} {annotations.interval_kind} band"))
     else:
         _draw_medians(ax, curves, limits)
         entries = [legends.line_key(f"median for each of {len(curves.labels):,} rows", color=style.GREY, linewidth=0.6)]

@@ -122,7 +122,7 @@ def plot_rows(estimate: Cells, ci_prob: float, styling: Styling, ax: Axes | None
         if _shares_one_point(estimate):
             name += f" at {estimate.point_labels()[0]}"
         name = style.wrapped(name, 26 if style.is_narrow(ax) else 64)
-        kind = "interval" if style.is_narrow(ax) else "credible interval"
+        kind = "interval" if style.is_narrow(ax) else f"{estimate.annotations.interval_kind} interval"
         ax.set_xlabel(f"{name}\n(median and {style.percent(ci_prob)} {kind})")
         if lines.count <= _MOST_NAMES:
             _name_every_line(ax, lines, needs_follow_up_remark, log)

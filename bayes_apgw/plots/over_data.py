@@ -26,19 +26,22 @@ _MOST_STRATA_AT_USUAL_HEIGHT = 4
 type Curves = dict[str, np.ndarray]
 
 
-class HazardDrawing(NamedTuple):
-    """How `plot_hazard` draws a model's curves.
+class Drawing(NamedTuple):
+    """How `plot_survival` and `plot_hazard` name and draw a model's curves.
 
     Attributes
     ----------
     curve_name
         The legend's word for the curves, such as "model" or "forecast".
+    interval_kind
+        The legend's word for their bands.
     always_extends
-        Whether every stratum's curve runs to the end of the time axis. If false, each curve stops where its stratum's
+        Whether every stratum's hazard runs to the end of the time axis. If false, each one stops where its stratum's
         follow-up ends, unless the plot shows outside sources or the axis runs past all follow-up.
     """
 
     curve_name: str
+    interval_kind: str
     always_extends: bool
 
 
@@ -50,18 +53,17 @@ def plot_survival(
     ci_prob: float,
     styling: Styling,
     ax: Axes | None,
-    curve_name: str,
+    drawing: Drawing,
     outside: list[OutsideMarks],
 ) -> Axes:
     """Plot each stratum's model survival, with a credible band, and the data's Kaplan-Meier or Turnbull curve.
 
-    ``curves`` holds the draws of survival at ``times``, and ``curve_name`` is the legend's word for them, such as
-    "model" or "forecast". ``at_risk`` adds a table of the numbers at risk. ``outside`` holds the outside sources to
-    mark.
+    ``curves`` holds the draws of survival at ``times``. ``at_risk`` adds a table of the numbers at risk. ``outside``
+    holds the outside sources to mark.
     """
     table_height = 0.18 * (len(curves) + 1) if at_risk else 0.0
     ax = _axes(groups, ax, table_height)
-    band_name = _band_name(ci_prob, curve_name)
+    band_name = _band_name(ci_prob, drawing)
     stops = dict.fromkeys(curves, np.inf)
     series = draw_survival(ax, groups, times, curves, stops, ci_prob, band_name, styling, outside)
     if at_risk:
@@ -92,7 +94,7 @@ def plot_hazard(
     ci_prob: float,
     styling: Styling,
     ax: Axes | None,
-    drawing: HazardDrawing,
+    drawing: Drawing,
     outside: list[OutsideMarks],
 ) -> Axes:
     """Plot each stratum's model hazard, with a credible band, and the event rates observed in bins of time.
@@ -121,7 +123,7 @@ def plot_hazard(
         if len(curves) > 1:
             entries.append(legends.line_key(name, marker=look.marker, markersize=4, linewidth=1.8, **look.line))
     share = style.percent(ci_prob)
-    entries.append(legends.band_key(_band_name(ci_prob, drawing.curve_name)))
+    entries.append(legends.band_key(_band_name(ci_prob, drawing)))
     entries.append(legends.explaining_line(f"observed rate, {share} limits", marker="+", markersize=9, linewidth=0.6))
     entries += draw_outside(ax, outside, series, "hazard")
     ax.set_xlim(groups.start, times[-1])
@@ -131,8 +133,8 @@ def plot_hazard(
     return ax
 
 
-def _band_name(ci_prob: float, curve_name: str) -> str:
-    return f"{curve_name}, {style.percent(ci_prob)} credible band"
+def _band_name(ci_prob: float, drawing: Drawing) -> str:
+    return f"{drawing.curve_name}, {style.percent(ci_prob)} {drawing.interval_kind} band"
 
 
 def _hazard_limits(data: Interval, model: Interval) -> Limits:

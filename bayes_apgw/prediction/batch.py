@@ -16,6 +16,7 @@ from ..curves.composition import MemberBackground
 from ..curves.curve import Curve
 from ..curves.panels import BackgroundPanels
 from ..curves.population import Population
+from ..curves.shared_net_curves import SharedNetCurves
 from .draws import Draws
 from .target import Target
 
@@ -54,6 +55,25 @@ class CodedTarget:
     def horizons(self) -> np.ndarray:
         """The time at which each row's follow-up ends, with shape (rows,)."""
         return self.draws.spec.horizons.ends(self.target.frame)
+
+    @cached_property
+    def shared_net_curves(self) -> SharedNetCurves | None:
+        """The sets of a standard population's members that have the same net curve, if there are few enough sets."""
+        if not self.target.standardised or len(self.periods.starts) > 1:
+            return None
+        new_groups = [effects.of_row for effects in self.new_effects.values()]
+        by_row = self.number_alike_rows(new_groups)
+        return SharedNetCurves.of((by_row[:, None] * self.node_count + np.arange(self.node_count)).ravel())
+
+    def number_alike_rows(self, also_alike_in: list[np.ndarray], apart_from: str | None = None) -> np.ndarray:
+        """A number for each row, which rows share if they have the same covariates and groups in the first period.
+
+        They must also have the same values in each array of ``also_alike_in``. The component ``apart_from`` is ignored.
+        """
+        by_component = [*self.periods.matrices.items(), *self.periods.codes.items()]
+        columns = [*also_alike_in, *(values[0] for name, values in by_component if name != apart_from)]
+        table = pd.DataFrame(np.column_stack(columns))
+        return table.groupby(list(table.columns), sort=False).ngroup().to_numpy()
 
     def _draw_new_effects(self, component: str, column: str) -> _NewEffects:
         frame = self.target.frame
@@ -131,7 +151,10 @@ class Batch:
             shares = weights / weights.sum(axis=-1, keepdims=True)
             member_weights = (shares[..., None] * member_weights).reshape(*shares.shape[:-1], -1)
         horizons = self.by_member(self.coded.horizons[None, self.rows, None])
-        return Population(self.shape, self.curve(), member_weights, background, horizons)
+        shared = None
+        if background is not None and member_weights.ndim == 1 and not self.changes:
+            shared = self.coded.shared_net_curves
+        return Population(self.shape, self.curve(), member_weights, background, horizons, shared)
 
     @property
     def _row_numbers(self) -> np.ndarray:

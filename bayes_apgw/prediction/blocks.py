@@ -1,7 +1,6 @@
 """Which members of a standard population differ in one number alone, so that it can be condensed."""
 
 import numpy as np
-import pandas as pd
 
 from ..curves.condensing import Blocks
 from ..data.schedules import Schedules
@@ -24,16 +23,11 @@ def find_blocks(coded: CodedTarget, schedules: Schedules | None) -> Blocks | Non
     if not options:
         return None
     along = min(options, key=lambda name: options[name].max())
-    blocks = Blocks(along, options[along], structure.mixture)
+    blocks = Blocks(along, options[along], structure.steady_curve)
     return blocks if blocks.pay_off() else None
 
 
 def _block_numbers(along: str, coded: CodedTarget, schedules: Schedules | None) -> np.ndarray:
-    """By member."""
-    course = coded.periods
-    by_component = [*course.matrices.items(), *course.codes.items()]
-    shared = [coded.horizons, *(values[0] for name, values in by_component if name != along)]
-    if schedules is not None:
-        shared.append(schedules.index)
-    table = pd.DataFrame(np.column_stack(shared))
-    return table.groupby(list(table.columns), sort=False).ngroup().to_numpy().repeat(coded.node_count)
+    """The block of each member, if the members of a block may differ only in the component ``along``."""
+    also_alike_in = [coded.horizons] if schedules is None else [coded.horizons, schedules.index]
+    return coded.number_alike_rows(also_alike_in, apart_from=along).repeat(coded.node_count)

@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 
+from ..common.summaries import IntervalKind
 from ..inference.posterior import Posterior
 from ..specification.description import time_scale_line
 from ..specification.specification import Specification
@@ -98,6 +99,10 @@ class Ensemble:
     def allows_cure(self) -> bool:
         """Whether at least one of the models can have a cure proportion above 0."""
         return any(spec.structure.allows_cure for spec in self.specs)
+
+    @property
+    def interval_kind(self) -> IntervalKind:
+        return "confidence" if self.drawn_from == "normal approximation" else "credible"
 
     @property
     def time_scale_line(self) -> str:

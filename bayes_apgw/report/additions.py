@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from ..common.display import Displayed, ShownTable, capitalised, parts_shown
-from ..common.interval_text import interval_texts
+from ..common.interval_text import interval_heading, interval_texts
 from ..errors import DataError
 from ..estimates.estimate import Estimate, cells_of, is_dict_of_estimates
 from ..studies.backtest import Backtest
@@ -13,7 +13,7 @@ from ..studies.conflict import Conflict
 from ..studies.sensitivity import Sensitivity
 from ..studies.tipping import TippingPoint
 from .estimate_tables import without_idle_columns
-from .page import INTERVAL, Section, percent
+from .page import Section, percent
 
 _ANALYSES = (Sensitivity, ShownTable, TippingPoint, Conflict, Backtest)
 _SENSITIVITY_COLUMNS = [
@@ -51,7 +51,7 @@ def own_estimate(estimate: Estimate, section: Section) -> None:
     table = table.drop(columns=["lower", "upper"]).assign(median=interval_texts(cells.values, 0.95, None))
     chances = [name for name in table.columns if str(name).startswith("prob_")]
     table[chances] = table[chances].map(percent, na_action="ignore")
-    table = table.rename(columns={"median": INTERVAL})
+    table = table.rename(columns={"median": interval_heading(0.95, [cells.annotations.interval_kind])})
     section.table(table, caption)
     section.items(estimate.notes)
     if len(table) > 1:

@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import Message
+
 # The key that marks a JSON object as a NumPy array.
 _ARRAY_KEY = "__array__"
 # The key that marks a JSON object as a mapping stored as (key, value) pairs. That form is used if a key isn't a string,
-# since JSON would make it one, or if it starts with "__" and so could be mistaken for one of these two keys.
+# since JSON would make it one, or if it starts with "__" and so could be mistaken for one of these keys.
 _PAIRS_KEY = "__pairs__"
+# The key that marks a JSON object as a `Message`, whose finding and remedy a report shows apart.
+_MESSAGE_KEY = "__message__"
 
 
 def dumps(value: object) -> str:
@@ -28,6 +32,8 @@ def _plain(value: object) -> object:
     # The commonest types are tested first for speed, because a life table has many thousands of values.
     if type(value) in (float, int, str):
         return value
+    if isinstance(value, Message):
+        return {_MESSAGE_KEY: value.parts()}
     if isinstance(value, np.ndarray):
         return {_ARRAY_KEY: value.astype(float).ravel().tolist(), "shape": value.shape}
     if isinstance(value, np.generic):
@@ -42,9 +48,11 @@ def _plain(value: object) -> object:
 
 
 def _restored(value: dict[str, Any]) -> object:
-    """The array or mapping that a marked JSON object stands for. Any other object is returned unchanged."""
+    """The array, mapping or message that a marked JSON object stands for. Any other object is returned unchanged."""
     if _ARRAY_KEY in value:
         return np.array(value[_ARRAY_KEY], dtype=float).reshape(value["shape"])
+    if _MESSAGE_KEY in value:
+        return Message(*value[_MESSAGE_KEY])
     if _PAIRS_KEY in value:
         return dict(value[_PAIRS_KEY])
     return value

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError
+from ..errors import DataError, Message
 
 _FORMAT = "bayes_apgw checkpoint 1"
 _LONGEST_HEADER = 4096
@@ -31,6 +31,8 @@ def encode(value: Any) -> Json:
     kind = type(value)
     if value is None or kind in (bool, int, float, str):
         return value
+    if kind is Message:
+        return {"message": list(value.parts())}
     if kind is list:
         return [encode(item) for item in value]
     if kind is tuple:
@@ -54,6 +56,8 @@ def decode(stored: Any) -> Any:
     match stored:
         case list():
             return [decode(item) for item in stored]
+        case {"message": parts}:
+            return Message(*parts)
         case {"tuple": items}:
             return tuple(decode(items))
         case {"dict": pairs}:

@@ -1,6 +1,5 @@
 """Tables of a fit's coefficients, and the hazard, time and odds ratios that they stand for."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -16,9 +15,6 @@ from ..family.components import COMPONENTS
 from ..inference.diagnostics import convergence
 from ..inference.posterior import Posterior
 from ..specification.description import time_scale_line, with_time_scale
-
-# A column as it is, or one level of it, as formulaic names them.
-_PLAIN_TERM = re.compile(r"(?:C\()?`?(?P<column>[^`()\[\]:]+)`?\)?(?:\[T\.(?P<level>[^\]]*)\])?")
 
 
 def coefficient_table(posterior: Posterior, ci_prob: float) -> pd.DataFrame:
@@ -57,16 +53,16 @@ def ratios(posterior: Posterior) -> Iterator[Ratio]:
     structure = posterior.spec.structure
     for component, design in structure.designs.items():
         slopes = posterior.flat[:, structure.slices[component]]
-        for term, draws in zip(design.names, slopes.T, strict=True):
-            plain = _PLAIN_TERM.fullmatch(term)
-            if plain is None or (name := _ratio_name(structure, component, plain["column"])) is None:
+        for term, (column, level) in design.plain_terms().items():
+            name = _ratio_name(structure, component, column)
+            if name is None:
                 continue
             if posterior.spec.arguments.background is not None and component != "cure":
                 name = f"excess {name}" if component == "beta" else f"net {name}"
-            column = plain["column"]
+            draws = slopes[:, design.names.index(term)]
             meaning = f"one more of {column}"
-            if plain["level"] is not None:
-                meaning = f"{column} = {plain['level']} against the reference"
+            if level is not None:
+                meaning = f"{column} = {level} against the reference"
             elif posterior.spec.few_levels.get(column) == [0, 1]:
                 meaning = f"{column} = 1 against the reference"
             values = np.exp(-draws if component == "tau" else draws)  # A faster clock shortens every time.
@@ -76,7 +72,7 @@ def ratios(posterior: Posterior) -> Iterator[Ratio]:
 def _ratio_name(structure: Structure, component: str, column: str) -> str | None:
     name = COMPONENTS[component].ratio
     design = structure.designs[component]
-    if name is None or column not in design.levels or not design.has_intercept:
+    if name is None or not design.has_intercept:
         return None
     if sum(column in columns for columns in parse(design.formula).columns_by_term()) > 1:
         return None

@@ -78,7 +78,7 @@ def results_table(
                 values = with_differences(values)
             texts = dict(zip(places, _texts(values, ci_prob, decimals), strict=True))
             lines.append([texts.get(place, "") for place in range(len(columns))])
-    caption = interval_heading(ci_prob)
+    caption = interval_heading(ci_prob, [cells.annotations.interval_kind for cells in by_name.values()])
     table = pd.DataFrame(lines, pd.Index(names, name=caption), columns)
     notes = dict.fromkeys(note for estimate in estimates.values() for note in estimate.notes)
     table.attrs = {"caption": caption, "notes": tuple(notes)}
