@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 READY := $(VENV)/.installed
+# `make test SEED_SHIFT=3` runs the tests with other seeds. See tests/seeds.py.
+export SEED_SHIFT ?= 0
 
 .PHONY: demo test long-tests lint docs case-studies simulations benchmark calibration coverage small-studies pairs pandas-3 constraints
 
@@ -42,7 +44,7 @@ coverage: $(READY)
 	$(BIN)/python -m benchmarks.forecasts $(CURVES)
 
 pairs: $(READY)
-	$(BIN)/pytest -n 2 benchmarks/test_pairs.py
+	$(BIN)/pytest -n 2 -p tests.conftest benchmarks/test_pairs.py
 
 # lifelines holds pandas below 3 in .venv, but users get 3. Here that goes in front, for the tests that handle tables.
 pandas-3: $(READY)
@@ -50,7 +52,7 @@ pandas-3: $(READY)
 	PYTHONPATH=$(VENV)/pandas-3 $(BIN)/pytest -n 2 --dist loadfile $(addprefix tests/,data reading storage cli estimates/test_paths.py)
 
 small-studies: $(READY)
-	$(BIN)/pytest -n 2 benchmarks/test_small.py
+	$(BIN)/pytest -n 2 -p tests.conftest benchmarks/test_small.py
 
 constraints: | $(UV)
 	$(UV) pip compile pyproject.toml --all-extras --universal --python-version 3.12 --no-header --no-annotate -o constraints.txt

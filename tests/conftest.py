@@ -1,16 +1,27 @@
 import os
 from functools import cache
 
+import hypothesis
 import matplotlib as mpl
 import pytest
 
 import bayes_apgw as apgw
+from tests.seeds import SEED_SHIFT, shifted
 
 mpl.use("Agg")
+# Without a shift, Hypothesis takes each test's seed from the test's code. `pytest_configure` gives it any other seed.
+hypothesis.settings.register_profile("repeatable", derandomize=not SEED_SHIFT, database=None, deadline=None)
+hypothesis.settings.load_profile("repeatable")
+
+
+def pytest_report_header():
+    return f"SEED_SHIFT: {SEED_SHIFT}"
 
 
 def pytest_configure(config):
-    """Gives each worker its share of the cores. Workers whose threads compete for all of them are hardly faster."""
+    if SEED_SHIFT:
+        config.option.hypothesis_seed = SEED_SHIFT
+    # Each worker gets its share of the cores. Workers whose threads compete for all of them are hardly faster.
     worker = getattr(config, "workerinput", None)
     if worker and hasattr(os, "sched_setaffinity"):
         cores = sorted(os.sched_getaffinity(os.getppid()))
@@ -26,7 +37,7 @@ def melanoma():
 @pytest.fixture(scope="session")
 def shipped_fit():
     """Fits a model in models/ on first use, and shares the fit."""
-    return cache(lambda name: apgw.Model.from_toml(f"melanoma_{name}").fit(random_seed=1, progressbar=False))
+    return cache(lambda name: apgw.Model.from_toml(f"melanoma_{name}").fit(random_seed=shifted(1), progressbar=False))
 
 
 @pytest.fixture(scope="session")

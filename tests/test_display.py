@@ -31,7 +31,7 @@ def test_weights_criteria_and_times_have_their_own_digits():
     assert with_digits(table).to_numpy().tolist() == [["<0.001", "1,154.3", "0.001"], ["1.000", "n/a", "10,000"]]
 
 
-@settings(derandomize=True, max_examples=100, deadline=None)
+@settings(max_examples=100, deadline=None)
 @given(st.floats(-1e6, 1e6), st.floats(1e-6, 1e6))
 def test_rounding_moves_no_figure_by_a_twentieth_of_its_interval(median, width):
     line = (median, median - width / 2, median + width / 2)

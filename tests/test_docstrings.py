@@ -12,6 +12,7 @@ import pytest
 
 import bayes_apgw as apgw
 from tests.quoting import WithinTheLastDigit
+from tests.seeds import with_shifted_seeds
 
 REFERENCE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
 
@@ -70,7 +71,7 @@ def test_the_checker_can_fail():
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_example_gives_its_output(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, None)
+    example = doctest.DocTestParser().get_doctest(with_shifted_seeds(PUBLIC[name].__doc__), {}, name, None, None)
     report = []
     try:
         result = doctest.DocTestRunner(checker=WithinTheLastDigit()).run(example, out=report.append)

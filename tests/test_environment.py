@@ -21,6 +21,7 @@ from bayes_apgw.common.threads import one_blas_thread
 from bayes_apgw.kernels.native import Native
 from bayes_apgw.report import sections
 from tests.examples import quick_fit
+from tests.seeds import shifted
 
 
 def process_state():
@@ -57,7 +58,7 @@ def test_blas_is_let_go_by_the_last_thread_though_another_held_it_first():
 
 def test_the_draws_do_not_depend_on_the_cores(melanoma_fit):
     for cores in (1, 4):
-        again = melanoma_fit.model.fit(random_seed=1, progressbar=False, cores=cores)
+        again = melanoma_fit.model.fit(random_seed=shifted(1), progressbar=False, cores=cores)
         assert again.summary().equals(melanoma_fit.summary())
     with pytest.raises(apgw.DataError, match="cores= must be"):
         melanoma_fit.model.fit(cores=0)

@@ -16,6 +16,7 @@ from bayes_apgw.reading import source
 from bayes_apgw.specification import specification
 from tests.examples import quick_fit
 from tests.quoting import quotes
+from tests.seeds import with_shifted_seeds
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -44,7 +45,7 @@ def test_a_wrong_quotation_is_found():
 def test_the_readmes_example_gives_the_figures_in_its_comments():
     (code,) = re.findall(r"^```python\n(.*?)^```", README, re.DOTALL | re.MULTILINE)
     made = {}
-    exec(code, made)
+    exec(with_shifted_seeds(code), made)
     plt.close("all")
     assert quotes(README, "{} of controls, and {} of the treated".format(*by_arm(made["fit"].cure())))
     with pytest.warns(apgw.AssumptionWarning):

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 import bayes_apgw as apgw
+from tests.seeds import shifted
 
 FEATURES = [
     *("late entry", "paths", "after()", "intervals", "groups", "joint entry"),
@@ -125,7 +126,7 @@ def split_at_switch(table):
 
 def study(features, size, seed):
     """The model for a study with these features."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(shifted(seed))
     centre_effects = rng.normal(size=20)
     data, earlier = (recorded(features, subjects(features, size, centre_effects, rng), rng) for _ in range(2))
     terms = {"paths": " + z", "after()": " + arm:after(1)"}
@@ -150,7 +151,7 @@ def study(features, size, seed):
 def answer(features, size=1200, seed=0, draws=500):
     """The library's estimate of `true_survival`."""
     model = study(features, size, seed)
-    options = {"draws": draws, "tune": 200, "chains": 2, "random_seed": seed, "progressbar": False}
+    options = {"draws": draws, "tune": 200, "chains": 2, "random_seed": shifted(seed), "progressbar": False}
     predictor = model.average_structures(**options) if "average" in features else model.fit(**options)
     if "forecast" in features:
         predictor = predictor.forecast()

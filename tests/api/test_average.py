@@ -13,6 +13,7 @@ import bayes_apgw as apgw
 from bayes_apgw.studies.cure_structures import cure_structures
 from tests.examples import every_kind, quick_fit
 from tests.plots.artists import drawn
+from tests.seeds import shifted
 
 pytestmark = pytest.mark.filterwarnings("ignore:Follow-up is too short")
 STRUCTURES = ["APGW", "mixture", "mixture, both scales"]
@@ -20,7 +21,7 @@ STRUCTURES = ["APGW", "mixture", "mixture, both scales"]
 
 @pytest.fixture(scope="module")
 def average(melanoma_fit):
-    return melanoma_fit.model.average_structures(random_seed=1, progressbar=False)
+    return melanoma_fit.model.average_structures(random_seed=shifted(1), progressbar=False)
 
 
 def test_the_weights_are_prior_weights_times_evidence(average):
@@ -137,7 +138,7 @@ def test_fixed_parameters_are_kept_or_refused(melanoma):
 def test_the_time_unit_moves_no_weight(melanoma):
     years, days = (
         apgw.Model(melanoma.assign(time=melanoma["time"] * unit), time="time", event="event")
-        .average_structures(draws=500, random_seed=1, progressbar=False)
+        .average_structures(draws=500, random_seed=shifted(1), progressbar=False)
         .table
         for unit in (1, 365.25)
     )
@@ -162,7 +163,7 @@ def test_ties_are_told_from_harm(melanoma_fit, shipped_fit):
 
 def test_a_short_unconverged_member_warns_and_costs_no_draws(melanoma_fit):
     with warnings.catch_warnings(action="ignore", category=apgw.ConvergenceWarning):
-        short = melanoma_fit.model.fit(10, random_seed=1, progressbar=False)
+        short = melanoma_fit.model.fit(10, random_seed=shifted(1), progressbar=False)
     with pytest.warns(apgw.ConvergenceWarning, match="'short', with weight 0.01, did not converge"):
         average = apgw.ModelAverage({"long": melanoma_fit, "short": short}, {"long": 0.99, "short": 0.01})
     draws = average.coefficient("beta[treatment]").draws.to_numpy()

@@ -4,6 +4,7 @@ import pytest
 
 import bayes_apgw as apgw
 from tests.examples import quick_fit
+from tests.seeds import shifted
 
 
 def test_compare_is_arvizs(melanoma_fit, shipped_fit):
@@ -42,7 +43,7 @@ def test_a_background_table_is_compared_on_the_full_likelihood(melanoma, melanom
 
 @pytest.mark.long
 def test_six_structures(melanoma_fit, tmp_path):
-    options = {"random_seed": 1, "progressbar": False, "checkpoint": tmp_path / "six"}
+    options = {"random_seed": shifted(1), "progressbar": False, "checkpoint": tmp_path / "six"}
     found = melanoma_fit.model.compare_structures(**options)
     table = found.table.sort_index()
     assert table["loglik"].round(1).to_dict() == {

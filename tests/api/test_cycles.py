@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_apgw as apgw
+from tests.seeds import shifted
 
 RATE = np.log(1.035)
 LABELS = ["=1+1", "007"]
@@ -18,7 +19,7 @@ def fit(melanoma):
     data = melanoma.assign(arm=pd.Categorical.from_codes(melanoma["treatment"], LABELS))
     background = apgw.PiecewiseHazard([0, 10, 20], [0.01, 0.03, 0.1])
     model = apgw.Model(data, time="time", event="event", beta="arm", time_unit="years", background=background)
-    return model.fit(random_seed=1, progressbar=False)
+    return model.fit(random_seed=shifted(1), progressbar=False)
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +50,9 @@ def test_a_waned_forecast_keeps_each_draws_drift(fit):
 
 
 def test_arms_that_average_rows_have_coefficients_but_no_one_curve(melanoma):
-    prior = apgw.Model(melanoma, time="time", event="event", beta="treatment + age").sample_prior(20, random_seed=0)
+    prior = apgw.Model(melanoma, time="time", event="event", beta="treatment + age").sample_prior(
+        20, random_seed=shifted(0)
+    )
     cycles = prior.cycles("treatment", length=1, until=1)
     assert cycles.parameters is None
     wanted = prior.survival(melanoma.assign(treatment=1), 1, standardize=True).draws.to_numpy().ravel()

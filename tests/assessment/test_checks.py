@@ -10,6 +10,7 @@ from bayes_apgw.assessment.strata import levels_or_thirds
 from bayes_apgw.nonparametric.estimators import survival_curve
 from bayes_apgw.simulation.replicates import replicate_curves
 from tests.examples import arms, every_kind, quick_fit
+from tests.seeds import shifted
 
 
 def test_checks_flag_the_wrong_structure_and_pass_the_true_one():
@@ -19,7 +20,7 @@ def test_checks_flag_the_wrong_structure_and_pass_the_true_one():
         alpha={"Intercept": 0.2, "x": -0.5},
         nu=0.41,
         censoring=0.3,
-        random_seed=0,
+        random_seed=shifted(0),
     )
     true = apgw.Model(table, time="time", event="event", tau="x", alpha="x")
     assert quick_fit(true).check(["x", "z"]).ok
@@ -56,9 +57,9 @@ STUDIES = {
 def test_replicates_and_fitted_curves_follow_the_data(name):
     truth, arguments = STUDIES[name]
     background = {"background": apgw.PiecewiseHazard([0, 3], [0.3, 0.5])} if name == "background" else {}
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     table = apgw.simulate(
-        {"entry": rng.uniform(0, 1, 500) * (rng.random(500) < 0.8)}, **truth, **background, random_seed=0
+        {"entry": rng.uniform(0, 1, 500) * (rng.random(500) < 0.8)}, **truth, **background, random_seed=shifted(0)
     )
     fit = quick_fit(apgw.Model(table, time="time", event="event", **arguments, **background))
     times, strata = (
@@ -80,7 +81,7 @@ def test_replicates_and_fitted_curves_follow_the_data(name):
 
 
 def test_interval_replicates_are_seen_at_visits_like_the_data():
-    table = apgw.simulate(300, alpha=0.3, nu=0.7, follow_up=2, random_seed=0)
+    table = apgw.simulate(300, alpha=0.3, nu=0.7, follow_up=2, random_seed=shifted(0))
     lower = np.floor(4 * table["time"]) / 4
     table = pd.DataFrame({"lower": lower, "upper": np.where(table["event"], lower + 0.25, np.inf)})
     replicates = quick_fit(apgw.Model(table, time="lower", time_upper="upper")).replicate(20)
@@ -118,5 +119,5 @@ def test_thirds_that_differ_only_in_late_digits_stay_apart():
 
 def test_a_new_study_has_as_many_subjects_as_the_weights_count():
     table = {"time": [1.0, 2, 3], "x": [0, 1, 1], "n": [5, 2, 4]}
-    prior = apgw.Model(table, time="time", beta="x", weights="n").sample_prior(10, random_seed=0)
-    assert prior.simulate(random_seed=0)["x"].tolist() == [0] * 5 + [1] * 6
+    prior = apgw.Model(table, time="time", beta="x", weights="n").sample_prior(10, random_seed=shifted(0))
+    assert prior.simulate(random_seed=shifted(0))["x"].tolist() == [0] * 5 + [1] * 6

@@ -6,13 +6,14 @@ import pytest
 
 import bayes_apgw as apgw
 from tests.examples import quick_fit, with_draws
+from tests.seeds import shifted
 
 MIXTURE = {"time": "time", "event": "event", "cure": "1", "fixed": {"gamma": 1, "kappa": 1}}
 
 
 def study(follow_up, cure=0.3, background=0.0):
     """Exponential lifetimes with mean 1 for the uncured."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     count = len(follow_up)
     lifetime = np.where(rng.random(count) < cure, np.inf, rng.exponential(size=count))
     if background:
@@ -69,7 +70,7 @@ def test_a_group_that_events_have_thinned_was_followed_to_the_end():
 
 
 def test_splitting_or_merging_rows_moves_no_horizon():
-    table = study(np.random.default_rng(1).uniform(1, 8, 300).round(1)).reset_index(names="id")
+    table = study(np.random.default_rng(shifted(1)).uniform(1, 8, 300).round(1)).reset_index(names="id")
     split = pd.concat(
         [table.assign(entry=0.0, time=table["time"] / 2, event=False), table.assign(entry=table["time"] / 2)]
     )
@@ -111,7 +112,7 @@ def test_a_misfit_to_a_plateau_is_not_blamed_on_follow_up():
 
 
 def test_a_mixture_is_warned_by_a_curve_that_is_still_falling():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     lifetime = rng.exponential(np.where(rng.random(1000) < 0.6, 0.6, 8))
     fit = quick_fit(apgw.Model({"time": np.minimum(lifetime, 5), "event": lifetime < 5}, **MIXTURE))
     with pytest.warns(apgw.AssumptionWarning, match="curve is still falling"):

@@ -6,6 +6,7 @@ from scipy.special import logsumexp
 
 import bayes_apgw as apgw
 from tests.examples import quick_fit
+from tests.seeds import shifted
 
 
 def held_out_density(fit, row):
@@ -26,7 +27,7 @@ def test_loo_is_arvizs(melanoma_fit):
 
 def test_loo_agrees_with_refits(melanoma, melanoma_fit):
     pointwise = melanoma_fit.loo().elpd_i.to_numpy()
-    for k in [*np.random.default_rng(0).choice(284, 6, replace=False), pointwise.argmin()]:
+    for k in [*np.random.default_rng(shifted(0)).choice(284, 6, replace=False), pointwise.argmin()]:
         expected, error = held_out_density(
             quick_fit(melanoma_fit.model.update(melanoma.drop(index=k)), seed=2), melanoma.loc[k]
         )

@@ -12,6 +12,7 @@ import pytest
 
 import bayes_apgw as apgw
 from bayes_apgw.storage.csv_file import write_csv
+from tests.seeds import shifted
 
 
 def table(result):
@@ -63,7 +64,7 @@ def test_rows_count_from_one_and_the_suggestion_works(run, trial, melanoma):
 
 
 def test_fit_writes_its_files_even_unconverged_and_replaces_none(run, trial, monkeypatch):
-    result = run(f"fit {trial} --out a/b --seed 1 --draws 20 --without-data")
+    result = run(f"fit {trial} --out a/b --seed {shifted(1)} --draws 20 --without-data")
     assert result.code == 3
     assert "Raise --draws" in result.err
     assert sorted(os.listdir("a/b")) == ["fit.nc", "report.html", "summary.csv"]
@@ -174,7 +175,7 @@ def test_a_constant_background_table_comes_off_the_exponential_rate(run, trial, 
 @pytest.mark.long
 def test_an_average_is_one_flag_and_then_works_as_a_fit_does(run, melanoma):
     melanoma.to_csv("trial.csv", index=False)
-    result = run("fit trial.csv --time time --event event --fixed kappa=1 --seed 1 --average --out a")
+    result = run(f"fit trial.csv --time time --event event --fixed kappa=1 --seed {shifted(1)} --average --out a")
     assert result.code == 0, result.err
     assert "Average over the ways to have cure or none" in result.out
     assert "Cure across structures" in Path("a/report.html").read_text(encoding="utf-8")
@@ -202,7 +203,7 @@ def test_a_published_life_table_waning_and_cycles(run, melanoma, tmp_path):
     model = apgw.Model(data, time="time", event="event", beta="treatment", time_unit="years", background=life, smr=2)
     assert found["loglik"] == pytest.approx(model.mle().loglik)
 
-    fit = model.fit(random_seed=1, progressbar=False)
+    fit = model.fit(random_seed=shifted(1), progressbar=False)
     fit.save(tmp_path / "fit.nc")
     waning = "--waning treatment 0 2 4"
     lost = table(run(f"predict {tmp_path / 'fit.nc'} life-lost --times 8 --contrast treatment 0 1 {waning}"))

@@ -7,6 +7,7 @@ from scipy.integrate import quad
 
 import bayes_apgw as apgw
 from tests.examples import with_draws
+from tests.seeds import shifted
 
 
 def yearly_rate(age, year, sex):
@@ -62,7 +63,7 @@ def test_dates_and_daily_rates_mean_the_same():
 
 def test_a_cohort_healthier_than_its_table_is_warned_of():
     cohort = COHORT.loc[COHORT.index.repeat(300)].reset_index(drop=True)
-    arguments = {"alpha": 0, "nu": 0.7, "tau": -6, "follow_up": 10, "time_unit": "years", "random_seed": 0}
+    arguments = {"alpha": 0, "nu": 0.7, "tau": -6, "follow_up": 10, "time_unit": "years", "random_seed": shifted(0)}
     cohort_model(apgw.simulate(cohort, background=life_table(), **arguments))
     with pytest.warns(apgw.DataWarning, match="outlives its background population"):
         cohort_model(apgw.simulate(cohort, background=life_table(RATES.assign(rate=RATES["rate"] / 2)), **arguments))
@@ -72,7 +73,7 @@ def test_running_off_the_end_of_a_table_is_warned_of(melanoma):
     with pytest.warns(apgw.DataWarning, match="outlives the background table in rows"):
         apgw.Model(melanoma, time="time", event="event", background=apgw.PiecewiseHazard([0, 1], [0.01, 0.01]))
     model = apgw.Model(melanoma, time="time", event="event", background=apgw.PiecewiseHazard([0, 5], [0.01, 0.02]))
-    fit = model.fit(random_seed=1, progressbar=False)
+    fit = model.fit(random_seed=shifted(1), progressbar=False)
     with pytest.warns(apgw.AssumptionWarning, match="outlive the background table"):
         mean = fit.mean(all_cause=True)
     assert (mean.label, mean.summary()["scale"][0], mean.summary()["prob_infinite"][0]) == (

@@ -8,6 +8,7 @@ import pytest
 
 import bayes_apgw as apgw
 from bayes_apgw.cli.main import main
+from tests.seeds import shifted
 
 EXPONENTIAL = {"kappa": 1, "gamma": 1}
 ADTTE = pd.DataFrame(
@@ -68,7 +69,7 @@ def test_an_empty_lower_bound_is_left_censoring(missing):
 
 @pytest.mark.parametrize("follow_up", ["24 months for all", "from 0 to 30 months"])
 def test_completed_months_are_intervals(follow_up):
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     lifetime = 8 * rng.weibull(0.8, 200_000)
     end = 24 if follow_up == "24 months for all" else rng.uniform(0, 30, len(lifetime))
     table = (

@@ -127,7 +127,7 @@ CELLS = [
 COLUMN = st.one_of(*(st.lists(cell, min_size=6, max_size=6) for cell in [*CELLS, st.one_of(CELLS)]))
 
 
-@settings(derandomize=True, deadline=None, max_examples=400)
+@settings(deadline=None, max_examples=400)
 @given(
     role=st.sampled_from(
         ["time", "event", "entry", "time_upper", "weights", "subject", "origin", "background", "beta", "cure"]
@@ -160,7 +160,7 @@ AWKWARD = TABLE.assign(**{"CD4+": np.sin(TABLE["x"]), "CD4-": 9 + np.cos(TABLE["
 AWKWARD = AWKWARD.assign(center=np.sqrt(TABLE["t"]), scale=np.arange(COUNT) % 7)
 
 
-@settings(derandomize=True, deadline=None, max_examples=30)
+@settings(deadline=None, max_examples=30)
 @given(formula=st.sampled_from(STATEFUL), chosen=st.lists(st.integers(0, COUNT - 1), min_size=1, max_size=5))
 def test_a_rows_coding_never_depends_on_the_other_rows(formula, chosen):
     spec = apgw.Model(AWKWARD, time="t", tau=formula)._spec

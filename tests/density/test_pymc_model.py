@@ -6,6 +6,7 @@ from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayes_apgw as apgw
 from tests.oracles import MELANOMA, assert_matches_reference
+from tests.seeds import shifted
 
 
 @pytest.mark.long
@@ -22,7 +23,7 @@ def test_other_samplers_reach_the_same_posterior(options):
         tune=400,
         chains=2,
         model=model,
-        random_seed=1,
+        random_seed=shifted(1),
         progressbar=False,
         compute_convergence_checks=False,
         **options,
@@ -40,7 +41,7 @@ def test_mixed_priors_and_a_borrowed_study_match_the_reported_log_densities(mela
         priors={"beta": {"treatment": pz.Laplace(0, 1)}},
         borrow=apgw.priors.PowerPrior(melanoma, 0.3),
     )
-    tree = model.fit(random_seed=1, progressbar=False).add_log_densities().isel(chain=0, draw=0)
+    tree = model.fit(random_seed=shifted(1), progressbar=False).add_log_densities().isel(chain=0, draw=0)
     draw, plain = tree["posterior"], remove_value_transforms(model.to_pymc())
     beta = draw["beta"].to_numpy()
     point = {

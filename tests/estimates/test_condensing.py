@@ -8,12 +8,13 @@ from numpy.testing import assert_allclose
 import bayes_apgw as apgw
 from bayes_apgw.curves.shared_net_curves import SharedNetCurves
 from bayes_apgw.prediction import evaluation
+from tests.seeds import shifted
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
 
-RNG = np.random.default_rng(0)
+RNG = np.random.default_rng(shifted(0))
 ROWS = pd.DataFrame({"x": RNG.standard_t(4, 600), "arm": np.arange(600) % 2, "site": np.arange(600) % 5})
-TABLE = apgw.simulate(ROWS, beta={"x": 0.4}, alpha=0.1, nu=0.2, follow_up=3, random_seed=0)
+TABLE = apgw.simulate(ROWS, beta={"x": 0.4}, alpha=0.1, nu=0.2, follow_up=3, random_seed=shifted(0))
 MODELS = {
     "proportional hazards": {"beta": "x + arm"},
     "accelerated": {"tau": "x + arm"},
@@ -34,7 +35,7 @@ QUESTIONS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_the_answers_are_those_of_every_member(name, monkeypatch):
     """A prior's draws are wild enough to need every size of rule, and sometimes none will do."""
-    prior = apgw.Model(TABLE, time="time", event="event", **MODELS[name]).sample_prior(25, random_seed=0)
+    prior = apgw.Model(TABLE, time="time", event="event", **MODELS[name]).sample_prior(25, random_seed=shifted(0))
     options = {"standardize": True, "all_cause": name == "background"}
 
     def answers():
@@ -54,7 +55,7 @@ def test_the_answers_are_those_of_every_member(name, monkeypatch):
 @pytest.mark.parametrize("arguments", [{"beta": "x", "alpha": "x"}, {"beta": "x", "fixed": {"kappa": 0}}])
 def test_a_population_that_is_not_smooth_in_one_number_is_left_whole(arguments, monkeypatch):
     monkeypatch.setattr(evaluation, "condensed_results", None)
-    prior = apgw.Model(TABLE, time="time", event="event", **arguments).sample_prior(10, random_seed=0)
+    prior = apgw.Model(TABLE, time="time", event="event", **arguments).sample_prior(10, random_seed=shifted(0))
     assert_allclose(prior.survival(times=1, standardize=True).draws, prior.survival(ROWS, 1).draws.mean("row"))
 
 
@@ -65,7 +66,7 @@ def test_members_who_differ_only_in_their_background_share_a_curve_and_keep_thei
     model = apgw.Model(
         table, time="time", event="event", beta="site", alpha="arm", weights="count", background=life, time_unit="years"
     )
-    prior = model.sample_prior(10, random_seed=0)
+    prior = model.sample_prior(10, random_seed=shifted(0))
     made = []
     summed = SharedNetCurves.summed
     monkeypatch.setattr(

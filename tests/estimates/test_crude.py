@@ -5,12 +5,13 @@ from scipy.integrate import quad
 
 import bayes_apgw as apgw
 from tests.examples import arms, with_draws
+from tests.seeds import shifted
 
 AGES = np.arange(50, 111, 10)
 RATES = 2e-5 * np.exp(0.1 * AGES)
 TABLE = apgw.LifeTable({"age": AGES, "rate": RATES}, rate="rate", rate_per="years")
 PEOPLE = arms(12).assign(age=np.linspace(51, 84, 12))
-STUDY = apgw.simulate(PEOPLE, beta={"x": -0.5}, alpha=0, nu=0.5, follow_up=4, random_seed=0)
+STUDY = apgw.simulate(PEOPLE, beta={"x": -0.5}, alpha=0, nu=0.5, follow_up=4, random_seed=shifted(0))
 MODEL = apgw.Model(STUDY, time="time", event="event", beta="x", time_scale=1, time_unit="years", background=TABLE)
 THETA = [[-1.0, -0.5, 0.4, -0.6], [-2.0, 0.3, -0.5, 0.8]]
 

@@ -13,6 +13,7 @@ from bayes_apgw.curves.forecast import Drift, ForecastCurve
 from bayes_apgw.family.parameters import Links
 from bayes_apgw.wrappers.forecasting import forecast
 from tests.examples import arms, assert_holds, quick_fit, with_draws
+from tests.seeds import shifted
 
 EXPONENTIAL = {"time": "time", "event": "event", "fixed": {"gamma": 1, "kappa": 1}}
 
@@ -41,7 +42,7 @@ def documented_hazard(lifetime, horizon, step, slope):
     return hazard
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=40, deadline=None)
 @given(*[st.floats(-1.5, 1.5)] * 3, *[st.floats(-3, 3)] * 2, st.floats(0.01, 7))
 def test_the_curve_is_the_documented_one(beta, alpha, nu, step, slope, log_reach):
     horizon = 2.0
@@ -88,7 +89,7 @@ def test_each_draw_is_one_curve_in_every_call(melanoma_forecast):
 
 
 def test_the_time_unit_changes_nothing(melanoma):
-    theta = np.random.default_rng(0).normal([0.3, -0.4, 0.3, -0.6], 0.1, (50, 4))
+    theta = np.random.default_rng(shifted(0)).normal([0.3, -0.4, 0.3, -0.6], 0.1, (50, 4))
     found = []
     for unit in (1, 365.25):
         model = apgw.Model(melanoma.assign(time=melanoma["time"] * unit), time="time", event="event", beta="treatment")
@@ -127,7 +128,7 @@ def test_only_the_excess_hazard_drifts_and_groups_are_averaged_afterwards():
 
 
 def test_it_holds_a_change_of_hazard_that_the_fit_misses():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     lifetime = rng.exponential(1 / 0.2, 5000)
     fit = quick_fit(apgw.Model({"time": np.minimum(lifetime, 2), "event": lifetime < 2}, **EXPONENTIAL))
     truth = np.exp(-0.2 * 2 - 0.3 * 3)  # After follow-up the hazard rises by half.
@@ -149,7 +150,7 @@ def test_it_says_how_far_it_was_tested_and_sends_cure_to_the_average(melanoma_fi
 
 
 def test_wear_out_warns_and_truly_is_overstated():
-    table = apgw.simulate(2000, alpha=np.log(3), nu=np.log(2), follow_up=0.6, random_seed=0)
+    table = apgw.simulate(2000, alpha=np.log(3), nu=np.log(2), follow_up=0.6, random_seed=shifted(0))
     fit = quick_fit(apgw.Model(table, time="time", event="event", fixed={"kappa": 1}))
     with pytest.warns(apgw.AssumptionWarning, match="overstates survival"):
         drifting = fit.forecast()

@@ -9,6 +9,7 @@ from bayes_apgw.assessment.overlays import fitted_curves
 from bayes_apgw.inference.geometry import choose_geometry
 from bayes_apgw.inference.log_density import LogDensity
 from tests.examples import assert_holds, quick_fit, with_draws
+from tests.seeds import shifted
 
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(80)
 WEIBULL = {"time": "time", "event": "event", "entry": "entry", "fixed": {"kappa": 1}}
@@ -19,7 +20,7 @@ def marginal_survival(rate, sd, time):
 
 
 def survivors(count, slope, earliest, seed):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(shifted(seed))
     table = pd.DataFrame({"x": rng.normal(size=count), "entry": rng.uniform(earliest, 5, count)})
     lifetime = rng.exponential(1 / (0.3 * np.exp(slope * table["x"])))
     return table.assign(time=np.minimum(lifetime, 10), event=lifetime < 10)[lifetime > table["entry"]]
@@ -91,7 +92,7 @@ def test_the_time_before_anyone_entered_is_extrapolation():
 
 
 def pairs_seen_together(seed):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(shifted(seed))
     table = pd.DataFrame({"pair": np.arange(2400) // 2, "x": np.arange(2400) % 2})
     table["entry"] = rng.uniform(0, 5, 1200)[table["pair"]]
     lifetime = rng.exponential(1 / (0.2 * np.exp(rng.normal(size=1200)[table["pair"]] + 0.7 * table["x"])))
@@ -105,7 +106,7 @@ def test_a_frailty_is_conditioned_on_the_groups_survival_to_entry_when_asked():
     arguments = WEIBULL | {"beta": "x", "groups": {"beta": "pair"}, "fixed": {"kappa": 1, "gamma": 1}}
     with pytest.warns(apgw.AssumptionWarning, match="small and enter late.*joint_entry=True"):
         model = apgw.Model(pairs_seen_together(0), **arguments)
-    fit = model.update(joint_entry=True).fit(500, chains=2, tune=200, random_seed=1, progressbar=False)
+    fit = model.update(joint_entry=True).fit(500, chains=2, tune=200, random_seed=shifted(1), progressbar=False)
     assert fit.diagnostics.r_hat < 1.05
     estimate = fit.survival({"x": 0}, 5)
     assert_holds(estimate, marginal_survival(0.2, 1, 5))
@@ -115,15 +116,15 @@ def test_a_frailty_is_conditioned_on_the_groups_survival_to_entry_when_asked():
 
 
 def test_each_arm_is_censored_as_it_was():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     arm = np.arange(600) % 2
     lifetime = rng.exponential(3, 600)
     end = np.where(arm, 1, 8)
     data = pd.DataFrame({"arm": arm, "time": np.minimum(lifetime, end), "event": lifetime < end})
     studies = (
         apgw.Model(data, time="time", event="event", beta="arm")
-        .sample_prior(50, random_seed=0)
-        .replicate(20, random_seed=0)
+        .sample_prior(50, random_seed=shifted(0))
+        .replicate(20, random_seed=shifted(0))
     )
     assert studies[studies["event"] == 0].groupby("arm")["time"].agg(set).tolist() == [{8}, {1}]
 
@@ -133,7 +134,9 @@ def test_late_entrants_are_censored_as_the_study_was(design):
     table = survivors(1000, 0, earliest=0, seed=3)
     end = 5 if design == "ends at 5" else table["entry"] + 2
     table = table.assign(time=np.minimum(table["time"], end), event=table["time"] < end)
-    studies = apgw.Model(table, **WEIBULL).sample_prior(50, random_seed=0).replicate(20, random_seed=0)
+    studies = (
+        apgw.Model(table, **WEIBULL).sample_prior(50, random_seed=shifted(0)).replicate(20, random_seed=shifted(0))
+    )
     censored = studies[studies["event"] == 0]
     expected = 5 if design == "ends at 5" else np.minimum(censored["entry"] + 2, table["time"].max())
     np.testing.assert_allclose(censored["time"], expected)
@@ -144,14 +147,14 @@ def test_rows_of_newdata_that_enter_late_are_weighted_as_the_fitted_ones(selecte
     table = selected.model._data
     fitted, given = (selected.survival(rows, 3, standardize=True).draws for rows in (None, table))
     np.testing.assert_allclose(given, fitted)
-    x = np.random.default_rng(0).normal(size=200_000)
+    x = np.random.default_rng(shifted(0)).normal(size=200_000)
     subgroup = selected.survival(table[table["x"] < 0.5], 3, standardize=True).summary()["mean"].item()
     assert subgroup == pytest.approx(np.exp(-0.9 * np.exp(1.2 * x[x < 0.5])).mean(), abs=0.025)
 
 
 def switching_entrants(cured):
     """60% switch at time 1, from a rate of 1.2 to one of 0.3, and 75% enter at 1.5. Rows of weight 0 are history."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     count = 4000
     switches = rng.random(count) < 0.6
     lifetime = rng.exponential(1 / 1.2, count)
@@ -186,7 +189,7 @@ def test_unknown_covariates_before_entry_warn_and_rows_of_weight_0_supply_them(c
 
 
 def test_sampling_starts_near_the_frailty_though_most_pairs_were_never_seen():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     table = pd.DataFrame({"pair": np.arange(3000) // 2, "entry": rng.choice([0.25, 1.5, 2.5], 3000)})
     lifetime = (rng.standard_exponential(3000) / np.exp(rng.normal(-1, 1, 1500)[table["pair"]])) ** (1 / 1.3)
     table = table.assign(time=np.minimum(lifetime, 7), event=lifetime < 7)

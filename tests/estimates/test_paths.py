@@ -9,6 +9,7 @@ import bayes_apgw as apgw
 from bayes_apgw.assessment.overlays import fitted_curves
 from bayes_apgw.studies.cure_structures import cure_structures
 from tests.examples import assert_holds, quick_fit, with_draws
+from tests.seeds import shifted
 
 EXPONENTIAL = {"kappa": 1, "gamma": 1}
 PATH = apgw.CovariatePath
@@ -28,7 +29,7 @@ def split_at_one(data):
 @pytest.fixture(scope="module")
 def reversal():
     """The treated do better in the first year and worse after it: S(4) is lower by 0.125."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     treated = np.arange(2000) % 2
     lifetime = changing_rate(0.4 * np.exp(-treated), 0.4 * np.exp(0.7 * treated), rng)
     end = rng.uniform(3, 6, len(treated))
@@ -92,7 +93,7 @@ def test_the_plot_and_the_report_follow_the_real_paths(by_hand, tmp_path):
 @pytest.mark.parametrize("how", ["by_hand", "by_formula"])
 def test_replicates_and_new_studies_give_each_subject_one_lifetime(how, request):
     fit = request.getfixturevalue(how)
-    studies = fit.replicate(20, random_seed=0)
+    studies = fit.replicate(20, random_seed=shifted(0))
     by_subject = studies.groupby(["replicate", "row"]).agg(
         events=("event", "sum"), time=("time", "max"), arm=("treatment", "first")
     )
@@ -104,7 +105,7 @@ def test_replicates_and_new_studies_give_each_subject_one_lifetime(how, request)
         truth, abs=3.5 * 0.016
     )
 
-    new = fit.simulate(random_seed=0)
+    new = fit.simulate(random_seed=shifted(0))
     last = new.groupby("subject").last() if how == "by_hand" else new
     assert new["event"].sum() == last["event"].sum()
     assert (last["time"] > 2.5).groupby(last["treatment"]).mean().to_numpy() == pytest.approx(truth, abs=3.5 * 0.027)
@@ -113,7 +114,7 @@ def test_replicates_and_new_studies_give_each_subject_one_lifetime(how, request)
 @pytest.fixture(scope="module")
 def delayed():
     """40% are cured in both arms, and treatment slows the rest in the first year."""
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(shifted(1))
     treated = np.arange(2000) % 2
     lifetime = np.where(rng.random(2000) < 0.4, np.inf, changing_rate(0.7 * np.exp(-1.2 * treated), 0.7, rng))
     data = pd.DataFrame({"id": range(2000), "trt": treated, "time": np.minimum(lifetime, 20), "event": lifetime < 20})

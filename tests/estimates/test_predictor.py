@@ -7,6 +7,7 @@ import pytest
 
 import bayes_apgw as apgw
 from tests.examples import arms, quick_fit, with_draws
+from tests.seeds import shifted
 
 ARMS = pd.DataFrame({"treatment": [0, 1]})
 
@@ -35,7 +36,7 @@ def test_dimensions_and_tidy_summary(melanoma_fit):
 def test_standardising_averages_over_the_fitted_subjects_by_weight(melanoma):
     table = melanoma.assign(weight=1 + melanoma["sex"])
     model = apgw.Model(table, time="time", event="event", beta="treatment + age", weights="weight")
-    prior = model.sample_prior(20, random_seed=0)
+    prior = model.sample_prior(20, random_seed=shifted(0))
     by_row = [prior.survival(table.assign(treatment=arm), 2).draws[0, :, :, 0] for arm in (0, 1)]
     expected = np.average(by_row[1] - by_row[0], axis=1, weights=table["weight"])
     np.testing.assert_allclose(
@@ -58,7 +59,7 @@ def test_ratios_recover_the_coefficients(melanoma_fit, shipped_fit):
 
 
 def test_a_hazard_ratio_that_changes_with_time():
-    table = apgw.simulate(arms(600), alpha={"x": 0.6}, nu=0.7, censoring=0.2, random_seed=0)
+    table = apgw.simulate(arms(600), alpha={"x": 0.6}, nu=0.7, censoring=0.2, random_seed=shifted(0))
     fit = quick_fit(apgw.Model(table, time="time", event="event", beta="x", alpha="x"))
     ratio = fit.contrast("hazard", "x", (0, 1), "ratio", times=[0, 0.05, 1.5]).summary()
     assert (ratio["upper"][0], ratio["upper"][1] < 1, ratio["lower"][2] > 1) == (0, True, True)
@@ -91,7 +92,7 @@ def test_cure_warns_when_follow_up_is_short(structure, follow_up, warned):
         nu=np.log(2),
         cure=np.log(3 / 7),
         follow_up=follow_up,
-        random_seed=0,
+        random_seed=shifted(0),
     )
     fit = quick_fit(apgw.Model(table, time="time", event="event", **structure))
     with warnings.catch_warnings(record=True) as caught:
@@ -106,7 +107,7 @@ def test_cure_warns_when_follow_up_is_short(structure, follow_up, warned):
 
 
 def test_almost_all_censored_still_predicts_anywhere():
-    table = apgw.simulate(1000, tau=-np.log(10), alpha=np.log(2), nu=np.log(2), follow_up=1, random_seed=0)
+    table = apgw.simulate(1000, tau=-np.log(10), alpha=np.log(2), nu=np.log(2), follow_up=1, random_seed=shifted(0))
     found = quick_fit(apgw.Model(table, time="time", event="event")).survival(times=[1, 10, 1e6]).summary()
     assert found["extrapolated"].tolist() == [False, True, True]
     assert found["lower"][0] < np.exp(-0.01) < found["upper"][0]
@@ -120,7 +121,7 @@ def test_a_result_too_large_for_memory_is_refused(melanoma_fit):
 
 def test_batches_are_stitched_in_order(melanoma):
     model = apgw.Model(melanoma, time="time", event="event", beta="age", time_scale=1)
-    theta = np.random.default_rng(0).normal(0, 0.1, (4100, 4))
+    theta = np.random.default_rng(shifted(0)).normal(0, 0.1, (4100, 4))
     expected = apgw.Lifetime(
         beta=theta[:, [0]] + theta[:, [1]] * melanoma["age"].to_numpy(), alpha=theta[:, [2]], nu=theta[:, [3]]
     )

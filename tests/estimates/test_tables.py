@@ -10,19 +10,22 @@ import bayes_apgw as apgw
 from bayes_apgw.api.fit import Fit
 from bayes_apgw.common.interval_text import interval_texts
 from bayes_apgw.inference.posterior import unsampled
+from tests.seeds import shifted
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
 
 
 def at_one_draw(melanoma, **formulas):
     model = apgw.Model(melanoma, time="time", event="event", **formulas)
-    theta = np.random.default_rng(0).uniform(0.005, 0.02, model._spec.structure.size)
-    return Fit(model, unsampled(model._spec, np.tile(theta, (10, 1)), seed=0))
+    theta = np.random.default_rng(shifted(0)).uniform(0.005, 0.02, model._spec.structure.size)
+    return Fit(model, unsampled(model._spec, np.tile(theta, (10, 1)), seed=shifted(0)))
 
 
 @pytest.mark.parametrize("quantity", ["survival", "hazard", "rmst", "quantile", "cure"])
 def test_by_gives_everyone_each_arm_in_turn(melanoma, quantity):
-    prior = apgw.Model(melanoma, time="time", event="event", beta="treatment + age").sample_prior(20, random_seed=0)
+    prior = apgw.Model(melanoma, time="time", event="event", beta="treatment + age").sample_prior(
+        20, random_seed=shifted(0)
+    )
     found = getattr(prior, quantity)(by="treatment")
     assert found.summary()["treatment"].unique().tolist() == [0, 1]
     for arm in (0, 1):

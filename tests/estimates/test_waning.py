@@ -13,8 +13,9 @@ import bayes_apgw as apgw
 from bayes_apgw.wrappers.forecasting import forecast
 from bayes_apgw.wrappers.waning import waning
 from tests.examples import arms, with_draws
+from tests.seeds import shifted
 
-STUDY = apgw.simulate(arms(60), beta={"x": -0.5}, alpha=0, nu=0.5, follow_up=4, random_seed=0)
+STUDY = apgw.simulate(arms(60), beta={"x": -0.5}, alpha=0, nu=0.5, follow_up=4, random_seed=shifted(0))
 OUTCOME = {"time": "time", "event": "event", "time_scale": 1}
 WIDE = apgw.Model(STUDY, **OUTCOME, beta="x", alpha="x", nu="x")
 
@@ -41,7 +42,7 @@ def blended(own, reference, start, end):
     return hazard, total
 
 
-@settings(max_examples=12, derandomize=True, deadline=None)
+@settings(max_examples=12, deadline=None)
 @given(
     st.lists(st.floats(-0.7, 0.7), min_size=6, max_size=6), st.sampled_from([0, 0.3, 2]), st.sampled_from([0, 0.2, 6])
 )
@@ -94,7 +95,7 @@ def test_rows_wane_first_so_the_populations_hazard_ratio_goes_above_1():
 
 
 def test_a_forecast_wanes_to_the_references_own_forecast():
-    drifting = forecast(with_draws(WIDE, np.random.default_rng(0).normal(0, 0.3, (20, 6)))._ensemble)
+    drifting = forecast(with_draws(WIDE, np.random.default_rng(shifted(0)).normal(0, 0.3, (20, 6)))._ensemble)
     plain = apgw.Predictor(drifting)
     predictor = apgw.Predictor(waning(drifting, "x", 0, 3, 10))
     assert_allclose(values(predictor.hazard({"x": 1}, 12)), values(plain.hazard({"x": 0}, 12)))
@@ -125,10 +126,10 @@ def test_it_says_what_it_does_and_plots(melanoma_fit):
 def test_what_makes_no_sense_is_refused(arguments, times, message):
     model = apgw.Model(STUDY.assign(kind=pd.cut(STUDY["z"], 2, labels=["a", "b"])), **OUTCOME, beta="x + kind")
     with pytest.raises(apgw.DataError, match=message):
-        model.sample_prior(10, random_seed=0).waning(*arguments, **times)
+        model.sample_prior(10, random_seed=shifted(0)).waning(*arguments, **times)
 
 
 def test_a_reference_that_nobody_had_is_warned_of():
-    prior = WIDE.update(STUDY.assign(x=STUDY["x"] + 1)).sample_prior(10, random_seed=0)
+    prior = WIDE.update(STUDY.assign(x=STUDY["x"] + 1)).sample_prior(10, random_seed=shifted(0))
     with pytest.warns(apgw.AssumptionWarning, match="only ever 1 or 2 in the data, so 0 is an arm that nobody was in"):
         prior.waning("x", 0, start=1)

@@ -12,6 +12,7 @@ from bayes_apgw.family.parameters import Links
 from bayes_apgw.family.row_op import TENSORS
 from tests import oracles
 from tests.oracles import HARD_POINTS, LINKS
+from tests.seeds import shifted
 
 pytestmark = pytest.mark.filterwarnings("ignore:(divide by zero|invalid value) encountered in log:RuntimeWarning")
 
@@ -101,7 +102,7 @@ def test_limits_of_the_support():
 
 def test_draws_invert_the_cumulative_hazard_with_cure_and_late_entry():
     def draw(family, **parameters):
-        return pm.draw(family.dist(**parameters, size=2000), random_seed=1)
+        return pm.draw(family.dist(**parameters, size=2000), random_seed=shifted(1))
 
     # One seed gives all three the same exponential variates.
     gain = draw(pm.Exponential, lam=1)

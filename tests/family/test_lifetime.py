@@ -9,6 +9,7 @@ from scipy import special, stats
 from bayes_apgw import Lifetime
 from tests import oracles
 from tests.oracles import HARD_POINTS, LINKS
+from tests.seeds import shifted
 
 SPECIAL_CASES = [
     (Lifetime(phi=0.5, gamma=1.7, kappa=1), stats.weibull_min(1.7, scale=2)),
@@ -37,7 +38,7 @@ def test_hard_points():
     np.testing.assert_allclose(np.log(lifetime.hazard(HARD_POINTS.t)), HARD_POINTS.log_hazard, rtol=1e-11, atol=1e-11)
 
 
-@settings(derandomize=True, deadline=None)
+@settings(deadline=None)
 @given(st.floats(-3, 3), st.floats(-1, 3), st.floats(-1, 2), st.floats(-3, 50), st.floats(1e-12, 0.99))
 def test_quantile_inverts_the_distribution_function(tau, beta, alpha, nu, share):
     lifetime = Lifetime(tau=tau, beta=beta, alpha=alpha, nu=nu)
@@ -96,7 +97,7 @@ def test_hazard_shapes(gamma, kappa, shape, ends):
 
 
 def test_draws_are_conditional_on_entry():
-    draws = Lifetime(phi=0.1, gamma=2, kappa=1).draw(5000, entry=300, random_seed=1)
+    draws = Lifetime(phi=0.1, gamma=2, kappa=1).draw(5000, entry=300, random_seed=shifted(1))
     assert stats.kstest((draws / 10) ** 2 - 900, "expon").pvalue > 0.001
 
 

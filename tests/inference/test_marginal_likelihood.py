@@ -7,6 +7,7 @@ from scipy.special import expit, logsumexp
 
 import bayes_apgw as apgw
 from tests.examples import quick_fit
+from tests.seeds import shifted
 
 EXPONENTIAL = {"time": "time", "event": "event", "beta": "1", "fixed": {"gamma": 1, "kappa": 1}, "time_scale": 1}
 GRID = np.linspace(-6, 4, 4001)
@@ -41,9 +42,9 @@ def melanoma_log_density(data, tau, beta, alpha, nu, cure=None):
 def importance_sampling(fit, log_density):
     """From a mixture of Student t distributions over clusters of the draws: the log integral, and its error."""
     draws = fit._posterior.flat
-    _, cluster = kmeans2(stats.zscore(draws), 12, seed=0, minit="++")
+    _, cluster = kmeans2(stats.zscore(draws), 12, seed=shifted(0), minit="++")
     parts = [stats.multivariate_t(draws[cluster == k].mean(0), np.cov(draws[cluster == k].T), df=5) for k in range(12)]
-    points = np.vstack([part.rvs(2000, random_state=k) for k, part in enumerate(parts)])
+    points = np.vstack([part.rvs(2000, random_state=shifted(k)) for k, part in enumerate(parts)])
     with np.errstate(all="ignore"):
         log_weights = np.nan_to_num(log_density(points), nan=-np.inf)
     log_weights -= logsumexp([part.logpdf(points) for part in parts], axis=0) - np.log(len(parts))

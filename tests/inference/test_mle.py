@@ -9,6 +9,7 @@ import bayes_apgw as apgw
 from bayes_apgw.density.packing import total_log_likelihood
 from tests.examples import arms, every_kind
 from tests.oracles import MELANOMA
+from tests.seeds import shifted
 
 # Burke, Jones and Noufaily's melanoma tables: log-likelihoods, and standard errors where they give them.
 PAPER = {
@@ -72,7 +73,7 @@ def test_agrees_with_lifelines(fitter, kappa, case):
 
 
 def test_gompertz_agrees_with_scipy():
-    times = stats.gompertz(0.2, scale=30).rvs(400, random_state=0)
+    times = stats.gompertz(0.2, scale=30).rvs(400, random_state=shifted(0))
     ours = apgw.Model({"t": times}, time="t", tau="1", beta="1", fixed={"gamma": 1, "kappa": math.inf})
     found = ours.mle()
     shape, _, scale = stats.gompertz.fit(times, 0.2, scale=30, floc=0)
@@ -99,7 +100,7 @@ def test_an_infinite_kappa_is_reported():
 
 
 def test_a_level_without_events_is_reported():
-    table = apgw.simulate(arms(100), alpha=0, nu=0.7, random_seed=0)
+    table = apgw.simulate(arms(100), alpha=0, nu=0.7, random_seed=shifted(0))
     with pytest.warns(apgw.DataWarning, match="No row with x = 1 has an event"):
         model = apgw.Model(table.assign(event=1 - table["x"]), time="time", event="event", beta="x", fixed={"kappa": 1})
     with pytest.warns(apgw.ConvergenceWarning, match=r"flat in beta\[x\]:"):
@@ -107,7 +108,7 @@ def test_a_level_without_events_is_reported():
 
 
 def test_a_mixture_on_its_bound_is_reported():
-    table = apgw.simulate(2000, alpha=0.7, nu=-0.3, follow_up=3, random_seed=0)
+    table = apgw.simulate(2000, alpha=0.7, nu=-0.3, follow_up=3, random_seed=shifted(0))
     table = pd.concat([table, table.assign(time=3.0, event=0)])
     with pytest.warns(apgw.ConvergenceWarning, match="kappa = 0"):
         assert (

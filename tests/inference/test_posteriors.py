@@ -8,6 +8,7 @@ from scipy import stats
 import bayes_apgw as apgw
 from tests.examples import arms, quick_fit
 from tests.oracles import MELANOMA, assert_matches_reference, assert_same_mean
+from tests.seeds import shifted
 
 ARMS = pd.DataFrame({"treatment": [0, 1]})
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
@@ -54,9 +55,9 @@ def test_arviz_takes_the_tree_as_it_is(melanoma_fit):
 
 def test_a_seed_repeats_exactly(melanoma_fit):
     assert quick_fit(melanoma_fit.model).idata.equals(quick_fit(melanoma_fit.model).idata)
-    unseeded = quick_fit(melanoma_fit.model, seed=np.random.default_rng(0))
+    unseeded = melanoma_fit.model.fit(random_seed=np.random.default_rng(shifted(0)), progressbar=False)
     assert not unseeded.idata.posterior.equals(melanoma_fit.idata.posterior)
-    assert quick_fit(melanoma_fit.model, seed=unseeded.random_seed).idata.equals(unseeded.idata)
+    assert melanoma_fit.model.fit(random_seed=unseeded.random_seed, progressbar=False).idata.equals(unseeded.idata)
 
 
 @pytest.mark.parametrize("formulas", [{"beta": "treatment"}, {"tau": "1", "beta": "treatment"}])
@@ -83,7 +84,7 @@ def test_shifting_and_rescaling_a_covariate_changes_no_prediction(melanoma):
 
 
 def test_heavily_tied_times_converge():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     table = pd.DataFrame(rng.normal(size=(3000, 5)), columns=list("abcde"))
     table = table.assign(time=rng.integers(1, 12, 3000), event=rng.random(3000) > 0.3)
     assert quick_fit(apgw.Model(table, time="time", event="event", tau="a + b + c + d + e")).diagnostics.ok
@@ -128,7 +129,7 @@ def test_a_power_prior_of_weight_one_pools_the_studies(melanoma, melanoma_fit):
     )
     prior_sds = [
         model.update(borrow=apgw.priors.PowerPrior(melanoma, weight))
-        .sample_prior(random_seed=1)
+        .sample_prior(random_seed=shifted(1))
         .coefficient("beta[treatment]")
         .draws.std()
         for weight in (1, 0.25)
@@ -145,7 +146,7 @@ def test_groups_converge_with_little_data_and_with_much(rows, sd):
         nu=0.7,
         groups={"beta": ("centre", sd)},
         censoring=0.2,
-        random_seed=0,
+        random_seed=shifted(0),
     )
     fit = quick_fit(apgw.Model(table, time="time", event="event", beta="x", groups={"beta": "centre"}))
     assert fit.diagnostics.ess_bulk > 1000

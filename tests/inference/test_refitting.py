@@ -8,6 +8,7 @@ import bayes_apgw as apgw
 from bayes_apgw.inference import geometry
 from bayes_apgw.inference.log_density import LogDensity
 from bayes_apgw.inference.refitting import best_refit
+from tests.seeds import shifted
 
 
 @pytest.fixture(scope="module")
@@ -48,9 +49,9 @@ def test_chains_that_never_moved_teach_nothing(ridge_fit, density, shapes):
 @pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
 def test_a_retry_finds_the_axis_that_the_first_bend_missed():
     """Nobody fails before time 1, so gamma is huge and unsure, and kappa is tied to it."""
-    times = np.ceil(np.exp(np.random.default_rng(0).exponential(2.0, 400)) - 0.5)
+    times = np.ceil(np.exp(np.random.default_rng(shifted(0)).exponential(2.0, 400)) - 0.5)
     model = apgw.Model({"t": np.minimum(times, 50), "d": times <= 50}, time="t", event="d", tau="1", beta="1")
-    checks = model.fit(random_seed=1, progressbar=False).diagnostics
+    checks = model.fit(random_seed=shifted(1), progressbar=False).diagnostics
     assert checks.ok
     assert len(checks.notes) == 1
     assert "sampled again at 0.97" in checks.notes[0]

@@ -17,6 +17,7 @@ from bayes_apgw.inference.optimise import NoPeakError
 from bayes_apgw.inference.refitting import best_refit
 from tests.examples import every_kind, quick_fit
 from tests.oracles import MELANOMA, assert_matches_reference
+from tests.seeds import shifted, with_shifted_seeds
 
 
 def plain_point(model, theta):
@@ -59,7 +60,7 @@ def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name, after_a_pi
     coordinates = geometry.choose_geometry(density).coordinates
     assert coordinates.spine.size
     if after_a_pilot:
-        pilot = np.random.default_rng(1).normal(0.1, 0.5, (1, 20 * size, size))
+        pilot = np.random.default_rng(shifted(1)).normal(0.1, 0.5, (1, 20 * size, size))
         coordinates = best_refit(density, [replace(coordinates, scale=1.0)], Path(coordinates, pilot)).coordinates
     sampled = graph.sampled_model(size, density.prior_graph.families)
     for key, values in density.data(coordinates).items():
@@ -68,7 +69,7 @@ def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name, after_a_pi
     plain = remove_value_transforms(model.to_pymc()).compile_logp()
 
     gaps, steps = [], 1e-6 * np.eye(size)
-    for u in np.random.default_rng(0).normal(0, 0.6, (12, size)) + np.outer(
+    for u in np.random.default_rng(shifted(0)).normal(0, 0.6, (12, size)) + np.outer(
         np.linspace(-2.5, 2.5, 12), np.eye(size)[0]
     ):
         value, gradient = density({"u": u})
@@ -91,7 +92,7 @@ def test_chains_that_mix_slowly_are_run_for_longer_in_better_coordinates(melanom
     squashed = np.linalg.cholesky(np.linalg.inv(0.01 * np.eye(4) + 0.99))
     monkeypatch.setattr(nuts, "choose_geometry", askew)
     monkeypatch.setattr(nuts, "MIN_ESS", 1900)
-    fit = melanoma_fit.model.fit(500, random_seed=1, progressbar=False)
+    fit = melanoma_fit.model.fit(500, random_seed=shifted(1), progressbar=False)
     assert "times as long and thinned" in fit.diagnostics.notes[0]
     assert fit.diagnostics.ess_bulk > 1500
     assert fit._posterior.theta.shape == (4, 500, 4)
@@ -111,7 +112,7 @@ def test_plain_coordinates_are_announced_and_still_exact(melanoma_fit, monkeypat
 
 
 def test_divergences_lead_to_a_visible_retry(ridge_fit, caplog):
-    fit = ridge_fit.model.fit(target_accept=0.2, random_seed=1, progressbar=False)
+    fit = ridge_fit.model.fit(target_accept=0.2, random_seed=shifted(1), progressbar=False)
     assert "sampled again at 0.97" in fit.diagnostics.notes[0]
     assert "sampled again" in caplog.text
 
@@ -125,7 +126,7 @@ def test_a_second_mode_is_not_hidden(monkeypatch):
 
 def test_too_few_draws_warn_with_a_remedy(melanoma_fit):
     with pytest.warns(apgw.ConvergenceWarning, match=r"ESS is \d+ for .* Raise draws="):
-        fit = melanoma_fit.model.fit(20, chains=1, random_seed=1, progressbar=False)
+        fit = melanoma_fit.model.fit(20, chains=1, random_seed=shifted(1), progressbar=False)
     assert not fit.diagnostics.ok
     assert "did not converge" in fit.cure().notes[0]
 
@@ -149,7 +150,7 @@ def test_bad_settings_are_refused(bad):
         replace(nuts.Settings(0), **bad)
 
 
-INTERRUPTED = """
+INTERRUPTED = with_shifted_seeds("""
 import signal, nutpie, bayes_apgw as apgw
 signal.signal(signal.SIGINT, signal.default_int_handler)
 start = nutpie.sample
@@ -161,7 +162,7 @@ nutpie.sample = announced
 model = apgw.Model(apgw.simulate(300_000, alpha=0, nu=0.5, random_seed=0), time="time")
 model.fit(100_000, progressbar=False)
 print("returned a fit")
-"""
+""")
 
 
 @pytest.mark.long

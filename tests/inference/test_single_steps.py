@@ -7,8 +7,9 @@ from scipy.special import digamma, polygamma
 
 import bayes_apgw as apgw
 from bayes_apgw.inference import single_steps
+from tests.seeds import shifted
 
-TABLE = pd.DataFrame({"time": np.random.default_rng(0).exponential(size=3000)})
+TABLE = pd.DataFrame({"time": np.random.default_rng(shifted(0)).exponential(size=3000)})
 TABLE = TABLE.assign(arm=TABLE.index % 10 == 0, rare=TABLE.index < 3)
 
 
@@ -34,22 +35,22 @@ def steps(fit):
 
 
 def test_a_normal_posterior_takes_one_gradient_a_draw_and_is_exact():
-    fit = exponential("arm").fit(5000, random_seed=1, progressbar=False)
+    fit = exponential("arm").fit(5000, random_seed=shifted(1), progressbar=False)
     assert (steps(fit), fit.diagnostics.ok, fit.diagnostics.notes) == (1, True, ())
     assert_exact(fit, "arm")
 
 
 def test_one_skewed_coefficient_or_a_target_accept_keeps_whole_trajectories():
-    fit = exponential("rare").fit(random_seed=1, progressbar=False)
+    fit = exponential("rare").fit(random_seed=shifted(1), progressbar=False)
     assert steps(fit) > 2
     assert fit.diagnostics.notes == ()
     assert_exact(fit, "rare")
-    assert steps(exponential("arm").fit(target_accept=0.8, random_seed=1, progressbar=False)) > 2
+    assert steps(exponential("arm").fit(target_accept=0.8, random_seed=shifted(1), progressbar=False)) > 2
 
 
 def test_single_steps_that_mix_poorly_give_way(monkeypatch):
     monkeypatch.setitem(single_steps.OPTIONS, "max_step_size", 0.3)
-    fit = exponential("arm").fit(random_seed=1, progressbar=False)
+    fit = exponential("arm").fit(random_seed=shifted(1), progressbar=False)
     assert "sampled again with whole trajectories" in fit.diagnostics.notes[0]
     assert steps(fit) > 2
     assert_exact(fit, "arm")

@@ -5,6 +5,7 @@ import bayes_apgw as apgw
 from bayes_apgw.family.components import COMPONENTS
 from bayes_apgw.kernels.averaging import sum_over_members
 from bayes_apgw.kernels.layouts import Predictors
+from tests.seeds import shifted
 
 
 def test_the_kernels_know_every_component():
@@ -12,7 +13,7 @@ def test_the_kernels_know_every_component():
 
 
 def test_sums_over_members_match_the_family():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     draws, rows, members, times = 2, 3, 130, np.array([0.2, 1, 2, 4])
     predictors = rng.normal(0, 0.5, (6, draws, rows, members))
     predictors[-1] = rng.random((draws, rows, members))

@@ -12,6 +12,7 @@ from bayes_apgw.kernels.likelihood import regression
 from bayes_apgw.kernels.rows import row_terms
 from tests import oracles
 from tests.examples import every_kind
+from tests.seeds import shifted
 
 
 def kernel_row(entry, time, upper, links):
@@ -29,7 +30,7 @@ def assert_row_is_exact(entry, time, upper, links):
     assert np.all(np.abs(kernel_row(entry, time, upper, links) - expected) <= 1e-9 * scale)
 
 
-@settings(derandomize=True, deadline=None, max_examples=200)
+@settings(deadline=None, max_examples=200)
 @given(
     links=st.tuples(
         st.floats(-2, 1), st.floats(-3, 3), st.floats(-1.5, 0.7), st.floats(-6, 6) | st.floats(-1e-6, 1e-6)
@@ -86,7 +87,7 @@ def test_regression_with_every_feature_matches_high_precision(cure, background):
         background=apgw.PiecewiseHazard([0], [background]) if background else None,
     )
     spec = model._spec
-    theta = np.random.default_rng(0).uniform(0.1, 0.6, spec.structure.size)
+    theta = np.random.default_rng(shifted(0)).uniform(0.1, 0.6, spec.structure.size)
 
     def terms(p):
         return [

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from bayes_apgw.kernels.quadrature import gauss_rule, recurrence
+from tests.seeds import shifted
 
 
 def test_a_fine_normal_grid_gives_hermites_rule():
@@ -18,7 +19,7 @@ def test_a_fine_normal_grid_gives_hermites_rule():
 
 @given(seed=st.integers(0, 10**6), distinct=st.sampled_from([1, 2, 7, 40, 500]), count=st.sampled_from([12, 32, 64]))
 def test_a_rule_keeps_smooth_averages_despite_ties_and_outliers(seed, distinct, count):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(shifted(seed))
     values = rng.choice(np.clip(0.3 * rng.standard_t(2, distinct), -3, 3), (2, 500))
     weights = rng.dirichlet(np.full(500, 0.3))
     points, shares = gauss_rule(recurrence(values, weights, count), count)

@@ -13,6 +13,7 @@ from bayes_apgw.density.packing import pack_likelihood, pointwise_log_likelihood
 from bayes_apgw.inference.log_density import LogDensity
 from bayes_apgw.kernels.likelihood import regression
 from tests import oracles
+from tests.seeds import shifted
 
 pytestmark = pytest.mark.filterwarnings("ignore:Column .z. changes over time")
 CUT = 0.7
@@ -30,7 +31,7 @@ def start_stop_rows(subjects, rng):
             rows.append((subject, time, stop, upper, subject % 2, rng.normal(), rng.uniform(0.5, 2)))
             time = stop + rng.choice([0, 0.3])
     table = pd.DataFrame(rows, columns=["id", "start", "stop", "upper", "x", "z", "weight"])
-    return table.sample(frac=1, random_state=0).reset_index(drop=True)
+    return table.sample(frac=1, random_state=shifted(0)).reset_index(drop=True)
 
 
 def exact_terms(table, p, mixture):
@@ -76,9 +77,9 @@ def changing_model(table, cure):
 
 @pytest.mark.parametrize("cure", [None, "x"])
 def test_a_subject_is_one_lifetime_along_its_path(cure):
-    table = start_stop_rows(14, np.random.default_rng(0))
+    table = start_stop_rows(14, np.random.default_rng(shifted(0)))
     spec = changing_model(table, cure)._spec
-    theta = np.random.default_rng(1).uniform(0.1, 0.6, spec.structure.size)
+    theta = np.random.default_rng(shifted(1)).uniform(0.1, 0.6, spec.structure.size)
     expected = np.array(exact_terms(table, theta, cure), dtype=float)
     np.testing.assert_allclose(
         pointwise_log_likelihood(spec.structure, spec.rows, theta[None])[0], expected, rtol=1e-10
@@ -90,9 +91,9 @@ def test_a_subject_is_one_lifetime_along_its_path(cure):
 
 
 def test_hazard_carries_over_from_one_block_of_rows_to_the_next():
-    table = start_stop_rows(150, np.random.default_rng(2))
+    table = start_stop_rows(150, np.random.default_rng(shifted(2)))
     spec = changing_model(table, "x")._spec
-    theta = np.random.default_rng(1).uniform(0.1, 0.6, (1, spec.structure.size))
+    theta = np.random.default_rng(shifted(1)).uniform(0.1, 0.6, (1, spec.structure.size))
     together = pointwise_log_likelihood(spec.structure, spec.rows, theta)[0]
     for _, own in table.groupby("id"):
         alone = pointwise_log_likelihood(spec.structure, spec.rows.take(own.index.to_numpy()), theta)[0]
@@ -100,9 +101,9 @@ def test_hazard_carries_over_from_one_block_of_rows_to_the_next():
 
 
 def test_pymc_has_the_same_terms():
-    table = start_stop_rows(14, np.random.default_rng(0))
+    table = start_stop_rows(14, np.random.default_rng(shifted(0)))
     model = changing_model(table, "x")
-    theta = np.random.default_rng(1).uniform(0.1, 0.6, 8)
+    theta = np.random.default_rng(shifted(1)).uniform(0.1, 0.6, 8)
     pymc = model.to_pymc()
     point = {
         "tau": theta[:2],
@@ -117,7 +118,7 @@ def test_pymc_has_the_same_terms():
 
 @pytest.mark.parametrize("sd", [0.05, 0.8, 2.0])
 def test_joint_entry_conditions_the_frailty_on_the_groups_survival(sd):
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     table = pd.DataFrame({"pair": np.arange(12) // 2, "x": np.arange(12) % 2, "entry": rng.uniform(0, 4, 12)})
     table = table.assign(entry=table["entry"].where(table["pair"] > 0, 0), time=table["entry"] + 1, n=1 + table["x"])
     arguments = {"time": "time", "entry": "entry", "weights": "n", "beta": "x", "groups": {"beta": "pair"}}

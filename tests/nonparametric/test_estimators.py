@@ -8,6 +8,7 @@ from scipy import optimize, stats
 from bayes_apgw.errors import ConvergenceWarning, DataError
 from bayes_apgw.nonparametric import turnbull
 from bayes_apgw.nonparametric.estimators import at_risk, binned_hazard, maller_zhou, survival_curve
+from tests.seeds import shifted
 
 INF = np.inf
 
@@ -19,7 +20,7 @@ def outcome(time, upper, entry=0.0, weights=1.0):
 
 def simulated(seed, n, *, interval=0.0, delayed=0.0, weighted=False, decimals=12):
     """Unit exponential lifetimes, a share of them seen only at visits."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(shifted(seed))
     entry = np.round(rng.uniform(0, 1, n) * (rng.random(n) < delayed), decimals)
     death, gap = rng.exponential(size=n), rng.uniform(0.3, 1.2, n)
     visited = rng.random(n) < interval
@@ -98,7 +99,7 @@ class TestTurnbull:
         assert_allclose(curve([0.9, 1, 2.9, 3]), [1, 2 / 3, 2 / 3, 0], atol=1e-6)
 
     def test_current_status_data_give_the_isotonic_regression(self):
-        rng = np.random.default_rng(3)
+        rng = np.random.default_rng(shifted(3))
         visit, weights = np.sort(rng.uniform(0, 3, 3000)), rng.uniform(0.5, 2, 3000)
         dead = rng.exponential(size=3000) < visit
         data = outcome(np.where(dead, 0, visit), np.where(dead, visit, INF), weights=weights)

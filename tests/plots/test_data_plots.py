@@ -7,11 +7,12 @@ from scipy import stats
 
 import bayes_apgw as apgw
 from tests.plots.artists import drawn
+from tests.seeds import shifted
 
 
 def prior(columns, **arguments):
     model = apgw.Model(pd.DataFrame(columns), time="time", **arguments)
-    return model.sample_prior(draws=100, random_seed=1)
+    return model.sample_prior(draws=100, random_seed=shifted(1))
 
 
 def test_survival_shows_the_fit_over_kaplan_meier(melanoma_fit, melanoma):
@@ -53,16 +54,16 @@ def test_hazard_bins_are_events_over_exposure(melanoma_fit, melanoma):
 
 
 def test_the_predictive_band_comes_from_the_replicates(melanoma_fit):
-    line = drawn(melanoma_fit.plot_predictive([], replicates=5, random_seed=3), "median")[0]
+    line = drawn(melanoma_fit.plot_predictive([], replicates=5, random_seed=shifted(3)), "median")[0]
     curves = [
         stats.ecdf(stats.CensoredData.right_censored(rows["time"], rows["event"] == 0)).sf.evaluate(line.get_xdata())
-        for _, rows in melanoma_fit.replicate(5, random_seed=3).groupby("replicate")
+        for _, rows in melanoma_fit.replicate(5, random_seed=shifted(3)).groupby("replicate")
     ]
     assert_allclose(line.get_ydata(), np.median(curves, axis=0))
 
 
 def test_a_prior_does_not_flatten_the_datas_hazard(melanoma_fit):
-    ax = melanoma_fit.model.sample_prior(random_seed=1).plot_hazard()
+    ax = melanoma_fit.model.sample_prior(random_seed=shifted(1)).plot_hazard()
     highest = max(points.get_ydata().max() for points in drawn(ax, "point"))
     assert highest < ax.get_ylim()[1] < 5 * highest
 
@@ -82,10 +83,12 @@ def test_intervals_are_named_as_turnbulls():
 
 
 def test_rare_events_and_a_straggler_leave_useful_axes():
-    lifetimes = np.random.default_rng(0).exponential(30, 2000)
+    lifetimes = np.random.default_rng(shifted(0)).exponential(30, 2000)
     ends = np.append(np.linspace(0.5, 1.5, 1999), 40)
     table = pd.DataFrame({"time": np.append(np.minimum(lifetimes, ends)[:-1], 40), "event": lifetimes < ends})
-    fit = apgw.Model(table, time="time", event="event", fixed={"kappa": 1}).fit(random_seed=1, progressbar=False)
+    fit = apgw.Model(table, time="time", event="event", fixed={"kappa": 1}).fit(
+        random_seed=shifted(1), progressbar=False
+    )
     ax = fit.plot_survival()
     assert 1.4 < ax.get_xlim()[1] <= 1.5
     assert "up to 40" in ax.get_title("left")

@@ -10,12 +10,13 @@ from bayes_apgw.common.cells import Annotations, Cells
 from bayes_apgw.plots.uniformity import plot_ranks, uniform_band
 from bayes_apgw.studies.sensitivity import Sensitivity
 from tests.plots.artists import drawn
+from tests.seeds import shifted
 
 
 @pytest.mark.parametrize("size", [30, 400])
 def test_the_band_holds_95_percent_of_uniform_samples(size):
     grid, (lower, upper) = np.linspace(0, 1, 101), uniform_band(size)
-    samples = np.sort(np.random.default_rng(1).random((4000, size)))
+    samples = np.sort(np.random.default_rng(shifted(1)).random((4000, size)))
     curves = np.array([np.searchsorted(sample, grid) for sample in samples]) / size - grid
     inside = ((curves >= lower - 1e-12) & (curves <= upper + 1e-12)).all(axis=1)
     # The band's own simulation has the same error as this one.
@@ -37,7 +38,7 @@ def test_the_check_shows_each_groups_ecdf_and_a_band_for_its_size(melanoma_fit, 
 
 
 def test_ranks_draw_every_quantity_and_name_the_worst():
-    ranks = pd.DataFrame(np.random.default_rng(0).random((200, 12))).assign(_biased=lambda t: t[0] ** 3)
+    ranks = pd.DataFrame(np.random.default_rng(shifted(0)).random((200, 12))).assign(_biased=lambda t: t[0] ** 3)
     ax = plot_ranks(ranks, None)
     assert len(drawn(ax, "departure")) == 13
     assert "_biased" in [text.get_text() for text in ax.get_legend().get_texts()]

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import bayes_apgw as apgw
 from bayes_apgw.common.cells import Annotations
+from tests.seeds import shifted
 
 GRID = np.linspace(0, 1, 1001)
 
@@ -123,7 +124,7 @@ def test_the_atom_at_zero_is_drawn_to_the_histograms_scale():
 
 
 def test_the_caterpillar_of_500_groups_is_sorted_and_legible():
-    centres = np.random.default_rng(0).normal(size=500)
+    centres = np.random.default_rng(shifted(0)).normal(size=500)
     ax = estimate(centres + GRID[:, None] - 0.5, sort=True, null=0.0).plot()
     assert_allclose(drawn(ax, "median")[0].get_xdata(), np.sort(centres)[::-1])
     labels = ax.get_yticklabels()

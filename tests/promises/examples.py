@@ -6,9 +6,10 @@ import numpy as np
 import preliz as pz
 
 import bayes_apgw as apgw
+from tests.seeds import shifted
 
 # Only the form of the results matters here, so the fits are too short to converge.
-SHORT = {"draws": 100, "tune": 100, "chains": 2, "random_seed": 1, "progressbar": False}
+SHORT = {"draws": 100, "tune": 100, "chains": 2, "random_seed": shifted(1), "progressbar": False}
 RUN_OPTIONS = {"client": None, "checkpoint": None, "progressbar": False}
 NEW_ROWS = {"treatment": [0, 1], "centre": ["a", "b"]}
 
@@ -120,7 +121,7 @@ class Examples:
 
     @cached_property
     def prior_sample(self):
-        return self.model.sample_prior(100, random_seed=1)
+        return self.model.sample_prior(100, random_seed=shifted(1))
 
     @cached_property
     def mle(self):
@@ -132,7 +133,7 @@ class Examples:
 
     @cached_property
     def structures(self):
-        return self.weibull_fit.model.compare_structures(draws=100, random_seed=1, **RUN_OPTIONS)
+        return self.weibull_fit.model.compare_structures(draws=100, random_seed=shifted(1), **RUN_OPTIONS)
 
     @cached_property
     def sensitivity(self):
@@ -148,12 +149,12 @@ class Examples:
 
     @cached_property
     def calibration(self):
-        return self.model.calibrate(2, draws=100, random_seed=1, **RUN_OPTIONS)
+        return self.model.calibrate(2, draws=100, random_seed=shifted(1), **RUN_OPTIONS)
 
     @cached_property
     def calibration_at_truth(self):
         truth = self.mle.params.to_dict()
-        return self.model.calibrate(2, truth=truth, draws=100, random_seed=1, **RUN_OPTIONS)
+        return self.model.calibrate(2, truth=truth, draws=100, random_seed=shifted(1), **RUN_OPTIONS)
 
 
 # By the name that docs/api.md gives each one. The class of loo's result is ArviZ's.

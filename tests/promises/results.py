@@ -6,6 +6,7 @@ import xarray as xr
 
 import bayes_apgw as apgw
 from tests.promises.examples import NEW_ROWS, RUN_OPTIONS
+from tests.seeds import shifted
 
 
 def form(result):
@@ -30,7 +31,7 @@ def _variables(group):
 
 def _with_every_group(fit):
     fit.add_log_densities()
-    return fit.add_posterior_predictive(random_seed=1)
+    return fit.add_posterior_predictive(random_seed=shifted(1))
 
 
 # Each of these is applied to every quantity.
@@ -86,10 +87,10 @@ RESULTS = {
     "calibrate": lambda e: e.calibration.table,
     "calibrate_ranks": lambda e: e.calibration.ranks,
     "calibrate_at_truth": lambda e: e.calibration_at_truth.table,
-    "replicate": lambda e: e.short_fit.replicate(2, random_seed=1),
-    "replicate_subjects": lambda e: e.full_fit.replicate(2, random_seed=1),
-    "simulate_from_fit": lambda e: e.short_fit.simulate(random_seed=1),
-    "simulate": lambda e: apgw.simulate({"x": [0, 1]}, alpha=0, nu=1, random_seed=1),
+    "replicate": lambda e: e.short_fit.replicate(2, random_seed=shifted(1)),
+    "replicate_subjects": lambda e: e.full_fit.replicate(2, random_seed=shifted(1)),
+    "simulate_from_fit": lambda e: e.short_fit.simulate(random_seed=shifted(1)),
+    "simulate": lambda e: apgw.simulate({"x": [0, 1]}, alpha=0, nu=1, random_seed=shifted(1)),
     "prior_summary": lambda e: e.prior_sample.summary(),
     "mle": lambda e: e.mle.summary(),
     "mle_params": lambda e: e.mle.params.index,

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 import bayes_apgw as apgw
+from tests.seeds import shifted
 
 AGES = np.arange(111)
 LEVELS = {"male": 3e-5, "female": 1.5e-5}
@@ -110,7 +111,7 @@ def test_one_period_needs_no_dates(layout, period, tmp_path):
     with pytest.raises(apgw.DataError, match=r"unknown level 1, 2.*sexes="):
         apgw.Model(PATIENTS, **options, background=apgw.read_life_table(layout(tmp_path), period=period))
     table = apgw.read_life_table(layout(tmp_path), period=period, sexes={"male": 1, "female": 2})
-    prior = apgw.Model(PATIENTS, **options, background=table).sample_prior(10, random_seed=0)
+    prior = apgw.Model(PATIENTS, **options, background=table).sample_prior(10, random_seed=shifted(0))
     added = prior.hazard(PATIENTS[:2], 0.5, all_cause=True).draws - prior.hazard(PATIENTS[:2], 0.5).draws
     assert_allclose(added.median("draw").squeeze(), [rates(sex, 2018)[70] for sex in LEVELS], rtol=1e-4)
 

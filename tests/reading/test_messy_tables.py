@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from bayes_apgw.errors import DataError, DataWarning
 from bayes_apgw.reading.read import read_data
 
-seeded = settings(derandomize=True, deadline=None, max_examples=200, database=None)
+seeded = settings(deadline=None, max_examples=200, database=None)
 
 RECORDS = st.lists(
     st.tuples(

@@ -9,6 +9,7 @@ import pytest
 
 import bayes_apgw as apgw
 from bayes_apgw.report.stand_ins import with_binned_covariates
+from tests.seeds import shifted
 
 
 def page_of(fit, folder, **options):
@@ -40,7 +41,7 @@ def headings(page):
 def short_fit(data, **arguments):
     model = apgw.Model(data, time="time", event="event", **arguments)
     with warnings.catch_warnings(action="ignore", category=apgw.ConvergenceWarning):
-        return model.fit(30, tune=100, chains=2, random_seed=1, progressbar=False)
+        return model.fit(30, tune=100, chains=2, random_seed=shifted(1), progressbar=False)
 
 
 def test_the_page_is_self_contained_and_reproduces_its_fit(ridge_fit, melanoma, tmp_path):
@@ -59,8 +60,8 @@ def test_the_page_is_self_contained_and_reproduces_its_fit(ridge_fit, melanoma, 
 
     recipe, command = map(html.unescape, re.findall("<pre>(.*?)</pre>", page, re.DOTALL)[-2:])
     (tmp_path / "model.toml").write_text(recipe, encoding="utf-8")
-    seed = int(re.search(r"--seed (\d+)", command)[1])
-    again = apgw.Model.from_toml(tmp_path / "model.toml", melanoma).fit(random_seed=seed, progressbar=False)
+    random_seed = int(re.search(r"--seed (\d+)", command)[1])
+    again = apgw.Model.from_toml(tmp_path / "model.toml", melanoma).fit(random_seed=random_seed, progressbar=False)
     pd.testing.assert_frame_equal(again.summary(), ridge_fit.summary())
     with pytest.raises(apgw.DataError, match="exists"):
         ridge_fit.report(tmp_path / "report.html")
@@ -91,7 +92,7 @@ def test_a_fit_without_its_rows(melanoma, tmp_path, formula, predicts):
 
 
 def test_pooling_subjects_is_within_a_tenth_of_a_posterior_sd():
-    rng, n = np.random.default_rng(0), 3000
+    rng, n = np.random.default_rng(shifted(0)), 3000
     data = pd.DataFrame({"arm": rng.integers(2, size=n), "x": rng.normal(size=n), "w": rng.integers(1, 4, n)})
     time = rng.weibull(1.3, n) * np.exp(0.4 * data["arm"] + 0.6 * data["x"])
     data = data.assign(time=time.clip(upper=3), event=time < 3)

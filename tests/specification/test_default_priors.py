@@ -11,6 +11,7 @@ from scipy import stats
 
 import bayes_apgw as apgw
 from tests.examples import quick_fit
+from tests.seeds import shifted
 
 
 @pytest.mark.parametrize("structure", [{}, {"fixed": {"kappa": 1}}, {"beta": "1", "fixed": {"kappa": 1}}], ids=str)
@@ -31,7 +32,9 @@ def test_ten_failures_in_a_large_fleet_show_no_wear_out(structure):
 def test_three_patients_cannot_prove_an_effect(melanoma):
     data = melanoma.assign(rare=melanoma.index.isin(melanoma.index[melanoma["event"] == 1][:3]).astype(int))
     model = apgw.Model(data, time="time", event="event", cure="rare")
-    assert model.sample_prior(random_seed=0).coefficient("cure[rare]").draws.std() == pytest.approx(2.5, rel=0.05)
+    assert model.sample_prior(random_seed=shifted(0)).coefficient("cure[rare]").draws.std() == pytest.approx(
+        2.5, rel=0.05
+    )
     assert quick_fit(model).contrast("cure", "rare", (0, 1)).summary()["upper"].item() > 0
 
 
@@ -49,7 +52,7 @@ def test_no_rare_level_has_an_enormous_effect_beforehand(melanoma, formula):
 def test_a_rare_level_is_held_back_in_a_scale_only_while_it_has_few_subjects(melanoma):
     def prior_sd(members):
         data = melanoma.assign(rare=(melanoma.index < members).astype(int))
-        prior = apgw.Model(data, time="time", event="event", beta="rare").sample_prior(random_seed=0)
+        prior = apgw.Model(data, time="time", event="event", beta="rare").sample_prior(random_seed=shifted(0))
         return prior.coefficient("beta[rare]").draws.std()
 
     assert prior_sd(3) < 3
@@ -62,7 +65,7 @@ def with_the_remedy(model, warning):
 
 
 def test_a_strong_effect_is_named_and_the_remedy_frees_it():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     heat = np.repeat([150, 170, 190, 220], 10)
     lifetime = 1e4 * (rng.standard_exponential(40) / np.exp(0.14 * (heat - 160))) ** (1 / 3)
     data = pd.DataFrame({"heat": heat, "time": np.minimum(lifetime, 8000), "event": lifetime < 8000})
@@ -77,7 +80,7 @@ def test_a_strong_effect_is_named_and_the_remedy_frees_it():
 
 
 def test_a_gompertz_tail_is_named():
-    data = apgw.simulate(1000, tau=0.8, alpha=0.2, nu=math.inf, censoring=0.3, random_seed=0)
+    data = apgw.simulate(1000, tau=0.8, alpha=0.2, nu=math.inf, censoring=0.3, random_seed=shifted(0))
     with pytest.warns(apgw.AssumptionWarning, match=r"contradict the default prior of nu\[Intercept\]"):
         quick_fit(apgw.Model(data, time="time", event="event"))
 
@@ -85,7 +88,7 @@ def test_a_gompertz_tail_is_named():
 def test_one_mixture_prior_on_two_coefficients_leaves_them_independent(melanoma):
     prior = preliz.Mixture([preliz.Normal(-3, 0.5), preliz.Normal(3, 0.5)], [0.5, 0.5])
     model = apgw.Model(melanoma, time="time", event="event", beta="treatment + sex", priors={"beta": prior})
-    sample = model.sample_prior(random_seed=0)
+    sample = model.sample_prior(random_seed=shifted(0))
     one, other = (sample.coefficient(f"beta[{name}]").draws[0] for name in ("treatment", "sex"))
     assert abs(np.corrcoef(one, other)[0, 1]) < 4 / math.sqrt(4000)
 

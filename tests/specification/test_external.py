@@ -15,8 +15,9 @@ from bayes_apgw.density.packing import outside_log_density, pack_posterior
 from bayes_apgw.inference.log_density import LogDensity
 from bayes_apgw.storage.model_file import model_toml
 from tests.examples import arms, with_draws
+from tests.seeds import shifted
 
-STUDY = apgw.simulate(arms(80), beta={"x": -0.5}, alpha=0, nu=0.5, follow_up=3, random_seed=0)
+STUDY = apgw.simulate(arms(80), beta={"x": -0.5}, alpha=0, nu=0.5, follow_up=3, random_seed=shifted(0))
 PLAIN = apgw.Model(STUDY, time="time", event="event", beta="x", time_scale=1)
 REGISTRY = pd.DataFrame(
     {"start": [0, 2, 4], "stop": [2, 4, 9], "at_risk": [90, 40, 7], "survivors": [31, 25, 0], "x": [0, 1, 0]}
@@ -30,7 +31,7 @@ MODELS = {
 
 
 def draws_for(model):
-    return np.random.default_rng(0).uniform(0.05, 0.5, (4, model._spec.structure.size)) - 0.04
+    return np.random.default_rng(shifted(0)).uniform(0.05, 0.5, (4, model._spec.structure.size)) - 0.04
 
 
 def conditional_survival(model, theta, x, start, stop, hazard_ratio=1):
@@ -112,7 +113,7 @@ def test_two_experts_pool_logarithmically_to_the_published_interval():
     assert opinion.interval() == pytest.approx((0.090, 0.118), abs=5e-4)
 
 
-@settings(max_examples=15, derandomize=True, deadline=None)
+@settings(max_examples=15, deadline=None)
 @given(st.floats(0.05, 0.85), st.floats(0.002, 0.1), st.sampled_from([0.8, 0.95]))
 def test_an_interval_comes_back_as_it_was_given(lower, width, ci_prob):
     found = apgw.Opinion(1, (lower, lower + width), ci_prob=ci_prob).interval(ci_prob)

@@ -13,6 +13,7 @@ from bayes_apgw.density.packing import total_log_likelihood
 from bayes_apgw.inference.log_density import LogDensity
 from bayes_apgw.prior import preliz_bridge
 from bayes_apgw.prior.joint import support
+from tests.seeds import shifted
 
 DRAWS = 40_000
 
@@ -79,7 +80,7 @@ def test_a_users_prior_is_the_marginal_of_its_coefficient(melanoma):
     table = melanoma.assign(age=melanoma["age"] + 50)
     for column in ("Intercept", "age"):
         model = melanoma_model(table, beta="treatment + age", priors={"beta": {column: pz.Normal(1, 0.2)}})
-        draws = model.sample_prior(random_seed=0).coefficient(f"beta[{column}]").draws
+        draws = model.sample_prior(random_seed=shifted(0)).coefficient(f"beta[{column}]").draws
         assert stats.kstest(draws[0], stats.norm(1, 0.2).cdf).pvalue > 0.001
 
 
@@ -130,7 +131,7 @@ def elicited(model, **stated):
 def test_elicited_priors_give_back_the_intervals_and_leave_the_shapes_vague(melanoma, structure, stated):
     default = melanoma_model(melanoma, **structure)
     model, said = elicited(default, **stated)
-    before, prior = (each.sample_prior(DRAWS, random_seed=0) for each in (default, model))
+    before, prior = (each.sample_prior(DRAWS, random_seed=shifted(0)) for each in (default, model))
     for name, interval in stated.items():
         assert_gives_back({"median": prior.quantile, "cure": prior.cure}[name]({"treatment": 0}).draws, interval)
 
@@ -152,12 +153,12 @@ def test_the_density_of_stated_priors_is_that_of_their_draws(melanoma, structure
         name: "1" if value == "treatment" else value for name, value in ({"beta": "1"} | structure).items()
     }
     prior = elicited(melanoma_model(melanoma, **no_covariates), **stated)[0]._spec.prior
-    draws = prior.sample(DRAWS, np.random.default_rng(0))
+    draws = prior.sample(DRAWS, np.random.default_rng(shifted(0)))
     centre = draws[np.argmin(np.abs(stats.rankdata(draws, axis=0) - DRAWS / 2).max(axis=1))]
     # A small box about a typical draw: its share of the draws is its volume times the mean density in it.
     half_widths = np.diff(np.quantile(draws, [0.35, 0.65], axis=0), axis=0)[0]
     inside = np.all(np.abs(draws - centre) < half_widths, axis=1).mean()
-    points = centre + half_widths * np.random.default_rng(1).uniform(-1, 1, (DRAWS, prior.size))
+    points = centre + half_widths * np.random.default_rng(shifted(1)).uniform(-1, 1, (DRAWS, prior.size))
     density = np.exp(np.nan_to_num(prior.log_density(points).sum(axis=1), nan=-np.inf)) * np.prod(2 * half_widths)
     assert density.mean() == pytest.approx(
         inside, abs=4.5 * np.hypot(density.std(), math.sqrt(inside)) / math.sqrt(DRAWS)
@@ -169,7 +170,7 @@ def test_a_vague_statement_leaves_the_posterior_where_it_was_and_is_saved(melano
     default = melanoma_model(melanoma, time_scale=1)
     model, said = elicited(default, median=(0.3, 5), cure=(0.05, 0.5))
     assert "upper limit of cure= is taken as 0.49" in said
-    fit = model.fit(random_seed=1, progressbar=False)
+    fit = model.fit(random_seed=shifted(1), progressbar=False)
     assert fit.cure().summary()["mean"].to_numpy() == pytest.approx([0.18, 0.30], abs=0.02)
     assert np.isfinite(fit.log_evidence().value)
     fit.save(tmp_path / "fit.nc")
@@ -195,7 +196,7 @@ def test_elicited_ratios_give_back_the_intervals(melanoma):
         (times, "time_ratio", "quantile", {}),
     ]:
         prior = model.update(priors=apgw.priors.elicit(model, **{argument: {"treatment": (0.5, 3)}})).sample_prior(
-            DRAWS, random_seed=0
+            DRAWS, random_seed=shifted(0)
         )
         assert_gives_back(prior.contrast(quantity, "treatment", (0, 1), "ratio", **point).draws, (0.5, 3))
 
@@ -214,7 +215,7 @@ def test_sceptical_and_enthusiastic_priors():
 
 
 def test_prior_summary_has_the_probability_of_cure(melanoma):
-    table = melanoma_model(melanoma).sample_prior(DRAWS, random_seed=0).summary()
+    table = melanoma_model(melanoma).sample_prior(DRAWS, random_seed=shifted(0)).summary()
     assert table["prob_any_cure"].iloc[-1] == pytest.approx(
         stats.norm(0.35, 1).cdf(0), abs=4.5 * 0.5 / math.sqrt(DRAWS)
     )

@@ -29,7 +29,8 @@ def test_a_fit_comes_back_whole(melanoma_fit, saved):
     loaded = apgw.load(saved)
     assert (repr(loaded), repr(loaded.model)) == (repr(melanoma_fit), repr(melanoma_fit.model))
     assert loaded.loo().elpd == melanoma_fit.loo().elpd
-    assert quick_fit(loaded.model, seed=loaded.random_seed).idata.posterior.equals(melanoma_fit.idata.posterior)
+    again = loaded.model.fit(random_seed=loaded.random_seed, progressbar=False)
+    assert again.idata.posterior.equals(melanoma_fit.idata.posterior)
     assert az.from_netcdf(saved).posterior["beta"].equals(melanoma_fit.idata.posterior["beta"])
 
 

@@ -60,7 +60,8 @@ def test_what_is_written_is_exactly_what_the_migrations_make_of_a_released_file(
 
 def test_a_further_step_runs_on_older_files_alone(tmp_path, monkeypatch):
     def step(record):
-        return record | {"settings": record["settings"] | {"random_seed": record["settings"]["random_seed"] + 1}}
+        random_seed = record["settings"]["random_seed"] + 1
+        return record | {"settings": record["settings"] | {"random_seed": random_seed}}
 
     seed = apgw.load(VERSION_1).random_seed
     latest = migrations.current_format()

@@ -11,6 +11,7 @@ import bayes_apgw as apgw
 from bayes_apgw.data.durations import read_durations
 from bayes_apgw.storage.frames import from_group, to_group
 from tests.examples import quick_fit
+from tests.seeds import shifted
 
 ID = 123_456_789_012_345_000
 
@@ -66,7 +67,7 @@ def test_the_time_from_a_day_to_an_instant_survives(tmp_path, zone):
 
 
 def test_a_fit_keeps_long_ids_of_subjects_and_groups_apart(tmp_path):
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(shifted(1))
     table = pd.DataFrame(
         {
             "t": rng.exponential(size=60),

@@ -8,6 +8,7 @@ from bayes_apgw.specification.specification import respecify
 from bayes_apgw.studies.backtest import censored_at
 from tests.examples import every_kind
 from tests.plots.artists import drawn
+from tests.seeds import shifted
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +18,7 @@ def model(melanoma):
 
 @pytest.fixture(scope="module")
 def result(model):
-    return model.backtest([2.5, 50], random_seed=1, progressbar=False)
+    return model.backtest([2.5, 50], random_seed=shifted(1), progressbar=False)
 
 
 def test_it_is_a_fit_to_data_cut_short_by_hand(model, result, melanoma):
@@ -28,14 +29,14 @@ def test_it_is_a_fit_to_data_cut_short_by_hand(model, result, melanoma):
     assert_allclose(table[["cut", "horizon"]], [[cut, horizon]] * 6)
 
     seen = melanoma.assign(time=melanoma["time"].clip(upper=cut), event=melanoma["event"] * (melanoma["time"] <= cut))
-    fit = model.update(seen).fit(random_seed=2, progressbar=False)
+    fit = model.update(seen).fit(random_seed=shifted(2), progressbar=False)
     treated = melanoma[melanoma["treatment"] == 1]
     curve = lifelines.KaplanMeierFitter().fit(treated["time"], treated["event"])
     later = curve.event_table.loc[cut:horizon]
     noise = np.sqrt((later["observed"] / (later["at_risk"] * (later["at_risk"] - later["observed"]))).sum())
     for name, predictor in {"fit": fit, "forecast": fit.forecast()}.items():
         draws = predictor.survival({"treatment": 1}, horizon).draws.to_numpy().ravel()
-        draws = draws * np.exp(np.random.default_rng(0).normal(0, noise, len(draws)))
+        draws = draws * np.exp(np.random.default_rng(shifted(0)).normal(0, noise, len(draws)))
         line = table.loc["treatment = 1", name]
         assert line["observed"] == pytest.approx(curve.predict(horizon))
         for column, level in {"lower": 0.025, "median": 0.5, "upper": 0.975}.items():
@@ -52,11 +53,11 @@ def test_nothing_after_the_cut_reaches_the_priors(model, melanoma):
 
 
 def test_a_miss_is_scored_and_the_forecast_holds_it():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     early = rng.exponential(1 / 0.2, 4000)
     lifetime = np.where(early < 2, early, 2 + rng.exponential(1 / 0.3, 4000))
     data = {"time": np.minimum(lifetime, 5), "event": lifetime < 5}
-    result = apgw.Model(data, time="time", event="event", fixed={"kappa": 1}).backtest(2.5, random_seed=1)
+    result = apgw.Model(data, time="time", event="event", fixed={"kappa": 1}).backtest(2.5, random_seed=shifted(1))
     fit, forecast = result.table.itertuples()
     assert (fit.covered, forecast.covered) == (False, True)
     assert fit.score == pytest.approx(fit.upper - fit.lower + 40 * (fit.lower - fit.observed))
@@ -76,7 +77,7 @@ def test_the_reach_that_a_refusal_offers_is_the_furthest_that_works(model, melan
     with pytest.raises(apgw.DataError, match="allow up to") as refusal:
         model.backtest(500)
     reach = float(str(refusal.value).rstrip(".").split()[-1])
-    assert set(model.backtest([reach, reach + 0.1], random_seed=1).table["reach"]) == {reach}
+    assert set(model.backtest([reach, reach + 0.1], random_seed=shifted(1)).table["reach"]) == {reach}
     with pytest.raises(apgw.DataError, match="too few events for a back-test at any reach"):
         model.update(melanoma[:50]).backtest(1.1, by=[])
 

@@ -3,10 +3,11 @@ import pytest
 import bayes_apgw as apgw
 from bayes_apgw.inference import nuts
 from benchmarks.calibration import MODELS, build, without_jacobian
+from tests.seeds import shifted
 
 pytestmark = pytest.mark.long
 
-SMALL = {"draws": 200, "random_seed": 1, "progressbar": False}
+SMALL = {"draws": 200, "random_seed": shifted(1), "progressbar": False}
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -8,6 +8,7 @@ from scipy import stats
 
 import bayes_apgw as apgw
 from tests.examples import assert_holds, quick_fit
+from tests.seeds import shifted
 
 pytestmark = pytest.mark.long
 
@@ -21,14 +22,14 @@ def true_survival(time):
 
 
 def trial(seed, size=400, ratio=1.0):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(shifted(seed))
     arm = np.arange(size) % 2
     lifetime = rng.exponential(1 / (0.3 * ratio * 0.7**arm))
     return pd.DataFrame({"arm": arm, "time": np.minimum(lifetime, 3), "event": lifetime < 3})
 
 
 def registry(rate):
-    survivors = np.random.default_rng(5).binomial(300, np.exp(-rate), len(YEARS))
+    survivors = np.random.default_rng(shifted(5)).binomial(300, np.exp(-rate), len(YEARS))
     return apgw.SurvivorCounts({"start": YEARS, "stop": YEARS + 1, "at_risk": 300, "survivors": survivors} | CONTROL)
 
 
@@ -84,10 +85,10 @@ def test_a_tight_opinion_is_met_by_the_fit_and_its_forecast(model):
 
 def test_a_prior_includes_the_opinion(model):
     opinion = apgw.Opinion(2, (0.4, 0.7), at=CONTROL)
-    plain = model.sample_prior(40_000, random_seed=0).survival(CONTROL, 2).draws.to_numpy().ravel()
+    plain = model.sample_prior(40_000, random_seed=shifted(0)).survival(CONTROL, 2).draws.to_numpy().ravel()
     (expert,) = opinion._stated.pooled.experts
     wanted = np.average(plain, weights=plain ** (expert["alpha"] - 1) * (1 - plain) ** (expert["beta"] - 1))
-    found = model.update(external=opinion).sample_prior(random_seed=0).survival(CONTROL, 2).summary()
+    found = model.update(external=opinion).sample_prior(random_seed=shifted(0)).survival(CONTROL, 2).summary()
     assert abs(found["mean"].item() - wanted) < 4 * found["sd"].item() / np.sqrt(400)
 
 
@@ -130,7 +131,7 @@ def test_borrowing_from_a_study_that_agrees_narrows_the_interval_and_is_saved(mo
 
 @pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
 def test_sensitivity_leaves_the_counts_out_and_the_report_says_so(model, alone, tmp_path):
-    with_registry = model.update(external=registry(0.1)).fit(400, chains=2, random_seed=1, progressbar=False)
+    with_registry = model.update(external=registry(0.1)).fit(400, chains=2, random_seed=shifted(1), progressbar=False)
     result = with_registry.sensitivity(lambda fit: fit.survival(CONTROL, 12), progressbar=False)
     lines = result.table.set_index("variant")
     wanted = alone.survival(CONTROL, 12).summary().iloc[0]

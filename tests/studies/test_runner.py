@@ -14,14 +14,15 @@ import pytest
 
 from bayes_apgw.errors import DataError
 from bayes_apgw.studies import runner
+from tests.seeds import shifted
 
 run_many = partial(runner.run_many, progressbar=False)
 TASKS = {f"task {i}": i for i in range(8)}
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 
-def draw(task, seed):
-    return [task, seed, np.random.default_rng(seed).normal()]
+def draw(task, random_seed):
+    return [task, random_seed, np.random.default_rng(random_seed).normal()]
 
 
 def never(task, seed):
@@ -42,10 +43,10 @@ def wait_for(condition):
 
 
 def test_seeds_depend_on_the_seed_and_name_alone():
-    whole = run_many(draw, TASKS, random_seed=1).values
-    part = run_many(draw, {"task 5": 5, "task 2": 2}, random_seed=np.int64(1)).values
+    whole = run_many(draw, TASKS, random_seed=shifted(1)).values
+    part = run_many(draw, {"task 5": 5, "task 2": 2}, random_seed=shifted(np.int64(1))).values
     assert list(part.items()) == [(name, whole[name]) for name in ("task 5", "task 2")]
-    others = [run_many(draw, TASKS, random_seed=seed).values for seed in (2, None, None)]
+    others = [run_many(draw, TASKS, random_seed=random_seed).values for random_seed in (shifted(2), None, None)]
     assert len({value[1] for run in [whole, *others] for value in run.values()}) == 4 * len(TASKS)
 
 
@@ -60,7 +61,7 @@ def test_a_failure_is_recorded_and_the_rest_go_on():
     [
         ({"tasks": [1]}, "dict from names"),
         ({"tasks": {1: 1}}, "must be strings"),
-        ({"tasks": TASKS, "random_seed": 1.5}, "whole number"),
+        ({"tasks": TASKS, "random_seed": shifted(1.5)}, "whole number"),
         ({"tasks": TASKS, "client": 4}, "distributed.Client"),
     ],
 )
@@ -146,10 +147,11 @@ class TestCheckpoint:
         assert run_many(never, TASKS, checkpoint=tmp_path / "run") == expected
 
     @pytest.mark.parametrize(
-        ("change", "message"), [({"fingerprint": "b"}, "other data"), ({"random_seed": 1}, "=0, not 1")]
+        ("change", "message"),
+        [({"fingerprint": "b"}, "other data"), ({"random_seed": shifted(1)}, f"={shifted(0)}, not {shifted(1)}")],
     )
     def test_refuses_another_run(self, tmp_path, change, message):
-        settings = {"checkpoint": tmp_path / "run", "fingerprint": "a", "random_seed": 0}
+        settings = {"checkpoint": tmp_path / "run", "fingerprint": "a", "random_seed": shifted(0)}
         run_many(draw, TASKS, **settings)
         before = (tmp_path / "run").read_bytes()
         with pytest.raises(DataError, match=message):
@@ -177,12 +179,12 @@ def fit(task, seed):
     if task == 5:
         os.kill(os.getpid(), signal.SIGKILL)
     return ["before", seed]
-run_many(fit, {TASKS}, random_seed=4, checkpoint=sys.argv[1])
+run_many(fit, {TASKS}, random_seed={shifted(4)}, checkpoint=sys.argv[1])
 """
         child = subprocess.run([sys.executable, "-c", script, tmp_path / "run"], cwd=Path(__file__).parents[2])
         assert child.returncode == -signal.SIGKILL
         resumed = run_many(lambda task, seed: ["after", seed], TASKS, checkpoint=tmp_path / "run")
-        fresh = run_many(lambda task, seed: ["before" if task < 5 else "after", seed], TASKS, random_seed=4)
+        fresh = run_many(lambda task, seed: ["before" if task < 5 else "after", seed], TASKS, random_seed=shifted(4))
         assert resumed == fresh
 
 
@@ -207,9 +209,9 @@ def client():
 @posix_only
 class TestCluster:
     def test_gives_the_local_results(self, client, tmp_path):
-        expected = run_many(fussy, TASKS, random_seed=1)
+        expected = run_many(fussy, TASKS, random_seed=shifted(1))
         for checkpoint in (None, tmp_path / "run", tmp_path / "run"):
-            found = run_many(fussy, TASKS, random_seed=1, client=client, checkpoint=checkpoint)
+            found = run_many(fussy, TASKS, random_seed=shifted(1), client=client, checkpoint=checkpoint)
             assert_identical(vars(found), vars(expected))
 
     def test_tasks_arrive_untouched_and_any_picklable_result_returns(self, client):
@@ -264,7 +266,9 @@ class TestCluster:
                 os.kill(os.getpid(), signal.SIGKILL)
             return draw(task, seed)
 
-        assert run_many(fit, TASKS, random_seed=2, client=client) == run_many(draw, TASKS, random_seed=2)
+        assert run_many(fit, TASKS, random_seed=shifted(2), client=client) == run_many(
+            draw, TASKS, random_seed=shifted(2)
+        )
         assert (tmp_path / "killed").exists()
 
     def test_a_task_that_always_kills_its_worker_fails_alone(self, client):

@@ -9,6 +9,7 @@ import bayes_apgw as apgw
 from bayes_apgw.prediction.target import pattern_frame
 from bayes_apgw.studies.structures import alternatives
 from tests.examples import arms, quick_fit
+from tests.seeds import shifted
 
 QUIET = {"progressbar": False}
 TREATED = "treatment = 1"
@@ -32,7 +33,7 @@ def test_melanoma_cure_moves_with_the_structure_and_not_the_priors(melanoma_fit)
     # Without cure but with a free time scale, the model fits as well.
     assert "the data don't establish cure" in text
     assert table.loc["cure ruled out", "elpd_diff"] > -2 * table.loc["cure ruled out", "dse"]
-    average = melanoma_fit.model.average_structures(random_seed=1, **QUIET).summary().iloc[-1]
+    average = melanoma_fit.model.average_structures(random_seed=shifted(1), **QUIET).summary().iloc[-1]
     assert table.loc["averaged by evidence", ["mean", "upper"]].tolist() == pytest.approx(
         average[["mean", "upper"]].tolist()
     )
@@ -65,7 +66,7 @@ def test_a_conflicting_prior_is_flagged(melanoma_fit):
     ],
 )
 def test_the_structures_suit_the_model(arguments, expected):
-    table = apgw.simulate(arms(60), alpha=0, nu=0.5, random_seed=0)
+    table = apgw.simulate(arms(60), alpha=0, nu=0.5, random_seed=shifted(0))
     assert list(alternatives(apgw.Model(table, time="time", **arguments)._spec)) == expected
 
 

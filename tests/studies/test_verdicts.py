@@ -19,12 +19,13 @@ from bayes_apgw.studies.refits import Finding, Run, Variant
 from bayes_apgw.studies.sensitivity import _other_outside_weights
 from bayes_apgw.studies.sensitivity_sentences import _verdict
 from tests.examples import quick_fit, with_draws
+from tests.seeds import shifted
 
 HERE = Run(None, None, progressbar=False)
 
 
 def test_distance_is_kolmogorovs():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     one, other = np.maximum(rng.normal([[[0]], [[0.6]]], size=(2, 4000, 1)), 0) ** 20
     expected = stats.ks_2samp(one.ravel(), other.ravel()).statistic
     assert largest_gap(percentiles(one, None), percentiles(other, None)).item() == pytest.approx(expected, abs=0.01)
@@ -91,7 +92,7 @@ def test_time_dependence_counts_every_component(structure):
         if "cure" in structure
         else {"nu": {"Intercept": 0.7, "x": -1.2}}
     )
-    data = apgw.simulate({"x": [0, 1] * 300}, beta={"x": 0.3}, alpha=0, **truth, follow_up=8, random_seed=0)
+    data = apgw.simulate({"x": [0, 1] * 300}, beta={"x": 0.3}, alpha=0, **truth, follow_up=8, random_seed=shifted(0))
     fit = quick_fit(apgw.Model(data, time="time", event="event", beta="x", time_scale=1, **structure))
     early, late = fit.contrast("hazard", "x", (0, 1), "ratio", times=[0.1, 3]).summary()["median"]
     assert early > 2 * late
@@ -102,7 +103,7 @@ def test_time_dependence_counts_every_component(structure):
 
 
 def test_scales_that_are_correlated_but_precise_are_no_ridge():
-    ages = np.log1p(np.random.default_rng(0).standard_exponential(500) * 0.1 / 2e-5) / 0.1
+    ages = np.log1p(np.random.default_rng(shifted(0)).standard_exponential(500) * 0.1 / 2e-5) / 0.1
     best = apgw.Model({"age": ages}, time="age", tau="1", beta="1", fixed={"kappa": np.inf, "gamma": 1}).mle()
     assert best.ok
     assert abs(best.params["tau[Intercept]"] - np.log(0.1)) < 3.5 * best.se["tau[Intercept]"]
@@ -122,16 +123,16 @@ def test_a_sliver_of_defined_draws_is_not_summarised(melanoma):
 
 
 def test_the_seed_of_the_data_may_be_that_of_the_fit():
-    uniform = np.random.default_rng(1).random(600)
+    uniform = np.random.default_rng(shifted(1)).random(600)
     data = pd.DataFrame({"time": np.minimum(-np.log(uniform), 0.7), "event": -np.log(uniform) < 0.7})
     fit = quick_fit(apgw.Model(data, time="time", event="event"), seed=1)
     assert fit.check(progressbar=False).ok
-    simulated = apgw.simulate(600, alpha=0, nu=np.log(2), random_seed=1)["time"]
-    assert abs(stats.spearmanr(simulated, np.random.default_rng(1).exponential(size=600)).statistic) < 0.2
+    simulated = apgw.simulate(600, alpha=0, nu=np.log(2), random_seed=shifted(1))["time"]
+    assert abs(stats.spearmanr(simulated, np.random.default_rng(shifted(1)).exponential(size=600)).statistic) < 0.2
 
 
 def test_stacking_survives_large_weights(melanoma):
-    data = melanoma.assign(weight=np.random.default_rng(0).uniform(100, 300, len(melanoma)))
+    data = melanoma.assign(weight=np.random.default_rng(shifted(0)).uniform(100, 300, len(melanoma)))
     results = {}
     for name, fit in {"PH": {"beta": "treatment"}, "AFT": {"tau": "treatment"}}.items():
         results[name] = quick_fit(apgw.Model(melanoma, time="time", event="event", time_scale=1, **fit)).loo(
