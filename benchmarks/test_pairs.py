@@ -3,7 +3,6 @@
 import pytest
 
 from tests import world
-from tests.examples import assert_holds
 from tests.test_feature_pairs import WORKS
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
@@ -11,5 +10,6 @@ PAIRS = sorted(sorted(pair) for pair, works in WORKS.items() if works)
 
 
 @pytest.mark.parametrize("pair", PAIRS, ids=", ".join)
-def test_the_answer_holds_the_truth(pair):
-    assert_holds(world.answer(set(pair), seed=PAIRS.index(pair)), world.true_survival(set(pair)))
+@pytest.mark.parametrize("free_kappa", [False, True], ids=["fixed kappa", "free kappa"])
+def test_the_answer_holds_the_truth(pair, free_kappa):
+    world.assert_finds_the_truth(set(pair), seed=PAIRS.index(pair), free_kappa=free_kappa)

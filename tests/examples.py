@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import bayes_apgw as apgw
 from bayes_apgw.estimates.predictor import Predictor
@@ -26,6 +27,17 @@ def every_kind(count=120, seed=0):
     return table.assign(lower=lower, upper=upper, kind=kind, weight=rng.integers(1, 4, count), rate=0.07)
 
 
+def evenly_spread(count, seed=0):
+    """Returns numbers that cover (0, 1) evenly, as do every second one and any run of them.
+
+    Lifetimes made from these have almost no sampling error. That suits a test of one of the library's verdicts, which
+    with independent lifetimes would be wrong in a few percent of studies. Each number is the last plus the golden
+    ratio, modulo 1, from a random start.
+    """
+    start = np.random.default_rng(shifted(seed)).random()
+    return (stats.rankdata((start + np.arange(count) * (1 + 5**0.5) / 2) % 1) - 0.5) / count
+
+
 def with_draws(model, theta):
     """Predicts from exactly these parameter vectors."""
     return Predictor(Ensemble.of(model._spec, np.array(theta, dtype=float)[None], 0, warns=False))
@@ -35,7 +47,20 @@ def quick_fit(model, draws=1000, seed=1):
     return model.fit(draws, random_seed=shifted(seed), progressbar=False)
 
 
-def assert_holds(estimate, truth):
-    """Within 3.5 posterior SDs, cell by cell."""
-    table = estimate.summary()
-    assert np.all(np.abs(table["mean"] - truth) < 3.5 * table["sd"]), (table, truth)
+def assert_holds(estimate, truth, scale=np.asarray):
+    """Asserts that each true value is within 4 posterior SDs of its posterior mean.
+
+    If the posterior is normal and calibrated, each value fails by chance once in 16,000 runs. For a skewed posterior,
+    give a ``scale`` on which it is nearly normal, such as ``np.log``.
+    """
+    draws = scale(estimate.draws.to_numpy())
+    mean, sd = (statistic(draws, axis=(0, 1)).ravel() for statistic in (np.mean, np.std))
+    assert np.all(np.abs(mean - scale(truth)) < 4 * sd), (estimate.summary(), truth)
+
+
+def assert_no_misfit(check):
+    """Asserts that a right model passes its residual check, which fails by chance at most once in 2,000 runs.
+
+    ``check.ok`` would fail up to once in 100. The p-values are already adjusted for the number of strata.
+    """
+    assert check.table["p_value"].min() > 0.0005, check.table

@@ -2,6 +2,9 @@
 
 A sound test passes under any shift, except at the rate of false alarms that it states. So every seed goes through
 `shifted`, and `test_seeds.py` fails if one does not.
+
+A test that allows 4 standard errors has a false alarm once in 16,000 comparisons, and one that allows 4.5 has one in
+150,000. Any other statistical test states its own rate, which should be at most 1 in 1,000.
 """
 
 import os

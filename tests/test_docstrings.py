@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import bayes_apgw as apgw
-from tests.quoting import WithinTheLastDigit
+from tests.quoting import FigureChecker
 from tests.seeds import with_shifted_seeds
 
 REFERENCE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
@@ -62,9 +62,27 @@ def test_every_parameter_and_result_is_described(name):
 
 
 def test_the_checker_can_fail():
-    accepts = WithinTheLastDigit().check_output
+    accepts = FigureChecker(from_draws=True).check_output
     assert accepts("a  0.30", "a 0.29", 0)
     assert not any(accepts("a 0.30", other, 0) for other in ("a 0.28", "b 0.30", "a 0.30 0.30", ""))
+    assert not FigureChecker(from_draws=False).check_output("a 0.30", "a 0.29", 0)
+
+
+@pytest.mark.parametrize(
+    ("shown", "computed", "is_accepted"),
+    [
+        ("[0.1, 0.1]", "[0.0, 0.2]", False),
+        ("[0.01, 0.01]", "[0.0, 0.02]", False),
+        ("[6.0, 5.0]", "[6.0, 4.0]", False),
+        ("745.6 0.4", "745.6 0.5", False),
+        ("0.7 (0.5, 0.9)", "0.7 (0.5, 1.0)", False),
+        ("0.13 (0.03, 0.23)", "0.13 (0.05, 0.23)", False),
+        ("0.13 (0.03, 0.23)", "0.13 (0.02, 0.24)", True),
+        ("[0.3, -0.0]", "[0.29, 0.0]", True),
+    ],
+)
+def test_a_last_digit_may_differ_only_where_it_is_small_against_the_figure(shown, computed, is_accepted):
+    assert FigureChecker(from_draws=True).check_output(shown, computed, 0) == is_accepted
 
 
 @pytest.mark.long
@@ -72,9 +90,10 @@ def test_the_checker_can_fail():
 def test_the_example_gives_its_output(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(with_shifted_seeds(PUBLIC[name].__doc__), {}, name, None, None)
+    checker = FigureChecker(from_draws=any("random_seed" in step.source for step in example.examples))
     report = []
     try:
-        result = doctest.DocTestRunner(checker=WithinTheLastDigit()).run(example, out=report.append)
+        result = doctest.DocTestRunner(checker=checker).run(example, out=report.append)
     finally:
         plt.close("all")
     assert not result.failed, "".join(report)

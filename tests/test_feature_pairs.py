@@ -8,7 +8,6 @@ import pytest
 from bayes_apgw import DataError
 from bayes_apgw.studies.cure_structures import cure_structures
 from tests import world
-from tests.examples import assert_holds
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
 
@@ -55,4 +54,23 @@ def test_all_that_go_together_hold_the_truth_at_once(alone):
         features = set(world.FEATURES) - {"joint entry", "commensurate"}
     else:
         features = {alone, *(other for other in world.FEATURES if WORKS.get(frozenset([alone, other])))}
-    assert_holds(world.answer(features, size=800, draws=300), world.true_survival(features))
+    world.assert_finds_the_truth(features, size=800, draws=300)
+
+
+# Each feature is in one of these pairs. `make pairs` fits all pairs with a free kappa.
+QUICK_PAIRS = [("late entry", "mixture"), ("intervals", "background"), ("after()", "waning")]
+SLOW_PAIRS = [
+    *[("paths", "joint entry"), ("groups", "opinion"), ("weights", "commensurate")],
+    *[("borrowing", "average"), ("forecast", "counts")],
+]
+
+
+def test_every_feature_meets_a_free_kappa():
+    assert {feature for pair in QUICK_PAIRS + SLOW_PAIRS for feature in pair} == set(world.FEATURES)
+
+
+@pytest.mark.parametrize(
+    "pair", [*QUICK_PAIRS, *(pytest.param(pair, marks=pytest.mark.long) for pair in SLOW_PAIRS)], ids=", ".join
+)
+def test_a_pair_holds_the_truth_with_a_free_kappa(pair):
+    world.assert_finds_the_truth(set(pair), draws=300, free_kappa=True)

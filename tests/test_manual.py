@@ -37,8 +37,9 @@ def by_arm(estimate):
 
 
 def test_a_wrong_quotation_is_found():
-    assert quotes("it is\n0.30 (0.20, 0.39).", "is 0.29 (0.20, 0.39)")
-    assert not quotes("it is 0.30 (0.20, 0.39).", "is 0.28 (0.20, 0.39)")
+    assert quotes("it is\n0.30 (0.20, 0.39).", "is 0.29 (0.20, 0.39)", from_draws=True)
+    assert not quotes("it is 0.30 (0.20, 0.39).", "is 0.29 (0.20, 0.39)")
+    assert not quotes("it is 0.30 (0.20, 0.39).", "is 0.28 (0.20, 0.39)", from_draws=True)
     assert not quotes("at least 400", "at least 100")
 
 
@@ -47,9 +48,9 @@ def test_the_readmes_example_gives_the_figures_in_its_comments():
     made = {}
     exec(with_shifted_seeds(code), made)
     plt.close("all")
-    assert quotes(README, "{} of controls, and {} of the treated".format(*by_arm(made["fit"].cure())))
+    assert quotes(README, "{} of controls, and {} of the treated".format(*by_arm(made["fit"].cure())), from_draws=True)
     with pytest.warns(apgw.AssumptionWarning):
-        assert quotes(README, "structures: {} and {}".format(*by_arm(made["average"].cure())))
+        assert quotes(README, "structures: {} and {}".format(*by_arm(made["average"].cure())), from_draws=True)
 
 
 def test_the_readmes_headlines_are_those_of_the_manuals_tables():
@@ -83,13 +84,14 @@ def test_the_tutorials_figures(melanoma):
     fit = quick_fit(apgw.Model(melanoma, time="time", event="event", beta="treatment"))
     ratio = fit.contrast("hazard", "treatment", (0, 1), "ratio", times=1).summary()["median"].item()
     gain = fit.contrast("survival", "treatment", (0, 1), times=5).summary()["median"].item()
-    assert quotes(page("tutorial"), f"The hazard ratio is {ratio:.2f}, and interferon adds {gain:.2f} to survival")
+    sentence = f"The hazard ratio is {ratio:.2f}, and interferon adds {gain:.2f} to survival"
+    assert quotes(page("tutorial"), sentence, from_draws=True)
 
 
 @pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
 def test_cure_with_one_scale_and_with_both(melanoma_fit, ridge_fit):
     (_, one), (_, both) = (by_arm(fit.cure()) for fit in (melanoma_fit, ridge_fit))
-    assert quotes(page("time-scale"), f"it is {one} under M(beta), and {both} with both scales free")
+    assert quotes(page("time-scale"), f"it is {one} under M(beta), and {both} with both scales free", from_draws=True)
 
 
 @pytest.mark.parametrize(

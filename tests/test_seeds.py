@@ -20,7 +20,16 @@ CHECKED = sorted({*ROOT.glob("tests/**/*.py"), *ROOT.glob("benchmarks/test_*.py"
 SEED_ARGUMENTS = {"random_seed", "random_state", "rng", "seed"}
 GENERATORS = {"default_rng", "RandomState", "SeedSequence", "Random", "PRNGKey", "seed"}
 # These take a seed as ``seed=``, and shift it themselves.
-SHIFTING_HELPERS = {"quick_fit", "arms", "every_kind", "study", "answer", "survivors", "given"}
+SHIFTING_HELPERS = {
+    "quick_fit",
+    "arms",
+    "every_kind",
+    "evenly_spread",
+    "study",
+    "assert_finds_the_truth",
+    "survivors",
+    "given",
+}
 
 
 def called_name(node):

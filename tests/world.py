@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 import bayes_apgw as apgw
+from tests.examples import assert_holds
 from tests.seeds import shifted
 
 FEATURES = [
@@ -16,6 +17,8 @@ FEATURES = [
 STEP = 0.25
 GRID = np.arange(0, 8.01, STEP)
 SHAPE = 1.3
+# The true lifetimes are Weibull.
+KAPPA = 1
 BACKGROUND = 0.05
 FRAILTY_SD = 0.5
 TIME = 3
@@ -124,8 +127,8 @@ def split_at_switch(table):
     return pd.concat([before[table["start"] < table["switch"]], after], ignore_index=True)
 
 
-def study(features, size, seed):
-    """The model for a study with these features."""
+def study(features, size, seed, free_kappa=False):
+    """Returns the model for a study with these features. Its kappa is estimated, or else fixed at the true value."""
     rng = np.random.default_rng(shifted(seed))
     centre_effects = rng.normal(size=20)
     data, earlier = (recorded(features, subjects(features, size, centre_effects, rng), rng) for _ in range(2))
@@ -145,16 +148,24 @@ def study(features, size, seed):
     if {"counts", "opinion"} & features:
         arguments["external"] = outside_sources(features, FRAILTY_SD * centre_effects[0] * ("groups" in features), rng)
     formula = "arm" + "".join(term for feature, term in terms.items() if feature in features)
-    return apgw.Model(data, time="stop", time_upper="upper", beta=formula, fixed={"kappa": 1}, **arguments)
+    fixed = {} if free_kappa else {"kappa": KAPPA}
+    return apgw.Model(data, time="stop", time_upper="upper", beta=formula, fixed=fixed, **arguments)
 
 
-def answer(features, size=1200, seed=0, draws=500):
-    """The library's estimate of `true_survival`."""
-    model = study(features, size, seed)
+def assert_finds_the_truth(features, size=1200, seed=0, draws=500, free_kappa=False):
+    """Fits a study with these features, and asserts that the estimates hold `true_survival` and any free kappa.
+
+    Each estimate fails by chance about once in 16,000 runs. With "weights" that is about once in 1,000, since those
+    weights aren't counts, and so the posterior is up to a fifth too narrow.
+    """
+    model = study(features, size, seed, free_kappa)
     options = {"draws": draws, "tune": 200, "chains": 2, "random_seed": shifted(seed), "progressbar": False}
     predictor = model.average_structures(**options) if "average" in features else model.fit(**options)
+    if free_kappa and "average" not in features:  # An average's structures each give kappa another meaning.
+        assert_holds(predictor.coefficient("nu[Intercept]"), np.log1p(KAPPA))
     if "forecast" in features:
         predictor = predictor.forecast()
     if "waning" in features:
         predictor = predictor.waning("arm", 0, start=WANES_AT)
-    return predictor.survival({"arm": 1, "z": apgw.CovariatePath({0: 0, 1.5: 1})}, TIME)
+    estimate = predictor.survival({"arm": 1, "z": apgw.CovariatePath({0: 0, 1.5: 1})}, TIME)
+    assert_holds(estimate, true_survival(features))

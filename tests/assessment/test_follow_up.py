@@ -3,19 +3,20 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_apgw as apgw
-from tests.examples import quick_fit, with_draws
+from tests.examples import evenly_spread, quick_fit, with_draws
 from tests.seeds import shifted
 
 MIXTURE = {"time": "time", "event": "event", "cure": "1", "fixed": {"gamma": 1, "kappa": 1}}
 
 
 def study(follow_up, cure=0.3, background=0.0):
-    """Exponential lifetimes with mean 1 for the uncured."""
+    """Returns a study with almost no sampling error, in which the uncured have exponential lifetimes with mean 1."""
     rng = np.random.default_rng(shifted(0))
     count = len(follow_up)
-    lifetime = np.where(rng.random(count) < cure, np.inf, rng.exponential(size=count))
+    lifetime = np.nan_to_num(stats.expon.ppf(evenly_spread(count) / (1 - cure)), nan=np.inf)
     if background:
         lifetime = np.minimum(lifetime, rng.exponential(1 / background, count))
     columns = {"time": np.minimum(lifetime, follow_up), "event": lifetime <= follow_up}
@@ -112,8 +113,7 @@ def test_a_misfit_to_a_plateau_is_not_blamed_on_follow_up():
 
 
 def test_a_mixture_is_warned_by_a_curve_that_is_still_falling():
-    rng = np.random.default_rng(shifted(0))
-    lifetime = rng.exponential(np.where(rng.random(1000) < 0.6, 0.6, 8))
+    lifetime = -np.log(np.concatenate([evenly_spread(600), evenly_spread(400)])) * np.repeat([0.6, 8], [600, 400])
     fit = quick_fit(apgw.Model({"time": np.minimum(lifetime, 5), "event": lifetime < 5}, **MIXTURE))
     with pytest.warns(apgw.AssumptionWarning, match="curve is still falling"):
         estimate = fit.cure()

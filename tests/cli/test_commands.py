@@ -44,6 +44,24 @@ def test_flags_override_the_model_file(run, melanoma):
     assert "prior for nu is not used" in result.err
 
 
+@pytest.mark.parametrize(
+    ("in_the_file", "flag", "expected"),
+    [("true", "", True), ("true", "--no-joint-entry", False), ("false", "--joint-entry", True)],
+)
+def test_a_flag_turns_joint_entry_on_or_off(run, trial, melanoma, monkeypatch, in_the_file, flag, expected):
+    melanoma.assign(start=melanoma["time"] / 2, pair=melanoma.index // 2).to_csv("trial.csv", index=False)
+    Path("model.toml").write_text(f"joint_entry = {in_the_file}\n")
+    models = []
+
+    def stop_before_sampling(model, *_, **__):
+        models.append(model)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(apgw.Model, "fit", stop_before_sampling)
+    result = run(f"fit {trial} --model model.toml --entry start --groups beta=pair {flag} --out results")
+    assert [model._spec.arguments.joint_entry for model in models] == [expected], result.err
+
+
 def test_an_irregular_maximum_is_strict_json(run, melanoma):
     melanoma.assign(treatment=1 - melanoma["event"]).to_csv("flat.csv", index=False)
     result = run("mle flat.csv --time time --event event --beta treatment --fixed kappa=1")

@@ -154,7 +154,7 @@ def test_wear_out_warns_and_truly_is_overstated():
     fit = quick_fit(apgw.Model(table, time="time", event="event", fixed={"kappa": 1}))
     with pytest.warns(apgw.AssumptionWarning, match="overstates survival"):
         drifting = fit.forecast()
-    assert_holds(fit.cumulative_hazard(times=1.5), 1.5**3)
+    assert_holds(fit.cumulative_hazard(times=1.5), 1.5**3, np.log)
     assert np.exp(-(1.5**3)) < drifting.survival(times=1.5).summary()["lower"].item()
 
 

@@ -8,7 +8,7 @@ from scipy import integrate
 import bayes_apgw as apgw
 from bayes_apgw.assessment.overlays import fitted_curves
 from bayes_apgw.studies.cure_structures import cure_structures
-from tests.examples import assert_holds, quick_fit, with_draws
+from tests.examples import assert_holds, assert_no_misfit, quick_fit, with_draws
 from tests.seeds import shifted
 
 EXPONENTIAL = {"kappa": 1, "gamma": 1}
@@ -59,7 +59,7 @@ def test_an_effect_that_changes_needs_no_rows_built_by_hand(by_formula, by_hand)
     gain = by_formula.contrast("survival", "treatment", (0, 1), times=4)
     assert_holds(gain, np.diff(TRUE_AT_4))
     assert gain.summary()["prob_benefit"].item() < 0.01
-    assert_holds(by_formula.contrast("hazard", "treatment", (0, 1), "ratio", times=[0.5, 2]), np.exp([-1, 0.7]))
+    assert_holds(by_formula.contrast("hazard", "treatment", (0, 1), "ratio", times=[0.5, 2]), np.exp([-1, 0.7]), np.log)
     assert by_formula.loo(progressbar=False).n_data_points == 2000
 
 
@@ -83,7 +83,7 @@ def test_the_plot_and_the_report_follow_the_real_paths(by_hand, tmp_path):
     curves = fitted_curves(by_hand._ensemble, by_hand._strata(None), "survival", np.array([4.0]))
     assert list(curves) == ["treatment = 0", "treatment = 1"]
     for draws, truth in zip(curves.values(), TRUE_AT_4, strict=True):
-        assert abs(draws.mean() - truth) < 3.5 * draws.std()
+        assert abs(draws.mean() - truth) < 4 * draws.std()
     by_hand.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert "Left out: Column &#39;late&#39; changes during follow-up" in page
@@ -102,13 +102,13 @@ def test_replicates_and_new_studies_give_each_subject_one_lifetime(how, request)
     truth = np.exp([-1.0, -0.4 * np.exp(-1) - 0.6 * np.exp(0.7)])
     # The data's own error, of 1,000 in an arm, is in the fit.
     assert (by_subject["time"] > 2.5).groupby(by_subject["arm"]).mean().to_numpy() == pytest.approx(
-        truth, abs=3.5 * 0.016
+        truth, abs=4 * 0.016
     )
 
     new = fit.simulate(random_seed=shifted(0))
     last = new.groupby("subject").last() if how == "by_hand" else new
     assert new["event"].sum() == last["event"].sum()
-    assert (last["time"] > 2.5).groupby(last["treatment"]).mean().to_numpy() == pytest.approx(truth, abs=3.5 * 0.027)
+    assert (last["time"] > 2.5).groupby(last["treatment"]).mean().to_numpy() == pytest.approx(truth, abs=4 * 0.027)
 
 
 @pytest.fixture(scope="module")
@@ -130,7 +130,7 @@ def test_a_mixture_keeps_the_hazard_of_earlier_rows(delayed):
     assert_holds(fit.cure({"trt": [0, 1], "z": 0}), 0.4)
     assert_holds(fit.contrast("cure", "trt", (0, 1)), 0)
     assert not fit.follow_up().misfit
-    assert fit.check(progressbar=False).ok
+    assert_no_misfit(fit.check(progressbar=False))
 
 
 def test_the_average_keeps_changing_covariates_out_of_cure(delayed):

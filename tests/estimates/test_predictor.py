@@ -4,9 +4,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_apgw as apgw
-from tests.examples import arms, quick_fit, with_draws
+from tests.examples import arms, evenly_spread, quick_fit, with_draws
 from tests.seeds import shifted
 
 ARMS = pd.DataFrame({"treatment": [0, 1]})
@@ -82,18 +83,16 @@ def test_a_contrast_of_infinities_is_flagged(melanoma_fit):
     assert table["upper"][0] == np.inf
 
 
+def even_weibull_study(count, cured, follow_up):
+    """Returns a study with almost no sampling error, in which the uncured are Weibull with shape 2 and scale 10."""
+    lifetime = np.nan_to_num(stats.weibull_min(2, scale=10).ppf(evenly_spread(count) / (1 - cured)), nan=np.inf)
+    return {"time": np.minimum(lifetime, follow_up), "event": lifetime < follow_up}
+
+
 @pytest.mark.parametrize("structure", [{}, {"cure": "1"}, {"cure": "1", "fixed": {"kappa": 1}}], ids=str)
 @pytest.mark.parametrize(("follow_up", "warned"), [(5, True), (40, False)])
 def test_cure_warns_when_follow_up_is_short(structure, follow_up, warned):
-    table = apgw.simulate(
-        200,
-        tau=-np.log(10),
-        alpha=np.log(2),
-        nu=np.log(2),
-        cure=np.log(3 / 7),
-        follow_up=follow_up,
-        random_seed=shifted(0),
-    )
+    table = even_weibull_study(200, cured=0.3, follow_up=follow_up)
     fit = quick_fit(apgw.Model(table, time="time", event="event", **structure))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -107,7 +106,7 @@ def test_cure_warns_when_follow_up_is_short(structure, follow_up, warned):
 
 
 def test_almost_all_censored_still_predicts_anywhere():
-    table = apgw.simulate(1000, tau=-np.log(10), alpha=np.log(2), nu=np.log(2), follow_up=1, random_seed=shifted(0))
+    table = even_weibull_study(1000, cured=0, follow_up=1)
     found = quick_fit(apgw.Model(table, time="time", event="event")).survival(times=[1, 10, 1e6]).summary()
     assert found["extrapolated"].tolist() == [False, True, True]
     assert found["lower"][0] < np.exp(-0.01) < found["upper"][0]

@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayes_apgw as apgw
 from bayes_apgw.simulation.replicates import replicate_table
-from tests.examples import arms
+from tests.examples import arms, assert_holds
 from tests.seeds import shifted
 
 
@@ -38,8 +38,8 @@ def test_the_background_competes_with_the_disease():
 def test_a_study_from_a_fit(melanoma_fit):
     table = melanoma_fit.simulate({"treatment": np.ones(20_000)}, random_seed=shifted(0))
     assert table["time"].max() == pytest.approx(9.64384)
-    survival = melanoma_fit.survival({"treatment": 1}, 9.64384).summary(0.999).iloc[0]
-    assert survival["lower"] < 1 - table["event"].mean() < survival["upper"]
+    # The study comes from one draw of the posterior, whose SD is 12 times the study's own error.
+    assert_holds(melanoma_fit.survival({"treatment": 1}, 9.64384), 1 - table["event"].mean())
     assert list(melanoma_fit.simulate()) == ["treatment", "time", "event"]
 
 

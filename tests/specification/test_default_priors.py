@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import bayes_apgw as apgw
-from tests.examples import quick_fit
+from tests.examples import evenly_spread, quick_fit
 from tests.seeds import shifted
 
 
@@ -65,9 +65,8 @@ def with_the_remedy(model, warning):
 
 
 def test_a_strong_effect_is_named_and_the_remedy_frees_it():
-    rng = np.random.default_rng(shifted(0))
     heat = np.repeat([150, 170, 190, 220], 10)
-    lifetime = 1e4 * (rng.standard_exponential(40) / np.exp(0.14 * (heat - 160))) ** (1 / 3)
+    lifetime = 1e4 * (np.tile(-np.log(evenly_spread(10)), 4) / np.exp(0.14 * (heat - 160))) ** (1 / 3)
     data = pd.DataFrame({"heat": heat, "time": np.minimum(lifetime, 8000), "event": lifetime < 8000})
     model = apgw.Model(data, time="time", event="event", beta="heat", fixed={"kappa": 1})
     best = model.mle()
@@ -80,7 +79,9 @@ def test_a_strong_effect_is_named_and_the_remedy_frees_it():
 
 
 def test_a_gompertz_tail_is_named():
-    data = apgw.simulate(1000, tau=0.8, alpha=0.2, nu=math.inf, censoring=0.3, random_seed=shifted(0))
+    lifetime = apgw.Lifetime(tau=0.8, alpha=0.2, nu=math.inf).quantile(evenly_spread(1000))
+    end = np.random.default_rng(shifted(0)).exponential(1, 1000)
+    data = {"time": np.minimum(lifetime, end), "event": lifetime < end}
     with pytest.warns(apgw.AssumptionWarning, match=r"contradict the default prior of nu\[Intercept\]"):
         quick_fit(apgw.Model(data, time="time", event="event"))
 

@@ -81,7 +81,7 @@ def test_a_users_prior_is_the_marginal_of_its_coefficient(melanoma):
     for column in ("Intercept", "age"):
         model = melanoma_model(table, beta="treatment + age", priors={"beta": {column: pz.Normal(1, 0.2)}})
         draws = model.sample_prior(random_seed=shifted(0)).coefficient(f"beta[{column}]").draws
-        assert stats.kstest(draws[0], stats.norm(1, 0.2).cdf).pvalue > 0.001
+        assert stats.kstest(draws[0], stats.norm(1, 0.2).cdf).pvalue > 0.0005
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,7 @@ def test_elicited_priors_give_back_the_intervals_and_leave_the_shapes_vague(mela
             prior.coefficient(f"{shape}[Intercept]").draws.std() / before.coefficient(f"{shape}[Intercept]").draws.std()
         )
 
-    assert spread_left("alpha") == pytest.approx(1, abs=0.02)
+    assert spread_left("alpha") == pytest.approx(1, abs=4.5 / math.sqrt(DRAWS))
     if "fixed" not in structure:
         assert (spread_left("nu") < 0.7) == ("narrow the prior SD of nu" in said)
         assert "cure" in stated or not said

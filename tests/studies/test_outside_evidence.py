@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_apgw as apgw
-from tests.examples import assert_holds, quick_fit
+from tests.examples import assert_holds, evenly_spread, quick_fit
 from tests.seeds import shifted
 
 pytestmark = pytest.mark.long
@@ -22,9 +22,9 @@ def true_survival(time):
 
 
 def trial(seed, size=400, ratio=1.0):
-    rng = np.random.default_rng(shifted(seed))
+    """Returns a trial with almost no sampling error, so that it conflicts with a source only where the truths do."""
     arm = np.arange(size) % 2
-    lifetime = rng.exponential(1 / (0.3 * ratio * 0.7**arm))
+    lifetime = -np.log(evenly_spread(size, seed)) / (0.3 * ratio * 0.7**arm)
     return pd.DataFrame({"arm": arm, "time": np.minimum(lifetime, 3), "event": lifetime < 3})
 
 
@@ -72,7 +72,7 @@ def test_a_vague_opinion_changes_nothing(model, alone):
     vague = quick_fit(model.update(external=apgw.Opinion(12, (0, 1), at=CONTROL)))
     for one, other in [(vague, alone), (vague.forecast(), alone.forecast())]:
         first, second = (each.survival(CONTROL, 12).draws.to_numpy().ravel()[::4] for each in (one, other))
-        assert stats.ks_2samp(first, second).pvalue > 0.001
+        assert stats.ks_2samp(first, second).pvalue > 0.0005
 
 
 def test_a_tight_opinion_is_met_by_the_fit_and_its_forecast(model):
@@ -126,7 +126,7 @@ def test_borrowing_from_a_study_that_agrees_narrows_the_interval_and_is_saved(mo
     fit.save(tmp_path / "fit.nc")
     loaded = apgw.load(tmp_path / "fit.nc")
     assert str(loaded) == str(fit)
-    assert loaded.conflict().table["p_value"].item() > 0.001
+    assert loaded.conflict().table["p_value"].item() > 0.05
 
 
 @pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")

@@ -18,7 +18,7 @@ from bayes_apgw.studies.power_scaling import other_widths
 from bayes_apgw.studies.refits import Finding, Run, Variant
 from bayes_apgw.studies.sensitivity import _other_outside_weights
 from bayes_apgw.studies.sensitivity_sentences import _verdict
-from tests.examples import quick_fit, with_draws
+from tests.examples import assert_no_misfit, quick_fit, with_draws
 from tests.seeds import shifted
 
 HERE = Run(None, None, progressbar=False)
@@ -106,7 +106,7 @@ def test_scales_that_are_correlated_but_precise_are_no_ridge():
     ages = np.log1p(np.random.default_rng(shifted(0)).standard_exponential(500) * 0.1 / 2e-5) / 0.1
     best = apgw.Model({"age": ages}, time="age", tau="1", beta="1", fixed={"kappa": np.inf, "gamma": 1}).mle()
     assert best.ok
-    assert abs(best.params["tau[Intercept]"] - np.log(0.1)) < 3.5 * best.se["tau[Intercept]"]
+    assert abs(best.params["tau[Intercept]"] - np.log(0.1)) < 4 * best.se["tau[Intercept]"]
 
 
 def test_a_sliver_of_defined_draws_is_not_summarised(melanoma):
@@ -126,7 +126,7 @@ def test_the_seed_of_the_data_may_be_that_of_the_fit():
     uniform = np.random.default_rng(shifted(1)).random(600)
     data = pd.DataFrame({"time": np.minimum(-np.log(uniform), 0.7), "event": -np.log(uniform) < 0.7})
     fit = quick_fit(apgw.Model(data, time="time", event="event"), seed=1)
-    assert fit.check(progressbar=False).ok
+    assert_no_misfit(fit.check(progressbar=False))
     simulated = apgw.simulate(600, alpha=0, nu=np.log(2), random_seed=shifted(1))["time"]
     assert abs(stats.spearmanr(simulated, np.random.default_rng(shifted(1)).exponential(size=600)).statistic) < 0.2
 
