@@ -5,6 +5,9 @@ from itertools import islice
 import pytest
 from scipy import stats
 
+import bayes_apgw as apgw
+from tests.seeds import shifted
+
 from . import cure, forecasts
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
@@ -14,7 +17,13 @@ def fewest_plausible(cases, coverage):
     return stats.binom.ppf(0.001, cases, coverage)
 
 
-def test_the_average_holds_cure_and_its_absence_where_one_structure_misses():
+def test_the_average_holds_cure_and_its_absence_where_one_structure_misses(monkeypatch):
+    run_many = apgw.run_many
+
+    def with_a_shifted_seed(*arguments, random_seed, **options):
+        return run_many(*arguments, random_seed=shifted(random_seed), **options)
+
+    monkeypatch.setattr(apgw, "run_many", with_a_shifted_seed)
     results = cure.run(["30%; exponential", "none; log-normal", "none and 30%"], studies=4, draws=500)
     covered = {name: [hit for result in results for hit in result[name]["covered"]] for name in ("stated", "average")}
     assert sum(covered["average"]) >= fewest_plausible(len(covered["average"]), 0.93) > sum(covered["stated"])

@@ -90,7 +90,8 @@ def test_the_tutorials_figures(melanoma):
 
 @pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
 def test_cure_with_one_scale_and_with_both(melanoma_fit, ridge_fit):
-    (_, one), (_, both) = (by_arm(fit.cure()) for fit in (melanoma_fit, ridge_fit))
+    # On the ridge it takes so many draws to bring the Monte Carlo errors below a quarter of the last digit.
+    (_, one), (_, both) = (by_arm(fit.cure()) for fit in (melanoma_fit, quick_fit(ridge_fit.model, draws=2500)))
     assert quotes(page("time-scale"), f"it is {one} under M(beta), and {both} with both scales free", from_draws=True)
 
 

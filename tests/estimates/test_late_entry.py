@@ -26,24 +26,40 @@ def survivors(count, slope, earliest, seed):
     return table.assign(time=np.minimum(lifetime, 10), event=lifetime < 10)[lifetime > table["entry"]]
 
 
+# Three equally common values of x. An unbounded x would give the weights for late entry an infinite variance.
+LEVELS = np.array([-2, 0, 1])
+
+
+def population_survival(time, levels=LEVELS):
+    return np.exp(-0.3 * np.exp(1.2 * levels) * time).mean()
+
+
 @pytest.fixture(scope="module")
 def selected():
-    return quick_fit(apgw.Model(survivors(4000, 1.2, earliest=0, seed=0), **WEIBULL, beta="x"), draws=500)
+    """A fit to those who lived until their entry, of whom too few have a high x.
+
+    The weights add an error that the posterior doesn't show. So the tests that use this fit allow 4 times each
+    estimate's SD over 600 simulated studies.
+    """
+    rng = np.random.default_rng(shifted(0))
+    table = pd.DataFrame({"x": np.tile(LEVELS, 2000), "entry": rng.uniform(0, 4, 6000)})
+    lifetime = rng.exponential(1 / (0.3 * np.exp(1.2 * table["x"])))
+    table = table.assign(time=np.minimum(lifetime, 10), event=lifetime < 10)[lifetime > table["entry"]]
+    return quick_fit(apgw.Model(table, **WEIBULL, beta="x"), draws=500)
 
 
 @pytest.mark.filterwarnings("ignore:A few subjects")
 def test_standardising_gives_the_population_at_time_0(selected):
-    # The weights add an error that the posterior doesn't show. Unweighted, the answer is 0.15 too high.
     estimate = selected.survival(times=3, standardize=True)
-    assert estimate.summary()["mean"].item() == pytest.approx(marginal_survival(0.3, 1.2, 3), abs=0.05)
+    assert estimate.summary()["mean"].item() == pytest.approx(population_survival(3), abs=4 * 0.021)
     assert "population at time 0" in estimate.notes[0]
     as_seen = selected.survival(selected.model._data[["x"]], 3, standardize=True)
-    assert as_seen.summary()["mean"].item() > 0.53
+    assert as_seen.summary()["mean"].item() == pytest.approx(population_survival(3) + 0.172, abs=4 * 0.0083)
     assert "no allowance for late entry" in as_seen.notes[0]
 
     landmark = selected.survival(times=5, given=2, standardize=True)
     assert landmark.summary()["mean"].item() == pytest.approx(
-        marginal_survival(0.3, 1.2, 5) / marginal_survival(0.3, 1.2, 2), abs=0.03
+        population_survival(5) / population_survival(2), abs=4 * 0.0065
     )
     (plotted,) = fitted_curves(selected._ensemble, selected._strata(None), "survival", np.array([3.0])).values()
     assert plotted.mean() == pytest.approx(estimate.summary()["mean"].item(), abs=0.005)
@@ -147,9 +163,8 @@ def test_rows_of_newdata_that_enter_late_are_weighted_as_the_fitted_ones(selecte
     table = selected.model._data
     fitted, given = (selected.survival(rows, 3, standardize=True).draws for rows in (None, table))
     np.testing.assert_allclose(given, fitted)
-    x = np.random.default_rng(shifted(0)).normal(size=200_000)
     subgroup = selected.survival(table[table["x"] < 0.5], 3, standardize=True).summary()["mean"].item()
-    assert subgroup == pytest.approx(np.exp(-0.9 * np.exp(1.2 * x[x < 0.5])).mean(), abs=0.025)
+    assert subgroup == pytest.approx(population_survival(3, LEVELS[LEVELS < 0.5]), abs=4 * 0.0123)
 
 
 def switching_entrants(cured):

@@ -5,10 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_apgw as apgw
-from bayes_apgw.inference import geometry
+from bayes_apgw.inference import geometry, nuts
 from bayes_apgw.inference.log_density import LogDensity
 from bayes_apgw.inference.refitting import best_refit
-from tests.seeds import shifted
+from bayes_apgw.inference.trace import Trace
+from tests.examples import evenly_spread
 
 
 @pytest.fixture(scope="module")
@@ -46,12 +47,42 @@ def test_chains_that_never_moved_teach_nothing(ridge_fit, density, shapes):
     assert best_refit(density, shapes, stuck) is None
 
 
-@pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
-def test_a_retry_finds_the_axis_that_the_first_bend_missed():
+def bent_parameter(coordinates):
+    """Returns the position of the parameter along which these coordinates are bent, or None if they are straight."""
+    return None if coordinates.knots is None else int(np.abs(coordinates.basis[:, 0]).argmax())
+
+
+def test_a_retry_may_bend_along_an_axis_that_the_first_attempt_never_considers():
     """Nobody fails before time 1, so gamma is huge and unsure, and kappa is tied to it."""
-    times = np.ceil(np.exp(np.random.default_rng(shifted(0)).exponential(2.0, 400)) - 0.5)
+    times = np.ceil(evenly_spread(400) ** -2.0 - 0.5)
     model = apgw.Model({"t": np.minimum(times, 50), "d": times <= 50}, time="t", event="d", tau="1", beta="1")
-    checks = model.fit(random_seed=shifted(1), progressbar=False).diagnostics
-    assert checks.ok
-    assert len(checks.notes) == 1
-    assert "sampled again at 0.97" in checks.notes[0]
+    density, labels = LogDensity(model._spec), model._spec.structure.labels
+    first = geometry.choose_geometry(density)
+    assert bent_parameter(first.coordinates) == labels.index("tau[Intercept]")
+    assert labels.index("alpha[Intercept]") in map(bent_parameter, geometry.all_shapes(density, first))
+
+
+class RetryBegan(Exception):
+    """Stops the sampler at its second attempt, and holds the coordinates that it chose."""
+
+
+def test_a_retry_finds_the_axis_that_the_first_bend_missed(ridge_fit, density, shapes, monkeypatch):
+    """The first attempt is staged: it is bent along the wrong axis, covers the posterior, and has one divergence."""
+    chosen = geometry.choose_geometry(density)
+    ridge_axis = bent_parameter(chosen.coordinates)
+    wrong = next(shape for shape in shapes if bent_parameter(shape) not in (None, ridge_axis))
+    path, stats = ridge_fit._posterior.path, ridge_fit._posterior.stats.copy(deep=True)
+    stats["diverging"][0, 0] = True
+
+    def staged_run(density, coordinates, *_):
+        if coordinates is not wrong:
+            raise RetryBegan(coordinates)
+        return Trace(np.array([wrong.before_bend(path.coordinates.before_bounds(chain)) for chain in path.u]), stats)
+
+    monkeypatch.setattr(nuts, "choose_geometry", lambda _: replace(chosen, coordinates=wrong))
+    monkeypatch.setattr(nuts, "_run", staged_run)
+    notes = []
+    with pytest.raises(RetryBegan) as retry:
+        nuts.sample(density.spec, ridge_fit._posterior.settings, announce=notes.append)
+    assert bent_parameter(*retry.value.args) == ridge_axis
+    assert notes == ["1 divergences at target_accept=0.9; sampled again at 0.97."]

@@ -42,7 +42,8 @@ def test_melanoma_cure_moves_with_the_structure_and_not_the_priors(melanoma_fit)
 
 # With this prior and both scales free, the posterior has two modes.
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore:These refits failed")
+# A run so short is not lengthened when an R-hat is too high by chance, so the fit itself may warn too.
+@pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
 def test_a_conflicting_prior_is_flagged(melanoma_fit):
     # Few draws, since under this prior the variants with both scales would run for minutes to converge.
     fit = quick_fit(melanoma_fit.model.update(priors={"nu": pz.Normal(1, 0.1)}), draws=450)
