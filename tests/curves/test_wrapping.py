@@ -1,5 +1,6 @@
 """A wrapper that gives only a hazard and its integral gets every quantity, contrast and standardisation."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,11 @@ from numpy.testing import assert_allclose
 import bayes_apgw as apgw
 from bayes_apgw.curves.curve import Curve, WrappedCurve
 from bayes_apgw.estimates.predictor import ensemble_of
+from bayes_apgw.prediction.wrapper import Wrapper
+from bayes_apgw.storage import fit_file
 from tests.examples import every_kind, with_draws
+from tests.report.pages import page_of
+from tests.seeds import shifted
 
 LOG_RATIO = -0.4
 TIMES = [0, 0.3, 2, 40, np.inf]
@@ -42,8 +47,31 @@ def scale_the_treated(batch):
     return Scaled(batch.curve(), batch.by_member(LOG_RATIO * batch.frame["x"].to_numpy()[None, :, None]))
 
 
-def wrapped(predictor, wrapper):
-    return apgw.Predictor(ensemble_of(predictor).wrapped(wrapper, "Wrapped."))
+class Scenario(Wrapper):
+    """A wrapper with only what docs/architecture.md says that one must have."""
+
+    label = "a scenario"
+    notes = ("Wrapped.",)
+
+    def __init__(self, change):
+        self.change = change
+
+    def curve(self, batch):
+        return self.change(batch)
+
+    def call(self):
+        return "scenario()"
+
+    def record(self):
+        return {}
+
+    @classmethod
+    def from_record(cls, record, spec):
+        return cls(scale_the_treated)
+
+
+def wrapped(predictor, change):
+    return apgw.Predictor(ensemble_of(predictor).wrapped([Scenario(change)]))
 
 
 @pytest.fixture(scope="module")
@@ -60,9 +88,9 @@ def twins():
     )
     effects = np.linspace(-0.3, 0.3, len(model._spec.structure.groups["beta"].levels))
     theta = np.array([[0.1, 0.3, 0.2, 0.2, 0.6, 0.3, *effects], [0.4, -0.2, 0.1, -0.1, -0.5, 0.2, *effects]])
-    shifted = theta.copy()
-    shifted[:, model._spec.structure.labels.index("beta[x]")] += LOG_RATIO
-    return wrapped(with_draws(model, theta), scale_the_treated), with_draws(model, shifted)
+    moved = theta.copy()
+    moved[:, model._spec.structure.labels.index("beta[x]")] += LOG_RATIO
+    return wrapped(with_draws(model, theta), scale_the_treated), with_draws(model, moved)
 
 
 @pytest.mark.parametrize("quantity", QUESTIONS)
@@ -111,3 +139,20 @@ def test_a_wrapper_can_follow_the_same_rows_at_another_level_and_go_over_another
     control, treated = np.exp([-1.0, -1.5 + LOG_RATIO])
     area = -np.expm1(-treated) / treated + np.exp(-treated) / control
     assert predictor.contrast("mean", "x", (0, 1)).draws.item() == pytest.approx(area - 1 / control, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
+def test_the_manuals_recipe_gives_a_wrapper_that_simulates_saves_and_reports(monkeypatch, tmp_path, melanoma):
+    model = apgw.Model(melanoma.assign(x=melanoma["treatment"]), time="time", event="event", beta="x")
+    with warnings.catch_warnings(action="ignore", category=apgw.ConvergenceWarning):
+        fit = model.fit(20, chains=1, random_seed=shifted(1), progressbar=False)
+        scenario = fit._with_ensemble(fit._ensemble.wrapped([Scenario(scale_the_treated)]))
+        monkeypatch.setitem(fit_file._WRAPPER_KINDS, Scenario.label, Scenario)
+        scenario.save(tmp_path / "scenario.nc")
+        loaded = apgw.load(tmp_path / "scenario.nc")
+    assert_allclose(loaded.hazard({"x": 1}, 2).draws, fit.hazard({"x": 1}, 2).draws * np.exp(LOG_RATIO))
+    plain, scaled = (each.simulate({"x": [0, 1] * 50}, random_seed=shifted(1))["time"] for each in (fit, loaded))
+    assert_allclose(scaled[::2], plain[::2], rtol=1e-9)
+    assert np.all(scaled[1::2] >= plain[1::2])
+    assert np.any(scaled[1::2] > plain[1::2])
+    assert "from the stated model, with a scenario" in page_of(loaded, tmp_path)
