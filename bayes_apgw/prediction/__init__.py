@@ -1,1 +1,1 @@
-"""From draws of the parameters to survival curves, and from those curves to the values of a quantity."""
+"""Turns draws of the parameters into survival curves, and those curves into the values of a predicted quantity."""

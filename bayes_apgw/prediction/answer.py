@@ -10,8 +10,9 @@ from ..curves.population import Population
 from .quantities import Quantity
 from .target import Target
 
-# A figure that a check needs, computed in the same pass over the curves as the estimate. It takes the population and
-# the quantity's values for it, and returns an array with shape (draws, rows, 1).
+# A measure is an extra figure that a check on an estimate needs, computed in the same pass over the curves as the
+# estimate. The function takes the population and the quantity's values for it, and returns an array with shape (draws,
+# rows, 1).
 type Measure = Callable[[Population, np.ndarray], np.ndarray]
 
 
@@ -22,13 +23,14 @@ class TargetValues:
     Attributes
     ----------
     values
-        The quantity, with shape (draws, rows, points).
+        The quantity, with shape (draws, rows, points). The points are the times or probabilities asked for.
     start, horizon
         The times at which each row's follow-up starts and ends, with shape (rows, 1).
     late_share
-        For each row, the share of its follow-up group's fall in survival that came in the second half of follow-up.
+        The share of the fall in observed survival that came in the second half of follow-up, in each row's follow-up
+        group, with shape (rows,). It is near 0 if survival has reached a plateau.
     measures
-        The result of each `Measure`, by its name.
+        The extra figures that the checks asked for (see `Measure`), by name, each with shape (draws, rows, 1).
     """
 
     values: np.ndarray
@@ -69,7 +71,7 @@ class Answer:
     values
         The estimate itself, with shape (draws, rows, points).
     compared
-        The columns in which the estimate's rows, or the two sides of the contrast, differ.
+        The names of the covariates that differ between the estimate's rows, or between the two sides of the contrast.
     contrast
         The kind of contrast, or None for a prediction.
     """
@@ -83,13 +85,14 @@ class Answer:
     contrast: Literal["difference", "ratio"] | None = None
 
     def highest_mean(self, measure: str) -> float:
-        """The mean of a measure over the draws, for the row in which that mean is highest."""
+        """The highest mean over the draws that the named `Measure` has, among all rows and both sides of a contrast."""
         return max(float(side.measures[measure].mean(axis=0).max()) for side in self.sides)
 
     def is_beyond(self, multiple: float) -> np.ndarray:
-        """Whether each value concerns a time beyond this multiple of its row's follow-up, with shape (rows, points).
+        """Whether each value concerns a time later than ``multiple`` times the end of its row's follow-up.
 
-        Where the value is itself a time, such as a median, it counts as beyond if most of its draws are.
+        The result has shape (rows, points). Where the value is itself a time, such as a median, it counts as later if
+        most of its draws are. In a contrast, it is enough that one side is later.
         """
         if self.quantity.times is not None:
             return np.any([self.quantity.times > multiple * side.horizon for side in self.sides], axis=0)

@@ -1,4 +1,4 @@
-"""Some of one model's draws and some of a target's rows, and their survival curves."""
+"""Building the survival curves of a batch: the draws of one model and the rows that are computed at once."""
 
 import itertools
 from collections.abc import Callable
@@ -20,22 +20,46 @@ from ..curves.shared_net_curves import SharedNetCurves
 from .draws import Draws
 from .target import Target
 
-# Gauss-Hermite nodes per grouped component, by the number of such components.
-_NODES = {1: 61, 2: 21, 3: 9, 4: 5, 5: 5}
+# Averages over group effects use Gauss-Hermite quadrature. This maps the number of components that have group effects
+# to the number of nodes for each. Every combination of nodes is used, so more components must have fewer nodes each.
+_NODES_PER_COMPONENT = {1: 61, 2: 21, 3: 9, 4: 5, 5: 5}
 
-# A wrapper's `curve` method. It takes a batch, whose `Batch.curve` is the curve so far, and returns the changed curve.
+# The type of a wrapper's `curve` method. It takes a batch, whose `Batch.curve` gives the curves before the change, and
+# returns the changed curves.
 type CurveChange = Callable[["Batch"], Curve]
 
 
 class _NewEffects(NamedTuple):
-    """Standard normal effects by draw and new group, and the group of each row."""
+    """One component's random effects for groups that were not in the fitted data.
+
+    Attributes
+    ----------
+    standard
+        The effects as standard normal numbers, before they are multiplied by the SD, with shape (draws, new groups).
+    of_row
+        The position of each row's group among the new groups, with shape (rows,).
+    """
 
     standard: np.ndarray
     of_row: np.ndarray
 
 
 class CodedTarget:
-    """A target's rows as one model reads them, worked out once for all batches."""
+    """The rows to predict for, coded as one model's design matrices and group effects. All batches share this work.
+
+    Attributes
+    ----------
+    periods
+        The rows' design matrices, in each period in which their covariates are constant.
+    new_effects
+        The random effects of new groups, by component. It is empty unless the prediction is for new groups.
+    nodes, node_weights
+        The quadrature rule for averaging over group effects: each component's standard normal nodes, and their weights.
+        Without such an average, ``nodes`` is empty and there is one weight, of 1.
+    members
+        The number of curves that are averaged into each predicted row: the number of quadrature nodes, times the number
+        of rows if they form a standard population.
+    """
 
     def __init__(self, draws: Draws, target: Target) -> None:
         self.draws = draws
@@ -62,13 +86,14 @@ class CodedTarget:
         if not self.target.standardised or len(self.periods.starts) > 1:
             return None
         new_groups = [effects.of_row for effects in self.new_effects.values()]
-        by_row = self.number_alike_rows(new_groups)
-        return SharedNetCurves.of((by_row[:, None] * self.node_count + np.arange(self.node_count)).ravel())
+        row_labels = self.number_alike_rows(new_groups)
+        return SharedNetCurves.of((row_labels[:, None] * self.node_count + np.arange(self.node_count)).ravel())
 
     def number_alike_rows(self, also_alike_in: list[np.ndarray], apart_from: str | None = None) -> np.ndarray:
-        """A number for each row, which rows share if they have the same covariates and groups in the first period.
+        """A label for each row, which is the same for rows with the same covariates and groups in the first period.
 
-        They must also have the same values in each array of ``also_alike_in``. The component ``apart_from`` is ignored.
+        The labels are integers from 0. To share one, rows must also have the same value in each array of
+        ``also_alike_in``. They may differ in the covariates and groups of the component named by ``apart_from``.
         """
         by_component = [*self.periods.matrices.items(), *self.periods.codes.items()]
         columns = [*also_alike_in, *(values[0] for name, values in by_component if name != apart_from)]
@@ -76,12 +101,16 @@ class CodedTarget:
         return table.groupby(list(table.columns), sort=False).ngroup().to_numpy()
 
     def _draw_new_effects(self, component: str, column: str) -> _NewEffects:
+        """Draw a standard normal effect on ``component`` for each new group, under each of the model's draws.
+
+        ``column`` names the rows' groups. If the rows don't have that column, they are all in one new group.
+        """
         frame = self.target.frame
         labels = frame[column].astype(str) if column in frame else np.full(len(frame), "")
         distinct, of_row = np.unique(np.asarray(labels, dtype=str), return_inverse=True)
         effects = []
         for label in distinct:
-            # Seeded by label, so that a new group is the same one in every call.
+            # The seed depends on the group's label, so that a new group has the same effect in every prediction.
             rng = stream(self.draws.seed, f"{component}:{label}")
             effects.append(rng.standard_normal(len(self.draws.theta)))
         return _NewEffects(np.array(effects).T, of_row)
@@ -89,7 +118,19 @@ class CodedTarget:
 
 @dataclass(frozen=True)
 class Batch:
-    """A standard population is never split: its batches have all its rows, as the members of one."""
+    """The draws of one model and the rows of a target whose survival curves are computed at once.
+
+    The rows of a standard population are never split between batches, because they are averaged into one predicted row.
+
+    Attributes
+    ----------
+    coded
+        All the model's draws and all the target's rows.
+    draws, rows
+        The slices of those draws and rows that are in this batch.
+    changes
+        The wrappers' changes to the model's curves, in the order in which they apply.
+    """
 
     coded: CodedTarget
     draws: slice
@@ -98,38 +139,42 @@ class Batch:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """The covariates of its rows."""
+        """The covariates of this batch's rows."""
         return self.coded.target.frame.iloc[self.rows]
 
     @property
     def positions(self) -> np.ndarray:
-        """Of its draws among all."""
+        """The positions of this batch's draws within the whole ensemble."""
         return self.coded.draws.positions[self.draws]
 
     @property
     def original_positions(self) -> np.ndarray:
-        """As they were before any thinning."""
+        """The positions that this batch's draws had within the ensemble before any thinning."""
         return self.positions * self.coded.draws.stride
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """The numbers of draws, predicted rows and members."""
+        """The numbers of draws, of predicted rows, and of members (the curves averaged into each predicted row)."""
         rows = 1 if self.coded.target.standardised else len(self._row_numbers)
         return len(self.positions), rows, self.coded.members
 
     def with_value(self, column: str, value: Level) -> "Batch":
-        """The same subjects, had they all this value of a covariate."""
+        """The same batch, but with the covariate ``column`` set to ``value`` in every row."""
         return replace(self, coded=CodedTarget(self.coded.draws, self.coded.target.with_value(column, value)))
 
     def by_member(self, values: np.ndarray) -> np.ndarray:
-        """Values by draw, row of the frame and group node, laid out as a curve's are. Any axis may have length 1."""
+        """Rearrange ``values`` from shape (draws, rows, quadrature nodes) to (draws, predicted rows, members).
+
+        Only a standard population needs any change: it is one predicted row, with a member for each pair of a row and a
+        node. Any axis of ``values`` may have length 1, to be broadcast.
+        """
         if not self.coded.target.standardised or values[0].size == 1:
             return values
         whole = np.broadcast_to(values, (len(values), len(self._row_numbers), self.coded.node_count))
         return whole.reshape(len(values), 1, -1)
 
     def curve(self) -> Curve:
-        """Net of any background hazard."""
+        """The batch's net survival curves (without any background hazard), after all the wrappers' changes."""
         if self.changes:
             *earlier, last = self.changes
             return last(replace(self, changes=tuple(earlier)))
@@ -140,28 +185,38 @@ class Batch:
         return periods.structure.curve(predictors, starts)
 
     def population(self, panels: BackgroundPanels | None, weights: np.ndarray | None) -> Population:
-        """``panels`` are for all the target's rows. A standard population has ``weights``, perhaps by draw too."""
+        """The batch's curves as a `Population`, which averages the members of each predicted row.
+
+        ``panels`` holds the background hazards of all the target's rows, not only this batch's, and is None for a net
+        prediction. ``weights`` has the weights of a standard population's rows, with shape (rows,) or (draws, 1, rows),
+        and is None if the rows aren't averaged.
+        """
         background = None
         if panels is not None:
             _, rows, members = self.shape
-            own = panels.schedules.take(self._row_numbers.repeat(self.coded.node_count))
-            background = MemberBackground(own, rows, members, panels)
+            schedules = panels.schedules.take(self._row_numbers.repeat(self.coded.node_count))
+            background = MemberBackground(schedules, rows, members, panels)
         member_weights = self.coded.node_weights
         if weights is not None:
             shares = weights / weights.sum(axis=-1, keepdims=True)
             member_weights = (shares[..., None] * member_weights).reshape(*shares.shape[:-1], -1)
         horizons = self.by_member(self.coded.horizons[None, self.rows, None])
-        shared = None
+        shared_net_curves = None
         if background is not None and member_weights.ndim == 1 and not self.changes:
-            shared = self.coded.shared_net_curves
-        return Population(self.shape, self.curve(), member_weights, background, horizons, shared)
+            shared_net_curves = self.coded.shared_net_curves
+        return Population(self.shape, self.curve(), member_weights, background, horizons, shared_net_curves)
 
     @property
     def _row_numbers(self) -> np.ndarray:
+        """The positions of this batch's rows within the target."""
         return np.arange(*self.rows.indices(len(self.coded.target.frame)))
 
     def _with_group_effects(self, by_row: dict[str, np.ndarray], theta: np.ndarray) -> dict[str, np.ndarray]:
-        """Those of new or averaged groups, laid out by member."""
+        """The linear predictors ``by_row``, plus the effects of new groups or of the quadrature nodes for groups.
+
+        Each result broadcasts to (draws, predicted rows, members). The effects of fitted groups are already in
+        ``by_row``.
+        """
         coded = self.coded
         structure = coded.draws.spec.structure
         predictors = {name: values[..., None] for name, values in by_row.items()}
@@ -176,10 +231,14 @@ class Batch:
 
 
 def _group_nodes(components: list[str]) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """A product rule for independent standard normal effects."""
+    """The Gauss-Hermite product rule for averaging over an independent standard normal effect on each component.
+
+    Returns each component's value at each node, and the nodes' weights, which sum to 1. Nodes of negligible weight are
+    left out.
+    """
     if not components:
         return {}, np.ones(1)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES[len(components)])
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES_PER_COMPONENT[len(components)])
     grid = np.array(list(itertools.product(range(len(nodes)), repeat=len(components))))
     products = (weights / weights.sum())[grid].prod(axis=1)
     kept = products > 1e-14

@@ -1,4 +1,7 @@
-"""Which members of a standard population differ in one number alone, so that it can be condensed."""
+"""Dividing a standard population into blocks of members that differ in only one linear predictor.
+
+Each block of members can then be condensed: replaced by a few weighted members that give the same answers.
+"""
 
 import numpy as np
 
@@ -6,28 +9,41 @@ from ..curves.condensing import Blocks
 from ..data.schedules import Schedules
 from .batch import CodedTarget
 
-_SCALES = ("beta", "tau")
+# The components in which a block of members may vary: beta scales the hazard, and tau scales time.
+_CONDENSABLE_COMPONENTS = ("beta", "tau")
 
 
 def find_blocks(coded: CodedTarget, schedules: Schedules | None) -> Blocks | None:
-    """The fewest there are; None if they would save too little, or if members can't be exchanged for others."""
+    """Divide a standard population into the fewest blocks of members that differ only in beta, or only in tau.
+
+    Returns None if condensing would save too little, or isn't possible: for example if the members are weighted for
+    late entry, or their covariates change with time. ``schedules`` has the rows' background hazards, or is None for a
+    net prediction.
+    """
     structure = coded.draws.spec.structure
     target = coded.target
     if not target.standardised or target.entrants is not None or len(coded.periods.starts) > 1:
         return None
-    # At kappa = 0 a mean is finite only above some beta, and so is not smooth in it.
+    # With kappa fixed at 0, mean survival is finite only above some value of beta. So it is not a smooth function of
+    # beta, as condensing requires.
     if "nu" not in structure.designs and structure.offsets["nu"] == 0:
         return None
-    drawn = {*coded.new_effects, *coded.nodes}
-    options = {name: _block_numbers(name, coded, schedules) for name in _SCALES if drawn <= {name}}
-    if not options:
+    # New or averaged group effects make members differ too, so they must be on the one component that may vary.
+    with_group_effects = {*coded.new_effects, *coded.nodes}
+    numbers_by_component = {
+        name: _block_numbers(name, coded, schedules) for name in _CONDENSABLE_COMPONENTS if with_group_effects <= {name}
+    }
+    if not numbers_by_component:
         return None
-    along = min(options, key=lambda name: options[name].max())
-    blocks = Blocks(along, options[along], structure.steady_curve)
+    along = min(numbers_by_component, key=lambda name: numbers_by_component[name].max())
+    blocks = Blocks(along, numbers_by_component[along], structure.steady_curve)
     return blocks if blocks.pay_off() else None
 
 
 def _block_numbers(along: str, coded: CodedTarget, schedules: Schedules | None) -> np.ndarray:
-    """The block of each member, if the members of a block may differ only in the component ``along``."""
+    """The number of each member's block, if a block of members may vary only in the component ``along``.
+
+    A block of members must also share one horizon and one background hazard.
+    """
     also_alike_in = [coded.horizons] if schedules is None else [coded.horizons, schedules.index]
     return coded.number_alike_rows(also_alike_in, apart_from=along).repeat(coded.node_count)

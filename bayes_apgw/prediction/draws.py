@@ -9,18 +9,18 @@ from ..specification.specification import Specification
 
 @dataclass(frozen=True)
 class Draws:
-    """They may come from a posterior or from a prior.
+    """The parameter vectors drawn for one model, from its posterior, its prior or a normal approximation.
 
     Attributes
     ----------
     theta
-        By draw and parameter.
+        The parameter vectors, with shape (draws, parameters).
     positions
-        Of these draws among those of an `Ensemble`, which may have other models' too.
+        The positions of these draws within their `Ensemble`, which may hold other models' draws too.
     seed
-        For what a prediction draws afresh, such as the effect of a new group.
+        The seed for any further random numbers that a prediction needs, such as the effect of a new group.
     stride
-        If the ensemble has been thinned, by how much.
+        The step by which the ensemble has been thinned: 5 if it keeps every fifth draw, and 1 if it keeps them all.
     """
 
     spec: Specification

@@ -32,7 +32,8 @@ class Ensemble:
     notes_on_draws
         Sentences about the draws that every estimate carries, such as that the fit did not converge.
     warns
-        Whether caveats are raised as warnings and progress is shown. That is off for a prior, and among many refits.
+        Whether caveats are raised as warnings and progress is shown. It is False for a prior, and in analyses that
+        refit a model many times.
     wrappers
         The changes to the net survival curves, in order: each acts on the curves that those before it give.
     drawn_from
@@ -74,7 +75,7 @@ class Ensemble:
 
     @property
     def seed(self) -> int:
-        """The seed for whatever a prediction draws afresh. All the parts have the same one."""
+        """The seed for any further random numbers that a prediction needs. Every model's draws have the same one."""
         return self.parts[0].seed
 
     @property
@@ -83,7 +84,10 @@ class Ensemble:
 
     @property
     def spec(self) -> Specification:
-        """The model that reads most columns. Ask it for what all the models share: outcomes, unit and follow-up."""
+        """The specification of the model that uses the most columns of the data.
+
+        Use it for what all the ensemble's models have in common: the outcomes, the unit of time and the follow-up.
+        """
         return widest(self.specs)
 
     @property
@@ -120,7 +124,7 @@ class Ensemble:
 
     @property
     def curve_changes(self) -> tuple[CurveChange, ...]:
-        """The wrappers as a `Batch` applies them."""
+        """Each wrapper's function for changing the survival curves, in the order in which a `Batch` applies them."""
         return tuple(wrapper.curve for wrapper in self.wrappers)
 
     def wrapped(self, added: Sequence[Wrapper]) -> Self:
@@ -133,7 +137,7 @@ class Ensemble:
         return replace(self, wrappers=tuple(wrappers))
 
     def locate(self, position: int) -> tuple[int, int]:
-        """For the draw at this position in the ensemble: the number of its part, and its index within that part."""
+        """Find the draw at ``position``: returns the index of its model in ``parts``, and its index in that part."""
         for number, part in enumerate(self.parts):
             (indices,) = np.nonzero(part.positions == position)
             if len(indices):

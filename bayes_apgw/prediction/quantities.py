@@ -1,4 +1,8 @@
-"""The quantities that can be predicted, each as a function of a population."""
+"""The quantities that can be predicted from survival curves, such as survival, the hazard and the mean.
+
+Each function in `QUANTITIES` checks the user's arguments and returns a `Quantity`. Its first argument, ``follow_up``,
+is the last time at which anyone in the study was observed, from which the default times are chosen.
+"""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -16,37 +20,53 @@ from ..family.arrays import ignoring_float_errors
 from .discounting import check_rate
 
 QUANTILE_LABEL = "survival time quantile"
-_FOR_EVER = np.array([np.inf])
-_GRID_POINTS = 100
+_INFINITE_TIME = np.array([np.inf])
+# The number of equal steps in the default grid of times.
+_GRID_STEPS = 100
+# The values that cause= can take, with the words for each in a label.
 _CAUSES = {"disease": "the disease", "other": "other causes"}
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """Something that follows from a survival curve.
+    """A quantity to predict, such as survival at given times: how to compute it, and what kind of quantity it is.
 
     Attributes
     ----------
+    name, label
+        The quantity's key in `QUANTITIES`, and the words for it in headings.
     compute
-        Returns values by draw, row and point.
+        The function from a `Population` to the quantity's values, with shape (draws, rows, points).
     axis, points
-        ``"time"`` or ``"q"``, and where on it; without an axis there is one point.
+        What the values run along, ``"time"`` or ``"q"`` (the probability of a quantile), and the times or probabilities
+        asked for. Both are None for a quantity with one value in each row, such as the mean.
+    more_is_better
+        Whether a higher value is the better outcome for a subject.
     is_time
-        Whether its values are times.
+        Whether the values are lengths of time, as a mean or a median is.
     is_hazard
-        Whether it is a hazard or its integral, so that a ratio of two has a limit at time 0.
+        Whether the quantity is the hazard or the cumulative hazard. A ratio of two of those is found at time 0 as a
+        limit.
     is_rate
-        Whether it is the hazard itself, which is measured per unit of time and depends on no earlier time.
+        Whether the quantity is the hazard itself, which is measured per unit of time and doesn't accumulate over
+        earlier times.
+    about_cure
+        Whether the quantity is the cure proportion, the probability of cure given survival, or the time to cure.
     is_cure_proportion
-        Whether it is the cure proportion itself. The other quantities ``about_cure`` also depend on when events come.
+        Whether the quantity is the cure proportion itself. The other two about cure also depend on when events happen.
     uses_background_survival
-        Whether it compares with survival under the background hazard alone, which lasts longer than the subjects'.
+        Whether the quantity needs survival under the background hazard alone, as life lost does. That curve stays above
+        0 for longer than the subjects' own.
     lifelong
-        Whether it adds up all of time, and so always rests on extrapolation.
+        Whether the quantity is an integral over all future time, and so always rests on extrapolation.
     is_crude
-        Whether it sets the modelled cause against the background, and so always needs that.
+        Whether the quantity treats the disease and the background hazard as competing causes of death, and so needs a
+        model with a background hazard.
     since
-        The time from which it adds up the hazard; None if it looks only at each time, or on from there.
+        The time from which the quantity accumulates the hazard: 0, or ``given=`` for conditional survival. It is None
+        if the value at a time concerns only that time (the hazard) or the times after it (cure given survival).
+    discount_rate
+        The continuous rate at which future time is discounted, per unit of the model's time.
     """
 
     name: str
@@ -76,6 +96,7 @@ class Quantity:
 
 
 def _points(name: str, values: ArrayLike, highest: float = np.inf) -> np.ndarray:
+    """The user's argument ``name`` as a vector of numbers, or a `DataError` unless all are from 0 to ``highest``."""
     numbers = plain_numbers(values)
     if numbers is None:
         raise DataError(f"{name}= must be plain numbers, in the unit of the model's times.")
@@ -86,13 +107,18 @@ def _points(name: str, values: ArrayLike, highest: float = np.inf) -> np.ndarray
 
 
 def _times(times: ArrayLike | None, follow_up: float, start: float = 0.0) -> np.ndarray:
+    """The user's ``times``, checked, or by default an even grid from ``start`` to the end of follow-up.
+
+    If ``start`` is at or after the end of follow-up, the grid runs to twice ``start``.
+    """
     if times is not None:
         return _points("times", times)
     end = follow_up if start < follow_up else 2 * start
-    return np.linspace(start, end, _GRID_POINTS + 1)
+    return np.linspace(start, end, _GRID_STEPS + 1)
 
 
 def survival(follow_up: float, times: ArrayLike | None = None, given: float = 0.0) -> Quantity:
+    """The quantity that is survival to each of ``times``, conditional on survival to the time ``given``."""
     if not (is_number(given) and 0 <= given < np.inf):
         raise DataError(f"given= must be one finite time of 0 or more, not {given!r}.")
     points = _times(times, follow_up, given)
@@ -101,17 +127,18 @@ def survival(follow_up: float, times: ArrayLike | None = None, given: float = 0.
 
     @ignoring_float_errors
     def conditional(population: Population) -> np.ndarray:
-        totals = population.cumulative_hazard(np.append(given, np.maximum(points, given)))
-        at_start, at_points = np.split(totals, [1], axis=2)
-        later = np.where(at_points < np.inf, np.exp(at_start - at_points), 0.0)
-        return np.where(points > given, np.minimum(later, 1.0), 1.0)
+        cum_hazards = population.cumulative_hazard(np.append(given, np.maximum(points, given)))
+        at_start, at_points = np.split(cum_hazards, [1], axis=2)
+        survival_from_start = np.where(at_points < np.inf, np.exp(at_start - at_points), 0.0)
+        return np.where(points > given, np.minimum(survival_from_start, 1.0), 1.0)
 
     return Quantity("survival", f"survival given survival to {given:g}", conditional, "time", points, since=given)
 
 
 def hazard(follow_up: float, times: ArrayLike | None = None) -> Quantity:
     points = _times(times, follow_up)
-    if times is None:  # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
+    if times is None:
+        # The default grid leaves out time 0, where the hazard is 0 or infinite unless gamma is exactly 1.
         points = points[points > 0]
 
     def compute(population: Population) -> np.ndarray:
@@ -147,12 +174,13 @@ def mean(follow_up: float, discount_rate: float = 0.0) -> Quantity:
     check_rate(discount_rate, follow_up)
 
     def compute(population: Population) -> np.ndarray:
-        return integration.area_under_survival(population, _FOR_EVER, discount_rate)
+        return integration.area_under_survival(population, _INFINITE_TIME, discount_rate)
 
     return Quantity("mean", "mean survival", compute, is_time=True, lifelong=True, discount_rate=discount_rate)
 
 
 def crude_probability(follow_up: float, times: ArrayLike | None = None, cause: str = "disease") -> Quantity:
+    """The quantity that is the probability of death from ``cause`` by each time, while the other cause also acts."""
     if cause not in _CAUSES:
         raise unknown_name("cause", cause, _CAUSES)
     points = _times(times, follow_up)
@@ -166,11 +194,12 @@ def crude_probability(follow_up: float, times: ArrayLike | None = None, cause: s
 
 
 def life_lost(follow_up: float, times: ArrayLike | None = None, discount_rate: float = 0.0) -> Quantity:
+    """The quantity that is the expected life lost to the disease, up to each of ``times`` or else over all time."""
     points = None if times is None else _points("times", times)
     check_rate(discount_rate, follow_up)
 
     def compute(population: Population) -> np.ndarray:
-        return integration.life_lost(population, _FOR_EVER if points is None else points, discount_rate)
+        return integration.life_lost(population, _INFINITE_TIME if points is None else points, discount_rate)
 
     return Quantity(
         "life_lost",
@@ -189,40 +218,46 @@ def life_lost(follow_up: float, times: ArrayLike | None = None, discount_rate: f
 
 @ignoring_float_errors
 def quantile(follow_up: float, q: ArrayLike = 0.5) -> Quantity:
+    """The quantity that is the time by which a share ``q`` of the subjects have had the event."""
     points = _points("q", q, highest=1.0)
-    totals = -np.log1p(-points)
+    cum_hazards = -np.log1p(-points)
 
     def compute(population: Population) -> np.ndarray:
-        return time_at(population, totals)
+        return time_at(population, cum_hazards)
 
     return Quantity("quantile", QUANTILE_LABEL, compute, "q", points, is_time=True)
 
 
 def cure(follow_up: float) -> Quantity:
+    """The quantity that is the cure proportion: the limit of survival as time goes to infinity."""
+
     def compute(population: Population) -> np.ndarray:
-        return population.survival(_FOR_EVER)
+        return population.survival(_INFINITE_TIME)
 
     return Quantity("cure", "cure proportion", compute, about_cure=True, is_cure_proportion=True)
 
 
 def cure_given_survival(follow_up: float, times: ArrayLike | None = None) -> Quantity:
+    """The quantity that is the probability of being cured, for a subject who is still event-free at each time."""
     points = _times(times, follow_up)
 
     @ignoring_float_errors
     def compute(population: Population) -> np.ndarray:
-        total = population.cumulative_hazard(_FOR_EVER)
-        return np.where(total < np.inf, np.exp(np.minimum(population.cumulative_hazard(points) - total, 0.0)), 0.0)
+        final_cum_hazard = population.cumulative_hazard(_INFINITE_TIME)
+        log_probability = np.minimum(population.cumulative_hazard(points) - final_cum_hazard, 0.0)
+        return np.where(final_cum_hazard < np.inf, np.exp(log_probability), 0.0)
 
     label = "probability of cure if event-free"
     return Quantity("cure_given_survival", label, compute, "time", points, about_cure=True, since=None)
 
 
 def time_to_cure(follow_up: float, level: float = 0.95) -> Quantity:
+    """The quantity that is the first time at which a share ``level`` of those still event-free are cured."""
     if not (is_number(level) and 0 < level < 1):
         raise DataError(f"level= must lie between 0 and 1, not {level!r}.")
 
     def compute(population: Population) -> np.ndarray:
-        return time_at(population, np.maximum(population.cumulative_hazard(_FOR_EVER) + np.log(level), 0.0))
+        return time_at(population, np.maximum(population.cumulative_hazard(_INFINITE_TIME) + np.log(level), 0.0))
 
     label = f"time until {level * 100:g}% of the event-free are cured"
     return Quantity("time_to_cure", label, compute, more_is_better=False, is_time=True, about_cure=True)
@@ -230,9 +265,12 @@ def time_to_cure(follow_up: float, level: float = 0.95) -> Quantity:
 
 @ignoring_float_errors
 def unseen_share(population: Population, horizons: np.ndarray) -> np.ndarray:
-    """Of all the events that will ever happen, the share that comes after the members' horizons."""
+    """The share of all eventual events that happen after follow-up ends, with shape (draws, rows, 1).
+
+    ``horizons`` has the time at which each member's follow-up ends. The share is 0 if there will be no events at all.
+    """
     seen = population.average(-np.expm1(-population.member_cumulative_hazard(horizons)))
-    eventual = population.average(-np.expm1(-population.member_cumulative_hazard(_FOR_EVER)))
+    eventual = population.average(-np.expm1(-population.member_cumulative_hazard(_INFINITE_TIME)))
     return np.where(eventual > 0, 1 - seen / eventual, 0.0)[..., None]
 
 
@@ -252,13 +290,17 @@ QUANTITIES: dict[str, Callable[..., Quantity]] = {
 
 
 def own_arguments(name: str) -> list[str]:
-    """Those that a quantity takes, beside the options that all share."""
+    """The names of the arguments that are special to the named quantity, such as ``times`` or ``q``.
+
+    The options that every prediction takes, such as ``standardize``, are not among them.
+    """
     if name not in QUANTITIES:
         raise unknown_name("quantity", name, QUANTITIES)
     return [argument for argument in inspect.signature(QUANTITIES[name]).parameters if argument != "follow_up"]
 
 
 def named_quantity(name: str, follow_up: float, arguments: Mapping[str, object]) -> Quantity:
-    shared = ["standardize", "all_cause", "group", "progressbar"]
-    require_known(f"argument for {name}", arguments, [*own_arguments(name), *shared])
+    """The `Quantity` called ``name``, made with the user's ``arguments``. An unknown name or argument is refused."""
+    common_options = ["standardize", "all_cause", "group", "progressbar"]
+    require_known(f"argument for {name}", arguments, [*own_arguments(name), *common_options])
     return QUANTITIES[name](follow_up, **arguments)

@@ -1,4 +1,4 @@
-"""Whom a prediction is for."""
+"""The target of a prediction: the rows of covariates that it is for, and whether and how they are averaged."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -18,6 +18,8 @@ from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, 
 from ..errors import DataError, listing, unknown_name
 from ..specification.specification import Specification
 
+# How a prediction treats group effects. "known" uses the fitted effect of each row's group, "new" draws an effect from
+# the distribution of groups, and "average" averages over that distribution.
 type GroupMode = Literal["known", "new", "average"]
 
 _GROUP_MODES = ("known", "new", "average")
@@ -25,18 +27,25 @@ _GROUP_MODES = ("known", "new", "average")
 
 @dataclass(frozen=True)
 class Entrants:
-    """The subjects behind a standard population, where some of them entered late. All is by subject.
+    """The subjects of a standard population in which some entered late, with what is needed to weight them for that.
+
+    Every field has one entry for each subject.
 
     Attributes
     ----------
     frame
-        The covariates that they really had, whatever a contrast gives them.
+        The covariates that the subjects really had. These stay the same when a contrast changes the target's.
+    entry
+        The time at which each subject entered the study.
+    weights
+        Each subject's weight in the data, before any correction for late entry.
     background
-        The background's cumulative hazard at entry.
+        The cumulative background hazard from time 0 to each subject's entry, or 0 if the model has none.
     cluster
-        Their groups, if a group was seen only because all of it reached entry.
+        Under joint entry, where a group is seen only if all its subjects survive to entry, the number of each subject's
+        group. Otherwise None.
     row
-        Which row of the standard population each is.
+        The position of each subject's row in the standard population. Subjects with the same covariates may share one.
     """
 
     frame: pd.DataFrame
@@ -49,9 +58,23 @@ class Entrants:
 
 @dataclass(frozen=True)
 class Target:
-    """Rows of covariates. With ``weights``, they are averaged into one standard population.
+    """The rows of covariates that a prediction is for, and how to treat them.
 
-    That ``ignores_entry`` if the rows say that they entered late, and can't be weighted for it.
+    Attributes
+    ----------
+    weights
+        The rows' weights if they are a standard population, which is averaged into one predicted row. None if each row
+        gets its own prediction.
+    all_cause
+        Whether the prediction includes the background hazard.
+    group
+        How group effects are treated: see `GroupMode`.
+    entrants
+        The subjects by which the average is corrected for late entry, or None if it isn't corrected.
+    is_fitted
+        Whether the rows come from the fitted data, and not from ``newdata``.
+    ignores_entry
+        Whether some rows entered late and the average could not be corrected for that.
     """
 
     frame: pd.DataFrame
@@ -74,10 +97,14 @@ class Target:
         return [name for name, values in self.frame.items() if values.nunique() > 1]
 
     def with_value(self, column: str, value: Level | CovariatePath) -> Self:
+        """The same target, but with the covariate ``column`` set to ``value`` in every row."""
         return replace(self, frame=self.frame.assign(**{column: [value] * len(self.frame)}))
 
     def patterns(self) -> tuple[np.ndarray, np.ndarray]:
-        """The number of each row's pattern of values, and the first row of each pattern."""
+        """Find the distinct rows, which are called patterns.
+
+        Returns the number of each row's pattern, counted from 0, and the position of the first row with each pattern.
+        """
         codes = np.zeros(len(self.frame), int)
         if len(self.frame.columns):
             codes = self.frame.groupby(list(self.frame.columns), sort=False, observed=True).ngroup().to_numpy()
@@ -85,7 +112,10 @@ class Target:
         return codes, first
 
     def merged(self) -> Self:
-        """A standard population with each distinct row once."""
+        """The same standard population, with equal rows merged into one that has their total weight.
+
+        Rows of weight 0 are dropped. A target that isn't standardised is returned as it is.
+        """
         if self.weights is None:
             return self
         frame = self.frame
@@ -103,14 +133,19 @@ def choose_target(
     group: GroupMode | None,
     assigned: str | None = None,
 ) -> Target:
-    """``assigned`` is a column that the caller will set, so that ``newdata`` needn't have it."""
-    covariates = _each_once(spec.structure.covariates for spec in specs)
-    group_columns = _each_once(spec.structure.group_columns for spec in specs)
+    """The `Target` that a prediction method's arguments ask for, with only the columns that the models need.
+
+    The rows are those of ``newdata``. Without it, they are the fitted subjects if ``standardize`` is true, and
+    otherwise the distinct combinations of covariate values in the fitted data. ``assigned`` names a column that the
+    caller will set in every row, so ``newdata`` needn't have it.
+    """
+    covariates = _distinct_names(spec.structure.covariates for spec in specs)
+    group_columns = _distinct_names(spec.structure.group_columns for spec in specs)
     if group is not None and not group_columns:
         raise DataError("group= needs a model with groups=.")
     if group is not None and group not in _GROUP_MODES:
         raise unknown_name("value of group=", group, _GROUP_MODES)
-    matched = _each_once(map(_background_columns, specs)) if all_cause else []
+    background_columns = _distinct_names(map(_background_columns, specs)) if all_cause else []
 
     if isinstance(newdata, Number | list | tuple | range | np.ndarray):
         raise DataError("The first argument is newdata, a table or dict of covariates. Give numbers as times= or q=.")
@@ -120,13 +155,13 @@ def choose_target(
     if newdata is not None:
         frame = as_frame(newdata, "newdata")
         if standardize:
-            weights = _weights(specs[0], frame)
+            weights = _newdata_weights(specs[0], frame)
             spec = widest(specs)
             entry = _entry_times(spec, frame)
-            if entry.any() and _are_whole_subjects(spec, frame):
+            if entry.any() and _can_weight_for_entry(spec, frame):
                 counted = weights > 0
                 frame, weights = frame[counted], weights[counted]
-                entrants = _entrants_of(spec, _only(frame, _entrant_columns(spec)), entry[counted], weights)
+                entrants = _entrants_of(spec, _complete_columns(frame, _entrant_columns(spec)), entry[counted], weights)
             else:
                 ignores_entry = bool(entry.any())
     elif standardize:
@@ -134,31 +169,40 @@ def choose_target(
         subjects = spec.subjects.take(np.flatnonzero(spec.subjects.outcome.weights > 0))
         frame = subjects.frame
         weights = subjects.outcome.weights
-        entrants = _entrants(spec, subjects)
+        entrants = _fitted_entrants(spec, subjects)
     else:
-        frame = _fitted_patterns(_with_every_covariate(specs, covariates), needs_rows=bool(matched))
+        frame = _fitted_patterns(_with_every_covariate(specs, covariates), needs_life_table=bool(background_columns))
 
-    present = [column for column in group_columns if column == assigned or find_column(frame, column) is not None]
+    given_group_columns = [
+        column for column in group_columns if column == assigned or find_column(frame, column) is not None
+    ]
     if group is None:
-        group = "known" if present else "average"
-    labels = {"known": group_columns, "new": present, "average": []}[group]
-    needed = [column for column in _each_once([covariates, labels, matched]) if column != assigned]
-    frame = _only(frame, needed)
-    if newdata is None and not standardize:  # Patterns that differed only in the assigned column are now one.
+        group = "known" if given_group_columns else "average"
+    needed_group_columns = {"known": group_columns, "new": given_group_columns, "average": []}[group]
+    needed = [
+        column
+        for column in _distinct_names([covariates, needed_group_columns, background_columns])
+        if column != assigned
+    ]
+    frame = _complete_columns(frame, needed)
+    if newdata is None and not standardize:
+        # Rows that differed only in the assigned column are equal without it, so keep one of each.
         frame = frame.drop_duplicates() if needed else frame.iloc[:1]
     return Target(frame, weights, all_cause, group, entrants, is_fitted=newdata is None, ignores_entry=ignores_entry)
 
 
 def widest(specs: list[Specification]) -> Specification:
-    """The model that reads most columns."""
+    """The specification of the model that uses the most columns of the data."""
     return max(specs, key=lambda spec: len(spec.structure.columns))
 
 
-def _each_once(lists: Iterable[Iterable[str]]) -> list[str]:
+def _distinct_names(lists: Iterable[Iterable[str]]) -> list[str]:
+    """All the names in several lists, without repeats, in the order in which they first appear."""
     return list(dict.fromkeys(name for names in lists for name in names))
 
 
-def _only(frame: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
+def _complete_columns(frame: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
+    """The ``needed`` columns of ``frame``, or a `DataError` if one is absent or has missing values."""
     absent = [column for column in needed if find_column(frame, column) is None]
     if absent:
         raise DataError(f"newdata needs the column {listing(absent)}; it has {listing(frame.columns, 20) or 'none'}.")
@@ -166,6 +210,10 @@ def _only(frame: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
 
 
 def _background_columns(spec: Specification) -> tuple[str, ...]:
+    """The columns, such as age and sex, that an all-cause prediction needs to find each row's background hazard.
+
+    Raises a `DataError` if the model knows the background hazard only at each row's exit time.
+    """
     background = spec.arguments.background_hazard
     if background is not None and background.exit_column is not None:
         raise DataError(
@@ -176,11 +224,15 @@ def _background_columns(spec: Specification) -> tuple[str, ...]:
 
 
 def pattern_frame(spec: Specification) -> pd.DataFrame:
-    """The fitted patterns of covariates; without covariates, one empty row."""
+    """A table of the distinct combinations of covariate values in the fitted data.
+
+    A model without covariates gives one row with no columns.
+    """
     return pd.DataFrame(spec.facts.patterns, index=None if spec.structure.covariates else [0])
 
 
-def _weights(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
+def _newdata_weights(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
+    """The weights of the rows of ``newdata``: from the model's column of weights if they have it, and otherwise 1."""
     name = spec.arguments.weights
     column = None if name is None else find_column(frame, name)
     if column is None:
@@ -192,15 +244,20 @@ def _weights(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
 
 
 def _with_every_covariate(specs: list[Specification], covariates: list[str]) -> Specification:
+    """The model that uses the most columns, or a `DataError` if it lacks any of these ``covariates``."""
     spec = widest(specs)
     if set(spec.structure.covariates) != set(covariates):
         raise DataError("These models have different covariates. Pass newdata= with all of them.")
     return spec
 
 
-def _fitted_patterns(spec: Specification, needs_rows: bool) -> pd.DataFrame:
+def _fitted_patterns(spec: Specification, needs_life_table: bool) -> pd.DataFrame:
+    """The rows to predict for by default: the distinct combinations of covariate values in the fitted data.
+
+    Raises a `DataError` if there are too many, or if a life table needs columns of each subject, such as its age.
+    """
     remedy = "Pass the rows to predict for as newdata=, or average over the fitted rows with standardize=True."
-    if needs_rows:
+    if needs_life_table:
         raise DataError(f"The life table needs each subject's own age and strata. {remedy}")
     if spec.facts.patterns is None:
         raise DataError(f"The fitted rows have more than {FEW_PATTERNS} distinct patterns of covariates. {remedy}")
@@ -208,21 +265,26 @@ def _fitted_patterns(spec: Specification, needs_rows: bool) -> pd.DataFrame:
 
 
 def _entry_times(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
-    """Of new rows; 0 unless they have the model's own columns for it."""
+    """The entry time of each row of ``newdata``. All are 0 unless it has the model's columns for entry times."""
     columns = [name for name in (spec.arguments.entry, spec.arguments.origin) if name is not None]
     if spec.arguments.entry is None or any(find_column(frame, name) is None for name in columns):
         return np.zeros(len(frame))
-    return read_times(_only(frame, columns), spec.arguments.entry, spec.arguments)
+    return read_times(_complete_columns(frame, columns), spec.arguments.entry, spec.arguments)
 
 
 def _entrant_columns(spec: Specification) -> list[str]:
+    """The columns needed to find a subject's probability of surviving to entry, including those of the background."""
     background = spec.arguments.background_hazard
     at_exit = [] if background is None or background.exit_column is None else [background.exit_column]
-    return _each_once([spec.structure.columns, spec.arguments.background_columns, at_exit])
+    return _distinct_names([spec.structure.columns, spec.arguments.background_columns, at_exit])
 
 
-def _are_whole_subjects(spec: Specification, frame: pd.DataFrame) -> bool:
-    """Whether each new row tells all that its chance of reaching entry depends on."""
+def _can_weight_for_entry(spec: Specification, frame: pd.DataFrame) -> bool:
+    """Whether each row of ``newdata`` has all that is needed to find its probability of surviving to entry.
+
+    That fails if a subject may have several rows, if groups enter jointly, if a column is absent, or if a row's group
+    was not fitted.
+    """
     if spec.arguments.subject is not None or spec.arguments.joint_entry:
         return False
     if any(find_column(frame, column) is None for column in _entrant_columns(spec)):
@@ -231,7 +293,8 @@ def _are_whole_subjects(spec: Specification, frame: pd.DataFrame) -> bool:
     return all(select(frame, [each.column])[each.column].isin(each.levels).all() for each in groupings)
 
 
-def _entrants(spec: Specification, subjects: Subjects) -> Entrants | None:
+def _fitted_entrants(spec: Specification, subjects: Subjects) -> Entrants | None:
+    """The `Entrants` for some fitted subjects, or None if weighting them for late entry would change nothing."""
     entrants = _entrants_of(spec, subjects.frame, subjects.outcome.entry, subjects.outcome.weights)
     if entrants is None or not spec.arguments.joint_entry:
         return entrants
@@ -239,7 +302,10 @@ def _entrants(spec: Specification, subjects: Subjects) -> Entrants | None:
 
 
 def _entrants_of(spec: Specification, frame: pd.DataFrame, entry: np.ndarray, weights: np.ndarray) -> Entrants | None:
-    """None if the weights can't matter."""
+    """The `Entrants` for one subject in each row of ``frame``, or None if weights for late entry can't matter.
+
+    The weights can't matter if nobody entered late, or if all subjects have the same survival curve.
+    """
     if not (entry.any() and (spec.structure.columns or spec.arguments.background_columns)):
         return None
     background = spec.arguments.background_hazard
@@ -260,13 +326,17 @@ def _entrants_of(spec: Specification, frame: pd.DataFrame, entry: np.ndarray, we
 
 
 def subjects_among(spec: Specification, positions: np.ndarray) -> Subjects:
-    """Those of some fitted rows. Where these split a subject's time, it keeps the covariates that it has among them."""
-    units = spec.rows.units()
-    present = np.unique(units[positions])
-    if np.count_nonzero(np.isin(units, present) & (spec.rows.outcome.weights > 0)) == len(positions):
+    """The subjects to whom the fitted rows at ``positions`` belong.
+
+    If those rows cover only a part of some subject's follow-up, every subject is built from the chosen rows alone, and
+    keeps the covariates that it has in the earliest of them.
+    """
+    subject_of_row = spec.rows.units()
+    present = np.unique(subject_of_row[positions])
+    if np.count_nonzero(np.isin(subject_of_row, present) & (spec.rows.outcome.weights > 0)) == len(positions):
         return spec.subjects.take(present)
-    own = subjects_as_they_enter(spec.rows.take(positions))
-    return replace(own, first=positions[own.first])
+    subjects = subjects_as_they_enter(spec.rows.take(positions))
+    return replace(subjects, first=positions[subjects.first])
 
 
 def model_with_every_column(specs: list[Specification]) -> Specification:
@@ -278,7 +348,10 @@ def model_with_every_column(specs: list[Specification]) -> Specification:
 
 
 def fitted_target(specs: list[Specification], subjects: Subjects) -> Target:
-    """The standard population of some of the widest model's subjects, in their own groups."""
+    """The target for a net prediction averaged over some fitted ``subjects``, each with its own group's effects.
+
+    The subjects must come from the model that uses the most columns. The average is corrected for any late entry.
+    """
     spec = model_with_every_column(specs)
     frame = subjects.frame[spec.structure.columns]
-    return Target(frame, subjects.outcome.weights, False, "known", _entrants(spec, subjects), is_fitted=True)
+    return Target(frame, subjects.outcome.weights, False, "known", _fitted_entrants(spec, subjects), is_fitted=True)

@@ -39,7 +39,7 @@ class Wrapper(ABC):
 
     @abstractmethod
     def call(self) -> str:
-        """The Python call that makes this wrapper, such as ``forecast()``, for the report's recipe."""
+        """The text of the Python call that makes this wrapper, such as ``forecast()``, for the report to show."""
 
     @abstractmethod
     def record(self) -> dict[str, Any]:
@@ -57,7 +57,7 @@ class Wrapper(ABC):
         """Raise a `DataError` if the wrapper can't make curves for these rows. By default it can for all."""
 
     def measures(self, quantity: Quantity) -> dict[str, Measure]:
-        """The figures, by name, that `caveats` needs to have computed along with an estimate of this quantity."""
+        """The extra figures, by name, that must be computed along with this quantity so that `caveats` can use them."""
         return {}
 
     def caveats(self, answer: Answer) -> list[str]:
@@ -73,7 +73,10 @@ class Wrapper(ABC):
         return False
 
     def last_change(self) -> float:
-        """The latest time at which the wrapper changes the hazard's course. The report looks beyond that time."""
+        """The latest time at which the wrapper starts or completes a change to the hazard, or 0 if there is none.
+
+        The report shows estimates beyond that time, so that the change can be seen.
+        """
         return 0.0
 
     def plot_end(self) -> float | None:
