@@ -14,8 +14,10 @@ from ..prediction.quantities import Quantity
 from ..prediction.target import Target
 from ..specification.specification import Specification
 
-# A caveat about those who outlive what is known is given only if they are more than this share of the subjects.
+# Some caveats concern subjects who are still alive after the background table ends, or beyond the times at which
+# forecasts were tested. A few such subjects hardly affect an estimate, so they must be more than this share of all.
 NOTABLE_SHARE_ALIVE = 0.01
+# How messages refer to an average over model structures, in Python and on the command line.
 AVERAGE = Message("model.average_structures()", "the average.nc that bayes-apgw fit --average writes")
 SEE_OTHER_STRUCTURES = "For other structures, see " + AVERAGE + "."
 _POINTER_TO_FORECAST = with_remedy(
@@ -47,6 +49,7 @@ def describe_tail(ensemble: Ensemble, answer: Answer) -> list[str]:
 
 
 def _cure_assumption(ensemble: Ensemble) -> list[str]:
+    """A note on what a single model assumes in order to estimate cure. An average of models gets no such note."""
     if len(ensemble.parts) > 1 or not ensemble.allows_cure:
         return []
     if ensemble.spec.structure.mixture:
@@ -57,24 +60,27 @@ def _cure_assumption(ensemble: Ensemble) -> list[str]:
 
 
 def check_forced_cure(ensemble: Ensemble, answer: Answer) -> list[str]:
-    """Caveats for a model whose structure settles a question of cure, by ruling it out or making it equal in arms."""
+    """Caveats if an estimate about cure is fixed by the model's structure, whatever the data.
+
+    That happens if the model rules out cure, or if it forces the compared rows or arms to have equal cure proportions.
+    """
     if not answer.quantity.about_cure:
         return []
-    used = [part for part in ensemble.parts if len(part.theta)]
-    if not any(part.spec.structure.allows_cure for part in used):
+    parts_with_draws = [part for part in ensemble.parts if len(part.theta)]
+    if not any(part.spec.structure.allows_cure for part in parts_with_draws):
         return [
             with_remedy("This model rules out cure, because kappa is fixed at 0 or more.", "Free kappa, or add cure=.")
         ]
     caveats: list[str] = []
     for column in answer.compared:
-        # An effect that ends leaves the arms with different cure proportions, wherever the model has put it.
+        # If a covariate's effect wanes, the arms can end with different cure proportions whichever component it is in.
         if any(wrapper.ends_effect_of(column) for wrapper in ensemble.wrappers):
             continue
-        forcing = [part for part in used if not _moves_cure(part.spec, column)]
-        share = sum(len(part.theta) for part in forcing) / ensemble.size
+        forcing_parts = [part for part in parts_with_draws if not _affects_cure(part.spec, column)]
+        share = sum(len(part.theta) for part in forcing_parts) / ensemble.size
         if share > 0.5:
             who = "This model" if len(ensemble.parts) == 1 else f"In {share:.0%} of this average's draws, the model"
-            where = "cure" if forcing[0].spec.structure.mixture else "beta or nu"
+            where = "cure" if forcing_parts[0].spec.structure.mixture else "beta or nu"
             caveats.append(
                 f"{who} forces equal cure proportions whatever the value of {column}: that is its structure, not a "
                 f"finding. To let them differ, put {column} in {where}."
@@ -82,15 +88,17 @@ def check_forced_cure(ensemble: Ensemble, answer: Answer) -> list[str]:
     return caveats
 
 
-def _moves_cure(spec: Specification, column: str) -> bool:
-    acting = {"cure"} if spec.structure.mixture else {"beta", "nu"}
-    return bool(acting & set(spec.structure.components_with(column)))
+def _affects_cure(spec: Specification, column: str) -> bool:
+    """Whether the covariate ``column`` is in a component on which the model's cure proportion depends."""
+    cure_components = {"cure"} if spec.structure.mixture else {"beta", "nu"}
+    return bool(cure_components & set(spec.structure.components_with(column)))
 
 
 def measure_outliving_the_table(quantity: Quantity, target: Target) -> dict[str, Measure]:
-    """For an all-cause estimate, the measure "outliving": the share still alive when the background table ends.
+    """The extra figure that `check_background_table` needs: the share still alive when the background table ends.
 
-    Members whose table goes on beyond the last time that the estimate needs count as 0.
+    The figure is named "outliving", and is computed only for all-cause estimates. A subject counts as 0 if its table
+    goes on beyond the last time that the estimate needs.
     """
     if not target.all_cause:
         return {}
@@ -111,6 +119,10 @@ def measure_outliving_the_table(quantity: Quantity, target: Target) -> dict[str,
 
 
 def _last_time_needed(quantity: Quantity, values: np.ndarray) -> float:
+    """The latest time on which an estimate with these ``values`` depends.
+
+    That is the last time asked for, or the median of the last quantile's values, or else infinity.
+    """
     if quantity.times is not None:
         return float(quantity.times.max())
     if quantity.axis == "q":
@@ -148,7 +160,7 @@ def check_undefined_contrast(ensemble: Ensemble, answer: Answer) -> list[str]:
 
 
 def unfitted_value_caveats(spec: Specification, column: str, values: Sequence[Level]) -> list[str]:
-    """A caveat if a numeric column codes two arms, such as 0 and 1, and one of ``values`` is neither of them."""
+    """A caveat if a numeric column has only two fitted values, such as 0 and 1, and ``values`` has any other."""
     patterns = spec.facts.patterns or {}
     if column in spec.structure.factor_levels or (column not in patterns and spec.stored_rows is None):
         return []

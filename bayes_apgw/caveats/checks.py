@@ -15,16 +15,17 @@ def _no_measures(quantity: Quantity, target: Target) -> dict[str, Measure]:
 
 
 class EstimateCheck(NamedTuple):
-    """One thing that a reader of an estimate may need to be told.
+    """One check on an estimate, which looks for something that the estimate's reader may need to be told.
 
     Attributes
     ----------
     messages
-        Returns the sentences that apply to an answer, which are usually none.
+        The function that returns the sentences for the reader. Usually there are none.
     measures
-        Returns the figures, by name, that ``messages`` needs to have computed along with the estimate.
+        The function that returns, by name, any extra figures that must be computed along with the estimate so that
+        ``messages`` can use them.
     is_warning
-        Whether the sentences are caveats, which are raised as warnings. Otherwise they are only notes.
+        Whether the sentences are caveats, which are raised as warnings. Otherwise they are only notes on the estimate.
     """
 
     messages: Callable[[Ensemble, Answer], list[str]]

@@ -1,4 +1,4 @@
-"""Whether follow-up is long enough to show cure, and whether a model follows the data's plateau."""
+"""Checks on whether follow-up is long enough to estimate cure, and whether a model fits the plateau in the data."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,65 +17,82 @@ from ..prediction.quantities import Quantity, unseen_share
 from ..prediction.target import Target, widest
 from .assumptions import SEE_OTHER_STRUCTURES
 
-# Above this share of events after the follow-up, a cure proportion is mostly extrapolation.
-_UNSEEN_LIMIT = 0.1
-# Above this share of its fall in the second half of follow-up, a survival curve is still falling.
-_LATE_LIMIT = 0.07
-_SURPRISING = 0.05
-_DRAWS = 50
+# A cure proportion rests on extrapolation if many events are still to come when follow-up ends. Follow-up counts as too
+# short if the model expects more than this share of all eventual events to come after it.
+_MOST_UNSEEN_SHARE = 0.1
+# Data can show cure only if their survival curve has levelled off. It counts as still falling if more than this share
+# of its whole fall came in the second half of follow-up.
+_MOST_LATE_SHARE = 0.07
+# A model misses the data's plateau if it expects more late events than there were, with a one-sided Poisson p-value
+# below this.
+_MISFIT_P_VALUE = 0.05
+# The rough number of each model's draws over which the expected number of late events is averaged.
+_MISFIT_DRAWS = 50
 
 
 @dataclass(frozen=True)
 class Maturity:
-    """The arrays are by row or group.
+    """The figures that say whether follow-up is long enough to estimate a cure proportion.
+
+    Each array has one entry for each predicted row, or for each stratum of the data.
 
     Attributes
     ----------
-    horizons, unseen
-        When follow-up ends, and the share of eventual events that the model expects afterwards.
+    horizons
+        The time at which follow-up ends.
+    unseen_shares
+        The share of all eventual events that the model expects after follow-up ends.
     late_shares
-        As in `Horizon`.
+        The share of the fall in the data's own survival curve that came in the second half of follow-up. It is near 0
+        if the curve has reached a plateau.
     misfit
-        From `misses_plateau`. The model's ``unseen`` is then no measure of the follow-up.
+        Whether the model expects clearly more late events than there were (see `misses_plateau`). If so,
+        ``unseen_shares`` reflects the poor fit, and is not used to judge the follow-up.
     """
 
     horizons: np.ndarray
-    unseen: np.ndarray
+    unseen_shares: np.ndarray
     late_shares: np.ndarray
     misfit: bool
 
     @property
     def sufficient(self) -> bool:
-        return not (self._still_falling or self._much_unseen)
+        """Whether follow-up is long enough: survival has levelled off, and few events are expected after it ends.
+
+        The second condition is dropped if the model fits the plateau badly.
+        """
+        return not (self._still_falling or self._many_events_to_come)
 
     @property
     def _still_falling(self) -> bool:
-        return bool(np.any(self.late_shares > _LATE_LIMIT))
+        return bool(np.any(self.late_shares > _MOST_LATE_SHARE))
 
     @property
-    def _much_unseen(self) -> bool:
-        return not self.misfit and bool(np.any(self.unseen > _UNSEEN_LIMIT))
+    def _many_events_to_come(self) -> bool:
+        return not self.misfit and bool(np.any(self.unseen_shares > _MOST_UNSEEN_SHARE))
 
     def caveats(self) -> list[str]:
+        """The warnings for an estimate about cure, if the model misses the plateau or follow-up is too short."""
         caveats = [self._misfit_text()] if self.misfit else []
         if not self.sufficient:
             finding = (
-                f"Follow-up is too short to show cure: {self._reason()}. The cure proportion rests on extrapolation. "
-                "Survival at that time bounds it without a model."
+                f"Follow-up is too short to show cure: {self._why_too_short()}. The cure proportion rests on "
+                "extrapolation. Survival at that time bounds it without a model."
             )
             caveats.append(with_remedy(finding, "See " + Message("follow_up()", "the report") + "."))
         return caveats
 
     def verdict(self) -> str:
+        """The paragraph in which ``follow_up()`` says whether follow-up is long enough, and reports any misfit."""
         sentences = [self._misfit_text()] if self.misfit else []
         if not self.sufficient:
-            sentences.append(f"Follow-up leaves any cure proportion to extrapolation: {self._reason()}.")
+            sentences.append(f"Follow-up leaves any cure proportion to extrapolation: {self._why_too_short()}.")
         elif not self.misfit:
             sentences.append(f"By the fitted curves, follow-up covers most events: {self._unseen_text()}.")
         return paragraph(sentences)
 
-    def _reason(self) -> str:
-        if self._much_unseen:
+    def _why_too_short(self) -> str:
+        if self._many_events_to_come:
             return self._unseen_text()
         worst = np.nanargmax(self.late_shares)
         return (
@@ -84,10 +101,10 @@ class Maturity:
         )
 
     def _unseen_text(self) -> str:
-        worst = self.unseen.argmax()
+        worst = self.unseen_shares.argmax()
         return (
-            f"in the least complete group, about {self.unseen[worst]:.0%} of events are expected after its follow-up "
-            f"ends, at time {self.horizons[worst]:.4g}"
+            f"in the least complete group, about {self.unseen_shares[worst]:.0%} of events are expected after its "
+            f"follow-up ends, at time {self.horizons[worst]:.4g}"
         )
 
     def _misfit_text(self) -> str:
@@ -100,7 +117,10 @@ class Maturity:
 
 
 def measure_unseen_events(quantity: Quantity, target: Target) -> dict[str, Measure]:
-    """For an estimate about cure, the measure "unseen": the share of all events that come after follow-up ends."""
+    """The extra figure that `check_follow_up` needs: the share of all eventual events that come after follow-up.
+
+    The figure is named "unseen", and is computed only for estimates about cure.
+    """
 
     def unseen(population: Population, values: np.ndarray) -> np.ndarray:
         return unseen_share(population, population.horizons)
@@ -114,7 +134,7 @@ def check_follow_up(ensemble: Ensemble, answer: Answer) -> list[str]:
         return []
     maturity = Maturity(
         horizons=np.ravel([side.horizon for side in answer.sides]),
-        unseen=np.ravel([side.measures["unseen"].mean(axis=0) for side in answer.sides]),
+        unseen_shares=np.ravel([side.measures["unseen"].mean(axis=0) for side in answer.sides]),
         late_shares=np.ravel([side.late_share for side in answer.sides]),
         misfit=misses_plateau(ensemble.parts),
     )
@@ -122,14 +142,18 @@ def check_follow_up(ensemble: Ensemble, answer: Answer) -> list[str]:
 
 
 def misses_plateau(parts: Sequence[Draws]) -> bool:
-    """Whether the groups that have levelled off had clearly fewer late events than these draws expect."""
+    """Whether the model expects clearly more events than there were, where observed survival has levelled off.
+
+    Events are counted in the second half of follow-up, in the follow-up groups that have reached a plateau. ``parts``
+    has the draws of each model. The answer is False for a fit that was saved without its rows.
+    """
     spec = widest([part.spec for part in parts])
     if spec.stored_rows is None:
         return False
     outcome = spec.rows.outcome
     start = np.full(len(spec.rows), np.inf)
     for group in spec.horizons.each:
-        if group.late_share <= _LATE_LIMIT:
+        if group.late_share <= _MOST_LATE_SHARE:
             members = group.members(spec.rows.frame)
             start[members] = np.minimum(start[members], group.middle)
     start = np.maximum(start, outcome.entry)
@@ -139,20 +163,24 @@ def misses_plateau(parts: Sequence[Draws]) -> bool:
         return False
 
     observed = outcome.weights[is_late] @ (outcome.upper <= end)[is_late]
-    # The log-likelihood of living to a time falls by the number of events expected on the way. A subject's other
-    # rows stay, with no weight, for the hazard that they carry over.
-    units = spec.rows.units()
-    kept = np.flatnonzero(np.isin(units, units[is_late]))
+    # Keep every row of a subject who was at risk late in follow-up. Its other rows get weight 0, but are needed because
+    # the likelihood of a row can depend on the hazard accumulated in the subject's earlier rows.
+    subject_of_row = spec.rows.units()
+    kept = np.flatnonzero(np.isin(subject_of_row, subject_of_row[is_late]))
     weights = np.where(is_late, outcome.weights, 0.0)
 
     def log_survival(part: Draws, time: np.ndarray) -> float:
-        censored = Outcome(outcome.entry, np.where(is_late, time, outcome.time), np.full(len(units), np.inf), weights)
+        """The log-likelihood if each late row were censored at its ``time``, averaged over some of a model's draws."""
+        censored = Outcome(
+            outcome.entry, np.where(is_late, time, outcome.time), np.full(len(subject_of_row), np.inf), weights
+        )
         rows = part.spec.rows.take(kept)
         rows = rows.with_outcome(censored.take(kept), part.spec.arguments.schedules(rows.frame))
-        some = part.theta[:: max(1, len(part.theta) // _DRAWS)]
-        return float(total_log_likelihood(part.spec.structure, rows, some).mean())
+        thinned_theta = part.theta[:: max(1, len(part.theta) // _MISFIT_DRAWS)]
+        return float(total_log_likelihood(part.spec.structure, rows, thinned_theta).mean())
 
-    used = [part for part in parts if len(part.theta)]
-    expected = [log_survival(part, start) - log_survival(part, end) for part in used]
-    draws = [len(part.theta) for part in used]
-    return bool(pdtr(observed, np.average(expected, weights=draws)) < _SURPRISING)
+    parts_with_draws = [part for part in parts if len(part.theta)]
+    # Log survival falls by the cumulative hazard, whose sum over the time at risk is the expected number of events.
+    expected = [log_survival(part, start) - log_survival(part, end) for part in parts_with_draws]
+    draw_counts = [len(part.theta) for part in parts_with_draws]
+    return bool(pdtr(observed, np.average(expected, weights=draw_counts)) < _MISFIT_P_VALUE)

@@ -14,8 +14,8 @@ from ..specification.subject_checks import unseen_history
 # Weights for late entry make an average unstable when a few subjects carry most of them. That is flagged when the
 # effective sample size falls below this share of the subjects.
 _LEAST_EFFECTIVE_SHARE = 0.1
-# A short unobserved stretch at the start hardly matters to later survival. It is short if it lasts for no more than
-# this share of the follow-up.
+# With late entry, there may be too few at risk to show the hazard at early times. That hardly matters to later survival
+# if the stretch is short: no more than this share of the time at which follow-up ends.
 _SHORT_UNSEEN_START = 0.1
 _PATH_REMEDY = (
     "Give its course over time as a CovariatePath in newdata=. For an effect that changes at a fixed time, write "
@@ -26,9 +26,10 @@ _PATH_REMEDY = (
 def _columns_whose_path_matters(ensemble: Ensemble, quantity: Quantity, target: Target) -> list[str]:
     """The covariates that change within subjects in the data, and whose earlier values affect this quantity."""
     mixtures = [spec.structure.mixture for spec in ensemble.specs]
-    if quantity.is_cure_proportion and all(mixtures):  # A mixture settles who is cured at time 0.
+    if quantity.is_cure_proportion and all(mixtures):  # In a mixture, who is cured is decided at time 0.
         return []
-    if quantity.is_rate and not any(mixtures) and not target.standardised:  # Only the current value counts.
+    if quantity.is_rate and not any(mixtures) and not target.standardised:
+        # One subject's hazard then depends only on the current values of its covariates.
         return []
     varying = [column for spec in ensemble.specs for column in spec.facts.varying]
     return [column for column in dict.fromkeys(varying) if column in target.frame]
@@ -71,7 +72,8 @@ def check_history_before_entry(ensemble: Ensemble, answer: Answer) -> list[str]:
 def history_caveats(ensemble: Ensemble, over_fitted_subjects: bool) -> list[str]:
     """Caveats if a result needs the values that changing covariates had before entry, which nobody observed.
 
-    The likelihood needs them in a mixture and under joint entry. So does any average ``over_fitted_subjects``.
+    The likelihood needs those values in a mixture and under joint entry. So does an average over the fitted subjects,
+    and ``over_fitted_subjects`` says whether the result is one.
     """
     spec = ensemble.spec
     if not ensemble.warns or spec.stored_rows is None or not spec.facts.varying:
@@ -133,7 +135,10 @@ def standard_population_notes(ensemble: Ensemble, target: Target) -> list[str]:
 
 
 def depends_on_unseen_start(answer: Answer) -> np.ndarray:
-    """Whether each value depends on the hazard before enough subjects had entered, with shape (rows, points)."""
+    """Whether each of an estimate's values depends on the hazard at times before enough subjects had entered.
+
+    The result broadcasts to (rows, points). A short stretch of such times counts only for values at times inside it.
+    """
     quantity = answer.quantity
     by_side = []
     for side in answer.sides:
