@@ -21,7 +21,7 @@ from ..prediction.wrapper import Wrapper
 from ..specification.horizons import Horizons
 from ..specification.specification import Specification
 
-# Forecasts were tested against real trials up to this multiple of the follow-up, and warn beyond it.
+# Forecasts were tested against real trials up to this multiple of the follow-up, so an estimate beyond it has a caveat.
 TESTED_REACH = 5
 # By default, a forecast is plotted up to this multiple of the follow-up.
 _PLOTTED_REACH = 2.5
@@ -32,24 +32,28 @@ _UNTESTED_TIMES = (
 
 
 def standard_normals(seed: int, purpose: str, draws: int) -> np.ndarray:
-    """One standard normal number for each draw of a forecast, from a random stream that is the purpose's own."""
+    """One standard normal number for each draw of a forecast. Each ``purpose`` has an independent random stream."""
     return stream(seed, f"forecast: {purpose}").standard_normal(draws)
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast(Wrapper):
-    """Beyond each group's horizon, each draw's log hazard follows a damped trend with a random step and slope.
+    """The wrapper that replaces the fitted curves beyond each follow-up group's horizon with a forecast.
 
-    A draw has the same step and slope in every batch and call, so all its predictions come from one curve.
+    There the log hazard follows a damped trend with a random drift: a step at the horizon, and a slope against log
+    time. A draw has the same step and slope in every batch and call, so all its predictions come from one curve.
 
     Attributes
     ----------
+    horizons
+        The times at which the follow-up groups' follow-up ends.
     drift
         The constants that scale the step and the slope.
     seed
-        The seed for the part of the slope that is each follow-up group's own.
+        The seed for the part of the slope that differs between follow-up groups.
     shared
-        The standard normal step and slope that all groups share, with shape (draws, 2).
+        The step and the part of the slope that all follow-up groups share, on a standard normal scale, with shape
+        (draws, 2).
     """
 
     label: ClassVar[str] = "forecast"
@@ -64,33 +68,37 @@ class Forecast(Wrapper):
         return self.curve_by_drift(batch)(self.shared[batch.original_positions])
 
     def curve_by_drift(self, batch: Batch) -> Callable[[np.ndarray], ForecastCurve]:
-        """The batch's curves as a function of the shared step and slope of its draws, with shape (draws, 2)."""
+        """A function that gives the batch's forecast curves for any values of the step and slope that groups share.
+
+        The function's argument has a step and a slope for each of the batch's draws, with shape (draws, 2).
+        """
         inner = batch.curve()
         horizon = batch.by_member(self.horizons.drift_starts(batch.frame)[None, :, None])
-        factors = len(self.horizons.levels)
-        own_share = min(self.drift.own_share, 1 / max(factors, 1))
-        own_slopes = batch.by_member(np.sqrt(own_share) * self._own_slopes(batch)[..., None])
+        factor_count = len(self.horizons.levels)
+        # Each factor that defines follow-up groups takes this share of the slope's variance. The rest is shared.
+        share_per_factor = min(self.drift.own_share, 1 / max(factor_count, 1))
+        group_slopes = batch.by_member(np.sqrt(share_per_factor) * self._group_slopes(batch)[..., None])
 
-        def under(shared: np.ndarray) -> ForecastCurve:
+        def curve_for(shared: np.ndarray) -> ForecastCurve:
             step, slope = shared.T[..., None, None]
             return ForecastCurve(
-                inner, horizon, step, np.sqrt(1 - own_share * factors) * slope + own_slopes, self.drift
+                inner, horizon, step, np.sqrt(1 - share_per_factor * factor_count) * slope + group_slopes, self.drift
             )
 
-        return under
+        return curve_for
 
-    def _own_slopes(self, batch: Batch) -> np.ndarray:
-        """The part of the slope that differs between groups, with shape (draws, rows).
+    def _group_slopes(self, batch: Batch) -> np.ndarray:
+        """The part of the forecast's slope that differs between follow-up groups, which broadcasts to (draws, rows).
 
-        It is a sum of one standard normal for each factor's level. So the drift of a contrast between two levels
-        doesn't depend on which other factors are in the model.
+        Each level of each factor has a standard normal number, and a row gets the sum for its levels. So the drift of a
+        contrast between two levels doesn't depend on which other factors are in the model.
         """
         frame = as_at(batch.frame, np.inf)
         slopes = np.zeros((len(batch.positions), 1))
-        for column, known in self.horizons.levels.items():
-            # Values that weren't fitted count as one more level.
-            codes = np.full(len(batch.frame), len(known))
-            for code, level in enumerate(known):
+        for column, fitted_levels in self.horizons.levels.items():
+            # All values of this factor that weren't in the fitted data count as one more level.
+            codes = np.full(len(batch.frame), len(fitted_levels))
+            for code, level in enumerate(fitted_levels):
                 codes[frame[column].isin([level])] = code
             present, of_row = np.unique(codes, return_inverse=True)
             by_level = [standard_normals(self.seed, f"slope of {column} {code}", len(self.shared)) for code in present]
@@ -113,6 +121,8 @@ class Forecast(Wrapper):
             )
 
     def measures(self, quantity: Quantity) -> dict[str, Measure]:
+        """The extra figure for the caveat on a lifetime mean: the share still event-free beyond the tested times."""
+
         def alive_beyond_the_tests(population: Population, values: np.ndarray) -> np.ndarray:
             return population.survival_at_own(TESTED_REACH * population.horizons)
 

@@ -1,4 +1,4 @@
-"""Making an ensemble's forecast: checking that it can have one, and drawing the drift."""
+"""Adding a forecast to an ensemble: checking that its models allow one, and drawing the random drift of the hazard."""
 
 from dataclasses import replace
 
@@ -16,11 +16,12 @@ _NOTE = (
     "A forecast: the fit within each group's follow-up, and beyond it a damped trend with random drift in the log "
     f"hazard. It has been tested up to {TESTED_REACH} times the follow-up"
 )
-# A forecast damps any trend, so it overstates survival under wear-out. It warns if the hazard at the horizon is this
-# many times its mean over the second half of follow-up. For a Weibull with shape 2 that ratio is 1.33.
+# A forecast damps any trend in the hazard, so it overstates survival if the hazard keeps rising, as with ageing or
+# wear. There is a warning if the hazard at the horizon is more than this many times its mean over the second half of
+# follow-up. For a Weibull with shape 2 that ratio is 1.33.
 _STEEP_RISE = 1.3
-# A forecast can't use an earlier study's later follow-up. It warns of that loss if the earlier study still had
-# _ENOUGH_AT_RISK rows at risk at _MUCH_LONGER times this study's horizon.
+# A forecast can't use what an earlier study saw after this study's follow-up ended. There is a warning of that loss if
+# the earlier study followed at least _ENOUGH_AT_RISK rows beyond _MUCH_LONGER times this study's horizon.
 _MUCH_LONGER = 1.5
 _ENOUGH_AT_RISK = 10
 
@@ -42,6 +43,11 @@ def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
 
 
 def _require_forecastable(ensemble: Ensemble) -> None:
+    """Raise a `DataError` if the ensemble can't be forecast, as when it is a prior or already a forecast.
+
+    A forecast starts from the mean hazard in the second half of follow-up. So enough subjects must have entered by the
+    middle of follow-up, and no ``after()`` term may change the hazard later than that.
+    """
     if ensemble.drawn_from == "prior":
         raise DataError(
             "A forecast carries on from what the data show, so a prior has none. Use model.fit().forecast()."
@@ -88,7 +94,10 @@ def _caveats(ensemble: Ensemble) -> list[str]:
 
 @ignoring_float_errors
 def _late_rise(part: Draws, horizon: float) -> np.ndarray:
-    """For each draw, the hazard at the horizon over its mean in the second half of follow-up, at mean covariates."""
+    """The ratio of the hazard at ``horizon`` to its mean over the second half of follow-up, with shape (draws,).
+
+    The hazard is that of a subject with the mean covariates.
+    """
     structure = part.spec.structure
     means = {name: values[None] for name, values in part.spec.facts.means.items()}
     curve = structure.steady_curve(structure.predictors(part.theta, means, {}))

@@ -1,7 +1,8 @@
-"""A forecast's drift, given outside evidence about the times after follow-up.
+"""Updating a forecast's random drift with outside sources that speak of times after follow-up.
 
-A forecast replaces the fit's tail, and would lose what that evidence had put there. So each draw's drift is drawn
-again, from its usual distribution times the evidence's density on the forecast curve. The fit's draws stay as they are.
+A forecast replaces the fitted curve beyond follow-up, so it would lose what those sources had said about that part. To
+keep it, each draw's drift is drawn again, from its usual distribution times the sources' likelihood under the forecast
+curve. The draws of the model's parameters stay as they are.
 """
 
 from collections.abc import Callable
@@ -19,15 +20,23 @@ from ..prediction.ensemble import Ensemble
 from ..prediction.target import Target
 from ..specification.specification import Specification
 
-# From a batch to its curves as a function of the drift, which is by draw and standard normal.
-type _Curves = Callable[[Batch], Callable[[np.ndarray], Curve]]
+# The type of `Forecast.curve_by_drift`. Given a batch, it returns a function from the drift to the batch's curves. The
+# drift is a step and a slope for each draw, on a standard normal scale, with shape (draws, 2).
+type _CurveByDrift = Callable[[Batch], Callable[[np.ndarray], Curve]]
+# A function from the drift, with shape (draws, 2), to one outside source's log-likelihood, with shape (draws,).
 type _LogDensity = Callable[[np.ndarray], np.ndarray]
 
-_STEPS = 250
-_SMALLEST_MOVE = 0.02
+# The length of the Metropolis chain that is run for each draw's drift.
+_METROPOLIS_STEPS = 250
+# Each Metropolis proposal has a random step size, log-uniform between this and 1, so that none has to be tuned.
+_SMALLEST_STEP_SIZE = 0.02
 
 
 def sources_about_later_times(spec: Specification) -> list[tuple[Rows, Spans]]:
+    """The survivor counts and opinions that speak of times after a forecast starts to drift, as (rows, spans) pairs.
+
+    Sources with no weight are left out.
+    """
     return [
         (source.rows, source.spans)
         for source in spec.outside_sources
@@ -38,41 +47,54 @@ def sources_about_later_times(spec: Specification) -> list[tuple[Rows, Spans]]:
 
 
 @ignoring_float_errors
-def drift_given_outside_sources(ensemble: Ensemble, curves: _Curves, drift: np.ndarray) -> np.ndarray:
+def drift_given_outside_sources(ensemble: Ensemble, curves: _CurveByDrift, drift: np.ndarray) -> np.ndarray:
+    """Draw a forecast's drift again, conditional on the outside sources that speak of times after follow-up.
+
+    ``drift`` has each draw's standard normal step and slope, with shape (draws, 2), and so has the result. The draws of
+    a model with no such source keep their drift.
+    """
     informed = drift.copy()
     rng = stream(ensemble.seed, "forecast: evidence")
     for part in ensemble.parts:
         terms = [_log_density(part, rows, spans, curves) for rows, spans in sources_about_later_times(part.spec)]
         if terms and len(part.theta):
-            informed[part.positions] = _walked(drift[part.positions], terms, rng)
+            informed[part.positions] = _run_metropolis(drift[part.positions], terms, rng)
     return informed
 
 
-def _log_density(part: Draws, rows: Rows, spans: Spans, curves: _Curves) -> _LogDensity:
-    """One curve serves all the spans that have the same covariates."""
+def _log_density(part: Draws, rows: Rows, spans: Spans, curves: _CurveByDrift) -> _LogDensity:
+    """The function that gives one outside source's weighted log-likelihood for each draw, from the draws' drift.
+
+    Spans that have the same covariates share one forecast curve, which is computed once.
+    """
     target = Target(rows.frame[part.spec.structure.columns], None, all_cause=False, group="known")
     pattern, first = target.patterns()
     distinct = Target(target.frame.iloc[first], None, all_cause=False, group="known")
-    curve_under = curves(Batch(CodedTarget(part, distinct), slice(None), slice(None), ()))
+    curve_for = curves(Batch(CodedTarget(part, distinct), slice(None), slice(None), ()))
     outcome = rows.outcome
     times, (start, stop) = np.unique([outcome.entry, outcome.time], return_inverse=True)
 
     def log_density(drift: np.ndarray) -> np.ndarray:
-        totals = np.broadcast_to(curve_under(drift).cumulative_hazard(times), (len(drift), len(first), len(times)))
-        gains = totals[:, pattern, stop] - totals[:, pattern, start]
-        return spans.log_density(np.where(np.isnan(gains), np.inf, np.maximum(gains, 0.0))) @ outcome.weights
+        cum_hazards = np.broadcast_to(curve_for(drift).cumulative_hazard(times), (len(drift), len(first), len(times)))
+        over_spans = cum_hazards[:, pattern, stop] - cum_hazards[:, pattern, start]
+        return spans.log_density(np.where(np.isnan(over_spans), np.inf, np.maximum(over_spans, 0.0))) @ outcome.weights
 
     return log_density
 
 
-def _walked(drift: np.ndarray, terms: list[_LogDensity], rng: np.random.Generator) -> np.ndarray:
-    """A Metropolis chain for each draw. Its moves, of all sizes, keep a standard normal (Cotter et al. 2013)."""
-    current = sum(term(drift) for term in terms)
-    for _ in range(_STEPS):
-        size = _SMALLEST_MOVE ** rng.random((len(drift), 1))
-        proposed = np.sqrt(1 - size**2) * drift + size * rng.standard_normal(drift.shape)
-        value = sum(term(proposed) for term in terms)
-        accepted = value > current - rng.standard_exponential(len(drift))
+def _run_metropolis(drift: np.ndarray, terms: list[_LogDensity], rng: np.random.Generator) -> np.ndarray:
+    """Run a Metropolis chain for each draw, starting from its ``drift``, and return the chains' last states.
+
+    The chains sample a standard normal prior times the likelihood whose log is the sum of ``terms``. The proposals are
+    preconditioned Crank-Nicolson (Cotter et al. 2013): they preserve the standard normal, so acceptance depends on the
+    likelihood alone.
+    """
+    log_likelihood = sum(term(drift) for term in terms)
+    for _ in range(_METROPOLIS_STEPS):
+        step_size = _SMALLEST_STEP_SIZE ** rng.random((len(drift), 1))
+        proposed = np.sqrt(1 - step_size**2) * drift + step_size * rng.standard_normal(drift.shape)
+        proposed_log_likelihood = sum(term(proposed) for term in terms)
+        accepted = proposed_log_likelihood > log_likelihood - rng.standard_exponential(len(drift))
         drift = np.where(accepted[:, None], proposed, drift)
-        current = np.where(accepted, value, current)
+        log_likelihood = np.where(accepted, proposed_log_likelihood, log_likelihood)
     return drift

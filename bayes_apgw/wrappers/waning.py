@@ -19,9 +19,10 @@ from ..specification.specification import Specification
 
 @dataclass(frozen=True)
 class Waning(Wrapper):
-    """From ``start`` to ``end``, each row's log hazard moves to that of the same row at the ``reference`` level.
+    """The wrapper that makes the effect of one covariate fade out between the times ``start`` and ``end``.
 
-    It changes each row's own curve, so any average over rows comes afterwards.
+    Between those times, each row's log hazard moves linearly to the one that it would have with ``variable`` at the
+    ``reference`` level. Each row's own curve is changed first, and any average over rows is taken afterwards.
     """
 
     label: ClassVar[str] = "waning"
@@ -87,6 +88,7 @@ def waning(ensemble: Ensemble, variable: str, reference: Level, start: float, en
 
 
 def _check_reference(ensemble: Ensemble, variable: str, reference: Level) -> None:
+    """Raise a `DataError` unless ``reference`` is a level of a factor ``variable``, or a number for a numeric one."""
     for spec in ensemble.specs:
         levels = spec.structure.factor_levels.get(variable)
         if levels is not None and reference not in levels:
