@@ -1,1 +1,1 @@
-"""Data drawn from a model."""
+"""Simulating survival data from a model: replicates of the fitted study, and new studies."""

@@ -1,4 +1,8 @@
-"""When each subject of a study would have been censored. An event hides that, and the others' times estimate it."""
+"""Simulating the time at which each subject of a study would have been censored.
+
+That time is unknown for a subject who had the event, so it is drawn from the distribution that the other subjects'
+censoring times estimate.
+"""
 
 import numpy as np
 
@@ -7,42 +11,53 @@ from ..nonparametric.estimators import survival_curve
 
 
 class Censoring:
-    """Each of the ``groups`` has a pattern of its own."""
+    """Draws censoring times for a study's subjects, from a separate distribution in each follow-up group.
+
+    ``outcome`` has the subjects' real outcomes, and ``groups`` has the number of each subject's follow-up group.
+    """
 
     def __init__(self, outcome: Outcome, groups: np.ndarray) -> None:
         self._size = len(groups)
         members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
-        self._patterns = [(positions, _Pattern(outcome.take(positions))) for positions in members]
+        self._by_group = [(positions, _GroupCensoring(outcome.take(positions))) for positions in members]
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """One censoring time for each subject, with shape (subjects,)."""
         ends = np.empty(self._size)
-        for positions, pattern in self._patterns:
-            ends[positions] = pattern.draw(rng)
+        for positions, censoring in self._by_group:
+            ends[positions] = censoring.draw(rng)
         return ends
 
 
-class _Pattern:
-    """The reverse Kaplan-Meier curve, on the study's clock or on the time since entry.
+class _GroupCensoring:
+    """The distribution of censoring times in one follow-up group, estimated by the reverse Kaplan-Meier curve.
 
-    A study may end at one time for all, or follow each subject for so long. The clock is the one on which the
-    censoring times spread less.
+    A study may end at one time for everyone, or follow each subject for a set time after entry. So censoring is
+    measured either on the model's time scale or as time since entry, whichever gives the observed censoring times the
+    smaller variance.
     """
 
     def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
         censored = outcome.take(np.flatnonzero(~outcome.event))
         since_entry = len(censored.time) < 2 or np.var(censored.time - censored.entry) < np.var(censored.time)
-        self._zero = outcome.entry if since_entry else np.zeros(len(outcome.entry))
-        exits = outcome.last_seen - self._zero
-        reverse = Outcome(outcome.entry - self._zero, exits, np.where(outcome.event, np.inf, exits), outcome.weights)
+        self._clock_start = outcome.entry if since_entry else np.zeros(len(outcome.entry))
+        exits = outcome.last_seen - self._clock_start
+        reverse = Outcome(
+            outcome.entry - self._clock_start, exits, np.where(outcome.event, np.inf, exits), outcome.weights
+        )
         curve = survival_curve(reverse)
         self._uncensored_so_far = curve(np.nextafter(exits, -np.inf))
         self._times = np.append(curve.times, exits.max())
         self._uncensored = curve.survival
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """A censored subject keeps its time. Nobody is followed after the last exit."""
+        """One censoring time for each subject in the group. A subject who really was censored keeps that time.
+
+        A subject who had the event gets a random time, conditional on being uncensored until the event, and no later
+        than the last time at which anyone in the group was observed.
+        """
         outcome = self._outcome
         level = rng.random(len(outcome.time)) * self._uncensored_so_far
-        drawn = self._zero + self._times[np.searchsorted(-self._uncensored, -level)]
+        drawn = self._clock_start + self._times[np.searchsorted(-self._uncensored, -level)]
         return np.where(outcome.event, np.clip(drawn, outcome.last_seen, outcome.last_seen.max()), outcome.time)

@@ -17,8 +17,8 @@ type LifetimeDraw = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 class Lifetimes:
     """Simulates the lifetimes of some subjects, under any one of an ensemble's draws.
 
-    ``target`` has one row for each subject. ``schedules`` has their background hazards, or None, under each of the
-    ensemble's models.
+    ``target`` has one row for each subject. ``schedules`` has an entry for each of the ensemble's models: the subjects'
+    background hazards, or None if that model has none.
     """
 
     def __init__(self, ensemble: Ensemble, target: Target, schedules: Sequence[Schedules | None]) -> None:

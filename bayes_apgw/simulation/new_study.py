@@ -26,8 +26,11 @@ from ..prediction.target import Target
 from .lifetimes import LifetimeDraw, Lifetimes
 from .replicates import along_periods, copies_by_weight
 
+# A component's coefficients in `simulate`: an intercept alone, or a mapping from column names to coefficients.
 type Effects = float | Mapping[str, float]
 
+# The drop-out rate that gives the requested share of censoring is found from a pilot simulation. It repeats the study
+# until it has _PILOT_SIZE lifetimes, but no more than _MOST_PILOT_STUDIES times.
 _PILOT_SIZE = 20_000
 _MOST_PILOT_STUDIES = 2000
 
@@ -48,31 +51,33 @@ def simulate(
     groups: Mapping[str, tuple[str, float]] | None = None,
     random_seed: Seed = None,
 ) -> pd.DataFrame:
-    """A simulated study: the covariates, with new columns ``time`` and ``event``.
+    """Simulate a study from an APGW model with chosen coefficients, adding ``time`` and ``event`` to the covariates.
 
     Parameters
     ----------
     covariates : DataFrame or int
-        One row for each subject, or their number. A value may be a `CovariatePath`.
+        A table with one row for each subject, or the number of subjects if there are no covariates. A value in the
+        table may be a `CovariatePath`.
     tau, beta : float or mapping, default 0
-        log phi and log lam: a number, or coefficients by numeric column, such as
-        ``{"Intercept": 0.8, "treatment": 0.6}``.
+        The linear predictors for log phi and log lam. Each is a number, or a mapping from the names of numeric columns
+        to their coefficients, such as ``{"Intercept": 0.8, "treatment": 0.6}``.
     alpha, nu : float or mapping
-        Likewise, log gamma and log(kappa + 1).
+        The linear predictors for log gamma and log(kappa + 1), in the same form as ``tau``.
     cure : float or mapping, optional
-        Likewise, the logit of a mixture cure fraction.
+        The linear predictor for the logit of a mixture cure fraction, in the same form as ``tau``.
     censoring : float, optional
         The expected share of censored rows, reached by adding exponential drop-out.
     follow_up : float, default inf
         The time at which everyone still at risk is censored.
     entry : str, optional
-        A column of entry times. Lifetimes are drawn given survival to them.
+        The name of a column of entry times. Each lifetime is drawn conditional on survival to its entry time.
     background : PiecewiseHazard or LifeTable, optional
-        A population hazard that acts as well.
+        A known population hazard, which is added to the model's hazard.
     time_unit : str, optional
         The unit of the times, which a life table needs.
     groups : mapping, optional
-        Normal varying intercepts, as ``{"beta": ("centre", sd)}``.
+        Normal group effects (varying intercepts). Each component maps to the column of groups and the SD of their
+        effects, as in ``{"beta": ("centre", 0.5)}``.
     random_seed : int or Generator, optional
         The same seed gives the same study.
 
@@ -85,7 +90,8 @@ def simulate(
     Raises
     ------
     DataError
-        If some subjects would be followed for ever, or ``censoring`` is less than cure and ``follow_up`` alone give.
+        If some subjects would be followed for ever, or if cure and ``follow_up`` alone censor a larger share of the
+        subjects than ``censoring``.
 
     Examples
     --------
@@ -95,39 +101,41 @@ def simulate(
     >>> study.groupby("treatment")["event"].mean().round(2).tolist()
     [0.64, 0.39]
     """
-    frame = _subjects(covariates)
+    frame = _covariate_table(covariates)
     rng = stream(random_seed, "new study")
     mixture = cure is not None
-    given = {"tau": tau, "beta": beta, "alpha": alpha, "nu": nu, "cure": 0.0 if cure is None else cure}
+    effects_by_component = {"tau": tau, "beta": beta, "alpha": alpha, "nu": nu, "cure": 0.0 if cure is None else cure}
     periods = periods_of(frame, ())
-    predictors = {name: _predictor(name, effects, periods.frame) for name, effects in given.items()}
+    predictors = {
+        name: _linear_predictor(name, effects, periods.frame) for name, effects in effects_by_component.items()
+    }
     for name, (column, sd) in (groups or {}).items():
         if name not in COMPONENTS:
             raise unknown_name("component in groups=", name, COMPONENTS)
         if name == "cure" and not mixture:
             raise DataError("groups= names cure, which needs cure= as well.")
-        labels = _complete(periods.frame, [column])[column]
+        labels = _complete_columns(periods.frame, [column])[column]
         levels = levels_of(labels)
         predictors[name] += rng.normal(0, sd, len(levels))[level_codes(labels, levels)]
     if mixture and np.any(predictors["nu"] < 0):
         raise DataError("With cure=, kappa must be 0 or more, and so must nu.")
     schedules = None
-    population = build_background(background, time_unit)
-    if population is not None:
-        if population.exit_column is not None:
+    background_hazard = build_background(background, time_unit)
+    if background_hazard is not None:
+        if background_hazard.exit_column is not None:
             raise DataError("To simulate, background= must be a PiecewiseHazard or a LifeTable.")
-        schedules = population.schedules(_complete(as_at(frame, 0.0), population.rates.columns))
+        schedules = background_hazard.schedules(_complete_columns(as_at(frame, 0.0), background_hazard.rates.columns))
     index, starts = periods.by_row()
     if np.any(predictors["cure"][index] != predictors["cure"][index[0]]):
         raise DataError("Who is cured is settled at time 0, so a covariate of cure= can't follow a path.")
     # A curve's arrays have shape (draws, rows, members), and here there is one draw and one member.
-    by_period = [{name: values[None, lines, None] for name, values in predictors.items()} for lines in index]
+    by_period = [{name: values[None, positions, None] for name, values in predictors.items()} for positions in index]
     curve = net_curve(by_period, list(starts[:, None, :, None]), mixture)
 
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return draw_lifetimes(curve, start, schedules, rng)
 
-    return _observe(frame, draw, censoring, follow_up, entry, rng)
+    return _run_study(frame, draw, censoring, follow_up, entry, rng)
 
 
 def simulate_from(
@@ -145,13 +153,13 @@ def simulate_from(
     # Every model's columns are required, so that a missing one is refused whichever draw comes up.
     by_model = [[*spec.structure.columns, *spec.arguments.background_columns] for spec in ensemble.specs]
     needed = list(dict.fromkeys(column for columns in by_model for column in columns))
-    frame = _subjects(_fitted_subjects(ensemble, needed) if newdata is None else newdata)
-    used = _complete(frame, needed)
+    frame = _covariate_table(_fitted_subjects(ensemble, needed) if newdata is None else newdata)
+    used = _complete_columns(frame, needed)
     draw = _with_new_groups(ensemble, position, used, rng)
     target = Target(used, weights=None, all_cause=False, group="known", is_fitted=newdata is None)
     schedules = draw.spec.arguments.schedules(as_at(used, 0.0))
     lifetimes = Lifetimes(replace(ensemble, parts=(draw,)), target, [schedules])
-    study = _observe(frame, lifetimes.under(position), censoring, follow_up, entry, rng)
+    study = _run_study(frame, lifetimes.under(position), censoring, follow_up, entry, rng)
     for wrapper in ensemble.wrappers:
         for caveat in wrapper.simulation_caveats(study["time"].max()):
             warn(caveat, AssumptionWarning)
@@ -159,7 +167,7 @@ def simulate_from(
 
 
 def _fitted_subjects(ensemble: Ensemble, columns: list[str]) -> pd.DataFrame:
-    """These columns of the fitted subjects, with a row of whole-number weight repeated that many times."""
+    """A table of these ``columns`` for the fitted subjects, each repeated by its weight if the weights are counts."""
     for spec in ensemble.specs:
         if set(columns) <= set(spec.subjects.frame.columns):
             fitted = spec.subjects.frame[columns].iloc[copies_by_weight(spec.subjects.outcome)]
@@ -168,7 +176,10 @@ def _fitted_subjects(ensemble: Ensemble, columns: list[str]) -> pd.DataFrame:
 
 
 def _with_new_groups(ensemble: Ensemble, position: int, frame: pd.DataFrame, rng: np.random.Generator) -> Draws:
-    """The draw at this position, in a model that has a random effect for each group in ``frame`` that wasn't fitted."""
+    """The ensemble's draw at ``position``, with a random effect added for each group in ``frame`` that wasn't fitted.
+
+    The result holds that one draw, and a copy of its model in which the new groups are among the levels.
+    """
     number, index = ensemble.locate(position)
     part = ensemble.parts[number]
     spec = part.spec
@@ -187,6 +198,10 @@ def _with_new_groups(ensemble: Ensemble, position: int, frame: pd.DataFrame, rng
 
 
 def _as_start_stop(study: pd.DataFrame, entry: str | None) -> pd.DataFrame:
+    """A simulated study in start-stop form, with a row for each period in which a subject's covariates are constant.
+
+    ``study`` has one row for each subject, and ``entry`` names its column of entry times, if it has one.
+    """
     for name in ("subject", "start"):
         if name != entry and find_column(study, name) is not None:
             raise DataError(f"The covariates already have a column {name!r}, which would be overwritten. Drop it.")
@@ -202,7 +217,8 @@ def _as_start_stop(study: pd.DataFrame, entry: str | None) -> pd.DataFrame:
     )
 
 
-def _subjects(covariates: TableLike | int) -> pd.DataFrame:
+def _covariate_table(covariates: TableLike | int) -> pd.DataFrame:
+    """The user's covariates as a table with one row for each subject. A number gives that many rows and no columns."""
     if isinstance(covariates, int | np.integer):
         covariates = pd.DataFrame(index=range(max(int(covariates), 0)))
     frame = as_frame(covariates, "The table of covariates")
@@ -212,11 +228,13 @@ def _subjects(covariates: TableLike | int) -> pd.DataFrame:
     return frame
 
 
-def _complete(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+def _complete_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """The named columns of ``frame``, or a `DataError` if one is absent or has missing values."""
     return complete_rows(select(frame, names), names, "raise", "Fill them in, or leave those rows out.")
 
 
-def _predictor(name: str, effects: Effects, frame: pd.DataFrame) -> np.ndarray:
+def _linear_predictor(name: str, effects: Effects, frame: pd.DataFrame) -> np.ndarray:
+    """The linear predictor of the component ``name`` for each row of ``frame``, from the user's coefficients."""
     result = np.zeros(len(frame))
     coefficients = effects if isinstance(effects, Mapping) else {INTERCEPT: effects}
     for column, value in coefficients.items():
@@ -224,11 +242,11 @@ def _predictor(name: str, effects: Effects, frame: pd.DataFrame) -> np.ndarray:
         if not (is_number(value) and (np.isfinite(value) or (may_be_infinite and value > 0))):
             scale = f" on the link scale of {NATURAL_NAME[name]}" if name in NATURAL_NAME else ""
             raise DataError(f"{name}= needs finite numbers{scale}, not {value!r}.")
-        result += value * (1.0 if column == INTERCEPT else numbers(_complete(frame, [column])[column]))
+        result += value * (1.0 if column == INTERCEPT else numbers(_complete_columns(frame, [column])[column]))
     return result
 
 
-def _observe(
+def _run_study(
     frame: pd.DataFrame,
     draw: LifetimeDraw,
     censoring: float | None,
@@ -236,11 +254,15 @@ def _observe(
     entry: str | None,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
+    """Draw a lifetime for each subject in ``frame``, censor it, and return the table of the simulated study.
+
+    ``censoring``, ``follow_up`` and ``entry`` are as in `simulate`.
+    """
     if not (is_number(follow_up) and follow_up > 0):
         raise DataError(f"follow_up= must be a positive time, not {follow_up!r}.")
     start = np.zeros(len(frame))
     if entry is not None:
-        column = _complete(frame, [entry])[entry]
+        column = _complete_columns(frame, [entry])[entry]
         start = numbers(column)
         refuse(
             column,
@@ -262,23 +284,27 @@ def _observe(
 def _drop_out_rate(
     draw: LifetimeDraw, start: np.ndarray, follow_up: float, share: float, rng: np.random.Generator
 ) -> float:
-    """From a pilot sample, so that censoring is independent of the lifetimes that are kept."""
+    """The rate of exponential drop-out at which the expected share of censored subjects is ``share``.
+
+    ``start`` has the subjects' entry times. The rate is found from a separate pilot sample of lifetimes, so that
+    censoring is independent of the lifetimes that the study keeps.
+    """
     if not (is_number(share) and 0 <= share < 1):
         raise DataError(f"censoring= must be a share from 0 up to 1, such as 0.3, not {share!r}.")
     repeats = min(math.ceil(_PILOT_SIZE / len(start)), _MOST_PILOT_STUDIES)
     pilot = np.array([draw(start, rng) for _ in range(repeats)])
-    stays = (pilot - start)[(pilot <= follow_up) & np.isfinite(pilot)]
-    least = 1 - len(stays) / pilot.size
-    if least > share:
+    times_to_event = (pilot - start)[(pilot <= follow_up) & np.isfinite(pilot)]
+    share_without_drop_out = 1 - len(times_to_event) / pilot.size
+    if share_without_drop_out > share:
         raise DataError(
-            f"Cure and follow_up= alone censor {least:.1%} of rows, more than censoring={share:g}. "
+            f"Cure and follow_up= alone censor {share_without_drop_out:.1%} of rows, more than censoring={share:g}. "
             "Raise it, or leave it out."
         )
-    if least == share:
+    if share_without_drop_out == share:
         return 0.0
 
-    def excess(log_rate: float) -> float:
+    def excess_censoring(log_rate: float) -> float:
         with np.errstate(over="ignore"):
-            return 1 - np.exp(-np.exp(log_rate) * stays).sum() / pilot.size - share
+            return 1 - np.exp(-np.exp(log_rate) * times_to_event).sum() / pilot.size - share
 
-    return float(np.exp(brentq(excess, -700, 700, xtol=1e-6)))
+    return float(np.exp(brentq(excess_censoring, -700, 700, xtol=1e-6)))

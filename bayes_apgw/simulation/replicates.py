@@ -1,4 +1,4 @@
-"""Data sets that a model could have produced, observed as the real one was."""
+"""Replicates of the fitted study: data sets simulated from a model, with the real study's subjects and censoring."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -29,7 +29,10 @@ def _fitted_lifetimes(ensemble: Ensemble, subjects: Subjects) -> Lifetimes:
 
 
 def predictive_lifetimes(ensemble: Ensemble, rng: np.random.Generator) -> np.ndarray:
-    """A simulated event time for each draw and fitted row, before censoring. A subject's rows share one time."""
+    """Simulated event times for the fitted rows, before any censoring, with shape (draws, rows).
+
+    All the rows of one subject have the same time.
+    """
     spec = ensemble.spec
     lifetimes = _fitted_lifetimes(ensemble, spec.subjects)
     by_subject = [lifetimes.under(position)(spec.subjects.outcome.entry, rng) for position in range(ensemble.size)]
@@ -37,7 +40,10 @@ def predictive_lifetimes(ensemble: Ensemble, rng: np.random.Generator) -> np.nda
 
 
 def copies_by_weight(outcome: Outcome) -> np.ndarray:
-    """Positions, each repeated by its weight if weights are counts."""
+    """The positions of the outcome's rows, with each repeated as many times as its weight.
+
+    If the weights aren't all whole numbers, each row with a weight above 0 appears once.
+    """
     weights = outcome.weights
     if not outcome.weights_are_counts:
         return np.flatnonzero(weights > 0)
@@ -46,28 +52,46 @@ def copies_by_weight(outcome: Outcome) -> np.ndarray:
 
 
 def along_periods(periods: Periods, outcome: Outcome) -> tuple[np.ndarray, Outcome]:
-    """From each subject's outcome: which of its periods it was seen in, and its outcome in each of those."""
-    own = outcome.take(periods.owner)
-    holds_entry = (periods.start <= own.entry) & (own.entry < periods.end)
-    seen = np.flatnonzero(holds_entry | ((own.entry < periods.start) & (periods.start < own.time)))
-    own = own.take(seen)
-    end = periods.end[seen]
-    entry = np.maximum(own.entry, periods.start[seen])
-    return seen, Outcome(entry, np.minimum(own.time, end), np.where(own.time <= end, own.upper, np.inf), own.weights)
+    """Split each subject's outcome into one for each period of constant covariates in which the subject was at risk.
+
+    ``outcome`` has one entry for each subject. Returns the positions in ``periods`` of the periods at risk, and an
+    outcome for each of them. A period that ends before the subject's own time is censored at its end.
+    """
+    of_subject = outcome.take(periods.owner)
+    holds_entry = (periods.start <= of_subject.entry) & (of_subject.entry < periods.end)
+    at_risk = np.flatnonzero(holds_entry | ((of_subject.entry < periods.start) & (periods.start < of_subject.time)))
+    of_subject = of_subject.take(at_risk)
+    end = periods.end[at_risk]
+    entry = np.maximum(of_subject.entry, periods.start[at_risk])
+    return at_risk, Outcome(
+        entry,
+        np.minimum(of_subject.time, end),
+        np.where(of_subject.time <= end, of_subject.upper, np.inf),
+        of_subject.weights,
+    )
 
 
 class Replicator:
-    """Simulates the study again, with one lifetime for each subject. A whole-number weight makes that many."""
+    """Simulates the fitted study again, with a new lifetime for each subject and censoring like the real study's.
+
+    If the weights are whole numbers, a subject of weight n becomes n subjects, each with its own lifetime.
+
+    Attributes
+    ----------
+    first_rows
+        The position of the fitted row with which each simulated subject enters the study.
+    """
 
     def __init__(self, spec: Specification) -> None:
         subjects = spec.subjects.take(copies_by_weight(spec.subjects.outcome))
         if subjects.outcome.weights_are_counts:
             subjects = replace(subjects, outcome=replace(subjects.outcome, weights=np.ones(len(subjects))))
-        self.origin = subjects.first
+        self.first_rows = subjects.first
         self._subjects = subjects
         self._schedules = spec.arguments.schedules(spec.rows.frame.iloc[subjects.first])
         self._censoring = Censoring(subjects.outcome, spec.horizons.limiting(subjects.frame))
         self._periods = periods_of(subjects.frame, ())
+        # The template has a coded row for each period of each subject. `rows` fills in a simulated outcome.
         template = spec.rows.take(subjects.first[self._periods.owner])
         if spec.facts.varying:
             coder = replace(spec.arguments.row_coder(spec.structure), background=None)
@@ -77,7 +101,10 @@ class Replicator:
         self._template = replace(template, subjects=self._periods.owner if spec.facts.varying else None)
 
     def outcomes(self, ensemble: Ensemble, count: int, rng: np.random.Generator) -> Iterator[Outcome]:
-        """The subjects' outcomes in ``count`` simulated studies, each under another of the ensemble's draws."""
+        """The subjects' outcomes in ``count`` simulated studies, each under a random one of the ensemble's draws.
+
+        No draw is used twice, unless there are more studies than draws.
+        """
         if not (isinstance(count, int | np.integer) and count >= 1):
             raise DataError(f"replicates= must be a whole number of at least 1, not {count!r}.")
         lifetimes = _fitted_lifetimes(ensemble, self._subjects)
@@ -89,18 +116,21 @@ class Replicator:
         return self._observed(_fitted_lifetimes(truth, self._subjects).under(0), rng)
 
     def _observed(self, draw: LifetimeDraw, rng: np.random.Generator) -> Outcome:
-        """Simulated lifetimes as the real study would have seen them, with its censoring and its visits."""
+        """Draw a lifetime for each subject, and censor it as the real study would have, at its visits if it had any."""
         real = self._subjects.outcome
         times = draw(real.entry, rng)
         end = self._censoring.draw(rng)
         time = np.minimum(times, end)
         upper = np.where(times <= end, times, np.inf)
         if real.interval.any():
-            time, upper = _at_visits(real, times, end, time, upper, rng)
+            time, upper = _censor_at_visits(real, times, end, time, upper, rng)
         return replace(real, time=time, upper=upper)
 
     def rows(self, outcome: Outcome) -> tuple[Rows, np.ndarray]:
-        """With a row for each period of a subject's covariates; and whose each is."""
+        """The coded rows of a simulated study, from its subjects' ``outcome``, and the number of each row's subject.
+
+        A subject has one row for each period of constant covariates in which it was at risk.
+        """
         seen, by_row = along_periods(self._periods, outcome)
         owner = self._periods.owner[seen]
         schedules = self._schedules
@@ -109,40 +139,47 @@ class Replicator:
         ), owner
 
 
-def _at_visits(
+def _censor_at_visits(
     real: Outcome,
-    times: np.ndarray,
-    end: np.ndarray,
+    lifetimes: np.ndarray,
+    censoring_times: np.ndarray,
     time: np.ndarray,
     upper: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Interval-censor at the study's visits.
+    """Interval-censor simulated lifetimes at visits like those of the ``real`` study.
 
-    If it has no one schedule, they are as far apart as the row's own bounds or, if it had no event, another row's.
+    ``time`` and ``upper`` are the outcome that would be seen without visits (see `Outcome`), and new values for both
+    are returned. If the real subjects shared one set of visit times, those are used. Otherwise a subject's visits are
+    evenly spaced, as far apart as the ends of its real event's interval. A subject who had no event borrows the spacing
+    of a random one who did. A spacing of 0, from an exact event time, leaves the outcome as it is.
     """
     widths = (real.upper - real.time)[real.event]
-    gap = np.where(real.event, real.upper - real.time, rng.choice(widths, len(times)))
-    visited = gap > 0
-    gap = np.where(visited, gap, 1.0)
-    schedule = _common_schedule(real)
+    visit_gap = np.where(real.event, real.upper - real.time, rng.choice(widths, len(lifetimes)))
+    has_visits = visit_gap > 0
+    visit_gap = np.where(has_visits, visit_gap, 1.0)
+    common_visits = _common_visits(real)
 
     def visits_around(moment: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if schedule is not None:
-            following = np.searchsorted(schedule, moment, side="right")
-            return schedule[following - 1], schedule[following]
-        before = real.time + np.floor((moment - real.time) / gap + 1e-9) * gap
-        return before, before + gap
+        """Each subject's last visit at or before its ``moment``, and its next visit after that."""
+        if common_visits is not None:
+            following = np.searchsorted(common_visits, moment, side="right")
+            return common_visits[following - 1], common_visits[following]
+        before = real.time + np.floor((moment - real.time) / visit_gap + 1e-9) * visit_gap
+        return before, before + visit_gap
 
-    last, _ = visits_around(end)
-    previous, following = visits_around(np.minimum(times, end))
-    seen = times <= last
-    start = np.maximum(np.where(seen, previous, last), real.entry)
-    return np.where(visited, start, time), np.where(visited, np.where(seen, following, np.inf), upper)
+    last_visit, _ = visits_around(censoring_times)
+    previous, following = visits_around(np.minimum(lifetimes, censoring_times))
+    event_seen = lifetimes <= last_visit
+    start = np.maximum(np.where(event_seen, previous, last_visit), real.entry)
+    return np.where(has_visits, start, time), np.where(has_visits, np.where(event_seen, following, np.inf), upper)
 
 
-def _common_schedule(real: Outcome) -> np.ndarray | None:
-    """The visits from 0 to inf, if every event lies between two that follow each other."""
+def _common_visits(real: Outcome) -> np.ndarray | None:
+    """The visit times that all subjects of an interval-censored study shared, with 0 and inf, or else None.
+
+    The times are taken to be shared if every event lies in an interval between two consecutive recorded times.
+    """
     if np.any(real.event & ~real.interval):
         return None
     visits = np.unique([0.0, *real.time, *real.upper, np.inf])
@@ -151,9 +188,14 @@ def _common_schedule(real: Outcome) -> np.ndarray | None:
 
 
 def replicate_table(ensemble: Ensemble, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    """One table of ``count`` simulated replicates of the fitted study, with their outcomes and covariates.
+
+    The column ``replicate`` numbers the studies, and ``row`` is the position of the fitted row with which the subject
+    enters.
+    """
     spec = ensemble.spec
     replicator = Replicator(spec)
-    size = len(replicator.origin)
+    size = len(replicator.first_rows)
     shown = spec.structure.columns
     if spec.arguments.subject is not None and spec.arguments.subject not in shown:
         shown = [*shown, spec.arguments.subject]
@@ -165,7 +207,7 @@ def replicate_table(ensemble: Ensemble, count: int, rng: np.random.Generator) ->
         outcome = rows.outcome
         columns = {
             "replicate": number,
-            "row": replicator.origin[owner],
+            "row": replicator.first_rows[owner],
             "entry": outcome.entry,
             "time": outcome.time,
             "time_upper": outcome.upper,
@@ -183,18 +225,21 @@ def replicate_curves(
     count: int,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
-    """Each stratum's Kaplan-Meier or Turnbull curves, by replicate and time."""
+    """Each stratum's Kaplan-Meier or Turnbull curves in ``count`` simulated studies, with shape (count, times).
+
+    ``strata`` maps each stratum's label to the positions of its fitted rows.
+    """
     spec = ensemble.spec
     replicator = Replicator(spec)
-    members = {label: np.isin(replicator.origin, positions) for label, positions in strata.items()}
-    units = spec.rows.units()
+    in_stratum = {label: np.isin(replicator.first_rows, positions) for label, positions in strata.items()}
+    subject_of_row = spec.rows.units()
     for label, positions in strata.items():
-        if not np.isin(spec.subjects.first[units[positions]], positions).all():
+        if not np.isin(spec.subjects.first[subject_of_row[positions]], positions).all():
             raise DataError(
                 f"Subjects move into {label!r} during follow-up. For by=, choose a column that never changes."
             )
     curves = [
-        [survival_curve(outcome.take(mask))(times) for mask in members.values()]
+        [survival_curve(outcome.take(mask))(times) for mask in in_stratum.values()]
         for outcome in replicator.outcomes(ensemble, count, rng)
     ]
     return dict(zip(strata, np.swapaxes(curves, 0, 1), strict=True))
