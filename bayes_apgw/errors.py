@@ -9,51 +9,55 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Self
 
+# The library's folder. A warning is reported at the first calling line that is outside it.
 _PACKAGE = str(Path(__file__).parent)
-# Python's warning filters belong to the whole process. ArviZ, the compilers and the file readers change them for a
-# moment, so two threads at once could leave a change behind, or lose a warning. Hold this around any such call.
+# A lock to hold around any call that changes Python's warning filters, as ArviZ, the compilers and the file readers
+# briefly do. The filters belong to the whole process, so two threads at once could leave a change behind, or lose a
+# warning.
 WARNING_FILTERS = threading.RLock()
+# The list that collects this thread's warnings inside `diverted_warnings`, and otherwise None.
 _diverted: ContextVar[list[Warning] | None] = ContextVar("diverted", default=None)
-# Where the nearest spelling would point to the wrong thing.
+# Names that users may try, each with the name to suggest instead. The nearest spelling would be the wrong suggestion.
 _SYNONYMS = {"median": "quantile", "phi": "tau", "lam": "beta", "gamma": "alpha", "kappa": "nu"}
 
 
 class DataError(ValueError):
-    """The data, a file or the description of a model can't be used as given."""
+    """The error raised when the data, a file or the description of a model can't be used as given."""
 
 
 class NotAvailableError(DataError, AttributeError):
-    """A method or attribute was asked of a kind of result that doesn't have it. The message says which kind does.
+    """The error raised when a result is asked for a method or attribute that only other kinds of result have.
 
-    It is also an `AttributeError`, so that ``hasattr`` gives False.
+    The message says which kind has it. The error is also an `AttributeError`, so that ``hasattr`` gives False.
     """
 
 
 class DataWarning(UserWarning):
-    """The analysis goes on, but something in the data limits or changes what it means."""
+    """A warning that something in the data limits or changes what the analysis means. The analysis goes on."""
 
 
 class ConvergenceWarning(UserWarning):
-    """A fit or an estimate is not to be trusted as it stands."""
+    """A warning that the computation of a fit or an estimate is unreliable, so it is not to be trusted as it stands."""
 
 
 class AssumptionWarning(UserWarning):
-    """An estimate comes from what the model assumes more than from the data."""
+    """A warning that an estimate comes from what the model assumes more than from the data."""
 
 
 class Message(str):
-    """A message to the user, which knows its parts. As a string, it is the whole text for a Python user.
+    """A message to the user, with other versions of its text for the command line and for reports.
 
-    Join it to other text with ``+``, which keeps the parts. An f-string would keep only the string.
+    As a string, it is the whole text for a Python user. Join it to other text with ``+``, which keeps the other
+    versions. An f-string would lose them.
 
     Attributes
     ----------
     shell
-        The same text in words for a user of the command line.
+        The whole text, worded for a user of the command line.
     finding
         The text without its remedy, which is what the reader of a report sees.
     remedy
-        The advice that only someone at the keyboard can follow, which a report folds away. It may be empty.
+        The advice on what code to write, which a report hides until the reader opens it. It may be empty.
     """
 
     shell: str
@@ -71,7 +75,7 @@ class Message(str):
         return type(self), self.parts()
 
     def parts(self) -> tuple[str, str, str, str]:
-        """The arguments that make this message again, as plain strings."""
+        """The four plain strings that rebuild this message: the Python text, shell text, finding and remedy."""
         return str(self), str(self.shell), str(self.finding), self.remedy
 
     def __add__(self, other: str) -> "Message":
@@ -82,18 +86,18 @@ class Message(str):
 
 
 def as_message(text: str) -> Message:
-    """Any text as a `Message`. A plain string is all finding, and reads the same on the command line."""
+    """Any text as a `Message`. A plain string gets no remedy, and the same wording for the command line."""
     return text if isinstance(text, Message) else Message(text, text)
 
 
 def with_remedy(finding: str, remedy: str) -> Message:
-    """A message that says what was found, and then what code to write about it."""
+    """A message that says what was found, followed by a ``remedy``: advice on what code to write about it."""
     whole = paragraph([finding, remedy])
     return Message(str(whole), whole.shell, str(finding), str(remedy))
 
 
 def paragraph(sentences: Sequence[str]) -> Message:
-    """Sentences joined by spaces, as one message that keeps their wording for the shell and their remedies."""
+    """Join sentences with spaces into one `Message`, keeping their wording for the command line and their remedies."""
     return _joined(sentences, " ")
 
 
@@ -115,7 +119,10 @@ def message_of(error: BaseException) -> str:
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the user's own line, however deep in the library the cause was found."""
+    """Issue a warning that points to the user's own line of code, however deep in the library its cause was found.
+
+    Inside `diverted_warnings`, the warning is collected and not issued.
+    """
     diverted = _diverted.get()
     if diverted is not None:
         diverted.append(category(message))
@@ -126,7 +133,7 @@ def warn(message: str, category: type[Warning]) -> None:
 
 @contextmanager
 def diverted_warnings() -> Iterator[list[Warning]]:
-    """The library's warnings in this thread go into the list, and aren't raised."""
+    """A context in which the library's warnings from this thread are not issued, but added to the yielded list."""
     caught: list[Warning] = []
     token = _diverted.set(caught)
     try:
@@ -136,7 +143,7 @@ def diverted_warnings() -> Iterator[list[Warning]]:
 
 
 def listing(values: Iterable[object], most: int = 8) -> str:
-    """The first few values for a message, and a count of the rest."""
+    """The first ``most`` values as text for a message, followed by a count of any others."""
     items = list(values)
     shown = ", ".join(repr(str(item)) if isinstance(item, str) else str(item) for item in items[:most])
     if len(items) <= most:
@@ -145,7 +152,10 @@ def listing(values: Iterable[object], most: int = 8) -> str:
 
 
 def unknown_name(what: str, name: object, known: Iterable[object]) -> DataError:
-    """An error for a name that isn't known, with the nearest one and the valid ones."""
+    """The error to raise for a ``name`` that isn't among the ``known`` ones. It lists them and suggests the nearest.
+
+    ``what`` is the kind of thing that was named, such as "quantity".
+    """
     names = list(known)
     meant = _SYNONYMS.get(str(name))
     if meant not in names:
@@ -156,6 +166,10 @@ def unknown_name(what: str, name: object, known: Iterable[object]) -> DataError:
 
 
 def require_known(what: str, given: Mapping[str, object], known: Sequence[str], required: Sequence[str] = ()) -> None:
+    """Raise a `DataError` if ``given`` has a key that isn't ``known``, or lacks one that is ``required``.
+
+    ``what`` is the word for a key in the message, such as "argument".
+    """
     for name in given:
         if name not in known:
             raise unknown_name(what, name, known)
