@@ -1,1 +1,1 @@
-"""From draws to the quantities that people report."""
+"""Making and labelling the estimates that users report: predictions, contrasts and coefficients."""

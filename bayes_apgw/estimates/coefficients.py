@@ -15,22 +15,24 @@ from .labelling import parameter_estimate
 
 
 def coefficient(ensemble: Ensemble, name: str) -> Estimate:
-    by_model = [spec.structure.labels for spec in ensemble.specs]
-    if not any(name in labels for labels in by_model):
-        raise unknown_name("coefficient", name, dict.fromkeys(label for labels in by_model for label in labels))
-    if not all(name in labels for labels in by_model):
+    """The `Estimate` of the coefficient with this name, such as "beta[treatment]". Every model must have it."""
+    labels_by_model = [spec.structure.labels for spec in ensemble.specs]
+    if not any(name in labels for labels in labels_by_model):
+        raise unknown_name("coefficient", name, dict.fromkeys(label for labels in labels_by_model for label in labels))
+    if not all(name in labels for labels in labels_by_model):
         raise DataError(f"Only some of this average's models have the coefficient {name!r}. Ask one of its fits.")
-    if len(by_model) > 1:
-        pooled = "This pools models in which the coefficient may mean different things. Their predictions do compare."
-        ensemble = replace(ensemble, notes_on_draws=(*ensemble.notes_on_draws, pooled))
+    if len(labels_by_model) > 1:
+        note = "This pools models in which the coefficient may mean different things. Their predictions do compare."
+        ensemble = replace(ensemble, notes_on_draws=(*ensemble.notes_on_draws, note))
     values = np.empty(ensemble.size)
-    for part, labels in zip(ensemble.parts, by_model, strict=True):
+    for part, labels in zip(ensemble.parts, labels_by_model, strict=True):
         values[part.positions] = part.theta[:, labels.index(name)]
     is_intercept = name in {f"{component}[{INTERCEPT}]" for component in ensemble.spec.structure.designs}
     return parameter_estimate(ensemble, values, name, None, Annotations(null=None if is_intercept else 0.0))
 
 
 def group_effects(posterior: Posterior, component: str | None) -> Estimate:
+    """The `Estimate` of each group's effect on a component. ``component`` may be None if only one has groups."""
     structure = posterior.spec.structure
     if not structure.groups:
         raise DataError('This model has no groups. Add them as in groups={"beta": "centre"}.')

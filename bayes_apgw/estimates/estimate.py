@@ -1,4 +1,4 @@
-"""The result of every prediction and contrast."""
+"""`Estimate`: the result of every prediction and contrast."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple, TypeGuard
@@ -20,25 +20,35 @@ if TYPE_CHECKING:
 
 
 class Origin(NamedTuple):
-    """The draws that an estimate is from and, for a prediction, how to make it ``under`` others."""
+    """Where an estimate came from, so that the same estimate can be made from other draws, such as the prior's.
+
+    Attributes
+    ----------
+    ensemble
+        The draws that the estimate was computed from.
+    recompute
+        A function that makes the same prediction or contrast from another ensemble. It is None for an estimate of
+        coefficients or group effects.
+    """
 
     ensemble: Ensemble
-    under: "Callable[[Ensemble], Estimate] | None"
+    recompute: "Callable[[Ensemble], Estimate] | None"
 
 
 class Estimate(Displayed):
-    """Draws of a quantity, for some rows and times.
+    """The draws of a prediction, a contrast or a coefficient, with methods to summarise, tabulate and plot them.
 
     Attributes
     ----------
     draws : DataArray
-        Over ``chain, draw, row`` and ``time`` or ``q``; there is no ``row`` once standardised.
+        The value in each draw. The dimensions are ``chain``, ``draw`` and ``row``, and then ``time`` or ``q`` if the
+        quantity has either. There is no ``row`` if the rows were averaged into one standardised result.
     label : str
-        What the quantity is.
+        The name of the quantity, in words.
     rows : DataFrame or None
-        The covariates of each row.
+        The covariates of each predicted row, or None if ``draws`` has no ``row`` dimension.
     notes : tuple of str
-        What to bear in mind when reading it.
+        Remarks and caveats to bear in mind when reading the estimate.
 
     Examples
     --------
@@ -66,11 +76,11 @@ class Estimate(Displayed):
         self._origin = origin
 
     def __getstate__(self) -> dict[str, object]:
-        """A pickled estimate leaves its fit, and the patients' rows, behind."""
+        """Leave the origin out of a pickled estimate, because it holds the fit's draws and the patients' rows."""
         return vars(self) | {"_origin": None}
 
     def summary(self, ci_prob: float = 0.95) -> pd.DataFrame:
-        """The posterior of each row and time, as a tidy table.
+        """Summarise the draws in a tidy table, with their mean, median, standard deviation and interval.
 
         Parameters
         ----------
@@ -80,30 +90,32 @@ class Estimate(Displayed):
         Returns
         -------
         DataFrame
-            One line for each row and time. Columns appear where they apply:
+            A table with one line for each row and time. Each of these columns appears only where it applies:
 
-            - ``row``, the covariates, and ``time`` or ``q``: which line is which. A covariate that has the name of
-              another column gets a trailing underscore.
-            - ``mean``, ``median``, ``sd``: of the posterior.
+            - ``row``, the covariates, and ``time`` or ``q``: the row and the point that the line describes. A covariate
+              that has the name of another column gets a trailing underscore.
+            - ``mean``, ``median``, ``sd``: the mean, median and standard deviation of the draws.
             - ``lower``, ``upper``: the ends of the interval.
             - ``prob_infinite``: the probability that the value is infinite.
-            - ``prob_undefined``: that it is ``inf - inf``, ``0 / 0`` or the like; the statistics leave those draws out,
-              and are NaN if those are over half.
+            - ``prob_undefined``: the probability that the value is undefined, as ``inf - inf`` and ``0 / 0`` are. The
+              statistics leave out the undefined draws, and are NaN if over half of the draws are undefined.
             - ``prob_benefit``: in a contrast, the probability that the second level does better than the first.
-            - ``prob_harm``, ``prob_tie``: that it does worse, and exactly as well, as when neither is cured. They
-              appear in contrasts of cure, and wherever some draws tie.
+            - ``prob_harm``, ``prob_tie``: the probabilities that the second level does worse, and that it does exactly
+              as well, as when neither level has any cure. These columns appear in contrasts of cure, and wherever some
+              draws tie.
             - ``prob_any_cure``: the probability that the cure proportion is above 0.
-            - ``extrapolated``: whether the time, or the estimated time, lies beyond the follow-up of the row's group;
-              or whether the value depends on a time before enough of that group had entered.
-            - ``scale``: ``net``, ``all-cause`` or ``crude``, in a model with a background hazard.
+            - ``extrapolated``: whether the time asked for, or an estimated time such as a median, lies beyond the
+              follow-up of subjects like this row (its follow-up group, such as its arm). It is also true if the value
+              depends on a time before enough of those subjects had entered the study.
+            - ``scale``: in a model with a background hazard, whether the value is ``net``, ``all-cause`` or ``crude``.
 
-            Its ``attrs`` hold ``label``, ``ci_prob``, ``time_scale`` and ``notes``.
+            The table's ``attrs`` hold ``label``, ``ci_prob``, ``time_scale`` and ``notes``.
         """
         cells = cells_of(self)
         values = cells.values
         columns = summarise(values, ci_prob)
-        may_never_come = self._annotations.is_time and cells.axis != "time"
-        if may_never_come or np.isinf(values).any():
+        may_be_infinite = self._annotations.is_time and cells.axis != "time"
+        if may_be_infinite or np.isinf(values).any():
             columns["prob_infinite"] = np.isinf(values).mean(axis=0)
         if np.isnan(values).any():
             columns["prob_undefined"] = np.isnan(values).mean(axis=0)
@@ -120,22 +132,23 @@ class Estimate(Displayed):
     def table(
         self, ci_prob: float = 0.95, *, decimals: int | None = None, labels: ByLevel[str] | None = None
     ) -> pd.DataFrame:
-        """Medians and intervals as text, laid out for a paper.
+        """A table of the medians and intervals as text, laid out for a paper.
 
         Parameters
         ----------
         ci_prob : float, default 0.95
             The probability of the equal-tailed intervals.
         decimals : int, optional
-            By default, enough for two digits of a typical interval's width.
+            The number of decimal places. The default shows a typical interval's width to two significant digits.
         labels : dict, optional
-            The text for each level, as in `plot`.
+            The text to show for each level of a covariate, as in `plot`.
 
         Returns
         -------
         DataFrame
-            A line for each row, and a column for each time or ``q``. Its ``to_clipboard()`` pastes into Word or
-            Excel, and ``to_latex(escape=True)`` writes LaTeX. Its ``attrs`` hold a ``caption`` and the ``notes``.
+            A table with a line for each row, and a column for each time or ``q``. Use its ``to_clipboard()`` to paste
+            it into Word or Excel, and its ``to_latex(escape=True)`` for LaTeX. Its ``attrs`` hold a ``caption`` and the
+            ``notes``.
 
         Examples
         --------
@@ -157,13 +170,14 @@ class Estimate(Displayed):
         return ShownTable.of(table, capitalised(table.attrs["caption"]))
 
     def to_frame(self) -> pd.DataFrame:
-        """Every draw, as a tidy table.
+        """Every draw of the estimate, as a tidy table.
 
         Returns
         -------
         DataFrame
-            One line for each draw, row and time: ``chain``, ``draw``, ``row``, the covariates, ``time`` or ``q``,
-            and ``value``. A covariate that has the name of another column gets a trailing underscore.
+            A table with one line for each draw, row and time. The columns are ``chain``, ``draw``, ``row``, the
+            covariates, ``time`` or ``q``, and ``value``. A covariate that has the name of another column gets a
+            trailing underscore.
 
         Examples
         --------
@@ -188,17 +202,17 @@ class Estimate(Displayed):
         colors: ByLevel[Colour] | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Medians with credible bands over time or ``q``, or else one interval for each row.
+        """Plot the estimate's medians, with credible bands over time or ``q``, or else with an interval for each row.
 
         Parameters
         ----------
         ci_prob : float, default 0.95
             The probability of the bands or intervals.
         labels, colors : dict, optional
-            The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
-            or a default label such as ``"sex = 0"``.
+            The legend text and the colour to use for each level of a covariate, as in ``labels={"Control": "RT"}``. A
+            key may also be a tuple of levels, or a default label such as ``"sex = 0"``.
         ax : matplotlib Axes, optional
-            Where to draw, perhaps over an earlier plot. By default, in a new figure.
+            The axes to draw on, which may already hold a plot. By default a new figure is made.
 
         Returns
         -------
@@ -223,8 +237,10 @@ def is_dict_of_estimates(given: object) -> TypeGuard[Mapping[object, Estimate]]:
 
 
 def cells_of(estimate: Estimate) -> Cells:
+    """An estimate's contents as plain data, for the plots, tables and studies that read them."""
     return Cells(estimate.draws, estimate.label, estimate.rows, estimate._annotations)  # noqa: SLF001
 
 
 def origin_of(estimate: Estimate) -> Origin | None:
+    """The draws that an estimate came from and the way to recompute it, or None if the estimate was unpickled."""
     return estimate._origin  # noqa: SLF001

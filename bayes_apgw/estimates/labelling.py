@@ -35,33 +35,37 @@ class Heading(NamedTuple):
 
 def prediction_heading(ensemble: Ensemble, answer: Answer, by: str | None, levels: Sequence[Level]) -> Heading:
     """The heading of a prediction. With ``by``, the estimate has one row for each of that column's ``levels``."""
-    rows = _rows(answer) if by is None else pd.DataFrame({by: list(levels)})
+    rows = _row_covariates(answer) if by is None else pd.DataFrame({by: list(levels)})
     annotations = Annotations(
-        is_time=answer.quantity.is_time, unit=_unit(ensemble, answer.quantity), columns=_columns(ensemble, answer)
+        is_time=answer.quantity.is_time, unit=_unit(ensemble, answer.quantity), columns=_extra_columns(ensemble, answer)
     )
     return Heading(_label(ensemble, answer), rows, annotations)
 
 
 def contrast_heading(
-    ensemble: Ensemble, answer: Answer, compared: tuple[Part, Part], which: str, direction: np.ndarray
+    ensemble: Ensemble, answer: Answer, compared: tuple[Part, Part], comparison: str, direction: np.ndarray
 ) -> Heading:
-    """The heading of a contrast between the two ``compared`` levels, which ``which`` names in words.
+    """The heading of a contrast between the two ``compared`` levels.
 
-    ``direction`` is the sign of the other level's value minus the reference level's, in each draw.
+    ``comparison`` names the levels in words, as in "arm = 1 against 0". ``direction`` is the sign of the other level's
+    value minus the reference level's, in each draw.
     """
     is_ratio = answer.contrast == "ratio"
     annotations = Annotations(
         null=1.0 if is_ratio else 0.0,
         unit=None if is_ratio else _unit(ensemble, answer.quantity),
         compared=compared,
-        columns=_chances_of_benefit(answer, direction) | _columns(ensemble, answer),
+        columns=_chances_of_benefit(answer, direction) | _extra_columns(ensemble, answer),
     )
     kind = "ratio of" if is_ratio else "difference in"
-    return Heading(f"{kind} {_label(ensemble, answer)}, {which}", _rows(answer), annotations)
+    return Heading(f"{kind} {_label(ensemble, answer)}, {comparison}", _row_covariates(answer), annotations)
 
 
 def measures_for_columns(quantity: Quantity) -> dict[str, Measure]:
-    """The figures that the summary's columns need: for a quantity about cure, whether each draw has any cure."""
+    """The extra figures that must be computed for the columns of a quantity's summary, by name.
+
+    Only a quantity about cure needs one: whether each draw has a cure proportion above 0, for ``prob_any_cure``.
+    """
 
     def has_cure(population: Population, values: np.ndarray) -> np.ndarray:
         return population.can_be_cured()[..., None]
@@ -77,7 +81,10 @@ def labelled_estimate(
     warned: tuple[str, ...],
     origin: Origin,
 ) -> Estimate:
-    """The `Estimate` of an answer. ``warned`` are those of its ``notes`` that were raised as warnings."""
+    """Make an `Estimate` from computed values, by naming their dimensions and adding what is needed to show them.
+
+    ``warned`` holds those of the ``notes`` that were also raised as warnings.
+    """
     quantity = answer.quantity
     time_unit = ensemble.spec.arguments.time_unit
     label, rows, annotations = heading
@@ -91,7 +98,7 @@ def labelled_estimate(
         annotations = replace(annotations, discounting=words, title=title)
     horizon = np.min([side.horizon for side in answer.sides], axis=0)
     annotations = replace(
-        _with_facts_of_the_draws(annotations, ensemble),
+        _with_time_scale_and_interval_kind(annotations, ensemble),
         follow_up=float(horizon.max()),
         row_follow_ups=horizon.ravel(),
         time_label=time_label(ensemble.spec),
@@ -113,15 +120,16 @@ def parameter_estimate(
 ) -> Estimate:
     """An `Estimate` of parameters, such as coefficients or group effects, from values with shape (draws, rows)."""
     draws = _labelled_draws(ensemble, values, _row_axis(rows))
-    annotations = _with_facts_of_the_draws(annotations, ensemble)
-    return Estimate(draws, label, rows, ensemble.notes, annotations, Origin(ensemble, under=None))
+    annotations = _with_time_scale_and_interval_kind(annotations, ensemble)
+    return Estimate(draws, label, rows, ensemble.notes, annotations, Origin(ensemble, recompute=None))
 
 
-def _with_facts_of_the_draws(annotations: Annotations, ensemble: Ensemble) -> Annotations:
+def _with_time_scale_and_interval_kind(annotations: Annotations, ensemble: Ensemble) -> Annotations:
     return replace(annotations, time_scale=ensemble.time_scale_line, interval_kind=ensemble.interval_kind)
 
 
-def _rows(answer: Answer) -> pd.DataFrame | None:
+def _row_covariates(answer: Answer) -> pd.DataFrame | None:
+    """The covariates of each predicted row, or None if the rows were averaged into one standardised result."""
     return None if answer.target.standardised else answer.target.frame
 
 
@@ -130,12 +138,14 @@ def _row_axis(rows: pd.DataFrame | None) -> dict[str, np.ndarray]:
 
 
 def _labelled_draws(ensemble: Ensemble, values: np.ndarray, axes: dict[str, np.ndarray]) -> xr.DataArray:
+    """The values as an array with the named dimensions chain and draw, followed by those in ``axes``."""
     chains, draws = ensemble.shape
     coords = {"chain": np.arange(chains), "draw": np.arange(draws), **axes}
     return xr.DataArray(values.reshape(tuple(map(len, coords.values()))), coords, tuple(coords))
 
 
 def _label(ensemble: Ensemble, answer: Answer) -> str:
+    """The quantity's name in words, with "standardised", "net" or "all-cause" and any discount rate, if they apply."""
     quantity = answer.quantity
     words = []
     if answer.target.standardised and len(answer.target.frame.columns):
@@ -146,6 +156,7 @@ def _label(ensemble: Ensemble, answer: Answer) -> str:
 
 
 def _unit(ensemble: Ensemble, quantity: Quantity) -> str | None:
+    """The unit of a quantity's values, such as "years" or "per year", or None if they have no known unit."""
     unit = ensemble.spec.arguments.time_unit
     if unit is not None and quantity.is_rate:
         return f"per {unit.removesuffix('s')}"
@@ -158,7 +169,7 @@ def _causes_counted(answer: Answer) -> str:
     return "all-cause" if answer.target.all_cause else "net"
 
 
-def _columns(ensemble: Ensemble, answer: Answer) -> dict[str, np.ndarray]:
+def _extra_columns(ensemble: Ensemble, answer: Answer) -> dict[str, np.ndarray]:
     """The summary's columns beyond the usual statistics, by name. Each broadcasts to shape (rows, points)."""
     quantity = answer.quantity
     columns: dict[str, np.ndarray] = {}
@@ -174,11 +185,14 @@ def _columns(ensemble: Ensemble, answer: Answer) -> dict[str, np.ndarray]:
 
 
 def _chances_of_benefit(answer: Answer, direction: np.ndarray) -> dict[str, np.ndarray]:
-    """A contrast's columns for the probabilities of benefit, harm and a tie, among the draws where it is defined."""
+    """A contrast's columns for the probabilities of benefit, harm and a tie, among the draws where it is defined.
+
+    ``direction`` is the sign of the other level's value minus the reference level's, in each draw.
+    """
     defined = ~np.isnan(answer.values)
 
-    def share(draws: np.ndarray) -> np.ndarray:
-        return np.where(is_summarised(defined), (draws & defined).sum(axis=0) / defined.sum(axis=0), np.nan)
+    def share(holds: np.ndarray) -> np.ndarray:
+        return np.where(is_summarised(defined), (holds & defined).sum(axis=0) / defined.sum(axis=0), np.nan)
 
     gain = direction if answer.quantity.more_is_better else -direction
     chances = {"prob_benefit": share(gain > 0)}

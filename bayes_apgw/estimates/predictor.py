@@ -1,4 +1,4 @@
-"""The prediction methods that fits, priors and model averages share."""
+"""The prediction methods that fits, prior samples and model averages share."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -21,18 +21,20 @@ from .question import ask, ask_for_arms
 
 
 class Predictor:
-    """Predictions from draws of a model's parameters. Each method returns an `Estimate`.
+    """Makes predictions from draws of a model's parameters. Each method returns an `Estimate`.
 
     `Estimate.summary` explains the columns of the results. The methods share four options:
 
-    - ``by="arm"`` gives a row for each arm, adjusted: it is standardised as if everyone had been in that arm.
-    - ``standardize=True`` averages over ``newdata`` or, without it, over the fitted rows. The model's ``weights``
-      column counts, where the rows have it. Fitted subjects who entered late are weighted up to the population at
-      time 0, and those whose covariates change follow their own paths.
-    - ``all_cause=True`` needs a background hazard that is a table.
-    - ``group`` defaults to ``"known"`` if the rows name their groups, and to ``"average"`` if not.
+    - ``by="arm"`` gives one adjusted result for each arm, by standardising as if everyone had been in that arm.
+    - ``standardize=True`` averages over the rows of ``newdata`` or, without it, over the fitted rows. The average uses
+      the model's ``weights`` column, if the rows have it. If fitted subjects entered late, they are reweighted so
+      that the average stands for the population at time 0. Subjects whose covariates change over time keep their own
+      covariate paths.
+    - ``all_cause=True`` includes the background hazard, which must be a `PiecewiseHazard` or a `LifeTable`.
+    - ``group`` chooses the group effects in a model with ``groups=``. The default is ``"known"`` if the rows name their
+      groups, and ``"average"`` if they don't.
 
-    In ``newdata``, a `CovariatePath` can stand for any covariate's value.
+    In ``newdata``, any covariate's value may be a `CovariatePath`, which is a value that changes over time.
     """
 
     def __init__(self, ensemble: Ensemble) -> None:
@@ -51,31 +53,35 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """The probability of no event by each time.
+        """The survival probability: the probability that the event has not happened by each time.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+            The covariates to predict for, with one row for each prediction. By default there is one row for each
+            combination of covariate values in the fitted data, if there are few combinations.
         times : float or array_like, optional
-            In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+            The times to predict at, in the model's unit of time; 0 and ``inf`` are allowed. By default, a grid of times
+            over the follow-up.
         given : float, default 0
-            Among those who are event-free at this time.
+            Make the probabilities conditional on being event-free at this time.
         by : str, optional
-            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
+            A covariate, such as the treatment. The result has one standardised row for each of its levels, computed as
+            if everyone had that level.
         standardize : bool, default False
-            Average the rows' survival curves, and give the quantity of that average.
+            If True, average the survival curves of all the rows, and compute the result from that average curve.
         all_cause : bool, default False
-            Include the background hazard. Otherwise the prediction is net of it.
+            If True, include the background hazard. Otherwise the prediction is net, which means without that hazard.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row and time.
+            The survival probability for each row at each time.
 
         Examples
         --------
@@ -101,29 +107,35 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """The event rate among those still at risk. Standardised, it weights each row by its survival.
+        """The hazard: the rate of events at each time among those who are still at risk.
+
+        A standardised hazard is the average of the rows' hazards, in which each is weighted by the row's survival.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+            The covariates to predict for, with one row for each prediction. By default there is one row for each
+            combination of covariate values in the fitted data, if there are few combinations.
         times : float or array_like, optional
-            In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+            The times to predict at, in the model's unit of time; 0 and ``inf`` are allowed. By default, a grid of times
+            over the follow-up.
         by : str, optional
-            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
+            A covariate, such as the treatment. The result has one standardised row for each of its levels, computed as
+            if everyone had that level.
         standardize : bool, default False
-            Average the rows' survival curves, and give the quantity of that average.
+            If True, average the survival curves of all the rows, and compute the result from that average curve.
         all_cause : bool, default False
-            Include the background hazard. Otherwise the prediction is net of it.
+            If True, include the background hazard. Otherwise the prediction is net, which means without that hazard.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row and time, in events per unit of time.
+            The hazard for each row at each time, in events per unit of time.
 
         Examples
         --------
@@ -149,29 +161,33 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """Minus the log of survival.
+        """The cumulative hazard at each time, which is minus the log of the survival probability.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+            The covariates to predict for, with one row for each prediction. By default there is one row for each
+            combination of covariate values in the fitted data, if there are few combinations.
         times : float or array_like, optional
-            In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+            The times to predict at, in the model's unit of time; 0 and ``inf`` are allowed. By default, a grid of times
+            over the follow-up.
         by : str, optional
-            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
+            A covariate, such as the treatment. The result has one standardised row for each of its levels, computed as
+            if everyone had that level.
         standardize : bool, default False
-            Average the rows' survival curves, and give the quantity of that average.
+            If True, average the survival curves of all the rows, and compute the result from that average curve.
         all_cause : bool, default False
-            Include the background hazard. Otherwise the prediction is net of it.
+            If True, include the background hazard. Otherwise the prediction is net, which means without that hazard.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row and time.
+            The cumulative hazard for each row at each time.
 
         Examples
         --------
@@ -198,31 +214,36 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """The restricted mean: the mean event-free time up to each of ``times``.
+        """The restricted mean survival time: the mean time spent event-free up to each of ``times``.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+            The covariates to predict for, with one row for each prediction. By default there is one row for each
+            combination of covariate values in the fitted data, if there are few combinations.
         times : float or array_like, optional
-            In the model's unit; 0 and ``inf`` are allowed. By default, the last follow-up.
+            The times up to which the mean is taken, in the model's unit of time; 0 and ``inf`` are allowed. The default
+            is the last time at which anyone was observed.
         discount_rate : float, default 0
-            Time ``t`` counts ``exp(-discount_rate * t)``: 3.5% a year is ``log(1.035)`` if times are in years.
+            The continuous discount rate: life at time ``t`` has the weight ``exp(-discount_rate * t)``. If times are in
+            years, 3.5% a year is ``log(1.035)``.
         by : str, optional
-            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
+            A covariate, such as the treatment. The result has one standardised row for each of its levels, computed as
+            if everyone had that level.
         standardize : bool, default False
-            Average the rows' survival curves, and give the quantity of that average.
+            If True, average the survival curves of all the rows, and compute the result from that average curve.
         all_cause : bool, default False
-            Include the background hazard. Otherwise the prediction is net of it.
+            If True, include the background hazard. Otherwise the prediction is net, which means without that hazard.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row and time, in the model's unit.
+            The restricted mean for each row up to each time, in the model's unit of time.
 
         Examples
         --------
@@ -248,29 +269,37 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """The mean lifetime: ``inf`` with cure or too heavy a tail, unless discounted or all-cause.
+        """The mean survival time over a whole lifetime.
+
+        The mean is ``inf`` if some subjects are cured or the survival curve's tail is too heavy, unless it is
+        discounted or all-cause.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+            The covariates to predict for, with one row for each prediction. By default there is one row for each
+            combination of covariate values in the fitted data, if there are few combinations.
         discount_rate : float, default 0
-            Time ``t`` counts ``exp(-discount_rate * t)``: 3.5% a year is ``log(1.035)`` if times are in years.
+            The continuous discount rate: life at time ``t`` has the weight ``exp(-discount_rate * t)``. If times are in
+            years, 3.5% a year is ``log(1.035)``.
         by : str, optional
-            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
+            A covariate, such as the treatment. The result has one standardised row for each of its levels, computed as
+            if everyone had that level.
         standardize : bool, default False
-            Average the rows' survival curves, and give the quantity of that average.
+            If True, average the survival curves of all the rows, and compute the result from that average curve.
         all_cause : bool, default False
-            Include the background hazard. Otherwise the prediction is net of it.
+            If True, include the background hazard. Otherwise the prediction is net, which means without that hazard.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row, in the model's unit. Its summary has ``prob_infinite``.
+            The mean for each row, in the model's unit of time. The summary's column ``prob_infinite`` is the
+            probability that the mean is infinite.
 
         Examples
         --------
@@ -296,29 +325,35 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """The time by which a share ``q`` has had the event; ``inf`` if that many never do.
+        """A quantile of the survival time: the time by which a proportion ``q`` of subjects have had the event.
+
+        The quantile is ``inf`` if fewer than that proportion ever have the event.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+            The covariates to predict for, with one row for each prediction. By default there is one row for each
+            combination of covariate values in the fitted data, if there are few combinations.
         q : float or array_like, default 0.5
-            From 0 to 1. The default gives the median survival time.
+            One or more proportions, from 0 to 1. The default gives the median survival time.
         by : str, optional
-            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
+            A covariate, such as the treatment. The result has one standardised row for each of its levels, computed as
+            if everyone had that level.
         standardize : bool, default False
-            Average the rows' survival curves, and give the quantity of that average.
+            If True, average the survival curves of all the rows, and compute the result from that average curve.
         all_cause : bool, default False
-            Include the background hazard. Otherwise the prediction is net of it.
+            If True, include the background hazard. Otherwise the prediction is net, which means without that hazard.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row and ``q``, in the model's unit. Its summary has ``prob_infinite``.
+            The quantile for each row and each ``q``, in the model's unit of time. The summary's column
+            ``prob_infinite`` is the probability that the quantile is infinite.
 
         Examples
         --------
@@ -343,32 +378,36 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """The share that never has the event.
+        """The cure proportion: the proportion of subjects who never have the event.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+            The covariates to predict for, with one row for each prediction. By default there is one row for each
+            combination of covariate values in the fitted data, if there are few combinations.
         by : str, optional
-            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
+            A covariate, such as the treatment. The result has one standardised row for each of its levels, computed as
+            if everyone had that level.
         standardize : bool, default False
-            Average the rows' survival curves, and give the quantity of that average.
+            If True, average the survival curves of all the rows, and compute the result from that average curve.
         all_cause : bool, default False
-            Must be False: cure is net of any background hazard.
+            Must be False, because cure is always defined without the background hazard.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row. Its summary has ``prob_any_cure``, the probability that there is any such share.
+            The cure proportion for each row. The summary's column ``prob_any_cure`` is the probability that this
+            proportion is above 0.
 
         Warns
         -----
         AssumptionWarning
-            If the answer comes from the model more than from the data, as when follow-up is short.
+            If the answer depends more on the model's assumptions than on the data, as when follow-up is short.
 
         Examples
         --------
@@ -394,34 +433,38 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """The probability of being cured, for someone still event-free at each time.
+        """The probability of being cured, for a subject who is still event-free at each time.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+            The covariates to predict for, with one row for each prediction. By default there is one row for each
+            combination of covariate values in the fitted data, if there are few combinations.
         times : float or array_like, optional
-            In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+            The times to predict at, in the model's unit of time; 0 and ``inf`` are allowed. By default, a grid of times
+            over the follow-up.
         by : str, optional
-            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
+            A covariate, such as the treatment. The result has one standardised row for each of its levels, computed as
+            if everyone had that level.
         standardize : bool, default False
-            Average the rows' survival curves, and give the quantity of that average.
+            If True, average the survival curves of all the rows, and compute the result from that average curve.
         all_cause : bool, default False
-            Must be False: cure is net of any background hazard.
+            Must be False, because cure is always defined without the background hazard.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row and time.
+            The conditional probability of cure for each row at each time.
 
         Warns
         -----
         AssumptionWarning
-            If the answer comes from the model more than from the data, as when follow-up is short.
+            If the answer depends more on the model's assumptions than on the data, as when follow-up is short.
 
         Examples
         --------
@@ -447,34 +490,40 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """The time at which `cure_given_survival` reaches a level; ``inf`` without cure.
+        """The time at which a subject who is still event-free has the probability ``level`` of being cured.
+
+        That probability is `cure_given_survival`. The time is ``inf`` if nobody is cured.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            One row of covariates for each prediction. By default, the fitted patterns, if they are few.
+            The covariates to predict for, with one row for each prediction. By default there is one row for each
+            combination of covariate values in the fitted data, if there are few combinations.
         level : float, default 0.95
-            The probability of being cured to wait for.
+            The probability of being cured that must be reached, between 0 and 1.
         by : str, optional
-            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
+            A covariate, such as the treatment. The result has one standardised row for each of its levels, computed as
+            if everyone had that level.
         standardize : bool, default False
-            Average the rows' survival curves, and give the quantity of that average.
+            If True, average the survival curves of all the rows, and compute the result from that average curve.
         all_cause : bool, default False
-            Must be False: cure is net of any background hazard.
+            Must be False, because cure is always defined without the background hazard.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row, in the model's unit. Its summary has ``prob_infinite``.
+            The time to cure for each row, in the model's unit of time. The summary's column ``prob_infinite`` is the
+            probability that ``level`` is never reached.
 
         Warns
         -----
         AssumptionWarning
-            If the answer comes from the model more than from the data, as when follow-up is short.
+            If the answer depends more on the model's assumptions than on the data, as when follow-up is short.
 
         Examples
         --------
@@ -500,31 +549,36 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """The probability of having died of one cause, with the other acting too. It needs a background table.
+        """The probability of dying of one cause by each time, when the other cause competes with it.
 
-        The two causes' probabilities and all-cause survival sum to 1.
+        The two causes are the disease and all other causes. Their two probabilities and all-cause survival sum to 1.
+        The model must have a background hazard that is a `PiecewiseHazard` or a `LifeTable`.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            One row of covariates for each prediction, with any that the life table needs.
+            The covariates to predict for, with one row for each prediction. Include any columns that the life table
+            needs, such as age.
         times : float or array_like, optional
-            In the model's unit; 0 and ``inf`` are allowed. By default, a grid over the follow-up.
+            The times to predict at, in the model's unit of time; 0 and ``inf`` are allowed. By default, a grid of times
+            over the follow-up.
         cause : {"disease", "other"}, default "disease"
-            The excess hazard, or the background.
+            The cause of death: ``"disease"`` is the excess hazard, and ``"other"`` is the background hazard.
         by : str, optional
-            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
+            A covariate, such as the treatment. The result has one standardised row for each of its levels, computed as
+            if everyone had that level.
         standardize : bool, default False
-            Average over the rows.
+            If True, give one result that is averaged over all the rows.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row and time.
+            The crude probability of death from ``cause``, for each row at each time.
 
         Examples
         --------
@@ -549,29 +603,35 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """The life years lost: expected life under the background alone, less that with the disease.
+        """The expected lifetime that is lost to the disease.
+
+        This is the life expectancy under the background hazard alone, minus the life expectancy with the disease too.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            One row of covariates for each prediction, with any that the life table needs.
+            The covariates to predict for, with one row for each prediction. Include any columns that the life table
+            needs, such as age.
         times : float or array_like, optional
-            Count only what is lost up to each of these. By default, over a whole lifetime.
+            Count only the life that is lost up to each of these times. By default the whole lifetime counts.
         discount_rate : float, default 0
-            Time ``t`` counts ``exp(-discount_rate * t)``: 3.5% a year is ``log(1.035)`` if times are in years.
+            The continuous discount rate: life at time ``t`` has the weight ``exp(-discount_rate * t)``. If times are in
+            years, 3.5% a year is ``log(1.035)``.
         by : str, optional
-            A covariate, such as the treatment. Everyone is given each of its levels in turn, and standardised.
+            A covariate, such as the treatment. The result has one standardised row for each of its levels, computed as
+            if everyone had that level.
         standardize : bool, default False
-            Average over the rows.
+            If True, give one result that is averaged over all the rows.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row and any time, in the model's unit.
+            The life lost for each row, and up to each of any ``times``, in the model's unit of time.
 
         Examples
         --------
@@ -604,48 +664,51 @@ class Predictor:
         group: GroupMode | None = None,
         progressbar: bool = True,
     ) -> Estimate:
-        """A quantity with ``variable`` set to one level, against the same rows with it set to another.
+        """The difference or ratio of a predicted quantity between two levels of a covariate, such as the treatment.
+
+        The same rows are predicted twice: first with ``variable`` set to one level, and then with it set to the other.
 
         Parameters
         ----------
         quantity : str
             The name of a prediction method, such as ``"cure"``, ``"hazard"`` or ``"rmst"``.
         variable : str
-            A column in the model.
+            The column whose levels are compared. It must be in the model.
         levels : (reference, other)
-            Two values of that column, or a `CovariatePath` for either.
+            The two values of that column to compare. Either may be a `CovariatePath`.
         kind : {"difference", "ratio"}, default "difference"
-            Other minus reference, or other over reference.
+            Whether to subtract the reference level's result from the other level's, or to divide by it.
         newdata : DataFrame or dict, optional
-            The other covariates, in one row for each contrast. By default, the fitted rows.
+            The values of the other covariates, with one row for each contrast. By default the fitted rows are used.
         times, q, given, discount_rate, level, cause : optional
-            For a quantity whose method takes them, with that method's defaults.
+            Arguments of the prediction method that ``quantity`` names. They have that method's defaults.
         standardize : bool, optional
-            Average the rows' survival curves at each level, and contrast those averages. By default, only if
-            there is no ``newdata``.
+            If True, average the rows' survival curves at each level, and compare the two averages. The default is True
+            without ``newdata``, and False with it.
         all_cause : bool, default False
-            Include the background hazard. Otherwise the prediction is net of it.
+            If True, include the background hazard. Otherwise the prediction is net, which means without that hazard.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Estimate
-            By row and by time or ``q``. Its summary has ``prob_benefit``, the probability that the other level
-            does better than the reference.
+            The contrast for each row, at each time or ``q`` if the quantity has those. The summary's column
+            ``prob_benefit`` is the probability that the other level does better than the reference.
 
         Raises
         ------
         DataError
-            If another covariate changes during follow-up, and there is no ``newdata`` to give its course.
+            If another covariate changes during follow-up, and there is no ``newdata`` to give its path.
 
         Warns
         -----
         AssumptionWarning
-            If the model forces the answer, both levels' values are infinite in some draws, or a covariate that
-            changes during follow-up is held at one value.
+            If the model's structure decides the answer whatever the data say, if both levels' values are infinite in
+            some draws, or if a covariate that changes during follow-up is held at one value.
 
         Examples
         --------
@@ -672,28 +735,30 @@ class Predictor:
             "cause": cause,
         }
         arguments = {name: value for name, value in offered.items() if value is not None}
-        chosen = quantities.named_quantity(quantity, self._ensemble.follow_up, arguments)
-        all_cause = all_cause or chosen.is_crude
+        to_compare = quantities.named_quantity(quantity, self._ensemble.follow_up, arguments)
+        all_cause = all_cause or to_compare.is_crude
 
         if standardize is None:
             standardize = newdata is None
         if newdata is None and set(columns) == {variable} and not all_cause:
             newdata = {variable: levels[:1]}  # No fitted rows are needed, so a fit saved without them can answer.
-        question = ask(self._ensemble, chosen, newdata, standardize, all_cause, group, progressbar, assigned=variable)
+        question = ask(
+            self._ensemble, to_compare, newdata, standardize, all_cause, group, progressbar, assigned=variable
+        )
         return question.contrast(variable, levels, kind)
 
     def coefficient(self, name: str) -> Estimate:
-        """One coefficient's draws.
+        """The draws of one regression coefficient, as an `Estimate`.
 
         Parameters
         ----------
         name : str
-            As in `Fit.summary`, such as ``"beta[treatment]"``.
+            The coefficient's name as `Fit.summary` shows it, such as ``"beta[treatment]"``.
 
         Returns
         -------
         Estimate
-            With one line in its summary.
+            The coefficient's draws. The summary has one line.
 
         Examples
         --------
@@ -740,4 +805,5 @@ def predict(
 
 
 def ensemble_of(predictor: Predictor) -> Ensemble:
+    """The draws and wrappers that a predictor holds. This is a function so that the class gains no public name."""
     return predictor._ensemble  # noqa: SLF001

@@ -1,4 +1,4 @@
-"""Computing a quantity for a target from an ensemble, and putting the result through the checks."""
+"""Computing a quantity for some rows from an ensemble's draws, and checking the result for caveats."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,20 +24,25 @@ from ..prediction.target import GroupMode, Target, choose_target
 from . import labelling
 from .estimate import Estimate, Origin
 
-# A standard population has no one follow-up. It is given that of its worst-followed members, leaving out this share
-# of them, so that a few unusual subjects don't make the whole estimate count as extrapolated.
-_WORST_SHARE = 0.1
+# The subjects of a standard population may have been followed for different lengths of time, but its estimate needs one
+# start, one horizon and one measure of how far survival was still falling. Each is taken from the subjects with the
+# poorest follow-up, after ignoring this share of them, so that a few unusual subjects don't make the whole estimate
+# count as extrapolated.
+_IGNORED_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class Question:
-    """A quantity for a target, put to an ensemble. `predict` and `contrast` make the `Estimate`.
+    """A request to compute one quantity for some rows (the target) from an ensemble's draws.
+
+    `predict`, `predict_by` and `contrast` compute the values, check them and return an `Estimate`.
 
     Attributes
     ----------
     computed
-        The values computed so far: each arm's by its column and level, and the target's own under None. So a table
-        of the arms and a contrast of them, if they are asked of one question, compute each arm once.
+        A cache of the values computed so far. An arm's values have the key (column, level), and those of the unchanged
+        target have the key None. So a table of the arms and a contrast between them compute each arm only once, if both
+        are asked of the same question.
     """
 
     ensemble: Ensemble
@@ -67,7 +72,10 @@ class Question:
     def contrast(
         self, column: str, levels: Sequence[Level | CovariatePath], kind: Literal["difference", "ratio"]
     ) -> Estimate:
-        """The quantity with the target's rows given the second of two levels, against the same rows with the first."""
+        """The difference or ratio of the quantity between two levels of a column, of which the first is the reference.
+
+        Every row of the target is given each level in turn.
+        """
         targets = self.arm_targets(column, levels)
         sides = self._values_for_arms(column, levels, targets)
         reference, other = (side.values for side in sides)
@@ -82,8 +90,8 @@ class Question:
         answer = Answer(self.quantity, self.target, targets, sides, values, [column], kind)
         reference_level, other_level = levels
         compared = Part.of(column, reference_level), Part.of(column, other_level)
-        which = f"{column} = {other_level} against {reference_level}"
-        heading = labelling.contrast_heading(self.ensemble, answer, compared, which, direction)
+        comparison = f"{column} = {other_level} against {reference_level}"
+        heading = labelling.contrast_heading(self.ensemble, answer, compared, comparison, direction)
         return self._checked_estimate(
             answer, heading, partial(Question.contrast, column=column, levels=levels, kind=kind)
         )
@@ -96,6 +104,7 @@ class Question:
     def _values_for_arms(
         self, column: str, levels: Sequence[Level | CovariatePath], targets: list[Target]
     ) -> list[TargetValues]:
+        """The quantity's values for each level of a column, from the cache if possible. Each level has one target."""
         keys = [(column, level) for level in levels]
         for key, target in zip(keys, targets, strict=True):
             if key not in self.computed:
@@ -103,6 +112,7 @@ class Question:
         return [self.computed[key] for key in keys]
 
     def _values_for(self, target: Target) -> TargetValues:
+        """Compute the quantity for a target, with the follow-up of its rows and the other figures that checks need."""
         ensemble = self.ensemble
         for wrapper in ensemble.wrappers:
             wrapper.refuse_target(target)
@@ -117,20 +127,21 @@ class Question:
         horizons = ensemble.spec.horizons
 
         def by_predicted_row(by_row: np.ndarray, quantile: float) -> np.ndarray:
+            """The rows' own values or, if the target is standardised, one weighted quantile of those values."""
             if not target.standardised:
                 return by_row
             return np.quantile(by_row, [quantile], weights=target.weights, method="inverted_cdf")
 
         return TargetValues(
             values=results.pop("values"),
-            start=by_predicted_row(horizons.starts(target.frame), 1 - _WORST_SHARE)[:, None],
-            horizon=by_predicted_row(horizons.ends(target.frame), _WORST_SHARE)[:, None],
-            late_share=by_predicted_row(horizons.late_shares(target.frame), 1 - _WORST_SHARE),
+            start=by_predicted_row(horizons.starts(target.frame), 1 - _IGNORED_SHARE)[:, None],
+            horizon=by_predicted_row(horizons.ends(target.frame), _IGNORED_SHARE)[:, None],
+            late_share=by_predicted_row(horizons.late_shares(target.frame), 1 - _IGNORED_SHARE),
             measures=results,
         )
 
     def _measures(self, target: Target) -> dict[str, Measure]:
-        """Every figure that the summary's columns, the checks and the wrappers need beside the quantity itself."""
+        """The extra figures to compute with the quantity, which the summary, the checks and the wrappers ask for."""
         measures = labelling.measures_for_columns(self.quantity)
         for check in CHECKS:
             measures |= check.measures(self.quantity, target)
@@ -139,23 +150,30 @@ class Question:
         return measures
 
     def _hazard_ratio_at_zero(self, targets: list[Target]) -> np.ndarray:
-        """The limit of the two targets' hazard ratio as time goes to 0, where each hazard may be 0 or infinite."""
+        """The limit, as time goes to 0, of the ratio of the second target's hazard to the first's.
+
+        Each hazard may be 0 or infinite at time 0, so the two can't simply be divided. Near 0 a cumulative hazard is
+        ``c t^gamma``. If the targets have the same gamma, the limit is the ratio of their c. Otherwise it is 0 or
+        infinite.
+        """
 
         def onset(population: Population) -> dict[str, np.ndarray]:
             return population.onset()._asdict()
 
         points = {"log_gamma": 1, "log_c": 1}
         reference, other = (evaluate_several(self.ensemble, target, onset, points) for target in targets)
-        steeper = other["log_gamma"] - reference["log_gamma"]
-        same_power = np.abs(steeper) < 1e-12
-        return np.select([same_power, steeper > 0], [np.exp(other["log_c"] - reference["log_c"]), 0.0], np.inf)
+        log_gamma_ratio = other["log_gamma"] - reference["log_gamma"]
+        same_power = np.abs(log_gamma_ratio) < 1e-12
+        c_ratio = np.exp(other["log_c"] - reference["log_c"])
+        return np.select([same_power, log_gamma_ratio > 0], [c_ratio, 0.0], np.inf)
 
     def _checked_estimate(
         self, answer: Answer, heading: labelling.Heading, ask_again: Callable[["Question"], Estimate]
     ) -> Estimate:
         """The answer as an `Estimate`, after running every check on it and raising the caveats as warnings.
 
-        ``ask_again`` makes the same estimate from another question, which is how it is found under the prior.
+        ``ask_again`` makes the same estimate from another `Question`. The estimate keeps it, so that it can later be
+        recomputed from the prior's draws.
         """
         ensemble = self.ensemble
         notes = list(ensemble.notes)
@@ -170,7 +188,8 @@ class Question:
         warned = tuple(caveats) if ensemble.warns else ()
         for caveat in warned:
             warn(caveat, AssumptionWarning)
-        unanswered = replace(self)  # So that the estimate doesn't keep the arms' values alive.
+        # This copy has an empty cache, so that the estimate doesn't keep the arms' values in memory.
+        unanswered = replace(self)
         origin = Origin(ensemble, lambda other: ask_again(replace(unanswered, ensemble=other)))
         return labelling.labelled_estimate(ensemble, answer, heading, (*notes, *caveats), warned, origin)
 
@@ -187,7 +206,8 @@ def ask(
 ) -> Question:
     """The `Question` for a prediction method's arguments, or a `DataError` if this ensemble can't answer it.
 
-    ``assigned`` is the column, if any, in which the caller will give every row a level, so ``newdata`` needn't have it.
+    ``assigned`` names a column, if any, that the caller will set to a level in every row, as a contrast does.
+    ``newdata`` needn't have that column.
     """
     has_background = [spec.arguments.background is not None for spec in ensemble.specs]
     if quantity.is_crude and not all(has_background):
