@@ -42,7 +42,7 @@ class _Formula(str):
 
 def write_workbook(table: CycleTable, path: Path, overwrite: bool) -> None:
     """Write a table of cycles to an Excel file, with a sheet of transitions and a sheet of survival for each arm."""
-    cells = 2 * sum(arm.totals.size for arm in table.arms)
+    cells = 2 * sum(arm.cumulative_hazards.size for arm in table.arms)
     if cells > _MOST_CELLS:
         raise DataError(
             f"The workbook would have {cells:,} cells. Ask for fewer draws= or longer cycles, or write CSV."

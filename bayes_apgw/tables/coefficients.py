@@ -18,16 +18,31 @@ from ..specification.description import time_scale_line, with_time_scale
 
 
 def coefficient_table(posterior: Posterior, ci_prob: float) -> pd.DataFrame:
+    """The table of `Fit.summary`: each coefficient's posterior summary and convergence statistics."""
     labels = posterior.spec.structure.labels
-    top_level = slice(len(labels))
-    columns = summarise(posterior.flat[:, top_level], ci_prob) | convergence(posterior.theta[..., top_level])
+    coefficients = slice(len(labels))
+    columns = summarise(posterior.flat[:, coefficients], ci_prob) | convergence(posterior.theta[..., coefficients])
     table = pd.DataFrame(columns, labels)
     table.attrs = {"ci_prob": ci_prob, "time_scale": time_scale_line(posterior.spec)}
     return with_time_scale(table, posterior.spec)
 
 
 class Ratio(NamedTuple):
-    """A coefficient as the hazard, time or odds ratio that it stands for. ``meaning`` says what is compared."""
+    """A coefficient, expressed as the hazard ratio, time ratio or odds ratio that it stands for.
+
+    Attributes
+    ----------
+    coefficient
+        The coefficient's name, such as "beta[treatment]".
+    column
+        The column of the data whose effect the coefficient is.
+    name
+        The kind of ratio in words, such as "hazard ratio, within a group".
+    meaning
+        What the ratio compares, such as "treatment = 1 against the reference".
+    draws
+        The ratio in each draw, with shape (draws,).
+    """
 
     coefficient: str
     column: str
@@ -37,6 +52,7 @@ class Ratio(NamedTuple):
 
 
 def coefficients_for_a_paper(posterior: Posterior, ci_prob: float, decimals: int | None) -> pd.DataFrame:
+    """The table of `Fit.table`: each coefficient's median and interval as text, beside those of any ratio it gives."""
     structure = posterior.spec.structure
     heading = interval_heading(ci_prob)
     table = pd.DataFrame("", structure.labels, [f"coefficient, {heading}", "ratio", f"ratio, {heading}"])
@@ -49,7 +65,7 @@ def coefficients_for_a_paper(posterior: Posterior, ci_prob: float, decimals: int
 
 
 def ratios(posterior: Posterior) -> Iterator[Ratio]:
-    """Of the coefficients that are, by themselves, one ratio for all rows and times."""
+    """Yield a `Ratio` for each coefficient that alone gives a hazard, time or odds ratio for all rows and times."""
     structure = posterior.spec.structure
     for component, design in structure.designs.items():
         slopes = posterior.flat[:, structure.slices[component]]
@@ -65,11 +81,17 @@ def ratios(posterior: Posterior) -> Iterator[Ratio]:
                 meaning = f"{column} = {level} against the reference"
             elif posterior.spec.few_levels.get(column) == [0, 1]:
                 meaning = f"{column} = 1 against the reference"
-            values = np.exp(-draws if component == "tau" else draws)  # A faster clock shortens every time.
+            # A positive effect in tau speeds up time and so shortens survival times: its time ratio is exp(-effect).
+            values = np.exp(-draws if component == "tau" else draws)
             yield Ratio(f"{component}[{term}]", column, name, meaning, values)
 
 
 def _ratio_name(structure: Structure, component: str, column: str) -> str | None:
+    """The name of the ratio that a column's coefficient in a component stands for, or None if it is no simple ratio.
+
+    There is none if the component is a shape or has no intercept, or if the column is in several of its terms. Nor is
+    there a hazard or time ratio if the column is also in another component, other than cure.
+    """
     name = COMPONENTS[component].ratio
     design = structure.designs[component]
     if name is None or not design.has_intercept:
@@ -85,6 +107,7 @@ def _ratio_name(structure: Structure, component: str, column: str) -> str | None
 
 
 def _conditions(structure: Structure) -> Iterator[str]:
+    """Yield the phrases that say for whom a hazard or time ratio holds, in a mixture or a model with groups."""
     if structure.mixture:
         yield "among the uncured"
     if structure.groups:

@@ -1,4 +1,4 @@
-"""Each arm's survival at the ends of an economic model's cycles, draw by draw."""
+"""Computing each arm's survival at the ends of an economic model's cycles, for each draw."""
 
 import math
 from collections.abc import Sequence
@@ -21,34 +21,60 @@ from ..specification.description import equations, short_name
 from ..specification.horizons import FEW_VALUES
 from ..specification.specification import Specification
 
+# The largest number of cycles that a table may have. A request for more is refused.
 _MOST_CYCLES = 10_000
 
 
 @dataclass(frozen=True)
 class ArmCycles:
-    """``totals`` is the cumulative hazard by draw and edge. ``parameters`` are by draw, if one curve stands for all."""
+    """One arm's survival over the cycles of an economic model.
+
+    Attributes
+    ----------
+    label
+        The arm's level as text, or "all" if there is only one arm and it has no level.
+    cumulative_hazards
+        The cumulative hazard at time 0 and at the end of each cycle, with shape (draws, cycles + 1).
+    mean
+        The restricted mean survival time up to the end of the last cycle, with any discounting, with shape (draws,).
+    parameters
+        The parameters of the arm's fitted net curve, with a line for each draw. It is None if no single set of
+        parameters describes the arm.
+    """
 
     label: str
-    totals: np.ndarray
+    cumulative_hazards: np.ndarray
     mean: np.ndarray
     parameters: pd.DataFrame | None
 
     @property
     def survival(self) -> np.ndarray:
-        """By draw and edge."""
-        return np.exp(-self.totals)
+        """The survival probability at time 0 and at the end of each cycle, with shape (draws, cycles + 1)."""
+        return np.exp(-self.cumulative_hazards)
 
     @property
     @np.errstate(invalid="ignore")
     def transitions(self) -> np.ndarray:
-        """By draw and cycle: the chance of the event in it, for someone who starts it event-free."""
-        gains = np.where(self.totals[:, 1:] < np.inf, np.diff(self.totals), np.inf)
-        return -np.expm1(-np.maximum(gains, 0.0))
+        """The chance of the event in each cycle for someone who starts it event-free, with shape (draws, cycles)."""
+        increments = np.where(self.cumulative_hazards[:, 1:] < np.inf, np.diff(self.cumulative_hazards), np.inf)
+        return -np.expm1(-np.maximum(increments, 0.0))
 
 
 @dataclass(frozen=True)
 class CycleTable:
-    """``edges`` are 0 and the end of each cycle. ``facts`` say what it is of, by heading."""
+    """Everything that is exported for an economic model: each arm's survival over the cycles, and its description.
+
+    Attributes
+    ----------
+    edges
+        The boundaries of the cycles: time 0, and then the end of each cycle.
+    discount_rate
+        The rate at which each arm's mean is discounted. The probabilities are never discounted.
+    coefficients
+        The regression coefficients, with a line for each draw.
+    facts
+        Short descriptions of what was computed, under headings such as "Population" and "Unit of time".
+    """
 
     arms: list[ArmCycles]
     edges: np.ndarray
@@ -59,6 +85,7 @@ class CycleTable:
 
     @property
     def parameters(self) -> pd.DataFrame | None:
+        """The parameters of the fitted net curves, with a line for each arm and draw, or None if any arm has none."""
         if any(arm.parameters is None for arm in self.arms):
             return None
         tables = {arm.label: arm.parameters for arm in self.arms}
@@ -79,6 +106,7 @@ def tabulate_cycles(
     draws: int,
     progressbar: bool,
 ) -> CycleTable:
+    """Compute each arm's survival over the cycles of an economic model. `StudyPredictor.cycles` has the arguments."""
     edges = _edges(length, until)
     if not (isinstance(draws, int | np.integer) and draws >= 1):
         raise DataError(f"draws= must be a whole number of at least 1, not {draws!r}.")
@@ -88,19 +116,21 @@ def tabulate_cycles(
     spec = ensemble.spec
     if by is not None:
         by = model_spelling(by, spec.structure.columns)
-    totals = quantities.cumulative_hazard(ensemble.follow_up, edges)
+    cumulative_hazard = quantities.cumulative_hazard(ensemble.follow_up, edges)
     mean = quantities.rmst(ensemble.follow_up, edges[-1], discount_rate)
-    question = ask_for_arms(ensemble, totals, newdata, by, all_cause, group, progressbar)
+    question = ask_for_arms(ensemble, cumulative_hazard, newdata, by, all_cause, group, progressbar)
 
     arms = []
     notes: list[str] = []
     with diverted_warnings() as caught:
-        for label, target in _targets(question, by, levels).items():
-            found = replace(question, target=target).predict()
-            area = replace(question, target=target, quantity=mean).predict()
-            by_draw = found.draws.to_numpy().reshape(ensemble.size, -1)
-            arms.append(ArmCycles(label, by_draw, area.draws.to_numpy().ravel(), _parameters(ensemble, target)))
-            notes += found.notes
+        for label, target in _arm_targets(question, by, levels).items():
+            at_edges = replace(question, target=target).predict()
+            restricted_mean = replace(question, target=target, quantity=mean).predict()
+            by_draw = at_edges.draws.to_numpy().reshape(ensemble.size, -1)
+            arms.append(
+                ArmCycles(label, by_draw, restricted_mean.draws.to_numpy().ravel(), _curve_parameters(ensemble, target))
+            )
+            notes += at_edges.notes
     if by is None and len(question.target.merged().frame) > 1:
         notes.append("This one arm is an average over everyone. For separate arms, name their column in by=.")
     for message in dict.fromkeys(map(message_of, caught)):
@@ -110,6 +140,7 @@ def tabulate_cycles(
 
 
 def _edges(length: float, until: float) -> np.ndarray:
+    """The boundaries of cycles of this length, from time 0 to ``until``, which must be a whole number of cycles."""
     if not (is_number(length) and is_number(until) and 0 < length <= until < np.inf):
         raise DataError(
             f"Give finite times with 0 < length <= until, in the model's unit, not {length!r} and {until!r}."
@@ -127,7 +158,8 @@ def _edges(length: float, until: float) -> np.ndarray:
     return np.linspace(0, until, count + 1)
 
 
-def _targets(question: Question, by: str | None, levels: Sequence[Level] | None) -> dict[str, Target]:
+def _arm_targets(question: Question, by: str | None, levels: Sequence[Level] | None) -> dict[str, Target]:
+    """The rows to predict for in each arm, by the arm's label. Without ``by`` there is one arm, labelled "all"."""
     if by is None:
         if levels is not None:
             raise DataError("levels= are the values of a covariate, so name that in by=.")
@@ -143,7 +175,10 @@ def _targets(question: Question, by: str | None, levels: Sequence[Level] | None)
 
 
 def _default_levels(spec: Specification, by: str) -> list[Level]:
-    """The arms when the user names none: the levels that ``by=`` gives a prediction, or else those of a few groups."""
+    """The levels of the column ``by`` that become the arms when the user names none.
+
+    The column must be a factor, a covariate with few values, or a column of ``groups=`` with few groups.
+    """
     if by in spec.few_levels:
         return spec.few_levels[by]
     for grouping in spec.structure.groups.values():
@@ -152,8 +187,12 @@ def _default_levels(spec: Specification, by: str) -> list[Level]:
     raise DataError(f"Column {by!r} has {spec.rows.frame[by].nunique():,} values. Choose the arms with levels=.")
 
 
-def _parameters(ensemble: Ensemble, target: Target) -> pd.DataFrame | None:
-    """None if the arm averages several curves, or its covariates change."""
+def _curve_parameters(ensemble: Ensemble, target: Target) -> pd.DataFrame | None:
+    """The parameters of the fitted net curve that all of a target's rows share, with a line for each draw.
+
+    The result is None if no single curve describes the rows: when their covariates differ or change over time, or when
+    the model has groups and the prediction is not for a known group.
+    """
     columns = ensemble.spec.structure.columns
     frame = target.frame.filter(items=columns)
     if len(frame.columns) and len(frame.drop_duplicates()) > 1:
@@ -163,18 +202,22 @@ def _parameters(ensemble: Ensemble, target: Target) -> pd.DataFrame | None:
         structure = part.spec.structure
         if structure.groups and target.group != "known":
             return None
-        course = code_periods(structure, frame.iloc[:1], part.spec.group_levels)
-        if len(course.starts) > 1:
+        periods = code_periods(structure, frame.iloc[:1], part.spec.group_levels)
+        if len(periods.starts) > 1:
             return None
-        (own,) = course.predictors(part.theta)
-        cured = expit(own["cure"]) if structure.mixture else np.zeros_like(own["cure"])
-        natural = [np.exp(own["tau"]), np.exp(own["beta"]), np.exp(own["alpha"]), np.expm1(own["nu"]), cured]
-        table.iloc[part.positions] = np.hstack(natural)
+        (predictors,) = periods.predictors(part.theta)
+        cured = expit(predictors["cure"]) if structure.mixture else np.zeros_like(predictors["cure"])
+        phi, lam, gamma = (np.exp(predictors[name]) for name in ("tau", "beta", "alpha"))
+        table.iloc[part.positions] = np.hstack([phi, lam, gamma, np.expm1(predictors["nu"]), cured])
     return table
 
 
 def _coefficients(ensemble: Ensemble) -> pd.DataFrame:
-    """By draw. In an average, ``model`` says whose each is, and the others' coefficients are empty."""
+    """A table of the regression coefficients, with a line for each draw, counted from 1.
+
+    For a model average, the column ``model`` has the number of each draw's model, counted from 1. A coefficient that
+    this model lacks is NaN.
+    """
     tables = []
     for number, part in enumerate(ensemble.parts, start=1):
         labels = part.spec.structure.labels
@@ -186,6 +229,7 @@ def _coefficients(ensemble: Ensemble) -> pd.DataFrame:
 
 
 def _facts(question: Question, edges: np.ndarray, discount_rate: float) -> dict[str, str]:
+    """Short descriptions of what a table of cycles holds, by heading: its time unit, population, models and so on."""
     ensemble = question.ensemble
     spec = ensemble.spec
     unit = spec.arguments.time_unit or f"units of the column {spec.arguments.time!r}"

@@ -1,4 +1,4 @@
-"""Several estimates by arm as one table for a paper."""
+"""Combining several estimates into one table for a paper, with a column for each arm."""
 
 from collections.abc import Mapping, Sequence
 
@@ -20,26 +20,28 @@ def results_table(
     decimals: int | None = None,
     labels: ByLevel[str] | None = None,
 ) -> pd.DataFrame:
-    """Several estimates as one table of text, with a column for each arm and for each difference.
+    """Combine several estimates into one table of text, with a column for each arm and each difference between arms.
 
     Parameters
     ----------
     estimates : dict
-        Predictions for the same rows, such as those with ``by="arm"``, by the name that each is to have. A
-        contrast of a later arm with the first, such as a hazard ratio, may be among them.
+        The estimates, each under the name that its line is to have. The predictions must all be for the same rows, as
+        those made with ``by="arm"`` are. A contrast of a later arm with the first, such as a hazard ratio, may be among
+        them.
     ci_prob : float, default 0.95
         The probability of the equal-tailed intervals.
     decimals : int, optional
-        By default, enough for two digits of a typical interval's width in each line.
+        The number of decimal places. By default, each line shows a typical interval's width to two significant digits.
     labels : dict, optional
-        The text for each level, as in `Estimate.plot`.
+        The text to show for each level of a covariate, as in `Estimate.plot`.
 
     Returns
     -------
     DataFrame
-        Medians with intervals, in a line for each estimate; one of several times has a line for each. Where the rows
-        are the levels of one covariate, each later one's difference from the first follows. A line's name gains its
-        unit, and says if it is net, discounted or extrapolated. Its ``attrs`` hold a ``caption`` and the ``notes``.
+        A table of medians and intervals. It has a line for each estimate, or for each time if an estimate has several.
+        If the predicted rows are the levels of one covariate, further columns give each later level's difference from
+        the first. The unit is added to each line's name, with a remark if the estimate is net, discounted or
+        extrapolated. The table's ``attrs`` hold a ``caption`` and the ``notes``.
 
     Raises
     ------
@@ -63,21 +65,21 @@ def results_table(
     first = predictions[0]
     arms = first.row_labels()
     columns = [name or "estimate" for name in renamed(arms, labels)]
-    are_levels = first.rows is not None and (first.rows.nunique() > 1).sum() == 1
-    if are_levels:
+    has_differences = first.rows is not None and (first.rows.nunique() > 1).sum() == 1
+    if has_differences:
         columns += [f"{name} against {columns[0]}" for name in columns[1:]]
 
     names = []
     lines = []
     for name, cells in by_name.items():
-        places = _places(name, cells, arms, are_levels)
+        positions = _column_positions(name, cells, arms, has_differences)
         by_point = cells.values.reshape(len(cells.values), len(cells.row_labels()), -1).transpose(2, 0, 1)
         names += _line_names(name, cells)
         for values in by_point:
-            if are_levels and cells.annotations.compared is None:
+            if has_differences and cells.annotations.compared is None:
                 values = with_differences(values)
-            texts = dict(zip(places, _texts(values, ci_prob, decimals), strict=True))
-            lines.append([texts.get(place, "") for place in range(len(columns))])
+            texts = dict(zip(positions, _entry_texts(values, ci_prob, decimals), strict=True))
+            lines.append([texts.get(position, "") for position in range(len(columns))])
     caption = interval_heading(ci_prob, [cells.annotations.interval_kind for cells in by_name.values()])
     table = pd.DataFrame(lines, pd.Index(names, name=caption), columns)
     notes = dict.fromkeys(note for estimate in estimates.values() for note in estimate.notes)
@@ -87,12 +89,16 @@ def results_table(
 
 @np.errstate(invalid="ignore")
 def with_differences(values: np.ndarray) -> np.ndarray:
-    """By draw: each arm's value, and then each later one's less the first's."""
+    """Add columns for each later arm's difference from the first arm to ``values``, which has shape (draws, arms)."""
     return np.hstack([values, values[:, 1:] - values[:, :1]])
 
 
-def _places(name: str, cells: Cells, arms: list[str], are_levels: bool) -> Sequence[int]:
-    """The columns that an estimate fills."""
+def _column_positions(name: str, cells: Cells, arms: list[str], has_differences: bool) -> Sequence[int]:
+    """The positions of the table's columns that an estimate fills, or a `DataError` if it doesn't fit the table.
+
+    A prediction fills every column, and a contrast fills only the column that compares its two arms.
+    ``has_differences`` says whether the arms' columns are followed by columns for their differences from the first.
+    """
     compared = cells.annotations.compared
     if compared is None:
         if cells.row_labels() != arms:
@@ -100,9 +106,9 @@ def _places(name: str, cells: Cells, arms: list[str], are_levels: bool) -> Seque
                 f"{name!r} is for {_rows_text(cells.row_labels())}, and the first estimate for {_rows_text(arms)}. "
                 "Give them all the same by= or newdata=. For a hazard ratio, give contrast('hazard', ..., 'ratio')."
             )
-        return range(2 * len(arms) - 1 if are_levels else len(arms))
+        return range(2 * len(arms) - 1 if has_differences else len(arms))
     reference, other = (part.text for part in compared)
-    if not are_levels or reference != arms[0] or other not in arms[1:] or len(cells.row_labels()) > 1:
+    if not has_differences or reference != arms[0] or other not in arms[1:] or len(cells.row_labels()) > 1:
         raise DataError(
             f"{name!r} must be one contrast of a later arm with the first, of {_rows_text(arms)}. It sets {other} "
             f"against {reference}, in {len(cells.row_labels())} row(s)."
@@ -115,23 +121,31 @@ def _rows_text(labels: list[str]) -> str:
 
 
 def _line_names(name: str, cells: Cells) -> list[str]:
-    """With whatever a reader would otherwise take for granted, and a writer may forget."""
+    """The names of an estimate's lines in the table, with one for each of its times or values of ``q``.
+
+    Remarks that a writer might forget are added in brackets: the unit, and whether the value is net, all-cause, crude,
+    discounted, a ratio or extrapolated. A word that is already in the name is not repeated, unless it is the unit.
+    """
     annotations = cells.annotations
     extrapolated = cells.column("extrapolated").reshape(len(cells.row_labels()), -1).any(axis=0)
     remarks = [annotations.unit, annotations.discounting, "ratio" if annotations.null == 1 else None]
     if "scale" in annotations.columns:
         remarks.insert(0, str(cells.column("scale")[0]))
-    starts = [name] if len(extrapolated) == 1 else [f"{name}, {point}" for point in cells.point_labels()]
+    stems = [name] if len(extrapolated) == 1 else [f"{name}, {point}" for point in cells.point_labels()]
     names = []
-    for start, is_beyond in zip(starts, extrapolated, strict=True):
-        said = [remark for remark in [*remarks, "extrapolated" if is_beyond else None] if remark]
-        unsaid = [remark for remark in said if remark == annotations.unit or remark not in start.lower().split()]
-        names.append(f"{start} ({', '.join(unsaid)})" if unsaid else start)
+    for stem, is_beyond in zip(stems, extrapolated, strict=True):
+        applicable = [remark for remark in [*remarks, "extrapolated" if is_beyond else None] if remark]
+        to_add = [remark for remark in applicable if remark == annotations.unit or remark not in stem.lower().split()]
+        names.append(f"{stem} ({', '.join(to_add)})" if to_add else stem)
     return names
 
 
-def _texts(values: np.ndarray, ci_prob: float, decimals: int | None) -> list[str]:
-    """A difference of two infinite values is undefined, and a summary of the other draws alone must say so."""
+def _entry_texts(values: np.ndarray, ci_prob: float, decimals: int | None) -> list[str]:
+    """The median and interval of each column of draws as text, followed by the share of undefined draws if it has any.
+
+    A draw is undefined if it is, say, the difference of two infinite values. The median and interval leave out such
+    draws, so the reader must be told about them.
+    """
     texts = interval_texts(values, ci_prob, decimals)
     undefined = np.isnan(values).mean(axis=0)
     return [f"{text}; {share:.1%} undefined" if share else text for text, share in zip(texts, undefined, strict=True)]
