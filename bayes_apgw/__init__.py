@@ -1,4 +1,4 @@
-"""Bayesian survival regression with the APGW distribution."""
+"""Bayesian survival regression with the adapted power generalised Weibull (APGW) distribution."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -28,8 +28,9 @@ if TYPE_CHECKING:
     from .studies.runner import run_many
     from .tables.results_table import results_table
 
-# Names load on first use, so that the command line and the NumPy functions don't wait for PyMC.
-_HOMES = {
+# The module that defines each public name. A module is imported only when one of its names is first used, so that the
+# command line and the NumPy functions don't have to wait for PyMC to load.
+_MODULES = {
     "APGW": "family.distribution",
     "CensoredAPGW": "family.distribution",
     "CovariatePath": "data.covariate_path",
@@ -83,9 +84,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
+    if name in _MODULES:
         with _paused_collector():
-            return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+            return getattr(import_module(f".{_MODULES[name]}", __name__), name)
     if name == "__version__":
         return import_module("importlib.metadata").version("bayes-apgw")
     if name in __all__:

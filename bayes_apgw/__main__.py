@@ -1,4 +1,4 @@
-"""``python -m bayes_apgw`` is the command line."""
+"""Runs the command line for ``python -m bayes_apgw``."""
 
 import sys
 

@@ -1,1 +1,1 @@
-"""The classes that users hold. They check their arguments and delegate."""
+"""The public classes and functions for fitting and comparing models. They check arguments and call lower layers."""

@@ -1,4 +1,7 @@
-"""What predictors need of a `Model`. A model makes its predictors, so their modules can't import its class."""
+"""A stand-in type for `Model`, and functions that reach a model's private fields.
+
+`Model` imports the predictors' modules in order to make predictors, so those modules can't import `Model` in turn.
+"""
 
 import copy
 from typing import Protocol
@@ -9,7 +12,7 @@ from ..specification.specification import Specification, kept_rows
 
 
 class AnyModel(Protocol):
-    """The type of a `Model`: a specification, with the user's whole table if that is at hand."""
+    """What the predictors need of a `Model`: its specification, and the user's whole table if that is available."""
 
     _spec: Specification
     _data: pd.DataFrame | None
@@ -25,7 +28,10 @@ def table_of(model: AnyModel) -> pd.DataFrame:
 
 
 def variant_of[M: AnyModel](model: M, spec: Specification, data: pd.DataFrame | None = None) -> M:
-    """A model of the same class with another specification, such as one structure of an average."""
+    """A copy of a model with another specification, such as that of one structure in a model average.
+
+    ``data`` is the user's table. Without it, the copy has only the columns that the specification reads.
+    """
     variant = copy.copy(model)
     variant._spec = spec
     variant._data = data

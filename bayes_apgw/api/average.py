@@ -1,4 +1,4 @@
-"""Predictions averaged over models."""
+"""`ModelAverage`: predictions that are averaged over several models."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -34,31 +34,32 @@ if TYPE_CHECKING:
 
 
 class ModelAverage(StudyPredictor):
-    """Predictions averaged over models: each draw comes from one of them, in proportion to its weight.
+    """Predictions averaged over several models. Each model supplies a share of the draws that equals its weight.
 
-    `Model.average_structures` makes the one that suits questions of cure. `Predictor` describes the predictions.
+    For questions about cure, make the average with `Model.average_structures`. `Predictor` describes the prediction
+    methods.
 
     Parameters
     ----------
     fits : mapping
-        Fits of the same data, by name.
+        The fits to average, by name. They must all be of the same data.
     weights : mapping, optional
-        By name. By default, the stacking weights of `compare`. Those are chosen to predict within the follow-up,
-        and say little about which model extrapolates best.
+        The weight of each fit, by name. The default is the stacking weights from `compare`. Those are chosen to predict
+        well within the follow-up, and say little about which model extrapolates best.
     progressbar : bool, default True
-        Show progress while the default weights are found.
+        Show progress while the default weights are computed.
 
     Attributes
     ----------
     fits : dict
-        By name.
+        The fits that are averaged, by name.
     weights : Series
-        By name; they sum to 1.
+        The weight of each fit, indexed by name. The weights sum to 1.
 
     Warns
     -----
     ConvergenceWarning
-        If a fit that has some weight didn't converge.
+        If a fit that carries some of the weight didn't converge.
 
     Examples
     --------
@@ -84,11 +85,12 @@ class ModelAverage(StudyPredictor):
         *,
         progressbar: bool = True,
     ) -> None:
-        # The library itself passes a finished `Weighting`, for fits that are known to be comparable.
+        # Only the library passes a `Weighting`. It does so for fits that are known to be comparable, which need no
+        # checks.
         weighting = weights if isinstance(weights, Weighting) else _checked_weighting(fits, weights, progressbar)
         pool = Pool({name: posterior_of(fit) for name, fit in fits.items()}, weighting)
-        widest = next(fit for fit in fits.values() if posterior_of(fit).spec is pool.ensemble.spec)
-        super().__init__(pool.ensemble, widest.model)
+        with_most_columns = next(fit for fit in fits.values() if posterior_of(fit).spec is pool.ensemble.spec)
+        super().__init__(pool.ensemble, with_most_columns.model)
         self._pool = pool
         self.fits = dict(fits)
         self.weights = pool.weights.copy()
@@ -98,115 +100,124 @@ class ModelAverage(StudyPredictor):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By model: its ``weight``, and whether it converged (``ok``).
+        """A table with a line for each model, giving its ``weight`` and whether its fit converged (``ok``).
 
-        Weights from the evidence come after the ``prior_weight``, the ``log_evidence`` and its error ``mcse``.
+        If the weights come from marginal likelihoods, the table starts with each model's ``prior_weight``, its log
+        marginal likelihood ``log_evidence``, and that figure's Monte Carlo error ``mcse``.
         """
         return pool_tables.weights_table(self._pool)
 
     def summary(self, estimate: Callback | None = None, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """An estimate under each model, and averaged.
+        """Summarise an estimate under each model separately, and then averaged over the models.
 
         Parameters
         ----------
         estimate : callable, optional
-            From a fit to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. By
-            default the cure proportion or, if the model rules that out, the restricted mean.
+            A function that takes a fit and returns the `Estimate` of interest, such as
+            ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. The default is the cure proportion or, if the
+            model rules out cure, the restricted mean survival time.
         ci_prob : float, default 0.95
             The probability of the equal-tailed intervals.
 
         Returns
         -------
         DataFrame
-            One line for each model and each line of the estimate, and then those of the average:
+            A table with the lines of the estimate's summary under each model in turn, and then under the average:
 
-            - ``model``, ``estimate``: which line is which.
-            - ``weight``: the model's.
-            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior. The average uses all of every
-              model's draws, so it agrees with the predictions within Monte Carlo error.
-            - ``prob_any_cure``: for cure, the probability that it is above 0.
+            - ``model``, ``estimate``: the model's name, and the row and time of the estimate that the line describes.
+            - ``weight``: the model's weight in the average.
+            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the estimate's posterior summary and interval. The
+              averaged lines use all the draws of every model, whereas the prediction methods use a share of each
+              model's draws, so the two agree only within Monte Carlo error.
+            - ``prob_any_cure``: in an estimate about cure, the probability that the cure proportion is above 0.
         """
         table = pool_tables.by_model(self._pool, self._estimates(estimate), ci_prob)
         return ShownTable.of(table, f"Under each model and averaged, with {100 * ci_prob:g}% intervals")
 
     def vary_weights(self, estimate: Callback | None = None, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """The averaged estimate if each model in turn had been thought ten times as likely beforehand.
+        """Show how an averaged estimate changes if each model in turn is taken to be ten times as likely a priori.
 
         Parameters
         ----------
         estimate : callable, optional
-            From a fit to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. By
-            default the cure proportion or, if the model rules that out, the restricted mean.
+            A function that takes a fit and returns the `Estimate` of interest, such as
+            ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. The default is the cure proportion or, if the
+            model rules out cure, the restricted mean survival time.
         ci_prob : float, default 0.95
             The probability of the equal-tailed intervals.
 
         Returns
         -------
         DataFrame
-            One line for each variant and each line of the estimate:
+            A table with the lines of the averaged estimate's summary under each set of weights:
 
-            - ``variant``, ``estimate``: which line is which. The first variant has the weights as they are.
-            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior.
-            - ``prob_any_cure``: for cure, the probability that it is above 0.
+            - ``variant``: the set of weights. The first set is the average's own.
+            - ``estimate``: the row and time of the estimate that the line describes.
+            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the estimate's posterior summary and interval.
+            - ``prob_any_cure``: in an estimate about cure, the probability that the cure proportion is above 0.
         """
         table = pool_tables.by_prior_weights(self._pool, self._estimates(estimate), ci_prob)
         return ShownTable.of(table, f"The average under other weights, with {100 * ci_prob:g}% intervals")
 
     def follow_up(self, by: Columns | None = None) -> FollowUp:
-        """Whether follow-up is long enough to speak of cure.
+        """Assess whether the study's follow-up is long enough to support conclusions about cure.
 
         Parameters
         ----------
         by : str or sequence of str, optional
-            Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
-            covariates, if those make few groups.
+            The columns of the data that split the rows into strata. A numeric column with many values is cut into
+            thirds. The default is the model's covariates, if they have few combinations of values.
 
         Returns
         -------
         FollowUp
-            A table by group, with the data's own bound on cure, and a verdict.
+            A verdict, and a table with a line for each stratum. The table includes the upper bound that the data put on
+            the cure proportion, whatever the model.
         """
         return assess_follow_up(self._ensemble, table_of(self._model), by)
 
     def check(self, by: Columns | None = None, *, progressbar: bool = True) -> Check:
-        """Test the average with leave-one-out residuals that are valid under censoring, as `Fit.check` tests a fit.
+        """Test how well the average fits the data, with leave-one-out residuals that are valid under censoring.
 
-        Each residual comes from the weighted mixture of the models' predictions without that subject. Weights from
-        the evidence are worked out without the subject too; other weights stay as they are.
+        This is `Fit.check` for an average. A subject's residual comes from the weighted mixture of the models'
+        predictions, each made without that subject. Weights that come from marginal likelihoods are also recomputed
+        without the subject. Other weights stay as they are.
 
         Parameters
         ----------
         by : str or sequence of str, optional
-            Columns to test within, by default the models' covariates.
+            The columns within whose levels the residuals are also tested. The default is the models' covariates.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Check
-            The tests, overall and within each level or third, with the residuals and a plot.
+            The residuals, their tests and a plot. There is a test for all the rows together, and one for each level of
+            each column in ``by``. A numeric column with many values is cut into thirds.
         """
         pool = self._pool
         posteriors = list(pool.posteriors.values())
-        follow_data = pool.weighting.kind == "evidence"
-        return check_average(posteriors, pool.weights.to_numpy(), follow_data, table_of(self._model), by, progressbar)
+        from_evidence = pool.weighting.kind == "evidence"
+        return check_average(posteriors, pool.weights.to_numpy(), from_evidence, table_of(self._model), by, progressbar)
 
     def to_arviz(self, estimates: Mapping[str, Estimate] | None = None) -> xr.DataTree:
-        """A tree of this average's estimates, for ArviZ's summaries and plots.
+        """Put estimates from this average into a DataTree, for ArviZ's summaries and plots.
 
-        The models have different coefficients, so the tree has none. For those, and for LOO and power-scaling, ask
-        one of the `fits`.
+        The tree has no coefficients, because they differ between the models. For coefficients, leave-one-out
+        cross-validation or power-scaling, use one of the `fits`.
 
         Parameters
         ----------
         estimates : dict, optional
-            Predictions and contrasts from this average or its forecast, by the name that each is to have as a variable.
+            Predictions and contrasts from this average or its forecast. Each key becomes a variable's name in the tree.
 
         Returns
         -------
         DataTree
-            The group ``posterior`` has the estimates, and the variable ``model``: the position of each draw's model
-            among the `fits`, counted from 1. The groups of the data are there too, unless it was saved without them.
+            A tree whose group ``posterior`` has the estimates and the variable ``model``. That variable is the position
+            of each draw's model among the `fits`, counted from 1. The groups that hold the data are there too, unless
+            the average was saved without its data.
         """
         return average_tree(self._pool, {} if estimates is None else estimates)
 
@@ -231,6 +242,7 @@ class ModelAverage(StudyPredictor):
         return super()._where_to_find(name, owner)
 
     def _estimates(self, estimate: Callback | None) -> dict[str, Cells]:
+        """The estimate that the user's function asks for, or else the default one, under each model by name."""
         if estimate is None:
             return pool_tables.default_estimates(self._pool)
         estimator = estimator_for(self._model, estimate)
@@ -249,10 +261,14 @@ def _checked_weighting(fits: Mapping[str, Fit], weights: Mapping[str, float] | N
         require_one_spelling(spec.rows.frame, columns)
     if weights is None:
         weights = compare(fits, progressbar=progressbar)["weight"].to_dict()
-    return Weighting("fixed", _shares("weights", weights, list(fits)))
+    return Weighting("fixed", _normalised_weights("weights", weights, list(fits)))
 
 
-def _shares(argument: str, weights: Mapping[str, float], names: list[str]) -> pd.Series:
+def _normalised_weights(argument: str, weights: Mapping[str, float], names: list[str]) -> pd.Series:
+    """Check the user's weights, and return them in the order of ``names``, scaled to sum to 1.
+
+    ``argument`` is the keyword under which they were given, for the error message.
+    """
     error = DataError(f"{argument}= needs a number of 0 or more for each of {listing(names)}, and not all 0.")
     try:
         given = pd.Series(weights, dtype=float)
@@ -266,11 +282,12 @@ def _shares(argument: str, weights: Mapping[str, float], names: list[str]) -> pd
 def average_structures(
     model: AnyModel, prior_weights: Mapping[str, float] | None, settings: Settings, seed: int | None, run: Run
 ) -> ModelAverage:
+    """Fit each structure that a model could have for cure, and average the fits by their posterior probabilities."""
     spec = specification_of(model)
     candidates = cure_structures(spec)
     if prior_weights is None:
         prior_weights = {name: candidate.prior_weight for name, candidate in candidates.items()}
-    before = _shares("prior_weights", prior_weights, list(candidates))
+    prior_probs = _normalised_weights("prior_weights", prior_weights, list(candidates))
     specs = {name: candidate.spec for name, candidate in candidates.items()}
     posteriors, failures = sample_each(specs, settings, seed, run, evidence=True)
     if failures:
@@ -279,5 +296,5 @@ def average_structures(
     data = table_of(model)
     fits = {name: Fit(variant_of(model, posterior.spec, data), posterior) for name, posterior in posteriors.items()}
     log_evidence = np.array([log_evidence_of(posterior).value for posterior in posteriors.values()])
-    after = pd.Series(evidence_weights(before.to_numpy(), log_evidence), before.index)
-    return ModelAverage(fits, Weighting("evidence", after, before, priors_without_a_place(spec, specs)))
+    posterior_probs = pd.Series(evidence_weights(prior_probs.to_numpy(), log_evidence), prior_probs.index)
+    return ModelAverage(fits, Weighting("evidence", posterior_probs, prior_probs, priors_without_a_place(spec, specs)))

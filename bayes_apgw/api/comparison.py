@@ -28,27 +28,27 @@ from .fit import Fit, estimator_for, posterior_of
 def compare(
     fits: Mapping[str, Fit], *, method: str = "stacking", max_refits: int = MAX_REFITS, progressbar: bool = True
 ) -> pd.DataFrame:
-    """ArviZ's comparison of named fits by `Fit.loo`.
+    """Compare fits of the same data by leave-one-out cross-validation (`Fit.loo`), in ArviZ's comparison table.
 
     Parameters
     ----------
     fits : mapping
         Two or more fits of the same rows, by name.
     method : {"stacking", "BB-pseudo-BMA", "pseudo-BMA"}, default "stacking"
-        How the column ``weight`` is found.
+        The method that computes the column ``weight``.
     max_refits : int, default 20
-        As for `Fit.loo`.
+        The limit on the number of exact refits for each fit, as in `Fit.loo`.
     progressbar : bool, default True
         Show progress, if the work takes over a second.
 
     Returns
     -------
     DataFrame
-        By name, best first:
+        A table with a line for each fit, indexed by name, with the best first:
 
         - ``rank``: 0 for the best.
         - ``elpd``, ``se``: the expected log predictive density, and its standard error.
-        - ``elpd_diff``, ``dse``: its difference from the best, and the standard error of that.
+        - ``elpd_diff``, ``dse``: the difference from the best fit's ``elpd``, and that difference's standard error.
         - ``p_worse``: the probability that the fit predicts worse than the best, by a normal approximation.
         - ``diag_diff``, ``diag_elpd``: ArviZ's remarks on how far to trust the difference and the score.
         - ``p``: the effective number of parameters.
@@ -57,7 +57,8 @@ def compare(
     Raises
     ------
     DataError
-        If the fits aren't of the same rows, time unit and full likelihood.
+        If the fits differ in their rows, their unit of time or their ``subject``, or if their likelihoods leave out
+        different terms, as happens when only some have a background hazard that is a column of rates.
 
     Warns
     -----
@@ -86,17 +87,23 @@ def compare(
 
 
 def _stacking_weights(results: Mapping[str, ELPDDataLOO]) -> pd.Series:
-    """ArviZ's. It takes exp(elpd) of each row, which large weights would make 0; a shift of a row changes nothing."""
+    """ArviZ's stacking weights for the fits with these leave-one-out results.
+
+    ArviZ takes exp(elpd) of each row, which underflows to 0 if the row has a large weight. So each row's best elpd is
+    first subtracted from every fit's value for that row, which doesn't change the stacking weights.
+    """
     best = np.max([result.elpd_i.to_numpy() for result in results.values()], axis=0)
     shifted = {name: copy.copy(result) for name, result in results.items()}
     for result in shifted.values():
         result.elpd_i = result.elpd_i - best
         result.elpd = float(result.elpd_i.sum())
-    with WARNING_FILTERS, warnings.catch_warnings(action="ignore"):  # The table's own comparison has given them.
+    # `compare` has already called ArviZ on the same results, so any warnings here would be repeats.
+    with WARNING_FILTERS, warnings.catch_warnings(action="ignore"):
         return arviz_stats.compare(shifted, method="stacking", round_to="none")["weight"]
 
 
 def require_fits(fits: Mapping[str, Fit]) -> None:
+    """Raise a `DataError` unless ``fits`` is a mapping of at least two fits that can be compared with each other."""
     if not (isinstance(fits, Mapping) and len(fits) >= 2 and all(isinstance(fit, Fit) for fit in fits.values())):
         raise DataError('Give a dict of at least two fits by name, as in {"PH": fit, "AFT": other}.')
     require_comparable({name: posterior_of(fit).spec for name, fit in fits.items()})
@@ -104,22 +111,24 @@ def require_fits(fits: Mapping[str, Fit]) -> None:
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Displayed):
-    """The result of `Model.compare_structures`.
+    """The fits of several model structures and a table that compares them, from `Model.compare_structures`.
 
     Attributes
     ----------
     table : DataFrame
-        By structure, best first:
+        A table with a line for each structure, with the best first:
 
-        - ``elpd``, ``elpd_diff``, ``dse``, ``weight``: as from `compare`.
-        - ``loglik``, ``aic``, ``bic``: at the maximum of the likelihood; NaN with groups.
-        - ``mle_ok``: whether that maximum is a regular one.
-        - The posterior mean cure proportions or, if the model rules cure out, restricted means.
+        - ``elpd``, ``elpd_diff``, ``dse``, ``weight``: the leave-one-out comparison, as `compare` describes it.
+        - ``loglik``, ``aic``, ``bic``: the maximised log-likelihood, the AIC and the BIC. They are NaN if the model has
+          groups, or its likelihood has no maximum.
+        - ``mle_ok``: whether that maximum is regular, which means that it is not on a boundary or a ridge.
+        - Columns with the posterior means of the cure proportions or, if the model rules out cure, of the restricted
+          mean survival times.
         - ``ok``: whether the fit converged.
     fits : dict
-        The fits by name, for `ModelAverage` or a closer look.
+        The fit of each structure, by name. Examine them one by one, or pass them to `ModelAverage`.
     failures : dict
-        The error of each structure that gave no fit.
+        The error message of each structure that could not be fitted, by name.
     """
 
     table: pd.DataFrame
@@ -133,6 +142,7 @@ class Comparison(Displayed):
 
 
 def compare_structures(model: AnyModel, effect: str | None, draws: int, seed: int | None, run: Run) -> Comparison:
+    """Fit a model's six structures and compare them. `Model.compare_structures` describes the arguments."""
     data = table_of(model)
     structures = six_structures(specification_of(model), data, effect)
     posteriors, failures = sample_each(structures, Settings(0, draws), seed, run)
@@ -143,13 +153,17 @@ def compare_structures(model: AnyModel, effect: str | None, draws: int, seed: in
         cells = estimator_for(fit.model, None)(posterior)
         columns = [f"{cells.draws.name} {label}".strip() for label in cells.row_labels()]
         means = dict(zip(columns, cells.values.mean(axis=0), strict=True))
-        lines[name] = _criteria(posterior.spec) | means | {"ok": fit.diagnostics.ok}
+        lines[name] = _information_criteria(posterior.spec) | means | {"ok": fit.diagnostics.ok}
         fits[name] = fit
     by_loo = compare(fits, progressbar=run.progressbar)[["elpd", "elpd_diff", "dse", "weight"]]
     return Comparison(by_loo.join(pd.DataFrame.from_dict(lines, orient="index")), fits, failures)
 
 
-def _criteria(spec: Specification) -> dict[str, float | bool]:
+def _information_criteria(spec: Specification) -> dict[str, float | bool]:
+    """A model's maximised log-likelihood, AIC and BIC, which are NaN if it has groups or no maximum.
+
+    Without groups, the result also has ``mle_ok``: whether there is a maximum that is on no boundary or ridge.
+    """
     unknown: dict[str, float | bool] = {"loglik": np.nan, "aic": np.nan, "bic": np.nan}
     if spec.structure.groups:
         return unknown

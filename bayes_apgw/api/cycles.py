@@ -1,4 +1,4 @@
-"""What a cost-effectiveness model takes from a survival analysis."""
+"""`Cycles`: the survival and transition probabilities that a cost-effectiveness model needs."""
 
 from pathlib import Path
 
@@ -15,18 +15,22 @@ from ..tables.results_table import with_differences
 
 
 class Cycles(Displayed):
-    """The result of `StudyPredictor.cycles`. A draw's number means the same draw in every arm and table.
+    """Survival and transition probabilities for a cost-effectiveness model, from `StudyPredictor.cycles`.
+
+    Draws are numbered, and a number refers to the same draw in every arm and every table.
 
     Attributes
     ----------
     coefficients : DataFrame
-        By ``draw``: the regression's coefficients. In an average, ``model`` is the position of the draw's model
-        among its fits, counted from 1.
+        The regression coefficients, indexed by ``draw``. For a model average, the column ``model`` is the position of
+        the draw's model among the average's fits, counted from 1.
     parameters : DataFrame or None
-        By ``arm`` and ``draw``: ``phi``, ``lam``, ``gamma``, ``kappa`` and the share ``mixture_cure``. They give the
-        fitted net curve, before any background, drift or waning. It is None if an arm averages several curves.
+        The parameters of the fitted net curve, before any background hazard, forecast drift or waning, indexed by
+        ``arm`` and ``draw``. The columns are ``phi``, ``lam``, ``gamma``, ``kappa`` and ``mixture_cure``, which is a
+        mixture model's cure fraction. The attribute is None if any arm is an average of several curves, or has
+        covariates that change over time.
     notes : tuple of str
-        What to bear in mind when using it.
+        Remarks and caveats to bear in mind when using the probabilities.
     """
 
     def __init__(self, table: CycleTable) -> None:
@@ -36,13 +40,18 @@ class Cycles(Displayed):
         self.notes = table.notes
 
     def to_frame(self) -> pd.DataFrame:
-        """One line for each arm, draw and cycle.
+        """The survival and transition probabilities as a tidy table, with one line for each arm, draw and cycle.
 
         Returns
         -------
         DataFrame
-            ``arm``, as text, and ``draw`` and ``cycle``, counted from 1; the cycle's ``start`` and ``end``;
-            ``survival`` to its end; and ``transition``, the chance of the event in it for someone who starts it.
+            A table with these columns:
+
+            - ``arm``: the arm's level, as text.
+            - ``draw``, ``cycle``: the numbers of the draw and the cycle, counted from 1.
+            - ``start``, ``end``: the times at which the cycle starts and ends.
+            - ``survival``: the probability of being event-free at the end of the cycle.
+            - ``transition``: the probability of the event during the cycle, for someone who starts it event-free.
         """
         edges = self._table.edges
         draws = self.coefficients.index.to_numpy()
@@ -55,19 +64,19 @@ class Cycles(Displayed):
         return pd.concat(map(pd.DataFrame, by_arm), ignore_index=True)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write an Excel workbook with everything, or `to_frame` as CSV.
+        """Write all the tables to an Excel workbook, or write the table from `to_frame` to a CSV file.
 
         Parameters
         ----------
         path : str or Path
-            It ends in ``.xlsx``, which needs the package openpyxl, or in ``.csv``.
+            The file to write. Its name must end in ``.xlsx``, which needs the package openpyxl, or in ``.csv``.
         overwrite : bool, default False
             Replace the file if it exists.
 
         Raises
         ------
         DataError
-            If the file exists, its folder doesn't, or its name has another ending.
+            If the file already exists, its folder doesn't exist, or its name has another ending.
         """
         path = Path(path)
         if path.suffix.lower() == ".xlsx":

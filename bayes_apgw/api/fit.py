@@ -1,4 +1,4 @@
-"""`Fit`: a model's posterior, and the questions that can be put to it."""
+"""`Fit`: a model's posterior, with methods that summarise it, check it and test its sensitivity."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -51,7 +51,7 @@ if TYPE_CHECKING:
 
 
 class Fit[M: AnyModel](StudyPredictor):
-    """The posterior of a model, made by `Model.fit` or `load`. `Predictor` describes its predictions.
+    """The posterior of a model, made by `Model.fit` or `load`. `Predictor` describes its prediction methods.
 
     Attributes
     ----------
@@ -76,7 +76,11 @@ class Fit[M: AnyModel](StudyPredictor):
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """For ArviZ. ``posterior["beta"]`` has the dimension ``beta_coef``, and likewise the other components."""
+        """The posterior draws as a DataTree, which is the form that ArviZ reads.
+
+        Each component is one variable, with a dimension for its coefficients. For example, ``posterior["beta"]`` has
+        the dimension ``beta_coef``.
+        """
         return trees.to_tree(self._posterior)
 
     @property
@@ -86,11 +90,11 @@ class Fit[M: AnyModel](StudyPredictor):
 
     @property
     def random_seed(self) -> int:
-        """The seed that repeats this fit, also where none was given."""
+        """The seed that reproduces this fit. If no seed was given to `Model.fit`, this is the one that was chosen."""
         return self._posterior.seed
 
     def summary(self, ci_prob: float = 0.95) -> pd.DataFrame:
-        """Each coefficient's posterior.
+        """A table of each coefficient's posterior summary and convergence statistics.
 
         Parameters
         ----------
@@ -100,12 +104,12 @@ class Fit[M: AnyModel](StudyPredictor):
         Returns
         -------
         DataFrame
-            By coefficient, named as ``beta[treatment]``:
+            A table with a line for each coefficient, indexed by names such as ``beta[treatment]``:
 
-            - ``mean``, ``median``, ``sd``: of the posterior.
+            - ``mean``, ``median``, ``sd``: the posterior mean, median and standard deviation.
             - ``lower``, ``upper``: the ends of the interval.
-            - ``ess_bulk``, ``ess_tail``: effective sample sizes, for the centre and for the interval.
-            - ``r_hat``: how far the chains disagree; at most 1.01 is wanted.
+            - ``ess_bulk``, ``ess_tail``: the effective sample sizes for the posterior's centre and for its tails.
+            - ``r_hat``: a measure of how far the chains disagree. It should be at most 1.01.
 
         Examples
         --------
@@ -121,21 +125,22 @@ class Fit[M: AnyModel](StudyPredictor):
         return coefficient_table(self._posterior, ci_prob)
 
     def table(self, ci_prob: float = 0.95, *, decimals: int | None = None) -> pd.DataFrame:
-        """The coefficients as text for a paper, beside the hazard, time and odds ratios that they stand for.
+        """A table of the coefficients as text for a paper, with the hazard, time or odds ratios that they stand for.
 
         Parameters
         ----------
         ci_prob : float, default 0.95
             The probability of the equal-tailed intervals.
         decimals : int, optional
-            By default, enough for two digits of each interval's width.
+            The number of decimal places. The default shows each interval's width to two significant digits.
 
         Returns
         -------
         DataFrame
-            By coefficient: its median and interval, the kind of ratio, and that ratio's median and interval, for
-            one unit or against the reference level. There is no ratio where none holds for all rows and times, as
-            with an interaction, a transformed covariate, or an effect in two components; use `contrast` there.
+            A table with a line for each coefficient. The columns are its median and interval, the kind of ratio, and
+            that ratio's median and interval. A ratio is for an increase of one unit, or for a level against the
+            reference level. It is left empty if no single ratio holds for all rows and times, as with an interaction, a
+            transformed covariate, or a covariate that is in two components. Use `contrast` in those cases.
 
         Examples
         --------
@@ -147,7 +152,10 @@ class Fit[M: AnyModel](StudyPredictor):
         return coefficients_for_a_paper(self._posterior, ci_prob, decimals)
 
     def time_dependence(self, ci_prob: float = 0.95) -> pd.DataFrame:
-        """For each term of ``alpha``, ``nu`` or ``cure``: the evidence against proportional hazards or AFT.
+        """Assess whether each covariate's effect changes with time.
+
+        An effect that changes goes against proportional hazards, or against an accelerated failure time (AFT) model.
+        Only the terms in ``alpha``, ``nu`` or ``cure`` are assessed.
 
         Parameters
         ----------
@@ -157,28 +165,33 @@ class Fit[M: AnyModel](StudyPredictor):
         Returns
         -------
         DataFrame
-            By term:
+            A table with a line for each term:
 
-            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior of its coefficient in ``alpha``, if any.
-            - ``prob_positive``: the probability that this is above 0.
+            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior summary and interval of the term's
+              coefficient in ``alpha``, if it has one.
+            - ``prob_positive``: the probability that this coefficient is above 0.
             - ``prob_rising``: the probability that the term's hazard ratio is higher late in follow-up than early,
-              through all the components together. For an effect in ``tau``, likewise of its quantile ratio.
-            - ``reading``: what that means for the effect over time, in words.
+              counting its effects in all the components. For an effect in ``tau``, the ratio of survival time quantiles
+              takes the place of the hazard ratio.
+            - ``reading``: a phrase that says whether the effect changes with time, and how.
 
         Raises
         ------
         DataError
-            If none of those components has a covariate.
+            If none of ``alpha``, ``nu`` and ``cure`` has a covariate.
         """
         return time_dependence(self._posterior, ci_prob)
 
     def ridge(self) -> Ridge:
-        """For a model with both scales: how well the data tell them apart.
+        """Measure how well the data tell ``tau`` from ``beta``, in a model that estimates both of these scales.
+
+        The data may fix one combination of the two but not each of them. The posterior then lies along a ridge.
 
         Returns
         -------
         Ridge
-            Their correlation, what the data say along the ridge and across it, and a plot.
+            The two scales' posterior correlation, the share of the prior's spread that remains along the ridge and
+            across it, and a plot.
 
         Examples
         --------
@@ -190,35 +203,37 @@ class Fit[M: AnyModel](StudyPredictor):
         return measure_ridge(self._posterior)
 
     def group_effects(self, component: str | None = None) -> Estimate:
-        """Each group's departure from the intercept.
+        """The effect of each group, such as a centre, which is the group's departure from a component's intercept.
 
         Parameters
         ----------
         component : str, optional
-            A key of the model's ``groups``. It is needed if there are several.
+            The component whose group effects are wanted, which is a key of the model's ``groups``. It is needed only if
+            several components have groups.
 
         Returns
         -------
         Estimate
-            With a row for each group; its ``plot()`` is the caterpillar plot.
+            The effects, with a row for each group. The estimate's ``plot()`` draws a caterpillar plot.
         """
         return coefficients.group_effects(self._posterior, component)
 
     def check(self, by: Columns | None = None, *, progressbar: bool = True) -> Check:
-        """Test the fit with leave-one-out residuals that are valid under censoring.
+        """Test how well the model fits the data, with leave-one-out residuals that are valid under censoring.
 
         Parameters
         ----------
         by : str or sequence of str, optional
-            Columns to test within, by default the model's covariates. One that isn't in the model shows whether
-            it should be.
+            The columns within whose levels the residuals are also tested. The default is the model's covariates. Name a
+            column that isn't in the model to see whether it should be.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Check
-            The tests, overall and within each level or third, with the residuals and a plot.
+            The residuals, their tests and a plot. There is a test for all the rows together, and one for each level of
+            each column in ``by``. A numeric column with many values is cut into thirds.
 
         Examples
         --------
@@ -230,18 +245,19 @@ class Fit[M: AnyModel](StudyPredictor):
         return check_residuals(self._posterior, table_of(self.model), by, progressbar)
 
     def follow_up(self, by: Columns | None = None) -> FollowUp:
-        """Whether follow-up is long enough to speak of cure.
+        """Assess whether the study's follow-up is long enough to support conclusions about cure.
 
         Parameters
         ----------
         by : str or sequence of str, optional
-            Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
-            covariates, if those make few groups.
+            The columns of the data that split the rows into strata. A numeric column with many values is cut into
+            thirds. The default is the model's covariates, if they have few combinations of values.
 
         Returns
         -------
         FollowUp
-            A table by group, with the data's own bound on cure, and a verdict.
+            A verdict, and a table with a line for each stratum. The table includes the upper bound that the data put on
+            the cure proportion, whatever the model.
 
         Examples
         --------
@@ -255,15 +271,16 @@ class Fit[M: AnyModel](StudyPredictor):
         return assess_follow_up(self._ensemble, table_of(self.model), by)
 
     def log_evidence(self) -> LogEvidence:
-        """The log marginal likelihood, by bridge sampling.
+        """The log marginal likelihood of the model, estimated by bridge sampling.
 
-        It depends on the priors, and on the time unit by a constant. With ``borrow`` it is that of both studies, the
-        earlier one to its power. A fit that was loaded is sampled again for it, unless it was saved with it.
+        The value depends on the priors, and a change in the unit of time shifts it by a constant. With ``borrow`` it is
+        the marginal likelihood of both studies, with the earlier study's likelihood raised to its power. A loaded fit
+        must be sampled again to compute it, unless it was computed before the fit was saved.
 
         Returns
         -------
         LogEvidence
-            The ``value``, and its Monte Carlo error ``mcse``.
+            The log marginal likelihood as ``value``, and its Monte Carlo standard error as ``mcse``.
 
         Warns
         -----
@@ -286,30 +303,34 @@ class Fit[M: AnyModel](StudyPredictor):
         return evidence
 
     def loo(self, *, max_refits: int = MAX_REFITS, progressbar: bool = True) -> ELPDDataLOO:
-        """Leave-one-out cross-validation, by subject if the model has ``subject``.
+        """Estimate how well the model predicts new data, by leave-one-out cross-validation with importance sampling.
+
+        The unit that is left out is a subject if the model has ``subject``, and otherwise a row.
 
         Parameters
         ----------
         max_refits : int, default 20
-            So many of the units whose Pareto k is too high are refitted exactly; their k is then shown as 0.
+            The limit on the number of exact refits. A refit replaces importance sampling for a unit whose Pareto k is
+            too high, and that unit's k is then shown as 0.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         arviz_stats.ELPDDataLOO
-            With these fields. A unit with a whole-number weight counts that many times.
+            ArviZ's result, in which a unit with a whole-number weight counts that many times. It has these fields:
 
             - ``elpd``, ``se``: the expected log predictive density, where higher is better, and its standard error.
             - ``p``: the effective number of parameters.
-            - ``elpd_i``, ``pareto_k``: each unit's term, and how safe its importance sampling was.
+            - ``elpd_i``, ``pareto_k``: each unit's contribution to ``elpd``, and its Pareto k. A high k means that
+              importance sampling is unreliable for that unit.
             - ``good_k``, ``warning``: the largest safe k, and whether any unit is above it.
             - ``n_samples``, ``n_data_points``: the numbers of draws and of units.
 
         Warns
         -----
         ConvergenceWarning
-            If some unit's k stays too high.
+            If some unit's Pareto k is still too high after the refits.
 
         Examples
         --------
@@ -323,28 +344,30 @@ class Fit[M: AnyModel](StudyPredictor):
         return self._loo[max_refits]
 
     def to_arviz(self, estimates: Mapping[str, Estimate] | None = None, *, pointwise: bool = True) -> xr.DataTree:
-        """A new tree with all that ArviZ's plots and statistics need. `idata` is left as it is.
+        """Make a new DataTree with everything that ArviZ's plots and statistics need. `idata` is not changed.
 
         Parameters
         ----------
         estimates : dict, optional
-            Predictions and contrasts from this fit, by the name that each is to have as a variable.
+            Predictions and contrasts from this fit. Each key becomes a variable's name in the tree.
         pointwise : bool, default True
-            If False, the log-likelihood is summed over the rows and there is no predictive group. That saves memory
-            and does for power-scaling, but not for ArviZ's ``loo``.
+            If False, the log-likelihood is summed over the rows, and there is no ``posterior_predictive`` group. That
+            saves memory and is enough for power-scaling, but not for ArviZ's ``loo``.
 
         Returns
         -------
         DataTree
-            The groups of `idata`, with ``prior``, ``log_prior``, ``log_likelihood`` and ``posterior_predictive``;
-            only the first if the fit was saved without its rows. Predictions are in ``posterior`` and, except for
-            forecasts, in ``prior``. A coefficient whose name is taken gets a trailing underscore: ``alpha_`` always,
-            since ArviZ uses that name, and a mixture's ``cure_`` if an estimate is named ``cure``.
+            A tree with the groups of `idata`, and also ``prior``, ``log_prior``, ``log_likelihood`` and
+            ``posterior_predictive``. If the fit was saved without its rows, only ``prior`` is added. The predictions
+            are in ``posterior`` and, except for forecasts, also in ``prior``. A component whose name is already in use
+            gets a trailing underscore. So ``alpha`` is always ``alpha_``, because ArviZ uses that name, and a mixture's
+            ``cure`` is ``cure_`` if an estimate is named ``cure``.
 
         Warns
         -----
         AssumptionWarning
-            If a row isn't what `loo` leaves out, so that ArviZ's own ``loo`` would answer another question.
+            If a subject has several rows, or a weighted row stands for several subjects. ArviZ's own ``loo`` would then
+            leave out one row at a time, whereas `loo` leaves out one subject.
 
         Examples
         --------
@@ -359,17 +382,19 @@ class Fit[M: AnyModel](StudyPredictor):
         return fit_tree(self._posterior, {} if estimates is None else estimates, pointwise)
 
     def add_log_densities(self) -> xr.DataTree:
-        """Put the groups ``log_likelihood`` and ``log_prior`` in `idata`, for ArviZ's functions.
+        """Add the groups ``log_likelihood`` and ``log_prior`` to `idata`, for the ArviZ functions that need them.
 
         Returns
         -------
         DataTree
-            `idata` itself. The log-likelihood is by row, times its weight; the log prior is by coefficient.
+            `idata` itself. The log-likelihood has a value for each row, multiplied by the row's weight. The log prior
+            has a value for each coefficient.
 
         Warns
         -----
         AssumptionWarning
-            If a row isn't what `loo` leaves out, so that ArviZ's own ``loo`` would answer another question.
+            If a subject has several rows, or a weighted row stands for several subjects. ArviZ's own ``loo`` would then
+            leave out one row at a time, whereas `loo` leaves out one subject.
         """
         warn_unless_rows_are_units(self._spec)
         self.idata["log_likelihood"] = trees.log_likelihood_group(self._posterior)
@@ -377,18 +402,18 @@ class Fit[M: AnyModel](StudyPredictor):
         return self.idata
 
     def add_posterior_predictive(self, *, random_seed: Seed = None) -> xr.DataTree:
-        """Put the group ``posterior_predictive`` in `idata`.
+        """Simulate an event time for each draw and fitted row, and add them to `idata` as ``posterior_predictive``.
 
         Parameters
         ----------
         random_seed : int or Generator, optional
-            The same seed gives the same draws, on one machine and set of package versions.
+            The same seed gives the same draws, as long as the machine and the package versions are the same.
 
         Returns
         -------
         DataTree
-            `idata` itself. The new group has an event time for each draw and row, before censoring; it is ``inf``
-            for the cured. The rows of one subject share its lifetime.
+            `idata` itself. The times in the new group are not censored, and a cured subject's time is ``inf``. All the
+            rows of one subject have the same time.
         """
         trees.require_room_by_row(self._posterior, "Use replicate() for a few data sets.")
         times = predictive_lifetimes(self._ensemble, stream(random_seed, "predictive"))
@@ -403,17 +428,20 @@ class Fit[M: AnyModel](StudyPredictor):
         checkpoint: str | Path | None = None,
         progressbar: bool = True,
     ) -> Sensitivity:
-        """How far an estimate moves with the priors' scales, with the structure, and when averaged over structures.
+        """Show how far an estimate changes with wider or narrower priors, and with other structures of the model.
+
+        The estimate is also averaged over structures. Each changed model is called a variant.
 
         Parameters
         ----------
         estimate : callable, optional
-            From a fit to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. By
-            default the cure proportion or, if the model rules that out, the restricted mean.
+            A function that takes a fit and returns the `Estimate` of interest, such as
+            ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. The default is the cure proportion or, if the
+            model rules out cure, the restricted mean survival time.
         client : distributed.Client, optional
-            A Dask cluster to run the fits on. By default they run here, one after another.
+            A Dask cluster to run the fits on. By default they run in this process, one after another.
         checkpoint : str or Path, optional
-            A file that keeps each finished fit, so that the same call goes on after an interruption.
+            A file in which each finished fit is kept. After an interruption, the same call resumes from that file.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
@@ -454,37 +482,41 @@ class Fit[M: AnyModel](StudyPredictor):
         checkpoint: str | Path | None = None,
         progressbar: bool = True,
     ) -> pd.DataFrame:
-        """An estimate with the prior or the likelihood raised to some powers.
+        """Show how far an estimate changes when the prior or the likelihood is raised to a power.
 
         Parameters
         ----------
         estimate : callable, optional
-            From a fit to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. By
-            default the cure proportion or, if the model rules that out, the restricted mean.
+            A function that takes a fit and returns the `Estimate` of interest, such as
+            ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. The default is the cure proportion or, if the
+            model rules out cure, the restricted mean survival time.
         parts : str or sequence of str, default ("prior", "likelihood")
-            What to scale: those, one component's prior such as ``"nu"``, or ``"borrowed"``, which
-            ``"prior"`` leaves as it is.
+            The parts of the posterior to raise to a power, one at a time. A part is ``"prior"``, ``"likelihood"``, one
+            component's prior such as ``"nu"``, or ``"borrowed"`` for an earlier study. ``"prior"`` doesn't include the
+            earlier study.
         powers : sequence of float, default (0.5, 2)
-            Below 1 weakens a part, and above 1 strengthens it.
+            The powers to try. A power below 1 weakens a part, and a power above 1 strengthens it.
         client : distributed.Client, optional
-            A Dask cluster to run the fits on. By default they run here, one after another.
+            A Dask cluster to run the fits on. By default they run in this process, one after another.
         checkpoint : str or Path, optional
-            A file that keeps each finished fit, so that the same call goes on after an interruption.
+            A file in which each finished fit is kept. After an interruption, the same call resumes from that file.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         DataFrame
-            One line for each part, power and line of the estimate:
+            A table with the lines of the estimate's summary under each part and power:
 
-            - ``variant``, ``estimate``: which line is which.
-            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior, with a 95% interval.
-            - ``shift``, ``distance``: how far it moved, as in `Sensitivity`.
-            - ``ok``, ``problem``: whether the variant converged, and if not, why.
-            - ``sensitivity``: ArviZ's ``psense`` for that part; above 0.05 deserves a look.
-            - ``pareto_k``, ``method``: how safe it is to reweight the draws, and whether they were reweighted or the
-              model was refitted.
+            - ``variant``: the part and its power, such as ``prior ^ 0.5``.
+            - ``estimate``: the row and time of the estimate that the line describes.
+            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the estimate's posterior summary, with a 95% interval.
+            - ``shift``, ``distance``: how far the estimate moved from this fit's. `Sensitivity` defines both.
+            - ``ok``, ``problem``: whether the variant's fit converged and, if it didn't, why.
+            - ``sensitivity``: the estimate's sensitivity to that part, as ArviZ's ``psense`` measures it. A value above
+              0.05 deserves attention.
+            - ``pareto_k``, ``method``: the Pareto k, which is high if reweighting this fit's draws is unreliable, and
+              whether the draws were reweighted or the model was refitted.
 
         Examples
         --------
@@ -509,31 +541,34 @@ class Fit[M: AnyModel](StudyPredictor):
         checkpoint: str | Path | None = None,
         progressbar: bool = True,
     ) -> pd.DataFrame:
-        """An estimate refitted under each of several sets of priors.
+        """Refit the model under each of several sets of priors, and show how far an estimate changes.
 
         Parameters
         ----------
         priors : mapping
-            Sets of priors by name, or a `priors.grid`. Each goes on top of the model's own priors.
+            The sets of priors to try, by name, or the result of `priors.grid`. Each set replaces only the priors that
+            it mentions, and the model keeps its others.
         estimate : callable, optional
-            From a fit to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. By
-            default the cure proportion or, if the model rules that out, the restricted mean.
+            A function that takes a fit and returns the `Estimate` of interest, such as
+            ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. The default is the cure proportion or, if the
+            model rules out cure, the restricted mean survival time.
         client : distributed.Client, optional
-            A Dask cluster to run the fits on. By default they run here, one after another.
+            A Dask cluster to run the fits on. By default they run in this process, one after another.
         checkpoint : str or Path, optional
-            A file that keeps each finished fit, so that the same call goes on after an interruption.
+            A file in which each finished fit is kept. After an interruption, the same call resumes from that file.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         DataFrame
-            One line for each set and each line of the estimate:
+            A table with the lines of the estimate's summary under each set of priors:
 
-            - ``variant``, ``estimate``: which line is which.
-            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior, with a 95% interval.
-            - ``shift``, ``distance``: how far it moved, as in `Sensitivity`.
-            - ``ok``, ``problem``: whether the variant converged, and if not, why.
+            - ``variant``: the name of the set of priors.
+            - ``estimate``: the row and time of the estimate that the line describes.
+            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the estimate's posterior summary, with a 95% interval.
+            - ``shift``, ``distance``: how far the estimate moved from this fit's. `Sensitivity` defines both.
+            - ``ok``, ``problem``: whether the variant's fit converged and, if it didn't, why.
 
         Examples
         --------
@@ -548,7 +583,9 @@ class Fit[M: AnyModel](StudyPredictor):
         return refits.vary_priors(self._study(estimate), priors, Run(client, checkpoint, progressbar))
 
     def conflict(self, *, progressbar: bool = True) -> Conflict:
-        """Whether each outside source agrees with the study. It fits the study alone, and predicts what they say.
+        """Test whether each source of outside evidence agrees with the study's own data.
+
+        The model is refitted to the study alone, and that fit's predictions are compared with what each source says.
 
         Parameters
         ----------
@@ -558,7 +595,7 @@ class Fit[M: AnyModel](StudyPredictor):
         Returns
         -------
         Conflict
-            A line and a p-value for each source of ``external`` and ``borrow``.
+            A table with a line and a p-value for each source that was given in ``external`` or ``borrow``.
 
         Raises
         ------
@@ -579,12 +616,14 @@ class Fit[M: AnyModel](StudyPredictor):
     def tipping_point(
         self, coefficient: str, *, ci_prob: float = 0.95, progressbar: bool = True
     ) -> tipping.TippingPoint:
-        """How sceptical the prior of an effect must be for its interval to cover 0.
+        """Find how sceptical an effect's prior must be for its credible interval to include 0.
+
+        The priors that are tried are normal with mean 0, so a smaller standard deviation is more sceptical.
 
         Parameters
         ----------
         coefficient : str
-            As in `summary`, such as ``"beta[treatment]"``.
+            The effect's name as `summary` shows it, such as ``"beta[treatment]"``.
         ci_prob : float, default 0.95
             The probability of the equal-tailed interval.
         progressbar : bool, default True
@@ -593,7 +632,8 @@ class Fit[M: AnyModel](StudyPredictor):
         Returns
         -------
         TippingPoint
-            The SD of that normal prior, what it means, and the refits that found it.
+            The prior's standard deviation at which the interval just reaches 0, an explanation in words, and a table of
+            the refits that were made to find it.
         """
         return tipping.tipping_point(self._posterior, coefficient, ci_prob, progressbar)
 
@@ -609,40 +649,45 @@ class Fit[M: AnyModel](StudyPredictor):
         by: str | None = None,
         discount_rate: float | None = None,
     ) -> None:
-        """Write one self-contained HTML page about this fit, which opens with the answers.
+        """Write a report on this fit as one self-contained HTML page, which starts with the main results.
 
         Parameters
         ----------
         path : str or Path
-            The file, usually ending in ``.html``.
+            The file to write. Its name usually ends in ``.html``.
         title : str, optional
-            By default it names the model.
+            The page's heading. The default names the model.
         overwrite : bool, default False
             Replace the file if it exists.
         sensitivity : result, list, dict, "latest" or None, default "latest"
-            Results of `sensitivity`, `vary_priors`, `power_scale`, `tipping_point`, `conflict` or `Model.backtest`:
-            one, a list, or a dict by heading. By default, the last that `sensitivity` gave for this fit, if any.
+            The results of `sensitivity`, `vary_priors`, `power_scale`, `tipping_point`, `conflict` or `Model.backtest`
+            to include. Give one result, a list, or a dict whose keys are headings. The default is the latest result of
+            `sensitivity` for this fit, if there is one.
         average : ModelAverage, optional
-            From `Model.average_structures`, for cure and the lifetime gain. The report fits nothing itself.
+            A result of `Model.average_structures`, to use for the cure proportion and the gain in mean lifetime. The
+            report fits no models itself.
         estimates : mapping, optional
-            Your own `Estimate` under each of some headings, such as a gain with waning.
+            Extra estimates to show, such as a gain in survival with waning. Each key is a heading, and each value is an
+            `Estimate`.
         by : str, optional
-            The treatment's column. Each of its levels is set against the first, the reference. By default, that is
-            done for the first three covariates that have two levels.
+            The treatment's column. Each of its levels is compared with the first, which is the reference. By default,
+            that is done for the first three covariates that have two levels.
         discount_rate : float, optional
-            For the lifetime gain of a model with a background table, per unit of its time, as in `mean`. By default
-            3.5% a year, or none if the model has no ``time_unit``.
+            The discount rate, per unit of the model's time as in `mean`, for the gain in mean lifetime. That gain is
+            reported for a model whose background hazard is a table. The default is 3.5% a year, or no discounting if
+            the model has no ``time_unit``.
 
         Raises
         ------
         DataError
-            If the file exists, or its folder doesn't.
+            If the file already exists, or its folder doesn't exist.
         """
         from ..report.report import Destination, ReportOptions
 
         if isinstance(sensitivity, str) and sensitivity == "latest":
             sensitivity = self._latest_sensitivity
-        pool = getattr(average, "_pool", None)  # An average is made of fits, so this module can't import its class.
+        # `ModelAverage` imports this module, so its class can't be imported here for an isinstance check.
+        pool = getattr(average, "_pool", None)
         if average is not None and not isinstance(pool, Pool):
             raise DataError("average= must be a result of model.average_structures().")
         options = ReportOptions(by, discount_rate, estimates or {}, sensitivity, wrappers=())
@@ -657,6 +702,7 @@ class Fit[M: AnyModel](StudyPredictor):
         return SavedFit(self._posterior, self.idata, self._versions)
 
     def _study(self, estimate: "Callback[M] | None") -> Study:
+        """The start of a sensitivity analysis: the posterior, the function that makes the estimate, and its result."""
         estimator = estimator_for(self.model, estimate)
         return Study(self._posterior, estimator, estimator(self._posterior))
 
@@ -669,7 +715,7 @@ class Fit[M: AnyModel](StudyPredictor):
         return [heading, data_line(spec), *sources, time_scale_line(spec), self.summary(), *checks]
 
 
-# What a user gives a study as ``estimate=``.
+# The function that a user passes as ``estimate=``, to choose the estimate that an analysis of many fits looks at.
 type Callback[M: AnyModel] = Callable[[Fit[M]], Estimate]
 
 
@@ -678,12 +724,16 @@ def posterior_of(fit: Fit) -> Posterior:
 
 
 def default_quantity(spec: Specification) -> str:
-    """The cure proportion or, where the model rules cure out, the restricted mean."""
+    """The name of the prediction method to use if the user chose none: "cure", or "rmst" if the model has no cure."""
     return "cure" if spec.structure.allows_cure else "rmst"
 
 
 def estimator_for[M: AnyModel](model: M, callback: Callback[M] | None) -> Estimator:
-    """The callback as a study uses it. Each variant reaches it as a `Fit` that raises no warnings of its own."""
+    """Turn the user's function of a fit into a function of a posterior, which an analysis can apply to each refit.
+
+    If ``callback`` is None, the default quantity is estimated. The user's function receives each refit as a `Fit` whose
+    predictions raise no warnings.
+    """
     if callback is None:
         spec = specification_of(model)
         callback = partial(getattr(Fit, default_quantity(spec)), standardize=spec.facts.patterns is None)
@@ -691,6 +741,7 @@ def estimator_for[M: AnyModel](model: M, callback: Callback[M] | None) -> Estima
 
 
 def _call_back[M: AnyModel](model: M, callback: Callback[M], posterior: Posterior) -> Cells:
+    """Wrap a posterior in a `Fit`, call the user's function on it, and return the estimate as plain data."""
     fit = Fit(variant_of(model, posterior.spec), posterior, warns=False)
     result = callback(fit) if callable(callback) else None
     if not isinstance(result, Estimate):

@@ -1,4 +1,4 @@
-"""Opening what was saved."""
+"""`load`: opening a saved fit, model average, forecast or waned predictor."""
 
 from pathlib import Path
 
@@ -16,22 +16,24 @@ from .study_predictor import WrappedPredictor
 
 
 def load(path: str | Path) -> Fit[Model] | ModelAverage | WrappedPredictor:
-    """Open what was saved, by this release or an earlier one. Nothing in the file is run as code.
+    """Open a fit, average, forecast or waned predictor that was saved by this release or an earlier one.
+
+    Nothing in the file is run as code.
 
     Parameters
     ----------
     path : str or Path
-        The netCDF file.
+        The netCDF file that ``save`` wrote.
 
     Returns
     -------
     Fit, ModelAverage or WrappedPredictor
-        The fit, average, forecast or waned predictor, with the same draws, priors and predictions as when it was saved.
+        The object that was saved, with the same draws, priors and predictions as it had then.
 
     Raises
     ------
     DataError
-        If the file is damaged, foreign, or from a newer version.
+        If the file is damaged, was not written by this package, or is from a newer version of it.
 
     Warns
     -----
@@ -47,19 +49,19 @@ def load(path: str | Path) -> Fit[Model] | ModelAverage | WrappedPredictor:
     True
     """
     saved, wrappers = read_file(path)
-    fitted = _average(saved) if isinstance(saved, SavedAverage) else _fit(saved)
+    fitted = _restored_average(saved) if isinstance(saved, SavedAverage) else _restored_fit(saved)
     if isinstance(fitted, Fit) and not fitted.diagnostics.ok:
         warn(paragraph(["This fit did not converge.", *fitted.diagnostics.problems]), ConvergenceWarning)
     return WrappedPredictor(fitted, ensemble_of(fitted).wrapped(wrappers)) if wrappers else fitted
 
 
-def _average(saved: SavedAverage) -> ModelAverage:
-    fits = {name: _fit(member) for name, member in saved.fits.items()}
+def _restored_average(saved: SavedAverage) -> ModelAverage:
+    fits = {name: _restored_fit(saved_fit) for name, saved_fit in saved.fits.items()}
     prior_weights = None if saved.prior_weights is None else pd.Series(saved.prior_weights)
     return ModelAverage(fits, Weighting(saved.kind, pd.Series(saved.weights), prior_weights, saved.notes))
 
 
-def _fit(saved: SavedFit) -> Fit[Model]:
+def _restored_fit(saved: SavedFit) -> Fit[Model]:
     spec = saved.posterior.spec
     fit = Fit(Model(spec, time=spec.arguments.time), saved.posterior, saved.versions)
     fit.idata = saved.tree

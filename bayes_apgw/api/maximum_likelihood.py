@@ -22,22 +22,23 @@ _NOTE = (
 
 
 class MaximumLikelihood(StudyPredictor):
-    """The result of `Model.mle`.
+    """A model's maximum likelihood estimates and their standard errors, from `Model.mle`.
 
-    It predicts, plots and simulates as a `Fit` does, from draws of the normal approximation to the estimates'
-    distribution. It refuses to if there are ``problems``, since that approximation then fails.
+    It predicts, plots and simulates as a `Fit` does, using draws from the normal approximation to the estimates'
+    distribution. If there are any ``problems``, that approximation fails, and those methods raise a `DataError`.
 
     Attributes
     ----------
     loglik, aic, bic : float
-        The maximised log-likelihood and the two criteria. The BIC counts subjects, by their weights.
+        The maximised log-likelihood, the AIC and the BIC. The BIC's sample size is the weighted number of subjects.
     params, se : Series
-        The estimates and their standard errors, indexed like ``beta[treatment]``. A standard error is ``inf`` where
-        the likelihood is flat, and NaN for a parameter at a bound.
+        The estimates and their standard errors, indexed by names such as ``beta[treatment]``. A standard error is
+        ``inf`` where the likelihood is flat, and NaN for a parameter at a bound.
     covariance : DataFrame
-        The inverse of the observed information.
+        The estimates' covariance matrix, which is the inverse of the observed information.
     problems : tuple of str
-        Why the maximum is not a regular one: a boundary or a ridge. Empty if it is.
+        The reasons why the maximum is not regular, such as that it lies on a boundary or a ridge. The tuple is empty if
+        the maximum is regular.
     model : Model
         The model whose likelihood was maximised.
     """
@@ -53,7 +54,8 @@ class MaximumLikelihood(StudyPredictor):
     problems: tuple[str, ...]
 
     def __init__(self, model: AnyModel, spec: Specification, maximum: Maximum, settings: Settings) -> None:
-        # The base class would want the ensemble at once, and an irregular maximum has estimates but no ensemble.
+        # The base class's __init__ is not called, because it needs the draws at once. They are made on first use
+        # instead, so that an irregular maximum, which has no valid draws, can still report its estimates.
         self.model = self._model = model
         self._spec = spec
         self._maximum = maximum
@@ -68,6 +70,7 @@ class MaximumLikelihood(StudyPredictor):
 
     @cached_property
     def _ensemble(self) -> Ensemble:  # type: ignore[override]
+        """The draws from the estimates' normal approximation, or a `DataError` if the maximum is not regular."""
         if self.problems:
             finding = "The normal approximation fails at this maximum, so it gives no predictions."
             raise DataError(paragraph([finding, *self.problems]))
@@ -77,16 +80,17 @@ class MaximumLikelihood(StudyPredictor):
 
     @property
     def ok(self) -> bool:
-        """Whether there are no problems."""
+        """Whether the maximum is regular, so that ``problems`` is empty and predictions can be made."""
         return not self.problems
 
     def summary(self) -> pd.DataFrame:
-        """The estimates beside their standard errors.
+        """A table of the maximum likelihood estimates and their standard errors.
 
         Returns
         -------
         DataFrame
-            By coefficient: ``estimate``, at the maximum, and ``se``, from the observed information.
+            A table with a line for each coefficient. ``estimate`` is its value at the maximum, and ``se`` is its
+            standard error from the observed information.
         """
         return pd.DataFrame({"estimate": self.params, "se": self.se})
 

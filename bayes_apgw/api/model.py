@@ -1,4 +1,4 @@
-"""`Model`: data and assumptions, before any sampling."""
+"""`Model`: the data and the assumptions of a regression, before any sampling."""
 
 import copy
 import logging
@@ -49,67 +49,81 @@ _log = logging.getLogger("bayes_apgw")
 
 
 class Model(Displayed):
-    """An APGW survival regression. It is checked when built, and immutable; print it to see every assumption.
+    """A survival regression with the APGW distribution: the data, the formulas and the priors, ready to be fitted.
+
+    A model is checked when it is built, and can't be changed afterwards. Print it to see all its assumptions.
 
     Parameters
     ----------
     data : DataFrame
-        From pandas or Polars. Column names match whatever their letter case.
+        The study's data, as a pandas or Polars table. Column names are matched without regard to letter case.
     time : str
-        The column of times: numbers, timedeltas, or dates with ``origin``.
+        The column of event or censoring times. It may hold numbers or timedeltas, or dates if ``origin`` is given.
     event : str, optional
         The column that marks events, as 0/1, booleans or yes/no. Without it, every row is an event.
     tau, beta : str, optional
-        Formulas (right-hand sides) for log phi, the accelerated-failure-time scale, and log lam, the
-        proportional-hazards one. A scale that is left out isn't estimated; with neither, ``tau="1"``. In a
-        formula, ``after(t)`` is 0 up to time t and then 1, so ``treatment:after(1)`` is an effect that changes.
+        The formulas (right-hand sides only) for the two scale parameters. ``tau`` is log phi, the
+        accelerated-failure-time scale, and ``beta`` is log lam, the proportional-hazards scale. A scale without a
+        formula isn't estimated. If neither has one, the default is ``tau="1"``. In a formula, ``after(t)`` is 0 up to
+        time t and 1 after it, so ``treatment:after(1)`` lets the treatment's effect change at time 1.
     alpha, nu : str, default "1"
-        Formulas for the shapes log gamma and log(kappa + 1).
+        The formulas for the two shape parameters. ``alpha`` is log gamma, and ``nu`` is log(kappa + 1).
     priors : mapping, optional
-        By component: one PreliZ distribution for all its coefficients, or a dict by coefficient. Each applies to
-        the coefficient as reported. The SD of a grouping is under ``"beta_sd"`` and the like. A prior under
-        ``"median"`` or ``"cure_proportion"`` is on that quantity, for a subject whose terms are all 0.
+        Priors that replace the defaults. Each key is a component, such as ``"beta"``. Its value is one PreliZ
+        distribution for all the component's coefficients, or a dict of distributions by coefficient. Each prior applies
+        to the coefficient as it is reported. The standard deviation of a component's group effects has a key such as
+        ``"beta_sd"``. The keys ``"median"`` and ``"cure_proportion"`` put a prior on that quantity, for a subject whose
+        terms are all 0.
     fixed : mapping, optional
-        Parameters held at a value, under either name: ``{"kappa": 1}`` is the Weibull.
+        The parameters to hold at a fixed value. Use either a parameter's own name, such as ``"kappa"``, or its
+        component's, such as ``"nu"``. For example, ``{"kappa": 1}`` gives the Weibull distribution.
     time_scale : float or "auto", default "auto"
-        Without a ``tau`` component phi is ``1 / time_scale``; with one, it centres the default prior. ``"auto"``
-        is the median event time, which makes results independent of the unit. The paper's models have 1.
+        A typical survival time. If the model has no ``tau`` component, phi is ``1 / time_scale``. If it has one, the
+        default prior is centred on that value of phi. ``"auto"`` uses the median event time, which makes the results
+        independent of the unit of time. The models in Burke, Jones and Noufaily's paper have a time scale of 1.
     entry : str, optional
-        The column of times at which rows came under observation.
+        The column of times at which rows came under observation, for delayed entry (left truncation).
     time_upper : str, optional
-        The event lies in ``(time, time_upper]``: equal is exact, empty or ``inf`` is right-censored, and a
-        ``time`` that is empty or 0 is left-censored.
+        The column of upper limits for interval censoring: the event lies in ``(time, time_upper]``. Equal limits mean
+        an exact time. An upper limit that is empty or ``inf`` means right-censoring, and a ``time`` that is empty or 0
+        means left-censoring.
     weights : str, optional
-        The column of how many times each row counts.
+        The column of weights, which say how many times each row counts.
     event_value : scalar or list, optional
         The values of ``event`` that mean an event; all others are censored.
     missing : {"raise", "drop"}, default "raise"
-        ``"drop"`` leaves out incomplete rows, and says how many.
+        What to do about rows with missing values. ``"drop"`` leaves them out, and says how many there were.
     background : str, PiecewiseHazard or LifeTable, optional
-        A known population hazard, over which the APGW is the excess. A string names a column of rates at exit.
+        A known population hazard, for relative survival. The APGW then models the excess hazard. A string names a
+        column with each row's population hazard at the end of its follow-up.
     cure : str, optional
-        A formula for the logit of a mixture cure fraction. The rest then have ``kappa >= 0``.
+        The formula for the logit of the cure fraction, which makes this a mixture cure model. The uncured then follow
+        an APGW distribution with ``kappa >= 0``.
     groups : mapping, optional
-        Normal varying intercepts by component: ``{"beta": "centre"}`` is a shared frailty.
+        Normally distributed random intercepts. Each key is a component, and its value is the column that names the
+        groups. For example, ``{"beta": "centre"}`` is a frailty that is shared within each centre.
     subject : str, optional
-        The column of ids, where a subject has several start-stop rows.
+        The column that identifies subjects, if a subject may have several start-stop rows.
     origin : str, optional
         The column of the date at which time starts, if the times are dates.
     time_unit : str, optional
-        ``"days"``, ``"weeks"``, ``"months"``, ``"years"``, ``"hours"``, ``"minutes"`` or ``"seconds"``: the unit
-        to count dates and timedeltas in, or that plain times already have.
+        The unit in which to count dates and timedeltas, or the unit that numeric times already have. It is one of
+        ``"days"``, ``"weeks"``, ``"months"``, ``"years"``, ``"hours"``, ``"minutes"`` and ``"seconds"``.
     date_format : str, optional
-        For dates written as text other than YYYY-MM-DD, such as ``"%d/%m/%Y"``.
+        The format of dates that are written as text, such as ``"%d/%m/%Y"``. It isn't needed for YYYY-MM-DD.
     left_censor_zeros : float, optional
-        Read an event at time 0 as having happened by this time.
+        Treat an event that is recorded at time 0 as left-censored: it happened at some time up to this one.
     borrow : priors.PowerPrior or priors.CommensuratePrior, optional
-        An earlier study, as prior information.
+        An earlier study to use as prior information.
     reference : mapping, optional
-        By column: the level that its others are compared with, or its levels in order. The column becomes a factor.
+        The reference levels of factors. Each key is a column, which is then treated as a factor. Its value is the level
+        that the others are compared with, or a list of all the levels in order.
     resolution : float, optional
-        The unit to which times were rounded down, such as 1 for completed months. Each event is then an interval.
+        The unit to which times were rounded down, such as 1 for completed months. Each event is then treated as
+        interval-censored.
     joint_entry : bool, optional
-        With ``entry`` and a frailty in ``groups``: whether a group was seen only because all of it reached entry.
+        Whether a group is in the data only because all its subjects survived to their entry times, as with twins who
+        are recruited only if both are alive. It applies to a model with ``entry`` and a frailty in ``groups``.
     smr : float, optional
         A standardised mortality ratio, which multiplies the background hazard.
     external : SurvivorCounts, Opinion, or a list of them, optional
@@ -118,14 +132,14 @@ class Model(Displayed):
     Raises
     ------
     DataError
-        If the data or the arguments can't be used. The message names the column, the rows and the way out.
+        If the data or the arguments can't be used. The message names the column and the rows, and says what to do.
 
     Warns
     -----
     DataWarning
-        If rows are dropped, a level has no events, or the cohort doesn't suit its background.
+        If rows are dropped, a level has no events, or the background hazard doesn't suit the cohort.
     AssumptionWarning
-        If small groups enter late, and ``joint_entry`` isn't given.
+        If subjects in small groups have delayed entry, and ``joint_entry`` isn't given.
 
     Examples
     --------
@@ -227,14 +241,14 @@ class Model(Displayed):
 
     @classmethod
     def from_toml(cls, source: str | Path, data: TableLike | None = None, **changes: Any) -> Self:
-        """The model in a TOML file whose keys are this class's arguments.
+        """Build a model from a TOML file whose keys are the arguments of `Model`.
 
         Parameters
         ----------
         source : str or Path
-            The file, or the name of a shipped model such as ``"melanoma_beta"``.
+            The file, or the name of an example model that comes with the package, such as ``"melanoma_beta"``.
         data : DataFrame, optional
-            It is needed unless the file names an example ``dataset``.
+            The study's data. This is needed unless the file names an example ``dataset``.
         **changes
             Arguments of `Model` that override the file's.
 
@@ -261,19 +275,21 @@ class Model(Displayed):
         return cls(example_data(str(dataset)) if data is None else data, **arguments)
 
     def update(self, data: TableLike | None = None, **changes: Any) -> Self:
-        """A new model with other arguments or data. Default priors and an automatic time scale adapt afresh.
+        """Build a new model like this one, but with some other arguments or other data.
+
+        The default priors and an automatic time scale are worked out again for the new model.
 
         Parameters
         ----------
         data : DataFrame, optional
-            By default, this model's.
+            The new model's data. The default is this model's data.
         **changes
-            Arguments of `Model`. ``None`` takes one away.
+            The arguments of `Model` to change. Pass ``None`` to remove an optional argument.
 
         Returns
         -------
         Model
-            This one stays as it is.
+            The new model. This model is not changed.
 
         Examples
         --------
@@ -290,7 +306,7 @@ class Model(Displayed):
 
     @property
     def time_scale(self) -> float:
-        """The time scale in use, in the unit of the times."""
+        """The value of ``time_scale`` that the model uses, in its unit of time. By default, the median event time."""
         return self._spec.structure.time_scale
 
     def fit(
@@ -304,34 +320,37 @@ class Model(Displayed):
         progressbar: bool = True,
         cores: int | None = None,
     ) -> Fit[Self]:
-        """Sample the posterior with NUTS, and check it.
+        """Sample the posterior with the No-U-Turn Sampler (NUTS), and check that the chains converged.
 
         Parameters
         ----------
         draws : int, default 1000
-            Kept in each chain. If 2,000 or more in all prove too few, the chains are run for longer and thinned.
+            The number of draws to keep from each chain. If the chains keep 2,000 or more between them but the effective
+            sample size is too small, they are run for longer and thinned.
         tune : int, default 400
-            Warm-up draws in each chain.
+            The number of warm-up draws in each chain.
         chains : int, default 4
-            Independent runs, which are compared to judge convergence.
+            The number of independent chains, which are compared to judge convergence.
         target_accept : float, optional
-            By default it suits the posterior's shape. After divergences, sampling is repeated with a higher one.
+            The acceptance rate for which the step size is tuned. The default depends on the posterior's shape. If there
+            are divergences, sampling is repeated with a higher rate.
         random_seed : int or Generator, optional
-            The same seed gives the same draws, on one machine and set of package versions.
+            The same seed gives the same draws, as long as the machine and the package versions are the same.
         progressbar : bool, default True
             Show the sampler's progress.
         cores : int, optional
-            How many chains run at once. By default, as many as this process has cores. The draws don't depend on it.
+            The number of chains that run at once. The default is the number of cores that this process can use. The
+            draws don't depend on it.
 
         Returns
         -------
         Fit
-            The posterior, which predicts, checks, plots and saves.
+            The posterior, with methods to predict, check, plot and save.
 
         Warns
         -----
         ConvergenceWarning
-            If a check fails; see `Fit.diagnostics`.
+            If a convergence check fails; see `Fit.diagnostics`.
         AssumptionWarning
             If the data contradict a default prior.
 
@@ -354,7 +373,7 @@ class Model(Displayed):
         return Fit(self, posterior)
 
     def mle(self, *, draws: int = 4000, random_seed: Seed = 0) -> MaximumLikelihood:
-        """The maximum of the likelihood, from several starts. Priors and outside evidence play no part.
+        """Fit the model by maximum likelihood, from several starting points. Priors and outside evidence are ignored.
 
         Parameters
         ----------
@@ -393,12 +412,13 @@ class Model(Displayed):
         return result
 
     def to_pymc(self) -> "pm.Model":
-        """An ordinary PyMC model, to sample or extend by hand.
+        """Build this model as an ordinary PyMC model, which you can sample or extend yourself.
 
         Returns
         -------
         pymc.Model
-            With the same posterior, a variable for each component that is estimated, and ``time`` observed.
+            A model with the same posterior. It has a variable for each component that is estimated, and the observed
+            variable ``time``.
 
         Examples
         --------
@@ -410,19 +430,19 @@ class Model(Displayed):
         return build_pymc_model(self._spec)
 
     def sample_prior(self, draws: int = 4000, *, random_seed: Seed = None) -> PriorSample[Self]:
-        """Draws from the prior: see what the priors imply before fitting.
+        """Draw from the prior, to see what the priors imply about survival before fitting.
 
         Parameters
         ----------
         draws : int, default 4000
-            How many.
+            The number of draws.
         random_seed : int or Generator, optional
-            The same seed gives the same draws, on one machine and set of package versions.
+            The same seed gives the same draws, as long as the machine and the package versions are the same.
 
         Returns
         -------
         PriorSample
-            It predicts, plots and simulates as a fit does.
+            The prior draws, which predict, plot and simulate as a fit does.
 
         Examples
         --------
@@ -446,43 +466,45 @@ class Model(Displayed):
         checkpoint: str | Path | None = None,
         progressbar: bool = True,
     ) -> ModelAverage:
-        """Fit the ways this model could have cure or none, and weight them by their marginal likelihoods.
+        """Fit several structures that allow for cure in different ways, and weight them by their marginal likelihoods.
 
-        One structure's interval for cure often misses the truth, and this average's rarely does. Each structure keeps
-        the covariates, entry, weights, background, groups and outside evidence, and the priors that it has a place for.
+        The interval for the cure proportion from a single structure often misses the true value, whereas this average's
+        interval rarely does. Each structure keeps this model's covariates, entry times, weights, background hazard,
+        groups and outside evidence. It also keeps the priors of those parameters that it has.
 
         Parameters
         ----------
         prior_weights : mapping, optional
-            By the name of each structure, as in the result's ``table``. By default they are equal.
+            The prior probability of each structure, under the name that it has in the result's ``table``. By default
+            the structures are equally likely.
         draws, tune, chains : int, default 1000, 400 and 4
-            As for `fit`.
+            The numbers of kept draws and of warm-up draws in each chain, and the number of chains, as in `fit`.
         target_accept : float, optional
-            As for `fit`.
+            The acceptance rate for which the step size is tuned, as in `fit`.
         random_seed : int or Generator, optional
-            The same seed gives the same draws, on one machine and set of package versions.
+            The same seed gives the same draws, as long as the machine and the package versions are the same.
         client : distributed.Client, optional
-            A Dask cluster to run the fits on. By default they run here, one after another.
+            A Dask cluster to run the fits on. By default they run in this process, one after another.
         checkpoint : str or Path, optional
-            A file that keeps each finished fit, so that the same call goes on after an interruption.
+            A file in which each finished fit is kept. After an interruption, the same call resumes from that file.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         ModelAverage
-            It predicts, contrasts, plots, forecasts, saves and reports as a fit does. Print it to see each
-            structure's weight and cure proportion, and how the answer moves with the prior weights.
+            The average, which predicts, contrasts, plots, forecasts, saves and reports as a fit does. Print it to see
+            each structure's weight and cure proportion, and how the answer changes with the prior weights.
 
         Raises
         ------
         DataError
-            If the model can't be put in these structures, as when kappa is fixed below 0.
+            If these structures can't be built from the model, as when kappa is fixed below 0.
 
         Warns
         -----
         ConvergenceWarning
-            If a structure that has some weight didn't converge.
+            If a structure that carries some of the weight didn't converge.
 
         Examples
         --------
@@ -511,35 +533,37 @@ class Model(Displayed):
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> Backtest:
-        """Cut these data short, refit, and see whether the fit and its forecast hold what happened later.
+        """Test extrapolation: cut the follow-up short, refit, and compare the predictions with what happened later.
+
+        The predictions of both the shortened fit and its forecast are tested.
 
         Parameters
         ----------
         reach : float or sequence of float, default (2.5, 5)
-            How many times the shortened follow-up to predict. One that leaves under 40 events at 8 distinct times
-            is skipped, with a note.
+            How far to extrapolate: the time that is predicted, as a multiple of the time at which follow-up is cut. A
+            reach is skipped, with a note, if its cut leaves fewer than 40 events or fewer than 8 distinct event times.
         by : str or sequence of str, optional
-            Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
-            covariates, if those make few groups.
+            The columns of the data that split the rows into strata. A numeric column with many values is cut into
+            thirds. The default is the model's covariates, if they have few combinations of values.
         draws, tune, chains : int, default 1000, 400 and 4
-            As for `fit`.
+            The numbers of kept draws and of warm-up draws in each chain, and the number of chains, as in `fit`.
         target_accept : float, optional
-            As for `fit`.
+            The acceptance rate for which the step size is tuned, as in `fit`.
         random_seed : int or Generator, optional
-            The same seed gives the same draws, on one machine and set of package versions.
+            The same seed gives the same draws, as long as the machine and the package versions are the same.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Backtest
-            Predicted beside observed survival, with a plot.
+            A table of the predicted and the observed survival, and a plot.
 
         Raises
         ------
         DataError
-            If the study is too small, or has late entry, intervals, several rows for a subject, weights that aren't
-            counts, or a background given only at exit.
+            If the study is too small, or has delayed entry, interval censoring, several rows for a subject, weights
+            that aren't counts, or a background hazard that is given only at each row's exit time.
 
         Examples
         --------
@@ -564,28 +588,32 @@ class Model(Displayed):
         checkpoint: str | Path | None = None,
         progressbar: bool = True,
     ) -> Comparison:
-        """Fit the paper's six structures, and tabulate LOO beside AIC, BIC and cure.
+        """Fit six structures that differ in which components the covariates act on, and compare them in a table.
+
+        The structures are those in Burke, Jones and Noufaily's paper. The table has each one's leave-one-out score,
+        AIC, BIC and cure proportions.
 
         Parameters
         ----------
         effect : str, optional
-            The formula that goes into ``beta`` or ``tau``, alone or with ``alpha`` or ``nu``. By default, this
-            model's first with covariates. Its other arguments carry over.
+            The formula of the covariates. It goes into ``beta`` or ``tau``, either alone or also into ``alpha`` or
+            ``nu``. The default is the first of this model's formulas that has covariates. The model's other arguments
+            are kept.
         draws : int, default 1000
-            Kept in each of four chains.
+            The number of draws to keep from each of a fit's four chains.
         random_seed : int or Generator, optional
-            The same seed gives the same draws, on one machine and set of package versions.
+            The same seed gives the same draws, as long as the machine and the package versions are the same.
         client : distributed.Client, optional
-            A Dask cluster to run the fits on. By default they run here, one after another.
+            A Dask cluster to run the fits on. By default they run in this process, one after another.
         checkpoint : str or Path, optional
-            A file that keeps each finished fit, so that the same call goes on after an interruption.
+            A file in which each finished fit is kept. After an interruption, the same call resumes from that file.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Comparison
-            The table, and the six fits.
+            The table that compares the structures, and the six fits.
 
         Examples
         --------
@@ -615,26 +643,29 @@ class Model(Displayed):
         checkpoint: str | Path | None = None,
         progressbar: bool = True,
     ) -> Calibration:
-        """Simulate and fit this study many times, with its covariates, entry, censoring and priors.
+        """Check the calibration of this model's estimates, by simulating and fitting many studies like this one.
+
+        The simulated studies have this model's covariates, entry times, censoring and priors.
 
         Parameters
         ----------
         replicates : int, default 300
             The number of simulated studies.
         truth : mapping, optional
-            A value for every coefficient, by name, for a study of bias and coverage. Without it each replicate's
-            truth is drawn from the prior, which is simulation-based calibration.
+            The true value of every coefficient, by name, for a study of bias and coverage. Without it, each simulated
+            study's true values are drawn from the prior, which is simulation-based calibration.
         estimate : callable, optional
-            From a fit to an `Estimate`, such as ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. By
-            default the cure proportion or, if the model rules that out, the restricted mean.
+            A function that takes a fit and returns the `Estimate` of interest, such as
+            ``lambda fit: fit.contrast("cure", "treatment", (0, 1))``. The default is the cure proportion or, if the
+            model rules out cure, the restricted mean survival time.
         draws : int, default 500
-            Kept in each of a replicate's two chains.
+            The number of draws to keep from each of the two chains of a simulated study's fit.
         random_seed : int or Generator, optional
-            The same seed gives the same draws, on one machine and set of package versions.
+            The same seed gives the same draws, as long as the machine and the package versions are the same.
         client : distributed.Client, optional
-            A Dask cluster to run the fits on. By default they run here, one after another.
+            A Dask cluster to run the fits on. By default they run in this process, one after another.
         checkpoint : str or Path, optional
-            A file that keeps each finished fit, so that the same call goes on after an interruption.
+            A file in which each finished fit is kept. After an interruption, the same call resumes from that file.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 

@@ -1,4 +1,4 @@
-"""What a model's priors imply."""
+"""`PriorSample`: draws from a model's prior, which show what the prior implies about survival."""
 
 import pandas as pd
 
@@ -19,7 +19,7 @@ class PriorSample[M: AnyModel](StudyPredictor):
     Attributes
     ----------
     model : Model
-        The model whose prior it is.
+        The model whose prior was sampled.
     """
 
     _kind = "a prior sample"
@@ -37,25 +37,28 @@ class PriorSample[M: AnyModel](StudyPredictor):
         self._spec = spec
 
     def summary(self, ci_prob: float = 0.95, *, newdata: TableLike | None = None) -> pd.DataFrame:
-        """The implied median, survival at the time scale and at the last follow-up, and cure proportion.
+        """Summarise what the prior implies about the median survival time, survival and the cure proportion.
+
+        Survival is given at two times: the model's time scale, and the last time at which anyone was observed.
 
         Parameters
         ----------
         ci_prob : float, default 0.95
             The probability of the equal-tailed intervals.
         newdata : DataFrame or dict, optional
-            The rows to summarise for. By default the covariate patterns or, if those are many, the standardised
-            population.
+            The covariates to summarise for. By default there is one row for each combination of covariate values in the
+            model's data or, if there are many combinations, one standardised average over all its rows.
 
         Returns
         -------
         DataFrame
-            One line for each quantity and row:
+            A table with one line for each quantity and row:
 
-            - ``quantity``, ``covariates``: which line is which.
-            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: of the prior.
-            - ``prob_infinite``: for the median, the probability that half never have the event.
-            - ``prob_any_cure``: for cure, P(kappa < 0), or 1 in a mixture.
+            - ``quantity``, ``covariates``: the quantity and the row that the line describes.
+            - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the quantity's summary and interval under the prior.
+            - ``prob_infinite``: the probability that the median is infinite, because half or more never have the event.
+            - ``prob_any_cure``: the probability that the cure proportion is above 0. That is P(kappa < 0), or 1 in a
+              mixture cure model.
         """
         spec = self._spec
         standardize = newdata is None and spec.facts.patterns is None

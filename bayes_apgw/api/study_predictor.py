@@ -42,13 +42,17 @@ type Analyses = Analysis | Sequence[Analysis] | Mapping[str, Analysis]
 
 
 class StudyPredictor(Predictor, Displayed):
-    """A `Predictor` that knows its study: a fit, an average, a prior sample, a maximum likelihood fit or a forecast.
+    """A `Predictor` that also has its study's data, so that it can plot over them, simulate, forecast and report.
 
-    Plotted curves are standardised over each group's rows and, like the data's own, include any background hazard.
-    Where the last 0.1% of rows would more than double the time axis, it stops before them and says so.
+    Fits, model averages, prior samples, maximum likelihood fits and forecasts are all of this class.
+
+    In the plots, each stratum's curve is standardised over that stratum's rows. It includes any background hazard, as
+    the curve estimated from the data alone does. If the longest 0.1% of the rows' times would more than double the
+    length of the time axis, the axis stops before them and the plot says so.
     """
 
-    # Each subclass says what it is, and how a user gets one, for the errors that send a user from one kind to another.
+    # Each subclass sets a phrase for what it is ("a fit") and the call that makes one ("model.fit()"). Error messages
+    # use them to tell a user which kind of predictor can do what was asked.
     _kind: ClassVar[str]
     _made_by: ClassVar[str]
 
@@ -67,25 +71,27 @@ class StudyPredictor(Predictor, Displayed):
         colors: ByLevel[Colour] | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Survival with credible bands over the Kaplan-Meier curves, or Turnbull's for intervals.
+        """Plot the predicted survival curves, with credible bands, over the data's Kaplan-Meier curves.
+
+        For interval-censored data, Turnbull's estimate takes the place of the Kaplan-Meier curve.
 
         Parameters
         ----------
         by : str or sequence of str, optional
-            Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
-            covariates, if those make few groups.
+            The columns of the data that split the rows into strata. A numeric column with many values is cut into
+            thirds. The default is the model's covariates, if they have few combinations of values.
         until : float, optional
-            The end of the time axis. What lies beyond the data is marked. A forecast is shown to 2.5 times the
-            follow-up by default.
+            The end of the time axis. Times beyond the data are marked. By default, a forecast is shown up to 2.5 times
+            the length of follow-up.
         at_risk : bool, default True
             Show the numbers at risk under the axis.
         ci_prob : float, default 0.95
             The probability of the equal-tailed intervals.
         labels, colors : dict, optional
-            The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
-            or a default label such as ``"sex = 0"``.
+            The legend text and the colour to use for each level of a covariate, as in ``labels={"Control": "RT"}``. A
+            key may also be a tuple of levels, or a default label such as ``"sex = 0"``.
         ax : matplotlib Axes, optional
-            Where to draw. By default, in a new figure.
+            The axes to draw on. By default a new figure is made.
 
         Returns
         -------
@@ -113,24 +119,25 @@ class StudyPredictor(Predictor, Displayed):
         colors: ByLevel[Colour] | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """The hazard with credible bands, over the data's event rates in bins.
+        """Plot the predicted hazard, with credible bands, over the data's event rates in bins of time.
 
         Parameters
         ----------
         by : str or sequence of str, optional
-            Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
-            covariates, if those make few groups.
+            The columns of the data that split the rows into strata. A numeric column with many values is cut into
+            thirds. The default is the model's covariates, if they have few combinations of values.
         until : float, optional
-            The end of the time axis. What lies beyond the data is marked.
+            The end of the time axis. Times beyond the data are marked.
         bins : int, optional
-            How many, with about equal numbers of events. By default it grows with the events, up to 15.
+            The number of bins, each of which holds about the same number of events. The default grows with the number
+            of events, up to 15.
         ci_prob : float, default 0.95
             The probability of the equal-tailed intervals.
         labels, colors : dict, optional
-            The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
-            or a default label such as ``"sex = 0"``.
+            The legend text and the colour to use for each level of a covariate, as in ``labels={"Control": "RT"}``. A
+            key may also be a tuple of levels, or a default label such as ``"sex = 0"``.
         ax : matplotlib Axes, optional
-            Where to draw. By default, in a new figure.
+            The axes to draw on. By default a new figure is made.
 
         Returns
         -------
@@ -139,28 +146,30 @@ class StudyPredictor(Predictor, Displayed):
         return overlays.plot_hazard(self._ensemble, self._strata(by), until, bins, ci_prob, Styling(labels, colors), ax)
 
     def forecast(self) -> "WrappedPredictor":
-        """Predictions whose intervals allow for the hazard to drift after follow-up ends.
+        """Make a predictor whose intervals allow for the hazard to drift away from the fitted one after follow-up ends.
 
-        Within each group's follow-up they are unchanged. Beyond it each draw follows a damped trend with
-        random drift in the log hazard, or in the log excess hazard if there is a background.
+        Predictions are unchanged until the end of follow-up, which may differ between follow-up groups such as arms.
+        After that, each draw's log hazard follows a damped trend with random drift. With a background hazard, it is the
+        log excess hazard that does so.
 
         Any waning acts on the forecast's curves, whether `waning` is called before this or after it.
 
         Returns
         -------
         WrappedPredictor
-            A `Predictor` of every quantity and contrast but those of cure.
+            A `Predictor` that gives every quantity and contrast, except those about cure.
 
         Raises
         ------
         DataError
-            If few were at risk until late in follow-up, as when time is age; or if this is a prior sample, or is a
-            forecast already.
+            If few subjects were at risk until late in follow-up, as when the time variable is age. Also if this
+            predictor is a prior sample, or is already a forecast.
 
         Warns
         -----
         AssumptionWarning
-            If the hazard is still rising steeply, as with wear-out, which a forecast would damp.
+            If the hazard is still rising steeply when follow-up ends, as with wear-out. A forecast would damp that
+            rise.
 
         Examples
         --------
@@ -174,26 +183,27 @@ class StudyPredictor(Predictor, Displayed):
         return self._with_ensemble(forecast(self._ensemble))
 
     def waning(self, variable: str, reference: Level, *, start: float, end: float | None = None) -> "WrappedPredictor":
-        """Predictions in which the effect of a covariate, such as the treatment, wears off.
+        """Make a predictor in which the effect of a covariate, such as the treatment, wears off over time.
 
-        Between two times each row's log hazard moves linearly to that of the same row at the reference level. With a
-        background, that is the excess hazard. Averages over rows are taken afterwards.
+        Between ``start`` and ``end``, each row's log hazard moves linearly to the log hazard that the row would have at
+        the reference level. With a background hazard, only the excess hazard changes. Any averages over rows are taken
+        after this change.
 
         Parameters
         ----------
         variable : str
-            A covariate of the model.
+            The covariate whose effect wears off.
         reference : str or number
-            Its value without the treatment.
+            The covariate's reference level, such as its value in the control arm.
         start : float
-            The time up to which the effect is whole, in the model's unit.
+            The time at which the effect starts to wear off, in the model's unit of time.
         end : float, optional
-            The time from which there is none. By default the effect ends at once, at ``start``.
+            The time from which no effect is left. By default the effect ends abruptly at ``start``.
 
         Returns
         -------
         WrappedPredictor
-            A `Predictor` of every quantity and contrast.
+            A `Predictor` that gives every quantity and contrast.
 
         Examples
         --------
@@ -220,35 +230,39 @@ class StudyPredictor(Predictor, Displayed):
         draws: int = 1000,
         progressbar: bool = True,
     ) -> Cycles:
-        """Survival and transition probabilities for a cost-effectiveness model, by arm, draw and cycle.
+        """Compute survival and transition probabilities for a cost-effectiveness model, for each arm, draw and cycle.
 
         Parameters
         ----------
         by : str, optional
-            The covariate whose levels are the arms. Everyone is given each in turn. Without it there is one arm.
+            The covariate whose levels are the arms. Each arm is computed as if everyone had that level. Without ``by``
+            there is one arm.
         levels : sequence, optional
-            The arms, if not all of its levels.
+            The levels of ``by`` to use as arms. By default all are used.
         newdata : DataFrame or dict, optional
-            The population to average over. By default, the fitted rows.
+            The covariates of the population to average over. By default the fitted rows are used.
         length : float
-            Of a cycle, in the model's unit: a month is ``1 / 12`` if times are in years.
+            The length of a cycle, in the model's unit of time. If times are in years, a month is ``1 / 12``.
         until : float
-            The time horizon, which must be a whole number of cycles.
+            The time at which the last cycle ends. It must be a whole number of cycles.
         discount_rate : float, default 0
-            For the mean that is given as a check: 3.5% a year is ``log(1.035)`` if times are in years.
+            The discount rate for the restricted mean survival time, which is given as a check. The probabilities are
+            not discounted. If times are in years, 3.5% a year is ``log(1.035)``.
         all_cause : bool, optional
-            Include the background hazard. Unlike in other predictions, that is the default if there is one.
+            Whether to include the background hazard. Unlike the prediction methods, this one includes it by default, if
+            the model has one.
         group : {"known", "new", "average"}, optional
-            With ``groups=``: for each row's own group, for a new one, or averaged over groups.
+            In a model with ``groups=``, whether to predict for each row's own group, for a new group, or for the
+            average over groups.
         draws : int, default 1000
-            At most so many are kept, evenly spaced.
+            The largest number of draws to keep. They are taken at even steps through all the draws.
         progressbar : bool, default True
             Show progress, if the work takes over a second.
 
         Returns
         -------
         Cycles
-            Its `Cycles.save` writes a workbook or a CSV file.
+            The probabilities. `Cycles.save` writes them to an Excel workbook or a CSV file.
 
         Examples
         --------
@@ -274,25 +288,26 @@ class StudyPredictor(Predictor, Displayed):
         return Cycles(table)
 
     def replicate(self, replicates: int = 200, *, random_seed: Seed = None) -> pd.DataFrame:
-        """Predictive data sets with the study's own covariates, entry and censoring.
+        """Simulate data sets from the predictive distribution, with the study's own covariates, entry and censoring.
 
         Parameters
         ----------
         replicates : int, default 200
-            How many; each is from another draw.
+            The number of data sets. Each is simulated from a different draw of the parameters.
         random_seed : int or Generator, optional
-            The same seed gives the same draws, on one machine and set of package versions.
+            The same seed gives the same draws, as long as the machine and the package versions are the same.
 
         Returns
         -------
         DataFrame
-            The data sets, one under another:
+            All the data sets, stacked in one table:
 
             - ``replicate``: the number of the data set.
-            - ``row``: the position of the fitted row. One with a whole-number weight appears that many times.
-              A subject with several rows has one lifetime, under its first row's position, with a line for each
-              period of its covariates.
-            - ``entry``, ``time``, ``time_upper``: at risk from ``entry``, with the event in ``(time, time_upper]``.
+            - ``row``: the position of the fitted row that the line replicates. A row with a whole-number weight appears
+              that many times. A subject with several rows gets one lifetime, listed under the position of its first
+              row, with a line for each period in which its covariates are constant.
+            - ``entry``, ``time``, ``time_upper``: the subject is at risk from ``entry``, and the event lies in
+              ``(time, time_upper]``.
             - ``event``: 0 if right-censored, and otherwise 1.
             - The covariates, and any subject column.
 
@@ -314,28 +329,29 @@ class StudyPredictor(Predictor, Displayed):
         entry: str | None = None,
         random_seed: Seed = None,
     ) -> pd.DataFrame:
-        """A new study from one random draw, with any forecast or waning.
+        """Simulate a new study from one randomly chosen draw of the parameters, including any forecast or waning.
 
         Parameters
         ----------
         newdata : DataFrame or dict, optional
-            The covariates of its subjects. By default the fitted ones; a row with a whole-number weight becomes
-            that many subjects. A value may be a `CovariatePath`.
+            The covariates of the new study's subjects. A value may be a `CovariatePath`. By default the fitted subjects
+            are used, and a row with a whole-number weight becomes that many subjects.
         censoring : float, optional
             The expected share of censored rows, reached by adding exponential drop-out.
         follow_up : float, optional
-            The time at which everyone still at risk is censored. Without ``censoring`` it defaults to the fitted
-            study's.
+            The time at which everyone still at risk is censored. If ``censoring`` isn't given either, the default is
+            the fitted study's length of follow-up.
         entry : str, optional
-            A column of entry times. Lifetimes are drawn given survival to them.
+            The column of entry times. Each lifetime is drawn conditional on survival to its entry time.
         random_seed : int or Generator, optional
-            The same seed gives the same draws, on one machine and set of package versions.
+            The same seed gives the same draws, as long as the machine and the package versions are the same.
 
         Returns
         -------
         DataFrame
-            The covariates; ``time``, to the event or to censoring; and ``event``, 1 for an event and 0 if censored.
-            Where covariates change, a subject has a row for each period, with its ``subject`` number and ``start``.
+            The new study's data: the covariates, ``time`` (the time of the event or of censoring) and ``event`` (1 for
+            an event, 0 if censored). If covariates change over time, a subject has a row for each period in which they
+            are constant, with its ``subject`` number and the period's ``start``.
 
         Examples
         --------
@@ -358,24 +374,26 @@ class StudyPredictor(Predictor, Displayed):
         colors: ByLevel[Colour] | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """The data's Kaplan-Meier curves within the band of those from `replicate`.
+        """Plot a predictive check: the data's Kaplan-Meier curves, over a band of the curves of simulated data sets.
+
+        The simulated data sets are like those from `replicate`.
 
         Parameters
         ----------
         by : str or sequence of str, optional
-            Columns of the data to split by; a number with many values is cut into thirds. By default, the model's
-            covariates, if those make few groups.
+            The columns of the data that split the rows into strata. A numeric column with many values is cut into
+            thirds. The default is the model's covariates, if they have few combinations of values.
         replicates : int, default 200
-            The number of data sets behind the band.
+            The number of simulated data sets from which the band is made.
         ci_prob : float, default 0.95
-            The share of them that the band holds at each time.
+            The share of the simulated curves that the band contains at each time.
         random_seed : int or Generator, optional
-            By default it follows from the fit's, so the picture is the same each time.
+            The seed of the simulation. By default it is derived from the fit's seed, so the plot is the same each time.
         labels, colors : dict, optional
-            The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
-            or a default label such as ``"sex = 0"``.
+            The legend text and the colour to use for each level of a covariate, as in ``labels={"Control": "RT"}``. A
+            key may also be a tuple of levels, or a default label such as ``"sex = 0"``.
         ax : matplotlib Axes, optional
-            Where to draw. By default, in a new figure.
+            The axes to draw on. By default a new figure is made.
 
         Returns
         -------
@@ -387,24 +405,26 @@ class StudyPredictor(Predictor, Displayed):
         )
 
     def save(self, path: str | Path, *, include_data: bool = True, overwrite: bool = False) -> None:
-        """Write one netCDF file, which `load` and ArviZ open. An interrupted save leaves any earlier file whole.
+        """Save this predictor as one netCDF file, which both `load` and ArviZ can open.
 
-        The file of an average has every fit and the weights. That of a forecast or a waned predictor also has the fit
-        or average that it was made from.
+        A model average's file holds all its fits and their weights. The file of a forecast or a waned predictor also
+        holds the fit or average that it was made from. If saving is interrupted, any earlier file is left intact.
 
         Parameters
         ----------
         path : str or Path
-            The file, usually ending in ``.nc``.
+            The file to write. Its name usually ends in ``.nc``.
         include_data : bool, default True
-            If False the file has no patient rows. It still predicts, but can't standardise, check or refit.
+            If False, the patients' rows are left out of the file. The loaded fit can still predict, but it can't
+            standardise over those rows, be checked or be refitted.
         overwrite : bool, default False
             Replace the file if it exists.
 
         Raises
         ------
         DataError
-            If the file exists, or its folder doesn't; or if these draws are from a prior or from `Model.mle`.
+            If the file already exists or its folder doesn't exist, or if the draws are from a prior or from
+            `Model.mle`.
         """
         write_file(FileContents(self._saved_form(), self._ensemble.wrappers), path, include_data, overwrite)
 
@@ -419,31 +439,34 @@ class StudyPredictor(Predictor, Displayed):
         by: str | None = None,
         discount_rate: float | None = None,
     ) -> None:
-        """Write one self-contained HTML page about these predictions and the models behind them.
+        """Write a report on these predictions and the models behind them, as one self-contained HTML page.
 
         Parameters
         ----------
         path : str or Path
-            The file, usually ending in ``.html``.
+            The file to write. Its name usually ends in ``.html``.
         title : str, optional
             The page's heading.
         overwrite : bool, default False
             Replace the file if it exists.
         estimates : mapping, optional
-            Your own `Estimate` under each of some headings, such as a gain with waning.
+            Extra estimates to show, such as a gain in survival with waning. Each key is a heading, and each value is an
+            `Estimate`.
         sensitivity : result, list or dict, optional
-            Analyses to include, as for `Fit.report`.
+            The results of sensitivity analyses to include, as in `Fit.report`.
         by : str, optional
-            The treatment's column. Each of its levels is set against the first, the reference. By default, that is
-            done for the first three covariates that have two levels.
+            The treatment's column. Each of its levels is compared with the first, which is the reference. By default,
+            that is done for the first three covariates that have two levels.
         discount_rate : float, optional
-            For the lifetime gain of a model with a background table, per unit of its time, as in `mean`. By default
-            3.5% a year, or none if the model has no ``time_unit``.
+            The discount rate, per unit of the model's time as in `mean`, for the gain in mean lifetime. That gain is
+            reported for a model whose background hazard is a table. The default is 3.5% a year, or no discounting if
+            the model has no ``time_unit``.
 
         Raises
         ------
         DataError
-            If the file exists, or its folder doesn't; or if these draws are from a prior or from `Model.mle`.
+            If the file already exists or its folder doesn't exist, or if the draws are from a prior or from
+            `Model.mle`.
         """
         from ..report.report import Destination, ReportOptions
 
@@ -451,14 +474,15 @@ class StudyPredictor(Predictor, Displayed):
         self._write_report(options, Destination(path, title, overwrite))
 
     def _strata(self, by: Columns | None) -> Strata:
+        """The positions of the fitted rows in each stratum that the columns ``by`` define, by the stratum's label."""
         return stratify(self._ensemble.spec, table_of(self._model), by)
 
     def _with_ensemble(self, wrapped: Ensemble) -> "WrappedPredictor":
-        """The predictor for these same draws once a wrapper has been added to them."""
+        """The predictor for ``wrapped``, which is this predictor's ensemble with a forecast or waning added."""
         return WrappedPredictor(self, wrapped)
 
     def _saved_form(self) -> SavedFit | SavedAverage:
-        """The fit or average as a file holds it. Only draws from a posterior can be saved."""
+        """The record to write to a file. Only fits and averages can be saved, so this default raises an error."""
         raise DataError(
             f"{capitalised(self._kind)} can't be saved. Make it again with {self._made_by}, or save model.fit()."
         )
@@ -470,7 +494,7 @@ class StudyPredictor(Predictor, Displayed):
         """The advice for a user who asks this predictor for an attribute that only the class ``owner`` has."""
         return f"Ask {owner._kind}, which {owner._made_by} gives."
 
-    if not TYPE_CHECKING:  # A type checker would take this to allow every attribute.
+    if not TYPE_CHECKING:  # A type checker that saw __getattr__ would accept any attribute name.
 
         def __getattr__(self, name: str) -> Any:
             """Raise an error for a missing attribute, which says which kind of predictor has it if any does."""
@@ -483,10 +507,11 @@ class StudyPredictor(Predictor, Displayed):
 
 
 class WrappedPredictor(StudyPredictor):
-    """The result of `StudyPredictor.forecast` or `StudyPredictor.waning`, or of both in either order.
+    """Predictions with a forecast, waning or both, from `StudyPredictor.forecast` and `StudyPredictor.waning`.
 
-    It predicts, contrasts, plots, simulates, saves and reports as a fit does. A forecast raises a `DataError` for
-    questions about cure, and an `AssumptionWarning` for predictions beyond five times the follow-up.
+    The two methods may be called in either order. The result predicts, contrasts, plots, simulates, saves and reports
+    as a fit does. A forecast raises a `DataError` if it is asked about cure, and gives an `AssumptionWarning` for
+    predictions beyond five times the length of follow-up.
 
     Attributes
     ----------
