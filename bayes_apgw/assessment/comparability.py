@@ -1,4 +1,4 @@
-"""Whether two models' likelihoods are of the same observations."""
+"""Checks that models' likelihoods are of the same observations, as they must be for their scores to be compared."""
 
 from collections.abc import Mapping
 
@@ -11,9 +11,10 @@ from ..specification.specification import Specification
 
 
 def require_comparable(specs: Mapping[str, Specification]) -> None:
+    """Raise a `DataError` unless all the named models have likelihoods for the same observations."""
     (first_name, first), *others = specs.items()
     for name, spec in others:
-        reason = _other_outcomes(first.rows.outcome, spec.rows.outcome) or _other_likelihoods(first, spec)
+        reason = _outcome_mismatch(first.rows.outcome, spec.rows.outcome) or _likelihood_mismatch(first, spec)
         if reason:
             raise DataError(f"{first_name!r} and {name!r} can't be compared: " + reason)
 
@@ -22,7 +23,8 @@ def _same(one: np.ndarray, other: np.ndarray, tolerance: float = 1e-9) -> bool:
     return np.allclose(one, other, rtol=tolerance, atol=0)
 
 
-def _other_outcomes(one: Outcome, other: Outcome) -> str | None:
+def _outcome_mismatch(one: Outcome, other: Outcome) -> str | None:
+    """How two models' outcomes differ, in words for an error message, or None if they are the same."""
     if len(one.time) != len(other.time):
         return (
             f"they were fitted to {len(one.time):,} and {len(other.time):,} rows. If rows with missing values were "
@@ -40,7 +42,12 @@ def _other_outcomes(one: Outcome, other: Outcome) -> str | None:
     return None
 
 
-def _other_likelihoods(one: Specification, other: Specification) -> str | None:
+def _likelihood_mismatch(one: Specification, other: Specification) -> str | None:
+    """Why two models of the same outcomes still can't be compared, in words, or None if they can.
+
+    They can't if they divide the rows into different subjects, or if their likelihoods leave out different background
+    terms.
+    """
     if not np.array_equal(one.rows.units(), other.rows.units()):
         return "they leave out different units. Give both the same subject=."
     if not _same(_rates_left_out(one), _rates_left_out(other)):
@@ -53,7 +60,10 @@ def _other_likelihoods(one: Specification, other: Specification) -> str | None:
 
 
 def _rates_left_out(spec: Specification) -> np.ndarray:
-    """The background rates whose integral the likelihood lacks."""
+    """Each row's background hazard at exit if the model takes it from a column of rates, and otherwise zeros.
+
+    Such a column doesn't give the cumulative background hazard, so the likelihood leaves that term out.
+    """
     background = spec.arguments.background_hazard
     if background is None or background.exit_column is None:
         return np.zeros(len(spec.rows))

@@ -1,4 +1,4 @@
-"""Whether follow-up is long enough to speak of cure."""
+"""Assesses whether a study's follow-up is long enough to estimate a cure proportion."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -26,25 +26,28 @@ _TEST_HINT = "A small Maller-Zhou p-value hints at sufficient follow-up, but the
 
 @dataclass(frozen=True, repr=False)
 class FollowUp(Displayed):
-    """How much of the story the follow-up has seen.
+    """Whether the study's follow-up is long enough to estimate a cure proportion.
 
     Attributes
     ----------
     table : DataFrame
-        By group:
+        One line for each stratum of the rows:
 
-        - ``last_event``, ``last_time``: the last event, and the last time at which anyone was observed.
-        - ``horizon``, ``at_risk``: where follow-up is taken to end, and how many were still at risk there.
-        - ``survival``, ``survival_upper``: the data's own survival at the horizon, and the upper end of its 95%
-          interval. Cure can't be higher, whatever the model. With a background hazard it is relative survival,
-          which a column of rates can't give. Interval-censored data give no upper end.
-        - ``late_share``: of that curve's fall, the share in the second half of follow-up; near 0 on a plateau.
-        - ``unseen``, ``lower``, ``upper``: the posterior mean share of all eventual events that come after the
-          horizon, with its 95% interval.
-        - ``maller_zhou``, ``p_value``: Maller and Zhou's test; NaN under delayed entry or interval censoring.
+        - ``last_event``, ``last_time``: the time of the last event, and the last time at which anyone was observed.
+        - ``horizon``, ``at_risk``: the time at which follow-up is taken to end, and how many were still at risk then.
+        - ``survival``, ``survival_upper``: the nonparametric estimate of survival at the horizon, and the upper end of
+          its 95% interval. Whatever the model, the cure proportion can't be higher than survival at the horizon. With a
+          background hazard these are relative survival, which is NaN if the background is a column of rates.
+          Interval-censored data give no upper end.
+        - ``late_share``: the share of the nonparametric curve's fall that came in the second half of follow-up. It is
+          near 0 if the curve has reached a plateau.
+        - ``unseen``, ``lower``, ``upper``: the posterior mean share of all eventual events that come after the horizon,
+          with its 95% interval.
+        - ``maller_zhou``, ``p_value``: the statistic and p-value of Maller and Zhou's test of sufficient follow-up.
+          They are NaN under delayed entry or interval censoring.
     misfit : bool
-        Whether the model expects clearly more events late in follow-up than there were. Its ``unseen`` is then
-        no measure of the follow-up.
+        Whether the model expects clearly more events late in follow-up than there were. If so, ``unseen`` reflects the
+        poor fit, and says little about the follow-up.
     net : bool
         Whether the table is net of a background hazard.
     """
@@ -55,7 +58,10 @@ class FollowUp(Displayed):
 
     @property
     def sufficient(self) -> bool:
-        """Whether every group's ``late_share`` is at most 0.07 and, but for a misfit, its ``unseen`` at most 0.1."""
+        """Whether follow-up seems long enough in every stratum.
+
+        Each ``late_share`` must be at most 0.07. Unless ``misfit`` is true, each ``unseen`` must also be at most 0.1.
+        """
         return _maturity(self).sufficient
 
     def _display(self) -> list[str | pd.DataFrame]:
@@ -68,10 +74,12 @@ def _maturity(follow_up: FollowUp) -> Maturity:
 
 
 def follow_up_verdict(follow_up: FollowUp) -> str:
+    """A sentence or two on whether follow-up is long enough to estimate a cure proportion."""
     return _maturity(follow_up).verdict()
 
 
 def follow_up_remarks(follow_up: FollowUp) -> list[str]:
+    """The text that goes under a follow-up table: the verdict, and how to read its survival and its test."""
     bound = "Survival at the horizon needs no model and, but for its sampling error, the cure proportion is no higher."
     if follow_up.net:
         bound += " Both are net: that survival is the data's own over what the background alone would leave."
@@ -79,12 +87,18 @@ def follow_up_remarks(follow_up: FollowUp) -> list[str]:
 
 
 def assess_follow_up(ensemble: Ensemble, table: pd.DataFrame, by: Columns | None) -> FollowUp:
-    """``table`` has the fitted rows. Where by default they would stay together, each factor's levels come too."""
+    """Assess the follow-up of each stratum of the fitted rows.
+
+    ``table`` has the fitted rows, and ``by`` names its columns to split them by. If ``by`` is None and the default
+    split leaves all rows together, each level of each discrete covariate gets a line too.
+    """
     spec = ensemble.spec
     strata = stratify(spec, table, by)
     if by is None and len(strata) == 1:
         strata |= _factor_levels(spec)
-    if by is None and spec.facts.varying:  # The warnings on estimates speak of these.
+    # The default strata ignore covariates that change over time. Add the follow-up groups, which use them, because the
+    # caveats on estimates refer to those groups.
+    if by is None and spec.facts.varying:
         counted = spec.rows.outcome.weights > 0
         strata |= {
             group.label: np.flatnonzero(group.members(spec.rows.frame) & counted) for group in spec.horizons.each
@@ -100,6 +114,7 @@ def assess_follow_up(ensemble: Ensemble, table: pd.DataFrame, by: Columns | None
 
 
 def _factor_levels(spec: Specification) -> Strata:
+    """A stratum for each level of each covariate that defines follow-up groups, without the rows of weight 0."""
     counted = spec.rows.outcome.weights > 0
     return {
         f"{column} = {level}": np.flatnonzero(spec.rows.frame[column].isin([level]) & counted)
@@ -109,8 +124,9 @@ def _factor_levels(spec: Specification) -> Strata:
 
 
 def _line(ensemble: Ensemble, followed: FollowedRows, positions: np.ndarray) -> dict[str, float]:
-    span = followed.horizon({}, positions)
-    horizon = span.end
+    """The line of `FollowUp.table` for the fitted rows at ``positions``."""
+    measured = followed.horizon({}, positions)
+    horizon = measured.end
     outcome = ensemble.spec.rows.outcome.take(positions)
     target = fitted_target(ensemble.specs, subjects_among(ensemble.spec, positions))
     shares = evaluate(ensemble, target, partial(unseen_share, horizons=np.array([horizon])), 1)
@@ -125,7 +141,7 @@ def _line(ensemble: Ensemble, followed: FollowedRows, positions: np.ndarray) -> 
         "at_risk": at_risk(outcome, [horizon]).item(),
         "survival": survival / expected,
         "survival_upper": np.minimum(upper / expected, 1.0),
-        "late_share": span.late_share,
+        "late_share": measured.late_share,
         "unseen": unseen["mean"],
         "lower": unseen["lower"],
         "upper": unseen["upper"],
@@ -135,12 +151,15 @@ def _line(ensemble: Ensemble, followed: FollowedRows, positions: np.ndarray) -> 
 
 
 def _survival_at(outcome: Outcome, time: float) -> tuple[float, float]:
-    """The data's curve, and the upper end of its 95% interval on the log-log scale."""
+    """The nonparametric estimate of survival at ``time``, and the upper limit of its 95% log-log interval.
+
+    Either is NaN if the data can't give it.
+    """
     curve = survival_curve(outcome)
     if curve.collapsed:
         return np.nan, np.nan
     survival = float(curve(time))
     if not 0 < survival < 1:
         return survival, 1.0 if survival == 1 else np.nan
-    error = np.sqrt(greenwood_sum(outcome, 0.0, time)) / -np.log(survival)
-    return survival, float(survival ** np.exp(-ndtri(0.975) * error))
+    standard_error = np.sqrt(greenwood_sum(outcome, 0.0, time)) / -np.log(survival)
+    return survival, float(survival ** np.exp(-ndtri(0.975) * standard_error))

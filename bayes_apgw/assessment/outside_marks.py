@@ -1,4 +1,4 @@
-"""Survivor counts and opinions, put on the scale of a plot of the study."""
+"""Converts survivor counts and opinions into marks on a plot of the study's survival or hazard."""
 
 from collections.abc import Iterator
 
@@ -18,34 +18,49 @@ from .strata import Strata
 
 
 def outside_marks(ensemble: Ensemble, strata: Strata, first_entry: float, ci_prob: float) -> list[OutsideMarks]:
-    """A source says only who survives from a period's start, so a run of periods starts from the model's own median."""
+    """The marks to plot for the model's survivor counts and opinions: one set for each run of consecutive spans.
+
+    A source gives survival only from the start of a span, so each run starts from the model's own posterior median
+    survival at that time. Like the plotted curves, that is conditional on surviving to ``first_entry``.
+    """
     marks = []
     for source in ensemble.spec.outside_sources:
         if source.spans is None or not source.has_weight:
             continue
         kind = "outside counts" if isinstance(source.spans.known, Binomial) else "opinion"
-        totals = _study_totals(source.spans, ci_prob)
+        cumulative_hazards = _study_cumulative_hazards(source.spans, ci_prob)
         for run in _runs(source.rows):
             rows = source.rows.take(run)
             start = rows.outcome.entry
             stop = rows.outcome.time
-            whom = rows.frame.iloc[:1]
-            anchor = _median_survival(ensemble, whom, start[0], first_entry)
-            group = _group_of(ensemble.spec, strata, whom)
-            own = totals[:, run]
-            marks.append(OutsideMarks(kind, group, start, stop, anchor * _chained(own), own / (stop - start)))
+            covariates = rows.frame.iloc[:1]
+            at_start = _fitted_survival(ensemble, covariates, start[0], first_entry)
+            stratum = _stratum_of(ensemble.spec, strata, covariates)
+            in_run = cumulative_hazards[:, run]
+            marks.append(
+                OutsideMarks(
+                    kind, stratum, start, stop, at_start * _survival_through_spans(in_run), in_run / (stop - start)
+                )
+            )
     return marks
 
 
-def _study_totals(spans: Spans, ci_prob: float) -> np.ndarray:
-    """The middle, lower and upper cumulative hazard over each span, with any hazard ratio taken out."""
+def _study_cumulative_hazards(spans: Spans, ci_prob: float) -> np.ndarray:
+    """The cumulative hazard over each span that an outside source implies for the study's population.
+
+    The result has shape (3, spans): the central value, the lower limit and the upper limit. It is all-cause, and its
+    net part has been divided by the source's hazard ratio.
+    """
     lower, middle, upper = spans.known.interval(ci_prob)
-    totals = -np.log(np.maximum([middle, upper, lower], 1e-300))
-    return spans.background + (totals - spans.background) / spans.hazard_ratio
+    cumulative_hazards = -np.log(np.maximum([middle, upper, lower], 1e-300))
+    return spans.background + (cumulative_hazards - spans.background) / spans.hazard_ratio
 
 
 def _runs(rows: Rows) -> Iterator[np.ndarray]:
-    """The positions of periods that have the same covariates and follow each other."""
+    """Yield the positions of each run of an outside source's rows.
+
+    The rows of a run have the same covariates, and each one's span of time starts where the one before it ends.
+    """
     outcome = rows.outcome
     pattern, _ = Target(rows.frame, None, all_cause=False, group="known").patterns()
     order = np.lexsort([outcome.entry, pattern])
@@ -53,27 +68,39 @@ def _runs(rows: Rows) -> Iterator[np.ndarray]:
     yield from np.split(order, np.flatnonzero(~follows) + 1)
 
 
-def _chained(totals: np.ndarray) -> np.ndarray:
-    """Survival through one period after another. Their errors are independent."""
-    middle, lower, upper = totals
+def _survival_through_spans(cumulative_hazards: np.ndarray) -> np.ndarray:
+    """Survival from the start of the first of some consecutive spans to the end of each, with its limits.
+
+    The argument has the cumulative hazard over each span. It and the result have shape (3, spans): the central value,
+    the lower limit and the upper limit. The spans' errors are independent, so the distances to the limits are combined
+    as a root sum of squares.
+    """
+    middle, lower, upper = cumulative_hazards
     below, above = np.sqrt(np.cumsum([(middle - lower) ** 2, (upper - middle) ** 2], axis=1))
     return np.exp(-(np.cumsum(middle) + np.array([np.zeros(len(middle)), above, -below])))
 
 
-def _median_survival(ensemble: Ensemble, whom: pd.DataFrame, time: float, first_entry: float) -> float:
-    target = Target(whom, None, all_cause=False, group="known")
+def _fitted_survival(ensemble: Ensemble, covariates: pd.DataFrame, time: float, first_entry: float) -> float:
+    """The posterior median of all-cause survival to ``time``, given survival to ``first_entry``.
+
+    ``covariates`` is a table with the one row to predict for.
+    """
+    target = Target(covariates, None, all_cause=False, group="known")
     quantity = survival(ensemble.follow_up, [time, first_entry])
-    schedules = ensemble.spec.arguments.schedules(whom)
+    schedules = ensemble.spec.arguments.schedules(covariates)
     at_time, at_entry = evaluate(ensemble, target, quantity.compute, 2, schedules=schedules)[:, 0].T
     return float(np.median(at_time / at_entry))
 
 
-def _group_of(spec: Specification, strata: Strata, whom: pd.DataFrame) -> str | None:
-    """The one whose rows all share some of these covariates' values, and have no others in common."""
+def _stratum_of(spec: Specification, strata: Strata, covariates: pd.DataFrame) -> str | None:
+    """The label of the stratum that one row of ``covariates`` belongs to, or None unless exactly one matches.
+
+    A stratum matches if some of the model's columns are constant within it, and the row has the same value in each.
+    """
     matches = []
     for label, positions in strata.items():
-        own = spec.rows.frame.iloc[positions][spec.structure.columns]
-        common = [column for column, values in own.items() if values.nunique() == 1]
-        if common and all(own[column].iloc[0] == whom[column].iloc[0] for column in common):
+        stratum_rows = spec.rows.frame.iloc[positions][spec.structure.columns]
+        constant = [column for column, values in stratum_rows.items() if values.nunique() == 1]
+        if constant and all(stratum_rows[column].iloc[0] == covariates[column].iloc[0] for column in constant):
             matches.append(label)
     return matches[0] if len(matches) == 1 else None

@@ -1,4 +1,4 @@
-"""A model's curves over the data's own, group by group."""
+"""Plots a model's curves over the nonparametric estimates from its data, for each stratum."""
 
 import math
 from dataclasses import replace
@@ -28,24 +28,27 @@ if TYPE_CHECKING:
 
     from ..plots.over_data import Drawing
 
+# To save time, the draws are thinned to at most this many before curves are computed for a plot.
 _MOST_DRAWS = 1000
-# So that the last of the outside evidence is clear of the edge.
+# The time axis runs to at least this multiple of an outside source's last time, so that its mark is clear of the edge.
 _MARGIN = 1.03
 
 
 def fitted_curves(
     ensemble: Ensemble, strata: Strata, kind: str, times: np.ndarray, most_draws: int = _MOST_DRAWS
 ) -> dict[str, np.ndarray]:
-    """``"survival"`` or ``"hazard"`` by draw and time, standardised over each stratum's rows.
+    """The model's curve for each stratum, standardised over the stratum's subjects, with shape (draws, times).
 
-    Like the data's own curves they are all-cause, and survival is conditional on the stratum's first entry.
+    ``kind`` is ``"survival"`` or ``"hazard"``. To match the nonparametric estimates, the curves are all-cause, and
+    survival is conditional on surviving to the stratum's earliest entry time.
     """
     spec = ensemble.spec
-    # Where everyone has the same background, rows with the same covariates share one curve.
-    is_shared = all(
+    # If everyone has the same background hazard, rows with the same covariates can share one curve. Otherwise each
+    # subject needs its own schedule.
+    shares_background = all(
         each.arguments.has_background_table and not each.arguments.background_columns for each in ensemble.specs
     )
-    schedules = None if is_shared else spec.row_schedules()
+    schedules = None if shares_background else spec.row_schedules()
     thinned = ensemble.thinned(math.ceil(ensemble.size / most_draws))
     curves = {}
     for label, positions in strata.items():
@@ -54,14 +57,15 @@ def fitted_curves(
             quantity = survival(ensemble.follow_up, times, given=float(subjects.outcome.entry.min()))
         else:
             quantity = hazard(ensemble.follow_up, times)
-        own = None if schedules is None else schedules.take(subjects.first)
-        target = replace(fitted_target(ensemble.specs, subjects), all_cause=is_shared)
-        values = evaluate(thinned, target, quantity.compute, len(times), progressbar=True, schedules=own)
+        subject_schedules = None if schedules is None else schedules.take(subjects.first)
+        target = replace(fitted_target(ensemble.specs, subjects), all_cause=shares_background)
+        values = evaluate(thinned, target, quantity.compute, len(times), progressbar=True, schedules=subject_schedules)
         curves[label] = values.squeeze(axis=1)
     return curves
 
 
 def observed_groups(spec: Specification, strata: Strata) -> ObservedGroups:
+    """The observed outcomes of each stratum, in the order of the covariates' levels, with the labels for a plot."""
     everyone = spec.rows.outcome
     return ObservedGroups(
         outcomes={label: everyone.take(strata[label]) for label in in_order_of_levels(strata)},
@@ -72,7 +76,12 @@ def observed_groups(spec: Specification, strata: Strata) -> ObservedGroups:
     )
 
 
-def _end(ensemble: Ensemble, groups: ObservedGroups, outside: list[OutsideMarks], until: float | None) -> float:
+def _plot_end(ensemble: Ensemble, groups: ObservedGroups, outside: list[OutsideMarks], until: float | None) -> float:
+    """The time at which a plot ends: the user's ``until``, after checking it, or else a default.
+
+    The default is the end that a wrapper asks for, or else the data's usual end. It is extended to show every outside
+    source.
+    """
     if until is not None:
         if not (is_number(until) and groups.start < until < np.inf):
             raise DataError(f"until= must be a finite time later than {groups.start:g}, not {until!r}.")
@@ -83,7 +92,11 @@ def _end(ensemble: Ensemble, groups: ObservedGroups, outside: list[OutsideMarks]
 
 
 def _drawing(ensemble: Ensemble) -> "Drawing":
-    """How to draw the curves. A wrapper that replaces the tail gives them its own name, and is drawn in full."""
+    """How to label and draw an ensemble's curves.
+
+    If a wrapper replaces their tail, as a forecast does, they take its label, and hazards are drawn to the end of the
+    time axis.
+    """
     from ..plots.over_data import Drawing
 
     tail = ensemble.tail_wrapper
@@ -99,12 +112,13 @@ def plot_survival(
     styling: Styling,
     ax: "Axes | None",
 ) -> "Axes":
+    """Plot each stratum's fitted survival over its nonparametric curve, with any survivor counts and opinions."""
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
     groups = observed_groups(ensemble.spec, strata)
     outside = outside_marks(ensemble, strata, groups.start, ci_prob)
-    until = _end(ensemble, groups, outside, until)
+    until = _plot_end(ensemble, groups, outside, until)
     for caveat in history_caveats(ensemble, over_fitted_subjects=True):
         warn(caveat, AssumptionWarning)
     times = groups.grid(until)
@@ -121,13 +135,14 @@ def plot_hazard(
     styling: Styling,
     ax: "Axes | None",
 ) -> "Axes":
+    """Plot each stratum's fitted hazard over its event rates in bins of time, with any survivor counts and opinions."""
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
     groups = observed_groups(ensemble.spec, strata)
     rates = {label: binned_hazard(outcome, bins, ci_prob) for label, outcome in groups.outcomes.items()}
     outside = outside_marks(ensemble, strata, groups.start, ci_prob)
-    times = groups.grid(_end(ensemble, groups, outside, until))
+    times = groups.grid(_plot_end(ensemble, groups, outside, until))
     times = times[times > 0]  # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
     curves = fitted_curves(ensemble, strata, "hazard", times)
     return over_data.plot_hazard(groups, times, curves, rates, ci_prob, styling, ax, _drawing(ensemble), outside)
@@ -142,6 +157,7 @@ def plot_predictive(
     styling: Styling,
     ax: "Axes | None",
 ) -> "Axes":
+    """Plot each stratum's nonparametric survival curve against those of studies simulated from the ensemble."""
     from ..plots import over_data
 
     check_ci_prob(ci_prob)

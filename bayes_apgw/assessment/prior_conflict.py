@@ -1,4 +1,4 @@
-"""Default priors that the data contradict, and that therefore move the answer."""
+"""Finds the default priors that the data contradict, and that therefore move the posterior."""
 
 import math
 from collections.abc import Iterator
@@ -8,19 +8,33 @@ import numpy as np
 
 from ..inference.posterior import Posterior
 
-# A prior is named if the likelihood lies this many SDs of their difference away from it,
+# A default prior is reported only if it both disagrees with the data and matters. It disagrees if its mean and the
+# likelihood's peak are further apart than this many SDs of their difference.
 _SURPRISE = 2.0
-# and it pulls the posterior by this many of the posterior's SDs.
+# A default prior matters if it pulls the posterior mean more than this many posterior SDs from the likelihood's peak.
 _PULL = 0.5
-# Where the data leave more of the prior's variance than this, the ratio is too noisy to divide by.
-_MOST_LEFT = 0.75
+# The check divides by 1 minus the ratio of the posterior variance to the prior's, which is too noisy when the ratio is
+# near 1. The ratio is capped at this value.
+_LARGEST_VARIANCE_RATIO = 0.75
+# The prior that the message suggests is this many times as wide as the default.
 _WIDER = 4
 
 
-class _Default(NamedTuple):
-    """The prior of one coefficient, or for an intercept, of its predictor at the covariates' means.
+class _DefaultPrior(NamedTuple):
+    """The default prior of one parameter, with the posterior draws to compare it with.
 
-    ``draws`` are the posterior's, and ``wider`` is a wider prior for the coefficient, as a user would write it.
+    For an intercept, ``mean``, ``sd`` and ``draws`` describe the linear predictor at the covariates' means.
+
+    Attributes
+    ----------
+    position
+        The parameter's position in the parameter vector.
+    mean, sd
+        The mean and SD of the normal prior, before any truncation.
+    draws
+        The posterior draws, with shape (draws,).
+    wider
+        A wider prior for the parameter, as the code that a user would write.
     """
 
     position: int
@@ -31,29 +45,35 @@ class _Default(NamedTuple):
 
 
 def contradicted_defaults(posterior: Posterior) -> list[str]:
-    """By a normal approximation to the prior and the likelihood of each coefficient."""
+    """A warning's text for each parameter whose default prior is contradicted by the data and moves the posterior.
+
+    Each parameter's prior and likelihood are taken to be normal, so that the likelihood's peak and width follow from
+    the prior's and the posterior's means and variances.
+    """
     structure = posterior.spec.structure
-    found = []
+    messages = []
     for default in _defaults(posterior):
         distance = abs(default.draws.mean() - default.mean) / default.sd
-        left = min(default.draws.var() / default.sd**2, _MOST_LEFT)
-        surprise = distance / math.sqrt(1 - left)
-        pull = distance * math.sqrt(left) / (1 - left)
+        variance_ratio = min(default.draws.var() / default.sd**2, _LARGEST_VARIANCE_RATIO)
+        surprise = distance / math.sqrt(1 - variance_ratio)
+        pull = distance * math.sqrt(variance_ratio) / (1 - variance_ratio)
         if surprise > _SURPRISE and pull > _PULL:
             label = structure.labels[default.position]
             component, _, column = label.removesuffix("]").partition("[")
             prior = f'{{"{column}": {default.wider}}}' if column else default.wider
-            found.append(
+            messages.append(
                 f"The data contradict the default prior of {label}, which pulls it by roughly {pull:.1f} posterior SDs "
                 f'or more. Give it a wider one, such as priors={{"{component}": {prior}}}.'
             )
-    return found
+    return messages
 
 
-def _defaults(posterior: Posterior) -> Iterator[_Default]:
+def _defaults(posterior: Posterior) -> Iterator[_DefaultPrior]:
+    """Yield the default priors to check: those of the jointly normal coefficients, then those bounded below by 0."""
     spec = posterior.spec
     prior = spec.prior
     theta = posterior.flat[:, : prior.size]
+    # Under the prior, the jointly normal parameters are `root @ (prior.target + z)`, where z is standard normal.
     root = np.zeros((prior.size, len(prior.joint)))
     root[prior.joint] = np.linalg.inv(prior.matrix[:, prior.joint])
     for name, design in spec.structure.designs.items():
@@ -65,9 +85,9 @@ def _defaults(posterior: Posterior) -> Iterator[_Default]:
                 weights[place] = spec.facts.means[name]
             loadings = weights @ root
             wider = f"preliz.Normal({root[k] @ prior.target + 0.0:.2g}, {_WIDER * np.linalg.norm(root[k]):.2g})"
-            yield _Default(k, loadings @ prior.target, float(np.linalg.norm(loadings)), theta @ weights, wider)
+            yield _DefaultPrior(k, loadings @ prior.target, float(np.linalg.norm(loadings)), theta @ weights, wider)
     for k, description in prior.own.items():
-        if prior.texts[k].endswith("default"):  # These are bounded below by 0.
+        if prior.texts[k].endswith("default"):  # A default that is not jointly normal is bounded below by 0.
             mean = description.get("mu", 0.0)
             sd = description["sigma"]
-            yield _Default(k, mean, sd, theta[:, k], f"preliz.TruncatedNormal({mean:g}, {_WIDER * sd:g}, lower=0)")
+            yield _DefaultPrior(k, mean, sd, theta[:, k], f"preliz.TruncatedNormal({mean:g}, {_WIDER * sd:g}, lower=0)")

@@ -1,6 +1,6 @@
-"""Pareto-smoothed importance sampling (Vehtari et al. 2024), for many sets of ratios at once.
+"""Pareto-smoothed importance sampling (Vehtari et al. 2024), for many sets of importance ratios at once.
 
-ArviZ takes them one at a time. The tests hold this to its results.
+ArviZ smooths one set at a time. The tests check that this module gives the same results.
 """
 
 import math
@@ -10,24 +10,25 @@ from scipy.special import exprel
 
 from ..family.arrays import ignoring_float_errors
 
-# A term that varies less than this over the draws has no tail to smooth.
-_CONSTANT = 1e-9
+# Log ratios that hardly vary have no tail to smooth, and get equal weights. This is the largest range of such a set.
+_NEGLIGIBLE_RANGE = 1e-9
+# The fewest draws to which a Pareto tail is fitted. With fewer, nothing is smoothed and Pareto k is infinite.
 _SHORTEST_TAIL = 5
-# The shape is shrunk towards this value, as if by so many draws.
+# The estimate of the Pareto shape k is shrunk towards the first value, which counts as the second number of draws.
 _PRIOR_SHAPE = 0.5
 _PRIOR_DRAWS = 10
-# So that the work stays in the processor's cache.
+# About this many log ratios at most are smoothed at once, so that they stay in the processor's cache.
 _CELLS_AT_ONCE = 100_000
 
 
 def good_k(draws: int) -> float:
-    """The largest Pareto k at which so many draws give reliable importance weights."""
+    """The largest Pareto k at which importance weights are reliable, for this number of ``draws``."""
     return min(1 - 1 / np.log10(draws), 0.7)
 
 
 @ignoring_float_errors
 def log_sum_exp(values: np.ndarray) -> np.ndarray:
-    """Of each row. SciPy's is several times slower."""
+    """The log of the sum of ``exp(values)`` along each row of a matrix. SciPy's version is several times slower."""
     largest = values.max(axis=1)
     shift = np.where(np.isfinite(largest), largest, 0.0)
     return shift + np.log(np.exp(values - shift[:, None]).sum(axis=1))
@@ -35,13 +36,17 @@ def log_sum_exp(values: np.ndarray) -> np.ndarray:
 
 @ignoring_float_errors
 def smoothed(log_ratios: np.ndarray, efficiency: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-    """Pareto-smoothed, normalised log weights and Pareto's k, for each row of importance ratios."""
+    """The Pareto-smoothed log weights, and Pareto's k, for each set of log importance ratios.
+
+    ``log_ratios`` and the log weights have shape (sets, draws), and each set's weights sum to 1. ``efficiency`` is the
+    effective sample size as a share of the number of draws.
+    """
     count, draws = log_ratios.shape
     tail = int(3 * math.sqrt(draws / efficiency)) if draws * efficiency > 225 else draws // 5
     log_weights = np.full(log_ratios.shape, -math.log(draws))
     spread = np.ptp(log_ratios, axis=1)
     pareto_k = np.where(np.isfinite(spread), 0.0, np.inf)
-    varying = np.flatnonzero(np.isfinite(spread) & (spread > _CONSTANT))
+    varying = np.flatnonzero(np.isfinite(spread) & (spread > _NEGLIGIBLE_RANGE))
     for rows in np.array_split(varying, count * draws // _CELLS_AT_ONCE + 1):
         values = log_ratios[rows]
         values -= values.max(axis=1, keepdims=True)
@@ -51,7 +56,11 @@ def smoothed(log_ratios: np.ndarray, efficiency: float = 1.0) -> tuple[np.ndarra
 
 
 def _smooth_tails(values: np.ndarray, tail: int) -> np.ndarray:
-    """Replace the largest of each row, which are at most 0, by their fitted quantiles. Returns the shapes."""
+    """Smooth each row of log ratios in place, and return each row's Pareto k (infinite if no tail could be fitted).
+
+    The ``tail`` largest ratios of a row are replaced by quantiles of a generalised Pareto distribution fitted to them.
+    ``values`` has shape (sets, draws), and each row must have been shifted so that its maximum is 0.
+    """
     rows = np.arange(len(values))[:, None]
     places = np.argpartition(values, -tail - 1, axis=1)[:, -tail - 1 :]
     places = places[rows, np.argsort(values[rows, places], axis=1)]
@@ -66,7 +75,11 @@ def _smooth_tails(values: np.ndarray, tail: int) -> np.ndarray:
 
 
 def _generalised_pareto(excesses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The shape and scale of each sorted row, by the method of Zhang and Stephens (2009); NaN if too many are tied."""
+    """The shape and scale of a generalised Pareto distribution fitted to each row of ``excesses``.
+
+    Each row has the amounts by which a tail's values exceed its cutoff, in increasing order. The method is that of
+    Zhang and Stephens (2009). The shape is shrunk towards `_PRIOR_SHAPE`, and is NaN if too many values are tied.
+    """
     count = excesses.shape[1]
     quartile = excesses[:, int(count / 4 - 0.5), None]
     points = 30 + math.isqrt(count)

@@ -1,4 +1,7 @@
-"""Calibration under censoring: is each lifetime's place in its own predictive distribution uniform?"""
+"""Checks a model's fit by leave-one-out residuals that allow for censoring.
+
+A row's residual is the predictive distribution function at its event time. If the model is right, it is uniform.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -20,26 +23,31 @@ from ..inference.posterior import Posterior
 from ..prediction.target import model_with_every_column
 from ..simulation.replicates import copies_by_weight
 from ..specification.specification import Specification
-from .loo import UnitBatch, Units
+from .loo import LeftOutSubjects, SubjectBatch
 from .psis import log_sum_exp
 from .strata import levels_or_thirds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LEVEL = 0.01
+# A stratum is flagged if its p-value, after Holm's adjustment, is below this significance level.
+_SIGNIFICANCE_LEVEL = 0.01
+# A stratum with fewer rows than this is too small to test.
 _FEWEST_ROWS = 10
+# A censored row's residual is partly random, which weakens the test. A note says so if the share of censored rows is
+# above this.
 _MOSTLY_CENSORED = 0.7
 
 
 class _Departure(NamedTuple):
-    """What a Legendre component of the residuals means, by its sign."""
+    """What it means, in words, if one Legendre polynomial of the residuals has a negative or a positive mean."""
 
     negative: str
     positive: str
 
 
 _SKEWED = "event times are skewed otherwise than predicted"
+# The meanings of the Legendre polynomials of degree 1, 2 and 3, which measure location, spread and skewness.
 _DEPARTURES = [
     _Departure("events come earlier than predicted", "events come later than predicted"),
     _Departure("event times are less spread out than predicted", "event times are more spread out than predicted"),
@@ -49,35 +57,36 @@ _DEPARTURES = [
 
 @dataclass(frozen=True, repr=False)
 class Check(Displayed):
-    """Whether the model fits, overall and within each covariate's levels or thirds.
+    """Whether the model fits, overall and within strata: each covariate's levels, or the thirds of its values.
 
     Attributes
     ----------
     table : DataFrame
-        By group: Neyman's smooth test that the residuals are uniform, its p-value after Holm's adjustment,
-        whether that is below 0.01, and if so the main departure.
+        One line for all rows and one for each stratum, with the number of ``rows``, the ``statistic`` of Neyman's
+        smooth test that the residuals are uniform, and its ``p_value`` after Holm's adjustment. A line is ``flagged``
+        if that is below 0.01, and ``departure`` then says how the data differ most from the model.
     residuals : Series
-        The leave-one-out probability of an earlier event than the row's own, given its entry. For a censored
-        row it is drawn uniformly over the values that remain possible. Uniform if the model is right.
+        The leave-one-out probability of an earlier event than the row's own, given its entry. For a censored row it is
+        drawn uniformly over the values that remain possible. The residuals are uniform if the model is right.
     notes : tuple of str
-        What limits the test: groups too small for it, or heavy censoring.
+        What limits the test: strata that are too small for it, or heavy censoring.
     """
 
     table: pd.DataFrame
     residuals: pd.Series
     notes: tuple[str, ...]
-    _members: dict[str, np.ndarray] = field(compare=False)
+    _masks: dict[str, np.ndarray] = field(compare=False)
     _weights: np.ndarray = field(compare=False)
 
     @property
     def ok(self) -> bool:
-        """Whether no group is flagged."""
+        """Whether no line of the table is flagged as fitting badly."""
         return not self.table["flagged"].any()
 
     def plot(
         self, *, labels: ByLevel[str] | None = None, colors: ByLevel[Colour] | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """How far the residuals' distribution is from uniform, overall and in the groups that fit worst.
+        """Plot how far the residuals' distribution is from uniform, overall and in the strata that fit worst.
 
         Parameters
         ----------
@@ -94,23 +103,25 @@ class Check(Displayed):
         from ..plots.uniformity import plot_check
 
         return plot_check(
-            self.table, self.residuals.to_numpy(), self._members, self._weights, Styling(labels, colors), ax
+            self.table, self.residuals.to_numpy(), self._masks, self._weights, Styling(labels, colors), ax
         )
 
     def _display(self) -> list[str | pd.DataFrame]:
-        findings = check_findings(self)
-        return [findings.verdict, findings.table, *findings.remarks]
+        summary = check_findings(self)
+        return [summary.verdict, summary.table, *summary.remarks]
 
 
-class _Places(NamedTuple):
-    """Where each row's outcome lies in the predictive distribution that is made without its subject.
+class _ResidualBounds(NamedTuple):
+    """The range in which each row's residual lies, under the predictive distribution made without the row's subject.
 
     Attributes
     ----------
     lower, upper
-        The probability of an event by the row's time, and by its upper bound. They are equal for an exact time.
+        The probability of an event by the earliest and by the latest time at which the row's event could have happened,
+        given its entry, with shape (rows,). They are equal for an exact time, and ``upper`` is 1 for a right-censored
+        row.
     log_density
-        The log predictive density of the outcome of the row's subject.
+        The leave-one-out log predictive density of each row's subject, with shape (rows,).
     """
 
     lower: np.ndarray
@@ -118,24 +129,27 @@ class _Places(NamedTuple):
     log_density: np.ndarray
 
 
-class Findings(NamedTuple):
+class CheckSummary(NamedTuple):
+    """What is shown for a `Check`, in print and in the report: a one-line verdict, the table and remarks below it."""
+
     verdict: str
     table: pd.DataFrame
     remarks: list[str]
 
 
-def check_findings(check: Check) -> Findings:
+def check_findings(check: Check) -> CheckSummary:
+    """The verdict, table and remarks to show for a check. If there is misfit, the remarks start with a remedy."""
     table = check.table
     if check.ok:
-        return Findings("No sign of misfit", table.drop(columns="departure"), [*check.notes])
+        return CheckSummary("No sign of misfit", table.drop(columns="departure"), [*check.notes])
     remedy = "A covariate that changes the spread belongs in alpha too; one that shifts the times may need a spline."
-    return Findings(f"Misfit in {', '.join(table.index[table['flagged']])}", table, [remedy, *check.notes])
+    return CheckSummary(f"Misfit in {', '.join(table.index[table['flagged']])}", table, [remedy, *check.notes])
 
 
 def check_residuals(posterior: Posterior, table: pd.DataFrame, by: Columns | None, progressbar: bool) -> Check:
     """The `Check` of one fit. ``table`` has the fitted rows, with the columns to check by."""
     by_columns = _columns_to_check(posterior.spec, table, by)
-    return _tested(posterior.spec, _left_out_places(posterior, progressbar), by_columns, posterior.seed)
+    return _test_residuals(posterior.spec, _residual_bounds(posterior, progressbar), by_columns, posterior.seed)
 
 
 def check_average(
@@ -148,86 +162,99 @@ def check_average(
 ) -> Check:
     """The `Check` of an average, whose predictive distribution is the weighted mixture of its models' own.
 
-    If ``weights_follow_data``, they are posterior probabilities. A subject that is left out then takes its part of
-    the evidence with it, so each model's weight is divided by the probability that the model gives to that subject.
+    ``weights_follow_data`` says that the models' ``weights`` are posterior probabilities. Leaving a subject out then
+    changes the weights too: each is divided by that model's leave-one-out predictive density of the subject.
+    ``table`` has the fitted rows, with the columns to check by.
     """
     spec = model_with_every_column([posterior.spec for posterior in posteriors])
     by_columns = _columns_to_check(spec, table, by)
     by_model = [
-        _left_out_places(posterior, progressbar)
+        _residual_bounds(posterior, progressbar)
         for posterior, weight in zip(posteriors, weights, strict=True)
         if weight
     ]
     log_weights = np.log(weights[weights > 0])[:, None]
     if weights_follow_data:
-        log_weights = log_weights - np.array([places.log_density for places in by_model])
+        log_weights = log_weights - np.array([bounds.log_density for bounds in by_model])
     shares = softmax(log_weights, axis=0)
-    lower = (shares * np.array([places.lower for places in by_model])).sum(axis=0)
-    upper = (shares * np.array([places.upper for places in by_model])).sum(axis=0)
-    log_density = logsumexp([places.log_density for places in by_model], axis=0, b=shares)
-    return _tested(spec, _Places(lower, upper, log_density), by_columns, posteriors[0].seed)
+    lower = (shares * np.array([bounds.lower for bounds in by_model])).sum(axis=0)
+    upper = (shares * np.array([bounds.upper for bounds in by_model])).sum(axis=0)
+    log_density = logsumexp([bounds.log_density for bounds in by_model], axis=0, b=shares)
+    return _test_residuals(spec, _ResidualBounds(lower, upper, log_density), by_columns, posteriors[0].seed)
 
 
 def _columns_to_check(spec: Specification, table: pd.DataFrame, by: Columns | None) -> pd.DataFrame:
+    """The columns of ``table`` that define the strata of a check: those in ``by``, or else the model's covariates."""
     columns = spec.structure.covariates if by is None else column_list(by)
     return complete_rows(select(table, columns), columns, "raise", "Choose another column for by=.")
 
 
-def _tested(spec: Specification, places: _Places, table: pd.DataFrame, seed: int) -> Check:
-    """Draw each residual between its two bounds, and test them overall and within each of the table's columns."""
-    outcome = spec.rows.outcome
-    origin = copies_by_weight(outcome)
-    weights = np.ones(len(origin)) if outcome.weights_are_counts else outcome.weights[origin]
-    residuals = stream(seed, "residuals").uniform(places.lower[origin], places.upper[origin])
+def _test_residuals(spec: Specification, bounds: _ResidualBounds, table: pd.DataFrame, seed: int) -> Check:
+    """Draw each row's residual between its ``bounds``, and test whether the residuals are uniform.
 
-    members: dict[str, np.ndarray] = {"all": np.ones(len(origin), dtype=bool)}
+    They are tested overall, and in the strata of each column of ``table``. If weights are counts, a row gets one
+    residual for each subject that it stands for.
+    """
+    outcome = spec.rows.outcome
+    row_of_residual = copies_by_weight(outcome)
+    weights = np.ones(len(row_of_residual)) if outcome.weights_are_counts else outcome.weights[row_of_residual]
+    residuals = stream(seed, "residuals").uniform(bounds.lower[row_of_residual], bounds.upper[row_of_residual])
+
+    masks: dict[str, np.ndarray] = {"all": np.ones(len(row_of_residual), dtype=bool)}
     too_small = []
     for _, column in table.items():
         for label, mask in levels_or_thirds(column, spec.few_levels).items():
-            if mask[origin].sum() < _FEWEST_ROWS:
+            if mask[row_of_residual].sum() < _FEWEST_ROWS:
                 too_small.append(label)
             else:
-                members[label] = mask[origin]
+                masks[label] = mask[row_of_residual]
     notes = []
     if too_small:
         notes.append(f"Not tested, with under {_FEWEST_ROWS} rows each: {listing(too_small)}.")
     censored = np.average(~outcome.event, weights=outcome.weights)
     if censored > _MOSTLY_CENSORED:
         notes.append(f"With {censored:.0%} of rows censored the test is weak, so look at plot_hazard() too.")
-    by_row = pd.Series(residuals, spec.rows.frame.index[origin])
-    return Check(_smooth_tests(residuals, weights, members), by_row, tuple(notes), members, weights)
+    by_row = pd.Series(residuals, spec.rows.frame.index[row_of_residual])
+    return Check(_smooth_tests(residuals, weights, masks), by_row, tuple(notes), masks, weights)
 
 
-def _smooth_tests(residuals: np.ndarray, weights: np.ndarray, members: dict[str, np.ndarray]) -> pd.DataFrame:
+def _smooth_tests(residuals: np.ndarray, weights: np.ndarray, masks: dict[str, np.ndarray]) -> pd.DataFrame:
+    """The table of a `Check`: Neyman's smooth test that the weighted residuals are uniform, in each stratum.
+
+    ``masks`` has a boolean mask of the residuals for each stratum's label.
+    """
     degrees = np.arange(1, len(_DEPARTURES) + 1)
     polynomials = np.polynomial.legendre.legvander(2 * residuals - 1, len(degrees))[:, degrees]
     polynomials *= np.sqrt(2 * degrees + 1)
-    scores = np.array([weights[mask] @ polynomials[mask] / np.linalg.norm(weights[mask]) for mask in members.values()])
+    scores = np.array([weights[mask] @ polynomials[mask] / np.linalg.norm(weights[mask]) for mask in masks.values()])
     statistic = (scores**2).sum(axis=1)
     p_value = _holm(chdtrc(len(degrees), statistic))
     columns = {
-        "rows": [int(mask.sum()) for mask in members.values()],
+        "rows": [int(mask.sum()) for mask in masks.values()],
         "statistic": statistic,
         "p_value": p_value,
-        "flagged": p_value < _LEVEL,
-        "departure": np.where(p_value < _LEVEL, list(map(_main_departure, scores)), ""),
+        "flagged": p_value < _SIGNIFICANCE_LEVEL,
+        "departure": np.where(p_value < _SIGNIFICANCE_LEVEL, list(map(_main_departure, scores)), ""),
     }
-    return pd.DataFrame(columns, list(members))
+    return pd.DataFrame(columns, list(masks))
 
 
 def _main_departure(scores: np.ndarray) -> str:
+    """The main way in which residuals depart from uniform, in words, from the score of each Legendre polynomial."""
     largest = int(np.abs(scores).argmax())
     return _DEPARTURES[largest].positive if scores[largest] > 0 else _DEPARTURES[largest].negative
 
 
 def _holm(p_values: np.ndarray) -> np.ndarray:
+    """The p-values after Holm's adjustment for multiple tests."""
     order = np.argsort(p_values)
     adjusted = np.empty(len(p_values))
     adjusted[order] = np.minimum(np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1)), 1.0)
     return adjusted
 
 
-def _left_out_places(posterior: Posterior, progressbar: bool) -> _Places:
+def _residual_bounds(posterior: Posterior, progressbar: bool) -> _ResidualBounds:
+    """The bounds of each row's residual, from a posterior that is reweighted to leave out the row's subject."""
     spec = posterior.spec
     rows = spec.rows
     outcome = rows.outcome
@@ -237,7 +264,7 @@ def _left_out_places(posterior: Posterior, progressbar: bool) -> _Places:
         censored = replace(outcome, time=time, upper=np.full(len(rows), np.inf), weights=np.ones(len(rows)))
         return rows.with_outcome(censored, schedules)
 
-    def event_probability(censored: Rows, batch: UnitBatch) -> np.ndarray:
+    def event_probability(censored: Rows, batch: SubjectBatch) -> np.ndarray:
         # The likelihood of a row that is censored at t is its probability of surviving to t.
         log_survival = pointwise_log_likelihood(spec.structure, censored.take(batch.positions), posterior.flat)
         return -np.einsum("rd,dr->r", np.exp(batch.log_weights)[batch.owners], np.expm1(log_survival))
@@ -248,13 +275,13 @@ def _left_out_places(posterior: Posterior, progressbar: bool) -> _Places:
     upper = np.empty(len(rows))
     log_density = np.empty(len(rows))
 
-    def bound(batch: UnitBatch) -> None:
+    def fill_bounds(batch: SubjectBatch) -> None:
         log_density[batch.positions] = log_sum_exp(batch.log_weights + batch.log_likelihood)[batch.owners]
         lower[batch.positions] = event_probability(at_time, batch)
         upper[batch.positions] = (
             event_probability(at_upper, batch) if outcome.interval.any() else lower[batch.positions]
         )
 
-    Units(spec).for_each_batch(posterior, bound, "Checking", progressbar)
+    LeftOutSubjects(spec).for_each_batch(posterior, fill_bounds, "Checking", progressbar)
     upper[~outcome.event] = 1.0
-    return _Places(np.minimum(lower, upper), np.maximum(lower, upper), log_density)
+    return _ResidualBounds(np.minimum(lower, upper), np.maximum(lower, upper), log_density)

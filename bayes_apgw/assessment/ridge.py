@@ -1,4 +1,7 @@
-"""How well the data tell the two scales apart."""
+"""Measures how well the data tell the two scale components, tau and beta, apart.
+
+The data often fix one combination of the two much better than either, so that the posterior is a long, narrow ridge.
+"""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
 
     from ..plots.ridge import Scales
 
+# The number of draws from the prior, whose spread is compared with the posterior's.
 _PRIOR_DRAWS = 20_000
 
 
@@ -28,10 +32,11 @@ class Ridge(Displayed):
     Attributes
     ----------
     correlation : float
-        Their posterior correlation.
+        The posterior correlation of ``tau`` and ``beta``.
     along, across : float
-        The share of the prior's spread that is left along the ridge and across it: 1 means that the data said
-        nothing. Spread is the width of the central 68%, on the posterior's principal axes.
+        The posterior's spread as a share of the prior's, along the ridge and across it. A value of 1 means that the
+        data said nothing about that direction. The two directions are the posterior's principal axes, and spread is the
+        width of the central 68% of the draws.
     """
 
     correlation: float
@@ -44,7 +49,7 @@ class Ridge(Displayed):
     def plot(self, **kwargs: Any) -> "PlotMatrix":
         """ArviZ's pair plot of each component at the covariates' means, with divergences marked.
 
-        The panel of the two scales has the marks of `plot_scales`.
+        The panel of ``tau`` against ``beta`` also shows what `plot_scales` adds to the posterior's draws.
 
         Parameters
         ----------
@@ -61,10 +66,10 @@ class Ridge(Displayed):
         return plot_ridge(self._tree, self._scales(), **kwargs)
 
     def plot_scales(self, *, ax: "Axes | None" = None) -> "Axes":
-        """The two scales alone: the posterior's draws among the prior's, their correlation, and where cure vanishes.
+        """Plot the posterior's draws of ``tau`` and ``beta`` over the prior's, with their correlation.
 
-        That line best parts the draws with cure at the covariates' means from those without. There is none if
-        neither scale tells them apart.
+        A line marks where cure vanishes: it best separates the draws that have cure at the covariates' means from those
+        that don't. There is no line if neither scale tells those draws apart.
 
         Parameters
         ----------
@@ -97,6 +102,7 @@ def ridge_sentences(ridge: Ridge) -> list[str]:
 
 
 def measure_ridge(posterior: Posterior) -> Ridge:
+    """Compare the posterior's spread of tau and beta with the prior's, along the posterior's two principal axes."""
     spec = posterior.spec
     structure = spec.structure
     if not structure.has_ridge:
@@ -109,19 +115,20 @@ def measure_ridge(posterior: Posterior) -> Ridge:
         return np.column_stack([at_means(theta, "tau"), at_means(theta, "beta")])
 
     prior = scales(spec.prior.sample(_PRIOR_DRAWS, stream(posterior.seed, "ridge")))
-    unit = _width(prior)
-    before = prior / unit
-    after = scales(posterior.flat) / unit
-    _, axes = np.linalg.eigh(np.cov(after.T))
-    across, along = _width(after @ axes) / _width(before @ axes)
+    prior_width = _width(prior)
+    scaled_prior = prior / prior_width
+    scaled_posterior = scales(posterior.flat) / prior_width
+    _, axes = np.linalg.eigh(np.cov(scaled_posterior.T))
+    across, along = _width(scaled_posterior @ axes) / _width(scaled_prior @ axes)
 
     centres = {name: (("chain", "draw"), at_means(posterior.theta, name)) for name in structure.designs}
     groups = {"posterior": xr.Dataset(centres, posterior.stats.coords), "sample_stats": posterior.stats}
     is_cured = at_means(posterior.flat, "nu") < 0 if "nu" in structure.designs and not structure.mixture else None
-    correlation = float(np.corrcoef(after.T)[0, 1])
+    correlation = float(np.corrcoef(scaled_posterior.T)[0, 1])
     return Ridge(correlation, float(along), float(across), xr.DataTree.from_dict(groups), prior, is_cured)
 
 
 def _width(values: np.ndarray) -> np.ndarray:
+    """The width of the central 68% of each column of draws, which is 2 SDs for a normal distribution."""
     lower, upper = np.quantile(values, [0.16, 0.84], axis=0)
     return upper - lower

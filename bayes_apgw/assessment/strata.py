@@ -1,4 +1,4 @@
-"""Splitting the fitted rows into named groups, for checks and plots."""
+"""Splits the fitted rows into labelled sets, called strata, for checks and plots."""
 
 from collections.abc import Mapping
 
@@ -13,16 +13,22 @@ from ..errors import DataError
 from ..specification.horizons import FEW_VALUES
 from ..specification.specification import Specification
 
+# A column with more levels than this is refused as one to split the rows by.
 _MOST_LEVELS = 1000
+# `stratify` refuses to make more strata than this, because they would be too many to show.
 _MOST_STRATA = 12
 
 
-# The positions of each group's rows, by its label.
+# A dict from each stratum's label to the positions of its rows among the fitted rows.
 type Strata = dict[str, np.ndarray]
 
 
 def levels_or_thirds(values: pd.Series, fitted_levels: Mapping[str, list[Level]]) -> dict[Label, np.ndarray]:
-    """A mask for each level or, for a number with many values, for each third of the rows."""
+    """Split rows by one column's ``values``, and return a boolean mask of the rows for each label.
+
+    There is a mask for each level or, if the column is numeric with many values, for each third of the rows.
+    ``fitted_levels`` has the model's levels of each column, whose order the labels record.
+    """
     if values.dtype.kind in "iuf" and values.nunique() > FEW_VALUES:
         return _thirds(values)
     levels = levels_of(values)
@@ -35,20 +41,26 @@ def levels_or_thirds(values: pd.Series, fitted_levels: Mapping[str, list[Level]]
 
 
 def _thirds(values: pd.Series) -> dict[Label, np.ndarray]:
+    """A boolean mask for each third of a numeric column, labelled by its range. Ties can leave fewer than three."""
     numbers = values.to_numpy(dtype=float)
     cuts = np.unique(np.quantile(numbers, [1 / 3, 2 / 3], method="inverted_cdf"))
     third = np.searchsorted(cuts, numbers)
     masks = [third == k for k in np.unique(third)]
-    spans = [(numbers[mask].min(), numbers[mask].max()) for mask in masks]
-    ends = np.unique(spans)
+    ranges = [(numbers[mask].min(), numbers[mask].max()) for mask in masks]
+    ends = np.unique(ranges)
+    # Use the fewest significant digits, from 4, at which all the ranges' ends look different.
     digits = next(count for count in range(4, 18) if len({f"{end:.{count}g}" for end in ends}) == len(ends))
-    texts: list[Level] = [f"{values.name} {low:.{digits}g} to {high:.{digits}g}" for low, high in spans]
+    texts: list[Level] = [f"{values.name} {low:.{digits}g} to {high:.{digits}g}" for low, high in ranges]
     labels = [Label.of([Part(str(values.name), text, str(text), texts)]) for text in texts]
     return dict(zip(labels, masks, strict=True))
 
 
 def stratify(spec: Specification, table: pd.DataFrame, by: Columns | None) -> Strata:
-    """``table`` has the fitted rows. By default they split by the steady covariates, if those make few groups."""
+    """Split the fitted rows into strata by every combination of the columns ``by``, leaving out rows of weight 0.
+
+    ``table`` has the fitted rows. If ``by`` is None, the model's covariates that don't change over time are used,
+    provided that its covariates have few combinations of values. Otherwise the default is one stratum, "all".
+    """
     if by is None:
         steady = [column for column in spec.facts.patterns or () if column not in spec.facts.varying]
         by = steady if spec.facts.pattern_count <= FEW_VALUES else []
