@@ -36,7 +36,7 @@ from ..storage.fit_tree import SavedFit, package_versions
 from ..studies import power_scaling, refits, tipping
 from ..studies.conflict import Conflict, check_conflict
 from ..studies.pooling import Pool
-from ..studies.refits import Estimator, Run, Study
+from ..studies.refits import Estimator, OriginalEstimate, Run
 from ..studies.sensitivity import Sensitivity, analyse
 from ..tables.coefficients import coefficient_table, coefficients_for_a_paper
 from ..tables.time_dependence import time_dependence
@@ -701,10 +701,10 @@ class Fit[M: AnyModel](StudyPredictor):
     def _saved_form(self) -> SavedFit:
         return SavedFit(self._posterior, self.idata, self._versions)
 
-    def _study(self, estimate: "Callback[M] | None") -> Study:
+    def _study(self, estimate: "Callback[M] | None") -> OriginalEstimate:
         """The start of a sensitivity analysis: the posterior, the function that makes the estimate, and its result."""
         estimator = estimator_for(self.model, estimate)
-        return Study(self._posterior, estimator, estimator(self._posterior))
+        return OriginalEstimate(self._posterior, estimator, estimator(self._posterior))
 
     def _display(self) -> list[str | pd.DataFrame]:
         chains, draws = self._ensemble.shape

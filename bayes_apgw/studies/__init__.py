@@ -1,1 +1,1 @@
-"""Analyses made of many fits."""
+"""Analyses that need several fits: sensitivity, calibration, back-tests, conflict checks and model averages."""

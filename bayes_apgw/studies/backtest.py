@@ -1,4 +1,4 @@
-"""Cutting a study short, to see whether its later course could have been predicted."""
+"""Back-tests: censoring a study at an earlier time and refitting, to see whether its later course is predicted."""
 
 import math
 from collections.abc import Sequence
@@ -28,16 +28,29 @@ from ..wrappers.forecasting import forecast
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# At the horizon the data's own curve must be good enough to judge by.
+# Predictions are judged against the Kaplan-Meier estimate, which is too noisy once few are at risk. They are judged at
+# the last time when every stratum has at least this number, and this share of its subjects, at risk.
 _FEWEST_AT_RISK = 20
 _SHARE_AT_RISK = 0.05
+# A cut that leaves too little data to fit is skipped. It must leave this many events, at this many distinct times.
 FEWEST_EVENTS = 40
 FEWEST_EVENT_TIMES = 8
+# An arbitrary number, combined with the fit's seed to give the simulated Kaplan-Meier error its own random numbers.
 _NOISE_STREAM = 1958
 
 
 class ShortenedFit(NamedTuple):
-    """The model fitted to the data up to ``cut``."""
+    """The model fitted to the data after censoring them at an earlier time.
+
+    Attributes
+    ----------
+    cut
+        The time at which the data were censored.
+    fit, forecast
+        The draws of that fit, and the same draws with the forecast wrapper.
+    problems
+        Why the fit did not converge, or empty text if it did.
+    """
 
     cut: float
     fit: Ensemble
@@ -47,22 +60,24 @@ class ShortenedFit(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Backtest(Displayed):
-    """The result of `Model.backtest`.
+    """The result of `Model.backtest`: how well fits to shortened data predicted the survival that was seen later.
 
     Attributes
     ----------
     table : DataFrame
-        One line for each reach, group and predictor. With two groups, their difference is one more.
+        One line for each reach, stratum and predictor. With exactly two strata, their difference has lines too.
 
-        - ``reach``, ``group``, ``predictor`` (fit or forecast): which line is which.
-        - ``cut``, ``horizon``: where the data were cut, and the time predicted, which is the last with 20 and 5% of
-          every group at risk.
+        - ``reach``: the time that is predicted, as a multiple of the time at which the data were cut.
+        - ``group``, ``predictor``: the stratum, and whether the plain fit or its forecast made the prediction.
+        - ``cut``: the time at which the data were censored for the refit.
+        - ``horizon``: the time that is predicted. It is the last at which every stratum has at least 20 subjects, and
+          at least 5% of its subjects, at risk.
         - ``observed``: the Kaplan-Meier estimate at the horizon, from all the data.
-        - ``median``, ``lower``, ``upper``: its prediction, with a 95% interval that includes the noise of that
-          estimate after the cut.
-        - ``covered``: whether the interval holds it.
-        - ``error``: the median's distance from it.
-        - ``score``: the interval's width, plus 40 times any miss. Lower is better.
+        - ``median``, ``lower``, ``upper``: the prediction of ``observed``, with a 95% interval that includes the
+          sampling error of the Kaplan-Meier estimate after the cut.
+        - ``covered``: whether the interval holds ``observed``.
+        - ``error``: the absolute difference between ``median`` and ``observed``.
+        - ``score``: the interval's width, plus 40 times any distance by which it misses ``observed``. Lower is better.
     notes : tuple of str
         Why a reach was skipped, or is not to be trusted.
     """
@@ -81,12 +96,12 @@ class Backtest(Displayed):
         colors: ByLevel[Colour] | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """The forecast from the cut, and the plain fit's interval, over the Kaplan-Meier curves of all the data.
+        """Plot the shortened data's forecast and plain fit's interval, over the Kaplan-Meier curves of all the data.
 
         Parameters
         ----------
         reach : float, optional
-            One of those in the table; by default, the first.
+            The reach to show, from the table's ``reach`` column. By default, the first.
         labels, colors : dict, optional
             The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
             or a default label such as ``"sex = 0"``.
@@ -111,12 +126,12 @@ class Backtest(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         by_predictor = self.table.groupby("predictor")
-        held = by_predictor["covered"].sum()
+        covered = by_predictor["covered"].sum()
         error = by_predictor["error"].mean()
         score = by_predictor["score"].mean()
         verdict = (
-            f"Of {len(self.table) // 2}, the forecast's intervals held what happened in {held['forecast']}, and the "
-            f"fit's in {held['fit']}. The forecast's mean error was {error['forecast']:.3f}, and the fit's "
+            f"Of {len(self.table) // 2}, the forecast's intervals held what happened in {covered['forecast']}, and the "
+            f"fit's in {covered['fit']}. The forecast's mean error was {error['forecast']:.3f}, and the fit's "
             f"{error['fit']:.3f}. Their scores, which add 40 times any miss to the width, were {score['forecast']:.2f} "
             f"and {score['fit']:.2f}. The lines of one study are not independent, so this is a check and no proof."
         )
@@ -130,6 +145,10 @@ class Backtest(Displayed):
 def backtest(
     spec: Specification, strata: Strata, reach: float | Sequence[float], settings: Settings, progressbar: bool
 ) -> Backtest:
+    """Run `Model.backtest`: for each ``reach``, censor the data at the horizon divided by it, refit and predict.
+
+    The horizon is the time at which the predictions are judged (see `judging_horizon`).
+    """
     reaches = plain_numbers(reach)
     if reaches is None or not reaches.size or not np.all((reaches > 1) & (reaches < np.inf)):
         raise DataError(f"reach= must be one or more numbers above 1, such as 2.5, not {reach!r}.")
@@ -153,12 +172,13 @@ def backtest(
                 )
             bar.update()
     if not refits:
-        raise DataError(" ".join([*notes, _what_would_do(spec.rows.outcome, horizon)]))
+        raise DataError(" ".join([*notes, _advice_on_reach(spec.rows.outcome, horizon)]))
     lines = [line for each, refit in refits.items() for line in _lines(each, refit, strata, groups, horizon)]
     return Backtest(pd.DataFrame(lines), tuple(notes), refits, strata, groups)
 
 
-def _what_would_do(outcome: Outcome, horizon: float) -> str:
+def _advice_on_reach(outcome: Outcome, horizon: float) -> str:
+    """Advice for when every reach was skipped: the largest reach that leaves enough events, or that none does."""
     for cut in np.unique(outcome.time[outcome.event & (outcome.time < horizon)]):
         if has_enough_events(outcome, cut):
             reach = math.floor(10 * horizon / cut - 1e-9) / 10
@@ -169,6 +189,7 @@ def _what_would_do(outcome: Outcome, horizon: float) -> str:
 
 
 def _require_plain_follow_up(spec: Specification) -> None:
+    """Raise a `DataError` if the model has a feature that a back-test can't handle, such as late entry."""
     outcome = spec.rows.outcome
     background = spec.arguments.background_hazard
     obstacles = {
@@ -187,7 +208,10 @@ def _require_plain_follow_up(spec: Specification) -> None:
 
 
 def judging_horizon(outcomes: dict[str, Outcome]) -> float:
-    """The last time at which every group has enough at risk to judge by."""
+    """The time at which a back-test judges its predictions: the last at which every stratum has enough at risk.
+
+    ``outcomes`` has each stratum's outcomes, by its label.
+    """
     small = [label for label, outcome in outcomes.items() if outcome.weights.sum() < _FEWEST_AT_RISK]
     if small:
         raise DataError(
@@ -202,17 +226,20 @@ def judging_horizon(outcomes: dict[str, Outcome]) -> float:
 
 
 def has_enough_events(outcome: Outcome, cut: float) -> bool:
+    """Whether enough events, at enough distinct times, happened by the time ``cut`` for a back-test to refit."""
     seen = outcome.event & (outcome.time <= cut) & (outcome.weights > 0)
     return outcome.weights[seen].sum() >= FEWEST_EVENTS and len(np.unique(outcome.time[seen])) >= FEWEST_EVENT_TIMES
 
 
 def censored_at(outcome: Outcome, cut: float) -> Outcome:
+    """The outcomes as they would have been if follow-up had stopped at the time ``cut``."""
     return replace(
         outcome, time=np.minimum(outcome.time, cut), upper=np.where(outcome.upper <= cut, outcome.upper, np.inf)
     )
 
 
 def refit_up_to(spec: Specification, cut: float, settings: Settings) -> ShortenedFit:
+    """Fit the model to its data censored at the time ``cut``, and warn if the fit doesn't converge."""
     rows = spec.rows.with_outcome(censored_at(spec.rows.outcome, cut), spec.row_schedules())
     posterior = sample(respecify(spec, rows), settings)
     problems = " ".join(posterior.diagnostics.problems)
@@ -225,6 +252,7 @@ def refit_up_to(spec: Specification, cut: float, settings: Settings) -> Shortene
 def _lines(
     reach: float, refit: ShortenedFit, strata: Strata, groups: ObservedGroups, horizon: float
 ) -> list[dict[str, object]]:
+    """The lines of `Backtest.table` for one reach: the scores of the plain fit, and then of its forecast."""
     lines = []
     for predictor, ensemble in {"fit": refit.fit, "forecast": refit.forecast}.items():
         curves = fitted_curves(ensemble, strata, "survival", np.array([horizon]), most_draws=ensemble.size)
@@ -239,7 +267,12 @@ def _lines(
 def judge(
     survival: dict[str, np.ndarray], outcomes: dict[str, Outcome], cut: float, horizon: float, seed: int
 ) -> dict[str, dict[str, object]]:
-    """Each group's draws of survival at the horizon against its Kaplan-Meier estimate, and of two, their difference."""
+    """Score each stratum's predicted survival at ``horizon`` against its Kaplan-Meier estimate from all the data.
+
+    ``survival`` has each stratum's draws, to which the sampling error of the Kaplan-Meier estimate between ``cut`` and
+    ``horizon`` is added. The result has the scores by stratum. With exactly two strata it also has "difference", for
+    the second minus the first.
+    """
     rng = unnamed_stream([seed, _NOISE_STREAM])
     predicted = {}
     observed = {}
@@ -255,6 +288,7 @@ def judge(
 
 
 def _scores(draws: np.ndarray, observed: float) -> dict[str, object]:
+    """The columns of `Backtest.table` that compare predictive ``draws`` with one ``observed`` value."""
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
     miss = max(lower - observed, observed - upper, 0.0)
     return {

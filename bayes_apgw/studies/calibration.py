@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al. 2018), and coverage at a known truth."""
+"""Simulation-based calibration (Talts et al. 2018), and studies of bias and coverage at given true coefficients."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -28,25 +28,34 @@ from .refits import Estimator, Run, fingerprint
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The significance level of the calibration tests taken together. It is also the most fits that may fail, as a share of
+# those that succeed.
 _LEVEL = 0.01
 _LOG_LIKELIHOOD = "log-likelihood"
 
 
 @dataclass(frozen=True, repr=False)
 class Calibration(Displayed):
-    """The result of `Model.calibrate`.
+    """The result of `Model.calibrate`: how well fits to simulated studies recover the true values.
 
     Attributes
     ----------
     table : DataFrame
-        By quantity. ``coverage`` is the share of true values whose rank is in the central 95%; ties, as at a cure
-        proportion of 0, are broken at random, so it should be 0.95. ``interval_coverage`` is that of the closed
-        intervals as reported, which ties can only raise. ``coverage_p`` tests ``coverage``, and ``uniform_p`` the
-        ranks (Kolmogorov-Smirnov). ``bias`` and ``rmse`` are of the posterior median.
+        One line for each quantity that was checked:
+
+        - ``coverage``: the share of replicates in which the true value's rank among the draws is in the central 95%.
+          Ties, as at a cure proportion of 0, are broken at random, so it should be 0.95.
+        - ``interval_coverage``: the share in which the reported 95% interval, including its ends, holds the true value.
+          Ties can only raise it.
+        - ``coverage_p``: the p-value of a test that ``coverage`` is 0.95.
+        - ``uniform_p``: the p-value of a Kolmogorov-Smirnov test that the ranks are uniform. It is left out if
+          ``truth`` was given.
+        - ``bias``, ``rmse``: the bias and the root mean squared error of the posterior median.
     ranks : DataFrame
-        By replicate and quantity: the share of draws below the true value.
+        The share of draws below the true value, with a line for each replicate and a column for each quantity.
     unconverged : int
-        Replicates that failed a convergence check. They are kept, since dropping them would bias the ranks.
+        The number of replicates that failed a convergence check. They are kept, since dropping them would bias the
+        ranks.
     failures : dict
         The error of each replicate that gave no fit.
     """
@@ -63,7 +72,7 @@ class Calibration(Displayed):
         return bool(p_values.min() * p_values.size > _LEVEL and len(self.failures) <= _LEVEL * len(self.ranks))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """How far each quantity's ranks are from uniform, with a 95% band.
+        """Plot how far each quantity's ranks are from uniform, with a 95% band.
 
         Parameters
         ----------
@@ -88,7 +97,16 @@ class Calibration(Displayed):
 
 
 class _Replicate(TypedDict):
-    """By quantity. It is a dict so that a checkpoint can hold it."""
+    """The results of one simulated study, as a dict so that a checkpoint can hold them. The keys must not change.
+
+    Attributes
+    ----------
+    rank, error, covered
+        The share of draws below the true value, the posterior median minus the true value, and whether the 95% interval
+        holds the true value. Each has shape (quantities,).
+    ok
+        Whether the fit converged.
+    """
 
     rank: np.ndarray
     error: np.ndarray
@@ -105,10 +123,14 @@ def calibrate(
     random_seed: int | None,
     run: Run,
 ) -> Calibration:
-    kept = [source for source in spec.outside_sources if not _is_replicated(source)]
-    if kept and truth is None:
+    """Run `Model.calibrate`: simulate and fit the study many times, and compare each fit with its true values.
+
+    ``truth`` has the true value of each coefficient. If it is None, each replicate draws its own from the prior.
+    """
+    not_simulated = [source for source in spec.outside_sources if not _is_replicated(source)]
+    if not_simulated and truth is None:
         raise DataError(
-            f"This prior includes {kept[0].description}, so it can't be drawn from directly. "
+            f"This prior includes {not_simulated[0].description}, so it can't be drawn from directly. "
             "Give truth=, or calibrate the model without that evidence."
         )
     if spec.arguments.joint_entry:
@@ -121,9 +143,10 @@ def calibrate(
         )
     if not (isinstance(replicates, int) and replicates >= 2):
         raise DataError(f"replicates= must be a whole number of at least 2, not {replicates!r}.")
-    fixed = None if truth is None else _truth(spec, truth)
+    fixed = None if truth is None else _true_coefficients(spec, truth)
+    # Compute the estimate from two prior draws, to learn its labels and to identify it in a checkpoint.
     probe = estimator(unsampled(spec, prior_draws(spec, 2, unnamed_stream(0)), seed=0))
-    cells = [f"{probe.label} [{label}]" if label else probe.label for label in probe.cell_labels()]
+    cell_names = [f"{probe.label} [{label}]" if label else probe.label for label in probe.cell_labels()]
 
     results = run.many(
         partial(_replicate, spec, Replicator(spec), fixed, estimator, settings),
@@ -132,26 +155,27 @@ def calibrate(
         fingerprint(spec, fixed, settings, probe.values),
         description="Calibrating",
     )
-    found: list[_Replicate] = list(results.values.values())
-    if len(found) < 2:
+    fitted_replicates: list[_Replicate] = list(results.values.values())
+    if len(fitted_replicates) < 2:
         raise DataError(f"The replicates could not be fitted: {listing(set(results.failures.values()), 3)}.")
-    names = [*spec.structure.labels, *cells, _LOG_LIKELIHOOD]
-    table = pd.DataFrame(_columns(found), names)
-    ranks = pd.DataFrame([replicate["rank"] for replicate in found], columns=names)
+    names = [*spec.structure.labels, *cell_names, _LOG_LIKELIHOOD]
+    table = pd.DataFrame(_columns(fitted_replicates), names)
+    ranks = pd.DataFrame([replicate["rank"] for replicate in fitted_replicates], columns=names)
     if truth is not None:  # Ranks are uniform only when the truth is drawn from the prior.
         table = table.drop(index=_LOG_LIKELIHOOD, columns="uniform_p")
         ranks = ranks.drop(columns=_LOG_LIKELIHOOD)
-    return Calibration(table, ranks, sum(not replicate["ok"] for replicate in found), results.failures)
+    return Calibration(table, ranks, sum(not replicate["ok"] for replicate in fitted_replicates), results.failures)
 
 
 @np.errstate(all="ignore")
-def _columns(found: list[_Replicate]) -> dict[str, ArrayLike]:
-    ranks = np.array([replicate["rank"] for replicate in found])
-    errors = np.array([replicate["error"] for replicate in found])
+def _columns(fitted_replicates: list[_Replicate]) -> dict[str, ArrayLike]:
+    """The columns of `Calibration.table`, by name, from the results of all the replicates that were fitted."""
+    ranks = np.array([replicate["rank"] for replicate in fitted_replicates])
+    errors = np.array([replicate["error"] for replicate in fitted_replicates])
     central = np.abs(ranks - 0.5) < 0.475
     return {
         "coverage": central.mean(axis=0),
-        "interval_coverage": np.mean([replicate["covered"] for replicate in found], axis=0),
+        "interval_coverage": np.mean([replicate["covered"] for replicate in fitted_replicates], axis=0),
         "coverage_p": [stats.binomtest(int(hits), len(ranks), 0.95).pvalue for hits in central.sum(axis=0)],
         "uniform_p": stats.kstest(ranks, "uniform").pvalue,
         "bias": errors.mean(axis=0),
@@ -159,7 +183,8 @@ def _columns(found: list[_Replicate]) -> dict[str, ArrayLike]:
     }
 
 
-def _truth(spec: Specification, truth: Mapping[str, float]) -> np.ndarray:
+def _true_coefficients(spec: Specification, truth: Mapping[str, float]) -> np.ndarray:
+    """The user's true values as an array in the order of the parameter vector. None may be missing or unknown."""
     labels = spec.structure.labels
     given = dict(truth)
     require_known("coefficient in truth=", given, labels)
@@ -170,19 +195,26 @@ def _truth(spec: Specification, truth: Mapping[str, float]) -> np.ndarray:
 
 
 def _is_replicated(source: OutsideSource) -> bool:
-    """Counts at their full weight are data like the study's own."""
+    """Whether an outside source is simulated afresh in each replicate.
+
+    Only survivor counts with a weight of 1 are, because they are ordinary data like the study's own.
+    """
     is_counts = source.spans is not None and isinstance(source.spans.known, Binomial)
     return is_counts and bool(np.all(source.rows.outcome.weights == 1))
 
 
-def _replicated(
+def _with_new_counts(
     source: OutsideSource, spec: Specification, theta: np.ndarray, rng: np.random.Generator
 ) -> OutsideSource:
+    """The outside source with new survivor counts, simulated at the parameter vector ``theta``.
+
+    A source that is not simulated in each replicate (see `_is_replicated`) is returned unchanged.
+    """
     spans = source.spans
     if spans is None or not isinstance(spans.known, Binomial) or not _is_replicated(source):
         return source
-    (totals,) = spans.totals(net_totals(spec.structure, source.rows, theta[None]))
-    counts = Binomial(spans.known.at_risk, spans.known.replicated(totals, rng))
+    (cumulative_hazards,) = spans.totals(net_totals(spec.structure, source.rows, theta[None]))
+    counts = Binomial(spans.known.at_risk, spans.known.replicated(cumulative_hazards, rng))
     return replace(source, spans=replace(spans, known=counts))
 
 
@@ -195,24 +227,30 @@ def _replicate(
     _: None,
     seed: int,
 ) -> _Replicate:
+    """Simulate one study, fit it, and compare the posterior with the true values.
+
+    ``fixed`` has the true coefficients, or is None to draw them from the prior. The unnamed argument is the task that
+    `run_many` passes, which is empty.
+    """
     rng = unnamed_stream(seed)
     (theta,) = prior_draws(spec, 1, rng) if fixed is None else with_group_effects(spec.structure, fixed[None], rng)
     rows, _owner = replicator.rows(replicator.outcome(Ensemble.of(spec, theta[None, None], seed), rng))
-    sources = tuple(_replicated(source, spec, theta, rng) for source in spec.outside_sources)
+    sources = tuple(_with_new_counts(source, spec, theta, rng) for source in spec.outside_sources)
     posterior = sample(replace(spec.with_rows(rows), outside_sources=sources), replace(settings, random_seed=seed))
 
-    # The truth goes first among the draws, so that the estimate treats it as it treats them.
-    both = np.vstack([theta, posterior.flat])
-    cells = estimator(unsampled(posterior.spec, both, seed))
-    # The log-likelihood depends on parameters and data together, so it catches what single coefficients miss.
-    log_likelihood = total_log_likelihood(spec.structure, rows, both)
+    # The true parameter vector is put before the draws, so that its estimate is computed in exactly the same way.
+    truth_and_draws = np.vstack([theta, posterior.flat])
+    cells = estimator(unsampled(posterior.spec, truth_and_draws, seed))
+    # The log-likelihood is ranked too. It depends on the parameters and the data together, so it can reveal errors that
+    # no single coefficient shows.
+    log_likelihood = total_log_likelihood(spec.structure, rows, truth_and_draws)
     for source in filter(_is_replicated, sources):
-        log_likelihood += outside_log_density(spec.structure, source, both)
-    values = np.column_stack([both[:, : spec.prior.size], cells.values, log_likelihood])
+        log_likelihood += outside_log_density(spec.structure, source, truth_and_draws)
+    values = np.column_stack([truth_and_draws[:, : spec.prior.size], cells.values, log_likelihood])
     true = values[0]
     drawn = values[1:]
     ties = (drawn == true) | (np.isnan(drawn) & np.isnan(true))
-    rank = ((drawn < true).sum(axis=0) + rng.random(len(true)) * (ties.sum(axis=0) + 1)) / len(both)
+    rank = ((drawn < true).sum(axis=0) + rng.random(len(true)) * (ties.sum(axis=0) + 1)) / len(truth_and_draws)
     summary = summarise(drawn, 0.95)
     with np.errstate(invalid="ignore"):
         error = np.where(summary["median"] == true, 0.0, summary["median"] - true)

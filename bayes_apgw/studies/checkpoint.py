@@ -1,7 +1,7 @@
-"""Finished tasks on disk, so that a run of many fits can resume after a kill.
+"""Keeps the results of finished tasks on disk, so that a run of many fits can resume after it is killed.
 
-The file is JSON lines: a header, then one record a task. It is only ever appended to, and reading
-it runs no code.
+The file has one JSON object on each line: a header, then a record for each task. It is only ever appended to, and
+reading it runs no code.
 """
 
 import base64
@@ -19,15 +19,16 @@ import numpy as np
 from ..errors import DataError, Message
 
 _FORMAT = "bayes_apgw checkpoint 1"
+# The most bytes that are read as the header, so that a large file that is not a checkpoint isn't read whole.
 _LONGEST_HEADER = 4096
-_WAY_OUT = "It was left as it is. Give another checkpoint path, or delete the file to start again."
+_REMEDY = "It was left as it is. Give another checkpoint path, or delete the file to start again."
 
 type Json = bool | int | float | str | list[Json] | dict[str, Json] | None
 
 
 def encode(value: Any) -> Json:
-    """Plain data in a form that JSON can hold and `decode` gives back with the same types."""
-    # Types are matched exactly: a subclass, such as a masked array, would come back as its base.
+    """Convert plain data to a form that JSON can hold, and from which `decode` restores it with the same types."""
+    # Types are matched exactly, because a subclass, such as a masked array, would be decoded as its base class.
     kind = type(value)
     if value is None or kind in (bool, int, float, str):
         return value
@@ -52,7 +53,7 @@ def encode(value: Any) -> Json:
 
 
 def decode(stored: Any) -> Any:
-    """The inverse of `encode`."""
+    """Restore the value that `encode` converted for JSON."""
     match stored:
         case list():
             return [decode(item) for item in stored]
@@ -70,7 +71,18 @@ def decode(stored: Any) -> Any:
 
 
 class Checkpoint:
-    """A checkpoint file, created if need be, with its `seed` and the results `finished` before."""
+    """A checkpoint file, which is created if it doesn't exist or is empty.
+
+    ``fingerprint`` is text that identifies the run's inputs. A file that was written with another fingerprint, or with
+    a seed other than a given ``seed``, is refused with a `DataError`.
+
+    Attributes
+    ----------
+    seed
+        The run's random seed, as the file records it.
+    finished
+        The result of each task that the file held when it was opened, by the task's name.
+    """
 
     def __init__(self, path: str | Path, fingerprint: str, seed: int | None) -> None:
         self._path = Path(path).expanduser().absolute()
@@ -88,8 +100,9 @@ class Checkpoint:
             ) from error
 
     def record(self, name: str, stored: Json) -> None:
-        """Save one task's encoded result."""
-        # The line break comes first, so that a record never continues a torn one.
+        """Append the result of the task ``name`` to the file. ``stored`` is that result after `encode`."""
+        # The line break comes first, so that this record starts a new line even if a killed run left the last one
+        # unfinished.
         self._append("\n" + json.dumps({"task": name, "value": stored}))
 
     def _is_new(self) -> bool:
@@ -98,10 +111,11 @@ class Checkpoint:
         return self._path.is_file() and self._path.stat().st_size == 0
 
     def _start(self, digest: str, seed: int | None) -> None:
+        """Write the header of a new file, with a random seed if ``seed`` is None."""
         self._path.parent.mkdir(parents=True, exist_ok=True)
         if seed is None:
             seed = secrets.randbits(63)
-        # One short write, which a kill can't tear.
+        # The header is one short write, so a run that is killed can't leave only part of it.
         self._append(json.dumps({"format": _FORMAT, "fingerprint": digest, "seed": seed}))
 
     def _append(self, text: str) -> None:
@@ -111,25 +125,27 @@ class Checkpoint:
             os.fsync(file.fileno())
 
     def _stored_seed(self, first_line: bytes, digest: str, seed: int | None) -> int:
+        """The seed in the file's header. Raises a `DataError` unless the header is that of this run's checkpoint."""
         header = _parse(first_line)
         if not (isinstance(header, dict) and header.get("format") == _FORMAT and "seed" in header):
-            raise DataError(f"{self._path} is not a checkpoint that this library can read. {_WAY_OUT}")
+            raise DataError(f"{self._path} is not a checkpoint that this library can read. {_REMEDY}")
         if header.get("fingerprint") != digest:
             raise DataError(
                 f"The checkpoint {self._path} belongs to a run with other data, another model or "
-                f"other settings. {_WAY_OUT}"
+                f"other settings. {_REMEDY}"
             )
         if seed is not None and header["seed"] != seed:
             raise DataError(
-                f"The checkpoint {self._path} was written with random_seed={header['seed']}, not {seed}. {_WAY_OUT}"
+                f"The checkpoint {self._path} was written with random_seed={header['seed']}, not {seed}. {_REMEDY}"
             )
         return header["seed"]
 
 
 def _finished_tasks(lines: Iterable[bytes]) -> dict[str, Any]:
+    """The decoded result of each task, by name, from the lines that follow a checkpoint's header."""
     finished = {}
     for line in lines:
-        # Anything else was torn by a kill, and its task runs again.
+        # A line that is not a whole record was cut short when a run was killed. It is skipped, so its task runs again.
         match _parse(line):
             case {"task": str(name), "value": stored}:
                 finished[name] = decode(stored)
@@ -137,6 +153,7 @@ def _finished_tasks(lines: Iterable[bytes]) -> dict[str, Any]:
 
 
 def _parse(line: bytes) -> Any:
+    """The JSON value on a line, or None if the line isn't valid JSON."""
     try:
         return json.loads(line)
     except ValueError:

@@ -1,4 +1,7 @@
-"""Whether each outside source agrees with the study: what the study alone predicts, against what the source says."""
+"""Checks whether each outside source agrees with the study.
+
+The model is fitted to the study alone, and what it predicts for each source is compared with what the source says.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -25,26 +28,29 @@ from ..simulation.replicates import replicate_curves
 from ..specification.specification import Specification
 from .variants import without_shifts
 
-_LEVEL = 0.05
+# A source is said to conflict with the study if its p-value is below this significance level.
+_SIGNIFICANCE_LEVEL = 0.05
+# The number of simulated copies of an earlier study with which its Kaplan-Meier curves are compared.
 _REPLICATES = 1000
-# An earlier study's curves are compared where these shares of its events have happened.
+# An earlier study's survival curves are compared at the times by which these shares of its events have happened.
 _EVENT_SHARES = (0.25, 0.5, 0.9)
 
 
 @dataclass(frozen=True, repr=False)
 class Conflict(Displayed):
-    """The result of `Fit.conflict`.
+    """The result of `Fit.conflict`: whether each outside source agrees with what the study alone predicts.
 
     Attributes
     ----------
     table : DataFrame
-        By source, at the place where it disagrees most:
+        One line for each outside source. A source may be compared at several times, over several spans of time or in
+        several strata, and its line shows the comparison in which it disagrees most:
 
-        - ``where``: that place.
-        - ``observed``: the source's survival there.
-        - ``predicted``, ``lower``, ``upper``: the median and 95% interval for it, from the study alone.
-        - ``p_value``: the chance of so large a disagreement, at any of the places compared.
-        - ``conflict``: whether that is below 0.05.
+        - ``where``: the time or span, and any stratum, of that comparison.
+        - ``observed``: the survival probability that the source gives there.
+        - ``predicted``, ``lower``, ``upper``: the median and 95% interval that the study alone predicts for it.
+        - ``p_value``: the chance of so large a disagreement in any of the source's comparisons.
+        - ``conflict``: whether the p-value is below 0.05.
     """
 
     table: pd.DataFrame
@@ -54,6 +60,8 @@ class Conflict(Displayed):
 
 
 class _Line(NamedTuple):
+    """One outside source's line of `Conflict.table`, which describes the fields."""
+
     where: str
     observed: float
     predicted: float
@@ -63,11 +71,13 @@ class _Line(NamedTuple):
 
     @classmethod
     def of(cls, where: str, observed: float, draws: np.ndarray, p_value: float) -> "_Line":
+        """The line for an ``observed`` survival probability, where ``draws`` are the study's predictions of it."""
         lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
         return cls(where, observed, median, lower, upper, p_value)
 
 
 def check_conflict(spec: Specification, settings: Settings, progressbar: bool) -> Conflict:
+    """Run `Fit.conflict`: fit the study without its outside sources, and compare each source with that fit."""
     if not spec.outside_sources:
         raise DataError("This model has no outside evidence. Add some with external= or borrow=.")
     with progress(1 + len(spec.outside_sources), "Checking", progressbar) as bar:
@@ -75,55 +85,70 @@ def check_conflict(spec: Specification, settings: Settings, progressbar: bool) -
         bar.update()
         lines = {}
         for source in spec.outside_sources:
-            lines[source.label] = _line(source, spec, alone, stream(settings.random_seed, f"conflict: {source.label}"))
+            lines[source.label] = _compare_source(
+                source, spec, alone, stream(settings.random_seed, f"conflict: {source.label}")
+            )
             bar.update()
     if not alone.diagnostics.ok:
         warn("The fit to the study alone did not converge. " + " ".join(alone.diagnostics.problems), ConvergenceWarning)
     table = pd.DataFrame(list(lines.values()), pd.Index(list(lines), dtype=object))
-    return Conflict(table.assign(conflict=table["p_value"] < _LEVEL))
+    return Conflict(table.assign(conflict=table["p_value"] < _SIGNIFICANCE_LEVEL))
 
 
 def conflict_sentences(conflict: Conflict) -> list[str]:
-    found = [
+    """A sentence for each outside source that conflicts with the study, or one to say that none clearly does."""
+    sentences = [
         f"The {label} evidence conflicts with the study ({_p_text(line['p_value'])}): it has a survival of "
         f"{line['observed']:.3g} {line['where']}, where the study alone predicts {line['lower']:.3g} to "
         f"{line['upper']:.3g}. Either the populations differ, or the model doesn't suit those times."
         for label, line in conflict.table[conflict.table["conflict"]].iterrows()
     ]
-    return found or ["No outside source clearly conflicts with the study, which may say too little to tell."]
+    return sentences or ["No outside source clearly conflicts with the study, which may say too little to tell."]
 
 
 def _p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
 
 
-def _line(source: OutsideSource, spec: Specification, alone: Posterior, rng: np.random.Generator) -> _Line:
+def _compare_source(source: OutsideSource, spec: Specification, alone: Posterior, rng: np.random.Generator) -> _Line:
+    """Compare one outside source, of any kind, with the posterior from the study ``alone``."""
     if source.spans is None:
-        return _of_earlier_study(spec, alone, rng)
+        return _compare_earlier_study(spec, alone, rng)
     outcome = source.rows.outcome
     places = [f"from time {start:g} to {stop:g}" for start, stop in zip(outcome.entry, outcome.time, strict=True)]
-    totals = source.spans.totals(net_totals(alone.spec.structure, source.rows, alone.flat))
+    cumulative_hazards = source.spans.totals(net_totals(alone.spec.structure, source.rows, alone.flat))
     if isinstance(source.spans.known, Pooled):
-        return _of_opinion(source.spans.known, np.exp(-totals[:, 0]), places[0])
-    return _of_counts(source.spans.known, totals, places, rng)
+        return _compare_opinion(source.spans.known, np.exp(-cumulative_hazards[:, 0]), places[0])
+    return _compare_counts(source.spans.known, cumulative_hazards, places, rng)
 
 
-def _of_opinion(opinion: Pooled, survival: np.ndarray, where: str) -> _Line:
-    """The p-value is twice the chance that the experts' value lies on its less likely side of the study's."""
+def _compare_opinion(opinion: Pooled, survival: np.ndarray, where: str) -> _Line:
+    """Compare experts' opinion of a survival probability with the study's posterior draws of it, ``survival``.
+
+    The p-value is two-sided: twice the smaller of the chances that the experts' value is below, and above, the study's.
+    """
     below = opinion.below(survival).mean()
     _, median, _ = opinion.interval(0.95)
     return _Line.of(where, median.item(), survival, 2 * min(below, 1 - below))
 
 
-def _of_counts(counts: Binomial, totals: np.ndarray, places: list[str], rng: np.random.Generator) -> _Line:
-    """Each period is compared, and all of them together."""
-    survivors = np.vstack([counts.survivors, counts.replicated(totals, rng)])
+def _compare_counts(
+    counts: Binomial, cumulative_hazards: np.ndarray, places: list[str], rng: np.random.Generator
+) -> _Line:
+    """Compare survivor counts with counts simulated from the study's posterior, in each span and in all together.
+
+    ``cumulative_hazards`` has shape (draws, spans), and ``places`` describes each span in words.
+    """
+    survivors = np.vstack([counts.survivors, counts.replicated(cumulative_hazards, rng)])
     shares = np.column_stack([survivors / counts.at_risk, survivors.sum(axis=1) / counts.at_risk.sum()])
     return _most_extreme(shares, [*places, "per period on average"])
 
 
-def _of_earlier_study(spec: Specification, alone: Posterior, rng: np.random.Generator) -> _Line:
-    """Its Kaplan-Meier curves against those of its replicates."""
+def _compare_earlier_study(spec: Specification, alone: Posterior, rng: np.random.Generator) -> _Line:
+    """Compare an earlier study's Kaplan-Meier curves with those of simulated copies of it.
+
+    The copies are simulated from the posterior of the present study ``alone``.
+    """
     if spec.arguments.borrow is None:
         raise ValueError("Only a borrowed study has lifetimes.")
     structure = alone.spec.structure
@@ -132,25 +157,31 @@ def _of_earlier_study(spec: Specification, alone: Posterior, rng: np.random.Gene
         facts = gather_facts(rows, structure, [])
     earlier = replace(alone.spec, stored_rows=rows, facts=facts, stored_horizons=None)
     outcome = rows.outcome
-    moments = outcome.midpoint[outcome.event] if outcome.event.any() else outcome.time
-    times = np.unique(np.quantile(moments, _EVENT_SHARES))
+    event_times = outcome.midpoint[outcome.event] if outcome.event.any() else outcome.time
+    times = np.unique(np.quantile(event_times, _EVENT_SHARES))
     strata = stratify(earlier, rows.frame, None)
     replicates = replicate_curves(Ensemble.of(earlier, alone.theta, alone.seed), strata, times, _REPLICATES, rng)
     columns = [
         np.vstack([survival_curve(outcome.take(positions))(times), replicates[label]])
         for label, positions in strata.items()
     ]
-    whom = [f" with {label}" if len(strata) > 1 else "" for label in strata]
-    return _most_extreme(np.hstack(columns), [f"at time {time:.3g}{each}" for each in whom for time in times])
+    stratum_texts = [f" with {label}" if len(strata) > 1 else "" for label in strata]
+    return _most_extreme(np.hstack(columns), [f"at time {time:.3g}{each}" for each in stratum_texts for time in times])
 
 
 def _most_extreme(values: np.ndarray, places: list[str]) -> _Line:
-    """``values`` are by place: first the observed ones, and then each replicate's. This is a global rank test."""
+    """Test observed values against simulated ones by a global rank test, and report the most extreme comparison.
+
+    ``values`` has shape (1 + replicates, comparisons), with the observed values first, and ``places`` describes each
+    comparison in words. The p-value is the share of all lines of ``values`` whose most extreme rank, in either
+    direction, is at least as extreme as the observed line's.
+    """
     ranks = np.minimum(rankdata(values, "max", axis=0), rankdata(-values, "max", axis=0))
     observed = values[0]
     replicates = values[1:]
     extremes = ranks.min(axis=1)
-    # Among places that are beyond every replicate, the furthest.
+    # Several observed values may tie in rank, as when they lie beyond every replicate. Of those, report the one that is
+    # the most SDs from its replicates' mean.
     distances = np.abs(observed - replicates.mean(axis=0)) / (replicates.std(axis=0) + 1e-12)
     place = np.lexsort([-distances, ranks[0]])[0]
     return _Line.of(places[place], observed[place], replicates[:, place], np.mean(extremes <= extremes[0]))

@@ -1,4 +1,7 @@
-"""The ways a model could have cure or none. docs/cure.md has the evidence for this choice of them."""
+"""The structures that `Model.average_structures` averages over, which allow for cure in different ways.
+
+docs/cure.md has the results that led to this choice of structures.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -13,74 +16,89 @@ from .variants import restructured
 
 
 class Candidate(NamedTuple):
+    """One structure in an average, with its probability before the data are seen."""
+
     spec: Specification
     prior_weight: float
 
 
 def cure_structures(spec: Specification) -> dict[str, Candidate]:
-    """By name. Where fixed parameters make two the same, the first stands for both."""
+    """The structures to average over, by name, with equal prior weights.
+
+    If fixed parameters make two structures the same model, only the first is kept, and it gets both their weights.
+    """
     if spec.arguments.held.get("nu", 0) < 0:
         raise DataError("With kappa fixed below 0 there is always cure, and never by a mixture. Free kappa.")
     if spec.arguments.joint_entry:
         raise DataError("The average needs mixtures, and those can't have joint_entry=.")
     arguments = _arguments(spec)
     candidates: dict[str, Candidate] = {}
-    first_with: dict[str, str] = {}
+    name_by_fingerprint: dict[str, str] = {}
     for name, changes in arguments.items():
         try:
             structure = restructured(spec, **changes)
         except DataError as error:
             raise DataError(f"The structure {name!r} can't be built. " + message_of(error)) from None
-        name = first_with.setdefault(fingerprint(structure), name)
+        name = name_by_fingerprint.setdefault(fingerprint(structure), name)
         earlier = candidates[name].prior_weight if name in candidates else 0.0
         candidates[name] = Candidate(structure, earlier + 1 / len(arguments))
     return candidates
 
 
 def _arguments(spec: Specification) -> dict[str, dict[str, object]]:
-    """Each structure's arguments, where they differ from the model's own."""
+    """For each structure to average over, by name, the arguments of `Model` that replace the model's own."""
     held = spec.arguments.held
     formulas = spec.arguments.formulas
     effect = joined_formula(spec, *COMPONENTS)
     scales = scales_to_free(spec)
     no_scales: dict[str, object] = {"tau": None, "beta": None}
-    # Among the uncured an effect is a time ratio, unless only the other scale is free.
+    # In a mixture, covariates act on the uncured through tau, as a time ratio. They act through beta if that is the
+    # only scale that can be estimated.
     latency = no_scales | dict.fromkeys(scales[:1], effect)
     shape = {} if "alpha" in held else {"alpha": effect}
     mixture: dict[str, object] = {"cure": cure_formula(spec, effect), "nu": "1", "groups": _groups(spec, mixture=True)}
-    own: dict[str, object] = {"cure": None, "nu": formulas.get("nu", "1"), "groups": _groups(spec, mixture=False)}
+    no_mixture: dict[str, object] = {
+        "cure": None,
+        "nu": formulas.get("nu", "1"),
+        "groups": _groups(spec, mixture=False),
+    }
     return {
-        "APGW": own | no_scales | dict.fromkeys(scales, effect),
+        "APGW": no_mixture | no_scales | dict.fromkeys(scales, effect),
         "mixture": mixture | latency | shape,
         "mixture, both scales": mixture | latency | dict.fromkeys(scales[1:], "1"),
     }
 
 
 def _groups(spec: Specification, mixture: bool) -> dict[str, str]:
-    """Groups that acted on cure still do, through whichever component sets it."""
+    """The ``groups=`` argument for a structure that is a mixture, or for one that is not.
+
+    Group effects on the cure proportion move to a component that sets it in that structure: from nu to cure for a
+    mixture, and otherwise from cure to beta.
+    """
     groups = dict(spec.arguments.groups or {})
-    gone, taken_over_by = ("nu", "cure") if mixture else ("cure", "beta")
-    if gone in groups:
-        column = groups.pop(gone)
-        if groups.setdefault(taken_over_by, column) != column:
+    source, destination = ("nu", "cure") if mixture else ("cure", "beta")
+    if source in groups:
+        column = groups.pop(source)
+        if groups.setdefault(destination, column) != column:
             raise DataError(
-                f"The groups of {gone} have to move to {taken_over_by} in some structures, which has other groups "
+                f"The groups of {source} have to move to {destination} in some structures, which has other groups "
                 "already. Leave one of the two out of groups=."
             )
     return groups
 
 
 def priors_without_a_place(spec: Specification, structures: Mapping[str, Specification]) -> tuple[str, ...]:
-    """A note of the user's priors that some structures can't use."""
+    """A note that lists the user's priors that some of the ``structures`` can't use; empty if all can use them."""
     lacking = []
     for name, structure in structures.items():
-        lost = [label for label in _with_given_priors(spec) if label not in _with_given_priors(structure)]
+        lost = [label for label in _labels_with_priors(spec) if label not in _labels_with_priors(structure)]
         if lost:
             lacking.append(f"{name!r} has no place for those of {', '.join(lost)}")
     return (f"Your priors are kept where they apply: {'; '.join(lacking)}.",) if lacking else ()
 
 
-def _with_given_priors(spec: Specification) -> list[str]:
+def _labels_with_priors(spec: Specification) -> list[str]:
+    """The labels of the parameters and quantities for which the user gave a prior."""
     labels = []
     for name, choice in (spec.arguments.priors or {}).items():
         if isinstance(choice, Mapping) and name in spec.structure.designs:

@@ -18,14 +18,17 @@ from .refits import Run, fingerprint
 
 
 class Sampled(NamedTuple):
-    """The posteriors, of which there are at least two, and the error of each model that gave none."""
+    """The posterior of each model that was fitted (at least two), and the error of each that wasn't, by name."""
 
     posteriors: dict[str, Posterior]
     failures: dict[str, str]
 
 
 class _Record(TypedDict, total=False):
-    """A posterior as data that a checkpoint can hold."""
+    """A posterior as plain data that a checkpoint can hold. Checkpoint files use these keys, so they must not change.
+
+    ``theta`` is the draws, ``stats`` the sampler's statistics, and ``checks`` the fields of the `Diagnostics`.
+    """
 
     theta: np.ndarray
     stats: dict[str, np.ndarray]
@@ -37,18 +40,25 @@ class _Record(TypedDict, total=False):
 def sample_each(
     specs: Mapping[str, Specification], settings: Settings, random_seed: int | None, run: Run, evidence: bool = False
 ) -> Sampled:
-    """Each gets a seed of its own in place of that in ``settings``."""
-    mark = fingerprint(settings, *specs.values())
+    """Sample the posterior of each model in ``specs``, and raise a `DataError` unless at least two succeed.
+
+    Each model gets its own seed, made from ``random_seed`` and its name, in place of the one in ``settings``. If
+    ``evidence`` is true, each model's log marginal likelihood is computed too.
+    """
+    run_fingerprint = fingerprint(settings, *specs.values())
     if evidence:
-        mark = fingerprint(mark, "with evidence")
-    results = run.many(partial(_sample_plainly, settings, evidence), specs, random_seed, mark)
+        run_fingerprint = fingerprint(run_fingerprint, "with evidence")
+    results = run.many(partial(_sample_to_record, settings, evidence), specs, random_seed, run_fingerprint)
     if len(results.values) < 2:
         raise DataError(f"The structures could not be fitted: {listing(set(results.failures.values()), 3)}.")
-    posteriors = {name: _restored(specs[name], record, settings) for name, record in results.values.items()}
+    posteriors = {
+        name: _posterior_from_record(specs[name], record, settings) for name, record in results.values.items()
+    }
     return Sampled(posteriors, results.failures)
 
 
-def _sample_plainly(settings: Settings, evidence: bool, spec: Specification, seed: int) -> _Record:
+def _sample_to_record(settings: Settings, evidence: bool, spec: Specification, seed: int) -> _Record:
+    """Sample one model, and return its posterior as plain data. With ``evidence``, add its log marginal likelihood."""
     posterior = sample(spec, replace(settings, random_seed=seed))
     stats = {str(name): values.to_numpy() for name, values in posterior.stats.items()}
     record = _Record(theta=posterior.theta, stats=stats, checks=asdict(posterior.diagnostics), seed=seed)
@@ -57,7 +67,8 @@ def _sample_plainly(settings: Settings, evidence: bool, spec: Specification, see
     return record
 
 
-def _restored(spec: Specification, record: _Record, settings: Settings) -> Posterior:
+def _posterior_from_record(spec: Specification, record: _Record, settings: Settings) -> Posterior:
+    """The `Posterior` that a record of plain data stands for."""
     chains, draws, _ = record["theta"].shape
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
     stats = xr.Dataset({name: (tuple(coords), values) for name, values in record["stats"].items()}, coords)

@@ -1,4 +1,4 @@
-"""An average laid open: each model's weight and estimate, and how the answer moves with the weights."""
+"""The tables of a model average: each model's weight and estimate, and how the average depends on the weights."""
 
 from collections.abc import Mapping
 
@@ -17,10 +17,16 @@ from ..prediction.target import pattern_frame
 from .pooling import Pool, pooled
 from .refits import require_same_cells
 
+# To show how much an average depends on its prior weights, each model's weight in turn is multiplied by this factor.
 _BOOST = 10
 
 
 def weights_table(pool: Pool) -> pd.DataFrame:
+    """A table of each model's weight and whether it converged.
+
+    If the weights are posterior probabilities, it also has the prior weight, and the log marginal likelihood with its
+    Monte Carlo standard error.
+    """
     table = pd.DataFrame(index=pool.weights.index)
     if pool.weighting.kind == "evidence":
         evidence = [log_evidence_of(posterior) for posterior in pool.posteriors.values()]
@@ -31,7 +37,10 @@ def weights_table(pool: Pool) -> pd.DataFrame:
 
 
 def default_estimates(pool: Pool) -> dict[str, Cells]:
-    """Cure or, if every model rules it out, the restricted mean: by pattern of covariates, or else standardised."""
+    """Each model's estimate of the cure proportion, by name, or of the restricted mean if no model allows cure.
+
+    An estimate has a row for each combination of covariate values, or is standardised if those weren't recorded.
+    """
     spec = pool.ensemble.spec
     standardize = spec.facts.patterns is None
     rows = None if standardize else pattern_frame(spec)
@@ -44,6 +53,10 @@ def default_estimates(pool: Pool) -> dict[str, Cells]:
 
 
 def by_model(pool: Pool, estimates: Mapping[str, Cells], ci_prob: float) -> pd.DataFrame:
+    """A table that summarises an estimate under each model, and then under their weighted average.
+
+    ``estimates`` has each model's estimate, by the model's name.
+    """
     parts = []
     for name, cells in estimates.items():
         figures = summarise(cells.values, ci_prob) | _any_cure([cells], np.ones(1))
@@ -56,6 +69,11 @@ def by_model(pool: Pool, estimates: Mapping[str, Cells], ci_prob: float) -> pd.D
 
 
 def by_prior_weights(pool: Pool, estimates: Mapping[str, Cells], ci_prob: float) -> pd.DataFrame:
+    """A table of the averaged estimate with the weights as they are, and with each model favoured in turn.
+
+    To favour a model, its weight is multiplied by `_BOOST` and all are rescaled to sum to 1. ``estimates`` has each
+    model's estimate, by the model's name.
+    """
     variants = {"as weighted": pool.weights}
     for name in pool.weights.index:
         boosted = pool.weights.copy()
@@ -69,7 +87,7 @@ def by_prior_weights(pool: Pool, estimates: Mapping[str, Cells], ci_prob: float)
 
 
 def _labels(estimates: Mapping[str, Cells]) -> list[str]:
-    """Of the cells, which every model must share."""
+    """The label of each cell of the models' estimates. Raises a `DataError` if their rows or times differ."""
     fullest = max(estimates.values(), key=lambda cells: len(cells.keys.columns))
     for name, cells in estimates.items():
         try:
@@ -80,18 +98,26 @@ def _labels(estimates: Mapping[str, Cells]) -> list[str]:
 
 
 def _averaged(estimates: Mapping[str, Cells], weights: pd.Series, ci_prob: float) -> dict[str, np.ndarray]:
-    values, by_draw = pooled([cells.values for cells in estimates.values()], weights.to_numpy())
-    return summarise(values, ci_prob, by_draw) | _any_cure(list(estimates.values()), weights.to_numpy())
+    """The summary statistics of the models' ``estimates`` when they are averaged with these ``weights``."""
+    values, draw_weights = pooled([cells.values for cells in estimates.values()], weights.to_numpy())
+    return summarise(values, ci_prob, draw_weights) | _any_cure(list(estimates.values()), weights.to_numpy())
 
 
 def _any_cure(estimates: list[Cells], weights: np.ndarray) -> dict[str, np.ndarray]:
+    """The column ``prob_any_cure``, averaged over the models with ``weights``, if the estimates are all about cure.
+
+    That column is the probability that the cure proportion is above 0. For other estimates the result is empty.
+    """
     if not all(cells.annotations.about_cure for cells in estimates):
         return {}
     return {"prob_any_cure": weights @ np.array([cells.column("prob_any_cure") for cells in estimates])}
 
 
 def prior_weights_sentence(variants: pd.DataFrame) -> str:
-    """From `by_prior_weights`, for the line of the estimate that moves most."""
+    """A sentence on how far the average moves with the prior weights, for the estimate's line that moves most.
+
+    ``variants`` is the table from `by_prior_weights`.
+    """
     ranges = variants.groupby("estimate", sort=False).agg(
         least=("median", "min"), most=("median", "max"), lower=("lower", "min"), upper=("upper", "max")
     )
@@ -105,7 +131,11 @@ def prior_weights_sentence(variants: pd.DataFrame) -> str:
 
 
 def describe(pool: Pool) -> list[str | pd.DataFrame]:
-    """What an average prints. One that is weighted by evidence is about cure, and shows it."""
+    """The text and tables that a model average prints.
+
+    An average with fixed weights shows only those. One that is weighted by marginal likelihoods is over ways to allow
+    for cure, so it also shows each model's default estimate and a verdict on the follow-up.
+    """
     spec = pool.ensemble.spec
     if pool.weighting.kind == "fixed":
         return ["Model average", weights_table(pool)]

@@ -1,4 +1,4 @@
-"""Several models' posteriors, with weights, as one set of draws."""
+"""Combines several models' posteriors, with weights, into one set of draws for a model average."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,19 +15,24 @@ from ..inference.posterior import Posterior
 from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
 
-# A model with less weight than this can't move a 95% interval, and goes unmentioned.
+# A model with very little weight can't move an average's 95% interval, so notes don't mention it. This is the least
+# weight at which a model is mentioned.
 NOTABLE_WEIGHT = 0.005
 
 
 def evidence_weights(prior_weights: np.ndarray, log_evidence: np.ndarray) -> np.ndarray:
+    """Each model's posterior probability, from its prior probability and its log marginal likelihood."""
     with np.errstate(divide="ignore"):
         return softmax(np.log(prior_weights) + log_evidence)
 
 
 def pooled(values: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All the models' values by draw and cell, and each draw's weight in their average."""
-    by_draw = [np.full(len(own), weight / len(own)) for own, weight in zip(values, weights, strict=True)]
-    return np.vstack(values), np.concatenate(by_draw)
+    """Several models' draws of an estimate as one array, and the weight of each draw in the models' average.
+
+    ``values`` has an array with shape (draws, cells) for each model, and ``weights`` has each model's weight.
+    """
+    draw_weights = [np.full(len(draws), weight / len(draws)) for draws, weight in zip(values, weights, strict=True)]
+    return np.vstack(values), np.concatenate(draw_weights)
 
 
 @dataclass(frozen=True)
@@ -65,16 +70,23 @@ class Pool:
 
     @property
     def seed(self) -> int:
+        """The random seed of the whole average, which is its first model's."""
         return next(iter(self.posteriors.values())).seed
 
     @property
     def unconverged(self) -> list[str]:
-        """Of weights that were given any counts, and of those from the evidence, a notable one."""
-        counts = self.weights >= NOTABLE_WEIGHT if self.weighting.kind == "evidence" else self.weights > 0
-        return [name for name, posterior in self.posteriors.items() if counts[name] and not posterior.diagnostics.ok]
+        """The names of the models that did not converge and have enough weight to matter.
+
+        A fixed weight matters if it is above 0, and a posterior probability if it is at least `NOTABLE_WEIGHT`.
+        """
+        matters = self.weights >= NOTABLE_WEIGHT if self.weighting.kind == "evidence" else self.weights > 0
+        return [name for name, posterior in self.posteriors.items() if matters[name] and not posterior.diagnostics.ok]
 
     def with_one_seed(self) -> dict[str, Posterior]:
-        """So that a new group is the same one under every model."""
+        """The models' posteriors, by name, all given the average's seed.
+
+        A prediction for a new group then uses the same random numbers for the group's effect under every model.
+        """
         return {
             name: replace(posterior, settings=replace(posterior.settings, random_seed=self.seed))
             for name, posterior in self.posteriors.items()
@@ -82,7 +94,11 @@ class Pool:
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        """As many draws as the largest posterior has. A smaller one repeats its draws if its share needs more."""
+        """The draws from which the average predicts, of which each model supplies a share equal to its weight.
+
+        There are as many in all as the largest posterior has. A smaller posterior repeats its draws if its share needs
+        more than it has.
+        """
         chains, draws, _ = max(self.posteriors.values(), key=lambda posterior: len(posterior.flat)).theta.shape
         total = chains * draws
         ends = np.round(np.cumsum(self.weights.to_numpy()) * total).astype(int)

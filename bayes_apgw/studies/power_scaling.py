@@ -1,4 +1,8 @@
-"""Raising the prior or the likelihood to a power (Kallioinen et al. 2024)."""
+"""Power-scaling: how an estimate changes when the prior or the likelihood is raised to a power.
+
+The method is that of Kallioinen et al. (2024). The fitted draws are reweighted where that is reliable, and otherwise
+the model is refitted. Wider and narrower priors are handled in the same way.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,29 +19,48 @@ from ..errors import DataError, unknown_name
 from ..inference.posterior import Posterior
 from ..inference.trees import log_prior_group
 from ..specification.specification import Specification
-from .refits import Finding, Run, Study, Variant, figures, warn_of_failures
+from .refits import OriginalEstimate, Run, Variant, VariantEstimate, figures, warn_of_failures
 
-# ArviZ's threshold for a sensitivity that deserves a look, and the powers at which it measures one.
+# A power-scaling sensitivity of at least this is flagged as deserving a look. The value is ArviZ's.
 THRESHOLD = 0.05
-_NUDGES = (0.99, 1.01)
-_FEWEST_EFFECTIVE = 400
+# The two powers, just below and above 1, between which ArviZ measures a sensitivity.
+_POWERS_NEAR_ONE = (0.99, 1.01)
+# Reweighted draws are too noisy to use if their effective sample size is small. It must be at least this, or half the
+# number of draws if that is less.
+_FEWEST_EFFECTIVE_DRAWS = 400
 
 
 class Scaling(NamedTuple):
-    """A variant of the prior or likelihood: a finding if reweighting gave it reliably, or else a model to refit."""
+    """A variant with a rescaled prior or likelihood: its estimate by reweighting, or else the model to refit.
+
+    Attributes
+    ----------
+    pareto_k
+        The Pareto k of the importance weights, which says how reliable they are. NaN if reweighting wasn't tried.
+    reweighted, to_refit
+        The estimate from the reweighted draws if that is reliable, and otherwise the variant's specification. The other
+        of the two is None.
+    sensitivity
+        The `local_sensitivity` of each cell of the estimate to the part that was scaled, if it was computed.
+    """
 
     pareto_k: float
-    reweighted: Finding | None
+    reweighted: VariantEstimate | None
     to_refit: Specification | None
     sensitivity: np.ndarray | None = None
 
     @property
     def columns(self) -> dict[str, object]:
+        """The columns of a results table that say how this variant's estimate was obtained."""
         return {"pareto_k": self.pareto_k, "method": "refitted" if self.reweighted is None else "reweighted"}
 
 
 def log_densities(posterior: Posterior) -> dict[str, np.ndarray]:
-    """By draw, for each thing that can be scaled: the parameters' prior, the likelihood, and each part of the prior."""
+    """The log density of each part of the model that can be raised to a power, by name, with shape (draws,).
+
+    The parts are "prior" (of all parameters, without the outside sources), "likelihood", the prior of each component or
+    other named parameter, and each outside source.
+    """
     spec = posterior.spec
     parts = {
         str(name): values.to_numpy().reshape(len(posterior.flat), -1).sum(axis=1)
@@ -52,10 +75,11 @@ def log_densities(posterior: Posterior) -> dict[str, np.ndarray]:
 
 
 def scaled(spec: Specification, part: str, power: float) -> Specification:
+    """The specification with one part raised to ``power``. ``part`` is one of the names that `log_densities` gives."""
     if part == "likelihood":
         return spec.with_rows(spec.rows.to_the_power(power))
     sources = [source.to_the_power(power) if part == source.label else source for source in spec.outside_sources]
-    positions = range(0)  # A source of evidence has no coefficients of its own.
+    positions = range(0)  # If the part is an outside source, no parameter's prior is scaled.
     if part == "prior":
         positions = range(spec.prior.size)
     elif part in spec.structure.slices:
@@ -66,8 +90,12 @@ def scaled(spec: Specification, part: str, power: float) -> Specification:
 
 
 def local_sensitivity(values: np.ndarray, log_density: np.ndarray) -> np.ndarray:
-    """ArviZ's ``psense`` of each column of draws. Infinite values count by their rank; a constant scores 0."""
-    log_weights, _ = smoothed(np.outer(np.array(_NUDGES) - 1, log_density))
+    """How sensitive each column of ``values`` is to a small change in the power of one part of the model.
+
+    This is ArviZ's ``psense``. ``values`` has shape (draws, columns), and ``log_density`` is that part's log density at
+    each draw. A column with infinite values is replaced by its ranks, and a constant column scores 0.
+    """
+    log_weights, _ = smoothed(np.outer(np.array(_POWERS_NEAR_ONE) - 1, log_density))
     weights = np.exp(log_weights)
     result = np.zeros(values.shape[1])
     for k, column in enumerate(values.T):
@@ -78,12 +106,15 @@ def local_sensitivity(values: np.ndarray, log_density: np.ndarray) -> np.ndarray
         if len(column) and np.ptp(column) > 0:
             lower, upper = weights[:, None, defined] / weights[:, defined].sum(axis=1)[:, None, None]
             with np.errstate(all="ignore"):
-                result[k] = array_stats.power_scale_sense(column[None], lower, upper, *_NUDGES)
+                result[k] = array_stats.power_scale_sense(column[None], lower, upper, *_POWERS_NEAR_ONE)
     return result
 
 
-def conflicts(posterior: Posterior, densities: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Each parameter's sensitivity to its own component's prior and to the likelihood."""
+def parameter_sensitivities(posterior: Posterior, densities: dict[str, np.ndarray]) -> pd.DataFrame:
+    """A table of each parameter's power-scaling sensitivity to its own component's prior and to the likelihood.
+
+    Its ``diagnosis`` column is filled in for the parameters that are sensitive to their prior.
+    """
     structure = posterior.spec.structure
     theta = posterior.flat[:, : len(structure.labels)]
     prior = np.zeros(len(structure.labels))
@@ -96,38 +127,51 @@ def conflicts(posterior: Posterior, densities: dict[str, np.ndarray]) -> pd.Data
     return pd.DataFrame({"prior": prior, "likelihood": likelihood, "diagnosis": diagnosis}, structure.labels)
 
 
-def plan(
-    study: Study, densities: dict[str, np.ndarray], parts: Sequence[str], powers: Sequence[float]
+def _power_scalings(
+    original: OriginalEstimate, densities: dict[str, np.ndarray], parts: Sequence[str], powers: Sequence[float]
 ) -> dict[str, Scaling]:
+    """The variant for each of ``parts`` at each of ``powers``, by name, either reweighted or marked for a refit.
+
+    ``densities`` is the result of `log_densities`.
+    """
     if not all(0 < power < np.inf for power in powers):
         raise DataError(f"powers= must be positive, such as (0.5, 2), not {powers!r}.")
-    spec = study.posterior.spec
+    spec = original.posterior.spec
     scalings = {}
     for part in parts:
         if part not in densities:
             raise unknown_name("part to scale", part, densities)
         label = f"{part} prior" if part in spec.structure.slices else part
-        sensitivity = local_sensitivity(study.base.values, densities[part])
+        sensitivity = local_sensitivity(original.base.values, densities[part])
         for power in powers:
-            scaling = reweighted_if_safe(study, (power - 1) * densities[part], scaled(spec, part, power))
+            scaling = reweighted_if_safe(original, (power - 1) * densities[part], scaled(spec, part, power))
             scalings[f"{label} ^ {power:g}"] = scaling._replace(sensitivity=sensitivity)
     return scalings
 
 
-def reweighted_if_safe(study: Study, log_ratios: np.ndarray, variant: Specification) -> Scaling:
-    """``log_ratios`` are of the variant's density over the fitted model's, by draw."""
+def reweighted_if_safe(original: OriginalEstimate, log_ratios: np.ndarray, variant: Specification) -> Scaling:
+    """Estimate under ``variant`` by reweighting the fitted draws, or mark it for a refit if that is unreliable.
+
+    ``log_ratios`` is the log of the variant's posterior density over the fitted model's at each draw, up to a constant.
+    """
     count = len(log_ratios)
     (log_weights,), (pareto_k,) = smoothed(log_ratios[None])
     weights = np.exp(log_weights)
-    if pareto_k <= good_k(count) and 1 / (weights @ weights) >= min(_FEWEST_EFFECTIVE, count / 2):
-        finding = Finding(figures(study.base.values, weights), ok=study.posterior.diagnostics.ok, problem="")
-        return Scaling(pareto_k, reweighted=finding, to_refit=None)
+    if pareto_k <= good_k(count) and 1 / (weights @ weights) >= min(_FEWEST_EFFECTIVE_DRAWS, count / 2):
+        estimate = VariantEstimate(
+            figures(original.base.values, weights), ok=original.posterior.diagnostics.ok, problem=""
+        )
+        return Scaling(pareto_k, reweighted=estimate, to_refit=None)
     return Scaling(pareto_k, reweighted=None, to_refit=variant)
 
 
-def other_widths(study: Study, factors: Mapping[str, float]) -> dict[str, Scaling]:
-    """By name: every prior so many times as wide. Outside evidence stays as it is."""
-    posterior = study.posterior
+def other_widths(original: OriginalEstimate, factors: Mapping[str, float]) -> dict[str, Scaling]:
+    """Variants in which every prior is made wider or narrower, each either reweighted or marked for a refit.
+
+    ``factors`` maps each variant's name to the factor by which the widths are multiplied. Outside sources are
+    unchanged.
+    """
+    posterior = original.posterior
     spec = posterior.spec
     structure = spec.structure
     positive = {structure.slices[f"{name}_sd"].start for name in structure.groups}
@@ -138,22 +182,24 @@ def other_widths(study: Study, factors: Mapping[str, float]) -> dict[str, Scalin
         variant = replace(spec, prior=spec.prior.widened(factor, positive))
         if np.array_equal(variant.prior.bounds, spec.prior.bounds):
             change = variant.prior.log_density(posterior.flat) - spec.prior.log_density(posterior.flat)
-            scalings[name] = reweighted_if_safe(study, change.sum(axis=1), variant)
-        else:  # No weights can reach where there are no draws.
+            scalings[name] = reweighted_if_safe(original, change.sum(axis=1), variant)
+        else:  # The prior's bounds have moved, and reweighting can't give mass to a region that has no draws.
             scalings[name] = Scaling(np.nan, reweighted=None, to_refit=variant)
     return scalings
 
 
 def needing_refits(scalings: dict[str, Scaling]) -> dict[str, Variant]:
+    """The variants among ``scalings`` for which reweighting gave no reliable estimate, by name."""
     return {name: Variant(scaling.to_refit) for name, scaling in scalings.items() if scaling.to_refit is not None}
 
 
-def power_scale(study: Study, parts: Sequence[str], powers: Sequence[float], run: Run) -> pd.DataFrame:
-    scalings = plan(study, log_densities(study.posterior), parts, powers)
-    refitted = study.refit(needing_refits(scalings), run)
+def power_scale(original: OriginalEstimate, parts: Sequence[str], powers: Sequence[float], run: Run) -> pd.DataFrame:
+    """The table of `Fit.power_scale`: the estimate with each of ``parts`` raised to each of ``powers``."""
+    scalings = _power_scalings(original, log_densities(original.posterior), parts, powers)
+    refitted = original.refit(needing_refits(scalings), run)
     warn_of_failures(refitted)
     lines = [
-        study.lines(name, scaling.reweighted or refitted[name], sensitivity=scaling.sensitivity, **scaling.columns)
+        original.lines(name, scaling.reweighted or refitted[name], sensitivity=scaling.sensitivity, **scaling.columns)
         for name, scaling in scalings.items()
     ]
-    return study.table(lines, "power-scaling")
+    return original.table(lines, "power-scaling")

@@ -1,4 +1,8 @@
-"""One estimate under many variants of a model, as one tidy table."""
+"""Refits variants of a model, and tabulates how one estimate changes between them.
+
+A variant is a model of the same rows that differs from the fitted one in some way, such as in its priors, its formulas
+or the weight of an outside source.
+"""
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
@@ -28,16 +32,21 @@ from .variants import quietly_changed
 if TYPE_CHECKING:
     from distributed import Client
 
-# The estimate of interest, from any variant's posterior.
+# A function that computes the estimate of interest from a posterior, whether the fitted model's or a variant's.
 type Estimator = Callable[[Posterior], Cells]
 
+# In a variant's leave-one-out cross-validation, the most subjects whose unreliable score is replaced by a refit.
 _LOO_REFITS = 3
+# The key under which `figures` puts the percentiles, beside the summary statistics.
 _PERCENTILES = "percentiles"
 
 
 @dataclass(frozen=True)
 class Run:
-    """Where and how a study's fits are run; `run_many` describes each."""
+    """The user's options for running many fits: a Dask cluster, a checkpoint file and a progress bar.
+
+    `run_many` describes each option.
+    """
 
     client: "Client | None"
     checkpoint: str | Path | None
@@ -51,6 +60,7 @@ class Run:
         fingerprint: str,
         description: str = "Fitting",
     ) -> Results:
+        """Call ``function(task, seed)`` for every task, through `run_many` with these options."""
         return run_many(
             function,
             tasks,
@@ -64,7 +74,10 @@ class Run:
 
 
 def fingerprint(*parts: object) -> str:
-    """Of arrays, specifications and anything with a stable repr."""
+    """A hash of ``parts``, as text, which tells whether two runs or two models have the same inputs.
+
+    Each part is a specification, an array, or any object whose repr is the same in every Python process.
+    """
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, Specification):
@@ -80,12 +93,29 @@ def fingerprint(*parts: object) -> str:
 
 
 def figures(values: np.ndarray, weights: np.ndarray | None = None) -> dict[str, np.ndarray]:
-    """Of values by draw and cell: their summary, and their percentiles by percentile and cell."""
+    """An estimate's summary statistics (with a 95% interval) and its percentiles, by name.
+
+    ``values`` are the estimate's draws, with shape (draws, cells), where a cell is one line of its summary. ``weights``
+    are the draws' weights. Each statistic has shape (cells,), and the percentiles have shape (percentiles, cells).
+    """
     return summarise(values, 0.95, weights) | {_PERCENTILES: percentiles(values, weights)}
 
 
 class Variant(NamedTuple):
-    """A model to refit, and what to work out beside the estimate's summary."""
+    """A variant to refit, and what to compute from its fit besides the estimate's summary.
+
+    A variant is a model of the same rows that differs from the fitted one in some way, such as in its priors, its
+    formulas or the weight of an outside source.
+
+    Attributes
+    ----------
+    spec
+        The variant's specification.
+    loo
+        Whether to run leave-one-out cross-validation.
+    for_average
+        Whether to keep the estimate's draws and compute the log evidence, for averaging with other variants.
+    """
 
     spec: Specification
     loo: bool = False
@@ -93,19 +123,23 @@ class Variant(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Finding:
-    """The estimate under one variant.
+class VariantEstimate:
+    """The estimate of interest under one variant of the fitted model.
+
+    Checkpoint files hold every field but ``figures`` by its name, so those names must not change.
 
     Attributes
     ----------
     figures
-        Its summary, by statistic and cell; NaN if the fit failed.
+        The estimate's summary statistics and percentiles, from the function `figures`. They are NaN if the fit failed.
     ok, problem
         Whether the fit converged, and if not, why.
     elpd, loo_reliable
-        LOO's pointwise values and whether they can be trusted, if LOO was run.
+        Each subject's leave-one-out log predictive density, or None if LOO wasn't run, and whether those can be
+        trusted.
     values, log_evidence
-        The estimate by draw and cell, and the model's log evidence, if it is to be averaged with others.
+        The estimate's draws, with shape (draws, cells), and the variant's log marginal likelihood. They are set only
+        for a variant that is to be averaged with others.
     """
 
     figures: dict[str, np.ndarray]
@@ -118,8 +152,18 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Study:
-    """A fitted model and the estimate of interest, of which ``base`` is its own."""
+class OriginalEstimate:
+    """The estimate of interest under the model as it was fitted, with which the variants of that model are compared.
+
+    Attributes
+    ----------
+    posterior
+        The fitted model's posterior.
+    estimator
+        The function that computes the estimate from any posterior.
+    base
+        The estimate from the fitted model's posterior.
+    """
 
     posterior: Posterior
     estimator: Estimator
@@ -127,63 +171,84 @@ class Study:
 
     @cached_property
     def base_figures(self) -> dict[str, np.ndarray]:
+        """The summary statistics and percentiles of the estimate under the fitted model."""
         return figures(self.base.values)
 
-    def lines(self, variant: str, finding: Finding, **columns: object) -> pd.DataFrame:
-        """One variant's figures, and how far they are from the fitted model's."""
-        own = dict(finding.figures)
+    def lines(self, variant: str, estimate: VariantEstimate, **columns: object) -> pd.DataFrame:
+        """One variant's lines of a results table: its estimate's summary, and how far that is from the fitted model's.
+
+        There is one line for each cell of the estimate. ``variant`` is the variant's name, and ``columns`` are extra
+        columns to add.
+        """
+        statistics = dict(estimate.figures)
         base = self.base_figures
-        distance = largest_gap(own.pop(_PERCENTILES), base[_PERCENTILES])
+        distance = largest_gap(statistics.pop(_PERCENTILES), base[_PERCENTILES])
         with np.errstate(all="ignore"):
-            change = own["median"] - base["median"]
-            shift = np.where(own["median"] == base["median"], 0.0, change / robust_sd(base, base[_PERCENTILES]))
+            change = statistics["median"] - base["median"]
+            shift = np.where(statistics["median"] == base["median"], 0.0, change / robust_sd(base, base[_PERCENTILES]))
         names = [str(label) or self.base.label for label in self.base.cell_labels()]
         table = pd.DataFrame({"variant": variant, "estimate": names})
-        return table.assign(**own, shift=shift, distance=distance, **columns, ok=finding.ok, problem=finding.problem)
+        return table.assign(
+            **statistics, shift=shift, distance=distance, **columns, ok=estimate.ok, problem=estimate.problem
+        )
 
     def table(self, lines: Iterable[pd.DataFrame], under: str) -> pd.DataFrame:
+        """Join the variants' ``lines`` into one table with a title.
+
+        ``under`` says in the title what was varied, such as "other priors".
+        """
         table = with_time_scale(pd.concat(list(lines), ignore_index=True), self.posterior.spec)
         table.attrs["label"] = self.base.label
         return ShownTable.of(table, f"The {self.base.label_with_unit} under {under}, with 95% intervals")
 
-    def refit(self, variants: Mapping[str, Variant], run: Run) -> dict[str, Finding]:
+    def refit(self, variants: Mapping[str, Variant], run: Run) -> dict[str, VariantEstimate]:
+        """Fit each variant with the fitted model's sampler settings, and return its estimate under the same name.
+
+        A variant whose fit raises an error gets an estimate of NaN, with the error as its ``problem``.
+        """
         settings = self.posterior.settings
-        mark = ""
+        run_fingerprint = ""
         if run.checkpoint:
             loo = any(variant.loo for variant in variants.values())
-            mark = fingerprint(
+            run_fingerprint = fingerprint(
                 settings, loo, _PERCENTILES, self.base.values, *(variant.spec for variant in variants.values())
             )
         results = run.many(
-            partial(_refit, self.estimator, self.base.keys, settings), variants, settings.random_seed, mark
+            partial(_refit, self.estimator, self.base.keys, settings), variants, settings.random_seed, run_fingerprint
         )
-        findings = {}
+        estimates = {}
         for name in variants:
             if name in results.failures:
-                findings[name] = self.failure(results.failures[name])
+                estimates[name] = self.failure(results.failures[name])
             else:
                 record = dict(results.values[name])
                 summary = {statistic: record.pop(statistic) for statistic in (*STATISTICS, _PERCENTILES)}
-                findings[name] = Finding(summary, **record)
-        return findings
+                estimates[name] = VariantEstimate(summary, **record)
+        return estimates
 
-    def failure(self, problem: str) -> Finding:
+    def failure(self, problem: str) -> VariantEstimate:
+        """The stand-in for a variant that could not be fitted: every figure is NaN, and ``problem`` says why."""
         unknown = {name: np.full(values.shape, np.nan) for name, values in self.base_figures.items()}
-        return Finding(unknown, ok=False, problem=problem)
+        return VariantEstimate(unknown, ok=False, problem=problem)
 
 
-def warn_of_failures(findings: Mapping[str, Finding]) -> None:
-    bad = [name for name, finding in findings.items() if not finding.ok]
-    if bad:
-        warn(f"These refits failed or didn't converge: {listing(bad)}. See the column 'problem'.", ConvergenceWarning)
+def warn_of_failures(estimates: Mapping[str, VariantEstimate]) -> None:
+    failed = [name for name, estimate in estimates.items() if not estimate.ok]
+    if failed:
+        warn(
+            f"These refits failed or didn't converge: {listing(failed)}. See the column 'problem'.", ConvergenceWarning
+        )
 
 
 def _refit(
     estimator: Estimator, keys: pd.DataFrame, settings: Settings, variant: Variant, seed: int
 ) -> dict[str, object]:
-    """A `Finding`'s statistics and other fields, as data that a checkpoint can hold."""
+    """Fit one variant, and return the contents of its `VariantEstimate` as a flat dict that a checkpoint can hold.
+
+    ``keys`` are the `Cells.keys` of the fitted model's estimate. The variant's must be for the same rows and times.
+    """
     posterior = sample(variant.spec, replace(settings, random_seed=seed))
-    # With the fitted model's seed, a new group is the same one in every variant.
+    # Predict with the fitted model's seed, so that a new group's effect uses the same random numbers in every variant.
     cells = estimator(replace(posterior, settings=settings))
     require_same_cells(keys, cells.keys)
     record = {
@@ -192,25 +257,31 @@ def _refit(
         "problem": " ".join(posterior.diagnostics.problems),
     }
     if variant.loo:
-        found = leave_one_out(posterior, _LOO_REFITS, progressbar=False, warns=False)
-        record |= {"elpd": found.elpd_i.to_numpy(), "loo_reliable": not found.warning}
+        loo = leave_one_out(posterior, _LOO_REFITS, progressbar=False, warns=False)
+        record |= {"elpd": loo.elpd_i.to_numpy(), "loo_reliable": not loo.warning}
     if variant.for_average:
         record |= {"values": cells.values, "log_evidence": log_evidence_of(posterior).value}
     return record
 
 
 def require_same_cells(keys: pd.DataFrame, others: pd.DataFrame) -> None:
-    """Two models' figures are matched by position."""
+    """Raise a `DataError` unless two estimates are for the same rows and times, in the same order.
+
+    The arguments are the two estimates' `Cells.keys`. The order matters because their figures are matched by position.
+    """
     shared = list(keys.columns.intersection(others.columns))
     if len(keys) != len(others) or not np.array_equal(keys[shared], others[shared]):
         raise DataError("Its estimate is for other rows or times than the fitted model's. Give newdata= and times=.")
 
 
-def vary_priors(study: Study, sets: Mapping[str, Priors], run: Run) -> pd.DataFrame:
+def vary_priors(original: OriginalEstimate, sets: Mapping[str, Priors], run: Run) -> pd.DataFrame:
+    """The table of `Fit.vary_priors`: the estimate after a refit with each named set of priors."""
     if not isinstance(sets, Mapping) or not sets:
         raise DataError("Give a dict of named sets of priors, or the result of priors.grid().")
-    spec = study.posterior.spec
-    variants = {name: Variant(quietly_changed(spec, priors=merged_priors(spec, own))) for name, own in sets.items()}
-    findings = study.refit(variants, run)
-    warn_of_failures(findings)
-    return study.table([study.lines(name, finding) for name, finding in findings.items()], "other priors")
+    spec = original.posterior.spec
+    variants = {
+        name: Variant(quietly_changed(spec, priors=merged_priors(spec, priors))) for name, priors in sets.items()
+    }
+    estimates = original.refit(variants, run)
+    warn_of_failures(estimates)
+    return original.table([original.lines(name, estimate) for name, estimate in estimates.items()], "other priors")

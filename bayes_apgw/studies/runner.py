@@ -22,21 +22,21 @@ from .checkpoint import Checkpoint, Json, decode, encode
 if TYPE_CHECKING:  # Dask is optional.
     from distributed import Client, Future
 
-# Tasks and their results are whatever the user's function takes and returns.
+# The user's function of a task and a seed. The task and the result may be of any type.
 type _Function = Callable[[Any, int], Any]
 type _Jobs = dict[str, _Job]
 
 
 @dataclass(frozen=True)
 class Results:
-    """What `run_many` found. Every task is in exactly one of the two, in task order.
+    """The result of `run_many`. Each task is in either ``values`` or ``failures``, and both keep the tasks' order.
 
     Attributes
     ----------
     values : dict
-        By name, what the function returned for each task that finished.
+        What the function returned for each task that finished, by the task's name.
     failures : dict of str
-        By name, the exception's type and message for each task that didn't.
+        The exception's type and message for each task that failed, by the task's name.
 
     Examples
     --------
@@ -53,11 +53,15 @@ class Results:
 
 
 class _Job(NamedTuple):
+    """A task together with its random seed."""
+
     task: object
     seed: int
 
 
 class _Attempt(NamedTuple):
+    """The outcome of running one task: its ``value``, or else the exception's type and message as ``failure``."""
+
     value: Any = None
     failure: str | None = None
 
@@ -84,16 +88,17 @@ def run_many(
     tasks : mapping
         The tasks, by name. Names are strings, and a task is anything that ``function`` takes.
     random_seed : int, optional
-        A task's 32-bit seed depends on this and the task's name alone. By default it is the
-        checkpoint's, or else drawn afresh.
+        The seed of the whole run. Each task's 32-bit seed depends only on this and the task's name.
+        By default the checkpoint's seed is used, or a new one is drawn if there is none.
     client : distributed.Client, optional
         Where to run the tasks. By default they run here, one after another.
     checkpoint : str or Path, optional
         A file that keeps each result as it arrives. Running again with it skips the finished
         tasks, known by name, and retries the failed ones.
     fingerprint : str, optional
-        Text that changes whenever a task of the same name would give another result: the data,
-        the model, the settings.
+        Text that identifies the run's inputs, such as the data, the model and the settings, so that
+        a checkpoint from another run is refused. It should change whenever a task of the same name
+        would give another result.
     description : str, default "Fitting"
         The label of the progress bar.
     progressbar : bool, default True
@@ -128,7 +133,7 @@ def run_many(
     >>> apgw.run_many(function, tasks, checkpoint="shares.jsonl", progressbar=False) == first
     True
     """
-    _check(tasks, random_seed, client)
+    _check_arguments(tasks, random_seed, client)
     seed = None if random_seed is None else int(random_seed)
     store = None if checkpoint is None else Checkpoint(checkpoint, fingerprint, seed)
     values: dict[str, Any] = {}
@@ -159,7 +164,7 @@ def run_many(
     )
 
 
-def _check(tasks: object, random_seed: object, client: object) -> None:
+def _check_arguments(tasks: object, random_seed: object, client: object) -> None:
     if not isinstance(tasks, Mapping):
         raise DataError(f"tasks must be a dict from names to tasks, not a {type(tasks).__name__}.")
     if unnamed := [name for name in tasks if not isinstance(name, str)]:
@@ -174,11 +179,13 @@ def _check(tasks: object, random_seed: object, client: object) -> None:
 
 
 def _task_seed(seed: int, name: str) -> int:
-    # 32 bits is the most that every generator accepts.
+    """The seed of one task, made from the run's ``seed`` and the task's ``name``."""
+    # The seed has 32 bits, which is the most that every random number generator accepts.
     return int.from_bytes(hashlib.sha256(f"{seed}:{name}".encode()).digest()[:4])
 
 
 def _encoded(function: _Function, task: object, seed: int) -> Json:
+    """Run one task, and return its result in the form that a checkpoint stores."""
     return encode(function(task, seed))
 
 
@@ -194,15 +201,19 @@ def _attempt(function: _Function, job: _Job) -> _Attempt:
 
 
 def _run_here(function: _Function, jobs: _Jobs) -> Generator[tuple[str, _Attempt]]:
+    """Run the jobs one after another in this process, and yield each one's name and outcome."""
     for name, job in jobs.items():
-        with _insisting_on_interrupt():
+        with _reraising_interrupt():
             attempt = _attempt(function, job)
         yield name, attempt
 
 
 @contextmanager
-def _insisting_on_interrupt() -> Iterator[None]:
-    """Raise a swallowed Ctrl-C again: samplers catch it and return the draws they have so far."""
+def _reraising_interrupt() -> Iterator[None]:
+    """Raise `KeyboardInterrupt` after the block if Ctrl-C was pressed in it, even if the code inside caught it.
+
+    Samplers catch Ctrl-C and return the draws that they have so far, which would otherwise pass for a finished task.
+    """
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
@@ -224,23 +235,25 @@ def _insisting_on_interrupt() -> Iterator[None]:
 
 
 def _run_on_cluster(function: _Function, jobs: _Jobs, client: "Client") -> Generator[tuple[str, _Attempt]]:
+    """Run the jobs on a Dask cluster, and yield each one's name and outcome as it finishes."""
     import dask
     from distributed import KilledWorker, as_completed
 
-    # Dask would look inside tuples and dicts for work of its own, so it is given bytes.
+    # Dask searches tuples and dicts for things to compute, so the function and jobs are pickled to hide them from it.
     packed_function = cloudpickle.dumps(function)
     packed_jobs = {name: cloudpickle.dumps(job) for name, job in jobs.items()}
-    batches = [list(jobs)] if jobs else []
-    while batches:
-        batch = batches.pop()
+    submissions = [list(jobs)] if jobs else []
+    while submissions:
+        submission = submissions.pop()
         run = uuid.uuid4().hex
-        # Scattered data dies with its worker, whereas the scheduler can run this again. Dask's
-        # warning about a large graph would only advise scattering.
+        # The function is sent as a task of its own, which the scheduler can run again if a worker dies. Data sent with
+        # `client.scatter` would be lost with the worker. Dask's warning about a large graph only advises scattering, so
+        # it is turned off.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
             shared = client.submit(cloudpickle.loads, packed_function, key=f"function-{run}")
         names: dict[Future, str] = {}
         try:
-            for index, name in enumerate(batch):
+            for index, name in enumerate(submission):
                 future = client.submit(_attempt_packed, shared, packed_jobs[name], key=(f"fit-{run}", index))
                 names[future] = name
             for future in as_completed(list(names)):
@@ -248,10 +261,10 @@ def _run_on_cluster(function: _Function, jobs: _Jobs, client: "Client") -> Gener
                     attempt = cloudpickle.loads(future.result())
                 except Exception as error:
                     attempt = _failed(error)
-                    if isinstance(error, KilledWorker) and len(batch) > 1:
-                        # Dask blames every task on a worker that keeps dying. Alone, only the
-                        # cause fails.
-                        batches.append([names.pop(future)])
+                    if isinstance(error, KilledWorker) and len(submission) > 1:
+                        # When a worker keeps dying, Dask fails every task that was on it. Run each of them again by
+                        # itself, so that only the one that kills the worker fails.
+                        submissions.append([names.pop(future)])
                         continue
                 yield names.pop(future), attempt
                 future.release()
@@ -260,4 +273,5 @@ def _run_on_cluster(function: _Function, jobs: _Jobs, client: "Client") -> Gener
 
 
 def _attempt_packed(function: _Function, job: bytes) -> bytes:
+    """Run one pickled job on a worker, and return its pickled `_Attempt`."""
     return cloudpickle.dumps(_attempt(function, cloudpickle.loads(job)))

@@ -1,4 +1,4 @@
-"""Would other assumptions change the answer? One table, one plot and a few sentences."""
+"""`Fit.sensitivity`: how far an estimate moves under other priors, structures and weights of outside sources."""
 
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -18,8 +18,8 @@ from ..specification.specification import Specification
 from .conflict import check_conflict, conflict_sentences
 from .cure_structures import Candidate, cure_structures
 from .pooling import NOTABLE_WEIGHT, evidence_weights, pooled
-from .power_scaling import conflicts, log_densities, needing_refits, other_widths, scaled
-from .refits import Finding, Run, Study, Variant, figures, warn_of_failures
+from .power_scaling import log_densities, needing_refits, other_widths, parameter_sensitivities, scaled
+from .refits import OriginalEstimate, Run, Variant, VariantEstimate, figures, warn_of_failures
 from .sensitivity_sentences import sentences
 from .structures import alternatives
 from .variants import without_shifts
@@ -27,7 +27,9 @@ from .variants import without_shifts
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The name, in the table, of the average over structures that is weighted by their marginal likelihoods.
 _AVERAGED = "averaged by evidence"
+# The name of each variant of the priors, and the factor by which it multiplies every prior's width.
 _WIDTHS = {"priors twice as wide": 2.0, "priors half as wide": 0.5}
 _COLUMNS = [
     *("analysis", "variant", "estimate", *STATISTICS, "shift"),
@@ -42,25 +44,29 @@ class Sensitivity(Displayed):
     Attributes
     ----------
     table : DataFrame
-        One line for each variant and each line of the estimate:
+        One line for each variant of the model and each line of the estimate:
 
-        - ``analysis`` (fitted, prior, evidence, structure or average), ``variant``, ``estimate``: which line is which.
-        - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the posterior, with a 95% interval.
-        - ``shift``: the median's move, in the fitted model's posterior SDs. Where a heavy tail inflates the SD, the
-          quartiles give it.
+        - ``analysis``: the kind of variant, which is fitted, prior, evidence (another weight for an outside source),
+          structure or average.
+        - ``variant``, ``estimate``: the name of the variant, and the label of the estimate's line.
+        - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the estimate's posterior summary, with a 95% interval.
+        - ``shift``: the change in the median, in units of the fitted model's posterior SD. Where a heavy tail inflates
+          that SD, the SD of a normal distribution with the same quartiles is used.
         - ``distance``: the most by which the probability of exceeding any value changes, from 0 to 1.
-        - ``elpd``, ``elpd_diff``, ``dse``: for a structure, its LOO score, the difference from the fitted model's,
-          and the standard error of that.
-        - ``method``, ``pareto_k``: whether it was fitted, refitted or reweighted, and how safe reweighting was.
+        - ``elpd``, ``elpd_diff``, ``dse``: for a structure, its LOO score, the difference from the fitted model's
+          score, and the standard error of that difference.
+        - ``method``: whether the line comes from the original fit, a refit or reweighted draws.
+        - ``pareto_k``: the diagnostic of reweighting, where that was tried. Smaller is more reliable.
         - ``ok``, ``problem``: whether the fit converged, and if not, why.
     conflicts : DataFrame
-        By coefficient: its power-scaling sensitivity to its ``prior`` and to the ``likelihood``, and a ``diagnosis``.
+        One line for each coefficient, with its power-scaling sensitivity to its ``prior`` and to the ``likelihood``,
+        and a ``diagnosis``.
     follow_up : FollowUp
-        As from `Fit.follow_up`.
+        The result of `Fit.follow_up` for the fitted model.
     sentences : tuple of str
         The findings in words.
     label : str
-        What was estimated.
+        The name of the quantity that was estimated.
     """
 
     table: pd.DataFrame
@@ -102,53 +108,60 @@ class Sensitivity(Displayed):
         return [f"Sensitivity of the {self.label}", *self.sentences, shown, self._time_scale]
 
 
-def analyse(study: Study, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) -> Sensitivity:
-    posterior = study.posterior
+def analyse(original: OriginalEstimate, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) -> Sensitivity:
+    """Run `Fit.sensitivity`: compute the estimate under every variant of the model, and describe the results.
+
+    ``base_elpd`` is each subject's leave-one-out log predictive density under the fitted model.
+    """
+    posterior = original.posterior
     densities = log_densities(posterior)
-    scalings = other_widths(study, _WIDTHS)
+    scalings = other_widths(original, _WIDTHS)
     outside = _other_outside_weights(posterior.spec)
     structures = alternatives(posterior.spec)
     candidates, remarks = _candidates(posterior.spec)
     variants = needing_refits(scalings) | outside
     variants |= {name: Variant(spec, loo=True) for name, spec in structures.items()}
-    members = {name: Variant(candidate.spec, for_average=True) for name, candidate in candidates.items()}
-    refitted = study.refit(variants | members, run)
+    to_average = {name: Variant(candidate.spec, for_average=True) for name, candidate in candidates.items()}
+    refitted = original.refit(variants | to_average, run)
 
     diagnostics = posterior.diagnostics
-    fitted = Finding(study.base_figures, diagnostics.ok, " ".join(diagnostics.problems), base_elpd)
-    lines = [_with_loo(study, "as fitted", fitted, base_elpd).assign(analysis="fitted", method="fitted")]
+    fitted = VariantEstimate(original.base_figures, diagnostics.ok, " ".join(diagnostics.problems), base_elpd)
+    lines = [_with_loo(original, "as fitted", fitted, base_elpd).assign(analysis="fitted", method="fitted")]
     for name, scaling in scalings.items():
-        lines.append(study.lines(name, scaling.reweighted or refitted[name], analysis="prior", **scaling.columns))
+        lines.append(original.lines(name, scaling.reweighted or refitted[name], analysis="prior", **scaling.columns))
     for name in outside:
-        lines.append(study.lines(name, refitted[name], analysis="evidence", method="refitted"))
+        lines.append(original.lines(name, refitted[name], analysis="evidence", method="refitted"))
     for name in structures:
-        lines.append(_with_loo(study, name, refitted[name], base_elpd).assign(analysis="structure", method="refitted"))
+        lines.append(
+            _with_loo(original, name, refitted[name], base_elpd).assign(analysis="structure", method="refitted")
+        )
     shown = {name: refitted[name] for name in variants}
     if candidates:
-        shown[_AVERAGED] = _averaged(study, candidates, refitted)
-        lines.append(study.lines(_AVERAGED, shown[_AVERAGED], analysis="average", method="refitted"))
+        shown[_AVERAGED] = _averaged(original, candidates, refitted)
+        lines.append(original.lines(_AVERAGED, shown[_AVERAGED], analysis="average", method="refitted"))
     warn_of_failures(shown)
     table = pd.concat(lines, ignore_index=True).reindex(columns=_COLUMNS)
 
-    diagnoses = conflicts(posterior, densities)
-    findings = sentences(table, diagnoses, study.base) + _priors_left_alone(posterior.spec) + remarks
+    diagnoses = parameter_sensitivities(posterior, densities)
+    conclusions = sentences(table, diagnoses, original.base) + _priors_left_alone(posterior.spec) + remarks
     if posterior.spec.outside_sources:
-        findings += conflict_sentences(check_conflict(posterior.spec, posterior.settings, progressbar=False))
+        conclusions += conflict_sentences(check_conflict(posterior.spec, posterior.settings, progressbar=False))
     if posterior.spec.structure.allows_cure:
-        findings.append(follow_up_verdict(follow_up))
+        conclusions.append(follow_up_verdict(follow_up))
     return Sensitivity(
         table=table,
         conflicts=diagnoses,
         follow_up=follow_up,
-        sentences=tuple(findings),
-        label=study.base.label,
-        _base=study.base,
+        sentences=tuple(conclusions),
+        label=original.base.label,
+        _base=original.base,
         _time_scale=time_scale_line(posterior.spec),
         _unreliable_loo=frozenset(name for name in structures if not refitted[name].loo_reliable),
     )
 
 
 def _other_outside_weights(spec: Specification) -> dict[str, Variant]:
+    """Two variants for each outside source, by name: one leaves the source out, and one halves its weight."""
     variants = {}
     for source in spec.outside_sources:
         left_out = without_shifts(spec) if source.rows.shifted else scaled(spec, source.label, 0.0)
@@ -158,6 +171,7 @@ def _other_outside_weights(spec: Specification) -> dict[str, Variant]:
 
 
 def _priors_left_alone(spec: Specification) -> list[str]:
+    """A sentence that names the parameters whose priors can't be made wider or narrower; empty if there are none."""
     labels = [spec.structure.labels[k] for k, description in spec.prior.own.items() if not can_widen(description)]
     if not labels:
         return []
@@ -165,33 +179,54 @@ def _priors_left_alone(spec: Specification) -> list[str]:
 
 
 def _candidates(spec: Specification) -> tuple[dict[str, Candidate], list[str]]:
-    """The structures of the average, or else why there is none."""
+    """The structures to average over, by name, and a list of remarks.
+
+    If the structures can't be built, there are none, and one remark says why. Otherwise there are no remarks.
+    """
     try:
         return cure_structures(spec), []
     except DataError as error:
         return {}, [f"There is no average over structures. {error}"]
 
 
-def _averaged(study: Study, candidates: dict[str, Candidate], refitted: dict[str, Finding]) -> Finding:
-    members = {name: refitted[name] for name in candidates}
-    values = [member.values for member in members.values() if member.values is not None]
-    if len(values) < len(members):
-        return study.failure(" ".join(f"{name}: {member.problem}" for name, member in members.items() if not member.ok))
+def _averaged(
+    original: OriginalEstimate, candidates: dict[str, Candidate], refitted: dict[str, VariantEstimate]
+) -> VariantEstimate:
+    """The estimate averaged over the ``candidates``, weighted by their posterior probabilities.
+
+    The result is NaN if any candidate could not be fitted. It is not ``ok`` if one with notable weight didn't converge.
+    """
+    estimates = {name: refitted[name] for name in candidates}
+    values = [estimate.values for estimate in estimates.values() if estimate.values is not None]
+    if len(values) < len(estimates):
+        return original.failure(
+            " ".join(f"{name}: {estimate.problem}" for name, estimate in estimates.items() if not estimate.ok)
+        )
     prior_weights = np.array([candidate.prior_weight for candidate in candidates.values()])
-    weights = evidence_weights(prior_weights, np.array([member.log_evidence for member in members.values()]))
+    weights = evidence_weights(prior_weights, np.array([estimate.log_evidence for estimate in estimates.values()]))
     problems = [
-        f"{name}: {member.problem}"
-        for (name, member), weight in zip(members.items(), weights, strict=True)
-        if weight >= NOTABLE_WEIGHT and not member.ok
+        f"{name}: {estimate.problem}"
+        for (name, estimate), weight in zip(estimates.items(), weights, strict=True)
+        if weight >= NOTABLE_WEIGHT and not estimate.ok
     ]
-    return Finding(figures(*pooled(values, weights)), ok=not problems, problem=" ".join(problems))
+    return VariantEstimate(figures(*pooled(values, weights)), ok=not problems, problem=" ".join(problems))
 
 
-def _with_loo(study: Study, variant: str, finding: Finding, base_elpd: np.ndarray) -> pd.DataFrame:
-    if finding.elpd is None:
-        return study.lines(variant, finding)
-    gap = finding.elpd - base_elpd
-    columns = {"elpd": finding.elpd.sum(), "elpd_diff": gap.sum(), "dse": np.sqrt(len(gap) * gap.var(ddof=1))}
-    if not finding.loo_reliable:
-        finding = replace(finding, problem=f"{finding.problem} LOO is unreliable for some rows.".strip())
-    return study.lines(variant, finding, **columns)
+def _with_loo(
+    original: OriginalEstimate, variant: str, estimate: VariantEstimate, base_elpd: np.ndarray
+) -> pd.DataFrame:
+    """One variant's lines of the sensitivity table, with its LOO score against the fitted model's if it has one.
+
+    ``base_elpd`` is each subject's leave-one-out log predictive density under the fitted model.
+    """
+    if estimate.elpd is None:
+        return original.lines(variant, estimate)
+    differences = estimate.elpd - base_elpd
+    columns = {
+        "elpd": estimate.elpd.sum(),
+        "elpd_diff": differences.sum(),
+        "dse": np.sqrt(len(differences) * differences.var(ddof=1)),
+    }
+    if not estimate.loo_reliable:
+        estimate = replace(estimate, problem=f"{estimate.problem} LOO is unreliable for some rows.".strip())
+    return original.lines(variant, estimate, **columns)

@@ -1,4 +1,4 @@
-"""A sensitivity table in words."""
+"""Turns the table of a sensitivity analysis into a few sentences."""
 
 import numpy as np
 import pandas as pd
@@ -8,97 +8,124 @@ from ..common.digits import with_digits
 from ..common.summaries import STATISTICS
 from .structures import NO_CURE
 
-# Distances: below the first a move is slight, and from the second it is large. For a normal posterior they are moves
-# of 0.3 and 1 SD.
-_SLIGHT = 0.12
-_LARGE = 0.38
-# By LOO, a structure is clearly worse if it loses more than this, and more than two standard errors.
+# How far an estimate moves is judged by the largest gap between its two distribution functions (the table's
+# `distance`). Below the first value the move is called slight, and from the second it is called large. For a normal
+# posterior these are shifts of 0.3 and 1 SD.
+_SLIGHT_DISTANCE = 0.12
+_LARGE_DISTANCE = 0.38
+# A structure is called clearly worse if its LOO score is below the fitted model's by more than this, and also by more
+# than two standard errors.
 _CLEAR_LOSS = 4
+# For an estimate about cure, a change in an interval's limit of at most this is ignored, however narrow the interval.
 _NEGLIGIBLE_CURE = 0.001
 
 
 def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list[str]:
+    """The sentences that sum up a sensitivity analysis.
+
+    ``table`` is `Sensitivity.table`, ``diagnoses`` is `Sensitivity.conflicts`, and ``base`` is the fitted model's
+    estimate.
+    """
     converged = table["ok"].astype(bool)
     usable = table[converged & table["distance"].notna()]
     fitted = table[table["analysis"] == "fitted"].drop_duplicates("estimate").set_index("estimate")
 
-    found = _about_priors(usable[usable["analysis"] == "prior"], fitted, base)
+    texts = _about_priors(usable[usable["analysis"] == "prior"], fitted, base)
     outside = usable[usable["analysis"] == "evidence"]
     if not outside.empty:
         line = _furthest(outside)
-        move = _move(line, fitted, base.label)
+        move = _move_text(line, fitted, base.label)
         verdict = _verdict(outside, fitted, base)
-        found.append(f"It {verdict} with the outside evidence: with the {line['variant']}, it goes {move}.")
-    found += _about_structures(usable[usable["analysis"] == "structure"], fitted, base)
+        texts.append(f"It {verdict} with the outside evidence: with the {line['variant']}, it goes {move}.")
+    texts += _about_structures(usable[usable["analysis"] == "structure"], fitted, base)
     averaged = usable[usable["analysis"] == "average"]
     if not averaged.empty:
-        move = _move(_furthest(averaged), fitted, base.label)
-        found.append(f"Averaged over the ways to have cure or none, it goes {move}.")
+        move = _move_text(_furthest(averaged), fitted, base.label)
+        texts.append(f"Averaged over the ways to have cure or none, it goes {move}.")
     if not converged.all():
         failed = ", ".join(table.loc[~converged, "variant"].unique())
-        found.append(f"These failed or didn't converge, and are left out above: {failed}.")
+        texts.append(f"These failed or didn't converge, and are left out above: {failed}.")
     for diagnosis, flagged in diagnoses[diagnoses["diagnosis"] != ""].groupby("diagnosis"):
-        found.append(f"Power-scaling flags {', '.join(flagged.index)}: {diagnosis}.")
-    return found
+        texts.append(f"Power-scaling flags {', '.join(flagged.index)}: {diagnosis}.")
+    return texts
 
 
 def _about_priors(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) -> list[str]:
+    """A sentence on how far the estimate moves with the priors' widths; empty if there are no ``lines``.
+
+    ``lines`` are the sensitivity table's lines for those variants, and ``fitted`` are its lines for the fitted model.
+    """
     if lines.empty:
         return []
     label = base.label
     largest = _furthest(lines)
     return [
         f"The {label} {_verdict(lines, fitted, base)} with the priors' scales: "
-        f"the largest change, with {largest['variant']}, is {_move(largest, fitted, label)}."
+        f"the largest change, with {largest['variant']}, is {_move_text(largest, fitted, label)}."
     ]
 
 
 def _about_structures(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) -> list[str]:
+    """Sentences on how far the estimate moves under other structures, and on which of those LOO rejects.
+
+    ``lines`` are the sensitivity table's lines for those variants, and ``fitted`` are its lines for the fitted model.
+    """
     worse = (lines["elpd_diff"] < -_CLEAR_LOSS) & (lines["elpd_diff"] < -2 * lines["dse"])
-    # That an estimate of cure moves when cure is ruled out is no news.
+    # An estimate about cure is bound to move when cure is ruled out, so that variant doesn't count as sensitivity.
     trivial = (lines["variant"] == NO_CURE) & base.annotations.about_cure
-    found = []
+    texts = []
     rivals = lines[~worse & ~trivial]
     if not rivals.empty:
-        found.append(
+        texts.append(
             f"It {_verdict(rivals, fitted, base)} with the model's structure, among structures that LOO can't reject."
         )
         largest = rivals.loc[rivals.groupby("variant")["distance"].idxmax()]
         for rank, (_, line) in enumerate(largest.sort_values("distance", ascending=False).iterrows()):
-            if rank == 0 or line["distance"] >= _LARGE:
-                move = _move(line, fitted, base.label)
-                found.append(f"With {line['variant']} it goes {move}; LOO changes by {_loo(line)}.")
+            if rank == 0 or line["distance"] >= _LARGE_DISTANCE:
+                move = _move_text(line, fitted, base.label)
+                texts.append(f"With {line['variant']} it goes {move}; LOO changes by {_loo_text(line)}.")
     for _, line in lines[trivial & ~worse].drop_duplicates("variant").iterrows():
-        found.append(
-            f"A model with {NO_CURE} is not clearly worse by LOO, {_loo(line)}, so the data don't establish cure."
+        texts.append(
+            f"A model with {NO_CURE} is not clearly worse by LOO, {_loo_text(line)}, so the data don't establish cure."
         )
     if worse.any():
         rejected = lines[worse].drop_duplicates("variant")
-        listed = "; ".join(f"{line['variant']}, {_loo(line)}" for _, line in rejected.iterrows())
-        found.append(f"By LOO these fit clearly worse: {listed}.")
-    return found
+        listed = "; ".join(f"{line['variant']}, {_loo_text(line)}" for _, line in rejected.iterrows())
+        texts.append(f"By LOO these fit clearly worse: {listed}.")
+    return texts
 
 
 def _furthest(lines: pd.DataFrame) -> pd.Series:
+    """The line of a sensitivity table whose estimate is furthest from the fitted model's."""
     return lines.loc[lines["distance"].idxmax()]
 
 
 @np.errstate(all="ignore")
 def _verdict(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) -> str:
+    """A phrase for the largest move among a sensitivity table's ``lines``, from "barely moves" to "moves a lot".
+
+    ``fitted`` has the fitted model's lines, indexed by their ``estimate`` column.
+    """
     largest = lines["distance"].max()
-    # When most draws are 0, the interval can change though few draws do.
+    # When most draws are 0, a change in a few draws gives a small distance but can move the interval a long way. So
+    # also check whether a limit moves by more than half the fitted interval's width.
     before = fitted.loc[lines["estimate"], ["lower", "upper"]].to_numpy(dtype=float)
     after = lines[["lower", "upper"]].to_numpy(dtype=float)
     negligible = _NEGLIGIBLE_CURE if base.annotations.about_cure else 0.0
     limits_move = np.any(np.abs(after - before) > np.maximum(np.diff(before) / 2, negligible))
-    if largest < _SLIGHT and not limits_move:
+    if largest < _SLIGHT_DISTANCE and not limits_move:
         return "barely moves"
-    return "moves somewhat" if largest < _LARGE else "moves a lot"
+    return "moves somewhat" if largest < _LARGE_DISTANCE else "moves a lot"
 
 
-def _move(line: pd.Series, fitted: pd.DataFrame, label: str) -> str:
+def _move_text(line: pd.Series, fitted: pd.DataFrame, label: str) -> str:
+    """A phrase for the change from the fitted model's estimate to that in one ``line`` of a sensitivity table.
+
+    An example is "from 0.12 to 0.18 (0.05, 0.31)", where the brackets hold the variant's interval. ``fitted`` has the
+    fitted model's lines. The phrase also names the line's estimate, unless that name is just ``label``.
+    """
     before = fitted.loc[line["estimate"]]
-    # A heavy tail makes the mean a matter of a few draws.
+    # With a heavy tail the mean depends on a few extreme draws, so the median is quoted instead.
     has_means = all(
         np.isfinite(each["mean"]) and each["sd"] <= each["upper"] - each["lower"] for each in (before, line)
     )
@@ -110,5 +137,6 @@ def _move(line: pd.Series, fitted: pd.DataFrame, label: str) -> str:
     return move if line["estimate"] == label else f"{move} for {line['estimate']}"
 
 
-def _loo(line: pd.Series) -> str:
+def _loo_text(line: pd.Series) -> str:
+    """The difference between a variant's LOO score and the fitted model's, with its standard error, as text."""
     return f"{line['elpd_diff']:+.1f} (SE {line['dse']:.1f})"

@@ -1,4 +1,7 @@
-"""Other structures for the same data and covariates."""
+"""Other structures for the same data and covariates, for sensitivity analyses and comparisons.
+
+A model's structure is which components it estimates, which covariates act on each, and how it allows for cure.
+"""
 
 import math
 
@@ -12,10 +15,12 @@ from ..prior.statements import CURE
 from ..specification.specification import Specification
 from .variants import quietly_changed, restructured
 
+# A model that leaves out tau depends on its time scale. Two variants divide and multiply that scale by this factor.
 _TIME_SCALE_FACTOR = 4
+# The name of the variant in which nobody can be cured.
 NO_CURE = "cure ruled out"
 
-# By the name of a variant: the arguments of `Model` in which it differs.
+# A dict from each variant's name to the arguments of `Model` in which it differs from the fitted model.
 type _Changes = dict[str, dict[str, object]]
 
 
@@ -33,7 +38,7 @@ def alternatives(spec: Specification) -> dict[str, Specification]:
 
 
 def joined_formula(spec: Specification, *components: str) -> str:
-    """One formula with the covariates of all these components."""
+    """One formula with the covariates of all the named ``components``, or "1" if none of them has any."""
     designs = spec.structure.designs
     with_covariates = [name for name in components if name in designs and designs[name].has_covariates]
     texts = list(dict.fromkeys(spec.arguments.formulas[name] for name in with_covariates))
@@ -43,14 +48,21 @@ def joined_formula(spec: Specification, *components: str) -> str:
 
 
 def cure_formula(spec: Specification, formula: str) -> str:
-    """Who is cured is settled at time 0, so a mixture's share can't have the terms that change."""
+    """The part of ``formula`` that a mixture's cure component can use: the terms that don't change over time.
+
+    In a mixture, who is cured is settled at time 0.
+    """
     if not (spec.facts.varying or spec.structure.cuts):
         return formula
     return parse(quote_columns(formula, spec.structure.covariates)).steady_part(spec.facts.varying)
 
 
 def scales_to_free(spec: Specification) -> list[str]:
-    """All that aren't fixed. A Weibull's two scales are one parameter, so there the model's own are enough."""
+    """The scale components, among tau and beta, that a variant should estimate: all that the user hasn't fixed.
+
+    With kappa fixed at 1 the model is a Weibull, whose two scales can't be told apart. The result is then only those
+    that the model already estimates.
+    """
     held = spec.arguments.held
     if math.isclose(held.get("nu", 0.0), math.log(2)):
         return [name for name in ("tau", "beta") if name in spec.structure.designs]
@@ -58,6 +70,7 @@ def scales_to_free(spec: Specification) -> list[str]:
 
 
 def _other_scales(spec: Specification) -> _Changes:
+    """The variants that change the time scale, which scales are estimated, or where the scales' covariates act."""
     structure = spec.structure
     held = spec.arguments.held
     formulas = spec.arguments.formulas
@@ -80,47 +93,60 @@ def _other_scales(spec: Specification) -> _Changes:
 
 
 def _other_cures(spec: Specification) -> _Changes:
+    """The variants that allow for cure in another way (by a mixture, or by kappa below 0), or that rule cure out."""
     structure = spec.structure
     formulas = spec.arguments.formulas
     groups = {name: column for name, column in (spec.arguments.groups or {}).items() if name not in ("nu", "cure")}
     plain: dict[str, object] = {"nu": "1", "cure": None, "groups": groups}
-    # Without cure, the covariates that acted on it move to a scale: one that has covariates, if there is one.
+    # Without cure, the covariates of nu and cure move to another component, the host. That is a scale, preferably one
+    # that has covariates already, or alpha if no scale is estimated.
     scales = [name for name in ("beta", "tau") if name in formulas]
     host = max(scales, key=lambda name: joined_formula(spec, name) != "1", default="alpha")
     no_cure = dict(plain)
     if host in formulas:
         no_cure[host] = joined_formula(spec, host, "nu", "cure")
-    # With a pinned time scale, it could be the pin that the data reject, and not the lack of cure.
+    # The variant without cure estimates every scale that it can. Otherwise it might fit badly because its time scale is
+    # fixed, and not because it lacks cure.
     free_scales = {name: formulas.get(name, "1") for name in scales_to_free(spec)}
-    with_best_chance = free_scales | no_cure
+    no_cure_free_scales = free_scales | no_cure
     changes: _Changes = {}
     if structure.mixture:
-        if "nu" in formulas:  # Only beta and nu can move the APGW's own cure proportion.
+        if "nu" in formulas:  # Without a mixture, the cure proportion depends only on beta and nu.
             changes["cure from kappa < 0"] = no_cure if host == "beta" else plain | {"nu": formulas["cure"]}
-        changes[NO_CURE] = with_best_chance
+        changes[NO_CURE] = no_cure_free_scales
     elif spec.arguments.held.get("nu", 0) >= 0:
         if structure.allows_cure:
-            changes[NO_CURE] = with_best_chance
+            changes[NO_CURE] = no_cure_free_scales
         if not spec.arguments.joint_entry:
             changes["mixture cure"] = plain | {"cure": cure_formula(spec, joined_formula(spec, "beta", "tau", "nu"))}
     return changes
 
 
 def _without_cure(spec: Specification) -> Specification:
+    """The specification with nu's prior truncated at 0, which rules out cure; unchanged if nu isn't estimated.
+
+    The prior that is truncated is the user's if that is a normal with a mean of at least 0, and otherwise the default.
+    Any prior on the cure proportion is dropped.
+    """
     if "nu" not in spec.structure.designs:
         return spec
     mean = COMPONENTS["nu"].prior_mean
     sd = COMPONENTS["nu"].prior_sd
-    own = spec.prior.own.get(spec.structure.slices["nu"].start)
-    if own is not None and own["dist"] == "Normal" and own["mu"] >= 0:
-        mean, sd = own["mu"], own["sigma"]
+    current_prior = spec.prior.own.get(spec.structure.slices["nu"].start)
+    if current_prior is not None and current_prior["dist"] == "Normal" and current_prior["mu"] >= 0:
+        mean, sd = current_prior["mu"], current_prior["sigma"]
     truncated = to_preliz({"dist": "TruncatedNormal", "mu": mean, "sigma": sd, "lower": 0})
     priors = {name: choice for name, choice in (spec.arguments.priors or {}).items() if name != CURE}
     return quietly_changed(spec, priors=priors | {"nu": truncated})
 
 
 def six_structures(spec: Specification, table: pd.DataFrame, effect: str | None) -> dict[str, Specification]:
-    """The paper's models: ``effect`` in one scale, and in none or one of the shapes."""
+    """The six models of Burke, Jones and Noufaily's paper, by name, such as "M(beta, alpha)".
+
+    In each, the formula ``effect`` acts on one scale (beta or tau) and on at most one shape (alpha or nu). There are
+    fewer than six if a component is fixed or the model is a mixture. By default ``effect`` is the model's first formula
+    that has covariates. ``table`` has the fitted rows, with any further columns that ``effect`` needs.
+    """
     held = spec.arguments.held
     if not effect:
         with_covariates = [name for name, design in spec.structure.designs.items() if design.has_covariates]

@@ -21,22 +21,24 @@ from ..prior.preliz_bridge import to_preliz
 from ..specification.specification import merged_priors
 from .variants import quietly_changed
 
-# Reweighting from one prior SD is trusted only down to this share of it.
-_REACH = 0.6
+# Draws that were fitted under one prior SD can be reweighted to a smaller SD, but not to a much smaller one.
+# Reweighting is trusted down to this share of the fitted SD.
+_LOWEST_SD_SHARE = 0.6
+# The search for the tipping point gives up, with a warning, after this many refits.
 _MOST_REFITS = 12
 
 
 @dataclass(frozen=True, repr=False)
 class TippingPoint(Displayed):
-    """The narrowest Normal(0, sd) prior on an effect under which its interval still excludes 0.
+    """The narrowest Normal(0, sd) prior on an effect under which the effect's credible interval still excludes 0.
 
     Attributes
     ----------
     sd : float
-        ``inf`` if the interval covers 0 however wide the prior is.
+        The SD of that prior. It is ``inf`` if the interval covers 0 however wide the prior is.
     table : DataFrame
-        For each ``prior_sd`` that was fitted on the way: the effect's posterior ``mean``, ``median`` and ``sd``,
-        and its interval from ``lower`` to ``upper``.
+        One line for each ``prior_sd`` that was fitted during the search, with the effect's posterior ``mean``,
+        ``median`` and ``sd``, and its interval from ``lower`` to ``upper``.
     sentences : tuple of str
         The finding in words.
     """
@@ -50,7 +52,17 @@ class TippingPoint(Displayed):
 
 
 class _Refits:
-    """Refits under Normal(0, sd) priors on one effect, of which the latest can be reweighted to nearby priors."""
+    """Refits a model with Normal(0, sd) priors on one effect, and reweights the latest refit to other values of sd.
+
+    The first refit, with a nearly flat prior, is made on construction.
+
+    Attributes
+    ----------
+    sd, values
+        The prior SD of the latest refit, and that refit's draws of the effect.
+    tail
+        The probability in each tail outside the credible interval, such as 0.025.
+    """
 
     def __init__(self, posterior: Posterior, component: str, column: str, ci_prob: float, bar: tqdm) -> None:
         self._bar = bar
@@ -58,16 +70,18 @@ class _Refits:
         self._component = component
         self._column = column
         self._ci_prob = ci_prob
-        # The answer turns on a tail probability, which takes more draws than a mean does.
+        # The tipping point depends on a tail probability, which takes more draws to estimate than a mean does.
         self._settings = replace(posterior.settings, draws=4 * posterior.settings.draws)
         self._position = self._spec.structure.labels.index(f"{component}[{column}]")
         self._tried: dict[float, dict[str, float]] = {}
         self.tail, _ = tails(ci_prob)
         fitted = posterior.flat[:, self._position]
+        # This prior is so much wider than the fitted effect that it is nearly flat.
         self.fit(30 * math.hypot(fitted.mean(), fitted.std()))
         self._sign = np.sign(np.median(self.values))
 
     def fit(self, sd: float) -> None:
+        """Refit the model with a Normal(0, ``sd``) prior on the effect, and make that the latest refit."""
         sceptical = to_preliz({"dist": "Normal", "mu": 0, "sigma": sd})
         priors = merged_priors(self._spec, {self._component: {self._column: sceptical}})
         refit = sample(quietly_changed(self._spec, priors=priors), self._settings)
@@ -79,16 +93,22 @@ class _Refits:
         summary = summarise(self.values[:, None], self._ci_prob)
         self._tried[sd] = {name: figure.item() for name, figure in summary.items()}
 
-    def excess(self, sd: float) -> float:
-        """The probability of the other sign, less the interval's tail: 0 or more if the interval covers 0."""
+    def excess_tail_probability(self, sd: float) -> float:
+        """The posterior probability that the effect has the opposite sign, minus the interval's tail probability.
+
+        The result is 0 or more if the interval covers 0. It is for a Normal(0, ``sd``) prior, and comes from
+        reweighting the latest refit. "Opposite" is relative to the effect's sign under a nearly flat prior.
+        """
         weights = softmax(self.values**2 * (self.sd**-2 - sd**-2) / 2)
         return weights @ (self._sign * self.values < 0) - self.tail
 
     def table(self) -> pd.DataFrame:
+        """The effect's posterior summary in each refit so far, from the widest prior to the narrowest."""
         return pd.DataFrame([{"prior_sd": sd} | self._tried[sd] for sd in sorted(self._tried, reverse=True)])
 
 
 def tipping_point(posterior: Posterior, coefficient: str, ci_prob: float, progressbar: bool) -> TippingPoint:
+    """Run `Fit.tipping_point`: find the prior SD at which the interval for ``coefficient`` just reaches 0."""
     labels = posterior.spec.structure.labels
     if coefficient not in labels:
         raise unknown_name("coefficient", coefficient, labels)
@@ -98,7 +118,7 @@ def tipping_point(posterior: Posterior, coefficient: str, ci_prob: float, progre
     covers = f"The {ci_prob:.0%} interval for {coefficient} covers 0"
     with progress(None, "Refitting", progressbar) as bar:
         refits = _Refits(posterior, component, column, ci_prob, bar)
-        if refits.excess(refits.sd) >= 0:
+        if refits.excess_tail_probability(refits.sd) >= 0:
             return TippingPoint(math.inf, refits.table(), (f"{covers} even under a nearly flat prior.",))
         sd = _search(refits)
 
@@ -111,22 +131,26 @@ def tipping_point(posterior: Posterior, coefficient: str, ci_prob: float, progre
 
 
 def _search(refits: _Refits) -> float:
-    """From a little above the answer for a normal likelihood, closing in from there."""
-    spread = float(refits.values.std())
-    strength = refits.values.mean() / spread / -ndtri(refits.tail)
-    sd = spread / math.sqrt(max(strength**2 - 1, 0.01)) / 0.8
+    """Find the prior SD at which the effect's interval just reaches 0.
+
+    The search starts a little above the SD that would be exact for a normal likelihood. It refits at larger or smaller
+    SDs until the answer is close enough below the latest one to be found by reweighting.
+    """
+    posterior_sd = float(refits.values.std())
+    z_over_critical = refits.values.mean() / posterior_sd / -ndtri(refits.tail)
+    sd = posterior_sd / math.sqrt(max(z_over_critical**2 - 1, 0.01)) / 0.8
     low = 0.0
     high = refits.sd
     for _ in range(_MOST_REFITS):
         refits.fit(sd)
-        if refits.excess(sd) >= 0:
+        if refits.excess_tail_probability(sd) >= 0:
             low = sd
             sd = min(sd * 1.4, math.sqrt(low * high))
-        elif refits.excess(_REACH * sd) < 0:
+        elif refits.excess_tail_probability(_LOWEST_SD_SHARE * sd) < 0:
             high = sd
             sd = max(sd * 0.7, math.sqrt(low * high))
         else:
-            return float(brentq(refits.excess, _REACH * sd, sd))
+            return float(brentq(refits.excess_tail_probability, _LOWEST_SD_SHARE * sd, sd))
     warn(
         f"The tipping point lies between SDs of {low:.3g} and {high:.3g}; more draws would place it.",
         ConvergenceWarning,

@@ -15,7 +15,7 @@ from bayes_apgw.prior.widths import widened
 from bayes_apgw.storage.model_file import model_toml, with_level_orders
 from bayes_apgw.studies.distances import largest_gap, percentiles
 from bayes_apgw.studies.power_scaling import other_widths
-from bayes_apgw.studies.refits import Finding, Run, Variant
+from bayes_apgw.studies.refits import Run, Variant, VariantEstimate
 from bayes_apgw.studies.sensitivity import _other_outside_weights
 from bayes_apgw.studies.sensitivity_sentences import _verdict
 from tests.examples import assert_no_misfit, quick_fit, with_draws
@@ -36,7 +36,7 @@ def test_a_heavy_tail_hides_no_move(melanoma_fit):
     changed = quick_fit(melanoma_fit.model.update(time_scale=0.4))._study(
         lambda fit: fit.time_to_cure({"treatment": 0})
     )
-    fitted, moved = (study.lines("", Finding(each.base_figures, True, "")) for each in (study, changed))
+    fitted, moved = (study.lines("", VariantEstimate(each.base_figures, True, "")) for each in (study, changed))
     assert moved["median"].item() > 2 * fitted["median"].item()
     assert moved["shift"].item() > 0.5
     assert _verdict(moved, fitted.set_index("estimate"), cells_of(melanoma_fit.cure())) != "barely moves"
