@@ -1,4 +1,4 @@
-"""The report's sections for what the user brings: estimates, and sensitivity analyses."""
+"""The report's sections for results that the user passes in: extra estimates, and sensitivity analyses."""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,10 +12,12 @@ from ..studies.backtest import Backtest
 from ..studies.conflict import Conflict
 from ..studies.sensitivity import Sensitivity
 from ..studies.tipping import TippingPoint
-from .estimate_tables import without_idle_columns
+from .estimate_tables import without_unneeded_columns
 from .page import Section, percent
 
-_ANALYSES = (Sensitivity, ShownTable, TippingPoint, Conflict, Backtest)
+# The results that a report accepts as ``sensitivity=``. `vary_priors` and `power_scale` each return a `ShownTable`.
+_ANALYSIS_TYPES = (Sensitivity, ShownTable, TippingPoint, Conflict, Backtest)
+# The columns of `Sensitivity.table` that the report shows, in order.
 _SENSITIVITY_COLUMNS = [
     *("variant", "estimate", "mean", "median", "lower", "upper"),
     *("shift", "distance", "elpd_diff", "dse", "ok"),
@@ -23,20 +25,25 @@ _SENSITIVITY_COLUMNS = [
 
 
 def checked_estimates(estimates: object) -> dict[str, Estimate]:
+    """The user's ``estimates=`` argument as a dict from heading to `Estimate`. Anything else raises a `DataError`."""
     if not is_dict_of_estimates(estimates):
         raise DataError('estimates= must be a dict of predictions by heading, as in {"Gain": fit.contrast(...)}.')
     return {str(heading): each for heading, each in estimates.items()}
 
 
 def checked_analyses(given: object) -> list[tuple[str, Displayed]]:
-    """Each with its heading, which is empty unless it came in a dict."""
+    """The user's ``sensitivity=`` argument as a list of (heading, result) pairs.
+
+    ``given`` is None, one result, a list of results, or a dict from heading to result. The heading is empty unless the
+    results came in a dict. Anything else raises a `DataError`.
+    """
     if isinstance(given, Mapping):
         analyses = [(str(heading), each) for heading, each in given.items()]
     elif isinstance(given, Sequence):
         analyses = [("", each) for each in given]
     else:
         analyses = [] if given is None else [("", given)]
-    if not all(isinstance(each, _ANALYSES) for _, each in analyses):
+    if not all(isinstance(each, _ANALYSIS_TYPES) for _, each in analyses):
         raise DataError(
             'sensitivity= must be "latest", None, or results of sensitivity(), vary_priors(), power_scale(), '
             "tipping_point(), conflict() or backtest(), as they came: one, a list, or a dict by heading."
@@ -44,13 +51,17 @@ def checked_analyses(given: object) -> list[tuple[str, Displayed]]:
     return analyses
 
 
-def own_estimate(estimate: Estimate, section: Section) -> None:
-    table = without_idle_columns(estimate.summary())
+def user_estimate(estimate: Estimate, section: Section) -> None:
+    """Fill a section with an estimate that the user supplied: its table, its notes and a plot.
+
+    The plot is left out if the estimate is a single number.
+    """
+    table = without_unneeded_columns(estimate.summary())
     cells = cells_of(estimate)
     caption = capitalised(cells.label_with_unit)
     table = table.drop(columns=["lower", "upper"]).assign(median=interval_texts(cells.values, 0.95, None))
-    chances = [name for name in table.columns if str(name).startswith("prob_")]
-    table[chances] = table[chances].map(percent, na_action="ignore")
+    probability_columns = [name for name in table.columns if str(name).startswith("prob_")]
+    table[probability_columns] = table[probability_columns].map(percent, na_action="ignore")
     table = table.rename(columns={"median": interval_heading(0.95, [cells.annotations.interval_kind])})
     section.table(table, caption)
     section.items(estimate.notes)
@@ -59,15 +70,16 @@ def own_estimate(estimate: Estimate, section: Section) -> None:
 
 
 def analyses(results: list[tuple[str, Displayed]], section: Section) -> None:
+    """Fill a section with the user's sensitivity analyses, which ``results`` holds as (heading, result) pairs."""
     for heading, result in results:
-        own_heading, *parts = parts_shown(result)
+        printed_heading, *parts = parts_shown(result)
         if heading or len(results) > 1 or not isinstance(result, Sensitivity):
-            section.subheading(heading or str(own_heading))
+            section.subheading(heading or str(printed_heading))
         if isinstance(result, Sensitivity):
             _sensitivity(result, section)
             continue
         if heading:
-            section.text(f"{own_heading}.")
+            section.text(f"{printed_heading}.")
         for part in parts:
             if isinstance(part, pd.DataFrame):
                 section.table(part.drop(columns=["mean", "sd"], errors="ignore"))
@@ -82,6 +94,7 @@ def analyses(results: list[tuple[str, Displayed]], section: Section) -> None:
 
 
 def _sensitivity(result: Sensitivity, section: Section) -> None:
+    """Add a result of `Fit.sensitivity` to a section: its findings, plot and table, and any refits' problems."""
     section.items(result.sentences)
     section.plot(result.plot, f"The {result.label} under other priors and structures.")
     table = result.table[_SENSITIVITY_COLUMNS]

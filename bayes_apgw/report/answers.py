@@ -1,4 +1,4 @@
-"""What the report opens with: cure, the effect of the treatment and, with a background, the lifetime gain."""
+"""The sections that open a report: cure, the effect of the treatment, and survival beyond follow-up."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -15,39 +15,64 @@ from ..tables.coefficients import ratios
 from ..tables.results_table import with_differences
 from .page import Section, percent
 from .population import ReportPopulation
-from .predictions import MEANING_OF_NET, Predictions
+from .predictions import MEANING_OF_NET, PredictionSections
 
-_USUAL_DISCOUNT = 0.035  # A year.
+# Mean survival is discounted by this share a year, unless the user gives a rate.
+_YEARLY_DISCOUNT = 0.035
 
-# By the heading of a table's column: a quantity, and its arguments.
-type _Questions = dict[str, tuple[str, dict[str, float]]]
+# The columns of a table of estimates. Each heading maps to the name of a quantity and its keyword arguments.
+type _TableColumns = dict[str, tuple[str, dict[str, float]]]
 
 
-class Answers(NamedTuple):
-    """A fit's report has its ``posterior``, and takes what is ``beyond`` follow-up from the average if there is one."""
+class OpeningSections(NamedTuple):
+    """The sections at the top of a report, each headed by a question such as "How many are cured?".
 
-    within: Predictions
-    beyond: Predictions
+    Attributes
+    ----------
+    within_follow_up
+        The source of the estimates at times within follow-up.
+    beyond_follow_up
+        The source of the estimates that need extrapolation: cure, later survival and mean survival. It is the model
+        average if the report has one, and otherwise the same as ``within_follow_up``.
+    posterior
+        The fit whose hazard or time ratios are quoted, or None in the report of a model average.
+    discount_rate
+        The user's continuous discount rate for mean survival, per unit of time, or None for the default.
+    """
+
+    within_follow_up: PredictionSections
+    beyond_follow_up: PredictionSections
     posterior: Posterior | None
     discount_rate: float | None
 
     def sections(self) -> Iterator[tuple[str, Callable[[Section], None]]]:
-        has_arms = bool(self.within.arms) and not self.within.spec.facts.varying
-        if self.beyond.speaks_of_cure:
+        """Yield the heading of each opening section that applies, with the function that fills that section."""
+        has_arms = bool(self.within_follow_up.arms) and not self.within_follow_up.spec.facts.varying
+        if self.beyond_follow_up.reports_cure:
             yield "How many are cured?", self._cure
         yield "What is the effect?" if has_arms else "What is survival within follow-up?", self._effect
-        if self.beyond.wrappers:
-            yield "What happens beyond follow-up?", self._later
-        if self.beyond.has_lifetimes:
+        if self.beyond_follow_up.wrappers:
+            yield "What happens beyond follow-up?", self._later_survival
+        if self.beyond_follow_up.has_background_table:
             yield "What is gained over a lifetime?" if has_arms else "How long is a lifetime?", self._lifetime
 
     def _cure(self, section: Section) -> None:
-        section.text(self.beyond.meaning_of_cure)
-        _tabulate(section, self.beyond.net, {"cure proportion": ("cure", {})}, f"From {self.beyond.source}")
+        """Fill the section that gives each arm's cure proportion."""
+        section.text(self.beyond_follow_up.meaning_of_cure)
+        _add_table_of_arms(
+            section,
+            self.beyond_follow_up.net,
+            {"cure proportion": ("cure", {})},
+            f"From {self.beyond_follow_up.source_text}",
+        )
 
     def _effect(self, section: Section) -> None:
-        predictions = self.within
-        _survival_up_to(predictions.last_landmark, predictions, section)
+        """Fill the section on each arm's survival and restricted mean within follow-up, with any constant ratios.
+
+        A ratio, such as a hazard ratio, is left out if a wrapper makes that covariate's effect wear off.
+        """
+        predictions = self.within_follow_up
+        _add_survival_table(predictions.last_landmark, predictions, section)
         section.text("The restricted mean is the mean time without the event, counted up to then.")
         for ratio in () if self.posterior is None else ratios(self.posterior):
             has_waned = any(wrapper.ends_effect_of(ratio.column) for wrapper in predictions.wrappers)
@@ -57,24 +82,26 @@ class Answers(NamedTuple):
         if predictions.has_background:
             section.text(MEANING_OF_NET)
 
-    def _later(self, section: Section) -> None:
-        predictions = self.beyond
-        _survival_up_to(predictions.later_landmark, predictions, section)
+    def _later_survival(self, section: Section) -> None:
+        """Fill the section on survival well beyond follow-up, which shows what a forecast or waning does."""
+        predictions = self.beyond_follow_up
+        _add_survival_table(predictions.later_landmark, predictions, section)
         section.text(_caution_beyond_follow_up(predictions))
-        if not predictions.has_lifetimes:  # Otherwise the next section draws the whole lifetime.
+        if not predictions.has_background_table:  # Otherwise the section on mean survival plots these curves.
             predictions.later_curves(section)
 
     def _lifetime(self, section: Section) -> None:
-        predictions = self.beyond
+        """Fill the section on each arm's all-cause mean survival, undiscounted and discounted, with its plot."""
+        predictions = self.beyond_follow_up
         unit = predictions.spec.arguments.time_unit
         rate = self.discount_rate
-        if rate is None and unit is not None:  # Without a unit, there is no telling what a year is.
-            rate = rate_for(_USUAL_DISCOUNT, unit)
-        questions: _Questions = {"undiscounted": ("mean", {})}
+        if rate is None and unit is not None:  # A yearly rate can be converted only if the time unit is known.
+            rate = rate_for(_YEARLY_DISCOUNT, unit)
+        table_columns: _TableColumns = {"undiscounted": ("mean", {})}
         if rate:
-            questions[rate_in_words(rate, unit)] = ("mean", {"discount_rate": rate})
-        caption = f"{_with_unit('Mean survival', unit)}, from {predictions.source}"
-        _tabulate(section, predictions.all_cause, questions, caption)
+            table_columns[rate_in_words(rate, unit)] = ("mean", {"discount_rate": rate})
+        caption = f"{_with_unit('Mean survival', unit)}, from {predictions.source_text}"
+        _add_table_of_arms(section, predictions.all_cause, table_columns, caption)
         if predictions.wrappers:
             section.text("This includes deaths from other causes. " + _caution_beyond_follow_up(predictions))
         else:
@@ -85,7 +112,8 @@ class Answers(NamedTuple):
         predictions.lifetime_curves(section)
 
 
-def _caution_beyond_follow_up(predictions: Predictions) -> str:
+def _caution_beyond_follow_up(predictions: PredictionSections) -> str:
+    """The sentence that tells the report's reader what an estimate beyond follow-up assumes."""
     if any(wrapper.replaces_tail for wrapper in predictions.wrappers):
         return "Beyond follow-up it rests on the assumptions above."
     curves = "the fitted curves, and the assumptions above," if predictions.wrappers else "the fitted curves"
@@ -95,46 +123,61 @@ def _caution_beyond_follow_up(predictions: Predictions) -> str:
     )
 
 
-def _survival_up_to(end: float, predictions: Predictions, section: Section) -> None:
-    """Add the table of each arm's survival and restricted mean at the time ``end``."""
+def _add_survival_table(end: float, predictions: PredictionSections, section: Section) -> None:
+    """Add a table of each arm's survival and restricted mean at the time ``end``.
+
+    The figures are all-cause if the background hazard is known at every time, and otherwise net.
+    """
     unit = predictions.spec.arguments.time_unit
-    population = predictions.all_cause if predictions.has_lifetimes else predictions.net
+    population = predictions.all_cause if predictions.has_background_table else predictions.net
     scale = ""
     if predictions.has_background:
-        scale = "all-cause " if predictions.has_lifetimes else "net "
-    questions = {
+        scale = "all-cause " if predictions.has_background_table else "net "
+    table_columns = {
         f"{scale}survival": ("survival", {"times": end}),
         _with_unit("restricted mean", unit): ("rmst", {"times": end}),
     }
-    _tabulate(section, population, questions, f"At {time_text(end, unit)}, from {predictions.source}")
+    _add_table_of_arms(section, population, table_columns, f"At {time_text(end, unit)}, from {predictions.source_text}")
 
 
-def _tabulate(section: Section, population: ReportPopulation, questions: _Questions, caption: str) -> None:
-    columns: Sequence[str | None] = population.assignable or (None,)
+def _add_table_of_arms(
+    section: Section, population: ReportPopulation, table_columns: _TableColumns, caption: str
+) -> None:
+    """Add a table with a column for each quantity, and lines for each arm and its gain over the reference arm.
+
+    If there are no arms to compare, the table has one line, for everyone.
+    """
+    arm_columns: Sequence[str | None] = population.assignable or (None,)
     tables = []
     notes = []
-    for column in columns:
+    for column in arm_columns:
         lines = {}
-        for heading, (quantity, arguments) in questions.items():
+        for heading, (quantity, arguments) in table_columns.items():
             estimate = population.by_arm(quantity, column, **arguments)
-            lines[heading] = _lines(estimate, column, is_alone=len(columns) == 1)
+            lines[heading] = _column_texts(estimate, column, is_only_column=len(arm_columns) == 1)
             if "times" in arguments and cells_of(estimate).column("extrapolated").any():
                 notes = ["Part of this rests on the model alone, since few were under observation at some times."]
         tables.append(pd.DataFrame(lines))
     section.table(pd.concat(tables), caption, missing="")
-    if set(population.ensemble.spec.structure.covariates) - set(columns) or len(columns) > 1:
+    if set(population.ensemble.spec.structure.covariates) - set(arm_columns) or len(arm_columns) > 1:
         notes.append("Each line is averaged over the other covariates of everyone in the study.")
     section.text(" ".join(notes))
 
 
-def _lines(estimate: Estimate, column: str | None, is_alone: bool) -> dict[str, str]:
-    """Each arm, and each one's difference from the first. Where one column is shown, its levels' names will do."""
+def _column_texts(estimate: Estimate, column: str | None, is_only_column: bool) -> dict[str, str]:
+    """The text in one column of a table of arms, as a dict from each line's label to its cell.
+
+    The lines give each arm's estimate, then each later arm's gain over the first and the probability that the gain is
+    positive. ``column`` is the covariate whose levels are the arms; if it is None, there is one line, for everyone.
+    ``is_only_column`` says that the table compares no other covariate, so a level that is a word can label its arm
+    without the covariate's name.
+    """
     cells = cells_of(estimate)
     if column is None:
         return {"everyone": interval_texts(cells.values, 0.95, None)[0]}
     arms = cells.row_labels()
     levels = cells.annotations.levels[column]
-    if is_alone and all(isinstance(level, str) and len(level) > 1 for level in levels):
+    if is_only_column and all(isinstance(level, str) and len(level) > 1 for level in levels):
         arms = list(map(str, levels))
     values = with_differences(cells.values)
     texts = interval_texts(values, 0.95, None)
@@ -142,7 +185,8 @@ def _lines(estimate: Estimate, column: str | None, is_alone: bool) -> dict[str, 
     for arm, gain, text in zip(arms[1:], values.T[len(arms) :], texts[len(arms) :], strict=True):
         lines[f"gain with {arm}"] = text
         lines[f"chance that {arm} is better"] = "undefined" if np.isnan(gain).any() else percent(np.mean(gain > 0))
-        if np.any(gain == 0):  # Or else the rest would be read as harm.
+        # Show the probability of a tie, or a reader would take all that isn't benefit to be harm.
+        if np.any(gain == 0):
             lines[f"chance that {arm} is just the same"] = percent(np.mean(gain == 0))
     return lines
 

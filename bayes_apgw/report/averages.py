@@ -1,4 +1,4 @@
-"""The report's sections about an average of models."""
+"""The report's sections about a model average: its weights, its cure proportion, and each model in it."""
 
 from collections.abc import Mapping
 
@@ -8,10 +8,14 @@ from ..studies import pool_tables
 from ..studies.pooling import Pool
 from . import sections
 from .page import Section
-from .predictions import Predictions
+from .predictions import PredictionSections
 
 
 def weights(pool: Pool, section: Section) -> None:
+    """Fill a section with the weights of an average's models, and one estimate under each model.
+
+    The estimate is the cure proportion or, if every model rules out cure, the restricted mean.
+    """
     if pool.weighting.kind == "evidence":
         section.text(
             "Each structure is one way to have cure or none. Its weight is its prior weight times its evidence, "
@@ -22,12 +26,17 @@ def weights(pool: Pool, section: Section) -> None:
     estimates = pool_tables.default_estimates(pool)
     label = next(iter(estimates.values())).label
     by_model = pool_tables.by_model(pool, estimates, 0.95).drop(columns=["weight", "mean", "sd"])
-    # The average has a table of its own, which would differ from these lines by Monte Carlo error.
+    # Leave out the line for the average. The report estimates the average in another table, and the two would differ by
+    # Monte Carlo error.
     section.table(by_model[by_model["model"] != "average"], f"The {label}, under each model")
     section.text(pool_tables.prior_weights_sentence(pool_tables.by_prior_weights(pool, estimates, 0.95)))
 
 
-def beside_a_fit(pool: Pool, predictions: Predictions, section: Section) -> None:
+def cure_across_structures(pool: Pool, predictions: PredictionSections, section: Section) -> None:
+    """Fill the section of a single fit's report that gives a model average's weights and its cure proportion.
+
+    ``predictions`` predicts from that average. Each of its models that did not converge gets a warning.
+    """
     for name in pool.unconverged:
         warn(f"{name!r} did not converge, so this average is unreliable.", ConvergenceWarning)
     weights(pool, section)
@@ -35,7 +44,8 @@ def beside_a_fit(pool: Pool, predictions: Predictions, section: Section) -> None
     predictions.cure(section)
 
 
-def member(posterior: Posterior, versions: Mapping[str, str], section: Section) -> None:
+def one_model(posterior: Posterior, versions: Mapping[str, str], section: Section) -> None:
+    """Fill the section about one model in an average: its priors, coefficients, diagnostics and how to refit it."""
     sections.model(posterior.spec, section)
     sections.coefficients(posterior, section)
     sections.diagnostics(posterior.diagnostics, section)

@@ -1,29 +1,38 @@
-"""Estimates as the report's tables."""
+"""Lays out an `Estimate` as a table in the report."""
 
 import pandas as pd
 
 from ..common.display import capitalised
 from ..estimates.estimate import Estimate, cells_of
 from ..prediction.quantities import QUANTILE_LABEL
-from .page import INTERVAL, Section
+from .page import INTERVAL_HEADING, Section
 
 
 def show_estimate(section: Section, estimate: Estimate) -> None:
-    """At several times, each time is a line and each row of the estimate a column, if that makes it narrower."""
+    """Add an estimate to a section, as a table of medians and 95% intervals.
+
+    An estimate at several times has a column for each time. If it has fewer rows than times, the table is transposed to
+    make it narrower.
+    """
     cells = cells_of(estimate)
-    # The report asks for no other quantile.
+    # The median is the only quantile that the report asks for, so the caption can name it.
     caption = capitalised(cells.label_with_unit.replace(QUANTILE_LABEL, "median survival time"))
     times = cells.point_labels() if cells.axis == "time" else []
     if len(times) > 1:
         table = estimate.table()
         if len(table) < len(times):
-            table = table.T.rename(columns={"": INTERVAL})
+            table = table.T.rename(columns={"": INTERVAL_HEADING})
         section.table(table, caption)
         return
-    figures = estimate.summary().iloc[:, len(cells.keys.columns) :].set_axis(cells.row_labels())
-    section.table(without_idle_columns(figures), f"{caption}, up to {times[0]}" if times else caption)
+    summary = estimate.summary().iloc[:, len(cells.keys.columns) :].set_axis(cells.row_labels())
+    section.table(without_unneeded_columns(summary), f"{caption}, up to {times[0]}" if times else caption)
 
 
-def without_idle_columns(summary: pd.DataFrame) -> pd.DataFrame:
-    idle = [name for name in ("extrapolated", "prob_infinite") if name in summary and not summary[name].any()]
-    return summary.drop(columns=["row", "mean", "sd", "scale", *idle], errors="ignore")
+def without_unneeded_columns(summary: pd.DataFrame) -> pd.DataFrame:
+    """An estimate's summary table without the columns that the report doesn't show.
+
+    Those are the row number, mean, SD and scale, and also ``extrapolated`` and ``prob_infinite`` if they are false or 0
+    on every line.
+    """
+    all_zero = [name for name in ("extrapolated", "prob_infinite") if name in summary and not summary[name].any()]
+    return summary.drop(columns=["row", "mean", "sd", "scale", *all_zero], errors="ignore")

@@ -1,4 +1,8 @@
-"""Whom the report's estimates are for: each pattern of covariates if there are few, and otherwise everyone."""
+"""Chooses the rows that the report's estimates are for.
+
+A pattern is a distinct combination of covariate values. If the data have few patterns, the report gives an estimate for
+each. Otherwise it standardises: it averages over all the study's subjects.
+"""
 
 from typing import Any, Literal
 
@@ -16,25 +20,29 @@ from ..prediction.target import GroupMode, choose_target, pattern_frame
 from ..specification.specification import Specification
 from .stand_ins import with_binned_covariates, with_some_draws
 
-_MOST_CONTRASTS = 3
-# A restricted mean costs some hundred survival curves for each member and draw. To stay quick, the report thins the
-# draws until members times draws is about _MOST_CURVES, but never to under FEWEST_DRAWS.
+# Without ``by=``, the report compares the levels of at most this many covariates.
+_MOST_ARM_COLUMNS = 3
+# A restricted mean evaluates survival at some hundred times, for each draw and each curve that is averaged. To stay
+# quick, the report thins the draws until curves times draws is about _MOST_CURVES, but never to under FEWEST_DRAWS.
 _MOST_CURVES = 200_000
 FEWEST_DRAWS = 1000
-# An average over the distribution of groups takes about this many quadrature nodes for each row.
+# Roughly how many quadrature nodes each row needs to average over group effects. It only serves to judge the cost.
 _GROUP_NODES = 50
-# The levels of each column that the report contrasts, with the reference level first.
+# The arms that the report compares: each covariate's name maps to its levels, with the reference level first.
 type Arms = dict[str, list[Level]]
 
 
 def find_arms(spec: Specification, by: str | None) -> Arms:
-    """The arms to contrast: the levels of ``by``, or else those of the first few covariates that have two levels."""
-    steady = [column for column in spec.structure.covariates if column not in spec.facts.varying]
+    """The arms to compare: the levels of ``by``, or else those of the first few covariates that have two levels.
+
+    A covariate that changes during follow-up can't define arms.
+    """
+    time_fixed = [column for column in spec.structure.covariates if column not in spec.facts.varying]
     if by is None:
-        pairs = [column for column in steady if len(spec.few_levels.get(column, ())) == 2]
-        return {column: spec.few_levels[column] for column in pairs[:_MOST_CONTRASTS]}
+        binary = [column for column in time_fixed if len(spec.few_levels.get(column, ())) == 2]
+        return {column: spec.few_levels[column] for column in binary[:_MOST_ARM_COLUMNS]}
     column = model_spelling(by, spec.structure.covariates)
-    if column not in steady or column not in spec.few_levels:
+    if column not in time_fixed or column not in spec.few_levels:
         raise DataError(
             f"Column {column!r} has too many values to be arms, or changes during follow-up. Leave out by=, and give "
             "a contrast of it in estimates=."
@@ -48,16 +56,23 @@ def _require_rows(spec: Specification) -> None:
 
 
 class ReportPopulation:
-    """The rows that a report predicts for, and the draws that it uses for them.
+    """Makes the report's estimates, either for each combination of covariate values or averaged over all subjects.
+
+    The estimates are net of any background hazard, unless ``all_cause`` is true.
 
     Attributes
     ----------
     standardised
-        Whether estimates are averaged over everyone. Otherwise they are for each pattern of covariates.
+        Whether estimates are averaged over all subjects. Otherwise there is one for each pattern, which is a distinct
+        combination of covariate values.
     assignable
-        The columns in which everyone can be given each level in turn.
+        The covariates whose arms can be compared by giving every subject each level in turn. There are none if any
+        covariate changes during follow-up.
     assigned
-        The first of those columns if estimates are standardised, since `predict` then has a row for each of its levels.
+        The covariate for whose levels `predict` gives separate standardised estimates: the first in ``assignable``. It
+        is None if there is no such covariate, or if estimates aren't standardised.
+    ensemble
+        The draws to predict from. For speed they may be thinned, and subjects of similar risk may share covariates.
     notes
         Sentences that tell the reader whom the estimates are for, and what was approximated.
     """
@@ -69,7 +84,8 @@ class ReportPopulation:
         self.standardised = spec.facts.patterns is None or bool(needs_subjects)
         if self.standardised:
             _require_rows(spec)
-        # Giving everyone an arm would leave the covariates that change on the paths of their real one.
+        # If covariates change over time, subjects can't be moved to another arm: those covariates would keep the values
+        # that they took in the subject's real arm.
         self.assignable = [] if spec.facts.varying else list(arms)
         self.assigned = next(iter(self.assignable), None) if self.standardised else None
         self._all_cause = all_cause
@@ -95,13 +111,20 @@ class ReportPopulation:
             self.notes.append(f"They use {self.ensemble.size:,} of the {ensemble.size:,} draws.")
 
     def predict(self, quantity: str, **arguments: Any) -> Estimate:
-        """The quantity for each pattern of covariates or, if standardised, for each level of the column `assigned`."""
+        """Estimate the named quantity for each combination of covariate values or, if standardised, for each arm.
+
+        The arms are the levels of the covariate `assigned`. ``arguments`` are the quantity's own, such as ``times``.
+        """
         if self._patterns is None:
             return self.by_arm(quantity, self.assigned, **arguments)
         return self._for_patterns(quantity, arguments, self._patterns, assigned=None).predict()
 
     def by_arm(self, quantity: str, column: str | None, **arguments: Any) -> Estimate:
-        """The quantity with everyone given each level of the column in turn or, without a column, as they are."""
+        """Estimate the named quantity, averaged over all subjects, with everyone given each level of ``column``.
+
+        There is one estimate for each level. If ``column`` is None there is just one, and subjects keep their own
+        covariates.
+        """
         spec = self.ensemble.spec
         if self._patterns is not None and list(self._patterns.columns) == ([] if column is None else [column]):
             rows = self._patterns if column is None else pd.DataFrame({column: spec.few_levels[column]})
@@ -118,7 +141,11 @@ class ReportPopulation:
         kind: Literal["difference", "ratio"] = "difference",
         **arguments: Any,
     ) -> Estimate:
-        """The contrast of two levels of a column: for each pattern of the other covariates, or else standardised."""
+        """Estimate the difference or ratio in the named quantity between two levels of ``column``.
+
+        ``levels`` has the reference first. The contrast is averaged over all subjects if estimates are standardised.
+        Otherwise there is one for each combination of the other covariates.
+        """
         if self._patterns is None:
             return self._for_everyone(quantity, arguments, column).contrast(column, levels, kind)
         rows = self._patterns.assign(**{column: levels[0]}).drop_duplicates()
@@ -127,11 +154,18 @@ class ReportPopulation:
     def _for_patterns(
         self, quantity: str, arguments: dict[str, Any], rows: pd.DataFrame, assigned: str | None
     ) -> Question:
+        """The `Question` that asks for the named quantity for each of ``rows`` separately, without standardising.
+
+        ``assigned`` is the column that a contrast will set to each of its levels, if there is one.
+        """
         chosen = named_quantity(quantity, self.ensemble.follow_up, arguments)
         return ask(self.ensemble, chosen, rows, False, self._all_cause, self._group, False, assigned)
 
     def _for_everyone(self, quantity: str, arguments: dict[str, Any], column: str | None) -> Question:
-        """The standardised question. It is kept, so that a table and its contrast compute each arm only once."""
+        """The `Question` that asks for the named quantity averaged over all subjects, in each arm of ``column``.
+
+        The question is cached, so that a table of the arms and their contrast compute each arm only once.
+        """
         key = repr((quantity, arguments, column))
         if key not in self._questions:
             chosen = named_quantity(quantity, self.ensemble.follow_up, arguments)

@@ -1,4 +1,4 @@
-"""The report's sections that predict."""
+"""The report's detailed sections of predictions: fitted curves, survival tables, contrasts and cure."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -23,51 +23,62 @@ MEANING_OF_NET = (
     "The background hazard is the death rate from other causes. Net and excess figures are of the disease alone, as "
     "if that didn't act."
 )
-# Rows times draws in a plot. With a background, rows are not merged.
-_PLOT_CELLS = 2_000_000
+# With a background hazard, a plot may need a separate curve for every row and draw. To stay quick, it thins the draws
+# until rows times draws is about _MOST_PLOT_CURVES, but never to under _FEWEST_PLOT_DRAWS.
+_MOST_PLOT_CURVES = 2_000_000
 _FEWEST_PLOT_DRAWS = 100
-_ONE_STRUCTURE = (
+_ONE_STRUCTURE_CAVEAT = (
     "These figures rest on one structure: they take this model's tail to go on for ever as fitted. Another "
     "structure that fits as well may give quite another answer."
 )
-_MIXTURE_ALONE = (
+_MIXTURE_CAVEAT = (
     "These figures rest on one structure, a mixture, which takes cure for granted: it can't find that nobody is cured."
 )
-# A lifetime is drawn until so few are left in every group, but for no more than so many follow-ups.
-_FEW_LEFT = 0.02
+# The plot of a whole lifetime ends when every stratum's survival is below _NEGLIGIBLE_SURVIVAL, or at _MOST_FOLLOW_UPS
+# times the length of follow-up if that comes first.
+_NEGLIGIBLE_SURVIVAL = 0.02
 _MOST_FOLLOW_UPS = 30
-# The effect of a forecast or of waning is shown at up to this multiple of the time by which it has set in.
-_LATER_REACH = 2.5
+# A forecast or waning needs time to show its effect. So the report looks ahead, up to this multiple of the end of
+# follow-up or of the time of the wrapper's last change, whichever is later.
+_LATER_MULTIPLE = 2.5
 
 
-def with_wrappers(wrappers: Sequence[Wrapper]) -> str:
+def wrappers_suffix(wrappers: Sequence[Wrapper]) -> str:
     """The words that follow a model's name to say how its curves were changed, such as ", with waning"."""
     labels = dict.fromkeys(wrapper.label for wrapper in wrappers)
     return f", with {' and '.join(labels)}" if labels else ""
 
 
-class Predictions:
-    """The methods that take a section fill it."""
+class PredictionSections:
+    """Fills the report's sections that predict from one fit, or from one model average.
+
+    Each method that takes a `Section` adds its content to that section. ``by`` is the covariate whose levels are the
+    arms to compare, or None to let `find_arms` choose.
+    """
 
     def __init__(self, ensemble: Ensemble, by: str | None) -> None:
         self._ensemble = ensemble
         self.spec = ensemble.spec
         self.arms = find_arms(self.spec, by)
+        # Landmarks are the round times within follow-up at which tables give their estimates.
         self._landmarks = _round_times(self.spec.facts.follow_up)
 
     @cached_property
     def net(self) -> ReportPopulation:
+        """The `ReportPopulation` whose estimates leave out any background hazard."""
         return ReportPopulation(self._ensemble, self.arms)
 
     @cached_property
     def all_cause(self) -> ReportPopulation:
+        """The `ReportPopulation` whose estimates include the background hazard."""
         return ReportPopulation(self._ensemble, self.arms, all_cause=True)
 
     @property
-    def source(self) -> str:
+    def source_text(self) -> str:
+        """The words that tell a reader where the estimates come from, such as "the stated model, with waning"."""
         count = len(self._ensemble.parts)
         models = "the stated model" if count == 1 else f"the average over {count} models"
-        return models + with_wrappers(self.wrappers)
+        return models + wrappers_suffix(self.wrappers)
 
     @property
     def wrappers(self) -> tuple[Wrapper, ...]:
@@ -75,20 +86,24 @@ class Predictions:
 
     @property
     def later_landmark(self) -> float:
-        """A round time well beyond both the follow-up and the wrappers' last change, at which to show their effect."""
+        """A round time well beyond follow-up, at which to show what a forecast or waning does to survival.
+
+        It is also well beyond the last time at which any such wrapper changes the hazard's course.
+        """
         last = max(self.spec.horizons.overall.end, *(wrapper.last_change() for wrapper in self.wrappers))
-        return float(_round_times(_LATER_REACH * last)[-1])
+        return float(_round_times(_LATER_MULTIPLE * last)[-1])
 
     @property
-    def speaks_of_cure(self) -> bool:
-        """Whether some model allows cure, and no wrapper refuses questions about it."""
+    def reports_cure(self) -> bool:
+        """Whether there is a cure proportion to report: some model allows cure, and no wrapper refuses to give it."""
         try:
-            self._require_cure()
+            self._require_wrappers_allow_cure()
         except DataError:
             return False
         return self._ensemble.allows_cure
 
-    def _require_cure(self) -> None:
+    def _require_wrappers_allow_cure(self) -> None:
+        """Raise a `DataError` if any wrapper, such as a forecast, can't give a cure proportion."""
         for wrapper in self.wrappers:
             wrapper.refuse_quantity(quantities.cure(self._ensemble.follow_up))
 
@@ -97,33 +112,35 @@ class Predictions:
         return self._ensemble.has_background
 
     @property
-    def has_lifetimes(self) -> bool:
-        """Whether the background hazard is known at every time."""
+    def has_background_table(self) -> bool:
+        """Whether the background hazard is known at every time, as all-cause survival and mean survival require."""
         return self.spec.arguments.has_background_table
 
     @property
     def last_landmark(self) -> float:
-        """A round time that every group's follow-up reaches."""
+        """A round time near the end of follow-up, and no later than the horizon of any follow-up group."""
         horizons = self.spec.horizons
         return float(_round_times(min(group.end for group in (horizons.overall, *horizons.each)))[-1])
 
     @property
     def meaning_of_cure(self) -> str:
+        """The sentences that tell a reader what the cure proportion is, and whether it rests on one model."""
         sentences = ["The cure proportion is the share that never has the event."]
         if self.has_background:
             sentences = ["The cure proportion is the share left at risk only of death from other causes."]
         if len(self._ensemble.parts) > 1:
             sentences.append("No one model can settle it, so several are averaged.")
         else:
-            sentences.append(_MIXTURE_ALONE if self.spec.structure.mixture else _ONE_STRUCTURE)
+            sentences.append(_MIXTURE_CAVEAT if self.spec.structure.mixture else _ONE_STRUCTURE_CAVEAT)
         return " ".join(sentences)
 
     def curves(self, section: Section) -> None:
+        """Add plots of the fitted survival and hazard, drawn over nonparametric estimates from the data."""
         if self.spec.stored_rows is None:
             section.text("Left out: the comparison with the data needs the rows.")
             return
         fitted = "The fitted" if self.spec.arguments.background is None else "The fitted all-cause"
-        shown = self._plotted
+        shown = self._plot_ensemble
         if shown.size < FEWEST_DRAWS <= self._ensemble.size:
             section.text(f"The bands use {shown.size:,} of the draws, so their edges are rough.")
         with section.attempt():
@@ -141,45 +158,50 @@ class Predictions:
         )
 
     def later_curves(self, section: Section) -> None:
+        """Add a plot of survival that runs well beyond follow-up, unless the fit was saved without its rows."""
         if self.spec.stored_rows is None:
             return
         until = self.later_landmark
         section.plot(
             lambda: overlays.plot_survival(
-                self._plotted, self._strata, until, at_risk=False, ci_prob=0.95, styling=Styling(), ax=None
+                self._plot_ensemble, self._strata, until, at_risk=False, ci_prob=0.95, styling=Styling(), ax=None
             ),
             "Survival of each group's own subjects, carried on beyond the data under the assumptions above.",
         )
 
     def lifetime_curves(self, section: Section) -> None:
+        """Add a plot of all-cause survival over a whole lifetime, unless the fit was saved without its rows."""
         if self.spec.stored_rows is None:
             return
         times = self.spec.facts.follow_up * np.geomspace(1.25, _MOST_FOLLOW_UPS, 30)
-        rough = overlays.fitted_curves(self._plotted, self._strata, "survival", times, most_draws=20)
-        left = np.max([np.median(curves, axis=0) for curves in rough.values()], axis=0)
+        rough_curves = overlays.fitted_curves(self._plot_ensemble, self._strata, "survival", times, most_draws=20)
+        highest_survival = np.max([np.median(curves, axis=0) for curves in rough_curves.values()], axis=0)
         assumed = "under the assumptions above" if self.wrappers else "without waning"
-        until = float(times[left < _FEW_LEFT].min(initial=times[-1]))
+        until = float(times[highest_survival < _NEGLIGIBLE_SURVIVAL].min(initial=times[-1]))
         section.plot(
             lambda: overlays.plot_survival(
-                self._plotted, self._strata, until, at_risk=False, ci_prob=0.95, styling=Styling(), ax=None
+                self._plot_ensemble, self._strata, until, at_risk=False, ci_prob=0.95, styling=Styling(), ax=None
             ),
             f"All-cause survival of each group's own subjects, carried on beyond the data {assumed}.",
         )
 
     def net_survival(self, section: Section) -> None:
+        """Fill the section with tables of survival, the median and the restricted mean, net of any background."""
         if self.has_background:
             section.text(MEANING_OF_NET)
-        self._survival(section, self.net)
+        self._add_survival_tables(section, self.net)
 
     def all_cause_survival(self, section: Section) -> None:
-        if not self.has_lifetimes:
+        """Fill the section with tables of all-cause survival, and the crude probability of death from the disease."""
+        if not self.has_background_table:
             section.text("Left out: this needs a table of hazards, and the data give the hazard only at exit.")
             return
         section.text("All-cause survival includes the background hazard.")
-        self._survival(section, self.all_cause)
+        self._add_survival_tables(section, self.all_cause)
         show_estimate(section, self.all_cause.predict("crude_probability", times=self._landmarks))
 
     def contrasts(self, section: Section) -> None:
+        """Fill the section that compares each arm with the reference in net survival, hazard and restricted mean."""
         population = self.net
         meaning = "P(benefit) is the probability of doing better than the reference."
         section.text(" ".join([meaning, *population.notes]))
@@ -194,7 +216,8 @@ class Predictions:
                 show_estimate(section, population.contrast("rmst", column, levels, times=self.last_landmark))
 
     def cure(self, section: Section) -> None:
-        self._require_cure()
+        """Fill the section on the cure proportion, its contrasts, and whether follow-up is long enough to judge it."""
+        self._require_wrappers_allow_cure()
         if not self._ensemble.allows_cure:
             section.text("This model rules out cure: kappa is fixed at 0 or more, so everyone has the event in time.")
             return
@@ -210,27 +233,38 @@ class Predictions:
         section.plot(cure.plot, "The cure proportion, with its credible interval.")
         if self.spec.stored_rows is not None:
             follow_up = assess_follow_up(population.ensemble, self.spec.rows.frame, None)
-            seen = ["last_event", "last_time", "horizon", "at_risk", "survival", "survival_upper", "late_share"]
-            section.table(follow_up.table[seen], "Follow-up, and the data's own survival where it ends")
-            section.table(follow_up.table.drop(columns=seen), "The share of eventual events that is still unseen")
+            data_columns = ["last_event", "last_time", "horizon", "at_risk", "survival", "survival_upper", "late_share"]
+            section.table(follow_up.table[data_columns], "Follow-up, and the data's own survival where it ends")
+            section.table(
+                follow_up.table.drop(columns=data_columns), "The share of eventual events that is still unseen"
+            )
             section.text(paragraph(follow_up_remarks(follow_up)))
 
     @cached_property
-    def _plotted(self) -> Ensemble:
+    def _plot_ensemble(self) -> Ensemble:
+        """A cheaper version of the ensemble, for the plots over the data.
+
+        With a background hazard it may have fewer draws. Without one, subjects of similar risk may share covariates.
+        """
         if self.spec.arguments.background is None:
             return with_binned_covariates(self._ensemble, list(self.spec.facts.patterns or self.arms))
-        return with_some_draws(self._ensemble, max(_PLOT_CELLS // len(self.spec.rows), _FEWEST_PLOT_DRAWS))
+        return with_some_draws(self._ensemble, max(_MOST_PLOT_CURVES // len(self.spec.rows), _FEWEST_PLOT_DRAWS))
 
     @cached_property
     def _strata(self) -> Strata:
-        """The default ones or, where those would leave the rows together, the first arms."""
+        """The sets of rows that each get a curve in the plots.
+
+        They are the default strata of `stratify`. If that gives only one, they are the arms of the first covariate that
+        the report compares.
+        """
         strata = stratify(self.spec, self.spec.rows.frame, None)
         if len(strata) == 1 and self.arms:
             return stratify(self.spec, self.spec.rows.frame, next(iter(self.arms)))
         return strata
 
-    def _survival(self, section: Section, population: ReportPopulation) -> None:
-        notes = [f"These figures are from {self.source}.", *population.notes]
+    def _add_survival_tables(self, section: Section, population: ReportPopulation) -> None:
+        """Add tables of survival at round times, of the median survival time and of the restricted mean."""
+        notes = [f"These figures are from {self.source_text}.", *population.notes]
         if population.assigned is not None:
             notes.append(f"Everyone is given each level of {population.assigned} in turn.")
         section.text(" ".join(notes))
@@ -240,5 +274,6 @@ class Predictions:
 
 
 def _round_times(end: float) -> np.ndarray:
+    """A few evenly spaced round times, above 0 and at most ``end``, chosen like the ticks of an axis."""
     ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, end))
     return ticks[(ticks > 0) & (ticks <= end)]

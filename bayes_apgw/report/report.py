@@ -1,4 +1,4 @@
-"""Which sections a report has, and writing them to a page."""
+"""Chooses a report's sections and their order, fills them, and writes the HTML file."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
@@ -20,22 +20,28 @@ from ..specification.specification import Specification
 from ..storage.atomic import replacing
 from ..studies.pooling import Pool
 from . import additions, averages, sections
-from .answers import Answers
+from .answers import OpeningSections
 from .page import Section
-from .predictions import Predictions, with_wrappers
+from .predictions import PredictionSections, wrappers_suffix
 
-# Each heading, with the function that fills its section.
+# The sections of a report in order, each as its heading and the function that will fill it.
 type _Plan = Iterator[tuple[str, Callable[[Section], None]]]
 
 
 class Destination(NamedTuple):
+    """The file to write a report to, the page's title (None for the default), and whether to replace a file."""
+
     path: str | Path
     title: str | None
     overwrite: bool
 
 
 class ReportOptions(NamedTuple):
-    """What a report is to show: the user's arguments, not yet checked, and the wrappers of the predictor's curves."""
+    """What the user asked a report to show.
+
+    All but the last field are the arguments of `Fit.report` with the same names, not yet checked. ``wrappers`` are the
+    changes to the survival curves, such as a forecast, that the report's predictions are to include.
+    """
 
     by: str | None
     discount_rate: float | None
@@ -51,10 +57,15 @@ def write_fit_report(
     options: ReportOptions,
     destination: Destination,
 ) -> None:
+    """Write the report of one fit.
+
+    ``versions`` gives the version of each package that made the fit. ``pool`` is an optional model average, from which
+    the report then takes the cure proportion and the opening estimates beyond follow-up.
+    """
     problems = list(posterior.diagnostics.problems)
     if pool is not None:
-        _require_same_question(posterior.spec, pool)
-        problems += ["In the average, " + problem for problem in _problems_of(pool)]
+        _require_comparable_average(posterior.spec, pool)
+        problems += ["In the average, " + problem for problem in _convergence_problems(pool)]
     plan = _fit_plan(posterior, versions, pool, options)
     _write(plan, _title(short_name(posterior.spec), options), problems, versions, destination)
 
@@ -62,15 +73,20 @@ def write_fit_report(
 def write_average_report(
     pool: Pool, versions: Mapping[str, str], options: ReportOptions, destination: Destination
 ) -> None:
+    """Write the report of a model average. ``versions`` gives the version of each package that made its fits."""
     plan = _average_plan(pool, versions, options)
-    _write(plan, _title("an average of models", options), _problems_of(pool), versions, destination)
+    _write(plan, _title("an average of models", options), _convergence_problems(pool), versions, destination)
 
 
 def _title(model: str, options: ReportOptions) -> str:
-    return f"Survival analysis: {model}{with_wrappers(options.wrappers)}"
+    return f"Survival analysis: {model}{wrappers_suffix(options.wrappers)}"
 
 
-def _require_same_question(spec: Specification, pool: Pool) -> None:
+def _require_comparable_average(spec: Specification, pool: Pool) -> None:
+    """Raise a `DataError` unless the model average ``pool`` can be reported beside the fit with this ``spec``.
+
+    Both or neither must have a background hazard and, if both have their rows, their data must be comparable.
+    """
     if (spec.arguments.background is not None) != pool.ensemble.has_background:
         raise DataError(
             "Only one of the fit and the average has a background hazard, so their cure proportions mean different "
@@ -80,23 +96,25 @@ def _require_same_question(spec: Specification, pool: Pool) -> None:
         require_comparable({"the fit": spec, "the average": pool.ensemble.spec})
 
 
-def _problems_of(pool: Pool) -> list[str]:
+def _convergence_problems(pool: Pool) -> list[str]:
+    """The convergence problems of an average's models, each preceded by its model's name."""
     return [
         f"{name}: " + problem for name in pool.unconverged for problem in pool.posteriors[name].diagnostics.problems
     ]
 
 
 def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | None, options: ReportOptions) -> _Plan:
+    """Yield the sections of one fit's report, each as its heading and the function that fills it."""
     spec = posterior.spec
-    stated = Predictions(Ensemble.of_posterior(posterior).wrapped(options.wrappers), options.by)
-    averaged = None if pool is None else Predictions(pool.ensemble, options.by)
-    yield from _opening(Answers(stated, averaged or stated, posterior, options.discount_rate), options)
+    stated = PredictionSections(Ensemble.of_posterior(posterior).wrapped(options.wrappers), options.by)
+    averaged = None if pool is None else PredictionSections(pool.ensemble, options.by)
+    yield from _opening_plan(OpeningSections(stated, averaged or stated, posterior, options.discount_rate), options)
     yield "Data", partial(sections.data, spec)
-    yield from _predictions(stated)
+    yield from _predictions_plan(stated)
     if pool is None or averaged is None:
         yield "Cure and follow-up", stated.cure
     else:
-        yield "Cure across structures", partial(averages.beside_a_fit, pool, averaged)
+        yield "Cure across structures", partial(averages.cure_across_structures, pool, averaged)
     yield "Model and priors", partial(sections.model, spec)
     yield "Coefficients", partial(sections.coefficients, posterior)
     if spec.structure.has_ridge:
@@ -109,31 +127,37 @@ def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | No
 
 
 def _average_plan(pool: Pool, versions: Mapping[str, str], options: ReportOptions) -> _Plan:
-    averaged = Predictions(pool.ensemble.wrapped(options.wrappers), options.by)
-    yield from _opening(Answers(averaged, averaged, None, options.discount_rate), options)
+    """Yield the sections of a model average's report, each as its heading and the function that fills it."""
+    averaged = PredictionSections(pool.ensemble.wrapped(options.wrappers), options.by)
+    yield from _opening_plan(OpeningSections(averaged, averaged, None, options.discount_rate), options)
     yield "Data", partial(sections.data, pool.ensemble.spec)
     yield "The models and their weights", partial(averages.weights, pool)
-    yield from _predictions(averaged)
+    yield from _predictions_plan(averaged)
     yield "Cure and follow-up", averaged.cure
     for name, posterior in pool.posteriors.items():
-        yield f"Model: {name}", partial(averages.member, posterior, versions)
+        yield f"Model: {name}", partial(averages.one_model, posterior, versions)
 
 
-def _opening(answers: Answers, options: ReportOptions) -> _Plan:
+def _opening_plan(opening: OpeningSections, options: ReportOptions) -> _Plan:
+    """Check the user's options, and yield a report's first sections as (heading, function that fills it).
+
+    They are any wrappers' assumptions, the main results, and the user's own estimates and sensitivity analyses.
+    """
     if options.discount_rate is not None:
-        check_rate(options.discount_rate, answers.within.spec.facts.follow_up)
+        check_rate(options.discount_rate, opening.within_follow_up.spec.facts.follow_up)
     estimates = additions.checked_estimates(options.estimates)
     analyses = additions.checked_analyses(options.sensitivity)
     if options.wrappers:
         yield "What is assumed?", partial(sections.assumptions, options.wrappers)
-    yield from answers.sections()
+    yield from opening.sections()
     for heading, estimate in estimates.items():
-        yield heading, partial(additions.own_estimate, estimate)
+        yield heading, partial(additions.user_estimate, estimate)
     if analyses:
         yield "Sensitivity", partial(additions.analyses, analyses)
 
 
-def _predictions(predictions: Predictions) -> _Plan:
+def _predictions_plan(predictions: PredictionSections) -> _Plan:
+    """Yield the sections on fitted curves, survival and contrasts, as (heading, function that fills it)."""
     yield "Fitted curves", predictions.curves
     if predictions.has_background:
         yield "Net survival", predictions.net_survival
@@ -147,8 +171,14 @@ def _predictions(predictions: Predictions) -> _Plan:
 def _write(
     plan: _Plan, title: str, problems: Sequence[str], versions: Mapping[str, str], destination: Destination
 ) -> None:
+    """Fill each section of the plan, and write the page.
+
+    ``problems`` are failures to converge, which go in a banner at the top. Each warning is shown only once, in the
+    first section that raised it. ``title`` is used unless the destination has its own.
+    """
     with replacing(destination.path, destination.overwrite) as scratch:
-        # A folder that can't be written is better found before the work, and a kill meanwhile should leave nothing.
+        # Find out before the slow work whether the folder can be written to. Delete the test file at once, so that
+        # nothing is left behind if the process is killed.
         scratch.touch()
         scratch.unlink()
         filled: list[Section] = []
@@ -156,8 +186,8 @@ def _write(
             section = Section(heading)
             with section.attempt():
                 fill(section)
-            earlier = {warning for each in filled for warning in each.warnings}
-            section.warnings = [warning for warning in section.warnings if warning not in earlier]
+            already_shown = {warning for each in filled for warning in each.warnings}
+            section.warnings = [warning for warning in section.warnings if warning not in already_shown]
             filled.append(section)
         page = _template().render(
             title=destination.title or title,

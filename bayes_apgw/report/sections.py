@@ -1,4 +1,4 @@
-"""The report's sections about the data, the model and its checks. Each function fills one."""
+"""The report's sections about the data, the model and its checks. Each function fills the `Section` it is given."""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,10 +22,12 @@ from ..tables.time_dependence import changing_terms, time_dependence
 from .page import Section
 from .stand_ins import with_some_subjects
 
-_MOST_CHECKED = 3000
+# To stay quick, the model check uses a random sample of this many subjects if the study has more.
+_MOST_CHECKED_SUBJECTS = 3000
 
 
 def assumptions(wrappers: Sequence[Wrapper], section: Section) -> None:
+    """Fill the section that says what each wrapper, such as a forecast or waning, assumes."""
     section.text(
         "Every prediction on this page makes the assumptions below. Coefficients, checks and figures for single "
         "models are those of the fitted models, before these assumptions."
@@ -39,6 +41,7 @@ def assumptions(wrappers: Sequence[Wrapper], section: Section) -> None:
 
 
 def data(spec: Specification, section: Section) -> None:
+    """Fill the section that describes the data: counts of outcomes, length of follow-up, and the columns used."""
     facts = spec.facts
     arguments = spec.arguments
     lines = {kind.capitalize(): f"{count:,.10g}" for kind, count in facts.counts.items()}
@@ -68,6 +71,7 @@ def data(spec: Specification, section: Section) -> None:
 
 
 def model(spec: Specification, section: Section) -> None:
+    """Fill the section that gives the model's equations, its priors and any outside sources."""
     section.text(
         f"{short_name(spec)} is a Bayesian regression on the adapted power generalised Weibull (APGW) "
         "distribution. S is survival and H the cumulative hazard."
@@ -79,21 +83,23 @@ def model(spec: Specification, section: Section) -> None:
         section.text(f"The prior is multiplied by {source.description}.")
 
 
-def diagnostics(found: Diagnostics, section: Section) -> None:
+def diagnostics(result: Diagnostics, section: Section) -> None:
+    """Fill the section that lists each of the sampler's diagnostics beside the threshold that it should meet."""
     checks = {
-        "Largest R-hat": (f"{found.r_hat:.3f}", f"at most {MAX_RHAT}"),
-        "Smallest bulk effective sample size": (f"{found.ess_bulk:,.0f}", f"at least {MIN_ESS}"),
-        "Smallest tail effective sample size": (f"{found.ess_tail:,.0f}", f"at least {MIN_ESS}"),
-        "Divergences": (str(found.divergences), "0"),
-        "Draws at the maximum tree depth": (str(found.max_depth_hits), "0"),
-        "Smallest E-BFMI": (f"{found.bfmi:.2f}", f"at least {MIN_BFMI}"),
+        "Largest R-hat": (f"{result.r_hat:.3f}", f"at most {MAX_RHAT}"),
+        "Smallest bulk effective sample size": (f"{result.ess_bulk:,.0f}", f"at least {MIN_ESS}"),
+        "Smallest tail effective sample size": (f"{result.ess_tail:,.0f}", f"at least {MIN_ESS}"),
+        "Divergences": (str(result.divergences), "0"),
+        "Draws at the maximum tree depth": (str(result.max_depth_hits), "0"),
+        "Smallest E-BFMI": (f"{result.bfmi:.2f}", f"at least {MIN_BFMI}"),
     }
-    section.text("The sampler passed every check." if found.ok else "The sampler failed some checks.")
+    section.text("The sampler passed every check." if result.ok else "The sampler failed some checks.")
     section.table(pd.DataFrame.from_dict(checks, orient="index", columns=["found", "wanted"]))
-    section.items(found.problems + found.notes)
+    section.items(result.problems + result.notes)
 
 
 def coefficients(posterior: Posterior, section: Section) -> None:
+    """Fill the section with the tables of coefficients, and warn of any default prior that the data contradict."""
     structure = posterior.spec.structure
     for conflict in contradicted_defaults(posterior):
         warn(conflict, AssumptionWarning)
@@ -107,16 +113,18 @@ def coefficients(posterior: Posterior, section: Section) -> None:
 
 
 def ridge(posterior: Posterior, section: Section) -> None:
-    found = measure_ridge(posterior)
+    """Fill the section on how well the data tell ``tau`` from ``beta``, for a model that estimates both."""
+    result = measure_ridge(posterior)
     section.text(
         "This model estimates both scales, which the data can hardly tell apart. Predictions allow for that; "
         "don't read either scale's coefficients alone."
     )
-    section.items(ridge_sentences(found))
-    section.plot(found.plot, "Each component at the covariates' means. Any divergences are marked.")
+    section.items(ridge_sentences(result))
+    section.plot(result.plot, "Each component at the covariates' means. Any divergences are marked.")
 
 
 def groups(posterior: Posterior, section: Section) -> None:
+    """Fill the section with a plot and a table of the group effects, for each component that has them."""
     for component in posterior.spec.structure.groups:
         effects = group_effects(posterior, component)
         section.plot(effects.plot, f"The {effects.label}: each group's departure from the intercept.")
@@ -124,10 +132,11 @@ def groups(posterior: Posterior, section: Section) -> None:
 
 
 def check(posterior: Posterior, section: Section) -> None:
+    """Fill the section that checks the model's fit, by testing whether its leave-one-out residuals are uniform."""
     if posterior.spec.stored_rows is None:
         section.text("Left out: the check needs the rows.")
         return
-    sample = with_some_subjects(posterior, _MOST_CHECKED)
+    sample = with_some_subjects(posterior, _MOST_CHECKED_SUBJECTS)
     result = check_residuals(sample, sample.spec.rows.frame, by=None, progressbar=False)
     findings = check_findings(result)
     section.text(
@@ -142,6 +151,10 @@ def check(posterior: Posterior, section: Section) -> None:
 
 
 def recipe(posterior: Posterior, versions: Mapping[str, str], section: Section, averaged: bool = False) -> None:
+    """Fill the section on how to repeat the fit: the model as TOML, the command to run, and the package versions.
+
+    ``averaged`` says that the report also shows an average over structures, which needs one more flag.
+    """
     settings = posterior.settings
     flags = f"--seed {settings.random_seed} --draws {settings.draws} --tune {settings.tune} --chains {settings.chains}"
     if settings.target_accept is not None:

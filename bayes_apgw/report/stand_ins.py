@@ -1,4 +1,4 @@
-"""Cheaper stand-ins for a model's draws and rows, which keep the report quick however large the study is."""
+"""Approximations that keep the report quick for a large study: fewer draws, subjects or distinct covariates."""
 
 from dataclasses import replace
 
@@ -12,40 +12,53 @@ from ..prediction.ensemble import Ensemble
 from ..prediction.evaluation import condenses
 from ..prediction.target import choose_target
 
+# Subjects of similar risk are pooled into about this many bins, each with about the same total weight.
 _BINS = 300
+# The background hazard depends strongly on age. So for all-cause estimates, subjects are first split into this many
+# bands of age, and no bin crosses a band.
 _AGE_BANDS = 12
-# Condensing still takes a pass over the rows for each draw.
+# The most subjects for which the report relies on condensing (curves/condensing.py) in place of bins. Condensing still
+# takes a pass over all the rows for each draw, which is slow for more.
 _MOST_CONDENSED = 20_000
 
 
 def with_some_draws(ensemble: Ensemble, wanted: int) -> Ensemble:
-    """Evenly spaced draws, no fewer than wanted."""
+    """The ensemble thinned to evenly spaced draws, of which at least ``wanted`` remain.
+
+    An ensemble with fewer than twice that many draws is returned unchanged.
+    """
     step = ensemble.size // wanted
     return ensemble if step < 2 else ensemble.thinned(step)
 
 
 def with_some_subjects(posterior: Posterior, most: int) -> Posterior:
-    """A random sample of the subjects, or the posterior itself if there are no more."""
+    """The posterior with its data cut down to a random sample of ``most`` subjects. Its draws are unchanged.
+
+    If the study has no more subjects than that, the posterior itself is returned.
+    """
     spec = posterior.spec
-    units = spec.rows.units()
-    if units.max() < most:
+    subject_of_row = spec.rows.units()
+    if subject_of_row.max() < most:
         return posterior
-    chosen = stream(posterior.seed, "sample of subjects").choice(units.max() + 1, most, replace=False)
-    return replace(posterior, spec=spec.with_rows(spec.rows.take(np.flatnonzero(np.isin(units, chosen)))))
+    chosen = stream(posterior.seed, "sample of subjects").choice(subject_of_row.max() + 1, most, replace=False)
+    return replace(posterior, spec=spec.with_rows(spec.rows.take(np.flatnonzero(np.isin(subject_of_row, chosen)))))
 
 
 def with_binned_covariates(ensemble: Ensemble, arms: list[str], all_cause: bool = False) -> Ensemble:
-    """Subjects of like risk all get the covariates of the middle one, so that few curves need averaging.
+    """The ensemble with its subjects binned by risk, so that standardising has few distinct curves to average.
 
-    That is far closer to the average over everyone than a random sample is. Outcomes and the columns in
-    ``arms`` stay as they are. Where everyone is quick to average over, the ensemble itself is returned.
+    Every subject gets the covariates of the subject in the middle of its bin. The result is far closer to the average
+    over everyone than a random sample's would be. Outcomes, and the columns named in ``arms``, stay as they are. With
+    ``all_cause``, the columns that the background hazard reads are replaced too.
+
+    The ensemble itself is returned if averaging over everyone is already quick, or if covariates change over time.
     """
     spec = ensemble.spec
     rows = spec.rows
-    matched = list(spec.arguments.background_columns) if all_cause else []
-    columns = list(dict.fromkeys(spec.structure.columns + matched))
-    first = rows.entry_rows()
-    subjects = rows.frame[columns].iloc[first]
+    background_columns = list(spec.arguments.background_columns) if all_cause else []
+    columns = list(dict.fromkeys(spec.structure.columns + background_columns))
+    entry_rows = rows.entry_rows()
+    subjects = rows.frame[columns].iloc[entry_rows]
     if not columns or spec.facts.varying or len(subjects.drop_duplicates()) <= 1.5 * _BINS:
         return ensemble
     if len(subjects) <= _MOST_CONDENSED:
@@ -53,35 +66,51 @@ def with_binned_covariates(ensemble: Ensemble, arms: list[str], all_cause: bool 
         if condenses(ensemble, everyone):
             return ensemble
 
-    kept_apart = [pd.factorize(subjects[column])[0] for column in arms]
-    if matched:
-        age, *_ = matched
-        kept_apart.append(np.ceil(pd.to_numeric(subjects[age]).rank(pct=True).to_numpy() * _AGE_BANDS))
-    source = np.arange(len(rows))
-    source[first] = first[_representatives(_risk(ensemble, subjects), kept_apart, rows.outcome.weights[first])]
-    binned = {column: rows.frame[column].array[source] for column in columns}
+    stratum_codes = [pd.factorize(subjects[column])[0] for column in arms]
+    if background_columns:
+        age, *_ = background_columns
+        stratum_codes.append(np.ceil(pd.to_numeric(subjects[age]).rank(pct=True).to_numpy() * _AGE_BANDS))
+    # For each row, the position of the row whose covariates it takes.
+    donor_rows = np.arange(len(rows))
+    donor_rows[entry_rows] = entry_rows[
+        _representatives(_risk(ensemble, subjects), stratum_codes, rows.outcome.weights[entry_rows])
+    ]
+    binned_columns = {column: rows.frame[column].array[donor_rows] for column in columns}
     parts = []
     for part in ensemble.parts:
-        own_rows = replace(part.spec.rows, frame=part.spec.rows.frame.assign(**binned))
-        parts.append(replace(part, spec=replace(part.spec, stored_rows=own_rows, stored_horizons=part.spec.horizons)))
+        binned_rows = replace(part.spec.rows, frame=part.spec.rows.frame.assign(**binned_columns))
+        parts.append(
+            replace(part, spec=replace(part.spec, stored_rows=binned_rows, stored_horizons=part.spec.horizons))
+        )
     return replace(ensemble, parts=tuple(parts))
 
 
 def _risk(ensemble: Ensemble, subjects: pd.DataFrame) -> np.ndarray:
-    """The cumulative hazard half way through follow-up, at the medians of the weightiest model's parameters."""
-    main = max(ensemble.parts, key=lambda part: len(part.theta))
-    centre = Predictor(Ensemble.of(main.spec, np.median(main.theta, axis=0)[None, None], seed=0, warns=False))
-    return centre.cumulative_hazard(subjects, ensemble.follow_up / 2).draws.to_numpy().ravel()
+    """A risk score by which to sort the subjects: each one's cumulative hazard half way through follow-up.
+
+    It uses the posterior medians of the parameters. In a model average, it uses the model that has most draws.
+    """
+    largest_part = max(ensemble.parts, key=lambda part: len(part.theta))
+    at_medians = Predictor(
+        Ensemble.of(largest_part.spec, np.median(largest_part.theta, axis=0)[None, None], seed=0, warns=False)
+    )
+    return at_medians.cumulative_hazard(subjects, ensemble.follow_up / 2).draws.to_numpy().ravel()
 
 
-def _representatives(risk: np.ndarray, kept_apart: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
-    """For each subject, the one in the middle of its bin."""
-    order = np.lexsort([risk, *kept_apart])
-    reached = np.cumsum(weights[order]) - weights[order] / 2
-    bins = np.column_stack([np.floor(reached / weights.sum() * _BINS), *(key[order] for key in kept_apart)])
+def _representatives(risk: np.ndarray, stratum_codes: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
+    """For each subject, the position of the subject in the middle of its bin, with shape (subjects,).
+
+    Subjects are sorted by ``risk`` and cut into bins of about equal total weight. Each array in ``stratum_codes`` has a
+    code for every subject, such as its arm, and subjects whose codes differ never share a bin.
+    """
+    order = np.lexsort([risk, *stratum_codes])
+    cumulative_weight = np.cumsum(weights[order]) - weights[order] / 2
+    bins = np.column_stack(
+        [np.floor(cumulative_weight / weights.sum() * _BINS), *(key[order] for key in stratum_codes)]
+    )
     starts = np.flatnonzero(np.diff(bins, axis=0).any(axis=1)) + 1
-    chosen = np.empty(len(order), dtype=int)
-    for members in np.split(np.arange(len(order)), starts):
-        centre = reached[members[[0, -1]]].mean()
-        chosen[order[members]] = order[members[np.abs(reached[members] - centre).argmin()]]
-    return chosen
+    representatives = np.empty(len(order), dtype=int)
+    for in_bin in np.split(np.arange(len(order)), starts):
+        centre = cumulative_weight[in_bin[[0, -1]]].mean()
+        representatives[order[in_bin]] = order[in_bin[np.abs(cumulative_weight[in_bin] - centre).argmin()]]
+    return representatives
