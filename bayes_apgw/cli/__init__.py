@@ -1,1 +1,1 @@
-"""The bayes-apgw command."""
+"""The command-line program ``bayes-apgw``."""

@@ -1,4 +1,7 @@
-"""The commands that work on a user's data or saved fits. Each is named after its subcommand."""
+"""The subcommands that work on a user's data or saved fits.
+
+`main` finds each public function here by the name of its subcommand, and passes it the parsed flags.
+"""
 
 import json
 import math
@@ -21,25 +24,26 @@ from .estimator import asks_for_estimate, build_cycles, build_estimator
 from .inputs import AVERAGE_FILE, FIT_FILE, build_model, load_fit, load_saved
 from .messages import Note, for_shell, say
 from .outputs import check_file, check_folder, shows_progress
-from .parser import SAMPLING, given
+from .parser import SAMPLING, given_flags
 
 
 def fit(options: Namespace) -> None:
+    """Run ``bayes-apgw fit``: sample the posterior, and write the fit, its summary and its report to a folder."""
     overwrite = bool(options.overwrite)
     names = [FIT_FILE, "summary.csv", "report.html"]
     if options.average:
         names.append(AVERAGE_FILE)
     paths = dict(zip(names, check_folder(options.out, names, overwrite), strict=True))
-    result = build_model(options).fit(progressbar=shows_progress(), **given(options, SAMPLING))
+    result = build_model(options).fit(progressbar=shows_progress(), **given_flags(options, SAMPLING))
     options.out.mkdir(parents=True, exist_ok=True)
     result.save(paths[FIT_FILE], include_data=not options.without_data, overwrite=overwrite)
     table = result.summary(options.ci_prob).assign(ci_prob=options.ci_prob, time_scale=result.model.time_scale)
     write_csv(table.reset_index(names="coefficient"), paths["summary.csv"], overwrite)
-    average = _average(result) if options.average else None
+    average = _average_structures(result) if options.average else None
     if average is not None:
         average.save(paths[AVERAGE_FILE], include_data=not options.without_data, overwrite=overwrite)
     result.report(paths["report.html"], title=options.title, overwrite=overwrite, average=average)
-    # Printed last, so that a closed pipe can't cost the files.
+    # Print only after the files are written, so that they are safe even if standard output is a closed pipe.
     print(for_shell(repr(result)))
     for note in specification_of(result.model).facts.notes:
         print(f"Note: {note}")
@@ -49,7 +53,8 @@ def fit(options: Namespace) -> None:
     print(f"Seed {result.random_seed}. Wrote {', '.join(others)} and {last}.")
 
 
-def _average(stated: Fit[Model]) -> ModelAverage:
+def _average_structures(stated: Fit[Model]) -> ModelAverage:
+    """Fit the average over the structures of this fit's model, with the same sampler settings and seed."""
     settings = posterior_of(stated).settings
     return stated.model.average_structures(
         draws=settings.draws,
@@ -62,45 +67,51 @@ def _average(stated: Fit[Model]) -> ModelAverage:
 
 
 def mle(options: Namespace) -> None:
+    """Run ``bayes-apgw mle``: maximise the likelihood, and print the result as JSON."""
     model = build_model(options)
-    best = model.mle()
+    maximum = model.mle()
 
-    def strict(value: float) -> float | None:
-        """JSON has no infinity or NaN."""
+    def finite_or_none(value: float) -> float | None:
+        """The value as a float, or None if it is infinite or NaN, which JSON can't hold."""
         return float(value) if math.isfinite(value) else None
 
     result = {
-        "loglik": strict(best.loglik),
-        "aic": strict(best.aic),
-        "bic": strict(best.bic),
-        "params": {name: strict(value) for name, value in best.params.items()},
-        "se": {name: strict(value) for name, value in best.se.items()},
+        "loglik": finite_or_none(maximum.loglik),
+        "aic": finite_or_none(maximum.aic),
+        "bic": finite_or_none(maximum.bic),
+        "params": {name: finite_or_none(value) for name, value in maximum.params.items()},
+        "se": {name: finite_or_none(value) for name, value in maximum.se.items()},
         "time_scale": model.time_scale,
-        "problems": list(map(for_shell, best.problems)),
+        "problems": list(map(for_shell, maximum.problems)),
     }
     print(json.dumps(result, indent=2, allow_nan=False))
 
 
 def predict(options: Namespace) -> None:
+    """Run ``bayes-apgw predict``: write an estimate or a contrast from a saved fit as CSV."""
     check_file(options.out, options.overwrite, options.fit, options.newdata)
     saved = load_saved(options.fit)
     ensemble = ensemble_of(saved)
     predictor = saved.forecast() if options.forecast else saved
     estimate = build_estimator(options, ensemble.spec, "survival", shows_progress())(predictor)
-    for note in estimate.notes:  # CSV has no place for them. Those that were raised as warnings aren't shown again.
+    # A CSV file has no place for the estimate's notes, so they go to standard error. A note that was already shown as a
+    # warning isn't repeated.
+    for note in estimate.notes:
         warn(note, Note)
     if (options.fit / AVERAGE_FILE).is_file():
         warn(f"This is from {options.fit / FIT_FILE}. For the average, name {options.fit / AVERAGE_FILE}.", Note)
     table = estimate.summary(options.ci_prob)
     if estimate.rows is not None:
-        table["row"] += 1
-    # A covariate may have one of these names, and gives way as it does in the summary.
+        table["row"] += 1  # The command line counts rows from 1.
+    # These columns are added to the table. A covariate with one of their names gets a trailing underscore, as it does
+    # when it clashes with a column of the summary.
     added = {"quantity": estimate.label, "ci_prob": options.ci_prob, "time_scale": _time_scale(ensemble.specs)}
     table = table.rename(columns={name: f"{name}_" for name in added}).assign(**added)
     write_csv(table[["quantity", *table.columns.drop("quantity")]], options.out, options.overwrite)
 
 
 def cycles(options: Namespace) -> None:
+    """Run ``bayes-apgw cycles``: export survival at each cycle of a cost-effectiveness model, as Excel or CSV."""
     check_file(options.out, options.overwrite, options.fit, options.newdata)
     saved = load_saved(options.fit)
     predictor = saved.forecast() if options.forecast else saved
@@ -111,18 +122,20 @@ def cycles(options: Namespace) -> None:
 
 
 def _time_scale(specs: list[Specification]) -> float:
-    """NaN for an average whose models have different ones."""
+    """The time scale that all these models share, or NaN if they have different ones."""
     first, *others = (spec.structure.time_scale for spec in specs)
     return first if all(other == first for other in others) else math.nan
 
 
 def compare(options: Namespace) -> None:
+    """Run ``bayes-apgw compare``: rank several saved fits, or the structures of one fit, by LOO, and write CSV."""
     check_file(options.out, options.overwrite, *options.fits)
     table = _compare_structures(options) if options.structures else _compare_fits(options)
     write_csv(table.reset_index(names="model"), options.out, options.overwrite)
 
 
 def _compare_fits(options: Namespace) -> pd.DataFrame:
+    """The table that compares the saved fits named on the command line by leave-one-out cross-validation."""
     paths: list[Path] = options.fits
     if len(set(paths)) < max(len(paths), 2):
         raise DataError("Name two or more fits, each once, or one fit with --structures.")
@@ -134,24 +147,26 @@ def _compare_fits(options: Namespace) -> pd.DataFrame:
 
 
 def _compare_structures(options: Namespace) -> pd.DataFrame:
+    """Refit one saved fit's model in each structure, and return the table that compares them."""
     if len(options.fits) > 1:
         raise DataError("--structures takes one fit.")
     saved = load_fit(options.fits[0])
-    found = saved.model.compare_structures(
+    result = saved.model.compare_structures(
         draws=posterior_of(saved).settings.draws,
         random_seed=saved.random_seed,
         checkpoint=options.checkpoint,
         progressbar=shows_progress(),
     )
-    for name, failure in found.failures.items():
+    for name, failure in result.failures.items():
         say(f"warning: {name} could not be fitted: {failure}")
-    return found.table.assign(time_scale=saved.model.time_scale)
+    return result.table.assign(time_scale=saved.model.time_scale)
 
 
 def sensitivity(options: Namespace) -> None:
+    """Run ``bayes-apgw sensitivity``: show how far other priors and structures move an estimate."""
     overwrite = bool(options.overwrite)
     if options.out is not None:
-        table, page = check_folder(options.out, ["sensitivity.csv", "sensitivity.html"], overwrite)
+        table_path, page_path = check_folder(options.out, ["sensitivity.csv", "sensitivity.html"], overwrite)
     saved = load_fit(options.fit)
     spec = specification_of(saved.model)
     estimator = None
@@ -160,14 +175,15 @@ def sensitivity(options: Namespace) -> None:
     result = saved.sensitivity(estimator, checkpoint=options.checkpoint, progressbar=shows_progress())
     if options.out is not None:
         options.out.mkdir(parents=True, exist_ok=True)
-        write_csv(result.table.assign(time_scale=saved.model.time_scale), table, overwrite)
-        saved.report(page, title=options.title, overwrite=overwrite, sensitivity=result)
+        write_csv(result.table.assign(time_scale=saved.model.time_scale), table_path, overwrite)
+        saved.report(page_path, title=options.title, overwrite=overwrite, sensitivity=result)
     print(result)
     if options.out is not None:
-        print(f"Wrote {table} and {page}.")
+        print(f"Wrote {table_path} and {page_path}.")
 
 
 def report(options: Namespace) -> None:
+    """Run ``bayes-apgw report``: write the report of a saved fit, with any extra estimate that the flags ask for."""
     check_file(options.out, options.overwrite, options.fit)
     overwrite = bool(options.overwrite)
     saved = load_saved(options.fit)
@@ -179,7 +195,11 @@ def report(options: Namespace) -> None:
         raise DataError(f"{options.fit} holds a forecast or waning, and --average needs a file with one fit alone.")
     if isinstance(saved, Fit) and options.average:
         saved.report(
-            options.out, title=options.title, overwrite=overwrite, average=_average(saved), estimates=estimates
+            options.out,
+            title=options.title,
+            overwrite=overwrite,
+            average=_average_structures(saved),
+            estimates=estimates,
         )
     else:
         saved.report(options.out, title=options.title, overwrite=overwrite, estimates=estimates)

@@ -1,4 +1,4 @@
-"""``bayes-apgw demo``: the melanoma trial, from data to plots."""
+"""The subcommand ``bayes-apgw demo``, which analyses the ECOG 1684 melanoma trial and plots the results."""
 
 from argparse import Namespace
 from itertools import count
@@ -17,6 +17,7 @@ _PLOTS = ("survival.png", "cure.png", "ridge.png")
 
 
 def demo(options: Namespace) -> None:
+    """Fit the example models to the melanoma trial, print the results, and save three plots in a folder."""
     overwrite = bool(options.overwrite)
     folder = options.out or (Path(_FOLDER) if overwrite else _free_folder())
     paths = check_folder(folder, _PLOTS, overwrite)
@@ -46,6 +47,7 @@ def demo(options: Namespace) -> None:
 
 
 def _free_folder() -> Path:
+    """The first of the folder names apgw-demo, apgw-demo-2, apgw-demo-3, ... that doesn't exist yet."""
     names = (Path(_FOLDER if k == 1 else f"{_FOLDER}-{k}") for k in count(1))
     folder = next(name for name in names if not name.exists())
     if folder.name != _FOLDER:

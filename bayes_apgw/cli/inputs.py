@@ -1,4 +1,4 @@
-"""From flags to tables, models and fits."""
+"""Reads the data, models and saved fits that the command line's flags name."""
 
 from argparse import Namespace
 from collections.abc import Iterable
@@ -23,27 +23,29 @@ from ..reading.read import read_data
 from ..storage.life_table_file import read_life_table
 from ..storage.model_file import ModelFile, example_data, read_model_file
 from .messages import say
-from .parser import LIFE_TABLE, OUTCOME, READING, STRUCTURE, given
+from .parser import LIFE_TABLE, OUTCOME, READING, STRUCTURE, given_flags
 
+# The names under which ``bayes-apgw fit`` saves the fit, and any model average, in its output folder.
 FIT_FILE = "fit.nc"
 AVERAGE_FILE = "average.nc"
 
 
-def numbered(table: pd.DataFrame) -> pd.DataFrame:
-    """Messages name rows by their index, and a file's user counts from 1."""
+def numbered_from_one(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with the index 1, 2, 3, ..., so that messages number its rows as someone reading the file would."""
     return table.set_axis(pd.RangeIndex(1, len(table) + 1))
 
 
 def build_model(options: Namespace) -> Model:
-    in_file, dataset = ModelFile({}, None) if options.model is None else read_model_file(options.model)
-    arguments = _overridden(in_file, options)
+    """The `Model` that the flags and any ``--model`` file describe, with its data read from a file or an example."""
+    file_arguments, dataset = ModelFile({}, None) if options.model is None else read_model_file(options.model)
+    arguments = _model_arguments(file_arguments, options)
     if options.data is not None:
-        data = read_data(options.data, **given(options, READING))
+        data = read_data(options.data, **given_flags(options, READING))
     elif dataset is None:
         raise DataError(
             "Name the data file, before the flags. Only a model file that names an example dataset needs none."
         )
-    elif reading := given(options, READING):
+    elif reading := given_flags(options, READING):
         raise DataError(f"{next(iter(reading))}= is for reading DATA, and none was given.")
     else:
         data = example_data(dataset)
@@ -51,11 +53,14 @@ def build_model(options: Namespace) -> Model:
         raise DataError(f"Name the column of times with time=. The columns are {list(data.columns)[:30]}.")
     if "event" not in arguments and "time_upper" not in arguments:
         say("note: Without event= every row counts as an event, and none as censored.")
-    return Model(_chosen_rows(numbered(data), options.where or []), **arguments)
+    return Model(_chosen_rows(numbered_from_one(data), options.where or []), **arguments)
 
 
 def _chosen_rows(data: pd.DataFrame, pairs: list[tuple[str, str]]) -> pd.DataFrame:
-    """A column that is named twice may have either value."""
+    """The rows of the data that ``--where`` keeps. ``pairs`` holds its conditions as (column, value).
+
+    A row must match in every column that is named. If a column is named more than once, any of its values will do.
+    """
     wanted: dict[str, list[str]] = {}
     for name, value in pairs:
         wanted.setdefault(name, []).append(value)
@@ -73,28 +78,37 @@ def _chosen_rows(data: pd.DataFrame, pairs: list[tuple[str, str]]) -> pd.DataFra
     return data[kept] if wanted else data
 
 
-def _overridden(in_file: dict[str, Any], options: Namespace) -> dict[str, Any]:
-    arguments = in_file | given(options, OUTCOME | STRUCTURE)
+def _model_arguments(file_arguments: dict[str, Any], options: Namespace) -> dict[str, Any]:
+    """The keyword arguments for `Model`: those from the model file, overridden by any flags that the user gave.
+
+    The flags ``--fixed``, ``--groups`` and ``--reference`` override the file entry by entry, and keep its other
+    entries.
+    """
+    arguments = file_arguments | given_flags(options, OUTCOME | STRUCTURE)
     for name in ("fixed", "groups", "reference"):
         if pairs := getattr(options, name):
-            earlier = in_file.get(name)
-            arguments[name] = (earlier if isinstance(earlier, dict) else {}) | _by_name(name, pairs)
-    held = dict(options.fixed or ())
+            from_file = file_arguments.get(name)
+            arguments[name] = (from_file if isinstance(from_file, dict) else {}) | _pairs_as_dict(name, pairs)
+    fixed_by_flag = dict(options.fixed or ())
     for component, natural in NATURAL_NAME.items():
-        if {component, natural} & held.keys() and arguments.get("priors", {}).pop(component, None) is not None:
+        if {component, natural} & fixed_by_flag.keys() and arguments.get("priors", {}).pop(component, None) is not None:
             say(f"note: {natural} is fixed, so the model file's prior for {component} is not used.")
     if options.background_table is not None:
         if options.background is not None:
             raise DataError("Give background= or background_table=, not both.")
         arguments["background"] = _background_table(options.background_table)
-    if life_table := given(options, LIFE_TABLE):
+    if life_table := given_flags(options, LIFE_TABLE):
         if options.background is not None or options.background_table is not None:
             raise DataError("Give only one of background=, background_table= and life_table=.")
         arguments["background"] = _life_table(life_table)
     return arguments
 
 
-def _by_name(argument: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+def _pairs_as_dict(argument: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """A flag's NAME=VALUE pairs as a dict. A name with two different values raises a `DataError`.
+
+    ``argument`` is the flag's name in Python, for that error's message.
+    """
     values: dict[str, Any] = {}
     for name, value in pairs:
         if values.setdefault(name, value) != value:
@@ -103,6 +117,7 @@ def _by_name(argument: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _background_table(path: Path) -> PiecewiseHazard:
+    """The background hazard in the file given as ``--background-table``, which has the columns time and rate."""
     try:
         table = select(read_data(path), ["time", "rate"])
         return PiecewiseHazard(table["time"], table["rate"])
@@ -114,20 +129,24 @@ def _background_table(path: Path) -> PiecewiseHazard:
 
 
 def _life_table(flags: dict[str, Any]) -> LifeTable:
+    """Read the life table that ``--life-table`` and its related flags describe. ``flags`` holds those given."""
     if "life_table" not in flags:
         raise DataError(f"{next(iter(flags))}= is for life_table=, and none was given.")
-    match = _by_name("match", flags.pop("match", ()))
+    match = _pairs_as_dict("match", flags.pop("match", ()))
     sexes = {
-        sex: int(text) if text.isdecimal() else text for sex, text in _by_name("sexes", flags.pop("sexes", ())).items()
+        sex: int(text) if text.isdecimal() else text
+        for sex, text in _pairs_as_dict("sexes", flags.pop("sexes", ())).items()
     }
     return read_life_table(flags.pop("life_table"), match=match, sexes=sexes, **flags)
 
 
 def load_saved(path: Path) -> Fit[Model] | ModelAverage | WrappedPredictor:
+    """Load whatever is saved in a file, or the fit in a folder that ``bayes-apgw fit`` wrote."""
     return load(path / FIT_FILE if path.is_dir() else path)
 
 
 def load_fit(path: Path) -> Fit[Model]:
+    """Load a single fit from a file or folder. A saved average, forecast or waning raises a `DataError`."""
     saved = load_saved(path)
     if isinstance(saved, WrappedPredictor):
         raise DataError(f"{path} holds a forecast or waning, and this command needs a file with one fit alone.")

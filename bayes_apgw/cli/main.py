@@ -1,4 +1,4 @@
-"""The entry point: runs a command, and turns whatever stops it into a message and an exit code."""
+"""The entry point of ``bayes-apgw``: runs a subcommand, and turns a failure into a message and an exit code."""
 
 import io
 import logging
@@ -16,6 +16,8 @@ from ..errors import ConvergenceWarning, DataError, as_message, message_of
 from .messages import Note, say
 from .parser import parse
 
+# The exit codes. The last three follow the shell's convention of 128 plus the number of the signal: SIGINT, SIGPIPE and
+# SIGTERM.
 OK = 0
 BAD_INPUT = 2
 NOT_CONVERGED = 3
@@ -25,16 +27,16 @@ TERMINATED = 143
 
 
 class _Terminated(BaseException):
-    pass
+    """Raised when the process receives SIGTERM."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``bayes-apgw`` with these arguments, by default the process's own, and return its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # Otherwise redirected output is in the locale's code page, which may lack a label's letters.
+        # Write redirected output as UTF-8. Python would use the locale's encoding, which may lack a label's letters.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
-        with _stopping_cleanly():
+        with _sigterm_as_exception():
             code = _run(argv)
         sys.stdout.flush()
     except KeyboardInterrupt:
@@ -64,8 +66,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 @contextmanager
-def _stopping_cleanly() -> Iterator[None]:
-    """By default SIGTERM ends Python at once, which would leave half-written files behind."""
+def _sigterm_as_exception() -> Iterator[None]:
+    """A context in which SIGTERM raises `_Terminated`, so that half-written files are cleaned up.
+
+    By default that signal ends Python at once. Only the main thread can handle signals, so in any other thread this
+    context does nothing.
+    """
 
     def terminate(*_: object) -> None:
         raise _Terminated
@@ -73,25 +79,26 @@ def _stopping_cleanly() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, terminate)
+    previous_handler = signal.signal(signal.SIGTERM, terminate)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        signal.signal(signal.SIGTERM, previous_handler)
 
 
 def _run(argv: Sequence[str] | None) -> int:
+    """Parse the arguments, run the subcommand, and return the exit code. The subcommand's errors are not caught."""
     try:
         options = parse(argv)
     except SystemExit as stop:
         return BAD_INPUT if stop.code else OK
     with _plain_warnings() as categories:
-        _command(options)
+        _run_subcommand(options)
     return NOT_CONVERGED if ConvergenceWarning in categories else OK
 
 
-def _command(options: Namespace) -> None:
-    # Imported only now, so that --help needn't wait for PyMC.
+def _run_subcommand(options: Namespace) -> None:
+    # The subcommands are imported only here, so that --help needn't wait for PyMC to be imported.
     if options.command == "demo":
         from .demo import demo
 
@@ -104,18 +111,26 @@ def _command(options: Namespace) -> None:
 
 
 def _discard_output() -> None:
-    """Python flushes standard output again as it exits, and would complain a second time."""
+    """Send standard output to the null device, after a write to it has failed.
+
+    Python flushes standard output again as it exits, and would otherwise report the same failure a second time.
+    """
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-class _Notes(logging.Handler):
+class _NoteHandler(logging.Handler):
+    """A logging handler that shows each of the library's log messages as a note on standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         say(f"note: {record.getMessage()}")
 
 
 @contextmanager
 def _plain_warnings() -> Iterator[set[type[Warning]]]:
-    """Shows each warning once, on one line, and yields the categories seen."""
+    """A context that shows each distinct warning once, as one line on standard error, and log messages as notes.
+
+    It yields a set, to which the category of each warning is added as the warning is raised.
+    """
     categories: set[type[Warning]] = set()
     shown: set[str] = set()
 
@@ -128,7 +143,7 @@ def _plain_warnings() -> Iterator[set[type[Warning]]]:
             say(f"note: {text}" if category is Note else f"warning: {text}")
 
     log = logging.getLogger("bayes_apgw")
-    handler = _Notes()
+    handler = _NoteHandler()
     propagated = log.propagate
     log.propagate = False
     log.addHandler(handler)

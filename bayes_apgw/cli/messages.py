@@ -1,4 +1,4 @@
-"""The library's messages, reworded for a shell: ``missing="drop"`` becomes ``--missing drop``."""
+"""Rewords the library's messages for the command line: ``missing="drop"`` becomes ``--missing drop``."""
 
 import ast
 import re
@@ -6,30 +6,42 @@ import shlex
 import sys
 
 from ..errors import as_message
-from .parser import flags
+from .parser import flag_names
 
-_TEXT = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
-_VALUE = rf"{_TEXT}|\[(?:{_TEXT}|[^]\"'])*\]|\{{(?:{_TEXT}|[^}}\"'])*\}}|True|False|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
-# Quoted text is matched first and kept, since it is the user's own.
-_OPTION = re.compile(rf"(?<![\w=])(?:{_TEXT})|(?<![^\s(])(?P<name>[a-z_]+)=(?P<value>{_VALUE})?(?=[.,;:?)]*(?:\s|$))")
+# Matches a Python string in double or single quotes.
+_STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+# Matches a Python value as a message writes it: a string, list, dict, boolean or number.
+_LITERAL = (
+    rf"{_STRING}|\[(?:{_STRING}|[^]\"'])*\]|\{{(?:{_STRING}|[^}}\"'])*\}}|True|False|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+)
+# Matches ``name=`` or ``name=value`` in a message. It also matches any other quoted string, without the group "name",
+# so that text quoted from the user's own input is passed over and never reworded.
+_KEYWORD_ARGUMENT = re.compile(
+    rf"(?<![\w=])(?:{_STRING})|(?<![^\s(])(?P<name>[a-z_]+)=(?P<value>{_LITERAL})?(?=[.,;:?)]*(?:\s|$))"
+)
 _NEGATIVE_NUMBER = re.compile(r"-\d*\.?\d+")
 
 
 class Note(UserWarning):
-    """Something to bear in mind, though nothing is amiss."""
+    """A warning category for information that signals no problem. The command line prints it as "note:"."""
 
 
 def say(message: str) -> None:
-    """Tell the user, on standard error."""
+    """Print a message on standard error, after the program's name and reworded for the command line."""
     print(f"bayes-apgw: {for_shell(message)}", file=sys.stderr)
 
 
 def for_shell(message: str) -> str:
-    return _OPTION.sub(_as_flag, as_message(message).shell)
+    """The message in its wording for the command line, with Python's keyword arguments rewritten as flags."""
+    return _KEYWORD_ARGUMENT.sub(_as_flag, as_message(message).shell)
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    flag = flags().get(match["name"])
+    """The flag and values to type in a shell for a matched ``name=value``.
+
+    If the match is not an argument that has a flag, its text is returned unchanged.
+    """
+    flag = flag_names().get(match["name"])
     if flag is None:
         return match[0]
     if match["value"] in (None, "True"):
@@ -44,11 +56,14 @@ def _as_flag(match: re.Match[str]) -> str:
         value = [f"{key}={item}" for key, item in value.items()]
     words = [str(item) for item in (value if isinstance(value, list) else [value])]
     if any(word.startswith("-") and not _NEGATIVE_NUMBER.fullmatch(word) for word in words):
-        # Apart from its flag, such a word would be taken for another flag.
+        # A value that starts with a dash would be taken for another flag, unless it is joined to its flag by "=".
         return " ".join(f"{flag}={_quoted(word)}" for word in words)
     return " ".join([flag, *map(_quoted, words)])
 
 
 def _quoted(word: str) -> str:
-    """Punctuation is quoted even where a shell wouldn't mind, to tell it from the sentence's own."""
+    """The word, quoted if a shell needs that.
+
+    A lone comma, full stop or colon is quoted too, so that it isn't read as the punctuation of the message.
+    """
     return f"'{word}'" if word in (",", ".", ":") else shlex.quote(word)
