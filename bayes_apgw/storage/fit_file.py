@@ -1,4 +1,7 @@
-"""A fit or an average of fits, with any wrappers, as one netCDF file. docs/saving.md describes the format."""
+"""Writes and reads the netCDF file that holds a fit or a model average, with any wrappers such as a forecast.
+
+docs/saving.md describes the format.
+"""
 
 from dataclasses import dataclass
 from numbers import Integral
@@ -18,15 +21,21 @@ from .atomic import replacing
 from .fit_tree import SavedFit, from_tree, to_tree, would_identify_subjects
 from .migrations import FIRST_FORMAT_WITH_WRAPPERS, current_format, migrated_average
 
-_FORMAT = "bayes_apgw_format"
-_AVERAGE = "bayes_apgw_average"
-_WRAPPERS = "bayes_apgw_wrappers"
-_WRAPPER_KINDS: dict[str, type[Wrapper]] = {Forecast.label: Forecast, Waning.label: Waning}
+# The names of the file's top-level attributes. They hold the number of its format, an average's names and weights
+# (absent for a single fit), and the list of wrappers. The last two are JSON.
+_FORMAT_ATTRIBUTE = "bayes_apgw_format"
+_AVERAGE_ATTRIBUTE = "bayes_apgw_average"
+_WRAPPERS_ATTRIBUTE = "bayes_apgw_wrappers"
+# The class that restores each kind of wrapper, keyed by the label under which it is saved.
+_WRAPPER_CLASSES: dict[str, type[Wrapper]] = {Forecast.label: Forecast, Waning.label: Waning}
 
 
 @dataclass(frozen=True)
 class SavedAverage:
-    """An average as a file holds it. The other fields than ``fits`` are those of its `Weighting`."""
+    """A model average in the form that is written to a file or read from one.
+
+    ``fits`` holds each model's fit under its name. The other fields mean the same as in `Weighting`.
+    """
 
     fits: dict[str, SavedFit]
     kind: Literal["evidence", "fixed"]
@@ -43,18 +52,23 @@ class FileContents(NamedTuple):
 
 
 def write_file(contents: FileContents, path: str | Path, include_data: bool, overwrite: bool) -> None:
+    """Save a fit or an average, with its wrappers. Unless ``include_data`` is true, the data's rows are left out."""
     fitted, wrappers = contents
     if not include_data:
         _require_wrappers_work_without_rows(contents)
     tree = to_tree(fitted, include_data) if isinstance(fitted, SavedFit) else _average_tree(fitted, include_data)
-    tree.attrs[_WRAPPERS] = plain.dumps([{"label": wrapper.label} | wrapper.record() for wrapper in wrappers])
-    tree.attrs[_FORMAT] = current_format()
+    tree.attrs[_WRAPPERS_ATTRIBUTE] = plain.dumps([{"label": wrapper.label} | wrapper.record() for wrapper in wrappers])
+    tree.attrs[_FORMAT_ATTRIBUTE] = current_format()
     with replacing(path, overwrite) as scratch, WARNING_FILTERS:
         tree.to_netcdf(scratch, engine="h5netcdf")
 
 
 def _require_wrappers_work_without_rows(contents: FileContents) -> None:
-    """Refuse a file from which a forecast would come back changed, because its groups' follow-up isn't kept."""
+    """Raise a `DataError` if a forecast would be different after being saved without the data's rows.
+
+    A forecast depends on when each follow-up group's follow-up ends. A file without rows leaves those times out if the
+    study is so small that they would identify subjects.
+    """
     for wrapper in contents.wrappers:
         if wrapper.replaces_tail and would_identify_subjects(_widest_model(contents.fitted)):
             raise DataError(
@@ -64,13 +78,15 @@ def _require_wrappers_work_without_rows(contents: FileContents) -> None:
 
 
 def _widest_model(fitted: SavedFit | SavedAverage) -> Specification:
+    """The specification of the fit or, for an average, of its model that reads most columns of the data."""
     fits = [fitted] if isinstance(fitted, SavedFit) else fitted.fits.values()
     return widest([fit.posterior.spec for fit in fits])
 
 
 def _average_tree(saved: SavedAverage, include_data: bool) -> xr.DataTree:
-    # Groups are numbered, since netCDF restricts names.
-    members = {f"fit_{k}": to_tree(fit, include_data) for k, fit in enumerate(saved.fits.values())}
+    """A model average as a tree of netCDF groups: a group for each fit, and the weights in an attribute."""
+    # The netCDF groups are numbered, because a model's name may have characters that netCDF doesn't allow.
+    fit_trees = {f"fit_{k}": to_tree(fit, include_data) for k, fit in enumerate(saved.fits.values())}
     record = {
         "names": list(saved.fits),
         "kind": saved.kind,
@@ -78,36 +94,44 @@ def _average_tree(saved: SavedAverage, include_data: bool) -> xr.DataTree:
         "prior_weights": saved.prior_weights,
         "notes": saved.notes,
     }
-    return xr.DataTree(xr.Dataset(attrs={_AVERAGE: plain.dumps(record)}), members)
+    return xr.DataTree(xr.Dataset(attrs={_AVERAGE_ATTRIBUTE: plain.dumps(record)}), fit_trees)
 
 
 def read_file(path: str | Path) -> FileContents:
+    """Read a saved fit or average of any supported format, with its wrappers. A bad file raises a `DataError`."""
     path = Path(path).expanduser()
-    tree = _open(path)
-    saved_format = int(tree.attrs[_FORMAT])
+    tree = _load_tree(path)
+    saved_format = int(tree.attrs[_FORMAT_ATTRIBUTE])
     try:
-        fitted = _read_average(tree, saved_format) if _AVERAGE in tree.attrs else from_tree(tree, saved_format)
-        records = plain.loads(tree.attrs[_WRAPPERS]) if saved_format >= FIRST_FORMAT_WITH_WRAPPERS else []
+        fitted = (
+            _read_average(tree, saved_format) if _AVERAGE_ATTRIBUTE in tree.attrs else from_tree(tree, saved_format)
+        )
+        records = plain.loads(tree.attrs[_WRAPPERS_ATTRIBUTE]) if saved_format >= FIRST_FORMAT_WITH_WRAPPERS else []
         spec = _widest_model(fitted)
-        return FileContents(fitted, tuple(_WRAPPER_KINDS[each["label"]].from_record(each, spec) for each in records))
+        return FileContents(fitted, tuple(_WRAPPER_CLASSES[each["label"]].from_record(each, spec) for each in records))
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         raise DataError(f"{path} is damaged or was edited: {error}") from error
 
 
 def _read_average(tree: xr.DataTree, saved_format: int) -> SavedAverage:
-    record = migrated_average(plain.loads(tree.attrs[_AVERAGE]), saved_format)
+    """The model average in a file's tree of netCDF groups. ``saved_format`` is the number of the file's format."""
+    record = migrated_average(plain.loads(tree.attrs[_AVERAGE_ATTRIBUTE]), saved_format)
     fits = {name: from_tree(tree.children[f"fit_{k}"], saved_format) for k, name in enumerate(record["names"])}
     return SavedAverage(fits, record["kind"], record["weights"], record["prior_weights"], tuple(record["notes"]))
 
 
-def _open(path: Path) -> xr.DataTree:
-    """A file of a format that this version reads."""
+def _load_tree(path: Path) -> xr.DataTree:
+    """Load a saved file into memory, as a tree of netCDF groups.
+
+    A `DataError` is raised if the file is missing or damaged, is not a saved fit, or has a format that this version
+    can't read.
+    """
     if not path.is_file():
         raise DataError(f"There is no file {path}.")
     try:
         with WARNING_FILTERS, xr.open_datatree(path, engine="h5netcdf") as opened:
-            found = opened.attrs.get(_FORMAT)
-            if isinstance(found, Integral) and 1 <= int(found) <= current_format():
+            saved_format = opened.attrs.get(_FORMAT_ATTRIBUTE)
+            if isinstance(saved_format, Integral) and 1 <= int(saved_format) <= current_format():
                 return opened.load()
     except PermissionError:
         raise
@@ -116,8 +140,8 @@ def _open(path: Path) -> xr.DataTree:
             cause = "is cut short or damaged" if file.read(4) == b"\x89HDF" else "is not a saved fit"
         writer = Message("Fit.save", "bayes-apgw fit")
         raise DataError(f"{path} {cause}. It should be a netCDF file written by " + writer + ".") from error
-    if found is None:
+    if saved_format is None:
         raise DataError(f"{path} is a netCDF file, but not a fit saved by bayes_apgw. ArviZ or xarray may open it.")
     raise DataError(
-        f"{path} has format {found}, and this version reads up to format {current_format()}. Upgrade bayes_apgw."
+        f"{path} has format {saved_format}, and this version reads up to format {current_format()}. Upgrade bayes_apgw."
     )

@@ -1,6 +1,8 @@
-"""All of a saved fit but its draws and rows, as plain data in the current format.
+"""Converts a fit to and from its record: a nested dict, saved as JSON, of everything but its draws and rows.
 
-Every key is spelt out, so that no change to a class can change a file. `migrations` says how to add one.
+The keys to save are listed here and not taken from the classes, so that changing a class can't change the file format
+by accident. `migrations` says how to add a key. The ``read_`` functions each rebuild one part of a fit from a whole
+record, which must already be in the current format.
 """
 
 from collections.abc import Callable, Mapping
@@ -21,6 +23,7 @@ from ..specification.horizons import Horizon, Horizons
 from .argument_records import SeparateTable, from_record, to_record
 from .migrations import Record
 
+# The fields that are saved for each class: _DESIGN for `Design`, and so on. A field's name is its key in the record.
 _DESIGN = ("formula", "names", "levels", "transforms", "categories", "format_1")
 _GROUPING = ("column", "levels")
 _PRIOR = ("own", "matrix", "target", "texts", "powers")
@@ -32,91 +35,108 @@ _SETTINGS = ("random_seed", "draws", "tune", "chains", "target_accept")
 _DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "bfmi", "divergences", "max_depth_hits", "problems", "notes")
 
 
-def group_name(label: str) -> str:
-    """Of the netCDF group with the rows of a source of evidence."""
+def rows_group_name(label: str) -> str:
+    """The name of the netCDF group that holds the rows of the outside source with this label."""
     return f"{label}_rows"
 
 
 def fit_record(posterior: Posterior, versions: Mapping[str, str]) -> Record:
-    def refer_to(table: SeparateTable) -> str:
-        return group_name(table.label)
+    """The fit's record: a nested dict of everything that is saved but its draws and rows, in the current format.
+
+    ``versions`` gives the version of each package that made the fit.
+    """
+
+    def table_reference(table: SeparateTable) -> str:
+        return rows_group_name(table.label)
 
     spec = posterior.spec
     structure = spec.structure
     evidence = posterior.log_evidence
-    stated = None if spec.prior.statements is None else _written(spec.prior.statements, _STATEMENTS)
+    statements_record = None if spec.prior.statements is None else _fields_record(spec.prior.statements, _STATEMENTS)
     return {
-        "arguments": to_record(spec.arguments, refer_to),
+        "arguments": to_record(spec.arguments, table_reference),
         "structure": {
-            "designs": {name: _written(design, _DESIGN) for name, design in structure.designs.items()},
+            "designs": {name: _fields_record(design, _DESIGN) for name, design in structure.designs.items()},
             "offsets": structure.offsets,
-            "groups": {name: _written(grouping, _GROUPING) for name, grouping in structure.groups.items()},
+            "groups": {name: _fields_record(grouping, _GROUPING) for name, grouping in structure.groups.items()},
             "time_scale": structure.time_scale,
             "shifts": structure.shifts,
         },
-        "prior": _written(spec.prior, _PRIOR) | {"statements": stated},
-        "facts": _written(spec.facts, _FACTS),
-        "settings": _written(posterior.settings, _SETTINGS),
-        "diagnostics": _written(posterior.diagnostics, _DIAGNOSTICS),
+        "prior": _fields_record(spec.prior, _PRIOR) | {"statements": statements_record},
+        "facts": _fields_record(spec.facts, _FACTS),
+        "settings": _fields_record(posterior.settings, _SETTINGS),
+        "diagnostics": _fields_record(posterior.diagnostics, _DIAGNOSTICS),
         "versions": dict(versions),
-        "horizons": None if spec.stored_horizons is None else _written_horizons(spec.stored_horizons),
-        "log_evidence": None if evidence is None else _written(evidence, _LOG_EVIDENCE),
+        "horizons": None if spec.stored_horizons is None else _horizons_record(spec.stored_horizons),
+        "log_evidence": None if evidence is None else _fields_record(evidence, _LOG_EVIDENCE),
     }
 
 
-def _written_horizons(horizons: Horizons) -> Record:
+def _horizons_record(horizons: Horizons) -> Record:
     return {
-        "overall": _written(horizons.overall, _HORIZON),
-        "groups": [_written(group, _HORIZON) for group in horizons.groups],
+        "overall": _fields_record(horizons.overall, _HORIZON),
+        "groups": [_fields_record(group, _HORIZON) for group in horizons.groups],
     }
 
 
 def read_arguments(record: Record, read_table: Callable[[str], pd.DataFrame]) -> Arguments:
+    """The model's arguments, from a fit's record.
+
+    The record refers to an earlier study's table by the name of a netCDF group, and ``read_table`` returns the table
+    for such a name.
+    """
     return Arguments(**from_record(record["arguments"], read_table))
 
 
 def read_structure(record: Record) -> Structure:
     layout = record["structure"]
-    designs = {name: Design(**_read(design, _DESIGN)) for name, design in layout["designs"].items()}
+    designs = {name: Design(**_field_values(design, _DESIGN)) for name, design in layout["designs"].items()}
     for design in designs.values():
-        parse(design.formula)  # The allow-list, before anything is evaluated.
-    groups = {name: Grouping(**_read(grouping, _GROUPING)) for name, grouping in layout["groups"].items()}
+        # A file may be untrusted. Parsing refuses a formula that calls anything not allowed, before it is evaluated.
+        parse(design.formula)
+    groups = {name: Grouping(**_field_values(grouping, _GROUPING)) for name, grouping in layout["groups"].items()}
     return Structure(designs, layout["offsets"], groups, layout["time_scale"], tuple(layout["shifts"]))
 
 
 def read_prior(record: Record) -> Prior:
-    stated = record["prior"]["statements"]
-    statements = None if stated is None else Statements(**_read(stated, _STATEMENTS))
-    return Prior(**_read(record["prior"], _PRIOR), statements=statements)
+    statements_record = record["prior"]["statements"]
+    statements = None if statements_record is None else Statements(**_field_values(statements_record, _STATEMENTS))
+    return Prior(**_field_values(record["prior"], _PRIOR), statements=statements)
 
 
 def read_facts(record: Record) -> Facts:
-    return Facts(**_read(record["facts"], _FACTS))
+    return Facts(**_field_values(record["facts"], _FACTS))
 
 
 def read_horizons(record: Record) -> Horizons | None:
+    """The saved horizons, at which follow-up is taken to end, or None if the fit's record has none."""
     if record["horizons"] is None:
         return None
-    overall = Horizon(**_read(record["horizons"]["overall"], _HORIZON))
-    return Horizons(overall, tuple(Horizon(**_read(group, _HORIZON)) for group in record["horizons"]["groups"]))
+    overall = Horizon(**_field_values(record["horizons"]["overall"], _HORIZON))
+    return Horizons(overall, tuple(Horizon(**_field_values(group, _HORIZON)) for group in record["horizons"]["groups"]))
 
 
 def read_log_evidence(record: Record) -> LogEvidence | None:
-    return None if record["log_evidence"] is None else LogEvidence(**_read(record["log_evidence"], _LOG_EVIDENCE))
+    """The saved log marginal likelihood, or None if the fit's record has none."""
+    return (
+        None if record["log_evidence"] is None else LogEvidence(**_field_values(record["log_evidence"], _LOG_EVIDENCE))
+    )
 
 
 def read_settings(record: Record) -> Settings:
-    return Settings(**_read(record["settings"], _SETTINGS))
+    return Settings(**_field_values(record["settings"], _SETTINGS))
 
 
 def read_diagnostics(record: Record) -> Diagnostics:
-    values = _read(record["diagnostics"], _DIAGNOSTICS)
+    values = _field_values(record["diagnostics"], _DIAGNOSTICS)
     return Diagnostics(**values | {"problems": tuple(values["problems"]), "notes": tuple(values["notes"])})
 
 
-def _written(source: object, keys: tuple[str, ...]) -> Record:
+def _fields_record(source: object, keys: tuple[str, ...]) -> Record:
+    """A dict of the attributes of ``source`` that ``keys`` names."""
     return {key: getattr(source, key) for key in keys}
 
 
-def _read(record: Record, keys: tuple[str, ...]) -> Record:
+def _field_values(record: Record, keys: tuple[str, ...]) -> Record:
+    """The entries of the record that ``keys`` names, to pass as keyword arguments to a class."""
     return {key: record[key] for key in keys}

@@ -1,4 +1,4 @@
-"""A fit as a tree of netCDF groups, and back."""
+"""Converts one fit to and from the tree of netCDF groups that a file holds."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -18,9 +18,12 @@ from ..specification.specification import Specification
 from . import fit_record, frames, plain
 from .migrations import Record, migrated
 
-_MODEL = "bayes_apgw_model"
-_CHECKSUM = "bayes_apgw_checksum"
-_ROWS = "model_rows"
+# The names of the netCDF attributes that hold the fit's record, as JSON, and the checksum of its draws.
+_RECORD_ATTRIBUTE = "bayes_apgw_model"
+_CHECKSUM_ATTRIBUTE = "bayes_apgw_checksum"
+# The name of the netCDF group that holds the fitted rows. A fit that was saved without its rows lacks this group.
+_ROWS_GROUP = "model_rows"
+# The packages whose versions a fit records, so that it can be reproduced.
 _PACKAGES = (
     *("bayes-apgw", "pymc", "pytensor", "nutpie", "arviz", "numba"),
     *("numpy", "scipy", "pandas", "formulaic", "preliz"),
@@ -34,7 +37,11 @@ def package_versions() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class SavedFit:
-    """``tree`` is the fit's ``idata``, with whatever its user added."""
+    """One fit in the form that is written to a file or read from one.
+
+    ``tree`` is the fit's ``idata`` for ArviZ, with anything that the user added to it. ``versions`` gives the version
+    of each package that made the fit.
+    """
 
     posterior: Posterior
     tree: xr.DataTree
@@ -42,33 +49,46 @@ class SavedFit:
 
 
 def to_tree(saved: SavedFit, include_data: bool) -> xr.DataTree:
+    """The fit as a tree of netCDF groups, ready to be written.
+
+    Unless ``include_data`` is true and the fit has its rows, the tree leaves out the study's rows, any earlier study's
+    rows, and every group that has a value for each row.
+    """
     posterior = saved.posterior
     spec = posterior.spec
     groups = {name: node.to_dataset() for name, node in saved.tree.children.items()}
     if include_data and spec.stored_rows is not None:
-        groups[_ROWS] = frames.to_group(spec.rows.frame)
+        groups[_ROWS_GROUP] = frames.to_group(spec.rows.frame)
         for source in spec.outside_sources:
-            if source.spans is None:  # The others are no patients' rows, and are in the record.
-                groups[fit_record.group_name(source.label)] = frames.to_group(source.rows.frame)
+            # Only an earlier study has patients' rows. Survivor counts and opinions are saved in the fit's record.
+            if source.spans is None:
+                groups[fit_record.rows_group_name(source.label)] = frames.to_group(source.rows.frame)
     else:
         groups = {name: group for name, group in groups.items() if ROW_DIM not in group.dims}
-        posterior = replace(posterior, spec=_anonymous(spec))
-    # What the fit itself predicts from is saved, even if the user has since edited these groups.
-    groups["posterior"] = _own(groups.get("posterior"), labelled(spec.structure, posterior.theta))
+        posterior = replace(posterior, spec=_anonymised(spec))
+    # Save the draws and sampler statistics that the fit itself uses, even if the user has edited them in ``idata``.
+    groups["posterior"] = _with_original_draws(groups.get("posterior"), labelled(spec.structure, posterior.theta))
     groups["sample_stats"] = posterior.stats
     record = fit_record.fit_record(posterior, saved.versions)
-    attributes = {_MODEL: plain.dumps(record), _CHECKSUM: _checksum(posterior.theta)}
+    attributes = {_RECORD_ATTRIBUTE: plain.dumps(record), _CHECKSUM_ATTRIBUTE: _checksum(posterior.theta)}
     groups["/"] = xr.Dataset(attrs=attributes)
     return xr.DataTree.from_dict(groups)
 
 
 def would_identify_subjects(spec: Specification) -> bool:
-    """Whether the study is so small that its patterns of covariates are, in effect, the subjects themselves."""
+    """Whether saving the study's distinct combinations of covariate values would come close to listing its subjects.
+
+    That is taken to be so if the fit records more than one combination for every two rows.
+    """
     return 2 * spec.facts.pattern_count > spec.facts.counts["rows"]
 
 
-def _anonymous(spec: Specification) -> Specification:
-    """The specification for a file without rows. It keeps each group's follow-up, unless that identifies subjects."""
+def _anonymised(spec: Specification) -> Specification:
+    """The specification to record in a file without rows, with its horizons stored since they can't be recomputed.
+
+    In a study so small that they would identify subjects, the combinations of covariate values and the follow-up
+    groups' horizons are left out. Only the whole study's horizon is then kept.
+    """
     if would_identify_subjects(spec):
         return replace(
             spec, facts=replace(spec.facts, patterns=None), stored_horizons=replace(spec.horizons, groups=())
@@ -76,23 +96,28 @@ def _anonymous(spec: Specification) -> Specification:
     return replace(spec, stored_horizons=spec.horizons)
 
 
-def _own(edited: xr.Dataset | None, original: xr.Dataset) -> xr.Dataset:
-    """The original variables, beside any that the user added on the same draws."""
+def _with_original_draws(edited: xr.Dataset | None, original: xr.Dataset) -> xr.Dataset:
+    """The ``posterior`` group to save: the ``original`` draws, and any variables that the user added in ``edited``.
+
+    The user's variables are dropped if ``edited`` differs in the size of a dimension, as it does after thinning.
+    """
     if edited is None or any(edited.sizes.get(dim) != size for dim, size in original.sizes.items()):
         return original
     return edited.assign(original)
 
 
 def _checksum(theta: np.ndarray) -> str:
+    """The SHA-256 hash of the draws, by which loading detects that they were damaged or edited."""
     return hashlib.sha256(np.ascontiguousarray(theta, dtype="<f8").tobytes()).hexdigest()
 
 
 def from_tree(tree: xr.DataTree, saved_format: int) -> SavedFit:
-    record = migrated(plain.loads(tree.attrs[_MODEL]), saved_format)
+    """Rebuild a fit from its tree of netCDF groups. ``saved_format`` is the number of the file's format."""
+    record = migrated(plain.loads(tree.attrs[_RECORD_ATTRIBUTE]), saved_format)
     groups = {name: node.to_dataset() for name, node in tree.children.items()}
-    spec = _specification(record, groups)
+    spec = _read_specification(record, groups)
     theta = unlabelled(spec.structure, groups["posterior"])
-    if _checksum(theta) != tree.attrs[_CHECKSUM]:
+    if _checksum(theta) != tree.attrs[_CHECKSUM_ATTRIBUTE]:
         raise ValueError("its draws are not those that were saved")
     if saved_format == 1 and spec.structure.mixture and spec.facts.varying:
         warn(
@@ -108,28 +133,32 @@ def from_tree(tree: xr.DataTree, saved_format: int) -> SavedFit:
         fit_record.read_settings(record),
         log_evidence=fit_record.read_log_evidence(record),
     )
-    tables = {_ROWS, *(fit_record.group_name(source.label) for source in spec.outside_sources)}
-    for_arviz = {name: group for name, group in groups.items() if name not in tables}
+    row_groups = {_ROWS_GROUP, *(fit_record.rows_group_name(source.label) for source in spec.outside_sources)}
+    for_arviz = {name: group for name, group in groups.items() if name not in row_groups}
     return SavedFit(posterior, xr.DataTree.from_dict(for_arviz), record["versions"])
 
 
-def _specification(record: Record, groups: dict[str, xr.Dataset]) -> Specification:
-    has_rows = _ROWS in groups
+def _read_specification(record: Record, groups: dict[str, xr.Dataset]) -> Specification:
+    """Rebuild a fit's `Specification` from its record, and from any rows in the file's netCDF groups."""
+    has_rows = _ROWS_GROUP in groups
 
     def read_table(name: str) -> pd.DataFrame:
         if has_rows:
             return frames.from_group(groups[name])
-        # The argument stays, so that the model still prints it and `Model.update` can't lose it in silence.
+        # The file has no rows, so a placeholder stands for an earlier study's table. The model then keeps that
+        # argument: it is still printed, and `Model.update` can't drop it silently.
         return pd.DataFrame({"left out": [True]})
 
     structure = fit_record.read_structure(record)
-    with diverted_warnings():  # They were given when it was fitted.
+    # Don't repeat warnings about the arguments and the data, which the user saw when the model was fitted.
+    with diverted_warnings():
         arguments = fit_record.read_arguments(record, read_table)
         coder = arguments.row_coder(structure)
-        rows = coder.rows(read_table(_ROWS)) if has_rows else None
+        rows = coder.rows(read_table(_ROWS_GROUP)) if has_rows else None
         sources = arguments.outside_sources(coder, has_rows)
     prior = fit_record.read_prior(record)
     facts = fit_record.read_facts(record)
-    if rows is not None:  # Format 1 didn't record them.
+    # Format 1 didn't record which covariates change over time, so find them from the rows if there are any.
+    if rows is not None:
         facts = replace(facts, varying=varying_columns(rows, structure))
     return Specification(arguments, structure, prior, facts, rows, sources, fit_record.read_horizons(record))
