@@ -1,6 +1,5 @@
-"""Sharing work between threads, keeping BLAS to one, and keeping calls from a native thread cheap."""
+"""Sharing work between threads, and limiting BLAS to one thread."""
 
-import ctypes
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,15 +12,17 @@ from threadpoolctl import ThreadpoolController
 from .machine import usable_cores
 from .progress import progress
 
+# The largest number of threads that share one piece of work, however many cores there are.
 _MOST_THREADS = 8
 
 _controller = cache(ThreadpoolController)
 
 
 class _SharedLimit:
-    """The limit is the whole process's, so it lasts from the first thread that needs it to the last.
+    """Makes context managers that limit BLAS to one thread, and that several threads may be inside at once.
 
-    Only the thread that set it can lift it, so a further thread does both.
+    The limit applies to the whole process, so it is set when the first thread enters and lifted when the last leaves.
+    Only the thread that set the limit can lift it, so an extra thread is started to do both.
     """
 
     def __init__(self) -> None:
@@ -50,11 +51,13 @@ class _SharedLimit:
         keeper.submit(lambda: held.enter_context(_controller().limit(limits=1, user_api="blas"))).result()
 
 
-# Its rounding depends on its number of threads, which would make a seed's draws depend on it too.
+# Limits BLAS to one thread within a `with` block. BLAS rounds differently with different numbers of threads, so
+# without the limit a seed's draws would depend on the number of cores.
 one_blas_thread = _SharedLimit()
 
 
 def run_on_all_cores[T](function: Callable[[T], None], tasks: Sequence[T], description: str, progressbar: bool) -> None:
+    """Call ``function`` on every task, in a pool of threads. ``description`` labels the progress bar."""
     pool = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS))
     try:
         with progress(len(tasks), description, progressbar) as bar, one_blas_thread():
@@ -62,19 +65,3 @@ def run_on_all_cores[T](function: Callable[[T], None], tasks: Sequence[T], descr
                 bar.update()
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-class HeldThreadState:
-    """Keeps Python's state for the calling thread.
-
-    A thread that Python didn't start otherwise gets a new one for every call, which costs more than a small gradient.
-    """
-
-    def __init__(self) -> None:
-        self._thread = threading.get_ident()
-        self._token = ctypes.pythonapi.PyGILState_Ensure()
-
-    def release(self) -> None:
-        """Call it once. From another thread, where that would be fatal, it does nothing."""
-        if threading.get_ident() == self._thread:
-            ctypes.pythonapi.PyGILState_Release(self._token)

@@ -1,108 +1,130 @@
-"""The two ways to hand the PyMC model to nutpie, which give the same draws.
+"""Compiling the log densities of `graph` to C functions that are cached on disk.
 
-Called through Python, it starts at once: one function, cached on disk, serves every number of parameters. nutpie's
-own compilation runs up to twice as fast on small data, but takes seconds, in every process and for every size.
+The data, the number of parameters and the priors' parameters are all arguments of these functions. So one function
+serves every model with the same prior families. A process that finds it in the cache builds no PyTensor graph at all.
 """
 
-import json
-from collections import Counter
-from dataclasses import replace
-from functools import lru_cache, partial
+import hashlib
+import math
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 
+import numba
 import numpy as np
-import nutpie
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
-from numba.core.dispatcher import Dispatcher
-from nutpie.compiled_pyfunc import from_pyfunc
-from nutpie.sample import CompiledModel
-from pytensor.compile.mode import Mode, get_mode
+from numba.extending import overload
 from pytensor.graph import graph_replace
-from pytensor.link.numba.dispatch.basic import numba_njit
-from pytensor.link.numba.linker import NumbaLinker
+from pytensor.tensor import TensorVariable
 
 from ..common.collector import paused_collector
-from ..common.threads import HeldThreadState
 from ..errors import WARNING_FILTERS
-from .graph import sampled_model
+from ..kernels.native import Native, Pointer, pack, section
+from .graph import PriorGraph, link_kernels, non_normal_log_prior, sampled_model
+from .nutpie_bridge import NutpieModel, nutpie_model
 
-_CACHE_SIZE = 48
-_DATA = ("packed", "numbers")
-# By then, calling through Python has lost about the time that compiling takes.
-_DRAWS_WORTH_COMPILING = 50_000
+# A hash of the whole library's source, since a graph is built by code from several folders. It is taken on import,
+# because later the files on disk may differ from the code that is running.
+_LIBRARY_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py")))
+).hexdigest()
 
-# By number of parameters, warm-up included.
-_draws_so_far: Counter[int] = Counter()
-
-
-def for_nutpie(size: int, families: str, data: dict[str, np.ndarray], chains: int, length: int) -> CompiledModel:
-    """For so many chains of this length, warm-up included."""
-    # Two compilations of another prior could round differently, and then a seed would not fix the draws.
-    if not json.loads(families):
-        _draws_so_far[size] += chains * length
-        if _draws_so_far[size] > _DRAWS_WORTH_COMPILING:
-            return _compiled_by_nutpie(size, families).with_data(**data)
-    return _through_python(size, families, data, length)
+# The two log densities that can be compiled: that of `graph.sampled_model`, and `graph.non_normal_log_prior` alone.
+_POSTERIOR = "posterior"
+_PRIOR = "prior"
 
 
-def _initial_point(size: int, seed: int) -> np.ndarray:
-    (stream,) = np.random.SeedSequence(seed).spawn(1)
-    return np.random.default_rng(stream).uniform(-1, 1, size)
+def for_nutpie(size: int, families: str, data: dict[str, np.ndarray]) -> NutpieModel:
+    """`graph.sampled_model` with ``size`` parameters and the values ``data``, compiled and ready for nutpie."""
+    packed = pack([data["packed"], data.get("numbers", [])])
+    return nutpie_model(_loaded(_POSTERIOR, families, packed, size), packed, size)
 
 
-@lru_cache(maxsize=_CACHE_SIZE)
-def _compiled_by_nutpie(size: int, families: str) -> CompiledModel:
+def compiled_prior(prior: PriorGraph, size: int) -> tuple[Native, np.ndarray]:
+    """A C function for the log density of the priors that aren't normal, and the packed data that it takes.
+
+    The function takes a parameter vector with ``size`` elements, and also gives the gradient.
+    """
+    packed = pack([[], prior.numbers])
+    return _loaded(_PRIOR, prior.families, packed, size), packed
+
+
+def _loaded(density: str, families: str, packed: np.ndarray, size: int) -> Native:
+    """The C function for a log density, after one trial call, so that later calls from any thread compile nothing."""
     with WARNING_FILTERS, paused_collector():
-        compiled = nutpie.compile_pymc_model(sampled_model(size, families))
-    return replace(compiled, initial_point_func=partial(_initial_point, size))
+        function = _entry_point(density, families)
+        # A few prior families use SciPy's special functions, which are looked up through Python on the first call.
+        function(np.zeros(size), packed, size)
+    return function
 
 
-def _through_python(size: int, families: str, data: dict[str, np.ndarray], length: int) -> CompiledModel:
-    density = partial(_density_and_gradient(families), *(data[name] for name in _DATA if name in data))
-    with WARNING_FILTERS:  # Numba loads or compiles it on the first call.
-        density(np.zeros(size))
-    return from_pyfunc(
-        ndim=size,
-        make_logp_fn=lambda: density,
-        make_expand_fn=lambda *_: _Recorder(length),
-        expanded_dtypes=[np.dtype(float)],
-        expanded_shapes=[(size,)],
-        expanded_names=["u"],
-        make_initial_point_fn=partial(_initial_point, size),
-    )
+@cache
+def _entry_point(density: str, families: str) -> Native:
+    """The C function for one log density and one set of prior families. It is NaN where the graph raises an error.
+
+    Its packed data have two sections: the data of the kernels, and the numbers of the priors that aren't normal.
+    """
+
+    def log_density(size: int, x: Pointer, packed: Pointer, out: Pointer) -> float:
+        try:
+            value, gradient = _evaluate(
+                density, families, section(packed, 0), section(packed, 1), numba.carray(x, size)
+            )
+        except Exception:  # A C function can't raise, and by default would return 0, which is a valid log density.
+            for k in range(size):
+                out[k] = math.nan
+            return math.nan
+        for k in range(size):
+            out[k] = gradient[k]
+        return value.item()
+
+    link_kernels()
+    return Native(log_density, _digest(density, families))
 
 
-class _Recorder:
-    """What nutpie calls with each draw of one chain, in that chain's thread."""
-
-    def __init__(self, length: int) -> None:
-        self._remaining = length
-        self._state: HeldThreadState | None = None
-
-    def __call__(self, u: np.ndarray) -> dict[str, np.ndarray]:
-        self._state = self._state or HeldThreadState()
-        self._remaining -= 1
-        if self._remaining == 0:
-            self._state.release()
-        return {"u": u}
+def _digest(density: str, families: str) -> str:
+    """A hash of all that decides a compiled density, except Numba's version and the processor, which Numba checks."""
+    versions = (_LIBRARY_DIGEST, pm.__version__, pytensor.__version__)
+    options = (pytensor.config.floatX, pytensor.config.numba__fastmath)
+    return hashlib.sha256(repr((density, families, versions, options)).encode()).hexdigest()[:24]
 
 
-class _ThreadedLinker(NumbaLinker):
-    """Its functions let other threads run, so that chains can share the cores."""
+def _evaluate(
+    density: str, families: str, packed: np.ndarray, numbers: np.ndarray, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A placeholder for the log density and its gradient at ``x``. Numba replaces it by `_compile_graph`'s result."""
+    raise NotImplementedError
 
-    def jit_compile(self, fn_and_cache: tuple[Dispatcher, str | None]) -> Dispatcher:
-        function, key = fn_and_cache
-        return numba_njit(function.py_func, final_function=True, cache=key is not None, nogil=True)
+
+@overload(_evaluate, prefer_literal=True, strict=False)
+def _compile_graph(
+    density: numba.types.StringLiteral,
+    families: numba.types.StringLiteral,
+    packed: numba.types.Array,
+    numbers: numba.types.Array,
+    x: numba.types.Array,
+) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
+    """Build a log density's PyTensor graph, and return Numba code for its value and gradient.
+
+    Numba calls this function when it compiles a call to `_evaluate`, and so only if the disk cache has no entry.
+    """
+    inputs, value = _graph(density.literal_value, families.literal_value)
+    with pm.Model(model=None):  # PyMC reads options from the current model, which could otherwise be a user's.
+        function = pm.compile(inputs, [value, pt.grad(value, inputs[-1])], mode="NUMBA", on_unused_input="ignore")
+    compiled = function.vm.jit_fn
+    return lambda density, families, packed, numbers, x: compiled(packed, numbers, x)
 
 
-@lru_cache(maxsize=_CACHE_SIZE)
-def _density_and_gradient(families: str) -> Dispatcher:
-    """A function of the model's data, in the order of `_DATA`, and of the coordinates."""
-    with WARNING_FILTERS:
-        model = sampled_model(None, families)
-        (u,) = model.value_vars
-        inputs = {model[name]: pt.dvector(name) for name in _DATA if name in model.named_vars}
-        value = graph_replace(model.logp(), inputs | {model["size"]: u.shape[0].astype("int32")})
-        mode = Mode(_ThreadedLinker(), get_mode("NUMBA").provided_optimizer)
-        with model:
-            return pm.compile([*inputs.values(), u], [value, pt.grad(value, u)], mode=mode).vm.jit_fn
+def _graph(density: str, families: str) -> tuple[list[TensorVariable], TensorVariable]:
+    """A log density's symbolic inputs (the kernels' data, the priors' numbers and the point), and its value."""
+    packed = pt.dvector("packed")
+    numbers = pt.dvector("numbers")
+    if density == _PRIOR:
+        theta = pt.dvector("theta")
+        return [packed, numbers, theta], non_normal_log_prior(families, theta, numbers)
+    model = sampled_model(None, families)
+    (u,) = model.value_vars
+    inputs = {model[data.name]: data for data in (packed, numbers) if data.name in model.named_vars}
+    return [packed, numbers, u], graph_replace(model.logp(), inputs | {model["size"]: u.shape[0].astype("int32")})

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,7 +13,6 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 
-from ..errors import WARNING_FILTERS
 from ..family.row_op import TENSORS
 from ..kernels.layouts import SAMPLED
 from ..kernels.likelihood import regression
@@ -25,7 +23,6 @@ from ..prior.joint import Prior
 from ..prior.preliz_bridge import Description
 from ..prior.statements import Statements
 
-_CACHE_SIZE = 48
 _STATED = "stated"
 
 # A prior's description, or a part of one.
@@ -44,6 +41,12 @@ _ENTRY_POINTS = {
     "backward": _EntryPoint(transport, SAMPLED.transport, cache_key(transport, __file__), shortening=1),
     "regression": _EntryPoint(regression, SAMPLED.regression, cache_key(regression, __file__)),
 }
+
+
+def link_kernels() -> None:
+    """Load the kernels that the graphs call by name. A graph from the disk cache can't be linked without them."""
+    for entry_point in _ENTRY_POINTS.values():
+        entry_point.function.external()
 
 
 class KernelCall(Op):
@@ -159,7 +162,7 @@ class PriorGraph:
         return cls(json.dumps(hollow(terms)), np.array(numbers))
 
 
-def _log_prior(families: str, theta: TensorVariable, numbers: TensorVariable) -> TensorVariable:
+def non_normal_log_prior(families: str, theta: TensorVariable, numbers: TensorVariable) -> TensorVariable:
     terms = json.loads(families)
     stated = terms.pop(_STATED, None)
 
@@ -181,23 +184,6 @@ def _log_prior(families: str, theta: TensorVariable, numbers: TensorVariable) ->
     return sum(numbers[power] * density for (_, power), density in densities)
 
 
-@lru_cache(maxsize=_CACHE_SIZE)
-def compiled_prior(families: str) -> Callable[[np.ndarray, np.ndarray], list[np.ndarray]]:
-    """From the parameters and the priors' numbers to the log density and its gradient."""
-    theta = pt.dvector("theta")
-    numbers = pt.dvector("numbers")
-    value = _log_prior(families, theta, numbers)
-    with WARNING_FILTERS, pm.Model(model=None):
-        compiled = pm.compile([theta, numbers], [value, pt.grad(value, theta)])
-
-    def one_thread_at_a_time(*arguments: np.ndarray) -> list[np.ndarray]:
-        # It keeps its arguments in itself, and compiles on its first call.
-        with WARNING_FILTERS:
-            return compiled(*arguments)
-
-    return one_thread_at_a_time
-
-
 def kernel_terms(size: int | TensorVariable) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
     """The log Jacobian, the parameters and their log density, in the model that is being built.
 
@@ -215,6 +201,6 @@ def sampled_model(size: int | None, families: str) -> pm.Model:
         log_det, theta, density = kernel_terms(pm.Data("size", np.array(1)) if size is None else size)
         density += log_det
         if json.loads(families):
-            density += _log_prior(families, theta, pm.Data("numbers", np.zeros(2)))
+            density += non_normal_log_prior(families, theta, pm.Data("numbers", np.zeros(2)))
         pm.Potential("density", density)
     return model

@@ -8,9 +8,10 @@ from ..kernels.likelihood import regression
 from ..kernels.native import pack
 from ..kernels.transport import backward_input, transport
 from ..specification.specification import Specification
+from .compiling import compiled_prior
 from .coordinates import Coordinates
-from .graph import PriorGraph, compiled_prior
-from .optimise import Objective, value_at
+from .graph import PriorGraph
+from .optimise import Objective
 
 
 class LogDensity:
@@ -20,16 +21,18 @@ class LogDensity:
         self.spec = spec
         self.packed = pack_posterior(spec)
         self.prior_graph = PriorGraph.of(spec.prior)
-        self._other_priors = None if spec.prior.is_normal else compiled_prior(self.prior_graph.families)
+        self._other_priors = None if spec.prior.is_normal else compiled_prior(self.prior_graph, spec.structure.size)
 
     def __call__(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         return self._with_other_priors(theta, *regression(theta, self.packed, len(theta)))
 
     def values(self, theta: np.ndarray) -> np.ndarray:
         """By draw."""
-        if self._other_priors is not None:
-            return np.array([value_at(self, draw) for draw in theta])
         values, _ = regression.each(theta, self.packed, theta.shape[1])
+        if self._other_priors is not None:
+            function, packed = self._other_priors
+            other_values, _ = function.each(theta, packed, theta.shape[1])
+            values += other_values
         return values
 
     def over(self, coordinates: Coordinates) -> Objective:
@@ -54,8 +57,9 @@ class LogDensity:
     def _with_other_priors(self, theta: np.ndarray, value: float, gradient: np.ndarray) -> tuple[float, np.ndarray]:
         if self._other_priors is None:
             return value, gradient
-        other_value, other_gradient = self._other_priors(theta, self.prior_graph.numbers)
-        return value + float(other_value), gradient + other_gradient
+        function, packed = self._other_priors
+        other_value, other_gradient = function(theta, packed, len(theta))
+        return value + other_value, gradient + other_gradient
 
     def data(self, coordinates: Coordinates) -> dict[str, np.ndarray]:
         """The values of `graph.sampled_model`'s data."""

@@ -5,10 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import nutpie
 
 from ..common.machine import usable_cores
-from ..errors import DataError
 from ..specification.specification import Specification
 from . import single_steps
 from .compiling import for_nutpie
@@ -17,9 +15,9 @@ from .diagnostics import MAX_RHAT, MIN_ESS, diagnose
 from .geometry import Geometry, Mode, all_shapes, choose_geometry
 from .log_density import LogDensity
 from .marginal_likelihood import LogEvidence, Path, log_evidence
+from .nutpie_bridge import Trace, run_nuts
 from .posterior import Posterior, Settings
 from .refitting import best_refit
-from .trace import Trace, read_trace
 
 _ACCEPT = 0.8
 _ACCEPT_CURVED = 0.9
@@ -123,40 +121,18 @@ def log_evidence_of(posterior: Posterior) -> LogEvidence:
 def _run(
     density: LogDensity, coordinates: Coordinates, settings: Settings, attempt: _Attempt, progressbar: bool, cores: int
 ) -> Trace:
-    draws = settings.draws * attempt.thinning
-    data = density.data(coordinates)
-    model = for_nutpie(coordinates.size, density.prior_graph.families, data, settings.chains, settings.tune + draws)
-    # When it blocks, nutpie answers Ctrl-C with a partial trace; from the background the interrupt comes through.
-    sampler = nutpie.sample(
-        model,
-        draws=draws,
+    return run_nuts(
+        for_nutpie(coordinates.size, density.prior_graph.families, density.data(coordinates)),
+        draws=settings.draws,
+        thinning=attempt.thinning,
         tune=settings.tune,
         chains=settings.chains,
+        cores=cores,
         seed=settings.random_seed,
-        cores=min(cores, settings.chains),
         target_accept=attempt.accept,
-        progress_bar=progressbar,
-        return_raw_trace=True,
-        blocking=False,
-        **(single_steps.OPTIONS if attempt.in_single_steps else {}),
+        in_single_steps=attempt.in_single_steps,
+        progressbar=progressbar,
     )
-    try:
-        raw = sampler.wait()
-    except RuntimeError as error:
-        # nutpie has no type of error for this.
-        if "initializ" not in str(error).lower():
-            raise
-        raise DataError(
-            "The posterior density is 0 or overflows wherever sampling could start. Check that the priors, "
-            "fixed= and time_scale= suit the unit of the times."
-        ) from error
-    except BaseException:
-        sampler.cancel()
-        raise
-    trace = read_trace(raw, settings.draws, attempt.thinning)
-    if attempt.in_single_steps:  # No trajectory was cut short, since one step was the plan.
-        trace.stats["reached_max_treedepth"][:] = False
-    return trace
 
 
 def _collect(spec: Specification, geometry: Geometry, trace: Trace, settings: Settings, notes: list[str]) -> Posterior:

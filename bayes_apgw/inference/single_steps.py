@@ -11,9 +11,6 @@ from .log_density import LogDensity
 from .optimise import value_at
 from .posterior import Posterior
 
-# A little over a quarter of an orbit, which makes up for the steps that are rejected.
-OPTIONS = {"exact_normal_trajectory": True, "max_step_size": 1.75, "maxdepth": 1}
-
 # With fewer, gradients are cheap, and whole trajectories give more effective draws.
 _FEWEST_ROWS = 2000
 # So many SDs out, the log density may be this far from a normal's.

@@ -1,8 +1,9 @@
 """How kernels are compiled, cached and handed their data.
 
-Each entry point is one C function, ``double f(long n, double *x, double *packed, double *out)``, cached on
-disk. PyTensor graphs call it by name. A graph that called it as Numba code would copy its instructions and
-optimise them again, which costs seconds for each new model.
+An entry point is a kernel that Python and PyTensor can call. Each is one C function, cached on disk:
+``double f(long n, double *x, double *packed, double *out)``. It reads the input vector ``x`` and the data ``packed``,
+writes ``n`` results to ``out``, and returns one more number. PyTensor graphs call it by name. A graph that called it as
+Numba code would copy its instructions and optimise them again, which costs seconds for each new model.
 """
 
 import ctypes
@@ -23,33 +24,52 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
-# To doubles, inside a kernel.
+# A C pointer to an array of doubles, as a kernel receives it.
 type Pointer = numba.types.CPointer
 # What a Numba intrinsic returns: its signature, and the function that writes its instructions.
 type Intrinsic = tuple[Signature, Callable[..., ir.Value | None]]
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+# A hash of the source of every kernel. It is part of each entry point's name, so a stale cache is never loaded.
 SOURCE_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
+# Numba's options for functions that only other kernels call. Division by zero gives inf or NaN, as in NumPy.
 _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-# Fused multiply-add only: reordering would undo the range reductions and series.
+# The usual decorator of a kernel. The compiler may fuse a multiplication with an addition, but may not reorder
+# arithmetic, because the accuracy of the range reductions and series depends on its order.
 kernel = numba.njit(fastmath={"contract"}, **_INTERNAL)
+# The decorator of a small kernel, which LLVM copies into its callers.
 inlined = numba.njit(fastmath={"contract"}, forceinline=True, **_INTERNAL)
-# For the steps of a hot loop. Numba inlines these itself, and so counts no references to their arrays in every block.
+# The decorator of a step of an inner loop. Numba itself copies the step into its caller, which saves counting the
+# references to the step's arrays for every block of rows.
 step = numba.njit(fastmath={"contract"}, inline="always", **_INTERNAL)
+# The decorator of a kernel that adds up many terms. The compiler may reorder the sum, and so can vectorise it.
 reduction = numba.njit(fastmath={"contract", "reassoc"}, **_INTERNAL)
 
-_COMPILING = threading.Lock()
+# Held while an entry point is compiled or loaded. It is re-entrant because one entry point may need another.
+_COMPILING = threading.RLock()
 _POINTER = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.float64(numba.int64, _POINTER, _POINTER, _POINTER)
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 
 
-class Native:
-    """Decorates an entry point, which is compiled on first use."""
+def c_function(function: Callable[..., float], signature: Signature) -> CFunc:
+    """Compile a Python function to a C function, or load it from Numba's disk cache if it is there."""
+    try:
+        return numba.cfunc(signature, cache=True, error_model="numpy")(function)
+    except (RuntimeError, OSError):  # There is no folder that Numba can write its cache in.
+        return numba.cfunc(signature, error_model="numpy")(function)
 
-    def __init__(self, function: Callable[..., float]) -> None:
-        self.symbol = f"bayes_apgw_{function.__name__}_{SOURCE_DIGEST}"
+
+class Native:
+    """A decorator that makes a function an entry point: a C function that is compiled, or loaded, on first use.
+
+    ``digest`` names the function's entry in the disk cache. It must change whenever any code that the function calls
+    does. The default covers the kernels.
+    """
+
+    def __init__(self, function: Callable[..., float], digest: str = SOURCE_DIGEST) -> None:
+        self.symbol = f"bayes_apgw_{function.__name__}_{digest}"
         # Numba watches only the file of a cached function, not the files of those it calls. It names the
         # cache after the function, so a change to any kernel has to change this name.
         function.__qualname__ = self.symbol
@@ -57,30 +77,34 @@ class Native:
 
     @cached_property
     def _compiled(self) -> CFunc:
-        try:
-            return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(self._function)
-        except (RuntimeError, OSError):  # There is no folder that Numba can write its cache in.
-            return numba.cfunc(_SIGNATURE, error_model="numpy")(self._function)
+        return c_function(self._function, _SIGNATURE)
 
     @cached_property
     def _callable(self) -> Callable[[int, int, int, int], float]:
-        return _PROTOTYPE(self._address)
+        return _PROTOTYPE(self.address)
 
     @property
-    def _address(self) -> int:
-        # A second thread's copy would replace the first's, and free code that is in use.
+    def address(self) -> int:
+        """The address of the C function, which stays valid as long as this object lives."""
+        # Without the lock, two threads could each compile a copy. The second would free the first while it is in use.
         with _COMPILING:
             return cast(int, self._compiled.address)
 
     def __call__(self, x: np.ndarray, packed: np.ndarray, size: int) -> tuple[float, np.ndarray]:
-        """Its scalar result and its vector of ``size`` results. Other threads run meanwhile."""
+        """Call the entry point, and return its scalar result and its vector of ``size`` results.
+
+        Other Python threads can run during the call.
+        """
         x = np.ascontiguousarray(x, dtype=float)
         packed = np.ascontiguousarray(packed, dtype=float)
         out = np.empty(size)
         return self._callable(size, x.ctypes.data, packed.ctypes.data, out.ctypes.data), out
 
     def each(self, xs: np.ndarray, packed: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """The results for each row of ``xs``. Finding an array's address can cost more than the kernel does."""
+        """Call the entry point on each row of ``xs``, and return results with shapes (rows,) and (rows, size).
+
+        This is faster than separate calls, in which finding the arrays' addresses can cost more than the kernel does.
+        """
         xs = np.ascontiguousarray(xs, dtype=float)
         packed = np.ascontiguousarray(packed, dtype=float)
         outs = np.empty((len(xs), size))
@@ -90,16 +114,20 @@ class Native:
         return np.array(values), outs
 
     def bound(self, inputs: int, packed: np.ndarray, size: int) -> "BoundCall":
+        """The entry point tied to the data ``packed``, for input vectors of length ``inputs`` and ``size`` results."""
         return BoundCall(self._callable, inputs, packed, size)
 
     def external(self) -> numba.types.ExternalFunction:
-        """The entry point as Numba code can call it, and stay cacheable."""
-        llvmlite.binding.add_symbol(self.symbol, self._address)
+        """A handle by which Numba code calls the entry point by name, so that the caller can still be cached."""
+        llvmlite.binding.add_symbol(self.symbol, self.address)
         return numba.types.ExternalFunction(self.symbol, _SIGNATURE)
 
 
 class BoundCall:
-    """An entry point with its data, for many calls from one thread: fill ``x``, call, and read ``out``."""
+    """An entry point with fixed data and buffers, for many fast calls from one thread.
+
+    Write the input into ``x``, call the object to get the scalar result, and read the other results from ``out``.
+    """
 
     def __init__(self, function: Callable[..., float], inputs: int, packed: np.ndarray, size: int) -> None:
         self.x = np.zeros(inputs)
@@ -112,20 +140,24 @@ class BoundCall:
 
 
 def _addresses(matrix: np.ndarray) -> list[int]:
-    """Of its rows."""
+    """The memory address of each row of a matrix."""
     return (matrix.ctypes.data + matrix.strides[0] * np.arange(len(matrix))).tolist()
 
 
 def cache_key(entry_point: Native, caller_file: str) -> str:
-    """For PyTensor's disk cache: changes with the kernels and with the code that calls them.
+    """A key for PyTensor's disk cache, which changes when the kernels change or when the file ``caller_file`` does.
 
-    Call it on import: later, the file may no longer be the code that is running.
+    Call this function on import. Later, the file on disk may differ from the code that is running.
     """
     return hashlib.sha256(entry_point.symbol.encode() + Path(caller_file).read_bytes()).hexdigest()
 
 
 def pack(sections: Sequence[ArrayLike]) -> np.ndarray:
-    """Arrays of any shape end to end in one vector, behind the positions where each starts and ends."""
+    """Flatten several arrays and join them into the one vector of data that an entry point takes.
+
+    Each array becomes a section. The vector opens with the position at which each section starts, and then the
+    position at which the last one ends.
+    """
     flat = [np.ravel(values) for values in sections]
     edges = len(flat) + 1 + np.cumsum([0, *map(len, flat)])
     return np.concatenate([edges, *flat], dtype=float)
@@ -133,7 +165,7 @@ def pack(sections: Sequence[ArrayLike]) -> np.ndarray:
 
 @inlined
 def section(packed: Pointer, index: int) -> np.ndarray:
-    """One array, flattened, from a pointer to the result of `pack`."""
+    """Section number ``index`` of a vector that `pack` made, as a flat array that shares its memory."""
     start = int(packed[index])
     end = int(packed[index + 1])
     return numba.carray(packed, end)[start:]
@@ -141,6 +173,8 @@ def section(packed: Pointer, index: int) -> np.ndarray:
 
 @intrinsic
 def _advanced(typing_context: Context, pointer: numba.types.CPointer, count: numba.types.Integer) -> Intrinsic:
+    """The pointer moved forward by ``count`` elements."""
+
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
     ) -> ir.Value:
@@ -151,17 +185,17 @@ def _advanced(typing_context: Context, pointer: numba.types.CPointer, count: num
 
 @inlined
 def nested(packed: Pointer, index: int) -> Pointer:
-    """A section that is itself the result of `pack`."""
+    """A pointer to section number ``index`` of a packed vector, where that section was itself made by `pack`."""
     return _advanced(packed, int(packed[index]))
 
 
 @inlined
 def record_count(records: np.ndarray, layout: tuple[int, ...]) -> int:
-    """For a section that holds one record after another, each with the fields of ``layout``."""
+    """The number of records in a flat array that holds one after another, each with the fields of ``layout``."""
     return len(records) // len(layout)
 
 
 @inlined
 def record(records: np.ndarray, layout: tuple[int, ...], index: int) -> np.ndarray:
-    """The section from one of its records on, to be indexed by the fields of ``layout``."""
+    """A view of a flat array of records that starts at record ``index``. Index the view by a field of ``layout``."""
     return records[index * len(layout) :]

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import digamma, polygamma
 
 import bayes_apgw as apgw
-from bayes_apgw.inference import single_steps
+from bayes_apgw.inference import nutpie_bridge
 from tests.seeds import shifted
 
 TABLE = pd.DataFrame({"time": np.random.default_rng(shifted(0)).exponential(size=3000)})
@@ -49,7 +49,7 @@ def test_one_skewed_coefficient_or_a_target_accept_keeps_whole_trajectories():
 
 
 def test_single_steps_that_mix_poorly_give_way(monkeypatch):
-    monkeypatch.setitem(single_steps.OPTIONS, "max_step_size", 0.3)
+    monkeypatch.setitem(nutpie_bridge.ONE_STEP_OPTIONS, "max_step_size", 0.3)
     fit = exponential("arm").fit(random_seed=shifted(1), progressbar=False)
     assert "sampled again with whole trajectories" in fit.diagnostics.notes[0]
     assert steps(fit) > 2
