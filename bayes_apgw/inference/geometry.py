@@ -3,8 +3,7 @@
 Any choice keeps the posterior exact, because the sampled density includes the Jacobian. A poor one costs speed.
 """
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -48,6 +47,7 @@ class Geometry:
     notes: list[str]
     unbent: Coordinates | None = None
     peak: Peak | None = None
+    bends: dict[int, Coordinates | None] = field(default_factory=dict)
 
 
 def choose_geometry(log_density: LogDensity) -> Geometry:
@@ -94,13 +94,16 @@ def _fitted(log_density: LogDensity, coordinates: Coordinates, starts: list[np.n
         axes = [structure.slices["tau"].start]
     else:
         axes = _least_normal_axes(structure, log_density.over(coordinates), peak)
-    best = _best_bend(log_density, coordinates, peak, axes)
+    bends = {axis: _bent(log_density, coordinates, peak, axis) for axis in axes}
+    best = _best_bend(log_density, [bent for bent in bends.values() if bent is not None])
     notes = []
     if best is None:
         best = _whitened(coordinates, peak)
         if axes:
             notes.append("The posterior's curve couldn't be followed, so sampling may be slow.")
-    return Geometry(replace(best, scale=_START_SPREAD), bool(axes), modes, notes, unbent=coordinates, peak=peak)
+    return Geometry(
+        replace(best, scale=_START_SPREAD), bool(axes), modes, notes, unbent=coordinates, peak=peak, bends=bends
+    )
 
 
 def all_shapes(log_density: LogDensity, geometry: Geometry) -> list[Coordinates]:
@@ -113,7 +116,8 @@ def all_shapes(log_density: LogDensity, geometry: Geometry) -> list[Coordinates]
         axes = set(_least_normal_axes(structure, log_density.over(unbent), peak))
         if structure.has_ridge:
             axes.add(structure.slices["tau"].start)
-        return [_whitened(unbent, peak), *_bends(log_density, unbent, peak, sorted(axes))]
+        bends = {axis: _bent(log_density, unbent, peak, axis) for axis in axes - geometry.bends.keys()} | geometry.bends
+        return [_whitened(unbent, peak), *(bent for _, bent in sorted(bends.items()) if bent is not None)]
 
 
 def _whitened(coordinates: Coordinates, peak: Peak) -> Coordinates:
@@ -153,24 +157,22 @@ def _anchored(log_density: LogDensity, coordinates: Coordinates, point: np.ndarr
     return coordinates, point
 
 
-def _bends(log_density: LogDensity, coordinates: Coordinates, peak: Peak, axes: list[int]) -> list[Coordinates]:
-    """Coordinates bent along each of these axes that can be followed."""
-    candidates = []
-    for axis in axes:
-        with suppress(NoPeakError, np.linalg.LinAlgError):
-            spine = trace_spine(log_density.over(coordinates), peak, axis)
-            basis = coordinates.basis[:, spine.order]
-            candidates.append(replace(coordinates, basis=basis, knots=spine.knots, spine=spine.table))
-    return candidates
+def _bent(log_density: LogDensity, coordinates: Coordinates, peak: Peak, axis: int) -> Coordinates | None:
+    """The coordinates with a bend along the spine of coordinate ``axis``, or None if that spine can't be traced."""
+    try:
+        spine = trace_spine(log_density.over(coordinates), peak, axis)
+    except (NoPeakError, np.linalg.LinAlgError):
+        return None
+    return replace(coordinates, basis=coordinates.basis[:, spine.order], knots=spine.knots, spine=spine.table)
 
 
-def _best_bend(log_density: LogDensity, coordinates: Coordinates, peak: Peak, axes: list[int]) -> Coordinates | None:
-    candidates = _bends(log_density, coordinates, peak, axes)
+def _best_bend(log_density: LogDensity, candidates: list[Coordinates]) -> Coordinates | None:
+    """The candidate in which the posterior is nearest to a standard normal, or None if there are no candidates."""
     if not candidates:
         return None
     if len(candidates) == 1:
         return candidates[0]
-    return max(candidates, key=lambda candidate: _evidence_bound(log_density.over(candidate), len(peak.point)))
+    return max(candidates, key=lambda candidate: _evidence_bound(log_density.over(candidate), len(candidate.origin)))
 
 
 def _peaks(density: Objective, starts: list[np.ndarray], root_guess: np.ndarray) -> list[Peak]:
