@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
+from scipy.special import ndtri
 
 from ..errors import WARNING_FILTERS
 
@@ -76,19 +77,42 @@ class Diagnostics:
 
 
 def convergence(theta: np.ndarray) -> dict[str, np.ndarray]:
-    """For each parameter of draws by chain, draw and parameter. A single chain is split in two."""
-    draws = np.moveaxis(theta, -1, 0)
-    parameters, chains, length = draws.shape
-    compared = draws
-    if chains == 1:
-        even_length = length - length % 2
-        compared = draws[..., :even_length].reshape(parameters, 2, -1)
+    """Each parameter's bulk ESS, tail ESS and R-hat, from draws with shape (chains, draws, parameters).
+
+    The figures are exactly ArviZ's. R-hat needs two chains, so a single chain is treated as two consecutive ones.
+    """
     with np.errstate(all="ignore"), WARNING_FILTERS:
-        return {
-            "ess_bulk": array_stats.ess(draws, method="bulk"),
-            "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
-            "r_hat": array_stats.rhat(compared),
-        }
+        figures = np.array([_convergence_of(draws) for draws in np.moveaxis(theta, -1, 0)], dtype=float)
+    return dict(zip(("ess_bulk", "ess_tail", "r_hat"), figures.reshape(-1, 3).T, strict=True))
+
+
+def _convergence_of(draws: np.ndarray) -> tuple[float, float, float]:
+    """One parameter's bulk ESS, tail ESS and R-hat, from its draws with shape (chains, draws).
+
+    The draws are ranked here because ArviZ's slower ranking, which it repeats, is a noticeable part of a small fit.
+    """
+    chains, length = draws.shape
+    halves = _split_chains(draws)
+    scores = _normal_scores(halves)
+    ess_bulk = array_stats.ess(scores, method="identity")
+    ess_tail = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+    if chains == 1:
+        return ess_bulk, ess_tail, array_stats.rhat(draws[:, : length - length % 2].reshape(2, -1))
+    folded_scores = _normal_scores(np.abs(halves - np.median(halves)))
+    return ess_bulk, ess_tail, max(array_stats.rhat(each, method="identity") for each in (scores, folded_scores))
+
+
+def _split_chains(draws: np.ndarray) -> np.ndarray:
+    """The first and the second half of each chain, as separate chains. A middle draw is left out."""
+    half = draws.shape[1] // 2
+    return np.vstack([draws[:, :half], draws[:, -half:]])
+
+
+def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    """Each draw replaced by the standard normal quantile of its rank among all the draws, with Blom's offset."""
+    distinct, positions, counts = np.unique(draws.ravel(), return_inverse=True, return_counts=True)
+    mean_ranks = np.where(np.isnan(distinct), np.nan, np.cumsum(counts) - (counts - 1) / 2)
+    return ndtri((mean_ranks - 3 / 8) / (draws.size + 1 / 4))[positions].reshape(draws.shape)
 
 
 def diagnose(
