@@ -4,11 +4,12 @@ import ast
 import re
 import sys
 import tomllib
-from importlib.metadata import packages_distributions
+from importlib.metadata import packages_distributions, version
 from pathlib import Path
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -53,6 +54,13 @@ def test_every_imported_package_is_declared():
 def test_no_module_needs_an_optional_package_to_load():
     modules = imported(node for tree in trees() for node in tree.body)
     assert undeclared(modules, requirements()) == set()
+
+
+def test_one_file_imports_nutpie_and_one_minor_version_is_allowed():
+    users = [path.name for path, tree in zip(SOURCES, trees(), strict=True) if "nutpie" in imported(ast.walk(tree))]
+    assert users == ["nutpie_bridge.py"]
+    installed = Version(version("nutpie"))
+    assert f"{installed.major}.{installed.minor + 1}" not in requirements()["nutpie"].specifier
 
 
 def test_every_requirement_is_pinned_within_its_bounds():

@@ -1,1 +1,1 @@
-"""From a specification to a maximum or to posterior draws."""
+"""Fitting a specification: posterior draws and their checks, the marginal likelihood, and maximum likelihood."""

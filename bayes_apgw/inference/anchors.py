@@ -1,4 +1,8 @@
-"""Sampling the level of log H where the events are, which the data fix, in place of beta, which they may not."""
+"""Choosing anchors: the rows at which the sampler measures the overall level of the cumulative hazard H.
+
+The data may not fix beta, because the other parameters can make up for a change in it. They do fix the level of log H
+where the events are. So the sampler works with that level in place of beta, and beta is worked out from it.
+"""
 
 from dataclasses import replace
 
@@ -12,15 +16,17 @@ from ..kernels.layouts import Anchor
 from ..specification.specification import Specification
 from .coordinates import Anchors, Coordinates
 
+# The number of evenly spread anchors is this base count, plus a few for each coefficient of beta.
 _BASE_COUNT = 24
 _COUNT_PER_COEFFICIENT = 2
+# The weight of the extra anchor that each covariate gets, in case it is rare. An ordinary anchor's weight is 1.
 _RARE_WEIGHT = 0.01
-# Keeps one row from taking every anchor.
+# A cap on the log of a row's expected number of events, so that one row can't take every anchor.
 _MOST_LOG_EVENTS = 2.0
 
 
 def with_anchors(spec: Specification, coordinates: Coordinates, theta: np.ndarray) -> Coordinates:
-    """Anchors are rows drawn evenly from the expected events under the parameters ``theta``."""
+    """The same coordinates with anchors: rows picked evenly, in proportion to their expected events under ``theta``."""
     structure = spec.structure
     log_start = arrays.floored_log(spec.rows.outcome.entry)
     log_end = arrays.floored_log(spec.rows.outcome.midpoint)
@@ -53,16 +59,21 @@ def with_anchors(spec: Specification, coordinates: Coordinates, theta: np.ndarra
 
 
 def _expected_events(spec: Specification, theta: np.ndarray, log_start: np.ndarray, log_end: np.ndarray) -> np.ndarray:
-    """By row."""
+    """Each row's expected number of events, with shape (rows,).
+
+    That is the row's weight times its cumulative hazard between the log times ``log_start`` and ``log_end``, capped.
+    """
     rows = spec.rows
-    by_draw = spec.structure.predictors(theta[None], rows.matrices, rows.codes)
-    links = Links.among({name: values[0] for name, values in by_draw.items()})
-    log_gain = ARRAYS.log_increment(log_start, log_end, links)
-    return np.where(log_end > log_start, rows.outcome.weights * np.exp(np.minimum(log_gain, _MOST_LOG_EVENTS)), 0.0)
+    predictors = spec.structure.predictors(theta[None], rows.matrices, rows.codes)
+    links = Links.among({name: values[0] for name, values in predictors.items()})
+    log_increment = ARRAYS.log_increment(log_start, log_end, links)
+    return np.where(
+        log_end > log_start, rows.outcome.weights * np.exp(np.minimum(log_increment, _MOST_LOG_EVENTS)), 0.0
+    )
 
 
 def _choose_rows(rows: Rows, expected: np.ndarray, log_end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The anchors' positions among the rows, and their weights."""
+    """The positions of the rows that become anchors, and their weights, given each row's ``expected`` events."""
     design = rows.matrices["beta"]
     coefficients = design.shape[1]
     first_covariate = design[:, min(1, coefficients - 1)]
@@ -71,7 +82,8 @@ def _choose_rows(rows: Rows, expected: np.ndarray, log_end: np.ndarray) -> tuple
     levels = (np.arange(count) + 0.5) / count * expected.sum()
     spaced = order[np.searchsorted(np.cumsum(expected[order]), levels)]
 
-    # A rare level needs an anchor too, though one of little weight. The intercept needs none.
+    # The even spread could miss a rare level of a covariate. So each column of the design but the first, which is
+    # the intercept, gets one more anchor of little weight: the row that says most about that column.
     leverage = np.abs(design - rows.covariate_means("beta")) * expected[:, None]
     rare = np.argmax(leverage, axis=0)[1:]
     weights = np.concatenate([np.ones(count), np.full(len(rare), _RARE_WEIGHT)])
@@ -79,7 +91,10 @@ def _choose_rows(rows: Rows, expected: np.ndarray, log_end: np.ndarray) -> tuple
 
 
 def _projection(spec: Specification, coordinates: Coordinates, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """By anchor and top-level parameter: weighted least squares of the anchors' log H on the design of beta."""
+    """The matrix that turns the anchors' log cumulative hazards into a shift of beta's coefficients.
+
+    The shift is their weighted least-squares fit on beta's design. The shape is (anchors, top-level parameters).
+    """
     beta = spec.structure.slices["beta"]
     basis = coordinates.basis[beta, beta]
     design = spec.rows.matrices["beta"][chosen]

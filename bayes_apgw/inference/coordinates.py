@@ -1,4 +1,8 @@
-"""Coordinates in which to optimise or sample: the settings of `kernels.transport`."""
+"""Coordinates in which to optimise or sample, each defined by a map from a point ``u`` to the parameter vector.
+
+This file holds the settings of the map, and `kernels.transport` computes it. The top-level parameters are all the
+parameters except the group effects.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +16,8 @@ from ..kernels.native import pack
 from ..kernels.transport import transport
 from .spine import unbent
 
-# How far inside its bounds a starting point is put: as a share of the range, or as a distance from a single bound.
+# How far inside its bounds a starting point is put, since a bound itself is infinitely far away in the coordinates.
+# It is a share of the range between two bounds, or a distance from a single bound.
 _MARGIN = 0.1
 
 
@@ -22,16 +27,20 @@ def _nothing() -> np.ndarray:
 
 @dataclass(frozen=True)
 class Anchors:
-    """Rows at which log H is evaluated. By default there are none.
+    """A few rows of the data whose log cumulative hazard, log H, the sampler works with in place of beta.
+
+    The data fix log H at these rows even when they don't fix beta. By default there are no anchors.
 
     Attributes
     ----------
     rows
-        The interval and the offsets, each by anchor.
+        Each anchor's time at risk, as log times, and the constants in its linear predictors. Each field has shape
+        (anchors,).
     tau_design, alpha_design, nu_design
-        By anchor and top-level parameter: what multiplies the parameter in that predictor.
+        The anchors' design matrices for these three components, with shape (anchors, top-level parameters).
     projection
-        By anchor and top-level parameter: how much of the anchor's log H comes off the parameter.
+        The multiple of each anchor's log H that is subtracted from each parameter, with shape (anchors, top-level
+        parameters). It is 0 except for beta's coefficients.
     """
 
     rows: Anchor[np.ndarray] = field(default_factory=lambda: Anchor(*(_nothing() for _ in Anchor._fields)))
@@ -43,12 +52,15 @@ class Anchors:
 
 @dataclass(frozen=True)
 class GroupQuadratics:
-    """The log-likelihood of each group effect b, as ``(score - score_decline @ w) b - information b**2 / 2``.
+    """A quadratic approximation to the log-likelihood of each group effect, given the top-level parameters.
+
+    For an effect b it is ``(score - score_decline @ w) b - information b**2 / 2``. Here ``w`` holds the top-level
+    parameters before bounds and anchors are applied, as in `Coordinates`. Each field has one row for each effect.
 
     Attributes
     ----------
     sd_position
-        Where the SD of each effect's distribution lies among the parameters.
+        The position, in the parameter vector, of the SD of each effect's distribution.
     """
 
     sd_position: np.ndarray
@@ -59,18 +71,25 @@ class GroupQuadratics:
 
 @dataclass(frozen=True)
 class Coordinates:
-    """``scale * u`` is bent to ``v``; ``w = origin + basis @ v``; bounds and anchors then give the parameters.
+    """A smooth one-to-one map from a point ``u``, in the space that is searched or sampled, to the parameter vector.
+
+    The top-level parameters are made in three steps. First, ``scale * u`` goes through the bend, a nonlinear map that
+    follows a curved posterior, to give ``v``. Second, ``w = origin + basis @ v``. Third, ``w`` is mapped into the
+    bounds, and the anchors shift beta. Each group effect is placed by its approximate conditional distribution.
 
     Attributes
     ----------
     size
         The number of parameters, group effects included.
     bounds
-        The lower and the upper bounds, as two rows.
+        The lower and the upper bounds, with shape (2, top-level parameters).
+    groups
+        The approximations from which the group effects' conditional distributions are worked out.
     knots, spine
-        The splines of the bend, with a `Cubic` by piece and spline. By default there is no bend.
+        The knots and the cubic coefficients of the bend's splines, as in `spine.Spine`. By default there is no bend.
     pilot_mean, pilot_root
-        If given, ``pilot_mean + pilot_root @ (scale * u)`` is what is bent.
+        A further linear step, estimated from the draws of an earlier run. If it is given, the input to the bend is
+        ``pilot_mean + pilot_root @ (scale * u)``.
     """
 
     size: int
@@ -87,6 +106,7 @@ class Coordinates:
 
     @cached_property
     def packed(self) -> np.ndarray:
+        """The map's settings as the one vector that `kernels.transport` reads."""
         log_det = np.linalg.slogdet(self.basis).logabsdet + self.size * np.log(self.scale)
         log_det += np.log(np.diag(self.pilot_root)).sum()
         lower, upper = self.bounds
@@ -114,39 +134,51 @@ class Coordinates:
         return pack(sections)
 
     def before_bounds(self, u: np.ndarray) -> np.ndarray:
-        """The w of these draws, by row."""
+        """The top-level parameters before bounds and anchors are applied (``w``), for each draw in ``u``.
+
+        ``u`` has shape (draws, parameters), and the result has shape (draws, top-level parameters).
+        """
         top = len(self.origin)
         everywhere = np.repeat([[-np.inf], [np.inf]], top, axis=1)
         _, w = replace(self, bounds=everywhere, anchors=Anchors()).forward_each(u)
         return w[:, :top]
 
     def before_bend(self, w: np.ndarray) -> np.ndarray:
-        """What is bent to give these w, by row."""
+        """Undo the linear step and the bend: the input to the bend that would give each row of ``w``.
+
+        ``w`` is as `before_bounds` returns it. Both have shape (draws, top-level parameters).
+        """
         v = np.linalg.solve(self.basis, (w - self.origin).T).T
         return v if self.knots is None else unbent(self.knots, self.spine, v)
 
     def forward(self, u: np.ndarray) -> tuple[float, np.ndarray]:
-        """The log Jacobian and the parameters."""
+        """The log Jacobian of the map at the point ``u``, and the parameter vector that ``u`` maps to."""
         return transport(u, self.packed, self.size)
 
     def forward_each(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By draw."""
+        """The log Jacobian and the parameter vector for each row of ``u``: shapes (draws,) and (draws, parameters)."""
         return transport.each(u, self.packed, self.size)
 
     def padded(self, top: np.ndarray) -> np.ndarray:
-        """Top-level coordinates, with every group effect at the centre of its conditional distribution."""
+        """A whole point, made from the top-level coordinates ``top`` by adding a 0 for each group effect.
+
+        A coordinate of 0 puts an effect at the mean of its approximate conditional distribution.
+        """
         if len(top) == self.size:
             return top
         return np.concatenate([top, np.zeros(self.size - len(top))])
 
     def parameters_at(self, top: np.ndarray) -> np.ndarray:
-        """All parameters, group effects included, at these top-level coordinates."""
+        """The parameter vector at the top-level coordinates ``top``, with group effects at their conditional means."""
         _, theta = self.forward(self.padded(top))
         return theta
 
 
 def unbounded(theta: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """The w that gives these parameters or, for those near or beyond a bound, a point well inside it."""
+    """The unbounded values (``w``) that the map into ``bounds`` turns into the top-level parameters ``theta``.
+
+    A parameter that is near or beyond a bound is first moved well inside it.
+    """
     w = theta.copy()
     for k, (lower, upper) in enumerate(bounds.T):
         if np.isfinite(lower) and np.isfinite(upper):

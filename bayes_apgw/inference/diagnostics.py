@@ -1,4 +1,4 @@
-"""Whether the draws can be trusted."""
+"""Convergence checks, which say whether a fit's draws can be trusted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,15 +10,17 @@ from scipy.special import ndtri
 
 from ..errors import WARNING_FILTERS
 
+# The limits that a fit must meet: on R-hat, on the bulk and tail effective sample sizes, and on E-BFMI.
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MIN_BFMI = 0.3
+# The advice that ends a warning, for when other sampler settings don't help.
 _SIMPLIFY = "fix kappa, leave out one of tau and beta, or tighten the priors"
 
 
 @dataclass(frozen=True, repr=False)
 class Diagnostics:
-    """The checks of a fit, each the worst over all parameters or chains.
+    """The convergence checks of a fit. Each figure is the worst over all parameters or chains.
 
     Attributes
     ----------
@@ -27,7 +29,7 @@ class Diagnostics:
     r_hat, ess_bulk, ess_tail, bfmi : float
         The largest R-hat, the smallest effective sample sizes, and the smallest E-BFMI.
     divergences, max_depth_hits : int
-        Draws that diverged, and draws that reached the largest tree depth.
+        The number of draws that diverged, and the number that reached the largest tree depth.
     problems : tuple of str
         Each failed check, with its remedy.
     notes : tuple of str
@@ -118,9 +120,12 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
 def diagnose(
     theta: np.ndarray, stats: xr.Dataset, labels: Sequence[str], problems: Sequence[str], notes: Sequence[str]
 ) -> Diagnostics:
-    """``problems`` and ``notes`` are those already known."""
+    """Run every convergence check on draws ``theta``, with shape (chains, draws, parameters), and their ``stats``.
+
+    ``labels`` names the parameters. ``problems`` and ``notes`` are sentences from earlier steps, which are passed on.
+    """
     by_parameter = convergence(theta)
-    # xarray's own sums change the warning filters, which other threads share.
+    # NumPy does the counting because xarray's sums change the warning filters, which other threads share.
     divergences = int(np.count_nonzero(stats["diverging"]))
     max_depth_hits = int(np.count_nonzero(stats["reached_max_treedepth"]))
     with np.errstate(all="ignore"):
@@ -142,37 +147,38 @@ def diagnose(
 
 
 def _mixing_problems(by_parameter: dict[str, np.ndarray], labels: Sequence[str]) -> list[str]:
-    """Each test is written so that NaN fails it."""
-    found = []
+    """A sentence for each check of R-hat or effective sample size that fails. A figure that is NaN fails its check."""
+    problems = []
     r_hat = by_parameter["r_hat"]
     if not r_hat.max() <= MAX_RHAT:
-        shown = np.ceil(1000 * r_hat.max()) / 1000  # Rounded down, it could seem to pass.
-        found.append(
+        shown = np.ceil(1000 * r_hat.max()) / 1000  # Round up, so that a failing R-hat never looks like a pass.
+        problems.append(
             f"R-hat is {shown:.3f} for {labels[int(r_hat.argmax())]} (at most {MAX_RHAT} is wanted): the chains "
             f"disagree. Raise draws= and tune=; if it stays, {_SIMPLIFY}."
         )
     for kind in ("bulk", "tail"):
         sizes = by_parameter[f"ess_{kind}"]
         if not sizes.min() >= MIN_ESS:
-            found.append(
+            problems.append(
                 f"The {kind} ESS is {sizes.min():.0f} for {labels[int(sizes.argmin())]} "
                 f"(at least {MIN_ESS} is wanted). Raise draws=."
             )
-    return found
+    return problems
 
 
 def _sampler_problems(draws: int, divergences: int, max_depth_hits: int, bfmi: float) -> list[str]:
-    found = []
+    """A sentence for each check of divergences, tree depth or E-BFMI that fails, in a run of ``draws`` in all."""
+    problems = []
     if divergences:
-        found.append(
+        problems.append(
             f"{divergences} of {draws:,} draws diverged, so part of the posterior may be missed. "
             f"Try target_accept=0.999; if they stay, {_SIMPLIFY}."
         )
     if max_depth_hits:
-        found.append(f"{max_depth_hits} draws reached the maximum tree depth. Raise tune=, or {_SIMPLIFY}.")
+        problems.append(f"{max_depth_hits} draws reached the maximum tree depth. Raise tune=, or {_SIMPLIFY}.")
     if not bfmi >= MIN_BFMI:  # NaN fails too.
-        found.append(
+        problems.append(
             f"E-BFMI is {bfmi:.2f} (at least {MIN_BFMI} is wanted): the tails are explored poorly. "
             "Use lighter-tailed priors."
         )
-    return found
+    return problems

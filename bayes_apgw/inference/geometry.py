@@ -1,6 +1,8 @@
 """Choosing coordinates in which the posterior is nearly a standard normal.
 
-Any choice keeps the posterior exact, because the sampled density includes the Jacobian. A poor one costs speed.
+Any choice keeps the posterior exact, because the sampled density includes the Jacobian. A poor one only costs speed.
+A posterior that is nearly normal is whitened: centred at its mode and scaled by the curvature there. Any other is
+straightened by a bend, which is a nonlinear map that follows a spine (see `spine`).
 """
 
 from dataclasses import dataclass, field, replace
@@ -17,21 +19,27 @@ from .optimise import NoPeakError, Objective, Peak, ascend, climb, highest, valu
 from .spine import departure_from_normal, trace_spine
 from .starts import posterior_starts, standardising_basis
 
-# Chains start uniformly within 1 of the origin, which this makes two posterior SDs.
+# The number of posterior SDs in one unit of the sampling coordinates. Chains start uniformly within one unit of the
+# origin, so this sets how widely their starts are spread.
 _START_SPREAD = 2.0
+# A coordinate whose `departure_from_normal` is at most this is near enough to normal to need no spine.
 _NEARLY_NORMAL = 0.35
+# Tracing a spine takes time, so at most this many of the least normal coordinates are tried.
 _MOST_SPINES = 3
+# Two peaks count as different modes only if they are more than this many SDs apart.
 _SEPARATE_MODES = 4.0
+# A mode is reported only if it holds more than this share of the posterior's mass.
 _NOTABLE_SHARE = 0.01
-# A search that ends this far below the best log density has found nothing that matters.
+# A search for a mode is ignored if it ends this far below the best log density, since such a mode has almost no mass.
 _NEGLIGIBLE_DROP = 20
-# In log density: a round of the groups' approximations that loses more has left the region where they hold.
+# The quadratic approximations for the group effects hold only near the point where they were made. A step of the search
+# has gone beyond that region if, once they are made again, the log density has fallen by more than this.
 _OVERSHOOT = 5
 
 
 @dataclass(frozen=True)
 class Mode:
-    """A peak over the top-level parameters, and its approximate share of the posterior."""
+    """A mode of the posterior: its peak in the top-level parameters, and its approximate share of the total mass."""
 
     peak: Peak
     share: float
@@ -39,7 +47,24 @@ class Mode:
 
 @dataclass(frozen=True)
 class Geometry:
-    """``peak`` is the highest mode, in the coordinates ``unbent``; None if it can't be searched from."""
+    """The coordinates chosen for sampling, and what the search for them learned about the posterior's shape.
+
+    Attributes
+    ----------
+    coordinates
+        The sampling coordinates.
+    curved
+        Whether the posterior is far from normal, or its shape is unknown. NUTS then takes smaller steps.
+    modes
+        The modes with a notable share of the mass, largest first. It is empty if the search failed or stopped early.
+    notes
+        Sentences that tell the user of any fallback.
+    unbent, peak
+        The coordinates before any whitening or bend, and the main mode in them. A retry builds other coordinates from
+        these. Both are None if the search failed or stopped early.
+    bends
+        The bent coordinates for each axis whose spine has been tried, with None where it couldn't be traced.
+    """
 
     coordinates: Coordinates
     curved: bool
@@ -51,6 +76,10 @@ class Geometry:
 
 
 def choose_geometry(log_density: LogDensity) -> Geometry:
+    """Find the posterior's modes, and build sampling coordinates around the main one.
+
+    If that fails, the coordinates only standardise the coefficients, and a note says so.
+    """
     spec = log_density.spec
     bounds = spec.prior.bounds
     basis = standardising_basis(spec, bounds)
@@ -72,12 +101,13 @@ def choose_geometry(log_density: LogDensity) -> Geometry:
 
 
 def _fitted(log_density: LogDensity, coordinates: Coordinates, starts: list[np.ndarray]) -> Geometry:
+    """Search for modes from ``starts``, add anchors to the plain ``coordinates``, and then whiten or bend them."""
     structure = log_density.spec.structure
     outcome = log_density.spec.rows.outcome
     root_guess = np.eye(len(structure.labels)) / np.sqrt(outcome.weights @ outcome.event + 1)
     if structure.groups:
         coordinates, point, overshot = _with_group_information(log_density, coordinates, starts)
-        if overshot:  # So would every further search, and the curvature here has to do.
+        if overshot:  # Any further search would overshoot too, so only measure the curvature at this point.
             peak = climb(log_density.over(coordinates), point, root_guess, tolerance=np.inf)
             return Geometry(_whitened(coordinates, peak), curved=True, modes=[], notes=[])
         starts = [point]
@@ -85,7 +115,7 @@ def _fitted(log_density: LogDensity, coordinates: Coordinates, starts: list[np.n
     modes = _modes(coordinates, peaks)
     peak = peaks[0]
 
-    # Anchors shift beta, which could take it across a bound.
+    # Anchors are used only if beta has no bounds, because their shift could take it across one.
     if "beta" in structure.designs and np.isinf(coordinates.bounds[:, structure.slices["beta"]]).all():
         coordinates, point = _anchored(log_density, coordinates, peak.point)
         peak = climb(log_density.over(coordinates), point, root_guess)
@@ -106,8 +136,8 @@ def _fitted(log_density: LogDensity, coordinates: Coordinates, starts: list[np.n
     )
 
 
-def all_shapes(log_density: LogDensity, geometry: Geometry) -> list[Coordinates]:
-    """What a retry may choose from: coordinates without a bend, and with one along each axis that may be worth it."""
+def retry_candidates(log_density: LogDensity, geometry: Geometry) -> list[Coordinates]:
+    """The coordinates that a retry may choose from: whitened ones, then a bent set for each axis that may need one."""
     unbent, peak = geometry.unbent, geometry.peak
     if unbent is None or peak is None:
         return [geometry.coordinates]
@@ -121,17 +151,19 @@ def all_shapes(log_density: LogDensity, geometry: Geometry) -> list[Coordinates]
 
 
 def _whitened(coordinates: Coordinates, peak: Peak) -> Coordinates:
+    """The coordinates shifted and rescaled so that the normal approximation at ``peak`` is a standard normal."""
     return replace(coordinates, origin=coordinates.basis @ peak.point, basis=coordinates.basis @ peak.root)
 
 
 def _with_group_information(
     log_density: LogDensity, coordinates: Coordinates, starts: list[np.ndarray]
 ) -> tuple[Coordinates, np.ndarray, bool]:
-    """Coordinates that suit the group effects, and the highest point in them. Each depends on the other.
+    """Coordinates that suit the group effects, the highest point found in them, and whether the search overshot.
 
-    Where the groups' information changes fast, a round can overshoot. The search then stops short, and says so.
+    The coordinates and the point depend on each other, so they are updated in turn. Where the groups' information
+    changes fast, an update can overshoot. The search then stops, and returns what it had before that update.
     """
-    # This only seeds the rounds below, so two starts are enough.
+    # This first search only gives the loop below somewhere to begin, so two starts are enough.
     ends = [ascend(log_density.over(coordinates), start) for start in starts[:2]]
     point = max(ends, key=lambda end: end.value).point
     coordinates = expanded_at(log_density, coordinates, point)
@@ -146,7 +178,7 @@ def _with_group_information(
 
 
 def _anchored(log_density: LogDensity, coordinates: Coordinates, point: np.ndarray) -> tuple[Coordinates, np.ndarray]:
-    """Coordinates with anchors, and the point in them that has the same parameters."""
+    """The coordinates with anchors added, and the point in them that has the same parameters as ``point`` had."""
     theta = coordinates.parameters_at(point)
     coordinates = with_anchors(log_density.spec, coordinates, theta)
     shift = (theta - coordinates.parameters_at(point))[: len(point)]
@@ -176,7 +208,10 @@ def _best_bend(log_density: LogDensity, candidates: list[Coordinates]) -> Coordi
 
 
 def _peaks(density: Objective, starts: list[np.ndarray], root_guess: np.ndarray) -> list[Peak]:
-    """The distinct peaks that the starts lead to, by falling mass."""
+    """The distinct peaks that searches from ``starts`` lead to, with the one of most mass first.
+
+    ``root_guess`` is a first guess at each peak's `Peak.root`.
+    """
     best, *others = sorted((ascend(density, start) for start in starts), key=lambda end: -end.value)
     peaks = [climb(density, best.point, root_guess)]
 
@@ -185,16 +220,16 @@ def _peaks(density: Objective, starts: list[np.ndarray], root_guess: np.ndarray)
 
     for end in others:
         if end.value > best.value - _NEGLIGIBLE_DROP and is_new(end.point):
-            found = climb(density, end.point, root_guess)
-            if is_new(found.point):
-                peaks.append(found)
-    # A narrow peak that was found first may lie within a wide one.
+            candidate = climb(density, end.point, root_guess)
+            if is_new(candidate.point):
+                peaks.append(candidate)
+    # Compare with the main peak again, because a narrow peak that was found first may lie within a wide one.
     main, *lesser = sorted(peaks, key=lambda peak: -peak.log_mass)
     return [main, *(peak for peak in lesser if main.distance(peak.point) > _SEPARATE_MODES)]
 
 
 def _modes(coordinates: Coordinates, peaks: list[Peak]) -> list[Mode]:
-    """The notable peaks, moved from these coordinates to the parameters."""
+    """The peaks that hold a notable share of the mass, converted from ``coordinates`` to the top-level parameters."""
 
     def parameters(point: np.ndarray) -> np.ndarray:
         return coordinates.parameters_at(point)[: len(point)]
@@ -210,7 +245,10 @@ def _modes(coordinates: Coordinates, peaks: list[Peak]) -> list[Mode]:
 
 
 def _least_normal_axes(structure: Structure, density: Objective, peak: Peak) -> list[int]:
-    """The predictors' means and groups' SDs that may be worth a spine."""
+    """The positions of the few coordinates that are far enough from normal to be worth a spine, least normal first.
+
+    The candidates are each linear predictor's mean, each shift for an earlier study, and each SD of group effects.
+    """
     axes = [place.start for place in structure.slices.values() if place.start < len(peak.point)]
     departures = {axis: departure_from_normal(density, peak, axis) for axis in axes}
     ranked = sorted(axes, key=lambda axis: -departures[axis])
@@ -218,7 +256,12 @@ def _least_normal_axes(structure: Structure, density: Objective, peak: Peak) -> 
 
 
 def _evidence_bound(density: Objective, size: int) -> float:
-    """Higher the nearer the density is to a standard normal. A few wild points can't decide it."""
+    """A score that is higher the nearer the density is to a standard normal in ``size`` dimensions.
+
+    The score is the evidence lower bound (ELBO) of that normal, up to a constant, estimated at fixed points. Very low
+    values are raised to a floor, so that a few extreme points can't decide it.
+    """
+    # The seed is fixed because the choice of coordinates must not depend on the user's seed.
     points = np.random.default_rng(0).standard_normal((100, size))
     values = np.nan_to_num([value_at(density, u) + u @ u / 2 for u in np.vstack([points, -points])], nan=-np.inf)
     return float(np.maximum(values, np.median(values) - 10).mean())

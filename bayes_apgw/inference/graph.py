@@ -1,4 +1,8 @@
-"""The sampled density as a PyMC model, which is the same for all data with one set of prior families."""
+"""The density that NUTS samples, as a PyMC model that calls the compiled kernels.
+
+The data and the priors' parameters are inputs of the model, so its graph depends only on the priors that aren't normal:
+their families, and which parameters they are for.
+"""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -23,19 +27,24 @@ from ..prior.joint import Prior
 from ..prior.preliz_bridge import Description
 from ..prior.statements import Statements
 
+# The key, in `PriorGraph.families`, of the priors that are stated for the median or the cure proportion.
 _STATED = "stated"
 
-# A prior's description, or a part of one.
+# A prior's description as nested plain data, or any part of one.
 type _Nested = Mapping[str, _Nested] | Sequence[_Nested] | str | float
 
 
 class _EntryPoint(NamedTuple):
+    """A kernel as the graph calls it."""
+
     function: Native
-    section: int  # Of the packed data.
+    section: int  # Which section of the packed data belongs to this kernel.
     cache_key: str
-    shortening: int = 0  # Of its vector, from input to output.
+    shortening: int = 0  # How many elements shorter the output vector is than the input vector.
 
 
+# "transport" maps sampling coordinates to parameters, and "backward" carries a gradient back through that map.
+# "regression" is the log-likelihood plus the normal part of the prior.
 _ENTRY_POINTS = {
     "transport": _EntryPoint(transport, SAMPLED.transport, cache_key(transport, __file__)),
     "backward": _EntryPoint(transport, SAMPLED.transport, cache_key(transport, __file__), shortening=1),
@@ -50,7 +59,10 @@ def link_kernels() -> None:
 
 
 class KernelCall(Op):
-    """An entry point, from a vector and its own section of packed data to a scalar and a vector."""
+    """A PyTensor operation that calls the kernel named ``entry_point``.
+
+    The inputs are a vector and the packed data of all the kernels. The outputs are the kernel's scalar and its vector.
+    """
 
     __props__ = ("entry_point",)
 
@@ -74,7 +86,7 @@ class KernelCall(Op):
         return [(), (length - _ENTRY_POINTS[self.entry_point].shortening,)]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        """Both outputs have derivatives by the vector, and neither by the packed data."""
+        """Both outputs are differentiable with respect to the vector, and neither with respect to the packed data."""
         return [[True, True], [False, False]]
 
     def pullback(
@@ -86,6 +98,7 @@ class KernelCall(Op):
 
 
 def _regression_pullback(outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]) -> TensorVariable:
+    """The chain rule through the regression kernel, whose second output is the gradient of its first."""
     _, gradient = outputs
     by_value, by_gradient = cotangents
     if not isinstance(by_gradient.type, DisconnectedType):
@@ -96,18 +109,20 @@ def _regression_pullback(outputs: Sequence[TensorVariable], cotangents: Sequence
 def _transport_pullback(
     inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]
 ) -> TensorVariable:
+    """The chain rule through the map from sampling coordinates to parameters, which the kernel itself computes."""
     u, packed = inputs
     by_log_det, by_theta = (
         output.zeros_like() if isinstance(cotangent.type, DisconnectedType) else cotangent
         for output, cotangent in zip(outputs, cotangents, strict=True)
     )
-    given = pt.concatenate(backward_input(u, by_theta, by_log_det[None]))
-    _, results = KernelCall("backward")(given, packed)
+    kernel_input = pt.concatenate(backward_input(u, by_theta, by_log_det[None]))
+    _, results = KernelCall("backward")(kernel_input, packed)
     return results[u.shape[0] :]
 
 
 @register_funcify_and_cache_key(KernelCall)
 def _on_numba(op: KernelCall, **kwargs: object) -> tuple[Callable[..., tuple[np.ndarray, np.ndarray]], str]:
+    """The Numba code for a `KernelCall`, and its key in PyTensor's disk cache."""
     entry_point = _ENTRY_POINTS[op.entry_point]
     external = entry_point.function.external()
     section = entry_point.section
@@ -115,17 +130,26 @@ def _on_numba(op: KernelCall, **kwargs: object) -> tuple[Callable[..., tuple[np.
 
     @numba_njit
     def call(x: np.ndarray, packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        own = np.ascontiguousarray(packed)[int(packed[section]) :]
+        kernel_data = np.ascontiguousarray(packed)[int(packed[section]) :]
         size = len(x) - shortening
         out = np.empty(size)
-        return np.array(external(size, np.ascontiguousarray(x).ctypes, own.ctypes, out.ctypes)), out
+        return np.array(external(size, np.ascontiguousarray(x).ctypes, kernel_data.ctypes, out.ctypes)), out
 
     return call, f"{entry_point.cache_key}_{op.entry_point}"
 
 
 @dataclass(frozen=True)
 class PriorGraph:
-    """The priors that aren't normal, split into their families, which need compiling, and their numbers."""
+    """A model's priors that aren't normal, split into the part that must be compiled and the part that is only data.
+
+    Attributes
+    ----------
+    families
+        JSON text that describes the priors, with each finite number replaced by its position in ``numbers``. Models
+        with the same text share one compiled density. It is ``"{}"`` if every prior is normal.
+    numbers
+        The priors' parameters and other constants, such as the power to which each prior is raised.
+    """
 
     families: str
     numbers: np.ndarray
@@ -134,14 +158,14 @@ class PriorGraph:
     def of(cls, prior: Prior) -> Self:
         numbers: list[float] = []
 
-        def hollow(value: _Nested) -> _Nested:
-            """The description with each finite number replaced by its position."""
+        def without_numbers(value: _Nested) -> _Nested:
+            """The description with each finite number moved to ``numbers`` and replaced by its position there."""
             if isinstance(value, Mapping):
-                return {key: hollow(item) for key, item in value.items()}
+                return {key: without_numbers(item) for key, item in value.items()}
             if isinstance(value, str):
                 return value
             if isinstance(value, Sequence):
-                return [hollow(item) for item in value]
+                return [without_numbers(item) for item in value]
             if not np.isfinite(value):
                 return value
             numbers.append(value)
@@ -159,10 +183,11 @@ class PriorGraph:
                 "positions": {name: str(k) for name, k in stated.positions.items()},
                 "offsets": stated.offsets,
             }
-        return cls(json.dumps(hollow(terms)), np.array(numbers))
+        return cls(json.dumps(without_numbers(terms)), np.array(numbers))
 
 
 def non_normal_log_prior(families: str, theta: TensorVariable, numbers: TensorVariable) -> TensorVariable:
+    """The joint log density of the priors that aren't normal. ``families`` and ``numbers`` are a `PriorGraph`'s."""
     terms = json.loads(families)
     stated = terms.pop(_STATED, None)
 
@@ -172,22 +197,22 @@ def non_normal_log_prior(families: str, theta: TensorVariable, numbers: TensorVa
 
     densities = [(term, log_density(term, theta[int(position)])) for position, term in terms.items()]
     if stated is not None:
-        own = stated["terms"]
+        stated_terms = stated["terms"]
         statements = Statements(
-            priors=own,
+            priors=stated_terms,
             replaced=stated["replaced"],
             positions={name: int(position) for name, position in stated["positions"].items()},
             offsets={name: numbers[k] if isinstance(k, int) else k for name, k in stated["offsets"].items()},
         )
-        found = statements.log_terms(TENSORS, theta, lambda name, x: log_density(own[name], x))
-        densities += [(own[name], density) for name, density in found.items()]
+        by_quantity = statements.log_terms(TENSORS, theta, lambda name, x: log_density(stated_terms[name], x))
+        densities += [(stated_terms[name], density) for name, density in by_quantity.items()]
     return sum(numbers[power] * density for (_, power), density in densities)
 
 
 def kernel_terms(size: int | TensorVariable) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
-    """The log Jacobian, the parameters and their log density, in the model that is being built.
+    """Add the sampling coordinates ``u`` and the kernels' data ``packed`` to the PyMC model that is being built.
 
-    Both kernels' data share one variable, because nutpie compiles more in every process for each variable.
+    The results are the log Jacobian, the parameter vector, and the log-likelihood plus the normal part of the prior.
     """
     packed = pm.Data("packed", np.zeros(2))
     log_det, theta = KernelCall("transport")(pm.Flat("u", shape=(size,)), packed)
@@ -196,7 +221,11 @@ def kernel_terms(size: int | TensorVariable) -> tuple[TensorVariable, TensorVari
 
 
 def sampled_model(size: int | None, families: str) -> pm.Model:
-    """Its data are placeholders: set ``packed`` and, with families, ``numbers``. Without a size, it takes any."""
+    """The PyMC model of the posterior in sampling coordinates, for ``size`` parameters and a `PriorGraph`'s families.
+
+    The model's data are placeholders, to be set from `LogDensity.data`. If ``size`` is None, the number of parameters
+    is one more placeholder, named ``size``.
+    """
     with pm.Model(model=None) as model:
         log_det, theta, density = kernel_terms(pm.Data("size", np.array(1)) if size is None else size)
         density += log_det

@@ -1,7 +1,7 @@
 """Quadratic approximations to the likelihood of each group effect.
 
-With them an effect is sampled in units of its own conditional SD: non-centred for a group with little data,
-centred for one with much, so that neither makes a funnel.
+With these approximations, each effect is sampled in units of its own conditional SD. That amounts to the non-centred
+form for a group with little data and the centred form for a group with much, so neither gives a funnel shape.
 """
 
 from dataclasses import replace
@@ -12,11 +12,12 @@ from ..coding.structure import Structure
 from .coordinates import Coordinates, GroupQuadratics
 from .log_density import LogDensity
 
+# The step of the finite differences.
 _STEP = 1e-5
 
 
 def without_information(structure: Structure) -> GroupQuadratics:
-    """The approximations that make every effect non-centred."""
+    """Approximations that treat every group as having no data, which gives every effect the non-centred form."""
     top = len(structure.labels)
     count = structure.size - top
     sd_position = np.zeros(structure.size, dtype=int)
@@ -31,7 +32,10 @@ def without_information(structure: Structure) -> GroupQuadratics:
 
 
 def expanded_at(log_density: LogDensity, coordinates: Coordinates, point: np.ndarray) -> Coordinates:
-    """The same coordinates, with the approximations made afresh at this top-level point."""
+    """The same coordinates, with the group effects' quadratic approximations made again at the top-level ``point``.
+
+    If the new approximations aren't finite, the old ones are kept.
+    """
     structure = log_density.spec.structure
     top = len(point)
     theta = coordinates.parameters_at(point)
@@ -39,13 +43,13 @@ def expanded_at(log_density: LogDensity, coordinates: Coordinates, point: np.nda
     sd_position = coordinates.groups.sd_position
 
     def score_at(parameters: np.ndarray) -> np.ndarray:
-        """The likelihood's gradient by the effects: that of the posterior, less that of their distribution."""
+        """The log-likelihood's gradient in the group effects: the log posterior's, minus their normal prior's."""
         _, gradient = log_density(parameters)
         return gradient[top:] + parameters[top:] / parameters[sd_position] ** 2
 
     centre = score_at(theta)
     information = np.zeros(len(effects))
-    for name in structure.groups:  # Groups share no rows, so one step measures all of a component's effects.
+    for name in structure.groups:  # Groups share no rows, so all of a component's effects can be stepped at once.
         step = np.zeros(len(theta))
         step[structure.slices[f"{name}_group"]] = _STEP
         information += (centre - score_at(theta + step)) * step[top:] / _STEP**2

@@ -1,4 +1,4 @@
-"""The log posterior density, as the search for good coordinates evaluates it."""
+"""The log posterior density as a Python function, for choosing coordinates and for the marginal likelihood."""
 
 import numpy as np
 
@@ -15,28 +15,35 @@ from .optimise import Objective
 
 
 class LogDensity:
-    """Up to a constant. It calls the same kernels as the model that is sampled."""
+    """A specification's log posterior density, up to a constant. It uses the same kernels as the model that is sampled.
+
+    Calling it with a parameter vector returns the log density and its gradient.
+    """
 
     def __init__(self, spec: Specification) -> None:
         self.spec = spec
         self.packed = pack_posterior(spec)
         self.prior_graph = PriorGraph.of(spec.prior)
-        self._other_priors = None if spec.prior.is_normal else compiled_prior(self.prior_graph, spec.structure.size)
+        self._non_normal_prior = None if spec.prior.is_normal else compiled_prior(self.prior_graph, spec.structure.size)
 
     def __call__(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
-        return self._with_other_priors(theta, *regression(theta, self.packed, len(theta)))
+        return self._with_non_normal_prior(theta, *regression(theta, self.packed, len(theta)))
 
     def values(self, theta: np.ndarray) -> np.ndarray:
-        """By draw."""
+        """The log density, with shape (draws,), at parameter vectors ``theta`` with shape (draws, parameters)."""
         values, _ = regression.each(theta, self.packed, theta.shape[1])
-        if self._other_priors is not None:
-            function, packed = self._other_priors
-            other_values, _ = function.each(theta, packed, theta.shape[1])
-            values += other_values
+        if self._non_normal_prior is not None:
+            function, packed = self._non_normal_prior
+            prior_values, _ = function.each(theta, packed, theta.shape[1])
+            values += prior_values
         return values
 
     def over(self, coordinates: Coordinates) -> Objective:
-        """The density of the top-level coordinates, or of all of them, Jacobian included."""
+        """A function from a point in ``coordinates`` to the log density there, Jacobian included, and its gradient.
+
+        The point may leave out the group effects, whose coordinates are then 0. The function reuses its buffers, so
+        only one thread may call it.
+        """
         size = coordinates.size
         forward = transport.bound(size, coordinates.packed, size)
         density = regression.bound(size, self.packed, size)
@@ -47,22 +54,23 @@ class LogDensity:
             forward.x[:] = coordinates.padded(point)
             log_det = forward()
             density.x[:] = forward.out
-            value, gradient = self._with_other_priors(density.x, density(), density.out)
+            value, gradient = self._with_non_normal_prior(density.x, density(), density.out)
             np.concatenate(backward_input(forward.x, gradient, by_log_det), out=backward.x)
             backward()
             return value + log_det, backward.out[size : size + len(point)].copy()
 
         return objective
 
-    def _with_other_priors(self, theta: np.ndarray, value: float, gradient: np.ndarray) -> tuple[float, np.ndarray]:
-        if self._other_priors is None:
+    def _with_non_normal_prior(self, theta: np.ndarray, value: float, gradient: np.ndarray) -> tuple[float, np.ndarray]:
+        """The kernel's log density and gradient at ``theta``, plus those of any priors that aren't normal."""
+        if self._non_normal_prior is None:
             return value, gradient
-        function, packed = self._other_priors
-        other_value, other_gradient = function(theta, packed, len(theta))
-        return value + other_value, gradient + other_gradient
+        function, packed = self._non_normal_prior
+        prior_value, prior_gradient = function(theta, packed, len(theta))
+        return value + prior_value, gradient + prior_gradient
 
     def data(self, coordinates: Coordinates) -> dict[str, np.ndarray]:
-        """The values of `graph.sampled_model`'s data."""
+        """The values, by name, that make `graph.sampled_model` this posterior in these sampling coordinates."""
         data = {"packed": pack(SampledSections(transport=coordinates.packed, regression=self.packed))}
         if not self.spec.prior.is_normal:
             data["numbers"] = self.prior_graph.numbers

@@ -1,4 +1,4 @@
-"""The marginal likelihood, by bridge sampling (Meng and Wong 1996) in the sampler's own coordinates."""
+"""The marginal likelihood, by bridge sampling (Meng and Wong 1996) in the sampling coordinates."""
 
 from dataclasses import dataclass, replace
 
@@ -17,14 +17,16 @@ from ..specification.specification import Specification
 from .coordinates import Coordinates
 from .log_density import LogDensity
 
-# So many draws cross the bridge, and as many points from the proposal.
+# Roughly how many posterior draws bridge sampling uses. It uses the same number of draws from the proposal.
 _POINTS = 1000
+# Joined to the fit's seed, this number gives the proposal its own random numbers, as `common.streams.stream` would.
+# A change to it would change every seeded result.
 _STREAM = 1996
 
 
 @dataclass(frozen=True, repr=False)
 class LogEvidence(Displayed):
-    """The result of `Fit.log_evidence`.
+    """The log marginal likelihood of a model, as `Fit.log_evidence` returns it.
 
     Attributes
     ----------
@@ -32,7 +34,7 @@ class LogEvidence(Displayed):
         The log of the data's probability density under the model and its priors. Only differences between models
         of the same data mean anything: they are log Bayes factors.
     mcse : float
-        Its Monte Carlo standard error.
+        The Monte Carlo standard error of ``value``.
     """
 
     value: float
@@ -43,8 +45,11 @@ class LogEvidence(Displayed):
 
 
 @dataclass(frozen=True)
-class Path:
-    """Draws as the sampler made them: ``u`` is by chain, draw and coordinate, and is nearly normal."""
+class RawDraws:
+    """Draws in sampling coordinates, as NUTS made them, with the map that turns them into parameter vectors.
+
+    ``u`` has shape (chains, draws, parameters), and its distribution is nearly normal.
+    """
 
     coordinates: Coordinates
     u: np.ndarray
@@ -52,6 +57,12 @@ class Path:
 
 @dataclass(frozen=True)
 class _Normal:
+    """The normal proposal of bridge sampling, in sampling coordinates.
+
+    ``top_root`` is the Cholesky factor of the top-level coordinates' covariance. The group effects' coordinates are
+    independent, each with SD ``group_sd``.
+    """
+
     centre: np.ndarray
     top_root: np.ndarray
     group_sd: float
@@ -62,60 +73,74 @@ class _Normal:
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         top, groups = np.split(points - self.centre, [len(self.top_root)], axis=1)
-        of_top = stats.norm.logpdf(np.linalg.solve(self.top_root, top.T)).sum(axis=0)
-        of_groups = stats.norm.logpdf(groups, scale=self.group_sd).sum(axis=1)
-        return of_top - np.log(np.diag(self.top_root)).sum() + of_groups
+        top_terms = stats.norm.logpdf(np.linalg.solve(self.top_root, top.T)).sum(axis=0)
+        group_terms = stats.norm.logpdf(groups, scale=self.group_sd).sum(axis=1)
+        return top_terms - np.log(np.diag(self.top_root)).sum() + group_terms
 
 
-def log_evidence(spec: Specification, path: Path, seed: int) -> LogEvidence:
-    """The first half of each chain fits a normal proposal, and the second half is compared with it."""
+def log_evidence(spec: Specification, raw: RawDraws, seed: int) -> LogEvidence:
+    """Estimate the log marginal likelihood from a fit's draws, by bridge sampling.
+
+    A normal proposal is fitted to the first half of each chain, and the second half is compared with it.
+    """
     density = LogDensity(spec)
-    chains, draws, size = path.u.shape
-    early = path.u[:, : draws // 2].reshape(-1, size)
-    late = path.u[:, draws // 2 :: max(1, chains * draws // 2 // _POINTS)].reshape(-1, size)
+    chains, draws, size = raw.u.shape
+    early = raw.u[:, : draws // 2].reshape(-1, size)
+    late = raw.u[:, draws // 2 :: max(1, chains * draws // 2 // _POINTS)].reshape(-1, size)
 
     def log_ratios(points: np.ndarray, proposal: _Normal) -> np.ndarray:
-        log_jacobians, theta = path.coordinates.forward_each(points)
+        log_jacobians, theta = raw.coordinates.forward_each(points)
         values = density.values(theta) + log_jacobians
         return np.where(np.isfinite(values), values, -np.inf) - proposal.log_density(points)
 
     with one_blas_thread():
-        proposal = _proposal(early, len(spec.structure.labels), path.coordinates.scale)
-        of_draws = log_ratios(late, proposal)
-        of_fresh = log_ratios(proposal.draw(len(late), np.random.default_rng([seed, _STREAM])), proposal)
-    value, mcse = _bridge(of_draws.reshape(chains, -1), of_fresh)
-    return LogEvidence(value + _left_out(density, path.coordinates.parameters_at(late[0])), mcse)
+        proposal = _proposal(early, len(spec.structure.labels), raw.coordinates.scale)
+        at_draws = log_ratios(late, proposal)
+        at_proposed = log_ratios(proposal.draw(len(late), np.random.default_rng([seed, _STREAM])), proposal)
+    value, mcse = _bridge(at_draws.reshape(chains, -1), at_proposed)
+    return LogEvidence(value + _missing_constant(density, raw.coordinates.parameters_at(late[0])), mcse)
 
 
 def _proposal(points: np.ndarray, top: int, scale: float) -> _Normal:
-    """Group effects are standardised by construction, and estimating their many moments would only add noise."""
+    """The normal proposal with the mean and covariance of the first ``top`` coordinates of the draws ``points``.
+
+    The other coordinates are group effects. They have mean 0 and SD ``1 / scale`` by construction, and estimating
+    their many moments would only add noise.
+    """
     centre = np.zeros(points.shape[1])
     centre[:top] = points[:, :top].mean(axis=0)
-    # As if a few draws had shown the ideal covariance, so that a short run still gives a proposal.
+    # Shrink a little towards the covariance that perfect coordinates would give, so that a short run has a valid one.
     ideal = np.eye(top) / scale**2
     covariance = (len(points) * np.cov(points[:, :top].T) + top * ideal) / (len(points) + top)
     return _Normal(centre, np.linalg.cholesky(covariance), 1 / scale)
 
 
-def _bridge(of_draws: np.ndarray, of_fresh: np.ndarray) -> tuple[float, float]:
-    """The log normalising constant, and its standard error after Frühwirth-Schnatter (2004)."""
+def _bridge(at_draws: np.ndarray, at_proposed: np.ndarray) -> tuple[float, float]:
+    """The bridge estimate of the log normalising constant, and its standard error after Frühwirth-Schnatter (2004).
+
+    Both arguments are logs of the unnormalised posterior density over the proposal's density. ``at_draws`` is at the
+    posterior's draws, with shape (chains, draws), and ``at_proposed`` is at as many draws from the proposal.
+    """
 
     def imbalance(log_constant: float) -> float:
-        return expit(of_fresh - log_constant).sum() - expit(log_constant - of_draws).sum()
+        return expit(at_proposed - log_constant).sum() - expit(log_constant - at_draws).sum()
 
-    both = np.append(of_draws, of_fresh[np.isfinite(of_fresh)])
-    log_constant = brentq(imbalance, max(both.min(), of_draws.min() - 500) - 50, both.max() + 50)
-    fresh_terms = expit(of_fresh - log_constant)
-    draw_terms = expit(log_constant - of_draws)
+    both = np.append(at_draws, at_proposed[np.isfinite(at_proposed)])
+    log_constant = brentq(imbalance, max(both.min(), at_draws.min() - 500) - 50, both.max() + 50)
+    proposed_terms = expit(at_proposed - log_constant)
+    draw_terms = expit(log_constant - at_draws)
     with np.errstate(all="ignore"), WARNING_FILTERS:
         effective = np.fmin(float(array_stats.ess(draw_terms, method="mean")), draw_terms.size)
-    variance = fresh_terms.var() / fresh_terms.mean() ** 2 / len(of_fresh)
+    variance = proposed_terms.var() / proposed_terms.mean() ** 2 / len(at_proposed)
     variance += draw_terms.var() / draw_terms.mean() ** 2 / effective
     return float(log_constant), float(np.sqrt(variance))
 
 
-def _left_out(density: LogDensity, theta: np.ndarray) -> float:
-    """The constant that the sampled density lacks, from the whole log prior and log-likelihood at one point."""
+def _missing_constant(density: LogDensity, theta: np.ndarray) -> float:
+    """The constant that the sampled log density leaves out.
+
+    It is the full log prior plus log-likelihood, minus the sampled log density, at any one parameter vector ``theta``.
+    """
     spec = density.spec
     structure = spec.structure
     whole = spec.prior.log_density(theta[None]).sum()
@@ -125,7 +150,7 @@ def _left_out(density: LogDensity, theta: np.ndarray) -> float:
     for name in structure.groups:
         effects = theta[structure.slices[f"{name}_group"]]
         whole += stats.norm.logpdf(effects, scale=theta[structure.slices[f"{name}_sd"]]).sum()
-    if spec.arguments.joint_entry:  # That term is whole in the sampled density, and isn't in the sum above.
+    if spec.arguments.joint_entry:  # The sum above lacks this term, which has no missing constant, so drop it here too.
         density = LogDensity(replace(spec, arguments=replace(spec.arguments, joint_entry=False)))
     value, _ = density(theta)
     return float(whole - value)

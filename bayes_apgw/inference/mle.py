@@ -16,11 +16,14 @@ from ..specification.specification import Specification
 from .optimise import NoPeakError, Objective, ascend, curvature, is_finite
 from .starts import standardising_basis, starting_points
 
-# Curvatures are per unit of a predictor, squared: this one means a standard error of 30 on a log scale.
+# The log-likelihood counts as flat in a direction where its curvature is below this. Curvature is per squared unit of a
+# linear predictor, so this value means a standard error of about 30 on a log scale.
 _FLAT = 1e-3
+# The maximum is reported as on the tau-beta ridge if the two scales' correlation is at least this in size.
 _RIDGE_CORRELATION = 0.9
-# With a standard error below this on either log scale, they are both known, however correlated.
+# No ridge is reported if tau or beta has a standard error below this: the data then fix both, however correlated.
 _PRECISE = 0.1
+# If the likelihood is flat in nu and nu is above this, the maximum is reported as on the boundary kappa = infinity.
 _NU_AS_GOOD_AS_INFINITE = 5
 _FIT = Message("fit()", "bayes-apgw fit")
 
@@ -39,6 +42,7 @@ class Maximum:
 
 
 def maximise(spec: Specification) -> Maximum:
+    """Maximise the likelihood from several starting points. Priors and outside sources play no part."""
     structure = spec.structure
     if structure.groups:
         raise DataError(
@@ -78,6 +82,7 @@ def maximise(spec: Specification) -> Maximum:
 
 
 def _lower_bounds(structure: Structure) -> np.ndarray:
+    """Each coordinate's lower bound. Only a mixture has one: nu can't be negative, or the uncured could be cured."""
     lower = np.full(structure.size, -np.inf)
     if structure.mixture and "nu" in structure.designs:
         lower[structure.slices["nu"]] = 0.0
@@ -87,7 +92,10 @@ def _lower_bounds(structure: Structure) -> np.ndarray:
 def _search(
     objective: Objective, starts: list[np.ndarray], lower: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`_polish` of the best end that the starts lead to."""
+    """Run L-BFGS from each start, within the bounds ``lower``, and refine the best result with `_polish`.
+
+    The results are the point, the observed information there, and a mask of the coordinates that aren't at a bound.
+    """
     bounds = [(bound, np.inf) for bound in lower]
     with np.errstate(all="ignore"), one_blas_thread():
         _, point = max((ascend(objective, start, bounds, 1e-13) for start in starts), key=itemgetter(0))
@@ -101,10 +109,14 @@ def _search(
 
 
 def _covariance(basis: np.ndarray, information: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of the parameters, and which of them lie along a flat direction."""
-    sizes, axes = np.linalg.eigh(information)
-    flat = sizes < max(_FLAT, 1e-10 * sizes.max(initial=0))
-    root = basis[:, free] @ axes[:, ~flat] / np.sqrt(sizes[~flat])
+    """The parameters' covariance matrix, and a mask of the parameters in which the likelihood is flat.
+
+    ``information`` covers the coordinates marked ``free``, and ``basis`` maps all coordinates to parameters. The
+    variance is inf where the likelihood is flat, and NaN for a parameter at a bound.
+    """
+    eigenvalues, axes = np.linalg.eigh(information)
+    flat = eigenvalues < max(_FLAT, 1e-10 * eigenvalues.max(initial=0))
+    root = basis[:, free] @ axes[:, ~flat] / np.sqrt(eigenvalues[~flat])
     undetermined = np.linalg.norm(basis[:, free] @ axes[:, flat], axis=1) > 0.02 * np.linalg.norm(basis, axis=1)
     covariance = root @ root.T
     covariance[undetermined | ~free] = np.nan
@@ -114,20 +126,26 @@ def _covariance(basis: np.ndarray, information: np.ndarray, free: np.ndarray) ->
 
 
 def _distance_to_peak(gradient: np.ndarray, information: np.ndarray) -> float:
-    """In standard errors."""
-    sizes, axes = np.linalg.eigh(information)
-    return float(np.linalg.norm(gradient @ axes / np.sqrt(sizes)))
+    """The length, in standard errors, of the Newton step from a point with this gradient and information."""
+    eigenvalues, axes = np.linalg.eigh(information)
+    return float(np.linalg.norm(gradient @ axes / np.sqrt(eigenvalues)))
 
 
 def _polish(objective: Objective, point: np.ndarray, lower: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Newton steps to the last digits: the point, the information there, and which coordinates are off a bound."""
+    """Refine a maximum to full precision by Newton's method, keeping any coordinate at its bound in ``lower``.
+
+    The results are the point, the observed information there, and a mask of the coordinates that aren't at a bound.
+
+    `optimise.climb` can't do this job, because it assumes a proper peak and widens its steps until it finds curvature.
+    A likelihood can be flat, and `climb` would then carry the estimates far along the flat direction.
+    """
     free = point > lower
     directions = np.eye(len(point))[:, free]
     for _ in range(30):
         value, gradient = objective(point)
         information = curvature(objective, point, directions, 1e-5)
-        sizes, axes = np.linalg.eigh(information)
-        move = directions @ axes @ (gradient[free] @ axes / np.maximum(np.abs(sizes), 1e-7))
+        eigenvalues, axes = np.linalg.eigh(information)
+        move = directions @ axes @ (gradient[free] @ axes / np.maximum(np.abs(eigenvalues), 1e-7))
         if gradient @ move < 1e-13:
             break
         for shrink in 0.25 ** np.arange(8):
@@ -145,6 +163,10 @@ def _polish(objective: Objective, point: np.ndarray, lower: np.ndarray) -> tuple
 def _problems(
     spec: Specification, params: np.ndarray, covariance: np.ndarray, undetermined: np.ndarray, at_bound: np.ndarray
 ) -> list[str]:
+    """A sentence for each reason why the maximum isn't a regular one: a boundary, the ridge, or a flat direction.
+
+    ``undetermined`` marks the parameters in which the likelihood is flat, and ``at_bound`` marks those at a bound.
+    """
     structure = spec.structure
     problems: list[str] = []
     if at_bound.any():
@@ -177,7 +199,7 @@ def _problems(
 
 
 def _scales_covariance(spec: Specification, covariance: np.ndarray) -> np.ndarray:
-    """Of tau and beta at the covariates' means."""
+    """The 2 by 2 covariance matrix of the linear predictors tau and beta, at the covariates' means."""
     weights = np.zeros((2, spec.structure.size))
     for row, name in zip(weights, ("tau", "beta"), strict=True):
         row[spec.structure.slices[name]] = spec.rows.covariate_means(name)

@@ -1,4 +1,4 @@
-"""Running NUTS in the chosen coordinates."""
+"""Sampling a posterior: choose coordinates, run NUTS, check the draws, and run again if the checks fail."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,28 +12,37 @@ from . import single_steps
 from .compiling import for_nutpie
 from .coordinates import Coordinates
 from .diagnostics import MAX_RHAT, MIN_ESS, diagnose
-from .geometry import Geometry, Mode, all_shapes, choose_geometry
+from .geometry import Geometry, Mode, choose_geometry, retry_candidates
 from .log_density import LogDensity
-from .marginal_likelihood import LogEvidence, Path, log_evidence
+from .marginal_likelihood import LogEvidence, RawDraws, log_evidence
 from .nutpie_bridge import Trace, run_nuts
 from .posterior import Posterior, Settings
-from .refitting import best_refit
+from .tuning import best_tuning
 
+# The default target acceptance rates: for a nearly normal posterior, and for a curved one, which needs smaller steps.
 _ACCEPT = 0.8
 _ACCEPT_CURVED = 0.9
-# Of the parameters, in saying where another mode is.
+# The largest number of parameters whose values are listed in a message about another mode.
 _MOST_NAMED = 8
+# The factors by which a retry may lengthen the chains. It thins them by the same factor.
 _THINNINGS = (2, 4, 8, 16)
-# Longer chains aim at this many effective draws. With fewer, one of many R-hats tends to be too high by chance.
+# The effective sample size that longer chains aim for. With less, one of many R-hats tends to be too high by chance.
 _AIMED_ESS = 800
+# A user who asks for fewer draws in all than this wants a quick fit, so the chains are never lengthened.
 _FULL_RUN = 2000
+# The target acceptance rates that are tried in turn after divergences.
 _RETRIES = (0.97, 0.995)
-# So many divergences in a retry show a fault of its bend, which smaller steps won't mend.
+# A retry with at least this many divergences has faulty coordinates, which smaller steps won't mend. So the next retry
+# chooses among the other candidates.
 _STUBBORN_DIVERGENCES = 5
 
 
 class _Attempt(NamedTuple):
-    """One in ``thinning`` draws is kept."""
+    """The settings that can differ between one fit's runs of NUTS.
+
+    ``accept`` is the target acceptance rate. One draw in ``thinning`` is kept. ``in_single_steps`` says whether each
+    draw takes one step (see `single_steps`) in place of a whole trajectory.
+    """
 
     accept: float
     thinning: int = 1
@@ -48,7 +57,11 @@ def sample(
     announce: Callable[[str], None] = lambda _: None,
     cores: int | None = None,
 ) -> Posterior:
-    """``announce`` is told of each fallback and retry as it happens."""
+    """Sample a specification's posterior, and sample again with safer settings while that may mend a failed check.
+
+    ``announce`` is called with a sentence about each fallback and retry, as it happens. ``cores`` is the number of
+    chains that may run at once, by default one for each usable core.
+    """
     density = LogDensity(spec)
     geometry = choose_geometry(density)
     notes: list[str] = []
@@ -63,8 +76,8 @@ def sample(
         accept=settings.target_accept or (_ACCEPT_CURVED if geometry.curved else _ACCEPT),
         in_single_steps=settings.target_accept is None and single_steps.will_suit(density, geometry),
     )
-    shapes: list[Coordinates] = []
-    refit = None
+    candidates: list[Coordinates] = []
+    tuning = None
     while True:
         trace = _run(density, geometry.coordinates, settings, attempt, progressbar, cores or usable_cores())
         posterior = _collect(spec, geometry, trace, settings, notes)
@@ -72,16 +85,20 @@ def sample(
         if following is None:
             return posterior
         attempt = following._replace(is_retry=True, in_single_steps=False)
-        shapes = shapes or all_shapes(density, geometry)
-        if refit is not None and len(shapes) > 1 and posterior.diagnostics.divergences >= _STUBBORN_DIVERGENCES:
-            shapes = [shape for shape in shapes if shape is not refit.shape]
-        refit = best_refit(density, shapes, Path(geometry.coordinates, trace.u))
-        if refit is not None:
-            geometry = replace(geometry, coordinates=refit.coordinates)
+        candidates = candidates or retry_candidates(density, geometry)
+        if tuning is not None and len(candidates) > 1 and posterior.diagnostics.divergences >= _STUBBORN_DIVERGENCES:
+            candidates = [candidate for candidate in candidates if candidate is not tuning.candidate]
+        tuning = best_tuning(density, candidates, RawDraws(geometry.coordinates, trace.u))
+        if tuning is not None:
+            geometry = replace(geometry, coordinates=tuning.coordinates)
 
 
 def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str], None]) -> _Attempt | None:
-    """Smaller steps after divergences, and longer chains if the draws are only too few."""
+    """The settings for another run of NUTS, or None if the draws are good or no retry would help.
+
+    Single steps that mixed badly give way to whole trajectories. Divergences lead to smaller steps. If only R-hat or
+    the effective sample size fails, the chains are made longer. ``note`` is called with the reason for a retry.
+    """
     checks = posterior.diagnostics
     if attempt.in_single_steps and not single_steps.went_well(posterior):
         note("One step for each draw did not mix well; sampled again with whole trajectories.")
@@ -101,7 +118,7 @@ def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str],
     if has_mixed or was_meant_to_be_short or not within_reach:
         return None
     longer = next((thinning for thinning in options if unthinned * thinning >= _AIMED_ESS), options[-1])
-    if not attempt.is_retry:  # Better coordinates often do most of the work.
+    if not attempt.is_retry:  # The first retry also gets better coordinates, so the smallest factor is often enough.
         longer = options[0]
     note(
         f"R-hat {checks.r_hat:.3f} with {effective:.0f} effective draws; sampled again, "
@@ -111,11 +128,12 @@ def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str],
 
 
 def log_evidence_of(posterior: Posterior) -> LogEvidence:
+    """A posterior's log marginal likelihood: the stored value if it has one, and otherwise by bridge sampling."""
     if posterior.log_evidence is not None:
         return posterior.log_evidence
-    if posterior.path is None:  # It was saved, or came back from a cluster. The same seed finds the path again.
+    if posterior.raw is None:  # The fit came from a file or a cluster. Sampling with its seed gives the same draws.
         return log_evidence_of(sample(posterior.spec, posterior.settings))
-    return log_evidence(posterior.spec, posterior.path, posterior.seed)
+    return log_evidence(posterior.spec, posterior.raw, posterior.seed)
 
 
 def _run(
@@ -136,6 +154,7 @@ def _run(
 
 
 def _collect(spec: Specification, geometry: Geometry, trace: Trace, settings: Settings, notes: list[str]) -> Posterior:
+    """Turn one run's trace into a `Posterior`: map its draws to parameter vectors, and run the checks."""
     structure = spec.structure
     u, stats = trace
     _, flat = geometry.coordinates.forward_each(u.reshape(-1, structure.size))
@@ -143,20 +162,23 @@ def _collect(spec: Specification, geometry: Geometry, trace: Trace, settings: Se
     effects = [f"{name}_group[{level}]" for name, grouping in structure.groups.items() for level in grouping.levels]
     theta = flat.reshape(u.shape)
     diagnostics = diagnose(theta, stats, structure.labels + effects, problems, notes + mode_notes)
-    return Posterior(spec, theta, stats, diagnostics, settings, Path(geometry.coordinates, u))
+    return Posterior(spec, theta, stats, diagnostics, settings, RawDraws(geometry.coordinates, u))
 
 
 def _second_modes(modes: list[Mode], theta: np.ndarray, labels: list[str]) -> tuple[list[str], list[str]]:
-    """Problems for the modes that the draws missed, and notes for those that they reached."""
+    """Sentences about each mode but the main one: problems for modes that the draws missed, and notes for the rest.
+
+    ``theta`` holds the draws, with shape (draws, top-level parameters).
+    """
     problems: list[str] = []
     notes: list[str] = []
     for mode in modes[1:]:
-        near = np.mean(mode.peak.distance(theta) < np.sqrt(len(labels)) + 2)
+        share_near = np.mean(mode.peak.distance(theta) < np.sqrt(len(labels)) + 2)
         named = zip(labels[:_MOST_NAMED], mode.peak.point, strict=False)
         where = ", ".join(f"{label} = {value:.3g}" for label, value in named)
-        found = f"The posterior has another mode, with roughly {mode.share:.0%} of its mass, near {where}"
-        if near < mode.share / 10:
-            problems.append(f"{found}, and the draws miss it. Fit each with a prior that picks it, and report both.")
+        finding = f"The posterior has another mode, with roughly {mode.share:.0%} of its mass, near {where}"
+        if share_near < mode.share / 10:
+            problems.append(f"{finding}, and the draws miss it. Fit each with a prior that picks it, and report both.")
         else:
-            notes.append(f"{found}. The draws cover it.")
+            notes.append(f"{finding}. The draws cover it.")
     return problems, notes

@@ -7,24 +7,32 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+# A function to maximise. It takes a point, and returns the value and the gradient there.
 type Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
-# A difference of gradients is trusted only between points whose values are this close.
+# A finite difference of gradients is trusted only if the function's values at its two points differ by less than this.
 _MOST_CHANGE = 20
+# A floor on the measured curvature, so that one round can widen the estimated SD in a direction at most tenfold.
 _LEAST_CURVATURE = 0.01
-# In standard deviations.
+# The longest Newton step that is allowed, in standard deviations.
 _LONGEST_MOVE = 5
+# How many Newton steps may use one measurement of the curvature, which costs far more than a step.
 _MOVES_PER_ROUND = 3
+# The fractions of a Newton step that are tried in turn, until one leads higher.
 _SHRINKAGES = 0.3 ** np.arange(8)
 
 
 class NoPeakError(ArithmeticError):
-    """The function isn't finite where it has to be measured."""
+    """Raised when a peak can't be found or followed, usually because the function isn't finite where it is measured."""
 
 
 @dataclass(frozen=True)
 class Peak:
-    """``root @ root.T`` is the inverse curvature, within the directions that were searched."""
+    """A local maximum of a log density: its location, its value, and the normal approximation there.
+
+    ``root @ root.T`` is the approximation's covariance, which is the inverse of minus the Hessian. ``root`` has one
+    column for each direction that was searched, so it has fewer columns than rows if a coordinate was held fixed.
+    """
 
     point: np.ndarray
     value: float
@@ -32,16 +40,16 @@ class Peak:
 
     @property
     def log_mass(self) -> float:
-        """Laplace's approximation to the log of the integral, up to a constant."""
+        """The log of the density's integral around the peak, up to a constant, by Laplace's approximation."""
         return self.value + np.linalg.slogdet(self.root.T @ self.root).logabsdet / 2
 
     def distance(self, points: np.ndarray) -> np.ndarray:
-        """In standard deviations."""
+        """The Mahalanobis distance from the peak, in standard deviations, of one point or of each row of points."""
         return np.linalg.norm(np.linalg.solve(self.root, (points - self.point).T), axis=0)
 
 
 class Ascent(NamedTuple):
-    """Where a search ended."""
+    """The point at which an L-BFGS search ended, and the function's value there."""
 
     value: float
     point: np.ndarray
@@ -74,7 +82,7 @@ def ascend(
     bounds: Sequence[tuple[float, float]] | None = None,
     tolerance: float = 1e-9,
 ) -> Ascent:
-    """The value and the point that L-BFGS reaches; -inf if the start is impossible."""
+    """Maximise ``function`` by L-BFGS from ``start``. If it isn't finite at the start, the result's value is -inf."""
     start_value, start_gradient = function(start)
     if not is_finite((start_value, start_gradient)):
         return Ascent(-np.inf, start)
@@ -86,12 +94,13 @@ def ascend(
             return -value, -gradient
         if drop == np.inf:
             return 1e3 - start_value, np.zeros(len(point))
-        # Below the start H can be astronomical. Its log keeps the line search from overreacting.
+        # A trial point can be far worse than the start, because the cumulative hazard can be huge there. Taking the
+        # log of the drop keeps the line search from overreacting.
         return np.log1p(drop) - start_value, -gradient / (1 + drop)
 
     options = {"maxiter": 500, "ftol": tolerance, "maxcor": 20}
-    found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return Ascent(value_at(function, found.x), found.x)
+    result = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return Ascent(value_at(function, result.x), result.x)
 
 
 def curvature(function: Objective, point: np.ndarray, directions: np.ndarray, step: float) -> np.ndarray:
@@ -107,14 +116,17 @@ def curvature(function: Objective, point: np.ndarray, directions: np.ndarray, st
 def _gradient_difference(
     function: Objective, point: np.ndarray, direction: np.ndarray, step: float
 ) -> tuple[np.ndarray, float]:
-    """The gradient a step behind the point less that a step ahead, and the step that was used."""
+    """The gradient one step behind ``point`` minus the gradient one step ahead, and the step size that was used.
+
+    The step is shortened if the function isn't finite at both ends, or differs too much between them.
+    """
     smallest = step / 1000
     for size in (step, step / 30, smallest):
         value_behind, gradient_behind = behind = function(point - size * direction)
         value_ahead, gradient_ahead = ahead = function(point + size * direction)
         if not (is_finite(behind) and is_finite(ahead)):
             continue
-        # A wall within the step would say nothing of the curvature here.
+        # If the function falls steeply within the step, the difference says nothing about the curvature at the point.
         if abs(value_behind - value_ahead) < _MOST_CHANGE or size == smallest:
             return gradient_behind - gradient_ahead, size
     raise NoPeakError("the density is not finite near its peak")
@@ -128,8 +140,10 @@ def climb(
     tolerance: float = 1e-4,
     rounds: int = 40,
 ) -> Peak:
-    """Newton's method within the span of ``root``, which is a first guess at the result's.
+    """Find a peak by Newton's method from ``point``, moving only along combinations of the columns of ``root``.
 
+    ``root`` is also a first guess at the result's `Peak.root`. The search ends when a round gains less than
+    ``tolerance`` and the curvature has stopped changing much, or after ``rounds`` rounds.
     Curvature is measured over ``step`` standard deviations, so that a kink in a prior doesn't dominate it.
     """
     result = function(point)
@@ -139,24 +153,27 @@ def climb(
     if root.size == 0:
         return Peak(here.point, here.value, root)
     for _ in range(rounds):
-        sizes, axes = np.linalg.eigh(curvature(function, here.point, root, step))
-        sizes = np.maximum(np.abs(sizes), _LEAST_CURVATURE)
-        root = root @ (axes / np.sqrt(sizes))
+        eigenvalues, axes = np.linalg.eigh(curvature(function, here.point, root, step))
+        eigenvalues = np.maximum(np.abs(eigenvalues), _LEAST_CURVATURE)
+        root = root @ (axes / np.sqrt(eigenvalues))
         gained = 0.0
-        for _ in range(_MOVES_PER_ROUND):  # Further moves on the same curvature are cheap.
+        for _ in range(_MOVES_PER_ROUND):
             higher = _newton_move(function, here, root, tolerance)
             if higher is None:
                 break
             gained = gained + higher.value - here.value
             here = higher
-        root_has_settled = np.all(np.abs(np.log(sizes)) < 2)
+        root_has_settled = np.all(np.abs(np.log(eigenvalues)) < 2)
         if gained < tolerance and root_has_settled:
             break
     return Peak(here.point, here.value, root)
 
 
 def _newton_move(function: Objective, here: _Position, root: np.ndarray, tolerance: float) -> _Position | None:
-    """Newton's step, shortened until it leads higher; None if it is negligible or never does."""
+    """The position after one Newton step from ``here``, shortened until the function rises.
+
+    The result is None if the step is negligible, or if no shortened step gives a rise.
+    """
     move = here.gradient @ root
     move *= _LONGEST_MOVE / max(_LONGEST_MOVE, np.linalg.norm(move))
     if not move @ move > tolerance**2:

@@ -1,4 +1,4 @@
-"""What sampling gives: a model's draws, with the sampler's record of them."""
+"""The settings and the result of sampling: a model's draws, with the sampler's statistics and checks."""
 
 from dataclasses import dataclass
 from numbers import Integral
@@ -9,12 +9,12 @@ import xarray as xr
 from ..errors import DataError
 from ..specification.specification import Specification
 from .diagnostics import Diagnostics
-from .marginal_likelihood import LogEvidence, Path
+from .marginal_likelihood import LogEvidence, RawDraws
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What it takes to repeat a fit."""
+    """The sampler's settings, which with the model are enough to repeat a fit. `Model.fit` describes each one."""
 
     random_seed: int
     draws: int = 1000
@@ -34,16 +34,18 @@ class Settings:
 
 @dataclass(frozen=True)
 class Posterior:
-    """A specification with its draws.
+    """A specification with its posterior draws.
 
     Attributes
     ----------
-    theta, stats
-        The parameters and the sampler's statistics, by chain and draw.
-    path
-        The same draws in the sampler's coordinates, which aren't saved.
+    theta
+        The parameter vectors, with shape (chains, draws, parameters).
+    stats
+        The sampler's statistics, each with shape (chains, draws).
+    raw
+        The same draws in sampling coordinates. They aren't saved, so this is None for a fit from a file or a cluster.
     log_evidence
-        If it has been worked out.
+        The log marginal likelihood, if it was stored with the draws.
     """
 
     spec: Specification
@@ -51,12 +53,12 @@ class Posterior:
     stats: xr.Dataset
     diagnostics: Diagnostics
     settings: Settings
-    path: Path | None = None
+    raw: RawDraws | None = None
     log_evidence: LogEvidence | None = None
 
     @property
     def flat(self) -> np.ndarray:
-        """By draw and parameter."""
+        """The parameter vectors of all chains together, with shape (chains * draws, parameters)."""
         return self.theta.reshape(-1, self.spec.structure.size)
 
     @property
@@ -65,7 +67,7 @@ class Posterior:
 
 
 def unsampled(spec: Specification, theta: np.ndarray, seed: int) -> Posterior:
-    """Chosen parameter vectors, by draw, in the form of a posterior. No check applies to them."""
+    """Wrap given parameter vectors, with shape (draws, parameters), as a one-chain posterior that fails no check."""
     checks = Diagnostics(
         r_hat=np.nan,
         ess_bulk=np.nan,

@@ -7,7 +7,10 @@ from ..specification.specification import Specification
 
 
 def with_group_effects(structure: Structure, top: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Draws of the top-level parameters, followed by group effects drawn with their SDs."""
+    """Whole parameter vectors, made by appending random group effects to each draw of the other parameters.
+
+    ``top`` has shape (draws, top-level parameters). Each effect is normal, with mean 0 and that draw's SD for it.
+    """
     effects = []
     for name, grouping in structure.groups.items():
         sd = top[:, structure.slices[f"{name}_sd"]]
@@ -16,5 +19,5 @@ def with_group_effects(structure: Structure, top: np.ndarray, rng: np.random.Gen
 
 
 def prior_draws(spec: Specification, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Without any borrowed study."""
+    """Parameter vectors drawn from the prior, with shape (count, parameters). Outside sources play no part."""
     return with_group_effects(spec.structure, spec.prior.sample(count, rng), rng)

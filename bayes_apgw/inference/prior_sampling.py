@@ -1,4 +1,4 @@
-"""Draws from a model's prior, outside evidence included."""
+"""Draws from a model's prior, updated by any outside sources."""
 
 from dataclasses import replace
 
@@ -13,18 +13,24 @@ from .prior_draws import prior_draws
 
 
 def outside_sources_alone(spec: Specification) -> Specification | None:
-    """The model whose posterior is this one's prior; None if no outside evidence counts."""
+    """A model that learns from ``spec``'s outside sources but not from its data, so its posterior is ``spec``'s prior.
+
+    The result is None if no outside source has any weight.
+    """
     counted = [source for source in spec.outside_sources if source.has_weight]
     if not counted:
         return None
     first, *others = counted
-    if first.spans is not None:  # The study's rows still guide the search for coordinates.
+    if first.spans is not None:  # Keep the study's rows, without their outcomes, to guide the choice of coordinates.
         return replace(spec, uses_outcomes=False)
     return replace(spec, stored_rows=first.rows, outside_sources=tuple(others))
 
 
 def sample_prior(spec: Specification, settings: Settings) -> np.ndarray:
-    """By chain, draw and parameter."""
+    """Draws from the prior, updated by any outside sources, with shape (chains, draws, parameters).
+
+    Without outside sources the draws are independent and form one chain. With them, NUTS is used.
+    """
     outside = outside_sources_alone(spec)
     if outside is None:
         return prior_draws(spec, settings.draws, stream(settings.random_seed, "prior"))[None]

@@ -1,7 +1,8 @@
-"""One gradient for each draw, where the data are many and the posterior is all but normal.
+"""Deciding whether the sampler can take one step, and so one gradient, for each draw.
 
-nutpie can follow a normal density's trajectories exactly, and correct only for the difference. A quarter of such an
-orbit ends at an independent draw, so one step will do.
+nutpie can follow the Hamiltonian trajectory of a normal density exactly, and correct only for the posterior's
+difference from that normal. The trajectory is an ellipse, and a quarter of the way round it lies an independent draw.
+So one step is enough when the data are large and the posterior is very nearly normal.
 """
 
 import numpy as np
@@ -11,15 +12,18 @@ from .log_density import LogDensity
 from .optimise import value_at
 from .posterior import Posterior
 
-# With fewer, gradients are cheap, and whole trajectories give more effective draws.
+# Single steps need at least this many rows. With fewer, gradients are cheap, and whole trajectories give more effective
+# draws.
 _FEWEST_ROWS = 2000
-# So many SDs out, the log density may be this far from a normal's.
+# The test of normality: at _REACH SDs from the mode, the log density must be within _MOST_DEPARTURE of a normal's.
 _REACH = 3.0
 _MOST_DEPARTURE = 1.0
+# A run in single steps is kept only if its effective sample size is at least this share of its draws.
 _LEAST_EFFICIENCY = 0.4
 
 
 def will_suit(density: LogDensity, geometry: Geometry) -> bool:
+    """Whether the data are large enough, and the posterior near enough to normal, to try one step for each draw."""
     spec = density.spec
     if geometry.curved or len(geometry.modes) > 1 or spec.structure.groups or len(spec.rows) < _FEWEST_ROWS:
         return False
@@ -32,6 +36,7 @@ def will_suit(density: LogDensity, geometry: Geometry) -> bool:
 
 
 def went_well(posterior: Posterior) -> bool:
+    """Whether a run with one step for each draw had no divergences and enough effective draws to be kept."""
     checks = posterior.diagnostics
     efficiency = min(checks.ess_bulk, checks.ess_tail) / len(posterior.flat)
     return checks.divergences == 0 and efficiency >= _LEAST_EFFICIENCY

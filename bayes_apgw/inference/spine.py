@@ -1,4 +1,9 @@
-"""Straightening a curved, narrowing posterior by following it along one coordinate."""
+"""Straightening a posterior that is curved, or whose width changes, by following it along one coordinate.
+
+Hold one coordinate, the axis, at a value and find the mode of the others. The spine is the curve that this conditional
+mode traces as the value changes. The bend is the map that takes a standard normal to about the posterior: it places the
+axis by its marginal distribution, and the other coordinates by their conditional mode and spread.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,19 +16,30 @@ from scipy.special import ndtr
 from ..kernels.layouts import Cubic, Knots, centre_spline, spread_spline
 from .optimise import NoPeakError, Objective, Peak, climb, highest, value_at
 
-# Of the knots, in standard deviations.
+# The splines' knots run from -_REACH to _REACH in steps of _SPACING, on the scale of a standard normal.
 _REACH = 4.5
 _SPACING = 0.25
-# A walk ends this far below the highest log mass.
+# The walk into each tail ends once the axis's log marginal density is this far below its highest value, or after
+# _MAX_STEPS steps.
 _LOG_DEPTH = 14.0
 _MAX_STEPS = 60
-# On which the spine's own spline is inverted.
+# The grid of standard normal values on which the axis's spline is inverted, by interpolation.
 _GRID = np.linspace(-50, 50, 10_001)
 
 
 @dataclass(frozen=True)
 class Spine:
-    """``order`` lists the coordinates with the spine's own first; the rest is as in `Coordinates`."""
+    """Cubic splines for the conditional mode and spread of the posterior, as one coordinate (the axis) varies.
+
+    Attributes
+    ----------
+    order
+        The positions of the coordinates in the order that the splines use, with the axis first.
+    knots
+        The equally spaced knots that all the splines share.
+    table
+        The splines' coefficients, with shape (pieces, splines, 4). The last dimension holds the fields of a `Cubic`.
+    """
 
     order: np.ndarray
     knots: Knots[float]
@@ -31,7 +47,11 @@ class Spine:
 
 
 def departure_from_normal(function: Objective, peak: Peak, axis: int) -> float:
-    """How far the log density is from a parabola, three SDs out along the regression on one coordinate."""
+    """How far the log density is from a normal's when coordinate ``axis`` moves three SDs to either side of the peak.
+
+    The other coordinates follow their linear regression on that one. The result is the absolute log ratio of the fall
+    in log density to a normal's fall, on the worse side, so it is 0 for a normal density.
+    """
     direction = peak.root @ peak.root[axis] / np.linalg.norm(peak.root[axis])
     drops = np.array([peak.value - value_at(function, peak.point + side * 3 * direction) for side in (-1, 1)])
     normal_drop = 3**2 / 2
@@ -40,7 +60,7 @@ def departure_from_normal(function: Objective, peak: Peak, axis: int) -> float:
 
 
 def trace_spine(function: Objective, peak: Peak, axis: int) -> Spine:
-    """Splines through the conditional peak and spread of the other coordinates, as functions of this one."""
+    """Fit splines to the conditional mode and spread of the other coordinates, as coordinate ``axis`` varies."""
     order = np.array([axis, *np.delete(np.arange(len(peak.point)), axis)])
     slices = _walk(function, peak, axis)
     positions = np.array([s.point[axis] for s in slices])
@@ -53,15 +73,18 @@ def trace_spine(function: Objective, peak: Peak, axis: int) -> Spine:
         point = guess(np.clip(at, positions[0], positions[-1]))
         point[axis] = at
         nearest = slices[np.abs(positions - at).argmin()]
-        found = climb(function, point, nearest.root, tolerance=0.01)
-        values.append(_spline_values(at, found, order))
+        conditional = climb(function, point, nearest.root, tolerance=0.01)
+        values.append(_spline_values(at, conditional, order))
 
     table = _cubics(knots, np.array(values), position, len(order))
     return Spine(order, Knots(first=knots[0], spacing=_SPACING, pieces=len(table)), table)
 
 
 def unbent(knots: Knots[float], table: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """By row, very nearly the u that `kernels.transport` bends to these v."""
+    """Invert the bend of `kernels.transport`: very nearly the input that it would map to each row of ``v``.
+
+    ``knots`` and ``table`` are a `Spine`'s. ``v`` and the result have shape (draws, top-level parameters).
+    """
     # The straight first piece starts from the same knot as the second.
     starts = knots.first + knots.spacing * np.append(0, np.arange(knots.pieces))
     cubics = np.moveaxis(table, -1, 0)
@@ -75,7 +98,10 @@ def unbent(knots: Knots[float], table: np.ndarray, v: np.ndarray) -> np.ndarray:
 
 
 def _spline_values(at: float, conditional: Peak, order: np.ndarray) -> np.ndarray:
-    """What each spline must equal where the spine's own coordinate is ``at``."""
+    """The value of every spline at one knot, where the axis equals ``at`` and the others peak at ``conditional``.
+
+    The values are the conditional mode and the Cholesky factor of the conditional covariance, with a logged diagonal.
+    """
     others = order[1:]
     lower = np.linalg.cholesky(conditional.root[others] @ conditional.root[others].T)
     lower[np.diag_indices_from(lower)] = np.log(np.diag(lower))
@@ -88,17 +114,21 @@ def _spline_values(at: float, conditional: Peak, order: np.ndarray) -> np.ndarra
 
 
 def _cubics(knots: np.ndarray, values: np.ndarray, position: BSpline, coordinates: int) -> np.ndarray:
-    """A `Cubic` by piece and spline, through values by knot and spline, with a straight piece at each end."""
+    """The coefficients, with shape (pieces, splines, 4), of cubic splines through ``values``, shape (knots, splines).
+
+    Each spline has an extra straight piece at each end. ``position`` is the axis's own map from a standard normal,
+    and ``coordinates`` is the number of coordinates.
+    """
     splines = values.shape[1]
-    # Beyond the knots the centres go on straight, and the spreads stay as they are.
+    # Beyond the knots, the conditional modes continue in a straight line and the spreads stay constant.
     is_centre = np.isin(np.arange(splines), [centre_spline(j) for j in range(coordinates)])
-    # By falling power, piece and spline, as SciPy has them.
+    # The coefficients between the knots, in SciPy's layout: shape (4, pieces, splines), with the highest power first.
     inner = np.where(
         is_centre,
         CubicSpline(knots, values, bc_type="natural").c,
         CubicSpline(knots, values, bc_type="clamped").c,
     )
-    # The spine's own coordinate keeps the map itself, which unlike an interpolant is sure to increase.
+    # The axis uses `position` itself, which is sure to increase, whereas a spline through its values might not.
     inner[:, :, centre_spline(0)] = [position(knots[:-1], power) / math.factorial(power) for power in (3, 2, 1, 0)]
     cube, square, linear, constant = inner
     final_slope = np.array([3 * _SPACING**2, 2 * _SPACING, 1, 0]) @ inner[:, -1]
@@ -113,7 +143,10 @@ def _cubics(knots: np.ndarray, values: np.ndarray, position: BSpline, coordinate
 
 
 def _walk(function: Objective, peak: Peak, axis: int) -> list[Peak]:
-    """Conditional peaks from one tail of the coordinate's marginal distribution to the other."""
+    """The peak of the other coordinates at each of a series of values of coordinate ``axis``, in increasing order.
+
+    The values run from one tail of that coordinate's marginal distribution to the other.
+    """
     sd = float(np.linalg.norm(peak.root[axis]))
     regression = peak.root @ peak.root[axis] / sd**2
     across = np.linalg.qr(peak.root[axis][:, None], mode="complete").Q[:, 1:]
@@ -130,18 +163,18 @@ def _walk(function: Objective, peak: Peak, axis: int) -> list[Peak]:
         for _ in range(_MAX_STEPS):
             start = highest(function, [last.point + step * slope, last.point + step * along_axis])
             try:
-                found = climb(function, start, last.root, tolerance=0.05)
+                following = climb(function, start, last.root, tolerance=0.05)
             except NoPeakError:
                 step /= 3
                 continue
-            change = abs(found.log_mass - last.log_mass)
+            change = abs(following.log_mass - last.log_mass)
             if change > 5:
                 step /= 2
                 continue
-            slope = (found.point - last.point) / step
-            last = found
-            slices.append(found)
-            if found.log_mass < max(s.log_mass for s in slices) - _LOG_DEPTH:
+            slope = (following.point - last.point) / step
+            last = following
+            slices.append(following)
+            if following.log_mass < max(s.log_mass for s in slices) - _LOG_DEPTH:
                 break
             if change < 1:
                 step *= 1.3
@@ -149,7 +182,7 @@ def _walk(function: Objective, peak: Peak, axis: int) -> list[Peak]:
 
 
 def _normalising_map(positions: np.ndarray, log_density: np.ndarray) -> BSpline:
-    """A smooth, increasing map from a standard normal to about this marginal distribution."""
+    """A smooth, increasing map from a standard normal to about the distribution with this log density at positions."""
     fine = np.interp(np.linspace(0, 1, 20 * len(positions)), np.linspace(0, 1, len(positions)), positions)
     density = np.exp(PchipInterpolator(positions, log_density - log_density.max())(fine))
     mass = cumulative_trapezoid(density, fine, initial=0)

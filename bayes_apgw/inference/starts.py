@@ -11,30 +11,38 @@ from ..specification.specification import Specification
 
 
 class _Shape(NamedTuple):
-    """A baseline distribution, with ``tau`` about the data's own time scale."""
+    """A baseline APGW distribution to start a search from. ``tau`` is for times in units of the median event time."""
 
     tau: float
     alpha: float
     nu: float
 
 
+# The baseline distributions from which every search starts.
 _SHAPES = (
     _Shape(tau=0.0, alpha=0.0, nu=math.log(2)),  # Weibull.
     _Shape(tau=0.0, alpha=0.3, nu=-0.6),  # Cure.
     _Shape(tau=-0.7, alpha=-0.3, nu=2.0),  # A light tail.
     _Shape(tau=0.7, alpha=0.7, nu=0.1),  # A heavy tail.
 )
+# Further starts for a model with both tau and beta, far out along the ridge on which the two trade off.
 _RIDGE_ENDS = (
     _Shape(tau=-2.0, alpha=0.0, nu=-1.5),
     _Shape(tau=-2.0, alpha=0.0, nu=3.0),
     _Shape(tau=2.0, alpha=0.3, nu=0.3),
 )
+# The starting value of each SD of group effects.
 _GROUP_SD = 0.3
+# How many draws from the prior are screened as starts, when the prior is stated for the median or the cure proportion.
 _PRIOR_DRAWS = 200
 
 
 def standardising_basis(spec: Specification, bounds: np.ndarray) -> np.ndarray:
-    """Parameters from coordinates that are each predictor's mean, then effects of orthonormal covariates."""
+    """The matrix that maps standardised coordinates to the top-level parameters.
+
+    For each component, the coordinates are the mean of its linear predictor and then the effects of orthonormal
+    covariates. A coefficient with a finite bound in ``bounds`` is left as it is.
+    """
     structure = spec.structure
     rows = spec.rows
     basis = np.eye(len(structure.labels))
@@ -52,7 +60,10 @@ def standardising_basis(spec: Specification, bounds: np.ndarray) -> np.ndarray:
 
 
 def starting_points(spec: Specification, packed: np.ndarray) -> list[np.ndarray]:
-    """Top-level parameters without covariate effects. ``packed`` is the regression that will be maximised."""
+    """Vectors of top-level parameters to start a search from: several baseline shapes, with no covariate effects.
+
+    ``packed`` is the regression kernel's data for the function that will be maximised.
+    """
     structure = spec.structure
     outcome = spec.rows.outcome
     top = len(structure.labels)
@@ -80,12 +91,17 @@ def starting_points(spec: Specification, packed: np.ndarray) -> list[np.ndarray]
 
 
 def posterior_starts(spec: Specification, packed: np.ndarray) -> list[np.ndarray]:
-    """A prior on the median or on cure rules out much, so there the prior's own draws are tried too."""
+    """The vectors of top-level parameters from which to search for the posterior's modes.
+
+    These are the usual `starting_points`. A prior on the median or the cure proportion may rule those out, so with
+    such a prior the best of some draws from it are added.
+    """
     points = starting_points(spec, packed)
     prior = spec.prior
     if prior.statements is None:
         return points
     intercepts = list(prior.statements.positions.values())
+    # The seed is fixed because the starts must not depend on the user's seed.
     draws = prior.sample(_PRIOR_DRAWS, np.random.default_rng(0))
     candidates = np.zeros((len(draws), spec.structure.size))
     candidates[:, : prior.size] = points[0]
@@ -96,18 +112,18 @@ def posterior_starts(spec: Specification, packed: np.ndarray) -> list[np.ndarray
 
 
 def _levels(shape: _Shape, log_median: float, mixture: bool) -> dict[str, float]:
-    """The value of each predictor."""
+    """The starting value of each component's linear predictor, given the log of the median event time."""
     return {
         "tau": shape.tau - log_median,
         "beta": 0.0,
         "alpha": shape.alpha,
-        "nu": abs(shape.nu) if mixture else shape.nu,  # The uncured of a mixture have no cure of their own.
+        "nu": abs(shape.nu) if mixture else shape.nu,  # In a mixture, nu < 0 would let the uncured be cured too.
         "cure": -1.0 - shape.nu / 2,
     }
 
 
 def _constant(spec: Specification, name: str) -> np.ndarray:
-    """The coefficients that come nearest to a predictor of 1 in every row."""
+    """The coefficients of component ``name`` that bring its linear predictor nearest to 1 in every row."""
     matrix = spec.rows.matrices[name]
     if spec.structure.designs[name].has_intercept:
         return np.eye(matrix.shape[1])[0]

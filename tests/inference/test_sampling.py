@@ -12,9 +12,9 @@ import bayes_apgw as apgw
 from bayes_apgw.inference import geometry, graph, nuts
 from bayes_apgw.inference.diagnostics import diagnose
 from bayes_apgw.inference.log_density import LogDensity
-from bayes_apgw.inference.marginal_likelihood import Path
+from bayes_apgw.inference.marginal_likelihood import RawDraws
 from bayes_apgw.inference.optimise import NoPeakError
-from bayes_apgw.inference.refitting import best_refit
+from bayes_apgw.inference.tuning import best_tuning
 from tests.examples import every_kind, quick_fit
 from tests.oracles import MELANOMA, assert_matches_reference
 from tests.seeds import shifted, with_shifted_seeds
@@ -61,7 +61,7 @@ def test_sampled_density_is_the_plain_one_plus_the_log_jacobian(name, after_a_pi
     assert coordinates.spine.size
     if after_a_pilot:
         pilot = np.random.default_rng(shifted(1)).normal(0.1, 0.5, (1, 20 * size, size))
-        coordinates = best_refit(density, [replace(coordinates, scale=1.0)], Path(coordinates, pilot)).coordinates
+        coordinates = best_tuning(density, [replace(coordinates, scale=1.0)], RawDraws(coordinates, pilot)).coordinates
     sampled = graph.sampled_model(size, density.prior_graph.families)
     for key, values in density.data(coordinates).items():
         sampled.set_data(key, values)

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 import bayes_apgw as apgw
 from bayes_apgw.inference import geometry, nuts
 from bayes_apgw.inference.log_density import LogDensity
-from bayes_apgw.inference.refitting import best_refit
 from bayes_apgw.inference.trace import Trace
 from tests.examples import evenly_spread
+from bayes_apgw.inference.tuning import best_tuning
 
 
 @pytest.fixture(scope="module")
@@ -19,12 +19,12 @@ def density(ridge_fit):
 
 @pytest.fixture(scope="module")
 def shapes(density):
-    return geometry.all_shapes(density, geometry.choose_geometry(density))
+    return geometry.retry_candidates(density, geometry.choose_geometry(density))
 
 
 def test_draws_carry_over_to_every_shape(ridge_fit, shapes):
-    path = ridge_fit._posterior.path
-    w = path.coordinates.before_bounds(path.u[0])
+    raw = ridge_fit._posterior.raw
+    w = raw.coordinates.before_bounds(raw.u[0])
     assert len(shapes) > 2
     for shape in shapes:
         _, theta = shape.forward_each(shape.before_bend(w))
@@ -32,19 +32,19 @@ def test_draws_carry_over_to_every_shape(ridge_fit, shapes):
 
 
 def test_a_ridge_keeps_a_bend_and_its_draws_become_standard(ridge_fit, density, shapes):
-    path = ridge_fit._posterior.path
-    refit = best_refit(density, shapes, path)
-    assert refit.shape.knots is not None
-    assert refit.misfit < best_refit(density, shapes[:1], path).misfit / 5
-    bent = refit.shape.before_bend(path.coordinates.before_bounds(np.concatenate(path.u)))
-    standard = np.linalg.solve(refit.coordinates.pilot_root, (bent - refit.coordinates.pilot_mean).T)
+    raw = ridge_fit._posterior.raw
+    tuning = best_tuning(density, shapes, raw)
+    assert tuning.candidate.knots is not None
+    assert tuning.misfit < best_tuning(density, shapes[:1], raw).misfit / 5
+    bent = tuning.candidate.before_bend(raw.coordinates.before_bounds(np.concatenate(raw.u)))
+    standard = np.linalg.solve(tuning.coordinates.pilot_root, (bent - tuning.coordinates.pilot_mean).T)
     assert_allclose(np.cov(standard), np.eye(len(standard)), atol=0.3)
 
 
 def test_chains_that_never_moved_teach_nothing(ridge_fit, density, shapes):
-    path = ridge_fit._posterior.path
-    stuck = replace(path, u=np.repeat(path.u[:, :1], 1000, axis=1))
-    assert best_refit(density, shapes, stuck) is None
+    raw = ridge_fit._posterior.raw
+    stuck = replace(raw, u=np.repeat(raw.u[:, :1], 1000, axis=1))
+    assert best_tuning(density, shapes, stuck) is None
 
 
 def bent_parameter(coordinates):
