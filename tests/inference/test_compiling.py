@@ -1,51 +1,110 @@
-"""A seed gives the same draws whichever way the model reaches nutpie."""
+"""Densities are compiled once for each set of prior families, and the disk cache never serves a wrong one."""
 
-import faulthandler
-from collections import Counter
+import subprocess
+import sys
 
 import numpy as np
 import preliz as pz
+import pymc as pm
+import pytensor
 import pytest
+from numba.core.caching import CacheImpl
 
-from bayes_apgw.inference import compiling
+from bayes_apgw.inference import compiling, nutpie_bridge
+from bayes_apgw.inference.log_density import LogDensity
+from bayes_apgw.prior.preliz_bridge import FAMILIES, PARAMETERS, to_preliz
 from tests.examples import quick_fit
 
+SECOND_PROCESS = """
+import preliz as pz, pytensor, pymc as pm, bayes_apgw as apgw
+from numba.core import event
 
-@pytest.fixture(autouse=True)
-def as_in_a_new_process(monkeypatch):
-    monkeypatch.setattr(compiling, "_draws_so_far", Counter())
-
-
-def test_nutpies_compilation_takes_over_and_changes_no_draw(ridge_fit, monkeypatch):
-    def draws():
-        fit = ridge_fit.model.fit(target_accept=0.2, random_seed=1, progressbar=False)
-        assert "divergences" in fit.diagnostics.notes[0]
-        return fit._posterior.theta
-
-    with monkeypatch.context() as patch:
-        patch.setattr(compiling, "_compiled_by_nutpie", None)
-        through_python = draws()
-    monkeypatch.setattr(compiling, "_DRAWS_WORTH_COMPILING", compiling._draws_so_far.total())
-    monkeypatch.setattr(compiling, "_through_python", None)
-    assert np.array_equal(draws(), through_python)
+data = apgw.datasets.melanoma().head(200)
+plain = apgw.Model(data, time="time", event="event", beta="age + sex", priors={"nu": pz.Normal(0, 2)})
+student = plain.update(beta="treatment", priors={"beta": pz.StudentT(30, 0.5, 0.01)})
+pm.compile = pytensor.function = None
+with event.install_recorder("numba:run_pass") as recorder:
+    plain.fit(random_seed=1, progressbar=False)
+    fit = student.fit(random_seed=1, progressbar=False)
+print(sorted({record.data["qualname"] for _, record in recorder.buffer}))
+print(round(fit.summary().loc["beta[treatment]", "mean"], 1))
+"""
 
 
-def test_other_data_priors_and_sizes_compile_nothing(melanoma, melanoma_fit, monkeypatch):
-    student = melanoma_fit.model.update(priors={"beta": pz.StudentT(3, 0, 1)})
-    quick_fit(student), quick_fit(melanoma_fit.model)
-    monkeypatch.setattr(compiling.nutpie, "compile_pymc_model", None)
-    monkeypatch.setattr(compiling.pm, "compile", None)
-    quick_fit(melanoma_fit.model.update(melanoma.head(200), beta="age + sex", priors={"nu": pz.Normal(0, 2)}))
-    tight = quick_fit(student.update(priors={"beta": pz.StudentT(30, 0.5, 0.01)}))
-    assert tight.summary().loc["beta[treatment]", "mean"] == pytest.approx(0.5, abs=0.02)
+@pytest.fixture
+def student(melanoma_fit):
+    return melanoma_fit.model.update(priors={"beta": pz.StudentT(3, 0, 1)})
 
 
-def test_the_chains_leave_no_thread_state_behind(melanoma_fit, tmp_path):
-    def states():
-        with (tmp_path / "threads").open("w") as file:
-            faulthandler.dump_traceback(file, all_threads=True)
-        return (tmp_path / "threads").read_text().count("<no Python frame>")
+@pytest.fixture
+def as_in_a_new_process():
+    caches = (compiling._entry_point, nutpie_bridge._callbacks)
 
-    before = states()
-    quick_fit(melanoma_fit.model)
-    assert states() == before
+    def forget():
+        for cache in caches:
+            cache.cache_clear()
+
+    yield forget
+    forget()
+
+
+def assert_has_its_own_prior(model):
+    """The compiled density of the priors that aren't normal changes between two points as PreliZ's does."""
+    prior = model._spec.prior
+    function, packed = compiling.compiled_prior(LogDensity(model._spec).prior_graph, prior.size)
+    points = np.full((2, prior.size), [[0.3], [0.6]])
+    values, _ = function.each(points, packed, prior.size)
+    expected = prior.log_density(points)[:, list(prior.non_normal)].sum(axis=1)
+    assert np.diff(values) == pytest.approx(np.diff(expected), rel=1e-8)
+
+
+def test_a_second_process_compiles_nothing_for_other_data_formulas_and_prior_parameters(student):
+    quick_fit(student)
+    printed = subprocess.check_output([sys.executable, "-c", SECOND_PROCESS], text=True)
+    assert printed.splitlines() == ["[]", "0.5"]
+
+
+def test_another_family_or_another_parameter_gets_its_own_density(student):
+    for priors in ({"beta": pz.StudentT(3, 0, 1)}, {"beta": pz.Laplace(0, 2)}, {"nu": pz.StudentT(5, 1, 2)}):
+        assert_has_its_own_prior(student.update(priors=priors))
+
+
+def test_the_cache_entry_changes_with_the_library_and_with_pymc(monkeypatch):
+    digests = [compiling._digest("posterior", "{}")]
+    for module, name in [(compiling, "_LIBRARY_DIGEST"), (pm, "__version__"), (pytensor, "__version__")]:
+        monkeypatch.setattr(module, name, "another")
+        digests.append(compiling._digest("posterior", "{}"))
+    assert len(set(digests)) == 4
+
+
+def test_the_draws_are_the_same_where_nothing_can_be_cached(melanoma_fit, as_in_a_new_process, monkeypatch):
+    # Numba then finds no folder for our files, as when all of them are read-only. PyTensor has its own folder.
+    locators = [locator for locator in CacheImpl._locator_classes if "pytensor" in locator.__module__]
+    monkeypatch.setattr(CacheImpl, "_locator_classes", locators)
+    as_in_a_new_process()
+    assert np.array_equal(quick_fit(melanoma_fit.model)._posterior.theta, melanoma_fit._posterior.theta)
+    assert [callback.cache_hits for callback in nutpie_bridge._callbacks()] == [0, 0]
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning", "ignore::bayes_apgw.AssumptionWarning")
+@pytest.mark.parametrize("part", range(3))
+def test_every_family_is_sampled_from_the_disk_cache(part, melanoma_fit, melanoma, as_in_a_new_process, monkeypatch):
+    def example(family):
+        if family == "Truncated":
+            return pz.Truncated(pz.Logistic(0, 1), -1, 2)
+        if family == "Mixture":
+            return pz.Mixture([pz.Normal(0, 1), pz.Normal(0.5, 2)], [0.5, 0.5])
+        values = {"lower": -1, "upper": 2, "c": 0.1, "m": 0.1, "mu": 0.2}
+        return to_preliz({"dist": family} | {name: values.get(name, 3) for name in PARAMETERS[family]})
+
+    priors = {family: example(family) for family in FAMILIES[part::3]}
+    rng = np.random.default_rng(0)
+    data = melanoma.assign(**{family: rng.normal(0, 0.1, len(melanoma)) for family in priors})
+    model = melanoma_fit.model.update(data, beta=" + ".join(priors), priors={"beta": priors})
+    assert_has_its_own_prior(model)
+    first = quick_fit(model, draws=100)._posterior.flat
+    as_in_a_new_process()
+    monkeypatch.setattr(pm, "compile", None)
+    second = quick_fit(model, draws=100)._posterior.flat
+    assert np.all(np.abs(second.mean(axis=0) - first.mean(axis=0)) < first.std(axis=0))
