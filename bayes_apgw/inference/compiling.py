@@ -28,7 +28,7 @@ from .nutpie_bridge import NutpieModel, nutpie_model
 # A hash of the whole library's source, since a graph is built by code from several folders. It is taken on import,
 # because later the files on disk may differ from the code that is running.
 _LIBRARY_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py")))
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
 ).hexdigest()
 
 # The two log densities that can be compiled: that of `graph.sampled_model`, and `graph.non_normal_log_prior` alone.
