@@ -701,7 +701,7 @@ class Fit[M: AnyModel](StudyPredictor):
     def _saved_form(self) -> SavedFit:
         return SavedFit(self._posterior, self.idata, self._versions)
 
-    def _study(self, estimate: "Callback[M] | None") -> OriginalEstimate:
+    def _original_estimate(self, estimate: "Callback[M] | None") -> OriginalEstimate:
         """The start of a sensitivity analysis: the posterior, the function that makes the estimate, and its result."""
         estimator = estimator_for(self.model, estimate)
         return OriginalEstimate(self._posterior, estimator, estimator(self._posterior))

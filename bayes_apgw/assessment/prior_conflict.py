@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import with_remedy
 from ..inference.posterior import Posterior
 
 # A default prior is reported only if it both disagrees with the data and matters. It disagrees if its mean and the
@@ -62,8 +63,8 @@ def contradicted_defaults(posterior: Posterior) -> list[str]:
             component, _, column = label.removesuffix("]").partition("[")
             prior = f'{{"{column}": {default.wider}}}' if column else default.wider
             messages.append(
-                f"The data contradict the default prior of {label}, which pulls it by roughly {pull:.1f} posterior SDs "
-                f'or more. Give it a wider one, such as priors={{"{component}": {prior}}}.'
+                with_remedy(f"The data contradict the default prior of {label}, which pulls it by roughly {pull:.1f} posterior "
+                "SDs or more.", f'Give it a wider one, such as priors={{"{component}": {prior}}}.')
             )
     return messages
 

@@ -145,7 +145,7 @@ def check_background_table(ensemble: Ensemble, answer: Answer) -> list[str]:
 
 def check_undefined_contrast(ensemble: Ensemble, answer: Answer) -> list[str]:
     """A caveat if a contrast is undefined in some draws, as the difference of two infinite means is."""
-    share = np.isnan(answer.values).mean(axis=0).max()
+    share = 1 - (~np.isnan(answer.values)).mean(axis=0).min()
     if answer.contrast is None or share == 0:
         return []
     values = "0 or infinite" if answer.contrast == "ratio" else "infinite"

@@ -13,7 +13,7 @@ from ..data.expected import Expected, read_expected
 from ..data.outcome import Outcome, OutcomeColumns, read_outcome
 from ..data.schedules import Schedules
 from ..data.table import complete_rows, is_missing, refuse, select
-from ..errors import DataError
+from ..errors import with_remedy, DataError
 from .structure import Structure
 
 
@@ -131,8 +131,8 @@ def require_rows(rows: Rows | None) -> Rows:
     """Return ``rows``, or raise an error if they are None because the fit was saved without its data."""
     if rows is None:
         raise DataError(
-            "This fit was saved without its rows, and this needs them. It still predicts for newdata=; "
-            "for the rest, load a fit that was saved with its data."
+            with_remedy("This fit was saved without its rows, and this needs them.",
+            "It still predicts for newdata=; for the rest, load a fit that was saved with its data.")
         )
     return rows
 

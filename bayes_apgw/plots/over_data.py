@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..common.labels import Styling
-from ..errors import DataWarning, listing, warn
+from ..errors import with_remedy, DataWarning, listing, warn
 from ..nonparametric.estimators import StepCurve, survival_curve
 from ..nonparametric.observed import STRAGGLERS, ObservedGroups, OutsideMarks
 from . import legends, style
@@ -206,8 +206,8 @@ def _warn_of_collapse(steps: dict[str, StepCurve]) -> None:
     """Warn if a stratum's nonparametric survival curve falls to 0 before some of its rows have entered."""
     if collapsed := [label for label, curve in steps.items() if curve.collapsed]:
         warn(
-            f"The data's curve for {listing(collapsed)} falls to 0 while few are at risk, before the others "
-            "enter, so it is no guide to the fit. Use check() or plot_hazard(), or start follow-up later.",
+            with_remedy(f"The data's curve for {listing(collapsed)} falls to 0 while few are at risk, before the others "
+            "enter, so it is no guide to the fit.", "Use check() or plot_hazard(), or start follow-up later."),
             DataWarning,
         )
 

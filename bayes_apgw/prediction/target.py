@@ -15,7 +15,7 @@ from ..data.background import GIVE_A_TABLE
 from ..data.covariate_path import CovariatePath, as_at
 from ..data.outcome import read_times
 from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, select
-from ..errors import DataError, listing, unknown_name
+from ..errors import with_remedy, DataError, listing, unknown_name
 from ..specification.specification import Specification
 
 # How a prediction treats group effects. "known" uses the fitted effect of each row's group, "new" draws an effect from
@@ -247,7 +247,7 @@ def _with_every_covariate(specs: list[Specification], covariates: list[str]) -> 
     """The model that uses the most columns, or a `DataError` if it lacks any of these ``covariates``."""
     spec = widest(specs)
     if set(spec.structure.covariates) != set(covariates):
-        raise DataError("These models have different covariates. Pass newdata= with all of them.")
+        raise DataError(with_remedy("These models have different covariates.", "Pass newdata= with all of them."))
     return spec
 
 

@@ -16,7 +16,7 @@ from ..common.labels import ByLevel, Colour, Styling
 from ..common.progress import progress
 from ..common.streams import unnamed_stream
 from ..data.outcome import Outcome
-from ..errors import ConvergenceWarning, DataError, listing, unknown_name, warn
+from ..errors import paragraph, ConvergenceWarning, DataError, listing, unknown_name, warn
 from ..inference.nuts import sample
 from ..inference.posterior import Settings
 from ..nonparametric.estimators import at_risk, greenwood_sum, survival_curve
@@ -137,7 +137,7 @@ class Backtest(Displayed):
         )
         parts: list[str | pd.DataFrame] = ["Back-test of survival at the horizon", self.table]
         if len(self._strata) == 2:
-            first, second = self._strata
+            first, second = self._groups.outcomes
             parts.append(f"The difference is {second} minus {first}.")
         return [*parts, verdict, *self.notes]
 
@@ -164,7 +164,7 @@ def backtest(
             if has_enough_events(spec.rows.outcome, cut):
                 refits[multiple] = refit_up_to(spec, cut, settings)
                 if refits[multiple].problems:
-                    notes.append(f"At reach {multiple:g} the fit did not converge. {refits[multiple].problems}")
+                    notes.append(f"At reach {multiple:g} the fit did not converge. " + refits[multiple].problems)
             else:
                 notes.append(
                     f"Reach {multiple:g} is skipped: by time {cut:.4g} there were under {FEWEST_EVENTS} events at "
@@ -242,9 +242,9 @@ def refit_up_to(spec: Specification, cut: float, settings: Settings) -> Shortene
     """Fit the model to its data censored at the time ``cut``, and warn if the fit doesn't converge."""
     rows = spec.rows.with_outcome(censored_at(spec.rows.outcome, cut), spec.row_schedules())
     posterior = sample(respecify(spec, rows), settings)
-    problems = " ".join(posterior.diagnostics.problems)
+    problems = paragraph(posterior.diagnostics.problems)
     if problems:
-        warn(f"The fit to the data up to {cut:.4g} did not converge. {problems}", ConvergenceWarning)
+        warn(f"The fit to the data up to {cut:.4g} did not converge. " + problems, ConvergenceWarning)
     fit = Ensemble.of_posterior(posterior, warns=False)
     return ShortenedFit(cut, fit, forecast(fit), problems)
 

@@ -75,9 +75,9 @@ def _caveats(ensemble: Ensemble) -> list[str]:
     caveats: list[str] = []
     if np.median(np.concatenate([_late_rise(part, end) for part in ensemble.parts])) > _STEEP_RISE:
         caveats.append(
-            "The fitted hazard is still rising steeply when follow-up ends, and a forecast damps that. If the cause "
-            "is ageing or wear, the forecast overstates survival: predict from the fit itself, or put ageing in "
-            "background=."
+            with_remedy("The fitted hazard is still rising steeply when follow-up ends, and a forecast damps that. If the "
+            "cause is ageing or wear, the forecast overstates survival.",
+            "Predict from the fit itself, or put ageing in background=.")
         )
     for source in ensemble.spec.outside_sources:
         is_study = source.spans is None and source.stored_rows is not None and source.has_weight

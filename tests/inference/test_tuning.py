@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import bayes_apgw as apgw
 from bayes_apgw.inference import geometry, nuts
 from bayes_apgw.inference.log_density import LogDensity
-from bayes_apgw.inference.trace import Trace
+from bayes_apgw.inference.nutpie_bridge import Trace
 from tests.examples import evenly_spread
 from bayes_apgw.inference.tuning import best_tuning
 
@@ -59,7 +59,7 @@ def test_a_retry_may_bend_along_an_axis_that_the_first_attempt_never_considers()
     density, labels = LogDensity(model._spec), model._spec.structure.labels
     first = geometry.choose_geometry(density)
     assert bent_parameter(first.coordinates) == labels.index("tau[Intercept]")
-    assert labels.index("alpha[Intercept]") in map(bent_parameter, geometry.all_shapes(density, first))
+    assert labels.index("alpha[Intercept]") in map(bent_parameter, geometry.retry_candidates(density, first))
 
 
 class RetryBegan(Exception):
@@ -71,13 +71,13 @@ def test_a_retry_finds_the_axis_that_the_first_bend_missed(ridge_fit, density, s
     chosen = geometry.choose_geometry(density)
     ridge_axis = bent_parameter(chosen.coordinates)
     wrong = next(shape for shape in shapes if bent_parameter(shape) not in (None, ridge_axis))
-    path, stats = ridge_fit._posterior.path, ridge_fit._posterior.stats.copy(deep=True)
+    raw, stats = ridge_fit._posterior.raw, ridge_fit._posterior.stats.copy(deep=True)
     stats["diverging"][0, 0] = True
 
     def staged_run(density, coordinates, *_):
         if coordinates is not wrong:
             raise RetryBegan(coordinates)
-        return Trace(np.array([wrong.before_bend(path.coordinates.before_bounds(chain)) for chain in path.u]), stats)
+        return Trace(np.array([wrong.before_bend(raw.coordinates.before_bounds(chain)) for chain in raw.u]), stats)
 
     monkeypatch.setattr(nuts, "choose_geometry", lambda _: replace(chosen, coordinates=wrong))
     monkeypatch.setattr(nuts, "_run", staged_run)
