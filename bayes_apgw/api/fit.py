@@ -12,7 +12,7 @@ import xarray as xr
 from arviz_stats import ELPDDataLOO
 
 from ..assessment.follow_up import FollowUp, assess_follow_up
-from ..assessment.loo import MAX_REFITS, leave_one_out, warn_unless_rows_are_units
+from ..assessment.loo import MAX_REFITS, leave_one_out, warn_unless_rows_are_subjects
 from ..assessment.prior_conflict import contradicted_defaults
 from ..assessment.residuals import Check, check_residuals
 from ..assessment.ridge import Ridge, measure_ridge
@@ -378,7 +378,7 @@ class Fit[M: AnyModel](StudyPredictor):
         ['treatment = 0', 'treatment = 1']
         """
         if pointwise and self._spec.stored_rows is not None:
-            warn_unless_rows_are_units(self._spec)
+            warn_unless_rows_are_subjects(self._spec)
         return fit_tree(self._posterior, {} if estimates is None else estimates, pointwise)
 
     def add_log_densities(self) -> xr.DataTree:
@@ -396,7 +396,7 @@ class Fit[M: AnyModel](StudyPredictor):
             If a subject has several rows, or a weighted row stands for several subjects. ArviZ's own ``loo`` would then
             leave out one row at a time, whereas `loo` leaves out one subject.
         """
-        warn_unless_rows_are_units(self._spec)
+        warn_unless_rows_are_subjects(self._spec)
         self.idata["log_likelihood"] = trees.log_likelihood_group(self._posterior)
         self.idata["log_prior"] = trees.log_prior_group(self._posterior)
         return self.idata
@@ -467,9 +467,9 @@ class Fit[M: AnyModel](StudyPredictor):
         priors half as wide     0.12
         Name: median, dtype: float64
         """
-        study = self._study(estimate)
+        original = self._original_estimate(estimate)
         elpd = self.loo(progressbar=progressbar).elpd_i.to_numpy()
-        self._latest_sensitivity = analyse(study, elpd, self.follow_up(), Run(client, checkpoint, progressbar))
+        self._latest_sensitivity = analyse(original, elpd, self.follow_up(), Run(client, checkpoint, progressbar))
         return self._latest_sensitivity
 
     def power_scale(
@@ -530,7 +530,9 @@ class Fit[M: AnyModel](StudyPredictor):
         3               prior ^ 2  treatment = 1    0.29
         """
         run = Run(client, checkpoint, progressbar)
-        return power_scaling.power_scale(self._study(estimate), column_list(parts), np.atleast_1d(powers).tolist(), run)
+        return power_scaling.power_scale(
+            self._original_estimate(estimate), column_list(parts), np.atleast_1d(powers).tolist(), run
+        )
 
     def vary_priors(
         self,
@@ -580,7 +582,7 @@ class Fit[M: AnyModel](StudyPredictor):
         0             sceptical  treatment = 0    0.19
         1             sceptical  treatment = 1    0.28
         """
-        return refits.vary_priors(self._study(estimate), priors, Run(client, checkpoint, progressbar))
+        return refits.vary_priors(self._original_estimate(estimate), priors, Run(client, checkpoint, progressbar))
 
     def conflict(self, *, progressbar: bool = True) -> Conflict:
         """Test whether each source of outside evidence agrees with the study's own data.

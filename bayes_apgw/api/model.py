@@ -13,7 +13,7 @@ import pandas as pd
 from ..assessment.prior_conflict import contradicted_defaults
 from ..assessment.strata import stratify
 from ..common.display import Displayed
-from ..common.inputs import Columns, Level, Seed, TableLike, whole_seed
+from ..common.inputs import Columns, Level, Seed, TableLike, integer_seed
 from ..data.conventions import check_conventions
 from ..data.life_table import LifeTable
 from ..data.piecewise_hazard import PiecewiseHazard
@@ -362,7 +362,7 @@ class Model(Displayed):
         >>> fit.diagnostics.ok
         True
         """
-        settings = Settings(whole_seed(random_seed), draws, tune, chains, target_accept)
+        settings = Settings(integer_seed(random_seed), draws, tune, chains, target_accept)
         if not (cores is None or (isinstance(cores, Integral) and cores >= 1)):
             raise DataError(f"cores= must be a whole number of at least 1, not {cores!r}.")
         posterior = sample(self._spec, settings, progressbar, announce=_log.warning, cores=cores)
@@ -404,7 +404,7 @@ class Model(Displayed):
         >>> round(model.mle().loglik, 1)
         -368.8
         """
-        settings = Settings(whole_seed(random_seed), draws, chains=1)
+        settings = Settings(integer_seed(random_seed), draws, chains=1)
         spec = replace(without_shifts(self._spec), outside_sources=())
         result = MaximumLikelihood(self, spec, maximise(spec), settings)
         if result.problems:
@@ -451,7 +451,7 @@ class Model(Displayed):
         >>> model.sample_prior(random_seed=1).cure().summary()["prob_any_cure"].round(1).tolist()
         [0.4, 0.4]
         """
-        return PriorSample(self, Settings(whole_seed(random_seed), draws, chains=1))
+        return PriorSample(self, Settings(integer_seed(random_seed), draws, chains=1))
 
     def average_structures(
         self,
@@ -517,7 +517,7 @@ class Model(Displayed):
         mixture                        0.3     0.0
         mixture, both scales           0.3     0.6
         """
-        seed = None if random_seed is None else whole_seed(random_seed)
+        seed = None if random_seed is None else integer_seed(random_seed)
         settings = Settings(0, draws, tune, chains, target_accept)
         return average_structures(self, prior_weights, settings, seed, Run(client, checkpoint, progressbar))
 
@@ -575,7 +575,7 @@ class Model(Displayed):
         0       fit       0.3    0.29     True
         1  forecast       0.3    0.20     True
         """
-        settings = Settings(whole_seed(random_seed), draws, tune, chains, target_accept)
+        settings = Settings(integer_seed(random_seed), draws, tune, chains, target_accept)
         return backtest(self._spec, stratify(self._spec, table_of(self), by), reach, settings, progressbar)
 
     def compare_structures(
@@ -628,7 +628,7 @@ class Model(Displayed):
         M(tau, nu)        743.2
         Name: aic, dtype: float64
         """
-        seed = None if random_seed is None else whole_seed(random_seed)
+        seed = None if random_seed is None else integer_seed(random_seed)
         return compare_structures(self, effect, draws, seed, Run(client, checkpoint, progressbar))
 
     def calibrate(
@@ -682,7 +682,7 @@ class Model(Displayed):
         >>> model.calibrate(3, truth=truth, random_seed=1).table.columns.tolist()
         ['coverage', 'interval_coverage', 'coverage_p', 'bias', 'rmse']
         """
-        seed = None if random_seed is None else whole_seed(random_seed)
+        seed = None if random_seed is None else integer_seed(random_seed)
         settings = Settings(0, draws, chains=2)
         run = Run(client, checkpoint, progressbar)
         return calibrate(self._spec, replicates, truth, estimator_for(self, estimate), settings, seed, run)

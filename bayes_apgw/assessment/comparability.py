@@ -48,7 +48,7 @@ def _likelihood_mismatch(one: Specification, other: Specification) -> str | None
     They can't if they divide the rows into different subjects, or if their likelihoods leave out different background
     terms.
     """
-    if not np.array_equal(one.rows.units(), other.rows.units()):
+    if not np.array_equal(one.rows.subject_numbers(), other.rows.subject_numbers()):
         return "they leave out different units. Give both the same subject=."
     if not _same(_rates_left_out(one), _rates_left_out(other)):
         return (

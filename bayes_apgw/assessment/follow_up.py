@@ -17,7 +17,7 @@ from ..prediction.ensemble import Ensemble
 from ..prediction.evaluation import evaluate
 from ..prediction.quantities import unseen_share
 from ..prediction.target import fitted_target, subjects_among
-from ..specification.horizons import FollowedRows
+from ..specification.horizons import FollowUpMeasurer
 from ..specification.specification import Specification
 from .strata import Strata, stratify
 
@@ -104,7 +104,7 @@ def assess_follow_up(ensemble: Ensemble, table: pd.DataFrame, by: Columns | None
             group.label: np.flatnonzero(group.members(spec.rows.frame) & counted) for group in spec.horizons.each
         }
         strata = {label: positions for label, positions in strata.items() if len(positions)}
-    followed = FollowedRows(spec.rows, spec.arguments)
+    followed = FollowUpMeasurer(spec.rows, spec.arguments)
     lines = {label: _line(ensemble, followed, positions) for label, positions in strata.items()}
     return FollowUp(
         table=pd.DataFrame.from_dict(lines, orient="index"),
@@ -123,7 +123,7 @@ def _factor_levels(spec: Specification) -> Strata:
     }
 
 
-def _line(ensemble: Ensemble, followed: FollowedRows, positions: np.ndarray) -> dict[str, float]:
+def _line(ensemble: Ensemble, followed: FollowUpMeasurer, positions: np.ndarray) -> dict[str, float]:
     """The line of `FollowUp.table` for the fitted rows at ``positions``."""
     measured = followed.horizon({}, positions)
     horizon = measured.end

@@ -83,7 +83,7 @@ class LeftOutSubjects:
     def __init__(self, spec: Specification) -> None:
         self.spec = spec
         weights = spec.rows.outcome.weights
-        self.of_row = spec.rows.units()
+        self.of_row = spec.rows.subject_numbers()
         _, self.first_rows = np.unique(self.of_row, return_index=True)
         shared_by_subject = np.array_equal(weights, weights[self.first_rows][self.of_row])
         are_counts = spec.rows.outcome.weights_are_counts and shared_by_subject
@@ -123,7 +123,7 @@ class LeftOutSubjects:
         return self.spec.with_rows(self.spec.rows.weighted(weights))
 
 
-def warn_unless_rows_are_units(spec: Specification) -> None:
+def warn_unless_rows_are_subjects(spec: Specification) -> None:
     """Warn that ArviZ's own ``loo()`` would mislead, if a subject has several rows or a row stands for several."""
     subjects = LeftOutSubjects(spec)
     if len(subjects.first_rows) < len(subjects.of_row) or subjects.copies.max() > 1:

@@ -12,7 +12,7 @@ from ..common.labels import Styling, in_order_of_levels
 from ..common.summaries import check_ci_prob
 from ..errors import AssumptionWarning, DataError, warn
 from ..nonparametric.estimators import binned_hazard
-from ..nonparametric.observed import ObservedGroups, OutsideMarks
+from ..nonparametric.observed import ObservedStrata, OutsideMarks
 from ..prediction.ensemble import Ensemble
 from ..prediction.evaluation import evaluate
 from ..prediction.quantities import hazard, survival
@@ -64,10 +64,10 @@ def fitted_curves(
     return curves
 
 
-def observed_groups(spec: Specification, strata: Strata) -> ObservedGroups:
+def observed_strata(spec: Specification, strata: Strata) -> ObservedStrata:
     """The observed outcomes of each stratum, in the order of the covariates' levels, with the labels for a plot."""
     everyone = spec.rows.outcome
-    return ObservedGroups(
+    return ObservedStrata(
         outcomes={label: everyone.take(strata[label]) for label in in_order_of_levels(strata)},
         everyone=everyone,
         time_label=time_label(spec),
@@ -76,7 +76,7 @@ def observed_groups(spec: Specification, strata: Strata) -> ObservedGroups:
     )
 
 
-def _plot_end(ensemble: Ensemble, groups: ObservedGroups, outside: list[OutsideMarks], until: float | None) -> float:
+def _plot_end(ensemble: Ensemble, groups: ObservedStrata, outside: list[OutsideMarks], until: float | None) -> float:
     """The time at which a plot ends: the user's ``until``, after checking it, or else a default.
 
     The default is the end that a wrapper asks for, or else the data's usual end. It is extended to show every outside
@@ -87,7 +87,7 @@ def _plot_end(ensemble: Ensemble, groups: ObservedGroups, outside: list[OutsideM
             raise DataError(f"until= must be a finite time later than {groups.start:g}, not {until!r}.")
         return until
     wanted = [end for wrapper in ensemble.wrappers if (end := wrapper.plot_end()) is not None]
-    end = max(wanted, default=groups.usual_end)
+    end = max(wanted, default=groups.default_axis_end)
     return max([end, *(_MARGIN * marks.stop.max() for marks in outside)])
 
 
@@ -116,7 +116,7 @@ def plot_survival(
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
-    groups = observed_groups(ensemble.spec, strata)
+    groups = observed_strata(ensemble.spec, strata)
     outside = outside_marks(ensemble, strata, groups.start, ci_prob)
     until = _plot_end(ensemble, groups, outside, until)
     for caveat in history_caveats(ensemble, over_fitted_subjects=True):
@@ -139,7 +139,7 @@ def plot_hazard(
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
-    groups = observed_groups(ensemble.spec, strata)
+    groups = observed_strata(ensemble.spec, strata)
     rates = {label: binned_hazard(outcome, bins, ci_prob) for label, outcome in groups.outcomes.items()}
     outside = outside_marks(ensemble, strata, groups.start, ci_prob)
     times = groups.grid(_plot_end(ensemble, groups, outside, until))
@@ -161,7 +161,7 @@ def plot_predictive(
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
-    groups = observed_groups(ensemble.spec, strata)
-    times = groups.grid(groups.usual_end)
+    groups = observed_strata(ensemble.spec, strata)
+    times = groups.grid(groups.default_axis_end)
     curves = replicate_curves(ensemble, strata, times, replicates, rng)
     return over_data.plot_predictive(groups, times, curves, ci_prob, styling, ax)

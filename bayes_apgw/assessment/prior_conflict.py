@@ -52,7 +52,7 @@ def contradicted_defaults(posterior: Posterior) -> list[str]:
     the prior's and the posterior's means and variances.
     """
     structure = posterior.spec.structure
-    messages = []
+    messages: list[str] = []
     for default in _defaults(posterior):
         distance = abs(default.draws.mean() - default.mean) / default.sd
         variance_ratio = min(default.draws.var() / default.sd**2, _LARGEST_VARIANCE_RATIO)
@@ -63,8 +63,11 @@ def contradicted_defaults(posterior: Posterior) -> list[str]:
             component, _, column = label.removesuffix("]").partition("[")
             prior = f'{{"{column}": {default.wider}}}' if column else default.wider
             messages.append(
-                with_remedy(f"The data contradict the default prior of {label}, which pulls it by roughly {pull:.1f} posterior "
-                "SDs or more.", f'Give it a wider one, such as priors={{"{component}": {prior}}}.')
+                with_remedy(
+                    f"The data contradict the default prior of {label}, which pulls it by roughly {pull:.1f} posterior "
+                    "SDs or more.",
+                    f'Give it a wider one, such as priors={{"{component}": {prior}}}.',
+                )
             )
     return messages
 

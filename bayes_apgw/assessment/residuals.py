@@ -107,7 +107,7 @@ class Check(Displayed):
         )
 
     def _display(self) -> list[str | pd.DataFrame]:
-        summary = check_findings(self)
+        summary = summarise_check(self)
         return [summary.verdict, summary.table, *summary.remarks]
 
 
@@ -137,7 +137,7 @@ class CheckSummary(NamedTuple):
     remarks: list[str]
 
 
-def check_findings(check: Check) -> CheckSummary:
+def summarise_check(check: Check) -> CheckSummary:
     """The verdict, table and remarks to show for a check. If there is misfit, the remarks start with a remedy."""
     table = check.table
     if check.ok:

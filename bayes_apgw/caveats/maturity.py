@@ -14,7 +14,7 @@ from ..prediction.answer import Answer, Measure
 from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
 from ..prediction.quantities import Quantity, unseen_share
-from ..prediction.target import Target, widest
+from ..prediction.target import Target, model_with_most_columns
 from .assumptions import SEE_OTHER_STRUCTURES
 
 # A cure proportion rests on extrapolation if many events are still to come when follow-up ends. Follow-up counts as too
@@ -147,7 +147,7 @@ def misses_plateau(parts: Sequence[Draws]) -> bool:
     Events are counted in the second half of follow-up, in the follow-up groups that have reached a plateau. ``parts``
     has the draws of each model. The answer is False for a fit that was saved without its rows.
     """
-    spec = widest([part.spec for part in parts])
+    spec = model_with_most_columns([part.spec for part in parts])
     if spec.stored_rows is None:
         return False
     outcome = spec.rows.outcome
@@ -165,7 +165,7 @@ def misses_plateau(parts: Sequence[Draws]) -> bool:
     observed = outcome.weights[is_late] @ (outcome.upper <= end)[is_late]
     # Keep every row of a subject who was at risk late in follow-up. Its other rows get weight 0, but are needed because
     # the likelihood of a row can depend on the hazard accumulated in the subject's earlier rows.
-    subject_of_row = spec.rows.units()
+    subject_of_row = spec.rows.subject_numbers()
     kept = np.flatnonzero(np.isin(subject_of_row, subject_of_row[is_late]))
     weights = np.where(is_late, outcome.weights, 0.0)
 

@@ -134,7 +134,7 @@ def standard_population_notes(ensemble: Ensemble, target: Target) -> list[str]:
     return notes
 
 
-def depends_on_unseen_start(answer: Answer) -> np.ndarray:
+def depends_on_time_before_entry(answer: Answer) -> np.ndarray:
     """Whether each of an estimate's values depends on the hazard at times before enough subjects had entered.
 
     The result broadcasts to (rows, points). A short stretch of such times counts only for values at times inside it.
@@ -153,7 +153,7 @@ def depends_on_unseen_start(answer: Answer) -> np.ndarray:
 
 def describe_unseen_start(ensemble: Ensemble, answer: Answer) -> list[str]:
     """A note if the estimate depends on the hazard before enough subjects had entered the study."""
-    if not ensemble.warns or not depends_on_unseen_start(answer).any():
+    if not ensemble.warns or not depends_on_time_before_entry(answer).any():
         return []
     start = max(side.start.max() for side in answer.sides)
     return [

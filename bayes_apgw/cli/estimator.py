@@ -13,7 +13,7 @@ from ..common.inputs import Level
 from ..data.table import find_column, folded, model_spelling
 from ..errors import DataError, listing
 from ..estimates.estimate import Estimate
-from ..prediction.quantities import QUANTITIES, own_arguments
+from ..prediction.quantities import QUANTITIES, quantity_arguments
 from ..reading.read import read_data
 from ..specification.specification import Specification
 from .inputs import numbered_from_one
@@ -36,7 +36,7 @@ def build_estimator(
     quantity = options.quantity or quantity
     arguments = given_flags(options, PREDICTION)
     for name in arguments:
-        accepted_by = [each for each in QUANTITIES if name in own_arguments(each)]
+        accepted_by = [each for each in QUANTITIES if name in quantity_arguments(each)]
         if accepted_by and quantity not in accepted_by:
             raise DataError(f"{name}= is for {', '.join(accepted_by)}, and the quantity is {quantity}.")
     if quantity in ("crude_probability", "life_lost"):  # These are always all-cause, and don't take that argument.

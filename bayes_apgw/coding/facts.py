@@ -81,7 +81,7 @@ def _counts(rows: Rows) -> dict[str, float]:
     }
     counts = {"rows": float(len(rows))}
     if rows.subjects is not None:
-        counts["subjects"] = float(rows.units().max() + 1)
+        counts["subjects"] = float(rows.subject_numbers().max() + 1)
     return counts | {kind: float(outcome.weights @ mask) for kind, mask in kinds.items() if mask.any()}
 
 

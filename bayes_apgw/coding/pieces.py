@@ -55,7 +55,7 @@ def pieces_of(structure: Structure, rows: Rows, carried: bool) -> Pieces:
     then sorted by subject and time, and pieces of weight 0 fill the time in which a subject wasn't observed.
     """
     owner = np.arange(len(rows))
-    subject_of_row = rows.units()
+    subject_of_row = rows.subject_numbers()
     if carried:
         rows, owner = _with_gap_rows(rows)
     if structure.cuts:
@@ -81,7 +81,7 @@ def before_entry(structure: Structure, rows: Rows) -> Rows:
     entered at time 0 gets a piece of length 0.
     """
     history, source = _with_gap_rows(rows)
-    at_entry = rows.outcome.take(rows.entry_rows()[rows.units()[source]])
+    at_entry = rows.outcome.take(rows.entry_rows()[rows.subject_numbers()[source]])
     start = history.outcome.entry
     history = without_events(history, start, np.minimum(history.outcome.time, at_entry.entry), at_entry.weights)
     unobserved = history.take(np.flatnonzero((start < at_entry.entry) | (start == 0)))
@@ -95,7 +95,7 @@ def _with_gap_rows(rows: Rows) -> tuple[Rows, np.ndarray]:
     covariates of that row. The second result is the position of the original row that each new row copies.
     """
     order = rows.in_order()
-    is_first = np.append(True, np.diff(rows.units()[order]) != 0)
+    is_first = np.append(True, np.diff(rows.subject_numbers()[order]) != 0)
     previous = np.where(is_first, order, np.roll(order, 1))
     seen_until = np.where(is_first, 0.0, rows.outcome.time[previous])
     has_gap = rows.outcome.entry[order] > seen_until

@@ -9,11 +9,11 @@ import pandas as pd
 
 from ..data.background import Background
 from ..data.covariates import level_codes
-from ..data.expected import Expected, read_expected
+from ..data.expected import BackgroundTerms, background_terms
 from ..data.outcome import Outcome, OutcomeColumns, read_outcome
 from ..data.schedules import Schedules
 from ..data.table import complete_rows, is_missing, refuse, select
-from ..errors import with_remedy, DataError
+from ..errors import DataError, with_remedy
 from .structure import Structure
 
 
@@ -48,7 +48,7 @@ class Rows:
     outcome: Outcome
     matrices: dict[str, np.ndarray]
     codes: dict[str, np.ndarray]
-    expected: Expected | None
+    expected: BackgroundTerms | None
     subjects: np.ndarray | None
     period_matrices: dict[str, np.ndarray]
     shifted: bool = False
@@ -81,14 +81,14 @@ class Rows:
 
         ``schedules`` is each row's background hazard as a function of time, or None for no background hazard.
         """
-        expected = None if schedules is None else Expected.under(schedules, outcome)
+        expected = None if schedules is None else BackgroundTerms.under(schedules, outcome)
         return replace(self, outcome=outcome, expected=expected)
 
     def covariate_means(self, component: str) -> np.ndarray:
         """The weighted mean of each column of a component's design matrix."""
         return np.average(self.matrices[component], axis=0, weights=self.outcome.weights)
 
-    def units(self) -> np.ndarray:
+    def subject_numbers(self) -> np.ndarray:
         """The number of each row's subject, counted from 0. Without ``subject=``, each row is a separate subject."""
         if self.subjects is None:
             return np.arange(len(self))
@@ -98,14 +98,14 @@ class Rows:
     def in_order(self) -> np.ndarray:
         """The positions that sort the rows by subject, and by time within each subject."""
         outcome = self.outcome
-        return np.lexsort((outcome.event, outcome.time, outcome.entry, self.units()))
+        return np.lexsort((outcome.event, outcome.time, outcome.entry, self.subject_numbers()))
 
     def first_rows(self) -> np.ndarray:
         """The position of each subject's earliest row."""
         if self.subjects is None:
             return np.arange(len(self))
         order = self.in_order()
-        _, first = np.unique(self.units()[order], return_index=True)
+        _, first = np.unique(self.subject_numbers()[order], return_index=True)
         return order[first]
 
     def entry_rows(self) -> np.ndarray:
@@ -118,21 +118,23 @@ class Rows:
             return np.arange(len(self))
         order = self.in_order()
         order = order[np.argsort(self.outcome.weights[order] == 0, kind="stable")]
-        _, first = np.unique(self.units()[order], return_index=True)
+        _, first = np.unique(self.subject_numbers()[order], return_index=True)
         return order[first]
 
     def changes_within_subject(self, column: str) -> np.ndarray:
         """Whether each row's value of ``column`` differs from the value in its subject's earliest row."""
         codes, _ = pd.factorize(self.frame[column])
-        return codes != codes[self.first_rows()][self.units()]
+        return codes != codes[self.first_rows()][self.subject_numbers()]
 
 
 def require_rows(rows: Rows | None) -> Rows:
     """Return ``rows``, or raise an error if they are None because the fit was saved without its data."""
     if rows is None:
         raise DataError(
-            with_remedy("This fit was saved without its rows, and this needs them.",
-            "It still predicts for newdata=; for the rest, load a fit that was saved with its data.")
+            with_remedy(
+                "This fit was saved without its rows, and this needs them.",
+                "It still predicts for newdata=; for the rest, load a fit that was saved with its data.",
+            )
         )
     return rows
 
@@ -215,7 +217,7 @@ class RowCoder:
         """
         expected = None
         if self.background is not None:
-            expected = read_expected(frame, outcome, self.background, check_background)
+            expected = background_terms(frame, outcome, self.background, check_background)
         codes = {
             name: level_codes(frame[grouping.column], grouping.levels)
             for name, grouping in self.structure.groups.items()

@@ -175,6 +175,6 @@ class Structure:
         """
         return net_curve(predictors, starts, self.mixture)
 
-    def steady_curve(self, predictors: Mapping[str, np.ndarray]) -> Curve:
+    def constant_predictor_curve(self, predictors: Mapping[str, np.ndarray]) -> Curve:
         """The model's net survival curves for linear predictors that never change."""
         return self.curve([predictors], [np.zeros(1)])

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ..common.streams import unnamed_stream
 from ..data.covariate_path import CovariatePath
 from ..data.outcome import Outcome
 from .rows import Rows
@@ -48,7 +49,7 @@ def subjects_as_they_enter(rows: Rows) -> Subjects:
     """Join each subject's rows into one lifetime, which keeps the covariates that the subject had at entry."""
     first = rows.entry_rows()
     order = rows.in_order()
-    last = order[np.append(np.diff(rows.units()[order]) != 0, True)]
+    last = order[np.append(np.diff(rows.subject_numbers()[order]) != 0, True)]
     outcome = replace(rows.outcome.take(first), time=rows.outcome.time[last], upper=rows.outcome.upper[last])
     return Subjects(first, rows.frame.iloc[first], outcome)
 
@@ -64,7 +65,7 @@ def find_subjects(rows: Rows, structure: Structure, varying: list[str]) -> Subje
     if not varying:
         return subjects
     order = rows.in_order()
-    rows_by_subject = np.split(order, np.flatnonzero(np.diff(rows.units()[order])) + 1)
+    rows_by_subject = np.split(order, np.flatnonzero(np.diff(rows.subject_numbers()[order])) + 1)
     donors = _Donors(rows, structure, varying, rows_by_subject)
     entries = rows.outcome.entry
     values = {column: rows.frame[column].tolist() for column in varying}
@@ -89,10 +90,10 @@ class _Donors:
     """
 
     def __init__(self, rows: Rows, structure: Structure, varying: list[str], rows_by_subject: list[np.ndarray]) -> None:
-        self._rng = np.random.default_rng(0)
+        self._rng = unnamed_stream(0)
         self._outcome = rows.outcome
         self._rows_by_subject = rows_by_subject
-        self._subject_of_row = rows.units()
+        self._subject_of_row = rows.subject_numbers()
         columns = list(dict.fromkeys(structure.covariates + varying))
         self._is_varying = np.isin(columns, varying)
         is_discrete = [

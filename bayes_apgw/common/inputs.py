@@ -47,7 +47,7 @@ def column_list(columns: Columns) -> list[str]:
     return [columns] if isinstance(columns, str) else list(columns)
 
 
-def whole_seed(random_seed: Seed) -> int:
+def integer_seed(random_seed: Seed) -> int:
     """The user's ``random_seed=`` as an integer that can be recorded. For None or a generator, one is drawn."""
     if random_seed is None or isinstance(random_seed, np.random.Generator):
         return int(np.random.default_rng(random_seed).integers(2**32))

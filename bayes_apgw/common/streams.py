@@ -8,7 +8,7 @@ import zlib
 
 import numpy as np
 
-from .inputs import Seed, whole_seed
+from .inputs import Seed, integer_seed
 
 
 def stream(seed: Seed, purpose: str) -> np.random.Generator:
@@ -18,13 +18,14 @@ def stream(seed: Seed, purpose: str) -> np.random.Generator:
     """
     if isinstance(seed, np.random.Generator):
         return seed
-    return np.random.default_rng([whole_seed(seed), zlib.crc32(purpose.encode())])
+    return np.random.default_rng([integer_seed(seed), zlib.crc32(purpose.encode())])
 
 
 def unnamed_stream(seed: int | list[int]) -> np.random.Generator:
-    """NumPy's generator for exactly this seed. New code should use `stream`.
+    """NumPy's generator for exactly this seed, with no purpose mixed in. It has two uses.
 
-    This serves the few random choices that released versions made without naming a purpose. They must keep their
-    numbers, so that a seed or a saved file still gives the results that it gave.
+    With seed 0, it serves numerical methods that need arbitrary points but must give the same result every time, such
+    as a search for starting values. With other seeds, it serves a few random choices that released versions made this
+    way. Those must keep their numbers, so that a seed or a saved file still gives the results that it gave.
     """
     return np.random.default_rng(seed)

@@ -14,7 +14,7 @@ MOST_UNDEFINED = 0.5
 type IntervalKind = Literal["credible", "confidence"]
 
 
-def is_summarised(defined: np.ndarray) -> np.ndarray:
+def has_enough_defined_draws(defined: np.ndarray) -> np.ndarray:
     """Whether each cell of an estimate has enough defined draws to be summarised, with shape (cells,).
 
     ``defined`` is true where a draw is not NaN, and has shape (draws, cells).

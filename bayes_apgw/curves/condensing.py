@@ -57,7 +57,7 @@ class Blocks:
         """The positions of the members of each block, as one array for each block."""
         return np.split(np.argsort(self.numbers, kind="stable"), np.cumsum(np.bincount(self.numbers))[:-1])
 
-    def pay_off(self, points: int = _RULE_SIZES[0][1]) -> bool:
+    def saves_enough(self, points: int = _RULE_SIZES[0][1]) -> bool:
         """Whether replacing each block by at most ``points`` members shrinks the population enough to be useful."""
         return _LEAST_SAVING * np.minimum(np.bincount(self.numbers), points).sum() <= len(self.numbers)
 
@@ -79,7 +79,7 @@ def condensed_results(population: Population, blocks: Blocks, compute: Compute) 
 
     unsettled = np.arange(population.shape[0])
     for fewer, more in _RULE_SIZES:
-        if not (len(unsettled) and blocks.pay_off(more)):
+        if not (len(unsettled) and blocks.saves_enough(more)):
             break
         rough, fine = map(compute, subsets.condensed(unsettled, (fewer, more)))
         keep(unsettled, fine)

@@ -149,7 +149,7 @@ class Population:
         """Each member's cumulative hazard at ``time``, including any background, with shape (draws, rows, members)."""
         return self.by_member(self._curve.cumulative_hazard(time))
 
-    def survival_at_own(self, time: np.ndarray) -> np.ndarray:
+    def survival_at_member_times(self, time: np.ndarray) -> np.ndarray:
         """The average survival of each row's members, each at a time of its own, with shape (draws, rows, 1).
 
         ``time`` broadcasts to (draws, rows, members).

@@ -83,7 +83,7 @@ def path_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name, values in frame.items() if is_path(values).any()]
 
 
-def as_at(frame: pd.DataFrame, times: np.ndarray | float) -> pd.DataFrame:
+def with_paths_at(frame: pd.DataFrame, times: np.ndarray | float) -> pd.DataFrame:
     """The table with each `CovariatePath` replaced by its value just after a given time.
 
     ``times`` is one time for all rows, or one for each row.
@@ -148,4 +148,4 @@ def periods_of(frame: pd.DataFrame, cuts: Sequence[float]) -> Periods:
         start = np.tile(common_starts, len(frame))
     # A next start of 0 is the beginning of another row, so this period is its row's last and never ends.
     next_start = np.append(start[1:], 0.0)
-    return Periods(as_at(frame.iloc[owner], start), owner, start, np.where(next_start > 0, next_start, np.inf))
+    return Periods(with_paths_at(frame.iloc[owner], start), owner, start, np.where(next_start > 0, next_start, np.inf))

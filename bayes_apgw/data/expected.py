@@ -19,7 +19,7 @@ _SIGNIFICANCE_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
-class Expected:
+class BackgroundTerms:
     """The values of the background hazard that the likelihood needs. Each field has shape (rows,).
 
     Attributes
@@ -49,7 +49,7 @@ class Expected:
         return type(self)(self.at_exit[index], self.over_interval[index], self.over_follow_up[index])
 
 
-def read_expected(frame: pd.DataFrame, outcome: Outcome, background: Background, check: bool) -> Expected:
+def background_terms(frame: pd.DataFrame, outcome: Outcome, background: Background, check: bool) -> BackgroundTerms:
     """Compute the values of the background hazard that the likelihood needs for each row.
 
     If ``check`` is true, warn when the cohort has too few deaths for its background hazard, or is followed beyond the
@@ -59,11 +59,11 @@ def read_expected(frame: pd.DataFrame, outcome: Outcome, background: Background,
         rates = background.at_exit(frame)
         if check:
             _warn_if_healthier(outcome, rates * (outcome.midpoint - outcome.entry), outcome.event, "")
-        return Expected(rates, rates * (outcome.last_seen - outcome.time), np.zeros(len(rates)))
+        return BackgroundTerms(rates, rates * (outcome.last_seen - outcome.time), np.zeros(len(rates)))
     schedules = background.schedules(frame)
     if check:
         _check_table(frame, outcome, schedules)
-    return Expected.under(schedules, outcome)
+    return BackgroundTerms.under(schedules, outcome)
 
 
 def _check_table(frame: pd.DataFrame, outcome: Outcome, schedules: Schedules) -> None:

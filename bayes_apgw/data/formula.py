@@ -78,7 +78,7 @@ class ParsedFormula:
         readings = [[self.reading(factor) for factor in term.factors] for term in self.terms]
         return [[name for each in term for name in each.as_factor + each.as_is] for term in readings]
 
-    def steady_part(self, varying: Iterable[str]) -> str:
+    def time_constant_formula(self, varying: Iterable[str]) -> str:
         """The text of a formula that keeps only the terms that are constant over time, or "1" if there are none.
 
         A term is dropped if it has an ``after()`` or uses one of the ``varying`` columns, whose values change with

@@ -333,7 +333,7 @@ def pointwise_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray
     return pieces.summed_by_row(terms)
 
 
-def net_totals(structure: Structure, spans: Rows, theta: np.ndarray) -> np.ndarray:
+def net_cumulative_hazards(structure: Structure, spans: Rows, theta: np.ndarray) -> np.ndarray:
     """The model's net cumulative hazard over each span of time, for each draw in ``theta``, with shape (draws, spans).
 
     ``spans`` has one row, without an event or any background hazard, for each span. The rows' weights are ignored.
@@ -351,4 +351,4 @@ def outside_log_density(structure: Structure, source: OutsideSource, theta: np.n
         return total_log_likelihood(structure, source.rows, theta)
     if not source.has_weight:
         return np.zeros(len(theta))
-    return source.spans.log_density(net_totals(structure, source.rows, theta)) @ source.rows.outcome.weights
+    return source.spans.log_density(net_cumulative_hazards(structure, source.rows, theta)) @ source.rows.outcome.weights

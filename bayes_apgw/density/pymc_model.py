@@ -10,6 +10,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 from ..coding.pieces import before_entry, carries_hazard, pieces_of
 from ..coding.rows import Rows
 from ..coding.structure import OBSERVED, ROW_DIM, Structure
+from ..common.streams import unnamed_stream
 from ..family.components import COMPONENTS
 from ..family.distribution import CensoredAPGW
 from ..family.parameters import Links
@@ -54,9 +55,9 @@ def _outside_term(model: pm.Model, structure: Structure, source: OutsideSource) 
     if source.spans is None:
         return _row_terms(structure, rows, variables).sum()
     known = source.spans.known
-    cumulative = source.spans.totals(-_row_terms(structure, rows.weighted(np.ones(len(rows))), variables))
+    cumulative = source.spans.cumulative_hazards(-_row_terms(structure, rows.weighted(np.ones(len(rows))), variables))
     if isinstance(known, Binomial):
-        terms = known.log_orderings - known.survivors * cumulative + known.deaths * pt.log1mexp(-cumulative)
+        terms = known.log_binomial_coefficients - known.survivors * cumulative + known.deaths * pt.log1mexp(-cumulative)
     else:
         experts = map(preliz_bridge.with_log_masses, known.experts)
         log_densities = (
@@ -128,7 +129,7 @@ def _add_coefficients(name: str, structure: Structure, prior: Prior) -> None:
     else:
         parts = {k: preliz_bridge.to_pymc(description, name=structure.labels[k]) for k, description in priors.items()}
         if is_stated:
-            initial_value = np.median(prior.sample(101, np.random.default_rng(0))[:, place.start])
+            initial_value = np.median(prior.sample(101, unnamed_stream(0))[:, place.start])
             parts[place.start] = pm.Flat(structure.labels[place.start], initval=initial_value)
         if jointly_normal := [k for k in positions if k not in parts]:
             parts |= _default_coefficients(name, prior, jointly_normal, parts)

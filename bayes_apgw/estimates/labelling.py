@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..caveats.paths_and_entry import depends_on_unseen_start
+from ..caveats.paths_and_entry import depends_on_time_before_entry
 from ..common.cells import Annotations
 from ..common.inputs import Level
 from ..common.labels import Part
-from ..common.summaries import is_summarised
+from ..common.summaries import has_enough_defined_draws
 from ..curves.population import Population
 from ..prediction.answer import Answer, Measure
 from ..prediction.discounting import rate_in_a_label, rate_in_words
@@ -178,7 +178,7 @@ def _extra_columns(ensemble: Ensemble, answer: Answer) -> dict[str, np.ndarray]:
     if quantity.lifelong:
         columns["extrapolated"] = np.array(True)
     elif quantity.times is not None or quantity.is_time:
-        columns["extrapolated"] = answer.is_beyond(1) | depends_on_unseen_start(answer)
+        columns["extrapolated"] = answer.is_beyond(1) | depends_on_time_before_entry(answer)
     if ensemble.has_background:
         columns["scale"] = np.array(_causes_counted(answer))
     return columns
@@ -192,7 +192,7 @@ def _chances_of_benefit(answer: Answer, direction: np.ndarray) -> dict[str, np.n
     defined = ~np.isnan(answer.values)
 
     def share(holds: np.ndarray) -> np.ndarray:
-        return np.where(is_summarised(defined), (holds & defined).sum(axis=0) / defined.sum(axis=0), np.nan)
+        return np.where(has_enough_defined_draws(defined), (holds & defined).sum(axis=0) / defined.sum(axis=0), np.nan)
 
     gain = direction if answer.quantity.more_is_better else -direction
     chances = {"prob_benefit": share(gain > 0)}

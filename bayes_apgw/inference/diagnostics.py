@@ -8,7 +8,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy.special import ndtri
 
-from ..errors import with_remedy, WARNING_FILTERS
+from ..errors import WARNING_FILTERS, with_remedy
 
 # The limits that a fit must meet: on R-hat, on the bulk and tail effective sample sizes, and on E-BFMI.
 MAX_RHAT = 1.01
@@ -148,34 +148,44 @@ def diagnose(
 
 def _mixing_problems(by_parameter: dict[str, np.ndarray], labels: Sequence[str]) -> list[str]:
     """A sentence for each check of R-hat or effective sample size that fails. A figure that is NaN fails its check."""
-    problems = []
+    problems: list[str] = []
     r_hat = by_parameter["r_hat"]
     if not r_hat.max() <= MAX_RHAT:
         shown = np.ceil(1000 * r_hat.max()) / 1000  # Round up, so that a failing R-hat never looks like a pass.
         problems.append(
-            with_remedy(f"R-hat is {shown:.3f} for {labels[int(r_hat.argmax())]} (at most {MAX_RHAT} is wanted): the chains "
-            "disagree.", f"Raise draws= and tune=; if it stays, {_SIMPLIFY}.")
+            with_remedy(
+                f"R-hat is {shown:.3f} for {labels[int(r_hat.argmax())]} (at most {MAX_RHAT} is wanted): the chains "
+                "disagree.",
+                f"Raise draws= and tune=; if it stays, {_SIMPLIFY}.",
+            )
         )
     for kind in ("bulk", "tail"):
         sizes = by_parameter[f"ess_{kind}"]
         if not sizes.min() >= MIN_ESS:
             problems.append(
-                with_remedy(f"The {kind} ESS is {sizes.min():.0f} for {labels[int(sizes.argmin())]} "
-                f"(at least {MIN_ESS} is wanted).", "Raise draws=.")
+                with_remedy(
+                    f"The {kind} ESS is {sizes.min():.0f} for {labels[int(sizes.argmin())]} "
+                    f"(at least {MIN_ESS} is wanted).",
+                    "Raise draws=.",
+                )
             )
     return problems
 
 
 def _sampler_problems(draws: int, divergences: int, max_depth_hits: int, bfmi: float) -> list[str]:
     """A sentence for each check of divergences, tree depth or E-BFMI that fails, in a run of ``draws`` in all."""
-    problems = []
+    problems: list[str] = []
     if divergences:
         problems.append(
-            with_remedy(f"{divergences} of {draws:,} draws diverged, so part of the posterior may be missed.",
-            f"Try target_accept=0.999; if they stay, {_SIMPLIFY}.")
+            with_remedy(
+                f"{divergences} of {draws:,} draws diverged, so part of the posterior may be missed.",
+                f"Try target_accept=0.999; if they stay, {_SIMPLIFY}.",
+            )
         )
     if max_depth_hits:
-        problems.append(with_remedy(f"{max_depth_hits} draws reached the maximum tree depth.", f"Raise tune=, or {_SIMPLIFY}."))
+        problems.append(
+            with_remedy(f"{max_depth_hits} draws reached the maximum tree depth.", f"Raise tune=, or {_SIMPLIFY}.")
+        )
     if not bfmi >= MIN_BFMI:  # NaN fails too.
         problems.append(
             f"E-BFMI is {bfmi:.2f} (at least {MIN_BFMI} is wanted): the tails are explored poorly. "

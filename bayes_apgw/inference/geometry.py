@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..coding.structure import Structure
+from ..common.streams import unnamed_stream
 from ..common.threads import one_blas_thread
 from .anchors import with_anchors
 from .coordinates import Coordinates, unbounded
@@ -262,6 +263,6 @@ def _evidence_bound(density: Objective, size: int) -> float:
     values are raised to a floor, so that a few extreme points can't decide it.
     """
     # The seed is fixed because the choice of coordinates must not depend on the user's seed.
-    points = np.random.default_rng(0).standard_normal((100, size))
+    points = unnamed_stream(0).standard_normal((100, size))
     values = np.nan_to_num([value_at(density, u) + u @ u / 2 for u in np.vstack([points, -points])], nan=-np.inf)
     return float(np.maximum(values, np.median(values) - 10).mean())

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from ..common.display import Displayed
+from ..common.streams import unnamed_stream
 from ..common.threads import one_blas_thread
 from ..density.packing import outside_log_density, total_log_likelihood
 from ..errors import WARNING_FILTERS
@@ -96,7 +97,7 @@ def log_evidence(spec: Specification, raw: RawDraws, seed: int) -> LogEvidence:
     with one_blas_thread():
         proposal = _proposal(early, len(spec.structure.labels), raw.coordinates.scale)
         at_draws = log_ratios(late, proposal)
-        at_proposed = log_ratios(proposal.draw(len(late), np.random.default_rng([seed, _STREAM])), proposal)
+        at_proposed = log_ratios(proposal.draw(len(late), unnamed_stream([seed, _STREAM])), proposal)
     value, mcse = _bridge(at_draws.reshape(chains, -1), at_proposed)
     return LogEvidence(value + _missing_constant(density, raw.coordinates.parameters_at(late[0])), mcse)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.streams import unnamed_stream
 from ..kernels.likelihood import regression
 from ..prior.defaults import spread
 from ..specification.specification import Specification
@@ -102,7 +103,7 @@ def posterior_starts(spec: Specification, packed: np.ndarray) -> list[np.ndarray
         return points
     intercepts = list(prior.statements.positions.values())
     # The seed is fixed because the starts must not depend on the user's seed.
-    draws = prior.sample(_PRIOR_DRAWS, np.random.default_rng(0))
+    draws = prior.sample(_PRIOR_DRAWS, unnamed_stream(0))
     candidates = np.zeros((len(draws), spec.structure.size))
     candidates[:, : prior.size] = points[0]
     candidates[:, intercepts] = draws[:, intercepts]

@@ -12,7 +12,7 @@ from ..data.outcome import Outcome
 _GRID_POINTS = 120
 # A few rows with very long follow-up would squeeze the rest of a plot. So the default time axis may stop before this
 # share of the rows end, if including them would more than double its length.
-STRAGGLERS = 0.001
+SHARE_BEYOND_AXIS = 0.001
 
 
 class OutsideMarks(NamedTuple):
@@ -40,7 +40,7 @@ class OutsideMarks(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ObservedGroups:
+class ObservedStrata:
     """The observed outcomes of each stratum in a plot, with the range of time that the strata cover.
 
     Attributes
@@ -80,15 +80,15 @@ class ObservedGroups:
         return max(self.ends.values())
 
     @cached_property
-    def usual_end(self) -> float:
+    def default_axis_end(self) -> float:
         """The time at which a plot's axis stops by default.
 
-        This is the last observed time, unless the longest-followed rows (the share `STRAGGLERS`) would more than double
-        the length of the axis. It then stops where all other rows have ended.
+        This is the last observed time, unless the longest-followed rows (the share `SHARE_BEYOND_AXIS`) would more
+        than double the length of the axis. It then stops where all other rows have ended.
         """
         everyone = self.everyone
         most_ended = float(
-            np.quantile(everyone.last_seen, 1 - STRAGGLERS, weights=everyone.weights, method="inverted_cdf")
+            np.quantile(everyone.last_seen, 1 - SHARE_BEYOND_AXIS, weights=everyone.weights, method="inverted_cdf")
         )
         if 0 < 2 * (most_ended - self.start) < self.end - self.start:
             return most_ended

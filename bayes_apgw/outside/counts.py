@@ -104,7 +104,7 @@ class Binomial:
         return self.at_risk - self.survivors
 
     @property
-    def log_orderings(self) -> np.ndarray:
+    def log_binomial_coefficients(self) -> np.ndarray:
         """The log of each span's binomial coefficient, ``at_risk`` choose ``survivors``."""
         return gammaln(self.at_risk + 1) - gammaln(self.survivors + 1) - gammaln(self.deaths + 1)
 
@@ -114,7 +114,7 @@ class Binomial:
         The last axis of ``cumulative_hazards``, and of the result, runs over the spans.
         """
         survivors_term = -self.survivors * np.where(self.survivors > 0, cumulative_hazards, 0.0)
-        return self.log_orderings + survivors_term + xlogy(self.deaths, -np.expm1(-cumulative_hazards))
+        return self.log_binomial_coefficients + survivors_term + xlogy(self.deaths, -np.expm1(-cumulative_hazards))
 
     def replicated(self, cumulative_hazards: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Simulate the number of survivors in each span, given the cumulative hazard over that span."""

@@ -43,7 +43,7 @@ class Spans:
     background: np.ndarray
     hazard_ratio: float = 1.0
 
-    def totals(self, net_cumulative_hazards: np.ndarray) -> np.ndarray:
+    def cumulative_hazards(self, net_cumulative_hazards: np.ndarray) -> np.ndarray:
         """The all-cause cumulative hazard over each span in the source's population, from the model's net one.
 
         The last axis of the argument, and of the result, runs over the spans.
@@ -52,7 +52,7 @@ class Spans:
 
     def log_density(self, net_cumulative_hazards: np.ndarray) -> np.ndarray:
         """Each span's log-likelihood, before any weight, given the model's net cumulative hazard over that span."""
-        return self.known.log_density(self.totals(net_cumulative_hazards))
+        return self.known.log_density(self.cumulative_hazards(net_cumulative_hazards))
 
 
 @dataclass(frozen=True)

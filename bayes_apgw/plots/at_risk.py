@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, Locator
 
 from ..data.outcome import Outcome
 from ..nonparametric.estimators import at_risk
-from ..nonparametric.observed import ObservedGroups
+from ..nonparametric.observed import ObservedStrata
 from . import style
 
 # How far the table's heading is below the axes, as a multiple of the font size.
@@ -21,7 +21,7 @@ _SAMPLE_LENGTH = 1.8
 _LONGEST_NAME = 0.35
 
 
-def add_numbers_at_risk(ax: Axes, groups: ObservedGroups, series: dict[str, style.Series]) -> None:
+def add_numbers_at_risk(ax: Axes, groups: ObservedStrata, series: dict[str, style.Series]) -> None:
     """Write a table of the numbers at risk under the axes, with one line for each stratum.
 
     ``series`` gives each stratum's name and style, by its label. Distances in this function are in typographic points,

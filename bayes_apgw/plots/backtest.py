@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..common.labels import Styling
-from ..nonparametric.observed import ObservedGroups
+from ..nonparametric.observed import ObservedStrata
 from . import legends, style
 from .intervals import Interval
 from .over_data import Curves, draw_survival
 
 
 def plot_backtest(
-    groups: ObservedGroups,
+    groups: ObservedStrata,
     cut: float,
     times: np.ndarray,
     forecasts: Curves,

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..common.labels import Styling
-from ..errors import with_remedy, DataWarning, listing, warn
+from ..errors import DataWarning, listing, warn, with_remedy
 from ..nonparametric.estimators import StepCurve, survival_curve
-from ..nonparametric.observed import STRAGGLERS, ObservedGroups, OutsideMarks
+from ..nonparametric.observed import SHARE_BEYOND_AXIS, ObservedStrata, OutsideMarks
 from . import legends, style
 from .at_risk import add_numbers_at_risk
 from .intervals import Interval, Limits, draw_band, draw_intervals, useful_limits
@@ -46,7 +46,7 @@ class Drawing(NamedTuple):
 
 
 def plot_survival(
-    groups: ObservedGroups,
+    groups: ObservedStrata,
     times: np.ndarray,
     curves: Curves,
     at_risk: bool,
@@ -73,7 +73,7 @@ def plot_survival(
 
 
 def plot_predictive(
-    groups: ObservedGroups, times: np.ndarray, curves: Curves, ci_prob: float, styling: Styling, ax: Axes | None
+    groups: ObservedStrata, times: np.ndarray, curves: Curves, ci_prob: float, styling: Styling, ax: Axes | None
 ) -> Axes:
     """Plot each stratum's observed survival curve over a band of the curves of data sets simulated from the model.
 
@@ -87,7 +87,7 @@ def plot_predictive(
 
 
 def plot_hazard(
-    groups: ObservedGroups,
+    groups: ObservedStrata,
     times: np.ndarray,
     curves: Curves,
     rates: dict[str, pd.DataFrame],
@@ -116,7 +116,7 @@ def plot_hazard(
         end = np.inf if extrapolates else groups.ends[label]
         shown = (times >= groups.starts[label]) & (times <= end)
         draw_band(ax, times[shown], fitted[label].take(shown), limits, look, name)
-        middles = (table["start"] + table["end"].clip(upper=groups.usual_end)).to_numpy() / 2
+        middles = (table["start"] + table["end"].clip(upper=groups.default_axis_end)).to_numpy() / 2
         bins = ax.hlines(table["hazard"], table["start"], table["end"], color=look.colour, linewidth=0.6)
         bins.set(gid="bin", label=style.UNLISTED)
         draw_intervals(ax, middles, observed[label], limits, look, size=0.65, vertical=True)
@@ -153,7 +153,7 @@ def _capped(value: float, cap: float) -> float:
 
 def draw_survival(
     ax: Axes,
-    groups: ObservedGroups,
+    groups: ObservedStrata,
     times: np.ndarray,
     curves: Curves,
     stops: dict[str, float],
@@ -206,8 +206,11 @@ def _warn_of_collapse(steps: dict[str, StepCurve]) -> None:
     """Warn if a stratum's nonparametric survival curve falls to 0 before some of its rows have entered."""
     if collapsed := [label for label, curve in steps.items() if curve.collapsed]:
         warn(
-            with_remedy(f"The data's curve for {listing(collapsed)} falls to 0 while few are at risk, before the others "
-            "enter, so it is no guide to the fit.", "Use check() or plot_hazard(), or start follow-up later."),
+            with_remedy(
+                f"The data's curve for {listing(collapsed)} falls to 0 while few are at risk, before the others "
+                "enter, so it is no guide to the fit.",
+                "Use check() or plot_hazard(), or start follow-up later.",
+            ),
             DataWarning,
         )
 
@@ -235,19 +238,19 @@ def _survival_limits(lowest: float) -> Limits:
     return Limits(bottom, 1 + 0.02 * (1 - bottom))
 
 
-def _axes(groups: ObservedGroups, ax: Axes | None, extra_height: float = 0.0) -> Axes:
+def _axes(groups: ObservedStrata, ax: Axes | None, extra_height: float = 0.0) -> Axes:
     """The given axes, or those of a new figure with room for the legend and for ``extra_height`` more inches."""
     legend_height = 0.12 * len(groups.outcomes) if len(groups.outcomes) > _MOST_STRATA_AT_USUAL_HEIGHT else 0.0
     return style.axes_or_new(ax, height=4.2 + legend_height + extra_height)
 
 
-def _series(ax: Axes, groups: ObservedGroups, styling: Styling) -> dict[str, style.Series]:
+def _series(ax: Axes, groups: ObservedStrata, styling: Styling) -> dict[str, style.Series]:
     """The name and style of each stratum, by its label, allowing for any curves that are already on ``ax``."""
     labels = list(groups.outcomes)
     return dict(zip(labels, style.series_for(labels, styling, style.series_drawn(ax)), strict=True))
 
 
-def _finish(ax: Axes, groups: ObservedGroups, name: str, limits: Limits, entries: list[legends.Entry]) -> None:
+def _finish(ax: Axes, groups: ObservedStrata, name: str, limits: Limits, entries: list[legends.Entry]) -> None:
     """Label both axes, set the vertical ``limits`` and add the legend. ``name`` is the quantity on the vertical axis.
 
     If the time axis leaves out a few rows with very long follow-up, a note says so.
@@ -256,8 +259,8 @@ def _finish(ax: Axes, groups: ObservedGroups, name: str, limits: Limits, entries
     ax.set_ylabel(style.wrapped_to_axis(ax, "y", f"all-cause {name}" if groups.all_cause else name))
     ax.set_ylim(limits)
     _, right = ax.get_xlim()
-    if right == groups.usual_end and right < groups.end:
-        rest = f"at most {style.percent(STRAGGLERS)} of rows are followed longer, up to {groups.end:,.5g}"
-        legends.add_notes(ax, [f"The axis stops at {groups.usual_end:,.5g}; {rest}"])
+    if right == groups.default_axis_end and right < groups.end:
+        rest = f"at most {style.percent(SHARE_BEYOND_AXIS)} of rows are followed longer, up to {groups.end:,.5g}"
+        legends.add_notes(ax, [f"The axis stops at {groups.default_axis_end:,.5g}; {rest}"])
     with style.making_room(ax):
         legends.add_legend(ax, entries)

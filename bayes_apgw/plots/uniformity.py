@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from ..common.labels import Styling, in_order_of_levels
+from ..common.streams import unnamed_stream
 from . import legends, style
 
 # The probabilities at which an empirical distribution function (ECDF) is evaluated.
@@ -29,7 +30,7 @@ def uniform_band(size: int) -> np.ndarray:
     binomial limits with the same tail probability at every point. That probability is found by simulation, so that 95%
     of samples stay inside the band everywhere.
     """
-    in_bins = np.random.default_rng(0).multinomial(size, np.diff(_GRID), _SIMULATIONS)
+    in_bins = unnamed_stream(0).multinomial(size, np.diff(_GRID), _SIMULATIONS)
     counts = in_bins.cumsum(axis=1)[:, :-1]
 
     def limits(log_tail: float) -> np.ndarray:

@@ -36,8 +36,8 @@ def find_blocks(coded: CodedTarget, schedules: Schedules | None) -> Blocks | Non
     if not numbers_by_component:
         return None
     along = min(numbers_by_component, key=lambda name: numbers_by_component[name].max())
-    blocks = Blocks(along, numbers_by_component[along], structure.steady_curve)
-    return blocks if blocks.pay_off() else None
+    blocks = Blocks(along, numbers_by_component[along], structure.constant_predictor_curve)
+    return blocks if blocks.saves_enough() else None
 
 
 def _block_numbers(along: str, coded: CodedTarget, schedules: Schedules | None) -> np.ndarray:

@@ -26,7 +26,7 @@ def check_rate(discount_rate: float, follow_up: float) -> None:
         )
 
 
-def rate_for(yearly_share: float, unit: str) -> float:
+def continuous_rate(yearly_share: float, unit: str) -> float:
     """The continuous discount rate per ``unit`` of time that equals a yearly discount, such as 0.035 for 3.5%."""
     return math.log1p(yearly_share) * _years_per(unit)
 

@@ -13,7 +13,7 @@ from ..specification.description import time_scale_line
 from ..specification.specification import Specification
 from .batch import CurveChange
 from .draws import Draws
-from .target import widest
+from .target import model_with_most_columns
 from .wrapper import Wrapper
 
 type DrawnFrom = Literal["posterior", "prior", "normal approximation"]
@@ -88,7 +88,7 @@ class Ensemble:
 
         Use it for what all the ensemble's models have in common: the outcomes, the unit of time and the follow-up.
         """
-        return widest(self.specs)
+        return model_with_most_columns(self.specs)
 
     @property
     def follow_up(self) -> float:

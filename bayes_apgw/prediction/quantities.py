@@ -289,7 +289,7 @@ QUANTITIES: dict[str, Callable[..., Quantity]] = {
 }
 
 
-def own_arguments(name: str) -> list[str]:
+def quantity_arguments(name: str) -> list[str]:
     """The names of the arguments that are special to the named quantity, such as ``times`` or ``q``.
 
     The options that every prediction takes, such as ``standardize``, are not among them.
@@ -302,5 +302,5 @@ def own_arguments(name: str) -> list[str]:
 def named_quantity(name: str, follow_up: float, arguments: Mapping[str, object]) -> Quantity:
     """The `Quantity` called ``name``, made with the user's ``arguments``. An unknown name or argument is refused."""
     common_options = ["standardize", "all_cause", "group", "progressbar"]
-    require_known(f"argument for {name}", arguments, [*own_arguments(name), *common_options])
+    require_known(f"argument for {name}", arguments, [*quantity_arguments(name), *common_options])
     return QUANTITIES[name](follow_up, **arguments)

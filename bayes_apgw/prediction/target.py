@@ -12,10 +12,10 @@ from ..coding.facts import FEW_PATTERNS
 from ..coding.subjects import Subjects, subjects_as_they_enter
 from ..common.inputs import Level, TableLike
 from ..data.background import GIVE_A_TABLE
-from ..data.covariate_path import CovariatePath, as_at
+from ..data.covariate_path import CovariatePath, with_paths_at
 from ..data.outcome import read_times
 from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, select
-from ..errors import with_remedy, DataError, listing, unknown_name
+from ..errors import DataError, listing, unknown_name, with_remedy
 from ..specification.specification import Specification
 
 # How a prediction treats group effects. "known" uses the fitted effect of each row's group, "new" draws an effect from
@@ -156,7 +156,7 @@ def choose_target(
         frame = as_frame(newdata, "newdata")
         if standardize:
             weights = _newdata_weights(specs[0], frame)
-            spec = widest(specs)
+            spec = model_with_most_columns(specs)
             entry = _entry_times(spec, frame)
             if entry.any() and _can_weight_for_entry(spec, frame):
                 counted = weights > 0
@@ -191,7 +191,7 @@ def choose_target(
     return Target(frame, weights, all_cause, group, entrants, is_fitted=newdata is None, ignores_entry=ignores_entry)
 
 
-def widest(specs: list[Specification]) -> Specification:
+def model_with_most_columns(specs: list[Specification]) -> Specification:
     """The specification of the model that uses the most columns of the data."""
     return max(specs, key=lambda spec: len(spec.structure.columns))
 
@@ -245,7 +245,7 @@ def _newdata_weights(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
 
 def _with_every_covariate(specs: list[Specification], covariates: list[str]) -> Specification:
     """The model that uses the most columns, or a `DataError` if it lacks any of these ``covariates``."""
-    spec = widest(specs)
+    spec = model_with_most_columns(specs)
     if set(spec.structure.covariates) != set(covariates):
         raise DataError(with_remedy("These models have different covariates.", "Pass newdata= with all of them."))
     return spec
@@ -314,7 +314,7 @@ def _entrants_of(spec: Specification, frame: pd.DataFrame, entry: np.ndarray, we
     elif background.exit_column is not None:
         before_entry = entry * background.at_exit(frame)
     else:
-        before_entry = background.schedules(as_at(frame, 0.0)).cumulative(entry)
+        before_entry = background.schedules(with_paths_at(frame, 0.0)).cumulative(entry)
     return Entrants(
         frame=frame[spec.structure.columns],
         entry=entry,
@@ -331,7 +331,7 @@ def subjects_among(spec: Specification, positions: np.ndarray) -> Subjects:
     If those rows cover only a part of some subject's follow-up, every subject is built from the chosen rows alone, and
     keeps the covariates that it has in the earliest of them.
     """
-    subject_of_row = spec.rows.units()
+    subject_of_row = spec.rows.subject_numbers()
     present = np.unique(subject_of_row[positions])
     if np.count_nonzero(np.isin(subject_of_row, present) & (spec.rows.outcome.weights > 0)) == len(positions):
         return spec.subjects.take(present)
@@ -341,7 +341,7 @@ def subjects_among(spec: Specification, positions: np.ndarray) -> Subjects:
 
 def model_with_every_column(specs: list[Specification]) -> Specification:
     """The model whose fitted rows have every column that any of the models reads, or a `DataError` if none has."""
-    spec = widest(specs)
+    spec = model_with_most_columns(specs)
     if any(column not in spec.structure.columns for each in specs for column in each.structure.columns):
         raise DataError("These models have different covariates, and none has them all. Look at each fit by itself.")
     return spec

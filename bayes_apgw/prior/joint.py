@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.stats import truncnorm
 
+from ..common.streams import unnamed_stream
 from ..errors import WARNING_FILTERS, DataError
 from ..family.formulas import ARRAYS
 from .preliz_bridge import Description, Distribution, to_preliz
@@ -182,7 +183,7 @@ class Prior:
         A stated median rules out any values of the other intercepts with which half or more are cured. The share is
         estimated by simulation, with a fixed seed, and normalises the prior density.
         """
-        share = np.isfinite(self._proposals(_DRAWS_FOR_ACCEPTANCE_RATE, np.random.default_rng(0))).all(axis=1).mean()
+        share = np.isfinite(self._proposals(_DRAWS_FOR_ACCEPTANCE_RATE, unnamed_stream(0))).all(axis=1).mean()
         if share < _LEAST_ACCEPTANCE_RATE:
             raise DataError("The stated median and the other priors don't agree: with half cured there is no median.")
         return float(share)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..common.streams import unnamed_stream
 from ..errors import WARNING_FILTERS, DataError, message_of, unknown_name
 
 if TYPE_CHECKING:  # PreliZ and PyTensor are slow to import, and default priors need neither.
@@ -165,7 +166,7 @@ def _custom_variable(description: Description, name: str, **kwargs: Any) -> "Ten
     dist = to_preliz(description)
     lower, upper = (float(bound) if np.isfinite(bound) else None for bound in np.ravel(dist.support))
     with_masses = with_log_masses(description)
-    median = float(np.median(dist.rvs(101, random_state=np.random.default_rng(0))))
+    median = float(np.median(dist.rvs(101, random_state=unnamed_stream(0))))
 
     def random(rng: np.random.Generator | None = None, size: tuple[int, ...] | None = None) -> np.ndarray:
         draws = np.atleast_1d(dist.rvs(int(np.prod(size or 1)), random_state=rng))

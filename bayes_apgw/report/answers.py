@@ -10,7 +10,7 @@ from ..common.display import capitalised, time_text
 from ..common.interval_text import interval_texts
 from ..estimates.estimate import Estimate, cells_of
 from ..inference.posterior import Posterior
-from ..prediction.discounting import rate_for, rate_in_words
+from ..prediction.discounting import continuous_rate, rate_in_words
 from ..tables.coefficients import ratios
 from ..tables.results_table import with_differences
 from .page import Section, percent
@@ -96,7 +96,7 @@ class OpeningSections(NamedTuple):
         unit = predictions.spec.arguments.time_unit
         rate = self.discount_rate
         if rate is None and unit is not None:  # A yearly rate can be converted only if the time unit is known.
-            rate = rate_for(_YEARLY_DISCOUNT, unit)
+            rate = continuous_rate(_YEARLY_DISCOUNT, unit)
         table_columns: _TableColumns = {"undiscounted": ("mean", {})}
         if rate:
             table_columns[rate_in_words(rate, unit)] = ("mean", {"discount_rate": rate})

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from ..assessment.prior_conflict import contradicted_defaults
-from ..assessment.residuals import check_findings, check_residuals
+from ..assessment.residuals import check_residuals, summarise_check
 from ..assessment.ridge import measure_ridge, ridge_sentences
 from ..assessment.strata import stratify
 from ..errors import AssumptionWarning, warn, with_remedy
@@ -138,7 +138,7 @@ def check(posterior: Posterior, section: Section) -> None:
         return
     sample = with_some_subjects(posterior, _MOST_CHECKED_SUBJECTS)
     result = check_residuals(sample, sample.spec.rows.frame, by=None, progressbar=False)
-    findings = check_findings(result)
+    findings = summarise_check(result)
     section.text(
         f"{findings.verdict}. The test asks whether each lifetime falls where the model, fitted without it, expects. "
         "P-values are adjusted for the number of groups, and flagged below 0.01."

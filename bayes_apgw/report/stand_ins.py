@@ -37,7 +37,7 @@ def with_some_subjects(posterior: Posterior, most: int) -> Posterior:
     If the study has no more subjects than that, the posterior itself is returned.
     """
     spec = posterior.spec
-    subject_of_row = spec.rows.units()
+    subject_of_row = spec.rows.subject_numbers()
     if subject_of_row.max() < most:
         return posterior
     chosen = stream(posterior.seed, "sample of subjects").choice(subject_of_row.max() + 1, most, replace=False)

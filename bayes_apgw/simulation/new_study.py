@@ -12,7 +12,7 @@ from ..common.inputs import Seed, TableLike, is_number
 from ..common.streams import stream
 from ..curves.composition import draw_lifetimes, net_curve
 from ..data.background import BackgroundTable, build_background
-from ..data.covariate_path import as_at, path_columns, periods_of
+from ..data.covariate_path import path_columns, periods_of, with_paths_at
 from ..data.covariates import level_codes, levels_of
 from ..data.design import INTERCEPT
 from ..data.outcome import Outcome
@@ -24,7 +24,7 @@ from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
 from ..prediction.target import Target
 from .lifetimes import LifetimeDraw, Lifetimes
-from .replicates import along_periods, copies_by_weight
+from .replicates import copies_by_weight, split_by_period
 
 # A component's coefficients in `simulate`: an intercept alone, or a mapping from column names to coefficients.
 type Effects = float | Mapping[str, float]
@@ -124,7 +124,9 @@ def simulate(
     if background_hazard is not None:
         if background_hazard.exit_column is not None:
             raise DataError("To simulate, background= must be a PiecewiseHazard or a LifeTable.")
-        schedules = background_hazard.schedules(_complete_columns(as_at(frame, 0.0), background_hazard.rates.columns))
+        schedules = background_hazard.schedules(
+            _complete_columns(with_paths_at(frame, 0.0), background_hazard.rates.columns)
+        )
     index, starts = periods.by_row()
     if np.any(predictors["cure"][index] != predictors["cure"][index[0]]):
         raise DataError("Who is cured is settled at time 0, so a covariate of cure= can't follow a path.")
@@ -157,7 +159,7 @@ def simulate_from(
     used = _complete_columns(frame, needed)
     draw = _with_new_groups(ensemble, position, used, rng)
     target = Target(used, weights=None, all_cause=False, group="known", is_fitted=newdata is None)
-    schedules = draw.spec.arguments.schedules(as_at(used, 0.0))
+    schedules = draw.spec.arguments.schedules(with_paths_at(used, 0.0))
     lifetimes = Lifetimes(replace(ensemble, parts=(draw,)), target, [schedules])
     study = _run_study(frame, lifetimes.under(position), censoring, follow_up, entry, rng)
     for wrapper in ensemble.wrappers:
@@ -208,7 +210,7 @@ def _as_start_stop(study: pd.DataFrame, entry: str | None) -> pd.DataFrame:
     time = study["time"].to_numpy()
     entered = np.zeros(len(study)) if entry is None else numbers(select(study, [entry])[entry])
     periods = periods_of(study.drop(columns=["time", "event"]), ())
-    seen, outcome = along_periods(
+    seen, outcome = split_by_period(
         periods, Outcome(entered, time, np.where(study["event"], time, np.inf), np.ones(len(study)))
     )
     rows = periods.frame.iloc[seen].reset_index(drop=True)

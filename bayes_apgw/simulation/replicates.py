@@ -36,7 +36,7 @@ def predictive_lifetimes(ensemble: Ensemble, rng: np.random.Generator) -> np.nda
     spec = ensemble.spec
     lifetimes = _fitted_lifetimes(ensemble, spec.subjects)
     by_subject = [lifetimes.under(position)(spec.subjects.outcome.entry, rng) for position in range(ensemble.size)]
-    return np.array(by_subject)[:, spec.rows.units()]
+    return np.array(by_subject)[:, spec.rows.subject_numbers()]
 
 
 def copies_by_weight(outcome: Outcome) -> np.ndarray:
@@ -51,7 +51,7 @@ def copies_by_weight(outcome: Outcome) -> np.ndarray:
     return np.repeat(np.arange(len(weights)), weights.astype(int))
 
 
-def along_periods(periods: Periods, outcome: Outcome) -> tuple[np.ndarray, Outcome]:
+def split_by_period(periods: Periods, outcome: Outcome) -> tuple[np.ndarray, Outcome]:
     """Split each subject's outcome into one for each period of constant covariates in which the subject was at risk.
 
     ``outcome`` has one entry for each subject. Returns the positions in ``periods`` of the periods at risk, and an
@@ -131,7 +131,7 @@ class Replicator:
 
         A subject has one row for each period of constant covariates in which it was at risk.
         """
-        seen, by_row = along_periods(self._periods, outcome)
+        seen, by_row = split_by_period(self._periods, outcome)
         owner = self._periods.owner[seen]
         schedules = self._schedules
         return self._template.take(seen).with_outcome(
@@ -232,7 +232,7 @@ def replicate_curves(
     spec = ensemble.spec
     replicator = Replicator(spec)
     in_stratum = {label: np.isin(replicator.first_rows, positions) for label, positions in strata.items()}
-    subject_of_row = spec.rows.units()
+    subject_of_row = spec.rows.subject_numbers()
     for label, positions in strata.items():
         if not np.isin(spec.subjects.first[subject_of_row[positions]], positions).all():
             raise DataError(

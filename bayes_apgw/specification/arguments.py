@@ -89,7 +89,7 @@ class Arguments(OutcomeColumns):
             raise DataError("external= must be a SurvivorCounts, an Opinion, or a list of them.")
 
     def _check_combinations(self) -> None:
-        held = self.held
+        held = self.fixed_links
         groups = self.groups or {}
         if "tau" in held and self.time_scale != "auto":
             raise DataError("time_scale= and a fixed phi or tau both set the time scale. Give one of them.")
@@ -118,7 +118,7 @@ class Arguments(OutcomeColumns):
                 raise DataError(f"joint_entry= can't be used with {name}=. Leave one of them out.")
 
     @property
-    def held(self) -> dict[str, float]:
+    def fixed_links(self) -> dict[str, float]:
         """The value of each component that ``fixed=`` holds constant, on the scale of its linear predictor.
 
         For example, ``fixed={"kappa": 0}`` gives ``{"nu": 0.0}``.
@@ -141,7 +141,7 @@ class Arguments(OutcomeColumns):
 
         If neither ``tau`` nor ``beta`` has a formula, ``tau`` gets an intercept, or ``beta`` does if ``tau`` is fixed.
         """
-        held = self.held
+        held = self.fixed_links
         formulas = {name: getattr(self, name) for name in COMPONENTS}
         if self.tau is None and self.beta is None:
             formulas["beta" if "tau" in held else "tau"] = "1"

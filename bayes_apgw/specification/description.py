@@ -27,7 +27,7 @@ def time_scale_text(spec: Specification) -> str:
     text = f"Time scale: {time_scale:.5g}"
     if arguments.time_unit:
         text += " " + (arguments.time_unit.removesuffix("s") if time_scale == 1 else arguments.time_unit)
-    if "tau" in arguments.held:
+    if "tau" in arguments.fixed_links:
         text += " (from fixed=)"
     elif arguments.time_scale == "auto":
         text += " (the median event time)"

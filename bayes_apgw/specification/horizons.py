@@ -13,7 +13,7 @@ import pandas as pd
 from ..coding.rows import Rows
 from ..coding.structure import Structure
 from ..common.inputs import Level
-from ..data.covariate_path import as_at
+from ..data.covariate_path import with_paths_at
 from ..data.covariates import level_codes, levels_of
 from ..nonparametric.estimators import survival_curve
 from ..nonparametric.horizon import expected_survival, follow_up_window
@@ -97,7 +97,7 @@ class Horizons:
         A covariate that changes over time counts at its final value. A row that is in no group gets the group with the
         earliest horizon of all.
         """
-        return self._highest_group(as_at(frame, np.inf), [-group.end for group in self.each])
+        return self._highest_group(with_paths_at(frame, np.inf), [-group.end for group in self.each])
 
     def ends(self, frame: pd.DataFrame) -> np.ndarray:
         """The horizon of each row of ``frame``: the earliest end of follow-up among the groups that it belongs to."""
@@ -126,7 +126,7 @@ class Horizons:
     def starts(self, frame: pd.DataFrame) -> np.ndarray:
         """The time at which follow-up starts for each row of ``frame``: the latest start among its groups at time 0."""
         starts = [group.start for group in self.each]
-        return np.array(starts)[self._highest_group(as_at(frame, 0.0), starts)]
+        return np.array(starts)[self._highest_group(with_paths_at(frame, 0.0), starts)]
 
     def late_shares(self, frame: pd.DataFrame) -> np.ndarray:
         """For each row of ``frame``, the largest `Horizon.late_share` among its groups, with NaN counted as 0.
@@ -134,7 +134,7 @@ class Horizons:
         That is the share of a survival curve's fall that came in the second half of follow-up.
         """
         shares = [float(np.nan_to_num(group.late_share)) for group in self.each]
-        return np.array(shares)[self._highest_group(as_at(frame, np.inf), shares)]
+        return np.array(shares)[self._highest_group(with_paths_at(frame, np.inf), shares)]
 
     def _highest_group(self, frame: pd.DataFrame, by_group: list[float]) -> np.ndarray:
         """For each row of ``frame``, the position in `each` of its follow-up group with the highest value.
@@ -148,7 +148,7 @@ class Horizons:
         return result
 
 
-class FollowedRows:
+class FollowUpMeasurer:
     """Measures the follow-up of any subset of a study's rows, from the data alone and without a fitted model.
 
     ``overall`` is the `Horizon` of the whole study.
@@ -156,7 +156,7 @@ class FollowedRows:
 
     def __init__(self, rows: Rows, arguments: Arguments) -> None:
         self._outcome = rows.outcome
-        subject_of_row = rows.units()
+        subject_of_row = rows.subject_numbers()
         last_exit = np.zeros(subject_of_row.max() + 1)
         np.maximum.at(last_exit, subject_of_row, rows.outcome.last_seen)
         self._has_later_row = rows.outcome.last_seen < last_exit[subject_of_row]
@@ -203,7 +203,7 @@ class FollowedRows:
 
 def find_horizons(rows: Rows, structure: Structure, arguments: Arguments) -> Horizons:
     """Divide a study's rows into follow-up groups, and measure the follow-up of each group and of the whole study."""
-    followed = FollowedRows(rows, arguments)
+    followed = FollowUpMeasurer(rows, arguments)
     return Horizons(followed.overall, tuple(followed.horizon(*group) for group in _follow_up_groups(rows, structure)))
 
 

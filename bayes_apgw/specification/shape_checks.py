@@ -1,7 +1,6 @@
 """A check that priors on the median or the cure proportion haven't narrowed the priors of the shape parameters."""
 
-import numpy as np
-
+from ..common.streams import unnamed_stream
 from ..errors import AssumptionWarning, warn
 from .specification import Specification
 
@@ -17,7 +16,7 @@ def warn_of_narrowed_shapes(before: Specification, after: Specification) -> None
 
     The two specifications are of one model, before and after priors were made from the user's stated intervals.
     """
-    prior_sds = [spec.prior.sample(_DRAWS, np.random.default_rng(0)).std(axis=0) for spec in (before, after)]
+    prior_sds = [spec.prior.sample(_DRAWS, unnamed_stream(0)).std(axis=0) for spec in (before, after)]
     for name in ("alpha", "nu"):
         if name not in after.structure.designs:
             continue

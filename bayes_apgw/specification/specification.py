@@ -177,7 +177,7 @@ def _covariates(formulas: dict[str, str], arguments: Arguments) -> list[str]:
 
 def _structure(designs: dict[str, Design], frame: pd.DataFrame, outcome: Outcome, arguments: Arguments) -> Structure:
     """The model's `Structure`: the fitted formulas in ``designs``, with the time scale, offsets and groupings."""
-    held = arguments.held
+    held = arguments.fixed_links
     if "tau" in held:
         time_scale = math.exp(-held["tau"])
     elif arguments.time_scale == "auto":

@@ -6,7 +6,7 @@ from ..coding.facts import varying_columns
 from ..coding.rows import Rows
 from ..coding.structure import Structure
 from ..data.table import refuse
-from ..errors import with_remedy, AssumptionWarning, DataError, listing, warn
+from ..errors import AssumptionWarning, DataError, listing, warn, with_remedy
 from .arguments import Arguments
 
 # Late entry biases a frailty model mainly when its groups are small. In a group of at least this many subjects, the
@@ -45,9 +45,11 @@ def unseen_history(rows: Rows, structure: Structure, affected: str) -> list[str]
     if not unknown or np.mean(first.outcome.entry > 0) <= _NEGLIGIBLE_LATE_SHARE:
         return []
     return [
-        with_remedy(f"Column {listing(unknown)} changes over time, and subjects who enter late are taken to have had their "
-        f"first value since time 0. If they hadn't, {affected} is biased.",
-        "Give their history as earlier rows, from time 0 to entry, with a weight of 0 in weights=.")
+        with_remedy(
+            f"Column {listing(unknown)} changes over time, and subjects who enter late are taken to have had their "
+            f"first value since time 0. If they hadn't, {affected} is biased.",
+            "Give their history as earlier rows, from time 0 to entry, with a weight of 0 in weights=.",
+        )
     ]
 
 

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import xarray as xr
 
 from ..errors import WARNING_FILTERS, DataError, Message
-from ..prediction.target import widest
+from ..prediction.target import model_with_most_columns
 from ..prediction.wrapper import Wrapper
 from ..specification.specification import Specification
 from ..wrappers.forecast import Forecast
@@ -80,7 +80,7 @@ def _require_wrappers_work_without_rows(contents: FileContents) -> None:
 def _widest_model(fitted: SavedFit | SavedAverage) -> Specification:
     """The specification of the fit or, for an average, of its model that reads most columns of the data."""
     fits = [fitted] if isinstance(fitted, SavedFit) else fitted.fits.values()
-    return widest([fit.posterior.spec for fit in fits])
+    return model_with_most_columns([fit.posterior.spec for fit in fits])
 
 
 def _average_tree(saved: SavedAverage, include_data: bool) -> xr.DataTree:

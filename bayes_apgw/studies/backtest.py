@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..assessment.overlays import fitted_curves, observed_groups
+from ..assessment.overlays import fitted_curves, observed_strata
 from ..assessment.strata import Strata
 from ..common.display import Displayed
 from ..common.inputs import plain_numbers
@@ -16,11 +16,11 @@ from ..common.labels import ByLevel, Colour, Styling
 from ..common.progress import progress
 from ..common.streams import unnamed_stream
 from ..data.outcome import Outcome
-from ..errors import paragraph, ConvergenceWarning, DataError, listing, unknown_name, warn
+from ..errors import ConvergenceWarning, DataError, listing, paragraph, unknown_name, warn
 from ..inference.nuts import sample
 from ..inference.posterior import Settings
 from ..nonparametric.estimators import at_risk, greenwood_sum, survival_curve
-from ..nonparametric.observed import ObservedGroups
+from ..nonparametric.observed import ObservedStrata
 from ..prediction.ensemble import Ensemble
 from ..specification.specification import Specification, respecify
 from ..wrappers.forecasting import forecast
@@ -86,7 +86,7 @@ class Backtest(Displayed):
     notes: tuple[str, ...]
     _refits: dict[float, ShortenedFit] = field(compare=False)
     _strata: Strata = field(compare=False)
-    _groups: ObservedGroups = field(compare=False)
+    _groups: ObservedStrata = field(compare=False)
 
     def plot(
         self,
@@ -153,7 +153,7 @@ def backtest(
     if reaches is None or not reaches.size or not np.all((reaches > 1) & (reaches < np.inf)):
         raise DataError(f"reach= must be one or more numbers above 1, such as 2.5, not {reach!r}.")
     _require_plain_follow_up(spec)
-    groups = observed_groups(spec, strata)
+    groups = observed_strata(spec, strata)
     horizon = judging_horizon(groups.outcomes)
 
     refits = {}
@@ -250,7 +250,7 @@ def refit_up_to(spec: Specification, cut: float, settings: Settings) -> Shortene
 
 
 def _lines(
-    reach: float, refit: ShortenedFit, strata: Strata, groups: ObservedGroups, horizon: float
+    reach: float, refit: ShortenedFit, strata: Strata, groups: ObservedStrata, horizon: float
 ) -> list[dict[str, object]]:
     """The lines of `Backtest.table` for one reach: the scores of the plain fit, and then of its forecast."""
     lines = []

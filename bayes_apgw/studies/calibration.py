@@ -13,7 +13,7 @@ from scipy import stats
 from ..common.display import Displayed
 from ..common.streams import unnamed_stream
 from ..common.summaries import summarise
-from ..density.packing import net_totals, outside_log_density, total_log_likelihood
+from ..density.packing import net_cumulative_hazards, outside_log_density, total_log_likelihood
 from ..errors import DataError, listing, require_known
 from ..inference.nuts import sample
 from ..inference.posterior import Settings, unsampled
@@ -213,7 +213,7 @@ def _with_new_counts(
     spans = source.spans
     if spans is None or not isinstance(spans.known, Binomial) or not _is_replicated(source):
         return source
-    (cumulative_hazards,) = spans.totals(net_totals(spec.structure, source.rows, theta[None]))
+    (cumulative_hazards,) = spans.cumulative_hazards(net_cumulative_hazards(spec.structure, source.rows, theta[None]))
     counts = Binomial(spans.known.at_risk, spans.known.replicated(cumulative_hazards, rng))
     return replace(source, spans=replace(spans, known=counts))
 

@@ -15,7 +15,7 @@ from ..coding.facts import gather_facts
 from ..common.display import Displayed
 from ..common.progress import progress
 from ..common.streams import stream
-from ..density.packing import net_totals
+from ..density.packing import net_cumulative_hazards
 from ..errors import ConvergenceWarning, DataError, diverted_warnings, warn
 from ..inference.nuts import sample
 from ..inference.posterior import Posterior, Settings
@@ -116,7 +116,9 @@ def _compare_source(source: OutsideSource, spec: Specification, alone: Posterior
         return _compare_earlier_study(spec, alone, rng)
     outcome = source.rows.outcome
     places = [f"from time {start:g} to {stop:g}" for start, stop in zip(outcome.entry, outcome.time, strict=True)]
-    cumulative_hazards = source.spans.totals(net_totals(alone.spec.structure, source.rows, alone.flat))
+    cumulative_hazards = source.spans.cumulative_hazards(
+        net_cumulative_hazards(alone.spec.structure, source.rows, alone.flat)
+    )
     if isinstance(source.spans.known, Pooled):
         return _compare_opinion(source.spans.known, np.exp(-cumulative_hazards[:, 0]), places[0])
     return _compare_counts(source.spans.known, cumulative_hazards, places, rng)

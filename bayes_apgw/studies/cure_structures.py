@@ -27,7 +27,7 @@ def cure_structures(spec: Specification) -> dict[str, Candidate]:
 
     If fixed parameters make two structures the same model, only the first is kept, and it gets both their weights.
     """
-    if spec.arguments.held.get("nu", 0) < 0:
+    if spec.arguments.fixed_links.get("nu", 0) < 0:
         raise DataError("With kappa fixed below 0 there is always cure, and never by a mixture. Free kappa.")
     if spec.arguments.joint_entry:
         raise DataError("The average needs mixtures, and those can't have joint_entry=.")
@@ -47,7 +47,7 @@ def cure_structures(spec: Specification) -> dict[str, Candidate]:
 
 def _arguments(spec: Specification) -> dict[str, dict[str, object]]:
     """For each structure to average over, by name, the arguments of `Model` that replace the model's own."""
-    held = spec.arguments.held
+    held = spec.arguments.fixed_links
     formulas = spec.arguments.formulas
     effect = joined_formula(spec, *COMPONENTS)
     scales = scales_to_free(spec)

@@ -11,7 +11,7 @@ from ..common.cells import Cells
 from ..common.display import Displayed
 from ..common.labels import ByLevel, Colour, Styling
 from ..common.summaries import STATISTICS
-from ..errors import with_remedy, DataError
+from ..errors import DataError, with_remedy
 from ..prior.widths import can_widen
 from ..specification.description import time_scale_line
 from ..specification.specification import Specification
@@ -175,7 +175,11 @@ def _priors_left_alone(spec: Specification) -> list[str]:
     labels = [spec.structure.labels[k] for k, description in spec.prior.own.items() if not can_widen(description)]
     if not labels:
         return []
-    return [with_remedy(f"The priors of {', '.join(labels)} have no width to change, and were left alone.", "Use vary_priors().")]
+    return [
+        with_remedy(
+            f"The priors of {', '.join(labels)} have no width to change, and were left alone.", "Use vary_priors()."
+        )
+    ]
 
 
 def _candidates(spec: Specification) -> tuple[dict[str, Candidate], list[str]]:

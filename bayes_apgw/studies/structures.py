@@ -54,7 +54,7 @@ def cure_formula(spec: Specification, formula: str) -> str:
     """
     if not (spec.facts.varying or spec.structure.cuts):
         return formula
-    return parse(quote_columns(formula, spec.structure.covariates)).steady_part(spec.facts.varying)
+    return parse(quote_columns(formula, spec.structure.covariates)).time_constant_formula(spec.facts.varying)
 
 
 def scales_to_free(spec: Specification) -> list[str]:
@@ -63,7 +63,7 @@ def scales_to_free(spec: Specification) -> list[str]:
     With kappa fixed at 1 the model is a Weibull, whose two scales can't be told apart. The result is then only those
     that the model already estimates.
     """
-    held = spec.arguments.held
+    held = spec.arguments.fixed_links
     if math.isclose(held.get("nu", 0.0), math.log(2)):
         return [name for name in ("tau", "beta") if name in spec.structure.designs]
     return [name for name in ("tau", "beta") if name not in held]
@@ -72,7 +72,7 @@ def scales_to_free(spec: Specification) -> list[str]:
 def _other_scales(spec: Specification) -> _Changes:
     """The variants that change the time scale, which scales are estimated, or where the scales' covariates act."""
     structure = spec.structure
-    held = spec.arguments.held
+    held = spec.arguments.fixed_links
     formulas = spec.arguments.formulas
     scales = [name for name in ("tau", "beta") if name in formulas]
     effect = joined_formula(spec, "beta", "tau")
@@ -114,7 +114,7 @@ def _other_cures(spec: Specification) -> _Changes:
         if "nu" in formulas:  # Without a mixture, the cure proportion depends only on beta and nu.
             changes["cure from kappa < 0"] = no_cure if host == "beta" else plain | {"nu": formulas["cure"]}
         changes[NO_CURE] = no_cure_free_scales
-    elif spec.arguments.held.get("nu", 0) >= 0:
+    elif spec.arguments.fixed_links.get("nu", 0) >= 0:
         if structure.allows_cure:
             changes[NO_CURE] = no_cure_free_scales
         if not spec.arguments.joint_entry:
@@ -147,7 +147,7 @@ def six_structures(spec: Specification, table: pd.DataFrame, effect: str | None)
     fewer than six if a component is fixed or the model is a mixture. By default ``effect`` is the model's first formula
     that has covariates. ``table`` has the fitted rows, with any further columns that ``effect`` needs.
     """
-    held = spec.arguments.held
+    held = spec.arguments.fixed_links
     if not effect:
         with_covariates = [name for name, design in spec.structure.designs.items() if design.has_covariates]
         if not with_covariates:

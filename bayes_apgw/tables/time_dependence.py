@@ -75,8 +75,8 @@ def _prob_rising(posterior: Posterior, term: str) -> float:
     slopes = _slopes(posterior, term)
     step = _LARGEST_CHANGE / max(np.abs(values).max() for values in slopes.values())
     moved = predictors | {name: predictors[name] + step * values[:, None] for name, values in slopes.items()}
-    at_means = structure.steady_curve(predictors)
-    increased = structure.steady_curve(moved)
+    at_means = structure.constant_predictor_curve(predictors)
+    increased = structure.constant_predictor_curve(moved)
 
     cum_hazards = _cum_hazards_early_and_late(at_means, spec.horizons.overall.start, spec.horizons.overall.end)
     times = at_means.time_at(cum_hazards)

@@ -11,7 +11,7 @@ from ..caveats.assumptions import AVERAGE, NOTABLE_SHARE_ALIVE
 from ..common.streams import stream
 from ..curves.forecast import Drift, ForecastCurve
 from ..curves.population import Population
-from ..data.covariate_path import as_at, path_columns, periods_of
+from ..data.covariate_path import path_columns, periods_of, with_paths_at
 from ..errors import DataError, with_remedy
 from ..prediction.answer import Answer, Measure
 from ..prediction.batch import Batch
@@ -93,7 +93,7 @@ class Forecast(Wrapper):
         Each level of each factor has a standard normal number, and a row gets the sum for its levels. So the drift of a
         contrast between two levels doesn't depend on which other factors are in the model.
         """
-        frame = as_at(batch.frame, np.inf)
+        frame = with_paths_at(batch.frame, np.inf)
         slopes = np.zeros((len(batch.positions), 1))
         for column, fitted_levels in self.horizons.levels.items():
             # All values of this factor that weren't in the fitted data count as one more level.
@@ -124,7 +124,7 @@ class Forecast(Wrapper):
         """The extra figure for the caveat on a lifetime mean: the share still event-free beyond the tested times."""
 
         def alive_beyond_the_tests(population: Population, values: np.ndarray) -> np.ndarray:
-            return population.survival_at_own(TESTED_REACH * population.horizons)
+            return population.survival_at_member_times(TESTED_REACH * population.horizons)
 
         return {"untested": alive_beyond_the_tests} if quantity.lifelong else {}
 

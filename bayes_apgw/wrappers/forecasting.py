@@ -75,9 +75,11 @@ def _caveats(ensemble: Ensemble) -> list[str]:
     caveats: list[str] = []
     if np.median(np.concatenate([_late_rise(part, end) for part in ensemble.parts])) > _STEEP_RISE:
         caveats.append(
-            with_remedy("The fitted hazard is still rising steeply when follow-up ends, and a forecast damps that. If the "
-            "cause is ageing or wear, the forecast overstates survival.",
-            "Predict from the fit itself, or put ageing in background=.")
+            with_remedy(
+                "The fitted hazard is still rising steeply when follow-up ends, and a forecast damps that. If the "
+                "cause is ageing or wear, the forecast overstates survival.",
+                "Predict from the fit itself, or put ageing in background=.",
+            )
         )
     for source in ensemble.spec.outside_sources:
         is_study = source.spans is None and source.stored_rows is not None and source.has_weight
@@ -100,7 +102,7 @@ def _late_rise(part: Draws, horizon: float) -> np.ndarray:
     """
     structure = part.spec.structure
     means = {name: values[None] for name, values in part.spec.facts.means.items()}
-    curve = structure.steady_curve(structure.predictors(part.theta, means, {}))
+    curve = structure.constant_predictor_curve(structure.predictors(part.theta, means, {}))
     end = np.array([horizon])
     late_mean = (curve.cumulative_hazard(end) - curve.cumulative_hazard(end / 2)) / (end / 2)
     return np.nan_to_num(curve.hazard(end) / late_mean).ravel()

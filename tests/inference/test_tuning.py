@@ -8,8 +8,8 @@ import bayes_apgw as apgw
 from bayes_apgw.inference import geometry, nuts
 from bayes_apgw.inference.log_density import LogDensity
 from bayes_apgw.inference.nutpie_bridge import Trace
-from tests.examples import evenly_spread
 from bayes_apgw.inference.tuning import best_tuning
+from tests.examples import evenly_spread
 
 
 @pytest.fixture(scope="module")

@@ -32,8 +32,8 @@ def test_distance_is_kolmogorovs():
 
 
 def test_a_heavy_tail_hides_no_move(melanoma_fit):
-    study = melanoma_fit._study(lambda fit: fit.time_to_cure({"treatment": 0}))
-    changed = quick_fit(melanoma_fit.model.update(time_scale=0.4))._study(
+    study = melanoma_fit._original_estimate(lambda fit: fit.time_to_cure({"treatment": 0}))
+    changed = quick_fit(melanoma_fit.model.update(time_scale=0.4))._original_estimate(
         lambda fit: fit.time_to_cure({"treatment": 0})
     )
     fitted, moved = (study.lines("", VariantEstimate(each.base_figures, True, "")) for each in (study, changed))
@@ -62,7 +62,7 @@ def test_a_uniform_prior_is_widened_too(melanoma):
     model = apgw.Model(
         melanoma, time="time", event="event", beta="treatment", time_scale=1, priors={"nu": pz.Uniform(-0.5, 0.5)}
     )
-    study = quick_fit(model)._study(lambda fit: fit.cure({"treatment": 0}))
+    study = quick_fit(model)._original_estimate(lambda fit: fit.cure({"treatment": 0}))
     variant = other_widths(study, {"wider": 2})["wider"].to_refit
     assert variant.prior.own[3] == describe(pz.Uniform(-1, 1))
     assert study.base_figures["mean"].item() == pytest.approx(0.10, abs=0.01)
@@ -75,7 +75,7 @@ def test_borrowing_is_named_and_varied_apart_from_the_priors(melanoma):
     earlier = apgw.priors.PowerPrior(melanoma[1::2], 0.5)
     fit = quick_fit(apgw.Model(melanoma[::2], time="time", event="event", beta="treatment", borrow=earlier))
     assert "an earlier study, to the power 0.5" in repr(fit)
-    study = fit._study(lambda fit: fit.coefficient("beta[treatment]"))
+    study = fit._original_estimate(lambda fit: fit.coefficient("beta[treatment]"))
     narrower = other_widths(study, {"narrower": 0.5})["narrower"].reweighted
     assert narrower.figures["sd"].item() == pytest.approx(study.base_figures["sd"].item(), rel=0.05)
     weights = {
