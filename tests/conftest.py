@@ -18,6 +18,7 @@ def pytest_report_header():
     return f"SEED_SHIFT: {SEED_SHIFT}"
 
 
+@pytest.hookimpl(tryfirst=True)  # Hypothesis reads its seed in a hook of the same name.
 def pytest_configure(config):
     if SEED_SHIFT:
         config.option.hypothesis_seed = SEED_SHIFT

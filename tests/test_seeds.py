@@ -107,27 +107,26 @@ def test_a_shift_changes_data_draws_and_seeds_in_text(monkeypatch):
     assert seeds.shifted(1) == 1
 
 
-PRINTS_WHAT_IT_DRAWS = """
-from hypothesis import given, strategies as st
+UNDER_A_SHIFT_OF_3 = """
+import numpy as np
+from hypothesis import given, seed, strategies as st
 from tests.examples import arms
 
-def test_it():
-    numbers = []
-    given(st.integers())(lambda number: numbers.append(number))()
-    print("\\nHypothesis:", numbers, "\\nData:", arms(3)["z"].tolist())
+def test_hypothesis():
+    by_default, by_hand = [], []
+    given(st.integers())(lambda number: by_default.append(number))()
+    seed(3)(given(st.integers())(lambda number: by_hand.append(number)))()
+    assert by_default == by_hand
+
+def test_data():
+    assert arms(3)["z"].tolist() == np.random.default_rng(3000).normal(size=3).tolist()
 """
 
 
 @pytest.mark.long
 def test_the_variable_reaches_the_header_the_data_and_hypothesis(tmp_path):
-    (tmp_path / "test_it.py").write_text(PRINTS_WHAT_IT_DRAWS, encoding="utf-8")
-
-    def drawn_under(shift):
-        command = [sys.executable, "-m", "pytest", "-s", "-p", "tests.conftest", tmp_path]
-        output = subprocess.check_output(command, cwd=ROOT, env=os.environ | {"SEED_SHIFT": str(shift)}, text=True)
-        assert f"SEED_SHIFT: {shift}\n" in output
-        return [line for line in output.splitlines() if line.startswith(("Hypothesis:", "Data:"))]
-
-    plain, moved, again = drawn_under(0), drawn_under(3), drawn_under(3)
-    assert len(set(plain + moved)) == 4
-    assert moved == again
+    (tmp_path / "test_shifted.py").write_text(UNDER_A_SHIFT_OF_3, encoding="utf-8")
+    command = [sys.executable, "-m", "pytest", "-p", "tests.conftest", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | {"SEED_SHIFT": "3"}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert "SEED_SHIFT: 3\n" in done.stdout

@@ -61,7 +61,7 @@ def test_standardising_gives_the_population_at_time_0(selected):
     assert landmark.summary()["mean"].item() == pytest.approx(
         population_survival(5) / population_survival(2), abs=4 * 0.0065
     )
-    (plotted,) = fitted_curves(selected._ensemble, selected._strata(None), "survival", np.array([3.0])).values()
+    (plotted,) = fitted_curves(selected._ensemble, selected._strata([]), "survival", np.array([3.0])).values()
     assert plotted.mean() == pytest.approx(estimate.summary()["mean"].item(), abs=0.005)
 
 
@@ -125,8 +125,9 @@ def test_a_frailty_is_conditioned_on_the_groups_survival_to_entry_when_asked():
     fit = model.update(joint_entry=True).fit(500, chains=2, tune=200, random_seed=shifted(1), progressbar=False)
     assert fit.diagnostics.r_hat < 1.05
     estimate = fit.survival({"x": 0}, 5)
+    # Without joint entry the estimate is about 0.15 too high, which is over 6 of that fit's posterior SDs.
     assert_holds(estimate, marginal_survival(0.2, 1, 5))
-    assert estimate.summary()["upper"].item() < 0.48
+    assert estimate.summary()["sd"].item() < 0.05
     with pytest.raises(apgw.DataError, match="can't be used with cure="):
         model.update(joint_entry=True, cure="1")
 

@@ -34,6 +34,13 @@ def _with_every_group(fit):
     return fit.add_posterior_predictive(random_seed=shifted(1))
 
 
+def _ratio_by_row(fit, quantity):
+    # The released ratio of quantiles has `prob_infinite`, which appears only if a draw is infinite. At the median
+    # that is a matter of luck, but the third quartile is never reached in many draws.
+    point = {"q": 0.75} if quantity == "quantile" else {}
+    return fit.contrast(quantity, "treatment", (0, 1), "ratio", {"centre": ["a"]}, **point)
+
+
 # Each of these is applied to every quantity.
 PREDICTIONS = {
     "rows": lambda e, name: getattr(e.short_fit, name)(),
@@ -41,7 +48,7 @@ PREDICTIONS = {
     "by_level": lambda e, name: getattr(e.short_fit, name)(by="treatment"),
     "background": lambda e, name: getattr(e.full_fit, name)(NEW_ROWS, group="new"),
     "difference": lambda e, name: e.short_fit.contrast(name, "treatment", (0, 1)),
-    "ratio_by_row": lambda e, name: e.full_fit.contrast(name, "treatment", (0, 1), "ratio", {"centre": ["a"]}),
+    "ratio_by_row": lambda e, name: _ratio_by_row(e.full_fit, name),
 }
 
 RESULTS = {

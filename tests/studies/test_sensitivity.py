@@ -1,3 +1,5 @@
+import re
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -24,11 +26,15 @@ def test_melanoma_cure_moves_with_the_structure_and_not_the_priors(melanoma_fit)
     assert table.loc["both scales free", "mean"] == pytest.approx(0.1331, abs=4.5 * 0.113 / np.sqrt(2000))
     assert table.loc["cure ruled out", "upper"] == 0
     assert table.loc[table["analysis"] == "structure", "elpd"].notna().all()
-    before, after = table.loc[["as fitted", "both scales free"], "mean"]
+    means = found.table.pivot_table("mean", "estimate", "variant")[["as fitted", "both scales free"]]
     text = " ".join(found.sentences)
     assert "barely moves with the priors' scales" in text
     assert "moves a lot with the model's structure" in text
-    assert f"With both scales free it goes from {before:.3g} to {after:.3g}" in text
+    # The sentence is about the arm that moves furthest, and the two arms move about as far.
+    before, after, arm = re.search(
+        r"With both scales free it goes from (\S+) to (\S+) \(.*?\) for (.*?);", text
+    ).groups()
+    assert [before, after] == [f"{mean:.3f}" for mean in means.loc[arm]]
     assert "conflict" not in text
     # Without cure but with a free time scale, the model fits as well.
     assert "the data don't establish cure" in text
