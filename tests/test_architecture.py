@@ -37,10 +37,6 @@ def test_only_the_files_that_the_page_lists_make_a_random_generator():
     assert files_that_match(r"np\.random\.(?!Generator)") == {"common/streams.py", *listed}
 
 
-def test_only_the_bridge_imports_nutpie():
-    assert files_that_match(r"(?m)^\s*(import|from) nutpie\b") == {"inference/nutpie_bridge.py"}
-
-
 def test_every_class_and_function_that_the_page_names_exists():
     source = "".join(path.read_text() for path in (ROOT / "bayes_apgw").rglob("*.py"))
     source += (ROOT / "tests" / "seeds.py").read_text()

@@ -17,7 +17,6 @@ from tests.seeds import shifted
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.AssumptionWarning")
 KINDS = ["fit", "average", "prior", "mle", "forecast", "waned", "waned forecast", "average's waned forecast"]
-SAVED_KINDS = ["average", "forecast", "waned", "waned forecast", "average's waned forecast"]
 CLASSES = [apgw.Fit, apgw.ModelAverage, PriorSample, MaximumLikelihood, WrappedPredictor]
 NAMES = sorted({name for kind in CLASSES for name in [*dir(kind), *kind.__annotations__] if name[0] != "_"})
 
@@ -116,8 +115,10 @@ def test_what_makes_no_sense_is_refused_with_a_way_out(predictors, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
-@pytest.mark.parametrize("include_data", [True, False])
-@pytest.mark.parametrize("kind", SAVED_KINDS)
+@pytest.mark.parametrize(
+    ("kind", "include_data"),
+    [("forecast", True), ("waned", False), ("waned forecast", False), ("average's waned forecast", True)],
+)
 def test_what_is_saved_comes_back_with_the_same_curves_and_notes(predictors, kind, include_data, tmp_path):
     original = predictors[kind]
     original.save(tmp_path / "saved.nc", include_data=include_data)

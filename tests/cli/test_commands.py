@@ -231,3 +231,13 @@ def test_a_published_life_table_waning_and_cycles(run, melanoma, tmp_path):
     assert run(f"cycles {tmp_path / 'fit.nc'} {cycles} {waning}").code == 0
     wanted = waned.cycles("treatment", length=0.5, until=8, draws=5).to_frame()
     assert pd.read_csv(tmp_path / "cycles.csv")["transition"].to_numpy() == pytest.approx(wanted["transition"])
+
+
+def test_a_saved_forecast_predicts_as_the_flag_does_and_is_refused_where_a_fit_is_needed(run, saved, melanoma_fit):
+    melanoma_fit.forecast().save("forecast.nc")
+    assert run("predict forecast.nc --times 20").out == run(f"predict {saved} --times 20 --forecast").out != ""
+    assert "a forecast already" in run("predict forecast.nc --times 20 --forecast").err
+    for line in ("sensitivity forecast.nc", "report forecast.nc --average --out report.html"):
+        result = run(line)
+        assert result.code == 2
+        assert "needs a file with one fit alone" in result.err

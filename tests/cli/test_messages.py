@@ -7,9 +7,11 @@ import pytest
 import bayes_apgw as apgw
 from bayes_apgw.cli import parser
 from bayes_apgw.cli.messages import for_shell
-from bayes_apgw.errors import Message, message_of, paragraph
+from bayes_apgw.errors import Message, message_of, paragraph, with_remedy
 from bayes_apgw.prediction.quantities import QUANTITIES
 from bayes_apgw.reading.source import option
+from bayes_apgw.storage import plain
+from bayes_apgw.studies.checkpoint import decode, encode
 
 
 @pytest.mark.parametrize(
@@ -79,3 +81,12 @@ def test_the_librarys_remedies_are_reworded_for_the_shell(melanoma, tmp_path):
     }
     for wording, action in errors.items():
         assert wording in shell_error(action)
+
+
+def test_a_remedy_stays_apart_from_its_finding_through_joining_pickling_and_saving():
+    message = "In arm A: " + with_remedy("It failed.", "Call " + Message("fit()", "the command fit") + ".")
+    joined = paragraph([message, "That matters."])
+    for again in (joined, pickle.loads(pickle.dumps(joined)), plain.loads(plain.dumps(joined)), decode(encode(joined))):
+        assert again == "In arm A: It failed. Call fit(). That matters."
+        assert (again.finding, again.remedy) == ("In arm A: It failed. That matters.", "Call fit().")
+        assert for_shell(again) == "In arm A: It failed. Call the command fit. That matters."

@@ -147,7 +147,7 @@ def test_the_manuals_recipe_gives_a_wrapper_that_simulates_saves_and_reports(mon
     with warnings.catch_warnings(action="ignore", category=apgw.ConvergenceWarning):
         fit = model.fit(20, chains=1, random_seed=shifted(1), progressbar=False)
         scenario = fit._with_ensemble(fit._ensemble.wrapped([Scenario(scale_the_treated)]))
-        monkeypatch.setitem(fit_file._WRAPPER_KINDS, Scenario.label, Scenario)
+        monkeypatch.setitem(fit_file._WRAPPER_CLASSES, Scenario.label, Scenario)
         scenario.save(tmp_path / "scenario.nc")
         loaded = apgw.load(tmp_path / "scenario.nc")
     assert_allclose(loaded.hazard({"x": 1}, 2).draws, fit.hazard({"x": 1}, 2).draws * np.exp(LOG_RATIO))

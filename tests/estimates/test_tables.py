@@ -88,6 +88,9 @@ def test_a_ratio_is_that_of_the_predictions(melanoma, component, name, quantity,
 @pytest.mark.parametrize(
     ("formulas", "kinds"),
     [
+        ({"beta": "2:age + treatment"}, {"beta[treatment]": "hazard ratio"}),
+        ({"beta": "C(sex):C(treatment)"}, {}),
+        ({"beta": "C(sex, contr.treatment(1))"}, {"beta[C(sex, contr.treatment(1))[T.0]]": "hazard ratio"}),
         ({"beta": "treatment + age", "alpha": "treatment"}, {"beta[age]": "hazard ratio"}),
         ({"beta": "treatment * age"}, {}),
         ({"beta": "age + I(age**2)"}, {}),

@@ -14,8 +14,9 @@ from bayes_apgw.inference import compiling, nutpie_bridge
 from bayes_apgw.inference.log_density import LogDensity
 from bayes_apgw.prior.preliz_bridge import FAMILIES, PARAMETERS, to_preliz
 from tests.examples import quick_fit
+from tests.seeds import shifted, with_shifted_seeds
 
-SECOND_PROCESS = """
+SECOND_PROCESS = with_shifted_seeds("""
 import preliz as pz, pytensor, pymc as pm, bayes_apgw as apgw
 from numba.core import event
 
@@ -28,7 +29,7 @@ with event.install_recorder("numba:run_pass") as recorder:
     fit = student.fit(random_seed=1, progressbar=False)
 print(sorted({record.data["qualname"] for _, record in recorder.buffer}))
 print(round(fit.summary().loc["beta[treatment]", "mean"], 1))
-"""
+""")
 
 
 @pytest.fixture
@@ -99,7 +100,7 @@ def test_every_family_is_sampled_from_the_disk_cache(part, melanoma_fit, melanom
         return to_preliz({"dist": family} | {name: values.get(name, 3) for name in PARAMETERS[family]})
 
     priors = {family: example(family) for family in FAMILIES[part::3]}
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     data = melanoma.assign(**{family: rng.normal(0, 0.1, len(melanoma)) for family in priors})
     model = melanoma_fit.model.update(data, beta=" + ".join(priors), priors={"beta": priors})
     assert_has_its_own_prior(model)

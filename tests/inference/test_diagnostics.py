@@ -3,11 +3,12 @@ import pytest
 from arviz_stats.base import array_stats
 
 from bayes_apgw.inference.diagnostics import convergence
+from tests.seeds import shifted
 
 
 @pytest.mark.parametrize(("chains", "length"), [(4, 200), (3, 101), (2, 10), (1, 101)])
 def test_the_figures_are_exactly_those_of_arviz(chains, length):
-    smooth, tied, constant, missing = draws = np.random.default_rng(0).normal(size=(4, chains, length))
+    smooth, tied, constant, missing = draws = np.random.default_rng(shifted(0)).normal(size=(4, chains, length))
     smooth[:] = smooth.cumsum(axis=1)
     tied[:] = tied.round()
     constant[:] = 1

@@ -18,6 +18,7 @@ from bayes_apgw.common.machine import usable_cores
 from bayes_apgw.inference import nutpie_bridge
 from bayes_apgw.inference.nutpie_bridge import nutpie_model, run_nuts
 from bayes_apgw.kernels.native import Native
+from tests.seeds import shifted
 
 SIZE = 3
 SETTINGS = {"draws": 500, "thinning": 1, "tune": 200, "chains": 2, "cores": 2, "seed": 1, "target_accept": 0.8}
@@ -127,5 +128,5 @@ def test_a_fit_asks_for_its_cores(cores, melanoma_fit, monkeypatch):
     asked = []
     sample = nutpie.sample
     monkeypatch.setattr(nutpie, "sample", lambda model, **kw: asked.append(kw["cores"]) or sample(model, **kw))
-    melanoma_fit.model.fit(random_seed=1, progressbar=False, cores=cores)
+    melanoma_fit.model.fit(random_seed=shifted(1), progressbar=False, cores=cores)
     assert asked == [cores or min(usable_cores(), 4)]

@@ -32,6 +32,7 @@ def test_a_forecasts_report_shows_its_own_numbers_and_none_for_cure(model, tmp_p
     assert "exactly right" not in page
 
 
+@pytest.mark.long
 def test_a_waned_report_has_the_waned_gain_and_claims_no_constant_ratio(model, tmp_path):
     with warnings.catch_warnings(action="ignore"):
         fit = model.update(background=BACKGROUND).fit(random_seed=shifted(1), **FEW_DRAWS)
@@ -46,6 +47,7 @@ def test_a_waned_report_has_the_waned_gain_and_claims_no_constant_ratio(model, t
     assert eval(call, {"fitted": fit}).mean(all_cause=True).draws.equals(waned.mean(all_cause=True).draws)
 
 
+@pytest.mark.long
 def test_a_conflict_and_a_backtest_have_their_place_and_saved_remedies_stay_folded(model, tmp_path):
     hopeful = model.update(external=apgw.Opinion(10, (0.7, 0.8), at={"treatment": 0}))
     hopeful.fit(random_seed=shifted(1), **FEW_DRAWS).save(tmp_path / "fit.nc")

@@ -98,3 +98,13 @@ def test_what_it_cannot_judge_is_refused(arguments, options, message):
     model = apgw.Model(every_kind(), **{"time": "time", "event": "event"} | arguments)
     with pytest.raises(apgw.DataError, match=message):
         model.backtest(**options)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
+def test_the_difference_is_named_in_the_order_in_which_it_is_taken(model, melanoma):
+    """The reference level here is the later of the two in alphabetical order."""
+    named = melanoma.assign(arm=melanoma["treatment"].map({0: "Obs", 1: "IFN"}))
+    result = model.update(named, beta="arm", reference={"arm": "Obs"}).backtest(2.5, draws=20, random_seed=shifted(1))
+    observed = result.table.drop_duplicates("group").set_index("group")["observed"]
+    assert observed["difference"] == observed["arm = IFN"] - observed["arm = Obs"]
+    assert "The difference is arm = IFN minus arm = Obs." in repr(result)
