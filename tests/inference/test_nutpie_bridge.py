@@ -21,7 +21,7 @@ from bayes_apgw.kernels.native import Native
 from tests.seeds import shifted
 
 SIZE = 3
-SETTINGS = {"draws": 500, "thinning": 1, "tune": 200, "chains": 2, "cores": 2, "seed": 1, "target_accept": 0.8}
+SETTINGS = {"draws": 500, "thinning": 1, "tune": 200, "chains": 2, "cores": 2, "seed": shifted(1), "target_accept": 0.8}
 SETTINGS |= {"in_single_steps": False, "progressbar": False}
 
 
