@@ -1,1 +1,1 @@
-"""Turns a `Specification` into a log density: as a packed vector for the kernels, or as a PyMC model."""
+"""Turns a model's data, formulas and priors into a log density: as input for the Numba loops, or as a PyMC model."""

@@ -1,6 +1,6 @@
-"""Packs a model's rows, structure and prior into the one vector that `kernels.likelihood.regression` reads.
+"""Packs a model's data, coefficient layout and prior into the one vector that `kernels.likelihood.regression` reads.
 
-The functions at the end call that kernel, to evaluate log-likelihoods for many draws.
+The functions at the end call that compiled function, to evaluate log-likelihoods for many draws.
 """
 
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ from ..specification.specification import Specification
 
 type Columns = dict[str, np.ndarray]
 
-# The slot of the kernel's scratch vector into which each of the `outcome_columns` is copied.
+# Where each outcome column (time, entry, weight and so on) is copied to in the compiled likelihood's working memory.
 _SLOTS = {
     "time": scratch.LOG_TIME,
     "kind": scratch.KIND,
@@ -52,16 +52,16 @@ _NOTHING = np.empty(0)
 
 
 class _Extras(NamedTuple):
-    """The options of a packed regression, and what is packed besides its rows.
+    """The options for packing a regression into a vector for the compiled likelihood, and what to pack besides rows.
 
     Attributes
     ----------
     pointwise
-        Whether the kernel is to give each row's log-likelihood in place of the gradient.
+        Whether to give each row's log-likelihood in place of the gradient.
     without_mixture
         Whether to leave out any cure fraction, so that the regression describes the uncured alone.
     is_reweighted
-        Whether the kernel will multiply the rows' weights by further factors. No rows are then merged or dropped, and
+        Whether the rows' weights will be multiplied by further factors. No rows are then merged or dropped, and
         the column of weights is kept even if they are all 1.
     prior, continues, before_entry, spans
         What goes into the `RegressionSections` of the same names, or None to leave that section empty.
@@ -76,7 +76,8 @@ class _Extras(NamedTuple):
     spans: np.ndarray | None = None
 
 
-# The options for the nested regressions ``history`` and ``before_entry``, which give the uncured's cumulative hazards.
+# The packing options for the auxiliary regressions that give the cumulative hazards of the uncured, over a subject's
+# earlier rows or before entry. They leave out the cure fraction, and keep every row separate.
 _UNCURED_ONLY = _Extras(without_mixture=True, is_reweighted=True)
 
 
@@ -104,10 +105,11 @@ def outcome_columns(rows: Rows) -> Columns:
 
 
 def _pack(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> np.ndarray:
-    """The packed vector of a regression on all the rows in ``parts``, one set of rows after another.
+    """The flat vector of data from which the compiled likelihood computes a regression on all the rows in ``parts``.
 
-    Every linear predictor must be constant within each row; `_pack_pieces` first cuts rows so that it is. Identical
-    rows are merged, unless ``extras`` needs them to stay separate.
+    ``parts`` are sets of rows, such as the study's and an earlier study's, and ``extras`` has the options and any
+    prior. Every linear predictor must be constant within each row; `_pack_pieces` first cuts rows so that it is.
+    Identical rows are merged, unless ``extras`` needs them to stay separate.
     """
     covariates, coefficient_columns = _covariate_columns(structure, parts)
     groups = {f"codes {name}": _concatenated([rows.codes[name] for rows in parts]) for name in structure.groups}
@@ -148,17 +150,18 @@ def _pack(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> np.nd
 
 
 def history_of(rows: Rows) -> Rows:
-    """The same rows without events, weights or background hazard.
+    """The same rows without events, weights or background hazard, for computing their cumulative hazards.
 
-    Each one's log-likelihood is then minus its net cumulative hazard from entry to its time.
+    Each one's log-likelihood is then minus the model's cumulative hazard from entry to its time.
     """
     return without_events(rows, rows.outcome.entry, rows.outcome.time, np.ones(len(rows)))
 
 
 def _pack_pieces(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> tuple[np.ndarray, list[Pieces]]:
-    """Cut the rows into pieces in which every linear predictor is constant, and pack those for the kernel.
+    """Cut the rows into pieces of time with constant linear predictors, and pack those for the compiled likelihood.
 
-    Returns the packed vector, and the `Pieces` of each set of rows in ``parts``.
+    ``parts`` are sets of rows, such as the study's and an earlier study's, and ``extras`` has the options and any
+    prior. Returns the flat vector of data, and the `Pieces` of each set.
     """
     carried = any(carries_hazard(structure, rows) for rows in parts)
     pieces = [pieces_of(structure, rows, carried) for rows in parts]
@@ -172,9 +175,9 @@ def _concatenated(arrays: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _needed_outcome_columns(parts: Sequence[Rows]) -> Columns:
-    """The `outcome_columns` of all the rows in ``parts``, without ``entry`` or ``upper`` if no row needs that column.
+    """The outcome's columns for all the sets of rows in ``parts``, without ``entry`` or ``upper`` if no row needs it.
 
-    The kernel skips the work for late entry and for interval censoring if it isn't given their columns.
+    The compiled likelihood skips the work for late entry and for interval censoring if it isn't given their columns.
     """
     by_part = [outcome_columns(rows) for rows in parts]
     columns = {name: _concatenated([part[name] for part in by_part]) for name in by_part[0]}
@@ -186,11 +189,11 @@ def _needed_outcome_columns(parts: Sequence[Rows]) -> Columns:
 
 
 def _covariate_columns(structure: Structure, parts: Sequence[Rows]) -> tuple[Columns, list[tuple[str, str | None]]]:
-    """The covariates' columns for the packed table, and which column each coefficient multiplies.
+    """The covariates' columns for all the sets of rows in ``parts``, and which column each coefficient multiplies.
 
-    A covariate that has the same values in several components is stored once. The list has a pair for each coefficient,
-    in the order of the parameter vector: the name of its component, and the key of its column, which is None for an
-    intercept.
+    A covariate that has the same values in several linear predictors is stored once. The list has a pair for each
+    coefficient, in the order of the parameter vector: the name of its linear predictor (such as "tau"), and the key of
+    its column, which is None for an intercept.
     """
     columns: Columns = {}
     coefficients: list[tuple[str, str | None]] = []
@@ -206,14 +209,15 @@ def _covariate_columns(structure: Structure, parts: Sequence[Rows]) -> tuple[Col
             columns[key] = values
             coefficients.append((name, key))
     if structure.shifts:
-        # An earlier study's shift of the baseline is the coefficient of a column that is 1 in that study's rows.
+        # An earlier study may have its own shift of an intercept. That shift is the coefficient of a column that is 1
+        # in the earlier study's rows.
         columns["shifted"] = _concatenated([np.full(len(rows), float(rows.shifted)) for rows in parts])
         coefficients += [(name, "shifted") for name in structure.shifts]
     return columns, coefficients
 
 
 def _group_term(structure: Structure, name: str) -> GroupTerm[int]:
-    """The record that says where the group effects of the component ``name`` lie in the parameter vector."""
+    """Where the group effects of the linear predictor ``name`` (such as "beta") lie in the parameter vector."""
     return GroupTerm(
         predictor=_PREDICTOR_POSITIONS[name],
         sd_position=structure.slices[f"{name}_sd"].start,
@@ -225,7 +229,8 @@ def _group_term(structure: Structure, name: str) -> GroupTerm[int]:
 def _in_blocks(columns: Sequence[np.ndarray]) -> np.ndarray:
     """The columns as one array with shape (blocks, columns, rows in a block), with zeros to fill the last block.
 
-    The kernel computes one block of rows at a time, so with this shape it reads memory in order.
+    The compiled likelihood computes one block of `scratch.BLOCK` rows at a time, so with this shape it reads memory in
+    order.
     """
     padding = -len(columns[0]) % scratch.BLOCK
     return np.stack([np.pad(values, (0, padding)).reshape(-1, scratch.BLOCK) for values in columns], axis=1)
@@ -249,16 +254,18 @@ def _merge_identical_rows(columns: Columns) -> Columns:
 
 
 def pack_posterior(spec: Specification) -> np.ndarray:
-    """The packed vector from which the kernel computes a model's log posterior density, apart from non-normal priors.
+    """The flat vector of data from which the compiled code computes a model's log posterior.
 
-    That density is the sum of the log-likelihood, the normal part of the log prior, the log density of the group
-    effects, the outside sources' terms and any correction for joint entry. The study's own rows get weight 0 if the
-    specification doesn't use their outcomes.
+    Priors that aren't normal are left out.
+
+    That log density is the sum of the log-likelihood, the normal part of the log prior, the log density of the group
+    effects, the terms of any earlier studies, survivor counts and opinions, and any correction for
+    ``joint_entry=True``. The study's own rows get weight 0 if ``spec`` says to ignore their outcomes.
     """
     study_rows = spec.rows if spec.uses_outcomes else spec.rows.to_the_power(0.0)
     parts = [study_rows, *(source.rows for source in spec.outside_sources if source.spans is None)]
-    # The kernel adds the group effects' density only if the prior has a row. An extra row of zeros makes sure that it
-    # has one, even if no prior is normal, and adds nothing to the density.
+    # The compiled code adds the group effects' density only if the matrix of normal priors has a row. An extra row of
+    # zeros makes sure that it has one, even if no prior is normal, and adds nothing to the density.
     prior = np.vstack([spec.prior.normal_rows, np.zeros(spec.prior.size + 1)])
     before_entry_rows = before_entry(spec.structure, spec.rows) if spec.arguments.joint_entry else None
     packed, _ = _pack_pieces(
@@ -268,7 +275,7 @@ def pack_posterior(spec: Specification) -> np.ndarray:
 
 
 def _pack_spans(spec: Specification) -> np.ndarray | None:
-    """The packed `SpanSections` of the model's survivor counts and opinions, or None if none of them has any weight."""
+    """A model's outside survivor counts and expert opinions as one flat vector, or None if none has any weight."""
     sources = [
         (source.rows, source.spans) for source in spec.outside_sources if source.spans is not None and source.has_weight
     ]
@@ -315,7 +322,7 @@ def _unweighted(rows: Rows) -> Rows:
 
 
 def pack_likelihood(structure: Structure, rows: Rows) -> np.ndarray:
-    """The packed vector from which the kernel computes the log-likelihood of ``rows`` alone, with no prior."""
+    """The flat vector of data from which the compiled code computes the log-likelihood of ``rows``, with no prior."""
     packed, _ = _pack_pieces(structure, [rows], _Extras())
     return packed
 
@@ -334,18 +341,19 @@ def pointwise_log_likelihood(structure: Structure, rows: Rows, theta: np.ndarray
 
 
 def net_cumulative_hazards(structure: Structure, spans: Rows, theta: np.ndarray) -> np.ndarray:
-    """The model's net cumulative hazard over each span of time, for each draw in ``theta``, with shape (draws, spans).
+    """The model's cumulative hazard over each span of time, without any background hazard, with shape (draws, spans).
 
-    ``spans`` has one row, without an event or any background hazard, for each span. The rows' weights are ignored.
+    ``theta`` has a parameter vector for each draw. ``spans`` has one row, without an event or any background hazard,
+    for each span. The rows' weights are ignored.
     """
     return np.maximum(-pointwise_log_likelihood(structure, _unweighted(spans), theta), 0.0)
 
 
 def outside_log_density(structure: Structure, source: OutsideSource, theta: np.ndarray) -> np.ndarray:
-    """The term that one outside source adds to the log prior, for each draw in ``theta``, with shape (draws,).
+    """The term that one source from outside the study adds to the log prior, for each draw in ``theta``.
 
     The term is the weighted log-likelihood of an earlier study or of survivor counts, or the weighted log density of an
-    opinion.
+    expert opinion. The result has shape (draws,).
     """
     if source.spans is None:
         return total_log_likelihood(structure, source.rows, theta)

@@ -1,4 +1,4 @@
-"""Builds an ordinary PyMC model from a `Specification`, for `Model.to_pymc`."""
+"""Builds an ordinary PyMC model from a model's data, formulas and priors (its `Specification`), for `Model.to_pymc`."""
 
 from collections.abc import Mapping
 
@@ -27,7 +27,7 @@ from .packing import history_of, outcome_columns
 
 
 def build_pymc_model(spec: Specification) -> pm.Model:
-    """A PyMC model with the specification's priors, likelihood and outside sources."""
+    """A PyMC model with the priors and likelihood of ``spec``, and any earlier studies, counts or expert opinions."""
     structure = spec.structure
     with pm.Model(coords=structure.coords | {ROW_DIM: np.arange(len(spec.rows))}) as model:
         for name in structure.designs:
@@ -47,7 +47,7 @@ def build_pymc_model(spec: Specification) -> pm.Model:
 
 
 def _outside_term(model: pm.Model, structure: Structure, source: OutsideSource) -> TensorVariable:
-    """The term that one outside source adds to the model's log density, with the source's weights applied."""
+    """The weighted term that an earlier study, survivor counts or an expert opinion adds to the model's log density."""
     rows = source.rows
     variables = _predictor_variables(model, structure) | {
         f"{name}_shift": model[f"{name}_shift"] for name in structure.shifts
@@ -76,7 +76,8 @@ def _predictor_variables(model: pm.Model, structure: Structure) -> dict[str, Ten
 def _add_statements(model: pm.Model, structure: Structure, statements: Statements) -> None:
     """Add a potential for each prior that is stated on a derived quantity, such as the median or the cure proportion.
 
-    Each potential is the quantity's log prior density, plus its part of the log Jacobian determinant.
+    Each such prior replaces that of one intercept. Its potential is the quantity's log prior density, plus its part of
+    the log Jacobian determinant of the change from intercepts to quantities.
     """
 
     def log_prior(name: str, x: TensorVariable) -> TensorVariable:
@@ -100,7 +101,8 @@ def _add_joint_entry(model: pm.Model, structure: Structure, before_entry_rows: R
         -_composed_terms(predictors, before_entry_rows, mixture=False)
     )
     without_effect = (cumulative_hazards * pt.exp(-effects))[:, None]
-    # The trapezium rule's nodes z are centred on the integrand's peak, by Winitzki's approximation to Lambert's W.
+    # The quadrature nodes z for each group's standardised effect are centred on the integrand's peak. The peak involves
+    # Lambert's W function, for which this is the start of Winitzki's approximation.
     log1p_argument = pt.log1p(without_effect * sd**2)
     z = -log1p_argument * (1 - pt.log1p(log1p_argument) / (2 + log1p_argument)) / sd + np.linspace(
         -frailty.REACH, frailty.REACH, frailty.NODES
@@ -110,10 +112,10 @@ def _add_joint_entry(model: pm.Model, structure: Structure, before_entry_rows: R
 
 
 def _add_coefficients(name: str, structure: Structure, prior: Prior) -> None:
-    """Add the coefficients of the component ``name`` to the current PyMC model, as a vector with that name.
+    """Add the coefficients of the linear predictor ``name`` (such as "tau") to the current PyMC model, as a vector.
 
     The vector is one random variable if its priors are all normal or all the same. Otherwise it is stacked from several
-    variables. An intercept whose prior follows from a statement about a derived quantity is flat here, and
+    variables. An intercept whose prior follows from a prior on the median or the cure proportion is flat here, and
     `_add_statements` gives it its density.
     """
     place = structure.slices[name]
@@ -141,8 +143,8 @@ def _default_coefficients(
 ) -> dict[int, TensorVariable]:
     """Add the coefficients at ``positions``, whose default prior is jointly normal, conditional on those in ``given``.
 
-    ``given`` holds the component's other coefficients, which already have variables. Both it and the result map a
-    position in the parameter vector to that coefficient's variable.
+    ``given`` holds the other coefficients of the linear predictor ``name``, which already have PyMC variables. Both it
+    and the result map a position in the parameter vector to that coefficient's variable.
     """
     prior_rows = [prior.joint.index(k) for k in positions]
     matrix = prior.matrix[prior_rows]
@@ -162,7 +164,7 @@ def _normal(name: str, matrix: np.ndarray, target: TensorLike, dims: str | None 
 
 
 def _add_group_effects(name: str, structure: Structure, prior: Prior) -> None:
-    """Add the group effects of the component ``name`` in non-centred form, as their SD times standard normals."""
+    """Add the group effects of the linear predictor ``name`` to the PyMC model, as their SD times standard normals."""
     sd = preliz_bridge.to_pymc(prior.own[structure.slices[f"{name}_sd"].start], name=f"{name}_sd")
     standardised = pm.Normal(f"{name}_standardised", dims=f"{name}_level")
     pm.Deterministic(f"{name}_group", sd * standardised, dims=f"{name}_level")
@@ -171,8 +173,8 @@ def _add_group_effects(name: str, structure: Structure, prior: Prior) -> None:
 def _add_observed(model: pm.Model, structure: Structure, rows: Rows) -> None:
     """Add the observed variable, which carries the likelihood of the study's rows.
 
-    It is a `CensoredAPGW` if that is enough. A mixture, effects that change with time, a background hazard or weights
-    need a custom distribution.
+    It is a `CensoredAPGW` if that is enough. A cure mixture, effects that change with time, a background hazard or
+    weights need a custom distribution.
     """
     outcome = rows.outcome
     variables = _predictor_variables(model, structure)
@@ -191,9 +193,9 @@ def _add_observed(model: pm.Model, structure: Structure, rows: Rows) -> None:
 
 
 def _predictors(structure: Structure, rows: Rows, variables: Mapping[str, TensorVariable]) -> dict[str, TensorVariable]:
-    """The five linear predictors of the rows, by component, computed from the PyMC ``variables``.
+    """The rows' five linear predictors (tau, beta, alpha, nu and cure), by name, from the PyMC ``variables``.
 
-    Each has shape (rows,), or is a scalar if the component has no covariates or group effects.
+    Each has shape (rows,), or is a scalar if it has no covariates or group effects.
     """
     predictors = {}
     for name in COMPONENTS:
@@ -210,7 +212,10 @@ def _predictors(structure: Structure, rows: Rows, variables: Mapping[str, Tensor
 
 
 def _row_terms(structure: Structure, rows: Rows, variables: Mapping[str, TensorVariable]) -> TensorVariable:
-    """Each row's weighted log-likelihood, with shape (rows,), summed over the pieces into which the row is cut."""
+    """Each row's weighted log-likelihood, with shape (rows,), given the PyMC coefficients in ``variables``.
+
+    A row is cut into pieces of time in which every linear predictor is constant, and the pieces' terms are summed.
+    """
     pieces = pieces_of(structure, rows, carries_hazard(structure, rows))
     predictors = _predictors(structure, pieces.rows, variables)
     carried = None
@@ -247,7 +252,8 @@ def _composed_terms(
     def log_survival(log_start: TensorLike, log_end: TensorLike) -> TensorVariable:
         return fused_terms(links, log_end, RIGHT_CENSORED, log_entry=log_start, log_upper=0.0)
 
-    # With its entry set to its own time, a row accumulates no hazard, so its log-likelihood is the event term alone.
+    # With its entry set to its own time, a row accumulates no hazard, so its log-likelihood is only the event term: the
+    # log hazard, or the log probability of its censoring interval.
     event = fused_terms(links, columns["time"], columns["kind"], log_entry=columns["time"], log_upper=columns["upper"])
     exposure = -log_survival(columns["entry"], columns["time"])
     if mixture:

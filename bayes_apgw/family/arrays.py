@@ -15,11 +15,14 @@ from .parameters import Links
 # The tolerance within which kappa * gamma counts as 1, the case in which the hazard tends to a positive constant. An
 # exact test would fail, because kappa is rounded on its way through log1p and expm1.
 _ROUNDING = 1e-13
-# A mean whose logarithm is above this overflows to inf as a float, so there is no need to compute it accurately.
+# A mean lifetime whose logarithm is above this overflows to inf as a float, so there is no need to compute it
+# accurately.
 _LOG_OVERFLOW = 750
-# The lower limit of the integral for the mean, as a log cumulative hazard. Below it the integrand is negligible.
+# The lower limit of the integral for the mean lifetime, as a log cumulative hazard. Below it the integrand is
+# negligible.
 _LOWEST_LOG_H = -25.0
-# The most means that are integrated together. Each needs a whole grid of points, so this limits the memory used.
+# The most mean lifetimes that are integrated together. Each needs a whole grid of points, so this limits the memory
+# used.
 _MEANS_AT_ONCE = 4096
 
 
@@ -53,7 +56,7 @@ def tail_trend(p: Links) -> np.ndarray:
 
 @ignoring_float_errors
 def log_hazard(time: np.ndarray, p: Links) -> np.ndarray:
-    """The log hazard at each time. At times 0 and inf, the result is the limit."""
+    """The APGW's log hazard at each time, for the parameters ``p``. At times 0 and inf, the result is the limit."""
     result = ARRAYS.log_hazard(np.log(time), p)
     if np.any(time == 0):
         result = np.where(time == 0, ARRAYS.log_hazard_at_zero(p), result)
@@ -67,7 +70,7 @@ def log_hazard(time: np.ndarray, p: Links) -> np.ndarray:
 
 @ignoring_float_errors
 def log_cumulative_hazard(time: np.ndarray, p: Links) -> np.ndarray:
-    """The log cumulative hazard at each time. Times may be 0 or inf."""
+    """The APGW's log cumulative hazard at each time, for the parameters ``p``. Times may be 0 or inf."""
     result = ARRAYS.log_cumulative_hazard(np.log(time), p)
     if np.any(time == np.inf):
         result = np.where(time == np.inf, ARRAYS.log_total_hazard(p), result)
@@ -125,8 +128,9 @@ def _upper_integration_limit(p: Links) -> tuple[np.ndarray, np.ndarray]:
 
     The second result is the log of the largest value of the integrand that the search met.
     """
-    # The integrand rises at least until H = 1, and t(H) H grows at least as fast as H does. With a heavy tail the peak
-    # is far beyond H = 1, so step upwards until the integrand has fallen to exp(-30) of its peak.
+    # The integrand of the mean lifetime is t(H) H exp(-H), where t(H) is the time at which the cumulative hazard
+    # reaches H. It rises at least until H = 1, since t(H) H grows at least as fast as H does. With a heavy tail the
+    # peak is far beyond H = 1, so step upwards until the integrand has fallen to exp(-30) of its peak.
     active = np.arange(len(p.tau))
     upper_log_h = np.full(p.tau.shape, 4.0)
     log_peak = _log_integrand(np.zeros(1), p, active)[:, 0]
@@ -153,8 +157,8 @@ def _log_mean(p: Links) -> np.ndarray:
         top = log_heights.max(axis=1, keepdims=True)
         weights = np.exp(log_heights - top)
         result[active] = (top + np.log(step))[:, 0] + np.log(weights.sum(axis=1))
-        # Compare with the sum over every second point. Halving the step squares the relative error, so the difference
-        # between the two sums estimates the square root of the finer one's error.
+        # Compare the trapezium rule's sum with the sum over every second point. Halving the step squares the relative
+        # error, so the difference between the two sums estimates the square root of the finer one's error.
         coarse_to_fine = 2 * weights[:, ::2].sum(axis=1) / weights.sum(axis=1)
         active = active[(np.abs(coarse_to_fine - 1) > 1e-6) & (result[active] < _LOG_OVERFLOW)]
         steps *= 2

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Component:
-    """The labels and the default priors of one component, such as tau. docs/priors.md gives the priors' reasons.
+    """The labels and the default priors of one component: one of the linear predictors tau, beta, alpha, nu and cure.
+
+    docs/priors.md gives the priors' reasons.
 
     Attributes
     ----------
@@ -20,7 +22,7 @@ class Component:
         negated first.
     prior_mean, prior_sd
         The mean and SD of the normal prior on the linear predictor at the covariates' means. For ``tau``, the log of
-        the data's time scale is subtracted from this mean.
+        the data's time scale (the reference time by which times are divided) is subtracted from this mean.
     effect_sd
         The prior SD of the change in the linear predictor when a covariate changes by one SD.
     group_sd
@@ -37,7 +39,8 @@ class Component:
     group_sd: float
 
 
-# The components by name. Their order matters: the kernels and the parameter vector hold them in this order.
+# The labels and default priors of the five linear predictors, by name. Their order matters: the compiled loops and the
+# parameter vector hold them in this order.
 COMPONENTS = {
     "tau": Component(
         predictor="log phi",

@@ -43,7 +43,7 @@ def _tensor(value: TensorLike) -> TensorVariable:
 
 
 def _links(**arguments: TensorLike | None) -> Links:
-    """The four parameters as tensors on the link scale, from arguments on either scale. None means not given."""
+    """The APGW's tau, beta, alpha and nu as tensors, from those or phi, lam, gamma and kappa. None means not given."""
     return resolve(pt, {name: _tensor(value) for name, value in arguments.items() if value is not None})
 
 
@@ -64,7 +64,7 @@ def _check_events(event: TensorLike) -> None:
 
 
 def _range_conditions(p: Links) -> list[TensorVariable]:
-    """The symbolic conditions that hold when all four parameters are within their ranges."""
+    """The symbolic conditions that hold when the APGW's four parameters in ``p`` are within their ranges."""
     return [pt.abs(p.tau) < np.inf, pt.abs(p.beta) < np.inf, pt.abs(p.alpha) < np.inf, p.nu > -np.inf]
 
 
@@ -76,17 +76,18 @@ def _floored_log(time: TensorVariable) -> TensorVariable:
 def _log_likelihood(
     value: TensorLike, p: Links, kind: float, *, below: TensorLike, at_zero: TensorLike, at_infinity: TensorLike
 ) -> TensorVariable:
-    """The log density, log survival or log distribution function at the times ``value``.
+    """The APGW's log density, log survival or log distribution function at the times ``value``, for parameters ``p``.
 
     ``kind`` chooses among those three: `EXACT`, `RIGHT_CENSORED` or `INTERVAL`, in that order. ``below``, ``at_zero``
     and ``at_infinity`` are the results for times that are negative, 0 and infinite.
     """
     inside = (value > 0) & (value < np.inf)
     log_time = pt.log(pt.where(inside, _tensor(value), 1.0))
-    # The distribution depends on time only through phi * t, so add log t to tau and evaluate at time 1. The kernel's
-    # derivative with respect to tau then also gives the derivative with respect to the value.
+    # The distribution depends on time only through phi * t, so add log t to tau and evaluate at time 1. The compiled
+    # likelihood's derivative with respect to tau then also gives the derivative with respect to time.
     folded = p._replace(tau=pt.where(inside, p.tau + log_time, 0.0))
-    # On this rescaled clock the observed time is 1, and the interval for an event by that time is (0, 1].
+    # Time has been rescaled so that the observed time is 1. The distribution function is then the probability of an
+    # event in the interval (0, 1], so that case starts at time 0, and the others use time 1.
     log_start = LOG_ZERO if kind == INTERVAL else 0.0
     term = fused_terms(folded, log_start, kind, log_entry=LOG_ZERO, log_upper=0.0)
     if kind == EXACT:
@@ -105,7 +106,10 @@ def _log_cure(p: Links, entry: TensorLike = 0.0) -> TensorVariable:
 
 
 def _typical_time(size: TensorVariable, p: Links, entry: TensorLike = 0.0) -> TensorVariable:
-    """The median event time of the uncured who survive to ``entry``. Unlike the mean, it is always finite."""
+    """The median event time of the uncured who survive to ``entry``. Unlike the mean, it is always finite.
+
+    ``size`` is the shape to which the result is broadcast, if the random variable was given one.
+    """
     gain = -pt.log1p(pt.expm1(_log_cure(p, entry)) / 2)
     time = pt.exp(TENSORS.log_time_at(pt.log(gain), p, _floored_log(_tensor(entry))))
     return time if rv_size_is_none(size) else pt.full(size, time)
@@ -131,7 +135,8 @@ class _Lifetimes(SymbolicRandomVariable):
         size = normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*inputs, ndims_params=cls.ndims_params)
-        # Build the graph on new variables, so that two parameters stay distinct even if one variable is given for both.
+        # Build the graph of the random draws on new variables, so that two parameters stay distinct even if one
+        # variable is given for both.
         placeholders = [value.type() for value in inputs]
         next_rng, gain = pt.random.exponential(1.0, size=size, rng=rng, return_next_rng=True)
         links, log_entry = cls.links_and_log_entry(placeholders)
@@ -526,8 +531,8 @@ class CensoredAPGW(PositiveContinuous):
         # A left-censored row is known to have been event-free at entry, so its interval starts there and not at 0.
         time = pt.where(pt.eq(value, 0) & pt.eq(kind, INTERVAL) & (upper > entry), entry, value)
 
-        # The kernel can't take a time before entry, an infinite time, or an event at exactly 0. It gets a safe
-        # placeholder for such rows, and their results are then replaced by the limiting values.
+        # The compiled likelihood can't take a time before entry, an infinite time, or an event at exactly 0. It gets a
+        # safe placeholder for such rows, and their results are then replaced by the limiting values.
         possible = time >= entry
         finite = time < np.inf
         at_zero = pt.eq(time, 0) & pt.eq(kind, EXACT)

@@ -33,7 +33,7 @@ class Formulas:
     softplus: Callable[[Array], Array]
 
     def shape(self, p: Links) -> tuple[Array, Array, Array]:
-        """The shape parameters gamma, nu and kappa, where nu = log(kappa + 1).
+        """The APGW's shape parameters gamma, nu and kappa, where nu = log(kappa + 1), from the log-scale ones in ``p``.
 
         nu is capped at `NU_LIMIT`, so an infinite kappa becomes a finite one that gives the same results to double
         precision.
@@ -62,18 +62,18 @@ class Formulas:
         return xp.where(certain, 0.0, result)
 
     def log_hazard(self, log_time: Array, p: Links) -> Array:
-        """The log hazard at the given log times. The times must be finite and positive."""
+        """The APGW's log hazard at the given log times, for the parameters ``p``. Times must be finite and positive."""
         gamma, nu, kappa = self.shape(p)
         x = gamma * (p.tau + log_time) - nu
         return p.beta + p.alpha - log_time + nu - self.softplus(-x) + kappa * self.softplus(x)
 
     def log_hazard_at_zero(self, p: Links) -> Array:
-        """The limit of the log hazard at time 0: inf if gamma < 1, -inf if gamma > 1, and log(lam phi) if gamma = 1."""
+        """The APGW's log hazard as time tends to 0: inf if gamma < 1, -inf if gamma > 1, else log(lam phi)."""
         xp = self.xp
         return xp.where(p.alpha < 0, np.inf, xp.where(p.alpha > 0, -np.inf, p.beta + p.tau))
 
     def log_cumulative_hazard(self, log_time: Array | float, p: Links) -> Array:
-        """The log cumulative hazard at the given log times. The times must be finite."""
+        """The APGW's log cumulative hazard at the given log times, for the parameters ``p``. Times must be finite."""
         xp = self.xp
         gamma, nu, kappa = self.shape(p)
         x = gamma * (p.tau + log_time) - nu
@@ -82,7 +82,7 @@ class Formulas:
         return p.beta + nu + log_soft + self.log_exprel(kappa * soft)
 
     def log_total_hazard(self, p: Links) -> Array:
-        """The log cumulative hazard at infinite time. It is finite exactly when some are cured, that is, kappa < 0."""
+        """The APGW's log cumulative hazard at infinite time. It is finite exactly when some are cured (kappa < 0)."""
         xp = self.xp
         nu = xp.where(p.nu < 0, p.nu, -1.0)
         return xp.where(p.nu < 0, p.beta + nu - xp.log(-xp.expm1(nu)), np.inf)
@@ -99,7 +99,8 @@ class Formulas:
         soft_start = self.softplus(gamma * (p.tau + log_start) - nu)
         width = gamma * (log_end - log_start)
         log_step = xp.log(-xp.expm1(-xp.where(width > 700, 700.0, width))) - self.softplus(-x_end)
-        # The rise in softplus(x) from start to end is -log(1 - exp(log_step)). Where that rise is large, a plain
+        # With x = gamma (tau + log t) - nu, the rise in softplus(x) from the start time to the end time is
+        # -log(1 - exp(log_step)). Where that rise is tiny, its log is ``log_step``. Where it is large, a plain
         # subtraction is accurate and is used instead.
         tiny = log_step < _NEGLIGIBLE
         wide = log_step > -0.7
@@ -121,7 +122,8 @@ class Formulas:
         never = (w <= -1) | (log_gain > -LOG_ZERO)
         near = xp.abs(w) < 1e-4
         far = xp.where(near | never, 1.0, w)
-        # log1p(w) / kappa is how much softplus(x) must rise from the start. The rise can underflow, so its log is kept.
+        # With x = gamma (tau + log t) - nu, softplus(x) must rise by log1p(w) / kappa after the start time for the
+        # cumulative hazard to gain the given amount. The rise can underflow, so its log is kept.
         log_rise = log_scaled + xp.log(xp.where(near, 1 - w * (1 / 2 - w * (1 / 3 - w / 4)), xp.log1p(far) / far))
         never = never | (log_rise > 600)
         soft = soft_start + xp.exp(xp.where(never, 0.0, log_rise))

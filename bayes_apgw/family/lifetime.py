@@ -353,7 +353,8 @@ class Lifetime:
 def _check_range(link: str, values: np.ndarray, given_as: str) -> None:
     """Raise a DataError if a parameter is outside its range.
 
-    ``link`` and ``values`` are its name and values on the link scale, and ``given_as`` is the name that the user used.
+    ``link`` is its name on the log scale (tau, beta, alpha or nu), ``values`` are its values on that scale, and
+    ``given_as`` is the name that the user used.
     """
     if link == "nu":
         valid = values > -np.inf

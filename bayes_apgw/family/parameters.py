@@ -13,12 +13,12 @@ if TYPE_CHECKING:  # PyTensor is slow to import, and NumPy users don't need it.
 # ``pytensor.tensor``, under the name ``xp``.
 type Array = np.ndarray | TensorVariable
 
-# The name of each parameter on its natural scale, by its name on the link (log) scale.
+# The name of each APGW parameter on its natural scale, keyed by the name of its log (for kappa, of log(kappa + 1)).
 NATURAL_NAME = {"tau": "phi", "beta": "lam", "alpha": "gamma", "nu": "kappa"}
 
 
 class Links(NamedTuple):
-    """The APGW's four parameters on the link scale, as NumPy or PyTensor arrays.
+    """The APGW's four parameters on the link (log) scale, as NumPy or PyTensor arrays.
 
     They are tau = log phi, beta = log lam, alpha = log gamma and nu = log(kappa + 1).
     """
@@ -30,19 +30,23 @@ class Links(NamedTuple):
 
     @classmethod
     def among(cls, predictors: Mapping[str, Array]) -> Self:
-        """The four parameters, picked by name from ``predictors``. Other entries, such as "cure", are ignored."""
+        """The APGW's tau, beta, alpha and nu, picked by name from ``predictors``. Any "cure" there is ignored."""
         return cls(**{name: predictors[name] for name in cls._fields})
 
 
 def to_link(xp: ModuleType, link: str, natural: Array | float) -> Array:
-    """Convert a parameter from its natural scale to its link scale. ``link`` is its name there, such as "tau"."""
+    """The log of an APGW parameter's value ``natural``, or log(kappa + 1) for kappa.
+
+    ``link`` is the name of the result, such as "tau" or "nu", and ``xp`` is ``numpy`` or ``pytensor.tensor``.
+    """
     return xp.log1p(natural) if link == "nu" else xp.log(natural)
 
 
 def resolve(xp: ModuleType, given: Mapping[str, Array]) -> Links:
-    """The four parameters on the link scale, from a mapping that has each under its natural name or its link name.
+    """The APGW's tau, beta, alpha and nu, from a mapping that has each of them or else its natural-scale counterpart.
 
-    phi and lam default to 1. It is a ValueError to omit gamma or kappa, or to give a parameter under both names.
+    The counterparts are phi, lam, gamma and kappa, and phi and lam default to 1. It is a ValueError to omit gamma or
+    kappa, or to give a parameter under both names. ``xp`` is ``numpy`` or ``pytensor.tensor``.
     """
     links = []
     for link, natural in NATURAL_NAME.items():

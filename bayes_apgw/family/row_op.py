@@ -30,9 +30,10 @@ type _Shape = tuple[TensorVariable | int, ...]
 class RowTerms(Op):
     """The PyTensor operation that computes each row's log-likelihood and its derivatives.
 
-    The inputs are the fields of `RowLinks` (tau, beta, alpha, nu), followed by those of `RowOutcome`. Each is a vector
-    with a value for every row, or with a static length of 1 if all rows share the value. The five outputs are the rows'
-    log-likelihoods and their derivatives with respect to tau, beta, alpha and nu.
+    The inputs are the fields of `RowLinks` (tau, beta, alpha, nu), followed by those of `RowOutcome` (log time, kind of
+    outcome, log entry time, log upper time). Each is a vector with a value for every row, or with a static length of 1
+    if all rows share the value. The five outputs are the rows' log-likelihoods and their derivatives with respect to
+    tau, beta, alpha and nu.
     """
 
     __props__ = ()
@@ -56,7 +57,8 @@ class RowTerms(Op):
     ) -> list[TensorVariable]:
         """The gradient with respect to each input, given the gradients with respect to the outputs (``cotangents``).
 
-        Only the four parameters have a gradient. The inputs that describe the outcome must be data.
+        This operation computes each row's log-likelihood. Only its inputs tau, beta, alpha and nu have a gradient. The
+        inputs that describe the outcome must be data.
         """
         link_gradients = [
             slope.sum(keepdims=True) if link.broadcastable[0] else slope
@@ -70,7 +72,7 @@ class RowTerms(Op):
 
 
 def _common_shape(node: Apply, shapes: Sequence[_Shape]) -> _Shape:
-    """The shape of the inputs after broadcasting: that of the first one whose static length isn't 1, or else (1,)."""
+    """The broadcast shape of ``node``'s inputs: that of the first one whose static length isn't 1, or else (1,)."""
     for shape, column in zip(shapes, node.inputs, strict=True):
         if not column.broadcastable[0]:
             return shape
@@ -82,14 +84,14 @@ def _slopes_by_row(
 ) -> list[TensorVariable]:
     """The gradient with respect to each of tau, beta, alpha and nu, with a separate value for every row.
 
-    ``cotangents`` are the gradients with respect to the ``outputs`` of `RowTerms`. If all rows share a parameter, the
-    caller must still sum over the rows.
+    ``cotangents`` are the gradients with respect to the ``outputs`` of `RowTerms`, which are the rows' log-likelihoods
+    and their four derivatives. If all rows share a parameter, the caller must still sum over the rows.
     """
     _, *slopes = outputs
     term_cotangent, *slope_cotangents = cotangents
     if not any(map(_is_used, slope_cotangents)):
         return [term_cotangent * slope for slope in slopes]
-    # The kernel gives no second derivatives, so they come from differentiating the PyTensor formulas.
+    # The compiled likelihood gives no second derivatives, so they come from differentiating the PyTensor formulas.
     links, results = _symbolic(inputs)
     known = {result: cotangent for result, cotangent in zip(results, cotangents, strict=True) if _is_used(cotangent)}
     return pt.grad(None, links, known_grads=known)
@@ -101,10 +103,10 @@ def _is_used(cotangent: TensorVariable) -> bool:
 
 
 def _symbolic(inputs: Sequence[TensorVariable]) -> tuple[list[TensorVariable], list[TensorVariable]]:
-    """Rebuild the outputs of `RowTerms` from ordinary PyTensor operations, without the kernel.
+    """Rebuild the rows' log-likelihoods and their derivatives from ordinary PyTensor operations, without Numba.
 
-    The result is a pair of lists: the four parameters, each broadcast to a distinct variable with a value for every
-    row, and the outputs as functions of those variables.
+    ``inputs`` are those of the operation `RowTerms`. The result is a pair of lists: tau, beta, alpha and nu, each
+    broadcast to a distinct variable with a value for every row, and the outputs as functions of those variables.
     """
     columns = [column.copy() for column in pt.broadcast_arrays(*inputs)]
     links = columns[:_LINK_COUNT]
@@ -125,7 +127,7 @@ def _broadcast_into(target: np.ndarray, column: np.ndarray) -> None:
 
 @register_funcify_and_cache_key(RowTerms)
 def _on_numba(op: RowTerms, **kwargs: object) -> tuple[Callable[..., tuple[np.ndarray, ...]], str]:
-    """The function that runs `RowTerms` in PyTensor's Numba backend, and its key in PyTensor's disk cache."""
+    """The function that computes rows' log-likelihoods (`RowTerms`) in PyTensor's Numba backend, and its cache key."""
     external = row_terms.external()
 
     @numba_njit
@@ -149,7 +151,7 @@ def _on_numba(op: RowTerms, **kwargs: object) -> tuple[Callable[..., tuple[np.nd
 
 @node_rewriter([RowTerms])
 def _unfuse(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
-    """A graph rewrite that replaces a `RowTerms` node by ordinary PyTensor operations with the same results."""
+    """A graph rewrite that replaces the compiled row log-likelihood (`RowTerms`) by ordinary PyTensor operations."""
     _, outputs = _symbolic(node.inputs)
     return outputs
 
@@ -163,7 +165,8 @@ def fused_terms(
 ) -> TensorVariable:
     """Each row's log-likelihood as a PyTensor variable, computed together with its gradient by the Numba kernel.
 
-    The arguments mean the same as in `Formulas.row_terms`, and may have any shapes that broadcast together.
+    ``links`` holds tau, beta, alpha and nu. ``kind`` is `EXACT`, `RIGHT_CENSORED` or `INTERVAL`, and an interval runs
+    from ``log_time`` to ``log_upper``. The arguments may have any shapes that broadcast together.
     """
     outcome = RowOutcome(log_time=log_time, kind=kind, log_entry=log_entry, log_upper=log_upper)
     columns = [pt.cast(column, "float64") for column in (*RowLinks(**links._asdict()), *outcome)]

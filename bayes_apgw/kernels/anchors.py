@@ -1,8 +1,8 @@
-"""The last step of `transport`, which turns the sampled level of the log cumulative hazard into beta's coefficients.
+"""The last step from the sampler's coordinates to the parameters: from log cumulative hazards to beta's coefficients.
 
-Anchors are a few dozen rows of the data, chosen where events are expected. The data fix the level of log H at those
-rows whatever the other parameters are, so that level is easier to sample than beta. `inference.anchors` chooses the
-rows.
+Anchors are a few dozen rows of the data, chosen where events are expected. The data fix the level of the log cumulative
+hazard at those rows whatever the other parameters are, so that level is easier to sample than beta. `inference.anchors`
+chooses the rows.
 """
 
 import math
@@ -31,23 +31,25 @@ from .scratch import (
 )
 from .vectors import dot
 
-# Second uses for two scratch slots, to hold the ``log_scale`` and the ``log_factor`` of each `block.increment`.
+# Two reused stretches of the working memory. _LOG_SCALE holds the amount added to each row's log cumulative hazard to
+# avoid underflow. _LOG_FACTOR holds the log of a factor that `block.increment` takes out of that cumulative hazard.
 _LOG_SCALE = SIGMOID
 _LOG_FACTOR = SOFTPLUS
 
 
 @kernel
 def _load_anchors(w: np.ndarray, first: int, n: int, theta: np.ndarray, d: int, packed: Pointer) -> None:
-    """Put the time intervals and the APGW's parameters of ``n`` anchor rows into the scratch vector ``w``.
+    """Put the time intervals and the APGW's parameters of ``n`` anchor rows into the working memory ``w``.
 
-    ``first`` is the index of the first of these anchors, and ``d`` is the number of parameters in ``theta`` that aren't
-    group effects.
+    Anchors are the data rows whose log cumulative hazard is sampled in place of beta's coefficients. ``packed`` holds
+    them all, ``first`` is the index of the first to load, and ``d`` is the number of parameters in ``theta`` that
+    aren't group effects.
     """
     anchors = section(packed, TRANSPORT.anchors)
     tau_design = section(packed, TRANSPORT.tau_design)
     alpha_design = section(packed, TRANSPORT.alpha_design)
     nu_design = section(packed, TRANSPORT.nu_design)
-    # alpha and nu are usually the same for every anchor, so their exponentials are recomputed only when they change.
+    # alpha and nu are usually the same for every row, so their exponentials are recomputed only when they change.
     last_alpha = last_nu = gamma = psi = kappa = math.nan
     for i in range(n):
         j = first + i
@@ -72,9 +74,9 @@ def _load_anchors(w: np.ndarray, first: int, n: int, theta: np.ndarray, d: int, 
 
 @kernel
 def _set_increments(w: np.ndarray, n: int) -> None:
-    """Compute the cumulative hazard over each anchor row's interval at ``lam = 1``, and the derivatives of its log.
+    """Compute the cumulative hazard over each row's time interval at ``lam = 1``, and the derivatives of its log.
 
-    This is `block.log_increment` for ``n`` rows of the scratch vector ``w``, except that the caller takes the
+    This is `block.log_increment` for ``n`` rows of the working memory ``w``, except that the caller takes the
     logarithm, which would keep this loop from being vectorised. The log cumulative hazard is
     ``w[_LOG_FACTOR + i] + log(w[EXPOSURE + i]) - w[_LOG_SCALE + i]``.
     """
@@ -93,10 +95,11 @@ def _set_increments(w: np.ndarray, n: int) -> None:
 
 @kernel
 def shift_beta(theta: np.ndarray, d: int, packed: Pointer, by_theta: np.ndarray) -> None:
-    """Subtract from beta's coefficients, in place, the part of the anchor rows' log cumulative hazard that isn't beta.
+    """Turn sampled levels of the log cumulative hazard into beta's coefficients, in place in ``theta``.
 
-    That part is the log cumulative hazard at ``lam = 1``, regressed on beta's design matrix by weighted least squares.
-    It doesn't depend on beta, so the Jacobian determinant is 1.
+    The log cumulative hazard at ``lam = 1`` of a few data rows (the anchors, held in ``packed``) is regressed on beta's
+    design matrix by weighted least squares, and the resulting coefficients are subtracted. That shift doesn't depend on
+    beta, so the Jacobian determinant is 1.
 
     ``d`` is the number of parameters in ``theta`` that aren't group effects. ``by_theta`` holds a function's gradient
     with respect to the shifted parameters, and is changed in place to the gradient with respect to the unshifted ones.

@@ -1,6 +1,7 @@
 """The APGW's survival and density at many times, for the members of a population: summed, or for each member.
 
-A member is one of the curves that are averaged into a predicted row, such as a subject of a standard population.
+A member is one of the curves that are averaged into one prediction: that of a subject in the population, or of a
+quadrature node of a group effect.
 """
 
 import math
@@ -15,28 +16,34 @@ from .native import Native, Pointer, kernel, pack, section
 from .scratch import ALPHA, BETA, BLOCK, CURE, END_OF_PARAMETERS, GAMMA, KAPPA, LAM, NU, PSI, TAU, WEIGHT, Slots
 from .vectors import copy, dot
 
-# The scratch slots for the five linear predictors and the weight, in their order in `sum_over_members`'s input.
+# Where in the working memory the five linear predictors and the weight go, in their order in the input array.
 _PREDICTOR_SLOTS = (TAU, BETA, ALPHA, NU, CURE, WEIGHT)
 
-# This module's own scratch slots, which follow those of the natural parameters.
 _slots = Slots(END_OF_PARAMETERS)
-_CURED = _slots.reserve()  # The member's weight times its probability of being cured.
-_UNCURED = _slots.reserve()  # The member's weight times its probability of being uncured.
-_X = _slots.reserve()  # x = log(z / psi), where z = (phi t)^gamma and psi = kappa + 1.
-_EXP_MINUS_ABS = _slots.reserve()  # exp(-|x|)
-_SOFTPLUS = _slots.reserve()  # log(1 + exp(x))
-_TAIL_FACTOR = _slots.reserve()  # (1 + z / psi) ** kappa
-_CUMULATIVE_HAZARD = _slots.reserve()  # The cumulative hazard H(t) of the uncured.
-_UNCURED_SURVIVORS = _slots.reserve()  # The member's weight times its probability of being uncured and alive at t.
-_SURVIVAL = _slots.reserve()  # The member's weight times its survival S(t).
-_DENSITY = _slots.reserve()  # The member's weight times t f(t), where f is its density.
+_CURED = _slots.reserve()  # Where the working memory holds each survival curve's weight times its cure probability.
+# Where the working memory holds each survival curve's weight times its probability of being uncured.
+_UNCURED = _slots.reserve()
+# Where the working memory holds each survival curve's x = log((phi t)^gamma / (kappa + 1)) at the time t, and three
+# functions of it: _EXP_MINUS_ABS is for exp(-|x|), _SOFTPLUS for log(1 + exp(x)), _TAIL_FACTOR for (1 + exp(x))^kappa.
+_X = _slots.reserve()
+_EXP_MINUS_ABS = _slots.reserve()
+_SOFTPLUS = _slots.reserve()
+_TAIL_FACTOR = _slots.reserve()
+_CUMULATIVE_HAZARD = _slots.reserve()  # Where the working memory holds the cumulative hazards of the uncured.
+# Where the working memory holds each survival curve's weight times its probability of being uncured and alive.
+_UNCURED_SURVIVORS = _slots.reserve()
+_SURVIVAL = _slots.reserve()  # Where the working memory holds each survival curve's weight times its value S(t).
+_DENSITY = _slots.reserve()  # Where the working memory holds each survival curve's weight times t times its density.
 _SCRATCH_SIZE = _slots.end
 
 
 def sum_over_members(
     predictors: np.ndarray, log_times: np.ndarray, weights: np.ndarray, density: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Weighted sums, over a population's members, of net survival S(t) and of time times the net density, t f(t).
+    """Weighted sums, over many survival curves, of survival S(t) and of time times the density, t f(t).
+
+    Each curve is that of one member: a subject, or a quadrature node of a group effect. No background hazard is
+    included.
 
     Parameters
     ----------
@@ -68,11 +75,12 @@ def sum_over_members(
 
 
 def for_each_member(predictors: np.ndarray, log_times: np.ndarray, density: bool) -> np.ndarray:
-    """Each member's weighted net survival S(t), or t f(t) if ``density``, with shape (times, draws, rows, members).
+    """Each curve's weighted survival S(t), or time times its density if ``density``, without any background hazard.
 
-    These are the terms that `sum_over_members` adds up, for the same ``predictors`` and for ``log_times`` of shape
-    (times,). This function is the faster one where each row has few members, because it fills the kernel's blocks with
-    members from all draws and rows.
+    The result has shape (times, draws, rows, members), where a member is one of the curves that are averaged into a
+    predicted row. These are the terms that `sum_over_members` adds up, for the same ``predictors`` and for
+    ``log_times`` of shape (times,). This function is the faster one where each row has few members, because it computes
+    the members of all draws and rows in one long run.
     """
     _, *shape = predictors.shape
     members = math.prod(shape)
@@ -84,7 +92,7 @@ def for_each_member(predictors: np.ndarray, log_times: np.ndarray, density: bool
 
 @kernel
 def _survival_at(w: np.ndarray, n: int, log_time: float) -> None:
-    """Compute the weighted survival of ``n`` members at one time, into the `_SURVIVAL` slot of the scratch vector."""
+    """Store weight times survival, for ``n`` curves at one time, at `_SURVIVAL` in working memory ``w``."""
     for i in range(n):
         w[_X + i] = w[GAMMA + i] * (w[TAU + i] + log_time) - w[NU + i]
         w[_EXP_MINUS_ABS + i] = exp(-abs(w[_X + i]))
@@ -100,9 +108,10 @@ def _survival_at(w: np.ndarray, n: int, log_time: float) -> None:
 
 @kernel
 def _density_times_time(w: np.ndarray, n: int) -> None:
-    """Compute the weighted t f(t) of ``n`` members, where f is the density, into the `_DENSITY` slot.
+    """Compute weight times t times the density f(t) for ``n`` curves, and store it at `_DENSITY` in ``w``.
 
-    The time t is that of the last call to `_survival_at`, whose intermediate results are reused.
+    ``w`` is the working memory. The time t is that of the last call to `_survival_at`, whose intermediate results are
+    reused.
     """
     for i in range(n):
         survivors = w[_UNCURED_SURVIVORS + i]
@@ -113,12 +122,13 @@ def _density_times_time(w: np.ndarray, n: int) -> None:
 
 @Native
 def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
-    """The kernel behind `sum_over_members` and `for_each_member`, which computes weighted S(t) and t f(t).
+    """The compiled loop that computes weighted survival S(t) and time times the density, t f(t), for many curves.
 
-    ``x`` holds the linear predictors and weights, with shape (6, cases, members), where a case is one row under one
-    draw. ``packed`` points to the `layouts.PopulationSections`. ``result`` gets survival and then t f(t), with shape
-    (2, cases, times) if they are summed over the members, and otherwise (2, cases, times, members). The return value is
-    always 0.
+    ``x`` holds the linear predictors and weights, with shape (6, cases, members), where a case is one predicted row
+    under one draw, and its members are the curves to be averaged. ``packed`` points to the settings, times and further
+    weights (`layouts.PopulationSections`). ``result`` gets survival and then t f(t), with shape (2, cases, times) if
+    they are summed over the members, and otherwise (2, cases, times, members). ``size`` is the length of ``result``,
+    and the return value is always 0.
     """
     settings = section(packed, POPULATION.settings)
     log_times = section(packed, POPULATION.log_times)
@@ -145,8 +155,8 @@ def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> 
                 w[_CURED + i] = w[WEIGHT + i] * cured
                 w[_UNCURED + i] = w[WEIGHT + i] * uncured
             for t in range(times):
-                # The times and weights may lack the axes of draws and rows. Indexing modulo their length repeats them
-                # along those axes.
+                # ``log_times`` and ``weights`` may lack the axes of draws and rows. Taking this flat index modulo their
+                # length repeats them along those axes.
                 point = case * times + t
                 _survival_at(w, n, log_times[point % len(log_times)])
                 if density:

@@ -59,28 +59,35 @@ LOG_ZERO = -1e100
 NU_LIMIT = 100.0
 # The log of a cumulative hazard H above which an event is treated as certain: 1 - exp(-H) is then 1 in every digit.
 LOG_CERTAIN = 6.5
-# A factor of the cumulative hazard can overflow or underflow when |beta| or -nu is very large. Above this size, the
-# cumulative hazard is computed again on the log scale.
+# A factor of the cumulative hazard can overflow or underflow when |beta| or -nu is very large. Above this size of
+# either, the cumulative hazard is computed again on the log scale.
 _EXTREME_PREDICTOR = 400.0
 
-# The codes for a row's outcome in the KIND slot: no event, an event at a known time, or one within an interval.
+# The codes for a row's kind of outcome: RIGHT_CENSORED for no event, EXACT for an event at a known time, and INTERVAL
+# for one within an interval.
 RIGHT_CENSORED = 0.0
 EXACT = 1.0
 INTERVAL = 2.0
 
-# The offsets of a value and of its derivatives with respect to the APGW's four linear predictors (all but cure).
+# The offsets, within a quantity's stretch of the working memory, of its value and of its derivatives with respect to
+# tau, beta, alpha and nu.
 _APGW_PARTS = (VALUE, BY_TAU, BY_BETA, BY_ALPHA, BY_NU)
-# Second uses for scratch slots that are free by the time that the mixture and background steps need them.
+# A spare stretch of the working memory, which keeps each row's log time while its log entry time stands in for it.
 _SAVED_LOG_TIME = BEFORE_ENTRY + BY_CURE
-_UNCURED = EXP_MINUS_ABS  # The probability of being uncured, given survival to the row's time.
-_UNCURED_AT_ENTRY = SIGMOID  # The probability of being uncured, given survival to entry.
-_SOFTPLUS_AT_ENTRY = SOFTPLUS  # Minus the log probability of being cured, given survival to entry.
-_EXCESS_SHARE = SIGMOID  # The share of an event's all-cause hazard or probability that is due to the excess hazard.
+# Where the working memory (reused) holds each row's probability of being uncured, given survival to its time.
+_UNCURED = EXP_MINUS_ABS
+# Where the working memory (reused) holds each row's probability of being uncured, given survival to entry.
+_UNCURED_AT_ENTRY = SIGMOID
+# Where the working memory (reused) holds minus each row's log probability of being cured, given survival to entry.
+_SOFTPLUS_AT_ENTRY = SOFTPLUS
+# Where the working memory (reused) holds the share of each event's total hazard (or probability) that is due to the
+# modelled excess hazard, rather than to the general population's background hazard.
+_EXCESS_SHARE = SIGMOID
 
 
 @kernel
 def set_natural_parameters(w: np.ndarray, n: int, beta: bool, alpha: bool, nu: bool) -> None:
-    """Compute the natural parameters from the linear predictors, for ``n`` rows of the scratch vector ``w``.
+    """Compute lam, gamma and kappa from the linear predictors, for ``n`` rows of the working memory ``w``.
 
     Each flag says whether to convert that linear predictor: ``lam = exp(beta)``, ``gamma = exp(alpha)``, and
     ``psi = exp(nu)`` with ``kappa = psi - 1``. Converting nu also caps it at `NU_LIMIT`, in place.
@@ -113,9 +120,9 @@ def increment(
 ) -> tuple[float, float, float, float, float]:
     """The APGW's cumulative hazard between two times, ``H(end) - H(start)``, at ``lam = 1``, with its derivatives.
 
-    Subtracting the two would lose precision on a cure plateau. So it is computed as
+    Subtracting the two would lose precision where H is nearly flat. So it is computed as
     ``exp(nu + kappa L_start) * D * E(kappa D)``, where ``L = log(1 + z / psi)``, ``z = (phi t)^gamma``,
-    ``D = L_end - L_start`` and ``E(y) = (exp(y) - 1) / y``.
+    ``psi = kappa + 1``, ``D = L_end - L_start`` and ``E(y) = (exp(y) - 1) / y``.
 
     Returns the log of the first factor, ``nu + kappa L_start``, and then four numbers that are each divided by that
     factor: the increment, and its derivatives with respect to tau, alpha and nu. ``log_scale`` is added to log z at
@@ -126,7 +133,8 @@ def increment(
     softplus_start, sigmoid_start, complement_start = softplus(gamma * (tau + log_start) - nu + log_scale)
     softplus_end, sigmoid_end, _ = softplus(log_z - nu + log_scale)
     _, rise_ratio, _ = exprel(-log_z_rise)
-    # This fraction is 1 - exp(-D), for D = L_end - L_start. Where it is small, it gives D without a subtraction.
+    # This fraction is 1 - exp(-D), where D is the rise in log(1 + (phi t)^gamma / (kappa + 1)) from the start time to
+    # the end time. Where the fraction is small, it gives D without a subtraction that would lose precision.
     fraction = sigmoid_end * log_z_rise * rise_ratio
     softplus_rise = log1p_unit(fraction / (1.0 - fraction)) if fraction < 0.5 else softplus_end - softplus_start
     _, ratio, ratio_slope = exprel(kappa * softplus_rise)
@@ -154,7 +162,8 @@ def log_increment(
 ) -> tuple[float, float, float, float]:
     """``log(H(end) - H(start))`` at ``lam = 1``, and its derivatives with respect to tau, alpha and nu.
 
-    H is the APGW's cumulative hazard. The result stays accurate where ``z = (phi t)^gamma`` would underflow.
+    H is the APGW's cumulative hazard, and ``psi`` is ``kappa + 1``. The result stays accurate where
+    ``z = (phi t)^gamma`` would underflow.
     """
     log_scale = underflow_log_scale(log_end, tau, gamma, nu)
     log_factor, value, by_tau, by_alpha, by_nu = increment(log_start, log_end, tau, gamma, nu, psi, kappa, log_scale)
@@ -163,14 +172,15 @@ def log_increment(
 
 @kernel
 def _set_hazards_from_zero(w: np.ndarray, n: int, upcoming: np.ndarray) -> None:
-    """Set each row's event term to the APGW's log hazard at its time, and its exposure to ``H(time)``.
+    """Store each row's APGW log hazard at its time (the event term), and its cumulative hazard from 0 (the exposure).
 
-    The values and their derivatives go into the scratch vector ``w``, for ``n`` rows. The formulas are
+    The values and their derivatives go into the working memory ``w``, for ``n`` rows. The formulas are
     ``log h = beta + alpha + log z - log t + (kappa - 1) L`` and ``H = lam psi L E(kappa L)``, where
-    ``z = (phi t)^gamma``, ``L = log(1 + z / psi)`` and ``E(y) = (exp(y) - 1) / y``. ``upcoming`` is the next block's
-    data, which is loaded into the processor's cache meanwhile.
+    ``z = (phi t)^gamma``, ``psi = kappa + 1``, ``L = log(1 + z / psi)`` and ``E(y) = (exp(y) - 1) / y``. ``upcoming``
+    is the data of the next block of rows, which is loaded into the processor's cache meanwhile.
     """
-    # The work is split into three short loops, because the processor can then overlap more rows than in one long loop.
+    # The hazards are computed in three short loops, because the processor can then overlap more rows than in one long
+    # loop. Around the loops, the next rows' data are loaded into its cache a quarter at a time.
     prefetch_quarter(upcoming, 0)
     for i in range(n):
         w[EXP_MINUS_ABS + i] = exp(-abs(w[GAMMA + i] * (w[TAU + i] + w[LOG_TIME + i]) - w[NU + i]))
@@ -210,9 +220,10 @@ def _set_hazards_from_zero(w: np.ndarray, n: int, upcoming: np.ndarray) -> None:
 def _set_exposure(
     w: np.ndarray, i: int, factor: float, value: float, by_tau: float, by_alpha: float, by_nu: float
 ) -> None:
-    """Store ``factor * value`` as the exposure of row ``i``, and ``factor`` times each of the given derivatives.
+    """Store ``factor * value`` as row ``i``'s exposure (its cumulative hazard while at risk) in working memory ``w``.
 
-    The exposure is proportional to ``exp(beta)``, so it is its own derivative with respect to beta.
+    ``by_tau``, ``by_alpha`` and ``by_nu``, each times ``factor``, are stored as its derivatives. The exposure is
+    proportional to ``exp(beta)``, so it is its own derivative with respect to beta.
     """
     w[EXPOSURE + i] = w[EXPOSURE + BY_BETA + i] = factor * value
     w[EXPOSURE + BY_TAU + i] = factor * by_tau
@@ -222,7 +233,7 @@ def _set_exposure(
 
 @kernel
 def _set_exposures_from_entry(w: np.ndarray, n: int) -> None:
-    """Set each row's exposure to the cumulative hazard since its entry, ``H(time) - H(entry)``, with derivatives."""
+    """Store the cumulative hazard from entry to exit, and its derivatives, for ``n`` rows of working memory ``w``."""
     for i in range(n):
         log_factor, value, by_tau, by_alpha, by_nu = increment(
             w[LOG_ENTRY + i],
@@ -239,10 +250,10 @@ def _set_exposures_from_entry(w: np.ndarray, n: int) -> None:
 
 @kernel
 def _redo_extreme_exposures(w: np.ndarray, n: int, entry: bool) -> None:
-    """Recompute all ``n`` rows' exposures on the log scale, if any of the rows has an extreme beta or nu.
+    """Recompute ``n`` rows' cumulative hazards in working memory ``w`` by logs, if any row has an extreme beta or nu.
 
     With such values, one factor of the cumulative hazard may have underflowed to 0, which would make the likelihood too
-    high. ``entry`` says whether the exposures start at the rows' entry times, rather than at time 0.
+    high. ``entry`` says whether the cumulative hazards start at the rows' entry times, rather than at time 0.
     """
     extreme_rows = 0
     for i in range(n):
@@ -262,10 +273,11 @@ def _redo_extreme_exposures(w: np.ndarray, n: int, entry: bool) -> None:
 
 @kernel
 def _set_interval_terms(w: np.ndarray, n: int) -> None:
-    """Set the event term of each interval-censored row to the log probability of an event in its interval.
+    """Store, as each interval-censored row's event term, the log probability of an event in its interval.
 
     The probability is conditional on survival to the interval's start, so the term is
-    ``log(1 - exp(-(H(upper) - H(time))))``. Its derivatives are set too, and other rows are left as they are.
+    ``log(1 - exp(-(H(upper) - H(time))))``. Its derivatives are set too. Any other of the ``n`` rows in the working
+    memory ``w`` is left as it is.
     """
     for i in range(n):
         if w[KIND + i] != INTERVAL:
@@ -290,10 +302,10 @@ def _set_interval_terms(w: np.ndarray, n: int) -> None:
 
 @kernel
 def _set_hazards_before_entry(w: np.ndarray, n: int) -> None:
-    """Store each row's cumulative hazard up to entry, ``H(entry)``, and its derivatives in the `BEFORE_ENTRY` slots.
+    """Store each row's cumulative hazard up to entry, and its derivatives, at `BEFORE_ENTRY` in working memory ``w``.
 
-    They are found by computing the exposures as if every row ended at its entry time. That overwrites the event terms
-    and the exposures, so this step must come first.
+    They are found by treating each of the ``n`` rows as if it ended at its entry time. That overwrites the rows' own
+    log hazards and cumulative hazards, so this step must come before those are computed.
     """
     for i in range(n):
         w[_SAVED_LOG_TIME + i] = w[LOG_TIME + i]
@@ -308,10 +320,11 @@ def _set_hazards_before_entry(w: np.ndarray, n: int) -> None:
 
 @inlined
 def _apply_mixture_to_derivative(w: np.ndarray, n: int, part: int) -> None:
-    """Convert one derivative of the event terms and exposures from that of the uncured to that of the cure mixture.
+    """Convert one derivative of ``n`` rows' likelihood terms from that of the uncured to that of the cure mixture.
 
-    ``part`` selects the derivative: `BY_TAU`, `BY_BETA`, `BY_ALPHA` or `BY_NU`. `_apply_mixture` must already have
-    stored the probabilities of being uncured and the derivatives with respect to the cure predictor.
+    The terms, in the working memory ``w``, are the event term (such as the log hazard) and the exposure (the cumulative
+    hazard). ``part`` selects the derivative: `BY_TAU`, `BY_BETA`, `BY_ALPHA` or `BY_NU`. `_apply_mixture` must already
+    have stored the probabilities of being uncured and the derivatives with respect to the cure predictor.
     """
     for i in range(n):
         uncured = w[_UNCURED + i]
@@ -327,11 +340,12 @@ def _apply_mixture_to_derivative(w: np.ndarray, n: int, part: int) -> None:
 
 @kernel
 def _apply_mixture(w: np.ndarray, n: int) -> None:
-    """Convert the event terms and exposures of the uncured into those of a mixture of cured and uncured subjects.
+    """Convert ``n`` rows' likelihood terms in working memory ``w`` from those of the uncured to a cure mixture's.
 
-    Let ``c(t) = cure + H(t)``, which is the log odds of being cured given survival to t. The event term loses
-    ``softplus(c(time))``, and the exposure becomes ``softplus(-c(entry)) - softplus(-c(time))``. The derivatives are
-    converted too.
+    Let ``c(t) = cure + H(t)``, which is the log odds of being cured given survival to t. The event term (the log
+    hazard, or the log probability of a censoring interval) loses ``softplus(c(time))``, and the exposure (the
+    cumulative hazard while at risk) becomes ``softplus(-c(entry)) - softplus(-c(time))``. The derivatives are converted
+    too.
     """
     for i in range(n):
         w[_SOFTPLUS_AT_ENTRY + i], w[_UNCURED_AT_ENTRY + i], _ = softplus(-(w[CURE + i] + w[BEFORE_ENTRY + i]))
@@ -350,11 +364,12 @@ def _apply_mixture(w: np.ndarray, n: int) -> None:
 
 @kernel
 def _apply_background(w: np.ndarray, n: int) -> None:
-    """Add the background hazard, which converts net event terms and exposures into all-cause ones.
+    """Add the background (general population) hazard to the likelihood terms of ``n`` rows in working memory ``w``.
 
-    At an exact time, the event term becomes the log of the sum of the two hazards. For an interval it becomes the log
-    of the probability of an event from either cause. The exposure gains the cumulative background hazard. The event
-    term's derivatives are multiplied by the share of that sum that is due to the excess hazard.
+    At an exact time, the event term becomes the log of the sum of the background hazard and the modelled excess hazard.
+    For an interval it becomes the log of the probability of an event from either cause. The exposure (the cumulative
+    hazard while at risk) gains the cumulative background hazard. The event term's derivatives are multiplied by the
+    share of that sum that is due to the excess hazard.
     """
     for i in range(n):
         excess = w[TERM + i] - w[BACKGROUND_INTERVAL + i]
@@ -373,10 +388,11 @@ def _apply_background(w: np.ndarray, n: int) -> None:
 
 @inlined
 def _combine(w: np.ndarray, n: int, part: int) -> None:
-    """Replace each row's event term with its weighted log-likelihood, ``weight * (event - exposure)``.
+    """Store the weighted log-likelihood, ``weight * (event - exposure)``, of ``n`` rows in the working memory ``w``.
 
-    A right-censored row's event term counts as 0. ``part`` selects the value (`VALUE`) or one derivative, such as
-    `BY_TAU`.
+    It replaces the event term, which is the log hazard or the log probability of a censoring interval, and counts as 0
+    if the row is right-censored. The exposure is the cumulative hazard while at risk. ``part`` selects the value
+    (`VALUE`) or one derivative, such as `BY_TAU`.
     """
     for i in range(n):
         term = w[TERM + part + i]  # Read even for censored rows, so that the loop has no branch and is vectorised.
@@ -395,23 +411,23 @@ def evaluate(
     carried: bool,
     upcoming: np.ndarray,
 ) -> None:
-    """Compute the weighted log-likelihood of each row in a block, with its derivatives, into the `TERM` slots.
+    """Compute the weighted log-likelihood of ``n`` rows, with its derivatives, and store them at `TERM` in ``w``.
 
     Parameters
     ----------
     w
-        The scratch vector, which holds the rows' outcomes and linear predictors. It must have been created as zeros,
+        The working memory, which holds the rows' outcomes and linear predictors. It must have been created as zeros,
         and `set_natural_parameters` must have run.
     n
-        The number of rows in the block.
+        The number of rows, at most `scratch.BLOCK`.
     entry, intervals
         Whether any row may enter late, and whether any may be interval-censored.
     mixture, background
-        Whether the model has a mixture cure fraction, and whether it has a background hazard.
+        Whether the model has a mixture cure fraction, and whether it has a background (population) hazard.
     carried
-        Whether the cure predictor already includes the cumulative hazard before entry.
+        Whether the uncured's cumulative hazard before entry has already been added to the log odds of cure.
     upcoming
-        The next block's data, which may be empty. It is loaded into the processor's cache meanwhile, so that a row
+        The next rows' data, which may be empty. It is loaded into the processor's cache meanwhile, so that a row
         costs no more when the data are too large for that cache.
     """
     if mixture and entry and not carried:

@@ -12,8 +12,8 @@ from .native import Intrinsic, inlined
 
 _LOG2_E = 1.4426950408889634
 _LN2 = math.log(2)
-# ln 2 is split into a sum of two parts, so that x - k ln 2 can be computed accurately. The first part ends in zero
-# bits, so its product with a whole number k is exact.
+# ln 2 is split into _LN2_HIGH + _LN2_LOW, so that exp can compute x - k ln 2 accurately for a whole number k. _LN2_HIGH
+# ends in zero bits, so its product with k is exact.
 _LN2_HIGH = math.floor(_LN2 * 2**32) / 2**32
 _LN2_LOW = 1.9082149292705877e-10
 # Adding this constant to a float rounds it to a whole number, which is left in the low bits of the sum.
@@ -30,7 +30,7 @@ def _half_power_of_two(typing_context: Context, rounded: types.Float) -> Intrins
 
     def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
         integer = context.get_value_type(types.int64)
-        # A float's exponent is stored plus 1023, above the 52 bits of its fraction.
+        # A float's exponent is stored plus 1023, above the 52 bits of its fraction. So k + 1022 gives 2**(k - 1).
         exponent = builder.add(builder.bitcast(arguments[0], integer), integer(1022))
         return builder.bitcast(builder.shl(exponent, integer(52)), arguments[0].type)
 

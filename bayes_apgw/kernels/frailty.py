@@ -1,7 +1,7 @@
-"""The correction for joint entry: the chance that all of a group's subjects survive to entry, given its frailty.
+"""The likelihood's correction when a group with a shared frailty is seen only if all its subjects survive to entry.
 
-That chance is averaged over the normal distribution of the group's effect by the trapezium rule. `density.pymc_model`
-has the same rule for PyTensor.
+The chance that they all do so is averaged over the normal distribution of the group's effect by the trapezium rule.
+`density.pymc_model` has the same rule for PyTensor.
 """
 
 import math
@@ -22,15 +22,15 @@ def selection_term(cumulative_hazard: float, effect: float, sd: float) -> tuple[
 
     ``cumulative_hazard``, H, is the sum of the cumulative hazards of the group's subjects before entry, with ``effect``
     (its log frailty) included. The term is ``-H - log mean(exp(-H exp(sd z - effect)))``, where the mean is over a
-    standard normal z.
+    standard normal z, and ``sd`` is the SD of the groups' effects.
 
     Returns the term, and its partial derivatives with respect to each of the three arguments, in order.
     """
     if cumulative_hazard == 0.0:
         return 0.0, 0.0, 0.0, 0.0
     without_effect = cumulative_hazard * math.exp(-effect)
-    # The integrand peaks at z = -W(without_effect sd^2) / sd, where W is Lambert's function. The peak only centres the
-    # nodes, so Winitzki's approximation to W is accurate enough.
+    # The integrand over the standardised group effect z peaks at z = -W(without_effect sd^2) / sd, where W is Lambert's
+    # function. The peak only centres the quadrature nodes, so Winitzki's approximation to W is accurate enough.
     log1p_argument = math.log1p(without_effect * sd * sd)
     peak = -log1p_argument * (1.0 - math.log1p(log1p_argument) / (2.0 + log1p_argument)) / sd
     log_height = -0.5 * peak * peak - without_effect * math.exp(sd * peak)

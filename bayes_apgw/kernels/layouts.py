@@ -5,7 +5,7 @@ kernel reads it through the constant that holds each field's position, as in ``k
 nothing once compiled. So the order of the fields is written here and nowhere else.
 
 A layout whose name ends in ``Sections`` lists the arrays that `native.pack` joins into one vector. Matrices are stored
-row after row. The top-level parameters are all the parameters but the group effects.
+row after row. One of the arrays may itself be such a joined vector.
 """
 
 from collections.abc import Callable
@@ -32,39 +32,45 @@ class Predictors[T](NamedTuple):
 PREDICTOR: Predictors[int] = positions(Predictors)
 
 
-# The layouts of a regression. `density.packing` writes them, and `likelihood` and `prior` read them.
+# The layouts of a regression's data and prior. `density.packing` writes them, and the modules `likelihood` and `prior`
+# read them.
 
 
 class RegressionSections[T](NamedTuple):
     """The arrays from which `likelihood.regression` computes a model's log density: its data, structure and prior."""
 
-    # The data, with shape (blocks, columns, rows in a block). The outcome's columns come first, then the covariates,
-    # then a column of group codes for each group term.
+    # The data table, cut into blocks of rows, with shape (blocks, columns, rows in a block). The outcome's columns come
+    # first, then the covariates, then a column of group codes for each linear predictor that has group effects.
     table: T
-    slots: T  # For each of the outcome's columns, the offset in the scratch vector to which it is copied.
-    coefficients: T  # A `Coefficient` for each coefficient, in the order of the parameter vector.
-    offsets: T  # The fixed constant that is added to each of the five linear predictors, as `Predictors`.
-    group_terms: T  # A `GroupTerm` for each component that has group effects.
-    # The normal part of the prior, as in `Prior.normal_rows`. Each row holds weights on the top-level parameters and
-    # then a target, and the weighted sum minus the target is standard normal. Empty if no prior is to be added.
+    slots: T  # For each outcome column of the data table, where the kernel copies it to in its working memory.
+    coefficients: T  # For each regression coefficient, in order, its linear predictor and covariate (a `Coefficient`).
+    offsets: T  # The fixed constant that is added to each linear predictor: tau, beta, alpha, nu and cure.
+    # For each linear predictor that has group effects, where they lie in the parameter vector (a `GroupTerm`).
+    group_terms: T
+    # The normal priors as a matrix (`Prior.normal_rows`), or empty if no prior is to be added. Each row holds weights a
+    # on the parameters other than group effects, and then a number m, such that ``a @ parameters - m`` is standard
+    # normal.
     prior: T
-    # A nested regression of the same rows without their events, which gives the cumulative hazard of the uncured over
-    # each row. Empty unless the model is a mixture in which a subject may have several rows.
+    # The data of a second regression, on the model's rows with their events removed, which gives the cumulative hazard
+    # of the uncured over each row. Empty unless the model is a cure mixture in which a subject has several rows or an
+    # effect changes with time.
     history: T
-    continues: T  # For each row, whether it has the same subject as the row before. Empty when ``history`` is.
-    # A nested regression of each subject's time before entry. Empty without ``joint_entry=True``, which says that a
-    # group was seen only if all its subjects reached entry.
+    # For each row, whether it has the same subject as the row before. Empty unless the model is a cure mixture in which
+    # a subject has several rows or an effect changes with time.
+    continues: T
+    # The data of a second regression, whose rows cover each subject's time before entry. Empty without
+    # ``joint_entry=True``, which says that a group was seen only if all its subjects survived to entry.
     before_entry: T
-    before_entry_groups: T  # The group of each row of ``before_entry``.
-    spans: T  # The nested `SpanSections` of any survivor counts and opinions, or empty if there are none.
-    settings: T  # The `RegressionSettings`.
+    before_entry_groups: T  # The group (such as a centre) of each row that covers a subject's time before entry.
+    spans: T  # The data of any outside survivor counts and expert opinions (`SpanSections`), or else empty.
+    settings: T  # The regression's sizes and options (`RegressionSettings`).
 
 
 class RegressionSettings[T](NamedTuple):
-    """The sizes and options of a packed regression."""
+    """The sizes of a regression's data table and parameter vector, and the options for computing its likelihood."""
 
-    rows: T  # The number of rows in the packed table, without the padding of its last block.
-    columns: T  # The number of columns in the packed table.
+    rows: T  # The number of rows in the data table, without the zeros that pad its end.
+    columns: T  # The number of columns in the data table: outcome, covariates and group codes.
     parameters: T  # The length of the parameter vector.
     pointwise: T  # Whether `likelihood.regression` gives each row's log-likelihood in place of the gradient.
     mixture: T  # Whether to apply a mixture cure fraction.
@@ -73,48 +79,54 @@ class RegressionSettings[T](NamedTuple):
 class Coefficient[T](NamedTuple):
     """Which linear predictor a coefficient belongs to, and which covariate it multiplies."""
 
-    predictor: T  # The position of the linear predictor among the `Predictors`.
-    column: T  # The covariate's column in the packed table, or `INTERCEPT`.
+    predictor: T  # Which linear predictor the coefficient belongs to: 0 to 4 for tau, beta, alpha, nu and cure.
+    column: T  # Which column of the data table the coefficient multiplies, or `INTERCEPT` if none.
 
 
 class GroupTerm[T](NamedTuple):
-    """The group effects of one component, and where they and their SD lie in the parameter vector."""
+    """Where one linear predictor's group effects (random intercepts) and their SD lie in the parameter vector."""
 
-    predictor: T  # The position, among the `Predictors`, of the linear predictor to which the effects are added.
-    sd_position: T  # The position of the effects' SD in the parameter vector.
+    predictor: T  # Which linear predictor the group effects are added to: 0 to 4 for tau, beta, alpha, nu and cure.
+    sd_position: T  # The position of the group effects' SD in the parameter vector.
     first_effect: T  # The position of the first group's effect in the parameter vector. The other effects follow it.
     levels: T  # The number of groups.
 
 
 class SpanSections[T](NamedTuple):
-    """The arrays that describe survivor counts and opinions, each of which is about survival over a span of time."""
+    """The arrays that describe outside survivor counts and expert opinions, each about survival between two times."""
 
-    # A nested regression whose rows are the pieces of the spans. They have no events, so each one's log-likelihood is
-    # the log probability of surviving the piece.
+    # The data of a regression whose rows are the time intervals that outside counts or opinions are about, cut wherever
+    # a linear predictor changes. No row has an event, so its log-likelihood is the log probability of surviving it.
     regression: T
-    span_of_piece: T  # The index of the span that each piece belongs to.
-    spans: T  # A `Span` for each span.
-    knots: T  # The log cumulative hazard at which each piece of the opinions' splines starts.
-    cubics: T  # A `Cubic` for each piece of the opinions' splines.
+    # The time intervals that outside counts or opinions are about are cut into pieces with constant linear predictors.
+    # This is the index of the interval that each piece came from.
+    span_of_piece: T
+    spans: T  # What each outside count or opinion says about survival over its time interval (a `Span` each).
+    # An expert opinion's log density is a spline in the log cumulative hazard. These are the knots at which the pieces
+    # of all such splines start.
+    knots: T
+    # The polynomial coefficients (a `Cubic`) of each piece of the splines for expert opinions' log densities.
+    cubics: T
 
 
 class Span[T](NamedTuple):
-    """What an outside source says about survival over one span of time; `spans.span_term` computes its log density.
+    """What survivor counts or an expert opinion from outside the study say about survival over one time interval.
 
-    The source's cumulative hazard H over the span is ``hazard_ratio`` times the model's, plus ``background``. The log
-    density is a binomial log-likelihood, for survivor counts, plus a spline in log H, for an opinion.
+    The source's cumulative hazard H over the interval is ``hazard_ratio`` times the model's, plus ``background``. The
+    log density is a binomial log-likelihood, for survivor counts, plus a spline in log H, for an opinion;
+    `spans.span_term` computes it.
     """
 
-    power: T  # The weight by which the log density is multiplied.
+    power: T  # The weight by which the log density of this survivor count or expert opinion is multiplied.
     hazard_ratio: T
     background: T
     survivors: T
     deaths: T
-    first_knot: T  # The index in `SpanSections.knots` at which this span's spline starts.
-    knot_count: T  # The number of pieces in this span's spline, or 0 if it has no spline.
+    first_knot: T  # Where the spline for this expert opinion's log density starts in the array `SpanSections.knots`.
+    knot_count: T  # The number of pieces in the spline for an expert opinion's log density; 0 for survivor counts.
 
 
-# The value of `Coefficient.column` for an intercept, which needs no column in the table.
+# The column number that marks a coefficient as an intercept, which multiplies no column of the data table.
 INTERCEPT = -1
 SPANS: SpanSections[int] = positions(SpanSections)
 SPAN: Span[int] = positions(Span)
@@ -124,11 +136,12 @@ COEFFICIENT: Coefficient[int] = positions(Coefficient)
 GROUP_TERM: GroupTerm[int] = positions(GroupTerm)
 
 
-# The layouts of rows that each have their own parameter values. `family.row_op` writes them, and `rows` reads them.
+# The layouts of the inputs to `rows.row_terms`, in which every row has its own APGW parameters. `family.row_op` writes
+# them.
 
 
 class RowLinks[T](NamedTuple):
-    """The APGW's four parameters on the link scale: log phi, log lam, log gamma and log(kappa + 1)."""
+    """The APGW's four parameters for a row: tau = log phi, beta = log lam, alpha = log gamma, nu = log(kappa + 1)."""
 
     tau: T
     beta: T
@@ -149,46 +162,59 @@ class RowOutcome[T](NamedTuple):
     log_upper: T
 
 
-# The layouts of the sampling coordinates. `inference.coordinates` writes them, and `transport` reads them.
+# The layouts of the map from the sampler's coordinates to the model's parameters. `inference.coordinates` writes them,
+# and the module `transport` reads them.
 
 
 class TransportSections[T](NamedTuple):
-    """The arrays that define the map from sampling coordinates to parameters, whose steps `transport` describes."""
+    """The arrays that define the map from the coordinates in which NUTS runs to the model's parameters.
 
-    settings: T  # The `TransportSettings`.
-    # The mean and a square root of the covariance, as estimated from an earlier run of the sampler. Both are empty if
-    # there was no such run.
+    The module `transport` describes the map's steps.
+    """
+
+    # The size, scale and constant log Jacobian of the map from the sampler's coordinates to the parameters
+    # (`TransportSettings`).
+    settings: T
+    # ``pilot_mean`` and ``pilot_root`` are the mean of the sampler's coordinates and a square root of their covariance,
+    # as estimated from an earlier run of the sampler. Both are empty if there was no such run.
     pilot_mean: T
     pilot_root: T
-    knots: T  # The `Knots` of the splines in ``spine``.
-    # The splines that bend the coordinates to follow a curved posterior: a `Cubic` for each piece and each spline, with
-    # shape (pieces, splines, 4). Empty if the coordinates aren't bent.
+    knots: T  # The knots shared by the splines that bend the sampler's coordinates to follow a curved posterior.
+    # The splines that bend the sampler's coordinates to follow a curved posterior: a `Cubic` for each piece and each
+    # spline, with shape (pieces, splines, 4). Empty if the coordinates aren't bent.
     spine: T
-    # The linear map that follows the bend, w = origin + basis @ v.
+    # ``origin`` and ``basis`` define the linear map ``w = origin + basis @ v``. Here v is the sampler's coordinates
+    # after any bending by splines, and w is the parameters other than group effects, before their bounds are applied.
     origin: T
     basis: T
-    # The bounds of each top-level parameter, which may be infinite.
+    # ``lower`` and ``upper`` are the bounds, which may be infinite, of each parameter other than the group effects.
     lower: T
     upper: T
-    anchors: T  # An `Anchor` for each of the rows at which the level of the log cumulative hazard is sampled.
-    # The anchor rows' design matrices for tau, alpha and nu, each with shape (anchors, top-level parameters).
+    # The data rows whose log cumulative hazard is sampled in place of beta's coefficients (an `Anchor` each).
+    anchors: T
+    # The design matrices for tau, alpha and nu at the anchors (the data rows whose log cumulative hazard is sampled in
+    # place of beta's coefficients). Each has shape (anchors, parameters other than group effects).
     tau_design: T
     alpha_design: T
     nu_design: T
-    # The multiple of each anchor's log cumulative hazard that is subtracted from each parameter, with shape
-    # (anchors, top-level parameters). It is 0 for all but beta's coefficients.
+    # The least-squares matrix that turns the log cumulative hazards of a few chosen data rows (anchors) into the
+    # amounts to subtract from beta's coefficients. Its shape is (anchors, parameters other than group effects), and it
+    # is 0 in the columns of all other parameters.
     projection: T
-    group_effects: T  # A `GroupEffect` for each group effect.
-    # How fast each group effect's score falls as each element of w rises, with shape (effects, top-level parameters).
+    group_effects: T  # A quadratic approximation to each group effect's log-likelihood (a `GroupEffect` each).
+    # How fast each group effect's score (the slope of its log-likelihood at 0) falls as each of the other parameters
+    # rises, before bounds are applied to them. The shape is (group effects, other parameters).
     score_decline: T
 
 
 class TransportSettings[T](NamedTuple):
-    """The single numbers in the map from sampling coordinates to parameters."""
+    """The scalar settings of the map from the coordinates in which NUTS runs to the model's parameters."""
 
     parameters: T  # The length of the parameter vector, with the group effects.
-    scale: T  # The factor by which every coordinate is first multiplied.
-    constant_log_det: T  # The log Jacobian determinant of the linear steps: the scale, the pilot's root and the basis.
+    scale: T  # The factor by which all the sampler's coordinates are multiplied, as the first step to the parameters.
+    # The constant part of the log Jacobian determinant of the map from the sampler's coordinates to the parameters. It
+    # comes from the map's linear steps: ``scale``, ``pilot_root`` and ``basis``.
+    constant_log_det: T
 
 
 class Knots[T](NamedTuple):
@@ -212,7 +238,7 @@ class Cubic[T](NamedTuple):
 
 
 class Anchor[T](NamedTuple):
-    """A row of the data at which the level of the log cumulative hazard is sampled, in place of beta.
+    """A data row whose log cumulative hazard is sampled in place of beta's coefficients, as it is easier to sample.
 
     The cumulative hazard is taken from the time ``exp(log_start)`` to ``exp(log_end)``. The offsets are the fixed
     constants in the row's linear predictors.
@@ -228,8 +254,9 @@ class Anchor[T](NamedTuple):
 class GroupEffect[T](NamedTuple):
     """A quadratic approximation to the log-likelihood of one group effect b, as ``score b - information b^2 / 2``.
 
-    ``score`` is its value where the top-level coordinates w are 0; `TransportSections.score_decline` says how the score
-    changes with them. ``sd_position`` is the position, in the parameter vector, of the SD of the effect's distribution.
+    ``score`` is the slope at b = 0 when the other parameters, before their bounds are applied, are all 0;
+    `TransportSections.score_decline` says how it changes with them. ``sd_position`` is the position, in the parameter
+    vector, of the SD of the effect's distribution.
     """
 
     sd_position: T
@@ -247,45 +274,46 @@ GROUP_EFFECT: GroupEffect[int] = positions(GroupEffect)
 
 @register_jitable
 def centre_spline(j: int) -> int:
-    """The index, among the splines that bend the sampling coordinates, of the one for coordinate ``j``'s centre.
+    """The index of the spline for coordinate ``j``'s centre, among those that fit the sampler to a curved posterior.
 
-    All the splines are functions of coordinate 0. For ``j = 0`` the spline gives that coordinate's own new value, and
-    for any other ``j`` it gives the conditional mode.
+    All the splines are functions of the sampler's coordinate 0. For ``j = 0`` the spline gives that coordinate's own
+    new value, and for any other ``j`` it gives the mode of coordinate ``j`` given coordinate 0.
     """
     return j * (j + 1) // 2
 
 
 @register_jitable
 def spread_spline(j: int, i: int) -> int:
-    """The index, among the splines that bend the sampling coordinates, of the one for ``L[j, i]``, ``1 <= i <= j``.
+    """The index of the spline for ``L[j, i]``, among the splines that fit the sampler to a curved posterior.
 
-    L is the Cholesky factor of the other coordinates' covariance given coordinate 0. Where ``i == j``, the spline gives
-    the log of the element.
+    L is the Cholesky factor of the covariance of the sampler's other coordinates given its coordinate 0, and
+    ``1 <= i <= j``. Where ``i == j``, the spline gives the log of the element.
     """
     return centre_spline(j) + i
 
 
-# The layouts of a population whose members' curves are averaged. `averaging` both writes and reads them.
+# The layouts for averaging many survival curves, such as those of a population's subjects. The module `averaging` both
+# writes and reads them.
 
 
 class PopulationSections[T](NamedTuple):
-    """The arrays that `averaging.population_sums` reads besides the members' linear predictors."""
+    """The settings, times and weights with which `averaging.population_sums` adds up many survival curves."""
 
-    settings: T  # The `PopulationSettings`.
-    log_times: T  # The logs of the times at which to evaluate the curves, with shape (draws, rows, times) or (times,).
-    # A further factor for each member in the sums, with shape (draws, rows, times, members), (rows, times, members) or
-    # (members,). Empty if the members aren't summed.
+    settings: T  # The sizes and options for adding up the survival curves (`PopulationSettings`).
+    log_times: T  # The logs of the times at which to evaluate survival, with shape (draws, rows, times) or (times,).
+    # A further factor for each member (one of the survival curves that are summed), with shape (draws, rows, times,
+    # members), (rows, times, members) or (members,). Empty if the curves aren't summed.
     weights: T
 
 
 class PopulationSettings[T](NamedTuple):
-    """The sizes and options of one call to `averaging.population_sums`."""
+    """The sizes and options of one call to `averaging.population_sums`, which adds up weighted survival curves."""
 
-    cases: T  # The number of separate populations, which is the number of draws times the number of rows.
-    members: T  # The number of members in each population.
-    times: T  # The number of times at which each population's curves are evaluated.
+    cases: T  # The number of separate sets of curves: one for each draw and predicted row, or 1 if nothing is summed.
+    members: T  # The number of survival curves (one for each subject or quadrature node) in each set to be summed.
+    times: T  # The number of times at which each survival curve is evaluated.
     density: T  # Whether to compute the density as well as survival.
-    summed: T  # Whether to sum over the members, rather than give each member's value.
+    summed: T  # Whether to sum the weighted survival curves, rather than give each curve's own values.
 
 
 class PopulationSums[T](NamedTuple):
@@ -300,11 +328,12 @@ POPULATION_SETTING: PopulationSettings[int] = positions(PopulationSettings)
 SUM: PopulationSums[int] = positions(PopulationSums)
 
 
-# The layout of the sampler's data. `inference.log_density` writes it, and `inference.graph` hands each kernel its part.
+# The layout of all the data that the sampler's log density needs. `inference.log_density` writes it, and
+# `inference.graph` hands each compiled function its part.
 
 
 class SampledSections[T](NamedTuple):
-    """All the data of the density that is sampled: the packed `TransportSections` and `RegressionSections`."""
+    """The two data vectors of the sampler's log density: for the map to the parameters, and for the regression."""
 
     transport: T
     regression: T

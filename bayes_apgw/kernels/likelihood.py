@@ -1,12 +1,12 @@
-"""The log-likelihood of a packed regression: for each row, or summed, with its gradient and the normal priors.
+"""A regression's log-likelihood, from data packed in one vector: by row, or summed with its gradient and normal priors.
 
 A row here is a row of the packed table, in which every linear predictor is constant. One row of the user's data may
 have been cut into several of them. ``theta`` is the parameter vector, and ``packed`` points to the
 `layouts.RegressionSections`.
 
-``w`` is the scratch vector, and ``n`` is the number of rows in the current block. ``block`` is the table from the start
-of that block onwards, and ``groups`` is the table from that block's first column of group codes onwards. A name such as
-``by_effect`` means a derivative with respect to the effect.
+``w`` is the scratch vector (the working memory), and ``n`` is the number of rows in the block of rows that is being
+computed. ``block`` is the table from the start of that block onwards, and ``groups`` is the table from that block's
+first column of group codes onwards. A name such as ``by_effect`` means a derivative with respect to the effect.
 """
 
 import numba
@@ -43,14 +43,20 @@ from .vectors import add_scaled, copy, dot, fill, total
 
 @inlined
 def _read_coefficient(coefficients: np.ndarray, j: int) -> tuple[int, int]:
-    """The position of the component that coefficient ``j`` belongs to, and its column of the table or `INTERCEPT`."""
+    """Which linear predictor (0 to 4) coefficient ``j`` belongs to, and its data column or else `INTERCEPT`.
+
+    ``coefficients`` is a flat array that holds those two numbers for every coefficient.
+    """
     fields = record(coefficients, COEFFICIENT, j)
     return int(fields[COEFFICIENT.predictor]), int(fields[COEFFICIENT.column])
 
 
 @inlined
 def _read_group_term(group_terms: np.ndarray, g: int) -> tuple[int, int]:
-    """The position of the component that group term ``g`` adds to, and that of its first effect in ``theta``."""
+    """Which linear predictor (0 to 4) gets the ``g``-th set of group effects, and where the set starts in ``theta``.
+
+    ``group_terms`` is a flat array with a `layouts.GroupTerm` for each set, and ``theta`` is the parameter vector.
+    """
     fields = record(group_terms, GROUP_TERM, g)
     return int(fields[GROUP_TERM.predictor]), int(fields[GROUP_TERM.first_effect])
 
@@ -62,7 +68,8 @@ def _constant_parts(
     """The part of each linear predictor that is the same in every row, and whether the predictor has any other part.
 
     The constant part is the offset plus the intercept. A linear predictor varies between rows if it has covariates or
-    group effects. Both arrays have one element for each component.
+    group effects. Both results have an element for each of tau, beta, alpha, nu and cure. The values are in ``theta``;
+    ``coefficients`` and ``group_terms`` say which linear predictor each belongs to.
     """
     constant = np.empty(len(PREDICTOR))
     varies = np.zeros(len(PREDICTOR), dtype=np.bool_)
@@ -81,10 +88,10 @@ def _constant_parts(
 
 @inlined
 def _fill_constants(w: np.ndarray, constant: np.ndarray) -> None:
-    """Fill the scratch vector ``w`` with the ``constant`` linear predictors, their natural parameters and unit weights.
+    """Give every row of the working memory ``w`` the linear predictors ``constant``, and a weight of 1.
 
-    The parameters are computed for one row and copied to the rest, so that each block need recompute only those that
-    vary between rows.
+    The parameters lam, gamma and kappa are computed for one row and copied to the rest, so that each block of rows need
+    recompute only those that vary between rows.
     """
     for predictor in range(len(PREDICTOR)):
         w[predictor * BLOCK] = constant[predictor]
@@ -96,7 +103,11 @@ def _fill_constants(w: np.ndarray, constant: np.ndarray) -> None:
 
 @step
 def _add_covariates(w: np.ndarray, n: int, block: np.ndarray, coefficients: np.ndarray, theta: np.ndarray) -> None:
-    """Add each covariate times its coefficient to the block's linear predictors in the scratch vector ``w``."""
+    """Add each covariate times its coefficient to the linear predictors of ``n`` rows in the working memory ``w``.
+
+    ``block`` holds the rows' data columns. ``coefficients`` gives each coefficient's linear predictor and column, and
+    ``theta`` its value.
+    """
     for j in range(record_count(coefficients, COEFFICIENT)):
         predictor, column = _read_coefficient(coefficients, j)
         if column != INTERCEPT:
@@ -105,7 +116,10 @@ def _add_covariates(w: np.ndarray, n: int, block: np.ndarray, coefficients: np.n
 
 @step
 def _add_group_effects(w: np.ndarray, n: int, groups: np.ndarray, group_terms: np.ndarray, theta: np.ndarray) -> None:
-    """Add the effect of each row's group to the block's linear predictors in the scratch vector ``w``."""
+    """Add the effect of each row's group to the linear predictors of ``n`` rows in the working memory ``w``.
+
+    ``groups`` holds the rows' group codes, and ``group_terms`` says where the effects lie in the parameters ``theta``.
+    """
     for g in range(record_count(group_terms, GROUP_TERM)):
         predictor, first_effect = _read_group_term(group_terms, g)
         for i in range(n):
@@ -117,7 +131,11 @@ def _add_group_effects(w: np.ndarray, n: int, groups: np.ndarray, group_terms: n
 def _add_coefficient_gradient(
     w: np.ndarray, n: int, block: np.ndarray, coefficients: np.ndarray, gradient: np.ndarray
 ) -> None:
-    """Add to ``gradient`` the derivatives of the block's log-likelihood with respect to the coefficients."""
+    """Add to ``gradient`` the derivatives of ``n`` rows' log-likelihood with respect to the regression coefficients.
+
+    The working memory ``w`` holds the derivatives with respect to the linear predictors, and ``block`` the rows' data
+    columns. ``coefficients`` gives each coefficient's linear predictor and column.
+    """
     for j in range(record_count(coefficients, COEFFICIENT)):
         predictor, column = _read_coefficient(coefficients, j)
         derivatives = w[TERM + DERIVATIVES + predictor * BLOCK :]
@@ -131,7 +149,11 @@ def _add_coefficient_gradient(
 def _add_group_gradient(
     w: np.ndarray, n: int, groups: np.ndarray, group_terms: np.ndarray, gradient: np.ndarray
 ) -> None:
-    """Add to ``gradient`` the derivatives of the block's log-likelihood with respect to the group effects."""
+    """Add to ``gradient`` the derivatives of ``n`` rows' log-likelihood with respect to the group effects.
+
+    The working memory ``w`` holds the derivatives with respect to the linear predictors, and ``groups`` the rows' group
+    codes. ``group_terms`` says where the effects lie in the parameter vector.
+    """
     for g in range(record_count(group_terms, GROUP_TERM)):
         predictor, first_effect = _read_group_term(group_terms, g)
         for i in range(n):
@@ -141,7 +163,10 @@ def _add_group_gradient(
 
 @step
 def _clear_derivatives_of_zero_weight(w: np.ndarray, n: int) -> None:
-    """Set the derivatives to 0 in rows of weight 0, where an overflowed cumulative hazard would have left NaN."""
+    """Set the log-likelihood's derivatives to 0 in those of ``n`` rows of the working memory ``w`` that have weight 0.
+
+    An overflowed cumulative hazard would otherwise leave NaN there.
+    """
     for predictor in range(len(PREDICTOR)):
         derivatives = w[TERM + DERIVATIVES + predictor * BLOCK :]
         for i in range(n):
@@ -158,7 +183,7 @@ def _sum_rows(
     carried: np.ndarray,
     by_carried: np.ndarray,
 ) -> float:
-    """The sum of the weighted log-likelihoods of the packed rows, computed block by block.
+    """The sum of the weighted log-likelihoods of the data rows in ``packed``, at the parameter vector ``theta``.
 
     Any of the last five arguments may be an empty array, and is then ignored.
 
@@ -169,9 +194,9 @@ def _sum_rows(
     gradient
         Has the gradient of the sum with respect to ``theta`` added to it.
     weights
-        A further factor for each row's weight. The packed table must then have a column of weights.
+        A further factor for each row's weight. The data table must then have a column of weights.
     carried
-        For a mixture, the cumulative hazard of the uncured from time 0 to each row's entry.
+        For a cure mixture, the cumulative hazard of the uncured from time 0 to each row's entry.
     by_carried
         Is filled with the derivative of the sum with respect to each element of ``carried``.
     """
@@ -232,11 +257,14 @@ def _sum_rows(
 def _sum_with_history(
     theta: np.ndarray, packed: Pointer, row_terms: np.ndarray, gradient: np.ndarray, weights: np.ndarray
 ) -> float:
-    """The summed log-likelihood of a mixture in which a subject's chance of cure depends on all its earlier rows.
+    """The summed log-likelihood of a cure mixture in which a subject's chance of cure depends on all its earlier rows.
 
     There are three passes. The first finds the cumulative hazard of the uncured over each row, which is added up over
     each subject's earlier rows. The second computes the log-likelihood given those sums. The third adds the sums' part
-    of the gradient. ``row_terms``, ``gradient`` and ``weights`` are as in `_sum_rows`.
+    of the gradient.
+
+    ``packed`` holds the data. Unless they are empty, ``row_terms`` gets each row's term, ``gradient`` has the gradient
+    with respect to ``theta`` added, and ``weights`` multiplies the rows' weights.
     """
     history = nested(packed, REGRESSION.history)
     continues = section(packed, REGRESSION.continues)
@@ -264,7 +292,11 @@ def _sum_with_history(
 def _sum_terms(
     theta: np.ndarray, packed: Pointer, row_terms: np.ndarray, gradient: np.ndarray, weights: np.ndarray
 ) -> float:
-    """The summed log-likelihood of the packed rows: from `_sum_with_history` if they need it, or else `_sum_rows`."""
+    """The summed log-likelihood of the data rows in ``packed``, allowing for earlier rows in a cure mixture.
+
+    Unless they are empty, ``row_terms`` gets each row's term, ``gradient`` has the gradient with respect to ``theta``
+    added, and ``weights`` multiplies the rows' weights.
+    """
     if len(section(packed, REGRESSION.continues)):
         return _sum_with_history(theta, packed, row_terms, gradient, weights)
     empty = theta[:0]
@@ -273,11 +305,12 @@ def _sum_terms(
 
 @kernel
 def _sum_spans(theta: np.ndarray, packed: Pointer, gradient: np.ndarray) -> float:
-    """The summed log density of the survivor counts and opinions about spans of time, up to a constant.
+    """The summed log density of outside survivor counts and expert opinions at ``theta``, up to a constant.
 
-    Its gradient is added to ``gradient``. A first pass finds the model's cumulative hazard over each span. A second
-    pass applies the chain rule, by weighting each piece of a span by the derivative of that span's log density.
-    ``packed`` points to the `layouts.SpanSections`.
+    Its gradient is added to ``gradient``. Each count or opinion is about survival over a span of time. A first pass
+    finds the model's cumulative hazard over each span. A second pass applies the chain rule, by weighting the rows that
+    make up a span by the derivative of that span's log density. ``packed`` points to the counts' and opinions' data
+    (`layouts.SpanSections`).
     """
     pieces = nested(packed, SPANS.regression)
     span_of_piece = section(packed, SPANS.span_of_piece)
@@ -340,12 +373,12 @@ def _sum_joint_entry(theta: np.ndarray, packed: Pointer, gradient: np.ndarray) -
 
 @Native
 def regression(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
-    """The log density of a packed regression at the parameter vector ``x``, with its gradient in ``result``.
+    """A regression's log density at the parameter vector ``x``, with its gradient written to ``result``.
 
-    The log density is the log-likelihood, plus whichever of these were packed: the normal part of the prior, the
-    density of the group effects, outside sources about spans of time, and the correction for joint entry. If the
-    regression was packed as pointwise, ``result`` gets each row's weighted log-likelihood in place of the gradient.
-    ``size`` is the length of ``result``.
+    The log density is the log-likelihood, plus whichever of these the data vector ``packed`` includes: the normal part
+    of the prior, the density of the group effects, outside survivor counts and expert opinions, and the correction for
+    groups that are seen only if all their subjects survive to entry. If ``packed`` has the setting ``pointwise``,
+    ``result`` gets each row's weighted log-likelihood in place of the gradient. ``size`` is the length of ``result``.
     """
     settings = section(packed, REGRESSION.settings)
     theta = numba.carray(x, int(settings[REGRESSION_SETTING.parameters]))

@@ -1,4 +1,4 @@
-"""How kernels are compiled, cached and handed their data.
+"""How the kernels (the numerical loops written for Numba) are compiled, cached and handed their data.
 
 An entry point is a kernel that Python and PyTensor can call. Each is one C function, cached on disk:
 ``double f(long n, double *x, double *packed, double *out)``. It reads the input vector ``x`` and the data ``packed``,
@@ -30,23 +30,25 @@ type Pointer = numba.types.CPointer
 type Intrinsic = tuple[Signature, Callable[..., ir.Value | None]]
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-# A hash of the source of every kernel. It is part of each entry point's name, so a stale cache is never loaded.
+# A hash of the source files of all the Numba loops. It is part of each compiled C function's name, so a stale one is
+# never loaded from the disk cache.
 SOURCE_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
-# Numba's options for functions that only other kernels call. Division by zero gives inf or NaN, as in NumPy.
+# Numba's options for functions that only other compiled functions call. Division by zero gives inf or NaN, as in NumPy.
 _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-# The usual decorator of a kernel. The compiler may fuse a multiplication with an addition, but may not reorder
-# arithmetic, because the accuracy of the range reductions and series depends on its order.
+# The usual decorator of a kernel (a loop that Numba compiles). The compiler may fuse a multiplication with an addition,
+# but may not reorder arithmetic, because the accuracy of our own exp and log depends on its order.
 kernel = numba.njit(fastmath={"contract"}, **_INTERNAL)
-# The decorator of a small kernel, which LLVM copies into its callers.
+# The decorator of a small Numba function, whose body the compiler (LLVM) copies into its callers.
 inlined = numba.njit(fastmath={"contract"}, forceinline=True, **_INTERNAL)
-# The decorator of a step of an inner loop. Numba itself copies the step into its caller, which saves counting the
-# references to the step's arrays for every block of rows.
+# The decorator of a function that is one step of an inner loop. Numba itself copies its body into the caller, which
+# saves updating the reference counts of its arrays at every call.
 step = numba.njit(fastmath={"contract"}, inline="always", **_INTERNAL)
-# The decorator of a kernel that adds up many terms. The compiler may reorder the sum, and so can vectorise it.
+# The decorator of a Numba function that adds up many terms. The compiler may reorder the sum, and so can vectorise it.
 reduction = numba.njit(fastmath={"contract", "reassoc"}, **_INTERNAL)
 
-# Held while an entry point is compiled or loaded. It is re-entrant because one entry point may need another.
+# The lock that is held while a C function is compiled or loaded from the disk cache. It is re-entrant because one such
+# function may need another.
 _COMPILING = threading.RLock()
 _POINTER = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.float64(numba.int64, _POINTER, _POINTER, _POINTER)
@@ -65,13 +67,13 @@ class Native:
     """A decorator that makes a function an entry point: a C function that is compiled, or loaded, on first use.
 
     ``digest`` names the function's entry in the disk cache. It must change whenever any code that the function calls
-    does. The default covers the kernels.
+    does. The default is a hash of every source file in `kernels`.
     """
 
     def __init__(self, function: Callable[..., float], digest: str = SOURCE_DIGEST) -> None:
         self.symbol = f"bayes_apgw_{function.__name__}_{digest}"
-        # Numba watches only the file of a cached function, not the files of those it calls. It names the
-        # cache after the function, so a change to any kernel has to change this name.
+        # Numba watches only the file of a cached function, not the files of those it calls. It names the cache after
+        # the function, so this name includes a hash of all those files.
         function.__qualname__ = self.symbol
         self._function = function
 
@@ -85,15 +87,16 @@ class Native:
 
     @property
     def address(self) -> int:
-        """The address of the C function, which stays valid as long as this object lives."""
-        # Without the lock, two threads could each compile a copy. The second would free the first while it is in use.
+        """The memory address of the compiled C function, which stays valid as long as this `Native` object lives."""
+        # Without the lock, two threads could each compile a copy of the C function. The second would free the first
+        # while it is in use.
         with _COMPILING:
             return cast(int, self._compiled.address)
 
     def __call__(self, x: np.ndarray, packed: np.ndarray, size: int) -> tuple[float, np.ndarray]:
-        """Call the entry point, and return its scalar result and its vector of ``size`` results.
+        """Call the compiled C function on the input ``x`` and the data ``packed``.
 
-        Other Python threads can run during the call.
+        Returns its scalar result and its vector of ``size`` results. Other Python threads can run during the call.
         """
         x = np.ascontiguousarray(x, dtype=float)
         packed = np.ascontiguousarray(packed, dtype=float)
@@ -101,9 +104,10 @@ class Native:
         return self._callable(size, x.ctypes.data, packed.ctypes.data, out.ctypes.data), out
 
     def each(self, xs: np.ndarray, packed: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Call the entry point on each row of ``xs``, and return results with shapes (rows,) and (rows, size).
+        """Call the compiled C function on each row of ``xs``, with the same data ``packed``.
 
-        This is faster than separate calls, in which finding the arrays' addresses can cost more than the kernel does.
+        Returns its scalar results, with shape (rows,), and its vectors of results, with shape (rows, size). This is
+        faster than separate calls, in which finding the arrays' addresses can cost more than the function does.
         """
         xs = np.ascontiguousarray(xs, dtype=float)
         packed = np.ascontiguousarray(packed, dtype=float)
@@ -114,17 +118,20 @@ class Native:
         return np.array(values), outs
 
     def bound(self, inputs: int, packed: np.ndarray, size: int) -> "BoundCall":
-        """The entry point tied to the data ``packed``, for input vectors of length ``inputs`` and ``size`` results."""
+        """A fast callable that runs the compiled C function on the fixed data ``packed``.
+
+        ``inputs`` is the length of the function's input vector, and ``size`` is the length of its vector of results.
+        """
         return BoundCall(self._callable, inputs, packed, size)
 
     def external(self) -> numba.types.ExternalFunction:
-        """A handle by which Numba code calls the entry point by name, so that the caller can still be cached."""
+        """A handle by which Numba code calls this compiled C function by name, so that the caller can be cached."""
         llvmlite.binding.add_symbol(self.symbol, self.address)
         return numba.types.ExternalFunction(self.symbol, _SIGNATURE)
 
 
 class BoundCall:
-    """An entry point with fixed data and buffers, for many fast calls from one thread.
+    """A compiled C function with fixed data and buffers, for many fast calls from one thread.
 
     Write the input into ``x``, call the object to get the scalar result, and read the other results from ``out``.
     """
@@ -145,15 +152,16 @@ def _addresses(matrix: np.ndarray) -> list[int]:
 
 
 def cache_key(entry_point: Native, caller_file: str) -> str:
-    """A key for PyTensor's disk cache, which changes when the kernels change or when the file ``caller_file`` does.
+    """A key for PyTensor's disk cache, which changes when the source of ``entry_point`` or of its caller does.
 
-    Call this function on import. Later, the file on disk may differ from the code that is running.
+    ``entry_point`` is a compiled C function, and ``caller_file`` is the path of the Python file that calls it. Call
+    `cache_key` on import. Later, the file on disk may differ from the code that is running.
     """
     return hashlib.sha256(entry_point.symbol.encode() + Path(caller_file).read_bytes()).hexdigest()
 
 
 def pack(sections: Sequence[ArrayLike]) -> np.ndarray:
-    """Flatten several arrays and join them into the one vector of data that an entry point takes.
+    """Flatten several arrays and join them into the one vector of data that a compiled C function takes.
 
     Each array becomes a section. The vector opens with the position at which each section starts, and then the
     position at which the last one ends.
@@ -165,7 +173,7 @@ def pack(sections: Sequence[ArrayLike]) -> np.ndarray:
 
 @inlined
 def section(packed: Pointer, index: int) -> np.ndarray:
-    """Section number ``index`` of a vector that `pack` made, as a flat array that shares its memory."""
+    """Array number ``index`` of those that `pack` joined into the vector ``packed``, as a flat view of its memory."""
     start = int(packed[index])
     end = int(packed[index + 1])
     return numba.carray(packed, end)[start:]
@@ -185,7 +193,7 @@ def _advanced(typing_context: Context, pointer: numba.types.CPointer, count: num
 
 @inlined
 def nested(packed: Pointer, index: int) -> Pointer:
-    """A pointer to section number ``index`` of a packed vector, where that section was itself made by `pack`."""
+    """A pointer to array number ``index`` of those joined into ``packed``, where that array was also made by `pack`."""
     return _advanced(packed, int(packed[index]))
 
 
@@ -197,5 +205,8 @@ def record_count(records: np.ndarray, layout: tuple[int, ...]) -> int:
 
 @inlined
 def record(records: np.ndarray, layout: tuple[int, ...], index: int) -> np.ndarray:
-    """A view of a flat array of records that starts at record ``index``. Index the view by a field of ``layout``."""
+    """A view of the flat array ``records`` from record number ``index`` on, where a record is a fixed run of numbers.
+
+    ``layout`` is a named tuple of each field's position within a record, so ``view[layout.field]`` reads that field.
+    """
     return records[index * len(layout) :]

@@ -1,4 +1,4 @@
-"""The part of the log prior that the kernels compute: the normal priors, and the distribution of the group effects."""
+"""The compiled part of the log prior: the normal priors, and the normal distribution of the group effects."""
 
 import math
 
@@ -13,8 +13,9 @@ from .vectors import add_scaled, dot
 def log_prior(theta: np.ndarray, packed: Pointer, gradient: np.ndarray) -> float:
     """The log density of the normal priors and of the group effects at ``theta``, up to a constant.
 
-    Each packed row of the prior contributes ``-(weights @ theta - target)^2 / 2``, and each group effect is normal with
-    mean 0 and its term's SD. The gradient is added to ``gradient``. The result is 0 if no prior was packed.
+    The data vector ``packed`` holds the normal priors as rows ``(weights, target)``, each of which contributes
+    ``-(weights @ theta - target)^2 / 2``. Each group effect is normal with mean 0 and an SD that is also in ``theta``.
+    The gradient is added to ``gradient``. The result is 0 if ``packed`` holds no prior.
     """
     prior = section(packed, REGRESSION.prior)
     if len(prior) == 0:

@@ -13,11 +13,12 @@ from .native import Native, Pointer, kernel, pack, reduction, section
 # A set of k distinct values has only k orthonormal polynomials: the next is 0 at every value, apart from rounding. With
 # the values scaled to an SD of 1, a polynomial whose norm is below this counts as 0, and ends the recurrence.
 _LEAST_NORM = 1e-7
-# About the relative precision of a float. A subdiagonal element counts as 0 once it is this small beside the matrix.
+# About the relative precision of a float. In the search for a tridiagonal matrix's eigenvalues, a subdiagonal element
+# counts as 0 once it is this small relative to the matrix's largest elements.
 _RELATIVE_ROUNDING = 2e-16
 # The most QR steps that are taken to find one eigenvalue.
 _MOST_QR_STEPS = 60
-# The positions of the two sections in the packed vector that `stieltjes` reads.
+# _SIZES and _WEIGHTS are the positions of the two arrays that are joined into the data vector of `stieltjes`.
 _SIZES = 0
 _WEIGHTS = 1
 
@@ -25,7 +26,7 @@ _WEIGHTS = 1
 def recurrence(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
     """The three-term recurrence of the first ``count`` orthonormal polynomials, for each row of ``values``.
 
-    Each row of ``values``, with shape (rows, members), is a discrete distribution whose probabilities are ``weights``,
+    Each row of ``values``, with shape (rows, points), is a discrete distribution whose probabilities are ``weights``,
     which sum to 1. The result has shape (rows, 2, count). It holds the diagonal and then the subdiagonal of each
     distribution's Jacobi matrix, from which `gauss_rule` makes a quadrature rule.
     """
@@ -37,7 +38,8 @@ def recurrence(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarra
 def gauss_rule(terms: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The nodes and the weights of the Gaussian quadrature rules of ``count`` points, each with shape (rows, count).
 
-    ``terms`` is a result of `recurrence`, with at least ``count`` terms. No weight is negative.
+    ``terms`` holds each row's three-term recurrence of orthonormal polynomials, from `recurrence`, with at least
+    ``count`` terms. No weight is negative.
     """
     _, rules = golub_welsch(terms[..., :count], np.array([count]), len(terms) * 2 * count)
     points, weights = rules.reshape(len(terms), 2, count).transpose(1, 0, 2)
@@ -78,11 +80,11 @@ def _next_polynomial(
 
 @Native
 def stieltjes(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
-    """The kernel behind `recurrence`: Stieltjes's procedure, which finds the Jacobi matrix of a discrete distribution.
+    """Run Stieltjes's procedure, which finds the Jacobi matrix of a discrete distribution, for `recurrence`.
 
-    ``x`` holds one distribution's values in each row, and ``result`` gets the diagonal and subdiagonal of each matrix.
-    A polynomial is stored as its value at every point, times the square root of that point's weight. The return value
-    is always 0.
+    ``x`` holds one distribution's values in each row, and ``packed`` holds the sizes and the values' probabilities.
+    ``result`` gets the diagonal and subdiagonal of each matrix. A polynomial is stored as its value at every point,
+    times the square root of that point's weight. The return value is always 0.
     """
     sizes = section(packed, _SIZES)
     weights = section(packed, _WEIGHTS)
@@ -102,8 +104,8 @@ def stieltjes(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
             standardised[i] = (values[row, i] - mean) * scale
             latest[i] = root_weights[i]
             earlier[i] = 0.0
-        # If there are too few distinct values, the recurrence ends early and the later terms stay as they are set here.
-        # They then give quadrature nodes at the mean, with weight 0.
+        # If there are too few distinct values, the polynomials' recurrence ends early, and its later terms keep the
+        # defaults that this loop sets. Those give quadrature nodes at the mean, with weight 0.
         for k in range(count):
             out[row, 0, k] = mean
             out[row, 1, k] = 0.0
@@ -154,7 +156,7 @@ def _qr_step(diagonal: np.ndarray, subdiagonal: np.ndarray, firsts: np.ndarray, 
 
 @Native
 def golub_welsch(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
-    """The kernel behind `gauss_rule`: the Golub-Welsch algorithm, which turns Jacobi matrices into quadrature rules.
+    """Run the Golub-Welsch algorithm, which turns Jacobi matrices into Gaussian quadrature rules, for `gauss_rule`.
 
     ``x`` holds each matrix's diagonal and subdiagonal, and ``packed[0]`` is the number of nodes. For each matrix,
     ``result`` gets the nodes, which are its eigenvalues, and then the weights, which are the squared first elements of

@@ -25,7 +25,8 @@ from .vectors import copy, fill
 
 _LINK_SLOTS = tuple(RowLinks(tau=TAU, beta=BETA, alpha=ALPHA, nu=NU))
 _OUTCOME_SLOTS = tuple(RowOutcome(log_time=LOG_TIME, kind=KIND, log_entry=LOG_ENTRY, log_upper=LOG_UPPER))
-# The scratch slots of each row's results: its log-likelihood, then the derivative with respect to each link.
+# Where the working memory holds each row's results: its log-likelihood, then the derivatives with respect to tau, beta,
+# alpha and nu.
 _RESULT_SLOTS = (TERM, *(TERM + DERIVATIVES + slot for slot in _LINK_SLOTS))
 RESULTS_PER_ROW = len(_RESULT_SLOTS)
 
@@ -34,9 +35,9 @@ RESULTS_PER_ROW = len(_RESULT_SLOTS)
 def row_terms(size: int, x: Pointer, columns: Pointer, result: Pointer) -> float:
     """Compute each row's APGW log-likelihood, and its derivatives with respect to tau, beta, alpha and nu.
 
-    ``x`` holds the `RowLinks` and ``columns`` holds the `RowOutcome`, each with shape (4, rows). ``result`` has shape
-    (5, rows), which is ``size`` numbers in all. It gets the log-likelihoods and then the four derivatives. The return
-    value is always 0.
+    ``x`` holds those four parameters, and ``columns`` holds the log time, kind of outcome, log entry time and log upper
+    time, each with shape (4, rows). ``result`` has shape (5, rows), which is ``size`` numbers in all. It gets the
+    log-likelihoods and then the four derivatives. The return value is always 0.
     """
     rows = size // RESULTS_PER_ROW
     links = numba.carray(x, (len(_LINK_SLOTS), rows))

@@ -1,4 +1,4 @@
-"""The log density that survivor counts or an opinion give to the model's survival over a span of time."""
+"""The log density that outside survivor counts or an expert opinion give to the model's survival between two times."""
 
 import math
 
@@ -7,7 +7,8 @@ import numpy as np
 from .layouts import CUBIC, SPAN
 from .native import kernel, record
 
-# A span's cumulative hazard is clipped to this range, so that it and its log are finite.
+# The cumulative hazard for an outside count or opinion is clipped to lie between _LEAST_CUMULATIVE_HAZARD and
+# _MOST_CUMULATIVE_HAZARD, so that it and its log are finite.
 _LEAST_CUMULATIVE_HAZARD = 1e-300
 _MOST_CUMULATIVE_HAZARD = 1e300
 
@@ -16,12 +17,13 @@ _MOST_CUMULATIVE_HAZARD = 1e300
 def span_term(
     net_cumulative_hazard: float, span: np.ndarray, knots: np.ndarray, cubics: np.ndarray
 ) -> tuple[float, float]:
-    """One span's log density, up to a constant, and its derivative with respect to ``net_cumulative_hazard``.
+    """The log density, up to a constant, of one survivor count or expert opinion about survival over a span of time.
 
-    ``net_cumulative_hazard`` is the model's, over the span, and ``span`` holds the fields of a `layouts.Span`. With
+    The second result is its derivative with respect to ``net_cumulative_hazard``, which is the model's cumulative
+    hazard over the span without any background hazard. ``span`` holds the fields of a `layouts.Span`. With
     ``H = hazard_ratio * net_cumulative_hazard + background``, the log density is
     ``power * (-survivors H + deaths log(1 - exp(-H)) + spline(log H))``. Survivor counts have no spline, and an opinion
-    has no survivors or deaths. ``knots`` and ``cubics`` hold the splines of all the spans.
+    has no survivors or deaths. ``knots`` and ``cubics`` hold the splines of all the opinions.
     """
     cumulative = span[SPAN.hazard_ratio] * net_cumulative_hazard + span[SPAN.background]
     cumulative = _LEAST_CUMULATIVE_HAZARD if cumulative < _LEAST_CUMULATIVE_HAZARD else cumulative

@@ -1,8 +1,8 @@
-"""The smooth bijection from the sampling coordinates to a model's parameter vector, and gradients through it.
+"""The smooth bijection from the coordinates in which NUTS runs to a model's parameters, and gradients through it.
 
 The coordinates are first multiplied by a common scale. If there has been a pilot run (an earlier run of the sampler), a
-linear map that was fitted to its draws comes next. The ``d`` top-level parameters, which are all but the group effects,
-then pass through four steps:
+linear map that was fitted to its draws comes next. The ``d`` parameters other than group effects then pass through four
+steps:
 
 1. u to v: a bend along the spine, which is the curve that the other coordinates' conditional mode follows as the
    first coordinate varies (`_bend`).
@@ -10,7 +10,7 @@ then pass through four steps:
 3. w to theta: a map into each parameter's bounds (`_bounded`).
 4. A shift of beta's coefficients (`anchors.shift_beta`).
 
-Group effects are placed by a normal approximation to their distribution given the top-level parameters.
+Group effects are placed by a normal approximation to their distribution given the other parameters.
 `inference.coordinates` chooses and packs each step, and docs/numerics.md says why.
 
 Gradients are found in reverse mode, together with the map itself. ``by_x`` is the derivative, with respect to ``x``, of
@@ -41,12 +41,16 @@ def _three_zero_vectors(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 @inlined
 def _locate(knots: np.ndarray, x: float) -> tuple[int, float]:
-    """The index of the spline piece that contains ``x``, and the signed distance from that piece's knot to ``x``."""
+    """The index of the spline piece that contains ``x``, and the signed distance from that piece's knot to ``x``.
+
+    ``knots`` holds the first knot, the even spacing between knots, and the number of pieces.
+    """
     first = knots[KNOTS.first]
     spacing = knots[KNOTS.spacing]
     last_piece = int(knots[KNOTS.pieces]) - 1
     position = (x - first) / spacing
-    # The first and last pieces are straight lines that extend to infinity. The first shares the second's knot.
+    # The spline's first and last pieces are straight lines that extend to infinity. The first piece is measured from
+    # the same knot as the second.
     if position >= last_piece - 1:
         piece = last_piece
     elif position >= 0:
@@ -58,14 +62,20 @@ def _locate(knots: np.ndarray, x: float) -> tuple[int, float]:
 
 @inlined
 def _value(cubics: np.ndarray, spline: int, t: float) -> float:
-    """The value of spline number ``spline`` at a distance ``t`` from the knot, given the ``cubics`` of that piece."""
+    """The value of cubic spline number ``spline``, at a distance ``t`` from the knot of one of its pieces.
+
+    ``cubics`` holds that piece's four polynomial coefficients for each of the splines.
+    """
     c = record(cubics, CUBIC, spline)
     return ((c[CUBIC.cube] * t + c[CUBIC.square]) * t + c[CUBIC.linear]) * t + c[CUBIC.constant]
 
 
 @inlined
 def _slope(cubics: np.ndarray, spline: int, t: float) -> float:
-    """The slope of spline number ``spline`` at a distance ``t`` from the knot, given the ``cubics`` of that piece."""
+    """The slope of cubic spline number ``spline``, at a distance ``t`` from the knot of one of its pieces.
+
+    ``cubics`` holds that piece's four polynomial coefficients for each of the splines.
+    """
     c = record(cubics, CUBIC, spline)
     return (3 * c[CUBIC.cube] * t + 2 * c[CUBIC.square]) * t + c[CUBIC.linear]
 
@@ -84,7 +94,7 @@ def _bend(
 
     The map is ``v[0] = s(u[0])`` and ``v[1:] = m(u[0]) + L(u[0]) @ u[1:]``, over the first ``len(v)`` coordinates. Here
     s is increasing, m is the other coordinates' conditional mode, and L is the Cholesky factor of their conditional
-    covariance. All are given by cubic splines, and if none were packed, ``v`` equals ``u``.
+    covariance. All are given by cubic splines in the data vector ``packed``; if it has none, ``v`` equals ``u``.
 
     ``by_v`` and ``by_log_det`` are a function's derivatives with respect to ``v`` and to the returned value. ``by_u``
     is filled with that function's derivatives with respect to ``u``.
@@ -163,12 +173,13 @@ def _place_group_effect(
     """Set the group effect ``theta[g]`` to its approximate conditional mean plus ``u[g]`` conditional SDs.
 
     Its normal distribution and a quadratic approximation to its group's log-likelihood give it the conditional variance
-    ``1 / (1 / sd^2 + information)``, and a mean of that variance times the score. The score depends on ``w``, the
-    top-level parameters before their bounds are applied.
+    ``1 / (1 / sd^2 + information)``, and a mean of that variance times the score. The score and the information come
+    from the data vector ``packed``. The score also depends on ``w``, the parameters other than group effects before
+    their bounds are applied.
 
-    Returns the log of the conditional SD, which is this step's part of the log Jacobian determinant. The derivatives
-    ``by_theta[g]`` and ``by_log_det`` are passed back by the chain rule into ``by_u[g]``, ``by_w`` and the SD's element
-    of ``by_theta``.
+    Returns the log of the conditional SD, which is this step's part of the log Jacobian determinant. Each ``by_x`` is a
+    function's derivative with respect to x. ``by_theta[g]`` and ``by_log_det`` are passed back by the chain rule into
+    ``by_u[g]``, ``by_w`` and the SD's element of ``by_theta``.
     """
     d = len(w)
     effect = record(section(packed, TRANSPORT.group_effects), GROUP_EFFECT, g - d)
@@ -195,11 +206,12 @@ def _place_group_effect(
 def _transform(
     u: np.ndarray, packed: Pointer, theta: np.ndarray, by_theta: np.ndarray, by_log_det: float, by_u: np.ndarray
 ) -> float:
-    """Fill ``theta`` with the parameters at the coordinates ``u``, and return the log Jacobian determinant.
+    """Fill ``theta`` with the parameters at the sampler's coordinates ``u``, and return the log Jacobian determinant.
 
-    The determinant leaves out the constant part that is due to the linear map. ``by_theta`` and ``by_log_det`` are a
-    function's derivatives with respect to the parameters and to the returned value. ``by_u`` is filled with its
-    derivatives with respect to ``u``, and ``by_theta`` is overwritten on the way.
+    ``packed`` holds the arrays that define the map. The determinant leaves out the constant part, which is due to the
+    map's linear steps. ``by_theta`` and ``by_log_det`` are a function's derivatives with respect to the parameters and
+    to the returned value. ``by_u`` is filled with its derivatives with respect to ``u``, and ``by_theta`` is
+    overwritten on the way.
     """
     origin = section(packed, TRANSPORT.origin)
     basis = section(packed, TRANSPORT.basis)
@@ -218,7 +230,8 @@ def _transform(
         log_det += _place_group_effect(g, u, w, packed, theta, by_theta, by_log_det, by_u, by_w)
     shift_beta(theta, d, packed, by_theta)
 
-    # Pass the gradient back, by the chain rule, through the bounds, the linear map and the bend.
+    # Pass the gradient from the parameters back to the sampler's coordinates by the chain rule: through the map into
+    # the bounds, then ``origin + basis @ v``, and then the splines of `_bend`.
     for j in range(d):
         by_w[j] += by_theta[j] * slopes[j] + by_log_det * log_slope_derivatives[j]
         for k in range(d):
@@ -231,10 +244,12 @@ def _transform(
 def _transform_after_pilot(
     z: np.ndarray, packed: Pointer, theta: np.ndarray, by_theta: np.ndarray, by_log_det: float, by_z: np.ndarray
 ) -> float:
-    """Apply `_transform` at ``u = mean + root @ z``, and fill ``by_z`` with the derivatives with respect to ``z``.
+    """Fill ``theta`` with the parameters at ``u = mean + root @ z``, and return `_transform`'s log Jacobian there.
 
-    ``mean`` and ``root`` are the mean and a square root of the covariance that were estimated from an earlier run of
-    the sampler. The coordinates of group effects skip this linear map.
+    ``z`` is the sampler's coordinates. ``mean`` and ``root``, held in ``packed``, are the mean of u and a square root
+    of its covariance, as estimated from an earlier run of the sampler. The coordinates of group effects skip this
+    linear map. ``by_z`` is filled with a function's derivatives with respect to ``z``, given those with respect to
+    ``theta`` and the log Jacobian (``by_theta`` and ``by_log_det``).
     """
     mean = section(packed, TRANSPORT.pilot_mean)
     root = section(packed, TRANSPORT.pilot_root)
@@ -255,19 +270,20 @@ def _transform_after_pilot(
 def backward_input[T](u: T, by_theta: T, by_log_det: T) -> list[T]:
     """The vectors to concatenate, in order, into the input with which `transport` also computes a gradient.
 
-    ``u`` is the sampling coordinates. ``by_theta`` and ``by_log_det`` are a function's derivatives with respect to the
-    parameters and to the log Jacobian determinant; ``by_log_det`` has one element.
+    `transport` maps the sampler's coordinates ``u`` to the model's parameters. ``by_theta`` and ``by_log_det`` are a
+    function's derivatives with respect to the parameters and to the log Jacobian determinant; ``by_log_det`` has one
+    element.
     """
     return [u, by_theta, by_log_det]
 
 
 @Native
 def transport(size: int, x: Pointer, packed: Pointer, result: Pointer) -> float:
-    """Map the ``n`` sampling coordinates in ``x`` to the ``n`` parameters in ``result``, and return the log Jacobian.
+    """Map the sampler's ``n`` coordinates in ``x`` to the ``n`` parameters in ``result``, and return the log Jacobian.
 
-    ``size`` is the length of ``result``. If it is ``2 n``, ``x`` must be a concatenated `backward_input`, which adds a
-    function's derivatives with respect to the parameters and the log Jacobian. The second half of ``result`` then gets
-    that function's gradient with respect to the coordinates.
+    ``packed`` holds the arrays that define the map, and ``size`` is the length of ``result``. If it is ``2 n``, ``x``
+    must go on to hold a function's derivatives with respect to the parameters and the log Jacobian, as `backward_input`
+    arranges. The second half of ``result`` then gets that function's gradient with respect to the coordinates.
     """
     settings = section(packed, TRANSPORT.settings)
     n = int(settings[TRANSPORT_SETTING.parameters])
