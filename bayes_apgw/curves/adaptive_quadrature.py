@@ -14,7 +14,7 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 @dataclass(frozen=True)
 class AdaptiveQuadrature:
-    """Integrates many functions of time at once, halving each panel until it is accurate for all of them.
+    """Integrates many functions at once, halving each panel (interval of log time) until it is accurate for all.
 
     Attributes
     ----------
@@ -37,11 +37,18 @@ class AdaptiveQuadrature:
     on_accept: Callable[[float, np.ndarray], None] | None = None
 
     def integral(self, low: float, high: float, before: np.ndarray) -> np.ndarray:
-        """The integrals between the log times ``low`` and ``high``, given those up to ``low`` in ``before``."""
+        """The integral of each function between the log times ``low`` and ``high``, by adaptive quadrature.
+
+        ``before`` holds the integrals up to ``low``, which help to set the error allowed.
+        """
         return self._refined(low, high, before, self.panel_integral(low, high))
 
     def _refined(self, low: float, high: float, before: np.ndarray, rough: np.ndarray) -> np.ndarray:
-        """The accurate integrals over a panel, where ``rough`` is their estimate from the undivided panel."""
+        """The integrals between the log times ``low`` and ``high``, with that interval halved until they are accurate.
+
+        ``rough`` is their estimate from the undivided interval. ``before`` holds the integrals up to ``low``, which
+        help to set the error allowed.
+        """
         middle = (low + high) / 2
         left = self.panel_integral(low, middle)
         right = self.panel_integral(middle, high)

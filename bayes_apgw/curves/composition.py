@@ -1,6 +1,6 @@
 """Builds a model's survival curve on NumPy arrays, with any mixture cure and background hazard, and draws lifetimes.
 
-The likelihood combines the same parts in `kernels.block`, and for PyTensor in `density.pymc_model`.
+The likelihood adds cure and the background hazard in the same way, in `kernels.block` and `density.pymc_model`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -39,7 +39,7 @@ class Mixture(WrappedCurve):
         uncured_cum_hazard = self.inner.cumulative_hazard(time)
         event_probability = expit(-self.cure_logit) * -np.expm1(-uncured_cum_hazard)
         from_log_survival = -np.logaddexp(log_expit(self.cure_logit), log_expit(-self.cure_logit) - uncured_cum_hazard)
-        # The first form is accurate where survival is near 1, and the second where it is near 0.
+        # Compute -log S from the event probability where survival S is near 1, and on the log scale where S is near 0.
         return np.where(event_probability < 0.5, -np.log1p(-event_probability), from_log_survival)
 
     def log_hazard(self, time: np.ndarray) -> np.ndarray:
@@ -71,7 +71,7 @@ class Mixture(WrappedCurve):
 
 @dataclass(frozen=True)
 class MemberBackground:
-    """The background (known population) hazard of each member of each predicted row.
+    """The background (known population) hazard of each member: each curve that is averaged into a predicted row.
 
     Attributes
     ----------
@@ -92,15 +92,16 @@ class MemberBackground:
     def panel_weights(self, low: float, high: float, discount_rate: float) -> np.ndarray:
         """Quadrature weights between the log times ``low`` and ``high``, with shape (rows, nodes, members).
 
-        The weights include each member's background survival and the discounting.
+        A member is one of the curves that are averaged into a predicted row. Its weights include the discounting and
+        its survival under the background (other-cause) hazard.
         """
         weights = self.panels.weights(low, high, discount_rate)[self.schedules.index]
         return weights.reshape(self.rows, self.members, -1).transpose(0, 2, 1)
 
     def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
-        """Each member's cumulative background hazard at ``time``, with shape (draws or 1, rows, members).
+        """The cumulative background hazard at ``time`` of each member (a curve that is averaged into a predicted row).
 
-        If ``time`` has shape (times, 1, 1), the result has shape (times, rows, members).
+        The result has shape (draws or 1, rows, members), or (times, rows, members) if ``time`` has shape (times, 1, 1).
         """
         return self._by_member(self.schedules.cumulative, time)
 
@@ -108,17 +109,27 @@ class MemberBackground:
         return self._by_member(self.schedules.hazard, time)
 
     def area(self, end: float, discount_rate: float) -> np.ndarray:
-        """The discounted area under each member's background survival up to ``end``, with shape (1, rows, members)."""
+        """The discounted area, up to the time ``end``, under each person's survival from other causes alone.
+
+        The shape is (1, rows, curves averaged into each row).
+        """
         used, schedule_of_member = np.unique(self.schedules.index, return_inverse=True)
         areas = np.array([self.schedules.distinct[k].area(end, discount_rate) for k in used])
         return areas[schedule_of_member].reshape(1, self.rows, self.members)
 
     def table_ends(self) -> np.ndarray:
-        """The time at which each member's table of background rates runs out, with shape (1, rows, members)."""
+        """The time at which each person's table of background (other-cause) rates runs out.
+
+        The shape is (1, rows, curves averaged into each row).
+        """
         return np.maximum(self.schedules.ends, 0).reshape(1, self.rows, self.members)
 
     def _by_member(self, function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
-        """Applies a method of `Schedules`, which needs the members first, to times with the axes of a curve."""
+        """Evaluates ``function``, which gives each person's background hazard or its integral, at ``time``.
+
+        ``function`` needs the people on its first axis. ``time`` broadcasts to the shape of the result, which is (draws
+        or times, rows, curves averaged into each row).
+        """
         leading = len(time) if time.ndim > 1 else 1
         times = np.broadcast_to(time, (leading, self.rows, self.members))
         return function(times.reshape(leading, -1).T).T.reshape(times.shape)
@@ -146,8 +157,9 @@ def draw_lifetimes(
 ) -> np.ndarray:
     """Draws one event time for each row of ``curve``, given survival to that row's ``entry`` time.
 
-    ``curve`` is a net curve with one draw and one member, and a row that is cured gets inf. If there are background
-    hazards (``schedules``), a time of death from other causes is drawn too, and the earlier of the two is returned.
+    ``curve`` holds exactly one survival curve for each row, without the background hazard, and a row that is cured gets
+    inf. If there are background hazards (``schedules``), a time of death from other causes is drawn too, and the
+    earlier of the two is returned.
     """
     times = curve.draw_times(entry[None, :, None], rng).ravel()
     if schedules is not None:

@@ -1,8 +1,8 @@
-"""Condensing: replacing the many members of a standard population by a few weighted ones that give the same answers.
+"""Condensing: averaging over a few weighted subjects in place of a large standard population, with the same answers.
 
-Under proportional hazards or an accelerated failure time, the members differ in one linear predictor only, and every
-quantity is a smooth function of that predictor. A Gaussian quadrature rule for its distribution over the members then
-needs only a few dozen points, however many members there are. The rule is found for each draw, and its answer is
+Under proportional hazards or an accelerated failure time, the subjects differ in one linear predictor only, and every
+quantity is a smooth function of that predictor. A Gaussian quadrature rule for its distribution over the subjects then
+needs only a few dozen points, however many subjects there are. The rule is found for each draw, and its answer is
 checked against that of a smaller rule.
 """
 
@@ -21,22 +21,27 @@ from .population import Population
 # The numbers of points in the pairs of quadrature rules that are tried in turn. The larger rule of a pair gives the
 # answer, and the smaller one checks it.
 _RULE_SIZES = ((12, 16), (24, 32), (48, 64))
-# The relative difference within which the two rules of a pair must agree. It is far tighter than the answers need, so
-# that two wrong answers hardly ever agree by chance.
+# The relative difference within which a smaller and a larger quadrature rule must agree. It is far tighter than the
+# answers need, so that two wrong answers hardly ever agree by chance.
 _TOLERANCE = 5e-9
-# Finding a rule takes time too, so a rule is used only if it cuts the number of members by at least this factor.
+# A quadrature rule can stand in for the many subjects that are averaged, but finding it takes time too. So a rule is
+# used only if it cuts the number of curves by at least this factor.
 _LEAST_SAVING = 4
-# To bound memory, draws that need every member are computed in batches of at most this many draws times members.
+# Draws for which no quadrature rule will do are averaged over every subject. To bound memory, at most this many curves
+# (draws times subjects) are computed at once.
 _EXACT_CELLS = 200_000
 
 type ValuesByName = Mapping[str, np.ndarray]
-# A function from a population to named results, each with shape (draws, rows, points).
+# A function from a population's survival curves to named results, each with shape (draws, rows, times or
+# probabilities).
 type Compute = Callable[[Population], ValuesByName]
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """A division of a population's members into blocks, within which they differ in only one linear predictor.
+    """A division of the members (subjects who are averaged) into blocks, each varying in only one linear predictor.
+
+    If a group effect is averaged over too, each pair of a subject and a quadrature node of the effect is a member.
 
     Attributes
     ----------
@@ -54,21 +59,24 @@ class Blocks:
 
     @cached_property
     def members(self) -> list[np.ndarray]:
-        """The positions of the members of each block, as one array for each block."""
+        """The subjects' positions, as one array for each block of subjects who differ in only one linear predictor."""
         return np.split(np.argsort(self.numbers, kind="stable"), np.cumsum(np.bincount(self.numbers))[:-1])
 
     def saves_enough(self, points: int = _RULE_SIZES[0][1]) -> bool:
-        """Whether replacing each block by at most ``points`` members shrinks the population enough to be useful."""
+        """Whether a quadrature rule of ``points`` nodes would be enough faster than averaging over every subject.
+
+        There is one rule for each block, which is a set of subjects who differ in only one linear predictor.
+        """
         return _LEAST_SAVING * np.minimum(np.bincount(self.numbers), points).sum() <= len(self.numbers)
 
 
 @ignoring_float_errors
 def condensed_results(population: Population, blocks: Blocks, compute: Compute) -> ValuesByName:
-    """The results of ``compute(population)``, found from a few weighted members in place of each block where possible.
+    """The results of ``compute(population)``, with quadrature in place of the average over subjects where possible.
 
-    Each draw is tried with larger and larger quadrature rules until two agree. If none do, or a larger rule would save
-    too little, that draw is computed from all the members. The population must have one row, and the same weights in
-    every draw.
+    ``blocks`` sorts the subjects into sets that differ in only one linear predictor, and each set gets its own rule.
+    Each draw is tried with larger and larger rules until two agree. If none do, or a larger rule would save too little,
+    that draw is computed from all the subjects. The population must have one row, and the same weights in every draw.
     """
     subsets = _Subsets(population, blocks)
     results: dict[str, np.ndarray] = {}
@@ -93,7 +101,7 @@ def condensed_results(population: Population, blocks: Blocks, compute: Compute) 
 
 
 class _Subsets:
-    """Builds populations from chosen draws of one population, with either all its members or a condensed few."""
+    """Builds copies of a population under chosen draws, with all its subjects or a few quadrature nodes instead."""
 
     def __init__(self, population: Population, blocks: Blocks) -> None:
         self._population = population
@@ -102,11 +110,14 @@ class _Subsets:
         self._predictors = dict(zip(Predictors._fields, values, strict=True))
 
     def exact(self, draws: np.ndarray) -> Population:
-        """The population under the chosen ``draws``, with all its members."""
+        """The population under the chosen ``draws``, with every subject kept and none replaced by quadrature nodes."""
         return self._population_of(draws, np.arange(self._population.members), {}, self._population.weights)
 
     def condensed(self, draws: np.ndarray, counts: tuple[int, ...]) -> list[Population]:
-        """One population for each number in ``counts``, with every block condensed to at most that many members."""
+        """The population under the chosen ``draws``, with quadrature nodes for subjects: a copy for each of ``counts``.
+
+        Each set of subjects who differ in only one linear predictor is replaced by at most that count of nodes.
+        """
         by_block = [self._rules(draws, block, counts) for block in self._blocks.members]
         populations = []
         for rules in zip(*by_block, strict=True):
@@ -117,11 +128,11 @@ class _Subsets:
         return populations
 
     def _rules(self, draws: np.ndarray, block: np.ndarray, counts: tuple[int, ...]) -> list[tuple[np.ndarray, ...]]:
-        """One quadrature rule for each number of points in ``counts``, to replace the members listed in ``block``.
+        """One quadrature rule for each number of nodes in ``counts``, to replace the subjects listed in ``block``.
 
-        A rule is three arrays: for each point, a member of the block from which to copy everything but the varying
-        linear predictor; the points, which are values of that predictor; and their weights. The last two have shape
-        (draws, points). A block no larger than the largest count keeps its own members as the points.
+        Those subjects differ in only one linear predictor. A rule is three arrays: for each node, a subject from whom
+        to copy everything else; the nodes, which are values of that predictor; and their weights. The last two have
+        shape (draws, nodes). If there are no more subjects than the largest count, they themselves are the nodes.
         """
         values = self._population.by_member(self._predictors[self._blocks.along])[draws, 0].take(block, axis=1)
         weights = self._population.weights[block]
@@ -135,9 +146,10 @@ class _Subsets:
     def _population_of(
         self, draws: np.ndarray, sources: np.ndarray, changed: dict[str, np.ndarray], weights: np.ndarray
     ) -> Population:
-        """A population under the chosen ``draws`` whose members are copies of those at the positions ``sources``.
+        """A population under the chosen ``draws``, made of copies of the subjects at the positions ``sources``.
 
-        ``changed`` holds, by name, any linear predictors that replace the copied ones.
+        The copies are averaged with ``weights``. ``changed`` holds, by name, any linear predictors that replace the
+        copied ones.
         """
         population = self._population
 

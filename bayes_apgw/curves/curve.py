@@ -12,9 +12,10 @@ from ..kernels.block import LOG_ZERO
 
 # Searches over time run from exp(-LOG_RANGE) to exp(LOG_RANGE), which is about the range of a float.
 LOG_RANGE = 700.0
-# The number of bisection steps in a search over log time: enough to narrow that whole range to rounding error.
+# The number of bisection steps in a search over log time: enough to narrow the range of a float to rounding error.
 _BISECTIONS = 64
-# The cumulative hazard at which two curves are compared, to stand for the limit of their ratio as time goes to 0.
+# The ratio of two curves' cumulative hazards as time goes to 0 is approximated by their ratio at the early time when
+# one of them equals this value.
 _TINY_CUM_HAZARD = 1e-12
 
 
@@ -77,13 +78,13 @@ class Curve(ABC):
         return None
 
     def kinks(self) -> np.ndarray:
-        """The times at which the hazard of any of the curves jumps or bends. Quadrature splits its range there."""
+        """The times at which any hazard in this array of curves jumps or bends. Quadrature splits its range there."""
         return np.empty(0)
 
     def kernel_predictors(self) -> list[np.ndarray] | None:
-        """The linear predictors tau, beta, alpha, nu and cure, for the compiled loops in `kernels.averaging`.
+        """The curve's five linear predictors (tau, beta, alpha, nu, cure), for the compiled loops that average curves.
 
-        The result is None if those loops can't compute this kind of curve.
+        The result is None if those loops, in `kernels.averaging`, can't compute this kind of curve.
         """
         return None
 
@@ -107,7 +108,7 @@ class ApgwCurve(Curve):
         return arrays.time_at(cum_hazard, self.links)
 
     def draw_times(self, entry: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        # This form stays accurate however large H(entry) is.
+        # Passing `entry` separately, instead of adding H(entry) to the draw, stays accurate however large H(entry) is.
         return arrays.time_at(rng.standard_exponential(entry.shape), self.links, entry)
 
     def can_be_cured(self) -> np.ndarray:
@@ -131,9 +132,10 @@ class WrappedCurve(Curve):
     inner: Curve
 
     def onset(self) -> Onset:
-        """The inner curve's behaviour near time 0, scaled by the ratio of the two cumulative hazards there.
+        """How the cumulative hazard of a curve that modifies another (``inner``) starts, as c t^gamma near time 0.
 
-        A subclass must override this method unless its hazard is proportional to the inner one as time goes to 0.
+        It is the inner curve's, with c scaled by the ratio of the two cumulative hazards there. A subclass must
+        override this method unless its hazard is proportional to the inner one as time goes to 0.
         """
         log_gamma, log_c = self.inner.onset()
         early = self.inner.time_at(np.array([_TINY_CUM_HAZARD]))

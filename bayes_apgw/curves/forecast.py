@@ -1,4 +1,4 @@
-"""The forecast curve: the fitted curve up to a horizon, then a damped trend with random drift in the log hazard.
+"""The forecast curve: the fitted curve up to the end of follow-up, then a damped random trend in the log hazard.
 
 docs/forecasts.md gives the formulas, and says how the constants were chosen.
 """
@@ -14,17 +14,19 @@ from scipy.special import exprel
 from .curve import Onset, WrappedCurve
 
 _LOG_2 = math.log(2)
-# The number of doublings of time beyond the horizon during which the hazard has a trend. The slope of the log hazard
-# halves from each doubling to the next, and after the last one the hazard is constant.
+# The number of doublings of time, after follow-up ends, during which the extrapolated hazard has a trend. The slope of
+# the log hazard halves from each doubling to the next, and after the last one the hazard is constant.
 _DOUBLINGS = 8
-# A curve that is flat by the horizon would be forecast with almost no hazard, and so with huge mean lifetimes. The
-# forecast therefore starts from at least this fraction of the mean hazard over follow-up.
+# A survival curve that is flat by the end of follow-up would be extrapolated with almost no hazard, and so with huge
+# mean lifetimes. The extrapolation therefore starts from at least this fraction of the mean hazard over follow-up.
 _LEAST_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
 class Drift:
-    """The forecast's constants, tuned on trials from the kmdata package (Redd, Fell and Rahman).
+    """The constants of a forecast, which extrapolates the hazard beyond the horizon (the end of follow-up).
+
+    They were tuned on trials from the kmdata package (Redd, Fell and Rahman).
 
     Attributes
     ----------
@@ -39,7 +41,7 @@ class Drift:
         mean hazard in the second half of follow-up is at most half of the mean over all of it.
     own_share
         The fraction of the slope's variance that is drawn separately for the levels of each factor that defines
-        follow-up groups. All follow-up groups share the rest of the slope, and the step.
+        follow-up groups (sets of rows with one horizon). All those groups share the rest of the slope, and the step.
     """
 
     step_sd: float = 0.3
@@ -50,9 +52,9 @@ class Drift:
 
 
 class _Doubling(NamedTuple):
-    """A stretch of the forecast, from some time to twice that time, in which the hazard is a power of time.
+    """A stretch of time after follow-up ends, from some time to twice that, in which the hazard is a power of time.
 
-    The forecast's last stretch is the exception: it never ends, and its hazard is constant.
+    The last stretch is the exception: it never ends, and its hazard is constant.
 
     Attributes
     ----------
@@ -73,7 +75,7 @@ class _Doubling(NamedTuple):
     power: np.ndarray
 
     def cum_hazard_after(self, width: np.ndarray | float) -> np.ndarray:
-        """The cumulative hazard at the time whose log is ``width`` more than that of this stretch's start."""
+        """The cumulative hazard at ``exp(width)`` times the starting time of this stretch of the extrapolation."""
         gain = np.exp(self.log_rate) * width * exprel(self.power * width)
         return self.cum_hazard + np.where(gain > 0, gain, 0.0)
 
@@ -116,7 +118,8 @@ class ForecastCurve(WrappedCurve):
     def time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
         first, *later = self._doublings
         doubling = self._pick(sum(cum_hazard > each.cum_hazard for each in later))
-        # First the width in log time that would be needed if t h(t) stayed constant, then the width as it changes.
+        # The log time needed to reach `cum_hazard` from the start of its stretch of the extrapolation, if t h(t) stayed
+        # constant. The next statement allows for the change in t h(t).
         at_constant_rate = (cum_hazard - doubling.cum_hazard) / np.exp(doubling.log_rate)
         width = np.where(
             doubling.power == 0, at_constant_rate, np.log1p(doubling.power * at_constant_rate) / doubling.power
@@ -136,13 +139,16 @@ class ForecastCurve(WrappedCurve):
 
     @cached_property
     def _doublings(self) -> list[_Doubling]:
-        """The stretches of the forecast in order of time: one for each doubling of the horizon, then an endless one."""
+        """The stretches of the extrapolated hazard, in order of time from the end of follow-up.
+
+        Each ends at twice the time at which it starts, except the last, which never ends.
+        """
         drift = self.drift
         cum_hazard = self.inner.cumulative_hazard(self.horizon)
-        # `level` is the horizon times the mean hazard in the second half of follow-up. The fitted hazard at the
-        # horizon itself is already partly an extrapolation, and gives worse forecasts than that mean.
+        # `level` is the length of follow-up (`horizon`) times the mean hazard in its second half. The fitted hazard at
+        # the very end is already partly an extrapolation, and gives worse forecasts than that mean.
         level = np.fmax(2 * (cum_hazard - self.inner.cumulative_hazard(self.horizon / 2)), _LEAST_LEVEL * cum_hazard)
-        # `trend` compares that mean hazard with the mean over all of follow-up: -1 for half, and 1 for double.
+        # The mean hazard in the second half of follow-up, against that in all of it: -1 for half, and 1 for double.
         trend = np.nan_to_num(np.log2(level / cum_hazard)).clip(-1, 1)
         sd_factor = 1 + drift.widening * np.maximum(-trend, 0)
         log_rate = np.log(level) + sd_factor * drift.step_sd * self.step
@@ -157,16 +163,19 @@ class ForecastCurve(WrappedCurve):
         return [*doublings, _Doubling(np.array(_DOUBLINGS * _LOG_2), cum_hazard, log_rate, np.array(1.0))]
 
     def _locate(self, time: np.ndarray) -> tuple[_Doubling, np.ndarray]:
-        """The stretch of the forecast that holds each time, and the log of that time over the stretch's start.
+        """The stretch of the extrapolated hazard that holds each time, and log(time / the start of that stretch).
 
-        A time before the horizon is treated as the horizon itself.
+        Each stretch but the last covers one doubling of time. A time before follow-up ends is treated as that end.
         """
         log_ratio = np.maximum(np.log(time) - np.log(self.horizon), 0.0)
         doubling = self._pick(np.minimum(np.floor(log_ratio / _LOG_2), _DOUBLINGS).astype(int))
         return doubling, log_ratio - doubling.log_start
 
     def _pick(self, index: np.ndarray | int) -> _Doubling:
-        """A `_Doubling` of arrays, each of whose elements comes from the stretch that ``index`` gives for it."""
+        """The start, hazard and slope of the stretches of the extrapolation that ``index`` numbers, element by element.
+
+        The stretches are counted from 0 at the end of follow-up, with one for each doubling of time.
+        """
         if np.ptp(index) == 0:
             return self._doublings[np.min(index)]
         return _Doubling(*(np.choose(index, values) for values in zip(*self._doublings, strict=True)))

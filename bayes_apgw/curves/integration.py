@@ -26,8 +26,8 @@ _LAST_TIME = 1e300
 # below rounding error.
 _E_FOLDINGS = 40
 
-# A tiny probability doesn't need a small relative error, so this is added to a probability before the tolerance is
-# applied to it.
+# A tiny probability doesn't need a small relative error. So in quadrature, the error allowed in a probability is
+# relative to that probability plus this constant.
 _SMALL_PROBABILITY = 1e-3
 
 
@@ -94,14 +94,15 @@ def crude_probabilities(population: Population, times: np.ndarray) -> tuple[np.n
 
 
 def _schedules(population: Population) -> list[Schedule]:
-    """The distinct background hazards of the population's members, or an empty list if it has no background."""
+    """The distinct background hazards (step functions of time) of the population's people, or [] if it has none."""
     return [] if population.background is None else population.background.schedules.used()
 
 
 def _undiscounted_mean(population: Population) -> np.ndarray:
-    """The mean lifetime, with shape (draws, rows, 1), when neither discounting nor the background bounds the area.
+    """The undiscounted mean lifetime of each row, with shape (draws, rows, 1).
 
-    The result is inf where the mean of the net curve (the curve without the background hazard) is infinite.
+    It is for a population with no background hazard, or in which someone's background hazard ends at 0. The result is
+    inf where the mean without the background hazard is infinite.
     """
     means = population.net_curve.mean()
     if means is not None:
@@ -165,7 +166,7 @@ def _integral(
 
 
 def _panel_edges(population: Population, ends: np.ndarray, discount_rate: float) -> np.ndarray:
-    """The times, in increasing order, that bound the quadrature panels before any halving.
+    """The times, in increasing order, that bound the first intervals of an adaptive quadrature of survival.
 
     The edges include all of ``ends``, which must be above 0. Up to the first edge, discounted survival is so near 1
     that the area under it is the time itself.
@@ -178,7 +179,8 @@ def _panel_edges(population: Population, ends: np.ndarray, discount_rate: float)
         first = min(first, 1e-7 / max(schedule.rates[0] + 1e-300 for schedule in schedules))
     last = ends.max()
 
-    # The edges are counted back from the last time, so that batches with different first times share their panels.
+    # The quadrature intervals are counted back from the last time, so that different sets of draws get the same
+    # intervals, and can share their weights, even if their first times differ.
     count = math.ceil((math.log(last) - math.log(first)) / _WIDEST_PANEL)
     earlier = np.exp(math.log(last) - _WIDEST_PANEL * np.arange(1, count + 1))
     kinks = population.net_curve.kinks()

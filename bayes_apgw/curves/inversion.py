@@ -6,7 +6,8 @@ from ..family.arrays import ignoring_float_errors
 from .curve import LOG_RANGE
 from .population import Population
 
-# The search for a time stops after this many iterations, whether or not it has converged.
+# The search for the time at which a cumulative hazard reaches a given value stops after this many iterations, whether
+# or not it has converged.
 _MOST_ITERATIONS = 100
 # Newton's method can go round in circles, so after this many iterations every other step is a bisection.
 _NEWTON_ITERATIONS = 15
@@ -59,9 +60,10 @@ def _search(population: Population, wanted: np.ndarray) -> np.ndarray:
 
 
 def _members_mean_log_time(population: Population, cum_hazard: np.ndarray) -> np.ndarray:
-    """A starting value for the search: the mean log time at which the members' net curves reach ``cum_hazard``.
+    """The mean log time at which the curves averaged into each row reach ``cum_hazard``, to start a root search from.
 
-    Members whose log time isn't finite are left out, and the result is 0 if that leaves none.
+    The background hazard is ignored. Curves whose log time isn't finite are left out, and the result is 0 if that
+    leaves none.
     """
     log_times = np.log(population.member_time_at(cum_hazard))
     reached = np.isfinite(log_times)

@@ -13,7 +13,7 @@ from ..data.schedules import Schedule, Schedules
 from ..family.arrays import ignoring_float_errors
 from .adaptive_quadrature import NODES, WEIGHTS
 
-# The degree of the polynomial that interpolates a function's values at the nodes.
+# The degree of the polynomial that interpolates a function's values at the Gauss-Legendre nodes.
 _DEGREE = len(NODES) - 1
 # The matrix that turns the integrals of the Legendre polynomials (each times some weight function) into the weights of
 # the nodes for that weight function.
@@ -21,7 +21,7 @@ _TO_WEIGHTS = np.linalg.inv(legendre.legvander(NODES, _DEGREE))
 # The cumulative hazards at which an interval with a constant background rate is cut further. Survival then falls gently
 # enough within each interval for one Gauss-Legendre rule, until it is negligible.
 _CUTS = np.arange(2.0, 62.0, 2.0)
-# The number of constant-rate intervals that are integrated at once, which bounds the memory used.
+# The number of intervals of constant background hazard that are integrated at once, which bounds the memory used.
 _INTERVALS_AT_ONCE = 20_000
 
 
@@ -40,7 +40,7 @@ def plain_weights(low: float, high: float, discount_rate: float) -> np.ndarray:
 
 
 class _RateIntervals(NamedTuple):
-    """The intervals of time in which a background hazard is constant, for all schedules, with one entry for each.
+    """The intervals of time in which a background hazard is constant. Each field lists the intervals of all people.
 
     Attributes
     ----------
@@ -62,10 +62,11 @@ class _RateIntervals(NamedTuple):
 
 
 class BackgroundPanels:
-    """Computes and caches quadrature weights that include the background survival and the discounting.
+    """Computes and caches quadrature weights that include the background (other-cause) survival and the discounting.
 
     Background survival has a kink wherever its rate changes. With those kinks in the weights, the nodes need to follow
-    only the smooth net survival curve. The weights don't depend on the draw, so all batches share them.
+    only the smooth survival curve of the modelled event. The weights don't depend on the parameters, so all draws share
+    them.
     """
 
     def __init__(self, schedules: Schedules) -> None:
@@ -74,7 +75,10 @@ class BackgroundPanels:
         self._weights: dict[tuple[float, float, float], np.ndarray] = {}
 
     def weights(self, low: float, high: float, discount_rate: float) -> np.ndarray:
-        """The quadrature weights between the log times ``low`` and ``high``, with shape (distinct schedules, nodes)."""
+        """Quadrature weights between the log times ``low`` and ``high``, including background survival and discounting.
+
+        The shape is (distinct background hazards, nodes).
+        """
         if discount_rate not in self._intervals:
             self._intervals[discount_rate] = _rate_intervals(self.schedules.distinct, discount_rate)
         key = low, high, discount_rate
@@ -86,7 +90,7 @@ class BackgroundPanels:
         """The integral over time of discounted background survival times each Legendre polynomial in log time.
 
         The integral runs between the log times ``low`` and ``high``, which the polynomials see as -1 and 1. The result
-        has shape (distinct schedules, polynomials).
+        has shape (distinct background hazards, polynomials).
         """
         moments = np.zeros((len(self.schedules.distinct), len(NODES)))
         inside = np.flatnonzero((intervals.start < np.exp(high)) & (intervals.end > np.exp(low)))
@@ -103,7 +107,7 @@ class BackgroundPanels:
 
 @ignoring_float_errors
 def _rate_intervals(schedules: list[Schedule], discount_rate: float) -> _RateIntervals:
-    """Cuts every schedule into intervals of constant hazard, with the discount rate added as a further hazard."""
+    """Cuts each schedule (a person's background hazard) into intervals of constant hazard, adding the discount rate."""
     columns = []
     for schedule_number, schedule in enumerate(schedules):
         discounted = Schedule(schedule.starts, schedule.rates + discount_rate, schedule.end)

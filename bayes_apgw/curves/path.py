@@ -71,9 +71,10 @@ class PathCurve(Curve):
         return periods
 
     def _last_begun(self, begun: list[np.ndarray]) -> _Period:
-        """A `_Period` of arrays, each of whose elements comes from the last period that has begun for that element.
+        """The start, cumulative hazard and linear predictors of the last period that has begun, element by element.
 
-        ``begun`` holds one boolean array for each period after the first, which is true where that period has begun.
+        A period is a stretch of time with constant covariates. ``begun`` holds one boolean array for each period after
+        the first, which is true where that period has begun.
         """
         chosen = self._periods[0]
         for period, mask in zip(self._periods[1:], begun, strict=True):

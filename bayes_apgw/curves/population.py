@@ -1,4 +1,4 @@
-"""The survival distribution of each predicted row, as a weighted average of curves, under a batch of draws."""
+"""The survival distribution of each row of a prediction, as a weighted average of curves, under each of some draws."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,8 +13,8 @@ from .composition import AllCause, MemberBackground
 from .curve import Curve, Onset
 from .shared_net_curves import SharedNetCurves
 
-# The compiled loop that sums over a row's members pays off only if there are enough of them. A row with fewer members
-# than this is averaged in NumPy.
+# A row's members are the curves that are averaged into it. The compiled loop that sums them pays off only if there are
+# enough of them, so a row with fewer than this is averaged in NumPy.
 _FEWEST_FOR_KERNEL = 8
 
 
@@ -39,7 +39,7 @@ class Population:
     background
         The members' background hazards if results are to be all-cause, and otherwise None.
     horizons
-        The time at which the follow-up of each member's follow-up group ends. It broadcasts to ``shape``.
+        The time at which follow-up is taken to end for each member. It broadcasts to ``shape``.
     shared_net_curves
         For a population of one row whose weights are the same in every draw: the sets of members that differ only in
         their background hazard. None if every member's curve is to be computed.
@@ -58,23 +58,26 @@ class Population:
 
     @property
     def net(self) -> Self:
-        """The same population without its background hazard."""
+        """A copy of this population of survival curves without its background (other-cause) hazard."""
         return replace(self, background=None)
 
     def empty(self, points: int) -> np.ndarray:
-        """An uninitialised array for results, with shape (draws, rows, points)."""
+        """An uninitialised array with shape (draws, rows, points), for results at ``points`` times or probabilities."""
         draws, rows, _ = self.shape
         return np.empty((draws, rows, points))
 
     def average(self, values: np.ndarray) -> np.ndarray:
-        """The weighted mean of ``values`` over the members, which are on the last axis."""
+        """The weighted mean of ``values`` over the last axis, which lists the curves that are averaged into a row."""
         if self.weights.ndim == 1:
             return values @ self.weights
         return np.vecdot(values, self.weights)
 
     @ignoring_float_errors
     def can_be_cured(self) -> np.ndarray:
-        """Whether any member of each row has a net curve that levels off above 0, with shape (draws, rows)."""
+        """Whether any curve that is averaged into a row levels off above 0, ignoring the background hazard.
+
+        The result has shape (draws, rows).
+        """
         return self.by_member(self.net_curve.can_be_cured()).any(axis=2)
 
     def survival(self, time: np.ndarray) -> np.ndarray:
@@ -97,7 +100,10 @@ class Population:
 
     @ignoring_float_errors
     def hazard(self, time: np.ndarray) -> np.ndarray:
-        """The hazard of each row: the mean of its members' hazards, weighted by their shares of the survivors."""
+        """The hazard of each predicted row, whose survival is a weighted average of several curves.
+
+        It is the mean of those curves' hazards, each weighted by its curve's share of the survivors at that time.
+        """
         if not self._suits_kernel(time):
             return self._at_each_time(self._exact_hazard, time)
         factors = self._background_survival(time)
@@ -106,7 +112,7 @@ class Population:
         if self.background is not None:
             other_causes, _ = self._kernel_sums(time, factors * self._background_values(self.background.hazard, time))
             result += other_causes / survival
-        # Redo any times at which the sums are near underflow.
+        # Find the times at which the summed survival or density is near underflow, to recompute the hazard there.
         imprecise = ~((survival > 1e-250) & (density > 1e-250)).all(axis=(0, 1))
         if imprecise.any():
             result[..., imprecise] = self._at_each_time(self._exact_hazard, time[..., imprecise])
@@ -114,11 +120,11 @@ class Population:
 
     @ignoring_float_errors
     def net_sum(self, time: np.ndarray, factors: np.ndarray, density: bool) -> np.ndarray:
-        """A quadrature sum over ``time`` of the members' net survival, or of their net density if ``density`` is true.
+        """A quadrature sum over the nodes ``time`` of each row's survival, or of its density if ``density`` is true.
 
-        Each term is multiplied by its entry in ``factors``, which broadcasts to (rows, times, members). The terms are
-        then averaged over members and summed over times, to give shape (draws, rows). The times must be finite and
-        above 0.
+        Both are net, that is, without the background hazard. ``factors`` holds the quadrature weights, and broadcasts
+        to (rows, times, members), where the members are the curves that are averaged into a row. The result has shape
+        (draws, rows). The times must be finite and above 0.
         """
         _, rows, members = self.shape
         if self.net_curve.kernel_predictors() is None:
@@ -134,9 +140,10 @@ class Population:
 
     @ignoring_float_errors
     def onset(self) -> Onset:
-        """How each row's net cumulative hazard starts, as c t^gamma near time 0, in arrays of shape (draws, rows, 1).
+        """How each row's cumulative hazard starts, as c t^gamma near time 0, in arrays of shape (draws, rows, 1).
 
-        Near time 0, only the members with the lowest power gamma contribute.
+        The background hazard is left out. Of the curves that are averaged into a row, only those with the lowest power
+        gamma contribute.
         """
         members = self.net_curve.onset()
         log_gamma = self.by_member(members.log_gamma)
@@ -146,38 +153,42 @@ class Population:
 
     @ignoring_float_errors
     def member_cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
-        """Each member's cumulative hazard at ``time``, including any background, with shape (draws, rows, members)."""
+        """The cumulative hazard at ``time`` of each member (one of the curves that are averaged into a row).
+
+        It includes any background hazard, and has shape (draws, rows, members).
+        """
         return self.by_member(self._curve.cumulative_hazard(time))
 
     def survival_at_member_times(self, time: np.ndarray) -> np.ndarray:
-        """The average survival of each row's members, each at a time of its own, with shape (draws, rows, 1).
+        """Each row's mean survival, when each member (a curve that is averaged into it) is read at a time of its own.
 
-        ``time`` broadcasts to (draws, rows, members).
+        ``time`` broadcasts to (draws, rows, members), and the result has shape (draws, rows, 1).
         """
         return self.average(np.exp(-self.member_cumulative_hazard(time)))[..., None]
 
     @ignoring_float_errors
     def member_time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
-        """The time at which each member's net cumulative hazard reaches ``cum_hazard``.
+        """The time at which the cumulative hazard of each member (a curve averaged into a row) reaches ``cum_hazard``.
 
-        ``cum_hazard`` broadcasts to (draws, rows, 1), and the result has shape (draws, rows, members).
+        The background hazard is left out. ``cum_hazard`` broadcasts to (draws, rows, 1), and the result has shape
+        (draws, rows, members).
         """
         return self.by_member(self.net_curve.time_at(cum_hazard))
 
     def by_member(self, values: np.ndarray) -> np.ndarray:
-        """A read-only view of ``values``, broadcast to the shape (draws, rows, members)."""
+        """A read-only view of ``values``, broadcast to the shape (draws, rows, curves averaged into each row)."""
         return np.broadcast_to(values, self.shape)
 
     @property
     def _curve(self) -> Curve:
-        """The members' survival curves, including the background hazard if there is one."""
+        """The survival curves that are averaged into each row, including the background hazard if there is one."""
         return self.net_curve if self.background is None else AllCause(self.net_curve, self.background)
 
     def _at_each_time(self, function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
         """Calls ``function`` for each time in turn, and collects its results in an array of shape (draws, rows, times).
 
-        Each time is passed with a last axis of length 1, which broadcasts over the members. Taking one time at once
-        keeps the memory for the members' values from growing with the number of times.
+        Each time is passed with a last axis of length 1, which broadcasts over the curves that are averaged into a row.
+        Taking one time at once keeps the memory for those curves' values from growing with the number of times.
         """
         result = self.empty(time.shape[-1])
         for k in range(time.shape[-1]):
@@ -186,7 +197,7 @@ class Population:
 
     @ignoring_float_errors
     def _exact_cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
-        """Each row's cumulative hazard at one time, computed in NumPy so as to stay accurate at any survival."""
+        """Each predicted row's cumulative hazard at one time, in NumPy, accurate even for survival near 0 or 1."""
         cum_hazards = self.member_cumulative_hazard(time)
         if self.members == 1:
             return cum_hazards[..., 0]
@@ -195,7 +206,7 @@ class Population:
         from_log_survival = np.where(
             least < np.inf, least - np.log(self.average(np.exp(least[..., None] - cum_hazards))), np.inf
         )
-        # The first form is accurate where survival is near 1, and the second where it is near 0.
+        # Compute -log S from the event probability where survival S is near 1, and on the log scale where S is near 0.
         return np.where(event_probability < 0.5, -np.log1p(-event_probability), from_log_survival)
 
     @ignoring_float_errors
@@ -208,32 +219,44 @@ class Population:
         least = cum_hazards.min(axis=2, keepdims=True)
         shares = self.weights * np.exp(least - cum_hazards)
         average = np.where(shares > 0, shares * hazard, 0.0).sum(axis=2) / shares.sum(axis=2)
-        # Where every member's survival is 0, take the limit: the members with the lowest hazard are the last left.
+        # Where every averaged curve has survival 0, take the limit: the last survivors have the lowest hazard.
         return np.where(least[..., 0] < np.inf, average, hazard.min(axis=2))
 
     def _net_term(self, time: np.ndarray, density: bool) -> np.ndarray:
-        """Each member's net survival at one time, or its net density if ``density`` is true."""
+        """The survival at one time of each curve that is averaged into a row, or its density if ``density`` is true.
+
+        The background hazard is left out.
+        """
         cum_hazards = self.by_member(self.net_curve.cumulative_hazard(time))
         if not density:
             return np.exp(-cum_hazards)
         return np.where(cum_hazards < np.inf, np.exp(self.net_curve.log_hazard(time) - cum_hazards), 0.0)
 
     def _suits_kernel(self, time: np.ndarray) -> bool:
-        """Whether the compiled sum applies: it needs enough members, a kind of curve it knows, and finite times."""
+        """Whether the compiled loop can average the curves of each row, in place of NumPy.
+
+        It needs enough curves to be worthwhile, a kind of curve that it knows, and finite times.
+        """
         if self.members < _FEWEST_FOR_KERNEL or self.net_curve.kernel_predictors() is None:
             return False
         return bool(np.all(time < np.inf))
 
     @cached_property
     def _kernel_predictors(self) -> np.ndarray:
-        """The compiled loops' input: five linear predictors, then the weights, with shape (6, draws, rows, members)."""
+        """The input of the compiled loops that average curves: five linear predictors, then the curves' weights.
+
+        The shape is (6, draws, rows, curves averaged into each row).
+        """
         return np.array(
             [self.by_member(values) for values in (*(self.net_curve.kernel_predictors() or ()), self.weights)]
         )
 
     @cached_property
     def _distinct_kernel_predictors(self) -> np.ndarray:
-        """`_kernel_predictors` without the members that share the net curve of another."""
+        """The linear predictors and weights for the compiled averaging loops, with repeated curves left out.
+
+        Subjects who differ only in their background hazard count as one curve.
+        """
         if self.shared_net_curves is None:
             return self._kernel_predictors
         return self.shared_net_curves.one_of_each(self._kernel_predictors)
@@ -241,11 +264,11 @@ class Population:
     def _kernel_sums(
         self, time: np.ndarray, factors: np.ndarray, density: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The weighted sums over members of net survival S(t) and of t f(t), where f is the net density.
+        """The weighted sums of survival S(t) and of t times the density f(t), over the curves averaged into a row.
 
-        Both have shape (draws, rows, times), and the second is 0 unless ``density`` is true. Each member's term is
-        multiplied by its entry in ``factors``. The background hazard has no parameters, so it enters through those
-        factors.
+        Both have shape (draws, rows, times), and the second is 0 unless ``density`` is true. S and f leave out the
+        background hazard. It has no parameters, so it enters through ``factors``, which multiplies each curve's term at
+        each time.
         """
         log_times = floored_log(self._broadcast_times(time))
         if self.shared_net_curves is not None:
@@ -253,16 +276,16 @@ class Population:
         return sum_over_members(self._distinct_kernel_predictors, log_times, factors, density)
 
     def _background_survival(self, time: np.ndarray) -> np.ndarray:
-        """Each member's survival under the background hazard alone, or ones if there is no background."""
+        """Survival under the background hazard alone, for each curve averaged into a row, or ones if there is none."""
         if self.background is None:
             return np.ones(self.members)
         return np.exp(-self._background_values(self.background.cumulative_hazard, time))
 
     def _background_values(self, function: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
-        """Evaluates ``function``, a method of the background, for every member at every time.
+        """Evaluates ``function``, which gives the background hazard or its integral, at every time.
 
         The result has shape (rows, times, members) if ``time`` is a vector, and otherwise (draws, rows, times,
-        members).
+        members). The members are the curves that are averaged into a row.
         """
         if time.ndim == 1:
             return function(time[:, None, None]).transpose(1, 0, 2)

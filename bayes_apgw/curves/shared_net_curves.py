@@ -1,15 +1,19 @@
-"""Merges the members of a population that differ only in their background hazard, so that they share one net curve."""
+"""Merges subjects who differ only in their background hazard, so that their modelled curve is computed only once."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
-# Merging members takes time too, so it is done only if it cuts the number of curves by at least this factor.
+# Subjects who differ only in their background hazard can share one modelled curve. Merging them takes time too, so it
+# is done only if it cuts the number of curves by at least this factor.
 _LEAST_SAVING = 1.5
 
 
 class SharedNetCurves(NamedTuple):
-    """A population's members, sorted into sets that have the same net curve, so that each curve is computed only once.
+    """The members (subjects who are averaged), sorted into sets that differ only in their background hazard.
+
+    Each set's net curve, which leaves out that hazard, is then computed only once. If a group effect is averaged over
+    too, each pair of a subject and a quadrature node of the effect is a member.
 
     Attributes
     ----------
@@ -24,20 +28,27 @@ class SharedNetCurves(NamedTuple):
 
     @classmethod
     def of(cls, set_numbers: np.ndarray) -> Self | None:
-        """The sets, from the number of each member's set. The result is None if merging would save too little."""
+        """Sorts subjects into sets that share one survival curve, given the number of each subject's set.
+
+        The result is None if computing one curve for each set would save too little.
+        """
         order = np.argsort(set_numbers, kind="stable")
         _, starts = np.unique(set_numbers[order], return_index=True)
         return cls(order, starts) if _LEAST_SAVING * len(starts) <= len(order) else None
 
     def one_of_each(self, predictors: np.ndarray) -> np.ndarray:
-        """The input of `kernels.averaging` for one member of each set, from that for all the members.
+        """The slice of ``predictors`` for one subject from each set of subjects who share a survival curve.
 
-        The last of the inputs is the weight. It becomes 1, since `summed` takes the members' weights into account.
+        ``predictors`` stacks the linear predictors and then the weights, with the subjects on its last axis. The
+        weights become 1, since the caller adds up each set's weights with `summed`.
         """
         merged = np.ascontiguousarray(predictors[..., self.order[self.starts]])
         merged[-1] = 1.0
         return merged
 
     def summed(self, values: np.ndarray) -> np.ndarray:
-        """The sum of the members' values within each set. The last axis is the members, and in the result the sets."""
+        """The sum of ``values`` within each set of subjects who share a survival curve.
+
+        The last axis of ``values`` lists the subjects, and that of the result lists the sets.
+        """
         return np.add.reduceat(values[..., self.order], self.starts, axis=-1)

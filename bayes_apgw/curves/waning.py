@@ -1,4 +1,4 @@
-"""The curve of a waning effect: its log hazard moves linearly in time from one curve's to another's."""
+"""The survival curve of a waning treatment effect: its log hazard moves linearly from one curve's to another's."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,15 +14,15 @@ from .curve import Curve, Onset, WrappedCurve
 _TOLERANCE = 1e-9
 # A quadrature panel narrower than this in log time is not halved again, so that the halving always ends.
 _NARROWEST_PANEL = 2e-7
-# Quadrature in log time can't start at time 0, so it starts no earlier than this fraction of the time at which waning
-# ends. Until then the reference curve's weight in the log hazard is negligible.
+# Quadrature in log time can't start at time 0, so it starts no earlier than this fraction of the time at which a
+# treatment effect has fully waned. The waning before that start is negligible.
 _FIRST_FRACTION = 1e-10
 # Beyond this cumulative hazard, survival underflows to 0, so the quadrature needn't be accurate there.
 _UNDERFLOW_CUM_HAZARD = 750.0
 
 
 class _Panels(NamedTuple):
-    """The quadrature panels (intervals of log time) that cover the waning.
+    """The quadrature panels (intervals of log time) that cover the time during which a treatment effect wanes.
 
     Attributes
     ----------
@@ -92,7 +92,10 @@ class WaningCurve(WrappedCurve):
 
     @property
     def _quadrature_start(self) -> float:
-        """The time from which the hazard is integrated numerically: ``start``, or a tiny time if that is next to 0."""
+        """The time from which a waning curve's hazard is integrated numerically.
+
+        It is the start of the waning, or a tiny time if the waning starts at or next to 0.
+        """
         return max(self.start, _FIRST_FRACTION * self.end)
 
     @cached_property
@@ -101,11 +104,14 @@ class WaningCurve(WrappedCurve):
 
     @cached_property
     def _reference_at_end(self) -> np.ndarray:
-        """The reference curve's cumulative hazard at the time when waning ends."""
+        """The cumulative hazard, when waning ends, of the reference curve towards which a treatment effect wanes."""
         return self.reference.cumulative_hazard(np.array([self.end]))
 
     def _cum_hazard_during(self, time: np.ndarray) -> np.ndarray:
-        """The cumulative hazard at times within the waning: its value at the previous panel edge, plus the rest."""
+        """The cumulative hazard at times during which a treatment effect is waning.
+
+        It is the stored value at the previous edge of a quadrature interval, plus the hazard's integral from there.
+        """
         edges, cum_hazards = self._panels
         log_time = np.log(time)
         panel = np.searchsorted(edges[1:-1], log_time, side="right")
@@ -117,7 +123,7 @@ class WaningCurve(WrappedCurve):
     def _hazard_integral(self, low: np.ndarray | float, high: np.ndarray | float) -> np.ndarray:
         """The integral of the hazard between the log times ``low`` and ``high``, by one Gauss-Legendre rule.
 
-        The result is accurate only if both lie within one quadrature panel.
+        The result is accurate only if both lie within one of the intervals that the adaptive quadrature chose.
         """
         half = np.atleast_1d(high - low) / 2
         gain = np.zeros(1)
@@ -128,9 +134,10 @@ class WaningCurve(WrappedCurve):
 
     @cached_property
     def _panels(self) -> _Panels:
-        """The quadrature panels that cover the waning, shared by all draws, rows and members.
+        """The quadrature panels (intervals of log time) that cover the waning, with the cumulative hazard at each edge.
 
-        There is an edge wherever the hazard jumps or bends, and each panel is halved until its integral is accurate.
+        All the curves share the same edges. There is an edge wherever the hazard jumps or bends, and each panel is
+        halved until its integral is accurate.
         """
         kinks = self.kinks()
         edges = [float(np.log(self._quadrature_start))]
@@ -153,5 +160,8 @@ class WaningCurve(WrappedCurve):
 
 
 def _allowed_error(before: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """The error allowed in ``gain``, the integral of the hazard over a panel that starts with H = ``before``."""
+    """The quadrature error allowed in ``gain``, the integral of the hazard over one interval of time.
+
+    ``before`` is the cumulative hazard at the start of the interval.
+    """
     return np.where(before < _UNDERFLOW_CUM_HAZARD, _TOLERANCE * (before + gain), np.inf)

@@ -1,1 +1,1 @@
-"""Fitting a specification: posterior draws and their checks, the marginal likelihood, and maximum likelihood."""
+"""Fitting a model: posterior draws and their checks, the marginal likelihood, and maximum likelihood."""

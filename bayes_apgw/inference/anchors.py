@@ -16,17 +16,23 @@ from ..kernels.layouts import Anchor
 from ..specification.specification import Specification
 from .coordinates import Anchors, Coordinates
 
-# The number of evenly spread anchors is this base count, plus a few for each coefficient of beta.
+# Anchors are the rows whose log cumulative hazard is sampled in place of beta. The number that are spread evenly over
+# the data is _BASE_COUNT, plus _COUNT_PER_COEFFICIENT for each coefficient of beta.
 _BASE_COUNT = 24
 _COUNT_PER_COEFFICIENT = 2
-# The weight of the extra anchor that each covariate gets, in case it is rare. An ordinary anchor's weight is 1.
+# Each covariate gets one extra anchor (a row whose log cumulative hazard is sampled in place of beta), in case it is
+# rare. This is that row's least-squares weight, where an ordinary anchor's is 1.
 _RARE_WEIGHT = 0.01
-# A cap on the log of a row's expected number of events, so that one row can't take every anchor.
+# Rows are picked as anchors for the sampler in proportion to their expected number of events. This cap on the log of
+# that number keeps one row from being picked every time.
 _MOST_LOG_EVENTS = 2.0
 
 
 def with_anchors(spec: Specification, coordinates: Coordinates, theta: np.ndarray) -> Coordinates:
-    """The same coordinates with anchors: rows picked evenly, in proportion to their expected events under ``theta``."""
+    """A copy of ``coordinates`` with anchors: rows whose log cumulative hazard is sampled in place of beta.
+
+    The rows are picked evenly, in proportion to their expected events under the parameter vector ``theta``.
+    """
     structure = spec.structure
     log_start = arrays.floored_log(spec.rows.outcome.entry)
     log_end = arrays.floored_log(spec.rows.outcome.midpoint)
@@ -73,7 +79,11 @@ def _expected_events(spec: Specification, theta: np.ndarray, log_start: np.ndarr
 
 
 def _choose_rows(rows: Rows, expected: np.ndarray, log_end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The positions of the rows that become anchors, and their weights, given each row's ``expected`` events."""
+    """The positions and weights of the anchors: the rows whose log cumulative hazard is sampled in place of beta.
+
+    Rows are picked in proportion to their ``expected`` events, in order of first covariate and of ``log_end``, the log
+    of the time at which they end.
+    """
     design = rows.matrices["beta"]
     coefficients = design.shape[1]
     first_covariate = design[:, min(1, coefficients - 1)]
@@ -82,8 +92,8 @@ def _choose_rows(rows: Rows, expected: np.ndarray, log_end: np.ndarray) -> tuple
     levels = (np.arange(count) + 0.5) / count * expected.sum()
     spaced = order[np.searchsorted(np.cumsum(expected[order]), levels)]
 
-    # The even spread could miss a rare level of a covariate. So each column of the design but the first, which is
-    # the intercept, gets one more anchor of little weight: the row that says most about that column.
+    # Picking rows evenly could miss a rare level of a covariate. So each column of the design matrix but the first,
+    # which is the intercept, gets one more row of little weight: the row that says most about that column.
     leverage = np.abs(design - rows.covariate_means("beta")) * expected[:, None]
     rare = np.argmax(leverage, axis=0)[1:]
     weights = np.concatenate([np.ones(count), np.full(len(rare), _RARE_WEIGHT)])
@@ -91,9 +101,10 @@ def _choose_rows(rows: Rows, expected: np.ndarray, log_end: np.ndarray) -> tuple
 
 
 def _projection(spec: Specification, coordinates: Coordinates, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The matrix that turns the anchors' log cumulative hazards into a shift of beta's coefficients.
+    """The matrix that turns the log cumulative hazards of the rows ``chosen`` into a shift of beta's coefficients.
 
-    The shift is their weighted least-squares fit on beta's design. The shape is (anchors, top-level parameters).
+    The shift is their weighted least-squares fit on beta's design matrix. The shape is (chosen rows, parameters other
+    than group effects).
     """
     beta = spec.structure.slices["beta"]
     basis = coordinates.basis[beta, beta]

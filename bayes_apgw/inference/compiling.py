@@ -25,25 +25,30 @@ from ..kernels.native import Native, Pointer, pack, section
 from .graph import PriorGraph, link_kernels, non_normal_log_prior, sampled_model
 from .nutpie_bridge import NutpieModel, nutpie_model
 
-# A hash of the whole library's source, since a graph is built by code from several folders. It is taken on import,
-# because later the files on disk may differ from the code that is running.
+# A hash of the whole library's source, for the disk cache of compiled densities, which are built by code from several
+# folders. It is taken on import, because later the files on disk may differ from the code that is running.
 _LIBRARY_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
 ).hexdigest()
 
-# The two log densities that can be compiled: that of `graph.sampled_model`, and `graph.non_normal_log_prior` alone.
+# The names of the two log densities that can be compiled. _POSTERIOR is the whole density that NUTS samples, and _PRIOR
+# is that of the priors that aren't normal.
 _POSTERIOR = "posterior"
 _PRIOR = "prior"
 
 
 def for_nutpie(size: int, families: str, data: dict[str, np.ndarray]) -> NutpieModel:
-    """`graph.sampled_model` with ``size`` parameters and the values ``data``, compiled and ready for nutpie."""
+    """The log posterior density of a model with ``size`` parameters, compiled and ready for nutpie to sample.
+
+    ``families`` is JSON text that describes the priors that aren't normal. ``data`` holds the model's data and the
+    priors' parameters, from `LogDensity.data`.
+    """
     packed = pack([data["packed"], data.get("numbers", [])])
     return nutpie_model(_loaded(_POSTERIOR, families, packed, size), packed, size)
 
 
 def compiled_prior(prior: PriorGraph, size: int) -> tuple[Native, np.ndarray]:
-    """A C function for the log density of the priors that aren't normal, and the packed data that it takes.
+    """A C function for the log density of the priors that aren't normal, and the vector of constants that it reads.
 
     The function takes a parameter vector with ``size`` elements, and also gives the gradient.
     """
@@ -52,19 +57,24 @@ def compiled_prior(prior: PriorGraph, size: int) -> tuple[Native, np.ndarray]:
 
 
 def _loaded(density: str, families: str, packed: np.ndarray, size: int) -> Native:
-    """The C function for a log density, after one trial call, so that later calls from any thread compile nothing."""
+    """The C function for a log density, after one trial call, so that later calls from any thread compile nothing.
+
+    ``density`` is "posterior" or "prior", and ``families`` describes the priors that aren't normal. The trial call uses
+    the data vector ``packed`` and ``size`` parameters.
+    """
     with WARNING_FILTERS, paused_collector():
         function = _entry_point(density, families)
-        # A few prior families use SciPy's special functions, which are looked up through Python on the first call.
+        # Make a trial call, since some priors use SciPy functions that are looked up through Python on the first call.
         function(np.zeros(size), packed, size)
     return function
 
 
 @cache
 def _entry_point(density: str, families: str) -> Native:
-    """The C function for one log density and one set of prior families. It is NaN where the graph raises an error.
+    """The C function for the log ``density`` ("posterior" or "prior"). It returns NaN where evaluation raises an error.
 
-    Its packed data have two sections: the data of the kernels, and the numbers of the priors that aren't normal.
+    ``families`` describes the priors that aren't normal. The function's data vector has two sections: the data for the
+    likelihood and the sampling coordinates, and the parameters of those priors.
     """
 
     def log_density(size: int, x: Pointer, packed: Pointer, out: Pointer) -> float:
@@ -85,7 +95,10 @@ def _entry_point(density: str, families: str) -> Native:
 
 
 def _digest(density: str, families: str) -> str:
-    """A hash of all that decides a compiled density, except Numba's version and the processor, which Numba checks."""
+    """A hash of all that decides a compiled density, except Numba's version and the processor, which Numba checks.
+
+    ``density`` is "posterior" or "prior", and ``families`` describes the priors that aren't normal.
+    """
     versions = (_LIBRARY_DIGEST, pm.__version__, pytensor.__version__)
     options = (pytensor.config.floatX, pytensor.config.numba__fastmath)
     return hashlib.sha256(repr((density, families, versions, options)).encode()).hexdigest()[:24]
@@ -118,7 +131,11 @@ def _compile_graph(
 
 
 def _graph(density: str, families: str) -> tuple[list[TensorVariable], TensorVariable]:
-    """A log density's symbolic inputs (the kernels' data, the priors' numbers and the point), and its value."""
+    """The PyTensor inputs and value of the log ``density``, which is "posterior" or "prior".
+
+    ``families`` describes the priors that aren't normal. The inputs are the model's data as one vector, the parameters
+    of those priors, and the point at which to evaluate.
+    """
     packed = pt.dvector("packed")
     numbers = pt.dvector("numbers")
     if density == _PRIOR:

@@ -16,8 +16,8 @@ from ..kernels.native import pack
 from ..kernels.transport import transport
 from .spine import unbent
 
-# How far inside its bounds a starting point is put, since a bound itself is infinitely far away in the coordinates.
-# It is a share of the range between two bounds, or a distance from a single bound.
+# How far inside a parameter's bounds its starting value is put, since a bound is at infinity on the unbounded scale.
+# The margin is a share of the range between two bounds, or a distance from a single bound.
 _MARGIN = 0.1
 
 
@@ -52,10 +52,10 @@ class Anchors:
 
 @dataclass(frozen=True)
 class GroupQuadratics:
-    """A quadratic approximation to the log-likelihood of each group effect, given the top-level parameters.
+    """A quadratic approximation to the log-likelihood of each group effect, given the other parameters.
 
-    For an effect b it is ``(score - score_decline @ w) b - information b**2 / 2``. Here ``w`` holds the top-level
-    parameters before bounds and anchors are applied, as in `Coordinates`. Each field has one row for each effect.
+    For an effect b it is ``(score - score_decline @ w) b - information b**2 / 2``. Here ``w`` holds the other
+    parameters on an unbounded scale, as `Coordinates.before_bounds` gives them. Each field has one row for each effect.
 
     Attributes
     ----------
@@ -73,9 +73,10 @@ class GroupQuadratics:
 class Coordinates:
     """A smooth one-to-one map from a point ``u``, in the space that is searched or sampled, to the parameter vector.
 
-    The top-level parameters are made in three steps. First, ``scale * u`` goes through the bend, a nonlinear map that
-    follows a curved posterior, to give ``v``. Second, ``w = origin + basis @ v``. Third, ``w`` is mapped into the
-    bounds, and the anchors shift beta. Each group effect is placed by its approximate conditional distribution.
+    The top-level parameters (all but the group effects) are made in three steps. First, ``scale * u`` goes through the
+    bend, a nonlinear map that follows a curved posterior, to give ``v``. Second, ``w = origin + basis @ v``. Third,
+    ``w`` is mapped into the bounds, and beta is shifted by the log cumulative hazards of a few rows (``anchors``). Each
+    group effect is placed by its approximate conditional distribution.
 
     Attributes
     ----------
@@ -106,7 +107,7 @@ class Coordinates:
 
     @cached_property
     def packed(self) -> np.ndarray:
-        """The map's settings as the one vector that `kernels.transport` reads."""
+        """The settings of this map from coordinates to parameters, as the one vector that its compiled code reads."""
         log_det = np.linalg.slogdet(self.basis).logabsdet + self.size * np.log(self.scale)
         log_det += np.log(np.diag(self.pilot_root)).sum()
         lower, upper = self.bounds
@@ -134,9 +135,10 @@ class Coordinates:
         return pack(sections)
 
     def before_bounds(self, u: np.ndarray) -> np.ndarray:
-        """The top-level parameters before bounds and anchors are applied (``w``), for each draw in ``u``.
+        """Map each draw in ``u`` from sampling coordinates to the parameters, but stop before the last step.
 
-        ``u`` has shape (draws, parameters), and the result has shape (draws, top-level parameters).
+        The last step would map them into their bounds and shift beta (see `Anchors`). ``u`` has shape (draws,
+        parameters), and the result has shape (draws, parameters other than group effects).
         """
         top = len(self.origin)
         everywhere = np.repeat([[-np.inf], [np.inf]], top, axis=1)
@@ -144,23 +146,27 @@ class Coordinates:
         return w[:, :top]
 
     def before_bend(self, w: np.ndarray) -> np.ndarray:
-        """Undo the linear step and the bend: the input to the bend that would give each row of ``w``.
+        """Map each draw in ``w`` from unbounded parameters, as `before_bounds` gives them, back towards ``u``.
 
-        ``w`` is as `before_bounds` returns it. Both have shape (draws, top-level parameters).
+        This undoes ``w = origin + basis @ v``, and then any bend (the nonlinear map that follows a curved posterior).
+        ``w`` and the result have shape (draws, parameters other than group effects).
         """
         v = np.linalg.solve(self.basis, (w - self.origin).T).T
         return v if self.knots is None else unbent(self.knots, self.spine, v)
 
     def forward(self, u: np.ndarray) -> tuple[float, np.ndarray]:
-        """The log Jacobian of the map at the point ``u``, and the parameter vector that ``u`` maps to."""
+        """Map the point ``u`` from these coordinates to the parameters: the log Jacobian, and the parameter vector."""
         return transport(u, self.packed, self.size)
 
     def forward_each(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log Jacobian and the parameter vector for each row of ``u``: shapes (draws,) and (draws, parameters)."""
+        """Map each row of ``u`` from these coordinates to the parameters: the log Jacobians, and the parameter vectors.
+
+        Their shapes are (draws,) and (draws, parameters).
+        """
         return transport.each(u, self.packed, self.size)
 
     def padded(self, top: np.ndarray) -> np.ndarray:
-        """A whole point, made from the top-level coordinates ``top`` by adding a 0 for each group effect.
+        """A whole point, made by appending a 0 for each group effect to ``top``, the other parameters' coordinates.
 
         A coordinate of 0 puts an effect at the mean of its approximate conditional distribution.
         """
@@ -169,13 +175,16 @@ class Coordinates:
         return np.concatenate([top, np.zeros(self.size - len(top))])
 
     def parameters_at(self, top: np.ndarray) -> np.ndarray:
-        """The parameter vector at the top-level coordinates ``top``, with group effects at their conditional means."""
+        """The parameter vector at ``top``, which holds the coordinates of all parameters but the group effects.
+
+        Each group effect is put at its approximate conditional mean.
+        """
         _, theta = self.forward(self.padded(top))
         return theta
 
 
 def unbounded(theta: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """The unbounded values (``w``) that the map into ``bounds`` turns into the top-level parameters ``theta``.
+    """The parameters ``theta`` on an unbounded scale: by a logit for two ``bounds``, and an inverse softplus for one.
 
     A parameter that is near or beyond a bound is first moved well inside it.
     """

@@ -14,7 +14,7 @@ from ..errors import WARNING_FILTERS, with_remedy
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MIN_BFMI = 0.3
-# The advice that ends a warning, for when other sampler settings don't help.
+# The advice to simplify the model, which ends a convergence warning in case other sampler settings don't help.
 _SIMPLIFY = "fix kappa, leave out one of tau and beta, or tighten the priors"
 
 
@@ -147,7 +147,10 @@ def diagnose(
 
 
 def _mixing_problems(by_parameter: dict[str, np.ndarray], labels: Sequence[str]) -> list[str]:
-    """A sentence for each check of R-hat or effective sample size that fails. A figure that is NaN fails its check."""
+    """A sentence for each check of R-hat or effective sample size that fails. A figure that is NaN fails its check.
+
+    ``by_parameter`` holds each parameter's R-hat, bulk ESS and tail ESS, and ``labels`` names the parameters.
+    """
     problems: list[str] = []
     r_hat = by_parameter["r_hat"]
     if not r_hat.max() <= MAX_RHAT:
@@ -186,7 +189,7 @@ def _sampler_problems(draws: int, divergences: int, max_depth_hits: int, bfmi: f
         problems.append(
             with_remedy(f"{max_depth_hits} draws reached the maximum tree depth.", f"Raise tune=, or {_SIMPLIFY}.")
         )
-    if not bfmi >= MIN_BFMI:  # NaN fails too.
+    if not bfmi >= MIN_BFMI:  # Written with `not`, so that an E-BFMI of NaN fails the check too.
         problems.append(
             f"E-BFMI is {bfmi:.2f} (at least {MIN_BFMI} is wanted): the tails are explored poorly. "
             "Use lighter-tailed priors."

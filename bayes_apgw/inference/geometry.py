@@ -1,8 +1,8 @@
 """Choosing coordinates in which the posterior is nearly a standard normal.
 
-Any choice keeps the posterior exact, because the sampled density includes the Jacobian. A poor one only costs speed.
-A posterior that is nearly normal is whitened: centred at its mode and scaled by the curvature there. Any other is
-straightened by a bend, which is a nonlinear map that follows a spine (see `spine`).
+Any choice keeps the posterior exact, because the sampled density includes the Jacobian. A poor one only costs speed. A
+posterior that is nearly normal is whitened: centred at its mode and scaled by the curvature there. Any other is
+straightened by a bend, which is a nonlinear map that follows the posterior's ridge, or spine (see `spine`).
 """
 
 from dataclasses import dataclass, field, replace
@@ -23,9 +23,10 @@ from .starts import posterior_starts, standardising_basis
 # The number of posterior SDs in one unit of the sampling coordinates. Chains start uniformly within one unit of the
 # origin, so this sets how widely their starts are spread.
 _START_SPREAD = 2.0
-# A coordinate whose `departure_from_normal` is at most this is near enough to normal to need no spine.
+# A coordinate whose `departure_from_normal` is at most this is near enough to normal to need no nonlinear map.
 _NEARLY_NORMAL = 0.35
-# Tracing a spine takes time, so at most this many of the least normal coordinates are tried.
+# Tracing the posterior's ridge (its spine) along a coordinate takes time, so it is tried for at most this many of the
+# coordinates that are furthest from normal.
 _MOST_SPINES = 3
 # Two peaks count as different modes only if they are more than this many SDs apart.
 _SEPARATE_MODES = 4.0
@@ -34,13 +35,13 @@ _NOTABLE_SHARE = 0.01
 # A search for a mode is ignored if it ends this far below the best log density, since such a mode has almost no mass.
 _NEGLIGIBLE_DROP = 20
 # The quadratic approximations for the group effects hold only near the point where they were made. A step of the search
-# has gone beyond that region if, once they are made again, the log density has fallen by more than this.
+# for the mode has gone too far if, with new approximations, the log density has fallen by more than this.
 _OVERSHOOT = 5
 
 
 @dataclass(frozen=True)
 class Mode:
-    """A mode of the posterior: its peak in the top-level parameters, and its approximate share of the total mass."""
+    """A mode of the posterior: its peak in the parameters other than group effects, and its rough share of the mass."""
 
     peak: Peak
     share: float
@@ -61,10 +62,10 @@ class Geometry:
     notes
         Sentences that tell the user of any fallback.
     unbent, peak
-        The coordinates before any whitening or bend, and the main mode in them. A retry builds other coordinates from
-        these. Both are None if the search failed or stopped early.
+        The coordinates before any whitening or bend (a nonlinear map that follows a curved posterior), and the main
+        mode in them. A retry builds other coordinates from these. Both are None if the search failed or stopped early.
     bends
-        The bent coordinates for each axis whose spine has been tried, with None where it couldn't be traced.
+        The bent coordinates for each axis along which the posterior's ridge was traced, or None where that failed.
     """
 
     coordinates: Coordinates
@@ -102,13 +103,18 @@ def choose_geometry(log_density: LogDensity) -> Geometry:
 
 
 def _fitted(log_density: LogDensity, coordinates: Coordinates, starts: list[np.ndarray]) -> Geometry:
-    """Search for modes from ``starts``, add anchors to the plain ``coordinates``, and then whiten or bend them."""
+    """Find the posterior's modes from ``starts``, and turn ``coordinates`` into ones in which it is nearly normal.
+
+    The given coordinates only standardise the coefficients. Where possible, the new ones use some rows' log cumulative
+    hazards in place of beta. They are then whitened, or bent to follow a curved posterior.
+    """
     structure = log_density.spec.structure
     outcome = log_density.spec.rows.outcome
     root_guess = np.eye(len(structure.labels)) / np.sqrt(outcome.weights @ outcome.event + 1)
     if structure.groups:
         coordinates, point, overshot = _with_group_information(log_density, coordinates, starts)
-        if overshot:  # Any further search would overshoot too, so only measure the curvature at this point.
+        # A step of the search for the mode went too far, and another would too, so only measure the curvature here.
+        if overshot:
             peak = climb(log_density.over(coordinates), point, root_guess, tolerance=np.inf)
             return Geometry(_whitened(coordinates, peak), curved=True, modes=[], notes=[])
         starts = [point]
@@ -116,7 +122,7 @@ def _fitted(log_density: LogDensity, coordinates: Coordinates, starts: list[np.n
     modes = _modes(coordinates, peaks)
     peak = peaks[0]
 
-    # Anchors are used only if beta has no bounds, because their shift could take it across one.
+    # Sampling some rows' log cumulative hazards in place of beta could take beta across a bound, so it must have none.
     if "beta" in structure.designs and np.isinf(coordinates.bounds[:, structure.slices["beta"]]).all():
         coordinates, point = _anchored(log_density, coordinates, peak.point)
         peak = climb(log_density.over(coordinates), point, root_guess)
@@ -138,7 +144,11 @@ def _fitted(log_density: LogDensity, coordinates: Coordinates, starts: list[np.n
 
 
 def retry_candidates(log_density: LogDensity, geometry: Geometry) -> list[Coordinates]:
-    """The coordinates that a retry may choose from: whitened ones, then a bent set for each axis that may need one."""
+    """The sampling coordinates that a second run of NUTS may choose from, after the first has failed its checks.
+
+    The first candidate is whitened at the mode. Each of the others is bent to follow the posterior's ridge along one
+    coordinate that is far from normal.
+    """
     unbent, peak = geometry.unbent, geometry.peak
     if unbent is None or peak is None:
         return [geometry.coordinates]
@@ -161,10 +171,11 @@ def _with_group_information(
 ) -> tuple[Coordinates, np.ndarray, bool]:
     """Coordinates that suit the group effects, the highest point found in them, and whether the search overshot.
 
-    The coordinates and the point depend on each other, so they are updated in turn. Where the groups' information
-    changes fast, an update can overshoot. The search then stops, and returns what it had before that update.
+    The coordinates rest on quadratic approximations to the groups' likelihoods at that point, so the two are updated in
+    turn. An update overshoots if it leaves the region where the approximations hold. The search then stops, and returns
+    what it had before that update.
     """
-    # This first search only gives the loop below somewhere to begin, so two starts are enough.
+    # This first search for the mode is refined afterwards, so two starting points are enough.
     ends = [ascend(log_density.over(coordinates), start) for start in starts[:2]]
     point = max(ends, key=lambda end: end.value).point
     coordinates = expanded_at(log_density, coordinates, point)
@@ -179,7 +190,7 @@ def _with_group_information(
 
 
 def _anchored(log_density: LogDensity, coordinates: Coordinates, point: np.ndarray) -> tuple[Coordinates, np.ndarray]:
-    """The coordinates with anchors added, and the point in them that has the same parameters as ``point`` had."""
+    """Coordinates with some rows' log cumulative hazards in place of beta, and ``point`` converted to them."""
     theta = coordinates.parameters_at(point)
     coordinates = with_anchors(log_density.spec, coordinates, theta)
     shift = (theta - coordinates.parameters_at(point))[: len(point)]
@@ -191,7 +202,7 @@ def _anchored(log_density: LogDensity, coordinates: Coordinates, point: np.ndarr
 
 
 def _bent(log_density: LogDensity, coordinates: Coordinates, peak: Peak, axis: int) -> Coordinates | None:
-    """The coordinates with a bend along the spine of coordinate ``axis``, or None if that spine can't be traced."""
+    """Coordinates that follow the posterior's curved ridge along coordinate ``axis``, or None if it can't be traced."""
     try:
         spine = trace_spine(log_density.over(coordinates), peak, axis)
     except (NoPeakError, np.linalg.LinAlgError):
@@ -200,7 +211,7 @@ def _bent(log_density: LogDensity, coordinates: Coordinates, peak: Peak, axis: i
 
 
 def _best_bend(log_density: LogDensity, candidates: list[Coordinates]) -> Coordinates | None:
-    """The candidate in which the posterior is nearest to a standard normal, or None if there are no candidates."""
+    """The candidate coordinates in which the posterior is nearest to a standard normal, or None if there are none."""
     if not candidates:
         return None
     if len(candidates) == 1:
@@ -211,7 +222,7 @@ def _best_bend(log_density: LogDensity, candidates: list[Coordinates]) -> Coordi
 def _peaks(density: Objective, starts: list[np.ndarray], root_guess: np.ndarray) -> list[Peak]:
     """The distinct peaks that searches from ``starts`` lead to, with the one of most mass first.
 
-    ``root_guess`` is a first guess at each peak's `Peak.root`.
+    ``root_guess`` is a first guess at a square root of the covariance matrix at each peak.
     """
     best, *others = sorted((ascend(density, start) for start in starts), key=lambda end: -end.value)
     peaks = [climb(density, best.point, root_guess)]
@@ -230,7 +241,10 @@ def _peaks(density: Objective, starts: list[np.ndarray], root_guess: np.ndarray)
 
 
 def _modes(coordinates: Coordinates, peaks: list[Peak]) -> list[Mode]:
-    """The peaks that hold a notable share of the mass, converted from ``coordinates`` to the top-level parameters."""
+    """The peaks that hold a notable share of the mass, converted from ``coordinates`` to the model's parameters.
+
+    Group effects are left out.
+    """
 
     def parameters(point: np.ndarray) -> np.ndarray:
         return coordinates.parameters_at(point)[: len(point)]
@@ -246,9 +260,10 @@ def _modes(coordinates: Coordinates, peaks: list[Peak]) -> list[Mode]:
 
 
 def _least_normal_axes(structure: Structure, density: Objective, peak: Peak) -> list[int]:
-    """The positions of the few coordinates that are far enough from normal to be worth a spine, least normal first.
+    """The positions of the few coordinates that are so far from normal as to need a nonlinear map, least normal first.
 
-    The candidates are each linear predictor's mean, each shift for an earlier study, and each SD of group effects.
+    The candidates are each linear predictor's mean, each parameter that lets an earlier study differ from this one, and
+    each SD of group effects.
     """
     axes = [place.start for place in structure.slices.values() if place.start < len(peak.point)]
     departures = {axis: departure_from_normal(density, peak, axis) for axis in axes}
@@ -262,7 +277,6 @@ def _evidence_bound(density: Objective, size: int) -> float:
     The score is the evidence lower bound (ELBO) of that normal, up to a constant, estimated at fixed points. Very low
     values are raised to a floor, so that a few extreme points can't decide it.
     """
-    # The seed is fixed because the choice of coordinates must not depend on the user's seed.
     points = unnamed_stream(0).standard_normal((100, size))
     values = np.nan_to_num([value_at(density, u) + u @ u / 2 for u in np.vstack([points, -points])], nan=-np.inf)
     return float(np.maximum(values, np.median(values) - 10).mean())

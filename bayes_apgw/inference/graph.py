@@ -27,24 +27,24 @@ from ..prior.joint import Prior
 from ..prior.preliz_bridge import Description
 from ..prior.statements import Statements
 
-# The key, in `PriorGraph.families`, of the priors that are stated for the median or the cure proportion.
+# The key under which the JSON description of the priors lists those on the median or the cure proportion.
 _STATED = "stated"
 
-# A prior's description as nested plain data, or any part of one.
+# A prior's family and parameters as nested dicts, lists, strings and numbers, or any part of that nesting.
 type _Nested = Mapping[str, _Nested] | Sequence[_Nested] | str | float
 
 
 class _EntryPoint(NamedTuple):
-    """A kernel as the graph calls it."""
+    """A compiled Numba function (a kernel), with what a PyTensor graph needs in order to call it."""
 
     function: Native
-    section: int  # Which section of the packed data belongs to this kernel.
+    section: int  # Which section of the shared vector of data this compiled function reads.
     cache_key: str
-    shortening: int = 0  # How many elements shorter the output vector is than the input vector.
+    shortening: int = 0  # How many elements shorter the compiled function's output vector is than its input.
 
 
-# "transport" maps sampling coordinates to parameters, and "backward" carries a gradient back through that map.
-# "regression" is the log-likelihood plus the normal part of the prior.
+# The compiled functions that the PyTensor graph calls. "transport" maps sampling coordinates to parameters, "backward"
+# carries a gradient back through that map, and "regression" is the log-likelihood plus the normal part of the prior.
 _ENTRY_POINTS = {
     "transport": _EntryPoint(transport, SAMPLED.transport, cache_key(transport, __file__)),
     "backward": _EntryPoint(transport, SAMPLED.transport, cache_key(transport, __file__), shortening=1),
@@ -53,15 +53,16 @@ _ENTRY_POINTS = {
 
 
 def link_kernels() -> None:
-    """Load the kernels that the graphs call by name. A graph from the disk cache can't be linked without them."""
+    """Load the compiled functions that PyTensor graphs call by name. A graph from the disk cache needs them to link."""
     for entry_point in _ENTRY_POINTS.values():
         entry_point.function.external()
 
 
 class KernelCall(Op):
-    """A PyTensor operation that calls the kernel named ``entry_point``.
+    """A PyTensor operation that calls the compiled Numba function (kernel) named ``entry_point``.
 
-    The inputs are a vector and the packed data of all the kernels. The outputs are the kernel's scalar and its vector.
+    The inputs are the vector at which to evaluate it, and one vector of the data for all the kernels. The outputs are a
+    scalar and a vector, such as a log density and its gradient.
     """
 
     __props__ = ("entry_point",)
@@ -86,7 +87,7 @@ class KernelCall(Op):
         return [(), (length - _ENTRY_POINTS[self.entry_point].shortening,)]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        """Both outputs are differentiable with respect to the vector, and neither with respect to the packed data."""
+        """Tell PyTensor that both outputs are differentiable in the first input (the point), but not in the data."""
         return [[True, True], [False, False]]
 
     def pullback(
@@ -98,7 +99,7 @@ class KernelCall(Op):
 
 
 def _regression_pullback(outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]) -> TensorVariable:
-    """The chain rule through the regression kernel, whose second output is the gradient of its first."""
+    """The chain rule through the compiled log density, whose two ``outputs`` are its value and its gradient."""
     _, gradient = outputs
     by_value, by_gradient = cotangents
     if not isinstance(by_gradient.type, DisconnectedType):
@@ -109,7 +110,7 @@ def _regression_pullback(outputs: Sequence[TensorVariable], cotangents: Sequence
 def _transport_pullback(
     inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable], cotangents: Sequence[TensorVariable]
 ) -> TensorVariable:
-    """The chain rule through the map from sampling coordinates to parameters, which the kernel itself computes."""
+    """The chain rule through the map from sampling coordinates to parameters, by that map's own compiled code."""
     u, packed = inputs
     by_log_det, by_theta = (
         output.zeros_like() if isinstance(cotangent.type, DisconnectedType) else cotangent
@@ -122,7 +123,7 @@ def _transport_pullback(
 
 @register_funcify_and_cache_key(KernelCall)
 def _on_numba(op: KernelCall, **kwargs: object) -> tuple[Callable[..., tuple[np.ndarray, np.ndarray]], str]:
-    """The Numba code for a `KernelCall`, and its key in PyTensor's disk cache."""
+    """Numba code for ``op``, which calls one of our compiled functions, and the code's key in PyTensor's disk cache."""
     entry_point = _ENTRY_POINTS[op.entry_point]
     external = entry_point.function.external()
     section = entry_point.section
@@ -159,7 +160,7 @@ class PriorGraph:
         numbers: list[float] = []
 
         def without_numbers(value: _Nested) -> _Nested:
-            """The description with each finite number moved to ``numbers`` and replaced by its position there."""
+            """The nested ``value``, with each finite number moved to ``numbers`` and replaced by its index."""
             if isinstance(value, Mapping):
                 return {key: without_numbers(item) for key, item in value.items()}
             if isinstance(value, str):
@@ -187,7 +188,10 @@ class PriorGraph:
 
 
 def non_normal_log_prior(families: str, theta: TensorVariable, numbers: TensorVariable) -> TensorVariable:
-    """The joint log density of the priors that aren't normal. ``families`` and ``numbers`` are a `PriorGraph`'s."""
+    """The joint log density, at the parameter vector ``theta``, of the priors that aren't normal.
+
+    ``families`` is JSON text that describes them, and refers to their parameters by position in ``numbers``.
+    """
     terms = json.loads(families)
     stated = terms.pop(_STATED, None)
 
@@ -210,7 +214,7 @@ def non_normal_log_prior(families: str, theta: TensorVariable, numbers: TensorVa
 
 
 def kernel_terms(size: int | TensorVariable) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
-    """Add the sampling coordinates ``u`` and the kernels' data ``packed`` to the PyMC model that is being built.
+    """Add the sampling coordinates ``u`` and the data vector ``packed`` to the PyMC model that is being built.
 
     The results are the log Jacobian, the parameter vector, and the log-likelihood plus the normal part of the prior.
     """
@@ -221,10 +225,10 @@ def kernel_terms(size: int | TensorVariable) -> tuple[TensorVariable, TensorVari
 
 
 def sampled_model(size: int | None, families: str) -> pm.Model:
-    """The PyMC model of the posterior in sampling coordinates, for ``size`` parameters and a `PriorGraph`'s families.
+    """The PyMC model of the posterior in sampling coordinates, for ``size`` parameters.
 
-    The model's data are placeholders, to be set from `LogDensity.data`. If ``size`` is None, the number of parameters
-    is one more placeholder, named ``size``.
+    ``families`` is JSON text that describes the priors that aren't normal. The model's data are placeholders, to be set
+    from `LogDensity.data`. If ``size`` is None, the number of parameters is one more placeholder, named ``size``.
     """
     with pm.Model(model=None) as model:
         log_det, theta, density = kernel_terms(pm.Data("size", np.array(1)) if size is None else size)

@@ -12,12 +12,12 @@ from ..coding.structure import Structure
 from .coordinates import Coordinates, GroupQuadratics
 from .log_density import LogDensity
 
-# The step of the finite differences.
+# The step of the finite differences that give the log-likelihood's second derivatives for the group effects.
 _STEP = 1e-5
 
 
 def without_information(structure: Structure) -> GroupQuadratics:
-    """Approximations that treat every group as having no data, which gives every effect the non-centred form."""
+    """Flat approximations to the group effects' log-likelihoods, as if no group had data: the non-centred form."""
     top = len(structure.labels)
     count = structure.size - top
     sd_position = np.zeros(structure.size, dtype=int)
@@ -32,9 +32,10 @@ def without_information(structure: Structure) -> GroupQuadratics:
 
 
 def expanded_at(log_density: LogDensity, coordinates: Coordinates, point: np.ndarray) -> Coordinates:
-    """The same coordinates, with the group effects' quadratic approximations made again at the top-level ``point``.
+    """A copy of ``coordinates`` with new quadratic approximations to the group effects' log-likelihoods.
 
-    If the new approximations aren't finite, the old ones are kept.
+    They are made at ``point``, which holds the coordinates of the other parameters. If the new approximations aren't
+    finite, the old ones are kept.
     """
     structure = log_density.spec.structure
     top = len(point)
@@ -49,7 +50,8 @@ def expanded_at(log_density: LogDensity, coordinates: Coordinates, point: np.nda
 
     centre = score_at(theta)
     information = np.zeros(len(effects))
-    for name in structure.groups:  # Groups share no rows, so all of a component's effects can be stepped at once.
+    # Groups share no rows, so one finite difference serves all the group effects in a linear predictor.
+    for name in structure.groups:
         step = np.zeros(len(theta))
         step[structure.slices[f"{name}_group"]] = _STEP
         information += (centre - score_at(theta + step)) * step[top:] / _STEP**2

@@ -1,4 +1,4 @@
-"""The log posterior density as a Python function, for choosing coordinates and for the marginal likelihood."""
+"""The log posterior density as a Python function, for choosing sampling coordinates and for the marginal likelihood."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .optimise import Objective
 
 
 class LogDensity:
-    """A specification's log posterior density, up to a constant. It uses the same kernels as the model that is sampled.
+    """A model's log posterior density, up to a constant, from the same compiled code that the sampler uses.
 
     Calling it with a parameter vector returns the log density and its gradient.
     """
@@ -62,7 +62,7 @@ class LogDensity:
         return objective
 
     def _with_non_normal_prior(self, theta: np.ndarray, value: float, gradient: np.ndarray) -> tuple[float, np.ndarray]:
-        """The kernel's log density and gradient at ``theta``, plus those of any priors that aren't normal."""
+        """Add the priors that aren't normal to ``value`` and ``gradient``, the rest of the log density at ``theta``."""
         if self._non_normal_prior is None:
             return value, gradient
         function, packed = self._non_normal_prior
@@ -70,7 +70,7 @@ class LogDensity:
         return value + prior_value, gradient + prior_gradient
 
     def data(self, coordinates: Coordinates) -> dict[str, np.ndarray]:
-        """The values, by name, that make `graph.sampled_model` this posterior in these sampling coordinates."""
+        """The arrays, by name, that the sampler's PyMC model needs to represent this posterior in ``coordinates``."""
         data = {"packed": pack(SampledSections(transport=coordinates.packed, regression=self.packed))}
         if not self.spec.prior.is_normal:
             data["numbers"] = self.prior_graph.numbers

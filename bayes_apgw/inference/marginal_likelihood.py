@@ -20,8 +20,8 @@ from .log_density import LogDensity
 
 # Roughly how many posterior draws bridge sampling uses. It uses the same number of draws from the proposal.
 _POINTS = 1000
-# Joined to the fit's seed, this number gives the proposal its own random numbers, as `common.streams.stream` would.
-# A change to it would change every seeded result.
+# Joined to the fit's seed, this number gives bridge sampling's proposal its own random numbers. A change to it would
+# change every seeded result.
 _STREAM = 1996
 
 
@@ -60,8 +60,8 @@ class RawDraws:
 class _Normal:
     """The normal proposal of bridge sampling, in sampling coordinates.
 
-    ``top_root`` is the Cholesky factor of the top-level coordinates' covariance. The group effects' coordinates are
-    independent, each with SD ``group_sd``.
+    The group effects' coordinates are independent, each with SD ``group_sd``. ``top_root`` is the Cholesky factor of
+    the covariance of all the other coordinates.
     """
 
     centre: np.ndarray
@@ -103,14 +103,15 @@ def log_evidence(spec: Specification, raw: RawDraws, seed: int) -> LogEvidence:
 
 
 def _proposal(points: np.ndarray, top: int, scale: float) -> _Normal:
-    """The normal proposal with the mean and covariance of the first ``top`` coordinates of the draws ``points``.
+    """Bridge sampling's normal proposal, with the mean and covariance of the first ``top`` columns of ``points``.
 
     The other coordinates are group effects. They have mean 0 and SD ``1 / scale`` by construction, and estimating
     their many moments would only add noise.
     """
     centre = np.zeros(points.shape[1])
     centre[:top] = points[:, :top].mean(axis=0)
-    # Shrink a little towards the covariance that perfect coordinates would give, so that a short run has a valid one.
+    # The covariance if the sampling coordinates were perfect. The estimate is shrunk a little towards it, so that even
+    # a short run gives a positive definite matrix.
     ideal = np.eye(top) / scale**2
     covariance = (len(points) * np.cov(points[:, :top].T) + top * ideal) / (len(points) + top)
     return _Normal(centre, np.linalg.cholesky(covariance), 1 / scale)
@@ -151,7 +152,9 @@ def _missing_constant(density: LogDensity, theta: np.ndarray) -> float:
     for name in structure.groups:
         effects = theta[structure.slices[f"{name}_group"]]
         whole += stats.norm.logpdf(effects, scale=theta[structure.slices[f"{name}_sd"]]).sum()
-    if spec.arguments.joint_entry:  # The sum above lacks this term, which has no missing constant, so drop it here too.
+    # The full log density `whole` lacks the term for the entry times, which has no missing constant. So drop that term
+    # from the sampled density too.
+    if spec.arguments.joint_entry:
         density = LogDensity(replace(spec, arguments=replace(spec.arguments, joint_entry=False)))
     value, _ = density(theta)
     return float(whole - value)

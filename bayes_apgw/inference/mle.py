@@ -19,11 +19,14 @@ from .starts import standardising_basis, starting_points
 # The log-likelihood counts as flat in a direction where its curvature is below this. Curvature is per squared unit of a
 # linear predictor, so this value means a standard error of about 30 on a log scale.
 _FLAT = 1e-3
-# The maximum is reported as on the tau-beta ridge if the two scales' correlation is at least this in size.
+# The two scale parameters, tau and beta, can trade off. The maximum likelihood estimate is reported as on a ridge if
+# their correlation is at least this in size.
 _RIDGE_CORRELATION = 0.9
-# No ridge is reported if tau or beta has a standard error below this: the data then fix both, however correlated.
+# No ridge in the likelihood is reported if either scale parameter, tau or beta, has a standard error below this: the
+# data then fix both, however correlated they are.
 _PRECISE = 0.1
-# If the likelihood is flat in nu and nu is above this, the maximum is reported as on the boundary kappa = infinity.
+# If the likelihood is flat in the shape nu = log(1 + kappa), and nu is above this, the maximum is reported as on the
+# boundary kappa = infinity.
 _NU_AS_GOOD_AS_INFINITE = 5
 _FIT = Message("fit()", "bayes-apgw fit")
 
@@ -82,7 +85,10 @@ def maximise(spec: Specification) -> Maximum:
 
 
 def _lower_bounds(structure: Structure) -> np.ndarray:
-    """Each coordinate's lower bound. Only a mixture has one: nu can't be negative, or the uncured could be cured."""
+    """The lower bound of each coordinate in the search for the maximum likelihood, which is usually -inf.
+
+    In a mixture cure model, the shape nu can't be below 0, because that would cure some of the uncured.
+    """
     lower = np.full(structure.size, -np.inf)
     if structure.mixture and "nu" in structure.designs:
         lower[structure.slices["nu"]] = 0.0

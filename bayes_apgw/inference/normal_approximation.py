@@ -8,9 +8,10 @@ from .mle import Maximum
 
 
 def normal_draws(structure: Structure, maximum: Maximum, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Parameter vectors from the normal distribution around a regular maximum, with shape (count, parameters).
+    """Draws from the normal approximation at a maximum likelihood estimate, with shape (count, parameters).
 
-    In a mixture, nu can't be below 0, which would cure some of the uncured. There the normal is truncated at 0.
+    The maximum must be a regular one. In a mixture cure model, the shape nu is truncated at 0, because a negative value
+    would cure some of the uncured.
     """
     mean = maximum.params.to_numpy()
     covariance = maximum.covariance.to_numpy()
@@ -21,7 +22,8 @@ def normal_draws(structure: Structure, maximum: Maximum, count: int, rng: np.ran
     if structure.mixture and "nu" in structure.designs:
         nu = structure.slices["nu"].start
         truncated = stats.truncnorm.rvs(-mean[nu] / sd[nu], np.inf, mean[nu], sd[nu], count, random_state=rng)
-        # Moving each draw along the regression on nu keeps the other parameters' distribution given nu.
+        # The parameter nu is redrawn as `truncated`. Moving the others along their regression on nu keeps their
+        # distribution given nu.
         theta += np.outer(truncated - theta[:, nu], covariance[nu] / covariance[nu, nu])
         theta[:, nu] = truncated
     return theta

@@ -29,8 +29,8 @@ from ..kernels.native import Intrinsic, Native, Pointer, c_function
 
 type NutpieModel = CompiledPyMCModel
 
-# nutpie's options for one step per draw, along the exact trajectory of a normal density. A quarter of an orbit (pi / 2)
-# would end at an independent draw. The step is a little longer, which makes up for the steps that are rejected.
+# nutpie's options for one step per draw, along the exact Hamiltonian trajectory of a normal density. A quarter of an
+# orbit (pi / 2) would end at an independent draw. The step is a little longer, to make up for rejected steps.
 ONE_STEP_OPTIONS = {"exact_normal_trajectory": True, "max_step_size": 1.75, "maxdepth": 1}
 
 # The sample statistics that a fit keeps: nutpie's name for each, and the name that PyMC and ArviZ use.
@@ -47,7 +47,7 @@ _STATS = {
 # that it stands for was.
 _FAULTS = ("diverging", "reached_max_treedepth")
 
-# What a callback returns to nutpie, which treats a positive code as a divergence and carries on.
+# The codes that our C callbacks return to nutpie, which treats a positive one as a divergence and carries on.
 _SUCCESS = 0
 _GRADIENT_NOT_FINITE = 3
 _DENSITY_NOT_FINITE = 4
@@ -77,7 +77,10 @@ def _call_entry_point(
     packed_address: numba.types.Integer,
     out: numba.types.CPointer,
 ) -> Intrinsic:
-    """Call the `Native` entry point whose C function is at ``address``, with the data at ``packed_address``."""
+    """Call, from Numba code, the compiled log density at ``address``, with its data vector at ``packed_address``.
+
+    The call returns the log density at ``x``, which has ``size`` elements, and writes the gradient to ``out``.
+    """
 
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
@@ -93,7 +96,7 @@ def _call_entry_point(
 def _density_callback(size: int, u: Pointer, gradient: Pointer, log_density: Pointer, addresses: Pointer) -> int:
     """The function that nutpie calls to get the log density and its gradient at the point ``u``.
 
-    ``addresses`` holds the address of the density's C function, and then the address of its packed data.
+    ``addresses`` holds the address of the density's C function, and then that of the data vector which it reads.
     """
     log_density[0] = _call_entry_point(addresses[0], size, u, addresses[1], gradient)
     for k in range(size):
@@ -116,7 +119,7 @@ def _callbacks() -> tuple[CFunc, CFunc]:
 
 def _initial_point(size: int, seed: int) -> np.ndarray:
     """A chain's starting point, uniform within 1 of the origin. nutpie derives ``seed`` from the fit's own seed."""
-    # This doesn't use `common.streams.stream`, because the seed is never one that a user chose.
+    # `common.streams.stream` isn't needed, because nutpie made this seed and a user never chooses it.
     (child,) = np.random.SeedSequence(seed).spawn(1)
     return np.random.default_rng(child).uniform(-1, 1, size)
 
@@ -134,7 +137,7 @@ def nutpie_model(density: Native, packed: np.ndarray, size: int) -> NutpieModel:
         compiled_expand_func=record_callback,
         initial_point_func=partial(_initial_point, size),
         user_data=np.array([density.address, packed.ctypes.data], dtype=np.uintp),
-        # These two fields keep the function and the data alive for as long as nutpie has their addresses.
+        # `logp_func` and `shared_data` keep the function and the data alive for as long as nutpie has their addresses.
         logp_func=density,
         shared_data={"packed": packed},
         shared_var_keys={},
@@ -161,7 +164,10 @@ def run_nuts(
     in_single_steps: bool,
     progressbar: bool,
 ) -> Trace:
-    """Run NUTS once. Each chain makes ``draws * thinning`` draws after warm-up, of which ``draws`` are kept."""
+    """Run NUTS once. Each chain makes ``draws * thinning`` draws after warm-up, of which ``draws`` are kept.
+
+    If ``in_single_steps`` is true, each draw takes one step in place of a whole trajectory.
+    """
     # A blocking call would answer Ctrl-C with a partial trace. Waiting for a background run lets the interrupt through.
     sampler = nutpie.sample(
         model,
@@ -190,7 +196,7 @@ def run_nuts(
         sampler.cancel()
         raise
     trace = _read_trace(raw, draws, thinning)
-    if in_single_steps:  # nutpie flags every draw as cut short, but one step was the plan.
+    if in_single_steps:  # nutpie flags every one-step draw as at the maximum tree depth, which is no fault here.
         trace.stats["reached_max_treedepth"][:] = False
     return trace
 

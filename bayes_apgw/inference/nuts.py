@@ -19,21 +19,23 @@ from .nutpie_bridge import Trace, run_nuts
 from .posterior import Posterior, Settings
 from .tuning import best_tuning
 
-# The default target acceptance rates: for a nearly normal posterior, and for a curved one, which needs smaller steps.
+# The default target acceptance rates: _ACCEPT for a nearly normal posterior, and _ACCEPT_CURVED for a curved one, which
+# needs smaller steps.
 _ACCEPT = 0.8
 _ACCEPT_CURVED = 0.9
-# The largest number of parameters whose values are listed in a message about another mode.
+# The largest number of parameters whose values are listed in a message about a second mode of the posterior.
 _MOST_NAMED = 8
-# The factors by which a retry may lengthen the chains. It thins them by the same factor.
+# The factors by which the chains may be lengthened, and then thinned, when a run of NUTS has mixed badly.
 _THINNINGS = (2, 4, 8, 16)
-# The effective sample size that longer chains aim for. With less, one of many R-hats tends to be too high by chance.
+# The effective sample size to aim for when chains are run again for longer. With less, one of many R-hats tends to be
+# too high by chance.
 _AIMED_ESS = 800
 # A user who asks for fewer draws in all than this wants a quick fit, so the chains are never lengthened.
 _FULL_RUN = 2000
 # The target acceptance rates that are tried in turn after divergences.
 _RETRIES = (0.97, 0.995)
-# A retry with at least this many divergences has faulty coordinates, which smaller steps won't mend. So the next retry
-# chooses among the other candidates.
+# If a repeated run of NUTS still has at least this many divergences, its sampling coordinates are at fault, and smaller
+# steps won't help. So the next run uses other coordinates, if there are any.
 _STUBBORN_DIVERGENCES = 5
 
 
@@ -57,7 +59,7 @@ def sample(
     announce: Callable[[str], None] = lambda _: None,
     cores: int | None = None,
 ) -> Posterior:
-    """Sample a specification's posterior, and sample again with safer settings while that may mend a failed check.
+    """Sample a model's posterior, and sample again with safer settings while that may mend a failed check.
 
     ``announce`` is called with a sentence about each fallback and retry, as it happens. ``cores`` is the number of
     chains that may run at once, by default one for each usable core.
@@ -96,8 +98,9 @@ def sample(
 def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str], None]) -> _Attempt | None:
     """The settings for another run of NUTS, or None if the draws are good or no retry would help.
 
-    Single steps that mixed badly give way to whole trajectories. Divergences lead to smaller steps. If only R-hat or
-    the effective sample size fails, the chains are made longer. ``note`` is called with the reason for a retry.
+    A run with one step for each draw that mixed badly is repeated with whole trajectories. Divergences lead to smaller
+    steps. If only R-hat or the effective sample size fails, the chains are made longer. ``note`` is called with the
+    reason for a retry.
     """
     checks = posterior.diagnostics
     if attempt.in_single_steps and not single_steps.went_well(posterior):
@@ -118,7 +121,8 @@ def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str],
     if has_mixed or was_meant_to_be_short or not within_reach:
         return None
     longer = next((thinning for thinning in options if unthinned * thinning >= _AIMED_ESS), options[-1])
-    if not attempt.is_retry:  # The first retry also gets better coordinates, so the smallest factor is often enough.
+    # The first repeat of a run also gets better sampling coordinates, so the least lengthening is often enough.
+    if not attempt.is_retry:
         longer = options[0]
     note(
         f"R-hat {checks.r_hat:.3f} with {effective:.0f} effective draws; sampled again, "
@@ -131,7 +135,9 @@ def log_evidence_of(posterior: Posterior) -> LogEvidence:
     """A posterior's log marginal likelihood: the stored value if it has one, and otherwise by bridge sampling."""
     if posterior.log_evidence is not None:
         return posterior.log_evidence
-    if posterior.raw is None:  # The fit came from a file or a cluster. Sampling with its seed gives the same draws.
+    # A fit from a file or a computing cluster lacks its draws in sampling coordinates. Sampling again with its seed
+    # gives the same draws.
+    if posterior.raw is None:
         return log_evidence_of(sample(posterior.spec, posterior.settings))
     return log_evidence(posterior.spec, posterior.raw, posterior.seed)
 
@@ -166,9 +172,9 @@ def _collect(spec: Specification, geometry: Geometry, trace: Trace, settings: Se
 
 
 def _second_modes(modes: list[Mode], theta: np.ndarray, labels: list[str]) -> tuple[list[str], list[str]]:
-    """Sentences about each mode but the main one: problems for modes that the draws missed, and notes for the rest.
+    """Two lists of sentences about the lesser modes: problems for those that the draws missed, and notes for the rest.
 
-    ``theta`` holds the draws, with shape (draws, top-level parameters).
+    ``theta`` holds the draws, with shape (draws, parameters other than group effects).
     """
     problems: list[str] = []
     notes: list[str] = []

@@ -12,7 +12,8 @@ type Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 # A finite difference of gradients is trusted only if the function's values at its two points differ by less than this.
 _MOST_CHANGE = 20
-# A floor on the measured curvature, so that one round can widen the estimated SD in a direction at most tenfold.
+# A floor on the curvature that Newton's method measures, in units of its current SDs. One measurement can then widen
+# the estimated SD in a direction at most tenfold.
 _LEAST_CURVATURE = 0.01
 # The longest Newton step that is allowed, in standard deviations.
 _LONGEST_MOVE = 5
@@ -72,7 +73,7 @@ def value_at(function: Objective, point: np.ndarray) -> float:
 
 
 def highest(function: Objective, points: Sequence[np.ndarray]) -> np.ndarray:
-    """The point with the largest value, where NaN counts as the lowest."""
+    """The one of ``points`` at which ``function`` is largest, where NaN counts as the lowest."""
     return max(points, key=lambda point: np.nan_to_num(value_at(function, point), nan=-np.inf))
 
 
@@ -142,9 +143,10 @@ def climb(
 ) -> Peak:
     """Find a peak by Newton's method from ``point``, moving only along combinations of the columns of ``root``.
 
-    ``root`` is also a first guess at the result's `Peak.root`. The search ends when a round gains less than
-    ``tolerance`` and the curvature has stopped changing much, or after ``rounds`` rounds.
-    Curvature is measured over ``step`` standard deviations, so that a kink in a prior doesn't dominate it.
+    ``root @ root.T`` is also a first guess at the covariance at the peak. Each round measures the curvature and takes a
+    few steps. The search ends when a round gains less than ``tolerance`` and the curvature has stopped changing much,
+    or after ``rounds`` rounds. Curvature is measured over ``step`` standard deviations, so that a kink in a prior
+    doesn't dominate it.
     """
     result = function(point)
     if not is_finite(result):
@@ -172,7 +174,8 @@ def climb(
 def _newton_move(function: Objective, here: _Position, root: np.ndarray, tolerance: float) -> _Position | None:
     """The position after one Newton step from ``here``, shortened until the function rises.
 
-    The result is None if the step is negligible, or if no shortened step gives a rise.
+    ``root @ root.T`` stands for the inverse of minus the Hessian. The result is None if the step is shorter than
+    ``tolerance`` standard deviations, or if no shortened step gives a rise.
     """
     move = here.gradient @ root
     move *= _LONGEST_MOVE / max(_LONGEST_MOVE, np.linalg.norm(move))

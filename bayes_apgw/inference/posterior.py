@@ -34,7 +34,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Posterior:
-    """A specification with its posterior draws.
+    """A model with its data and priors (``spec``), and its posterior draws with their convergence checks.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""Draws from a model's prior, updated by any outside sources."""
+"""Draws from a model's prior, updated by any outside sources (earlier studies, survivor counts or opinions)."""
 
 from dataclasses import replace
 
@@ -15,21 +15,24 @@ from .prior_draws import prior_draws
 def outside_sources_alone(spec: Specification) -> Specification | None:
     """A model that learns from ``spec``'s outside sources but not from its data, so its posterior is ``spec``'s prior.
 
-    The result is None if no outside source has any weight.
+    An outside source is an earlier study, survivor counts or an opinion. The result is None if none has any weight.
     """
     counted = [source for source in spec.outside_sources if source.has_weight]
     if not counted:
         return None
     first, *others = counted
-    if first.spans is not None:  # Keep the study's rows, without their outcomes, to guide the choice of coordinates.
+    # The first outside source is survivor counts or an opinion. So keep the user's own rows, without their outcomes, to
+    # guide the choice of sampling coordinates.
+    if first.spans is not None:
         return replace(spec, uses_outcomes=False)
     return replace(spec, stored_rows=first.rows, outside_sources=tuple(others))
 
 
 def sample_prior(spec: Specification, settings: Settings) -> np.ndarray:
-    """Draws from the prior, updated by any outside sources, with shape (chains, draws, parameters).
+    """Draws from the prior, with shape (chains, draws, parameters).
 
-    Without outside sources the draws are independent and form one chain. With them, NUTS is used.
+    If the model has outside sources (earlier studies, survivor counts or opinions), they update the prior, and NUTS is
+    used. Otherwise the draws are independent and form one chain.
     """
     outside = outside_sources_alone(spec)
     if outside is None:

@@ -12,18 +12,20 @@ from .log_density import LogDensity
 from .optimise import value_at
 from .posterior import Posterior
 
-# Single steps need at least this many rows. With fewer, gradients are cheap, and whole trajectories give more effective
-# draws.
+# Sampling with one step for each draw is tried only on data with at least this many rows. With fewer, gradients are
+# cheap, and whole NUTS trajectories give more effective draws.
 _FEWEST_ROWS = 2000
-# The test of normality: at _REACH SDs from the mode, the log density must be within _MOST_DEPARTURE of a normal's.
+# The posterior is normal enough to sample with one step for each draw if, at _REACH SDs from the mode, its log density
+# is within _MOST_DEPARTURE of a normal's.
 _REACH = 3.0
 _MOST_DEPARTURE = 1.0
-# A run in single steps is kept only if its effective sample size is at least this share of its draws.
+# A run with one sampler step for each draw is kept only if its effective sample size is at least this share of its
+# draws.
 _LEAST_EFFICIENCY = 0.4
 
 
 def will_suit(density: LogDensity, geometry: Geometry) -> bool:
-    """Whether the data are large enough, and the posterior near enough to normal, to try one step for each draw."""
+    """Whether the data are large enough, and the posterior normal enough, to try one Hamiltonian step for each draw."""
     spec = density.spec
     if geometry.curved or len(geometry.modes) > 1 or spec.structure.groups or len(spec.rows) < _FEWEST_ROWS:
         return False

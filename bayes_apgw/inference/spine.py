@@ -16,14 +16,16 @@ from scipy.special import ndtr
 from ..kernels.layouts import Cubic, Knots, centre_spline, spread_spline
 from .optimise import NoPeakError, Objective, Peak, climb, highest, value_at
 
-# The splines' knots run from -_REACH to _REACH in steps of _SPACING, on the scale of a standard normal.
+# The knots of the splines that follow the posterior's ridge run from -_REACH to _REACH in steps of _SPACING, on the
+# scale of a standard normal.
 _REACH = 4.5
 _SPACING = 0.25
-# The walk into each tail ends once the axis's log marginal density is this far below its highest value, or after
-# _MAX_STEPS steps.
+# The posterior is traced step by step into each tail of one coordinate. The tracing ends once that coordinate's log
+# marginal density is _LOG_DEPTH below its highest value, or after _MAX_STEPS steps.
 _LOG_DEPTH = 14.0
 _MAX_STEPS = 60
-# The grid of standard normal values on which the axis's spline is inverted, by interpolation.
+# A spline maps a standard normal value to one coordinate of the posterior. It is inverted by interpolation on this grid
+# of standard normal values.
 _GRID = np.linspace(-50, 50, 10_001)
 
 
@@ -60,7 +62,10 @@ def departure_from_normal(function: Objective, peak: Peak, axis: int) -> float:
 
 
 def trace_spine(function: Objective, peak: Peak, axis: int) -> Spine:
-    """Fit splines to the conditional mode and spread of the other coordinates, as coordinate ``axis`` varies."""
+    """Fit splines to the conditional mode and spread of the other coordinates, as coordinate ``axis`` varies.
+
+    ``function`` gives the log density and its gradient, and the tracing starts from its mode, ``peak``.
+    """
     order = np.array([axis, *np.delete(np.arange(len(peak.point)), axis)])
     slices = _walk(function, peak, axis)
     positions = np.array([s.point[axis] for s in slices])
@@ -81,11 +86,13 @@ def trace_spine(function: Objective, peak: Peak, axis: int) -> Spine:
 
 
 def unbent(knots: Knots[float], table: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """Invert the bend of `kernels.transport`: very nearly the input that it would map to each row of ``v``.
+    """Invert the bend, which is the spline map from a standard normal to a curved posterior, for each row of ``v``.
 
-    ``knots`` and ``table`` are a `Spine`'s. ``v`` and the result have shape (draws, top-level parameters).
+    ``knots`` and ``table`` are the splines' knots and coefficients. The inverse is very nearly exact. ``v`` and the
+    result have shape (draws, parameters other than group effects).
     """
-    # The straight first piece starts from the same knot as the second.
+    # Where each polynomial piece of the splines starts. The first is a straight line that extends them to the left, and
+    # is measured from the same knot as the second.
     starts = knots.first + knots.spacing * np.append(0, np.arange(knots.pieces))
     cubics = np.moveaxis(table, -1, 0)
     u = np.empty_like(v)
@@ -98,9 +105,11 @@ def unbent(knots: Knots[float], table: np.ndarray, v: np.ndarray) -> np.ndarray:
 
 
 def _spline_values(at: float, conditional: Peak, order: np.ndarray) -> np.ndarray:
-    """The value of every spline at one knot, where the axis equals ``at`` and the others peak at ``conditional``.
+    """The values, at one knot, of the splines that describe the posterior given that one coordinate equals ``at``.
 
-    The values are the conditional mode and the Cholesky factor of the conditional covariance, with a logged diagonal.
+    ``conditional`` is the peak of the other coordinates there, and ``order`` lists the coordinates with the fixed one
+    first. The values are the conditional mode and the Cholesky factor of the conditional covariance, with a logged
+    diagonal.
     """
     others = order[1:]
     lower = np.linalg.cholesky(conditional.root[others] @ conditional.root[others].T)
@@ -116,19 +125,20 @@ def _spline_values(at: float, conditional: Peak, order: np.ndarray) -> np.ndarra
 def _cubics(knots: np.ndarray, values: np.ndarray, position: BSpline, coordinates: int) -> np.ndarray:
     """The coefficients, with shape (pieces, splines, 4), of cubic splines through ``values``, shape (knots, splines).
 
-    Each spline has an extra straight piece at each end. ``position`` is the axis's own map from a standard normal,
-    and ``coordinates`` is the number of coordinates.
+    Each spline has an extra straight piece at each end. The splines describe a posterior with ``coordinates``
+    dimensions as one of them varies, and ``position`` maps a standard normal to that one.
     """
     splines = values.shape[1]
-    # Beyond the knots, the conditional modes continue in a straight line and the spreads stay constant.
+    # Mark the splines of conditional modes, which go on straight beyond the knots. Those of spreads stay constant.
     is_centre = np.isin(np.arange(splines), [centre_spline(j) for j in range(coordinates)])
-    # The coefficients between the knots, in SciPy's layout: shape (4, pieces, splines), with the highest power first.
+    # The cubics' coefficients between the knots, in SciPy's layout: shape (4, pieces, splines), highest power first.
     inner = np.where(
         is_centre,
         CubicSpline(knots, values, bc_type="natural").c,
         CubicSpline(knots, values, bc_type="clamped").c,
     )
-    # The axis uses `position` itself, which is sure to increase, whereas a spline through its values might not.
+    # The first spline must increase. So it copies the increasing map `position`, since an interpolant might not
+    # increase.
     inner[:, :, centre_spline(0)] = [position(knots[:-1], power) / math.factorial(power) for power in (3, 2, 1, 0)]
     cube, square, linear, constant = inner
     final_slope = np.array([3 * _SPACING**2, 2 * _SPACING, 1, 0]) @ inner[:, -1]
@@ -182,7 +192,10 @@ def _walk(function: Objective, peak: Peak, axis: int) -> list[Peak]:
 
 
 def _normalising_map(positions: np.ndarray, log_density: np.ndarray) -> BSpline:
-    """A smooth, increasing map from a standard normal to about the distribution with this log density at positions."""
+    """A smooth, increasing map from a standard normal to about the distribution with the given log density.
+
+    ``log_density`` holds its values, up to a constant, at the increasing ``positions``.
+    """
     fine = np.interp(np.linspace(0, 1, 20 * len(positions)), np.linspace(0, 1, len(positions)), positions)
     density = np.exp(PchipInterpolator(positions, log_density - log_density.max())(fine))
     mass = cumulative_trapezoid(density, fine, initial=0)

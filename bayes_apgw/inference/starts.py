@@ -1,4 +1,4 @@
-"""Standardised coordinates, and spread-out points from which to look for a maximum."""
+"""Standardised coordinates, and spread-out points from which to look for the maximum of a likelihood or posterior."""
 
 import math
 from typing import NamedTuple
@@ -19,30 +19,32 @@ class _Shape(NamedTuple):
     nu: float
 
 
-# The baseline distributions from which every search starts.
+# The baseline survival distributions from which every search for a maximum starts.
 _SHAPES = (
-    _Shape(tau=0.0, alpha=0.0, nu=math.log(2)),  # Weibull.
-    _Shape(tau=0.0, alpha=0.3, nu=-0.6),  # Cure.
-    _Shape(tau=-0.7, alpha=-0.3, nu=2.0),  # A light tail.
-    _Shape(tau=0.7, alpha=0.7, nu=0.1),  # A heavy tail.
+    _Shape(tau=0.0, alpha=0.0, nu=math.log(2)),  # A starting point that is a Weibull distribution.
+    _Shape(tau=0.0, alpha=0.3, nu=-0.6),  # A starting point with a cured fraction.
+    _Shape(tau=-0.7, alpha=-0.3, nu=2.0),  # A starting point with a light tail.
+    _Shape(tau=0.7, alpha=0.7, nu=0.1),  # A starting point with a heavy tail.
 )
-# Further starts for a model with both tau and beta, far out along the ridge on which the two trade off.
+# Further starting points for a model with both scale parameters, tau and beta, far out along the ridge on which the two
+# trade off.
 _RIDGE_ENDS = (
     _Shape(tau=-2.0, alpha=0.0, nu=-1.5),
     _Shape(tau=-2.0, alpha=0.0, nu=3.0),
     _Shape(tau=2.0, alpha=0.3, nu=0.3),
 )
-# The starting value of each SD of group effects.
+# The value of each SD of group effects from which the search for the posterior's mode starts.
 _GROUP_SD = 0.3
-# How many draws from the prior are screened as starts, when the prior is stated for the median or the cure proportion.
+# How many draws from the prior are screened as starting points for the search for the mode, when the user has put a
+# prior on the median or the cure proportion.
 _PRIOR_DRAWS = 200
 
 
 def standardising_basis(spec: Specification, bounds: np.ndarray) -> np.ndarray:
-    """The matrix that maps standardised coordinates to the top-level parameters.
+    """The matrix that maps standardised coordinates to the parameters other than group effects.
 
-    For each component, the coordinates are the mean of its linear predictor and then the effects of orthonormal
-    covariates. A coefficient with a finite bound in ``bounds`` is left as it is.
+    For each linear predictor, the coordinates are its mean and then the effects of orthonormal covariates. A
+    coefficient with a finite bound in ``bounds`` is left as it is.
     """
     structure = spec.structure
     rows = spec.rows
@@ -61,9 +63,9 @@ def standardising_basis(spec: Specification, bounds: np.ndarray) -> np.ndarray:
 
 
 def starting_points(spec: Specification, packed: np.ndarray) -> list[np.ndarray]:
-    """Vectors of top-level parameters to start a search from: several baseline shapes, with no covariate effects.
+    """Parameter vectors to start a search for a maximum from: several baseline shapes, with no covariate effects.
 
-    ``packed`` is the regression kernel's data for the function that will be maximised.
+    They leave out any group effects. ``packed`` is the data vector of the compiled log density that will be maximised.
     """
     structure = spec.structure
     outcome = spec.rows.outcome
@@ -81,7 +83,8 @@ def starting_points(spec: Specification, packed: np.ndarray) -> list[np.ndarray]
             theta[structure.slices[f"{name}_sd"]] = _GROUP_SD
         for name, constant in constants.items():
             theta[structure.slices[name]] = constant * levels[name]
-        if "beta" in constants:  # Match the expected to the observed number of events.
+        # Set the log hazard scale, beta, so that the expected number of events matches the observed number.
+        if "beta" in constants:
             place = structure.slices["beta"]
             _, gradient = regression(theta, packed, structure.size)
             expected = events - gradient[place] @ constants["beta"]
@@ -92,17 +95,16 @@ def starting_points(spec: Specification, packed: np.ndarray) -> list[np.ndarray]
 
 
 def posterior_starts(spec: Specification, packed: np.ndarray) -> list[np.ndarray]:
-    """The vectors of top-level parameters from which to search for the posterior's modes.
+    """The parameter vectors, without group effects, from which to search for the posterior's modes.
 
-    These are the usual `starting_points`. A prior on the median or the cure proportion may rule those out, so with
-    such a prior the best of some draws from it are added.
+    They are the usual `starting_points`. A prior on the median or the cure proportion may rule those out, so with such
+    a prior the best of some draws from it are added. ``packed`` is the data vector of the compiled log density.
     """
     points = starting_points(spec, packed)
     prior = spec.prior
     if prior.statements is None:
         return points
     intercepts = list(prior.statements.positions.values())
-    # The seed is fixed because the starts must not depend on the user's seed.
     draws = prior.sample(_PRIOR_DRAWS, unnamed_stream(0))
     candidates = np.zeros((len(draws), spec.structure.size))
     candidates[:, : prior.size] = points[0]
@@ -113,18 +115,22 @@ def posterior_starts(spec: Specification, packed: np.ndarray) -> list[np.ndarray
 
 
 def _levels(shape: _Shape, log_median: float, mixture: bool) -> dict[str, float]:
-    """The starting value of each component's linear predictor, given the log of the median event time."""
+    """Each linear predictor's starting value, for the baseline distribution ``shape`` and a log median event time.
+
+    ``mixture`` says whether the model is a mixture cure model.
+    """
     return {
         "tau": shape.tau - log_median,
         "beta": 0.0,
         "alpha": shape.alpha,
-        "nu": abs(shape.nu) if mixture else shape.nu,  # In a mixture, nu < 0 would let the uncured be cured too.
+        # In a mixture cure model, a shape nu < 0 would cure some of the uncured.
+        "nu": abs(shape.nu) if mixture else shape.nu,
         "cure": -1.0 - shape.nu / 2,
     }
 
 
 def _constant(spec: Specification, name: str) -> np.ndarray:
-    """The coefficients of component ``name`` that bring its linear predictor nearest to 1 in every row."""
+    """The coefficients that bring the linear predictor ``name`` (such as "beta") nearest to 1 in every row."""
     matrix = spec.rows.matrices[name]
     if spec.structure.designs[name].has_intercept:
         return np.eye(matrix.shape[1])[0]

@@ -85,9 +85,10 @@ def log_likelihood_group(posterior: Posterior) -> xr.Dataset:
 
 
 def log_prior_group(posterior: Posterior) -> xr.Dataset:
-    """ArviZ's ``log_prior`` group: the log prior of each top-level parameter, and each outside source's log density.
+    """ArviZ's ``log_prior`` group: the log prior of each parameter other than the group effects, at each draw.
 
-    The densities are those of the parameters as they are reported, so they include no Jacobian of sampling coordinates.
+    It also holds the log density of each outside source, such as an earlier study or an opinion. The densities are
+    those of the parameters as they are reported, so they include no Jacobian of sampling coordinates.
     """
     spec = posterior.spec
     chains, draws, _ = posterior.theta.shape

@@ -1,4 +1,4 @@
-"""Tuning the sampling coordinates for a retry, from the draws of the run before it.
+"""Tuning the sampling coordinates for another run of NUTS, from the draws of a run that failed its checks.
 
 The first run's coordinates come from the curvature at the mode, which is a poor guide to a skewed posterior.
 """
@@ -14,12 +14,14 @@ from .coordinates import Coordinates
 from .log_density import LogDensity
 from .marginal_likelihood import RawDraws
 
-# A long run is thinned to roughly this many draws, because each costs a gradient for every candidate.
+# To tune the sampling coordinates, a long run is thinned to roughly this many draws, because each draw costs a gradient
+# in every candidate set of coordinates.
 _MOST_DRAWS = 2000
-# The fewest distinct draws, for each top-level parameter, from which their covariance is worth estimating.
+# The fewest distinct draws, per parameter (not counting group effects), from which their covariance is worth
+# estimating.
 _LEAST_DRAWS_EACH = 10
-# The factor by which the misfit of coordinates with a bend is multiplied. A bend can be rough where the draws didn't
-# go, so it is chosen only if it is clearly better.
+# When sampling coordinates are compared, the misfit of any with a bend (a nonlinear map) is multiplied by this factor.
+# A bend can be rough where the draws didn't go, so it is chosen only if it is clearly better.
 _BEND_PENALTY = 1.25
 
 
