@@ -14,10 +14,10 @@ from ..prediction.quantities import Quantity
 from ..prediction.target import Target
 from ..specification.specification import Specification
 
-# Some caveats concern subjects who are still alive after the background table ends, or beyond the times at which
-# forecasts were tested. A few such subjects hardly affect an estimate, so they must be more than this share of all.
+# An estimate gets a warning if subjects are predicted to be alive after the life table ends, or beyond the times at
+# which forecasts were tested. A few such subjects hardly matter, so they must be more than this share of all.
 NOTABLE_SHARE_ALIVE = 0.01
-# How messages refer to an average over model structures, in Python and on the command line.
+# The words by which messages point the user to a model average: first for Python, then for the command line.
 AVERAGE = Message("model.average_structures()", "the average.nc that bayes-apgw fit --average writes")
 SEE_OTHER_STRUCTURES = "For other structures, see " + AVERAGE + "."
 _POINTER_TO_FORECAST = with_remedy(
@@ -31,14 +31,14 @@ _GROUP_NOTES = {
 
 
 def describe_groups(ensemble: Ensemble, answer: Answer) -> list[str]:
-    """A note on which group the estimate is for, if the model has group effects and the rows name no fitted group."""
+    """In a model with group effects, a note if the estimate ``answer`` is for a new group or averages over groups."""
     if answer.target.group in _GROUP_NOTES and any(spec.structure.groups for spec in ensemble.specs):
         return [_GROUP_NOTES[answer.target.group]]
     return []
 
 
 def describe_tail(ensemble: Ensemble, answer: Answer) -> list[str]:
-    """A note on what the estimate takes for granted about the curves after follow-up, if it depends on them."""
+    """A note on what the estimate ``answer`` assumes about survival after follow-up, if it depends on those times."""
     if not ensemble.warns or ensemble.tail_wrapper is not None:
         return []
     if answer.quantity.about_cure:
@@ -60,7 +60,7 @@ def _cure_assumption(ensemble: Ensemble) -> list[str]:
 
 
 def check_forced_cure(ensemble: Ensemble, answer: Answer) -> list[str]:
-    """Caveats if an estimate about cure is fixed by the model's structure, whatever the data.
+    """Warnings if the estimate ``answer`` is about cure and is fixed by the model's structure, whatever the data.
 
     That happens if the model rules out cure, or if it forces the compared rows or arms to have equal cure proportions.
     """
@@ -73,7 +73,8 @@ def check_forced_cure(ensemble: Ensemble, answer: Answer) -> list[str]:
         ]
     caveats: list[str] = []
     for column in answer.compared:
-        # If a covariate's effect wanes, the arms can end with different cure proportions whichever component it is in.
+        # If waning ends this covariate's effect on the hazard, the arms can have different cure proportions even where
+        # the model itself forces equal ones. So there is nothing to warn of.
         if any(wrapper.ends_effect_of(column) for wrapper in ensemble.wrappers):
             continue
         forcing_parts = [part for part in parts_with_draws if not _affects_cure(part.spec, column)]
@@ -89,16 +90,16 @@ def check_forced_cure(ensemble: Ensemble, answer: Answer) -> list[str]:
 
 
 def _affects_cure(spec: Specification, column: str) -> bool:
-    """Whether the covariate ``column`` is in a component on which the model's cure proportion depends."""
+    """Whether the covariate ``column`` affects the cure proportion: through cure in a mixture, else beta or nu."""
     cure_components = {"cure"} if spec.structure.mixture else {"beta", "nu"}
     return bool(cure_components & set(spec.structure.components_with(column)))
 
 
 def measure_outliving_the_table(quantity: Quantity, target: Target) -> dict[str, Measure]:
-    """The extra figure that `check_background_table` needs: the share still alive when the background table ends.
+    """The function, under the name "outliving", that computes the share still alive when the life table ends.
 
-    The figure is named "outliving", and is computed only for all-cause estimates. A subject counts as 0 if its table
-    goes on beyond the last time that the estimate needs.
+    `check_background_table` needs that share. The result is empty unless the prediction includes the background hazard.
+    A subject counts as 0 if its table goes on beyond the last time that the estimate needs.
     """
     if not target.all_cause:
         return {}
@@ -119,9 +120,10 @@ def measure_outliving_the_table(quantity: Quantity, target: Target) -> dict[str,
 
 
 def _last_time_needed(quantity: Quantity, values: np.ndarray) -> float:
-    """The latest time on which an estimate with these ``values`` depends.
+    """The latest time on which an estimate of ``quantity`` depends, given the draws of that estimate in ``values``.
 
-    That is the last time asked for, or the median of the last quantile's values, or else infinity.
+    That is the last time asked for. For quantiles it is the median of the last quantile's draws, and for any other
+    quantity, such as the mean, it is infinity.
     """
     if quantity.times is not None:
         return float(quantity.times.max())
@@ -131,7 +133,7 @@ def _last_time_needed(quantity: Quantity, values: np.ndarray) -> float:
 
 
 def check_background_table(ensemble: Ensemble, answer: Answer) -> list[str]:
-    """A caveat if an all-cause estimate has a notable share of subjects alive after the background table ends."""
+    """A warning if the estimate ``answer`` is all-cause, and a notable share of subjects outlive the life table."""
     if not answer.target.all_cause:
         return []
     alive = answer.highest_mean("outliving")
@@ -144,7 +146,7 @@ def check_background_table(ensemble: Ensemble, answer: Answer) -> list[str]:
 
 
 def check_undefined_contrast(ensemble: Ensemble, answer: Answer) -> list[str]:
-    """A caveat if a contrast is undefined in some draws, as the difference of two infinite means is."""
+    """A warning if ``answer`` is a contrast that is undefined in some draws, as a difference of infinite means is."""
     share = 1 - (~np.isnan(answer.values)).mean(axis=0).min()
     if answer.contrast is None or share == 0:
         return []

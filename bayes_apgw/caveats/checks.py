@@ -1,4 +1,4 @@
-"""The list of checks that every estimate goes through. A wrapper adds its own, through `Wrapper.caveats`."""
+"""The list of checks that every estimate goes through. A forecast adds its own, through `Wrapper.caveats`."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class EstimateCheck(NamedTuple):
     Attributes
     ----------
     messages
-        The function that returns the sentences for the reader. Usually there are none.
+        The function from the draws and the computed estimate to the sentences for the reader. Usually there are none.
     measures
         The function that returns, by name, any extra figures that must be computed along with the estimate so that
         ``messages`` can use them.

@@ -23,10 +23,10 @@ _MOST_UNSEEN_SHARE = 0.1
 # Data can show cure only if their survival curve has levelled off. It counts as still falling if more than this share
 # of its whole fall came in the second half of follow-up.
 _MOST_LATE_SHARE = 0.07
-# A model misses the data's plateau if it expects more late events than there were, with a one-sided Poisson p-value
-# below this.
+# A model misses the plateau of the data's survival curve if it expects more events in the second half of follow-up than
+# there were, with a one-sided Poisson p-value below this.
 _MISFIT_P_VALUE = 0.05
-# The rough number of each model's draws over which the expected number of late events is averaged.
+# The number of events that a model expects late in follow-up is averaged over about this many of its draws.
 _MISFIT_DRAWS = 50
 
 
@@ -57,9 +57,9 @@ class Maturity:
 
     @property
     def sufficient(self) -> bool:
-        """Whether follow-up is long enough: survival has levelled off, and few events are expected after it ends.
+        """Whether follow-up is long enough to estimate cure: survival has levelled off, and few events are to come.
 
-        The second condition is dropped if the model fits the plateau badly.
+        The second condition rests on the model, so it is dropped if the model fits the data's plateau badly.
         """
         return not (self._still_falling or self._many_events_to_come)
 
@@ -72,7 +72,7 @@ class Maturity:
         return not self.misfit and bool(np.any(self.unseen_shares > _MOST_UNSEEN_SHARE))
 
     def caveats(self) -> list[str]:
-        """The warnings for an estimate about cure, if the model misses the plateau or follow-up is too short."""
+        """The warnings for an estimate about cure, if follow-up is too short or the model misses the data's plateau."""
         caveats = [self._misfit_text()] if self.misfit else []
         if not self.sufficient:
             finding = (
@@ -83,7 +83,7 @@ class Maturity:
         return caveats
 
     def verdict(self) -> str:
-        """The paragraph in which ``follow_up()`` says whether follow-up is long enough, and reports any misfit."""
+        """The paragraph for the user on whether follow-up is long enough to estimate cure, and on any misfit."""
         sentences = [self._misfit_text()] if self.misfit else []
         if not self.sufficient:
             sentences.append(f"Follow-up leaves any cure proportion to extrapolation: {self._why_too_short()}.")
@@ -117,9 +117,9 @@ class Maturity:
 
 
 def measure_unseen_events(quantity: Quantity, target: Target) -> dict[str, Measure]:
-    """The extra figure that `check_follow_up` needs: the share of all eventual events that come after follow-up.
+    """The function, under the name "unseen", that computes the share of all eventual events that come after follow-up.
 
-    The figure is named "unseen", and is computed only for estimates about cure.
+    `check_follow_up` needs that share. The result is empty unless the quantity is about cure.
     """
 
     def unseen(population: Population, values: np.ndarray) -> np.ndarray:
@@ -129,7 +129,10 @@ def measure_unseen_events(quantity: Quantity, target: Target) -> dict[str, Measu
 
 
 def check_follow_up(ensemble: Ensemble, answer: Answer) -> list[str]:
-    """Caveats for an estimate about cure, if follow-up is too short for it or the model misses the data's plateau."""
+    """Warnings if the estimate ``answer`` is about cure, and follow-up is too short or the model misses the plateau.
+
+    The plateau is where the data's own survival curve has levelled off.
+    """
     if not (answer.quantity.about_cure and ensemble.warns and ensemble.allows_cure):
         return []
     maturity = Maturity(
@@ -144,8 +147,8 @@ def check_follow_up(ensemble: Ensemble, answer: Answer) -> list[str]:
 def misses_plateau(parts: Sequence[Draws]) -> bool:
     """Whether the model expects clearly more events than there were, where observed survival has levelled off.
 
-    Events are counted in the second half of follow-up, in the follow-up groups that have reached a plateau. ``parts``
-    has the draws of each model. The answer is False for a fit that was saved without its rows.
+    Events are counted in the second half of follow-up, in the subgroups (such as arms) that have reached a plateau.
+    ``parts`` has the draws of each model. The answer is False for a fit that was saved without its rows.
     """
     spec = model_with_most_columns([part.spec for part in parts])
     if spec.stored_rows is None:
@@ -170,7 +173,10 @@ def misses_plateau(parts: Sequence[Draws]) -> bool:
     weights = np.where(is_late, outcome.weights, 0.0)
 
     def log_survival(part: Draws, time: np.ndarray) -> float:
-        """The log-likelihood if each late row were censored at its ``time``, averaged over some of a model's draws."""
+        """The log-likelihood if each row at risk late in follow-up were censored at its ``time``, and no other counted.
+
+        It is averaged over some of ``part``, which is one model's draws.
+        """
         censored = Outcome(
             outcome.entry, np.where(is_late, time, outcome.time), np.full(len(subject_of_row), np.inf), weights
         )

@@ -14,8 +14,8 @@ from ..specification.subject_checks import unseen_history
 # Weights for late entry make an average unstable when a few subjects carry most of them. That is flagged when the
 # effective sample size falls below this share of the subjects.
 _LEAST_EFFECTIVE_SHARE = 0.1
-# With late entry, there may be too few at risk to show the hazard at early times. That hardly matters to later survival
-# if the stretch is short: no more than this share of the time at which follow-up ends.
+# With late entry, there may be too few at risk to show the hazard at early times. Later survival isn't flagged as
+# extrapolated if that early stretch is short: no more than this share of the time at which follow-up ends.
 _SHORT_UNSEEN_START = 0.1
 _PATH_REMEDY = (
     "Give its course over time as a CovariatePath in newdata=. For an effect that changes at a fixed time, write "
@@ -29,7 +29,7 @@ def _columns_whose_path_matters(ensemble: Ensemble, quantity: Quantity, target: 
     if quantity.is_cure_proportion and all(mixtures):  # In a mixture, who is cured is decided at time 0.
         return []
     if quantity.is_rate and not any(mixtures) and not target.standardised:
-        # One subject's hazard then depends only on the current values of its covariates.
+        # The hazard of one subject, in a model with no cure mixture, depends only on its covariates' current values.
         return []
     varying = [column for spec in ensemble.specs for column in spec.facts.varying]
     return [column for column in dict.fromkeys(varying) if column in target.frame]
@@ -38,7 +38,8 @@ def _columns_whose_path_matters(ensemble: Ensemble, quantity: Quantity, target: 
 def refuse_unknown_paths(ensemble: Ensemble, quantity: Quantity, target: Target, variable: str) -> None:
     """Refuse to give the fitted subjects another level of ``variable`` if some other covariate of theirs changes.
 
-    Nobody knows how that covariate would have changed under the other level.
+    Nobody knows how that covariate would have changed under the other level. ``target`` has the rows to predict for,
+    and is never refused if they come from ``newdata``.
     """
     others = [column for column in _columns_whose_path_matters(ensemble, quantity, target) if column != variable]
     if others and target.is_fitted:
@@ -50,7 +51,7 @@ def refuse_unknown_paths(ensemble: Ensemble, quantity: Quantity, target: Target,
 
 
 def check_frozen_covariates(ensemble: Ensemble, answer: Answer) -> list[str]:
-    """A caveat if a covariate that changes with time in the data is held at one value in the prediction."""
+    """A warning if a covariate that changes with time in the data is held at one value in the estimate ``answer``."""
     frozen = [
         column
         for column in _columns_whose_path_matters(ensemble, answer.quantity, answer.targets[0])
@@ -72,8 +73,8 @@ def check_history_before_entry(ensemble: Ensemble, answer: Answer) -> list[str]:
 def history_caveats(ensemble: Ensemble, over_fitted_subjects: bool) -> list[str]:
     """Caveats if a result needs the values that changing covariates had before entry, which nobody observed.
 
-    The likelihood needs those values in a mixture and under joint entry. So does an average over the fitted subjects,
-    and ``over_fitted_subjects`` says whether the result is one.
+    The likelihood needs those values in a cure mixture, and if a group is seen only when all its subjects survive to
+    entry. An average over the fitted subjects needs them too, and ``over_fitted_subjects`` says if the result is one.
     """
     spec = ensemble.spec
     if not ensemble.warns or spec.stored_rows is None or not spec.facts.varying:
@@ -85,7 +86,7 @@ def history_caveats(ensemble: Ensemble, over_fitted_subjects: bool) -> list[str]
 
 
 def check_entry_weights(ensemble: Ensemble, answer: Answer) -> list[str]:
-    """A caveat if an average over late entrants isn't weighted for their entry, or if a few weights dominate it."""
+    """A warning if the estimate ``answer`` averages subjects and ignores late entry, or a few dominate it."""
     target = answer.target
     if not ensemble.warns:
         return []
@@ -116,7 +117,7 @@ def describe_standard_population(ensemble: Ensemble, answer: Answer) -> list[str
 
 
 def standard_population_notes(ensemble: Ensemble, target: Target) -> list[str]:
-    """Notes on how a standardised estimate treats late entry and covariates that change."""
+    """Notes for the user on how an average over the rows ``target`` treats late entry and covariates that change."""
     if not target.standardised or not len(target.frame.columns):
         return []
     notes = []
@@ -135,9 +136,10 @@ def standard_population_notes(ensemble: Ensemble, target: Target) -> list[str]:
 
 
 def depends_on_time_before_entry(answer: Answer) -> np.ndarray:
-    """Whether each of an estimate's values depends on the hazard at times before enough subjects had entered.
+    """Whether each value of the estimate ``answer`` depends on the hazard before enough subjects had entered.
 
-    The result broadcasts to (rows, points). A short stretch of such times counts only for values at times inside it.
+    The result broadcasts to (rows, times or quantiles). If enough entered soon after the start, only the values for
+    times before then count.
     """
     quantity = answer.quantity
     by_side = []
@@ -152,7 +154,7 @@ def depends_on_time_before_entry(answer: Answer) -> np.ndarray:
 
 
 def describe_unseen_start(ensemble: Ensemble, answer: Answer) -> list[str]:
-    """A note if the estimate depends on the hazard before enough subjects had entered the study."""
+    """A note if the estimate ``answer`` depends on the hazard before enough subjects had entered the study."""
     if not ensemble.warns or not depends_on_time_before_entry(answer).any():
         return []
     start = max(side.start.max() for side in answer.sides)

@@ -15,7 +15,7 @@ from .labelling import parameter_estimate
 
 
 def coefficient(ensemble: Ensemble, name: str) -> Estimate:
-    """The `Estimate` of the coefficient with this name, such as "beta[treatment]". Every model must have it."""
+    """The draws of the coefficient ``name``, such as "beta[treatment]". Every model of an average must have it."""
     labels_by_model = [spec.structure.labels for spec in ensemble.specs]
     if not any(name in labels for labels in labels_by_model):
         raise unknown_name("coefficient", name, dict.fromkeys(label for labels in labels_by_model for label in labels))
@@ -32,7 +32,10 @@ def coefficient(ensemble: Ensemble, name: str) -> Estimate:
 
 
 def group_effects(posterior: Posterior, component: str | None) -> Estimate:
-    """The `Estimate` of each group's effect on a component. ``component`` may be None if only one has groups."""
+    """The draws of each group's random effect on ``component``, such as "beta", as an `Estimate`.
+
+    ``component`` may be None if only one has group effects.
+    """
     structure = posterior.spec.structure
     if not structure.groups:
         raise DataError('This model has no groups. Add them as in groups={"beta": "centre"}.')

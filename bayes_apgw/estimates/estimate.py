@@ -27,7 +27,7 @@ class Origin(NamedTuple):
     ensemble
         The draws that the estimate was computed from.
     recompute
-        A function that makes the same prediction or contrast from another ensemble. It is None for an estimate of
+        A function that makes the same prediction or contrast from other draws. It is None for an estimate of
         coefficients or group effects.
     """
 
@@ -76,7 +76,7 @@ class Estimate(Displayed):
         self._origin = origin
 
     def __getstate__(self) -> dict[str, object]:
-        """Leave the origin out of a pickled estimate, because it holds the fit's draws and the patients' rows."""
+        """Pickle an estimate without the means to recompute it, which hold the fit's draws and the patients' rows."""
         return vars(self) | {"_origin": None}
 
     def summary(self, ci_prob: float = 0.95) -> pd.DataFrame:
@@ -237,7 +237,7 @@ def is_dict_of_estimates(given: object) -> TypeGuard[Mapping[object, Estimate]]:
 
 
 def cells_of(estimate: Estimate) -> Cells:
-    """An estimate's contents as plain data, for the plots, tables and studies that read them."""
+    """An estimate's draws, label, rows and details of display as plain data, for plots and tables to read."""
     return Cells(estimate.draws, estimate.label, estimate.rows, estimate._annotations)  # noqa: SLF001
 
 

@@ -23,9 +23,10 @@ from .estimate import Estimate, Origin
 
 
 class Heading(NamedTuple):
-    """The part of an estimate's description that differs between a prediction and a contrast.
+    """An estimate's label, rows and details of display, which are built differently for predictions and contrasts.
 
-    ``rows`` has the covariates of each row of the estimate, and is None for one standardised value.
+    ``rows`` has the covariates of each row of the estimate, and is None for one standardised value. ``annotations`` has
+    the details, such as the unit and the summary's extra columns.
     """
 
     label: str
@@ -34,7 +35,10 @@ class Heading(NamedTuple):
 
 
 def prediction_heading(ensemble: Ensemble, answer: Answer, by: str | None, levels: Sequence[Level]) -> Heading:
-    """The heading of a prediction. With ``by``, the estimate has one row for each of that column's ``levels``."""
+    """The label, rows, unit and extra summary columns for the computed prediction ``answer``.
+
+    With ``by``, the estimate has one row for each of that column's ``levels``.
+    """
     rows = _row_covariates(answer) if by is None else pd.DataFrame({by: list(levels)})
     annotations = Annotations(
         is_time=answer.quantity.is_time, unit=_unit(ensemble, answer.quantity), columns=_extra_columns(ensemble, answer)
@@ -45,10 +49,11 @@ def prediction_heading(ensemble: Ensemble, answer: Answer, by: str | None, level
 def contrast_heading(
     ensemble: Ensemble, answer: Answer, compared: tuple[Part, Part], comparison: str, direction: np.ndarray
 ) -> Heading:
-    """The heading of a contrast between the two ``compared`` levels.
+    """The label, rows, unit and extra summary columns for the computed contrast ``answer``.
 
-    ``comparison`` names the levels in words, as in "arm = 1 against 0". ``direction`` is the sign of the other level's
-    value minus the reference level's, in each draw.
+    ``compared`` has the reference level and the other level, and ``comparison`` names them in words, as in "arm = 1
+    against 0". ``direction`` is the sign of the other level's value minus the reference level's in each draw, from
+    which the probability of benefit is found.
     """
     is_ratio = answer.contrast == "ratio"
     annotations = Annotations(
@@ -62,7 +67,7 @@ def contrast_heading(
 
 
 def measures_for_columns(quantity: Quantity) -> dict[str, Measure]:
-    """The extra figures that must be computed for the columns of a quantity's summary, by name.
+    """The functions of the survival curves that the extra columns of a quantity's summary table need, by name.
 
     Only a quantity about cure needs one: whether each draw has a cure proportion above 0, for ``prob_any_cure``.
     """
@@ -81,9 +86,10 @@ def labelled_estimate(
     warned: tuple[str, ...],
     origin: Origin,
 ) -> Estimate:
-    """Make an `Estimate` from computed values, by naming their dimensions and adding what is needed to show them.
+    """Make an `Estimate` from the computed values in ``answer``, by naming their dimensions and adding their labels.
 
-    ``warned`` holds those of the ``notes`` that were also raised as warnings.
+    ``heading`` has the label and the rows' covariates. ``warned`` holds those of the ``notes`` that were also raised as
+    warnings. ``origin`` says how to compute the estimate again from other draws.
     """
     quantity = answer.quantity
     time_unit = ensemble.spec.arguments.time_unit
@@ -118,7 +124,11 @@ def labelled_estimate(
 def parameter_estimate(
     ensemble: Ensemble, values: np.ndarray, label: str, rows: pd.DataFrame | None, annotations: Annotations
 ) -> Estimate:
-    """An `Estimate` of parameters, such as coefficients or group effects, from values with shape (draws, rows)."""
+    """An `Estimate` of parameters, such as coefficients or group effects, from values with shape (draws, rows).
+
+    ``rows`` names each row, such as its group, and is None for one coefficient, whose values have shape (draws,).
+    ``annotations`` has details of display, such as the value that means no effect.
+    """
     draws = _labelled_draws(ensemble, values, _row_axis(rows))
     annotations = _with_time_scale_and_interval_kind(annotations, ensemble)
     return Estimate(draws, label, rows, ensemble.notes, annotations, Origin(ensemble, recompute=None))
@@ -129,7 +139,7 @@ def _with_time_scale_and_interval_kind(annotations: Annotations, ensemble: Ensem
 
 
 def _row_covariates(answer: Answer) -> pd.DataFrame | None:
-    """The covariates of each predicted row, or None if the rows were averaged into one standardised result."""
+    """The covariates of each row of the estimate ``answer``, or None if its rows were averaged into one result."""
     return None if answer.target.standardised else answer.target.frame
 
 
@@ -170,7 +180,11 @@ def _causes_counted(answer: Answer) -> str:
 
 
 def _extra_columns(ensemble: Ensemble, answer: Answer) -> dict[str, np.ndarray]:
-    """The summary's columns beyond the usual statistics, by name. Each broadcasts to shape (rows, points)."""
+    """The columns that the summary of the estimate ``answer`` has beyond the usual statistics, by name.
+
+    They are those of ``prob_any_cure``, ``extrapolated`` and ``scale`` that apply. Each broadcasts to shape (rows,
+    times or quantiles).
+    """
     quantity = answer.quantity
     columns: dict[str, np.ndarray] = {}
     if quantity.about_cure:
@@ -185,9 +199,11 @@ def _extra_columns(ensemble: Ensemble, answer: Answer) -> dict[str, np.ndarray]:
 
 
 def _chances_of_benefit(answer: Answer, direction: np.ndarray) -> dict[str, np.ndarray]:
-    """A contrast's columns for the probabilities of benefit, harm and a tie, among the draws where it is defined.
+    """The probabilities of benefit, harm and a tie in the contrast ``answer``, among the draws where it is defined.
 
-    ``direction`` is the sign of the other level's value minus the reference level's, in each draw.
+    ``direction`` is the sign of the other level's value minus the reference level's, in each draw. A positive sign is
+    benefit if more is better, as for survival, and harm otherwise, as for a hazard. Harm and a tie are given only for
+    cure, or if some but not all draws tie.
     """
     defined = ~np.isnan(answer.values)
 
@@ -196,7 +212,8 @@ def _chances_of_benefit(answer: Answer, direction: np.ndarray) -> dict[str, np.n
 
     gain = direction if answer.quantity.more_is_better else -direction
     chances = {"prob_benefit": share(gain > 0)}
-    # With ties, the probability of benefit alone would be read as if the rest were harm.
+    # The share of draws in which the two arms are equal. If there are such ties, they must be shown, or the reader
+    # would take 1 minus the probability of benefit to be that of harm.
     tie = share(gain == 0)
     if answer.quantity.about_cure or np.any((tie > 0) & (tie < 1)):
         chances |= {"prob_harm": share(gain < 0), "prob_tie": tie}

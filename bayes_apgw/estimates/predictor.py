@@ -741,7 +741,8 @@ class Predictor:
         if standardize is None:
             standardize = newdata is None
         if newdata is None and set(columns) == {variable} and not all_cause:
-            newdata = {variable: levels[:1]}  # No fitted rows are needed, so a fit saved without them can answer.
+            # The model uses no other column, so one made-up row will do, even for a fit saved without its data.
+            newdata = {variable: levels[:1]}
         question = ask(
             self._ensemble, to_compare, newdata, standardize, all_cause, group, progressbar, assigned=variable
         )
@@ -793,7 +794,10 @@ def predict(
     group: GroupMode | None,
     progressbar: bool,
 ) -> Estimate:
-    """The estimate of a quantity, for the options that every prediction method shares."""
+    """Predict a quantity, such as survival, from the draws in ``ensemble``, and return it as an `Estimate`.
+
+    All the prediction methods call this function. `Predictor` explains the options.
+    """
     if by is None:
         return ask(ensemble, quantity, newdata, standardize, all_cause, group, progressbar, assigned=None).predict()
     spec = ensemble.spec
@@ -805,5 +809,8 @@ def predict(
 
 
 def ensemble_of(predictor: Predictor) -> Ensemble:
-    """The draws and wrappers that a predictor holds. This is a function so that the class gains no public name."""
+    """The parameter draws that a `Predictor`, such as a fit, predicts from, with any forecast or waning.
+
+    This is a function so that the class gains no public name.
+    """
     return predictor._ensemble  # noqa: SLF001

@@ -1,4 +1,4 @@
-"""Computing a quantity for some rows from an ensemble's draws, and checking the result for caveats."""
+"""Computing a quantity, such as survival, for some rows from the parameter draws, and checking the result."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,16 +24,16 @@ from ..prediction.target import GroupMode, Target, choose_target
 from . import labelling
 from .estimate import Estimate, Origin
 
-# The subjects of a standard population may have been followed for different lengths of time, but its estimate needs one
-# start, one horizon and one measure of how far survival was still falling. Each is taken from the subjects with the
-# poorest follow-up, after ignoring this share of them, so that a few unusual subjects don't make the whole estimate
-# count as extrapolated.
+# The subjects that a standardised estimate averages over may have been followed for different lengths of time, but the
+# estimate needs one start and one end of follow-up, and one figure for how far survival was still falling. Each is
+# taken from the subjects with the poorest follow-up, after ignoring this share of them, so that a few unusual subjects
+# don't make the whole estimate count as extrapolated.
 _IGNORED_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class Question:
-    """A request to compute one quantity for some rows (the target) from an ensemble's draws.
+    """A request to compute one quantity, such as survival, for some rows (``target``) from some draws (``ensemble``).
 
     `predict`, `predict_by` and `contrast` compute the values, check them and return an `Estimate`.
 
@@ -52,7 +52,7 @@ class Question:
     computed: dict[tuple[str, Level | CovariatePath] | None, TargetValues] = field(default_factory=dict, init=False)
 
     def predict(self) -> Estimate:
-        """The quantity for each row of the target or, if the target is standardised, for the average of its rows."""
+        """Estimate the requested quantity, such as survival, for each row or, if standardised, for their average."""
         if None not in self.computed:
             self.computed[None] = self._values_for(self.target)
         side = self.computed[None]
@@ -61,7 +61,10 @@ class Question:
         return self._checked_estimate(answer, heading, Question.predict)
 
     def predict_by(self, column: str, levels: Sequence[Level]) -> Estimate:
-        """The standardised quantity with everyone given each level of a column in turn, in one row for each level."""
+        """Estimate the requested quantity, such as survival, with a result for each of the ``levels`` of ``column``.
+
+        Each result is standardised: everyone is given that level, and their survival curves are averaged.
+        """
         targets = self.arm_targets(column, levels)
         side = TargetValues.joined(self._values_for_arms(column, levels, targets))
         answer = Answer(self.quantity, self.target, targets, [side], side.values, [column])
@@ -72,9 +75,9 @@ class Question:
     def contrast(
         self, column: str, levels: Sequence[Level | CovariatePath], kind: Literal["difference", "ratio"]
     ) -> Estimate:
-        """The difference or ratio of the quantity between two levels of a column, of which the first is the reference.
+        """The difference or ratio of the requested quantity, such as survival, between two ``levels`` of ``column``.
 
-        Every row of the target is given each level in turn.
+        The first level is the reference. Every row to predict for is given each level in turn.
         """
         targets = self.arm_targets(column, levels)
         sides = self._values_for_arms(column, levels, targets)
@@ -97,14 +100,17 @@ class Question:
         )
 
     def arm_targets(self, column: str, levels: Sequence[Level | CovariatePath]) -> list[Target]:
-        """One copy of the target for each level, in which every row has that level of the column."""
+        """A copy of the prediction's rows for each of ``levels``, with ``column`` set to that level in every row."""
         refuse_unknown_paths(self.ensemble, self.quantity, self.target, column)
         return [self.target.with_value(column, level) for level in levels]
 
     def _values_for_arms(
         self, column: str, levels: Sequence[Level | CovariatePath], targets: list[Target]
     ) -> list[TargetValues]:
-        """The quantity's values for each level of a column, from the cache if possible. Each level has one target."""
+        """The predicted quantity's values for each of the ``levels`` of ``column``, from the cache if possible.
+
+        ``targets`` has, for each level, the rows to predict for with ``column`` set to that level.
+        """
         keys = [(column, level) for level in levels]
         for key, target in zip(keys, targets, strict=True):
             if key not in self.computed:
@@ -112,7 +118,7 @@ class Question:
         return [self.computed[key] for key in keys]
 
     def _values_for(self, target: Target) -> TargetValues:
-        """Compute the quantity for a target, with the follow-up of its rows and the other figures that checks need."""
+        """Compute the requested quantity for the rows ``target``, with their follow-up and all that checks need."""
         ensemble = self.ensemble
         for wrapper in ensemble.wrappers:
             wrapper.refuse_target(target)
@@ -127,7 +133,7 @@ class Question:
         horizons = ensemble.spec.horizons
 
         def by_predicted_row(by_row: np.ndarray, quantile: float) -> np.ndarray:
-            """The rows' own values or, if the target is standardised, one weighted quantile of those values."""
+            """The values ``by_row`` or, if the rows are averaged into one result, one weighted quantile of them."""
             if not target.standardised:
                 return by_row
             return np.quantile(by_row, [quantile], weights=target.weights, method="inverted_cdf")
@@ -141,7 +147,10 @@ class Question:
         )
 
     def _measures(self, target: Target) -> dict[str, Measure]:
-        """The extra figures to compute with the quantity, which the summary, the checks and the wrappers ask for."""
+        """The functions, by name, that compute extra figures from the survival curves along with the estimate.
+
+        The summary's extra columns and the warnings need those figures, such as the share who outlive a life table.
+        """
         measures = labelling.measures_for_columns(self.quantity)
         for check in CHECKS:
             measures |= check.measures(self.quantity, target)
@@ -150,10 +159,10 @@ class Question:
         return measures
 
     def _hazard_ratio_at_zero(self, targets: list[Target]) -> np.ndarray:
-        """The limit, as time goes to 0, of the ratio of the second target's hazard to the first's.
+        """The limit of the hazard ratio at time 0, for the second arm's rows in ``targets`` against the first's.
 
         Each hazard may be 0 or infinite at time 0, so the two can't simply be divided. Near 0 a cumulative hazard is
-        ``c t^gamma``. If the targets have the same gamma, the limit is the ratio of their c. Otherwise it is 0 or
+        ``c t^gamma``. If the arms have the same gamma, the limit is the ratio of their c. Otherwise it is 0 or
         infinite.
         """
 
@@ -170,10 +179,10 @@ class Question:
     def _checked_estimate(
         self, answer: Answer, heading: labelling.Heading, ask_again: Callable[["Question"], Estimate]
     ) -> Estimate:
-        """The answer as an `Estimate`, after running every check on it and raising the caveats as warnings.
+        """Turn the computed values ``answer`` into an `Estimate`, after running every check and raising any warnings.
 
-        ``ask_again`` makes the same estimate from another `Question`. The estimate keeps it, so that it can later be
-        recomputed from the prior's draws.
+        ``heading`` has the estimate's label and rows. ``ask_again`` makes the same estimate from a request with other
+        draws. The estimate keeps it, so that it can later be recomputed from the prior's draws.
         """
         ensemble = self.ensemble
         notes = list(ensemble.notes)
@@ -188,7 +197,8 @@ class Question:
         warned = tuple(caveats) if ensemble.warns else ()
         for caveat in warned:
             warn(caveat, AssumptionWarning)
-        # This copy has an empty cache, so that the estimate doesn't keep the arms' values in memory.
+        # The estimate keeps a copy of this request, to recompute it from other draws. The copy has an empty cache, so
+        # that the values computed for each arm don't stay in memory.
         unanswered = replace(self)
         origin = Origin(ensemble, lambda other: ask_again(replace(unanswered, ensemble=other)))
         return labelling.labelled_estimate(ensemble, answer, heading, (*notes, *caveats), warned, origin)
@@ -204,10 +214,10 @@ def ask(
     progressbar: bool,
     assigned: str | None,
 ) -> Question:
-    """The `Question` for a prediction method's arguments, or a `DataError` if this ensemble can't answer it.
+    """Check a prediction method's arguments, and return the request (`Question`) that will compute the estimate.
 
-    ``assigned`` names a column, if any, that the caller will set to a level in every row, as a contrast does.
-    ``newdata`` needn't have that column.
+    Raises a `DataError` if the models in ``ensemble`` can't give that estimate. ``assigned`` names a column, if any,
+    that the caller will set to a level in every row, as a contrast does. ``newdata`` needn't have that column.
     """
     has_background = [spec.arguments.background is not None for spec in ensemble.specs]
     if quantity.is_crude and not all(has_background):
@@ -239,9 +249,9 @@ def ask_for_arms(
     group: GroupMode | None,
     progressbar: bool,
 ) -> Question:
-    """The standardised `Question` in which everyone will be given each level of the column ``by``.
+    """The request (`Question`) for a standardised estimate in which everyone will be given each level of ``by``.
 
-    A fit that was saved without its rows can still answer, if the curves depend on no other column.
+    A fit that was saved without its data can still give the estimate, if the curves depend on no other column.
     """
     spec = ensemble.spec
     needs_rows = spec.structure.columns not in ([], [by]) or (all_cause and spec.arguments.background_columns)

@@ -10,15 +10,15 @@ from ..curves.population import Population
 from .quantities import Quantity
 from .target import Target
 
-# A measure is an extra figure that a check on an estimate needs, computed in the same pass over the curves as the
-# estimate. The function takes the population and the quantity's values for it, and returns an array with shape (draws,
-# rows, 1).
+# A function that computes an extra figure which a check on an estimate needs, such as the share still alive when a life
+# table ends. It takes the survival curves (a `Population`) and the estimate's values from those curves, and returns an
+# array with shape (draws, rows, 1).
 type Measure = Callable[[Population, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
 class TargetValues:
-    """A quantity's values for the rows of one target, with the figures that say how far to trust them.
+    """A predicted quantity's values for one set of rows, with the figures that say how far to trust them.
 
     Attributes
     ----------
@@ -27,8 +27,8 @@ class TargetValues:
     start, horizon
         The times at which each row's follow-up starts and ends, with shape (rows, 1).
     late_share
-        The share of the fall in observed survival that came in the second half of follow-up, in each row's follow-up
-        group, with shape (rows,). It is near 0 if survival has reached a plateau.
+        The share of the fall in observed survival that came in the second half of follow-up, among subjects like each
+        row (such as its arm), with shape (rows,). It is near 0 if survival has reached a plateau.
     measures
         The extra figures that the checks asked for (see `Measure`), by name, each with shape (draws, rows, 1).
     """
@@ -41,7 +41,7 @@ class TargetValues:
 
     @classmethod
     def joined(cls, several: list[Self]) -> Self:
-        """The values of several targets as one, with the rows of each target after those of the one before."""
+        """Join the predicted values of several sets of rows, such as arms, by stacking the rows in order."""
         if len(several) == 1:
             return several[0]
         return cls(
@@ -64,12 +64,12 @@ class Answer:
     target
         The rows that were asked for, before ``by=`` or a contrast gave them a level.
     targets
-        The rows that were predicted for: one target for each such level, or else ``target`` alone.
+        The rows that were predicted for: one set of rows for each such level, or else ``target`` alone.
     sides
         The values that the estimate is made from. A prediction has one side, and a contrast has two: the reference
         level's and the other level's.
     values
-        The estimate itself, with shape (draws, rows, points).
+        The estimate itself, with shape (draws, rows, times or quantiles).
     compared
         The names of the covariates that differ between the estimate's rows, or between the two sides of the contrast.
     contrast
@@ -85,14 +85,17 @@ class Answer:
     contrast: Literal["difference", "ratio"] | None = None
 
     def highest_mean(self, measure: str) -> float:
-        """The highest mean over the draws that the named `Measure` has, among all rows and both sides of a contrast."""
+        """The mean over the draws of an estimate's extra figure, in the row and arm where that mean is highest.
+
+        ``measure`` names the figure, such as "outliving" for the share who outlive the life table.
+        """
         return max(float(side.measures[measure].mean(axis=0).max()) for side in self.sides)
 
     def is_beyond(self, multiple: float) -> np.ndarray:
-        """Whether each value concerns a time later than ``multiple`` times the end of its row's follow-up.
+        """Whether each of an estimate's values is for a time beyond ``multiple`` times the end of its row's follow-up.
 
-        The result has shape (rows, points). Where the value is itself a time, such as a median, it counts as later if
-        most of its draws are. In a contrast, it is enough that one side is later.
+        The result has shape (rows, times or quantiles). Where the value is itself a time, such as a median, it counts
+        as beyond if most of its draws are. In a contrast, it is enough that one of the two arms is beyond.
         """
         if self.quantity.times is not None:
             return np.any([self.quantity.times > multiple * side.horizon for side in self.sides], axis=0)

@@ -20,17 +20,18 @@ from ..curves.shared_net_curves import SharedNetCurves
 from .draws import Draws
 from .target import Target
 
-# Averages over group effects use Gauss-Hermite quadrature. This maps the number of components that have group effects
-# to the number of nodes for each. Every combination of nodes is used, so more components must have fewer nodes each.
+# Averages over random group effects use Gauss-Hermite quadrature. This maps the number of components (such as beta)
+# that have group effects to the number of nodes for each. Every combination of nodes is used, so more components must
+# have fewer nodes each.
 _NODES_PER_COMPONENT = {1: 61, 2: 21, 3: 9, 4: 5, 5: 5}
 
-# The type of a wrapper's `curve` method. It takes a batch, whose `Batch.curve` gives the curves before the change, and
-# returns the changed curves.
+# A function that changes survival curves, as a forecast or a waning effect does. It takes a batch (the draws and rows
+# computed at once), whose `Batch.curve` gives the curves before the change, and returns the changed curves.
 type CurveChange = Callable[["Batch"], Curve]
 
 
 class _NewEffects(NamedTuple):
-    """One component's random effects for groups that were not in the fitted data.
+    """The random effects on one component, such as beta, of groups that were not in the fitted data.
 
     Attributes
     ----------
@@ -45,20 +46,22 @@ class _NewEffects(NamedTuple):
 
 
 class CodedTarget:
-    """The rows to predict for, coded as one model's design matrices and group effects. All batches share this work.
+    """The rows to predict for, coded as one model's design matrices and group effects.
+
+    The coding is done once, and is shared by all the batches of draws and rows in which a prediction is computed.
 
     Attributes
     ----------
     periods
         The rows' design matrices, in each period in which their covariates are constant.
     new_effects
-        The random effects of new groups, by component. It is empty unless the prediction is for new groups.
+        The random effects of new groups, by component (such as beta). Empty unless the prediction is for new groups.
     nodes, node_weights
         The quadrature rule for averaging over group effects: each component's standard normal nodes, and their weights.
         Without such an average, ``nodes`` is empty and there is one weight, of 1.
     members
         The number of curves that are averaged into each predicted row: the number of quadrature nodes, times the number
-        of rows if they form a standard population.
+        of rows if the prediction is standardised (averaged over its rows).
     """
 
     def __init__(self, draws: Draws, target: Target) -> None:
@@ -77,12 +80,16 @@ class CodedTarget:
 
     @cached_property
     def horizons(self) -> np.ndarray:
-        """The time at which each row's follow-up ends, with shape (rows,)."""
+        """The time at which follow-up ends for subjects like each row to predict for, with shape (rows,)."""
         return self.draws.spec.horizons.ends(self.target.frame)
 
     @cached_property
     def shared_net_curves(self) -> SharedNetCurves | None:
-        """The sets of a standard population's members that have the same net curve, if there are few enough sets."""
+        """The curves of a standardised prediction, sorted into sets that are the same but for the background hazard.
+
+        Each set's net curve is then computed only once. The result is None if that would save too little, if the rows
+        aren't averaged, or if covariates change with time.
+        """
         if not self.target.standardised or len(self.periods.starts) > 1:
             return None
         new_groups = [effects.of_row for effects in self.new_effects.values()]
@@ -90,10 +97,10 @@ class CodedTarget:
         return SharedNetCurves.of((row_labels[:, None] * self.node_count + np.arange(self.node_count)).ravel())
 
     def number_alike_rows(self, also_alike_in: list[np.ndarray], apart_from: str | None = None) -> np.ndarray:
-        """A label for each row, which is the same for rows with the same covariates and groups in the first period.
+        """Number the rows to predict for, so that rows with the same covariates and groups at time 0 share a number.
 
-        The labels are integers from 0. To share one, rows must also have the same value in each array of
-        ``also_alike_in``. They may differ in the covariates and groups of the component named by ``apart_from``.
+        The numbers start from 0. To share one, rows must also have the same value in each array of ``also_alike_in``.
+        They may differ in the covariates and groups of the component, such as "beta", named by ``apart_from``.
         """
         by_component = [*self.periods.matrices.items(), *self.periods.codes.items()]
         columns = [*also_alike_in, *(values[0] for name, values in by_component if name != apart_from)]
@@ -101,9 +108,10 @@ class CodedTarget:
         return table.groupby(list(table.columns), sort=False).ngroup().to_numpy()
 
     def _draw_new_effects(self, component: str, column: str) -> _NewEffects:
-        """Draw a standard normal effect on ``component`` for each new group, under each of the model's draws.
+        """Draw a standard normal effect on ``component`` (such as "beta") for each new group and each parameter draw.
 
-        ``column`` names the rows' groups. If the rows don't have that column, they are all in one new group.
+        ``column`` is the column that gives the group of each row to predict for. If the rows don't have that column,
+        they are all in one new group.
         """
         frame = self.target.frame
         labels = frame[column].astype(str) if column in frame else np.full(len(frame), "")
@@ -118,18 +126,18 @@ class CodedTarget:
 
 @dataclass(frozen=True)
 class Batch:
-    """The draws of one model and the rows of a target whose survival curves are computed at once.
+    """A share of one model's draws and of the rows to predict for, whose survival curves are computed at once.
 
-    The rows of a standard population are never split between batches, because they are averaged into one predicted row.
+    The rows of a standardised prediction are never split between batches, because they are averaged into one result.
 
     Attributes
     ----------
     coded
-        All the model's draws and all the target's rows.
+        All the model's draws and all the rows to predict for.
     draws, rows
         The slices of those draws and rows that are in this batch.
     changes
-        The wrappers' changes to the model's curves, in the order in which they apply.
+        The changes to the model's curves, such as a forecast or waning, in the order in which they apply.
     """
 
     coded: CodedTarget
@@ -139,34 +147,35 @@ class Batch:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """The covariates of this batch's rows."""
+        """The covariates of the rows that are predicted in this batch (the draws and rows computed at once)."""
         return self.coded.target.frame.iloc[self.rows]
 
     @property
     def positions(self) -> np.ndarray:
-        """The positions of this batch's draws within the whole ensemble."""
+        """The positions of the draws that this batch computes, among all the draws of all the prediction's models."""
         return self.coded.draws.positions[self.draws]
 
     @property
     def original_positions(self) -> np.ndarray:
-        """The positions that this batch's draws had within the ensemble before any thinning."""
+        """The positions that the draws computed in this batch had among all the models' draws, before any thinning."""
         return self.positions * self.coded.draws.stride
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """The numbers of draws, of predicted rows, and of members (the curves averaged into each predicted row)."""
+        """The batch's numbers of draws, of predicted rows, and of the curves that are averaged into each such row."""
         rows = 1 if self.coded.target.standardised else len(self._row_numbers)
         return len(self.positions), rows, self.coded.members
 
     def with_value(self, column: str, value: Level) -> "Batch":
-        """The same batch, but with the covariate ``column`` set to ``value`` in every row."""
+        """The same batch of draws and rows, but with the covariate ``column`` set to ``value`` in every row."""
         return replace(self, coded=CodedTarget(self.coded.draws, self.coded.target.with_value(column, value)))
 
     def by_member(self, values: np.ndarray) -> np.ndarray:
-        """Rearrange ``values`` from shape (draws, rows, quadrature nodes) to (draws, predicted rows, members).
+        """Reshape ``values`` from (draws, rows, nodes) to (draws, predicted rows, curves averaged into each such row).
 
-        Only a standard population needs any change: it is one predicted row, with a member for each pair of a row and a
-        node. Any axis of ``values`` may have length 1, to be broadcast.
+        The nodes are those of the quadrature over group effects. Only a standardised prediction needs any change: it
+        has one predicted row, which averages a curve for each pair of a row and a node. Any axis of ``values`` may have
+        length 1, to be broadcast.
         """
         if not self.coded.target.standardised or values[0].size == 1:
             return values
@@ -174,7 +183,7 @@ class Batch:
         return whole.reshape(len(values), 1, -1)
 
     def curve(self) -> Curve:
-        """The batch's net survival curves (without any background hazard), after all the wrappers' changes."""
+        """The survival curves of the batch's draws and rows, with any forecast or waning but no background hazard."""
         if self.changes:
             *earlier, last = self.changes
             return last(replace(self, changes=tuple(earlier)))
@@ -185,11 +194,11 @@ class Batch:
         return periods.structure.curve(predictors, starts)
 
     def population(self, panels: BackgroundPanels | None, weights: np.ndarray | None) -> Population:
-        """The batch's curves as a `Population`, which averages the members of each predicted row.
+        """The survival curves of this batch of draws and rows, with the weights by which to average them.
 
-        ``panels`` holds the background hazards of all the target's rows, not only this batch's, and is None for a net
-        prediction. ``weights`` has the weights of a standard population's rows, with shape (rows,) or (draws, 1, rows),
-        and is None if the rows aren't averaged.
+        ``panels`` holds the background hazards of all the prediction's rows, not only this batch's, and is None if the
+        background is left out. ``weights`` has the rows' weights in a standardised prediction, with shape (rows,) or
+        (draws, 1, rows), and is None if the rows aren't averaged.
         """
         background = None
         if panels is not None:
@@ -208,14 +217,14 @@ class Batch:
 
     @property
     def _row_numbers(self) -> np.ndarray:
-        """The positions of this batch's rows within the target."""
+        """The positions of the rows that this batch computes, among all the rows to predict for."""
         return np.arange(*self.rows.indices(len(self.coded.target.frame)))
 
     def _with_group_effects(self, by_row: dict[str, np.ndarray], theta: np.ndarray) -> dict[str, np.ndarray]:
         """The linear predictors ``by_row``, plus the effects of new groups or of the quadrature nodes for groups.
 
-        Each result broadcasts to (draws, predicted rows, members). The effects of fitted groups are already in
-        ``by_row``.
+        The effects of fitted groups are already in ``by_row``. ``theta`` has the parameter draws, which give the SDs of
+        the effects. Each result broadcasts to (draws, predicted rows, curves averaged into each such row).
         """
         coded = self.coded
         structure = coded.draws.spec.structure
@@ -231,10 +240,10 @@ class Batch:
 
 
 def _group_nodes(components: list[str]) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The Gauss-Hermite product rule for averaging over an independent standard normal effect on each component.
+    """The Gauss-Hermite product rule for averaging over an independent standard normal group effect on each component.
 
-    Returns each component's value at each node, and the nodes' weights, which sum to 1. Nodes of negligible weight are
-    left out.
+    ``components`` has names such as "beta". Returns each component's value at each node, and the nodes' weights, which
+    sum to 1. Nodes of negligible weight are left out.
     """
     if not components:
         return {}, np.ones(1)

@@ -1,6 +1,6 @@
-"""Dividing a standard population into blocks of members that differ in only one linear predictor.
+"""Dividing the subjects of a standardised prediction into blocks that each differ in only one linear predictor.
 
-Each block of members can then be condensed: replaced by a few weighted members that give the same answers.
+A block can then be condensed: its many curves are replaced by a few weighted ones that give the same average.
 """
 
 import numpy as np
@@ -9,26 +9,28 @@ from ..curves.condensing import Blocks
 from ..data.schedules import Schedules
 from .batch import CodedTarget
 
-# The components in which a block of members may vary: beta scales the hazard, and tau scales time.
+# A standardised prediction is sped up by replacing subjects who differ in only one linear predictor with a few weighted
+# ones. That predictor must be one of these: beta, which scales the hazard, or tau, which scales time.
 _CONDENSABLE_COMPONENTS = ("beta", "tau")
 
 
 def find_blocks(coded: CodedTarget, schedules: Schedules | None) -> Blocks | None:
-    """Divide a standard population into the fewest blocks of members that differ only in beta, or only in tau.
+    """Divide the curves that a standardised prediction averages into the fewest blocks that vary in beta or tau alone.
 
-    Returns None if condensing would save too little, or isn't possible: for example if the members are weighted for
-    late entry, or their covariates change with time. ``schedules`` has the rows' background hazards, or is None for a
-    net prediction.
+    Each block can then be replaced by a few weighted curves. Returns None if that would save too little, or isn't
+    possible: for example if the subjects are weighted for late entry, or their covariates change with time. ``coded``
+    has the model and the rows. ``schedules`` has the rows' background hazards, or is None if those are left out.
     """
     structure = coded.draws.spec.structure
     target = coded.target
     if not target.standardised or target.entrants is not None or len(coded.periods.starts) > 1:
         return None
-    # With kappa fixed at 0, mean survival is finite only above some value of beta. So it is not a smooth function of
-    # beta, as condensing requires.
+    # With the shape kappa fixed at 0 (nu = 0), mean survival is finite only above some value of beta. It is then not
+    # smooth in beta, so a few quadrature points can't stand in for the subjects' many values of beta.
     if "nu" not in structure.designs and structure.offsets["nu"] == 0:
         return None
-    # New or averaged group effects make members differ too, so they must be on the one component that may vary.
+    # The curves in a block may differ in only one component (beta or tau). New or averaged group effects make curves
+    # differ too, so they must all be on that component.
     with_group_effects = {*coded.new_effects, *coded.nodes}
     numbers_by_component = {
         name: _block_numbers(name, coded, schedules) for name in _CONDENSABLE_COMPONENTS if with_group_effects <= {name}
@@ -41,9 +43,10 @@ def find_blocks(coded: CodedTarget, schedules: Schedules | None) -> Blocks | Non
 
 
 def _block_numbers(along: str, coded: CodedTarget, schedules: Schedules | None) -> np.ndarray:
-    """The number of each member's block, if a block of members may vary only in the component ``along``.
+    """The number of the block of each curve that a standardised prediction averages, for the rows in ``coded``.
 
-    A block of members must also share one horizon and one background hazard.
+    The curves in a block differ only in the linear predictor ``along`` ("beta" or "tau"). They also share one end of
+    follow-up, and one of the background hazards in ``schedules``.
     """
     also_alike_in = [coded.horizons] if schedules is None else [coded.horizons, schedules.index]
     return coded.number_alike_rows(also_alike_in, apart_from=along).repeat(coded.node_count)

@@ -1,4 +1,4 @@
-"""One model's parameter vectors, as predictions use them."""
+"""The draws of one model's parameters, in the form in which predictions use them."""
 
 from dataclasses import dataclass
 
@@ -16,11 +16,11 @@ class Draws:
     theta
         The parameter vectors, with shape (draws, parameters).
     positions
-        The positions of these draws within their `Ensemble`, which may hold other models' draws too.
+        The positions of these draws among all that a prediction uses (its `Ensemble`), which may be of several models.
     seed
         The seed for any further random numbers that a prediction needs, such as the effect of a new group.
     stride
-        The step by which the ensemble has been thinned: 5 if it keeps every fifth draw, and 1 if it keeps them all.
+        The step by which the draws have been thinned: 5 if every fifth is kept, and 1 if all are.
     """
 
     spec: Specification

@@ -1,4 +1,4 @@
-"""All that a prediction is made from: the draws of one or more models, and any wrappers of their curves."""
+"""All that a prediction is made from: the draws of one or more models, and any forecast or waning of their curves."""
 
 import math
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ class Ensemble:
         Whether caveats are raised as warnings and progress is shown. It is False for a prior, and in analyses that
         refit a model many times.
     wrappers
-        The changes to the net survival curves, in order: each acts on the curves that those before it give.
+        The changes to the survival curves, such as a forecast or waning. Each acts on the result of those before it.
     drawn_from
         The distribution that the draws are from. The normal approximation is that of a maximum likelihood estimate.
     """
@@ -57,7 +57,11 @@ class Ensemble:
         warns: bool = True,
         drawn_from: DrawnFrom = "posterior",
     ) -> Self:
-        """The ensemble of one model, from parameter vectors ``theta`` with shape (chains, draws, parameters)."""
+        """Collect one model's draws for prediction, from ``theta`` with shape (chains, draws, parameters).
+
+        ``seed`` is for any random numbers that predictions need. ``notes`` are sentences for every estimate to carry,
+        and ``warns`` says whether to raise warnings about estimates and show progress.
+        """
         chains, draws, size = theta.shape
         part = Draws(spec, theta.reshape(-1, size), np.arange(chains * draws), seed)
         return cls((part,), (chains, draws), notes, warns, drawn_from=drawn_from)
@@ -69,7 +73,7 @@ class Ensemble:
 
     @property
     def size(self) -> int:
-        """The number of draws in all."""
+        """The total number of parameter draws, over all chains and models."""
         chains, draws = self.shape
         return chains * draws
 
@@ -84,9 +88,9 @@ class Ensemble:
 
     @property
     def spec(self) -> Specification:
-        """The specification of the model that uses the most columns of the data.
+        """The specification of the model that uses the most columns of the data, among those whose draws are held.
 
-        Use it for what all the ensemble's models have in common: the outcomes, the unit of time and the follow-up.
+        Use it for what all those models have in common: the outcomes, the unit of time and the follow-up.
         """
         return model_with_most_columns(self.specs)
 
@@ -114,30 +118,30 @@ class Ensemble:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The sentences that every estimate carries: first those about the draws, then those of each wrapper."""
+        """The remarks that every estimate from these draws carries: on the draws, then on any forecast or waning."""
         return (*self.notes_on_draws, *(note for wrapper in self.wrappers for note in wrapper.notes))
 
     @property
     def tail_wrapper(self) -> Wrapper | None:
-        """The wrapper that replaces the models' own curves beyond follow-up, if there is one."""
+        """The change, such as a forecast, that replaces the models' own survival curves beyond follow-up, or None."""
         return next((wrapper for wrapper in self.wrappers if wrapper.replaces_tail), None)
 
     @property
     def curve_changes(self) -> tuple[CurveChange, ...]:
-        """Each wrapper's function for changing the survival curves, in the order in which a `Batch` applies them."""
+        """The functions by which any forecast or waning changes the survival curves, in order of application."""
         return tuple(wrapper.curve for wrapper in self.wrappers)
 
     def wrapped(self, added: Sequence[Wrapper]) -> Self:
-        """The same draws with more wrappers, whose curves every quantity, contrast and simulation then uses.
+        """The same draws, with the ``added`` changes to their survival curves (a forecast or waning) in all later use.
 
-        A wrapper that replaces the tail always goes first, whatever the order of the user's calls. Otherwise it
-        would throw away what an earlier wrapper, such as a waning effect, had done beyond follow-up.
+        A forecast, which replaces the curves beyond follow-up, is always applied first, whatever the order of the
+        user's calls. Otherwise it would throw away what waning had done beyond follow-up.
         """
         wrappers = sorted([*self.wrappers, *added], key=lambda wrapper: not wrapper.replaces_tail)
         return replace(self, wrappers=tuple(wrappers))
 
     def locate(self, position: int) -> tuple[int, int]:
-        """Find the draw at ``position``: returns the index of its model in ``parts``, and its index in that part."""
+        """Which model the draw at ``position`` among all the draws is from, and its index among that model's draws."""
         for number, part in enumerate(self.parts):
             (indices,) = np.nonzero(part.positions == position)
             if len(indices):
@@ -145,7 +149,7 @@ class Ensemble:
         raise IndexError(f"The ensemble has no draw {position}.")
 
     def thinned(self, step: int) -> Self:
-        """The ensemble with only every ``step``-th draw, as one chain."""
+        """A copy that keeps only every ``step``-th draw of the parameters, as one chain."""
         parts = []
         for part in self.parts:
             kept = part.positions % step == 0

@@ -13,10 +13,10 @@ from .draws import Draws
 from .ensemble import Ensemble
 from .target import Entrants, Target
 
-# The rough number of draws from which `effective_share` takes its median.
+# Whether a few subjects dominate the weights for late entry is judged from about this many draws, to save time.
 _CHECKED_DRAWS = 50
-# The floor on a subject's log weight, relative to the largest. A weight that underflowed to 0 would give NaN when
-# multiplied by an infinite value, such as an infinite mean.
+# The floor on a subject's log weight for late entry, relative to the largest. A weight that underflowed to 0 would give
+# NaN when multiplied by an infinite value, such as an infinite mean.
 _LOWEST_LOG_WEIGHT = -300.0
 
 
@@ -31,9 +31,10 @@ class EntryWeights:
     def by_entrant(self, draws: slice, landmark: float = 0.0) -> np.ndarray:
         """Each subject's weight in the population that is event-free at ``landmark``, with shape (draws, subjects).
 
-        The weight is the subject's own weight in the data, times its net survival to ``landmark``, over its probability
-        of surviving to entry. Under joint entry, that probability is for its whole group. Only the ratios of the
-        weights within a draw have meaning.
+        The weight corrects for late entry. It is the subject's own weight in the data, times its survival to the time
+        ``landmark`` without the background hazard, over its probability of surviving to entry. If a group is seen only
+        when all its subjects survive to entry, that probability is the whole group's. Only ratios within a draw have
+        meaning.
         """
         entrants = self._entrants
         batch = Batch(self._coded, draws, slice(None), changes=())
@@ -49,7 +50,10 @@ class EntryWeights:
         return entrants.weights * np.exp(relative)
 
     def by_row(self, draws: slice) -> np.ndarray:
-        """The weight of each row of the standard population, with shape (draws, 1, rows): the sum for its subjects."""
+        """The weight for late entry of each row that a standardised estimate averages, with shape (draws, 1, rows).
+
+        Subjects with the same covariates may share a row, whose weight is then the sum of theirs.
+        """
         return _sum_by_code(self.by_entrant(draws), self._entrants.row)[:, None]
 
 

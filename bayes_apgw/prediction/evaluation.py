@@ -19,31 +19,31 @@ from .ensemble import Ensemble
 from .entry_weights import EntryWeights
 from .target import Target
 
-# The usual limit on the size of a batch, which bounds its memory. Size is counted in cells: roughly the batch's draws,
-# times its predicted rows, times the members of each row, times their periods.
+# The usual limit on the size of a batch (the draws and rows computed at once), which bounds its memory. Size is counted
+# in cells: roughly the draws, times the survival curves under each draw, times the periods of constant covariates.
 _BATCH_CELLS = 200_000
-# The limit on a batch's cells if its population will be condensed. It is higher because few members' curves are then
-# computed.
+# The limit on the size of a batch (roughly draws times subjects) when a few weighted curves stand in for all the
+# subjects of a standardised prediction. It is higher than usual, because so few curves are then computed.
 _CONDENSED_CELLS = 2_000_000
-# To share a standard population between cores, its draws are split into at least _FEWEST_BATCHES batches, unless that
-# would leave a batch with fewer than _LEAST_SPLIT_CELLS cells.
+# Draws aren't split between cores into batches smaller than this, in roughly draws times subjects.
 _LEAST_SPLIT_CELLS = 50_000
+# To use several cores, a standardised prediction splits its draws into at least this many batches, if it is big enough.
 _FEWEST_BATCHES = 4
-# The most draws in one batch.
+# The most parameter draws whose predictions are computed at once, in one batch.
 _MOST_BATCH_DRAWS = 2000
 
 
 class _Task(NamedTuple):
-    """One batch, with all that a thread needs to compute its results.
+    """One batch of draws and rows to predict for, with all that a thread needs to compute its results.
 
     Attributes
     ----------
     panels
-        The background hazards of the target's rows, or None for a net prediction.
+        The background hazards of all the rows to predict for, or None if the background is left out.
     entry_weights
-        The weights that correct a standard population for late entry, or None if it needs none.
+        The weights that correct a standardised prediction for late entry, or None if it needs none.
     blocks
-        The blocks of members by which to condense the population, or None to compute every member's curve.
+        The blocks of similar subjects that a few weighted curves can each stand in for, or None to compute every curve.
     """
 
     batch: Batch
@@ -69,11 +69,11 @@ def evaluate(
     progressbar: bool = False,
     schedules: Schedules | None = None,
 ) -> np.ndarray:
-    """The values of ``compute`` for all the ensemble's draws and the target's rows, with shape (draws, rows, points).
+    """The values of a function of the survival curves, for every draw and row, with shape (draws, rows, points).
 
-    ``compute`` is called on each batch's `Population`, and gives ``points`` values for each draw and row. A
-    standardised target gives one row. If ``schedules`` is given, it has a background hazard for each of the target's
-    rows, which is used in place of the models' own.
+    ``ensemble`` has the draws, and ``target`` the rows to predict for, which give one row if they are averaged.
+    ``compute`` is called on the curves of some draws and rows at a time, and gives ``points`` values for each, such as
+    one for each time. ``schedules``, if given, has a background hazard for each row, to replace the models' own.
     """
 
     def named(population: Population) -> dict[str, np.ndarray]:
@@ -90,10 +90,11 @@ def evaluate_several(
     progressbar: bool = False,
     schedules: Schedules | None = None,
 ) -> dict[str, np.ndarray]:
-    """Several named results for all the draws and rows, from one pass over the curves. See `evaluate` for one result.
+    """Several named functions of the survival curves, for every draw in ``ensemble`` and row in ``target``.
 
-    ``compute`` returns a mapping from names to arrays, and ``points`` gives the length of each array's last axis. Each
-    result has shape (draws, rows, points).
+    This is `evaluate` for several results in one pass. ``compute`` maps the curves to arrays by name, and ``points``
+    gives the length of each array's last axis, such as the number of times. Each result has shape (draws, rows,
+    points). ``schedules``, if given, has a background hazard for each row, to replace the models' own.
     """
     if schedules is None:
         target = target.merged()
@@ -119,7 +120,10 @@ def evaluate_several(
 
 
 def condenses(ensemble: Ensemble, target: Target) -> bool:
-    """Whether every model can compute this standard population quickly, from a few weighted members in its place."""
+    """Whether, under every model, a few weighted curves can stand in for all the rows that ``target`` averages over.
+
+    If so, the standardised prediction is quick however many rows there are.
+    """
     target = target.merged()
     for part in ensemble.parts:
         if _blocks(ensemble, CodedTarget(part, target), _model_schedules(part, target)) is None:
@@ -128,19 +132,22 @@ def condenses(ensemble: Ensemble, target: Target) -> bool:
 
 
 def _model_schedules(part: Draws, target: Target) -> Schedules | None:
-    """The model's background hazard for each of the target's rows, or None for a net prediction."""
+    """The background hazard of each row to predict for, in the model of the draws ``part``; None unless all-cause."""
     return part.spec.arguments.schedules(target.frame) if target.all_cause else None
 
 
 def _blocks(ensemble: Ensemble, coded: CodedTarget, schedules: Schedules | None) -> Blocks | None:
-    """The blocks of members by which to condense the population, or None. Wrapped curves are never condensed."""
+    """The blocks of similar subjects that a few weighted curves can each stand in for, in a standardised prediction.
+
+    The result is None if there is no such shortcut, as is always so under a forecast or waning.
+    """
     return None if ensemble.wrappers else find_blocks(coded, schedules)
 
 
 def _tasks(
     ensemble: Ensemble, part: Draws, target: Target, points: int, schedules: Schedules | None
 ) -> Iterator[_Task]:
-    """Split one model's draws and the target's rows into batches, and yield a task for each.
+    """Split one model's draws (``part``) and the rows to predict for into batches, and yield a thread's task for each.
 
     ``points`` is the total number of results for each draw and row. ``schedules``, if given, replaces the model's own
     background hazards.
@@ -150,7 +157,8 @@ def _tasks(
         schedules = _model_schedules(part, target)
     entry_weights = None if target.entrants is None else EntryWeights(part, target.entrants)
     members = coded.members if target.entrants is None else max(coded.members, len(target.entrants.entry))
-    # The size of one predicted row under one draw. A result counts as an eighth of a cell.
+    # The cost of one predicted row under one draw: 1 for each curve averaged into the row in each period of constant
+    # covariates, and an eighth for each value returned.
     cells_per_draw = members * len(coded.periods.starts) + points / 8
     panels = None if schedules is None else BackgroundPanels(schedules)
     blocks = _blocks(ensemble, coded, schedules)
@@ -158,10 +166,10 @@ def _tasks(
     if blocks is not None:
         most_cells = _CONDENSED_CELLS
     elif schedules is not None:
-        # Each row's background hazard is evaluated once in each batch, so many draws and few rows are fastest.
+        # A row's background hazard is evaluated again in every batch of draws, so larger batches of draws are faster.
         most_cells = 4 * _BATCH_CELLS
     if target.standardised:
-        # A standard population's rows can't be split between cores, so its draws must be.
+        # A standardised prediction averages its rows, so they can't be split between cores. Split its draws instead.
         most_cells = min(
             most_cells, max(_LEAST_SPLIT_CELLS, math.ceil(len(part.theta) / _FEWEST_BATCHES) * cells_per_draw)
         )

@@ -23,7 +23,7 @@ QUANTILE_LABEL = "survival time quantile"
 _INFINITE_TIME = np.array([np.inf])
 # The number of equal steps in the default grid of times.
 _GRID_STEPS = 100
-# The values that cause= can take, with the words for each in a label.
+# The causes of death that ``crude_probability(cause=)`` accepts, with the words for each in an estimate's label.
 _CAUSES = {"disease": "the disease", "other": "other causes"}
 
 
@@ -36,7 +36,7 @@ class Quantity:
     name, label
         The quantity's key in `QUANTITIES`, and the words for it in headings.
     compute
-        The function from a `Population` to the quantity's values, with shape (draws, rows, points).
+        The function from survival curves (a `Population`) to the quantity's values, with shape (draws, rows, points).
     axis, points
         What the values run along, ``"time"`` or ``"q"`` (the probability of a quantile), and the times or probabilities
         asked for. Both are None for a quantity with one value in each row, such as the mean.
@@ -118,7 +118,10 @@ def _times(times: ArrayLike | None, follow_up: float, start: float = 0.0) -> np.
 
 
 def survival(follow_up: float, times: ArrayLike | None = None, given: float = 0.0) -> Quantity:
-    """The quantity that is survival to each of ``times``, conditional on survival to the time ``given``."""
+    """The `Quantity` that computes survival to each of ``times``, conditional on survival to the time ``given``.
+
+    ``follow_up`` is the study's last observed time, up to which the default times run.
+    """
     if not (is_number(given) and 0 <= given < np.inf):
         raise DataError(f"given= must be one finite time of 0 or more, not {given!r}.")
     points = _times(times, follow_up, given)
@@ -138,7 +141,7 @@ def survival(follow_up: float, times: ArrayLike | None = None, given: float = 0.
 def hazard(follow_up: float, times: ArrayLike | None = None) -> Quantity:
     points = _times(times, follow_up)
     if times is None:
-        # The default grid leaves out time 0, where the hazard is 0 or infinite unless gamma is exactly 1.
+        # The default grid leaves out time 0, where the hazard is 0 or infinite unless the shape gamma is exactly 1.
         points = points[points > 0]
 
     def compute(population: Population) -> np.ndarray:
@@ -180,7 +183,11 @@ def mean(follow_up: float, discount_rate: float = 0.0) -> Quantity:
 
 
 def crude_probability(follow_up: float, times: ArrayLike | None = None, cause: str = "disease") -> Quantity:
-    """The quantity that is the probability of death from ``cause`` by each time, while the other cause also acts."""
+    """The `Quantity` that computes the probability of death from ``cause`` by each time, with competing causes.
+
+    The two causes are "disease" (the excess hazard) and "other" (the background hazard). ``follow_up`` is the study's
+    last observed time, up to which the default times run.
+    """
     if cause not in _CAUSES:
         raise unknown_name("cause", cause, _CAUSES)
     points = _times(times, follow_up)
@@ -194,7 +201,10 @@ def crude_probability(follow_up: float, times: ArrayLike | None = None, cause: s
 
 
 def life_lost(follow_up: float, times: ArrayLike | None = None, discount_rate: float = 0.0) -> Quantity:
-    """The quantity that is the expected life lost to the disease, up to each of ``times`` or else over all time."""
+    """The `Quantity` that computes the expected life lost to the disease, up to each of ``times`` or over all time.
+
+    ``follow_up``, the study's last observed time, is used only to check that the discount rate is plausible.
+    """
     points = None if times is None else _points("times", times)
     check_rate(discount_rate, follow_up)
 
@@ -218,7 +228,7 @@ def life_lost(follow_up: float, times: ArrayLike | None = None, discount_rate: f
 
 @ignoring_float_errors
 def quantile(follow_up: float, q: ArrayLike = 0.5) -> Quantity:
-    """The quantity that is the time by which a share ``q`` of the subjects have had the event."""
+    """The `Quantity` that computes the time by which a share ``q`` have had the event. ``follow_up`` is unused."""
     points = _points("q", q, highest=1.0)
     cum_hazards = -np.log1p(-points)
 
@@ -229,7 +239,7 @@ def quantile(follow_up: float, q: ArrayLike = 0.5) -> Quantity:
 
 
 def cure(follow_up: float) -> Quantity:
-    """The quantity that is the cure proportion: the limit of survival as time goes to infinity."""
+    """The `Quantity` that computes the cure proportion, which is survival at infinite time. ``follow_up`` is unused."""
 
     def compute(population: Population) -> np.ndarray:
         return population.survival(_INFINITE_TIME)
@@ -238,7 +248,10 @@ def cure(follow_up: float) -> Quantity:
 
 
 def cure_given_survival(follow_up: float, times: ArrayLike | None = None) -> Quantity:
-    """The quantity that is the probability of being cured, for a subject who is still event-free at each time."""
+    """The `Quantity` that computes the probability of being cured, for a subject still event-free at each time.
+
+    ``follow_up`` is the study's last observed time, up to which the default times run.
+    """
     points = _times(times, follow_up)
 
     @ignoring_float_errors
@@ -252,7 +265,7 @@ def cure_given_survival(follow_up: float, times: ArrayLike | None = None) -> Qua
 
 
 def time_to_cure(follow_up: float, level: float = 0.95) -> Quantity:
-    """The quantity that is the first time at which a share ``level`` of those still event-free are cured."""
+    """The `Quantity` that computes when a share ``level`` of the event-free are cured. ``follow_up`` is unused."""
     if not (is_number(level) and 0 < level < 1):
         raise DataError(f"level= must lie between 0 and 1, not {level!r}.")
 
@@ -267,7 +280,8 @@ def time_to_cure(follow_up: float, level: float = 0.95) -> Quantity:
 def unseen_share(population: Population, horizons: np.ndarray) -> np.ndarray:
     """The share of all eventual events that happen after follow-up ends, with shape (draws, rows, 1).
 
-    ``horizons`` has the time at which each member's follow-up ends. The share is 0 if there will be no events at all.
+    ``horizons`` has the time at which follow-up ends for each of the curves that ``population`` averages into a row.
+    The share is 0 if there will be no events at all.
     """
     seen = population.average(-np.expm1(-population.member_cumulative_hazard(horizons)))
     eventual = population.average(-np.expm1(-population.member_cumulative_hazard(_INFINITE_TIME)))
@@ -300,7 +314,10 @@ def quantity_arguments(name: str) -> list[str]:
 
 
 def named_quantity(name: str, follow_up: float, arguments: Mapping[str, object]) -> Quantity:
-    """The `Quantity` called ``name``, made with the user's ``arguments``. An unknown name or argument is refused."""
+    """The quantity to predict that is called ``name``, such as "rmst", set up with the user's ``arguments``.
+
+    An unknown name or argument is refused. ``follow_up`` is the study's last observed time, which sets default times.
+    """
     common_options = ["standardize", "all_cause", "group", "progressbar"]
     require_known(f"argument for {name}", arguments, [*quantity_arguments(name), *common_options])
     return QUANTITIES[name](follow_up, **arguments)

@@ -27,14 +27,14 @@ _GROUP_MODES = ("known", "new", "average")
 
 @dataclass(frozen=True)
 class Entrants:
-    """The subjects of a standard population in which some entered late, with what is needed to weight them for that.
+    """The subjects that a standardised estimate averages over, with what is needed to weight them for late entry.
 
     Every field has one entry for each subject.
 
     Attributes
     ----------
     frame
-        The covariates that the subjects really had. These stay the same when a contrast changes the target's.
+        The covariates that the subjects really had. These stay the same when a contrast gives everyone one arm.
     entry
         The time at which each subject entered the study.
     weights
@@ -45,7 +45,7 @@ class Entrants:
         Under joint entry, where a group is seen only if all its subjects survive to entry, the number of each subject's
         group. Otherwise None.
     row
-        The position of each subject's row in the standard population. Subjects with the same covariates may share one.
+        The position of each subject's row among those averaged. Subjects with the same covariates may share one.
     """
 
     frame: pd.DataFrame
@@ -63,12 +63,12 @@ class Target:
     Attributes
     ----------
     weights
-        The rows' weights if they are a standard population, which is averaged into one predicted row. None if each row
-        gets its own prediction.
+        The rows' weights if they are averaged into one standardised prediction. None if each row gets
+        its own prediction.
     all_cause
         Whether the prediction includes the background hazard.
     group
-        How group effects are treated: see `GroupMode`.
+        Whether to use each row's fitted group effect, to draw one for a new group, or to average over groups.
     entrants
         The subjects by which the average is corrected for late entry, or None if it isn't corrected.
     is_fitted
@@ -91,17 +91,17 @@ class Target:
 
     @property
     def varying_columns(self) -> list[str]:
-        """The columns in which the predicted rows differ. There are none in a standardised prediction's one row."""
+        """The covariates that differ between the rows to predict for. There are none if the rows are averaged."""
         if self.standardised:
             return []
         return [name for name, values in self.frame.items() if values.nunique() > 1]
 
     def with_value(self, column: str, value: Level | CovariatePath) -> Self:
-        """The same target, but with the covariate ``column`` set to ``value`` in every row."""
+        """The same rows to predict for, but with the covariate ``column`` set to ``value`` in every row."""
         return replace(self, frame=self.frame.assign(**{column: [value] * len(self.frame)}))
 
     def patterns(self) -> tuple[np.ndarray, np.ndarray]:
-        """Find the distinct rows, which are called patterns.
+        """Find the distinct combinations of covariate values (patterns) among the rows to predict for.
 
         Returns the number of each row's pattern, counted from 0, and the position of the first row with each pattern.
         """
@@ -112,9 +112,9 @@ class Target:
         return codes, first
 
     def merged(self) -> Self:
-        """The same standard population, with equal rows merged into one that has their total weight.
+        """The same rows to average over, with equal rows merged into one that has their total weight.
 
-        Rows of weight 0 are dropped. A target that isn't standardised is returned as it is.
+        Rows of weight 0 are dropped. If the prediction isn't an average over its rows, they are returned as they are.
         """
         if self.weights is None:
             return self
@@ -133,7 +133,7 @@ def choose_target(
     group: GroupMode | None,
     assigned: str | None = None,
 ) -> Target:
-    """The `Target` that a prediction method's arguments ask for, with only the columns that the models need.
+    """The rows to predict for, as a prediction method's arguments ask, with only the columns that the models need.
 
     The rows are those of ``newdata``. Without it, they are the fitted subjects if ``standardize`` is true, and
     otherwise the distinct combinations of covariate values in the fitted data. ``assigned`` names a column that the
@@ -186,7 +186,8 @@ def choose_target(
     ]
     frame = _complete_columns(frame, needed)
     if newdata is None and not standardize:
-        # Rows that differed only in the assigned column are equal without it, so keep one of each.
+        # The caller will set one column, such as the arm, in every row, so that column was dropped. Keep one of each
+        # set of rows that differed only in it.
         frame = frame.drop_duplicates() if needed else frame.iloc[:1]
     return Target(frame, weights, all_cause, group, entrants, is_fitted=newdata is None, ignores_entry=ignores_entry)
 
@@ -232,7 +233,7 @@ def pattern_frame(spec: Specification) -> pd.DataFrame:
 
 
 def _newdata_weights(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
-    """The weights of the rows of ``newdata``: from the model's column of weights if they have it, and otherwise 1."""
+    """The weights for averaging the rows of ``newdata`` (``frame``): the model's weights column if present, else 1."""
     name = spec.arguments.weights
     column = None if name is None else find_column(frame, name)
     if column is None:
@@ -265,7 +266,7 @@ def _fitted_patterns(spec: Specification, needs_life_table: bool) -> pd.DataFram
 
 
 def _entry_times(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
-    """The entry time of each row of ``newdata``. All are 0 unless it has the model's columns for entry times."""
+    """The entry time of each row of ``newdata`` (``frame``). All are 0 unless it has the model's entry columns."""
     columns = [name for name in (spec.arguments.entry, spec.arguments.origin) if name is not None]
     if spec.arguments.entry is None or any(find_column(frame, name) is None for name in columns):
         return np.zeros(len(frame))
@@ -273,17 +274,17 @@ def _entry_times(spec: Specification, frame: pd.DataFrame) -> np.ndarray:
 
 
 def _entrant_columns(spec: Specification) -> list[str]:
-    """The columns needed to find a subject's probability of surviving to entry, including those of the background."""
+    """The columns needed to find a subject's chance of surviving to entry, including the background hazard's."""
     background = spec.arguments.background_hazard
     at_exit = [] if background is None or background.exit_column is None else [background.exit_column]
     return _distinct_names([spec.structure.columns, spec.arguments.background_columns, at_exit])
 
 
 def _can_weight_for_entry(spec: Specification, frame: pd.DataFrame) -> bool:
-    """Whether each row of ``newdata`` has all that is needed to find its probability of surviving to entry.
+    """Whether each row of ``newdata`` (``frame``) has all that is needed to find its chance of surviving to entry.
 
-    That fails if a subject may have several rows, if groups enter jointly, if a column is absent, or if a row's group
-    was not fitted.
+    That fails if a subject may have several rows, if a group is seen only when all its subjects survive to entry, if a
+    column is absent, or if a row's group was not fitted.
     """
     if spec.arguments.subject is not None or spec.arguments.joint_entry:
         return False
@@ -294,7 +295,7 @@ def _can_weight_for_entry(spec: Specification, frame: pd.DataFrame) -> bool:
 
 
 def _fitted_entrants(spec: Specification, subjects: Subjects) -> Entrants | None:
-    """The `Entrants` for some fitted subjects, or None if weighting them for late entry would change nothing."""
+    """The data needed to weight these fitted ``subjects`` for late entry, or None if that would change nothing."""
     entrants = _entrants_of(spec, subjects.frame, subjects.outcome.entry, subjects.outcome.weights)
     if entrants is None or not spec.arguments.joint_entry:
         return entrants
@@ -302,9 +303,10 @@ def _fitted_entrants(spec: Specification, subjects: Subjects) -> Entrants | None
 
 
 def _entrants_of(spec: Specification, frame: pd.DataFrame, entry: np.ndarray, weights: np.ndarray) -> Entrants | None:
-    """The `Entrants` for one subject in each row of ``frame``, or None if weights for late entry can't matter.
+    """The data needed to weight the subjects in ``frame`` (one in each row) for late entry, or None if needless.
 
-    The weights can't matter if nobody entered late, or if all subjects have the same survival curve.
+    The weighting is needless if nobody entered late, or if all subjects have the same survival curve. ``entry`` has
+    the subjects' entry times, and ``weights`` their weights in the data.
     """
     if not (entry.any() and (spec.structure.columns or spec.arguments.background_columns)):
         return None
@@ -348,9 +350,10 @@ def model_with_every_column(specs: list[Specification]) -> Specification:
 
 
 def fitted_target(specs: list[Specification], subjects: Subjects) -> Target:
-    """The target for a net prediction averaged over some fitted ``subjects``, each with its own group's effects.
+    """The rows and weights for a prediction averaged over fitted ``subjects``, each with its own group's effects.
 
-    The subjects must come from the model that uses the most columns. The average is corrected for any late entry.
+    The subjects must come from the model that uses the most columns. The average leaves out the background hazard, and
+    is corrected for any late entry.
     """
     spec = model_with_every_column(specs)
     frame = subjects.frame[spec.structure.columns]

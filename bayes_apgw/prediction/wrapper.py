@@ -14,9 +14,10 @@ from .target import Target
 
 
 class Wrapper(ABC):
-    """A change to the net survival curves of an ensemble, which carries its own label, caveats and refusals.
+    """A change to a model's survival curves, such as a forecast or waning, with its own label, warnings and refusals.
 
-    Predictions, plots, simulation, saving and the report know a wrapper only through this class.
+    It acts before any background hazard is added. Predictions, plots, simulation, saving and the report know a wrapper
+    only through this class.
 
     Attributes
     ----------
@@ -35,54 +36,72 @@ class Wrapper(ABC):
 
     @abstractmethod
     def curve(self, batch: Batch) -> Curve:
-        """The changed curves for a batch. ``batch.curve()`` gives the curves before this change."""
+        """The survival curves of a batch of draws and rows, after this change (such as a forecast or waning).
+
+        ``batch.curve()`` gives the curves before the change.
+        """
 
     @abstractmethod
     def call(self) -> str:
-        """The text of the Python call that makes this wrapper, such as ``forecast()``, for the report to show."""
+        """The Python call that asks for this change to the curves, such as ``forecast()``, as text for the report."""
 
     @abstractmethod
     def record(self) -> dict[str, Any]:
-        """The wrapper as plain data for a saved file. `from_record` must give back exactly the same curves."""
+        """This change to the survival curves (such as a forecast or waning) as plain data, for a saved file.
+
+        `from_record` must rebuild from it a change that gives exactly the same curves.
+        """
 
     @classmethod
     @abstractmethod
     def from_record(cls, record: dict[str, Any], spec: Specification) -> Self:
-        """The wrapper that `record` describes. ``spec`` is the saved model that it wraps."""
+        """Rebuild a change to the survival curves (such as a forecast or waning) from its plain data in a saved file.
+
+        ``spec`` is the saved model whose curves it changes.
+        """
 
     def refuse_quantity(self, quantity: Quantity) -> None:  # noqa: B027
-        """Raise a `DataError` if the wrapped curves can't give this quantity. By default they give all."""
+        """Raise a `DataError` if the changed survival curves can't give this quantity, as a forecast can't give cure.
+
+        By default nothing is refused.
+        """
 
     def refuse_target(self, target: Target) -> None:  # noqa: B027
-        """Raise a `DataError` if the wrapper can't make curves for these rows. By default it can for all."""
+        """Raise a `DataError` if this change to the curves (such as a forecast) can't be made for the rows ``target``.
+
+        By default nothing is refused.
+        """
 
     def measures(self, quantity: Quantity) -> dict[str, Measure]:
-        """The extra figures, by name, that must be computed along with this quantity so that `caveats` can use them."""
+        """The extra figures that the warnings of this change to the curves (such as a forecast) need, by name.
+
+        Each is a function of the survival curves, which is computed along with ``quantity`` and read by `caveats`.
+        """
         return {}
 
     def caveats(self, answer: Answer) -> list[str]:
-        """The warnings that this wrapper has about one estimate."""
+        """The warnings that this change to the curves (such as a forecast) has about the estimate ``answer``."""
         return []
 
     def simulation_caveats(self, last_time: float) -> list[str]:
-        """The warnings that this wrapper has about simulated data which run up to ``last_time``."""
+        """The warnings that this change to the curves (such as a forecast) has for data simulated to ``last_time``."""
         return []
 
     def ends_effect_of(self, column: str) -> bool:
-        """Whether the wrapper makes this covariate's effect on the hazard end at some time."""
+        """Whether this change to the survival curves ends the covariate's effect on the hazard, as waning does."""
         return False
 
     def last_change(self) -> float:
-        """The latest time at which the wrapper starts or completes a change to the hazard, or 0 if there is none.
+        """The latest time at which this change to the curves starts (a forecast) or is complete (waning), or else 0.
 
         The report shows estimates beyond that time, so that the change can be seen.
         """
         return 0.0
 
     def plot_end(self) -> float | None:
-        """The time up to which plots run by default, or None to leave that to the data."""
+        """The time up to which the changed curves (such as a forecast) are plotted, or None for the usual time."""
         return None
 
     def tables(self) -> list[pd.DataFrame]:
-        """Any tables that describe the wrapper, for its printed form and the report."""
+        """Any tables that describe this change to the curves, such as a forecast, for printing and for the report."""
         return []

@@ -11,9 +11,9 @@ from ..nonparametric.estimators import survival_curve
 
 
 class Censoring:
-    """Draws censoring times for a study's subjects, from a separate distribution in each follow-up group.
+    """Draws censoring times for a study's subjects, from a separate distribution in each subgroup, such as an arm.
 
-    ``outcome`` has the subjects' real outcomes, and ``groups`` has the number of each subject's follow-up group.
+    ``outcome`` has the subjects' real outcomes, and ``groups`` has the number of each subject's subgroup.
     """
 
     def __init__(self, outcome: Outcome, groups: np.ndarray) -> None:
@@ -22,7 +22,7 @@ class Censoring:
         self._by_group = [(positions, _GroupCensoring(outcome.take(positions))) for positions in members]
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """One censoring time for each subject, with shape (subjects,)."""
+        """Simulate one censoring time for each subject of the study, with shape (subjects,)."""
         ends = np.empty(self._size)
         for positions, censoring in self._by_group:
             ends[positions] = censoring.draw(rng)
@@ -30,11 +30,11 @@ class Censoring:
 
 
 class _GroupCensoring:
-    """The distribution of censoring times in one follow-up group, estimated by the reverse Kaplan-Meier curve.
+    """The distribution of censoring times in one subgroup, such as an arm, from the reverse Kaplan-Meier curve.
 
     A study may end at one time for everyone, or follow each subject for a set time after entry. So censoring is
-    measured either on the model's time scale or as time since entry, whichever gives the observed censoring times the
-    smaller variance.
+    measured either from the model's time 0 or from entry, whichever gives the observed censoring times the smaller
+    variance.
     """
 
     def __init__(self, outcome: Outcome) -> None:

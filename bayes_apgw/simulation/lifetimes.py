@@ -1,4 +1,4 @@
-"""Random lifetimes from an ensemble's curves, which are the same curves that its predictions use."""
+"""Simulating lifetimes from the same survival curves that predictions use, including any forecast or waning."""
 
 from collections.abc import Callable, Sequence
 
@@ -15,10 +15,10 @@ type LifetimeDraw = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 
 
 class Lifetimes:
-    """Simulates the lifetimes of some subjects, under any one of an ensemble's draws.
+    """Simulates the lifetimes of some subjects, under any one of the parameter draws in ``ensemble``.
 
-    ``target`` has one row for each subject. ``schedules`` has an entry for each of the ensemble's models: the subjects'
-    background hazards, or None if that model has none.
+    ``target`` has the covariates, with one row for each subject. ``schedules`` has an entry for each model that the
+    draws are from: the subjects' background hazards, or None if that model has none.
     """
 
     def __init__(self, ensemble: Ensemble, target: Target, schedules: Sequence[Schedules | None]) -> None:
@@ -29,7 +29,7 @@ class Lifetimes:
         self._schedules = schedules
 
     def under(self, position: int) -> LifetimeDraw:
-        """The function that simulates the subjects' event times under the draw at this position in the ensemble."""
+        """The function that simulates the subjects' event times under the parameter draw with index ``position``."""
         number, index = self._ensemble.locate(position)
         curve = Batch(self._coded[number], slice(index, index + 1), slice(None), self._ensemble.curve_changes).curve()
 

@@ -26,7 +26,8 @@ from ..prediction.target import Target
 from .lifetimes import LifetimeDraw, Lifetimes
 from .replicates import copies_by_weight, split_by_period
 
-# A component's coefficients in `simulate`: an intercept alone, or a mapping from column names to coefficients.
+# The coefficients of one linear predictor, such as beta, in `simulate`: an intercept alone, or a mapping from column
+# names to coefficients.
 type Effects = float | Mapping[str, float]
 
 # The drop-out rate that gives the requested share of censoring is found from a pilot simulation. It repeats the study
@@ -59,10 +60,10 @@ def simulate(
         A table with one row for each subject, or the number of subjects if there are no covariates. A value in the
         table may be a `CovariatePath`.
     tau, beta : float or mapping, default 0
-        The linear predictors for log phi and log lam. Each is a number, or a mapping from the names of numeric columns
-        to their coefficients, such as ``{"Intercept": 0.8, "treatment": 0.6}``.
+        The linear predictors for log phi (which scales time) and log lam (which scales the hazard). Each is a number,
+        or a mapping from numeric columns to their coefficients, such as ``{"Intercept": 0.8, "treatment": 0.6}``.
     alpha, nu : float or mapping
-        The linear predictors for log gamma and log(kappa + 1), in the same form as ``tau``.
+        The linear predictors for the two shapes, log gamma and log(kappa + 1), in the same form as ``tau``.
     cure : float or mapping, optional
         The linear predictor for the logit of a mixture cure fraction, in the same form as ``tau``.
     censoring : float, optional
@@ -130,7 +131,8 @@ def simulate(
     index, starts = periods.by_row()
     if np.any(predictors["cure"][index] != predictors["cure"][index[0]]):
         raise DataError("Who is cured is settled at time 0, so a covariate of cure= can't follow a path.")
-    # A curve's arrays have shape (draws, rows, members), and here there is one draw and one member.
+    # A survival curve takes linear predictors with shape (draws, rows, curves averaged into each row). Here there is
+    # one draw, and one curve in each row.
     by_period = [{name: values[None, positions, None] for name, values in predictors.items()} for positions in index]
     curve = net_curve(by_period, list(starts[:, None, :, None]), mixture)
 
@@ -148,11 +150,17 @@ def simulate_from(
     entry: str | None,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    """A new study under one random draw of the ensemble. `StudyPredictor.simulate` describes the arguments."""
+    """Simulate a new study under one parameter draw, picked at random from ``ensemble``.
+
+    ``newdata`` has the subjects, by default the fitted ones. ``censoring`` is the expected share censored,
+    ``follow_up`` the time at which the study ends, and ``entry`` a column of entry times. See
+    `StudyPredictor.simulate`.
+    """
     if follow_up is None:
         follow_up = ensemble.follow_up if censoring is None else np.inf
     position = int(rng.integers(ensemble.size))
-    # Every model's columns are required, so that a missing one is refused whichever draw comes up.
+    # The draw may come from any model of an average. Require every model's columns, so that a missing one is always
+    # refused.
     by_model = [[*spec.structure.columns, *spec.arguments.background_columns] for spec in ensemble.specs]
     needed = list(dict.fromkeys(column for columns in by_model for column in columns))
     frame = _covariate_table(_fitted_subjects(ensemble, needed) if newdata is None else newdata)
@@ -178,7 +186,7 @@ def _fitted_subjects(ensemble: Ensemble, columns: list[str]) -> pd.DataFrame:
 
 
 def _with_new_groups(ensemble: Ensemble, position: int, frame: pd.DataFrame, rng: np.random.Generator) -> Draws:
-    """The ensemble's draw at ``position``, with a random effect added for each group in ``frame`` that wasn't fitted.
+    """The parameter draw at ``position``, with a random effect added for each group in ``frame`` that wasn't fitted.
 
     The result holds that one draw, and a copy of its model in which the new groups are among the levels.
     """
@@ -236,7 +244,7 @@ def _complete_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame
 
 
 def _linear_predictor(name: str, effects: Effects, frame: pd.DataFrame) -> np.ndarray:
-    """The linear predictor of the component ``name`` for each row of ``frame``, from the user's coefficients."""
+    """The linear predictor ``name``, such as "beta", for each row of ``frame``, from the coefficients ``effects``."""
     result = np.zeros(len(frame))
     coefficients = effects if isinstance(effects, Mapping) else {INTERCEPT: effects}
     for column, value in coefficients.items():
@@ -258,7 +266,8 @@ def _run_study(
 ) -> pd.DataFrame:
     """Draw a lifetime for each subject in ``frame``, censor it, and return the table of the simulated study.
 
-    ``censoring``, ``follow_up`` and ``entry`` are as in `simulate`.
+    ``draw`` simulates the lifetimes. ``censoring`` is the expected share censored, reached by adding drop-out.
+    ``follow_up`` is the time at which the study ends, and ``entry`` names any column of entry times.
     """
     if not (is_number(follow_up) and follow_up > 0):
         raise DataError(f"follow_up= must be a positive time, not {follow_up!r}.")
@@ -288,8 +297,8 @@ def _drop_out_rate(
 ) -> float:
     """The rate of exponential drop-out at which the expected share of censored subjects is ``share``.
 
-    ``start`` has the subjects' entry times. The rate is found from a separate pilot sample of lifetimes, so that
-    censoring is independent of the lifetimes that the study keeps.
+    ``draw`` simulates lifetimes, ``start`` has the subjects' entry times, and the study ends at ``follow_up``. The rate
+    is found from a separate pilot sample of lifetimes, so that censoring is independent of those that the study keeps.
     """
     if not (is_number(share) and 0 <= share < 1):
         raise DataError(f"censoring= must be a share from 0 up to 1, such as 0.3, not {share!r}.")

@@ -21,7 +21,7 @@ from .lifetimes import LifetimeDraw, Lifetimes
 
 
 def _fitted_lifetimes(ensemble: Ensemble, subjects: Subjects) -> Lifetimes:
-    """The simulator of lifetimes for some of the fitted subjects, with their own covariates, groups and background."""
+    """The simulator of lifetimes for some fitted subjects, with their own covariates, groups and background hazards."""
     columns = model_with_every_column(ensemble.specs).structure.columns
     target = Target(subjects.frame[columns], weights=None, all_cause=False, group="known", is_fitted=True)
     schedules = [spec.arguments.schedules(spec.rows.frame.iloc[subjects.first]) for spec in ensemble.specs]
@@ -91,7 +91,8 @@ class Replicator:
         self._schedules = spec.arguments.schedules(spec.rows.frame.iloc[subjects.first])
         self._censoring = Censoring(subjects.outcome, spec.horizons.limiting(subjects.frame))
         self._periods = periods_of(subjects.frame, ())
-        # The template has a coded row for each period of each subject. `rows` fills in a simulated outcome.
+        # The template has the design matrices for each subject's periods of constant covariates. Every simulated study
+        # reuses them, and the method `rows` fills in its outcomes.
         template = spec.rows.take(subjects.first[self._periods.owner])
         if spec.facts.varying:
             coder = replace(spec.arguments.row_coder(spec.structure), background=None)
@@ -101,7 +102,7 @@ class Replicator:
         self._template = replace(template, subjects=self._periods.owner if spec.facts.varying else None)
 
     def outcomes(self, ensemble: Ensemble, count: int, rng: np.random.Generator) -> Iterator[Outcome]:
-        """The subjects' outcomes in ``count`` simulated studies, each under a random one of the ensemble's draws.
+        """The subjects' outcomes in ``count`` simulated copies of the fitted study, each under a random parameter draw.
 
         No draw is used twice, unless there are more studies than draws.
         """
@@ -112,7 +113,7 @@ class Replicator:
         return (self._observed(lifetimes.under(position), rng) for position in positions)
 
     def outcome(self, truth: Ensemble, rng: np.random.Generator) -> Outcome:
-        """The subjects' outcomes in one simulated study, under the only draw that ``truth`` has."""
+        """The subjects' outcomes in a simulated copy of the fitted study, under the one draw in ``truth``."""
         return self._observed(_fitted_lifetimes(truth, self._subjects).under(0), rng)
 
     def _observed(self, draw: LifetimeDraw, rng: np.random.Generator) -> Outcome:
@@ -127,9 +128,10 @@ class Replicator:
         return replace(real, time=time, upper=upper)
 
     def rows(self, outcome: Outcome) -> tuple[Rows, np.ndarray]:
-        """The coded rows of a simulated study, from its subjects' ``outcome``, and the number of each row's subject.
+        """A simulated study as rows that a model can be fitted to, and the number of each row's subject.
 
-        A subject has one row for each period of constant covariates in which it was at risk.
+        ``outcome`` has the subjects' simulated outcomes. A subject has one row for each period of constant covariates
+        in which it was at risk.
         """
         seen, by_row = split_by_period(self._periods, outcome)
         owner = self._periods.owner[seen]
@@ -149,10 +151,11 @@ def _censor_at_visits(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Interval-censor simulated lifetimes at visits like those of the ``real`` study.
 
-    ``time`` and ``upper`` are the outcome that would be seen without visits (see `Outcome`), and new values for both
-    are returned. If the real subjects shared one set of visit times, those are used. Otherwise a subject's visits are
-    evenly spaced, as far apart as the ends of its real event's interval. A subject who had no event borrows the spacing
-    of a random one who did. A spacing of 0, from an exact event time, leaves the outcome as it is.
+    ``time`` and ``upper`` bound each event time as it would be seen without visits (``upper`` is inf if censored), and
+    new values for both are returned. If the real subjects shared one set of visit times, those are used. Otherwise a
+    subject's visits are evenly spaced, as far apart as the ends of its real event's interval. A subject who had no
+    event borrows the spacing of a random one who did. A spacing of 0, from an exact event time, leaves the outcome as
+    it is.
     """
     widths = (real.upper - real.time)[real.event]
     visit_gap = np.where(real.event, real.upper - real.time, rng.choice(widths, len(lifetimes)))
@@ -227,7 +230,8 @@ def replicate_curves(
 ) -> dict[str, np.ndarray]:
     """Each stratum's Kaplan-Meier or Turnbull curves in ``count`` simulated studies, with shape (count, times).
 
-    ``strata`` maps each stratum's label to the positions of its fitted rows.
+    The studies are copies of the fitted one, simulated from the draws in ``ensemble``. ``strata`` maps each stratum's
+    label to the positions of its fitted rows.
     """
     spec = ensemble.spec
     replicator = Replicator(spec)

@@ -81,7 +81,8 @@ def ratios(posterior: Posterior) -> Iterator[Ratio]:
                 meaning = f"{column} = {level} against the reference"
             elif posterior.spec.few_levels.get(column) == [0, 1]:
                 meaning = f"{column} = 1 against the reference"
-            # A positive effect in tau speeds up time and so shortens survival times: its time ratio is exp(-effect).
+            # A positive coefficient in tau, the log of the factor that multiplies time, shortens survival times. So its
+            # time ratio is exp(-coefficient).
             values = np.exp(-draws if component == "tau" else draws)
             yield Ratio(f"{component}[{term}]", column, name, meaning, values)
 
@@ -89,8 +90,9 @@ def ratios(posterior: Posterior) -> Iterator[Ratio]:
 def _ratio_name(structure: Structure, component: str, column: str) -> str | None:
     """The name of the ratio that a column's coefficient in a component stands for, or None if it is no simple ratio.
 
-    There is none if the component is a shape or has no intercept, or if the column is in several of its terms. Nor is
-    there a hazard or time ratio if the column is also in another component, other than cure.
+    There is none if the component is a shape (alpha or nu) or has no intercept, or if the column is in several terms of
+    its formula. Nor is there a hazard ratio (beta) or time ratio (tau) if the column is also in another component,
+    other than cure.
     """
     name = COMPONENTS[component].ratio
     design = structure.designs[component]
@@ -107,7 +109,10 @@ def _ratio_name(structure: Structure, component: str, column: str) -> str | None
 
 
 def _conditions(structure: Structure) -> Iterator[str]:
-    """Yield the phrases that say for whom a hazard or time ratio holds, in a mixture or a model with groups."""
+    """Yield the phrases that say for whom a hazard or time ratio holds: "among the uncured", "within a group".
+
+    The first applies in a cure mixture, and the second in a model with group effects.
+    """
     if structure.mixture:
         yield "among the uncured"
     if structure.groups:

@@ -21,7 +21,7 @@ from ..specification.description import equations, short_name
 from ..specification.horizons import FEW_VALUES
 from ..specification.specification import Specification
 
-# The largest number of cycles that a table may have. A request for more is refused.
+# The most cycles (time steps of an economic model) that a table of survival may have. A request for more is refused.
 _MOST_CYCLES = 10_000
 
 
@@ -38,8 +38,8 @@ class ArmCycles:
     mean
         The restricted mean survival time up to the end of the last cycle, with any discounting, with shape (draws,).
     parameters
-        The parameters of the arm's fitted net curve, with a line for each draw. It is None if no single set of
-        parameters describes the arm.
+        The APGW parameters of the arm's fitted curve, without any background hazard, with a line for each draw. It is
+        None if no single set of parameters describes the arm.
     """
 
     label: str
@@ -49,13 +49,16 @@ class ArmCycles:
 
     @property
     def survival(self) -> np.ndarray:
-        """The survival probability at time 0 and at the end of each cycle, with shape (draws, cycles + 1)."""
+        """An arm's survival at time 0 and after each cycle of an economic model, with shape (draws, cycles + 1)."""
         return np.exp(-self.cumulative_hazards)
 
     @property
     @np.errstate(invalid="ignore")
     def transitions(self) -> np.ndarray:
-        """The chance of the event in each cycle for someone who starts it event-free, with shape (draws, cycles)."""
+        """The chance of the event in each cycle of an economic model, for someone in this arm who starts it event-free.
+
+        The result has shape (draws, cycles).
+        """
         increments = np.where(self.cumulative_hazards[:, 1:] < np.inf, np.diff(self.cumulative_hazards), np.inf)
         return -np.expm1(-np.maximum(increments, 0.0))
 
@@ -85,7 +88,10 @@ class CycleTable:
 
     @property
     def parameters(self) -> pd.DataFrame | None:
-        """The parameters of the fitted net curves, with a line for each arm and draw, or None if any arm has none."""
+        """The APGW parameters of each arm's fitted survival curve, with a line for each arm and draw.
+
+        The result is None if some arm has no single curve, as when it averages subjects with different covariates.
+        """
         if any(arm.parameters is None for arm in self.arms):
             return None
         tables = {arm.label: arm.parameters for arm in self.arms}
@@ -106,7 +112,11 @@ def tabulate_cycles(
     draws: int,
     progressbar: bool,
 ) -> CycleTable:
-    """Compute each arm's survival over the cycles of an economic model. `StudyPredictor.cycles` has the arguments."""
+    """Compute each arm's survival over the cycles of an economic model, which each last ``length``, up to ``until``.
+
+    The arms are the ``levels`` of the covariate ``by``, and at most ``draws`` parameter draws are used.
+    `StudyPredictor.cycles` describes the other arguments.
+    """
     edges = _edges(length, until)
     if not (isinstance(draws, int | np.integer) and draws >= 1):
         raise DataError(f"draws= must be a whole number of at least 1, not {draws!r}.")
@@ -140,7 +150,7 @@ def tabulate_cycles(
 
 
 def _edges(length: float, until: float) -> np.ndarray:
-    """The boundaries of cycles of this length, from time 0 to ``until``, which must be a whole number of cycles."""
+    """The boundaries of an economic model's cycles of this length, from 0 to ``until``, a whole number of cycles."""
     if not (is_number(length) and is_number(until) and 0 < length <= until < np.inf):
         raise DataError(
             f"Give finite times with 0 < length <= until, in the model's unit, not {length!r} and {until!r}."
@@ -159,7 +169,10 @@ def _edges(length: float, until: float) -> np.ndarray:
 
 
 def _arm_targets(question: Question, by: str | None, levels: Sequence[Level] | None) -> dict[str, Target]:
-    """The rows to predict for in each arm, by the arm's label. Without ``by`` there is one arm, labelled "all"."""
+    """The rows to predict for in each arm, by the arm's label: those of ``question``, with ``by`` set to each level.
+
+    Without ``by`` there is one arm, labelled "all".
+    """
     if by is None:
         if levels is not None:
             raise DataError("levels= are the values of a covariate, so name that in by=.")
@@ -188,10 +201,11 @@ def _default_levels(spec: Specification, by: str) -> list[Level]:
 
 
 def _curve_parameters(ensemble: Ensemble, target: Target) -> pd.DataFrame | None:
-    """The parameters of the fitted net curve that all of a target's rows share, with a line for each draw.
+    """The APGW parameters of the one survival curve that all the rows in ``target`` share, with a line for each draw.
 
-    The result is None if no single curve describes the rows: when their covariates differ or change over time, or when
-    the model has groups and the prediction is not for a known group.
+    The curve is the fitted one, without any background hazard, forecast or waning. The result is None if no single
+    curve describes the rows: when their covariates differ or change over time, or when the model has groups and the
+    prediction is not for a known group.
     """
     columns = ensemble.spec.structure.columns
     frame = target.frame.filter(items=columns)
@@ -229,7 +243,10 @@ def _coefficients(ensemble: Ensemble) -> pd.DataFrame:
 
 
 def _facts(question: Question, edges: np.ndarray, discount_rate: float) -> dict[str, str]:
-    """Short descriptions of what a table of cycles holds, by heading: its time unit, population, models and so on."""
+    """Short descriptions of the survival table for an economic model, by heading: its time unit, models and so on.
+
+    ``question`` has the draws and rows that the table is for, and ``edges`` the boundaries of its cycles.
+    """
     ensemble = question.ensemble
     spec = ensemble.spec
     unit = spec.arguments.time_unit or f"units of the column {spec.arguments.time!r}"

@@ -94,10 +94,11 @@ def with_differences(values: np.ndarray) -> np.ndarray:
 
 
 def _column_positions(name: str, cells: Cells, arms: list[str], has_differences: bool) -> Sequence[int]:
-    """The positions of the table's columns that an estimate fills, or a `DataError` if it doesn't fit the table.
+    """The positions of the results table's columns that the estimate ``cells`` fills; a `DataError` if none fit.
 
     A prediction fills every column, and a contrast fills only the column that compares its two arms.
     ``has_differences`` says whether the arms' columns are followed by columns for their differences from the first.
+    ``name`` is the estimate's name in the error.
     """
     compared = cells.annotations.compared
     if compared is None:
@@ -121,10 +122,11 @@ def _rows_text(labels: list[str]) -> str:
 
 
 def _line_names(name: str, cells: Cells) -> list[str]:
-    """The names of an estimate's lines in the table, with one for each of its times or values of ``q``.
+    """The names of the results table's lines for the estimate ``cells``: one for each time or quantile that it has.
 
-    Remarks that a writer might forget are added in brackets: the unit, and whether the value is net, all-cause, crude,
-    discounted, a ratio or extrapolated. A word that is already in the name is not repeated, unless it is the unit.
+    Each starts with ``name``. Remarks that a writer might forget are added in brackets: the unit, and whether the value
+    is net, all-cause, crude, discounted, a ratio or extrapolated. A word that is already in the name is not repeated,
+    unless it is the unit.
     """
     annotations = cells.annotations
     extrapolated = cells.column("extrapolated").reshape(len(cells.row_labels()), -1).any(axis=0)

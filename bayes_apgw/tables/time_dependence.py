@@ -1,4 +1,4 @@
-"""Whether a covariate's effect changes with time, through any of the components that it is in."""
+"""Whether a covariate's effect on survival changes with time, through any of the linear predictors that it is in."""
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,19 @@ from ..family.arrays import ignoring_float_errors
 from ..inference.posterior import Posterior
 from ..specification.description import with_time_scale
 
-# An effect is compared at an early and a late time: those by which these shares of the fitted curve's events within
-# follow-up have happened.
+# To see if a covariate's effect changes with time, it is compared at an early and a late time: those by which these
+# shares of the fitted curve's events within follow-up have happened.
 _EARLY_AND_LATE_SHARES = np.array([0.1, 0.9])
-# A term's effect is measured by raising the term slightly. This is the most that any linear predictor then changes.
+# A covariate's hazard or quantile ratio is found by raising the covariate slightly. The rise is chosen so that no
+# linear predictor changes by more than this.
 _LARGEST_CHANGE = 0.01
 
 
 def changing_terms(structure: Structure) -> list[str]:
-    """The terms whose effect may change with time, because they are in alpha, nu or cure.
+    """The formula terms whose effect may change with time, because they are in the formula for alpha, nu or cure.
 
-    Those components change the shape of the survival curve, whereas tau and beta only rescale it. A component without
-    an intercept is left out.
+    Those components change the shape of the survival curve, whereas tau and beta only rescale it. A formula without an
+    intercept is left out.
     """
     designs = [structure.designs.get(name) for name in ("alpha", "nu", "cure")]
     names = [name for design in designs if design is not None and design.has_intercept for name in design.names]
@@ -46,16 +47,17 @@ def time_dependence(posterior: Posterior, ci_prob: float) -> pd.DataFrame:
 
 
 def _slopes(posterior: Posterior, term: str) -> dict[str, np.ndarray]:
-    """The draws of a term's coefficient in each component that has the term, by the component's name."""
+    """The draws of a formula term's coefficient in each component (such as beta) that has it, by component name."""
     labels = posterior.spec.structure.labels
     names = [name for name in posterior.spec.structure.designs if f"{name}[{term}]" in labels]
     return {name: posterior.flat[:, labels.index(f"{name}[{term}]")] for name in names}
 
 
 def _uses_hazard_ratio(structure: Structure, term: str) -> bool:
-    """Whether a term's effect is judged by its hazard ratio. Otherwise it is judged by its quantile ratio.
+    """Whether a formula term's effect is judged by its hazard ratio, and not by its ratio of survival time quantiles.
 
-    The hazard ratio is used if the term is in beta, or if it is in neither scale and the model estimates beta.
+    The hazard ratio is used if the term is in beta (which scales the hazard), or if it is in neither beta nor tau
+    (which scales time) and the model estimates beta.
     """
     scales = [name for name in ("beta", "tau") if name in structure.designs]
     with_term = [name for name in scales if term in structure.designs[name].names]
@@ -64,9 +66,10 @@ def _uses_hazard_ratio(structure: Structure, term: str) -> bool:
 
 @ignoring_float_errors
 def _prob_rising(posterior: Posterior, term: str) -> float:
-    """The posterior probability that a term's hazard ratio, or quantile ratio, is higher late in follow-up than early.
+    """The posterior probability that a formula term's effect, as a ratio, is higher late in follow-up than early.
 
-    The ratio compares the curve at the covariates' means with the curve after a small increase in the term.
+    The ratio is of hazards or of survival time quantiles, as `_uses_hazard_ratio` chooses. It compares the curve after
+    a small increase in the term with the curve at the covariates' means.
     """
     spec = posterior.spec
     structure = spec.structure
@@ -95,9 +98,10 @@ def _cum_hazards_early_and_late(curve: Curve, start: float, end: float) -> np.nd
 
 
 def _verdict(posterior: Posterior, term: str, line: pd.Series, ci_prob: float) -> str:
-    """A phrase that says whether a term's effect changes with time, and how, for the table's column ``reading``.
+    """A phrase that says whether a formula term's effect changes with time, and how, for `Fit.time_dependence`.
 
-    ``line`` is the term's line of the table so far, with the interval of its coefficient in alpha and ``prob_rising``.
+    ``line`` is the term's line of that table so far. It has the interval of the term's coefficient in the shape alpha,
+    and ``prob_rising``, the probability that its hazard or quantile ratio is higher late in follow-up than early.
     """
     uses_hazards = _uses_hazard_ratio(posterior.spec.structure, term)
     assumption = "proportional hazards" if uses_hazards else "a constant time ratio (AFT)"

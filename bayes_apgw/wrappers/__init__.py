@@ -1,1 +1,1 @@
-"""Changes to a predictor's survival curves, such as a forecast or a waning effect."""
+"""Changes to a model's predicted survival curves: a forecast beyond follow-up, or a waning effect."""

@@ -1,4 +1,4 @@
-"""The wrapper that keeps a model's curves within each group's follow-up, and lets the hazard drift beyond it."""
+"""The forecast: a model's own survival curves within follow-up, and a hazard that drifts at random beyond it."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -21,9 +21,10 @@ from ..prediction.wrapper import Wrapper
 from ..specification.horizons import Horizons
 from ..specification.specification import Specification
 
-# Forecasts were tested against real trials up to this multiple of the follow-up, so an estimate beyond it has a caveat.
+# Forecasts (extrapolation with a randomly drifting hazard) were tested against real trials up to this multiple of the
+# length of follow-up, so an estimate beyond it gets a warning.
 TESTED_REACH = 5
-# By default, a forecast is plotted up to this multiple of the follow-up.
+# By default, a forecast (survival extrapolated with a drifting hazard) is plotted to this multiple of the follow-up.
 _PLOTTED_REACH = 2.5
 _UNTESTED_TIMES = (
     f"This reaches beyond {TESTED_REACH} times the follow-up, and forecasts have been tested only that far. "
@@ -32,21 +33,24 @@ _UNTESTED_TIMES = (
 
 
 def standard_normals(seed: int, purpose: str, draws: int) -> np.ndarray:
-    """One standard normal number for each draw of a forecast. Each ``purpose`` has an independent random stream."""
+    """One standard normal number for each draw, for the random drift of a forecast's hazard beyond follow-up.
+
+    Each ``purpose``, such as "step" or "slope", has an independent random stream.
+    """
     return stream(seed, f"forecast: {purpose}").standard_normal(draws)
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast(Wrapper):
-    """The wrapper that replaces the fitted curves beyond each follow-up group's horizon with a forecast.
+    """The change to a model's survival curves that replaces them beyond follow-up with a randomly drifting hazard.
 
-    There the log hazard follows a damped trend with a random drift: a step at the horizon, and a slope against log
-    time. A draw has the same step and slope in every batch and call, so all its predictions come from one curve.
+    There the log hazard follows a damped trend with a random drift: a step where follow-up ends, and a slope against
+    log time. A draw has the same step and slope in every call, so all its predictions come from one curve.
 
     Attributes
     ----------
     horizons
-        The times at which the follow-up groups' follow-up ends.
+        The time at which follow-up ends in each follow-up group (a subgroup of the study, such as an arm).
     drift
         The constants that scale the step and the slope.
     seed
@@ -68,14 +72,16 @@ class Forecast(Wrapper):
         return self.curve_by_drift(batch)(self.shared[batch.original_positions])
 
     def curve_by_drift(self, batch: Batch) -> Callable[[np.ndarray], ForecastCurve]:
-        """A function that gives the batch's forecast curves for any values of the step and slope that groups share.
+        """A function from the random drift beyond follow-up to the forecast curves of a batch of draws and rows.
 
-        The function's argument has a step and a slope for each of the batch's draws, with shape (draws, 2).
+        The drift is a step and a slope in the log hazard for each of the batch's draws, on a standard normal scale,
+        with shape (draws, 2). It is the part that all rows share; the curves add each arm's or subgroup's own part.
         """
         inner = batch.curve()
         horizon = batch.by_member(self.horizons.drift_starts(batch.frame)[None, :, None])
         factor_count = len(self.horizons.levels)
-        # Each factor that defines follow-up groups takes this share of the slope's variance. The rest is shared.
+        # The log hazard has a random slope beyond follow-up. This share of its variance is drawn separately for the
+        # levels of each factor, such as the arm, and the rest is common to all rows.
         share_per_factor = min(self.drift.own_share, 1 / max(factor_count, 1))
         group_slopes = batch.by_member(np.sqrt(share_per_factor) * self._group_slopes(batch)[..., None])
 
@@ -88,10 +94,11 @@ class Forecast(Wrapper):
         return curve_for
 
     def _group_slopes(self, batch: Batch) -> np.ndarray:
-        """The part of the forecast's slope that differs between follow-up groups, which broadcasts to (draws, rows).
+        """The part of the log hazard's random slope beyond follow-up that differs between subgroups, such as arms.
 
         Each level of each factor has a standard normal number, and a row gets the sum for its levels. So the drift of a
-        contrast between two levels doesn't depend on which other factors are in the model.
+        contrast between two levels doesn't depend on which other factors are in the model. The result broadcasts to the
+        batch's (draws, rows).
         """
         frame = with_paths_at(batch.frame, np.inf)
         slopes = np.zeros((len(batch.positions), 1))
@@ -121,7 +128,11 @@ class Forecast(Wrapper):
             )
 
     def measures(self, quantity: Quantity) -> dict[str, Measure]:
-        """The extra figure for the caveat on a lifetime mean: the share still event-free beyond the tested times."""
+        """The function that computes the share still event-free at the latest time for which forecasts were tested.
+
+        The share decides whether to warn about a quantity over a whole lifetime, such as the mean. For other quantities
+        the result is empty.
+        """
 
         def alive_beyond_the_tests(population: Population, values: np.ndarray) -> np.ndarray:
             return population.survival_at_member_times(TESTED_REACH * population.horizons)
@@ -140,7 +151,7 @@ class Forecast(Wrapper):
         ]
 
     def _untested_caveats(self, answer: Answer) -> list[str]:
-        """A caveat if the estimate depends on times that lie further out than forecasts have been tested."""
+        """A warning if the estimate ``answer`` depends on times further beyond follow-up than forecasts were tested."""
         if not answer.quantity.lifelong:
             return [_UNTESTED_TIMES] if answer.is_beyond(TESTED_REACH).any() else []
         alive = answer.highest_mean("untested")
@@ -153,7 +164,10 @@ class Forecast(Wrapper):
         ]
 
     def _one_arm_drifts_caveats(self, answer: Answer) -> list[str]:
-        """A caveat for a contrast of hazards at a time when one arm has begun to drift and the other hasn't."""
+        """A warning if ``answer`` contrasts two arms' hazards at a time when only one of them is a forecast.
+
+        A forecast takes over when an arm's follow-up ends, which may be earlier in one arm than in the other.
+        """
         times = answer.quantity.times
         if answer.contrast is None or not answer.quantity.is_rate or times is None:
             return []

@@ -1,4 +1,4 @@
-"""Adding a forecast to an ensemble: checking that its models allow one, and drawing the random drift of the hazard."""
+"""Adding a forecast (a hazard that drifts at random beyond follow-up) to a fit's draws, if its models allow one."""
 
 from dataclasses import replace
 
@@ -16,18 +16,21 @@ _NOTE = (
     "A forecast: the fit within each group's follow-up, and beyond it a damped trend with random drift in the log "
     f"hazard. It has been tested up to {TESTED_REACH} times the follow-up"
 )
-# A forecast damps any trend in the hazard, so it overstates survival if the hazard keeps rising, as with ageing or
-# wear. There is a warning if the hazard at the horizon is more than this many times its mean over the second half of
-# follow-up. For a Weibull with shape 2 that ratio is 1.33.
+# A forecast beyond follow-up damps any trend in the hazard, so it overstates survival if the hazard keeps rising, as
+# with ageing or wear. There is a warning if the hazard at the end of follow-up is more than this many times its mean
+# over the second half of follow-up. For a Weibull with shape 2 that ratio is 1.33.
 _STEEP_RISE = 1.3
-# A forecast can't use what an earlier study saw after this study's follow-up ended. There is a warning of that loss if
-# the earlier study followed at least _ENOUGH_AT_RISK rows beyond _MUCH_LONGER times this study's horizon.
+# A forecast beyond follow-up can't use what an earlier study saw at those times. There is a warning of that loss if the
+# earlier study followed at least _ENOUGH_AT_RISK rows beyond _MUCH_LONGER times this study's follow-up.
 _MUCH_LONGER = 1.5
 _ENOUGH_AT_RISK = 10
 
 
 def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
-    """The ensemble with a `Forecast` wrapper added. ``drift`` replaces the usual constants, for tuning them."""
+    """The same draws, with their survival curves beyond follow-up replaced by a forecast with a drifting hazard.
+
+    ``drift`` replaces the usual constants, such as the SDs of the random drift, so that they can be tuned.
+    """
     _require_forecastable(ensemble)
     note = f"{_NOTE}, but never with a background hazard." if ensemble.has_background else f"{_NOTE}."
     shared = np.column_stack([standard_normals(ensemble.seed, purpose, ensemble.size) for purpose in ("step", "slope")])
@@ -43,10 +46,10 @@ def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
 
 
 def _require_forecastable(ensemble: Ensemble) -> None:
-    """Raise a `DataError` if the ensemble can't be forecast, as when it is a prior or already a forecast.
+    """Raise a `DataError` if these draws can't be forecast beyond follow-up, as a prior's or a forecast's can't.
 
     A forecast starts from the mean hazard in the second half of follow-up. So enough subjects must have entered by the
-    middle of follow-up, and no ``after()`` term may change the hazard later than that.
+    middle of follow-up, and no ``after()`` term (an effect that starts at a set time) may start later than that.
     """
     if ensemble.drawn_from == "prior":
         raise DataError(
@@ -70,7 +73,10 @@ def _require_forecastable(ensemble: Ensemble) -> None:
 
 
 def _caveats(ensemble: Ensemble) -> list[str]:
-    """The warnings that concern the forecast as a whole, whatever is then predicted from it."""
+    """The warnings about forecasting these draws beyond follow-up at all, whatever is then predicted.
+
+    They say that the hazard is still rising steeply, or that an earlier study's longer follow-up goes unused.
+    """
     end = ensemble.spec.horizons.overall.end
     caveats: list[str] = []
     if np.median(np.concatenate([_late_rise(part, end) for part in ensemble.parts])) > _STEEP_RISE:
@@ -98,7 +104,8 @@ def _caveats(ensemble: Ensemble) -> list[str]:
 def _late_rise(part: Draws, horizon: float) -> np.ndarray:
     """The ratio of the hazard at ``horizon`` to its mean over the second half of follow-up, with shape (draws,).
 
-    The hazard is that of a subject with the mean covariates.
+    ``horizon`` is the time at which follow-up ends, and ``part`` has one model's draws. The hazard is that of a subject
+    with the mean covariates.
     """
     structure = part.spec.structure
     means = {name: values[None] for name, values in part.spec.facts.means.items()}

@@ -1,8 +1,8 @@
-"""Updating a forecast's random drift with outside sources that speak of times after follow-up.
+"""Updating a forecast's random drift in the hazard with survivor counts or expert opinions about later times.
 
-A forecast replaces the fitted curve beyond follow-up, so it would lose what those sources had said about that part. To
-keep it, each draw's drift is drawn again, from its usual distribution times the sources' likelihood under the forecast
-curve. The draws of the model's parameters stay as they are.
+A forecast replaces the fitted curve beyond follow-up, so it would lose what those outside sources had said about that
+part. To keep it, each draw's drift is drawn again, from its usual distribution times the sources' likelihood under the
+forecast curve. The draws of the model's parameters stay as they are.
 """
 
 from collections.abc import Callable
@@ -20,22 +20,25 @@ from ..prediction.ensemble import Ensemble
 from ..prediction.target import Target
 from ..specification.specification import Specification
 
-# The type of `Forecast.curve_by_drift`. Given a batch, it returns a function from the drift to the batch's curves. The
-# drift is a step and a slope for each draw, on a standard normal scale, with shape (draws, 2).
+# The type of `Forecast.curve_by_drift`. Given a batch of draws and rows, it returns a function from the drift to their
+# survival curves. The drift is the random step and slope of the log hazard beyond follow-up, on a standard normal
+# scale, with shape (draws, 2).
 type _CurveByDrift = Callable[[Batch], Callable[[np.ndarray], Curve]]
-# A function from the drift, with shape (draws, 2), to one outside source's log-likelihood, with shape (draws,).
+# A function from the drift (the log hazard's step and slope beyond follow-up, with shape (draws, 2)) to the
+# log-likelihood of one set of outside survivor counts or opinions, with shape (draws,).
 type _LogDensity = Callable[[np.ndarray], np.ndarray]
 
-# The length of the Metropolis chain that is run for each draw's drift.
+# The length of the Metropolis chain that updates each draw's random drift in the hazard with outside evidence.
 _METROPOLIS_STEPS = 250
 # Each Metropolis proposal has a random step size, log-uniform between this and 1, so that none has to be tuned.
 _SMALLEST_STEP_SIZE = 0.02
 
 
 def sources_about_later_times(spec: Specification) -> list[tuple[Rows, Spans]]:
-    """The survivor counts and opinions that speak of times after a forecast starts to drift, as (rows, spans) pairs.
+    """The model's outside survivor counts and expert opinions that reach past follow-up, to where a forecast drifts.
 
-    Sources with no weight are left out.
+    Each source is a pair: its rows (covariates and intervals of time), and what it says of survival over those
+    intervals. Sources with no weight are left out.
     """
     return [
         (source.rows, source.spans)
@@ -48,10 +51,11 @@ def sources_about_later_times(spec: Specification) -> list[tuple[Rows, Spans]]:
 
 @ignoring_float_errors
 def drift_given_outside_sources(ensemble: Ensemble, curves: _CurveByDrift, drift: np.ndarray) -> np.ndarray:
-    """Draw a forecast's drift again, conditional on the outside sources that speak of times after follow-up.
+    """Draw a forecast's drift again, conditional on outside survivor counts and opinions about times after follow-up.
 
-    ``drift`` has each draw's standard normal step and slope, with shape (draws, 2), and so has the result. The draws of
-    a model with no such source keep their drift.
+    ``drift`` has each draw's step and slope of the log hazard beyond follow-up, on a standard normal scale, with shape
+    (draws, 2), and so has the result. ``curves`` gives the survival curves for any drift. The draws of a model with no
+    such outside evidence keep their drift.
     """
     informed = drift.copy()
     rng = stream(ensemble.seed, "forecast: evidence")
@@ -63,9 +67,11 @@ def drift_given_outside_sources(ensemble: Ensemble, curves: _CurveByDrift, drift
 
 
 def _log_density(part: Draws, rows: Rows, spans: Spans, curves: _CurveByDrift) -> _LogDensity:
-    """The function that gives one outside source's weighted log-likelihood for each draw, from the draws' drift.
+    """The function from a forecast's drift to the weighted log-likelihood of one outside source, for each draw.
 
-    Spans that have the same covariates share one forecast curve, which is computed once.
+    The drift is the log hazard's step and slope beyond follow-up, and ``curves`` turns it into survival curves under
+    one model's draws, ``part``. The source is survivor counts or an opinion: ``rows`` has its covariates and intervals
+    of time, and ``spans`` what it says of them. Rows with the same covariates share one curve, which is computed once.
     """
     target = Target(rows.frame[part.spec.structure.columns], None, all_cause=False, group="known")
     pattern, first = target.patterns()
@@ -85,7 +91,8 @@ def _log_density(part: Draws, rows: Rows, spans: Spans, curves: _CurveByDrift) -
 def _run_metropolis(drift: np.ndarray, terms: list[_LogDensity], rng: np.random.Generator) -> np.ndarray:
     """Run a Metropolis chain for each draw, starting from its ``drift``, and return the chains' last states.
 
-    The chains sample a standard normal prior times the likelihood whose log is the sum of ``terms``. The proposals are
+    ``drift`` has each draw's step and slope of the log hazard beyond follow-up, with shape (draws, 2). The chains
+    sample a standard normal prior times the likelihood whose log is the sum of ``terms``. The proposals are
     preconditioned Crank-Nicolson (Cotter et al. 2013): they preserve the standard normal, so acceptance depends on the
     likelihood alone.
     """

@@ -1,4 +1,4 @@
-"""The wrapper that makes the effect of one covariate wane."""
+"""Waning: a change to the predicted survival curves that makes one covariate's effect fade out over time."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -19,7 +19,7 @@ from ..specification.specification import Specification
 
 @dataclass(frozen=True)
 class Waning(Wrapper):
-    """The wrapper that makes the effect of one covariate fade out between the times ``start`` and ``end``.
+    """The change to survival curves that makes one covariate's effect fade out between times ``start`` and ``end``.
 
     Between those times, each row's log hazard moves linearly to the one that it would have with ``variable`` at the
     ``reference`` level. Each row's own curve is changed first, and any average over rows is taken afterwards.
@@ -60,7 +60,11 @@ class Waning(Wrapper):
 
 
 def waning(ensemble: Ensemble, variable: str, reference: Level, start: float, end: float | None) -> Ensemble:
-    """The ensemble with a `Waning` wrapper added, after checking the user's arguments."""
+    """The same draws, with the effect of ``variable`` on the hazard fading out from time ``start`` to ``end``.
+
+    Each row's hazard moves to the one that it would have at the ``reference`` level, and does so at once if ``end`` is
+    None. The user's arguments are checked first.
+    """
     variable = model_spelling(variable, [column for spec in ensemble.specs for column in spec.structure.covariates])
     if any(wrapper.ends_effect_of(variable) for wrapper in ensemble.wrappers):
         raise DataError(f"The effect of {variable!r} wanes already. Call waning() on the fit itself.")
