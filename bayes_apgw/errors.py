@@ -15,9 +15,9 @@ _PACKAGE = str(Path(__file__).parent)
 # briefly do. The filters belong to the whole process, so two threads at once could leave a change behind, or lose a
 # warning.
 WARNING_FILTERS = threading.RLock()
-# The list that collects this thread's warnings inside `diverted_warnings`, and otherwise None.
+# The list that collects this thread's warnings inside ``with diverted_warnings():``, and None outside such a block.
 _diverted: ContextVar[list[Warning] | None] = ContextVar("diverted", default=None)
-# Names that users may try, each with the name to suggest instead. The nearest spelling would be the wrong suggestion.
+# Names that users may try in error, each with the right name to suggest, which is not the one nearest in spelling.
 _SYNONYMS = {"median": "quantile", "phi": "tau", "lam": "beta", "gamma": "alpha", "kappa": "nu"}
 
 
@@ -75,7 +75,11 @@ class Message(str):
         return type(self), self.parts()
 
     def parts(self) -> tuple[str, str, str, str]:
-        """The four plain strings that rebuild this message: the Python text, shell text, finding and remedy."""
+        """The four plain strings that rebuild this `Message`.
+
+        They are its text for Python, its text for the command line, its finding (the text without any advice on what
+        code to write) and its remedy (that advice).
+        """
         return str(self), str(self.shell), str(self.finding), self.remedy
 
     def __add__(self, other: str) -> "Message":
@@ -86,7 +90,10 @@ class Message(str):
 
 
 def as_message(text: str) -> Message:
-    """Any text as a `Message`. A plain string gets no remedy, and the same wording for the command line."""
+    """Any text as a `Message`, which is a string that also has wordings for the command line and for reports.
+
+    A plain string is worded the same everywhere, and has no remedy (advice on what code to write).
+    """
     return text if isinstance(text, Message) else Message(text, text)
 
 
@@ -97,7 +104,11 @@ def with_remedy(finding: str, remedy: str) -> Message:
 
 
 def paragraph(sentences: Sequence[str]) -> Message:
-    """Join sentences with spaces into one `Message`, keeping their wording for the command line and their remedies."""
+    """Join sentences with spaces into one `Message`.
+
+    Unlike ``" ".join``, this keeps what a sentence that is itself a `Message` also carries: its wording for the command
+    line, and its advice on what code to write.
+    """
     return _joined(sentences, " ")
 
 
@@ -112,7 +123,11 @@ def _joined(texts: Sequence[str], separator: str) -> Message:
 
 
 def message_of(error: BaseException) -> str:
-    """The text of an error or a warning, as the `Message` that it was raised with if there was one."""
+    """The text of an error or a warning.
+
+    If it was raised with a `Message`, that object is returned, so that its wordings for the command line and for
+    reports aren't lost.
+    """
     if error.args and isinstance(error.args[0], Message):
         return error.args[0]
     return str(error)
@@ -121,7 +136,7 @@ def message_of(error: BaseException) -> str:
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points to the user's own line of code, however deep in the library its cause was found.
 
-    Inside `diverted_warnings`, the warning is collected and not issued.
+    Inside a ``with diverted_warnings()`` block, the warning is added to that block's list and not issued.
     """
     diverted = _diverted.get()
     if diverted is not None:

@@ -1,6 +1,6 @@
 """A stand-in type for `Model`, and functions that reach a model's private fields.
 
-`Model` imports the predictors' modules in order to make predictors, so those modules can't import `Model` in turn.
+`Model` imports the modules of `Fit` and its other results, so those modules can't import `Model` in turn.
 """
 
 import copy
@@ -12,7 +12,10 @@ from ..specification.specification import Specification, kept_rows
 
 
 class AnyModel(Protocol):
-    """What the predictors need of a `Model`: its specification, and the user's whole table if that is available."""
+    """What `Fit` and the other results need of a `Model`, as a type that they can import without a cycle.
+
+    That is its specification (its formulas, priors and fitted rows), and the user's whole table if that is available.
+    """
 
     _spec: Specification
     _data: pd.DataFrame | None
@@ -23,12 +26,12 @@ def specification_of(model: AnyModel) -> Specification:
 
 
 def table_of(model: AnyModel) -> pd.DataFrame:
-    """The model's fitted rows with all their columns, including those that the model doesn't read."""
+    """The rows of the user's data that a model is fitted to, including the columns that it doesn't read."""
     return model._spec.rows.frame if model._data is None else kept_rows(model._spec, model._data)
 
 
 def variant_of[M: AnyModel](model: M, spec: Specification, data: pd.DataFrame | None = None) -> M:
-    """A copy of a model with another specification, such as that of one structure in a model average.
+    """A copy of a model with another specification (formulas, priors and rows), as for one model of an average.
 
     ``data`` is the user's table. Without it, the copy has only the columns that the specification reads.
     """

@@ -85,8 +85,8 @@ class ModelAverage(StudyPredictor):
         *,
         progressbar: bool = True,
     ) -> None:
-        # Only the library passes a `Weighting`. It does so for fits that are known to be comparable, which need no
-        # checks.
+        # The user gives a mapping of weights or None, and the fits and weights are then checked. Only the library
+        # passes a `Weighting`, for fits that are already known to be comparable.
         weighting = weights if isinstance(weights, Weighting) else _checked_weighting(fits, weights, progressbar)
         pool = Pool({name: posterior_of(fit) for name, fit in fits.items()}, weighting)
         with_most_columns = next(fit for fit in fits.values() if posterior_of(fit).spec is pool.ensemble.spec)
@@ -100,7 +100,7 @@ class ModelAverage(StudyPredictor):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A table with a line for each model, giving its ``weight`` and whether its fit converged (``ok``).
+        """A table with a line for each model in this average: its ``weight``, and whether its fit converged (``ok``).
 
         If the weights come from marginal likelihoods, the table starts with each model's ``prior_weight``, its log
         marginal likelihood ``log_evidence``, and that figure's Monte Carlo error ``mcse``.
@@ -242,7 +242,11 @@ class ModelAverage(StudyPredictor):
         return super()._where_to_find(name, owner)
 
     def _estimates(self, estimate: Callback | None) -> dict[str, Cells]:
-        """The estimate that the user's function asks for, or else the default one, under each model by name."""
+        """An estimate under each model of this average, as plain data keyed by the model's name.
+
+        ``estimate`` is the user's function from a fit to an `Estimate`. If it is None, the cure proportion is estimated
+        or, if every model rules out cure, the restricted mean.
+        """
         if estimate is None:
             return pool_tables.default_estimates(self._pool)
         estimator = estimator_for(self._model, estimate)
@@ -253,11 +257,13 @@ class ModelAverage(StudyPredictor):
 
 
 def _checked_weighting(fits: Mapping[str, Fit], weights: Mapping[str, float] | None, progressbar: bool) -> Weighting:
-    """The user's weights, or else the stacking weights, after checking that the fits can be averaged."""
+    """Check that the fits can be averaged, and return their weights: the user's, or else the stacking weights."""
     require_fits(fits)
     specs = [posterior_of(fit).spec for fit in fits.values()]
     columns = [column for spec in specs for column in spec.structure.columns]
-    for spec in specs:  # A contrast would set only one of two spellings.
+    # Refuse models that spell one column differently, such as "Age" and "age". A contrast would set only one of the
+    # spellings, and so would miss some of the models.
+    for spec in specs:
         require_one_spelling(spec.rows.frame, columns)
     if weights is None:
         weights = compare(fits, progressbar=progressbar)["weight"].to_dict()
@@ -265,9 +271,10 @@ def _checked_weighting(fits: Mapping[str, Fit], weights: Mapping[str, float] | N
 
 
 def _normalised_weights(argument: str, weights: Mapping[str, float], names: list[str]) -> pd.Series:
-    """Check the user's weights, and return them in the order of ``names``, scaled to sum to 1.
+    """Check the user's weights for a model average, and return them scaled to sum to 1.
 
-    ``argument`` is the keyword under which they were given, for the error message.
+    ``names`` are the models' names, in the order wanted. ``argument`` is the keyword under which the weights were
+    given, for the error message.
     """
     error = DataError(f"{argument}= needs a number of 0 or more for each of {listing(names)}, and not all 0.")
     try:
@@ -282,7 +289,11 @@ def _normalised_weights(argument: str, weights: Mapping[str, float], names: list
 def average_structures(
     model: AnyModel, prior_weights: Mapping[str, float] | None, settings: Settings, seed: int | None, run: Run
 ) -> ModelAverage:
-    """Fit each structure that a model could have for cure, and average the fits by their posterior probabilities."""
+    """Fit versions of a model that allow for cure in different ways, and average them by posterior probability.
+
+    ``prior_weights`` are the versions' prior probabilities by name, or None for the defaults. ``settings`` are the
+    sampler's, and ``run`` holds any Dask cluster, checkpoint file and progress bar.
+    """
     spec = specification_of(model)
     candidates = cure_structures(spec)
     if prior_weights is None:

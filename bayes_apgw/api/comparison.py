@@ -111,7 +111,9 @@ def require_fits(fits: Mapping[str, Fit]) -> None:
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Displayed):
-    """The fits of several model structures and a table that compares them, from `Model.compare_structures`.
+    """The fits of several structures of a model and a table that compares them, from `Model.compare_structures`.
+
+    The structures differ in which of the distribution's parameters the covariates act on.
 
     Attributes
     ----------
@@ -142,7 +144,11 @@ class Comparison(Displayed):
 
 
 def compare_structures(model: AnyModel, effect: str | None, draws: int, seed: int | None, run: Run) -> Comparison:
-    """Fit a model's six structures and compare them. `Model.compare_structures` describes the arguments."""
+    """Fit six versions of a model, whose covariates act on different parameters of the distribution, and compare them.
+
+    ``effect`` is the covariates' formula, or None to take it from the model. ``draws`` is the number for each chain,
+    and ``run`` holds any Dask cluster, checkpoint file and progress bar.
+    """
     data = table_of(model)
     structures = six_structures(specification_of(model), data, effect)
     posteriors, failures = sample_each(structures, Settings(0, draws), seed, run)
@@ -160,9 +166,9 @@ def compare_structures(model: AnyModel, effect: str | None, draws: int, seed: in
 
 
 def _information_criteria(spec: Specification) -> dict[str, float | bool]:
-    """A model's maximised log-likelihood, AIC and BIC, which are NaN if it has groups or no maximum.
+    """A model's maximised log-likelihood, AIC and BIC, which are NaN if it has random effects or no maximum.
 
-    Without groups, the result also has ``mle_ok``: whether there is a maximum that is on no boundary or ridge.
+    Without random effects, the result also has ``mle_ok``: whether there is a maximum that is on no boundary or ridge.
     """
     unknown: dict[str, float | bool] = {"loglik": np.nan, "aic": np.nan, "bic": np.nan}
     if spec.structure.groups:

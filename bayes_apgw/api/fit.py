@@ -76,16 +76,16 @@ class Fit[M: AnyModel](StudyPredictor):
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """The posterior draws as a DataTree, which is the form that ArviZ reads.
+        """The fit's posterior draws as a DataTree, which is the form that ArviZ reads.
 
-        Each component is one variable, with a dimension for its coefficients. For example, ``posterior["beta"]`` has
-        the dimension ``beta_coef``.
+        The coefficients of each linear predictor form one variable. For example, ``posterior["beta"]`` has the
+        dimension ``beta_coef``.
         """
         return trees.to_tree(self._posterior)
 
     @property
     def diagnostics(self) -> Diagnostics:
-        """The convergence checks; ``diagnostics.ok`` says whether all passed."""
+        """The convergence checks of this fit's chains; ``diagnostics.ok`` says whether all passed."""
         return self._posterior.diagnostics
 
     @property
@@ -155,7 +155,7 @@ class Fit[M: AnyModel](StudyPredictor):
         """Assess whether each covariate's effect changes with time.
 
         An effect that changes goes against proportional hazards, or against an accelerated failure time (AFT) model.
-        Only the terms in ``alpha``, ``nu`` or ``cure`` are assessed.
+        Only the terms in the formulas of the shapes ``alpha`` and ``nu``, or of the cure fraction, are assessed.
 
         Parameters
         ----------
@@ -185,7 +185,8 @@ class Fit[M: AnyModel](StudyPredictor):
     def ridge(self) -> Ridge:
         """Measure how well the data tell ``tau`` from ``beta``, in a model that estimates both of these scales.
 
-        The data may fix one combination of the two but not each of them. The posterior then lies along a ridge.
+        ``tau`` is the accelerated-failure-time scale, and ``beta`` is the proportional-hazards scale. The data may fix
+        one combination of the two but not each of them. The posterior then lies along a ridge.
 
         Returns
         -------
@@ -203,7 +204,7 @@ class Fit[M: AnyModel](StudyPredictor):
         return measure_ridge(self._posterior)
 
     def group_effects(self, component: str | None = None) -> Estimate:
-        """The effect of each group, such as a centre, which is the group's departure from a component's intercept.
+        """The random effect of each group, such as a centre: its departure from a linear predictor's intercept.
 
         Parameters
         ----------
@@ -271,11 +272,11 @@ class Fit[M: AnyModel](StudyPredictor):
         return assess_follow_up(self._ensemble, table_of(self.model), by)
 
     def log_evidence(self) -> LogEvidence:
-        """The log marginal likelihood of the model, estimated by bridge sampling.
+        """The log marginal likelihood of this fit's model, estimated by bridge sampling.
 
-        The value depends on the priors, and a change in the unit of time shifts it by a constant. With ``borrow`` it is
-        the marginal likelihood of both studies, with the earlier study's likelihood raised to its power. A loaded fit
-        must be sampled again to compute it, unless it was computed before the fit was saved.
+        The value depends on the priors, and a change in the unit of time shifts it by a constant. If the model borrows
+        from an earlier study, it is the marginal likelihood of both studies, with the earlier study's likelihood raised
+        to its power. A loaded fit must be sampled again to compute it, unless it was computed before the fit was saved.
 
         Returns
         -------
@@ -430,7 +431,8 @@ class Fit[M: AnyModel](StudyPredictor):
     ) -> Sensitivity:
         """Show how far an estimate changes with wider or narrower priors, and with other structures of the model.
 
-        The estimate is also averaged over structures. Each changed model is called a variant.
+        A structure is a choice of which parameters the model has, and which covariates act on each. The estimate is
+        also averaged over structures. Each changed model is called a variant.
 
         Parameters
         ----------
@@ -587,7 +589,8 @@ class Fit[M: AnyModel](StudyPredictor):
     def conflict(self, *, progressbar: bool = True) -> Conflict:
         """Test whether each source of outside evidence agrees with the study's own data.
 
-        The model is refitted to the study alone, and that fit's predictions are compared with what each source says.
+        A source is an earlier study, survivor counts or an expert's opinion. The model is refitted to the study alone,
+        and that fit's predictions are compared with what each source says.
 
         Parameters
         ----------
@@ -688,7 +691,8 @@ class Fit[M: AnyModel](StudyPredictor):
 
         if isinstance(sensitivity, str) and sensitivity == "latest":
             sensitivity = self._latest_sensitivity
-        # `ModelAverage` imports this module, so its class can't be imported here for an isinstance check.
+        # Only a `ModelAverage` has ``_pool``, which holds its posteriors and weights. That class imports this module,
+        # so it can't be imported here for an isinstance check.
         pool = getattr(average, "_pool", None)
         if average is not None and not isinstance(pool, Pool):
             raise DataError("average= must be a result of model.average_structures().")
@@ -704,7 +708,11 @@ class Fit[M: AnyModel](StudyPredictor):
         return SavedFit(self._posterior, self.idata, self._versions)
 
     def _original_estimate(self, estimate: "Callback[M] | None") -> OriginalEstimate:
-        """The start of a sensitivity analysis: the posterior, the function that makes the estimate, and its result."""
+        """What a sensitivity analysis compares its refits with: this fit's posterior, and an estimate from it.
+
+        ``estimate`` is the user's function from a fit to an `Estimate`, or None for the default. The result also holds
+        a function that makes the same estimate from a refit's posterior.
+        """
         estimator = estimator_for(self.model, estimate)
         return OriginalEstimate(self._posterior, estimator, estimator(self._posterior))
 
@@ -717,7 +725,7 @@ class Fit[M: AnyModel](StudyPredictor):
         return [heading, data_line(spec), *sources, time_scale_line(spec), self.summary(), *checks]
 
 
-# The function that a user passes as ``estimate=``, to choose the estimate that an analysis of many fits looks at.
+# The function that a user passes as ``estimate=``, as to a sensitivity analysis, to say what to estimate from each fit.
 type Callback[M: AnyModel] = Callable[[Fit[M]], Estimate]
 
 
@@ -726,15 +734,15 @@ def posterior_of(fit: Fit) -> Posterior:
 
 
 def default_quantity(spec: Specification) -> str:
-    """The name of the prediction method to use if the user chose none: "cure", or "rmst" if the model has no cure."""
+    """The quantity to estimate if the user chose none: "cure", or "rmst" (restricted mean) if the model has no cure."""
     return "cure" if spec.structure.allows_cure else "rmst"
 
 
 def estimator_for[M: AnyModel](model: M, callback: Callback[M] | None) -> Estimator:
-    """Turn the user's function of a fit into a function of a posterior, which an analysis can apply to each refit.
+    """Turn the user's function from a `Fit` to an estimate into a function of a bare posterior, to apply to refits.
 
-    If ``callback`` is None, the default quantity is estimated. The user's function receives each refit as a `Fit` whose
-    predictions raise no warnings.
+    The user's function ``callback`` receives each refit of ``model`` as a `Fit` whose predictions raise no warnings. If
+    it is None, the cure proportion is estimated or, if the model rules out cure, the restricted mean.
     """
     if callback is None:
         spec = specification_of(model)
@@ -743,7 +751,7 @@ def estimator_for[M: AnyModel](model: M, callback: Callback[M] | None) -> Estima
 
 
 def _call_back[M: AnyModel](model: M, callback: Callback[M], posterior: Posterior) -> Cells:
-    """Wrap a posterior in a `Fit`, call the user's function on it, and return the estimate as plain data."""
+    """Make a `Fit` from a refit's posterior, apply the user's ``callback``, and return its estimate as plain data."""
     fit = Fit(variant_of(model, posterior.spec), posterior, warns=False)
     result = callback(fit) if callable(callback) else None
     if not isinstance(result, Estimate):

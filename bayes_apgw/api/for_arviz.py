@@ -23,9 +23,10 @@ _RESERVED_NAME = "alpha"
 
 
 def fit_tree(posterior: Posterior, estimates: Mapping[str, Estimate], pointwise: bool) -> xr.DataTree:
-    """The tree of `Fit.to_arviz`: a fit's posterior, prior, log densities and predictive draws, with these estimates.
+    """The DataTree that `Fit.to_arviz` returns: a fit's posterior, prior, log densities and predictive draws.
 
-    If ``pointwise`` is false, the log-likelihood is summed over the rows and there are no predictive draws.
+    Each of the user's ``estimates`` is added as a variable. If ``pointwise`` is false, the log-likelihood is summed
+    over the rows and there are no predictive draws.
     """
     spec = posterior.spec
     tree = trees.to_tree(posterior)
@@ -36,7 +37,7 @@ def fit_tree(posterior: Posterior, estimates: Mapping[str, Estimate], pointwise:
     prior = Ensemble.of(spec, theta, posterior.seed, warns=False, drawn_from="prior")
 
     def without_clashes(coefficients: xr.Dataset) -> xr.Dataset:
-        """Add an underscore to the name of each variable that clashes with an estimate's name or with ArviZ's own."""
+        """The coefficients' draws, with "_" added to any name that one of the user's estimates, or ArviZ, also uses."""
         return coefficients.rename({name: f"{name}_" for name in (_RESERVED_NAME, *estimates) if name in coefficients})
 
     in_posterior = {name: _as_variable(name, estimate) for name, estimate in estimates.items()}
@@ -58,7 +59,10 @@ def fit_tree(posterior: Posterior, estimates: Mapping[str, Estimate], pointwise:
 
 
 def average_tree(pool: Pool, estimates: Mapping[str, Estimate]) -> xr.DataTree:
-    """The tree of `ModelAverage.to_arviz`: these estimates, the number of each draw's model, and the data."""
+    """The DataTree that `ModelAverage.to_arviz` returns for the model average ``pool``.
+
+    It holds the draws of the user's ``estimates``, the number of the model that each draw came from, and the data.
+    """
     ensemble = pool.ensemble
     _check_estimates(estimates, ensemble, "average", taken=[_RESERVED_NAME, "chain", "draw", "model"])
     model = np.empty(ensemble.size, dtype=int)
@@ -78,9 +82,10 @@ def average_tree(pool: Pool, estimates: Mapping[str, Estimate]) -> xr.DataTree:
 
 
 def _check_estimates(estimates: object, ensemble: Ensemble, kind: str, taken: list[Hashable]) -> None:
-    """Raise a `DataError` unless each estimate is from this ensemble's draws and has a name that ArviZ can use.
+    """Raise a `DataError` unless each estimate has a name that ArviZ can use, and was made from the right draws.
 
-    ``kind`` is "fit" or "average", for the messages. ``taken`` lists the names that are already in use.
+    ``ensemble`` holds the posterior draws of the fit or model average that is being exported. ``kind`` is "fit" or
+    "average", for the messages. ``taken`` lists the names that are already in use.
     """
     if not is_dict_of_estimates(estimates):
         raise DataError(f'estimates= must be a dict of predictions by name, as in {{"cure": {kind}.cure()}}.')
@@ -101,10 +106,10 @@ def _has_same_draws(one: Ensemble, other: Ensemble) -> bool:
 
 
 def _under_the_prior(estimates: Mapping[str, Estimate], prior: Ensemble) -> dict[str, Estimate]:
-    """The same predictions and contrasts, recomputed from the prior's draws.
+    """The predictions and contrasts in ``estimates``, recomputed from the draws in ``prior``.
 
-    Forecasts are left out, because a forecast depends on the data and so has no prior. So are estimates of coefficients
-    and group effects.
+    Estimates from a forecast (in which the hazard drifts after follow-up) are left out, because a forecast depends on
+    the data and so has no prior. Estimates of coefficients and group effects are left out too.
     """
     recomputed = {}
     for name, estimate in estimates.items():

@@ -1,4 +1,4 @@
-"""`load`: opening a saved fit, model average, forecast or waned predictor."""
+"""`load`, which opens a saved fit or model average, with any changes to its survival curves such as waning."""
 
 from pathlib import Path
 

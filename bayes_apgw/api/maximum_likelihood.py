@@ -1,4 +1,4 @@
-"""The result of `Model.mle`, which predicts from the normal approximation of its estimates."""
+"""The result of `Model.mle`, a maximum likelihood fit, which predicts from its estimates' normal approximation."""
 
 from functools import cached_property
 
@@ -54,8 +54,9 @@ class MaximumLikelihood(StudyPredictor):
     problems: tuple[str, ...]
 
     def __init__(self, model: AnyModel, spec: Specification, maximum: Maximum, settings: Settings) -> None:
-        # The base class's __init__ is not called, because it needs the draws at once. They are made on first use
-        # instead, so that an irregular maximum, which has no valid draws, can still report its estimates.
+        # The base class's __init__ is not called, because it needs the draws from the normal approximation at once.
+        # They are made on first use instead, so that a maximum on a boundary or a ridge, which has no valid draws, can
+        # still report its estimates.
         self.model = self._model = model
         self._spec = spec
         self._maximum = maximum
@@ -70,7 +71,10 @@ class MaximumLikelihood(StudyPredictor):
 
     @cached_property
     def _ensemble(self) -> Ensemble:  # type: ignore[override]
-        """The draws from the estimates' normal approximation, or a `DataError` if the maximum is not regular."""
+        """The draws to predict from, which come from the normal approximation to the maximum likelihood estimates.
+
+        This raises a `DataError` if the approximation fails, as it does for a maximum on a boundary or a ridge.
+        """
         if self.problems:
             finding = "The normal approximation fails at this maximum, so it gives no predictions."
             raise DataError(paragraph([finding, *self.problems]))
@@ -80,7 +84,10 @@ class MaximumLikelihood(StudyPredictor):
 
     @property
     def ok(self) -> bool:
-        """Whether the maximum is regular, so that ``problems`` is empty and predictions can be made."""
+        """Whether the likelihood's maximum is regular, so that ``problems`` is empty and predictions can be made.
+
+        A maximum on a boundary or a ridge, for example, is not regular.
+        """
         return not self.problems
 
     def summary(self) -> pd.DataFrame:

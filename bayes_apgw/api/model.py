@@ -199,7 +199,9 @@ class Model(Displayed):
         smr: float | None = None,
         external: External | Sequence[External] | None = None,
     ) -> None:
-        if isinstance(data, Specification):  # `load` passes a saved model, which was checked before it was fitted.
+        # In place of a table, `load` passes a saved model's `Specification`, which needs no checks because it had them
+        # before it was fitted.
+        if isinstance(data, Specification):
             self._spec = data
             self._data = None
             return
@@ -277,7 +279,8 @@ class Model(Displayed):
     def update(self, data: TableLike | None = None, **changes: Any) -> Self:
         """Build a new model like this one, but with some other arguments or other data.
 
-        The default priors and an automatic time scale are worked out again for the new model.
+        The default priors, and the typical survival time that ``time_scale="auto"`` chooses, are worked out again for
+        the new model.
 
         Parameters
         ----------
@@ -306,7 +309,10 @@ class Model(Displayed):
 
     @property
     def time_scale(self) -> float:
-        """The value of ``time_scale`` that the model uses, in its unit of time. By default, the median event time."""
+        """The model's ``time_scale``: a typical survival time, in its unit of time. By default, the median event time.
+
+        In a model without ``tau``, times are divided by it. With ``tau``, it centres the default prior of ``tau``.
+        """
         return self._spec.structure.time_scale
 
     def fit(
@@ -468,9 +474,10 @@ class Model(Displayed):
     ) -> ModelAverage:
         """Fit several structures that allow for cure in different ways, and weight them by their marginal likelihoods.
 
-        The interval for the cure proportion from a single structure often misses the true value, whereas this average's
-        interval rarely does. Each structure keeps this model's covariates, entry times, weights, background hazard,
-        groups and outside evidence. It also keeps the priors of those parameters that it has.
+        A structure is a version of this model, such as a mixture cure model. The interval for the cure proportion from
+        a single structure often misses the true value, whereas this average's interval rarely does. Each structure
+        keeps this model's covariates, entry times, weights, background hazard, groups and outside evidence. It also
+        keeps the priors of those parameters that it has.
 
         Parameters
         ----------
@@ -535,7 +542,7 @@ class Model(Displayed):
     ) -> Backtest:
         """Test extrapolation: cut the follow-up short, refit, and compare the predictions with what happened later.
 
-        The predictions of both the shortened fit and its forecast are tested.
+        Both the shortened fit and its forecast, which lets the hazard drift after follow-up, are tested.
 
         Parameters
         ----------
@@ -588,7 +595,7 @@ class Model(Displayed):
         checkpoint: str | Path | None = None,
         progressbar: bool = True,
     ) -> Comparison:
-        """Fit six structures that differ in which components the covariates act on, and compare them in a table.
+        """Fit six structures, which differ in the parameters that the covariates act on, and compare them in a table.
 
         The structures are those in Burke, Jones and Noufaily's paper. The table has each one's leave-one-out score,
         AIC, BIC and cure proportions.

@@ -39,7 +39,8 @@ class PriorSample[M: AnyModel](StudyPredictor):
     def summary(self, ci_prob: float = 0.95, *, newdata: TableLike | None = None) -> pd.DataFrame:
         """Summarise what the prior implies about the median survival time, survival and the cure proportion.
 
-        Survival is given at two times: the model's time scale, and the last time at which anyone was observed.
+        Survival is given at two times: the model's ``time_scale`` (by default the median event time), and the last time
+        at which anyone was observed.
 
         Parameters
         ----------

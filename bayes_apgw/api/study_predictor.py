@@ -1,4 +1,4 @@
-"""The methods that every predictor of a study shares: plots, wrappers, simulation, saving and the report."""
+"""The methods that fits, model averages and the like share: plots, extrapolation, simulation, saving and reports."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -36,24 +36,26 @@ if TYPE_CHECKING:
 
     from ..report.report import Destination, ReportOptions
 
-# The results that a user may give to a report as ``sensitivity=``.
+# The results of sensitivity analyses and similar checks, which a user may give to a report as ``sensitivity=``.
 type Analysis = Sensitivity | pd.DataFrame | TippingPoint | Conflict | Backtest
 type Analyses = Analysis | Sequence[Analysis] | Mapping[str, Analysis]
 
 
 class StudyPredictor(Predictor, Displayed):
-    """A `Predictor` that also has its study's data, so that it can plot over them, simulate, forecast and report.
+    """A `Predictor` that also has its study's data, so that it can plot over them, simulate, extrapolate and report.
 
-    Fits, model averages, prior samples, maximum likelihood fits and forecasts are all of this class.
+    Fits, model averages, prior samples, maximum likelihood fits, and the results of `forecast` and `waning` are all of
+    this class.
 
-    In the plots, each stratum's curve is standardised over that stratum's rows. It includes any background hazard, as
-    the curve estimated from the data alone does. If the longest 0.1% of the rows' times would more than double the
-    length of the time axis, the axis stops before them and the plot says so.
+    In the plots, the curve of each stratum (a set of the data's rows) is the average of its rows' curves. It includes
+    any background hazard, as the curve estimated from the data alone does. If the longest 0.1% of the rows' times would
+    more than double the length of the time axis, the axis stops before them and the plot says so.
     """
 
-    # Each subclass sets a phrase for what it is ("a fit") and the call that makes one ("model.fit()"). Error messages
-    # use them to tell a user which kind of predictor can do what was asked.
+    # A phrase for what the subclass is, such as "a fit". Error messages use it to say which kind of result can do what
+    # a user asked for.
     _kind: ClassVar[str]
+    # The call that makes an object of the subclass, such as "model.fit()", for error messages to suggest.
     _made_by: ClassVar[str]
 
     def __init__(self, ensemble: Ensemble, model: AnyModel) -> None:
@@ -148,11 +150,12 @@ class StudyPredictor(Predictor, Displayed):
     def forecast(self) -> "WrappedPredictor":
         """Make a predictor whose intervals allow for the hazard to drift away from the fitted one after follow-up ends.
 
-        Predictions are unchanged until the end of follow-up, which may differ between follow-up groups such as arms.
-        After that, each draw's log hazard follows a damped trend with random drift. With a background hazard, it is the
-        log excess hazard that does so.
+        Predictions are unchanged until the end of follow-up, which may differ between sets of rows such as arms. After
+        that, each draw's log hazard follows a damped trend with random drift. With a background hazard, it is the log
+        excess hazard that does so.
 
-        Any waning acts on the forecast's curves, whether `waning` is called before this or after it.
+        If `waning` makes an effect wear off, it acts on the forecast's curves, whether it is called before this or
+        after it.
 
         Returns
         -------
@@ -231,6 +234,8 @@ class StudyPredictor(Predictor, Displayed):
         progressbar: bool = True,
     ) -> Cycles:
         """Compute survival and transition probabilities for a cost-effectiveness model, for each arm, draw and cycle.
+
+        A cycle is one time step of that model.
 
         Parameters
         ----------
@@ -329,7 +334,9 @@ class StudyPredictor(Predictor, Displayed):
         entry: str | None = None,
         random_seed: Seed = None,
     ) -> pd.DataFrame:
-        """Simulate a new study from one randomly chosen draw of the parameters, including any forecast or waning.
+        """Simulate a new study from one randomly chosen draw of the parameters.
+
+        The lifetimes follow any changes that `forecast` or `waning` made to the survival curves.
 
         Parameters
         ----------
@@ -405,10 +412,11 @@ class StudyPredictor(Predictor, Displayed):
         )
 
     def save(self, path: str | Path, *, include_data: bool = True, overwrite: bool = False) -> None:
-        """Save this predictor as one netCDF file, which both `load` and ArviZ can open.
+        """Save this fit or model average as one netCDF file, which both `load` and ArviZ can open.
 
-        A model average's file holds all its fits and their weights. The file of a forecast or a waned predictor also
-        holds the fit or average that it was made from. If saving is interrupted, any earlier file is left intact.
+        A model average's file holds all its fits and their weights. A result of `forecast` or `waning` can be saved
+        too, and its file also holds the fit or average that it was made from. If saving is interrupted, any earlier
+        file is left intact.
 
         Parameters
         ----------
@@ -474,15 +482,21 @@ class StudyPredictor(Predictor, Displayed):
         self._write_report(options, Destination(path, title, overwrite))
 
     def _strata(self, by: Columns | None) -> Strata:
-        """The positions of the fitted rows in each stratum that the columns ``by`` define, by the stratum's label."""
+        """Split the study's rows into strata by the columns ``by``, as a dict from label to the rows' positions."""
         return stratify(self._ensemble.spec, table_of(self._model), by)
 
     def _with_ensemble(self, wrapped: Ensemble) -> "WrappedPredictor":
-        """The predictor for ``wrapped``, which is this predictor's ensemble with a forecast or waning added."""
+        """The object that `forecast` or `waning` returns to the user, which predicts from ``wrapped``.
+
+        ``wrapped`` holds this object's draws, with the new change to their survival curves added.
+        """
         return WrappedPredictor(self, wrapped)
 
     def _saved_form(self) -> SavedFit | SavedAverage:
-        """The record to write to a file. Only fits and averages can be saved, so this default raises an error."""
+        """This result in the form that is written to a file.
+
+        Only fits and model averages can be saved, and they override this default, which raises a `DataError`.
+        """
         raise DataError(
             f"{capitalised(self._kind)} can't be saved. Make it again with {self._made_by}, or save model.fit()."
         )
@@ -491,13 +505,13 @@ class StudyPredictor(Predictor, Displayed):
         raise DataError(f"A report describes a posterior, so {self._kind} has none. Use model.fit().report().")
 
     def _where_to_find(self, name: str, owner: "type[StudyPredictor]") -> str:
-        """The advice for a user who asks this predictor for an attribute that only the class ``owner`` has."""
+        """The advice for a user who asked for the attribute ``name``, which only the class ``owner`` has."""
         return f"Ask {owner._kind}, which {owner._made_by} gives."
 
     if not TYPE_CHECKING:  # A type checker that saw __getattr__ would accept any attribute name.
 
         def __getattr__(self, name: str) -> Any:
-            """Raise an error for a missing attribute, which says which kind of predictor has it if any does."""
+            """Raise the error for a missing attribute. If another kind of result, such as a fit, has it, say so."""
             for owner in StudyPredictor.__subclasses__():
                 is_there = hasattr(owner, name) or name in owner.__annotations__
                 if is_there and not name.startswith("_") and not isinstance(self, owner):
@@ -507,11 +521,12 @@ class StudyPredictor(Predictor, Displayed):
 
 
 class WrappedPredictor(StudyPredictor):
-    """Predictions with a forecast, waning or both, from `StudyPredictor.forecast` and `StudyPredictor.waning`.
+    """Predictions from a fit or a model average whose survival curves are changed by a forecast, waning or both.
 
-    The two methods may be called in either order. The result predicts, contrasts, plots, simulates, saves and reports
-    as a fit does. A forecast raises a `DataError` if it is asked about cure, and gives an `AssumptionWarning` for
-    predictions beyond five times the length of follow-up.
+    A forecast (`StudyPredictor.forecast`) lets the hazard drift after follow-up, and waning (`StudyPredictor.waning`)
+    makes a covariate's effect wear off. The two methods may be called in either order. The result predicts, contrasts,
+    plots, simulates, saves and reports as a fit does. A forecast raises a `DataError` if it is asked about cure, and
+    gives an `AssumptionWarning` for predictions beyond five times the length of follow-up.
 
     Attributes
     ----------

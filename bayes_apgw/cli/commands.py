@@ -54,7 +54,10 @@ def fit(options: Namespace) -> None:
 
 
 def _average_structures(stated: Fit[Model]) -> ModelAverage:
-    """Fit the average over the structures of this fit's model, with the same sampler settings and seed."""
+    """Fit versions of a fit's model that allow for cure in different ways, and return their model average.
+
+    ``stated`` is the fit of the model as the user stated it. Its sampler settings and seed are used again.
+    """
     settings = posterior_of(stated).settings
     return stated.model.average_structures(
         draws=settings.draws,
@@ -102,9 +105,10 @@ def predict(options: Namespace) -> None:
         warn(f"This is from {options.fit / FIT_FILE}. For the average, name {options.fit / AVERAGE_FILE}.", Note)
     table = estimate.summary(options.ci_prob)
     if estimate.rows is not None:
-        table["row"] += 1  # The command line counts rows from 1.
-    # These columns are added to the table. A covariate with one of their names gets a trailing underscore, as it does
-    # when it clashes with a column of the summary.
+        # The command line numbers the predicted rows from 1, whereas the library numbers them from 0.
+        table["row"] += 1
+    # ``added`` holds the extra columns for the CSV file of an estimate. A covariate with one of their names gets a
+    # trailing underscore, as it does when it clashes with a column of the estimate's summary.
     added = {"quantity": estimate.label, "ci_prob": options.ci_prob, "time_scale": _time_scale(ensemble.specs)}
     table = table.rename(columns={name: f"{name}_" for name in added}).assign(**added)
     write_csv(table[["quantity", *table.columns.drop("quantity")]], options.out, options.overwrite)
@@ -122,13 +126,16 @@ def cycles(options: Namespace) -> None:
 
 
 def _time_scale(specs: list[Specification]) -> float:
-    """The time scale that all these models share, or NaN if they have different ones."""
+    """The ``time_scale`` (a model's typical survival time) that all these models share, or NaN if it differs."""
     first, *others = (spec.structure.time_scale for spec in specs)
     return first if all(other == first for other in others) else math.nan
 
 
 def compare(options: Namespace) -> None:
-    """Run ``bayes-apgw compare``: rank several saved fits, or the structures of one fit, by LOO, and write CSV."""
+    """Run ``bayes-apgw compare``: rank saved fits by leave-one-out cross-validation, and write the table as CSV.
+
+    With ``--structures``, it ranks six versions of one fit's model, whose covariates act on different parameters.
+    """
     check_file(options.out, options.overwrite, *options.fits)
     table = _compare_structures(options) if options.structures else _compare_fits(options)
     write_csv(table.reset_index(names="model"), options.out, options.overwrite)
@@ -147,7 +154,10 @@ def _compare_fits(options: Namespace) -> pd.DataFrame:
 
 
 def _compare_structures(options: Namespace) -> pd.DataFrame:
-    """Refit one saved fit's model in each structure, and return the table that compares them."""
+    """Refit a saved fit's model in six structures, and return the table that compares them.
+
+    The structures differ in which of the distribution's parameters the covariates act on.
+    """
     if len(options.fits) > 1:
         raise DataError("--structures takes one fit.")
     saved = load_fit(options.fits[0])
@@ -163,7 +173,7 @@ def _compare_structures(options: Namespace) -> pd.DataFrame:
 
 
 def sensitivity(options: Namespace) -> None:
-    """Run ``bayes-apgw sensitivity``: show how far other priors and structures move an estimate."""
+    """Run ``bayes-apgw sensitivity``: show how far other priors and other forms of the model move an estimate."""
     overwrite = bool(options.overwrite)
     if options.out is not None:
         table_path, page_path = check_folder(options.out, ["sensitivity.csv", "sensitivity.html"], overwrite)

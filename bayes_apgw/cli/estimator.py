@@ -1,4 +1,4 @@
-"""Turns the command line's flags into the estimate, or the table of cycles, that they ask for."""
+"""Turns the command line's flags into the estimate, or the table for an economic model, that they ask for."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from .parser import CYCLES, PREDICTION, READING, given_flags
 
 
 def asks_for_estimate(options: Namespace) -> bool:
-    """Whether the user named a quantity, or gave any flag that describes an estimate, such as ``--times``."""
+    """Whether the command line names a quantity to estimate, or has a flag that describes one, such as ``--times``."""
     chosen = (options.quantity, options.newdata, options.at, options.contrast, options.ratio, options.waning)
     return any(chosen) or bool(given_flags(options, PREDICTION | READING))
 
@@ -39,7 +39,8 @@ def build_estimator(
         accepted_by = [each for each in QUANTITIES if name in quantity_arguments(each)]
         if accepted_by and quantity not in accepted_by:
             raise DataError(f"{name}= is for {', '.join(accepted_by)}, and the quantity is {quantity}.")
-    if quantity in ("crude_probability", "life_lost"):  # These are always all-cause, and don't take that argument.
+    # These two quantities always include the background hazard, and so take no ``all_cause`` argument.
+    if quantity in ("crude_probability", "life_lost"):
         arguments.pop("all_cause", None)
     arguments |= {"newdata": _newdata(options, spec), "progressbar": progressbar}
     if options.contrast is None:
@@ -75,7 +76,7 @@ def build_cycles(options: Namespace, spec: Specification, fit: StudyPredictor, p
 
 
 def _with_waning(fit: StudyPredictor, options: Namespace, spec: Specification) -> StudyPredictor:
-    """The fit with the waning of an effect that ``--waning`` describes, or the fit itself without that flag."""
+    """The fit, changed so that a covariate's effect wears off as ``--waning`` says, or unchanged without that flag."""
     if options.waning is None:
         return fit
     column, reference, *times = options.waning
@@ -119,7 +120,7 @@ def _all_combinations(pairs: list[tuple[str, str]], spec: Specification) -> pd.D
 
 
 def _known_levels(spec: Specification) -> dict[str, list[Level]]:
-    """The levels of each of the model's factors, and of each column that defines its groups."""
+    """The levels of each of the model's factors, and of each column that defines random-effect groups, by column."""
     structure = spec.structure
     return structure.factor_levels | {grouping.column: grouping.levels for grouping in structure.groups.values()}
 

@@ -25,8 +25,9 @@ from ..storage.model_file import ModelFile, example_data, read_model_file
 from .messages import say
 from .parser import LIFE_TABLE, OUTCOME, READING, STRUCTURE, given_flags
 
-# The names under which ``bayes-apgw fit`` saves the fit, and any model average, in its output folder.
+# The name of the file in which ``bayes-apgw fit`` saves the fit, in its output folder.
 FIT_FILE = "fit.nc"
+# The name of the file in which ``bayes-apgw fit --average`` saves the model average, in its output folder.
 AVERAGE_FILE = "average.nc"
 
 
@@ -129,7 +130,10 @@ def _background_table(path: Path) -> PiecewiseHazard:
 
 
 def _life_table(flags: dict[str, Any]) -> LifeTable:
-    """Read the life table that ``--life-table`` and its related flags describe. ``flags`` holds those given."""
+    """Read the life table that ``--life-table`` and its related flags describe.
+
+    ``flags`` holds the value of each of those flags that the user gave, under its name in Python.
+    """
     if "life_table" not in flags:
         raise DataError(f"{next(iter(flags))}= is for life_table=, and none was given.")
     match = _pairs_as_dict("match", flags.pop("match", ()))
@@ -146,7 +150,10 @@ def load_saved(path: Path) -> Fit[Model] | ModelAverage | WrappedPredictor:
 
 
 def load_fit(path: Path) -> Fit[Model]:
-    """Load a single fit from a file or folder. A saved average, forecast or waning raises a `DataError`."""
+    """Load a single fit from a file, or from a folder that ``bayes-apgw fit`` wrote.
+
+    A saved model average, or a fit whose curves were changed by a forecast or waning, raises a `DataError`.
+    """
     saved = load_saved(path)
     if isinstance(saved, WrappedPredictor):
         raise DataError(f"{path} holds a forecast or waning, and this command needs a file with one fit alone.")

@@ -16,8 +16,8 @@ from ..errors import ConvergenceWarning, DataError, as_message, message_of
 from .messages import Note, say
 from .parser import parse
 
-# The exit codes. The last three follow the shell's convention of 128 plus the number of the signal: SIGINT, SIGPIPE and
-# SIGTERM.
+# The program's exit codes. Those above 128 follow the shell's convention of 128 plus the number of the signal that
+# ended it: SIGINT, SIGPIPE or SIGTERM.
 OK = 0
 BAD_INPUT = 2
 NOT_CONVERGED = 3
@@ -98,7 +98,8 @@ def _run(argv: Sequence[str] | None) -> int:
 
 
 def _run_subcommand(options: Namespace) -> None:
-    # The subcommands are imported only here, so that --help needn't wait for PyMC to be imported.
+    # The subcommands' modules are imported here and not at the top of the file, so that --help needn't wait for PyMC to
+    # be imported.
     if options.command == "demo":
         from .demo import demo
 

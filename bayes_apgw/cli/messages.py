@@ -10,12 +10,13 @@ from .parser import flag_names
 
 # Matches a Python string in double or single quotes.
 _STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
-# Matches a Python value as a message writes it: a string, list, dict, boolean or number.
+# Matches a Python value in the text of an error or a warning: a string, list, dict, boolean or number.
 _LITERAL = (
     rf"{_STRING}|\[(?:{_STRING}|[^]\"'])*\]|\{{(?:{_STRING}|[^}}\"'])*\}}|True|False|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 )
-# Matches ``name=`` or ``name=value`` in a message. It also matches any other quoted string, without the group "name",
-# so that text quoted from the user's own input is passed over and never reworded.
+# Matches a keyword argument, ``name=`` or ``name=value``, in a message, so that it can be reworded as a flag. It also
+# matches any other quoted string, without the group "name", so that text quoted from the user's own input is passed
+# over and never reworded.
 _KEYWORD_ARGUMENT = re.compile(
     rf"(?<![\w=])(?:{_STRING})|(?<![^\s(])(?P<name>[a-z_]+)=(?P<value>{_LITERAL})?(?=[.,;:?)]*(?:\s|$))"
 )
@@ -37,7 +38,7 @@ def for_shell(message: str) -> str:
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    """The flag and values to type in a shell for a matched ``name=value``.
+    """The command-line flag and values for a Python keyword argument, ``name=value``, that was matched in a message.
 
     If the match is not an argument that has a flag, its text is returned unchanged.
     """
@@ -62,7 +63,7 @@ def _as_flag(match: re.Match[str]) -> str:
 
 
 def _quoted(word: str) -> str:
-    """The word, quoted if a shell needs that.
+    """One value of a flag that a message suggests typing, quoted if a shell needs that.
 
     A lone comma, full stop or colon is quoted too, so that it isn't read as the punctuation of the message.
     """

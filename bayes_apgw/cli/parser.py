@@ -83,10 +83,10 @@ def _switch(text: str) -> _FlagSettings:
     return {"action": "store_true", "default": None, "help": text}
 
 
-# The tables of flags follow. A key is the name of the library's argument, where the flag has one. A flag that the user
-# didn't give is None unless it states a default, so that the library's own default applies.
+# Each dict below defines some command-line flags. A key is the name of the library's argument that the flag sets, if
+# there is one. An omitted flag is None unless it states a default, so that the library's own default applies.
 
-# The arguments of `Model` that describe the outcome.
+# The command-line flags for the arguments of `Model` that describe the outcome.
 OUTCOME: _Flags = {
     "time": _flag("COLUMN", "time to the event or to censoring"),
     "event": _flag("COLUMN", "0/1, true/false or yes/no; without it, every row is an event"),
@@ -102,7 +102,7 @@ OUTCOME: _Flags = {
     "resolution": _flag("TIME", "times were rounded down to this unit, as with completed months", type=_number),
     "missing": {"choices": ["raise", "drop"], "help": "refuse incomplete rows (the default) or drop them"},
 }
-# The other arguments of `Model`: its formulas, fixed parameters, groups and background hazard.
+# The command-line flags for the formulas, fixed parameters, random-effect groups and background hazard of `Model`.
 STRUCTURE: _Flags = {
     "tau": _flag("FORMULA", "for log phi, the accelerated-failure-time scale"),
     "beta": _flag("FORMULA", "for log lam, the proportional-hazards scale, such as 'treatment + age'"),
@@ -120,7 +120,7 @@ STRUCTURE: _Flags = {
     "background": _flag("COLUMN", "the population's hazard at each row's exit"),
     "smr": _flag("RATIO", "a standardised mortality ratio, which multiplies any background", type=_number),
 }
-# The arguments of `read_data`.
+# The command-line flags for the arguments of `read_data`, which say how to read a data file.
 READING: _Flags = {
     "encoding": _flag("NAME", "of the text, such as cp1252"),
     "delimiter": _flag("CHARACTER", "between fields, or tab"),
@@ -131,7 +131,7 @@ READING: _Flags = {
     "na_values": _list_flag("VALUE", "more values that mean missing"),
     "as_is": _list_flag("COLUMN", "columns to leave as the file has them"),
 }
-# The arguments of `Model.fit`.
+# The command-line flags for the sampler's settings, which are arguments of `Model.fit`.
 SAMPLING: _Flags = {
     "random_seed": _flag("N", "repeats a fit exactly; without it one is drawn and recorded", type=int),
     "draws": _flag("N", "kept in each chain (default 1000)", type=int),
@@ -140,7 +140,7 @@ SAMPLING: _Flags = {
     "target_accept": _flag("P", "by default it suits the posterior's shape", type=_number),
     "cores": _flag("N", "chains that run at once (default: as many as there are cores)", type=int),
 }
-# The arguments of the methods that predict, such as `Fit.survival`.
+# The command-line flags for the arguments of the methods that predict, such as `Fit.survival`.
 PREDICTION: _Flags = {
     "times": _list_flag("TIME", "in the model's unit; by default they span the follow-up", type=_number),
     "q": _list_flag("SHARE", "for quantile (default 0.5, the median)", type=_number),
@@ -165,7 +165,7 @@ _SOURCES: _Flags = {
     "model": _flag("FILE", "a TOML model, which may hold priors and a life table, or a name such as melanoma_beta"),
     "background_table": _flag("FILE", "the population's hazard by follow-up: columns time, rate", type=_path),
 }
-# The arguments of `read_life_table`.
+# The command-line flags for the arguments of `read_life_table`.
 LIFE_TABLE: _Flags = {
     "life_table": _list_flag("FILE", "as published, for the background; several if each sex has its own", type=_path),
     "period": _flag("YEARS", "use only this one's rates, such as 2018-2020"),
@@ -175,13 +175,13 @@ LIFE_TABLE: _Flags = {
     "rate_per": _flag("UNIT", "that those are per, such as days"),
     "probability": _flag("COLUMN", "of yearly probabilities of death, in a long table"),
 }
-# The flags that change the survival curves before predicting.
+# The command-line flags that change the fitted survival curves before predicting, as by making an effect wear off.
 _WRAPPERS: _Flags = {
     "waning": _flag(
         ("COLUMN", "REFERENCE", "START", "END"), "the effect of COLUMN wears off between these times", nargs=4
     ),
 }
-# The arguments of `Fit.cycles`.
+# The command-line flags for the arguments of `Fit.cycles`, which tabulates survival for a cost-effectiveness model.
 CYCLES: _Flags = {
     "length": _flag(
         "TIME", "of a cycle, in the model's unit; a fraction such as 1/12 will do", type=_fraction, required=True
@@ -240,7 +240,10 @@ def flag_names() -> dict[str, str]:
 
 
 def given_flags(options: argparse.Namespace, table: _Flags) -> dict[str, Any]:
-    """The values of those flags in ``table`` that the user gave, as keyword arguments for the library."""
+    """The value of each command-line flag that the user gave, among those that ``table`` defines.
+
+    The keys are the flags' names in Python, so the result can be passed to the library as keyword arguments.
+    """
     return {name: value for name in table if (value := getattr(options, name)) is not None}
 
 
@@ -260,21 +263,24 @@ class _VersionAction(argparse.Action):
 
 
 def _add_flags(parser: argparse.ArgumentParser, title: str, table: _Flags) -> None:
-    """Add a table of flags to the parser, under the heading ``title`` in its help."""
+    """Add the flags that ``table`` defines to the parser, under the heading ``title`` in its help."""
     group = parser.add_argument_group(title)
     for name, settings in table.items():
         group.add_argument(flag_names()[name], dest=name, **settings)
 
 
 def _add_output_flags(parser: argparse.ArgumentParser, out: _FlagSettings, *names: str) -> None:
-    """Add ``--out`` with the settings ``out``, ``--overwrite``, and the flags of `_COMMON` that are in ``names``."""
+    """Add the flags ``--out`` and ``--overwrite`` to a subcommand's parser, and any other shared flags in ``names``.
+
+    ``out`` holds argparse's settings for ``--out``. ``names`` are keys of `_COMMON`, such as "title".
+    """
     parser.add_argument("--out", type=_path, **out)
     for name in ("overwrite", *names):
         parser.add_argument(flag_names()[name], **_COMMON[name])
 
 
 def _add_model_flags(parser: argparse.ArgumentParser) -> None:
-    """Add the argument DATA, and the flags that describe a model and how to read its data."""
+    """Add to a subcommand's parser the argument DATA, and the flags that describe a model and how to read its data."""
     parser.add_argument("data", nargs="?", metavar="DATA", help="a CSV, TSV, xlsx, SAS, SPSS, Stata or R file")
     _add_flags(parser, "outcome", OUTCOME)
     _add_flags(parser, "model (flags override the --model file)", STRUCTURE | _SOURCES)
@@ -283,7 +289,10 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_estimate_flags(parser: argparse.ArgumentParser, default: str) -> None:
-    """Add the argument QUANTITY and the flags that describe an estimate. ``default`` is only text for the help."""
+    """Add to a subcommand's parser the argument QUANTITY, and the flags that describe an estimate of it.
+
+    ``default`` is the help's words for what is estimated if QUANTITY is omitted. It doesn't set a default.
+    """
     parser.add_argument(
         "quantity",
         nargs="?",

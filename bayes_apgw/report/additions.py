@@ -15,9 +15,10 @@ from ..studies.tipping import TippingPoint
 from .estimate_tables import without_unneeded_columns
 from .page import Section, percent
 
-# The results that a report accepts as ``sensitivity=``. `vary_priors` and `power_scale` each return a `ShownTable`.
+# The types of result that a report accepts as ``sensitivity=``. `ShownTable` is the DataFrame that `Fit.vary_priors`
+# and `Fit.power_scale` return.
 _ANALYSIS_TYPES = (Sensitivity, ShownTable, TippingPoint, Conflict, Backtest)
-# The columns of `Sensitivity.table` that the report shows, in order.
+# The columns of a sensitivity analysis's table (`Sensitivity.table`) that the report shows, in order.
 _SENSITIVITY_COLUMNS = [
     *("variant", "estimate", "mean", "median", "lower", "upper"),
     *("shift", "distance", "elpd_diff", "dse", "ok"),
@@ -25,17 +26,20 @@ _SENSITIVITY_COLUMNS = [
 
 
 def checked_estimates(estimates: object) -> dict[str, Estimate]:
-    """The user's ``estimates=`` argument as a dict from heading to `Estimate`. Anything else raises a `DataError`."""
+    """Check a report's ``estimates=`` argument, the user's extra estimates, and return it as a dict by heading.
+
+    Anything but a dict from heading to `Estimate` raises a `DataError`.
+    """
     if not is_dict_of_estimates(estimates):
         raise DataError('estimates= must be a dict of predictions by heading, as in {"Gain": fit.contrast(...)}.')
     return {str(heading): each for heading, each in estimates.items()}
 
 
 def checked_analyses(given: object) -> list[tuple[str, Displayed]]:
-    """The user's ``sensitivity=`` argument as a list of (heading, result) pairs.
+    """Check a report's ``sensitivity=`` argument, and return its sensitivity analyses as (heading, result) pairs.
 
-    ``given`` is None, one result, a list of results, or a dict from heading to result. The heading is empty unless the
-    results came in a dict. Anything else raises a `DataError`.
+    ``given`` is None, one analysis's result, a list of results, or a dict from heading to result. The heading is empty
+    unless the results came in a dict. Anything else raises a `DataError`.
     """
     if isinstance(given, Mapping):
         analyses = [(str(heading), each) for heading, each in given.items()]
@@ -52,7 +56,7 @@ def checked_analyses(given: object) -> list[tuple[str, Displayed]]:
 
 
 def user_estimate(estimate: Estimate, section: Section) -> None:
-    """Fill a section with an estimate that the user supplied: its table, its notes and a plot.
+    """Fill a section of the report with an estimate that the user supplied: its table, its notes and a plot.
 
     The plot is left out if the estimate is a single number.
     """
@@ -70,7 +74,7 @@ def user_estimate(estimate: Estimate, section: Section) -> None:
 
 
 def analyses(results: list[tuple[str, Displayed]], section: Section) -> None:
-    """Fill a section with the user's sensitivity analyses, which ``results`` holds as (heading, result) pairs."""
+    """Fill a section of the report with the user's sensitivity analyses, given as (heading, result) pairs."""
     for heading, result in results:
         printed_heading, *parts = parts_shown(result)
         if heading or len(results) > 1 or not isinstance(result, Sensitivity):
@@ -94,7 +98,7 @@ def analyses(results: list[tuple[str, Displayed]], section: Section) -> None:
 
 
 def _sensitivity(result: Sensitivity, section: Section) -> None:
-    """Add a result of `Fit.sensitivity` to a section: its findings, plot and table, and any refits' problems."""
+    """Add a result of `Fit.sensitivity` to a report's section: its findings, plot, table and any refits' problems."""
     section.items(result.sentences)
     section.plot(result.plot, f"The {result.label} under other priors and structures.")
     table = result.table[_SENSITIVITY_COLUMNS]

@@ -17,10 +17,11 @@ from .page import Section, percent
 from .population import ReportPopulation
 from .predictions import MEANING_OF_NET, PredictionSections
 
-# Mean survival is discounted by this share a year, unless the user gives a rate.
+# The yearly rate at which the report discounts mean survival, unless the user gives a rate.
 _YEARLY_DISCOUNT = 0.035
 
-# The columns of a table of estimates. Each heading maps to the name of a quantity and its keyword arguments.
+# The columns of a table of estimates. Each heading maps to a quantity's name and its keyword arguments, as in
+# {"survival at 5": ("survival", {"times": 5})}.
 type _TableColumns = dict[str, tuple[str, dict[str, float]]]
 
 
@@ -46,7 +47,7 @@ class OpeningSections(NamedTuple):
     discount_rate: float | None
 
     def sections(self) -> Iterator[tuple[str, Callable[[Section], None]]]:
-        """Yield the heading of each opening section that applies, with the function that fills that section."""
+        """Yield the heading of each section that opens this report, with the function that fills that section."""
         has_arms = bool(self.within_follow_up.arms) and not self.within_follow_up.spec.facts.varying
         if self.beyond_follow_up.reports_cure:
             yield "How many are cured?", self._cure
@@ -57,7 +58,7 @@ class OpeningSections(NamedTuple):
             yield "What is gained over a lifetime?" if has_arms else "How long is a lifetime?", self._lifetime
 
     def _cure(self, section: Section) -> None:
-        """Fill the section that gives each arm's cure proportion."""
+        """Fill the report's opening section that gives each arm's cure proportion."""
         section.text(self.beyond_follow_up.meaning_of_cure)
         _add_table_of_arms(
             section,
@@ -67,9 +68,10 @@ class OpeningSections(NamedTuple):
         )
 
     def _effect(self, section: Section) -> None:
-        """Fill the section on each arm's survival and restricted mean within follow-up, with any constant ratios.
+        """Fill the report's section on each arm's survival and restricted mean near the end of follow-up.
 
-        A ratio, such as a hazard ratio, is left out if a wrapper makes that covariate's effect wear off.
+        The section also quotes any constant hazard, time or odds ratio between the arms, unless the predictions assume
+        that the effect wears off (waning).
         """
         predictions = self.within_follow_up
         _add_survival_table(predictions.last_landmark, predictions, section)
@@ -83,19 +85,28 @@ class OpeningSections(NamedTuple):
             section.text(MEANING_OF_NET)
 
     def _later_survival(self, section: Section) -> None:
-        """Fill the section on survival well beyond follow-up, which shows what a forecast or waning does."""
+        """Fill the report's section on survival well beyond follow-up.
+
+        It shows the result of a forecast (the hazard may drift after follow-up) or of waning (an effect wears off).
+        """
         predictions = self.beyond_follow_up
         _add_survival_table(predictions.later_landmark, predictions, section)
         section.text(_caution_beyond_follow_up(predictions))
-        if not predictions.has_background_table:  # Otherwise the section on mean survival plots these curves.
+        # If the background hazard is known at every time, the report's section on mean survival already plots survival
+        # beyond follow-up.
+        if not predictions.has_background_table:
             predictions.later_curves(section)
 
     def _lifetime(self, section: Section) -> None:
-        """Fill the section on each arm's all-cause mean survival, undiscounted and discounted, with its plot."""
+        """Fill the report's section on each arm's mean survival, undiscounted and discounted, with a plot of survival.
+
+        The figures count deaths from all causes, including the background (population) hazard.
+        """
         predictions = self.beyond_follow_up
         unit = predictions.spec.arguments.time_unit
         rate = self.discount_rate
-        if rate is None and unit is not None:  # A yearly rate can be converted only if the time unit is known.
+        # The default discount rate is yearly, so it can be used only if the model's unit of time is known.
+        if rate is None and unit is not None:
             rate = continuous_rate(_YEARLY_DISCOUNT, unit)
         table_columns: _TableColumns = {"undiscounted": ("mean", {})}
         if rate:
@@ -124,9 +135,10 @@ def _caution_beyond_follow_up(predictions: PredictionSections) -> str:
 
 
 def _add_survival_table(end: float, predictions: PredictionSections, section: Section) -> None:
-    """Add a table of each arm's survival and restricted mean at the time ``end``.
+    """Add to a report's section a table of each arm's survival and restricted mean at the time ``end``.
 
-    The figures are all-cause if the background hazard is known at every time, and otherwise net.
+    ``predictions`` makes the estimates. They include the background (population) hazard if it is known at every time,
+    and otherwise leave it out.
     """
     unit = predictions.spec.arguments.time_unit
     population = predictions.all_cause if predictions.has_background_table else predictions.net
@@ -143,9 +155,10 @@ def _add_survival_table(end: float, predictions: PredictionSections, section: Se
 def _add_table_of_arms(
     section: Section, population: ReportPopulation, table_columns: _TableColumns, caption: str
 ) -> None:
-    """Add a table with a column for each quantity, and lines for each arm and its gain over the reference arm.
+    """Add to a report's section a table with lines for each arm and for its gain over the reference arm.
 
-    If there are no arms to compare, the table has one line, for everyone.
+    ``table_columns`` gives each column's heading and quantity, and ``population`` makes the estimates. If there are no
+    arms to compare, the table has one line, for everyone.
     """
     arm_columns: Sequence[str | None] = population.assignable or (None,)
     tables = []
@@ -165,9 +178,9 @@ def _add_table_of_arms(
 
 
 def _column_texts(estimate: Estimate, column: str | None, is_only_column: bool) -> dict[str, str]:
-    """The text in one column of a table of arms, as a dict from each line's label to its cell.
+    """One quantity's column of the report's table of arms, as a dict from each line's label to its text.
 
-    The lines give each arm's estimate, then each later arm's gain over the first and the probability that the gain is
+    The lines give each arm's estimate, then each other arm's gain over the first and the probability that the gain is
     positive. ``column`` is the covariate whose levels are the arms; if it is None, there is one line, for everyone.
     ``is_only_column`` says that the table compares no other covariate, so a level that is a word can label its arm
     without the covariate's name.
@@ -185,7 +198,8 @@ def _column_texts(estimate: Estimate, column: str | None, is_only_column: bool) 
     for arm, gain, text in zip(arms[1:], values.T[len(arms) :], texts[len(arms) :], strict=True):
         lines[f"gain with {arm}"] = text
         lines[f"chance that {arm} is better"] = "undefined" if np.isnan(gain).any() else percent(np.mean(gain > 0))
-        # Show the probability of a tie, or a reader would take all that isn't benefit to be harm.
+        # In some draws the two arms tie exactly. Show the probability of a tie, or a reader would take one minus the
+        # probability of benefit to be the probability of harm.
         if np.any(gain == 0):
             lines[f"chance that {arm} is just the same"] = percent(np.mean(gain == 0))
     return lines

@@ -12,7 +12,7 @@ from .predictions import PredictionSections
 
 
 def weights(pool: Pool, section: Section) -> None:
-    """Fill a section with the weights of an average's models, and one estimate under each model.
+    """Fill a report's section with the weights of the model average ``pool``, and one estimate under each model.
 
     The estimate is the cure proportion or, if every model rules out cure, the restricted mean.
     """
@@ -26,16 +26,17 @@ def weights(pool: Pool, section: Section) -> None:
     estimates = pool_tables.default_estimates(pool)
     label = next(iter(estimates.values())).label
     by_model = pool_tables.by_model(pool, estimates, 0.95).drop(columns=["weight", "mean", "sd"])
-    # Leave out the line for the average. The report estimates the average in another table, and the two would differ by
-    # Monte Carlo error.
+    # Leave out the line for the model average. The report gives the averaged estimate in another table, and the two
+    # figures would differ by Monte Carlo error.
     section.table(by_model[by_model["model"] != "average"], f"The {label}, under each model")
     section.text(pool_tables.prior_weights_sentence(pool_tables.by_prior_weights(pool, estimates, 0.95)))
 
 
 def cure_across_structures(pool: Pool, predictions: PredictionSections, section: Section) -> None:
-    """Fill the section of a single fit's report that gives a model average's weights and its cure proportion.
+    """In a single fit's report, fill the section that gives a model average's weights and its cure proportion.
 
-    ``predictions`` predicts from that average. Each of its models that did not converge gets a warning.
+    ``pool`` is the model average, and ``predictions`` makes estimates from it. Each of its models that did not converge
+    gets a warning.
     """
     for name in pool.unconverged:
         warn(f"{name!r} did not converge, so this average is unreliable.", ConvergenceWarning)
@@ -45,7 +46,10 @@ def cure_across_structures(pool: Pool, predictions: PredictionSections, section:
 
 
 def one_model(posterior: Posterior, versions: Mapping[str, str], section: Section) -> None:
-    """Fill the section about one model in an average: its priors, coefficients, diagnostics and how to refit it."""
+    """Fill the report's section on one model of an average: priors, coefficients, diagnostics and how to refit it.
+
+    ``versions`` gives the version of each package that made the fit.
+    """
     sections.model(posterior.spec, section)
     sections.coefficients(posterior, section)
     sections.diagnostics(posterior.diagnostics, section)

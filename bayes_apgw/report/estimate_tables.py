@@ -9,10 +9,10 @@ from .page import INTERVAL_HEADING, Section
 
 
 def show_estimate(section: Section, estimate: Estimate) -> None:
-    """Add an estimate to a section, as a table of medians and 95% intervals.
+    """Add an estimate to a section of the report, as a table of medians and 95% intervals.
 
-    An estimate at several times has a column for each time. If it has fewer rows than times, the table is transposed to
-    make it narrower.
+    An estimate at several times has a column for each time. If that would give more columns than lines, the table is
+    transposed to make it narrower.
     """
     cells = cells_of(estimate)
     # The median is the only quantile that the report asks for, so the caption can name it.
@@ -31,8 +31,8 @@ def show_estimate(section: Section, estimate: Estimate) -> None:
 def without_unneeded_columns(summary: pd.DataFrame) -> pd.DataFrame:
     """An estimate's summary table without the columns that the report doesn't show.
 
-    Those are the row number, mean, SD and scale, and also ``extrapolated`` and ``prob_infinite`` if they are false or 0
-    on every line.
+    The columns ``row``, ``mean``, ``sd`` and ``scale`` are always dropped. So are ``extrapolated`` and
+    ``prob_infinite``, if they are false or 0 on every line.
     """
     all_zero = [name for name in ("extrapolated", "prob_infinite") if name in summary and not summary[name].any()]
     return summary.drop(columns=["row", "mean", "sd", "scale", *all_zero], errors="ignore")

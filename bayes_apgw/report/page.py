@@ -23,7 +23,7 @@ from ..errors import DataError, diverted_warnings, message_of
 if TYPE_CHECKING:
     from arviz_plots import PlotMatrix
 
-# The heading that the report prints for each of these column names. Any other column keeps its name.
+# The heading that the report prints for a table's column, by the column's name. An unlisted column keeps its name.
 _COLUMN_HEADINGS = {
     "sd": "SD",
     "lower": "2.5%",
@@ -104,7 +104,7 @@ class Section:
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
-        """A context in which to add content that may fail, without stopping the whole report.
+        """A context in which to add content to this section of the report, so that a failure doesn't stop the report.
 
         The library's warnings are stored in the section instead of being shown. A `DataError` ends the ``with`` block,
         and its message is added as a paragraph that starts "Left out:".
@@ -117,7 +117,7 @@ class Section:
         self.warnings = list(dict.fromkeys([*self.warnings, *map(message_of, caught)]))
 
     def text(self, text: str) -> None:
-        """Add a paragraph, unless the text is empty."""
+        """Add a paragraph to this section of the report, unless the text is empty."""
         if text:
             self.blocks.append({"kind": "text", "text": text})
 
@@ -125,24 +125,27 @@ class Section:
         self.blocks.append({"kind": "subheading", "text": text})
 
     def code(self, text: str, folded_under: str = "") -> None:
-        """Add a block of code. If ``folded_under`` is given, the code is hidden until the reader clicks that text."""
+        """Add a block of code to this section of the report.
+
+        If ``folded_under`` is given, the code is hidden until the reader clicks that text.
+        """
         self.blocks.append({"kind": "code", "text": text, "caption": folded_under})
 
     def items(self, lines: Iterable[str]) -> None:
-        """Add a bulleted list, unless there are no lines."""
+        """Add a bulleted list to this section of the report, unless there are no lines."""
         listed = list(lines)
         if listed:
             self.blocks.append({"kind": "items", "lines": listed})
 
     def facts(self, values: Mapping[str, str]) -> None:
-        """Add a row of prominent values, each under its label, such as the numbers of rows and events."""
+        """Add a row of prominent labelled values, such as the number of events, to this section of the report."""
         self.blocks.append({"kind": "facts", "pairs": list(values.items())})
 
     def table(self, table: pd.DataFrame, caption: str = "", folded: bool = False, missing: str = "n/a") -> None:
-        """Add a table, with its numbers rounded. If its index holds labels, they become the first column.
+        """Add a table, with its numbers rounded, to this section of the report.
 
-        A table that is ``folded``, or is very long, is hidden until the reader clicks its caption. ``missing`` is the
-        text for a missing value.
+        If its index holds labels, they become the first column. A table that is ``folded``, or is very long, is hidden
+        until the reader clicks its caption. ``missing`` is the text for a missing value.
         """
         shown = _with_intervals_joined(with_digits(table, missing))
         header = [_COLUMN_HEADINGS.get(str(name), str(name)) for name in shown.columns]
@@ -165,7 +168,7 @@ class Section:
         )
 
     def plot(self, draw: Callable[[], "Axes | PlotMatrix"], caption: str) -> None:
-        """Add a plot, as a PNG image embedded in the page.
+        """Add a plot to this section of the report, as a PNG image embedded in the page.
 
         ``draw`` makes the plot, and returns Matplotlib Axes or an ArviZ plot. The figure is closed afterwards, because
         a notebook would otherwise show it.

@@ -20,22 +20,25 @@ from ..prediction.target import GroupMode, choose_target, pattern_frame
 from ..specification.specification import Specification
 from .stand_ins import with_binned_covariates, with_some_draws
 
-# Without ``by=``, the report compares the levels of at most this many covariates.
+# If the user names no treatment column with ``by=``, the report compares the levels of at most this many covariates.
 _MOST_ARM_COLUMNS = 3
-# A restricted mean evaluates survival at some hundred times, for each draw and each curve that is averaged. To stay
-# quick, the report thins the draws until curves times draws is about _MOST_CURVES, but never to under FEWEST_DRAWS.
+# The report's budget for the number of draws times the number of survival curves in each draw. It thins the draws to
+# about this, because a restricted mean evaluates every curve at some hundred times.
 _MOST_CURVES = 200_000
+# The fewest draws to which the report's tables are thinned for speed.
 FEWEST_DRAWS = 1000
-# Roughly how many quadrature nodes each row needs to average over group effects. It only serves to judge the cost.
+# Roughly how many quadrature nodes a predicted row needs to average over random group effects. The report uses this
+# only to judge the cost of an estimate, and so how far to thin the draws.
 _GROUP_NODES = 50
 # The arms that the report compares: each covariate's name maps to its levels, with the reference level first.
 type Arms = dict[str, list[Level]]
 
 
 def find_arms(spec: Specification, by: str | None) -> Arms:
-    """The arms to compare: the levels of ``by``, or else those of the first few covariates that have two levels.
+    """The arms that the report compares, as a dict from a covariate's name to its levels.
 
-    A covariate that changes during follow-up can't define arms.
+    The covariate is ``by`` or, if that is None, each of the first few that have two levels. A covariate that changes
+    during follow-up can't define arms.
     """
     time_fixed = [column for column in spec.structure.covariates if column not in spec.facts.varying]
     if by is None:
@@ -84,8 +87,8 @@ class ReportPopulation:
         self.standardised = spec.facts.patterns is None or bool(needs_subjects)
         if self.standardised:
             _require_rows(spec)
-        # If covariates change over time, subjects can't be moved to another arm: those covariates would keep the values
-        # that they took in the subject's real arm.
+        # Arms are compared by giving every subject each level in turn. That isn't valid if other covariates change over
+        # time, because they would keep the values that they took in the subject's real arm.
         self.assignable = [] if spec.facts.varying else list(arms)
         self.assigned = next(iter(self.assignable), None) if self.standardised else None
         self._all_cause = all_cause
@@ -111,9 +114,10 @@ class ReportPopulation:
             self.notes.append(f"They use {self.ensemble.size:,} of the {ensemble.size:,} draws.")
 
     def predict(self, quantity: str, **arguments: Any) -> Estimate:
-        """Estimate the named quantity for each combination of covariate values or, if standardised, for each arm.
+        """Estimate the named quantity, such as "survival", for one of the report's tables.
 
-        The arms are the levels of the covariate `assigned`. ``arguments`` are the quantity's own, such as ``times``.
+        If the data have few combinations of covariate values, there is an estimate for each. Otherwise there is one for
+        each arm, averaged over all subjects. ``arguments`` are the quantity's own, such as ``times``.
         """
         if self._patterns is None:
             return self.by_arm(quantity, self.assigned, **arguments)
@@ -123,7 +127,7 @@ class ReportPopulation:
         """Estimate the named quantity, averaged over all subjects, with everyone given each level of ``column``.
 
         There is one estimate for each level. If ``column`` is None there is just one, and subjects keep their own
-        covariates.
+        covariates. ``arguments`` are the quantity's own, such as ``times``.
         """
         spec = self.ensemble.spec
         if self._patterns is not None and list(self._patterns.columns) == ([] if column is None else [column]):
@@ -141,10 +145,10 @@ class ReportPopulation:
         kind: Literal["difference", "ratio"] = "difference",
         **arguments: Any,
     ) -> Estimate:
-        """Estimate the difference or ratio in the named quantity between two levels of ``column``.
+        """Estimate the difference or ratio in the named quantity between two levels of ``column``, for the report.
 
-        ``levels`` has the reference first. The contrast is averaged over all subjects if estimates are standardised.
-        Otherwise there is one for each combination of the other covariates.
+        ``levels`` has the reference first, and ``arguments`` are the quantity's own, such as ``times``. There is one
+        contrast for each combination of the other covariates, or just one if the report averages over all subjects.
         """
         if self._patterns is None:
             return self._for_everyone(quantity, arguments, column).contrast(column, levels, kind)
@@ -154,17 +158,19 @@ class ReportPopulation:
     def _for_patterns(
         self, quantity: str, arguments: dict[str, Any], rows: pd.DataFrame, assigned: str | None
     ) -> Question:
-        """The `Question` that asks for the named quantity for each of ``rows`` separately, without standardising.
+        """A request, not yet computed, for the named quantity at each of ``rows``, which hold covariate values.
 
-        ``assigned`` is the column that a contrast will set to each of its levels, if there is one.
+        The rows are not averaged. ``arguments`` are the quantity's own, such as ``times``. If the request is for a
+        contrast, ``assigned`` is the covariate whose levels will be compared; otherwise it is None.
         """
         chosen = named_quantity(quantity, self.ensemble.follow_up, arguments)
         return ask(self.ensemble, chosen, rows, False, self._all_cause, self._group, False, assigned)
 
     def _for_everyone(self, quantity: str, arguments: dict[str, Any], column: str | None) -> Question:
-        """The `Question` that asks for the named quantity averaged over all subjects, in each arm of ``column``.
+        """A request for the named quantity, averaged over all subjects, in each arm (level) of ``column``.
 
-        The question is cached, so that a table of the arms and their contrast compute each arm only once.
+        ``arguments`` are the quantity's own, such as ``times``. The request remembers what it has computed and is
+        reused, so that a table of the arms and their contrast compute each arm only once.
         """
         key = repr((quantity, arguments, column))
         if key not in self._questions:

@@ -23,9 +23,10 @@ MEANING_OF_NET = (
     "The background hazard is the death rate from other causes. Net and excess figures are of the disease alone, as "
     "if that didn't act."
 )
-# With a background hazard, a plot may need a separate curve for every row and draw. To stay quick, it thins the draws
-# until rows times draws is about _MOST_PLOT_CURVES, but never to under _FEWEST_PLOT_DRAWS.
+# With a background hazard, a plot may need a separate survival curve for every row of the data and every draw. To stay
+# quick, it thins the draws until rows times draws is about this number.
 _MOST_PLOT_CURVES = 2_000_000
+# The fewest draws to which a plot is thinned for speed.
 _FEWEST_PLOT_DRAWS = 100
 _ONE_STRUCTURE_CAVEAT = (
     "These figures rest on one structure: they take this model's tail to go on for ever as fitted. Another "
@@ -34,17 +35,20 @@ _ONE_STRUCTURE_CAVEAT = (
 _MIXTURE_CAVEAT = (
     "These figures rest on one structure, a mixture, which takes cure for granted: it can't find that nobody is cured."
 )
-# The plot of a whole lifetime ends when every stratum's survival is below _NEGLIGIBLE_SURVIVAL, or at _MOST_FOLLOW_UPS
-# times the length of follow-up if that comes first.
+# The report's plot of a whole lifetime ends when every survival curve in it has fallen below this probability.
 _NEGLIGIBLE_SURVIVAL = 0.02
+# The latest end of the report's plot of a whole lifetime, as a multiple of the length of follow-up.
 _MOST_FOLLOW_UPS = 30
-# A forecast or waning needs time to show its effect. So the report looks ahead, up to this multiple of the end of
-# follow-up or of the time of the wrapper's last change, whichever is later.
+# How far ahead the report looks to show the result of a forecast (a drifting hazard) or of waning (an effect that wears
+# off). It is a multiple of the end of follow-up, or of the end of waning if that is later.
 _LATER_MULTIPLE = 2.5
 
 
 def wrappers_suffix(wrappers: Sequence[Wrapper]) -> str:
-    """The words that follow a model's name to say how its curves were changed, such as ", with waning"."""
+    """The words that follow a model's name to say how its survival curves were changed, such as ", with waning".
+
+    Each wrapper is one such change. With none, the text is empty.
+    """
     labels = dict.fromkeys(wrapper.label for wrapper in wrappers)
     return f", with {' and '.join(labels)}" if labels else ""
 
@@ -52,30 +56,31 @@ def wrappers_suffix(wrappers: Sequence[Wrapper]) -> str:
 class PredictionSections:
     """Fills the report's sections that predict from one fit, or from one model average.
 
-    Each method that takes a `Section` adds its content to that section. ``by`` is the covariate whose levels are the
-    arms to compare, or None to let `find_arms` choose.
+    ``ensemble`` holds the posterior draws to predict from. ``by`` is the covariate whose levels are the arms to
+    compare, or None for the first few covariates that have two levels. Each method that takes a `Section` adds its
+    content to that section.
     """
 
     def __init__(self, ensemble: Ensemble, by: str | None) -> None:
         self._ensemble = ensemble
         self.spec = ensemble.spec
         self.arms = find_arms(self.spec, by)
-        # Landmarks are the round times within follow-up at which tables give their estimates.
+        # Landmarks are the round times within follow-up, such as 2, 4 and 6, at which tables give their estimates.
         self._landmarks = _round_times(self.spec.facts.follow_up)
 
     @cached_property
     def net(self) -> ReportPopulation:
-        """The `ReportPopulation` whose estimates leave out any background hazard."""
+        """The object that makes the report's net estimates, which leave out any background (population) hazard."""
         return ReportPopulation(self._ensemble, self.arms)
 
     @cached_property
     def all_cause(self) -> ReportPopulation:
-        """The `ReportPopulation` whose estimates include the background hazard."""
+        """The object that makes the report's all-cause estimates, which include the background (population) hazard."""
         return ReportPopulation(self._ensemble, self.arms, all_cause=True)
 
     @property
     def source_text(self) -> str:
-        """The words that tell a reader where the estimates come from, such as "the stated model, with waning"."""
+        """The words that tell a report's reader which model gave the estimates, such as "the average over 3 models"."""
         count = len(self._ensemble.parts)
         models = "the stated model" if count == 1 else f"the average over {count} models"
         return models + wrappers_suffix(self.wrappers)
@@ -86,16 +91,20 @@ class PredictionSections:
 
     @property
     def later_landmark(self) -> float:
-        """A round time well beyond follow-up, at which to show what a forecast or waning does to survival.
+        """A round time well beyond follow-up, at which the report gives extrapolated survival.
 
-        It is also well beyond the last time at which any such wrapper changes the hazard's course.
+        If the predictions assume that an effect wears off (waning), the time is also well beyond the end of that.
         """
         last = max(self.spec.horizons.overall.end, *(wrapper.last_change() for wrapper in self.wrappers))
         return float(_round_times(_LATER_MULTIPLE * last)[-1])
 
     @property
     def reports_cure(self) -> bool:
-        """Whether there is a cure proportion to report: some model allows cure, and no wrapper refuses to give it."""
+        """Whether the report gives a cure proportion.
+
+        It does if any of its models allows cure, unless the predictions come from a forecast (in which the hazard
+        drifts after follow-up), which can't give one.
+        """
         try:
             self._require_wrappers_allow_cure()
         except DataError:
@@ -103,7 +112,10 @@ class PredictionSections:
         return self._ensemble.allows_cure
 
     def _require_wrappers_allow_cure(self) -> None:
-        """Raise a `DataError` if any wrapper, such as a forecast, can't give a cure proportion."""
+        """Raise a `DataError` if the report's survival curves were changed in a way that leaves no cure proportion.
+
+        Each such change is a wrapper. A forecast, in which the hazard drifts after follow-up, is one that raises.
+        """
         for wrapper in self.wrappers:
             wrapper.refuse_quantity(quantities.cure(self._ensemble.follow_up))
 
@@ -113,18 +125,24 @@ class PredictionSections:
 
     @property
     def has_background_table(self) -> bool:
-        """Whether the background hazard is known at every time, as all-cause survival and mean survival require."""
+        """Whether the model has a background (population) hazard that is known at every time, and not only at exit.
+
+        All-cause survival and mean survival need that.
+        """
         return self.spec.arguments.has_background_table
 
     @property
     def last_landmark(self) -> float:
-        """A round time near the end of follow-up, and no later than the horizon of any follow-up group."""
+        """A round time near the end of follow-up, at which the report gives survival and the restricted mean.
+
+        If the arms, or other sets of rows, were followed for different lengths of time, it lies within the shortest.
+        """
         horizons = self.spec.horizons
         return float(_round_times(min(group.end for group in (horizons.overall, *horizons.each)))[-1])
 
     @property
     def meaning_of_cure(self) -> str:
-        """The sentences that tell a reader what the cure proportion is, and whether it rests on one model."""
+        """The sentences that tell a report's reader what the cure proportion is, and whether it rests on one model."""
         sentences = ["The cure proportion is the share that never has the event."]
         if self.has_background:
             sentences = ["The cure proportion is the share left at risk only of death from other causes."]
@@ -135,7 +153,7 @@ class PredictionSections:
         return " ".join(sentences)
 
     def curves(self, section: Section) -> None:
-        """Add plots of the fitted survival and hazard, drawn over nonparametric estimates from the data."""
+        """Add to a report's section plots of the fitted survival and hazard, over nonparametric estimates."""
         if self.spec.stored_rows is None:
             section.text("Left out: the comparison with the data needs the rows.")
             return
@@ -158,7 +176,10 @@ class PredictionSections:
         )
 
     def later_curves(self, section: Section) -> None:
-        """Add a plot of survival that runs well beyond follow-up, unless the fit was saved without its rows."""
+        """Add to a report's section a plot of survival that runs well beyond follow-up.
+
+        Nothing is added if the fit was saved without its data.
+        """
         if self.spec.stored_rows is None:
             return
         until = self.later_landmark
@@ -170,7 +191,10 @@ class PredictionSections:
         )
 
     def lifetime_curves(self, section: Section) -> None:
-        """Add a plot of all-cause survival over a whole lifetime, unless the fit was saved without its rows."""
+        """Add to a report's section a plot of all-cause survival over a whole lifetime.
+
+        Nothing is added if the fit was saved without its data.
+        """
         if self.spec.stored_rows is None:
             return
         times = self.spec.facts.follow_up * np.geomspace(1.25, _MOST_FOLLOW_UPS, 30)
@@ -186,13 +210,16 @@ class PredictionSections:
         )
 
     def net_survival(self, section: Section) -> None:
-        """Fill the section with tables of survival, the median and the restricted mean, net of any background."""
+        """Fill the report's section with tables of survival, the median survival time and the restricted mean.
+
+        The figures are net: they leave out any background (population) hazard.
+        """
         if self.has_background:
             section.text(MEANING_OF_NET)
         self._add_survival_tables(section, self.net)
 
     def all_cause_survival(self, section: Section) -> None:
-        """Fill the section with tables of all-cause survival, and the crude probability of death from the disease."""
+        """Fill the report's section on all-cause survival, and the crude probability of death from the disease."""
         if not self.has_background_table:
             section.text("Left out: this needs a table of hazards, and the data give the hazard only at exit.")
             return
@@ -201,7 +228,10 @@ class PredictionSections:
         show_estimate(section, self.all_cause.predict("crude_probability", times=self._landmarks))
 
     def contrasts(self, section: Section) -> None:
-        """Fill the section that compares each arm with the reference in net survival, hazard and restricted mean."""
+        """Fill the report's section that compares each arm with the reference in survival, hazard and restricted mean.
+
+        The figures leave out any background (population) hazard.
+        """
         population = self.net
         meaning = "P(benefit) is the probability of doing better than the reference."
         section.text(" ".join([meaning, *population.notes]))
@@ -216,7 +246,7 @@ class PredictionSections:
                 show_estimate(section, population.contrast("rmst", column, levels, times=self.last_landmark))
 
     def cure(self, section: Section) -> None:
-        """Fill the section on the cure proportion, its contrasts, and whether follow-up is long enough to judge it."""
+        """Fill the report's section on the cure proportion, its contrasts, and whether follow-up is long enough."""
         self._require_wrappers_allow_cure()
         if not self._ensemble.allows_cure:
             section.text("This model rules out cure: kappa is fixed at 0 or more, so everyone has the event in time.")
@@ -242,9 +272,10 @@ class PredictionSections:
 
     @cached_property
     def _plot_ensemble(self) -> Ensemble:
-        """A cheaper version of the ensemble, for the plots over the data.
+        """The posterior draws and data for the report's plots of fitted curves, simplified so that plotting is quick.
 
-        With a background hazard it may have fewer draws. Without one, subjects of similar risk may share covariates.
+        With a background (population) hazard the draws may be thinned. Without one, subjects of similar risk may be
+        given the same covariates, so that there are fewer distinct curves to average.
         """
         if self.spec.arguments.background is None:
             return with_binned_covariates(self._ensemble, list(self.spec.facts.patterns or self.arms))
@@ -252,10 +283,10 @@ class PredictionSections:
 
     @cached_property
     def _strata(self) -> Strata:
-        """The sets of rows that each get a curve in the plots.
+        """The sets of the data's rows that each get their own curve in the report's plots.
 
-        They are the default strata of `stratify`. If that gives only one, they are the arms of the first covariate that
-        the report compares.
+        There is a set for each combination of the time-fixed covariates' values, if there are few. If that gives only
+        one set, the rows are split by the first covariate whose arms the report compares.
         """
         strata = stratify(self.spec, self.spec.rows.frame, None)
         if len(strata) == 1 and self.arms:
@@ -263,7 +294,10 @@ class PredictionSections:
         return strata
 
     def _add_survival_tables(self, section: Section, population: ReportPopulation) -> None:
-        """Add tables of survival at round times, of the median survival time and of the restricted mean."""
+        """Add to a report's section tables of survival at round times, the median and the restricted mean.
+
+        ``population`` makes the estimates, either with the background hazard or without it.
+        """
         notes = [f"These figures are from {self.source_text}.", *population.notes]
         if population.assigned is not None:
             notes.append(f"Everyone is given each level of {population.assigned} in turn.")

@@ -39,8 +39,9 @@ class Destination(NamedTuple):
 class ReportOptions(NamedTuple):
     """What the user asked a report to show.
 
-    All but the last field are the arguments of `Fit.report` with the same names, not yet checked. ``wrappers`` are the
-    changes to the survival curves, such as a forecast, that the report's predictions are to include.
+    ``by``, ``discount_rate``, ``estimates`` and ``sensitivity`` are the arguments of `Fit.report`, not yet checked.
+    ``wrappers`` are the changes to the survival curves, such as an effect that wears off, that the report's predictions
+    are to include.
     """
 
     by: str | None
@@ -57,10 +58,10 @@ def write_fit_report(
     options: ReportOptions,
     destination: Destination,
 ) -> None:
-    """Write the report of one fit.
+    """Write the HTML report of one fit.
 
-    ``versions`` gives the version of each package that made the fit. ``pool`` is an optional model average, from which
-    the report then takes the cure proportion and the opening estimates beyond follow-up.
+    ``versions`` gives the version of each package that made the fit. ``pool`` is an optional model average. If it is
+    given, the report takes the cure proportion and its summary of survival beyond follow-up from that average.
     """
     problems = list(posterior.diagnostics.problems)
     if pool is not None:
@@ -73,7 +74,10 @@ def write_fit_report(
 def write_average_report(
     pool: Pool, versions: Mapping[str, str], options: ReportOptions, destination: Destination
 ) -> None:
-    """Write the report of a model average. ``versions`` gives the version of each package that made its fits."""
+    """Write the HTML report of the model average ``pool``.
+
+    ``versions`` gives the version of each package that made its fits.
+    """
     plan = _average_plan(pool, versions, options)
     _write(plan, _title("an average of models", options), _convergence_problems(pool), versions, destination)
 
@@ -83,9 +87,10 @@ def _title(model: str, options: ReportOptions) -> str:
 
 
 def _require_comparable_average(spec: Specification, pool: Pool) -> None:
-    """Raise a `DataError` unless the model average ``pool`` can be reported beside the fit with this ``spec``.
+    """Raise a `DataError` unless the model average ``pool`` can be reported beside the single model ``spec``.
 
-    Both or neither must have a background hazard and, if both have their rows, their data must be comparable.
+    Both or neither must have a background hazard. Unless one was saved without its data, both must also have been
+    fitted to the same observations.
     """
     if (spec.arguments.background is not None) != pool.ensemble.has_background:
         raise DataError(
@@ -97,14 +102,18 @@ def _require_comparable_average(spec: Specification, pool: Pool) -> None:
 
 
 def _convergence_problems(pool: Pool) -> list[str]:
-    """The convergence problems of an average's models, each preceded by its model's name."""
+    """The convergence problems of the models in the model average ``pool``, each preceded by its model's name."""
     return [
         f"{name}: " + problem for name in pool.unconverged for problem in pool.posteriors[name].diagnostics.problems
     ]
 
 
 def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | None, options: ReportOptions) -> _Plan:
-    """Yield the sections of one fit's report, each as its heading and the function that fills it."""
+    """Yield the sections of one fit's report, each as its heading and the function that fills it.
+
+    ``versions`` gives the version of each package that made the fit. ``pool`` is an optional model average, from which
+    the cure proportion and the estimates beyond follow-up are then taken.
+    """
     spec = posterior.spec
     stated = PredictionSections(Ensemble.of_posterior(posterior).wrapped(options.wrappers), options.by)
     averaged = None if pool is None else PredictionSections(pool.ensemble, options.by)
@@ -127,7 +136,10 @@ def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | No
 
 
 def _average_plan(pool: Pool, versions: Mapping[str, str], options: ReportOptions) -> _Plan:
-    """Yield the sections of a model average's report, each as its heading and the function that fills it."""
+    """Yield the sections of the report of the model average ``pool``, as (heading, function that fills it).
+
+    ``versions`` gives the version of each package that made its fits.
+    """
     averaged = PredictionSections(pool.ensemble.wrapped(options.wrappers), options.by)
     yield from _opening_plan(OpeningSections(averaged, averaged, None, options.discount_rate), options)
     yield "Data", partial(sections.data, pool.ensemble.spec)
@@ -141,7 +153,8 @@ def _average_plan(pool: Pool, versions: Mapping[str, str], options: ReportOption
 def _opening_plan(opening: OpeningSections, options: ReportOptions) -> _Plan:
     """Check the user's options, and yield a report's first sections as (heading, function that fills it).
 
-    They are any wrappers' assumptions, the main results, and the user's own estimates and sensitivity analyses.
+    The sections give any assumptions that were added to the fit (such as an effect that wears off), then the main
+    results from ``opening``, and then the user's own estimates and sensitivity analyses.
     """
     if options.discount_rate is not None:
         check_rate(options.discount_rate, opening.within_follow_up.spec.facts.follow_up)
@@ -157,7 +170,7 @@ def _opening_plan(opening: OpeningSections, options: ReportOptions) -> _Plan:
 
 
 def _predictions_plan(predictions: PredictionSections) -> _Plan:
-    """Yield the sections on fitted curves, survival and contrasts, as (heading, function that fills it)."""
+    """Yield the report's sections on fitted curves, survival and contrasts, as (heading, function that fills it)."""
     yield "Fitted curves", predictions.curves
     if predictions.has_background:
         yield "Net survival", predictions.net_survival
@@ -171,10 +184,11 @@ def _predictions_plan(predictions: PredictionSections) -> _Plan:
 def _write(
     plan: _Plan, title: str, problems: Sequence[str], versions: Mapping[str, str], destination: Destination
 ) -> None:
-    """Fill each section of the plan, and write the page.
+    """Fill each section of a report, and write the HTML page.
 
-    ``problems`` are failures to converge, which go in a banner at the top. Each warning is shown only once, in the
-    first section that raised it. ``title`` is used unless the destination has its own.
+    ``plan`` yields each section's heading and the function that fills it. Each warning is shown only once, in the first
+    section that raised it. ``problems`` are failures to converge, which go in a banner at the top. ``title`` is used
+    unless the destination has its own.
     """
     with replacing(destination.path, destination.overwrite) as scratch:
         # Find out before the slow work whether the folder can be written to. Delete the test file at once, so that

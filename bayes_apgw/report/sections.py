@@ -22,12 +22,16 @@ from ..tables.time_dependence import changing_terms, time_dependence
 from .page import Section
 from .stand_ins import with_some_subjects
 
-# To stay quick, the model check uses a random sample of this many subjects if the study has more.
+# To stay quick, the report's check of the residuals uses a random sample of this many subjects if the study has more.
 _MOST_CHECKED_SUBJECTS = 3000
 
 
 def assumptions(wrappers: Sequence[Wrapper], section: Section) -> None:
-    """Fill the section that says what each wrapper, such as a forecast or waning, assumes."""
+    """Fill the report's section that states the assumptions which were added to the fitted survival curves.
+
+    Each wrapper is one such addition: a forecast (the hazard may drift after follow-up) or waning (an effect wears
+    off).
+    """
     section.text(
         "Every prediction on this page makes the assumptions below. Coefficients, checks and figures for single "
         "models are those of the fitted models, before these assumptions."
@@ -41,7 +45,7 @@ def assumptions(wrappers: Sequence[Wrapper], section: Section) -> None:
 
 
 def data(spec: Specification, section: Section) -> None:
-    """Fill the section that describes the data: counts of outcomes, length of follow-up, and the columns used."""
+    """Fill the report's section on the data: counts of outcomes, length of follow-up, and the columns used."""
     facts = spec.facts
     arguments = spec.arguments
     lines = {kind.capitalize(): f"{count:,.10g}" for kind, count in facts.counts.items()}
@@ -71,7 +75,7 @@ def data(spec: Specification, section: Section) -> None:
 
 
 def model(spec: Specification, section: Section) -> None:
-    """Fill the section that gives the model's equations, its priors and any outside sources."""
+    """Fill the report's section on the model's equations, its priors, and any information from outside the study."""
     section.text(
         f"{short_name(spec)} is a Bayesian regression on the adapted power generalised Weibull (APGW) "
         "distribution. S is survival and H the cumulative hazard."
@@ -84,7 +88,7 @@ def model(spec: Specification, section: Section) -> None:
 
 
 def diagnostics(result: Diagnostics, section: Section) -> None:
-    """Fill the section that lists each of the sampler's diagnostics beside the threshold that it should meet."""
+    """Fill the report's section that lists each of the sampler's diagnostics beside the threshold it should meet."""
     checks = {
         "Largest R-hat": (f"{result.r_hat:.3f}", f"at most {MAX_RHAT}"),
         "Smallest bulk effective sample size": (f"{result.ess_bulk:,.0f}", f"at least {MIN_ESS}"),
@@ -99,7 +103,7 @@ def diagnostics(result: Diagnostics, section: Section) -> None:
 
 
 def coefficients(posterior: Posterior, section: Section) -> None:
-    """Fill the section with the tables of coefficients, and warn of any default prior that the data contradict."""
+    """Fill the report's section on the coefficients, and warn of any default prior that the data contradict."""
     structure = posterior.spec.structure
     for conflict in contradicted_defaults(posterior):
         warn(conflict, AssumptionWarning)
@@ -113,7 +117,11 @@ def coefficients(posterior: Posterior, section: Section) -> None:
 
 
 def ridge(posterior: Posterior, section: Section) -> None:
-    """Fill the section on how well the data tell ``tau`` from ``beta``, for a model that estimates both."""
+    """Fill the report's section on how well the data tell the model's two scale parameters apart.
+
+    They are ``tau``, the accelerated-failure-time scale, and ``beta``, the proportional-hazards scale. If the data fix
+    only a combination of them, the posterior lies along a ridge.
+    """
     result = measure_ridge(posterior)
     section.text(
         "This model estimates both scales, which the data can hardly tell apart. Predictions allow for that; "
@@ -124,7 +132,10 @@ def ridge(posterior: Posterior, section: Section) -> None:
 
 
 def groups(posterior: Posterior, section: Section) -> None:
-    """Fill the section with a plot and a table of the group effects, for each component that has them."""
+    """Fill the report's section on the random effects of groups, such as centres.
+
+    Each of the model's linear predictors that has such effects gets a plot and a table.
+    """
     for component in posterior.spec.structure.groups:
         effects = group_effects(posterior, component)
         section.plot(effects.plot, f"The {effects.label}: each group's departure from the intercept.")
@@ -132,7 +143,7 @@ def groups(posterior: Posterior, section: Section) -> None:
 
 
 def check(posterior: Posterior, section: Section) -> None:
-    """Fill the section that checks the model's fit, by testing whether its leave-one-out residuals are uniform."""
+    """Fill the report's section that checks the model, by testing whether its leave-one-out residuals are uniform."""
     if posterior.spec.stored_rows is None:
         section.text("Left out: the check needs the rows.")
         return
@@ -151,9 +162,9 @@ def check(posterior: Posterior, section: Section) -> None:
 
 
 def recipe(posterior: Posterior, versions: Mapping[str, str], section: Section, averaged: bool = False) -> None:
-    """Fill the section on how to repeat the fit: the model as TOML, the command to run, and the package versions.
+    """Fill the report's section on how to repeat the fit: the model as TOML, the command, and the package versions.
 
-    ``averaged`` says that the report also shows an average over structures, which needs one more flag.
+    ``averaged`` says that the report also shows a model average, which the command needs one more flag to repeat.
     """
     settings = posterior.settings
     flags = f"--seed {settings.random_seed} --draws {settings.draws} --tune {settings.tune} --chains {settings.chains}"

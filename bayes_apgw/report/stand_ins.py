@@ -1,4 +1,7 @@
-"""Approximations that keep the report quick for a large study: fewer draws, subjects or distinct covariates."""
+"""Approximations that keep the report quick for a large study.
+
+They use fewer posterior draws, fewer subjects, or fewer distinct combinations of covariate values.
+"""
 
 from dataclasses import replace
 
@@ -12,18 +15,20 @@ from ..prediction.ensemble import Ensemble
 from ..prediction.evaluation import condenses
 from ..prediction.target import choose_target
 
-# Subjects of similar risk are pooled into about this many bins, each with about the same total weight.
+# To average quickly over a large study, the report merges subjects of similar risk into about this many bins. The bins
+# have about equal total weight, and each is represented by one subject's covariates.
 _BINS = 300
-# The background hazard depends strongly on age. So for all-cause estimates, subjects are first split into this many
-# bands of age, and no bin crosses a band.
+# The number of age bands for all-cause estimates, when the report merges subjects of similar risk into bins for speed.
+# No bin crosses a band, because the background hazard depends strongly on age.
 _AGE_BANDS = 12
-# The most subjects for which the report relies on condensing (curves/condensing.py) in place of bins. Condensing still
-# takes a pass over all the rows for each draw, which is slow for more.
+# The most subjects for which the report averages by condensing, which replaces the subjects by a few quadrature points
+# (curves/condensing.py). That still takes a pass over all the rows for each draw, so a larger study's subjects are
+# instead merged into bins of similar risk.
 _MOST_CONDENSED = 20_000
 
 
 def with_some_draws(ensemble: Ensemble, wanted: int) -> Ensemble:
-    """The ensemble thinned to evenly spaced draws, of which at least ``wanted`` remain.
+    """The ensemble (the draws to predict from), thinned evenly so that at least ``wanted`` draws remain.
 
     An ensemble with fewer than twice that many draws is returned unchanged.
     """
@@ -45,11 +50,12 @@ def with_some_subjects(posterior: Posterior, most: int) -> Posterior:
 
 
 def with_binned_covariates(ensemble: Ensemble, arms: list[str], all_cause: bool = False) -> Ensemble:
-    """The ensemble with its subjects binned by risk, so that standardising has few distinct curves to average.
+    """The ensemble (a fit's draws and data) with its subjects binned by risk, so that averaging over them is quick.
 
-    Every subject gets the covariates of the subject in the middle of its bin. The result is far closer to the average
-    over everyone than a random sample's would be. Outcomes, and the columns named in ``arms``, stay as they are. With
-    ``all_cause``, the columns that the background hazard reads are replaced too.
+    Every subject gets the covariates of the subject in the middle of its bin, which leaves few distinct survival
+    curves. Their average is far closer to the average over everyone than a random sample's would be. Outcomes, and the
+    columns named in ``arms``, stay as they are. With ``all_cause``, the columns that the background hazard reads, such
+    as age, are replaced too.
 
     The ensemble itself is returned if averaging over everyone is already quick, or if covariates change over time.
     """
@@ -70,7 +76,8 @@ def with_binned_covariates(ensemble: Ensemble, arms: list[str], all_cause: bool 
     if background_columns:
         age, *_ = background_columns
         stratum_codes.append(np.ceil(pd.to_numeric(subjects[age]).rank(pct=True).to_numpy() * _AGE_BANDS))
-    # For each row, the position of the row whose covariates it takes.
+    # For each row of the data, the position of the row whose covariates will replace its own. At first that is the row
+    # itself.
     donor_rows = np.arange(len(rows))
     donor_rows[entry_rows] = entry_rows[
         _representatives(_risk(ensemble, subjects), stratum_codes, rows.outcome.weights[entry_rows])
@@ -88,7 +95,8 @@ def with_binned_covariates(ensemble: Ensemble, arms: list[str], all_cause: bool 
 def _risk(ensemble: Ensemble, subjects: pd.DataFrame) -> np.ndarray:
     """A risk score by which to sort the subjects: each one's cumulative hazard half way through follow-up.
 
-    It uses the posterior medians of the parameters. In a model average, it uses the model that has most draws.
+    It uses the medians of the parameters' draws in ``ensemble``. In a model average, it uses the model that has most
+    draws.
     """
     largest_part = max(ensemble.parts, key=lambda part: len(part.theta))
     at_medians = Predictor(
@@ -98,7 +106,7 @@ def _risk(ensemble: Ensemble, subjects: pd.DataFrame) -> np.ndarray:
 
 
 def _representatives(risk: np.ndarray, stratum_codes: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
-    """For each subject, the position of the subject in the middle of its bin, with shape (subjects,).
+    """Bin the subjects by risk, and return for each the position of its bin's middle subject, with shape (subjects,).
 
     Subjects are sorted by ``risk`` and cut into bins of about equal total weight. Each array in ``stratum_codes`` has a
     code for every subject, such as its arm, and subjects whose codes differ never share a bin.

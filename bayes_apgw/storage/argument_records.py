@@ -16,15 +16,15 @@ from ..specification.arguments import Arguments, Priors
 from .external_records import external_from, external_record
 from .migrations import Record
 
-# The arguments of `Model` that are saved, which are a record's keys. Adding one changes the format of saved fits, and
-# so needs a step in `migrations`.
+# The names of the arguments of `Model` that are saved in a file. Adding one changes the format of saved fits, and so
+# needs a step in migrations.py that upgrades older files.
 RECORDED = [
     *("time", "event", "entry", "time_upper", "weights", "subject", "origin"),
     *("event_value", "time_unit", "date_format", "left_censor_zeros", "resolution"),
     *("tau", "beta", "alpha", "nu", "cure", "priors", "fixed", "time_scale"),
     *("missing", "background", "groups", "borrow", "reference", "joint_entry", "smr", "external"),
 ]
-# The keys that a record's ``background`` may have when it describes a `LifeTable`.
+# The keys that the entry ``background`` of a model file or a saved fit may have when it describes a `LifeTable`.
 _LIFE_TABLE_KEYS = ["table", "rate", "rate_per", "age", "year", "by", "match", "probability"]
 
 
@@ -50,9 +50,10 @@ _EARLIER_STUDY = SeparateTable(BORROWED, "earlier.csv", "the earlier study")
 
 
 def to_record(arguments: Arguments, refer_to: Callable[[SeparateTable], str]) -> Record:
-    """A model's arguments as a dict of plain data, with the keys in `RECORDED`.
+    """A model's arguments as a dict of plain data, ready to be saved, with a key for each name in `RECORDED`.
 
-    An earlier study's rows are not included. The record holds only the name that ``refer_to`` returns for them.
+    If the model borrows from an earlier study, that study's rows are not included. In their place is the name, such as
+    a file's, that ``refer_to`` returns for their table.
     """
     record = {name: getattr(arguments, name) for name in RECORDED}
     if arguments.event_value is not None and not np.isscalar(arguments.event_value):
@@ -71,9 +72,10 @@ def to_record(arguments: Arguments, refer_to: Callable[[SeparateTable], str]) ->
 
 
 def from_record(record: Record, read_table: Callable[[str], TableLike]) -> dict[str, Any]:
-    """The keyword arguments for `Model` that a record from a TOML file or a saved fit describes.
+    """The keyword arguments for `Model`, rebuilt from ``record``, their plain form in a TOML file or a saved fit.
 
-    Where the record has a name in place of a table, ``read_table`` is called with that name to get the table.
+    Where the record has a name in place of a table, such as an earlier study's rows, ``read_table`` is called with that
+    name to get the table.
     """
 
     def table(value: TableLike | str) -> TableLike:
@@ -100,7 +102,11 @@ def from_record(record: Record, read_table: Callable[[str], TableLike]) -> dict[
 
 
 def _borrowed(record: object, table: Callable[[str], TableLike]) -> Borrowed:
-    """The power prior or commensurate prior that a record's ``borrow`` describes. ``table`` loads a table by name."""
+    """The power prior or commensurate prior by which a model borrows from an earlier study, rebuilt from plain data.
+
+    ``record`` is the entry ``borrow`` of a model file or a saved fit. ``table`` loads the earlier study's rows, given
+    the name under which they are stored.
+    """
     if not isinstance(record, Mapping):
         raise DataError('write borrow as { data = "earlier.csv", weight = 0.5 }.')
     require_known("key of borrow", record, ["data", "weight", "commensurate"], required=["data"])
@@ -111,21 +117,28 @@ def _borrowed(record: object, table: Callable[[str], TableLike]) -> Borrowed:
 
 
 def _prior_record(choice: Distribution | Mapping[str, Distribution]) -> Record:
-    """One component's prior as plain data: a description of one distribution, or of one for each coefficient."""
+    """The user's prior for one set of coefficients, such as those of ``beta``, as plain data that can be saved.
+
+    ``choice`` is one distribution for all of them, or a mapping with one for each coefficient.
+    """
     if isinstance(choice, Mapping):
         return {column: preliz_bridge.describe(dist) for column, dist in choice.items()}
     return preliz_bridge.describe(choice)
 
 
 def _priors(record: object) -> Priors:
-    """The ``priors=`` argument of `Model`, rebuilt from its plain data."""
+    """The ``priors=`` argument of `Model`, rebuilt from the plain data that a model file or a saved fit holds."""
     if not isinstance(record, Mapping):
         raise DataError("priors must be a table by component.")
     return {name: _prior(name, choice) for name, choice in record.items()}
 
 
 def _prior(name: str, choice: object) -> Distribution | dict[str, Distribution]:
-    """The prior of the component ``name``, rebuilt from plain data: one distribution, or one for each coefficient."""
+    """One entry of a model's ``priors=``, rebuilt from its saved plain data ``choice``.
+
+    The result is one distribution, or one for each coefficient. ``name`` is the entry's key, such as "beta", for the
+    error message.
+    """
     if isinstance(choice, Mapping) and isinstance(choice.get("dist"), str):
         return preliz_bridge.to_preliz(dict(choice))
     if isinstance(choice, Mapping) and all(isinstance(part, Mapping) for part in choice.values()):

@@ -1,4 +1,7 @@
-"""Converts survivor counts and opinions, the outside sources of ``external=``, to and from plain data."""
+"""Converts a model's ``external=`` argument to and from plain data that can be saved.
+
+That argument holds information from outside the study: counts of survivors, as from a registry, and experts' opinions.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -13,13 +16,17 @@ from ..outside.opinion import Opinion, stated
 from ..prior import preliz_bridge
 from .migrations import Record
 
-# The keys that a record may have: the arguments of `SurvivorCounts` (besides its table), and those of `Opinion`.
+# The arguments of `SurvivorCounts`, besides its table, that a model file or a saved fit may hold.
 _COUNTS_KEYS = ["start", "stop", "at_risk", "survivors", "weight", "hazard_ratio"]
+# The arguments of `Opinion` that a model file or a saved fit may hold.
 _OPINION_KEYS = ["time", "survival", "given", "at", "pool", "expert_weights", "weight", "ci_prob"]
 
 
 def external_record(source: External) -> Record:
-    """Survivor counts or an opinion as a dict of plain data. A table of counts is included, column by column."""
+    """Survivor counts from outside the study, or experts' opinion on survival, as a dict of plain data to save.
+
+    A table of counts is included, column by column.
+    """
     if isinstance(source, SurvivorCounts):
         table = {str(name): list(map(_plain_cell, values.tolist())) for name, values in source.table.items()}
         return {key: getattr(source, key) for key in _COUNTS_KEYS} | {"table": table}
@@ -43,10 +50,10 @@ def _plain_cell(value: object) -> object:
 
 
 def external_from(records: object, table: Callable[[str], TableLike]) -> list[External]:
-    """The survivor counts and opinions that one record, or a list of records, describes.
+    """A model's ``external=`` argument (survivor counts and experts' opinions), rebuilt from saved plain data.
 
-    A record with the key "table" is survivor counts, and any other is an opinion. The function ``table`` turns that
-    key's value, which may be a file's name, into the table itself.
+    ``records`` is one dict or a list of dicts. A dict with the key "table" is survivor counts, and any other is an
+    opinion. The function ``table`` turns that key's value, which may be a file's name, into the table itself.
     """
     if isinstance(records, Mapping):
         records = [records]

@@ -1,6 +1,7 @@
-"""Writes and reads the netCDF file that holds a fit or a model average, with any wrappers such as a forecast.
+"""Writes and reads the netCDF file that holds a fit or a model average.
 
-docs/saving.md describes the format.
+The file also holds any wrappers: changes to the survival curves, such as an effect that wears off. docs/saving.md
+describes the format.
 """
 
 from dataclasses import dataclass
@@ -21,12 +22,13 @@ from .atomic import replacing
 from .fit_tree import SavedFit, from_tree, to_tree, would_identify_subjects
 from .migrations import FIRST_FORMAT_WITH_WRAPPERS, current_format, migrated_average
 
-# The names of the file's top-level attributes. They hold the number of its format, an average's names and weights
-# (absent for a single fit), and the list of wrappers. The last two are JSON.
+# The name of the netCDF attribute that holds the version number of a saved file's format.
 _FORMAT_ATTRIBUTE = "bayes_apgw_format"
+# The name of the netCDF attribute that holds a model average's names and weights, as JSON. A single fit has none.
 _AVERAGE_ATTRIBUTE = "bayes_apgw_average"
+# The name of the netCDF attribute that lists, as JSON, the saved wrappers (changes to the curves, such as waning).
 _WRAPPERS_ATTRIBUTE = "bayes_apgw_wrappers"
-# The class that restores each kind of wrapper, keyed by the label under which it is saved.
+# The class that restores each kind of wrapper (a change to the survival curves) from a file, by its saved label.
 _WRAPPER_CLASSES: dict[str, type[Wrapper]] = {Forecast.label: Forecast, Waning.label: Waning}
 
 
@@ -34,7 +36,9 @@ _WRAPPER_CLASSES: dict[str, type[Wrapper]] = {Forecast.label: Forecast, Waning.l
 class SavedAverage:
     """A model average in the form that is written to a file or read from one.
 
-    ``fits`` holds each model's fit under its name. The other fields mean the same as in `Weighting`.
+    ``fits`` and ``weights`` hold each model's fit and weight under its name. ``kind`` is "evidence" if the weights come
+    from marginal likelihoods and ``prior_weights``, and "fixed" if the user or stacking set them. ``notes`` are the
+    sentences that every estimate from the average carries.
     """
 
     fits: dict[str, SavedFit]
@@ -45,14 +49,20 @@ class SavedAverage:
 
 
 class FileContents(NamedTuple):
-    """What one file holds: a fit or an average, and the wrappers of its curves, such as a forecast."""
+    """What one saved file holds: a fit or a model average, and any wrappers.
+
+    A wrapper is a change to the fitted survival curves, such as an effect that wears off.
+    """
 
     fitted: SavedFit | SavedAverage
     wrappers: tuple[Wrapper, ...]
 
 
 def write_file(contents: FileContents, path: str | Path, include_data: bool, overwrite: bool) -> None:
-    """Save a fit or an average, with its wrappers. Unless ``include_data`` is true, the data's rows are left out."""
+    """Save a fit or a model average as a netCDF file, with any changes to its survival curves, such as waning.
+
+    Unless ``include_data`` is true, the data's rows are left out.
+    """
     fitted, wrappers = contents
     if not include_data:
         _require_wrappers_work_without_rows(contents)
@@ -66,8 +76,8 @@ def write_file(contents: FileContents, path: str | Path, include_data: bool, ove
 def _require_wrappers_work_without_rows(contents: FileContents) -> None:
     """Raise a `DataError` if a forecast would be different after being saved without the data's rows.
 
-    A forecast depends on when each follow-up group's follow-up ends. A file without rows leaves those times out if the
-    study is so small that they would identify subjects.
+    A forecast lets the hazard drift from the end of follow-up, which may differ between sets of rows such as arms. A
+    file without rows leaves those end times out if the study is so small that they would identify subjects.
     """
     for wrapper in contents.wrappers:
         if wrapper.replaces_tail and would_identify_subjects(_widest_model(contents.fitted)):
@@ -78,13 +88,16 @@ def _require_wrappers_work_without_rows(contents: FileContents) -> None:
 
 
 def _widest_model(fitted: SavedFit | SavedAverage) -> Specification:
-    """The specification of the fit or, for an average, of its model that reads most columns of the data."""
+    """The specification of a saved fit's model or, for an average, of its model that uses most columns of the data."""
     fits = [fitted] if isinstance(fitted, SavedFit) else fitted.fits.values()
     return model_with_most_columns([fit.posterior.spec for fit in fits])
 
 
 def _average_tree(saved: SavedAverage, include_data: bool) -> xr.DataTree:
-    """A model average as a tree of netCDF groups: a group for each fit, and the weights in an attribute."""
+    """A model average as a tree of netCDF groups: a group for each fit, and the weights in an attribute.
+
+    Unless ``include_data`` is true, the data's rows are left out.
+    """
     # The netCDF groups are numbered, because a model's name may have characters that netCDF doesn't allow.
     fit_trees = {f"fit_{k}": to_tree(fit, include_data) for k, fit in enumerate(saved.fits.values())}
     record = {
@@ -98,7 +111,10 @@ def _average_tree(saved: SavedAverage, include_data: bool) -> xr.DataTree:
 
 
 def read_file(path: str | Path) -> FileContents:
-    """Read a saved fit or average of any supported format, with its wrappers. A bad file raises a `DataError`."""
+    """Read a saved fit or model average, with any changes to its survival curves, such as waning.
+
+    The file may have the current format or an earlier one. A bad file raises a `DataError`.
+    """
     path = Path(path).expanduser()
     tree = _load_tree(path)
     saved_format = int(tree.attrs[_FORMAT_ATTRIBUTE])
@@ -114,7 +130,7 @@ def read_file(path: str | Path) -> FileContents:
 
 
 def _read_average(tree: xr.DataTree, saved_format: int) -> SavedAverage:
-    """The model average in a file's tree of netCDF groups. ``saved_format`` is the number of the file's format."""
+    """Rebuild a model average from a saved file's tree of netCDF groups. ``saved_format`` is its format's version."""
     record = migrated_average(plain.loads(tree.attrs[_AVERAGE_ATTRIBUTE]), saved_format)
     fits = {name: from_tree(tree.children[f"fit_{k}"], saved_format) for k, name in enumerate(record["names"])}
     return SavedAverage(fits, record["kind"], record["weights"], record["prior_weights"], tuple(record["notes"]))

@@ -23,7 +23,8 @@ from ..specification.horizons import Horizon, Horizons
 from .argument_records import SeparateTable, from_record, to_record
 from .migrations import Record
 
-# The fields that are saved for each class: _DESIGN for `Design`, and so on. A field's name is its key in the record.
+# The fields of the class `Design` that a saved fit holds, each under its own name. Each tuple below lists those of the
+# class that it is named after.
 _DESIGN = ("formula", "names", "levels", "transforms", "categories", "format_1")
 _GROUPING = ("column", "levels")
 _PRIOR = ("own", "matrix", "target", "texts", "powers")
@@ -36,12 +37,12 @@ _DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "bfmi", "divergences", "max_dep
 
 
 def rows_group_name(label: str) -> str:
-    """The name of the netCDF group that holds the rows of the outside source with this label."""
+    """The name of the netCDF group in which a saved fit holds the rows of the earlier study that has this label."""
     return f"{label}_rows"
 
 
 def fit_record(posterior: Posterior, versions: Mapping[str, str]) -> Record:
-    """The fit's record: a nested dict of everything that is saved but its draws and rows, in the current format.
+    """A fit's record: a nested dict of everything that is saved about the fit, except its draws and the data's rows.
 
     ``versions`` gives the version of each package that made the fit.
     """
@@ -80,10 +81,10 @@ def _horizons_record(horizons: Horizons) -> Record:
 
 
 def read_arguments(record: Record, read_table: Callable[[str], pd.DataFrame]) -> Arguments:
-    """The model's arguments, from a fit's record.
+    """The arguments of a saved fit's `Model`, rebuilt from ``record``, the nested dict that describes the fit.
 
-    The record refers to an earlier study's table by the name of a netCDF group, and ``read_table`` returns the table
-    for such a name.
+    If the model borrows from an earlier study, the record has only the name of the netCDF group with that study's rows.
+    ``read_table`` returns the table for such a name.
     """
     return Arguments(**from_record(record["arguments"], read_table))
 
@@ -92,7 +93,8 @@ def read_structure(record: Record) -> Structure:
     layout = record["structure"]
     designs = {name: Design(**_field_values(design, _DESIGN)) for name, design in layout["designs"].items()}
     for design in designs.values():
-        # A file may be untrusted. Parsing refuses a formula that calls anything not allowed, before it is evaluated.
+        # A saved file may be untrusted, and its formulas will be evaluated later. Parsing raises an error here if one
+        # calls a function that isn't allowed.
         parse(design.formula)
     groups = {name: Grouping(**_field_values(grouping, _GROUPING)) for name, grouping in layout["groups"].items()}
     return Structure(designs, layout["offsets"], groups, layout["time_scale"], tuple(layout["shifts"]))
@@ -109,7 +111,10 @@ def read_facts(record: Record) -> Facts:
 
 
 def read_horizons(record: Record) -> Horizons | None:
-    """The saved horizons, at which follow-up is taken to end, or None if the fit's record has none."""
+    """The horizons (the times at which follow-up is taken to end) from the dict that describes a saved fit.
+
+    The result is None if none were saved.
+    """
     if record["horizons"] is None:
         return None
     overall = Horizon(**_field_values(record["horizons"]["overall"], _HORIZON))
@@ -117,7 +122,7 @@ def read_horizons(record: Record) -> Horizons | None:
 
 
 def read_log_evidence(record: Record) -> LogEvidence | None:
-    """The saved log marginal likelihood, or None if the fit's record has none."""
+    """The log marginal likelihood from the dict that describes a saved fit, or None if it wasn't saved."""
     return (
         None if record["log_evidence"] is None else LogEvidence(**_field_values(record["log_evidence"], _LOG_EVIDENCE))
     )
@@ -138,5 +143,5 @@ def _fields_record(source: object, keys: tuple[str, ...]) -> Record:
 
 
 def _field_values(record: Record, keys: tuple[str, ...]) -> Record:
-    """The entries of the record that ``keys`` names, to pass as keyword arguments to a class."""
+    """The entries of the saved dict ``record`` that ``keys`` names, to pass as keyword arguments to a class."""
     return {key: record[key] for key in keys}

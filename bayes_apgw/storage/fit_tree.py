@@ -18,10 +18,11 @@ from ..specification.specification import Specification
 from . import fit_record, frames, plain
 from .migrations import Record, migrated
 
-# The names of the netCDF attributes that hold the fit's record, as JSON, and the checksum of its draws.
+# The name of the netCDF attribute that holds, as JSON, everything about a saved fit but its draws and rows.
 _RECORD_ATTRIBUTE = "bayes_apgw_model"
+# The name of the netCDF attribute that holds the checksum of a saved fit's draws.
 _CHECKSUM_ATTRIBUTE = "bayes_apgw_checksum"
-# The name of the netCDF group that holds the fitted rows. A fit that was saved without its rows lacks this group.
+# The name of the netCDF group that holds the rows of the study's data. A fit saved without its data lacks this group.
 _ROWS_GROUP = "model_rows"
 # The packages whose versions a fit records, so that it can be reproduced.
 _PACKAGES = (
@@ -49,10 +50,10 @@ class SavedFit:
 
 
 def to_tree(saved: SavedFit, include_data: bool) -> xr.DataTree:
-    """The fit as a tree of netCDF groups, ready to be written.
+    """A fit as a tree of netCDF groups, ready to be written to a file.
 
-    Unless ``include_data`` is true and the fit has its rows, the tree leaves out the study's rows, any earlier study's
-    rows, and every group that has a value for each row.
+    Unless ``include_data`` is true and the fit has its data, the tree leaves out the study's rows, any earlier study's
+    rows, and every netCDF group that has a value for each row.
     """
     posterior = saved.posterior
     spec = posterior.spec
@@ -60,13 +61,14 @@ def to_tree(saved: SavedFit, include_data: bool) -> xr.DataTree:
     if include_data and spec.stored_rows is not None:
         groups[_ROWS_GROUP] = frames.to_group(spec.rows.frame)
         for source in spec.outside_sources:
-            # Only an earlier study has patients' rows. Survivor counts and opinions are saved in the fit's record.
+            # Of the sources of information from outside the study, only an earlier study has patients' rows to save,
+            # and only it has no ``spans`` (time intervals). Survivor counts and opinions are saved as JSON.
             if source.spans is None:
                 groups[fit_record.rows_group_name(source.label)] = frames.to_group(source.rows.frame)
     else:
         groups = {name: group for name, group in groups.items() if ROW_DIM not in group.dims}
         posterior = replace(posterior, spec=_anonymised(spec))
-    # Save the draws and sampler statistics that the fit itself uses, even if the user has edited them in ``idata``.
+    # Save the fit's own draws and sampler statistics, even if the user has edited the copies in ``fit.idata``.
     groups["posterior"] = _with_original_draws(groups.get("posterior"), labelled(spec.structure, posterior.theta))
     groups["sample_stats"] = posterior.stats
     record = fit_record.fit_record(posterior, saved.versions)
@@ -84,10 +86,11 @@ def would_identify_subjects(spec: Specification) -> bool:
 
 
 def _anonymised(spec: Specification) -> Specification:
-    """The specification to record in a file without rows, with its horizons stored since they can't be recomputed.
+    """The model's specification as it is saved in a file that leaves out the data's rows.
 
-    In a study so small that they would identify subjects, the combinations of covariate values and the follow-up
-    groups' horizons are left out. Only the whole study's horizon is then kept.
+    It stores the horizons (the times at which follow-up is taken to end), since they can't be recomputed without the
+    rows. In a study so small that they would identify subjects, the combinations of covariate values are left out, and
+    so is every horizon but the whole study's.
     """
     if would_identify_subjects(spec):
         return replace(
@@ -97,9 +100,10 @@ def _anonymised(spec: Specification) -> Specification:
 
 
 def _with_original_draws(edited: xr.Dataset | None, original: xr.Dataset) -> xr.Dataset:
-    """The ``posterior`` group to save: the ``original`` draws, and any variables that the user added in ``edited``.
+    """The posterior dataset to save: the fit's ``original`` draws, and any variables that the user added.
 
-    The user's variables are dropped if ``edited`` differs in the size of a dimension, as it does after thinning.
+    ``edited`` is the copy in ``fit.idata``, which the user may have changed. Its variables are dropped if it differs in
+    the size of a dimension, as it does after thinning.
     """
     if edited is None or any(edited.sizes.get(dim) != size for dim, size in original.sizes.items()):
         return original
@@ -107,12 +111,12 @@ def _with_original_draws(edited: xr.Dataset | None, original: xr.Dataset) -> xr.
 
 
 def _checksum(theta: np.ndarray) -> str:
-    """The SHA-256 hash of the draws, by which loading detects that they were damaged or edited."""
+    """The SHA-256 hash of the posterior draws ``theta``, by which loading detects that they were damaged or edited."""
     return hashlib.sha256(np.ascontiguousarray(theta, dtype="<f8").tobytes()).hexdigest()
 
 
 def from_tree(tree: xr.DataTree, saved_format: int) -> SavedFit:
-    """Rebuild a fit from its tree of netCDF groups. ``saved_format`` is the number of the file's format."""
+    """Rebuild a fit from a saved file's tree of netCDF groups. ``saved_format`` is the version of the file's format."""
     record = migrated(plain.loads(tree.attrs[_RECORD_ATTRIBUTE]), saved_format)
     groups = {name: node.to_dataset() for name, node in tree.children.items()}
     spec = _read_specification(record, groups)
@@ -139,14 +143,19 @@ def from_tree(tree: xr.DataTree, saved_format: int) -> SavedFit:
 
 
 def _read_specification(record: Record, groups: dict[str, xr.Dataset]) -> Specification:
-    """Rebuild a fit's `Specification` from its record, and from any rows in the file's netCDF groups."""
+    """Rebuild a saved fit's `Specification`: its model, priors and data.
+
+    ``record`` is the nested dict that describes the fit. ``groups`` are the file's netCDF groups by name, which hold
+    the data's rows if those were saved.
+    """
     has_rows = _ROWS_GROUP in groups
 
     def read_table(name: str) -> pd.DataFrame:
         if has_rows:
             return frames.from_group(groups[name])
-        # The file has no rows, so a placeholder stands for an earlier study's table. The model then keeps that
-        # argument: it is still printed, and `Model.update` can't drop it silently.
+        # The fit was saved without data, so return a placeholder for the table of the earlier study that it borrows
+        # from. The model then keeps its ``borrow`` argument, which is still printed, and which `Model.update` can't
+        # drop silently.
         return pd.DataFrame({"left out": [True]})
 
     structure = fit_record.read_structure(record)
@@ -158,7 +167,8 @@ def _read_specification(record: Record, groups: dict[str, xr.Dataset]) -> Specif
         sources = arguments.outside_sources(coder, has_rows)
     prior = fit_record.read_prior(record)
     facts = fit_record.read_facts(record)
-    # Format 1 didn't record which covariates change over time, so find them from the rows if there are any.
+    # The first file format didn't save which covariates change over time, so find them from the data's rows if the file
+    # has any.
     if rows is not None:
         facts = replace(facts, varying=varying_columns(rows, structure))
     return Specification(arguments, structure, prior, facts, rows, sources, fit_record.read_horizons(record))

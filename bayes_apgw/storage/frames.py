@@ -56,11 +56,11 @@ def from_group(group: xr.Dataset) -> pd.DataFrame:
 
 
 def _encode(values: pd.Series) -> _Encoded:
-    """A column as an array of numbers that netCDF can store, with the coding that is needed to restore it."""
+    """A table's column as an array of numbers that netCDF can store, with a dict that says how to restore it."""
     if values.dtype.kind in "iu" and not isinstance(values.dtype, np.dtype):
         return _as_integers(values)
     if values.dtype.kind in "biuf":
-        # netCDF has neither pandas' nullable types nor half precision.
+        # netCDF has neither pandas' nullable types nor half precision, so a column of such a type is stored as float64.
         storable = isinstance(values.dtype, np.dtype) and values.dtype != np.float16
         numbers = values.to_numpy() if storable else values.to_numpy(dtype=float, na_value=np.nan)
         return _Encoded(numbers, {"kind": "number"})
@@ -106,9 +106,10 @@ def _as_microseconds(values: pd.Series, kind: str) -> _Encoded:
 
 
 def _as_codes(codes: np.ndarray | pd.Series, levels: pd.Index, kind: str) -> _Encoded:
-    """Encode a column as its ``codes``, which are positions in ``levels``.
+    """Encode a column for netCDF as its ``codes``, which are positions in ``levels``, its distinct values.
 
-    A level that isn't a string, a number or a Boolean is stored as its text.
+    ``kind`` is the type to restore it as, such as "factor" or "text". A level that isn't a string, a number or a
+    Boolean is stored as its text.
     """
     storable: list[object] = [
         level if isinstance(level, str | int | float | np.number | np.bool_) else str(level)
@@ -118,7 +119,7 @@ def _as_codes(codes: np.ndarray | pd.Series, levels: pd.Index, kind: str) -> _En
 
 
 def _decode(values: np.ndarray, coding: _Coding) -> np.ndarray | pd.api.extensions.ExtensionArray:
-    """A column's values, restored from its stored numbers and their coding."""
+    """A saved column's values, restored from its stored numbers. ``coding`` gives its type, levels and time zone."""
     match coding["kind"]:
         case "number":
             return values
@@ -129,7 +130,7 @@ def _decode(values: np.ndarray, coding: _Coding) -> np.ndarray | pd.api.extensio
             return times
         case "factor":
             return pd.Categorical.from_codes(values, _exact_index(coding["levels"]))
-    # A missing value has the code -1, which picks the None.
+    # A column is stored as positions in its list of levels, with -1 for a missing value, which picks the final None.
     choices = [*coding["levels"], None]
     if coding["kind"] == "text":
         return np.array(choices, dtype=object)[values]

@@ -17,12 +17,13 @@ from ..reading.read import read_data
 
 type _File = str | os.PathLike[str]
 
-# The sentence that ends an error about a file's layout, in one form for Python and one for the command line.
+# The sentence that ends an error about a life table file's layout, worded for Python and for the command line.
 _OTHER_LAYOUTS_ADVICE = Message(
     " For another layout or other strata, use read_data and give the table's columns to LifeTable.",
     " For another layout or other strata, save a plain table and describe it under [background] in a model file.",
 )
-# The column names that state a rate's unit of time, written with spaces for underscores, and that unit.
+# The names of a life table's column of rates that state its unit of time, each with that unit. Underscores in a name
+# are written as spaces here.
 _UNIT_IN_NAME = {"rate per day": "days", "rate per year": "years"}
 
 
@@ -107,7 +108,8 @@ def _life_table(table: pd.DataFrame, match: Mapping[str, str], sexes: Mapping[st
     """A `LifeTable` from a table with the columns age and rate (per year), and perhaps year, sex and other strata.
 
     The column year is dropped if it has only one value, and sex if its only value is "total". Repeated rows and skipped
-    ages are refused. ``match`` and ``sexes`` are the arguments of `read_life_table`.
+    ages are refused. ``match`` names the study's columns for age, sex and year, and ``sexes`` says how the study codes
+    each sex.
     """
     if "year" in table and table["year"].nunique() == 1:
         table = table.drop(columns="year")
@@ -134,8 +136,9 @@ def _long_table(
 ) -> pd.DataFrame:
     """Read a life table that has one row for each age and stratum, and convert its mortality to hazards per year.
 
-    The result has the columns age and rate, year and sex if the file has them, and any columns of text as further
-    strata. If ``period`` is given, only the rows of that year are kept.
+    ``rate`` names a column of hazards in the unit of time ``rate_per``, or ``probability`` a column of yearly
+    probabilities of death. If ``period`` is given, only the rows of that year are kept. The result has the columns age
+    and rate, year and sex if the file has them, and any columns of text as further strata.
     """
     try:
         given = read_data(path)
@@ -168,10 +171,11 @@ def _long_table(
 def _mortality_arguments(
     path: Path, columns: list[str], rate_per: str | None
 ) -> tuple[str | None, str | None, str | None]:
-    """The arguments ``rate``, ``rate_per`` and ``probability`` for a life table, worked out from its column names.
+    """Work out from its name which of a life table's ``columns`` holds the mortality, and in what form.
 
-    ``columns`` are the candidates. If none has a known name, a single candidate is taken for a rate, provided that the
-    user gave ``rate_per``. Otherwise this raises a `DataError`.
+    The result is (column of hazards, their unit of time, column of yearly probabilities of death), in which one of the
+    two columns is None. If no name is recognised, a lone column is taken to hold hazards, provided that the user gave
+    their unit ``rate_per``. Otherwise this raises a `DataError`.
     """
     for column in columns:
         unit = "years" if column in RATE_NAMES else _UNIT_IN_NAME.get(folded(column).replace("_", " "))

@@ -1,4 +1,4 @@
-"""Upgrades the record of a saved fit from an earlier file format to the current one, a format at a time.
+"""Upgrades a saved fit's record (the nested dict that describes it) from an earlier file format, a format at a time.
 
 Whatever a release has saved must open in every later release, so a released format never changes. To add anything to a
 record, start a new format: add a step to `MIGRATIONS` that fills in the value which older files imply.
@@ -12,7 +12,10 @@ type Record = dict[str, Any]
 
 
 def _from_format_1(record: Record) -> Record:
-    """Upgrade a fit's record from format 1 to format 2, by giving each new key the value that format 1 implied."""
+    """Upgrade the dict that describes a saved fit from file format 1 to format 2.
+
+    Each new key gets the value that format 1 implied.
+    """
     record = dict(record)
     weight = record.pop("borrow_weight")
     new_arguments = {
@@ -35,36 +38,38 @@ def _from_format_1(record: Record) -> Record:
 
 
 def _from_format_2(record: Record) -> Record:
-    """Upgrade a fit's record from format 2 to format 3, which needs no change to it.
+    """Upgrade the dict that describes a saved fit from file format 2 to format 3, which needs no change to it.
 
-    Format 3 adds wrappers, the kind of a model average, and the separate parts of each `Message`.
+    Format 3 adds changes to the survival curves (a forecast or waning), how a model average was weighted, and each
+    message's wordings for the command line and for reports.
     """
     return record
 
 
-# The function that upgrades a fit's record by one format, keyed by the format that it starts from.
+# The functions that upgrade the dict describing a saved fit to the next file format, keyed by the earlier format.
 MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_format_1, 2: _from_format_2}
-# The first format that can hold a forecast or waning. Files of earlier formats lack the attribute that lists them.
+# The first version of the file format that can hold wrappers: changes to the fitted survival curves, such as an effect
+# that wears off. Earlier files lack the attribute that lists them.
 FIRST_FORMAT_WITH_WRAPPERS = 3
 
 
 def current_format() -> int:
-    """The number of the format that this version writes, which is also the latest that it can read."""
+    """The number of the file format in which this release saves fits, which is also the latest that it can read."""
     return len(MIGRATIONS) + 1
 
 
 def migrated(record: Record, saved_format: int) -> Record:
-    """A fit's record, upgraded from the format ``saved_format`` to the current one."""
+    """The dict that describes a saved fit, upgraded from the file format ``saved_format`` to the current one."""
     for step in range(saved_format, current_format()):
         record = MIGRATIONS[step](record)
     return record
 
 
 def migrated_average(record: Record, saved_format: int) -> Record:
-    """A model average's record, upgraded from the format ``saved_format`` to the current one.
+    """The dict that describes a saved model average, upgraded from file format ``saved_format`` to the current one.
 
-    Format 2 didn't record the average's kind. An average with prior weights was weighted by the marginal likelihood
-    ("evidence"), and one without had "fixed" weights.
+    Format 2 lacks the key "kind", which says how the models were weighted. The kind is "evidence" (weights from
+    marginal likelihoods) if the average has prior weights, and otherwise "fixed".
     """
     if saved_format == 2:
         return record | {"kind": "fixed" if record["prior_weights"] is None else "evidence"}

@@ -23,12 +23,14 @@ from .argument_records import RECORDED, SeparateTable, from_record, to_record
 from .life_table_file import read_life_table
 from .migrations import Record
 
-# The version of the model file's format, which a file states with the key ``format``. Saved fits have their own.
+# The version of the format of TOML model files, which a file states with the key ``format``. The format of saved fits
+# is numbered separately.
 FORMAT_VERSION = 1
-# The largest model file that is read. A larger file is probably the data, given by mistake.
+# The size of the largest TOML model file that is read. A larger file is probably the data, given by mistake.
 _MAX_BYTES = 1_000_000
 _PACKAGE = Path(__file__).parents[1]
-# The keys of a ``background`` that names published life tables: the files, then the options of `read_life_table`.
+# The keys of a model file's entry ``background`` when it names published life tables. "published" gives the tables'
+# files, and the other keys are options of `read_life_table`.
 _PUBLISHED_KEYS = ["published", "period", "match", "sexes", "rate", "rate_per", "probability"]
 _LIFE_TABLE = SeparateTable("background", "life_table.csv", "the life table, from its to_frame(),")
 
@@ -84,9 +86,9 @@ def _parse(path: Path) -> Record:
 
 
 def _interpret(record: Record, folder: Path) -> ModelFile:
-    """Check a model file's keys and format, and build the arguments for `Model` from its parsed ``record``.
+    """Check a TOML model file's keys and format version, and build the arguments for `Model` from its contents.
 
-    The names of any other files in it are relative to ``folder``.
+    ``record`` is the parsed file. The names of any other files in it are relative to ``folder``.
     """
     require_known("key", record, [*RECORDED, "dataset", "format"])
     version = record.pop("format", FORMAT_VERSION)
@@ -105,17 +107,21 @@ def _interpret(record: Record, folder: Path) -> ModelFile:
 
 
 def _published_table(record: Mapping[str, Any], folder: Path) -> LifeTable:
-    """The life table that a model file's ``background`` names with the key "published", read from ``folder``."""
+    """Read the published life table that a TOML model file names as its background hazard.
+
+    ``record`` is the file's entry ``background``. Its key "published" names files in ``folder``, and its other keys are
+    options of `read_life_table`.
+    """
     require_known("key of a published life table", record, _PUBLISHED_KEYS)
     options = dict(record)
     return read_life_table([folder / name for name in column_list(options.pop("published"))], **options)
 
 
 def with_level_orders(spec: Specification) -> Arguments:
-    """The model's arguments, with ``reference`` listing the levels of each factor that a CSV file would not preserve.
+    """The model's arguments, with factors' levels added to ``reference`` so that a refit from CSV codes them alike.
 
     A CSV file has no categorical type. So levels that aren't in sorted order would lose their order, and a factor with
-    numeric levels would be read as a number, unless a formula declares it a factor.
+    numeric levels would be read as a number, unless a formula declares it a factor. Only such factors are added.
     """
     structure = spec.structure
     declared = {column for design in structure.designs.values() for column in parse(design.formula).as_factor}

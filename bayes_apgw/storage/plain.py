@@ -10,10 +10,10 @@ from ..errors import Message
 
 # The key that marks a JSON object as a NumPy array.
 _ARRAY_KEY = "__array__"
-# The key that marks a JSON object as a mapping stored as (key, value) pairs. That form is used if a key isn't a string,
-# since JSON would make it one, or if it starts with "__" and so could be mistaken for one of these keys.
+# The key that marks a JSON object as a mapping stored as (key, value) pairs. That form is used if a key of the mapping
+# isn't a string, since JSON would make it one, or starts with "__" and so could be mistaken for a marker.
 _PAIRS_KEY = "__pairs__"
-# The key that marks a JSON object as a `Message`, whose finding and remedy a report shows apart.
+# The key that marks a JSON object as a `Message`: a string with other wordings for the command line and for reports.
 _MESSAGE_KEY = "__message__"
 
 
@@ -48,7 +48,10 @@ def _plain(value: object) -> object:
 
 
 def _restored(value: dict[str, Any]) -> object:
-    """The array, mapping or message that a marked JSON object stands for. Any other object is returned unchanged."""
+    """The array, mapping or `Message` that a JSON object stands for, if it has a marker key such as "__array__".
+
+    Any other object is returned unchanged.
+    """
     if _ARRAY_KEY in value:
         return np.array(value[_ARRAY_KEY], dtype=float).reshape(value["shape"])
     if _MESSAGE_KEY in value:

@@ -17,19 +17,23 @@ from ..reading.source import load_reader
 from ..tables.cycles import ArmCycles, CycleTable
 from .atomic import replacing
 
-if TYPE_CHECKING:  # openpyxl is optional.
+# openpyxl is an optional dependency, so it is imported here only for type checking.
+if TYPE_CHECKING:
     from openpyxl import Workbook
 
 type _Row = Sequence[object]
 
-# The most cells that the sheets of transitions and survival may have together. A larger workbook is refused.
+# The most cells that an economic model's Excel workbook may have in its sheets of transition probabilities and survival
+# together. A larger workbook is refused.
 _MOST_CELLS = 20_000_000
-# The row that holds the mean on a sheet of transitions or survival. The cycles' numbers and end times are above it, and
-# the draws are below it.
+# The number of the Excel row that holds the mean curve's values, on a sheet of transition probabilities or survival.
+# The economic model's cycle numbers and end times are above it, and the posterior draws are below it.
 _MEAN_ROW = 3
-# Places on the sheet "Cohort": the cells in which the user picks a draw and a discount rate, and the row of cycle 0.
+# The cell of the Excel sheet "Cohort" in which the user picks a posterior draw.
 _DRAW_CELL = "$B$1"
+# The cell of the Excel sheet "Cohort" in which the user picks a discount rate.
 _RATE_CELL = "$B$2"
+# The row of the Excel sheet "Cohort" that holds cycle 0, the start of the economic model.
 _CYCLE_0_ROW = 8
 
 
@@ -41,7 +45,10 @@ class _Formula(str):
 
 
 def write_workbook(table: CycleTable, path: Path, overwrite: bool) -> None:
-    """Write a table of cycles to an Excel file, with a sheet of transitions and a sheet of survival for each arm."""
+    """Write the results for each cycle (time step) of an economic model to an Excel file.
+
+    Each arm has a sheet of transition probabilities and a sheet of survival.
+    """
     cells = 2 * sum(arm.cumulative_hazards.size for arm in table.arms)
     if cells > _MOST_CELLS:
         raise DataError(
@@ -102,7 +109,7 @@ def _column_letter(column: int) -> str:
 
 
 def _about(table: CycleTable) -> Iterator[_Row]:
-    """The rows of the sheet "About", which lists the arms, assumptions and notes, and says what each sheet holds."""
+    """The rows of the Excel sheet "About", which lists the arms, assumptions and notes, and describes each sheet."""
     yield "Made by", f"bayes_apgw {version('bayes-apgw')}"
     for number, arm in enumerate(table.arms, start=1):
         yield f"Arm {number}", arm.label
@@ -124,7 +131,7 @@ def _about(table: CycleTable) -> Iterator[_Row]:
 
 @np.errstate(invalid="ignore")
 def _mean_curve_transitions(arm: ArmCycles) -> np.ndarray:
-    """The chance of the event in each cycle that reproduces the arm's mean survival curve, with shape (cycles,).
+    """The chance of the event in each cycle (time step) that gives an arm's mean survival, with shape (cycles,).
 
     Each draw's chance is weighted by its survival to the cycle's start. The unweighted mean of the draws' chances would
     give too low a survival curve. Once survival is zero in every draw, the chance is 1.
@@ -134,9 +141,10 @@ def _mean_curve_transitions(arm: ArmCycles) -> np.ndarray:
 
 
 def _draw_rows(table: CycleTable, values: np.ndarray) -> Iterator[_Row]:
-    """The rows of a sheet of transitions or survival: the cycles' numbers, their end times, the mean, and each draw.
+    """The rows of an Excel sheet of transition probabilities or survival, with a column for each cycle (time step).
 
-    ``values`` has shape (1 + draws, cycles), with the mean in its first row.
+    The rows hold the cycles' numbers, their end times, the mean, and then each posterior draw. ``values`` has shape (1
+    + draws, cycles), with the mean in its first row.
     """
     yield "cycle", *range(1, len(table.edges))
     yield "ends at", *table.edges[1:].tolist()
@@ -152,7 +160,7 @@ def _frame_rows(frame: pd.DataFrame) -> Iterator[_Row]:
 
 
 def _cohort(table: CycleTable) -> Iterator[_Row]:
-    """The rows of the sheet "Cohort", whose formulas run a cohort through each arm's transition probabilities.
+    """The rows of the Excel sheet "Cohort", whose formulas run a cohort through each arm's transition probabilities.
 
     The sheet also gives the discounted mean time that is spent event-free. That uses the trapezoid rule, which is the
     half-cycle correction.
