@@ -48,8 +48,8 @@ def elicit(
     model : Model
         The model that the priors are for. Its structure decides what the intervals mean; its outcomes aren't used.
     median, cure : (lower, upper), optional
-        Intervals for the median survival time and the cure proportion of a baseline subject: one whose terms are
-        all 0, such as a control patient of average age if age is centred. With a background hazard, they describe
+        Intervals for the median survival time and the cure proportion of a baseline subject: one whose covariate terms
+        are all 0, such as a control patient of average age if age is centred. With a background hazard, they describe
         net survival, which leaves that hazard out.
     hazard_ratio, time_ratio : mapping, optional
         Intervals for the hazard ratios of coefficients of ``beta``, and for the time ratios of coefficients of
@@ -60,9 +60,9 @@ def elicit(
     Returns
     -------
     dict
-        PreliZ distributions by component and coefficient, for ``model.update(priors=...)``. The priors under
-        ``"median"`` and ``"cure_proportion"`` are on those quantities themselves, and each replaces the prior of one
-        intercept.
+        PreliZ distributions by component (such as ``"beta"``) and coefficient, for ``model.update(priors=...)``. The
+        priors under ``"median"`` and ``"cure_proportion"`` are on those quantities themselves, and each replaces the
+        prior of one intercept.
 
     Raises
     ------
@@ -105,8 +105,9 @@ def _ratio_priors(
 ) -> dict[str, Distribution]:
     """A normal prior for each coefficient in ``ratios``, from a stated interval for its hazard ratio or time ratio.
 
-    A coefficient is ``sign`` times the log of its ratio, and ``tail`` is the probability beyond each limit.
-    ``argument`` is the name of the user's keyword, for error messages.
+    ``component`` is "beta" or "tau", the linear predictor that has the coefficients. A coefficient is ``sign`` times
+    the log of its ratio, and ``tail`` is the probability beyond each limit. ``argument`` is the name of the user's
+    keyword, for error messages.
     """
     if not isinstance(ratios, Mapping):
         raise DataError(f'{argument}= must be a dict by coefficient, as in {{"treatment": (0.5, 2)}}.')
@@ -234,6 +235,6 @@ def grid(choices: Mapping[str, Sequence[Distribution]]) -> dict[str, Priors]:
 
 
 def _component_and_coefficient(key: str) -> tuple[str, str]:
-    """Split a key such as ``"beta[treatment]"`` into its two names. The second is "" for a key such as ``"nu"``."""
+    """Split a key such as ``"beta[treatment]"`` into "beta" and "treatment". The key ``"nu"`` gives "nu" and ""."""
     component, _, column = key.removesuffix("]").partition("[")
     return component, column

@@ -1,1 +1,1 @@
-"""A table coded as numbers: the layout of the parameter vector, and the rows, pieces and subjects as arrays."""
+"""The user's table as numbers: the layout of the parameter vector, and arrays of rows, parts of rows and subjects."""

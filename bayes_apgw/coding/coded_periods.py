@@ -17,7 +17,7 @@ _UNFITTED_GROUP = 'For a group that was not fitted, pass group="new".'
 
 @dataclass(frozen=True)
 class CodedPeriods:
-    """The coded covariates of some rows in each period, a stretch of time in which a row's covariates are constant.
+    """The design matrices of some rows in each period, a stretch of time in which a row's covariates are constant.
 
     Attributes
     ----------
@@ -27,8 +27,8 @@ class CodedPeriods:
     matrices
         Each component's design matrix, with shape (periods, rows, coefficients).
     codes
-        For each component whose group effects apply, the position of the row's group among the levels, with shape
-        (periods, rows).
+        For each component (such as ``beta``) whose group effects apply, the position of the row's group among the
+        levels, with shape (periods, rows).
     """
 
     structure: Structure
@@ -37,10 +37,10 @@ class CodedPeriods:
     codes: dict[str, np.ndarray]
 
     def predictors(self, theta: np.ndarray, rows: slice = slice(None)) -> list[dict[str, np.ndarray]]:
-        """The linear predictors of the chosen ``rows``, as a list with one dict for each period.
+        """The linear predictors of the chosen ``rows``, with one dict for each period of constant covariates.
 
-        ``theta`` has shape (draws, parameters). Each dict maps a component to its linear predictor, with shape (draws,
-        rows), or (draws, 1) if the component has neither covariates nor group effects.
+        ``theta`` has shape (draws, parameters). Each dict maps a component, such as ``beta``, to its linear predictor,
+        with shape (draws, rows), or (draws, 1) if the component has neither covariates nor group effects.
         """
         return [
             self.structure.predictors(
@@ -53,10 +53,10 @@ class CodedPeriods:
 
 
 def code_periods(structure: Structure, frame: pd.DataFrame, group_levels: Mapping[str, list[Level]]) -> CodedPeriods:
-    """Split each row of ``frame`` at the times when a covariate or an effect changes, and code each period.
+    """Split each row of ``frame`` at the times when a covariate or an effect changes, and build the design matrices.
 
-    ``group_levels`` gives the levels of the groups for each component whose group effects are to be added. The group
-    effects of any other component are left out.
+    ``group_levels`` gives the levels of the groups for each component (such as ``beta``) whose group effects are to be
+    added. The group effects of any other component are left out.
     """
     _refuse_changing_cure(structure, frame)
     periods = periods_of(frame, structure.cuts)
@@ -70,7 +70,7 @@ def code_periods(structure: Structure, frame: pd.DataFrame, group_levels: Mappin
 
 
 def _refuse_changing_cure(structure: Structure, frame: pd.DataFrame) -> None:
-    """Raise an error if a column of the cure component changes over time: who is cured is settled at time 0."""
+    """Raise an error if a column of ``frame`` that predicts cure changes over time: cure is settled at time 0."""
     for column in path_columns(frame):
         if "cure" in structure.components_with(column) and len(periods_of(frame[[column]], ()).owner) > len(frame):
             raise DataError(

@@ -9,8 +9,8 @@ from ..common.inputs import Level
 from .rows import Rows
 from .structure import Structure
 
-# The most distinct combinations of covariate values (patterns) that are recorded. With more, predictions can't default
-# to one row for each pattern.
+# The most distinct combinations of covariate values that a fit records. If the data have more, predictions can't
+# default to one row for each combination.
 FEW_PATTERNS = 12
 
 
@@ -31,7 +31,7 @@ class Facts:
         The distinct combinations of covariate values, as a table with a list for each column. It is empty if the model
         has no covariates, and None if there are more than `FEW_PATTERNS` or a saved fit left them out.
     means
-        For each component, the weighted mean of each column of its design matrix.
+        For each component (such as ``beta``), the weighted mean of each column of its design matrix.
     varying
         The model's columns whose value changes within at least one subject.
     """
@@ -45,7 +45,10 @@ class Facts:
 
     @property
     def pattern_count(self) -> int:
-        """The number of distinct combinations of covariate values; 0 if they weren't kept, or there are none."""
+        """The number of distinct combinations of covariate values in the fitted data.
+
+        It is 0 if the model has no covariates, or if the combinations weren't recorded, as when there are many.
+        """
         return max(map(len, (self.patterns or {}).values()), default=0)
 
 
@@ -62,14 +65,17 @@ def gather_facts(rows: Rows, structure: Structure, notes: list[str]) -> Facts:
 
 
 def varying_columns(rows: Rows, structure: Structure) -> list[str]:
-    """The model's columns whose value changes within at least one subject."""
+    """The names of the model's covariate and group columns whose value changes within at least one subject."""
     if rows.subjects is None:
         return []
     return [column for column in structure.columns if rows.changes_within_subject(column).any()]
 
 
 def _counts(rows: Rows) -> dict[str, float]:
-    """The number of rows, the number of any subjects, and the weighted number of each kind of outcome that occurs."""
+    """The number of rows, the number of subjects if the rows name them, and the weighted number of each outcome.
+
+    The outcomes are events, each kind of censoring, and delayed entry. Any that doesn't occur is left out.
+    """
     outcome = rows.outcome
     left_censored = outcome.interval & (outcome.time == outcome.entry)
     kinds = {

@@ -31,7 +31,10 @@ class Pieces(NamedTuple):
     continues: np.ndarray | None
 
     def summed_by_row(self, terms: np.ndarray) -> np.ndarray:
-        """Add up ``terms``, with shape (draws, pieces), within each original row, to give shape (draws, rows)."""
+        """Add up the log-likelihood ``terms`` of the pieces into which each row's time at risk was cut.
+
+        ``terms`` has shape (draws, pieces), and the result has shape (draws, rows).
+        """
         if np.array_equal(self.owner, np.arange(len(self.owner))):
             return terms
         order = np.argsort(self.owner, kind="stable")
@@ -40,7 +43,7 @@ class Pieces(NamedTuple):
 
 
 def carries_hazard(structure: Structure, rows: Rows) -> bool:
-    """Whether the likelihood must carry each subject's cumulative hazard forward from one piece to the next.
+    """Whether the likelihood must carry a subject's cumulative hazard from one part of its follow-up to the next.
 
     A mixture cure model must, if a subject has several rows or an effect changes with time.
     """
@@ -49,7 +52,7 @@ def carries_hazard(structure: Structure, rows: Rows) -> bool:
 
 
 def pieces_of(structure: Structure, rows: Rows, carried: bool) -> Pieces:
-    """Cut the rows into pieces at the times when an effect changes.
+    """Cut each row's time at risk into pieces at the times when a covariate's effect changes.
 
     ``carried`` says that the likelihood carries each subject's cumulative hazard from piece to piece. The pieces are
     then sorted by subject and time, and pieces of weight 0 fill the time in which a subject wasn't observed.
@@ -66,19 +69,19 @@ def pieces_of(structure: Structure, rows: Rows, carried: bool) -> Pieces:
 
 
 def without_events(rows: Rows, entry: np.ndarray, time: np.ndarray, weights: np.ndarray) -> Rows:
-    """A copy of the rows that is at risk from ``entry``, censored at ``time``, and has no background hazard.
+    """A copy of the rows, each at risk from ``entry`` and censored at ``time``, with no background hazard.
 
-    Outside a mixture cure model, each row's log-likelihood is then minus its net cumulative hazard between the two
+    Outside a mixture cure model, each row's log-likelihood is then minus the model's cumulative hazard between the two
     times.
     """
     return replace(rows, outcome=Outcome(entry, time, np.full(len(rows), np.inf), weights), expected=None)
 
 
 def before_entry(structure: Structure, rows: Rows) -> Rows:
-    """Event-free pieces that cover each subject's time from 0 until it entered the study, with the subject's weight.
+    """Rows without events that cover each subject's time from 0 until it entered the study, with the subject's weight.
 
     Their likelihood is the probability of surviving to entry, which ``joint_entry=True`` conditions on. A subject who
-    entered at time 0 gets a piece of length 0.
+    entered at time 0 gets a row of length 0.
     """
     history, source = _with_gap_rows(rows)
     at_entry = rows.outcome.take(rows.entry_rows()[rows.subject_numbers()[source]])
@@ -89,7 +92,7 @@ def before_entry(structure: Structure, rows: Rows) -> Rows:
 
 
 def _with_gap_rows(rows: Rows) -> tuple[Rows, np.ndarray]:
-    """The rows sorted by subject and time, with a row of weight 0 added for each time that a subject went unobserved.
+    """The rows sorted by subject and time, with a row of weight 0 added for each gap in a subject's observation.
 
     In a gap between two rows, a subject keeps the covariates of the earlier one. Before its first row, it has the
     covariates of that row. The second result is the position of the original row that each new row copies.
@@ -116,7 +119,8 @@ def _with_gap_rows(rows: Rows) -> tuple[Rows, np.ndarray]:
 def _split_at_cuts(rows: Rows, cuts: np.ndarray) -> tuple[Rows, np.ndarray]:
     """The rows split into pieces at the times in ``cuts``, and the position of the row that each piece came from.
 
-    Only a row's last piece keeps its event. Each piece gets the design matrices that hold between its two cuts.
+    Only a row's last piece keeps its event. Covariates' effects change at the cuts, so each piece gets the design
+    matrices that hold in its own stretch of time.
     """
     last = np.searchsorted(cuts, rows.outcome.last_seen, side="left")
     first = np.minimum(np.searchsorted(cuts, rows.outcome.entry, side="right"), last)
@@ -137,6 +141,7 @@ def _split_at_cuts(rows: Rows, cuts: np.ndarray) -> tuple[Rows, np.ndarray]:
     changing = {name: matrices[np.arange(len(rows)), period] for name, matrices in rows.period_matrices.items()}
     expected = rows.expected
     if expected is not None:
-        # The cumulative background hazard is that of the whole row, so only one of the row's pieces may count it.
+        # A row is cut into pieces of time, but its cumulative background hazard is for the whole row. So only the last
+        # piece counts it.
         expected = replace(expected, over_follow_up=np.where(is_last, expected.over_follow_up, 0.0))
     return replace(rows, outcome=outcome, matrices=rows.matrices | changing, expected=expected), source

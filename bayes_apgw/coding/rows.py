@@ -28,8 +28,8 @@ class Rows:
     outcome
         Each row's entry time, event or censoring time, and weight.
     matrices
-        Each component's design matrix, with shape (rows, coefficients). Where an effect changes with time, a row has
-        the values that hold just before it ends.
+        The design matrix of each component (such as ``beta``), with shape (rows, coefficients). Where an effect changes
+        with time, a row has the values that hold just before it ends.
     codes
         For each component with group effects, the position of each row's group among the levels.
     expected
@@ -37,11 +37,11 @@ class Rows:
     subjects
         A number that identifies each row's subject, or None if the model has no ``subject=``.
     period_matrices
-        For each component in which an effect changes with time, its design matrix in each of the periods into which
-        `Structure.cuts` divide time, with shape (rows, periods, coefficients).
+        For each component in which an effect changes with time, its design matrix in each of the periods between the
+        times of change (`Structure.cuts`), with shape (rows, periods, coefficients).
     shifted
         Whether these are the rows of an earlier study whose baseline may differ from this study's, so that the
-        parameters of `Structure.shifts` are added to their linear predictors.
+        parameters for that difference (`Structure.shifts`) are added to their linear predictors.
     """
 
     frame: pd.DataFrame
@@ -85,11 +85,11 @@ class Rows:
         return replace(self, outcome=outcome, expected=expected)
 
     def covariate_means(self, component: str) -> np.ndarray:
-        """The weighted mean of each column of a component's design matrix."""
+        """The weighted mean, over the rows, of each column of the design matrix of a component such as ``beta``."""
         return np.average(self.matrices[component], axis=0, weights=self.outcome.weights)
 
     def subject_numbers(self) -> np.ndarray:
-        """The number of each row's subject, counted from 0. Without ``subject=``, each row is a separate subject."""
+        """The number of each row's subject, counted from 0. In a model without ``subject=``, each row is a subject."""
         if self.subjects is None:
             return np.arange(len(self))
         codes, _ = pd.factorize(self.subjects)
@@ -159,8 +159,8 @@ def incomplete(frame: pd.DataFrame, outcome: OutcomeColumns) -> np.ndarray:
 def _needed_cells(frame: pd.DataFrame, outcome: OutcomeColumns) -> pd.DataFrame:
     """A version of ``frame`` in which a cell is missing only if that makes its row unusable.
 
-    An interval-censored time needs only one of its two bounds. So the two columns become one, which is missing where
-    both bounds are.
+    An interval-censored time needs only one of its two bounds. So the two bounds' columns become one, which is missing
+    only where both bounds are missing.
     """
     if outcome.time_upper is None:
         return frame
@@ -170,7 +170,7 @@ def _needed_cells(frame: pd.DataFrame, outcome: OutcomeColumns) -> pd.DataFrame:
 
 
 def last_period_times(outcome: Outcome) -> np.ndarray:
-    """A time just before each row ends, at which to evaluate the terms that change with time.
+    """A time just before each row's follow-up ends, at which to evaluate the formula terms that change with time.
 
     A row that ends exactly when an effect changes thus gets the effect from before the change.
     """
@@ -179,7 +179,7 @@ def last_period_times(outcome: Outcome) -> np.ndarray:
 
 @dataclass(frozen=True)
 class RowCoder:
-    """Codes any table as `Rows` for one model, with that model's formulas, groups and background hazard.
+    """Turns any table into the likelihood's arrays (`Rows`), with one model's formulas, groups and background hazard.
 
     Attributes
     ----------
@@ -198,22 +198,25 @@ class RowCoder:
     missing: str
 
     def rows(self, data: pd.DataFrame) -> Rows:
-        """Read a table, such as an earlier study's, and code its rows in the same way as the fitted rows."""
+        """Turn a table, such as an earlier study's, into the likelihood's arrays, just as for the fitted data."""
         frame = usable_rows(data, self.columns, self.structure.covariates + self.other_columns, self.missing)
         outcome, _ = read_outcome(frame, self.columns)
         return self.assemble(frame, outcome, self.matrices(frame, outcome), check_background=False)
 
     def matrices(self, frame: pd.DataFrame, outcome: Outcome) -> dict[str, np.ndarray]:
-        """Each component's design matrix for the rows of ``frame``, as it is just before each row ends."""
+        """The design matrix of each component (such as ``beta``) for the rows of ``frame``.
+
+        A term that changes with time has the value that it takes just before the row's follow-up ends.
+        """
         times = last_period_times(outcome)
         return {name: design.matrix(frame, times) for name, design in self.structure.designs.items()}
 
     def assemble(
         self, frame: pd.DataFrame, outcome: Outcome, matrices: dict[str, np.ndarray], check_background: bool
     ) -> Rows:
-        """Build `Rows` from an outcome and design matrices, adding the groups, subjects and background hazard.
+        """Build the likelihood's arrays from an outcome and design matrices, adding groups, subjects and background.
 
-        ``check_background`` turns on the warnings that the background hazard doesn't suit these rows.
+        ``check_background`` says whether to warn if the background (population) hazard doesn't seem to suit the rows.
         """
         expected = None
         if self.background is not None:
@@ -227,9 +230,10 @@ class RowCoder:
         return Rows(frame, outcome, matrices, codes, expected, subjects, self._period_matrices(frame, outcome))
 
     def _period_matrices(self, frame: pd.DataFrame, outcome: Outcome) -> dict[str, np.ndarray]:
-        """The design matrices in each period between cuts, for the components in which an effect changes with time.
+        """The design matrices for each period between the times at which a covariate's effect changes.
 
-        Each has shape (rows, periods, coefficients). An event that is censored to an interval across a cut is refused.
+        Each component (such as ``beta``) with such an effect has one, with shape (rows, periods, coefficients). It is
+        an error if an event's censoring interval spans a time of change.
         """
         cuts = self.structure.cuts
         for cut in cuts:

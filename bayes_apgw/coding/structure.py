@@ -1,4 +1,4 @@
-"""The layout of the parameter vector, and how parameters and coded covariates give the linear predictors."""
+"""The layout of the parameter vector, and how parameters and design matrices give the linear predictors."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,14 +12,15 @@ from ..curves.curve import Curve
 from ..data.design import Design
 from ..family.components import COMPONENTS
 
-# The names of the observed variable and of its dimension, in PyMC models and in results for ArviZ.
+# OBSERVED is the name of the observed variable in PyMC models and in results for ArviZ. ROW_DIM is the name of its
+# dimension, which runs over the rows.
 OBSERVED = "time"
 ROW_DIM = "obs"
 
 
 @dataclass(frozen=True)
 class Grouping:
-    """A column of ``groups=``, such as the centre, and its levels. Each level has its own group effect."""
+    """A column that puts the rows into groups, such as centres, and its levels. Each level has a random effect."""
 
     column: str
     levels: list[Level]
@@ -29,8 +30,9 @@ class Grouping:
 class Structure:
     """The layout of a model's parameter vector, and the rule that turns it into linear predictors. It holds no rows.
 
-    The vector has, in order: each component's coefficients, any shifts, the SD of each grouping's effects, and the
-    group effects. All but the group effects are called the top-level parameters.
+    The vector has, in order: the coefficients of each component (tau, beta, alpha, nu and cure), any shifts for an
+    earlier study, the SD of each grouping's effects, and the group (random) effects. All but the group effects are
+    called the top-level parameters.
 
     Attributes
     ----------
@@ -56,7 +58,7 @@ class Structure:
 
     @cached_property
     def slices(self) -> dict[str, slice]:
-        """The slice of the parameter vector that each variable takes, under names such as ``beta`` or ``beta_sd``."""
+        """The slice of the parameter vector for each named set of parameters, such as ``beta`` or ``beta_sd``."""
         sizes = {name: len(design.names) for name, design in self.designs.items()}
         sizes |= dict.fromkeys(self.scalars, 1)
         sizes |= {f"{name}_group": len(grouping.levels) for name, grouping in self.groups.items()}
@@ -75,7 +77,10 @@ class Structure:
 
     @property
     def scalars(self) -> list[str]:
-        """The names of the shifts for an earlier study, then of the SDs of the group effects."""
+        """The names of the model's single parameters that aren't coefficients, such as ``beta_shift`` and ``beta_sd``.
+
+        First come any shifts, by which an earlier study's baseline differs, and then the SDs of the group effects.
+        """
         return [*(f"{name}_shift" for name in self.shifts), *(f"{name}_sd" for name in self.groups)]
 
     @property
@@ -85,7 +90,7 @@ class Structure:
 
     @property
     def dims(self) -> dict[str, str]:
-        """The name of the dimension of each variable that is a vector, for PyMC and ArviZ."""
+        """The PyMC and ArviZ dimension of each vector of coefficients or group effects, as in ``{"nu": "nu_coef"}``."""
         coefficients = {name: f"{name}_coef" for name in self.designs}
         return coefficients | {f"{name}_group": f"{name}_level" for name in self.groups}
 
@@ -98,25 +103,26 @@ class Structure:
 
     @property
     def mixture(self) -> bool:
-        """Whether this is a mixture cure model, one with a ``cure`` component."""
+        """Whether the model is a mixture cure model: one with a linear predictor, ``cure``, for the chance of cure."""
         return "cure" in self.designs
 
     @property
     def has_ridge(self) -> bool:
         """Whether both ``tau`` and ``beta`` are estimated, so that the likelihood may have a ridge.
 
-        The data often determine one combination of the two much better than either alone.
+        ``tau`` rescales time and ``beta`` rescales the hazard. The data often determine one combination of the two much
+        better than either alone.
         """
         return "tau" in self.designs and "beta" in self.designs
 
     @property
     def allows_cure(self) -> bool:
-        """Whether some subjects may never have the event: the model is a mixture, or kappa can be below 0."""
+        """Whether some subjects may never have the event: in a mixture cure model, or if the shape kappa can be < 0."""
         return self.mixture or "nu" in self.designs or self.offsets["nu"] < 0
 
     @cached_property
     def cuts(self) -> list[float]:
-        """The times at which an effect changes, from the formulas' ``after()`` terms, in increasing order."""
+        """The times at which a covariate's effect changes, from the formulas' ``after()`` terms, in order."""
         return sorted({cut for design in self.designs.values() for cut in design.cuts})
 
     @property
@@ -139,7 +145,7 @@ class Structure:
         return {name: levels for design in self.designs.values() for name, levels in design.levels.items() if levels}
 
     def components_with(self, column: str) -> list[str]:
-        """The components whose formula or grouping uses ``column``."""
+        """The model's components (tau, beta, alpha, nu or cure) whose formula or group effects use ``column``."""
         in_formula = [name for name, design in self.designs.items() if column in design.levels]
         in_grouping = [name for name, grouping in self.groups.items() if grouping.column == column]
         return [name for name in COMPONENTS if name in in_formula + in_grouping]
@@ -147,11 +153,11 @@ class Structure:
     def predictors(
         self, theta: np.ndarray, matrices: dict[str, np.ndarray], codes: dict[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
-        """Each component's linear predictor, with shape (draws, rows), for ``theta`` with shape (draws, parameters).
+        """The linear predictor of each component (tau, beta, alpha, nu and cure), with shape (draws, rows).
 
-        ``matrices`` has the components' design matrices. ``codes`` has the position of each row's group, for the
-        components whose group effects are to be added. A component with neither covariates nor group effects is the
-        same for all rows, and has shape (draws, 1).
+        ``theta`` has shape (draws, parameters), and ``matrices`` has the components' design matrices. ``codes`` has the
+        position of each row's group, for the components whose group effects are to be added. A component with neither
+        covariates nor group effects is the same for all rows, and has shape (draws, 1).
         """
         result = {}
         for name in COMPONENTS:
@@ -160,7 +166,7 @@ class Structure:
                 coefficients = theta[:, self.slices[name]]
                 if self.designs[name].has_covariates:
                     values = values + coefficients @ matrices[name].T
-                else:  # An intercept alone.
+                else:  # The component has only an intercept, which is the same for every row.
                     values = values + coefficients
             if name in codes:
                 effects = theta[:, self.slices[f"{name}_group"]]
@@ -169,12 +175,13 @@ class Structure:
         return result
 
     def curve(self, predictors: Sequence[Mapping[str, np.ndarray]], starts: Sequence[np.ndarray]) -> Curve:
-        """The model's net survival curves, from its linear predictors in each period and the periods' start times.
+        """The model's survival curves, without any background hazard, for linear predictors that change in steps.
 
-        Every prediction and simulation gets a model's curves from here, so nothing else needs to know their form.
+        ``predictors`` has the linear predictors in each period of time, and ``starts`` has each period's start. Every
+        prediction and simulation gets a model's curves from here, so nothing else needs to know their form.
         """
         return net_curve(predictors, starts, self.mixture)
 
     def constant_predictor_curve(self, predictors: Mapping[str, np.ndarray]) -> Curve:
-        """The model's net survival curves for linear predictors that never change."""
+        """The model's survival curves, without any background hazard, for linear predictors that never change."""
         return self.curve([predictors], [np.zeros(1)])

@@ -1,4 +1,4 @@
-"""The rows of each subject joined into one lifetime, with a path over time for each covariate that changes."""
+"""The rows of each subject joined into one lifetime, with the values over time of each covariate that changes."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -12,8 +12,8 @@ from ..data.outcome import Outcome
 from .rows import Rows
 from .structure import Structure
 
-# A donor is a subject whose covariate path continues that of a similar subject who has left the study. To keep the
-# search fast, donors come from a random sample of at most this many subjects.
+# After a subject leaves the study, its time-varying covariates follow those of a similar subject, its "donor". To keep
+# the search fast, donors come from a random sample of at most this many subjects.
 _MOST_DONORS = 2000
 # The squared distance, in SDs, between two levels of a factor when similar subjects are matched. It also caps the
 # squared distance in a numeric covariate, so that no numeric difference counts for more than a different level.
@@ -29,7 +29,8 @@ class Subjects:
     first
         The position of the row with which each subject enters the study, with shape (subjects,).
     frame
-        Those rows of the table. `find_subjects` puts a `CovariatePath` in the cells of each covariate that changes.
+        The table's rows at ``first``. `find_subjects` puts a `CovariatePath` (the values over time) in the cells of
+        each covariate that changes.
     outcome
         Each subject's outcome, from its entry into the study to the end of its last row.
     """
@@ -55,7 +56,7 @@ def subjects_as_they_enter(rows: Rows) -> Subjects:
 
 
 def find_subjects(rows: Rows, structure: Structure, varying: list[str]) -> Subjects:
-    """Join each subject's rows into one lifetime, with a `CovariatePath` for each of the ``varying`` columns.
+    """Join each subject's rows into one lifetime, with a path of values over time for each ``varying`` column.
 
     A path is observed only until its subject leaves the study. If its last value were carried forward, those who died
     early would be the ones whose covariates never changed. So the path continues with the changes of a donor: the most
@@ -83,10 +84,11 @@ def find_subjects(rows: Rows, structure: Structure, varying: list[str]) -> Subje
 
 
 class _Donors:
-    """Finds donors: similar subjects whose covariate changes continue the path of a subject who has left the study.
+    """Finds donors: subjects whose covariate changes are borrowed for a similar subject who has left the study.
 
     Similarity is squared distance between standardised covariates, and ties are broken at random with a fixed seed.
-    ``rows_by_subject`` has the positions of each subject's rows, in time order.
+    ``varying`` names the columns that change over time, and ``rows_by_subject`` has the positions of each subject's
+    rows, in time order.
     """
 
     def __init__(self, rows: Rows, structure: Structure, varying: list[str], rows_by_subject: list[np.ndarray]) -> None:
@@ -108,9 +110,10 @@ class _Donors:
         self._pool = pool[rows.outcome.weights[pool] > 0]
 
     def continuation(self, last_row: int) -> list[int]:
-        """The positions of the donors' rows that continue a subject's covariate path, in time order.
+        """The positions, in time order, of the rows that supply a subject's covariates after it has left the study.
 
-        ``last_row`` is the position of the subject's own last row. Donors follow one another until nobody is at risk.
+        The rows are those of the most similar subject who is still at risk, then of another when that one leaves, until
+        nobody is at risk. ``last_row`` is the position of the subject's own last row.
         """
         entry = self._outcome.entry
         time = self._outcome.time

@@ -60,7 +60,8 @@ class FollowUpTest:
     Attributes
     ----------
     statistic : float
-        q_n, the share of all n rows that are events in (2 * last_event - last_time, last_event].
+        q_n, the share of all n rows that are events in (2 * last_event - last_time, last_event]. Here last_event is the
+        time of the last event, and last_time is the end of follow-up.
     p_value : float
         (1 - q_n) ** n. A small value suggests that follow-up is long enough.
     """
@@ -217,8 +218,8 @@ def maller_zhou(outcome: Outcome) -> FollowUpTest | None:
     times, events = _exact_events(rows)
     last_event = float(times[-1])
     total = float(rows.weights.sum())
-    # The window excludes its start. A tiny relative margin stops rounding from letting in an event at exactly that
-    # time, whatever the unit of time.
+    # The window in which Maller and Zhou's test counts events excludes its start. A tiny relative margin stops rounding
+    # from letting in an event at exactly that time, whatever the unit of time.
     window_start = 2 * last_event - rows.last_time + 1e-12 * rows.last_time
     statistic = float(events[times > window_start].sum()) / total
     return FollowUpTest(statistic, (1 - statistic) ** total)
@@ -245,8 +246,8 @@ def _expected_events_by_time(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
 
     An interval-censored event is shared among the times in its interval, in proportion to the curve's fall at each.
     """
-    # Delayed entry is ignored, because it can make the curve fall to zero too early, and the result is used only to
-    # choose the edges of bins.
+    # Delayed entry is ignored, because it can make Turnbull's curve fall to zero too early, and this curve is used only
+    # to choose the bins of time for a hazard estimate.
     times, survival = turnbull(replace(rows, entry=np.full_like(rows.entry, -np.inf)))
     survival = np.append(1.0, survival)
     first = np.searchsorted(times, rows.alive_until[rows.event], side="right")
@@ -257,9 +258,9 @@ def _expected_events_by_time(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _cuts(rows: RiskSets, bins: int | None) -> np.ndarray:
-    """The inner edges of the bins: the event times that come nearest to dividing the events into ``bins`` equal parts.
+    """The inner edges of the time bins: the event times that come nearest to dividing the events into equal parts.
 
-    If ``bins`` is None, their number grows with the cube root of the number of events.
+    ``bins`` is the number of parts. If it is None, the number grows with the cube root of the number of events.
     """
     times, events = _expected_events_by_time(rows) if rows.interval.any() else _exact_events(rows)
     if len(times) < 2:

@@ -1,4 +1,4 @@
-"""The time until which a follow-up group was well observed, and its expected survival under the background hazard.
+"""The time until which a group of subjects was well observed, and their survival under the background hazard alone.
 
 That time, the horizon, is defined so that a few subjects with very long follow-up can't extend it.
 """
@@ -12,16 +12,17 @@ from ..data.outcome import Outcome
 from ..data.schedules import Schedules
 from .risk_sets import RiskSets
 
-# A survival curve says little where few are at risk. So a follow-up group counts as well observed while it has this
-# many subjects at risk (fewer in a small group), and this share of the most that it ever had at risk.
+# A survival curve says little where few are at risk. In finding where a group's follow-up starts and ends, this is the
+# least number at risk that counts as enough (fewer in a small group).
 _ENOUGH_SUBJECTS = 10
+# To count as enough for a survival curve, a group's number at risk must be at least this share of its largest ever.
 _ENOUGH_SHARE = 0.05
 # The number of equal bands of time within which `expected_survival` averages the background hazard.
 _BANDS = 10
 
 
 class FollowUpWindow(NamedTuple):
-    """The stretch of time in which a follow-up group has enough subjects at risk to say something about survival.
+    """The stretch of time in which a group of subjects has enough at risk to say something about survival.
 
     ``start`` is the first time with enough at risk, and ``horizon`` is the time at which follow-up is taken to end.
     """
@@ -63,8 +64,8 @@ def follow_up_window(outcome: Outcome, goes_on: np.ndarray) -> FollowUpWindow:
 def expected_survival(outcome: Outcome, schedules: Schedules, time: float) -> float:
     """The survival from the first entry to ``time`` that the background hazard alone would give these rows.
 
-    ``schedules`` holds each row's background hazard. In each band of time, that is averaged over the rows that are then
-    at risk (Ederer's second method).
+    ``schedules`` holds each row's background hazard as a step function of time. In each of ten equal bands of time, the
+    hazard is averaged over the rows that are then at risk (Ederer's second method).
     """
     edges = np.linspace(min(outcome.entry.min(), time), time, _BANDS + 1)
     clipped_edges = np.clip(edges, outcome.entry[:, None], outcome.midpoint[:, None])

@@ -1,4 +1,4 @@
-"""The observed outcomes of each stratum, and the values from outside sources, as the plots of a fit need them."""
+"""What the plots of a fit show besides the model: observed outcomes by stratum, survivor counts and opinions."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,22 +8,24 @@ import numpy as np
 
 from ..data.outcome import Outcome
 
-# The number of times at which a plotted curve is evaluated, besides each stratum's start and end.
+# The number of times at which a plotted curve is evaluated, besides the first and last time of each stratum's data.
 _GRID_POINTS = 120
-# A few rows with very long follow-up would squeeze the rest of a plot. So the default time axis may stop before this
-# share of the rows end, if including them would more than double its length.
+# A few rows with very long follow-up would squeeze the rest of a plot. So the default time axis leaves out this share
+# of the rows, the longest followed, if including them would more than double its length.
 SHARE_BEYOND_AXIS = 0.001
 
 
 class OutsideMarks(NamedTuple):
-    """The values to plot for survivor counts or an opinion, over consecutive spans that share their covariates.
+    """The values to plot for outside survivor counts or an expert opinion, over consecutive spans (intervals) of time.
+
+    All the spans have the same covariates.
 
     Attributes
     ----------
     kind
-        The name of this kind of outside source in the legend.
+        The legend's name for this kind of information.
     group
-        The label of the stratum that the source is about, or None if it doesn't match exactly one.
+        The label of the plot's stratum that the values are about, or None if they don't match exactly one.
     start, stop
         The times at which each span starts and stops, with shape (spans,).
     survival, hazard
@@ -41,7 +43,7 @@ class OutsideMarks(NamedTuple):
 
 @dataclass(frozen=True)
 class ObservedStrata:
-    """The observed outcomes of each stratum in a plot, with the range of time that the strata cover.
+    """The observed outcomes of each stratum (a set of rows that a plot shows apart), and the times that they cover.
 
     Attributes
     ----------
@@ -63,12 +65,12 @@ class ObservedStrata:
 
     @cached_property
     def starts(self) -> dict[str, float]:
-        """The earliest entry time in each stratum, by its label."""
+        """The earliest entry time in each of a plot's strata, such as a trial's arms, keyed by the stratum's label."""
         return {label: float(outcome.entry.min()) for label, outcome in self.outcomes.items()}
 
     @cached_property
     def ends(self) -> dict[str, float]:
-        """The last observed time in each stratum, by its label."""
+        """The last observed time in each of a plot's strata, such as a trial's arms, keyed by the stratum's label."""
         return {label: float(outcome.last_seen.max()) for label, outcome in self.outcomes.items()}
 
     @property
@@ -97,7 +99,8 @@ class ObservedStrata:
     def grid(self, until: float) -> np.ndarray:
         """The times at which to evaluate curves for a plot, from the first entry to ``until``.
 
-        They are closer together at the start, where curves bend most, and include each stratum's own start and end.
+        They are closer together at the start, where curves bend most, and include the first and last time of each
+        stratum's data.
         """
         times = self.start + (until - self.start) * np.linspace(0, 1, _GRID_POINTS) ** 1.5
         return np.unique(np.minimum([*times, *self.starts.values(), *self.ends.values()], until))

@@ -11,14 +11,14 @@ from ..errors import ConvergenceWarning, warn
 
 
 class _FixedRoot(NamedTuple):
-    """A bin whose parameter is held fixed for the profile likelihood, and that parameter, sqrt(hazard * exposure)."""
+    """A time bin whose hazard is held fixed for a profile likelihood. ``root`` is its sqrt(hazard * exposure)."""
 
     bin: int
     root: float
 
 
 class _Minimum(NamedTuple):
-    """The result of a search: each bin's sqrt(hazard * exposure), and the negative log likelihood there."""
+    """A fitted piecewise-constant hazard: each time bin's sqrt(hazard * exposure), and the negative log likelihood."""
 
     roots: np.ndarray
     loss: float
@@ -48,14 +48,15 @@ class PiecewiseExponential:
     weights: np.ndarray
 
     def fit(self, ci_prob: float) -> dict[str, np.ndarray]:
-        """Each bin's maximum likelihood hazard, its confidence limits, and its expected events and exposure.
+        """Each time bin's maximum likelihood hazard, its confidence limits, and its expected events and exposure.
 
         The limits come from the profile likelihood. A Poisson interval would be too narrow, because it would treat the
-        expected events as if they had been observed.
+        interval-censored events that are expected in a bin as if they had been observed there.
         """
         flat_hazard = np.full(len(self.events), self.weights.sum() / self.exposure.sum())
         start, scale = self._expected(flat_hazard)
-        # The search is over sqrt(hazard * exposure), which needs no bounds and has standard errors near 1/2.
+        # The optimiser works with each time bin's sqrt(hazard * exposure), which needs no bounds and has a standard
+        # error near 1/2.
         best = self._minimise(np.sqrt(start), scale)
         distance = stats.norm.ppf((1 + ci_prob) / 2)
         bins = range(len(scale))
@@ -66,10 +67,14 @@ class PiecewiseExponential:
         return {"events": events, "exposure": exposure, "hazard": hazard, "lower": lower, "upper": upper}
 
     def _expected(self, hazard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The expected events and time at risk in each bin, given the data and the bins' hazards (the E-step of EM)."""
+        """The expected events and time at risk in each time bin, given each bin's ``hazard``.
+
+        This is the E-step of the EM algorithm for interval-censored events.
+        """
         hazard_in_bin = self.overlap * hazard
         cumulative_hazard = hazard_in_bin.sum(axis=1, keepdims=True)
-        # The expected time at risk in each bin, for someone who is event-free at the start of the interval.
+        # The expected time at risk in each time bin, for someone who is event-free at the start of a censoring
+        # interval.
         time_at_risk = (
             np.exp(hazard_in_bin - np.cumsum(hazard_in_bin, axis=1)) * self.overlap * special.exprel(-hazard_in_bin)
         )
@@ -80,7 +85,10 @@ class PiecewiseExponential:
         )
 
     def _loss(self, roots: np.ndarray, scale: np.ndarray) -> tuple[float, np.ndarray]:
-        """The negative log likelihood at the hazards ``roots**2 / scale``, and its gradient in ``roots``."""
+        """The negative log likelihood of a piecewise-constant hazard, and its gradient in ``roots``.
+
+        Each time bin's hazard is ``roots**2 / scale``, where ``scale`` is a first estimate of the bin's exposure.
+        """
         hazard = np.maximum(roots**2, 1e-100) / scale
         event_chance = -np.expm1(-(self.overlap @ hazard))
         value = self.events @ np.log(hazard) - self.exposure @ hazard + self.weights @ np.log(event_chance)
@@ -88,11 +96,13 @@ class PiecewiseExponential:
         return -value, -2 * score * roots / scale
 
     def _minimise(self, start: np.ndarray, scale: np.ndarray, fixed: _FixedRoot | None = None) -> _Minimum:
-        """Minimise the negative log likelihood over the bins' roots, sqrt(hazard * scale), beginning at ``start``.
+        """Minimise the negative log likelihood of a piecewise-constant hazard, beginning at the roots ``start``.
 
-        If ``fixed`` is given, that bin's root is held at its value, which gives one point of the profile likelihood.
+        A time bin's root is sqrt(hazard * scale), where ``scale`` is a first estimate of its exposure. If ``fixed`` is
+        given, that bin's root is held at its value, which gives one point of the profile likelihood.
         """
-        # The gradient with respect to a root is always zero at 0, so the search must start away from 0.
+        # The parameters are square roots of scaled hazards, whose gradient is always zero at 0. So the search must
+        # start away from 0.
         roots = np.maximum(start, 0.1 * start.mean())
         free = np.ones(len(roots), dtype=bool)
         if fixed is not None:
@@ -114,11 +124,11 @@ class PiecewiseExponential:
         return _Minimum(np.abs(roots), least)
 
     def _limit(self, best: _Minimum, scale: np.ndarray, j: int, distance: float) -> float:
-        """One profile likelihood confidence limit for bin ``j``, on the scale of sqrt(hazard * scale).
+        """One profile likelihood confidence limit for the hazard in time bin ``j``, given as sqrt(hazard * scale).
 
         The limit is where the square root of the profile deviance equals ``abs(distance)``, a normal quantile. A
         negative ``distance`` gives the lower limit, and a positive one the upper. ``best`` is the maximum likelihood
-        fit.
+        fit, and ``scale`` is a first estimate of each bin's exposure.
         """
 
         @cache
@@ -126,7 +136,7 @@ class PiecewiseExponential:
             profile = best if root == best.roots[j] else self._minimise(best.roots, scale, _FixedRoot(j, root))
             return np.sqrt(2 * max(profile.loss - best.loss, 0.0)) - abs(distance)
 
-        # Step outwards until the limit is bracketed.
+        # Step outwards from the maximum likelihood estimate until the confidence limit is bracketed.
         inside = best.roots[j]
         step = 0.6 * distance
         while excess(outside := max(inside + step, 0.0)) < 0:

@@ -56,19 +56,20 @@ class RiskSets:
 
     @property
     def last_time(self) -> float:
-        """The last time at which anything was observed."""
+        """The last time in the data: the latest event time, censoring time or upper limit of a censoring interval."""
         return float(np.where(self.interval, self.upper, self.time).max())
 
     @property
     def alive_until(self) -> np.ndarray:
         """The last time at which each row is known to be event-free. For an exact event it is an instant earlier.
 
-        Every event, exact or not, then lies in the interval (alive_until, upper].
+        Every event, exact or not, then lies in the interval (alive_until, upper], where ``upper`` is the latest time at
+        which it may have happened.
         """
         return np.where(self.exact, just_before(self.time), self.time)
 
     def at_risk(self, times: np.ndarray) -> np.ndarray:
-        """The weighted number at risk at each t in ``times``: the total weight of the rows with entry < t <= time."""
+        """The total weight of the rows at risk at each t in ``times``: those with entry time < t <= exit time."""
         return _weight_at_or_after(self.time, self.weights, times) - _weight_at_or_after(
             self.entry, self.weights, times
         )

@@ -18,8 +18,8 @@ from scipy.optimize import isotonic_regression
 from ..errors import ConvergenceWarning, warn
 from .risk_sets import RiskSets
 
-# The iterations have converged when an EM step would multiply each positive jump in the cumulative hazard by a factor
-# this close to 1, and each jump of zero by no more than 1 plus this.
+# Turnbull's estimate has converged when an EM step would multiply each positive jump in the cumulative hazard by a
+# factor within this tolerance of 1, and each jump of zero by no more than 1 plus this tolerance.
 _TOLERANCE = 1e-7
 _MOST_ITERATIONS = 20_000
 
@@ -27,18 +27,18 @@ _MOST_ITERATIONS = 20_000
 def turnbull(rows: RiskSets) -> tuple[np.ndarray, np.ndarray]:
     """Turnbull's estimate of survival: the right ends of the intervals in which it falls, and its value at each."""
     ends = _cell_ends(rows.alive_until, np.concatenate([rows.upper, rows.entry]))
-    # Each row is seen to live through the cells in the slice entered:left.
+    # Each row is seen to live through the cells (Turnbull's innermost intervals) in the slice entered:left.
     entered = np.searchsorted(ends, rows.entry, side="right")
     left = np.searchsorted(ends, rows.alive_until, side="right")
     survivors = _covering(entered, left, rows.weights, len(ends))
     nobody_survives = _covering(entered, left, None, len(ends)) == 0
-    # Each event lies in one of the cells in the slice first:stop.
+    # Each event lies in one of the cells (Turnbull's innermost intervals) in the slice first:stop.
     first = left[rows.event]
     stop = np.searchsorted(ends, rows.upper[rows.event], side="right")
     weights = rows.weights[rows.event]
     someone_may_die = _covering(first, stop, None, len(ends)) > 0
 
-    # Survival falls to zero in the first cell where someone may have died and nobody is seen to
+    # Survival falls to zero in the first cell (innermost interval) where someone may have died and nobody is seen to
     # live. Every event whose interval contains that cell is then certain, so only the earlier ones need fitting.
     jumps = np.zeros(len(ends))
     falls_to_zero = np.flatnonzero(nobody_survives & someone_may_die)
@@ -65,7 +65,7 @@ def _cell_ends(opening: np.ndarray, closing: np.ndarray) -> np.ndarray:
 
 
 def _covering(first: np.ndarray, stop: np.ndarray, weights: np.ndarray | None, cells: int) -> np.ndarray:
-    """The total weight of the slices first:stop that contain each position from 0 to ``cells - 1``.
+    """For each position from 0 to ``cells - 1``, the total weight of the slices ``first[i]:stop[i]`` that contain it.
 
     If ``weights`` is None, the slices are counted.
     """
@@ -76,7 +76,7 @@ def _covering(first: np.ndarray, stop: np.ndarray, weights: np.ndarray | None, c
 
 @dataclass(frozen=True)
 class _Likelihood:
-    """Turnbull's log likelihood, as a function of the jump in the cumulative hazard in each cell of time.
+    """Turnbull's log likelihood, as a function of the cumulative hazard's jump in each cell (innermost interval).
 
     Attributes
     ----------
@@ -92,13 +92,16 @@ class _Likelihood:
     survivors: np.ndarray
 
     def maximise(self) -> np.ndarray:
-        """The maximum likelihood jump in the cumulative hazard in each cell. Warns if the iterations don't converge."""
+        """The maximum likelihood jump in the cumulative hazard in each of Turnbull's innermost intervals.
+
+        It warns if the iterations don't converge.
+        """
         event_weight = self._per_cell(self.weights)
         jumps = self._per_cell(self.weights / (self.stop - self.first)) / (self.survivors + event_weight)
         for _ in range(_MOST_ITERATIONS):
             score = self._score(self._odds(jumps))
-            # The EM step multiplies each jump by 1 + relative_score. It treats each row's event as the first event of a
-            # Poisson process within the row's interval.
+            # The EM step multiplies each jump in the cumulative hazard by 1 + relative_score. It treats each row's
+            # event as the first event of a Poisson process within the row's censoring interval.
             relative_score = score / (self.survivors + event_weight)
             if np.where(jumps > 0, np.abs(relative_score), relative_score).max() < _TOLERANCE:
                 return jumps
@@ -110,21 +113,27 @@ class _Likelihood:
         return jumps
 
     def _per_cell(self, by_row: np.ndarray) -> np.ndarray:
-        """The sum of ``by_row``, for each cell of time, over the rows whose event may lie in that cell."""
+        """For each of Turnbull's innermost intervals, the sum of ``by_row`` over the rows whose event may lie in it."""
         return _covering(self.first, self.stop, by_row, len(self.survivors))
 
     def _per_row(self, by_cell: np.ndarray) -> np.ndarray:
-        """The sum of ``by_cell``, for each row, over the cells of time in which the row's event may lie."""
+        """For each row with an event, the sum of ``by_cell`` over Turnbull's innermost intervals where it may lie."""
         total = np.append(0.0, np.cumsum(by_cell))
         return total[self.stop] - total[self.first]
 
     def _odds(self, jumps: np.ndarray) -> np.ndarray:
-        """Each row's odds of surviving its censoring interval, given survival to its start and these hazard jumps."""
+        """Each row's odds of surviving its censoring interval, given survival to its start.
+
+        ``jumps`` has the rise in the cumulative hazard in each of Turnbull's innermost intervals.
+        """
         hazard = self._per_row(jumps)
         return np.exp(-hazard) / -np.expm1(-hazard)
 
     def _score(self, odds: np.ndarray) -> np.ndarray:
-        """The derivative of the log likelihood with respect to each cell's jump, given the ``odds`` from `_odds`."""
+        """The derivative of Turnbull's log likelihood with respect to each jump in the cumulative hazard.
+
+        ``odds`` has each row's odds of surviving its censoring interval, from `_odds`.
+        """
         return self._per_cell(self.weights * odds) - self.survivors
 
     def _minorant_step(self, jumps: np.ndarray) -> np.ndarray:
@@ -139,7 +148,8 @@ class _Likelihood:
         by_row = self.weights * odds * (1 + odds)
         size = len(jumps) + 1
         curvature = (np.bincount(self.first, by_row, size) + np.bincount(self.stop, by_row, size))[1:]
-        # The curvature needs a floor, because it is zero where only an entry time divides two cells.
+        # The Newton step divides by the curvature (minus the Hessian's diagonal), which needs a floor: it is zero where
+        # only an entry time divides two of Turnbull's innermost intervals.
         curvature = np.maximum(curvature, 1e-6 * self.weights.min())
         target = np.cumsum(jumps) - np.diff(score, append=0.0) / curvature
         cumulative = np.maximum(isotonic_regression(target, weights=curvature).x, 0.0)

@@ -22,8 +22,9 @@ def check_counts(
 ) -> None:
     """Raise an error or warn if survivor counts seem to count people twice, or don't suit the background hazard.
 
-    ``stops`` is the user's column of stop times, which messages use to name rows. ``cumulative_background`` is the
-    cumulative background hazard over each row's span of time.
+    The counts come from outside the study, as from a registry, and ``rows`` has their covariates and times. ``stops``
+    is the user's column of stop times, which messages use to name rows. ``cumulative_background`` is the cumulative
+    background hazard from each row's start to its stop.
     """
     _check_overlaps(stops, rows, counts)
     if background is None:
@@ -43,9 +44,9 @@ def check_counts(
 def _check_overlaps(stops: pd.Series, rows: Rows, counts: Binomial) -> None:
     """Look for rows of survivor counts that have the same covariates and may count the same people twice.
 
-    The same start and number at risk with a different stop is an error. Spans that overlap, or a row that is repeated
-    exactly, give a warning. Rows with the same span but different counts are accepted, as strata that the model doesn't
-    tell apart.
+    The same start and number at risk with a different stop is an error. Time intervals that overlap, or a row that is
+    repeated exactly, give a warning. Rows with the same interval but different counts are accepted, as strata that the
+    model doesn't tell apart. ``stops`` is the user's column of stop times, which messages use to name rows.
     """
     pattern = pd.factorize(pd.Series(map(tuple, rows.frame.to_numpy())))[0]
     table = pd.DataFrame(
@@ -68,10 +69,10 @@ def _check_overlaps(stops: pd.Series, rows: Rows, counts: Binomial) -> None:
 
 
 def _warn_of_attained_ages(column: pd.Series, rows: Rows, years_per_unit: float) -> None:
-    """Warn if the ages in ``column`` seem to be those at the start of each row's span, and not those at time 0.
+    """Warn if a table of survivor counts seems to give ages at the start of each row's interval, and not at time 0.
 
-    The sign is that some row starts where another stops, with an age that is higher by the length of that span, and
-    that no row follows another at the same age.
+    ``column`` has the ages. The sign is that some row starts where another stops, with an age that is higher by the
+    length of the earlier interval, and that no row follows another at the same age.
     """
     ages = numbers(column)
     outcome = rows.outcome

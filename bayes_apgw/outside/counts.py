@@ -81,7 +81,10 @@ class SurvivorCounts:
 
 
 def check_weight(weight: float, what: str) -> None:
-    """Raise an error unless an outside source's weight is from 0 to 1. ``what`` names the source in the message."""
+    """Raise an error unless the power on an earlier study, survivor counts or an opinion is from 0 to 1.
+
+    ``what`` says which of them it is, for the message.
+    """
     if not (is_number(weight) and 0 <= weight <= 1):
         raise DataError(f"The weight of {what} must lie between 0 and 1, not {weight!r}.")
 
@@ -93,7 +96,7 @@ class Binomial:
     Attributes
     ----------
     at_risk, survivors
-        The numbers who were event-free at the start and at the end of each span of time, with shape (spans,).
+        The numbers who were event-free at the start and at the end of each interval of time, with shape (intervals,).
     """
 
     at_risk: np.ndarray
@@ -105,23 +108,23 @@ class Binomial:
 
     @property
     def log_binomial_coefficients(self) -> np.ndarray:
-        """The log of each span's binomial coefficient, ``at_risk`` choose ``survivors``."""
+        """The log binomial coefficient, ``at_risk`` choose ``survivors``, of the counts in each interval of time."""
         return gammaln(self.at_risk + 1) - gammaln(self.survivors + 1) - gammaln(self.deaths + 1)
 
     def log_density(self, cumulative_hazards: np.ndarray) -> np.ndarray:
-        """The binomial log-likelihood of each span's counts, given the cumulative hazard over that span.
+        """The binomial log-likelihood of the survivor counts in each time interval, given its cumulative hazard.
 
-        The last axis of ``cumulative_hazards``, and of the result, runs over the spans.
+        The last axis of ``cumulative_hazards``, and of the result, runs over the intervals.
         """
         survivors_term = -self.survivors * np.where(self.survivors > 0, cumulative_hazards, 0.0)
         return self.log_binomial_coefficients + survivors_term + xlogy(self.deaths, -np.expm1(-cumulative_hazards))
 
     def replicated(self, cumulative_hazards: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Simulate the number of survivors in each span, given the cumulative hazard over that span."""
+        """Simulate the survivors among those at risk in each time interval, given that interval's cumulative hazard."""
         return rng.binomial(self.at_risk.astype(np.int64), np.exp(-cumulative_hazards))
 
     def interval(self, ci_prob: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The lower limit, median and upper limit of the probability of surviving each span, from the counts alone.
+        """The lower limit, median and upper limit of the chance of surviving each time interval, from its counts alone.
 
         They are quantiles of the beta posterior under Jeffreys' prior.
         """

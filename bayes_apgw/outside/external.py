@@ -1,4 +1,4 @@
-"""Turns the survivor counts and opinions of ``external=`` into `OutsideSource` objects, coded for one model."""
+"""Turns the survivor counts and experts' opinions of ``external=`` into rows for one model's likelihood."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -19,12 +19,16 @@ from .source import OutsideSource, Spans
 
 type External = SurvivorCounts | Opinion
 
-# The name of a temporary column for the time at which each span ends. The space keeps it apart from covariates' names.
+# The name of a temporary column for the time at which a survivor count's or an opinion's interval ends. The leading
+# space keeps it apart from covariates' names.
 _END_COLUMN = " end"
 
 
 def external_sources(sources: Sequence[External], coder: RowCoder) -> list[OutsideSource]:
-    """An `OutsideSource` for each table of survivor counts and each opinion, checked and coded for one model."""
+    """Check each table of survivor counts and each expert opinion, and turn it into rows for one model's likelihood.
+
+    ``coder`` holds that model's formulas, groups and background hazard.
+    """
     coded = []
     for label, source in zip(_labels(sources), sources, strict=True):
         try:
@@ -63,10 +67,10 @@ def _counts_source(label: str, source: SurvivorCounts, coder: RowCoder) -> Outsi
 
 
 def _opinion_source(label: str, opinion: StatedOpinion, coder: RowCoder) -> OutsideSource:
-    """An opinion as an `OutsideSource` with one row.
+    """An expert opinion about survival as one row for the likelihood of the model that ``coder`` belongs to.
 
-    It is refused if it names a column that the model doesn't use, or if its 95% interval lies wholly above the survival
-    that the background hazard alone allows.
+    The opinion is refused if it names a column that the model doesn't use, or if its 95% interval lies wholly above the
+    survival that the background hazard alone allows.
     """
     table = pd.DataFrame(opinion.at, index=[0])
     needed = coder.structure.covariates + coder.other_columns
@@ -89,7 +93,7 @@ def _opinion_source(label: str, opinion: StatedOpinion, coder: RowCoder) -> Outs
 
 
 def _weighted(source: OutsideSource, weight: float) -> OutsideSource:
-    """The source with its likelihood raised to the power ``weight``, and with a description that says so."""
+    """Survivor counts or an opinion with the likelihood raised to the power ``weight``, and a text that says so."""
     if weight == 1:
         return source
     return replace(source.to_the_power(weight), description=f"{source.description}, to the power {weight:g}")
@@ -98,10 +102,10 @@ def _weighted(source: OutsideSource, weight: float) -> OutsideSource:
 def _coded_spans(
     table: pd.DataFrame, start: np.ndarray, stop: np.ndarray, coder: RowCoder, remedy: str
 ) -> tuple[Rows, np.ndarray]:
-    """The spans from ``start`` to ``stop`` as rows without events, and the cumulative background hazard over each.
+    """The intervals from ``start`` to ``stop`` as rows without events, and the cumulative background hazard over each.
 
-    ``table`` has each span's covariates. ``remedy`` tells the user what to do if it lacks a column that the model
-    needs.
+    The intervals are those of survivor counts or an opinion. ``table`` has each one's covariates, and ``coder`` turns
+    them into the model's arrays. ``remedy`` tells the user what to do if the table lacks a column that the model needs.
     """
     needed = list(dict.fromkeys(coder.structure.covariates + coder.other_columns))
     if absent := [column for column in needed if find_column(table, column) is None]:
@@ -123,9 +127,10 @@ def _coded_spans(
 
 
 def _refuse_rising_survival(opinions: list[StatedOpinion]) -> None:
-    """Raise an error if two opinions about the same subjects imply that survival rises with time.
+    """Raise an error if two expert opinions about the same subjects imply that survival rises with time.
 
-    They do if one's span of time contains the other's, and yet its 95% interval lies wholly above the other's.
+    They do if one is about a stretch of time that contains the other's, and yet its 95% interval for survival lies
+    wholly above the other's.
     """
     for short, long in permutations(opinions, 2):
         covers = (

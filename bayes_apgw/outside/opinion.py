@@ -1,4 +1,4 @@
-"""Experts' opinions about a survival probability, as an outside source."""
+"""Experts' opinions about a survival probability, as information from outside the study."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,8 +21,9 @@ from .pooled_opinion import Pooled
 type _Belief = tuple[float, float] | Distribution
 
 _POOLS = ("linear", "log")
-# The limit on log alpha in the search for the beta distribution that matches an expert's interval. An interval so
-# narrow that it needs more is refused. The search for log beta runs from minus this to twice this.
+# The limit on log alpha in the search for the Beta(alpha, beta) distribution that matches an expert's interval. An
+# interval so narrow that it needs more is refused. The search for log beta runs from minus the limit to twice the
+# limit.
 _LARGEST_LOG_PARAMETER = 25.0
 
 
@@ -121,7 +122,7 @@ class Opinion:
 
 @dataclass(frozen=True)
 class StatedOpinion:
-    """The checked contents of an `Opinion`, kept apart so that they aren't public attributes.
+    """The checked contents of an expert `Opinion`, held in a separate object so that they aren't public attributes.
 
     Attributes
     ----------
@@ -162,7 +163,10 @@ def stated(opinion: Opinion) -> StatedOpinion:
 
 
 def _experts(survival: _Belief | Sequence[_Belief], ci_prob: float) -> list[Description]:
-    """Each expert's distribution as plain data, from the ``survival=`` argument: one belief, or a list of them."""
+    """Each expert's distribution for survival as a plain dict, from one interval or distribution, or a list of them.
+
+    ``ci_prob`` is the probability that each interval covers, such as 0.95.
+    """
     beliefs: list = [survival]
     if isinstance(survival, list | tuple) and not any(map(is_number, survival)):
         beliefs = list(survival)
@@ -178,7 +182,10 @@ def _experts(survival: _Belief | Sequence[_Belief], ci_prob: float) -> list[Desc
 
 
 def _expert_distribution(belief: _Belief, ci_prob: float) -> Description:
-    """One expert's belief as the plain data of a distribution. An interval becomes a beta distribution."""
+    """One expert's belief about survival as a dict that describes a distribution.
+
+    An interval becomes a beta distribution, fitted to put the probability ``ci_prob`` within it.
+    """
     if type(belief).__module__.startswith("preliz."):
         return preliz_bridge.describe(belief)
     limits = plain_numbers(belief)
@@ -206,7 +213,7 @@ def _beta_with_quantiles(lower: float, upper: float, lower_prob: float, upper_pr
         return alpha, beta
 
     def beta_for(alpha: float) -> float:
-        """The second parameter that puts the upper quantile at ``upper``, given the first."""
+        """The ``beta`` for which Beta(alpha, beta) has its upper quantile at the expert's upper limit."""
         return np.exp(
             brentq(
                 lambda log_beta: betainc(alpha, np.exp(log_beta), upper) - upper_prob,

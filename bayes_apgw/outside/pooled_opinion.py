@@ -14,15 +14,16 @@ from ..prior import preliz_bridge
 from ..prior.joint import support
 from ..prior.preliz_bridge import Description
 
-# The knots that the spline of the log density starts with. They are values of the log cumulative hazard, and run from a
-# survival probability of 0.9999999 to one of 1e-175.
+# The initial knots of the spline that approximates the log density of experts' opinion about survival. They are values
+# of the log cumulative hazard, and run from a survival probability of 0.9999999 to one of 1e-175.
 _INITIAL_KNOTS = np.linspace(-16, 6, 111)
-# The error allowed in the spline of the log density at its peak; more is allowed in the tails. It is also the least
-# distance between two initial knots.
+# The error allowed in the spline that approximates the log density of experts' opinion, at its peak; more is allowed in
+# the tails. It is also the least distance between two initial knots.
 _TOLERANCE = 1e-6
-# The most times that knots are added to the spline where it is inaccurate.
+# The most rounds of adding knots where the spline for the log density of experts' opinion is inaccurate.
 _MOST_ROUNDS = 25
-# The number of trapezoids between two knots when the density is integrated to get the distribution function.
+# The number of trapezoids between two spline knots, when the density of experts' opinion is integrated to get its
+# distribution function.
 _STEPS_BETWEEN_KNOTS = 32
 
 
@@ -33,7 +34,7 @@ class Pooled:
     Attributes
     ----------
     experts
-        Each expert's distribution as plain data. It is truncated to lie between 0 and 1 before pooling.
+        Each expert's distribution as a plain dict. It is truncated to lie between 0 and 1 before pooling.
     shares
         The experts' weights, which sum to 1.
     is_linear
@@ -58,7 +59,7 @@ class Pooled:
 
     @property
     def is_rejected_by_every_expert(self) -> bool:
-        """Whether this is a logarithmic pool whose median lies outside every expert's 99% interval."""
+        """Whether the experts are pooled logarithmically, and the median is outside every expert's 99% interval."""
         if self.is_linear or len(self.experts) == 1:
             return False
         _, median, _ = self.interval(0.95)
@@ -67,15 +68,15 @@ class Pooled:
         return bool(np.all(np.abs(cdf - 0.5) > 0.495))
 
     def log_density(self, cumulative_hazards: np.ndarray) -> np.ndarray:
-        """The pooled log density of the survival probability, evaluated at ``exp(-cumulative_hazards)``.
+        """The log density of the experts' pooled opinion about survival, evaluated at ``exp(-cumulative_hazards)``.
 
-        The density of a logarithmic pool is not normalised.
+        If the experts' log densities were averaged (a logarithmic pool), the density is not normalised.
         """
         return self.spline(np.log(np.clip(cumulative_hazards, 1e-300, 1e300)))
 
     @cached_property
     def spline(self) -> PPoly:
-        """The pooled log density of survival, as a cubic spline in the log cumulative hazard, ``log(-log(survival))``.
+        """The experts' pooled log density of survival, as a cubic spline in ``log(-log(survival))``.
 
         With a spline, the sampler needs no compiled code for each family of distribution. Knots are added until it is
         accurate. Beyond the first and the last knot it continues as a straight line.
@@ -92,8 +93,8 @@ class Pooled:
                 break
             knots = np.sort([*knots, *middles[inaccurate]])
         first, last = curve.x[[0, -1]]
-        # The straight ends must not rise towards a survival of 0 or 1, even if rounding gives a slope of the wrong
-        # sign.
+        # Beyond its end knots the log density continues as straight lines. They must not rise towards a survival of 0
+        # or 1, even if rounding gives a slope of the wrong sign.
         left_slope = max(float(curve(first, 1)), 0.0)
         right_slope = min(float(curve(last, 1)), 0.0)
         coefficients = np.column_stack(
@@ -102,13 +103,13 @@ class Pooled:
         return PPoly(coefficients, [first - 1, *curve.x, last + 1])
 
     def below(self, survival: np.ndarray) -> np.ndarray:
-        """The pooled distribution function: the probability that true survival is below each value of ``survival``."""
+        """The probability, in the experts' pooled opinion, that true survival is below each value of ``survival``."""
         return np.interp(survival, *self._cdf_table)
 
     def interval(self, ci_prob: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The pooled lower limit, median and upper limit of the survival probability.
+        """The lower limit, median and upper limit of the survival probability, in the experts' pooled opinion.
 
-        Each has shape (1,), because an opinion is about a single span of time.
+        Each has shape (1,), because an opinion is about a single interval of time.
         """
         low, high = tails(ci_prob)
         survival, cdf = self._cdf_table
@@ -117,7 +118,7 @@ class Pooled:
 
     @cached_property
     def _cdf_table(self) -> tuple[np.ndarray, np.ndarray]:
-        """A fine, increasing grid of survival probabilities, and the pooled distribution function at each."""
+        """A fine, increasing grid of survival probabilities, and the experts' pooled distribution function at each."""
         knots = self.spline.x
         grid = np.linspace(knots[:-1], knots[1:], _STEPS_BETWEEN_KNOTS, endpoint=False).T.ravel()[::-1]
         survival = np.exp(-np.exp(grid))
@@ -127,7 +128,10 @@ class Pooled:
 
     @np.errstate(all="ignore")
     def _exact_log_density(self, log_cumulative_hazards: np.ndarray) -> np.ndarray:
-        """The pooled log density of survival, computed from the experts' distributions and not from the spline."""
+        """The experts' pooled log density of survival, from their own distributions and not a spline approximation.
+
+        It is evaluated at the survival probabilities that have these log cumulative hazards.
+        """
         survival = np.exp(-np.exp(log_cumulative_hazards))
         by_expert = np.column_stack([_log_pdf(expert, survival) for expert in self.experts]) - self.log_masses
         return logsumexp(by_expert, b=self.shares, axis=1) if self.is_linear else by_expert @ self.shares

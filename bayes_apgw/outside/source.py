@@ -1,4 +1,4 @@
-"""Outside sources, each held as weighted rows whose likelihood counts as part of the prior.
+"""Outside sources (earlier studies, survivor counts, opinions), as weighted rows whose likelihood joins the prior.
 
 The sampler, the PyMC model, power-scaling, the printed model and saved files all loop over one list of `OutsideSource`.
 """
@@ -16,18 +16,20 @@ from ..errors import DataError, DataWarning, Message, message_of, warn
 from .counts import Binomial, check_weight
 from .pooled_opinion import Pooled
 
-# A covariate whose SD differs greatly between the study and an outside source is probably in another unit. We warn if
-# one SD is at least this many times the other.
+# A covariate whose SD differs greatly between the study and outside data, such as an earlier study, is probably in
+# another unit. We warn if one SD is at least this many times the other.
 _LARGEST_SD_RATIO = 4.0
-# An outside source whose times lie far beyond the study's probably uses another unit of time. We warn if it starts, or
-# ends, later than these multiples of the study's follow-up.
+# Outside data or opinions whose times lie far beyond the study's probably use another unit of time. We warn if they
+# start later than this multiple of the study's follow-up.
 _LATEST_START = 5
+# We also suspect another unit of time if outside data or opinions end later than this multiple of the study's
+# follow-up.
 _LATEST_END = 50
 
 
 @dataclass(frozen=True)
 class Spans:
-    """What an outside source says about survival over a span of time, for each of its rows.
+    """What survivor counts or an expert opinion say about survival over one or more spans (intervals) of time.
 
     Attributes
     ----------
@@ -36,7 +38,8 @@ class Spans:
     background
         The cumulative background hazard over each span, with shape (spans,); 0 if the model has none.
     hazard_ratio
-        The ratio of the net hazard in the source's population to that in the study's.
+        The ratio of the hazard in the population that they are about to that in the study's, leaving out any background
+        hazard.
     """
 
     known: Binomial | Pooled
@@ -44,20 +47,24 @@ class Spans:
     hazard_ratio: float = 1.0
 
     def cumulative_hazards(self, net_cumulative_hazards: np.ndarray) -> np.ndarray:
-        """The all-cause cumulative hazard over each span in the source's population, from the model's net one.
+        """The all-cause cumulative hazard over each time interval that survivor counts or an opinion are about.
 
-        The last axis of the argument, and of the result, runs over the spans.
+        The argument is the model's cumulative hazard without the background hazard. It is multiplied by the outside
+        population's hazard ratio, and the background is added. The last axis runs over the intervals.
         """
         return self.hazard_ratio * net_cumulative_hazards + self.background
 
     def log_density(self, net_cumulative_hazards: np.ndarray) -> np.ndarray:
-        """Each span's log-likelihood, before any weight, given the model's net cumulative hazard over that span."""
+        """The unweighted log-likelihood of survivor counts or an opinion, for each time interval that they are about.
+
+        The argument is the model's cumulative hazard over each interval, without the background hazard.
+        """
         return self.known.log_density(self.cumulative_hazards(net_cumulative_hazards))
 
 
 @dataclass(frozen=True)
 class OutsideSource:
-    """An earlier study, survivor counts or an opinion, coded as rows whose likelihood multiplies the prior.
+    """An earlier study, survivor counts or an expert opinion, held as rows whose likelihood multiplies the prior.
 
     The rows are not subjects of the study, so follow-up, plots, LOO and standardisation never count them.
 
@@ -68,9 +75,10 @@ class OutsideSource:
     description
         What the prior is multiplied by, in words, for the printed model.
     stored_rows
-        The source's coded rows, or None for an earlier study in a fit that was saved without its rows.
+        The source's rows as the likelihood's arrays, or None for an earlier study in a fit that was saved without its
+        rows.
     spans
-        What survivor counts or an opinion say about survival over each row's span of time. The rows then have no
+        What survivor counts or an opinion say about survival over each row's interval of time. The rows then have no
         events, and each row's weight is the power to which its likelihood is raised. None for an earlier study, whose
         rows are ordinary lifetimes.
     """
@@ -82,7 +90,10 @@ class OutsideSource:
 
     @property
     def has_weight(self) -> bool:
-        """Whether the source affects the posterior: some row's weight is above 0. True if its rows weren't saved."""
+        """Whether this earlier study, table of counts or opinion affects the posterior: some row has a weight above 0.
+
+        It is taken to do so if the fit was saved without these rows.
+        """
         return self.stored_rows is None or bool(self.stored_rows.outcome.weights.any())
 
     @property
@@ -90,7 +101,7 @@ class OutsideSource:
         return require_rows(self.stored_rows)
 
     def to_the_power(self, power: float) -> Self:
-        """A copy of the source with its likelihood raised to ``power``."""
+        """A copy of this earlier study, table of counts or opinion, with its likelihood raised to ``power``."""
         return replace(self, stored_rows=self.rows.to_the_power(power))
 
 
@@ -155,14 +166,15 @@ class CommensuratePrior:
 
 type Borrowed = PowerPrior | CommensuratePrior
 
-# The label of the outside source that is made from the earlier study of borrow=.
+# The name under which the earlier study of the argument borrow= appears in results and saved files.
 BORROWED = "borrowed"
 
 
 def borrowed_source(prior: Borrowed, coder: RowCoder | None) -> OutsideSource:
-    """The earlier study of ``borrow=`` as an `OutsideSource`.
+    """The earlier study that was passed as ``borrow=``, as rows whose likelihood multiplies the prior.
 
-    ``coder`` is None for a fit that was saved without its rows. The source then has a description but no rows.
+    ``coder`` turns the study's table into the model's arrays. It is None for a fit that was saved without its rows, and
+    the result then has only a line of text that describes the study.
     """
     how = f"to the power {prior.weight:g}" if isinstance(prior, PowerPrior) else "whose baseline may differ"
     description = f"the likelihood of an earlier study, {how}"
@@ -179,9 +191,10 @@ def borrowed_source(prior: Borrowed, coder: RowCoder | None) -> OutsideSource:
 
 
 def warn_of_other_ranges(source: OutsideSource, rows: Rows, structure: Structure) -> None:
-    """Warn of each numeric covariate whose values in an outside source are unlike those in the study's ``rows``.
+    """Warn of each numeric covariate whose values in ``source`` are unlike those in the study's ``rows``.
 
-    If a covariate is centred, scaled or coded differently in the two, its effect absorbs the difference between them.
+    ``source`` is an earlier study, survivor counts or an opinion. If a covariate is centred, scaled or coded
+    differently in the two, its effect absorbs the difference between them.
     """
     for column in structure.covariates:
         if column in structure.factor_levels:
@@ -198,7 +211,10 @@ def warn_of_other_ranges(source: OutsideSource, rows: Rows, structure: Structure
 
 
 def warn_of_other_units(source: OutsideSource, follow_up: float) -> None:
-    """Warn if an outside source's times lie so far beyond the study's follow-up that their unit may be different."""
+    """Warn if the times of an earlier study, survivor counts or an opinion seem to be in another unit.
+
+    The sign is that they lie far beyond ``follow_up``, the last time observed in the study.
+    """
     outcome = source.rows.outcome
     if outcome.entry.min() > _LATEST_START * follow_up or outcome.last_seen.max() > _LATEST_END * follow_up:
         warn(
@@ -209,7 +225,7 @@ def warn_of_other_units(source: OutsideSource, follow_up: float) -> None:
 
 
 def _ranges_disagree(in_study: np.ndarray, in_source: np.ndarray) -> bool:
-    """Whether a covariate seems to be coded differently in the study and in an outside source.
+    """Whether a covariate seems to be coded differently in the study and in a source of outside data or opinion.
 
     If it has two values in the study, the source must have no others. Otherwise the source's median must be within the
     study's range, and the two SDs must be comparable.
@@ -218,7 +234,8 @@ def _ranges_disagree(in_study: np.ndarray, in_source: np.ndarray) -> bool:
         return not np.isin(in_source, in_study).all()
     if not in_study.min() <= np.median(in_source) <= in_study.max():
         return True
-    # If the source has a single value, as when all had the same dose, its SD says nothing about the unit.
+    # If the covariate has a single value in the outside data, as when all had the same dose, its SD says nothing about
+    # the unit.
     return bool(
         np.ptp(in_source) > 0 and not 1 / _LARGEST_SD_RATIO < in_source.std() / in_study.std() < _LARGEST_SD_RATIO
     )

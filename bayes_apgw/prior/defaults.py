@@ -28,18 +28,21 @@ _IN_PRIORS = Message(" in priors=", " in the model file's priors:")
 # The default prior of an effect is scaled by its covariate's SD, which is tiny for a rare level of a factor. So a level
 # with less than this share of the subjects is treated as if it had this share.
 _COMMON_SHARE = 0.25
-# In tau and beta, the data determine a rare level's effect once it has enough events. So the prior's allowance for a
-# rare level fades to nothing as its share of the subjects, times the study's events, nears this number.
+# A rare factor level gets a narrower default prior, which tau and beta don't need once the level has enough events. So
+# the narrowing fades to nothing as the level's share of the subjects, times the study's events, nears this number.
 _ENOUGH_EVENTS = 10
-# The scales of the default Cauchy priors on how an earlier study differs: in log hazard, and in log odds of cure.
+# The scales of the default Cauchy priors on how an earlier study's baseline differs from this study's: in log hazard
+# ("beta"), and in log odds of cure ("cure").
 _SHIFT_SCALES = {"beta": 0.1, "cure": 0.2}
-# Where events are rare, the usual default priors are centred far from any curve that fits, so they are moved. Events
-# are rare if the cumulative hazard at the median event time is below these limits: one for tau, and one for beta and
-# cure.
+# Where events are rare, the usual default prior of tau is centred far from any curve that fits. So it is moved if the
+# cumulative hazard at the median event time is below this limit.
 _RARE_FOR_TAU = 0.1
+# The default priors of beta and cure are moved to suit rare events if the cumulative hazard at the median event time is
+# below this limit.
 _RARE = 0.05
 
-# The user's priors: for a component, one distribution for all its coefficients, or a dict keyed by coefficient.
+# The user's priors. A name such as "beta" maps to one distribution for all of its coefficients, or to a dict of
+# distributions keyed by coefficient.
 type _Given = Mapping[str, Distribution | Mapping[str, Distribution]]
 
 
@@ -73,7 +76,8 @@ def build_prior(given: _Given, structure: Structure, rows: Rows) -> Prior:
             own_priors[k] = {"dist": "Cauchy", "alpha": 0.0, "beta": _SHIFT_SCALES[name]}
             texts[k] = f"{preliz_bridge.text(own_priors[k])}, default for how the earlier study differs"
 
-    # The coefficients that have no prior yet are jointly normal. Each component adds a block of rows to their matrix.
+    # The coefficients that have no prior yet get a default joint normal one, in which matrix @ theta - target is
+    # standard normal. Each component, such as beta, adds a block of rows to that matrix.
     size = len(structure.labels)
     matrices = [np.empty((0, size))]
     targets = [np.empty(0)]
@@ -102,7 +106,8 @@ def build_prior(given: _Given, structure: Structure, rows: Rows) -> Prior:
 def _statements(given: _Given, structure: Structure, rows: Rows, taken: set[int]) -> Statements | None:
     """The user's priors on the median survival time and the cure proportion, checked; None if there are none.
 
-    ``taken`` has the positions of the parameters that already have a prior, which these priors can't replace.
+    Each replaces the prior of one intercept. ``given`` is all the user's priors, and ``taken`` has the positions of the
+    parameters that already have one and so can't be chosen.
     """
     priors = {name: _checked(given[name], name) for name in QUANTITIES if name in given}
     if not priors:
@@ -120,9 +125,10 @@ def _statements(given: _Given, structure: Structure, rows: Rows, taken: set[int]
 
 
 def _require_baseline(structure: Structure, rows: Rows) -> None:
-    """Raise an error unless a subject whose terms are all 0 makes sense, as a prior on the median or cure needs.
+    """Raise an error unless the data allow a baseline subject, one whose covariate terms are all 0.
 
-    Every component must have an intercept, and the range of every other column of its design matrix must include 0.
+    A prior on the median or the cure proportion is about that subject. Every linear predictor must have an intercept,
+    and the range of every other column of its design matrix must include 0.
     """
     for name, design in structure.designs.items():
         if not design.has_intercept:
@@ -136,7 +142,7 @@ def _require_baseline(structure: Structure, rows: Rows) -> None:
 
 
 def _checked(dist: Distribution, name: str) -> Description:
-    """The prior as plain data, or an error that names ``name`` if its parameters are out of range."""
+    """The prior ``dist`` as a plain dict, or an error that calls it ``name`` if its parameters are out of range."""
     description = preliz_bridge.describe(dist)
     if not preliz_bridge.is_proper(description):
         raise DataError(f"The prior {preliz_bridge.text(description)} of {name} has invalid parameters.")
@@ -144,7 +150,7 @@ def _checked(dist: Distribution, name: str) -> Description:
 
 
 def _user_priors(given: _Given, structure: Structure) -> dict[int, Description]:
-    """The user's priors, checked and as plain data, keyed by the position of each one's parameter in the vector."""
+    """The user's priors, checked and as plain dicts, keyed by each parameter's position in the parameter vector."""
     by_position = {}
     variables = {name: design.names for name, design in structure.designs.items()}
     variables |= {name: [name] for name in structure.scalars}
@@ -161,7 +167,10 @@ def _user_priors(given: _Given, structure: Structure) -> dict[int, Description]:
 
 
 def _refuse_negative_values(description: Description, position: int, structure: Structure) -> None:
-    """Raise an error if a prior allows negative values. It is for the SD of group effects, or ``nu`` in a mixture."""
+    """Raise an error if the prior ``description`` allows negative values for the parameter at ``position``.
+
+    Call it for a parameter that can't be negative: the SD of group effects, or ``nu`` in a mixture cure model.
+    """
     lower, _ = support(preliz_bridge.to_preliz(description))
     if lower < 0:
         is_nu = "nu" in structure.designs and position == structure.slices["nu"].start
@@ -194,7 +203,7 @@ def _bounded_defaults(structure: Structure) -> dict[int, Description]:
 
 
 def _centres(structure: Structure, outcome: Outcome) -> dict[str, _Normal]:
-    """The mean and SD of the default normal prior of each component's linear predictor, at the covariates' means.
+    """The mean and SD of the default normal prior of each linear predictor (``beta`` etc.) at the covariates' means.
 
     The usual defaults suppose that a good share of subjects have had the event by the median event time. Where few
     have, the prior of ``beta`` moves down to match, or that of ``tau`` if ``beta`` isn't estimated. The prior of
@@ -205,10 +214,10 @@ def _centres(structure: Structure, outcome: Outcome) -> dict[str, _Normal]:
     rarity = max(math.log(_RARE) - log_cumulative_hazard, 0.0)
     centres["beta"] = _Normal(centres["beta"].mean - rarity, centres["beta"].sd)
     centres["cure"] = _Normal(centres["cure"].mean + rarity / 2, centres["cure"].sd + rarity / 2)
-    # To lower log H by `rarity`, tau must fall by rarity / gamma. Its prior therefore widens as it moves, since a
-    # narrow one would in effect decide gamma.
+    # Where events are rare, the prior of tau moves to lower the log cumulative hazard by `rarity`. That takes a fall of
+    # rarity / gamma, where gamma is the unknown shape. So the prior also widens, or it would in effect decide gamma.
     rarity = 0.0 if "beta" in structure.designs else max(math.log(_RARE_FOR_TAU) - log_cumulative_hazard, 0.0)
-    # Adding 0 turns -0 into 0, which reads better in a summary.
+    # Adding 0.0 turns a mean of -0.0 into 0.0, which reads better in a summary.
     centres["tau"] = _Normal(-math.log(structure.time_scale) - rarity + 0.0, centres["tau"].sd + 3 * rarity)
     return centres
 
@@ -237,9 +246,9 @@ def spread(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _default_normal_prior(
     name: str, free: list[int], centre: _Normal, structure: Structure, rows: Rows
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The default joint normal prior of one component's coefficients, as a matrix and a target vector.
+    """The default joint normal prior of the coefficients of the linear predictor ``name``, as a matrix and a vector.
 
-    ``matrix @ coefficients - target`` is standard normal, and has one element for each position in ``free``: the
+    ``matrix @ coefficients - vector`` is standard normal, and has one element for each position in ``free``: the
     coefficients that have no other prior. The linear predictor's mean over the rows has the normal prior ``centre``,
     unless the intercept has another prior, and its variation about that mean has a g-prior. Both are priors on the
     linear predictor and not on the coefficients, so no linear recoding of the covariates changes them.
@@ -248,11 +257,14 @@ def _default_normal_prior(
     root = np.vstack(
         [spread(rows.matrices[name][:, free], rows.outcome.weights), *_rare_level_rows(name, free, structure, rows)]
     )
-    system = np.zeros((len(root), width + 1))  # The target is the last column.
+    # Each row says that a weighted sum of the coefficients, minus a constant, is standard normal. The constant is in
+    # the last column.
+    system = np.zeros((len(root), width + 1))
     system[:, free] = root / COMPONENTS[name].effect_sd
     if 0 in free or not structure.designs[name].has_intercept:
         system = np.vstack([np.append(rows.covariate_means(name), centre.mean) / centre.sd, system])
-    # Reduce the system to a triangular one with a row for each free coefficient.
+    # Reduce the prior's linear equations to a triangular system, with one row for each coefficient that takes the
+    # default prior.
     rotation, _ = np.linalg.qr(system[:, free])
     system = rotation.T @ system
     return system[:, :width], system[:, width]
@@ -264,8 +276,9 @@ def _rare_level_rows(name: str, free: list[int], structure: Structure, rows: Row
     One SD of a rare indicator is a tiny step, so the g-prior alone would say that its effect is almost certainly
     enormous. Each extra row makes one rare level count as if it had a quarter of the subjects.
 
-    In ``tau`` and ``beta`` the wide prior matters less as the level's share of the events grows, so the rows fade out.
-    In the other components they stay, because the likelihood levels off however many events there are.
+    ``name`` is the linear predictor, and ``free`` has the positions of its coefficients that take the default prior. In
+    ``tau`` and ``beta`` a wide prior matters less as the level's expected number of events grows, so the rows fade out.
+    In the others they stay, because the likelihood levels off however many events there are.
     """
     matrix = rows.matrices[name][:, free]
     weights = rows.outcome.weights
@@ -280,9 +293,10 @@ def _rare_level_rows(name: str, free: list[int], structure: Structure, rows: Row
 
 
 def _rows_by_level(design: Design, matrix: np.ndarray, frame: pd.DataFrame) -> list[np.ndarray]:
-    """The positions of the rows in each level of a factor or indicator, and in each cell of their interactions.
+    """The positions of the data's rows in each level of a factor or indicator, and in each cell of their interactions.
 
-    A set of rows that arises in several ways is listed once.
+    ``design`` is one fitted formula, and ``matrix`` is its design matrix for ``frame``. A set of rows that arises in
+    several ways is listed once.
     """
     discrete = [column for column, levels in design.levels.items() if levels or frame[column].nunique() == 2]
     crossed_columns = {
@@ -300,10 +314,10 @@ def _rows_by_level(design: Design, matrix: np.ndarray, frame: pd.DataFrame) -> l
 
 
 def _default_texts(name: str, free: list[int], centre: _Normal, block: np.ndarray, structure: Structure) -> list[str]:
-    """The default prior in words, for each of a component's coefficients whose position is in ``free``.
+    """The default prior in words, for each coefficient of the linear predictor ``name`` whose position is in ``free``.
 
-    ``centre`` is the prior of the linear predictor at the covariates' means, and ``block`` is the component's matrix
-    from `_default_normal_prior`.
+    ``centre`` is the prior of the linear predictor at the covariates' means, and ``block`` is the square root of the
+    coefficients' prior precision, from `_default_normal_prior`.
     """
     design = structure.designs[name]
     mean, sd = centre

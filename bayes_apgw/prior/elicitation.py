@@ -13,13 +13,13 @@ from .statements import CURE, MEDIAN
 
 type Interval = tuple[float, float]
 
-# A median exists only if under half are cured, so with a stated median the prior of cure is truncated at 0.5. Its upper
-# quantile can't be at 0.5 itself, so a stated upper limit between this and 0.5 is lowered to this.
+# A median exists only if under half are cured, so beside a prior on the median, the prior of cure is truncated at 0.5.
+# Its upper quantile can't be 0.5 itself, so a user's upper limit between this value and 0.5 is lowered to this value.
 _HIGHEST_CURE = 0.49
 
 
 def stated_priors(median: Interval | None, cure: Interval | None, tail: float) -> dict[str, Distribution]:
-    """The priors that have the stated intervals: log-normal for the median, and logit-normal for the cure proportion.
+    """Priors that match the user's intervals: log-normal for median survival, and logit-normal for the cure proportion.
 
     ``tail`` is the probability beyond each limit. If both are stated, the prior of cure is truncated at one half.
     """
@@ -40,9 +40,10 @@ def _normal_parameters(interval: np.ndarray, tail: float) -> tuple[float, float]
 
 
 def _cure_prior_below_half(cure: Interval, tail: float) -> Distribution:
-    """A logit-normal prior, truncated at one half, that has probability ``tail`` beyond each end of ``cure``.
+    """A logit-normal prior, truncated at one half, with probability ``tail`` beyond each end of the interval ``cure``.
 
-    It is for use with a stated median, which exists only if under half are cured.
+    It is the cure proportion's prior when median survival has a prior too, since a median exists only if under half are
+    cured.
     """
     lower, upper = cure
     if upper > 0.5 or lower >= _HIGHEST_CURE:

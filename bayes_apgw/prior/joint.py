@@ -1,4 +1,4 @@
-"""The joint prior of a model's top-level parameters, which are all its parameters but the group effects."""
+"""The joint prior of all of a model's parameters but the group (random) effects."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -15,12 +15,14 @@ from .preliz_bridge import Description, Distribution, to_preliz
 from .statements import Statements
 from .widths import widened
 
-# The families whose log density, within their bounds, is quadratic or constant like a normal's. The likelihood kernel
-# evaluates these itself, so they need no extra compilation.
+# The families whose log density, within their bounds, is quadratic or constant like a normal's. The compiled likelihood
+# evaluates priors of these families itself, so they need no extra compilation.
 _NORMAL_LIKE = ("Normal", "HalfNormal", "TruncatedNormal", "Uniform")
-# A prior on the median or cure is sampled by rejection. This many proposals estimate the share that is accepted.
+# If the median or the cure proportion has a prior, the joint prior is sampled by rejection. This many proposals are
+# drawn to estimate the share that is accepted.
 _DRAWS_FOR_ACCEPTANCE_RATE = 100_000
-# If a smaller share of proposals is accepted, the stated median is taken to contradict the other priors: an error.
+# The lowest acceptance rate allowed when the prior is sampled by rejection. Below it, an error says that the prior on
+# the median contradicts the other priors.
 _LEAST_ACCEPTANCE_RATE = 0.01
 
 
@@ -34,7 +36,7 @@ class Prior:
     Attributes
     ----------
     own
-        The distributions of the first kind as plain data (see `preliz_bridge.describe`), keyed by the parameter's
+        The parameters' own distributions as plain dicts (see `preliz_bridge.describe`), keyed by the parameter's
         position in the parameter vector.
     matrix, target
         The prior of the jointly normal parameters: ``matrix @ theta - target`` is standard normal. Both have one row
@@ -42,8 +44,8 @@ class Prior:
     texts
         Each parameter's prior in words.
     powers
-        For power-scaling, the power to which a parameter's term of the prior is raised, keyed by the parameter's
-        position. A parameter that is left out has the power 1.
+        For a sensitivity analysis by power-scaling, the power to which a parameter's term of the prior is raised, keyed
+        by the parameter's position. A parameter that is left out has the power 1.
     statements
         The priors on the median survival time and the cure proportion, or None if there are none.
     """
@@ -62,7 +64,7 @@ class Prior:
 
     @property
     def stated_places(self) -> dict[str, int]:
-        """The position of the intercept that is set by each prior on the median or the cure proportion."""
+        """For each prior on the median or cure proportion, the position of the intercept whose prior it replaces."""
         return {} if self.statements is None else self.statements.places
 
     @cached_property
@@ -72,7 +74,10 @@ class Prior:
 
     @cached_property
     def distributions(self) -> dict[int, Distribution]:
-        """The PreliZ distribution of each parameter that has one of its own, keyed by the parameter's position."""
+        """The PreliZ prior of each parameter that has a separate one, keyed by position in the parameter vector.
+
+        The other parameters share the default joint normal, or follow from a prior on the median or cure proportion.
+        """
         return {k: to_preliz(description) for k, description in self.own.items()}
 
     @cached_property
@@ -83,7 +88,7 @@ class Prior:
 
     @cached_property
     def non_normal(self) -> dict[int, Description]:
-        """The parameters' own priors that the likelihood kernel can't evaluate, keyed by the parameter's position.
+        """The priors of single parameters that the compiled likelihood can't evaluate, keyed by parameter position.
 
         They are those of any family but the normal, half-normal, truncated normal and uniform.
         """
@@ -91,7 +96,10 @@ class Prior:
 
     @property
     def is_normal(self) -> bool:
-        """Whether the whole prior is normal or uniform within its bounds, so that the kernel can evaluate all of it."""
+        """Whether every prior is normal (perhaps truncated) or uniform, so the compiled likelihood can evaluate it.
+
+        It is False if the median or the cure proportion has a prior.
+        """
         return not self.non_normal and self.statements is None
 
     @cached_property
@@ -107,11 +115,11 @@ class Prior:
 
     @cached_property
     def normal_rows(self) -> np.ndarray:
-        """The normal part of the prior as one matrix for the likelihood kernel, with shape (terms, parameters + 1).
+        """The normal part of the prior as one matrix for the compiled likelihood, with shape (terms, parameters + 1).
 
-        Each row holds weights ``w`` and then a target ``t``, and adds ``-(w @ theta - t) ** 2 / 2`` to the log density.
-        There is a row for each jointly normal parameter, then one for each normal, half-normal or truncated normal in
-        ``own``. The rows are scaled to allow for ``powers``.
+        Each row holds weights ``w`` and then a constant ``t``, and adds ``-(w @ theta - t) ** 2 / 2`` to the log
+        density. There is a row for each jointly normal parameter, then one for each parameter with its own normal,
+        half-normal or truncated normal prior. If a prior is raised to a power, its row is scaled to match.
         """
         roots = np.sqrt([self.powers.get(k, 1.0) for k in range(self.size)])
         rows = [np.column_stack([self.matrix, self.target]) * roots[self.joint, None]]
@@ -143,14 +151,16 @@ class Prior:
         """Each parameter's term of the log prior density at the draws ``theta``, with shape (draws, parameters).
 
         The term of a jointly normal parameter is conditional on other parameters, so that the terms add up to the joint
-        log density. Group effects in ``theta`` are ignored, and ``powers`` are not applied.
+        log density. Group effects in ``theta`` are ignored, and so are any powers to which the prior is raised for
+        power-scaling.
         """
         theta = theta[:, : self.size]
         result = np.empty(theta.shape)
         inverse_sds = np.abs(np.diag(self.matrix[:, self.joint]))
         result[:, self.joint] = _standard_normal_log_pdf(theta @ self.matrix.T - self.target) + np.log(inverse_sds)
         for k, description in self.own.items():
-            if description["dist"] == "Normal":  # Written out, because PreliZ would first have to compile it.
+            # The normal log density is written out, because PreliZ would first have to compile its own.
+            if description["dist"] == "Normal":
                 result[:, k] = _standard_normal_log_pdf(
                     (theta[:, k] - description["mu"]) / description["sigma"]
                 ) - math.log(description["sigma"])
@@ -167,7 +177,7 @@ class Prior:
         return result
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Independent draws from the prior, with shape (count, parameters). ``powers`` are not applied."""
+        """Independent draws from the prior, with shape (count, parameters). Any power-scaling of it is ignored."""
         if self.statements is None:
             return self._proposals(count, rng)
         kept = np.empty((0, self.size))
@@ -178,10 +188,10 @@ class Prior:
 
     @cached_property
     def _acceptance_rate(self) -> float:
-        """The share of proposed draws in which some intercepts give the stated median and cure proportion.
+        """The share of proposed prior draws for which some intercepts give the median and cure proportion drawn.
 
-        A stated median rules out any values of the other intercepts with which half or more are cured. The share is
-        estimated by simulation, with a fixed seed, and normalises the prior density.
+        A prior on the median survival time rules out any values of the other intercepts with which half or more are
+        cured. The share is estimated by simulation, with a fixed seed, and normalises the prior density.
         """
         share = np.isfinite(self._proposals(_DRAWS_FOR_ACCEPTANCE_RATE, unnamed_stream(0))).all(axis=1).mean()
         if share < _LEAST_ACCEPTANCE_RATE:
@@ -191,8 +201,8 @@ class Prior:
     def _proposals(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Candidate draws from the prior, with shape (count, parameters).
 
-        A draw has a value that is not finite, and must be rejected, if no intercepts give the median and the cure
-        proportion that were drawn for it.
+        If the median or the cure proportion has a prior, it is drawn and an intercept is solved for to match it. A draw
+        with no solution has a value that is not finite, and must be rejected.
         """
         theta = np.zeros((count, self.size))
         for k, dist in self.distributions.items():
@@ -209,7 +219,9 @@ class Prior:
 
 
 def _log_pdf(dist: Distribution, values: np.ndarray) -> np.ndarray:
-    with WARNING_FILTERS:  # PreliZ compiles on first use, and all threads share what it has compiled.
+    # PreliZ compiles on first use. All threads share what it has compiled, and the warning filters that compiling
+    # briefly changes, so this lock lets in one thread at a time.
+    with WARNING_FILTERS:
         return dist.logpdf(values)
 
 

@@ -1,4 +1,4 @@
-"""Converts PreliZ distributions to and from plain data, and from plain data to PyMC distributions and densities."""
+"""Converts PreliZ distributions to and from plain dicts, and from plain dicts to PyMC distributions and densities."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ if TYPE_CHECKING:  # PreliZ and PyTensor are slow to import, and default priors 
     from preliz.distributions.distributions import Continuous, DistributionTransformer
     from pytensor.tensor import TensorLike, TensorVariable
 
-# A prior as users give it: a continuous PreliZ distribution, or a Truncated or Mixture that is built from some.
+# A prior as users give it: a continuous PreliZ distribution, or a PreliZ Truncated or Mixture of such distributions.
 type Distribution = Continuous | DistributionTransformer
 # A distribution as plain data, such as {"dist": "Normal", "mu": 0.0, "sigma": 1.0}. A Truncated has its inner
 # distribution under "of", and a Mixture has a list of them there.
@@ -50,7 +50,8 @@ PARAMETERS = {
 }
 _TRANSFORMER_PARAMETERS = {"Truncated": ("of", "lower", "upper"), "Mixture": ("of", "weights")}
 FAMILIES = [*PARAMETERS, *_TRANSFORMER_PARAMETERS]
-# The parameter of each family that may be negative, apart from bounds and mu. All the others must be positive.
+# The one parameter that may be negative in each of these families of distribution, besides any bounds and mu. Every
+# other parameter of a prior must be positive.
 _SIGNED = {"Cauchy": "alpha", "SkewNormal": "alpha", "Triangular": "c"}
 
 
@@ -184,7 +185,7 @@ def _custom_variable(description: Description, name: str, **kwargs: Any) -> "Ten
 
 
 def with_log_masses(description: Description) -> Description:
-    """A copy of the description in which each ``Truncated`` has its normalising constant, which `log_density` needs.
+    """A copy of a distribution's dict in which each ``Truncated`` has its normalising constant, for `log_density`.
 
     The constant, under ``log_mass``, is the log of the probability between the bounds before truncation.
     """
@@ -207,8 +208,9 @@ def log_density(
 ) -> "TensorVariable":
     """The log density of a distribution at ``x``, as a PyTensor expression.
 
-    ``description`` must come from `with_log_masses`, and ``value`` is applied to each finite number in it. Truncation
-    is written out here, because PyMC can truncate only the families whose distribution function it has.
+    ``description`` is the distribution as a dict, from `with_log_masses`. ``value`` is applied to each finite number in
+    it, so a caller can put symbolic inputs in their place. Truncation is written out here, because PyMC can truncate
+    only the families whose distribution function it has.
     """
     import pymc as pm
     import pytensor.tensor as pt
@@ -262,5 +264,6 @@ def is_proper(description: Description) -> bool:
 def _is_in_range(family: str, name: str, value: float) -> bool:
     if not np.isfinite(value):
         return False
-    is_location = name == "mu" and family != "Wald"  # The Wald's mu is a positive mean.
+    # The parameter mu is a location, and may have either sign, except in the Wald, where it is a positive mean.
+    is_location = name == "mu" and family != "Wald"
     return is_location or name == _SIGNED.get(family) or value > 0

@@ -1,8 +1,8 @@
-"""Priors on the median survival time and the cure proportion of a subject whose terms are all 0: "statements".
+"""Priors on the median survival time and the cure proportion of a baseline subject, called "statements".
 
-Each quantity takes the place of one intercept, which is then computed from the quantity and the other intercepts. The
-other intercepts keep their own priors, so a statement constrains nothing else. The density is written once, for both
-NumPy and PyTensor.
+A baseline subject's covariate terms are all 0. Each quantity takes the place of one intercept, which is then computed
+from the quantity and the other intercepts. The other intercepts keep their own priors, except for values with which the
+quantity can't exist. The density is written once, for both NumPy and PyTensor.
 """
 
 import math
@@ -22,7 +22,8 @@ from .preliz_bridge import Description
 MEDIAN = "median"
 CURE = "cure_proportion"
 QUANTITIES = (CURE, MEDIAN)
-# The number of bisection steps in solving for nu, which is enough to reach double precision.
+# The number of bisection steps in solving for the shape nu that gives a required median and cure proportion. It is
+# enough to reach double precision.
 _BISECTIONS = 60
 
 
@@ -30,14 +31,15 @@ _BISECTIONS = 60
 class Statements:
     """Priors on the median survival time and the cure proportion, each of which replaces the prior of one intercept.
 
-    The quantities are those of a subject whose terms are all 0. Every field is plain data, so that it can be saved.
+    The quantities are those of a subject whose covariate terms are all 0. Every field is plain data, so that it can be
+    saved.
 
     Attributes
     ----------
     priors
         The prior of each stated quantity, keyed by `MEDIAN` or `CURE`.
     replaced
-        For each stated quantity, the component whose intercept it sets.
+        For each stated quantity, the component (such as ``beta``) whose intercept it sets.
     positions
         For each component that is estimated, the position of its intercept in the parameter vector.
     offsets
@@ -55,25 +57,26 @@ class Statements:
 
     @property
     def places(self) -> dict[str, int]:
-        """For each stated quantity, the position in the parameter vector of the intercept that it sets."""
+        """For each prior on the median or cure proportion, the position of the intercept whose prior it replaces."""
         return {quantity: self.positions[name] for quantity, name in self.replaced.items()}
 
     def upper_bounds(self) -> dict[int, float]:
-        """The upper bounds that the statements put on intercepts, keyed by position in the parameter vector.
+        """The upper bounds that priors on the median or cure proportion put on intercepts, keyed by parameter position.
 
-        In a mixture, a median exists only if under half are cured, so the intercept of ``cure`` is below 0. Without a
-        mixture, a cure proportion needs kappa below 0, so the intercept of ``nu`` is below 0.
+        In a mixture cure model, a median exists only if under half are cured, so the intercept of ``cure`` is below 0.
+        Without a mixture, a cure proportion needs the shape kappa below 0, so the intercept of ``nu``, log(kappa + 1),
+        is below 0.
         """
         if self.mixture:
             return {self.positions["cure"]: 0.0} if MEDIAN in self.priors else {}
         return {self.positions["nu"]: 0.0} if CURE in self.priors and "nu" in self.positions else {}
 
     def log_terms(self, formulas: Formulas, theta: Array, log_prior: Callable[[str, Array], Array]) -> dict[str, Array]:
-        """Each stated quantity's term of the log prior density of ``theta``, whose last axis runs over the parameters.
+        """The terms that priors on the median and the cure proportion add to the log prior density of ``theta``.
 
-        A term is the quantity's log prior density plus its part of the log Jacobian from intercepts to quantities. It
-        is -inf where the quantity doesn't exist. ``log_prior(quantity, value)`` gives the log prior density, and
-        ``formulas`` chooses between NumPy and PyTensor.
+        The last axis of ``theta`` runs over the parameters. A term is the quantity's log prior density plus its part of
+        the log Jacobian from intercepts to quantities. It is -inf where the quantity doesn't exist.
+        ``log_prior(quantity, value)`` gives the log prior density, and ``formulas`` chooses between NumPy and PyTensor.
         """
         xp = formulas.xp
         predictors = self._predictors(theta)
@@ -84,7 +87,8 @@ class Statements:
                 log_cure = -formulas.softplus(-predictors["cure"])
                 log_jacobian = log_cure - formulas.softplus(predictors["cure"])
             else:
-                log_final_cum_hazard = formulas.log_total_hazard(links)  # At infinite time.
+                # The log of the cumulative hazard's limit at infinite time, which is finite if some are cured.
+                log_final_cum_hazard = formulas.log_total_hazard(links)
                 log_cure = -xp.exp(log_final_cum_hazard)
                 log_jacobian = log_cure + log_final_cum_hazard
                 if self.replaced[CURE] == "nu" and self.replaced.get(MEDIAN) != "beta":
@@ -98,7 +102,7 @@ class Statements:
         return {quantity: xp.where(term > -np.inf, term, -np.inf) for quantity, term in terms.items()}
 
     def _predictors(self, theta: Array) -> dict[str, Array]:
-        """Each component's linear predictor for a subject whose terms are all 0: its offset plus any intercept."""
+        """The linear predictors of a subject whose covariate terms are all 0: each one's offset plus any intercept."""
         zero = 0.0 * theta[..., 0]
         return {
             name: offset + (theta[..., self.positions[name]] if name in self.positions else zero)
@@ -108,7 +112,7 @@ class Statements:
     def _log_cumulative_hazard_at_median(self, formulas: Formulas, predictors: Mapping[str, Array]) -> Array:
         """The log cumulative hazard at the time when half of all subjects have had the event.
 
-        In a mixture it is the cumulative hazard of the uncured. Otherwise the cumulative hazard is log 2.
+        In a mixture cure model it is the cumulative hazard of the uncured. Otherwise the cumulative hazard is log 2.
         """
         xp = formulas.xp
         if self.mixture:
@@ -116,17 +120,18 @@ class Statements:
         return math.log(math.log(2)) + 0.0 * predictors["tau"]
 
     def _log_median_slope(self, formulas: Formulas, links: Links, log_median: Array, log_cum_hazard: Array) -> Array:
-        """The log of the absolute derivative of the log median with respect to the intercept that the median sets.
+        """The log of the absolute derivative of log median survival with respect to one intercept, for a Jacobian.
 
-        ``log_cum_hazard`` is the log cumulative hazard at the median.
+        That intercept is the one whose prior is replaced by a prior on the median. ``links`` has the four parameters on
+        the link scale, and ``log_cum_hazard`` is the log cumulative hazard at the median.
         """
         xp = formulas.xp
         if self.replaced[MEDIAN] == "tau":
             return 0.0 * log_median
         if not self._sets_beta_and_nu:
             return log_cum_hazard - log_median - formulas.log_hazard(log_median, links)
-        # With the cure proportion held fixed, beta and nu move together. Below, psi is kappa + 1, and log_base is
-        # log(1 + z / psi), where z is (phi t)^gamma at the median.
+        # The derivative of the log median in nu and beta together, which both move to hold the cure proportion fixed.
+        # Below, psi is kappa + 1, and log_base is log(1 + z / psi), where z is (phi t)^gamma at the median.
         psi = xp.exp(links.nu)
         log_base = xp.log1p(-xp.exp(log_cum_hazard - formulas.log_total_hazard(links))) / xp.expm1(links.nu)
         return xp.log1p(log_base * psi / (xp.expm1(links.nu) * xp.expm1(-log_base))) - links.alpha
@@ -137,10 +142,10 @@ class Statements:
 
     @ignoring_float_errors
     def solved(self, theta: np.ndarray, values: Mapping[str, np.ndarray]) -> np.ndarray:
-        """A copy of ``theta`` in which the intercepts that the statements set are solved for, to give ``values``.
+        """A copy of ``theta`` whose intercepts give the median survival time and the cure proportion in ``values``.
 
-        ``theta`` has shape (draws, parameters), and ``values`` has each stated quantity's value in each draw. An
-        intercept is not finite in a draw that has no solution.
+        ``theta`` has shape (draws, parameters), and ``values`` has one quantity or both, with a value per draw.
+        One intercept is solved for per quantity, and is not finite in a draw that has no solution.
         """
         predictors = self._predictors(theta)
         if CURE in values and self.mixture:
@@ -171,15 +176,17 @@ class Statements:
 
 
 def _nu_for_cure_and_median(log_final_cum_hazard: np.ndarray, log_median: np.ndarray, links: Links) -> np.ndarray:
-    """The nu that gives both a stated median and a stated cure proportion, when beta is free to follow it.
+    """The shape nu that gives both a required median and a required cure proportion, with beta adjusted to suit.
 
     The cumulative hazard must be log 2 at the median, and tend to ``exp(log_final_cum_hazard)`` as time goes to
-    infinity. The median rises with nu, so bisection finds it. The result is NaN where more than half are cured.
+    infinity. ``links`` supplies tau and alpha. The median rises with nu, so bisection finds nu. The result is NaN where
+    more than half are cured.
     """
-    # Minus the log of the share of the final cumulative hazard that is still to come at the median.
+    # The cumulative hazard is log 2 at the median, and tends to a finite limit. This is minus the log of the share of
+    # that limit which is still to come at the median.
     minus_log_remaining = -np.log1p(-math.log(2) / np.exp(log_final_cum_hazard))
     log_z = np.exp(links.alpha) * (links.tau + log_median)
-    # The bisection is on log(-nu), since cure needs nu below 0.
+    # The bisection for the shape nu is on log(-nu), from -40 to 40, since some are cured only if nu is below 0.
     low = np.full(len(log_z), -40.0)
     high = np.full(len(log_z), 40.0)
     for _ in range(_BISECTIONS):
@@ -193,9 +200,10 @@ def _nu_for_cure_and_median(log_final_cum_hazard: np.ndarray, log_median: np.nda
 
 
 def place_statements(priors: dict[str, Description], structure: Structure, taken: set[int]) -> Statements:
-    """Choose the intercept that each prior on the median or the cure proportion sets, or raise an error if none can.
+    """Choose which intercept's prior is replaced by each prior on the median or the cure proportion.
 
-    ``taken`` has the positions of the parameters that already have a prior of their own, and so can't be chosen.
+    ``taken`` has the positions of the parameters that already have a prior of their own, and so can't be chosen. It is
+    an error if no suitable intercept is left.
     """
     positions = {name: structure.slices[name].start for name in structure.designs}
     free = [name for name, position in positions.items() if position not in taken]
@@ -217,7 +225,7 @@ def place_statements(priors: dict[str, Description], structure: Structure, taken
         without_mixture = ["nu"] if "nu" in structure.designs else ["beta"]
         replaced[CURE] = first_free(CURE, ["cure"] if structure.mixture else without_mixture)
     if MEDIAN in priors:
-        # Prefer the intercept that can give any median, whatever the others are. That is beta if only the median is
-        # stated, and tau if the cure proportion is stated too.
+        # A prior on the median replaces that of an intercept. Prefer the one that can give any median, whatever the
+        # others are: beta if only the median has a prior, and tau if the cure proportion has one too.
         replaced[MEDIAN] = first_free(MEDIAN, ["tau", "beta"] if CURE in priors else ["beta", "tau"])
     return Statements(priors, replaced, positions, dict(structure.offsets))

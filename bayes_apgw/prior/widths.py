@@ -7,7 +7,8 @@ import math
 
 from .preliz_bridge import Description
 
-# The scale parameters of each family. Multiplying them stretches the distribution, or that of its log or logit.
+# The scale parameters of each family of prior. Multiplying them stretches the distribution, or that of its log or
+# logit.
 _SCALES = {
     **dict.fromkeys(["Normal", "HalfNormal", "TruncatedNormal", "StudentT", "HalfStudentT"], ("sigma",)),
     **dict.fromkeys(["Moyal", "SkewNormal", "SkewStudentT", "LogNormal", "LogitNormal"], ("sigma",)),
@@ -34,7 +35,7 @@ def can_widen(description: Description) -> bool:
 
 
 def widened(description: Description, factor: float, lowest: float, highest: float = math.inf) -> Description:
-    """The description of a distribution that is ``factor`` times as wide, if its family allows that.
+    """A distribution, as a dict of its family and parameters, made ``factor`` times as wide if its family allows that.
 
     Two finite bounds move apart, but not beyond ``lowest`` and ``highest``. A single bound is a constraint, and stays.
     If ``highest`` is finite, both bounds are taken for constraints, except in a uniform or triangular distribution.

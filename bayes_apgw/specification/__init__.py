@@ -1,1 +1,1 @@
-"""A model's checked arguments, joined with its coded rows, prior and outside sources into one `Specification`."""
+"""A model's checked arguments, joined with its data, prior and outside information into one `Specification`."""

@@ -24,10 +24,12 @@ from ..outside.opinion import Opinion
 from ..outside.source import Borrowed, CommensuratePrior, OutsideSource, PowerPrior, borrowed_source
 from ..prior.preliz_bridge import Distribution
 
-# The value of priors=: for a component, one distribution for all its coefficients, or a dict keyed by coefficient.
+# The type of the argument priors=. It maps a name such as "beta" to one distribution for all of its coefficients, or to
+# a dict of distributions keyed by coefficient.
 type Priors = Mapping[str, Distribution | Mapping[str, Distribution]]
 
-# The component that each name in fixed= refers to. For example, both "kappa" and "nu" map to "nu".
+# For each name that the argument fixed= accepts, the name of that parameter on the link scale. For example, both
+# "kappa" and "nu" map to "nu", which is log(kappa + 1).
 _LINK_NAME = {name: link for link, natural in NATURAL_NAME.items() for name in (link, natural)}
 
 
@@ -119,9 +121,9 @@ class Arguments(OutcomeColumns):
 
     @property
     def fixed_links(self) -> dict[str, float]:
-        """The value of each component that ``fixed=`` holds constant, on the scale of its linear predictor.
+        """The parameters that the argument ``fixed=`` holds constant, by their names and values on the link scale.
 
-        For example, ``fixed={"kappa": 0}`` gives ``{"nu": 0.0}``.
+        For example, ``fixed={"kappa": 0}`` gives ``{"nu": 0.0}``, because nu is log(kappa + 1).
         """
         held: dict[str, float] = {}
         for name, value in (self.fixed or {}).items():
@@ -137,7 +139,7 @@ class Arguments(OutcomeColumns):
 
     @property
     def formulas(self) -> dict[str, str]:
-        """The formula of each component that is estimated.
+        """The formula of each component (tau, beta, alpha, nu or cure) that the model estimates.
 
         If neither ``tau`` nor ``beta`` has a formula, ``tau`` gets an intercept, or ``beta`` does if ``tau`` is fixed.
         """
@@ -149,14 +151,17 @@ class Arguments(OutcomeColumns):
 
     @property
     def external_sources(self) -> list[External]:
-        """The survivor counts and opinions of ``external=``, as a list however many there are."""
+        """The survivor counts and experts' opinions that were passed as ``external=``, always as a list."""
         if self.external is None:
             return []
         return list(self.external) if isinstance(self.external, Sequence) else [self.external]
 
     @property
     def shifts(self) -> tuple[str, ...]:
-        """The components in which an earlier study's baseline may differ. Only a `CommensuratePrior` has any."""
+        """The linear predictors (``beta``, ``cure``) that get an extra intercept for the earlier study of ``borrow=``.
+
+        The result is empty unless that study is a `CommensuratePrior`, whose baseline may differ from this study's.
+        """
         if not isinstance(self.borrow, CommensuratePrior):
             return ()
         return ("beta",) if self.cure is None else ("beta", "cure")
@@ -167,7 +172,7 @@ class Arguments(OutcomeColumns):
 
     @property
     def has_background_table(self) -> bool:
-        """Whether the background hazard is known at every time, and not only at each row's exit."""
+        """Whether the model has a background hazard that is known at every time, and not only at each row's exit."""
         background = self.background_hazard
         return background is not None and background.exit_column is None
 
@@ -179,7 +184,7 @@ class Arguments(OutcomeColumns):
 
     @property
     def other_columns(self) -> list[str]:
-        """The columns that ``groups=``, the background hazard and ``reference=`` need from the table."""
+        """The table's columns that the arguments ``groups=``, ``background=`` and ``reference=`` need."""
         return [*(self.groups or {}).values(), *self.background_columns, *(self.reference or {})]
 
     def schedules(self, frame: pd.DataFrame) -> Schedules | None:
@@ -191,9 +196,10 @@ class Arguments(OutcomeColumns):
         return RowCoder(structure, self, self.other_columns, self.background_hazard, self.missing)
 
     def outside_sources(self, coder: RowCoder, has_rows: bool = True) -> tuple[OutsideSource, ...]:
-        """Every outside source, coded for the model: any earlier study of ``borrow=``, then those of ``external=``.
+        """The model's outside information: any earlier study (``borrow=``), then counts and opinions (``external=``).
 
-        ``has_rows`` is False for a fit that was saved without its rows. An earlier study then has only a description.
+        ``coder`` turns each one's table into the likelihood's arrays. ``has_rows`` is False for a fit that was saved
+        without its rows. An earlier study then has only a line of text that describes it.
         """
         borrowed = [] if self.borrow is None else [borrowed_source(self.borrow, coder if has_rows else None)]
         return (*borrowed, *external_sources(self.external_sources, coder))
@@ -205,7 +211,8 @@ ARGUMENT_NAMES = [field.name for field in fields(Arguments)]
 def _fixed_value(name: str, link: str, value: float) -> float:
     """A value from ``fixed=``, checked and converted to the scale of the linear predictor.
 
-    ``name`` is the name that the user gave it, such as "kappa" or "nu", and ``link`` is its component, such as "nu".
+    ``name`` is the name that the user gave it, such as "kappa" or "nu", and ``link`` is the same parameter's name on
+    the link scale, such as "nu".
     """
     lowest: float = 0
     if name == link:

@@ -1,4 +1,4 @@
-"""Text that describes a model: its short name, equations, time scale, data and priors."""
+"""Text that describes a model: its short name, equations, reference time ("time scale"), data and priors."""
 
 import math
 
@@ -21,7 +21,7 @@ def short_name(spec: Specification) -> str:
 
 
 def time_scale_text(spec: Specification) -> str:
-    """The time scale with its unit and how it was chosen, such as "Time scale: 2.5 years (the median event time)"."""
+    """The model's reference time, and how it was chosen, as in "Time scale: 2.5 years (the median event time)"."""
     arguments = spec.arguments
     time_scale = spec.structure.time_scale
     text = f"Time scale: {time_scale:.5g}"
@@ -35,13 +35,13 @@ def time_scale_text(spec: Specification) -> str:
 
 
 def time_scale_line(spec: Specification) -> str:
-    """A line that gives the model's time scale and says what the model uses it for."""
+    """A line of text that gives the model's time scale (its reference time) and says what the model uses it for."""
     role = "it centres the default prior of tau" if "tau" in spec.structure.designs else "phi = 1 / time scale"
     return f"{time_scale_text(spec)}; {role}"
 
 
 def with_time_scale(table: pd.DataFrame, spec: Specification) -> pd.DataFrame:
-    """The table with the time scale as the name of its column axis, so that it shows wherever the table is printed."""
+    """The table with the model's time scale (its reference time) as the name of the column axis, so that it prints."""
     return table.rename_axis(columns=f"time scale {spec.structure.time_scale:.5g}")
 
 
@@ -64,7 +64,7 @@ def data_line(spec: Specification) -> str:
 
 
 def equations(spec: Specification) -> list[str]:
-    """The model's equations as lines of text: survival, the cumulative hazard, each component and any background."""
+    """The model's equations as text: survival, cumulative hazard, linear predictors and any background hazard."""
     structure = spec.structure
     background = spec.arguments.background_hazard
     survival = "p + (1 - p) exp(-H(t))" if structure.mixture else "exp(-H(t))"
@@ -92,7 +92,7 @@ def equations(spec: Specification) -> list[str]:
 
 
 def prior_lines(spec: Specification) -> list[str]:
-    """A line of text for each parameter's prior, then one for each outside source that multiplies the prior."""
+    """A line of text for each parameter's prior, then one for each earlier study, table of counts or expert opinion."""
     labels = spec.structure.labels
     width = max(map(len, labels))
     lines = [f"{label:<{width}} ~ {text}" for label, text in zip(labels, spec.prior.texts, strict=True)]
@@ -100,7 +100,7 @@ def prior_lines(spec: Specification) -> list[str]:
 
 
 def describe(spec: Specification) -> str:
-    """The text of a printed model: its name, equations, time scale, data and priors."""
+    """The text of a printed model: its name, equations, time scale (reference time), data and priors."""
 
     def indented(lines: list[str]) -> list[str]:
         return [f"  {line}" for line in lines]

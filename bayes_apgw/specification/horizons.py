@@ -20,28 +20,33 @@ from ..nonparametric.horizon import expected_survival, follow_up_window
 from .arguments import Arguments
 
 # The most distinct values that a numeric column can have and still be treated as discrete. It is also the most
-# combinations of covariate values that are shown one by one.
+# combinations of covariate values for which each combination gets its own end of follow-up, or by default its own curve
+# in a check.
 FEW_VALUES = 6
-# A follow-up group with fewer rows than this is too small to give its own horizon, and takes the whole study's.
+# The end of follow-up is measured separately in groups of rows, such as a trial's arms. A group with fewer rows than
+# this is too small for that, and takes the whole study's figures.
 _SMALLEST_GROUP = 10
-# Two groups' horizons can differ just by chance, and a forecast should then start to drift at the same time in both.
-# They count as the same if the shorter is at least this share of the longer.
+# Two groups, such as a trial's arms, can end follow-up at different times just by chance, and their extrapolated
+# hazards should then start to drift together. The times count as the same if the earlier is at least this share of the
+# later.
 _SIMILAR_FOLLOW_UP = 0.8
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """The follow-up of one follow-up group: the rows that have certain covariate values.
+    """The start and end of follow-up in one group of rows that share certain covariate values, such as a trial's arm.
 
     Attributes
     ----------
     values
         The covariate values that define the group, such as ``{"treatment": 1}``. It is empty for the whole study.
     start, end
-        The first and the last time at which enough of the group are at risk. ``end`` is the group's horizon.
+        The first time at which enough of the group are at risk, and the time at which its follow-up is taken to end
+        (its horizon).
     late_share
-        The share of the fall in the group's nonparametric net survival curve, up to ``end``, that came in the second
-        half of follow-up. It is near 0 if the curve has reached a plateau, and NaN if the data can't tell.
+        The share of the fall in the group's nonparametric survival curve (net of any background hazard), up to ``end``,
+        that came in the second half of follow-up. It is near 0 if the curve has reached a plateau, and NaN if the data
+        can't tell.
     """
 
     values: dict[str, Level]
@@ -58,7 +63,7 @@ class Horizon:
         return ", ".join(f"{column} = {level}" for column, level in self.values.items()) or "all"
 
     def members(self, frame: pd.DataFrame) -> np.ndarray:
-        """Whether each row of ``frame`` belongs to this follow-up group."""
+        """Whether each row of ``frame`` has the covariate values that define this group, such as a trial's arm."""
         mask = np.ones(len(frame), dtype=bool)
         for column, level in self.values.items():
             mask &= frame[column].isin([level]).to_numpy()
@@ -67,7 +72,7 @@ class Horizon:
 
 @dataclass(frozen=True)
 class Horizons:
-    """The follow-up of the whole study, and of each of its follow-up groups.
+    """The start and end of follow-up in the whole study, and in groups of its rows, such as a trial's arms.
 
     If the covariates are all discrete and have few combinations of values, each combination is a group. Otherwise each
     level of each discrete covariate is a group, and a row may belong to several.
@@ -78,7 +83,7 @@ class Horizons:
 
     @property
     def levels(self) -> dict[str, list[Level]]:
-        """The levels of each column that defines follow-up groups."""
+        """The levels of each covariate by which the rows are grouped to measure their follow-up."""
         levels: dict[str, list[Level]] = {}
         for group in self.groups:
             for column, level in group.values.items():
@@ -88,24 +93,24 @@ class Horizons:
 
     @property
     def each(self) -> tuple[Horizon, ...]:
-        """The follow-up groups, or the whole study as the only one if there are none."""
+        """The follow-up of each group of rows, such as a trial's arms; or the whole study's if there are no groups."""
         return self.groups or (self.overall,)
 
     def limiting(self, frame: pd.DataFrame) -> np.ndarray:
-        """For each row of ``frame``, the position in `each` of its follow-up group with the earliest horizon.
+        """For each row of ``frame``, the group (such as an arm) whose follow-up ends first among those that it is in.
 
-        A covariate that changes over time counts at its final value. A row that is in no group gets the group with the
-        earliest horizon of all.
+        The result is a position in ``self.each``. A covariate that changes over time counts at its final value. A row
+        that is in no group gets the group whose follow-up ends first of all.
         """
         return self._highest_group(with_paths_at(frame, np.inf), [-group.end for group in self.each])
 
     def ends(self, frame: pd.DataFrame) -> np.ndarray:
-        """The horizon of each row of ``frame``: the earliest end of follow-up among the groups that it belongs to."""
+        """The end of follow-up for each row of ``frame``: the earliest among its groups (such as its arm)."""
         return np.array([group.end for group in self.each])[self.limiting(frame)]
 
     @property
     def shared_ends(self) -> np.ndarray:
-        """The horizon of each group in `each`, where groups that were followed about as long share the latest one."""
+        """The end of follow-up in each group (such as an arm), where groups with similar ends share the latest one."""
         ends = np.array([group.end for group in self.each])
         shared = ends.copy()
         latest = ends.max()
@@ -116,30 +121,36 @@ class Horizons:
         return shared
 
     def drift_starts(self, frame: pd.DataFrame) -> np.ndarray:
-        """The time at which a forecast's hazard starts to drift away from the fitted one, for each row of ``frame``.
+        """The time from which an extrapolated hazard may drift away from the fitted one, for each row of ``frame``.
 
-        It is the row's horizon, except that groups with similar horizons share the latest of them. Otherwise, between
-        two arms' horizons only one arm would drift, and their hazard ratio would drift with it.
+        It is the end of follow-up in the row's group, such as its arm, except that groups with similar ends share the
+        latest of them. Otherwise, between two arms' ends only one arm would drift, and their hazard ratio would drift
+        with it.
         """
         return self.shared_ends[self.limiting(frame)]
 
     def starts(self, frame: pd.DataFrame) -> np.ndarray:
-        """The time at which follow-up starts for each row of ``frame``: the latest start among its groups at time 0."""
+        """The start of follow-up for each row of ``frame``: the latest among its groups (such as its arm).
+
+        A covariate that changes over time counts at its value at time 0.
+        """
         starts = [group.start for group in self.each]
         return np.array(starts)[self._highest_group(with_paths_at(frame, 0.0), starts)]
 
     def late_shares(self, frame: pd.DataFrame) -> np.ndarray:
-        """For each row of ``frame``, the largest `Horizon.late_share` among its groups, with NaN counted as 0.
+        """For each row of ``frame``, the share of the observed fall in survival that came in follow-up's second half.
 
-        That is the share of a survival curve's fall that came in the second half of follow-up.
+        The share is that of the row's group, such as its arm, or the largest if it is in several. An unknown share
+        counts as 0.
         """
         shares = [float(np.nan_to_num(group.late_share)) for group in self.each]
         return np.array(shares)[self._highest_group(with_paths_at(frame, np.inf), shares)]
 
     def _highest_group(self, frame: pd.DataFrame, by_group: list[float]) -> np.ndarray:
-        """For each row of ``frame``, the position in `each` of its follow-up group with the highest value.
+        """For each row of ``frame``, the group (such as an arm) that has the highest value among those that it is in.
 
-        ``by_group`` has a value for each group. A row that is in no group gets the group with the highest value of all.
+        ``by_group`` has a value for each group in ``self.each``, and the result is a position in that list. A row that
+        is in no group gets the group with the highest value of all.
         """
         ranking = np.argsort(by_group, kind="stable")
         result = np.full(len(frame), ranking[-1])
@@ -151,7 +162,7 @@ class Horizons:
 class FollowUpMeasurer:
     """Measures the follow-up of any subset of a study's rows, from the data alone and without a fitted model.
 
-    ``overall`` is the `Horizon` of the whole study.
+    ``overall`` holds the start and end of follow-up in the whole study.
     """
 
     def __init__(self, rows: Rows, arguments: Arguments) -> None:
@@ -166,7 +177,7 @@ class FollowUpMeasurer:
         self.overall = self._measure({}, np.arange(len(rows)))
 
     def horizon(self, values: dict[str, Level], positions: np.ndarray) -> Horizon:
-        """The follow-up of the rows at ``positions``, which have the covariate ``values``.
+        """The start and end of follow-up among the study's rows at ``positions``, which share the covariate ``values``.
 
         If those rows are too few, or have no follow-up, the result has the whole study's figures.
         """
@@ -177,7 +188,7 @@ class FollowUpMeasurer:
         return self._measure(values, positions)
 
     def expected_survival(self, positions: np.ndarray, time: float) -> float:
-        """The survival to ``time`` that the background hazard alone would give the rows at ``positions``.
+        """The survival to ``time`` that the background hazard alone would give the study's rows at ``positions``.
 
         It is 1 without a background hazard, and NaN if a column of rates gives that hazard only at each row's exit.
         """
@@ -188,11 +199,15 @@ class FollowUpMeasurer:
         return expected_survival(self._outcome.take(positions), self._schedules.take(positions), time)
 
     def _measure(self, values: dict[str, Level], positions: np.ndarray) -> Horizon:
-        """The `Horizon` of the rows at ``positions``, from their own data however few they are."""
+        """The start and end of follow-up among the study's rows at ``positions``, however few they are.
+
+        ``values`` has the covariate values that the rows share, and only labels the result.
+        """
         outcome = self._outcome.take(positions)
         start, end = follow_up_window(outcome, self._has_later_row[positions])
         late_share = np.nan
-        # With interval censoring the share is unknown: Turnbull's estimate doesn't say when in an interval it falls.
+        # With interval censoring, the share of survival's fall that came late in follow-up is unknown: Turnbull's
+        # estimate doesn't say when in an interval survival falls.
         if not outcome.interval.any():
             curve = survival_curve(outcome)
             middle, last = (curve(time) / self.expected_survival(positions, time) for time in ((start + end) / 2, end))
@@ -202,13 +217,13 @@ class FollowUpMeasurer:
 
 
 def find_horizons(rows: Rows, structure: Structure, arguments: Arguments) -> Horizons:
-    """Divide a study's rows into follow-up groups, and measure the follow-up of each group and of the whole study."""
+    """Measure the start and end of follow-up in the whole study, and in groups defined by its discrete covariates."""
     followed = FollowUpMeasurer(rows, arguments)
     return Horizons(followed.overall, tuple(followed.horizon(*group) for group in _follow_up_groups(rows, structure)))
 
 
 def _follow_up_groups(rows: Rows, structure: Structure) -> Iterator[tuple[dict[str, Level], np.ndarray]]:
-    """Yield the covariate values that define each follow-up group, with the positions of the group's rows."""
+    """Yield the covariate values and the row positions of each group, such as an arm, whose follow-up is measured."""
     frame = rows.frame
     discrete = [
         column

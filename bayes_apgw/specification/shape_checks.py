@@ -4,17 +4,18 @@ from ..common.streams import unnamed_stream
 from ..errors import AssumptionWarning, warn
 from .specification import Specification
 
-# The number of prior draws from which each SD is estimated.
+# The number of prior draws from which the prior SD of each shape parameter is estimated.
 _DRAWS = 20_000
 # A user who states a median or a cure proportion may not expect that to narrow the prior of a shape parameter. We warn
-# if its SD falls below this share of what it was.
+# if the shape's prior SD falls below this share of what it was.
 _NARROWED = 0.7
 
 
 def warn_of_narrowed_shapes(before: Specification, after: Specification) -> None:
     """Warn if the prior SD of the intercept of ``alpha`` or ``nu`` is much smaller in ``after`` than in ``before``.
 
-    The two specifications are of one model, before and after priors were made from the user's stated intervals.
+    ``alpha`` and ``nu`` are the shape parameters. ``before`` and ``after`` are one model, without and with the priors
+    made from the user's intervals for the median or the cure proportion.
     """
     prior_sds = [spec.prior.sample(_DRAWS, unnamed_stream(0)).std(axis=0) for spec in (before, after)]
     for name in ("alpha", "nu"):

@@ -31,25 +31,27 @@ from .arguments import Arguments, Priors
 from .horizons import FEW_VALUES, Horizon, Horizons, find_horizons
 from .subject_checks import check_subjects
 
-# The most levels that a column of groups= may have. Each level adds a parameter to sample.
+# The most levels that a grouping column (the argument groups=) may have. Each level adds a random effect to sample.
 MAX_GROUPS = 20_000
 
 
 @dataclass(frozen=True)
 class Specification:
-    """Everything that defines a posterior: a model's arguments, structure, prior, coded data and outside sources.
+    """Everything that defines a posterior: a model's arguments, parameter layout, prior, data and outside information.
 
     Attributes
     ----------
     facts
         Summaries of the data, which are available even without the rows.
     stored_rows
-        The coded rows, or None in a fit that was saved without them. `rows` raises an error in that case.
+        The rows as the likelihood's arrays, or None in a fit that was saved without them. `rows` raises an error in
+        that case.
     stored_horizons
-        The follow-up groups' horizons if they are already known, as in a saved fit. Otherwise None, and `horizons`
-        finds them from the rows.
+        The end of follow-up in each group of rows (such as an arm) if it is already known, as in a saved fit. Otherwise
+        None, and `horizons` finds it from the rows.
     uses_outcomes
-        Whether the rows' likelihood counts. If False, the posterior comes from the prior and the outside sources alone.
+        Whether the rows' likelihood counts. If False, the posterior comes from the prior and any earlier study,
+        survivor counts or opinions alone.
     """
 
     arguments: Arguments
@@ -67,16 +69,20 @@ class Specification:
 
     @cached_property
     def horizons(self) -> Horizons:
-        """The follow-up of the whole study and of each follow-up group, as stored or as measured from the rows."""
+        """The start and end of follow-up in the whole study and in groups of its rows, such as a trial's arms.
+
+        They are the stored ones if there are any, as in a saved fit, and are otherwise measured from the rows.
+        """
         if self.stored_horizons is not None:
             return self.stored_horizons
-        if self.stored_rows is None:  # A file of format 1 has no horizons, only the last observed time.
+        # A fit that was saved in file format 1 doesn't record each group's follow-up, only the last observed time.
+        if self.stored_rows is None:
             return Horizons(Horizon({}, start=0.0, end=self.facts.follow_up, late_share=np.nan))
         return find_horizons(self.rows, self.structure, self.arguments)
 
     @cached_property
     def subjects(self) -> Subjects:
-        """The fitted subjects, each as one lifetime, with a path over time for each covariate that changes."""
+        """The fitted subjects, each as one lifetime, with the values over time of each covariate that changes."""
         return find_subjects(self.rows, self.structure, self.facts.varying)
 
     @cached_property
@@ -91,7 +97,7 @@ class Specification:
 
     @property
     def group_levels(self) -> dict[str, list[Level]]:
-        """The levels of the groups, for each component that has group effects."""
+        """The groups' levels, such as the centres, for each linear predictor (such as ``beta``) with group effects."""
         return {name: grouping.levels for name, grouping in self.structure.groups.items()}
 
     def row_schedules(self) -> Schedules | None:
@@ -99,12 +105,15 @@ class Specification:
         return self.arguments.schedules(self.rows.frame)
 
     def with_rows(self, rows: Rows) -> Self:
-        """A copy with other rows. The structure, time scale, prior and `facts` stay as they are."""
+        """A copy of the model's specification with other rows of data.
+
+        The parameter layout, reference time, prior and summaries of the data (`facts`) are not recomputed.
+        """
         return replace(self, stored_rows=rows)
 
 
 def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
-    """Check and code a table for a model with these arguments, and build its prior and outside sources."""
+    """Check a table, and build all that defines a model's posterior: its arrays, its prior and outside information."""
     formulas = {name: quote_columns(text, data.columns) for name, text in arguments.formulas.items()}
     others = _covariates(formulas, arguments) + arguments.other_columns
     _require_background_columns(data, arguments)
@@ -139,7 +148,8 @@ def specify(data: pd.DataFrame, arguments: Arguments) -> Specification:
 def respecify(spec: Specification, rows: Rows) -> Specification:
     """The specification that the model would have if ``rows`` were its data, as when follow-up is cut short.
 
-    The time scale and the default priors adapt to the new outcomes. The coding of the covariates stays the same.
+    The time scale (the reference time) and the default priors adapt to the new outcomes. The coding of the covariates
+    stays the same.
     """
     arguments = spec.arguments
     structure = _structure(spec.structure.designs, rows.frame, rows.outcome, arguments)
@@ -149,7 +159,7 @@ def respecify(spec: Specification, rows: Rows) -> Specification:
 
 
 def _require_background_columns(data: pd.DataFrame, arguments: Arguments) -> None:
-    """Raise an error that explains how to match columns, if the data lack one that a life table needs."""
+    """Raise an error if the data lack a column that the model's life table needs. It says how to name the right one."""
     absent = [column for column in arguments.background_columns if find_column(data, column) is None]
     if absent and isinstance(arguments.background, LifeTable):
         raise DataError(
@@ -176,7 +186,7 @@ def _covariates(formulas: dict[str, str], arguments: Arguments) -> list[str]:
 
 
 def _structure(designs: dict[str, Design], frame: pd.DataFrame, outcome: Outcome, arguments: Arguments) -> Structure:
-    """The model's `Structure`: the fitted formulas in ``designs``, with the time scale, offsets and groupings."""
+    """The model's parameter layout: the fitted formulas in ``designs``, with its reference time, offsets and groups."""
     held = arguments.fixed_links
     if "tau" in held:
         time_scale = math.exp(-held["tau"])

@@ -12,13 +12,16 @@ from .arguments import Arguments
 # Late entry biases a frailty model mainly when its groups are small. In a group of at least this many subjects, the
 # frailty is well measured and how the group came to be observed hardly matters.
 _SMALL_GROUP = 10
-# The covariates of a subject before a late entry are unknown, which can bias estimates. There is no caveat about that
+# The covariates of a subject before a late entry are unknown, which can bias estimates. There is no warning about that
 # if at most this share of the subjects enter late.
 _NEGLIGIBLE_LATE_SHARE = 0.02
 
 
 def check_subjects(rows: Rows, structure: Structure, arguments: Arguments) -> None:
-    """Refuse changes over time that the model can't allow, and warn where late entry may bias the fit."""
+    """Raise an error if something that must stay constant changes over time, and warn if late entry may bias the fit.
+
+    An example is a covariate of the chance of cure, which is settled at time 0.
+    """
     if structure.mixture and structure.designs["cure"].cuts:
         raise DataError("Who is cured is settled at time 0, so cure= can't have after(). Put that term in beta or tau.")
     if rows.subjects is not None:
@@ -32,9 +35,9 @@ def check_subjects(rows: Rows, structure: Structure, arguments: Arguments) -> No
 
 
 def unseen_history(rows: Rows, structure: Structure, affected: str) -> list[str]:
-    """A list with one caveat if subjects who enter late may have had other covariates before entry; otherwise empty.
+    """A list with one warning's text if late entrants may have had other covariates before entry; otherwise empty.
 
-    A covariate that changes over time gives no caveat if every subject starts with the same value. ``affected`` names
+    A covariate that changes over time gives no warning if every subject starts with the same value. ``affected`` names
     what would be biased, such as "this estimate".
     """
     varying = varying_columns(rows, structure)
@@ -68,7 +71,7 @@ def _constant_columns(structure: Structure, arguments: Arguments) -> dict[str, s
 
 
 def _warn_of_small_groups_that_enter_late(rows: Rows, structure: Structure) -> None:
-    """Warn if over a tenth of the subjects enter late and belong to small groups, which makes survival too high."""
+    """Warn if over a tenth of the subjects enter late and are in small frailty groups, which overstates survival."""
     if not structure.groups:
         return
     first = rows.take(rows.entry_rows())
