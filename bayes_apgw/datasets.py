@@ -114,10 +114,14 @@ def granulomatous_disease() -> pd.DataFrame:
 
 
 def _load(name: str, **columns: str) -> pd.DataFrame:
-    """Load SurvSet's data set ``name``. Each keyword is a column of the result, and its value is SurvSet's column."""
+    """Load the data set ``name`` from the package SurvSet, keeping only some columns and renaming them.
+
+    A keyword such as ``age="num_age"`` keeps SurvSet's column ``num_age`` under the name ``age``.
+    """
     from SurvSet.data import SurvLoader
 
-    with WARNING_FILTERS, warnings.catch_warnings():  # SurvSet's files were written by an older NumPy.
+    # SurvSet's files were written by an older NumPy, so loading them gives deprecation warnings, which are hidden.
+    with WARNING_FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         table = SurvLoader().load_dataset(name)["df"]
     return pd.DataFrame({ours: _plain(table[theirs]).to_numpy() for ours, theirs in columns.items()})

@@ -1,6 +1,7 @@
-"""An estimate as plain data, for the plots, studies and report that read it.
+"""An estimate (a predicted quantity's draws) as plain data, for the plots, studies and report that read it.
 
-A cell is one line of an estimate's summary: one predicted row, at one time or one ``q`` if the estimate has those.
+A cell is one line of an estimate's summary: one predicted row, at one time or one quantile's probability ``q`` if the
+estimate has those.
 """
 
 from dataclasses import dataclass, field
@@ -24,13 +25,13 @@ class Annotations:
     follow_up
         The latest horizon (end of follow-up) of any row. Beyond this time, every row is an extrapolation.
     row_follow_ups
-        The horizon of each row.
+        The end of follow-up for each predicted row.
     time_label, time_unit
         The label for a time axis, and the unit of the model's times if it is known.
     time_scale
-        A line of text that states the model's time scale.
+        A line of text that states the model's time scale (the reference time by which times are divided).
     interval_kind
-        What the estimate's intervals are called.
+        What the estimate's intervals are called: "credible" or "confidence".
     is_time
         Whether the values are themselves times, as a median survival time is.
     about_cure
@@ -50,7 +51,7 @@ class Annotations:
     title
         The estimate's label with the discount rate in words, or empty text if the estimate is not discounted.
     warned
-        The estimate's notes that were also raised as warnings.
+        The sentences printed with the estimate that were also raised as warnings.
     columns
         Extra columns for the summary, such as ``extrapolated``. Each broadcasts to the shape of one draw.
     """
@@ -76,7 +77,9 @@ class Annotations:
 
 @dataclass(frozen=True)
 class Cells:
-    """The contents of an `Estimate` as plain data. A cell is one predicted row at one time or one ``q``.
+    """The contents of an `Estimate`, such as predicted survival, as plain data.
+
+    A cell is one estimated number: one predicted row, at one time or one quantile's probability ``q`` if there is one.
 
     Attributes
     ----------
@@ -95,18 +98,25 @@ class Cells:
 
     @property
     def values(self) -> np.ndarray:
-        """The draws of all chains as one array, with shape (draws, cells)."""
+        """The estimate's draws from all chains as one array, with shape (draws, cells).
+
+        A cell is one estimated number, such as one row's survival at one time.
+        """
         count = self.draws.sizes["chain"] * self.draws.sizes["draw"]
         return self.draws.to_numpy().reshape(count, -1)
 
     @property
     def axis(self) -> str | None:
-        """The dimension along which the estimate is a curve: ``"time"``, ``"q"``, or None if it has neither."""
+        """The dimension along which the estimate is a curve: "time", "q" (a quantile's probability), or None."""
         return next((dim for dim in ("time", "q") if dim in self.draws.dims), None)
 
     @property
     def keys(self) -> pd.DataFrame:
-        """A table with one line for each cell, giving the cell's row number, covariates, and time or ``q``."""
+        """A table that says what each of the estimate's numbers is for, with one line for each number.
+
+        The columns are the predicted row's position and covariates, and the time or quantile's probability ``q``, as
+        far as the estimate has those.
+        """
         dims = [dim for dim in self.draws.dims if dim not in ("chain", "draw")]
         grids = np.meshgrid(*(self.draws[dim].to_numpy() for dim in dims), indexing="ij")
         columns = {dim: grid.ravel() for dim, grid in zip(dims, grids, strict=True)}
@@ -118,7 +128,10 @@ class Cells:
         return pd.concat([keys[["row"]], covariates, keys.drop(columns="row")], axis=1)
 
     def column(self, name: str, default: float = 0.0) -> np.ndarray:
-        """The values of one of the summary's extra columns, with shape (cells,), or ``default`` if it is absent."""
+        """An extra column of the estimate's summary table, such as "extrapolated", with a value for each line.
+
+        If the estimate has no such column, every value is ``default``.
+        """
         values = self.annotations.columns.get(name, default)
         _, _, *cell_shape = self.draws.shape
         return np.broadcast_to(values, cell_shape).ravel()
@@ -145,23 +158,30 @@ class Cells:
         ]
 
     def point_labels(self) -> list[str]:
-        """A label for each point along the estimate's curve: a time with its unit, or a value of ``q``."""
+        """A label for each time or quantile at which the estimate was computed, such as "5 years" or "q = 0.5"."""
         points = self.draws[self.axis].to_numpy()
         if self.axis == "time":
             return [time_text(point, self.annotations.time_unit) for point in points]
         return [f"{self.axis} = {point:g}" for point in points]
 
     def cell_labels(self) -> list[str]:
-        """A label for each cell: its row's label, followed by its time or ``q`` if the estimate has one."""
+        """A label for each of the estimate's numbers, such as ``sex = F, time = 5``.
+
+        It names the predicted row, and then the time or the quantile's probability ``q`` if the estimate has one.
+        """
         if self.axis is None:
             return self.row_labels()
-        # Each part's value is None, so that a key of labels= that is meant for a level can't match an equal time.
+        # The labels' parts for times (or quantiles) get the value None. Otherwise a user's labels={1: "Treated"}, meant
+        # for a covariate's level, would also rename time 1.
         points = [Part(self.axis, None, f"{self.axis} = {point:.4g}") for point in self.draws[self.axis].to_numpy()]
         return [Label.of([*_as_parts(row), point]) for row in self.row_labels() for point in points]
 
 
 def _as_parts(row: str) -> tuple[Part, ...]:
-    """The parts of a row's label. Plain text counts as one part, and empty text has none."""
+    """Split a predicted row's label, such as ``treat = Control, sex = F``, into one part for each covariate.
+
+    A plain string counts as one part, and an empty one has none.
+    """
     if not row:
         return ()
     return parts_of(row) or (Part("row", None, row),)

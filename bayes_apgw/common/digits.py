@@ -7,7 +7,8 @@ import pandas as pd
 
 from .summaries import STATISTICS
 
-# The number of decimal places beyond which a number is rounded, or shown in scientific notation.
+# A limit on the decimal places in printed results. A number that would need more is rounded, or shown in scientific
+# notation.
 MOST_DECIMALS = 8
 # The columns of result tables that hold values between 0 and 1, which are shown to three decimal places.
 _PROPORTION_COLUMNS = (
@@ -21,7 +22,7 @@ _PROPORTION_COLUMNS = (
     "coverage_p",
     "uniform_p",
 )
-# The number of decimal places to show in the columns of result tables that have a fixed number.
+# Maps the name of a column in a table of results to the number of decimal places that it is shown with.
 _DECIMALS_BY_COLUMN = {
     **dict.fromkeys(["ess_bulk", "ess_tail"], 0),
     **dict.fromkeys(["elpd", "se", "elpd_diff", "dse", "loglik", "aic", "bic"], 1),
@@ -72,10 +73,10 @@ def _usual_decimals(size: float) -> int:
 def _statistics_texts(table: pd.DataFrame, is_one_quantity: bool) -> np.ndarray:
     """The summary statistics in ``table`` (mean, median, sd and interval limits) as text, in an array of its shape.
 
-    All the statistics on a line have the same number of decimals, enough for two digits of the width of its interval.
-    If that needs more than `MOST_DECIMALS`, the line gets the default decimals, or scientific notation if its values
-    are tiny. ``is_one_quantity`` says that all the lines are on one scale, so that a tiny line may be shown as zeros
-    beside larger ones.
+    All the statistics on a line have the same number of decimals, enough to show two significant digits of the width of
+    its interval. If that needs more than `MOST_DECIMALS`, the line gets the usual decimals for its size, or scientific
+    notation if its values are tiny. ``is_one_quantity`` says that all the lines are on one scale, so that a tiny line
+    may be shown as zeros beside larger ones.
     """
     lower, upper = table[["lower", "upper"]].to_numpy(dtype=float).T
     with np.errstate(invalid="ignore"):

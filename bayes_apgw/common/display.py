@@ -8,8 +8,9 @@ import pandas as pd
 
 from .digits import has_labels, with_digits
 
-# A table with more than _MOST_ROWS lines is shown with only _ROWS_AT_EACH_END lines from its start and from its end.
+# A printed table with more lines than this is shortened, by leaving out its middle.
 _MOST_ROWS = 60
+# The number of lines that a shortened table shows from its start, and from its end.
 _ROWS_AT_EACH_END = 6
 
 
@@ -31,7 +32,10 @@ class Displayed:
     __slots__ = ()
 
     def _display(self) -> list[str | pd.DataFrame]:
-        """The parts to show: a heading, and then tables and paragraphs. Text with line breaks keeps those breaks."""
+        """What this result shows when it is printed: a heading, and then tables and paragraphs.
+
+        Text that has line breaks keeps them, and other text is wrapped.
+        """
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -74,9 +78,9 @@ def parts_shown(result: Displayed) -> list[str | pd.DataFrame]:
 
 
 def _shortened(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """A table with its numbers as text and, if it is long, its middle lines left out; and a remark that says so.
+    """Prepare a table for printing: write its numbers as text and, if it is long, leave out its middle lines.
 
-    The remark is empty if the whole table is shown.
+    Returns that table and a remark that says which lines are shown. The remark is empty if all are.
     """
     if len(table) <= _MOST_ROWS:
         return with_digits(table), ""

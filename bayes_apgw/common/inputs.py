@@ -18,7 +18,7 @@ class ConvertsToPandas(Protocol):
     def to_pandas(self) -> pd.DataFrame: ...
 
 
-# One value of a covariate.
+# The type of one value of a covariate, such as a factor's level.
 type Level = str | int | float
 type TableLike = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ConvertsToPandas
 type Columns = str | Sequence[str]

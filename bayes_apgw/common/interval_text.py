@@ -9,7 +9,8 @@ from ..errors import DataError
 from .digits import MOST_DECIMALS, decimals_for
 from .summaries import summarise
 
-# The number of decimal places to show when no interval has a finite, positive width from which to choose it.
+# The decimal places in "median (lower, upper)" when they can't be chosen from the intervals' widths, because no width
+# is finite and positive.
 _USUAL_DECIMALS = 2
 
 
@@ -31,7 +32,10 @@ def interval_texts(values: np.ndarray, ci_prob: float, decimals: int | None) -> 
 
 
 def interval_heading(ci_prob: float, kinds: Collection[str] = ("credible",)) -> str:
-    """The heading of a table of medians and intervals, whose estimates have these ``kinds`` of interval."""
+    """The heading for a table of medians and intervals, such as "median (95% CrI)".
+
+    ``kinds`` says whether the intervals are "credible" or "confidence" intervals. A mix is headed "interval".
+    """
     names = {_ABBREVIATIONS[kind] for kind in kinds}
     return f"median ({100 * ci_prob:g}% {names.pop() if len(names) == 1 else 'interval'})"
 

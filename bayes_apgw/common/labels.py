@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Self
 from ..errors import DataError, listing
 from .inputs import Level
 
-# A plot's labels= or colors=. Each key is a level, a tuple of levels, or the default text for either ("sex = F").
+# The type of a plot's labels= or colors=, which map to a name or a colour. Each key is a covariate's level ("F"), a
+# tuple of levels, or the default text of a label ("sex = F").
 type ByLevel[T] = Mapping[Any, T]
 # A colour in a form that Matplotlib accepts: a name or code, or an RGB or RGBA tuple.
 type Colour = str | tuple[float, float, float] | tuple[float, float, float, float]
@@ -45,14 +46,15 @@ class Label(str):
 
 
 def parts_of(label: str) -> tuple[Part, ...]:
-    """The parts of a `Label`, one for each column that it names. A plain string has none."""
+    """The parts of a label such as ``treat = Control, sex = F``, one for each column. A plain string has none."""
     return label.parts if isinstance(label, Label) else ()
 
 
 def rank_of(label: str) -> int | None:
-    """The position of a label among all combinations of its columns' fitted levels, or None if it names no such level.
+    """The position of a label, such as ``treat = Control, sex = F``, among all combinations of its columns' levels.
 
-    The position doesn't depend on which other labels are shown, so a level can have the same colour in every plot.
+    The levels are those of the fitted data, and the result is None if the label names none of them. The position
+    doesn't depend on which other labels are shown, so a level can have the same colour in every plot.
     """
     known = [part for part in parts_of(label) if part.value in part.levels]
     if not known:
@@ -62,7 +64,7 @@ def rank_of(label: str) -> int | None:
 
 
 def in_order_of_levels(labels: Iterable[str]) -> list[str]:
-    """The labels sorted in the order of their columns' fitted levels, so that the reference level comes first."""
+    """Labels such as ``sex = F``, sorted in the order of the fitted levels, so that the reference level comes first."""
     return sorted(labels, key=lambda label: rank_of(label) or 0)
 
 
@@ -74,9 +76,10 @@ class Styling(NamedTuple):
 
 
 def renamed(defaults: Sequence[str], labels: ByLevel[str] | None) -> list[str]:
-    """The text to show for each of the default labels, after applying the user's ``labels=``.
+    """The text that a plot shows for each of its default labels, after the renaming in the user's ``labels=``.
 
-    A key that matches a whole label replaces all of it. Otherwise each part that a key matches is replaced.
+    A key that matches a whole label, such as ``treat = Control, sex = F``, replaces all of it. Otherwise each column's
+    part, such as ``sex = F``, is replaced if a key matches its text or its level.
     """
     if labels is None:
         return list(defaults)
@@ -92,9 +95,10 @@ def renamed(defaults: Sequence[str], labels: ByLevel[str] | None) -> list[str]:
 
 
 def chosen_colours(defaults: Sequence[str], colors: ByLevel[Colour] | None) -> list[Colour | None]:
-    """The colour that the user's ``colors=`` gives to each of the default labels, or None where it gives none.
+    """The colour that the user's ``colors=`` gives to each of a plot's default labels, or None where it gives none.
 
-    A key that matches the whole label is used first. Otherwise the colour is that of the first part that a key matches.
+    A key that matches a whole label, such as ``treat = Control, sex = F``, is used first. Otherwise the colour is that
+    of the label's first part, such as ``sex = F``, whose text or level is a key.
     """
     if colors is None:
         return [None] * len(defaults)
@@ -107,19 +111,26 @@ def chosen_colours(defaults: Sequence[str], colors: ByLevel[Colour] | None) -> l
 
 
 def _choice_for_label[T](label: str, given: ByLevel[T]) -> T | None:
-    """The user's name or colour for a whole label, keyed by its text or by the tuple of its values; None if absent."""
+    """The name or colour that the user's mapping ``given`` has for a whole label, or None if it has none.
+
+    The key may be the label's text, ``"treat = Control, sex = F"``, or the tuple of its levels, ``("Control", "F")``.
+    """
     return given.get(label, given.get(tuple(part.value for part in parts_of(label))))
 
 
 def _choice_for_part[T](part: Part, given: ByLevel[T]) -> T | None:
-    """The user's name or colour for one part of a label, keyed by its text or by its value; None if absent."""
+    """The name or colour that the user's mapping ``given`` has for one column's part of a label, or else None.
+
+    The key may be the part's text, ``"sex = F"``, or its level, ``"F"``.
+    """
     return given.get(part.text, given.get(part.value))
 
 
 def _check_keys(argument: str, given: ByLevel[object], defaults: Sequence[str]) -> None:
     """Raise if a plot's ``labels=`` or ``colors=`` is not a mapping, has an ambiguous key, or matches nothing shown.
 
-    Some of the keys may match nothing, so that the user can pass one mapping to every plot.
+    ``argument`` says which of the two it is, ``given`` is its value, and ``defaults`` are the plot's own labels. Some
+    of the keys may match nothing, so that the user can pass one mapping to every plot.
     """
     parts = [part for default in defaults for part in parts_of(default)]
     shown = listing(dict.fromkeys(str(default) for default in defaults if default))

@@ -8,16 +8,20 @@ import psutil
 
 from ..errors import DataError
 
-# The share of memory that one result may take. It is well below 1 because summarising a result makes a few copies.
+# The share of the machine's memory that one array of results may take. It is well below 1 because summarising the array
+# makes a few copies.
 _USABLE_SHARE = 0.3
 # The folder in which Linux shows a container its own limits on memory and processor time.
 _CONTROL_GROUP = Path("/sys/fs/cgroup")
-# The files in that folder that hold the memory limit, under version 2 and version 1 of Linux's control groups.
+# The files in /sys/fs/cgroup that hold a container's memory limit, under versions 2 and 1 of Linux's control groups.
 _MEMORY_FILES = ("memory.max", "memory/memory.limit_in_bytes")
 
 
 def _limits(*names: str) -> list[float]:
-    """The numbers in the named control-group files, or an empty list if any file is absent or sets no limit."""
+    """The numbers in the named files of /sys/fs/cgroup, where Linux gives a container's limits on CPU and memory.
+
+    The list is empty if any of the files is absent or sets no limit.
+    """
     try:
         numbers = [float(word) for name in names for word in (_CONTROL_GROUP / name).read_text().split()]
     except (OSError, ValueError):

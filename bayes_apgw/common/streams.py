@@ -1,7 +1,7 @@
 """A separate stream of random numbers for each purpose, all derived from the user's seed.
 
 Users often simulate data from ``default_rng(1)`` and then fit with ``random_seed=1``. If the library used that same
-stream, its randomised residuals and replicates would be correlated with the data.
+stream, its randomised residuals and simulated studies would be correlated with the data.
 """
 
 import zlib
@@ -22,10 +22,10 @@ def stream(seed: Seed, purpose: str) -> np.random.Generator:
 
 
 def unnamed_stream(seed: int | list[int]) -> np.random.Generator:
-    """NumPy's generator for exactly this seed, with no purpose mixed in. It has two uses.
+    """The random number generator ``default_rng(seed)``. Unlike `stream`, it mixes no purpose's name into the seed.
 
     With seed 0, it serves numerical methods that need arbitrary points but must give the same result every time, such
-    as a search for starting values. With other seeds, it serves a few random choices that released versions made this
-    way. Those must keep their numbers, so that a seed or a saved file still gives the results that it gave.
+    as a search for starting values. With other seeds, it serves a few random choices that released versions of the
+    library seeded in this way, so that a seed or a saved file keeps giving the same results.
     """
     return np.random.default_rng(seed)

@@ -15,9 +15,9 @@ type IntervalKind = Literal["credible", "confidence"]
 
 
 def has_enough_defined_draws(defined: np.ndarray) -> np.ndarray:
-    """Whether each cell of an estimate has enough defined draws to be summarised, with shape (cells,).
+    """Whether at least half of the draws of each estimated quantity are defined (not NaN), so that it has a summary.
 
-    ``defined`` is true where a draw is not NaN, and has shape (draws, cells).
+    ``defined`` is true where a draw is not NaN, and has shape (draws, quantities). The result has shape (quantities,).
     """
     return defined.mean(axis=0) >= 1 - MOST_UNDEFINED
 

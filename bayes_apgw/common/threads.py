@@ -57,7 +57,7 @@ one_blas_thread = _SharedLimit()
 
 
 def run_on_all_cores[T](function: Callable[[T], None], tasks: Sequence[T], description: str, progressbar: bool) -> None:
-    """Call ``function`` on every task, in a pool of threads. ``description`` labels the progress bar."""
+    """Call ``function`` on every task, in parallel threads. ``description`` labels the progress bar."""
     pool = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS))
     try:
         with progress(len(tasks), description, progressbar) as bar, one_blas_thread():

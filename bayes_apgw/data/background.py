@@ -14,7 +14,8 @@ from ..errors import AssumptionWarning, DataError, Message, warn
 from .schedules import Schedule, Schedules
 from .table import numbers, refuse
 
-# The remedy in messages that need the background hazard at every time, worded for Python and for the command line.
+# The advice that ends a message when the background hazard is needed at every time but was given only at each row's
+# exit. It has one wording for Python and one for the command line.
 GIVE_A_TABLE = Message(
     "Give background= a PiecewiseHazard or a LifeTable", "Give --background-table, or a life table in a --model file"
 )
@@ -44,7 +45,7 @@ class Rates(ABC):
     @property
     @abstractmethod
     def record(self) -> str | dict[str, object]:
-        """The data from which a saved background hazard is rebuilt.
+        """The plain data that is written to a saved file, and from which this background hazard can be rebuilt.
 
         This is the name of a column, or the arguments of `LifeTable` or `PiecewiseHazard`.
         """
@@ -119,18 +120,18 @@ class Background:
 
     @property
     def exit_column(self) -> str | None:
-        """The name of the column of rates if the hazard is known only at each row's exit, and otherwise None."""
+        """The name of the column of background rates, if they are known only at each row's exit; otherwise None."""
         return self.rates.column if isinstance(self.rates, RatesAtExit) else None
 
     def schedules(self, frame: pd.DataFrame) -> Schedules:
-        """The background hazard of each row of ``frame`` as a step function of time, multiplied by ``smr``."""
+        """Each row's background hazard as a step function of time, multiplied by the standardised mortality ratio."""
         unscaled = self.rates.schedules(frame, self.time_unit, self.date_format)
         return Schedules([schedule.scaled(self.smr) for schedule in unscaled.distinct], unscaled.index)
 
     def at_exit(self, frame: pd.DataFrame) -> np.ndarray:
-        """Each row's background hazard at its exit, multiplied by ``smr``, with shape (rows,).
+        """Each row's background hazard at the end of its follow-up, multiplied by the standardised mortality ratio.
 
-        Call this only when the rates were given as a column, so that `exit_column` is not None.
+        The result has shape (rows,). Call this only if the background hazard was given as a column of rates.
         """
         column = frame[self.exit_column]
         rates = numbers(column)

@@ -9,9 +9,10 @@ from .outcome import OutcomeColumns
 from .table import distinct, find_column, folded
 
 # Words in the name of an event column which show that 1 means censored, so that events would be read the wrong way
-# round. The first set gives an error. The second gives only a warning, because "censor" marks events in some data.
-# "cens", "censrec" and "failcens" are in neither set, because they mark events in well-known data.
+# round. They give an error. "cens", "censrec" and "failcens" are left out, as they mark events in well-known data.
 _MARKS_CENSORING = {"cnsr", "censored"}
+# Words in the name of an event column which suggest that 1 means censored. They give only a warning, because "censor"
+# marks events in some data.
 _MAY_MARK_CENSORING = {"censor", "censoring", "censure", "censorship"}
 
 

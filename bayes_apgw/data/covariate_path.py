@@ -60,33 +60,36 @@ class CovariatePath:
 
 
 def _change_times(cell: object) -> tuple[float, ...]:
-    """The times at which a `CovariatePath` takes a new value, starting with 0. Any other cell has none."""
+    """The times, from 0, at which a table's cell takes a new value if it is a `CovariatePath`, and otherwise none.
+
+    A `CovariatePath` is a covariate's values over time.
+    """
     return cell._times if isinstance(cell, CovariatePath) else ()  # noqa: SLF001
 
 
 def _value_at(cell: object, time: float) -> object:
-    """The value of a `CovariatePath` just after ``time``. Any other cell is returned as it is."""
+    """The value of a table's cell just after ``time`` if it changes over time, and otherwise the cell itself."""
     if not isinstance(cell, CovariatePath):
         return cell
     return cell._values[bisect_right(_change_times(cell), time) - 1]  # noqa: SLF001
 
 
 def is_path(values: pd.Series) -> np.ndarray:
-    """Whether each cell of a column is a `CovariatePath`, with shape (rows,)."""
+    """Whether each cell of a column is a `CovariatePath` (a value that changes over time), with shape (rows,)."""
     if values.dtype != object:
         return np.zeros(len(values), dtype=bool)
     return np.array([isinstance(cell, CovariatePath) for cell in values])
 
 
 def path_columns(frame: pd.DataFrame) -> list[str]:
-    """The names of the columns that hold at least one `CovariatePath`."""
+    """The names of the columns that hold at least one `CovariatePath` (a value that changes over time)."""
     return [name for name, values in frame.items() if is_path(values).any()]
 
 
 def with_paths_at(frame: pd.DataFrame, times: np.ndarray | float) -> pd.DataFrame:
-    """The table with each `CovariatePath` replaced by its value just after a given time.
+    """The table with each `CovariatePath` (a value that changes over time) replaced by its value just after a time.
 
-    ``times`` is one time for all rows, or one for each row.
+    ``times`` gives that time: one for all rows, or one for each row.
     """
     columns = path_columns(frame)
     if not columns:
@@ -119,9 +122,10 @@ class Periods(NamedTuple):
     end: np.ndarray
 
     def by_row(self) -> tuple[np.ndarray, np.ndarray]:
-        """The positions and the start times of each row's periods, as two arrays with shape (most periods, rows).
+        """The periods of constant covariates, regrouped by the row of the original table that they came from.
 
-        A row that has fewer periods than the most is padded: its last position is repeated, with a start time of
+        Returns each period's position among all the periods, and its start time, as two arrays with shape (most periods
+        in a row, rows). A row with fewer periods is padded: its last position is repeated, with a start time of
         infinity.
         """
         counts = np.bincount(self.owner)
@@ -146,6 +150,7 @@ def periods_of(frame: pd.DataFrame, cuts: Sequence[float]) -> Periods:
     else:
         owner = np.repeat(np.arange(len(frame)), len(common_starts))
         start = np.tile(common_starts, len(frame))
-    # A next start of 0 is the beginning of another row, so this period is its row's last and never ends.
+    # `start` lists the start times of all rows' periods, row after row, and each row begins at 0. So if the next start
+    # is 0, a period is its row's last and never ends.
     next_start = np.append(start[1:], 0.0)
     return Periods(with_paths_at(frame.iloc[owner], start), owner, start, np.where(next_start > 0, next_start, np.inf))

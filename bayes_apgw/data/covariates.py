@@ -110,9 +110,9 @@ def as_covariate(values: pd.Series, levels: Sequence[Level] | None) -> np.ndarra
 
 
 def warn_of_eventless_levels(values: pd.Series, outcome: Outcome) -> None:
-    """Warn if some level of a covariate has no events, since that level's effect then rests on the prior.
+    """Warn if some level of a covariate has no events, since the data then can't bound that level's effect.
 
-    ``values`` is a factor, or a numeric column that takes only two values.
+    ``values`` is the covariate's column: a factor, or a numeric column that takes only two values.
     """
     codes, levels = pd.factorize(values)
     events = np.bincount(codes, outcome.event * outcome.weights)

@@ -23,8 +23,8 @@ INTERCEPT = "Intercept"
 MAX_COEFFICIENTS = 500
 # The most cells (rows times coefficients) that a design matrix may have. This many floats take 4 GB.
 _MAX_CELLS = 500_000_000
-# A column of a design matrix is refused as collinear if the part of it that the earlier columns don't explain is
-# shorter than this share of its length.
+# The tolerance for collinearity. A column of a design matrix is refused if its residual, after regression on the
+# earlier columns, has a norm below this share of the column's own norm.
 _COLLINEAR = 1e-7
 # The errors that evaluating a user's formula may raise, which are reported as a `DataError`.
 _EVALUATION_ERRORS = (FormulaicError, ValueError, TypeError, AttributeError, IndexError, ArithmeticError)
@@ -34,7 +34,10 @@ type _Levels = dict[str, list[Level] | None]
 
 
 class PlainTerm(NamedTuple):
-    """The column of the table that a coefficient belongs to, and its level, which is None for a numeric column."""
+    """What a simple regression coefficient stands for: a column of the data, and one of its levels if it is a factor.
+
+    ``level`` is None for a numeric column.
+    """
 
     column: str
     level: Level | None
@@ -42,9 +45,9 @@ class PlainTerm(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """One component's formula, with all that was learnt from the fitted table to code new rows in the same way.
+    """A regression formula, with the levels and knots learnt from the fitted table, so that new rows are coded alike.
 
-    Every field is plain data, so that a design can be saved.
+    A model has one for each of its components, such as tau or beta. Every field is plain data, so that it can be saved.
 
     Attributes
     ----------
@@ -57,7 +60,7 @@ class Design:
     categories
         The levels that formulaic coded for each categorical factor, keyed by its text, such as ``"C(stage)"``.
     format_1
-        Whether the design comes from a fit saved in format 1, whose formulas follow older rules (see `Evaluator`).
+        Whether the fit was saved in version 1 of the file format, whose formulas follow older rules (see `Evaluator`).
     """
 
     formula: str
@@ -69,10 +72,11 @@ class Design:
 
     @classmethod
     def fit(cls, text: str, frame: pd.DataFrame, weights: np.ndarray, times: np.ndarray) -> tuple[Self, np.ndarray]:
-        """Fit the formula ``text`` to a table, and return the design and its matrix with shape (rows, coefficients).
+        """Learn the levels and knots of the formula ``text`` from a table, and return the `Design` and its matrix.
 
-        Each row is coded as it is just after its entry in ``times``, which matters only to ``after()`` terms. Rows of
-        weight 0 are ignored in the check for constant and collinear columns.
+        The design matrix has shape (rows, coefficients). ``times`` gives a follow-up time for each row, and a term
+        ``after(t)`` is 1 where that time is t or later. Rows of weight 0 are ignored in the check for constant and
+        collinear columns.
         """
         parsed = parse(text)
         refuse_powers_of_one_term(text)
@@ -103,14 +107,14 @@ class Design:
 
     @property
     def cuts(self) -> list[float]:
-        """The sorted times in the formula's ``after()`` terms, at which an effect changes."""
+        """The sorted times at which a covariate's effect changes: each t in the formula's ``after(t)`` terms."""
         return parse(self.formula).cuts
 
     def plain_terms(self) -> dict[str, PlainTerm]:
-        """The column and level of each entry in ``names`` that is an untransformed column or a treatment-coded level.
+        """Map the name of each simple coefficient of this formula to the data's column, and any level, that it is for.
 
-        A treatment-coded level is one that is compared with a reference level. The intercept, interactions, transforms,
-        splines and other contrasts are left out.
+        A simple coefficient is that of an untransformed numeric column, or of a level that is compared with a reference
+        level. The intercept, interactions, transforms, splines and other contrasts are left out.
         """
         parsed = parse(self.formula)
         candidates = {}
@@ -119,7 +123,8 @@ class Design:
             if column is None:
                 continue
             if factor.expr in self.categories:
-                # formulaic puts "T." in a level's name only under treatment coding.
+                # formulaic names a coefficient "factor[T.level]" only if the level is compared with a reference level,
+                # so these names match no other kind of contrast.
                 for level in self.categories[factor.expr]:
                     candidates[f"{factor.expr}[T.{level}]"] = PlainTerm(column, level)
             else:
@@ -127,9 +132,10 @@ class Design:
         return {name: candidates[name] for name in self.names if name in candidates}
 
     def matrix(self, frame: pd.DataFrame, times: np.ndarray | float = 0.0) -> np.ndarray:
-        """The design matrix for the rows of ``frame``, with shape (rows, coefficients).
+        """The design matrix of this fitted formula for the rows of ``frame``, with shape (rows, coefficients).
 
-        Each row is coded as it is just after its entry in ``times``, which matters only to ``after()`` terms.
+        ``times`` is the follow-up time at which to code each row, or all rows. It matters only to a term ``after(t)``,
+        which is 1 where that time is t or later.
         """
         if not self.has_covariates:
             return np.ones((len(frame), 1))
@@ -149,7 +155,11 @@ class Design:
 
 
 def _refuse_other_categories(design: Design, values: dict[str, Any]) -> None:
-    """Raise if a ``C()`` factor has a level that wasn't fitted, which formulaic would code as the reference level."""
+    """Raise if a categorical term such as ``C(stage)`` has a level that the fitted data didn't have.
+
+    formulaic would silently code it as the reference level. ``values`` holds the formula's evaluated columns and
+    expressions, keyed by their text.
+    """
     for factor, present in _categories(values).items():
         known = design.categories.get(factor, present)
         unknown = [level for level in present if level not in known]
@@ -162,7 +172,8 @@ def _refuse_other_categories(design: Design, values: dict[str, Any]) -> None:
 
 def _column_levels(text: str, parsed: ParsedFormula, name: str, values: pd.Series) -> list[Level] | None:
     """The levels of a column that the formula ``text`` uses as a factor, or None if it uses the column as numbers."""
-    # A numeric column that appears both inside C() and outside it must stay numeric, for the use outside.
+    # A numeric column that a formula uses both as a factor and as a number, as in "C(dose) + dose:age", must stay
+    # numeric.
     stays_numeric = name in parsed.as_is and values.dtype.kind in "biuf"
     levels = factor_levels(values, declared=name in parsed.as_factor and not stays_numeric)
     if levels is not None and len(levels) < 2:
@@ -171,7 +182,10 @@ def _column_levels(text: str, parsed: ParsedFormula, name: str, values: pd.Serie
 
 
 def _covariates(frame: pd.DataFrame, levels: _Levels) -> pd.DataFrame:
-    """The columns named in ``levels``, as floats or as categoricals, with the rows numbered from 0."""
+    """The columns of ``frame`` that are keys of ``levels``, ready for a formula, with the rows numbered from 0.
+
+    A column becomes a categorical with the given levels, or floats if its entry in ``levels`` is None.
+    """
     columns = {name: as_covariate(frame[name], known) for name, known in levels.items()}
     return pd.DataFrame(columns, index=range(len(frame)))
 
@@ -195,7 +209,10 @@ def _unusable(text: str, error: Exception) -> DataError:
 
 
 def _categories(values: dict[str, Any]) -> dict[str, list[Level]]:
-    """The levels that occur in each ``C()`` factor among ``values``. Raises if such a factor is undefined in a row."""
+    """The levels that occur in each categorical term, such as ``C(stage)``. Raises if one is undefined in a row.
+
+    ``values`` holds a formula's evaluated columns and expressions. Both it and the result are keyed by their text.
+    """
     categories = {}
     for name, value in values.items():
         if isinstance(value, FactorValues) and value.__formulaic_metadata__.kind is Factor.Kind.CATEGORICAL:
@@ -211,8 +228,9 @@ def _materialise(
 ) -> tuple[np.ndarray, ModelSpec]:
     """Have formulaic build the design matrix of the formula ``text``, and return it with formulaic's `ModelSpec`.
 
-    ``values`` are the evaluated factors. ``categories`` fixes the levels of the categorical ones, and is empty when
-    they are to be learnt. ``frame`` gives only the number of rows and their labels for messages.
+    ``values`` holds the formula's evaluated columns and expressions, keyed by their text. ``categories`` fixes the
+    levels of the categorical ones, and is empty when they are to be learnt. ``frame`` gives only the number of rows and
+    their labels for messages.
     """
     encoders = {factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in categories.items()}
     spec = ModelSpec(formula=parse(text).terms, output="numpy", na_action="ignore", encoder_state=encoders)
@@ -282,7 +300,10 @@ def _refuse_redundant(design: Design, matrix: np.ndarray, weights: np.ndarray) -
 
 
 def _refuse_collinear(text: str, names: list[str], values: np.ndarray) -> None:
-    """Raise if a column of ``values`` is a linear combination of earlier columns, and name the columns involved."""
+    """Raise if a column of the design matrix ``values`` is a linear combination of earlier columns.
+
+    The message quotes the formula ``text``, and uses ``names`` to name the columns involved.
+    """
     # The diagonal of R, in the QR decomposition, is the length of the part of each column that the earlier columns
     # don't explain.
     triangle = np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r")

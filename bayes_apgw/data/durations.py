@@ -111,7 +111,10 @@ def _parse_dates(values: pd.Series, date_format: str | None) -> pd.Series:
 
 
 def _far_date(text: str, date_format: str | None) -> dt.datetime | None:
-    """Parse a date in the far future, or return None for any other text. pandas 2 can't parse dates after 2262."""
+    """The date in ``text`` if it is after the year 2200, as 9999-12-31 is, and otherwise None.
+
+    This is a fallback for dates after 2262, which pandas 2 can't parse.
+    """
     try:
         date = dt.datetime.fromisoformat(text) if date_format is None else dt.datetime.strptime(text, date_format)
     except ValueError:
@@ -124,7 +127,8 @@ def _time_since(origin: pd.Series, values: pd.Series, date_format: str | None) -
     end = read_dates(values, date_format)
     start = read_dates(origin, date_format)
     if _are_calendar_days(origin, start) or _are_calendar_days(values, end):
-        # A date with no time of day means midnight in the other column's time zone, so compare local clock times.
+        # One of the two columns has dates with no time of day. Those mean midnight in the other column's time zone, so
+        # the zones are dropped and local clock times are subtracted.
         return end.dt.tz_localize(None) - start.dt.tz_localize(None)
     return end - start
 

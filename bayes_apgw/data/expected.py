@@ -25,13 +25,13 @@ class BackgroundTerms:
     Attributes
     ----------
     at_exit
-        The background hazard at the row's ``time``.
+        The background hazard at the row's ``time``: its event or censoring time, or the start of its event's interval.
     over_interval
         The cumulative background hazard over ``(time, upper]``, the interval in which the event is known to lie. It is
         0 for an exact event and for a right-censored row.
     over_follow_up
-        The cumulative background hazard over ``(entry, time]``. A column of rates at exit doesn't give this, so it is
-        then 0, and the log-likelihood lacks a constant.
+        The cumulative background hazard over ``(entry, time]``. It is set to 0 if the user gave only each row's rate
+        at exit, and the log-likelihood then lacks a constant.
     """
 
     at_exit: np.ndarray
@@ -40,7 +40,10 @@ class BackgroundTerms:
 
     @classmethod
     def under(cls, schedules: Schedules, outcome: Outcome) -> Self:
-        """Evaluate each row's background hazard, given by ``schedules``, at that row's times in ``outcome``."""
+        """The background hazards and cumulative hazards that the likelihood needs, at each row's times in ``outcome``.
+
+        ``schedules`` holds each row's background (population) hazard as a step function of time.
+        """
         cumulative_hazards = schedules.cumulative(np.column_stack([outcome.entry, outcome.time, outcome.last_seen]))
         at_entry, at_time, at_last_seen = cumulative_hazards.T
         return cls(schedules.hazard(outcome.time), at_last_seen - at_time, at_time - at_entry)
@@ -67,7 +70,10 @@ def background_terms(frame: pd.DataFrame, outcome: Outcome, background: Backgrou
 
 
 def _check_table(frame: pd.DataFrame, outcome: Outcome, schedules: Schedules) -> None:
-    """Warn if follow-up goes beyond the background table, or if there are fewer deaths than the table predicts."""
+    """Warn if follow-up outlasts the table of background (population) hazards, or has fewer deaths than it predicts.
+
+    ``schedules`` holds each row's background hazard as a step function of time.
+    """
     beyond = outcome.last_seen > schedules.ends
     if beyond.any():
         warn(
@@ -75,8 +81,8 @@ def _check_table(frame: pd.DataFrame, outcome: Outcome, schedules: Schedules) ->
             "Extend the table if that rate is too low.",
             DataWarning,
         )
-    # Late follow-up is also tested alone. Most subjects still at risk by then may be cured, with little excess hazard
-    # to hide a background hazard that is too high.
+    # The test for too few deaths is repeated on late follow-up alone. Most subjects still at risk by then may be cured,
+    # so there is little excess hazard to hide a background hazard that is too high.
     late = float(np.quantile(outcome.midpoint, 0.75))
     for start, when in [(0.0, ""), (late, f" after time {late:.3g}")]:
         bounds = np.maximum(np.column_stack([outcome.entry, outcome.midpoint]), start)

@@ -22,7 +22,7 @@ from ..errors import DataError, listing
 
 # The largest df, degree or number of knots that a spline or polynomial may have.
 _MAX_BASIS_SIZE = 100
-# Matches the identifier that `QuotedNames` puts in place of a backquoted column name.
+# Matches the placeholder that stands for a backquoted column name, such as `dose (mg)`, while a formula is parsed.
 _PLACEHOLDER = re.compile(r"_quoted_column_(\d+)_")
 
 # The NumPy functions that a formula may call, with the number of arguments that each takes. 0 means that the number is
@@ -33,9 +33,9 @@ _ELEMENTWISE = {
     "minimum": 0,
     "maximum": 0,
 }
-# The functions that expand one column into several: splines and polynomials.
+# The functions in a formula that expand one column into several: splines and polynomials.
 _BASES = {"bs", "cr", "cc", "poly"}
-# The functions that learn knots, a centre or a scale from the fitted rows, and reuse them for new rows.
+# The functions in a formula that learn knots, a centre or a scale from the fitted rows, and reuse them for new rows.
 _STATEFUL = _BASES | {"center", "scale"}
 _CONTRASTS = {"contr.treatment", "contr.sum", "contr.helmert", "contr.diff", "contr.poly"}
 _FUNCTIONS = {"C", "I", "after", *_STATEFUL, *_ELEMENTWISE, *(f"np.{name}" for name in _ELEMENTWISE)}
@@ -71,7 +71,10 @@ class QuotedNames:
     names: list[str] = field(default_factory=list)
 
     def identifier(self, name: str) -> str:
-        """The identifier to parse in place of a column name: the name itself if it is valid, or else a placeholder."""
+        """The Python identifier to write in place of a column's name while a formula is parsed.
+
+        This is the name itself if it is a valid identifier, and otherwise a numbered placeholder, which is remembered.
+        """
         if name.isidentifier() and not keyword.iskeyword(name):
             return name
         if name not in self.names:
@@ -79,17 +82,25 @@ class QuotedNames:
         return f"_quoted_column_{self.names.index(name)}_"
 
     def column(self, identifier: str) -> str:
-        """The column name that an identifier stands for."""
+        """The column name that an identifier in a parsed formula stands for.
+
+        This is the identifier itself, unless it is a placeholder for a name such as ``dose (mg)``.
+        """
         return _PLACEHOLDER.sub(lambda match: self.names[int(match[1])], identifier)
 
     def restored(self, text: str) -> str:
-        """The text with each placeholder replaced by its column name in backquotes."""
+        """Some of a formula's text, with each placeholder replaced by its original column name in backquotes.
+
+        Names such as ``dose (mg)`` are replaced by placeholders while a formula is parsed.
+        """
         return _PLACEHOLDER.sub(lambda match: f"`{self.names[int(match[1])]}`", text)
 
 
 @dataclass
 class Reading:
-    """What one factor of a formula depends on: the table's columns and times that it uses, and its spline's size.
+    """The columns and times that one factor of a formula uses, and the size of any spline in it.
+
+    A factor here is one of the things multiplied in a term, such as ``age`` or ``log(size)``, categorical or not.
 
     Attributes
     ----------
@@ -98,7 +109,7 @@ class Reading:
     as_factor
         The columns that the factor declares categorical, as in ``C(stage)``.
     cuts
-        The times in the factor's calls of ``after()``.
+        The times at which the factor changes its value: each t in its calls of ``after(t)``.
     basis_size
         The largest df, degree or number of knots given to a spline or polynomial in the factor; 1 if there is none.
     """
@@ -110,7 +121,7 @@ class Reading:
 
 
 class Expression:
-    """One factor of a formula that is written in Python's syntax, such as ``log(size)``.
+    """A piece of a formula that must be computed and is written in Python's syntax, such as ``log(size)``.
 
     Creating one parses the text, refuses anything outside an allow-list, and records in ``reading`` what the expression
     depends on.
@@ -128,7 +139,10 @@ class Expression:
 
     @property
     def categorical_column(self) -> str | None:
-        """The column's name if the whole expression is ``C()`` of one column, as in ``C(stage)``; otherwise None."""
+        """The column's name if this formula expression only declares a column categorical, as ``C(stage)`` does.
+
+        The result is None for any other expression.
+        """
         match self.tree:
             case ast.Call(func=ast.Name(id="C"), args=[ast.Name(id=name), *_]):
                 return self.quoted.column(name)
@@ -142,7 +156,10 @@ class Expression:
         )
 
     def _visit(self, node: ast.expr) -> bool:
-        """Check a syntax node against the allow-list, record what it uses, and return whether it varies by row."""
+        """Raise unless this syntax node of a formula expression is allowed, and return whether its value varies by row.
+
+        The columns, ``after()`` times and spline sizes that the node uses are recorded in ``self.reading``.
+        """
         match node:
             case ast.Name(id=name):
                 self.reading.as_is.append(self.quoted.column(name))
@@ -167,13 +184,16 @@ class Expression:
         raise self._refusal(f"it uses {self.quoted.restored(used)}")
 
     def _visit_all(self, nodes: Iterable[ast.expr]) -> bool:
-        """Check every node, without stopping early, and return whether any of them varies by row."""
+        """Raise unless all these syntax nodes of a formula are allowed, and return whether any varies by row.
+
+        Every node is visited, even after one that varies, so that all the columns used are recorded.
+        """
         from_column = [self._visit(node) for node in nodes]
         return any(from_column)
 
     def _visit_arithmetic(self, node: ast.BinOp) -> bool:
-        # Multiplying text or a list by a number, or raising constants to powers such as 9 ** 9 ** 9, could exhaust
-        # memory.
+        # A formula must not exhaust memory. So the checks below refuse arithmetic on text or lists, such as "a" *
+        # 999999, and powers of constants, such as 9 ** 9 ** 9.
         sides = [node.left, node.right]
         if not all(map(_may_be_number, sides)):
             raise self._refusal("arithmetic is for numbers")
@@ -202,7 +222,7 @@ class Expression:
         return self._visit_all(arguments)
 
     def _cut(self, node: ast.Call) -> float:
-        """The time in a call of ``after()``, which must be one positive number."""
+        """The time t in a formula's call ``after(t)``, which is 1 from time t on. Raises unless t is positive."""
         match node:
             case ast.Call(args=[ast.Constant(value=int(time) | float(time))], keywords=[]) if 0 < time < math.inf:
                 return float(time)
@@ -257,9 +277,9 @@ class Evaluator:
         The knots, centre or scale that each spline, centring or scaling has learnt, keyed by the text of its call. A
         call that has no entry learns from these rows, and its entry is added.
     format_1
-        Whether to follow the rules under which fits saved in format 1 were made, so that they predict as they were
-        fitted. Under those rules, comparisons stay boolean in arithmetic, ``minimum`` and ``maximum`` use only their
-        first two arguments, and the keys of ``transforms`` spell backquoted names as identifiers.
+        Whether to follow the older rules of fits saved in version 1 of the file format, so that they predict as they
+        were fitted. Under those rules, comparisons stay boolean in arithmetic, ``minimum`` and ``maximum`` use only
+        their first two arguments, and the keys of ``transforms`` spell backquoted names as identifiers.
     """
 
     covariates: pd.DataFrame
@@ -289,7 +309,9 @@ class Evaluator:
     def _operate(self, kind: type, operands: list[Any]) -> Any:
         if kind not in _ARITHMETIC:
             return (_LOGIC | _COMPARISONS)[kind](*operands)
-        if not self.format_1:  # Comparisons become 0 or 1, because NumPy adds two booleans as a logical "or".
+        # Before arithmetic, booleans become 0 or 1, because NumPy adds two booleans as a logical "or". Fits saved in
+        # version 1 of the file format were made without this step, so they skip it.
+        if not self.format_1:
             operands = [_as_number(operand) for operand in operands]
         return _ARITHMETIC[kind](*operands)
 
@@ -300,7 +322,8 @@ class Evaluator:
         if name == "after":
             return pd.Series(self.times >= arguments[0], dtype=float)
         if name in ("minimum", "maximum"):
-            # Apply the function to two arguments at a time, because NumPy takes a third as the array for its output.
+            # Take the minimum or maximum of two arguments at a time, because NumPy treats a third as its output array.
+            # Fits saved in version 1 of the file format used only the first two arguments, and keep that rule.
             return reduce(getattr(np, name), arguments[:2] if self.format_1 else arguments)
         if name in _ELEMENTWISE:
             return getattr(np, name)(*map(_as_number, arguments))
@@ -311,7 +334,10 @@ class Evaluator:
         return TRANSFORMS[name](*arguments, **options)
 
     def _key(self, node: ast.Call, quoted: QuotedNames) -> str:
-        """The key in ``transforms`` under which a call's knots, centre or scale are kept."""
+        """The dictionary key for the knots, centre or scale learnt by a formula's call, such as ``cr(age, df=3)``.
+
+        It is the call's text. ``quoted`` gives the real column names for any placeholders in the call.
+        """
         text = quoted.restored(ast.unparse(node))
         if not self.format_1:
             return text

@@ -17,8 +17,9 @@ from formulaic.parser.types import ASTNode, Factor, Term, Token
 from ..errors import DataError
 from .expressions import Expression, QuotedNames, Reading
 
-# The most characters that a formula may have, and the most terms that it may expand to.
+# The most characters that a formula may have.
 MAX_LENGTH = 10_000
+# The most terms that a formula may expand to.
 MAX_TERMS = 1_000
 
 # Matches text in backquotes, single quotes or double quotes.
@@ -27,7 +28,9 @@ _QUOTED = re.compile(r"""(`[^`]*`|'[^']*'|"[^"]*")""")
 
 @dataclass(frozen=True)
 class ParsedFormula:
-    """A formula that has been expanded into terms and checked against the allow-list.
+    """A formula that has been expanded into terms, and checked to use only the allowed functions and operators.
+
+    A term is a product of "factors", each of which is a column, an expression or a number.
 
     Attributes
     ----------
@@ -48,7 +51,7 @@ class ParsedFormula:
 
     @property
     def as_is(self) -> set[str]:
-        """The columns that the formula uses somewhere other than as the first argument of ``C()``."""
+        """The columns that the formula uses directly, as in ``age`` or ``log(age)``, and not only as in ``C(age)``."""
         return {name for each in self._readings() for name in each.as_is}
 
     @property
@@ -58,31 +61,37 @@ class ParsedFormula:
 
     @property
     def cuts(self) -> list[float]:
-        """The sorted times in the formula's ``after()`` calls, at which a term changes its value."""
+        """The sorted times at which a term changes its value: each t in the formula's calls of ``after(t)``."""
         return sorted({cut for each in self._readings() for cut in each.cuts})
 
     def reading(self, factor: Factor) -> Reading:
-        """The columns, ``after()`` times and spline size that one factor of the formula depends on."""
+        """The columns, ``after()`` times and spline size that ``factor`` uses.
+
+        ``factor`` is one of the things multiplied in a term of this formula, such as ``age`` or ``log(size)``.
+        """
         if factor.expr in self.expressions:
             return self.expressions[factor.expr].reading
         return Reading() if _is_number(factor) else Reading(as_is=[factor.expr])
 
     def plain_column(self, factor: Factor) -> str | None:
-        """The column's name if the factor is one column, alone or in ``C()``, and otherwise None."""
+        """The column's name if this piece of a formula's term is just a column, as ``age`` and ``C(stage)`` are.
+
+        The result is None for a number, or for any other expression, such as ``log(size)``.
+        """
         if factor.expr in self.expressions:
             return self.expressions[factor.expr].categorical_column
         return None if _is_number(factor) else factor.expr
 
     def columns_by_term(self) -> list[list[str]]:
-        """The names of the table's columns that each term uses, with one list for each term."""
+        """The names of the table's columns that each term of this formula uses, with one list for each term."""
         readings = [[self.reading(factor) for factor in term.factors] for term in self.terms]
         return [[name for each in term for name in each.as_factor + each.as_is] for term in readings]
 
     def time_constant_formula(self, varying: Iterable[str]) -> str:
-        """The text of a formula that keeps only the terms that are constant over time, or "1" if there are none.
+        """The text of this formula with only the terms that are constant over time, or "1" if there are none.
 
-        A term is dropped if it has an ``after()`` or uses one of the ``varying`` columns, whose values change with
-        time.
+        A term is dropped if it uses ``after(t)``, which switches on at time t, or one of the ``varying`` columns, whose
+        values change with time.
         """
         kept = []
         for term, columns in zip(self.terms, self.columns_by_term(), strict=True):
@@ -92,7 +101,7 @@ class ParsedFormula:
         return " + ".join(kept) or "1"
 
     def _spelling(self, factor: Factor) -> str:
-        """The text of a factor as it must be written in a formula, with backquotes if a column's name needs them."""
+        """One column, expression or number as it is written in a formula, in backquotes if a name needs them."""
         is_plain = factor.expr in self.expressions or factor.expr.isidentifier() or _is_number(factor)
         return factor.expr if is_plain else f"`{factor.expr}`"
 
@@ -141,7 +150,11 @@ def parse(text: str) -> ParsedFormula:
     expressions = {}
 
     def as_lookup(factor: Factor) -> Factor:
-        """A factor that formulaic will look up by name and not evaluate. An expression is checked and recorded."""
+        """Convert one column or expression of a formula to a `Factor` that formulaic only looks up by its text.
+
+        This keeps formulaic from running the text as code. An expression is checked, and added to the enclosing
+        function's ``expressions`` to be computed later. A number is returned unchanged.
+        """
         if _is_number(factor):
             return factor
         if factor.eval_method is Factor.EvalMethod.LOOKUP:
@@ -154,9 +167,10 @@ def parse(text: str) -> ParsedFormula:
 
 
 def _without_backticks(text: str, quoted: QuotedNames) -> str:
-    """The formula with each backquoted name replaced by an identifier, which is recorded in ``quoted`` if it differs.
+    """The formula ``text`` with each backquoted column name replaced by a Python identifier.
 
-    formulaic's own replacement would give the same identifier to different names, such as ``CD4+`` and ``CD4-``.
+    A name that isn't an identifier gets a placeholder, which is recorded in ``quoted``. formulaic's own replacement
+    would give the same identifier to different names, such as ``CD4+`` and ``CD4-``.
     """
     if "_quoted_column_" in text:
         raise DataError(f"The formula {text!r} has a name that is kept for the library's own use. Rename that column.")
@@ -198,7 +212,7 @@ def _term_bound(node: ASTNode | Token) -> float:
     The node is not expanded, so that a huge formula can be refused quickly.
     """
     total = 0.0
-    # Sums are walked in a loop, because a long sum is nested too deeply for recursion.
+    # A formula's sums of terms are walked in a loop, because a long sum is nested too deeply for recursion.
     while isinstance(node, ASTNode) and node.operator.symbol in ("+", "-") and len(node.args) == 2:
         node, right = node.args
         total += _term_bound(right)
@@ -214,9 +228,10 @@ def _term_bound(node: ASTNode | Token) -> float:
 
 
 def _power_bound(size: float, exponent: str) -> float:
-    """The number of terms, main effects and interactions, in a sum of ``size`` terms raised to ``exponent``.
+    """The number of main effects and interactions that a formula's power, such as ``(a + b + c) ** 2``, expands to.
 
-    The result is infinity if the exponent is not a whole number, or if the power would be too costly to expand.
+    ``size`` is the number of terms in the brackets. The result is infinity if the exponent is not a whole number, or if
+    the power would be too costly to expand.
     """
     if not exponent.isdigit():
         return math.inf

@@ -18,11 +18,11 @@ from .table import as_frame, complete_rows, folded, numbers, refuse, select
 
 # The highest age, in years, that is accepted for a subject at time 0 or for a life expectancy.
 _OLDEST_AGE = 130
-# A subject's calendar year at time 0 may be at most this many years after the table's last year.
+# A subject's calendar year at time 0 may be at most this many years after the life table's last year.
 _MOST_YEARS_BEYOND = 100
-# A hazard above this many deaths per person-year is refused, because its unit or scale is probably wrong.
+# A life table's hazard above this many deaths per person-year is refused, because its unit or scale is probably wrong.
 _HIGHEST_YEARLY_RATE = 50
-# No human population has a mean age at death above this, so a table that implies one gives a warning.
+# No human population has a mean age at death above this, so a life table that implies one gives a warning.
 _HIGHEST_AGE_AT_DEATH = 102
 # A printed life table shows the life expectancy at this age, as well as at the table's youngest age.
 _PRINTED_AGE = 65
@@ -118,7 +118,9 @@ class LifeTable(BackgroundTable):
         return self._rates.life_expectancy(age)
 
     def to_frame(self) -> pd.DataFrame:
-        """The life table as the model uses it. A report's recipe for repeating the fit asks for this table.
+        """The life table as a DataFrame, with the rates that the model uses.
+
+        To repeat a fit from the instructions in its report, save this table as the life table's CSV file.
 
         Returns
         -------
@@ -132,7 +134,7 @@ class LifeTable(BackgroundTable):
 
 
 class _RatesByAge(Rates):
-    """The contents of a `LifeTable`: hazards per year, in an array with axes for age, year and each ``by`` column."""
+    """The contents of a `LifeTable`: hazards per year, in an array with axes for age, year and strata such as sex."""
 
     def __init__(
         self,
@@ -196,7 +198,7 @@ class _RatesByAge(Rates):
             )
 
     def life_expectancy(self, age: float) -> pd.DataFrame:
-        """The remaining years of life expected at ``age``, in a table with a row for each calendar year and stratum."""
+        """This life table's remaining life expectancy at ``age``, in years, for each calendar year and stratum."""
         if not (is_number(age) and self._ages[0] <= age <= _OLDEST_AGE):
             raise DataError(f"age= must be a number of years within the table, from {self._ages[0]:g}, not {age!r}.")
         first = np.searchsorted(self._ages, age, side="right") - 1
@@ -259,7 +261,7 @@ class _RatesByAge(Rates):
         return Schedules(distinct, index.ravel())
 
     def _starting_ages(self, frame: pd.DataFrame) -> np.ndarray:
-        """Each row's age in years at time 0, with shape (rows,)."""
+        """Each row's age in years at time 0, with shape (rows,). Raises if an age is outside the life table."""
         column = frame[self._match[self._age]]
         ages = numbers(column)
         remedy = f"The life table's ages run from {self._ages[0]:g} to {self._ages[-1]:g}; ages are in years."
@@ -280,7 +282,8 @@ class _RatesByAge(Rates):
         """The background hazard over follow-up of one person who has this age and calendar year at time 0.
 
         The hazard changes whenever the person reaches a new band of age or of calendar year. ``strata`` holds the
-        position of the person's level in each ``by`` column. ``units_per_year`` converts years to the model's unit.
+        position of the person's level of each of the life table's stratifying columns, such as sex. ``units_per_year``
+        is the number of the model's time units in a year.
         """
         years_to_age = self._ages - age
         years_to_year = self._years - year
@@ -303,9 +306,10 @@ def _life_expectancy(ages: np.ndarray, per_year: np.ndarray) -> float:
 
 
 def skipped_ages(ages: np.ndarray) -> list[float]:
-    """The ages that seem to be left out of a life table by single years of age. ``ages`` must be sorted and distinct.
+    """The ages that seem to be missing from a life table that should have a row for every year of age.
 
-    The result is empty unless most ages are one year apart. Wider bands after the last single year are not counted.
+    ``ages`` are the table's ages, sorted and distinct. The result is empty unless most are one year apart. Wider bands
+    after the last single year are not counted.
     """
     widths = np.diff(ages)
     if np.count_nonzero(widths == 1) <= len(widths) / 2:
@@ -339,7 +343,8 @@ def _absent_combinations(keys: pd.DataFrame) -> str:
 def yearly_rates(table: pd.DataFrame, rate: str | None, rate_per: str | None, probability: str | None) -> np.ndarray:
     """The hazard per year in each row of a life table, from its column of hazards or of probabilities of death.
 
-    ``rate``, ``rate_per`` and ``probability`` are the arguments of `LifeTable`.
+    Give either ``rate``, which names a column of hazards per the time unit ``rate_per``, or ``probability``, which
+    names a column of probabilities of dying within a year.
     """
     if probability is not None and rate is None and rate_per is None:
         return _from_probabilities(_complete_column(table, probability))

@@ -13,8 +13,9 @@ from .durations import days_per, read_durations
 from .events import read_events
 from .table import LARGEST_EXACT_FLOAT, distinct, is_missing, numbers, refuse, require_name
 
-# Many events recorded at time 0 suggest that times were rounded down coarsely enough to bias the fit. If all times are
-# multiples of one unit and more than this share of the events are at 0, left_censor_zeros= gives a warning.
+# Many events recorded at time 0 suggest that times were rounded down coarsely enough to bias the fit. A user who treats
+# those events as left-censored (left_censor_zeros=) is warned if they are more than this share of all events, and all
+# times are multiples of one unit.
 _NOTABLE_SHARE_AT_ZERO = 0.02
 
 
@@ -48,7 +49,7 @@ class Outcome:
 
     @property
     def last_seen(self) -> np.ndarray:
-        """The time at which each row's follow-up ends: ``upper`` for an event, and otherwise the censoring time."""
+        """The time at which each row's follow-up ends: the latest possible time of its event, or its censoring time."""
         return np.where(self.event, self.upper, self.time)
 
     @property
@@ -68,7 +69,7 @@ class Outcome:
             counted &= self.event
         times = self.midpoint[counted]
         weights = self.weights[counted]
-        # The median from below and from above; they differ where the weight splits exactly in half.
+        # The lower and the upper weighted median are averaged. They differ if the weight splits exactly in half.
         lower = np.quantile(times, 0.5, weights=weights, method="inverted_cdf")
         upper = -np.quantile(-times, 0.5, weights=weights, method="inverted_cdf")
         return float(lower + upper) / 2
@@ -119,16 +120,17 @@ class OutcomeColumns:
 
     @property
     def required(self) -> list[str]:
-        """The names of the outcome's columns, other than ``time_upper``. A missing value in one makes a row incomplete.
+        """The names of the outcome's columns (time, event, entry and so on) in which every row needs a value.
 
-        The exception is that ``time`` may be missing in a row that has an upper bound.
+        ``time_upper``, the upper bound of an interval-censored event, is not among them. ``time`` is, although it may
+        be missing in a row that has an upper bound.
         """
         names = (self.time, self.event, self.entry, self.weights, self.subject, self.origin)
         return [name for name in names if name is not None]
 
     @property
     def names(self) -> list[str]:
-        """The names of all the outcome's columns."""
+        """The names of all the columns that describe the outcome: times, event, weights, subject and date of origin."""
         if self.time_upper is None:
             return self.required
         return [*self.required, self.time_upper]
@@ -170,7 +172,7 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
     entry = np.zeros(len(time))
     if columns.entry is not None:
         entry = read_times(frame, columns.entry, columns)
-        # A left-censored row is known to have been event-free at entry.
+        # A left-censored row (time 0, with a finite upper bound) was event-free at entry, so its interval starts there.
         left_censored = (time == 0) & (upper > entry) & (upper < np.inf)
         time = np.where(left_censored, entry, time)
         remedy = "Both are counted from the same origin; a row can't leave before it enters."
@@ -184,9 +186,10 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
 
 
 def read_times(frame: pd.DataFrame, name: str, columns: OutcomeColumns, may_be_infinite: bool = False) -> np.ndarray:
-    """Read the column ``name`` as times since the origin, with shape (rows,) and NaN where a cell is empty.
+    """Read the column ``name`` as times since the time origin, with shape (rows,) and NaN for an empty cell.
 
-    A negative time raises an error, and so does an infinite one unless ``may_be_infinite`` is true.
+    ``columns`` gives the time unit, and the column of starting dates if the times are dates. A negative time raises an
+    error, and so does an infinite one unless ``may_be_infinite`` is true.
     """
     origin = None if columns.origin is None else frame[columns.origin]
     values = read_durations(frame[name], origin, columns.time_unit, columns.date_format)
@@ -231,9 +234,10 @@ def _upper_bounds(
 def _in_completed_units(
     column: pd.Series, time: np.ndarray, upper: np.ndarray, width: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """New values of ``time`` and ``upper``, for times that were rounded down to a multiple of ``width``.
+    """The lower and upper bounds of each event time, for times that were rounded down to a multiple of ``width``.
 
-    An event recorded at t lies between t and t + width. Censoring recorded at t is moved to t + width / 2, as actuaries
+    ``time`` is the recorded time, ``upper`` is infinite for a censored row, and ``column`` is only for messages. An
+    event recorded at t lies between t and t + width. Censoring recorded at t is moved to t + width / 2, as actuaries
     do. But censoring at the latest recorded time stays there if no event has that time, because it marks the end of the
     study.
     """
@@ -251,8 +255,8 @@ def _is_multiple(time: np.ndarray, width: float) -> np.ndarray:
 def _rounding_unit(time: np.ndarray, columns: OutcomeColumns) -> float | None:
     """The unit to which the times seem to be rounded: the shortest positive time, if all are multiples of it.
 
-    The result is None otherwise, and also if the model has ``time_upper=`` or ``entry=``, which rule out
-    ``resolution=``.
+    The result is None otherwise. It is also None if the model has a column of upper bounds or of entry times, since the
+    remedy for rounded times (``resolution=``) can't be used with those.
     """
     if columns.time_upper is not None or columns.entry is not None or not time.any():
         return None
@@ -261,7 +265,11 @@ def _rounding_unit(time: np.ndarray, columns: OutcomeColumns) -> float | None:
 
 
 def _refuse_events_at_zero(column: pd.Series, at_zero: np.ndarray, time: np.ndarray, columns: OutcomeColumns) -> None:
-    """Raise for events at time 0, suggesting ``resolution=`` if times look rounded and else ``left_censor_zeros=``."""
+    """Raise an error about the rows ``at_zero``, whose events are at time 0, where the model has no density.
+
+    If the times look rounded, the message suggests reading them as intervals (``resolution=``). Otherwise it suggests
+    treating those events as left-censored (``left_censor_zeros=``).
+    """
     unit = _rounding_unit(time, columns)
     if unit is None:
         shortest = np.min(time[time > 0]) if time.any() else 1
@@ -278,7 +286,11 @@ def _refuse_events_at_zero(column: pd.Series, at_zero: np.ndarray, time: np.ndar
 
 
 def _warn_if_rounded(time: np.ndarray, upper: np.ndarray, columns: OutcomeColumns) -> None:
-    """Warn if ``left_censor_zeros=`` is used on times that seem to be rounded down, which need ``resolution=``."""
+    """Warn if the user treats events at time 0 as left-censored, when all the times seem to be rounded down.
+
+    Every time should then be read as an interval, with ``resolution=``. ``upper`` is the time by which each row's event
+    had happened, or infinity if it is censored.
+    """
     unit = _rounding_unit(time, columns)
     if unit is not None and np.mean(upper[upper < np.inf] == 0) > _NOTABLE_SHARE_AT_ZERO:
         warn(
@@ -307,7 +319,11 @@ def _check_subjects(subjects: pd.Series, outcome: Outcome) -> None:
     same_subject = codes[earlier] == codes[later]
 
     def refuse_pairs(wrong: np.ndarray, problem: str, remedy: str) -> None:
-        """Raise if ``wrong`` is true for a pair of consecutive rows that belong to one subject."""
+        """Raise a `DataError` if two consecutive rows of one subject conflict, for example by overlapping in time.
+
+        ``wrong`` marks the conflicts, with an entry for each pair of neighbours among the rows sorted by subject and
+        time. ``problem`` and ``remedy`` are phrases for the message.
+        """
         mask = np.zeros(len(codes), dtype=bool)
         mask[earlier[same_subject & wrong]] = True
         mask[later[same_subject & wrong]] = True

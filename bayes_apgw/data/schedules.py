@@ -21,21 +21,21 @@ class Schedule:
 
     @cached_property
     def _cumulative_at_starts(self) -> np.ndarray:
-        """The cumulative hazard at each of the times in ``starts``."""
+        """This step-function hazard's cumulative hazard at the start of each of its steps."""
         return np.concatenate([[0.0], np.cumsum(np.diff(self.starts) * self.rates[:-1])])
 
     def hazard(self, time: np.ndarray) -> np.ndarray:
         return self.rates[np.searchsorted(self.starts, time, side="right") - 1]
 
     def cumulative(self, time: np.ndarray) -> np.ndarray:
-        """The cumulative hazard from 0 to each ``time``."""
+        """The cumulative background hazard of one person, from 0 to each ``time``."""
         up_to_last_start = np.interp(time, self.starts, self._cumulative_at_starts)
         if self.rates[-1] == 0:
             return up_to_last_start
         return up_to_last_start + self.rates[-1] * np.maximum(time - self.starts[-1], 0.0)
 
     def time_at(self, total: np.ndarray) -> np.ndarray:
-        """The time at which the cumulative hazard reaches ``total``, or infinity if it never does."""
+        """The time at which one person's cumulative background hazard reaches ``total``, or else infinity."""
         step = np.searchsorted(self._cumulative_at_starts, total, side="right") - 1
         with np.errstate(divide="ignore"):
             return self.starts[step] + (total - self._cumulative_at_starts[step]) / self.rates[step]
@@ -52,7 +52,7 @@ class Schedule:
         return float(np.exp(-self._cumulative_at_starts - discount_rate * self.starts) @ step_areas)
 
     def scaled(self, ratio: float) -> "Schedule":
-        """This schedule with every rate multiplied by ``ratio``."""
+        """A copy of this step-function background hazard, with every rate multiplied by ``ratio``."""
         return Schedule(self.starts, ratio * self.rates, self.end)
 
 
@@ -76,11 +76,14 @@ class Schedules:
 
     @property
     def ends(self) -> np.ndarray:
-        """The time at which the background table runs out for each row, with shape (rows,)."""
+        """The time at which each row outlives the table that gives its background hazard, with shape (rows,)."""
         return np.array([schedule.end for schedule in self.distinct])[self.index]
 
     def used(self) -> list[Schedule]:
-        """The schedules that belong to at least one row. After `take`, these may be fewer than ``distinct``."""
+        """The distinct background hazards (step functions of time) that belong to at least one row.
+
+        After rows have been selected with `take`, some of those stored in ``distinct`` may belong to none.
+        """
         return [self.distinct[k] for k in np.unique(self.index)]
 
     def hazard(self, time: np.ndarray) -> np.ndarray:
@@ -96,7 +99,10 @@ class Schedules:
         return self._by_row(Schedule.time_at, total)
 
     def _by_row(self, function: Callable[[Schedule, np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
-        """Apply a method of `Schedule` to each row's schedule and that row's entries in ``time``."""
+        """Apply ``function`` to each row's background hazard (a step function) and that row's values in ``time``.
+
+        ``function`` is a method of `Schedule`, such as ``cumulative``. ``time`` and the result have shape (rows, ...).
+        """
         result = np.empty(time.shape)
         for schedule, rows in self._rows_by_schedule:
             result[rows] = function(schedule, time[rows])
@@ -104,14 +110,14 @@ class Schedules:
 
     @cached_property
     def _rows_by_schedule(self) -> list[tuple[Schedule, np.ndarray]]:
-        """Each schedule that is in use, paired with the positions of the rows that have it."""
+        """Each distinct background hazard (a step function of time), paired with the positions of the rows with it."""
         order = np.argsort(self.index, kind="stable")
         sets = np.split(order, np.flatnonzero(np.diff(self.index[order])) + 1)
         return [(self.distinct[self.index[rows[0]]], rows) for rows in sets]
 
 
 def band_end(starts: np.ndarray) -> float:
-    """The point at which a table's last band of age or time ends, given the points at which its bands start.
+    """The age or time at which the last band of a table of hazards ends, given where each of its bands starts.
 
     The last band is taken to be as wide as the one before it. A table with only one band never ends.
     """

@@ -72,7 +72,7 @@ def _backed_by_arrow(data: Any) -> Any:
 
 
 def _as_column(values: Any) -> Any:
-    """Prepare one column of a mapping so that pandas keeps the order of its levels and every digit of its ids."""
+    """Prepare one column of a user's dict of columns, so that pandas keeps its order of levels and long ids exact."""
     if _is_arrow(values):
         return _backed_by_arrow(values).array
     if isinstance(values, list | tuple) and pd.api.types.infer_dtype(values) == "integer":
@@ -101,7 +101,7 @@ def _with_plain_types(frame: pd.DataFrame) -> pd.DataFrame:
 def _without_nan_level(values: pd.Series) -> pd.Categorical:
     """A categorical column of floats, with any NaN removed from its categories and treated as missing."""
     levels = values.cat.categories.to_numpy(dtype=float)
-    # A missing value has the code -1, which picks the NaN at the end.
+    # pandas gives a missing value the category code -1, which here picks the NaN that is appended to the levels.
     cells = np.append(levels, np.nan)[values.cat.codes]
     return pd.Categorical(cells, levels[~np.isnan(levels)], ordered=values.cat.ordered)
 
@@ -113,7 +113,8 @@ def _from_arrow(values: pa.ChunkedArray) -> pd.Series:
     kind = pa.large_string() if pa.types.is_string_view(values.type.value_type) else values.type.value_type
     decoded = _from_arrow(values.cast(pa.dictionary(pa.int64(), kind)).cast(kind))
     if not values.type.ordered:
-        # An unordered dictionary lists its values only in order of appearance, so the levels are sorted instead.
+        # An unordered Arrow dictionary (categorical) column lists its values only in order of appearance, so pandas is
+        # left to sort the levels.
         return decoded.astype("category")
     levels = _from_arrow(pa.chunked_array([chunk.dictionary for chunk in values.chunks]))
     return decoded.astype(pd.CategoricalDtype(levels.dropna().unique(), ordered=True))
@@ -125,7 +126,7 @@ def folded(text: object) -> str:
 
 
 def require_name(name: object) -> None:
-    """Raise unless ``name`` can be a column's name, as when the user has passed the column's values instead."""
+    """Raise if ``name`` isn't a string or an integer, as when a user passes a column's values in place of its name."""
     if not isinstance(name, str | int):
         raise DataError(f"Expected the name of a column, not a {type(name).__name__}. Put the values in the table.")
 
@@ -145,7 +146,10 @@ def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
 
 
 def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
-    """The named columns of a table, matched as in `find_column` and relabelled with the spellings in ``names``."""
+    """The named columns of a table, relabelled with the spellings in ``names``.
+
+    A name also matches a column that differs from it only in letter case or spaces. One that matches none is an error.
+    """
     spellings: dict[Hashable, str] = {}
     for name in names:
         if (column := find_column(frame, name)) is None:
@@ -155,7 +159,10 @@ def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 
 
 def require_one_spelling(frame: pd.DataFrame, names: Iterable[str]) -> None:
-    """Raise if two different spellings in ``names`` match one column. Names that match no column are ignored."""
+    """Raise if ``names`` spells one column of the table in two ways, such as "Age" and "age".
+
+    Names that match no column are ignored.
+    """
     spellings: dict[Hashable, str] = {}
     for name in names:
         if (column := find_column(frame, name)) is not None:
@@ -163,14 +170,20 @@ def require_one_spelling(frame: pd.DataFrame, names: Iterable[str]) -> None:
 
 
 def _record_spelling(spellings: dict[Hashable, str], column: Hashable, name: str) -> None:
-    """Record in ``spellings`` that ``name`` refers to ``column``, and raise if another spelling already does."""
+    """Record in ``spellings`` that the user wrote ``name`` for the table's ``column``.
+
+    Raises if the user has already written that column another way, such as "Age" and "age".
+    """
     first = spellings.setdefault(column, name)
     if first != name:
         raise DataError(f"Column {column!r} is named both {first!r} and {name!r}. Spell it one way throughout.")
 
 
 def model_spelling(name: str, variables: Iterable[str]) -> str:
-    """The model's own spelling of a variable that the user has named, perhaps with other letter case or spaces."""
+    """The one of a model's ``variables`` that the user means by ``name``, ignoring letter case and stray spaces.
+
+    Raises if there is none.
+    """
     known = list(dict.fromkeys(variables))
     if (column := find_column(pd.DataFrame(columns=known), name)) is None:
         raise unknown_name("variable of the model", name, known)

@@ -55,7 +55,7 @@ class Column:
     values, codes
         The column's distinct values, and the position of each row's value among them.
     as_is
-        Whether the user listed the column in ``as_is``, so that it stays text.
+        Whether the user listed the column in `read_data`'s ``as_is``, so that it stays text.
     declared_missing
         A mask of the values that are empty or, unless the column is ``as_is``, listed in ``na_values``.
     has_text
@@ -89,7 +89,10 @@ class Column:
         self.numeric = not self.as_is and self.is_number[self.codes].sum() > self.is_word[self.codes].sum()
 
     def _declared_missing(self) -> np.ndarray:
-        """A mask of the distinct values that are empty or, unless the column is ``as_is``, listed in ``na_values``."""
+        """A mask of the column's distinct values that are empty, or that the user listed as missing in ``na_values``.
+
+        ``na_values`` doesn't apply if the user asked to keep the column unconverted (``as_is``).
+        """
         declared = self.values == ""
         if not self.as_is:
             for value in (*self.options.na_values, *notation.dates_among(self.options.na_values)):
@@ -97,7 +100,10 @@ class Column:
         return declared
 
     def _readings(self, is_text: np.ndarray) -> dict[str, np.ndarray]:
-        """The distinct values read as numbers with each decimal mark, with NaN for any that is not a number."""
+        """The column's distinct values read as numbers with each decimal mark ("." and ","), or NaN where that fails.
+
+        ``is_text`` marks the values that are strings. Numbers that a worksheet stores as such are taken as they are.
+        """
         stored_numbers = np.full(len(self.values), np.nan)
         stored_numbers[~is_text] = [
             value if isinstance(value, int | float) else np.nan for value in self.values[~is_text]
@@ -109,30 +115,39 @@ class Column:
         return readings
 
     def _spelled_as(self, spellings: frozenset[str]) -> np.ndarray:
-        """A mask of the distinct values that are text and, in lower case, are among ``spellings``."""
+        """A mask of the column's distinct values that are text and, in lower case, are among ``spellings``."""
         matches = self.has_text & ~self.is_number
         matches[matches] = [text.lower() in spellings for text in self.values[matches]]
         return matches
 
     def _first_example(self, which: np.ndarray) -> str:
-        """The first cell whose value is in the mask ``which``, for a message, as in "'abc' on line 7"."""
+        """The value and place of the column's first cell of some kind, for a message, as in "'abc' on line 7".
+
+        ``which`` is a mask of the column's distinct values that are of that kind.
+        """
         row = int(which[self.codes].argmax())
         return f"{self.values[self.codes[row]]!r} on {self.body.place(row)}"
 
     def _needs_mark(self, mark: str) -> np.ndarray:
-        """A mask of the distinct values that are numbers with this decimal mark but not with the other."""
+        """A mask of the column's distinct values that are numbers only if ``mark`` ("." or ",") is the decimal mark."""
         return self.is_number_with[mark] & ~self.is_number_with[OTHER_MARK[mark]]
 
     def _na_values_option(self, which: np.ndarray) -> str:
-        """The ``na_values=`` option to suggest: the user's list so far, plus the values in the mask ``which``."""
+        """The text ``na_values=[...]`` for a message to suggest, so that more values would be read as missing.
+
+        It lists the user's values so far, and the column's distinct values that are in the mask ``which``.
+        """
         return option("na_values", [*self.options.na_values, *self.values[which]])
 
     def decimals(self) -> set[str]:
-        """The decimal marks that some number in this column needs, as 1,5 needs the comma; none if it isn't numeric."""
+        """The decimal marks that this column's numbers prove to be in use, as 1,5 proves the comma.
+
+        The set is empty if the column isn't numeric.
+        """
         return {mark for mark in OTHER_MARK if self.numeric and self._needs_mark(mark).any()}
 
     def grouped(self) -> set[str]:
-        """The decimal marks of this column's numbers that also have the other mark between thousands, like 1,234.5."""
+        """The decimal marks of this column's numbers that contain both marks: "." for 1,234.5, and "," for 1.234,5."""
         return {mark for mark in self.decimals() if OTHER_MARK[mark] in "".join(self.values[self._needs_mark(mark)])}
 
     def convert(self, marks: DecimalMarks) -> pd.Series:
@@ -174,9 +189,9 @@ class Column:
         return self._text(values, missing)
 
     def _text(self, values: np.ndarray, missing: np.ndarray) -> pd.Series:
-        """The text of each row, given the distinct ``values`` and a mask of those that are to become NaN.
+        """The column as text, with one entry for each row. A date at midnight is written without its time.
 
-        A date at midnight is written without its time.
+        ``values`` has one entry for each of the column's distinct values, and ``missing`` marks those to become NaN.
         """
         texts = np.array([str(value).removesuffix(" 00:00:00") for value in values], dtype=object)
         texts[self.has_text] = values[self.has_text]
@@ -184,7 +199,7 @@ class Column:
         return pd.Series(texts[self.codes])
 
     def _warn_read_as_missing(self, doubtful: np.ndarray, otherwise: str) -> None:
-        """Warn that the values in the mask ``doubtful``, if there are any, were read as missing.
+        """Warn that the column's distinct values in the mask ``doubtful``, if there are any, were read as missing.
 
         ``otherwise`` tells the user what to do if they are real values.
         """
@@ -247,7 +262,8 @@ class Column:
         if decimal in marks.grouped:
             return
         ambiguous = self.is_number_with["."] & self.is_number_with[","] & (self.readings["."] != self.readings[","])
-        # Each of these values has one mark, before its last three digits. All is well if it is the decimal mark.
+        # A value that can be read in two ways, such as 1,234, has one mark, before its last three digits. It is
+        # accepted if that mark is the column's known decimal mark.
         ambiguous[ambiguous] = [text[-4] != decimal for text in self.values[ambiguous]]
         if ambiguous.any():
             text = self.values[ambiguous][0]
@@ -258,7 +274,7 @@ class Column:
             )
 
     def _or_as_text(self) -> str:
-        """The end of an error message, which offers ``as_is=`` as another remedy."""
+        """The end of an error message about this column, which suggests keeping it as text with ``as_is=``."""
         return f"or keep the column as text with {self.options.as_is_option(self.name)}."
 
     def _numbers(self, decimal: str) -> pd.Series:

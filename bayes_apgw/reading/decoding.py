@@ -54,9 +54,10 @@ def _refuse_binary(text: str) -> None:
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
-    """The kind of UTF-16 in which a file without a byte-order mark seems to start, or None if it doesn't.
+    """The encoding, "utf-16-le" or "utf-16-be", if a file's first bytes look like UTF-16; otherwise None.
 
-    In UTF-16 every digit and delimiter has a zero byte, and those are either all at even or all at odd positions.
+    This is for files without a byte-order mark. In UTF-16 every digit and delimiter has a zero byte, and those are
+    either all at even or all at odd positions.
     """
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:

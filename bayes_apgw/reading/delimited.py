@@ -20,10 +20,10 @@ _EXCEL_HINT = re.compile(r'"?sep=(?P<delimiter>[^"\r\n])"?[,;\t]*(?=[\r\n])', re
 
 
 class _DelimiterScore(NamedTuple):
-    """Three signs that a delimiter is the right one. Scores are compared as tuples, so the first sign counts most.
+    """Three signs that a character is a text file's delimiter. Scores compare as tuples, so the first counts most.
 
-    The usual width is the commonest number of fields in a row. Data are numbers or dates, and a row without any is
-    taken to be the column names.
+    When the file is split at that character: a row of column names (one without numbers or dates) has the commonest
+    number of fields; most rows have that number of fields; and most rows hold a number or a date.
     """
 
     names_have_usual_width: bool = False
@@ -40,7 +40,7 @@ def read_delimited(text: str, delimiter: str | None) -> Grid:
         delimiter = delimiter or hint["delimiter"]
     delimiter = delimiter or _find_delimiter(text[:1_000_000])
     if delimiter != " " and '" ' in text:
-        # The strict parser would refuse spaces after a closing quote.
+        # Remove any spaces between a closing quote and the end of its field, which the strict CSV parser would refuse.
         text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|\Z)', '"', text)
     return build_grid(_rows(text, delimiter, strict=True), delimiter)
 
@@ -97,7 +97,7 @@ def _score(start: str, delimiter: str) -> _DelimiterScore:
     rows: list[list[str]] = []
     with suppress(DataError):
         rows.extend(row for _, row in islice(_rows(start, delimiter, strict=False), SAMPLE_ROWS))
-    # The usual width is judged from the second half of the rows, because the first half may hold titles.
+    # The usual number of fields in a row is judged from the later half of the rows, as the first rows may be titles.
     second_half = rows[len(rows) // 2 :]
     counts = Counter(map(len, second_half))
     width = max(counts, key=lambda n: (counts[n], n), default=1)

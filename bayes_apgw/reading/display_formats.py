@@ -10,11 +10,11 @@ from .times import DAY, MILLISECOND, SECOND, TimeCoding
 _SAS_AND_STATA_EPOCH = "1960-01-01"
 _SPSS_EPOCH = "1582-10-14"
 
-# One program's display formats for times, as regular expressions, each with the way that such a column is stored. A
-# pattern must match the whole format, and the first that matches is used.
+# Maps each of the date and time display formats of SAS, SPSS or Stata, as a regular expression, to the unit and
+# starting date of the stored numbers. A pattern must match the whole format, and the first that matches is used.
 type TimeFormats = dict[str, TimeCoding]
 
-# The optional width and number of decimals at the end of a format, such as the "9." of DATE9.
+# Matches the optional width and number of decimals that end a SAS or SPSS display format, such as "9." in DATE9.
 _WIDTH = r"\d*\.?\d*"
 # The codes of a Stata format that shows only a time of day, which is read as a duration: hours, minutes, seconds, their
 # decimals, am or pm, a literal character, and punctuation.
@@ -35,16 +35,18 @@ SPSS: TimeFormats = {
     rf"[DM]?TIME{_WIDTH}": TimeCoding(SECOND),
 }
 
-# SAS's formats are listed by their whole names, because a user's own format, such as YEARGRP or TIMEPT, may start like
-# one of them.
+# SAS's display formats for dates. They are matched by their whole names, because a user's own format, such as YEARGRP,
+# may start like one of them.
 _SAS_DATES = (
     r"DATE|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|(MMYY|YYMM|YYQR?)[CDNPS]?|MONYY|YYMON|(WEEK|WORD)DAT[EX]|(YY)?WEEK[UVW]"
     r"|DAY|DOWNAME|WEEKDAY|JULDAY|JULIAN|MONNAME|MONTH|QTRR?|YEAR|MINGUO|NENGO"
     r"|(B|E|IS)8601DA|NLDATE[A-Z]*|EURDF(DD|DE|DN|DWN|MN|MY|WDX|WKX)"
 )
+# SAS's display formats for date-times.
 _SAS_DATETIMES = (
     r"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|(B|E|IS)8601(D[NTXZ]|LX)|NLDATM[A-Z]*|EURDFDT"
 )
+# SAS's display formats for times of day and durations.
 _SAS_TIMES = r"TIME|TIMEAMPM|TOD|HHMM|HOUR|MMSS|(B|E|IS)8601(T[MXZ]|LZ)|NLTIME|NLTIMAP"
 
 SAS: TimeFormats = {
@@ -55,7 +57,10 @@ SAS: TimeFormats = {
 
 
 def time_coding_of(display_format: str, formats: TimeFormats) -> TimeCoding | None:
-    """How a column with this display format stores dates or durations, or None if it holds ordinary numbers."""
+    """How a column with this display format stores dates or durations, or None if it holds ordinary numbers.
+
+    ``formats`` holds the date and time formats of the program (SAS, SPSS or Stata) that wrote the file.
+    """
     for pattern, coding in formats.items():
         if re.fullmatch(pattern, display_format):
             return coding

@@ -45,7 +45,7 @@ class Grid:
         return "line" if self.delimiter else "row"
 
     def place(self, row: int) -> str:
-        """Where the grid's row ``row`` is in the user's file, as in "line 12"."""
+        """Where the row at position ``row`` of this grid of cells is in the user's file, as in "line 12"."""
         return f"{self.unit} {self.lines[row]}"
 
     def show(self, row: int) -> str:
@@ -54,7 +54,11 @@ class Grid:
         return f"{self.place(row)} ({listing(filled, 6)})"
 
     def skip_rows_option(self, rows: Iterable[int]) -> str:
-        """The ``skip_rows=`` option to suggest: the lines already skipped, plus those of the first 20 ``rows``."""
+        """The text ``skip_rows=[...]`` for a message to suggest, so that some rows of the file would be left out.
+
+        It lists the lines that are already skipped, and those of the first 20 ``rows``, which are positions in this
+        grid.
+        """
         earlier = [
             line_range[0] if len(line_range) == 1 else f"{line_range[0]}-{line_range[-1]}"
             for line_range in self.skipped
@@ -62,7 +66,7 @@ class Grid:
         return option("skip_rows", [*earlier, *(int(self.lines[row]) for row in islice(rows, 20))])
 
     def take(self, rows: slice | np.ndarray) -> "Grid":
-        """A grid of only the selected rows, which keep their line numbers."""
+        """A copy of this grid of a file's cells with only the selected rows, which keep their line numbers."""
         return replace(self, cells=self.cells[rows], lines=self.lines[rows], widths=self.widths[rows])
 
 
@@ -87,9 +91,10 @@ def build_grid(rows: Iterable[tuple[int, Sequence[object]]], delimiter: str | No
 
 
 def split_header(grid: Grid, options: Options) -> tuple[dict[str, int], Grid]:
-    """The position of each column by its name, and the grid of the rows below the header.
+    """Split a file's cells at its header row, and return each column's position by name, and the rows below.
 
-    The rows in ``skip_rows`` are dropped first. The header is at ``header_row``, or is searched for if that is None.
+    The lines in ``options.skip_rows`` are dropped first. The header is at ``options.header_row``, or is searched for if
+    that is None.
     """
     grid = replace(grid, skipped=options.skip_rows)
     for line_range in grid.skipped:
@@ -109,7 +114,8 @@ def split_header(grid: Grid, options: Options) -> tuple[dict[str, int], Grid]:
 def _positions(names: list[str], body: Grid, header: str) -> dict[str, int]:
     """The position of each column by its name, leaving out columns that have neither a name nor any data.
 
-    ``header`` says where the names are in the file, for the error about a repeated name.
+    ``body`` holds the file's rows of data. ``header`` says where the names are, as in "line 3", for the error about a
+    repeated name.
     """
     positions: dict[str, int] = {}
     for position, name in enumerate(names):
@@ -135,7 +141,7 @@ def _is_filled(cell: object) -> bool:
 
 
 def _given_header(grid: Grid, line: int) -> int:
-    """The position in the grid of the line that the user gave as ``header_row``."""
+    """The position among the grid's rows of the file's line number ``line``, which the user gave as the header row."""
     matches = np.flatnonzero(grid.lines == line)
     if not len(matches):
         raise DataError(f"{option('header_row', line)} names a {grid.unit} that is blank, skipped or absent.")
@@ -150,10 +156,11 @@ def _find_header(grid: Grid) -> int:
     """
     sample = grid.cells[:SAMPLE_ROWS]
     filled = [sum(map(_is_filled, row)) for row in sample]
-    # The typical count is the median over the second half of the rows, because the first half may hold titles.
+    # The typical number of filled cells is the median over the later half of the rows, as the first rows may be titles.
     typical = sorted(filled[len(filled) // 2 :])[len(filled) // 4]
     top = next(row for row, count in enumerate(filled) if count >= typical)
-    # A header that leaves a column unnamed has fewer filled cells than the data, so it may be the row above.
+    # `top` is the first row with as many filled cells as the data. If it holds numbers or dates, the header may be the
+    # row above, with fewer filled cells because it leaves a column unnamed.
     if top > 0 and any(map(is_datum, sample[top])) and filled[top - 1] > filled[top] / 2:
         top -= 1
     if any(map(is_datum, sample[top])):
@@ -166,7 +173,10 @@ def _find_header(grid: Grid) -> int:
 
 
 def _missing_names_error(grid: Grid, row: int, top: int) -> DataError:
-    """The error for finding data in the grid's row ``row``, at or above ``top``, the likeliest header."""
+    """The error for a file that has numbers or dates where column names were expected.
+
+    ``row`` is the position in ``grid`` of the row that has them, and ``top`` is that of the likeliest header row.
+    """
     message = (
         f"Column names were expected, but {grid.show(row)} holds numbers or dates. Give the "
         f"{grid.unit} of the names, as in {option('header_row', int(grid.lines[top]))}, or add names "

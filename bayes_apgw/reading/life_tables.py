@@ -1,4 +1,4 @@
-"""Reads life tables in their publishers' own layouts, and returns one row for each period, sex and age.
+"""Reads life tables in their publishers' own layouts, and returns one row for each calendar period, sex and age.
 
 Whether a column holds death rates or probabilities is decided by its published name, never by its values.
 """
@@ -23,7 +23,7 @@ from .workbook import sheet_names, sheet_values
 _AGE_NAMES = ("age", "x")
 _SEXES = ("male", "female")
 _MISSING = ("", ".", "..")
-# The word in a title that says which sex a table is for.
+# Matches the word in a life table's title that says which sex it is for.
 _SEX = re.compile(r"\b(female|male|total)s?\b(?! population)", re.IGNORECASE)
 # A calendar year, or a range of years such as 2018-2020.
 _PERIOD = re.compile(r"(\d{4})(?:\s*(?:-|\u2013|to)\s*(\d{4}))?")
@@ -31,9 +31,11 @@ _PERIOD = re.compile(r"(\d{4})(?:\s*(?:-|\u2013|to)\s*(\d{4}))?")
 _AGE = re.compile(r"(\d{1,3})(?:\.0)?(?:-\d{1,3}|\+)?")
 # How many non-blank rows at the top of a table are searched for its column names.
 _HEADING_ROWS = 12
-# From this age on, a population may have nobody left, so a missing or zero rate is filled in and is not an error.
+# From this age on, a life table's population may have nobody left. So a missing or zero rate is not an error, and the
+# last usable rate is carried forward.
 _SPARSE_AGE = 90
-# From this age on, rates are filled in without a warning, because the table could just as well have ended there.
+# From this age on, a life table's missing or zero rates are filled in without a warning, because the table could just
+# as well have ended there.
 _NOBODY_LEFT_AGE = 110
 
 
@@ -64,9 +66,10 @@ def read_published(path: Path, period: str | None) -> pd.DataFrame | None:
 
 
 def _from_workbook(raw: bytes, period: str | None) -> pd.DataFrame | None:
-    """The rates in a workbook of the UK Office for National Statistics, which has a sheet for each period.
+    """The death rates in a workbook of the UK Office for National Statistics, which has a sheet for each period.
 
-    Returns None if no sheet is named after a year or a range of years.
+    A period is a year or a range of years, such as "2018-2020". If ``period`` is given, only that sheet is read.
+    Returns None if no sheet is named after a period.
     """
     sheets = [name for name in sheet_names(raw) if _PERIOD.fullmatch(name.strip())]
     if not sheets:
@@ -81,13 +84,17 @@ def _from_workbook(raw: bytes, period: str | None) -> pd.DataFrame | None:
         if table is None:
             raise DataError(f"Sheet {name} has no columns named age and mx or qx.")
         first, last = _years(name)
-        # The periods overlap, so each one's rates are used for its middle year.
+        # The sheets cover overlapping ranges of years, such as 2017-2019 and 2018-2020, so each sheet's rates are used
+        # for its middle year.
         tables.append(table.assign(period=name, year=(first + last) // 2))
     return pd.concat(tables, ignore_index=True)
 
 
 def _from_text(text: str, period: str | None) -> pd.DataFrame | None:
-    """The rates in a published text file, for one ``period`` or for all; None if the layout isn't recognised."""
+    """The death rates in the text of a published life table, or None if its layout isn't recognised.
+
+    If ``period`` is given, such as "2018-2020", only the rates for those calendar years are returned.
+    """
     is_spaced = re.search(r"^[ \t]*Year +Age +\S", text[:2000], re.MULTILINE | re.IGNORECASE)
     table = _from_grid(read_delimited(text, " " if is_spaced else None), "")
     if table is None:
@@ -115,7 +122,7 @@ def _years(period: str) -> tuple[int, int]:
 
 
 def _from_grid(grid: Grid, where: str) -> pd.DataFrame | None:
-    """The rates in one sheet or text file, or None if no columns of death rates or probabilities are found.
+    """The death rates in one sheet or text file of a life table, or None if no rates or probabilities are found.
 
     The result has the columns place, sex, age and rate, and period if the file has a column of years. ``place`` says
     where each rate is in the file, for messages, and starts with the text ``where``.
@@ -149,7 +156,7 @@ def _mortality_columns(header: list[str], titles: np.ndarray) -> Iterator[_Morta
     table has both rates and probabilities, the rates are used.
     """
     names = [name.casefold() for name in header]
-    # This is the layout of the Human Mortality Database's death rates.
+    # The columns year, age, female and male are the layout of the Human Mortality Database's files of death rates.
     if names[:4] == ["year", "age", "female", "male"] and len(titles):
         title = " ".join(titles.ravel())
         if re.search(r"\b(deaths|exposure|population size|qx|probabilit\w*)\b", title, re.IGNORECASE):
@@ -167,7 +174,10 @@ def _mortality_columns(header: list[str], titles: np.ndarray) -> Iterator[_Morta
 
 
 def _sex_in(titles: np.ndarray) -> str | None:
-    """The sex ("male", "female" or "total") in the lowest row of titles that names exactly one, or else None."""
+    """The sex ("male", "female" or "total") that a life table is for, or None if its titles don't say.
+
+    ``titles`` are the rows of cells above the column names. The lowest row that names exactly one sex decides.
+    """
     for row in titles[::-1]:
         sexes = {word.casefold() for word in _SEX.findall(" ".join(row))}
         if len(sexes) == 1:
@@ -176,7 +186,7 @@ def _sex_in(titles: np.ndarray) -> str | None:
 
 
 def _ages(cells: np.ndarray, places: list[str]) -> list[int]:
-    """The age at which each row's age band starts. ``places`` say where the rows are in the file, for errors."""
+    """The first age of each age band, such as "1-4", in a life table's ``cells``. ``places`` locate them for errors."""
     matches = [_AGE.fullmatch(cell) for cell in cells]
     if wrong := [place for place, age in zip(places, matches, strict=True) if age is None]:
         raise DataError(f"There is no age on {listing(wrong)}. Correct that, or remove what isn't part of the table.")
@@ -184,9 +194,10 @@ def _ages(cells: np.ndarray, places: list[str]) -> list[int]:
 
 
 def _rates(cells: np.ndarray, is_probability: bool, part: pd.DataFrame) -> np.ndarray:
-    """The hazards per year that a column's cells give, with NaN where one is missing.
+    """The hazards per year that one column of a life table gives, with NaN where one is missing.
 
-    A yearly probability of death q becomes the hazard -log(1 - q). ``part`` has each row's age and place in the file.
+    A yearly probability of death q becomes the hazard -log(1 - q). ``part`` is a table with the columns age and place
+    (where the row is in the file, for errors).
     """
     values = pd.to_numeric(pd.Series(cells), errors="coerce").to_numpy(dtype=float)
     wrong = ~((values >= 0) & (values <= (1 if is_probability else np.inf))) & ~np.isin(cells, _MISSING)
@@ -204,8 +215,8 @@ def _rates(cells: np.ndarray, is_probability: bool, part: pd.DataFrame) -> np.nd
 def _with_oldest_ages_filled(table: pd.DataFrame) -> pd.DataFrame:
     """The life table, sorted, with the last usable rate carried forward to ages at which nobody is left.
 
-    Those ages start at the first missing or zero rate from `_SPARSE_AGE` on, within each period and sex. A missing rate
-    at a younger age is an error. The column ``place`` is dropped.
+    Those ages start at the first missing or zero rate from age 90 (`_SPARSE_AGE`) on, within each calendar period and
+    sex. A missing rate at a younger age is an error. The column ``place``, which locates rows for messages, is dropped.
     """
     table = table.sort_values(["year", "sex", "age"], ignore_index=True)
     period_and_sex = [table["period"], table["sex"]]

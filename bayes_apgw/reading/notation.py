@@ -7,10 +7,10 @@ from datetime import datetime
 
 import numpy as np
 
-# Spellings that mean a missing value in a column of any type. This set and the next three are matched in lower case.
+# Spellings that mean a missing value in a column of any type. A cell is put in lower case before it is matched.
 ALWAYS_MISSING = frozenset({"", ".", "nan", "nat", "<na>", "#n/a", "#na", "#null!", "\\n"})
-# Spellings that usually mean missing. In a column of text they bring a warning, because they can be real levels: North
-# America, "not applicable", or a null genotype.
+# Spellings that usually mean missing. In a column of text they are read as missing with a warning, because they can be
+# real levels: North America, "not applicable", or a null genotype.
 USUALLY_MISSING = frozenset({"na", "n/a", "n.a.", "null"})
 # Spellings that are read as missing in a column of numbers, with a warning, because some people write zero this way.
 MISSING_OR_ZERO = frozenset({"none", "-", "--", "\N{EN DASH}", "\N{EM DASH}"})
@@ -28,12 +28,13 @@ DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}\b.*")
 
 # The spaces and apostrophes that may separate thousands, whichever the decimal mark is.
 _THOUSANDS_SEPARATORS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
-# The two decimal marks, each with the other one, which may then separate thousands.
+# Maps each decimal mark to the other mark, which may then separate thousands.
 OTHER_MARK = {".": ",", ",": "."}
-# The pattern of a number that is written with each decimal mark.
+# Maps each decimal mark, "." or ",", to the regular expression for a number that is written with it.
 _NUMBER = {
     mark: re.compile(
-        # After any sign: plain digits with perhaps an exponent, or digits in groups of three, or infinity.
+        # A number is an optional sign and then one of: digits with perhaps an exponent, digits with separators between
+        # thousands, or infinity.
         rf"[-+\u2212]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+\u2212]?\d+)?"
         rf"|[1-9]\d{{0,2}}([{other}{_THOUSANDS_SEPARATORS}])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?"
         r"|(?a:inf(?:inity)?))",
@@ -41,7 +42,7 @@ _NUMBER = {
     )
     for mark, other in OTHER_MARK.items()
 }
-# The tables for `str.translate` that turn a number with each decimal mark into text that `float` can read.
+# Maps each decimal mark to a `str.translate` table that turns a number written with it into text that `float` reads.
 _TO_PYTHON = {
     mark: str.maketrans({mark: ".", "\N{MINUS SIGN}": "-"} | dict.fromkeys(other + _THOUSANDS_SEPARATORS, ""))
     for mark, other in OTHER_MARK.items()
@@ -76,28 +77,32 @@ def is_number(cell: object) -> bool:
 
 
 def python_spelling(text: str, decimal: str) -> str:
-    """A number's text respelled for `float`: with a point for the mark ``decimal``, and no thousands separators."""
+    """The text of a number whose decimal mark is ``decimal``, rewritten for `float`: "1.234,5" becomes "1234.5"."""
     return text.translate(_TO_PYTHON[decimal])
 
 
 def readings(texts: list[str]) -> dict[str, np.ndarray]:
-    """The texts read as numbers with each decimal mark, "." and ",", with NaN for any that is not a number."""
+    """Map each decimal mark, "." and ",", to the texts read as numbers with it, with NaN for any that is not one."""
     joined = "\n".join(texts)
     return {mark: _read(texts, joined, mark) for mark in OTHER_MARK}
 
 
 def _read(texts: list[str], joined: str, decimal: str) -> np.ndarray:
-    """The texts read as numbers with one decimal mark, or NaN. ``joined`` is all of them, joined by newlines."""
+    """The texts read as numbers with the decimal mark ``decimal``, with NaN for any that is not a number.
+
+    ``joined`` is all the texts joined by newlines, so that they can be searched at once.
+    """
     other = OTHER_MARK[decimal]
-    # Matching each text against the pattern is slow, so two shortcuts come first. If only digits, signs, exponents and
-    # this decimal mark occur, NumPy can convert all the texts at once.
+    # A shortcut, because matching each text against a regular expression is slow: if only digits, signs, exponents and
+    # the decimal mark occur, NumPy can convert all the texts at once.
     if not re.search(rf"[^-+0-9eE\n{decimal}]", joined):
         with suppress(ValueError):
             with_points = texts if decimal == "." else [text.replace(",", ".") for text in texts]
             return np.array(with_points, dtype=object).astype(float)
     if decimal not in joined:
-        # No text has this decimal mark. So a text with the other mark can be a number only if that separates thousands,
-        # and is followed by the last three digits. The other texts with it are blanked, and need no matching.
+        # A shortcut for when no text has the decimal mark. A text with the other mark ("," or ".") can then be a number
+        # only if that mark separates thousands, and so comes before the last three digits. Texts that fail this test
+        # are blanked, which skips the slow regular expression.
         texts = [text if other not in text or text[-4:-3] == other else "" for text in texts]
     return np.array(
         [float(python_spelling(text, decimal)) if text and is_number_with(text, decimal) else np.nan for text in texts]

@@ -165,14 +165,17 @@ def file_bytes(path: Path) -> bytes:
 
 
 def _refuse_other_options(options: Options, *allowed: str) -> None:
-    """Refuse any option that the user gave and that isn't ``allowed``. ``na_values`` and ``as_is`` always are."""
+    """Raise if the user gave `read_data` an option that doesn't apply to this kind of file.
+
+    ``allowed`` names the options that do apply, besides ``na_values`` and ``as_is``, which apply to every kind.
+    """
     for name, value in vars(options).items():
         if value and name not in (*allowed, "na_values", "as_is"):
             raise DataError(f"{name}= doesn't apply to this kind of file. Leave it out.")
 
 
 def _strings(values: object) -> tuple[str, ...]:
-    """The values of a list option as trimmed strings. A single value counts as a list of one, and None as empty."""
+    """The values of an option that takes a list, as trimmed strings. One value counts as a list, and None as empty."""
     if values is None:
         return ()
     items = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]

@@ -13,7 +13,7 @@ from .typed import tidy
 
 
 class _Format(NamedTuple):
-    """One file format: its name in messages, the pyreadstat function that reads it, and its formats for times."""
+    """A SAS, SPSS or Stata file type: its name in messages, its pyreadstat reader, and its date and time formats."""
 
     kind: str
     function: str
@@ -54,7 +54,8 @@ def read_statistical(path: Path, options: Options) -> pd.DataFrame:
             _check_transport(path.read_bytes())
         _, metadata = read(metadataonly=True)
         check_cells((metadata.number_rows or 0) * metadata.number_columns)
-        # Times are converted below, because pyreadstat knows few date formats and wraps durations round at 24 hours.
+        # The dates and durations are read as raw numbers and converted later, because pyreadstat knows few date formats
+        # and wraps durations round at 24 hours.
         frame, metadata = read(disable_datetime_conversion=True)
     for name, display_format in metadata.original_variable_types.items():
         coding = time_coding_of(display_format or "", file_format.time_formats)

@@ -20,19 +20,19 @@ from .source import Options, check_bytes, load_reader, option, reporting_damage,
 from .times import DAY, SECOND, TimeCoding, read_times
 from .typed import Labels, refuse_repeats, tidy
 
-if TYPE_CHECKING:  # rdata is optional.
+if TYPE_CHECKING:  # The package rdata may not be installed, so only type checkers import it here.
     from rdata.parser import RData, RObject
 
 SUFFIXES = (".rds", ".rda", ".rdata")
 # The first bytes of each kind of compression that R uses, with the function that opens it.
 _UNPACKERS: dict[bytes, Callable] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-# How an R file starts, once it is unpacked.
+# Matches the first bytes of an .rds or .RData file, once it is decompressed.
 _HEADER = re.compile(rb"(RD[ABX][23]\r?\n)?[ABX]\r?\n")
 # The date from which R counts dates and date-times.
 _EPOCH = "1970-01-01"
-# The R classes that this module converts itself, instead of leaving them to rdata.
+# The R classes that this module converts to pandas itself, instead of leaving them to the package rdata.
 _CLASSES = ("data.frame", "factor", "Date", "POSIXct", "difftime", "integer64", "haven_labelled")
-# The number of seconds in each unit that a difftime can have.
+# The number of seconds in each unit that a difftime (R's class for durations) can have.
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 
 
@@ -57,7 +57,11 @@ class _Converter:
     encoding: str
 
     def value(self, item: "RObject") -> Any:
-        """An R object converted to Python. One whose class is in `_CLASSES` becomes a `_ClassedValue`."""
+        """An R object converted to Python by the package rdata.
+
+        A data frame, factor, date or other class in `_CLASSES` comes back as its raw value and attributes (a
+        `_ClassedValue`), to be converted later.
+        """
         classes = dict.fromkeys(_CLASSES, _ClassedValue)
         return load_reader("rdata").conversion.convert(item, classes, default_encoding=self.encoding)
 
@@ -81,7 +85,10 @@ class _Converter:
         return "data.frame" in self.attribute(item, "class")
 
     def objects(self, content: "RObject") -> dict[str, "RObject"]:
-        """The objects in a saved workspace or a named list, by name. Any other ``content`` is one object, named ""."""
+        """The R objects in a file's ``content``, by name, if that is a saved workspace or a named list.
+
+        Anything else, such as a single data frame, is returned as the only object, with the empty string as its name.
+        """
         if content.info.type.name == "LIST":
             return self.pairs(content)
         names = self.attribute(content, "names")
@@ -90,7 +97,7 @@ class _Converter:
         return {"": content}
 
     def column(self, name: str, item: "RObject") -> Any:
-        """A data frame's column converted to Python. Raises a `DataError` that names it if it isn't supported."""
+        """A column of an R data frame, converted to Python. Raises a `DataError` if its type isn't supported."""
         try:
             return self.value(item)
         except (ValueError, TypeError, NotImplementedError, AssertionError) as error:
@@ -184,7 +191,11 @@ def _floats(values: ArrayLike) -> np.ndarray:
 
 
 def _column(name: str, value: Any, options: Options) -> pd.Series:
-    """One column of a data frame as a Series, given its ``value`` from `_Converter`. Refuses lists and matrices."""
+    """One column of an R data frame as a Series. Raises if it is a list or a matrix.
+
+    ``value`` is the column as the package rdata gives it: an array, or for a class such as factor or Date, the raw
+    value and attributes (a `_ClassedValue`).
+    """
     if isinstance(value, _ClassedValue) and not value.inherits("data.frame"):
         return _classed_column(name, value, options)
     # A matrix of one column is accepted, because R's scale() returns one.
@@ -207,7 +218,8 @@ def _integer64(doubles: ArrayLike) -> pd.Series:
     """
     integers = pd.Series(np.asarray(doubles, dtype=float).view(np.int64))
     missing = integers == np.iinfo(np.int64).min
-    if (integers[~missing].abs() >= 2**53).any():  # As floats, they would lose their last digits.
+    # Integers of 2**53 or more become text, because as floats they would lose their last digits.
+    if (integers[~missing].abs() >= 2**53).any():
         integers = integers.astype(str)
     return integers.mask(missing)
 
@@ -230,7 +242,8 @@ def _classed_column(name: str, column: _ClassedValue, options: Options) -> pd.Se
         return _in_zone(name, times, zone) if times.dtype.kind == "M" else times
     if column.inherits("difftime"):
         return read_times(name, values, TimeCoding(SECOND * _SECONDS[attributes["units"][0]]), options)
-    # The only class left is haven_labelled, which may declare some values to be missing, as SPSS does.
+    # Every other R class has been handled, so this is a labelled column from the package haven. Such a column may
+    # declare some of its values to be missing, as SPSS does.
     missing = values.isin(list(attributes.get("na_values", ())))
     if "na_range" in attributes:
         missing |= values.between(*attributes["na_range"])

@@ -9,8 +9,9 @@ from types import ModuleType
 
 from ..errors import DataError, unknown_name
 
-# The largest file (also after unpacking) and the largest table that are read. Both are held in memory whole.
+# The size in bytes of the largest file that is read, before or after decompression. It is held in memory whole.
 MOST_BYTES = 500_000_000
+# The most cells that a file's table may have. It is held in memory whole.
 MOST_CELLS = 50_000_000
 
 
@@ -28,15 +29,18 @@ class Options:
     as_is: tuple[str, ...]
 
     def keeps(self, column: str) -> bool:
-        """Whether the column is listed in ``as_is``, in any letter case, and so is to be left as the file has it."""
+        """Whether the user asked, with ``as_is=``, to leave this column as the file has it. Letter case is ignored."""
         return column.casefold() in {name.casefold() for name in self.as_is}
 
     def as_is_option(self, column: str) -> str:
-        """The ``as_is=`` option to suggest in a message: the user's list so far, plus this column."""
+        """The text ``as_is=[...]`` for a message to suggest, so that ``column`` would be left as the file has it.
+
+        It includes any columns that the user has already listed.
+        """
         return option("as_is", [*self.as_is, column])
 
     def check_columns(self, columns: list[str]) -> None:
-        """Refuse any name in ``as_is`` that is not among the file's ``columns``."""
+        """Raise if the user's ``as_is=`` (the columns to leave unconverted) names one that isn't among ``columns``."""
         known = {name.casefold() for name in columns}
         for name in self.as_is:
             if name.casefold() not in known:
@@ -49,7 +53,7 @@ def option(name: str, value: object) -> str:
 
 
 def check_bytes(count: int) -> None:
-    """Refuse a file whose size in bytes, packed or unpacked, is more than `MOST_BYTES`."""
+    """Raise if ``count``, a file's size in bytes before or after decompression, is more than `MOST_BYTES`."""
     if count > MOST_BYTES:
         raise DataError(
             f"The file's content exceeds the limit of {MOST_BYTES // 10**6} MB. "

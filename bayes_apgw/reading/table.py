@@ -17,7 +17,7 @@ _SUMMARY = re.compile(
     r"|(totals?|totale|sum|summe|somme|suma|gesamt|mean|average|median|mittelwert|moyenne)( ?[:(].*)?",
     re.IGNORECASE,
 )
-# At most this many rows at the end of a table are searched for such a label.
+# At most this many rows at the end of a table are searched for the label of a summary row, such as "Total".
 _FOOTER_ROWS = 5
 
 
@@ -41,10 +41,10 @@ def to_frame(grid: Grid, options: Options) -> pd.DataFrame:
 
 
 def _refuse_labelled_summary(columns: list[Column], body: Grid) -> None:
-    """Refuse a table that has a label such as "Total" in its last few rows.
+    """Raise if one of a file's last few rows has a label such as "Total", and so seems to be a summary and not data.
 
-    The label is accepted if it also occurs higher up in its column, where it must be a level, or if the column is
-    listed in ``as_is``.
+    The label is accepted if it also occurs higher up in its column, since it is then a factor's level, or if the user
+    asked to leave the column unconverted (``as_is``).
     """
     footer_start = max(len(body.lines) - _FOOTER_ROWS, len(body.lines) // 2, 1)
     for column in columns:
@@ -69,10 +69,10 @@ def _is_summary_label(column: Column, code: int) -> bool:
 
 
 def _refuse_notes(columns: list[Column], body: Grid) -> None:
-    """Refuse rows that look like units, footnotes or a repeated header.
+    """Raise if a row of a file's table looks like units, a footnote or a repeated header, and not like data.
 
-    Such a row has no number in any numeric column. It also has a word in one of them, or is the first or last row and
-    looks like a remark or a ruled line. With only one numeric column, a word there is not enough.
+    Such a row has no number in any numeric column. In addition, either it has a word in a numeric column and there are
+    at least two such columns, or it is the first or last row and looks like a remark or a ruled line.
     """
     numeric = [column for column in columns if column.numeric]
     if not numeric:
@@ -95,7 +95,10 @@ def _refuse_notes(columns: list[Column], body: Grid) -> None:
 
 
 def _is_remark_or_rule(cells: np.ndarray, width: int) -> bool:
-    """Whether a row is a ruled line such as "-----", or has one filled cell in a table of ``width`` 3 or more."""
+    """Whether a row's ``cells`` look like a ruled line, such as "-----", or like a remark.
+
+    A remark is a single filled cell in a table that has at least 3 columns. ``width`` is the number of columns.
+    """
     filled = [text for cell in cells if (text := trim(str(cell)))]
     if len(filled) == 1 and width > 2:
         return True
@@ -103,13 +106,18 @@ def _is_remark_or_rule(cells: np.ndarray, width: int) -> bool:
 
 
 def _refuse_unlabelled_total(frame: pd.DataFrame, body: Grid) -> None:
-    """Refuse a table whose last row holds the sums of the rows above, in at least half of that row's numbers."""
+    """Raise if a table's last row seems to be a row of totals, although it has no label that says so.
+
+    That is so if at least half of its numbers equal the sum of the column above them. ``body`` holds the same rows as
+    they are in the file, for the message.
+    """
     numbers = frame.select_dtypes("number", exclude="timedelta").to_numpy(dtype=float)
     numbers = np.where(np.isfinite(numbers), numbers, np.nan)
     above, last = numbers[:-1], numbers[-1]
     with np.errstate(over="ignore", invalid="ignore"):
         is_total = np.isclose(np.nansum(above, axis=0), last, rtol=1e-4, atol=0)
-    # Among a few small counts, the last can equal the sum of the others by chance, so 8 positive values are required.
+    # Among a few small counts, the last can equal the sum of the others by chance. So a column's last value counts as a
+    # total only if at least 8 positive values are above it.
     is_total &= (above > 0).sum(axis=0) >= 8
     is_total &= last > np.nanmax(above, axis=0, initial=0)
     if is_total.any() and is_total.sum() >= np.isfinite(last).sum() / 2:

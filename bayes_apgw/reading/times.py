@@ -8,12 +8,13 @@ import pandas as pd
 from ..errors import DataError, listing
 from .source import Options
 
-# Units of time, in microseconds. With pandas' usual nanoseconds, dates would reach only from 1677 to 2262.
+# MILLISECOND, SECOND and DAY are in microseconds, because in nanoseconds dates would reach only from 1677 to 2262.
 MILLISECOND = 1_000
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
-# The range of dates that are accepted: the years 1 to 9999.
+# The earliest date that is accepted from a file.
 _FIRST_DAY = np.datetime64("0001-01-01", "us")
+# Dates from a file must be before this, the end of the year 9999.
 _END_OF_LAST_DAY = np.datetime64("10000-01-01", "us")
 
 
@@ -39,8 +40,8 @@ class TimeCoding(NamedTuple):
 def read_times(name: str, counts: pd.Series, coding: TimeCoding, options: Options) -> pd.Series:
     """The dates or durations that the stored numbers ``counts`` of column ``name`` stand for.
 
-    A number that is out of range is an error, unless the column is listed in ``as_is``. The stored numbers are then
-    returned unchanged.
+    A number that is out of range is an error, unless the user asked to leave the column unconverted (``as_is``). The
+    stored numbers are then returned unchanged.
     """
     ticks = counts.to_numpy(dtype=float, na_value=np.nan)
     if coding.epoch and coding.periods_per_year:
@@ -55,7 +56,8 @@ def read_times(name: str, counts: pd.Series, coding: TimeCoding, options: Option
             f"(rows: {listing(np.flatnonzero(impossible) + 1)}). Correct the file, or read the stored numbers with "
             f"{options.as_is_option(name)}."
         )
-    # The whole ticks are multiplied as integers, because a float would round the product.
+    # A stored count of days or seconds is split, so that its whole part can be converted to microseconds in integers. A
+    # float would round the product.
     fraction, whole = np.modf(np.nan_to_num(ticks))
     microseconds = whole.astype(np.int64) * coding.tick + np.rint(fraction * coding.tick).astype(np.int64)
     durations = microseconds.astype("timedelta64[us]")
@@ -64,11 +66,12 @@ def read_times(name: str, counts: pd.Series, coding: TimeCoding, options: Option
 
 
 def _first_days(periods: np.ndarray, epoch: str, per_year: int) -> np.ndarray:
-    """The number of days from the epoch to the start of each week, month, quarter or half-year.
+    """Convert counts of weeks, months, quarters or half-years since the date ``epoch`` to days since that date.
 
-    ``periods`` counts those units from the epoch, and a year has ``per_year`` of them.
+    Each count in ``periods`` gives the first day of its week, month and so on. A year has ``per_year`` of the units.
     """
-    # Huge counts are clipped so that they can't overflow. They are still far outside the range of accepted dates.
+    # Huge counts of weeks, months and so on are clipped, so that they can't overflow an integer. The clipped counts are
+    # still far outside the accepted range of dates, so they are still found to be out of range.
     whole = np.floor(np.nan_to_num(periods).clip(-1e9, 1e9)).astype(np.int64)
     years, within = np.divmod(whole, per_year)
     january = np.datetime64(epoch, "M") + years.astype("timedelta64[Y]")
@@ -82,7 +85,10 @@ def _first_days(periods: np.ndarray, epoch: str, per_year: int) -> np.ndarray:
 
 
 def _out_of_range(ticks: np.ndarray, coding: TimeCoding) -> np.ndarray:
-    """A mask of the counts that give a date outside the years 1 to 9999, or a duration longer than that range."""
+    """A mask of the stored times that give a date outside the years 1 to 9999, or a duration longer than that range.
+
+    ``ticks`` are counts of a unit such as days. ``coding`` gives that unit and any date from which they are counted.
+    """
     tick = np.timedelta64(coding.tick, "us")
     if coding.epoch is None:
         return np.abs(ticks) > (_END_OF_LAST_DAY - _FIRST_DAY) / tick

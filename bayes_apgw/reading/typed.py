@@ -16,10 +16,10 @@ type Labels = Mapping[float | str, str]
 
 
 def tidy(frame: pd.DataFrame, labels: Mapping[str, Labels], options: Options) -> pd.DataFrame:
-    """The table with ``na_values`` made missing, labelled codes made factors, and whole numbers made integers.
+    """Clean a SAS, SPSS, Stata or R table: mark missing values, make labelled codes factors and whole numbers ints.
 
-    Text and numbers get the types that they would have from a CSV file. ``labels`` holds each column's value labels. A
-    column in ``as_is`` keeps its codes, and ``na_values`` doesn't apply to it.
+    Text and numbers get the types that they would have from a CSV file. ``labels`` holds each column's value labels.
+    The values in ``options.na_values`` become missing. A column in ``options.as_is`` keeps its codes and those values.
     """
     names = [trim(str(name)) for name in frame.columns]
     refuse_repeats(names)

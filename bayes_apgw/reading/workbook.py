@@ -16,7 +16,7 @@ from .grid import SAMPLE_ROWS, Grid, build_grid, is_datum
 from .notation import trim
 from .source import check_bytes, check_cells, load_reader, option, reporting_damage
 
-if TYPE_CHECKING:  # openpyxl is optional.
+if TYPE_CHECKING:  # The package openpyxl may not be installed, so only type checkers import it here.
     from openpyxl import Workbook
     from openpyxl.worksheet.worksheet import Worksheet
 
@@ -55,7 +55,8 @@ def _guarded_reading(raw: bytes) -> Iterator[None]:
         # openpyxl warns of styles and extensions that it would lose on saving.
         warnings.simplefilter("ignore")
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            # The declared sizes can be trusted, because zipfile never unpacks more than a file in the archive declares.
+            # Refuse a workbook that would be too large once unzipped. The sizes that the archive declares can be
+            # trusted, because zipfile never unpacks more than is declared.
             check_bytes(sum(member.file_size for member in archive.infolist()))
             if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
                 raise DataError("The file is a zip archive but no xlsx workbook. Unpack it, or save it as xlsx.")
@@ -87,9 +88,10 @@ def read_workbook(raw: bytes, sheet: str | None) -> Grid:
 
 
 def sheet_values(raw: bytes, sheets: list[str]) -> dict[str, Grid]:
-    """The cells of each named sheet, for sheets that hold only numbers and text.
+    """The cells of each named sheet of a workbook, read in one quick pass, for sheets of only numbers and text.
 
-    Unlike `read_workbook`, this reads an uncalculated formula as blank, and doesn't correct long durations.
+    Unlike `read_workbook`, this reads an uncalculated formula as blank, and may read a duration of a day or more as a
+    date.
     """
     with _guarded_reading(raw), closing(_open(raw, data_only=True)) as book:
         return {name: build_grid(_rows(book[name], _CellsToReread()), delimiter=None) for name in sheets}
@@ -132,14 +134,14 @@ def _choose_sheet(book: "Workbook", name: str | None) -> "Worksheet":
 
 
 def _has_data(rows: list[list[object]]) -> bool:
-    """Whether any row below the first holds a number or a date."""
+    """Whether a worksheet's ``rows`` hold a number or a date anywhere below the first row, which may be a header."""
     return any(is_datum(cell) for row in rows[1:] for cell in row)
 
 
 def _rows(sheet: "Worksheet", to_reread: _CellsToReread) -> Iterator[tuple[int, list[object]]]:
-    """Yield the number and the values of each non-blank row.
+    """Yield the row number and the values of each non-blank row of a worksheet.
 
-    Cells that need a second look are added to ``to_reread``.
+    Cells that may be uncalculated formulas, or durations that were read as dates, are added to ``to_reread``.
     """
     cell_count = 0
     for line, cells in enumerate(sheet.iter_rows(), 1):
@@ -167,9 +169,12 @@ def _is_duration(value: datetime, number_format: str) -> bool:
 
 
 def _restore_durations(sheet: "Worksheet", durations: set[tuple[int, int]], grid: Grid) -> None:
-    """Read the cells in ``durations`` again, and replace their dates in ``grid`` with the durations that they hold."""
-    # Excel's usual calendar has a 29 February 1900, which never existed, so openpyxl gives days 59 and 60 the same
-    # date. The 1904 date system has no such day, so subtracting its epoch gives the exact duration.
+    """Correct, in ``grid``, the worksheet's cells that hold a duration but that openpyxl read as a date.
+
+    ``durations`` has their (row, column) positions in the sheet, counted from 1.
+    """
+    # Durations are reread as dates in Excel's 1904 date system, so that subtracting its first day gives them exactly.
+    # The usual system has a 29 February 1900, which never existed, so openpyxl gives days 59 and 60 the same date.
     sheet.parent.epoch = _MAC_EPOCH
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         for column, value in enumerate(values, 1):
@@ -178,7 +183,7 @@ def _restore_durations(sheet: "Worksheet", durations: set[tuple[int, int]], grid
 
 
 def _value(value: object) -> object:
-    """A cell's value as a `Grid` holds it: "" if empty, text for a Boolean, and a duration for a time of day."""
+    """A worksheet cell's value in a standard form: "" if empty, text for a Boolean, a duration for a time of day."""
     match value:
         case None:
             return ""
@@ -194,7 +199,10 @@ def _value(value: object) -> object:
 
 
 def _refuse_uncalculated(sheet: "Worksheet", valueless: set[tuple[int, int]]) -> None:
-    """Refuse the sheet if any cell in ``valueless`` holds a formula. The sheet must be opened to show formulas."""
+    """Raise if a cell that had no value holds a formula, which was therefore never calculated.
+
+    ``valueless`` has the (row, column) positions of the cells with no value. The sheet must be opened to show formulas.
+    """
     for cells in sheet.iter_rows():
         for cell in cells:
             if cell.data_type == "f" and (cell.row, cell.column) in valueless:
