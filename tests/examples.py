@@ -27,15 +27,15 @@ def every_kind(count=120, seed=0):
     return table.assign(lower=lower, upper=upper, kind=kind, weight=rng.integers(1, 4, count), rate=0.07)
 
 
-def evenly_spread(count, seed=0):
+def evenly_spread(count, seed=0, step=(1 + 5**0.5) / 2):
     """Returns numbers that cover (0, 1) evenly, as do every second one and any run of them.
 
     Lifetimes made from these have almost no sampling error. That suits a test of one of the library's verdicts, which
-    with independent lifetimes would be wrong in a few percent of studies. Each number is the last plus the golden
-    ratio, modulo 1, from a random start.
+    with independent lifetimes would be wrong in a few percent of studies. Their order is that of
+    ``start + k * step`` modulo 1, from a random start. Two sets with unrelated irrational steps are as if independent.
     """
     start = np.random.default_rng(shifted(seed)).random()
-    return (stats.rankdata((start + np.arange(count) * (1 + 5**0.5) / 2) % 1) - 0.5) / count
+    return (stats.rankdata((start + np.arange(count) * step) % 1) - 0.5) / count
 
 
 def with_draws(model, theta):

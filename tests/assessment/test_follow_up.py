@@ -18,7 +18,7 @@ def study(follow_up, cure=0.3, background=0.0):
     count = len(follow_up)
     lifetime = np.nan_to_num(stats.expon.ppf(evenly_spread(count) / (1 - cure)), nan=np.inf)
     if background:
-        lifetime = np.minimum(lifetime, rng.exponential(1 / background, count))
+        lifetime = np.minimum(lifetime, -np.log(evenly_spread(count, step=2**0.5)) / background)
     columns = {"time": np.minimum(lifetime, follow_up), "event": lifetime <= follow_up}
     return pd.DataFrame(columns).assign(arm=np.arange(count) % 2, age=rng.normal(size=count))
 
@@ -95,7 +95,7 @@ def test_with_a_background_the_bound_and_the_plateau_are_net_of_it():
     background = apgw.PiecewiseHazard([0, 20], [0.05, 0.05])
     fit = quick_fit(apgw.Model(study(np.full(5000, 10.0), background=0.05), **MIXTURE, background=background))
     found = fit.follow_up()
-    # About 900 are left, so the curve's own error is 3%.
+    # About 900 are left, so even with independent lifetimes the curve's own error would be 3%.
     assert found.table["survival"].item() == pytest.approx(0.3, rel=4.5 * 0.03)
     assert found.sufficient
     assert not found.misfit

@@ -78,7 +78,8 @@ def wrapped(predictor, change):
 def twins():
     """A hazard ratio put on by a wrapper, and the same one put into beta. One draw has cure and one hasn't."""
     model = apgw.Model(
-        every_kind(12),
+        # The follow-up must not outlive the background table, and each arm needs an event.
+        every_kind(12).assign(time=np.linspace(0.1, 0.9, 12), event=np.arange(12) % 3 > 0),
         time="time",
         event="event",
         beta="x + z",

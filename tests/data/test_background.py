@@ -64,7 +64,8 @@ def test_dates_and_daily_rates_mean_the_same():
 def test_a_cohort_healthier_than_its_table_is_warned_of():
     cohort = COHORT.loc[COHORT.index.repeat(300)].reset_index(drop=True)
     arguments = {"alpha": 0, "nu": 0.7, "tau": -6, "follow_up": 10, "time_unit": "years", "random_seed": shifted(0)}
-    cohort_model(apgw.simulate(cohort, background=life_table(), **arguments))
+    # The warning is a test at the 1% level. With 20% more deaths than its table, this cohort is over 4 SDs from it.
+    cohort_model(apgw.simulate(cohort, background=life_table(RATES.assign(rate=RATES["rate"] * 1.2)), **arguments))
     with pytest.warns(apgw.DataWarning, match="outlives its background population"):
         cohort_model(apgw.simulate(cohort, background=life_table(RATES.assign(rate=RATES["rate"] / 2)), **arguments))
 
