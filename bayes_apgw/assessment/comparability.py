@@ -45,8 +45,8 @@ def _outcome_mismatch(one: Outcome, other: Outcome) -> str | None:
 def _likelihood_mismatch(one: Specification, other: Specification) -> str | None:
     """Why two models of the same outcomes still can't be compared, in words, or None if they can.
 
-    They can't if they divide the rows into different subjects, or if their likelihoods leave out different background
-    terms.
+    They can't if they divide the rows into different subjects, or if their likelihoods omit different terms for the
+    background (general population) hazard.
     """
     if not np.array_equal(one.rows.subject_numbers(), other.rows.subject_numbers()):
         return "they leave out different units. Give both the same subject=."
@@ -60,9 +60,10 @@ def _likelihood_mismatch(one: Specification, other: Specification) -> str | None
 
 
 def _rates_left_out(spec: Specification) -> np.ndarray:
-    """Each row's background hazard at exit if the model takes it from a column of rates, and otherwise zeros.
+    """Each row's background (population) hazard at exit if the model takes it from a column of rates; else zeros.
 
-    Such a column doesn't give the cumulative background hazard, so the likelihood leaves that term out.
+    Such a column doesn't give the cumulative background hazard, so the likelihood leaves that term out. Two models'
+    likelihoods leave out the same term if this result is the same for both.
     """
     background = spec.arguments.background_hazard
     if background is None or background.exit_column is None:

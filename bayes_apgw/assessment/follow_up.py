@@ -49,7 +49,7 @@ class FollowUp(Displayed):
         Whether the model expects clearly more events late in follow-up than there were. If so, ``unseen`` reflects the
         poor fit, and says little about the follow-up.
     net : bool
-        Whether the table is net of a background hazard.
+        Whether the table is about the disease alone, without the model's background (general population) hazard.
     """
 
     table: pd.DataFrame
@@ -58,9 +58,11 @@ class FollowUp(Displayed):
 
     @property
     def sufficient(self) -> bool:
-        """Whether follow-up seems long enough in every stratum.
+        """Whether follow-up seems long enough to estimate a cure proportion in every stratum.
 
-        Each ``late_share`` must be at most 0.07. Unless ``misfit`` is true, each ``unseen`` must also be at most 0.1.
+        At most 0.07 of the data's fall in survival may come in the second half of follow-up (``late_share``). Unless
+        the model fits late follow-up badly (``misfit``), it must also expect at most 0.1 of all events to come after
+        follow-up ends (``unseen``).
         """
         return _maturity(self).sufficient
 
@@ -79,7 +81,11 @@ def follow_up_verdict(follow_up: FollowUp) -> str:
 
 
 def follow_up_remarks(follow_up: FollowUp) -> list[str]:
-    """The text that goes under a follow-up table: the verdict, and how to read its survival and its test."""
+    """The sentences that go under a `FollowUp` table.
+
+    They say whether follow-up is long enough to estimate cure, and how to read the table's survival and its Maller-Zhou
+    test.
+    """
     bound = "Survival at the horizon needs no model and, but for its sampling error, the cure proportion is no higher."
     if follow_up.net:
         bound += " Both are net: that survival is the data's own over what the background alone would leave."
@@ -87,17 +93,18 @@ def follow_up_remarks(follow_up: FollowUp) -> list[str]:
 
 
 def assess_follow_up(ensemble: Ensemble, table: pd.DataFrame, by: Columns | None) -> FollowUp:
-    """Assess the follow-up of each stratum of the fitted rows.
+    """Assess whether follow-up is long enough to estimate a cure proportion, in each stratum of the fitted rows.
 
-    ``table`` has the fitted rows, and ``by`` names its columns to split them by. If ``by`` is None and the default
-    split leaves all rows together, each level of each discrete covariate gets a line too.
+    ``ensemble`` has the model's draws. ``table`` has the fitted rows, and ``by`` names its columns to split them by. If
+    ``by`` is None and the default split leaves all rows together, each level of each discrete covariate gets a line
+    too.
     """
     spec = ensemble.spec
     strata = stratify(spec, table, by)
     if by is None and len(strata) == 1:
         strata |= _factor_levels(spec)
-    # The default strata ignore covariates that change over time. Add the follow-up groups, which use them, because the
-    # caveats on estimates refer to those groups.
+    # The default strata ignore covariates that change over time. So add the sets of rows for which the model records an
+    # end of follow-up, which do use such covariates, because warnings about estimates refer to those sets.
     if by is None and spec.facts.varying:
         counted = spec.rows.outcome.weights > 0
         strata |= {
@@ -114,7 +121,10 @@ def assess_follow_up(ensemble: Ensemble, table: pd.DataFrame, by: Columns | None
 
 
 def _factor_levels(spec: Specification) -> Strata:
-    """A stratum for each level of each covariate that defines follow-up groups, without the rows of weight 0."""
+    """The positions of the rows at each level of each discrete covariate, by label, without the rows of weight 0.
+
+    The levels are those for which the model records an end of follow-up.
+    """
     counted = spec.rows.outcome.weights > 0
     return {
         f"{column} = {level}": np.flatnonzero(spec.rows.frame[column].isin([level]) & counted)
@@ -124,7 +134,11 @@ def _factor_levels(spec: Specification) -> Strata:
 
 
 def _line(ensemble: Ensemble, followed: FollowUpMeasurer, positions: np.ndarray) -> dict[str, float]:
-    """The line of `FollowUp.table` for the fitted rows at ``positions``."""
+    """One stratum's line of `FollowUp.table`, whose figures show whether its follow-up is long enough to estimate cure.
+
+    The stratum is the fitted rows at ``positions``. ``ensemble`` has the model's draws, and ``followed`` measures
+    follow-up from the data alone.
+    """
     measured = followed.horizon({}, positions)
     horizon = measured.end
     outcome = ensemble.spec.rows.outcome.take(positions)

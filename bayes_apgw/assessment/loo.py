@@ -25,11 +25,13 @@ from ..specification.description import short_name
 from ..specification.specification import Specification
 from .psis import good_k, log_sum_exp, smoothed
 
-# The default for the most subjects whose unreliable importance sampling is replaced by a refit without them.
+# In leave-one-out cross-validation, a subject whose importance weights are unreliable is scored by a refit without that
+# subject. This is the default limit on the number of such refits.
 MAX_REFITS = 20
-# To limit memory, a batch holds about this many log-likelihood values (rows times draws) at most.
+# To limit memory, the subjects that are processed at once have about this many log-likelihood values (rows times draws)
+# at most.
 _BATCH_CELLS = 1_500_000
-# Even a small study is split into about this many batches, so that several cores can share the work.
+# Even a small study's subjects are split into about this many sets, so that several cores can share the work.
 _FEWEST_BATCHES = 4
 
 
@@ -93,7 +95,7 @@ class LeftOutSubjects:
     def for_each_batch(
         self, posterior: Posterior, use: Callable[[SubjectBatch], None], description: str, progressbar: bool
     ) -> None:
-        """Compute the importance weights of all subjects in batches, and call ``use`` on each batch.
+        """Compute the leave-one-out importance weights for a few subjects at a time, and call ``use`` on each such set.
 
         ``use`` is called from several threads at once. ``description`` is the label of the progress bar.
         """
@@ -118,13 +120,16 @@ class LeftOutSubjects:
         run_on_all_cores(run, range(0, count, step), description, progressbar)
 
     def without(self, subject: int) -> Specification:
-        """The model's specification with one copy of ``subject`` left out, by lowering the weights of its rows."""
+        """The model to refit for cross-validation without subject number ``subject``, whose rows' weights are lowered.
+
+        If the subject's weight is a count of identical subjects, only one of those is left out.
+        """
         weights = self.spec.rows.outcome.weights - np.where(self.of_row == subject, self.one_copy.outcome.weights, 0.0)
         return self.spec.with_rows(self.spec.rows.weighted(weights))
 
 
 def warn_unless_rows_are_subjects(spec: Specification) -> None:
-    """Warn that ArviZ's own ``loo()`` would mislead, if a subject has several rows or a row stands for several."""
+    """Warn that ArviZ's own ``loo()`` would mislead, if a subject has several rows or a row counts several subjects."""
     subjects = LeftOutSubjects(spec)
     if len(subjects.first_rows) < len(subjects.of_row) or subjects.copies.max() > 1:
         warn(

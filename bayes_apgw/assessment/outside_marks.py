@@ -1,4 +1,4 @@
-"""Converts survivor counts and opinions into marks on a plot of the study's survival or hazard."""
+"""Converts survivor counts and experts' opinions from outside the study into marks on a plot of survival or hazard."""
 
 from collections.abc import Iterator
 
@@ -18,10 +18,11 @@ from .strata import Strata
 
 
 def outside_marks(ensemble: Ensemble, strata: Strata, first_entry: float, ci_prob: float) -> list[OutsideMarks]:
-    """The marks to plot for the model's survivor counts and opinions: one set for each run of consecutive spans.
+    """The marks that show outside information (survivor counts and opinions) on a plot of survival or hazard.
 
-    A source gives survival only from the start of a span, so each run starts from the model's own posterior median
-    survival at that time. Like the plotted curves, that is conditional on surviving to ``first_entry``.
+    There is one set of marks for each run of consecutive intervals of time that a source covers. A source gives
+    survival only from an interval's start, so each run starts from the posterior median survival then, under the draws
+    in ``ensemble``. Like the plotted curves, that is conditional on surviving to the time ``first_entry``.
     """
     marks = []
     for source in ensemble.spec.outside_sources:
@@ -46,10 +47,11 @@ def outside_marks(ensemble: Ensemble, strata: Strata, first_entry: float, ci_pro
 
 
 def _study_cumulative_hazards(spans: Spans, ci_prob: float) -> np.ndarray:
-    """The cumulative hazard over each span that an outside source implies for the study's population.
+    """The cumulative hazard that survivor counts or an opinion imply for the study's population, over each time span.
 
-    The result has shape (3, spans): the central value, the lower limit and the upper limit. It is all-cause, and its
-    net part has been divided by the source's hazard ratio.
+    The result has shape (3, spans): the central value, the lower limit and the upper limit. It includes any background
+    (general population) hazard. The rest has been divided by the hazard ratio of the source's population to the
+    study's.
     """
     lower, middle, upper = spans.known.interval(ci_prob)
     cumulative_hazards = -np.log(np.maximum([middle, upper, lower], 1e-300))
@@ -57,9 +59,10 @@ def _study_cumulative_hazards(spans: Spans, ci_prob: float) -> np.ndarray:
 
 
 def _runs(rows: Rows) -> Iterator[np.ndarray]:
-    """Yield the positions of each run of an outside source's rows.
+    """Split the ``rows`` of survivor counts or an opinion into runs that are consecutive in time.
 
-    The rows of a run have the same covariates, and each one's span of time starts where the one before it ends.
+    Yields the positions of each run's rows. They have the same covariates, and each one's interval of time starts where
+    the one before it ends.
     """
     outcome = rows.outcome
     pattern, _ = Target(rows.frame, None, all_cause=False, group="known").patterns()
@@ -69,7 +72,7 @@ def _runs(rows: Rows) -> Iterator[np.ndarray]:
 
 
 def _survival_through_spans(cumulative_hazards: np.ndarray) -> np.ndarray:
-    """Survival from the start of the first of some consecutive spans to the end of each, with its limits.
+    """Survival from the start of several consecutive spans of time to the end of each one, with its limits.
 
     The argument has the cumulative hazard over each span. It and the result have shape (3, spans): the central value,
     the lower limit and the upper limit. The spans' errors are independent, so the distances to the limits are combined
@@ -81,9 +84,9 @@ def _survival_through_spans(cumulative_hazards: np.ndarray) -> np.ndarray:
 
 
 def _fitted_survival(ensemble: Ensemble, covariates: pd.DataFrame, time: float, first_entry: float) -> float:
-    """The posterior median of all-cause survival to ``time``, given survival to ``first_entry``.
+    """The posterior median of survival to ``time``, given survival to ``first_entry``, with any background hazard.
 
-    ``covariates`` is a table with the one row to predict for.
+    ``ensemble`` has the model's draws, and ``covariates`` is a table with the one row to predict for.
     """
     target = Target(covariates, None, all_cause=False, group="known")
     quantity = survival(ensemble.follow_up, [time, first_entry])

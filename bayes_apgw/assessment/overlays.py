@@ -30,21 +30,23 @@ if TYPE_CHECKING:
 
 # To save time, the draws are thinned to at most this many before curves are computed for a plot.
 _MOST_DRAWS = 1000
-# The time axis runs to at least this multiple of an outside source's last time, so that its mark is clear of the edge.
+# The time axis runs to at least this multiple of the last time of any outside survivor count or opinion, so that its
+# mark is clear of the edge.
 _MARGIN = 1.03
 
 
 def fitted_curves(
     ensemble: Ensemble, strata: Strata, kind: str, times: np.ndarray, most_draws: int = _MOST_DRAWS
 ) -> dict[str, np.ndarray]:
-    """The model's curve for each stratum, standardised over the stratum's subjects, with shape (draws, times).
+    """The model's curve for each stratum, averaged over the stratum's subjects, with shape (draws, times).
 
-    ``kind`` is ``"survival"`` or ``"hazard"``. To match the nonparametric estimates, the curves are all-cause, and
-    survival is conditional on surviving to the stratum's earliest entry time.
+    ``ensemble`` has the model's draws, and ``kind`` is ``"survival"`` or ``"hazard"``. To match the nonparametric
+    estimates, the curves include any background hazard, and survival is conditional on surviving to the stratum's
+    earliest entry time.
     """
     spec = ensemble.spec
-    # If everyone has the same background hazard, rows with the same covariates can share one curve. Otherwise each
-    # subject needs its own schedule.
+    # If everyone has the same background (population) hazard, rows with the same covariates can share one curve.
+    # Otherwise each subject needs its own background hazard over time.
     shares_background = all(
         each.arguments.has_background_table and not each.arguments.background_columns for each in ensemble.specs
     )
@@ -79,8 +81,8 @@ def observed_strata(spec: Specification, strata: Strata) -> ObservedStrata:
 def _plot_end(ensemble: Ensemble, groups: ObservedStrata, outside: list[OutsideMarks], until: float | None) -> float:
     """The time at which a plot ends: the user's ``until``, after checking it, or else a default.
 
-    The default is the end that a wrapper asks for, or else the data's usual end. It is extended to show every outside
-    source.
+    The default is the end that ``ensemble`` asks for, as it does if it forecasts beyond follow-up, or else an end that
+    suits the data in ``groups``. It is extended to show the survivor counts and opinions in ``outside``.
     """
     if until is not None:
         if not (is_number(until) and groups.start < until < np.inf):
@@ -92,10 +94,10 @@ def _plot_end(ensemble: Ensemble, groups: ObservedStrata, outside: list[OutsideM
 
 
 def _drawing(ensemble: Ensemble) -> "Drawing":
-    """How to label and draw an ensemble's curves.
+    """How to label and draw the survival or hazard curves that come from the draws in ``ensemble``.
 
-    If a wrapper replaces their tail, as a forecast does, they take its label, and hazards are drawn to the end of the
-    time axis.
+    They are labelled "model", unless their part beyond follow-up has been replaced, as by `forecast`. They then take
+    the name of that change, and hazards are drawn to the end of the time axis.
     """
     from ..plots.over_data import Drawing
 
@@ -112,7 +114,11 @@ def plot_survival(
     styling: Styling,
     ax: "Axes | None",
 ) -> "Axes":
-    """Plot each stratum's fitted survival over its nonparametric curve, with any survivor counts and opinions."""
+    """Plot each stratum's fitted survival over its Kaplan-Meier or Turnbull curve, up to the time ``until``.
+
+    ``ensemble`` has the model's draws, and ``at_risk`` adds the numbers at risk. Any survivor counts and opinions from
+    outside the study are marked.
+    """
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
@@ -135,7 +141,10 @@ def plot_hazard(
     styling: Styling,
     ax: "Axes | None",
 ) -> "Axes":
-    """Plot each stratum's fitted hazard over its event rates in bins of time, with any survivor counts and opinions."""
+    """Plot each stratum's fitted hazard over its observed event rates in ``bins`` of time, up to the time ``until``.
+
+    ``ensemble`` has the model's draws. Any survivor counts and opinions from outside the study are marked.
+    """
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
@@ -143,7 +152,8 @@ def plot_hazard(
     rates = {label: binned_hazard(outcome, bins, ci_prob) for label, outcome in groups.outcomes.items()}
     outside = outside_marks(ensemble, strata, groups.start, ci_prob)
     times = groups.grid(_plot_end(ensemble, groups, outside, until))
-    times = times[times > 0]  # At time 0 the hazard is 0 or infinite unless gamma is exactly 1.
+    # At time 0 the hazard is 0 or infinite, unless the shape parameter gamma is exactly 1.
+    times = times[times > 0]
     curves = fitted_curves(ensemble, strata, "hazard", times)
     return over_data.plot_hazard(groups, times, curves, rates, ci_prob, styling, ax, _drawing(ensemble), outside)
 
@@ -157,7 +167,7 @@ def plot_predictive(
     styling: Styling,
     ax: "Axes | None",
 ) -> "Axes":
-    """Plot each stratum's nonparametric survival curve against those of studies simulated from the ensemble."""
+    """Plot each stratum's observed survival curve against those of studies simulated from the draws in ``ensemble``."""
     from ..plots import over_data
 
     check_ci_prob(ci_prob)

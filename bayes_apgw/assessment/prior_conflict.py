@@ -9,15 +9,16 @@ import numpy as np
 from ..errors import with_remedy
 from ..inference.posterior import Posterior
 
-# A default prior is reported only if it both disagrees with the data and matters. It disagrees if its mean and the
-# likelihood's peak are further apart than this many SDs of their difference.
+# A default prior is reported only if it both disagrees with the data and moves the posterior. It disagrees if its mean
+# and the likelihood's peak are further apart than this many SDs of their difference.
 _SURPRISE = 2.0
-# A default prior matters if it pulls the posterior mean more than this many posterior SDs from the likelihood's peak.
+# A default prior that disagrees with the data is reported only if it pulls the posterior mean more than this many
+# posterior SDs from the likelihood's peak.
 _PULL = 0.5
-# The check divides by 1 minus the ratio of the posterior variance to the prior's, which is too noisy when the ratio is
-# near 1. The ratio is capped at this value.
+# The check for conflict between a prior and the data divides by 1 minus the ratio of the posterior variance to the
+# prior's, which is too noisy when the ratio is near 1. The ratio is capped at this value.
 _LARGEST_VARIANCE_RATIO = 0.75
-# The prior that the message suggests is this many times as wide as the default.
+# When the data contradict a default prior, the warning suggests a prior that is this many times as wide.
 _WIDER = 4
 
 
@@ -73,11 +74,15 @@ def contradicted_defaults(posterior: Posterior) -> list[str]:
 
 
 def _defaults(posterior: Posterior) -> Iterator[_DefaultPrior]:
-    """Yield the default priors to check: those of the jointly normal coefficients, then those bounded below by 0."""
+    """Yield each parameter's default prior with its posterior draws, for a check of whether the data contradict it.
+
+    The coefficients with a joint normal prior come first, and then the parameters that are bounded below by 0.
+    """
     spec = posterior.spec
     prior = spec.prior
     theta = posterior.flat[:, : prior.size]
-    # Under the prior, the jointly normal parameters are `root @ (prior.target + z)`, where z is standard normal.
+    # Make the matrix `root` for which the parameters with a joint normal prior are distributed as
+    # `root @ (prior.target + z)`, where z is standard normal. Their prior covariance is then `root @ root.T`.
     root = np.zeros((prior.size, len(prior.joint)))
     root[prior.joint] = np.linalg.inv(prior.matrix[:, prior.joint])
     for name, design in spec.structure.designs.items():
@@ -91,7 +96,8 @@ def _defaults(posterior: Posterior) -> Iterator[_DefaultPrior]:
             wider = f"preliz.Normal({root[k] @ prior.target + 0.0:.2g}, {_WIDER * np.linalg.norm(root[k]):.2g})"
             yield _DefaultPrior(k, loadings @ prior.target, float(np.linalg.norm(loadings)), theta @ weights, wider)
     for k, description in prior.own.items():
-        if prior.texts[k].endswith("default"):  # A default that is not jointly normal is bounded below by 0.
+        # A default prior outside the joint normal prior is a normal that is truncated below at 0.
+        if prior.texts[k].endswith("default"):
             mean = description.get("mu", 0.0)
             sd = description["sigma"]
             yield _DefaultPrior(k, mean, sd, theta[:, k], f"preliz.TruncatedNormal({mean:g}, {_WIDER * sd:g}, lower=0)")

@@ -10,14 +10,15 @@ from scipy.special import exprel
 
 from ..family.arrays import ignoring_float_errors
 
-# Log ratios that hardly vary have no tail to smooth, and get equal weights. This is the largest range of such a set.
+# A set of log importance ratios that hardly vary has no tail to smooth, and gets equal weights. That applies if its
+# maximum minus its minimum is at most this.
 _NEGLIGIBLE_RANGE = 1e-9
-# The fewest draws to which a Pareto tail is fitted. With fewer, nothing is smoothed and Pareto k is infinite.
+# The fewest importance ratios to which a Pareto tail is fitted. With fewer, none is smoothed and Pareto k is infinite.
 _SHORTEST_TAIL = 5
-# The estimate of the Pareto shape k is shrunk towards the first value, which counts as the second number of draws.
+# The estimate of the Pareto shape k is shrunk towards `_PRIOR_SHAPE`, which has the weight of `_PRIOR_DRAWS` draws.
 _PRIOR_SHAPE = 0.5
 _PRIOR_DRAWS = 10
-# About this many log ratios at most are smoothed at once, so that they stay in the processor's cache.
+# About this many importance ratios at most are smoothed at once, so that they stay in the processor's cache.
 _CELLS_AT_ONCE = 100_000
 
 

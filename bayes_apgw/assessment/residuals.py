@@ -30,24 +30,29 @@ from .strata import levels_or_thirds
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# A stratum is flagged if its p-value, after Holm's adjustment, is below this significance level.
+# A stratum is flagged as fitting badly if the p-value of the test of its residuals, after Holm's adjustment, is below
+# this significance level.
 _SIGNIFICANCE_LEVEL = 0.01
-# A stratum with fewer rows than this is too small to test.
+# A stratum with fewer rows than this is too small for a test of its residuals.
 _FEWEST_ROWS = 10
-# A censored row's residual is partly random, which weakens the test. A note says so if the share of censored rows is
-# above this.
+# A censored row's residual is partly random, which weakens the test of the model's fit. The result says so if the share
+# of censored rows is above this.
 _MOSTLY_CENSORED = 0.7
 
 
 class _Departure(NamedTuple):
-    """What it means, in words, if one Legendre polynomial of the residuals has a negative or a positive mean."""
+    """The words for one kind of misfit, such as in the location or the spread of event times, in each direction.
+
+    The direction is the sign of the mean of one Legendre polynomial of the residuals.
+    """
 
     negative: str
     positive: str
 
 
 _SKEWED = "event times are skewed otherwise than predicted"
-# The meanings of the Legendre polynomials of degree 1, 2 and 3, which measure location, spread and skewness.
+# The words for the misfit that is shown by the residuals' Legendre polynomials of degree 1, 2 and 3, which measure
+# location, spread and skewness.
 _DEPARTURES = [
     _Departure("events come earlier than predicted", "events come later than predicted"),
     _Departure("event times are less spread out than predicted", "event times are more spread out than predicted"),
@@ -80,7 +85,7 @@ class Check(Displayed):
 
     @property
     def ok(self) -> bool:
-        """Whether no line of the table is flagged as fitting badly."""
+        """Whether the model passed the check of its residuals: neither the whole data nor any stratum is flagged."""
         return not self.table["flagged"].any()
 
     def plot(
@@ -130,7 +135,7 @@ class _ResidualBounds(NamedTuple):
 
 
 class CheckSummary(NamedTuple):
-    """What is shown for a `Check`, in print and in the report: a one-line verdict, the table and remarks below it."""
+    """What is shown for a `Check` of a model's residuals: a one-line verdict, the table of tests and any remarks."""
 
     verdict: str
     table: pd.DataFrame
@@ -138,7 +143,7 @@ class CheckSummary(NamedTuple):
 
 
 def summarise_check(check: Check) -> CheckSummary:
-    """The verdict, table and remarks to show for a check. If there is misfit, the remarks start with a remedy."""
+    """The verdict, table and remarks to show for a check of residuals. After misfit, the remarks start with advice."""
     table = check.table
     if check.ok:
         return CheckSummary("No sign of misfit", table.drop(columns="departure"), [*check.notes])
@@ -147,7 +152,10 @@ def summarise_check(check: Check) -> CheckSummary:
 
 
 def check_residuals(posterior: Posterior, table: pd.DataFrame, by: Columns | None, progressbar: bool) -> Check:
-    """The `Check` of one fit. ``table`` has the fitted rows, with the columns to check by."""
+    """Test whether one fit's leave-one-out residuals are uniform, overall and in strata.
+
+    ``table`` has the fitted rows, and ``by`` names its columns that define the strata: by default, the covariates.
+    """
     by_columns = _columns_to_check(posterior.spec, table, by)
     return _test_residuals(posterior.spec, _residual_bounds(posterior, progressbar), by_columns, posterior.seed)
 
@@ -160,11 +168,11 @@ def check_average(
     by: Columns | None,
     progressbar: bool,
 ) -> Check:
-    """The `Check` of an average, whose predictive distribution is the weighted mixture of its models' own.
+    """Test whether the leave-one-out residuals of a weighted average of models are uniform, overall and in strata.
 
     ``weights_follow_data`` says that the models' ``weights`` are posterior probabilities. Leaving a subject out then
-    changes the weights too: each is divided by that model's leave-one-out predictive density of the subject.
-    ``table`` has the fitted rows, with the columns to check by.
+    changes the weights too: each is divided by that model's leave-one-out predictive density of the subject. ``table``
+    has the fitted rows, and ``by`` names its columns that define the strata.
     """
     spec = model_with_every_column([posterior.spec for posterior in posteriors])
     by_columns = _columns_to_check(spec, table, by)
@@ -184,16 +192,17 @@ def check_average(
 
 
 def _columns_to_check(spec: Specification, table: pd.DataFrame, by: Columns | None) -> pd.DataFrame:
-    """The columns of ``table`` that define the strata of a check: those in ``by``, or else the model's covariates."""
+    """The columns of ``table`` whose strata get a test of residuals: those in ``by``, or the model's covariates."""
     columns = spec.structure.covariates if by is None else column_list(by)
     return complete_rows(select(table, columns), columns, "raise", "Choose another column for by=.")
 
 
 def _test_residuals(spec: Specification, bounds: _ResidualBounds, table: pd.DataFrame, seed: int) -> Check:
-    """Draw each row's residual between its ``bounds``, and test whether the residuals are uniform.
+    """Draw each row's residual uniformly between its ``bounds``, and test whether the residuals are uniform on (0, 1).
 
-    They are tested overall, and in the strata of each column of ``table``. If weights are counts, a row gets one
-    residual for each subject that it stands for.
+    A residual is the predicted probability of an earlier event, so a censored row has only bounds for it. The test is
+    made overall, and in the strata of each column of ``table``. If weights are counts, a row gets one residual for each
+    subject that it stands for.
     """
     outcome = spec.rows.outcome
     row_of_residual = copies_by_weight(outcome)
@@ -254,7 +263,11 @@ def _holm(p_values: np.ndarray) -> np.ndarray:
 
 
 def _residual_bounds(posterior: Posterior, progressbar: bool) -> _ResidualBounds:
-    """The bounds of each row's residual, from a posterior that is reweighted to leave out the row's subject."""
+    """The bounds of each row's residual, from a posterior that is reweighted to leave out the row's subject.
+
+    A residual is the predicted probability of an earlier event than the row's own. Its two bounds differ only if the
+    row is censored.
+    """
     spec = posterior.spec
     rows = spec.rows
     outcome = rows.outcome

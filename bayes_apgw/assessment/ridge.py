@@ -21,13 +21,15 @@ if TYPE_CHECKING:
 
     from ..plots.ridge import Scales
 
-# The number of draws from the prior, whose spread is compared with the posterior's.
+# The number of prior draws that are used to compare the prior's spread of tau and beta with the posterior's.
 _PRIOR_DRAWS = 20_000
 
 
 @dataclass(frozen=True, repr=False)
 class Ridge(Displayed):
-    """How well the data tell ``tau`` from ``beta``, each taken at the covariates' means.
+    """How well the data tell the time scale ``tau`` from the hazard scale ``beta``, each at the covariates' means.
+
+    The data often fix one combination of the two much better than either, so that the posterior is a narrow ridge.
 
     Attributes
     ----------
@@ -47,9 +49,10 @@ class Ridge(Displayed):
     _is_cured: np.ndarray | None = field(compare=False)
 
     def plot(self, **kwargs: Any) -> "PlotMatrix":
-        """ArviZ's pair plot of each component at the covariates' means, with divergences marked.
+        """ArviZ's pair plot of tau, beta and the other linear predictors at the covariates' means.
 
-        The panel of ``tau`` against ``beta`` also shows what `plot_scales` adds to the posterior's draws.
+        Divergences are marked. The panel of ``tau`` against ``beta`` also shows their prior draws, their correlation
+        and any line where cure vanishes, as in `plot_scales`.
 
         Parameters
         ----------

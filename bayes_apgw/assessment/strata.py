@@ -13,7 +13,7 @@ from ..errors import DataError
 from ..specification.horizons import FEW_VALUES
 from ..specification.specification import Specification
 
-# A column with more levels than this is refused as one to split the rows by.
+# A column can't be used to split the rows into strata if it has more levels than this.
 _MOST_LEVELS = 1000
 # `stratify` refuses to make more strata than this, because they would be too many to show.
 _MOST_STRATA = 12
@@ -27,7 +27,8 @@ def levels_or_thirds(values: pd.Series, fitted_levels: Mapping[str, list[Level]]
     """Split rows by one column's ``values``, and return a boolean mask of the rows for each label.
 
     There is a mask for each level or, if the column is numeric with many values, for each third of the rows.
-    ``fitted_levels`` has the model's levels of each column, whose order the labels record.
+    ``fitted_levels`` has each column's levels in the model's order. The labels remember that order, so that plots can
+    sort and colour the levels consistently.
     """
     if values.dtype.kind in "iuf" and values.nunique() > FEW_VALUES:
         return _thirds(values)

@@ -12,12 +12,13 @@ from ..nonparametric.estimators import at_risk
 from ..nonparametric.observed import ObservedStrata
 from . import style
 
-# How far the table's heading is below the axes, as a multiple of the font size.
+# How far the heading of the table of numbers at risk is below the axes, as a multiple of the font size.
 _HEADING_DEPTH = 3.4
-# The length of the short line that can replace a stratum's name, as a multiple of the font size.
+# The length of the short line that can replace a stratum's name beside its numbers at risk, in multiples of the font
+# size.
 _SAMPLE_LENGTH = 1.8
-# Long names would leave little room for the plot. If any stratum's name is wider than this share of the axes, every
-# name in the table is replaced by a short line in the style of the stratum's curve.
+# Long names in the table of numbers at risk would leave little room for the plot. If any stratum's name is wider than
+# this share of the axes, every name is replaced by a short line in the style of the stratum's curve.
 _LONGEST_NAME = 0.35
 
 
@@ -81,7 +82,7 @@ def _count_text(outcome: Outcome, end: float, time: float, _tick_number: int | N
 class _TicksOf(Locator):
     """A tick locator that copies the x ticks of ``ax``.
 
-    It keeps the numbers at risk under those ticks when the user changes the limits or the ticks.
+    It keeps the table of numbers at risk lined up with those ticks when the user changes the limits or the ticks.
     """
 
     def __init__(self, ax: Axes) -> None:

@@ -1,4 +1,4 @@
-"""The plot of a back-test: a forecast from data that were censored early, over the curves of the full data."""
+"""The plot of a back-test: predictions from data that were censored early, over the curves of the full data."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,11 +19,11 @@ def plot_backtest(
     styling: Styling,
     ax: Axes | None,
 ) -> Axes:
-    """Plot the survival that was forecast from the data up to time ``cut``, over the curves of the full data.
+    """Plot the survival that was predicted from the data up to time ``cut``, over the curves of the full data.
 
-    ``forecasts`` and ``fits`` hold each stratum's draws of survival at ``times``, from the forecast and from the plain
-    fit to the same shortened data. The forecast is drawn as a 95% band, and the fit as dotted 95% limits from ``cut``
-    on.
+    ``fits`` has each stratum's draws of the fitted survival at ``times``, and is drawn as dotted 95% limits from
+    ``cut`` on. ``forecasts`` has the same fit's draws when the hazard may drift at random beyond its follow-up, and is
+    drawn as a 95% band. ``groups`` has each stratum's full data.
     """
     ax = style.axes_or_new(ax)
     after_cut = times >= cut

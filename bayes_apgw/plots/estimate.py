@@ -10,7 +10,7 @@ from .estimate_rows import plot_rows
 
 
 def plot_estimate(estimate: Cells, ci_prob: float, styling: Styling, ax: Axes | None) -> Axes:
-    """Plot an estimate as curves, if it has two or more finite times or values of ``q``, or else as a forest plot."""
+    """Plot an estimate as curves if it has two or more finite times or quantile levels, or else as a forest plot."""
     if estimate.axis is not None:
         points = estimate.draws[estimate.axis].to_numpy()
         if len(np.unique(points[np.isfinite(points)])) > 1:

@@ -1,4 +1,4 @@
-"""The plot of an estimate as curves, one for each row, against time or against ``q``, the level of a quantile."""
+"""The plot of an estimate as curves, one for each row of covariates, against time or the quantile level ``q``."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,27 +12,29 @@ from . import legends, style
 from .estimate_text import unplottable_shares, with_probability
 from .intervals import Interval, Limits, draw_band, draw_intervals, draw_median, set_value_axis, useful_limits
 
-# Many overlapping credible bands can't be read. With more rows than this, only the medians are drawn.
+# Many overlapping credible bands can't be read. In a plot with more curves than this, only the medians are drawn.
 _MOST_BANDS = 12
-# With more rows than this, a note on draws that the axis can't show covers all rows together, not each by name.
+# A note on a plot reports draws that the axis can't show, such as infinite ones. With more curves than this, the note
+# covers them all together, and doesn't name each.
 _MOST_NOTES = 4
-# A curve through at most this many points gets a marker at each, and the value axis holds all of its finite medians.
+# A curve through at most this many points gets a marker at each, and the vertical axis is made to show every finite
+# one.
 _FEW_POINTS = 12
-# The shading marks only the end of the longest follow-up. A note names the row with the shortest, if that is below this
-# share of the longest follow-up, or of the last time plotted if that is earlier.
+# A plot of several curves is shaded only after the longest follow-up ends. So a note names the curve with the shortest
+# follow-up, if that is below this share of the longest (or of the last time plotted, if that is earlier).
 _NOTABLY_SHORTER = 0.9
 
 
 @dataclass(frozen=True)
 class _Curves:
-    """The medians and credible limits of an estimate, arranged for drawing one curve for each row.
+    """The medians and credible limits of an estimate, arranged for drawing one curve for each row of covariates.
 
     Attributes
     ----------
     labels
         The name of each row.
     points
-        The times or values of ``q``, in the order that the user gave them. A time may be infinite.
+        The times or quantile levels, in the order that the user gave them. A time may be infinite.
     interval
         The median and limits of every row at every point: all points of the first row, then of the second, and so on.
     """
@@ -43,12 +45,12 @@ class _Curves:
 
     @cached_property
     def order(self) -> np.ndarray:
-        """The indices that pick out the finite ``points``, in increasing order of value."""
+        """The indices that sort the plotted times (or quantile levels) into increasing order, without infinite ones."""
         return np.argsort(self.points)[: np.isfinite(self.points).sum()]
 
     @cached_property
     def x(self) -> np.ndarray:
-        """The finite ``points`` in increasing order, which are the curves' horizontal coordinates."""
+        """The curves' horizontal coordinates: the finite times (or quantile levels), in increasing order."""
         return self.points[self.order]
 
     @property
@@ -64,22 +66,23 @@ class _Curves:
         return len(self.x) < len(self.points)
 
     def past_the_end(self, share: float) -> float:
-        """The horizontal coordinate that lies right of the last finite point by ``share`` of the curves' width."""
+        """A horizontal coordinate to the right of the plotted curves' end, by ``share`` of the curves' width."""
         return self.x[-1] + share * (self.x[-1] - self.x[0])
 
     def of_row(self, row: int) -> Interval:
-        """One row's median and credible limits at the finite points, from left to right."""
+        """The median and credible limits of curve number ``row``, at each finite time (or quantile level) in order."""
         return self.interval.take(row * len(self.points) + self.order)
 
     def at_infinity(self, row: int) -> Interval:
-        """One row's median and credible limits at infinite time."""
+        """The median and credible limits of curve number ``row`` at infinite time."""
         return self.interval.take(np.array([row * len(self.points) + self.points.argmax()]))
 
 
 def plot_curves(estimate: Cells, dim: str, ci_prob: float, styling: Styling, ax: Axes | None) -> Axes:
-    """Plot each row of an estimate as a median curve, in a credible band unless there are many rows.
+    """Plot an estimate as a median curve for each row of covariates, in a credible band unless there are many rows.
 
-    ``dim`` is the dimension on the horizontal axis: ``"time"`` or ``"q"``. Ratios get a logarithmic vertical axis.
+    ``dim`` is what the horizontal axis shows: ``"time"``, or ``"q"`` for the level of a quantile. Ratios get a
+    logarithmic vertical axis.
     """
     annotations = estimate.annotations
     series = style.series_for(estimate.row_labels(), styling, 0 if ax is None else style.series_drawn(ax))
@@ -146,9 +149,9 @@ def _draw_medians(ax: Axes, curves: _Curves, limits: Limits) -> None:
 
 
 def _draw_at_infinity(ax: Axes, curves: _Curves, row: int, limits: Limits, look: style.Look) -> None:
-    """Draw one row's credible interval at infinite time, as a vertical bar to the right of the curves.
+    """Draw the credible interval of curve number ``row`` at infinite time, as a vertical bar right of the curves.
 
-    Each row's bar is shifted a little, so that the bars stand side by side around the tick for infinity.
+    Each curve's bar is shifted a little, so that the bars stand side by side around the tick for infinity.
     """
     place = curves.past_the_end(0.06 + 0.06 * (row + 0.5) / len(curves.labels))
     draw_intervals(ax, np.array([place]), curves.at_infinity(row), limits, look, vertical=True)
@@ -172,22 +175,26 @@ def _set_point_axis(ax: Axes, curves: _Curves, overlaid: bool) -> None:
 
 
 def _mark_extrapolation(ax: Axes, estimate: Cells, dim: str, curves: _Curves) -> bool:
-    """Shade the part of the plot that lies beyond follow-up, and return whether anything was shaded."""
+    """Shade the part of the plot that lies beyond follow-up, and return whether anything was shaded.
+
+    ``dim`` is what the horizontal axis shows: ``"time"``, or ``"q"`` for the level of a quantile.
+    """
     annotations = estimate.annotations
     if dim == "time":
         return style.mark_beyond(ax, annotations.follow_up, "x")
     if annotations.is_time:
         return style.mark_beyond(ax, annotations.follow_up, "y")
-    # Neither axis shows time, so the shading starts at the smallest q at which any row is extrapolated.
+    # Neither axis shows time, so the shading for extrapolation starts at the smallest quantile level at which any curve
+    # rests on times beyond follow-up.
     beyond = estimate.column("extrapolated").reshape(len(curves.labels), -1).any(axis=0)
     return bool(beyond.any()) and style.mark_beyond(ax, curves.points[beyond].min(), "x")
 
 
 def _shorter_follow_up_notes(estimate: Cells, dim: str, curves: _Curves) -> list[str]:
-    """A note that names the row with the shortest follow-up, or an empty list if that is not notably short.
+    """A list of one note that names the plotted curve with the shortest follow-up; empty if that isn't notably short.
 
-    The plot's shading starts where the longest follow-up ends, so it can hide that another row is extrapolated much
-    earlier.
+    The plot's shading starts where the longest follow-up ends, so it can hide that another curve is extrapolated much
+    earlier. There is no note unless ``dim``, which names the horizontal axis, is ``"time"``.
     """
     ends = estimate.annotations.row_follow_ups
     if dim != "time" or not len(ends) or ends.min() >= _NOTABLY_SHORTER * min(ends.max(), curves.x[-1]):
@@ -198,8 +205,8 @@ def _shorter_follow_up_notes(estimate: Cells, dim: str, curves: _Curves) -> list
 def _unplottable_notes(estimate: Cells, dim: str, curves: _Curves, log: bool) -> list[str]:
     """Notes that say where the curves have draws that the axis can't show, such as infinite ones.
 
-    If there are few rows, each gets separate notes. ``log`` says that the value axis is logarithmic, and so can't show
-    0.
+    If there are few curves, each gets separate notes. ``dim`` names the horizontal axis, such as ``"time"``. ``log``
+    says that the vertical axis is logarithmic, and so can't show 0.
     """
     notes = []
     for name, shares in unplottable_shares(estimate.values, log).items():
@@ -215,9 +222,10 @@ def _unplottable_notes(estimate: Cells, dim: str, curves: _Curves, log: bool) ->
 
 
 def _unplottable_note(name: str, shares: np.ndarray, dim: str, points: np.ndarray) -> str:
-    """A note such as "inf with probability up to 0.3 at q = 0.5 to 0.9", where ``name`` is "inf" and ``dim`` is "q".
+    """A note on draws that a plot can't show, such as "inf with probability up to 0.3 at time = 5 to 10".
 
-    ``shares`` is the share of the draws that have that value, with shape (rows, points).
+    In that example ``name`` is "inf" and ``dim``, the horizontal axis, is "time". ``shares`` is the share of such draws
+    in each curve at each of the horizontal coordinates ``points``, with shape (curves, points).
     """
     affected = shares.any(axis=0)
     first, last = points[affected].min(), points[affected].max()

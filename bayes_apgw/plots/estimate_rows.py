@@ -12,7 +12,7 @@ from . import legends, style
 from .estimate_text import unplottable_shares, with_probability
 from .intervals import Interval, Limits, draw_intervals, set_value_axis, useful_limits
 
-# Histograms of the cure proportion take vertical space, so they are drawn only for at most this many lines.
+# Histograms of the cure proportion take vertical space, so a forest plot has them only with at most this many lines.
 _MOST_HISTOGRAMS = 8
 # The most lines of a forest plot that can each be named. With more, an evenly spaced selection is named.
 _MOST_NAMES = 45
@@ -22,7 +22,9 @@ _BINS = 50
 
 @dataclass(frozen=True)
 class _Lines:
-    """The contents of a forest plot, from the top line down. A line is one row of an estimate, at one time or ``q``.
+    """The contents of a forest plot, from the top line down.
+
+    A line shows an estimate for one row of covariates, at one time or quantile level.
 
     Attributes
     ----------
@@ -50,7 +52,7 @@ class _Lines:
 
     @classmethod
     def of(cls, estimate: Cells, ci_prob: float, styling: Styling, plain_colour: Colour) -> Self:
-        """The lines of the forest plot of ``estimate``.
+        """Make the lines of the forest plot of ``estimate``, each with its name, colour and credible interval.
 
         ``plain_colour`` is for the lines that stand for no level of a covariate and that have no colour in ``styling``.
         """
@@ -75,18 +77,18 @@ class _Lines:
 
     @property
     def places(self) -> np.ndarray:
-        """The vertical coordinate of each line: 0 for the top one, then 1, 2 and so on."""
+        """The vertical coordinate of each line of a forest plot: 0 for the top one, then 1, 2 and so on."""
         return np.arange(self.count, dtype=float)
 
     @property
     def finite_ends(self) -> np.ndarray:
-        """All of the lines' medians and credible limits that are finite, in one flat array."""
+        """All of a forest plot's medians and credible limits that are finite, in one flat array."""
         ends = np.concatenate(self.interval)
         return ends[np.isfinite(ends)]
 
 
 def plot_rows(estimate: Cells, ci_prob: float, styling: Styling, ax: Axes | None) -> Axes:
-    """Draw an estimate as a forest plot, with a line for each row at each time or value of ``q``."""
+    """Draw an estimate as a forest plot, with a line for each row of covariates at each time or quantile level."""
     annotations = estimate.annotations
     # Each estimate that is already on the axes has a different marker, so the markers count those estimates.
     earlier_estimates = 0 if ax is None else len({line.get_marker() for line in ax.lines if line.get_gid() == "median"})
@@ -133,15 +135,15 @@ def plot_rows(estimate: Cells, ci_prob: float, styling: Styling, ax: Axes | None
 
 
 def _shares_one_point(estimate: Cells) -> bool:
-    """Whether the estimate has several rows but only one time or ``q``.
+    """Whether the estimate has several rows of covariates, but only one time or quantile level.
 
-    The axis label then names that time or ``q`` once, and the lines' labels leave it out.
+    A forest plot then names that time or level once, in the axis label, and leaves it out of the lines' labels.
     """
     return estimate.axis is not None and estimate.draws.sizes[estimate.axis] == 1 < estimate.values.shape[1]
 
 
 def _figure_height(lines: _Lines) -> float:
-    """The height of a new figure for these lines, in inches."""
+    """The height of a new figure for a forest plot with these lines, in inches."""
     if lines.has_histograms:
         per_line = 0.9
     elif lines.count < 8:
@@ -152,10 +154,10 @@ def _figure_height(lines: _Lines) -> float:
 
 
 def _needs_log_axis(lines: _Lines, annotations: Annotations) -> bool:
-    """Whether the value axis should be logarithmic.
+    """Whether the horizontal axis of a forest plot should be logarithmic.
 
     It should be for a ratio, and for positive times that span more than a factor of 100, as they can under a heavy
-    tail.
+    tail. ``annotations`` says what kind of value is plotted.
     """
     if annotations.null == 1:
         return True
@@ -166,7 +168,7 @@ def _needs_log_axis(lines: _Lines, annotations: Annotations) -> bool:
 
 
 def _value_limits(ax: Axes, lines: _Lines, annotations: Annotations, log: bool) -> Limits:
-    """The limits of the horizontal axis, which also cover the no-effect value and any earlier plot on ``ax``."""
+    """The limits of a forest plot's horizontal axis, which also cover the no-effect value and any earlier plot."""
     include = [] if annotations.null is None else [annotations.null]
     if ax.has_data():
         include.extend(ax.get_xlim())
@@ -178,7 +180,7 @@ def _value_limits(ax: Axes, lines: _Lines, annotations: Annotations, log: bool) 
 
 
 def _set_line_axis(ax: Axes, lines: _Lines, offset: float) -> None:
-    """Set the limits of the vertical axis, with the first line at the top. The lines are shifted down by ``offset``."""
+    """Set the limits of a forest plot's vertical axis, first line on top, for lines shifted down by ``offset``."""
     if lines.has_histograms:
         ax.set_ylim(bottom=lines.count - 0.7 + offset, top=-0.95)
     else:
@@ -187,7 +189,7 @@ def _set_line_axis(ax: Axes, lines: _Lines, offset: float) -> None:
 
 
 def _draw_histograms(ax: Axes, lines: _Lines, limits: Limits, log: bool) -> None:
-    """Draw a histogram of each line's draws above its interval, with a spike for any point mass at 0.
+    """Draw a histogram of the draws above each interval of a forest plot, with a spike for any point mass at 0.
 
     The heights of a line's bars and spike are probabilities, on the same scale.
     """
@@ -196,7 +198,8 @@ def _draw_histograms(ax: Axes, lines: _Lines, limits: Limits, log: bool) -> None
         zeros = np.mean(draws == 0)
         atom = zeros
         if zeros < 1 and not log:
-            # A tiny positive cure proportion also underflows to 0. Such draws go in the first bar, not in the spike.
+            # `atom` is the probability of no cure, which is drawn as a spike at 0. A tiny positive cure proportion also
+            # underflows to 0, but such draws belong in the histogram's first bar.
             atom = min(zeros, 1 - lines.prob_any_cure[place])
         counts, _ = np.histogram(draws[np.isfinite(draws) & (draws != 0)], edges)
         shares = counts / len(draws)
@@ -216,7 +219,7 @@ def _bin_edges(limits: Limits, log: bool) -> np.ndarray:
 
 
 def _draw_atom(ax: Axes, place: int, atom: float, scale: float, limits: Limits, log: bool) -> None:
-    """Draw and label the spike for a point mass at 0, on the line at the vertical coordinate ``place``.
+    """Draw and label the spike for a point mass at 0, on the forest plot's line at the vertical coordinate ``place``.
 
     ``atom`` is the probability of exactly 0, and ``scale`` converts it to a height. A logarithmic axis has no 0, so
     there the spike stands at the left edge.

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from ..common.summaries import summarise
 from .style import BAND_ALPHA, UNLISTED, AxisName, Look, literal
 
-# One very wide interval would squash all the rest, so the axis follows an interval only so far beyond the medians: this
-# multiple of the medians' range, or of the median interval width if that is larger.
+# One very wide interval would squash all the rest, so an axis extends only a limited distance beyond the plotted
+# medians. That distance is this multiple of the medians' range, or of the median interval width if that is larger.
 _REACH = 2.0
 _ARROWHEADS = {"left": "<", "right": ">", "bottom": "v", "top": "^"}
 
@@ -93,7 +93,8 @@ def _with_outliers_clipped(interval: Interval, log: bool, trim: float) -> np.nda
         return values
     first, last = np.quantile(medians, [trim, 1 - trim], method="nearest")
     reach = _REACH * max(last - first, np.median(widths))
-    # The band of a hazard drawn from the prior can be a million times its median, which would flatten the curve.
+    # The band of a hazard drawn from the prior can be a million times its median, and an axis that showed it all would
+    # flatten the curve. So recognise a curve of positive values on a linear axis, to cut such a band short.
     positive_curve = trim > 0 and not log and values.min() >= 0 and last > 0
     if positive_curve and reach > max(100 * last, _REACH):
         reach = 10 * last
@@ -207,7 +208,7 @@ def _draw_arrowheads(ax: Axes, places: np.ndarray, edge: _Edge, look: Look) -> N
     """Draw outward arrowheads at ``places`` along one edge of the axes, to show that values lie beyond that edge."""
     if not len(places):
         return
-    # The coordinate at right angles to the edge is a fraction of the axes' size, so it is 0 or 1.
+    # `across` is the arrowheads' coordinate at right angles to the edge, as a fraction of the axes' size: 0 or 1.
     across = np.full(len(places), 1.0 if edge in ("top", "right") else 0.0)
     if edge in ("bottom", "top"):
         x, y = places, across

@@ -11,9 +11,11 @@ from matplotlib.patches import Patch
 
 from . import style
 
-# Matplotlib's options for every legend, then the extra ones for a legend above the axes and for a narrow plot.
+# Matplotlib's options for every legend.
 _STYLE: dict[str, Any] = {"edgecolor": "none", "framealpha": 0.7, "fontsize": "small", "handlelength": 2.6}
+# Matplotlib's extra options for a legend above the axes.
 _ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2, "columnspacing": 1.0}
+# Matplotlib's extra options for the legend of a narrow plot.
 _NARROW: dict[str, Any] = {"fontsize": "x-small", "handlelength": 2.2, "handletextpad": 0.5, "labelspacing": 0.25}
 # The kinds of line that a legend must not cover, by the ``gid`` (Matplotlib's identifier) that the plots give them.
 _CURVE_GIDS = ("median", "data", "departure", "point")
@@ -77,7 +79,8 @@ def add_legend(ax: Axes, entries: Sequence[Entry], above: bool = False) -> None:
     if not handles:
         return
     options = _STYLE | _NARROW if is_narrow else _STYLE
-    # Trying a corner puts the legend there, so the legend stays in the first corner where it covers no curve.
+    # Testing a corner puts the legend there, and `all` stops at the first corner where it covers no curve, so it stays
+    # there. If every corner fails, the legend goes above the axes.
     if above or all(_covers_a_curve(ax, _legend(ax, handles, options | {"loc": corner})) for corner in _CORNERS):
         for columns in range(min(len(handles), _MOST_COLUMNS), 0, -1):
             if _legend(ax, handles, options | _ABOVE | {"ncols": columns}).get_window_extent().width <= ax.bbox.width:

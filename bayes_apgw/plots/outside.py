@@ -14,10 +14,11 @@ _MARKERS = {"outside counts": "d", "opinion": "p"}
 def draw_outside(
     ax: Axes, marks: Sequence[OutsideMarks], series: dict[str, style.Series], scale: Literal["survival", "hazard"]
 ) -> list[legends.Entry]:
-    """Draw what outside sources say as markers with intervals, and return a legend entry for each kind of source.
+    """Mark survivor counts and opinions from outside the study, and return a legend entry for each kind.
 
-    Survival is marked at the end of each span of time, and the average hazard at its middle. A source has the colour of
-    the stratum that it is about, taken from ``series``, or is grey if it matches no single stratum.
+    Each mark has an interval. Survival is marked at the end of each span of time that a source covers, and the average
+    hazard at its middle. A source has the colour of the stratum that it is about, taken from ``series``, or is grey if
+    it matches no single stratum.
     """
     for each in marks:
         colour = style.GREY if each.group is None else series[each.group].look.colour

@@ -34,10 +34,10 @@ class Drawing(NamedTuple):
     curve_name
         The legend's word for the curves, such as "model" or "forecast".
     interval_kind
-        The legend's word for their bands.
+        The legend's word for their bands, such as "credible".
     always_extends
         Whether every stratum's hazard runs to the end of the time axis. If false, each one stops where its stratum's
-        follow-up ends, unless the plot shows outside sources or the axis runs past all follow-up.
+        follow-up ends, unless the plot shows outside survivor counts or opinions, or the axis runs past all follow-up.
     """
 
     curve_name: str
@@ -58,8 +58,8 @@ def plot_survival(
 ) -> Axes:
     """Plot each stratum's model survival, with a credible band, and the data's Kaplan-Meier or Turnbull curve.
 
-    ``curves`` holds the draws of survival at ``times``. ``at_risk`` adds a table of the numbers at risk. ``outside``
-    holds the outside sources to mark.
+    ``groups`` has each stratum's data, and ``curves`` its draws of survival at ``times``. ``at_risk`` adds a table of
+    the numbers at risk. ``drawing`` has the legend's words, and ``outside`` any survivor counts and opinions to mark.
     """
     table_height = 0.18 * (len(curves) + 1) if at_risk else 0.0
     ax = _axes(groups, ax, table_height)
@@ -99,8 +99,9 @@ def plot_hazard(
 ) -> Axes:
     """Plot each stratum's model hazard, with a credible band, and the event rates observed in bins of time.
 
-    ``curves`` holds the draws of the hazard at ``times``, and ``rates`` holds each stratum's table from
-    `binned_hazard`. ``outside`` holds the outside sources to mark.
+    ``curves`` has each stratum's draws of the hazard at ``times``, and ``rates`` its table from `binned_hazard`.
+    ``drawing`` has the legend's words and says how far the curves run. ``outside`` has any survivor counts and opinions
+    to mark.
     """
     ax = _axes(groups, ax)
     fitted = {label: Interval.of(draws, ci_prob) for label, draws in curves.items()}
@@ -147,7 +148,7 @@ def _hazard_limits(data: Interval, model: Interval) -> Limits:
 
 
 def _capped(value: float, cap: float) -> float:
-    """The smaller of ``value`` and ``cap``. A cap of 0, which comes from bins without events, is ignored."""
+    """The smaller of an event rate, ``value``, and ``cap``. A cap of 0, from time bins without events, is ignored."""
     return value if cap == 0 else min(value, cap)
 
 
@@ -239,7 +240,7 @@ def _survival_limits(lowest: float) -> Limits:
 
 
 def _axes(groups: ObservedStrata, ax: Axes | None, extra_height: float = 0.0) -> Axes:
-    """The given axes, or those of a new figure with room for the legend and for ``extra_height`` more inches."""
+    """The given axes, or those of a new figure with room for the strata's legend and ``extra_height`` more inches."""
     legend_height = 0.12 * len(groups.outcomes) if len(groups.outcomes) > _MOST_STRATA_AT_USUAL_HEIGHT else 0.0
     return style.axes_or_new(ax, height=4.2 + legend_height + extra_height)
 

@@ -23,8 +23,8 @@ _MATPLOTLIB_VISUALS = {
 _PRIOR_DRAWS_SHOWN = 1500
 _PRIOR_COLOUR = "0.8"
 _NO_CURE_COLOUR = look(4).colour
-# The line "cure vanishes" is drawn only if it separates the draws with cure from those without. It must misclassify
-# fewer than this share of the draws that would be misclassified by putting them all in the commoner class.
+# A plot of draws gets the threshold line "cure vanishes" only if that separates the draws with cure from those without.
+# Its errors must be fewer than this share of the errors made by putting every draw in the commoner class.
 _MOST_ERRORS = 0.8
 
 
@@ -134,7 +134,8 @@ def plot_ridge(tree: xr.DataTree, scales: Scales, **kwargs: Any) -> az.PlotMatri
     if "plot_matrix" in kwargs:  # The user supplied the figure, so nothing is added to it.
         return matrix
     if options.get("marginal", True):
-        # The diagonal panels show densities, whose vertical scale would be mistaken for that of the row's variable.
+        # The diagonal panels of the pair plot show densities. Hide their vertical scale, which would be mistaken for
+        # that of the variable in the same row of panels.
         for ax in matrix.viz["plot"].to_numpy().diagonal():
             ax.set(yticks=[], ylabel="")
     names = list(matrix.data.data_vars)

@@ -12,10 +12,10 @@ from ..common.labels import Styling
 from . import legends, style
 from .intervals import Interval, Limits, draw_intervals, set_value_axis, useful_limits
 
-# The heading above each kind of variant, by its value in the table's column ``analysis``.
+# The sensitivity plot's heading above each kind of change to the model, by the table's column ``analysis``.
 _HEADINGS = {"prior": "Priors", "evidence": "Outside evidence", "structure": "Structure", "average": "Cure or none"}
-# Every variant's line of the plot holds one interval for each estimate. If there are more estimates than this, only
-# those whose medians shift the most are drawn.
+# Each line of a sensitivity plot shows one changed model, with an interval for each estimated value (such as each
+# arm's). If there are more values than this, only those whose medians shift the most are drawn.
 _MOST_ESTIMATES = 6
 
 
@@ -25,11 +25,11 @@ class _Layout(NamedTuple):
     Attributes
     ----------
     table
-        The sensitivity table, with a column ``place`` that gives the number of each variant's line.
+        The sensitivity table, with a column ``place`` that gives the number of each changed model's line.
     names
-        The text on each line: a variant's name, or a heading.
+        The text on each line: a changed model's name, or a heading.
     heading_places
-        The number of the line that holds each kind of analysis's heading.
+        The number of the line that holds the heading for each kind of change, such as to the priors.
     """
 
     table: pd.DataFrame
@@ -40,13 +40,14 @@ class _Layout(NamedTuple):
 def plot_sensitivity(
     table: pd.DataFrame, base: Cells, unreliable_loo: Collection[str], styling: Styling, ax: Axes | None
 ) -> Axes:
-    """Draw a forest plot of an estimate under each variant of the priors, the outside sources or the structure.
+    """Draw a forest plot of an estimate under each change to the model's priors, outside information or form.
 
     ``table`` is `Sensitivity.table`, and ``base`` is the estimate from the model as fitted. ``unreliable_loo`` names
-    the variants whose leave-one-out (LOO) score is to be marked as unreliable.
+    the changed models whose leave-one-out (LOO) score is to be marked as unreliable.
     """
     null = base.annotations.null
-    # Number the estimates within each variant. Their labels can't identify them, since two rows can have the same one.
+    # Number each changed model's lines of the table, so that the same estimated value has the same number under every
+    # model. Labels can't do that, since two values can have the same label.
     table = table.assign(cell=table.groupby(["analysis", "variant"]).cumcount())
     largest_shifts = table["shift"].abs().groupby(table["cell"]).max().fillna(0.0)
     cells = sorted(largest_shifts.nlargest(_MOST_ESTIMATES).index)
@@ -87,7 +88,7 @@ def plot_sensitivity(
 
 
 def _arrange(table: pd.DataFrame) -> _Layout:
-    """Give each variant in a sensitivity table a line of the plot, under the heading for its kind of analysis."""
+    """Give each changed model in a sensitivity table a line of the plot, under a heading for its kind of change."""
     names: list[str] = []
     heading_places = {}
     parts = []
@@ -102,10 +103,10 @@ def _arrange(table: pd.DataFrame) -> _Layout:
 
 
 def _draw_estimate(ax: Axes, lines: pd.DataFrame, offset: float, limits: Limits, look: style.Look, size: float) -> None:
-    """Draw one estimate's interval under every variant, and a dotted line at its median in the model as fitted.
+    """Draw one estimate's interval under every changed model, and a dotted line at its median in the model as fitted.
 
-    ``lines`` is that estimate's part of the sensitivity table, and ``offset`` shifts its intervals vertically. A
-    variant that did not converge gets an open marker.
+    ``lines`` is that estimate's part of the sensitivity table, and ``offset`` shifts its intervals vertically. A model
+    that did not converge gets an open marker.
     """
     for ok, part in lines.groupby(lines["ok"].astype(bool)):
         places = part["place"].to_numpy() + offset
@@ -123,7 +124,11 @@ def _name_variants(ax: Axes, layout: _Layout) -> None:
 
 
 def _add_remarks(ax: Axes, layout: _Layout, unreliable_loo: Collection[str], with_loo: bool) -> None:
-    """Write each variant's remark to the right of the axes. ``with_loo`` includes the differences in LOO score."""
+    """Write a remark, such as "did not converge", to the right of each line of a sensitivity plot that needs one.
+
+    ``with_loo`` adds the differences in leave-one-out (LOO) score, which are marked as unreliable for the models that
+    ``unreliable_loo`` names.
+    """
     for place, lines in layout.table.groupby("place"):
         if remark := _remark(lines, unreliable_loo, with_loo):
             _write_beside(ax, place, remark)
@@ -132,11 +137,11 @@ def _add_remarks(ax: Axes, layout: _Layout, unreliable_loo: Collection[str], wit
 
 
 def _remark(lines: pd.DataFrame, unreliable_loo: Collection[str], with_loo: bool) -> str:
-    """The text to write beside one variant, whose part of the sensitivity table is ``lines``. It may be empty.
+    """The text, if any, to write beside one changed model in a sensitivity plot. ``lines`` is its part of the table.
 
     The text reports a fit that failed or did not converge, and a median that is infinite or undefined. With
-    ``with_loo``, a variant of the structure also gets the difference of its LOO score from the fitted model's, with the
-    standard error.
+    ``with_loo``, another form of the model also gets its leave-one-out score minus the fitted model's, with the
+    standard error. That is marked as unreliable if ``unreliable_loo`` names the model.
     """
     first = lines.iloc[0]
     medians = lines["median"].to_numpy(dtype=float)

@@ -48,7 +48,7 @@ class Look(NamedTuple):
 
     @property
     def line(self) -> dict[str, Any]:
-        """The colour and the dash pattern, as keyword arguments for a Matplotlib line."""
+        """The colour and the dash pattern of a plotted series, as keyword arguments for a Matplotlib line."""
         return {"color": self.colour, "linestyle": self.dashes}
 
 
@@ -74,8 +74,9 @@ def series_for(
 ) -> list[Series]:
     """The displayed name and the style for each label, with the user's ``labels=`` and ``colors=`` applied.
 
-    A label that stands for a level of a covariate has the same style in every plot. If ``drawn`` series are already on
-    the axes, a level keeps its colour but takes the next dashes and marker, so that it can be told from them.
+    A label that stands for a level of a covariate has the same style in every plot. ``drawn`` is the number of series
+    that are already on the axes. If there are any, a level keeps its colour but takes the next dashes and marker, so
+    that it can be told from them.
 
     A label that stands for no level, and for which the user chose no colour, gets ``plain_colour`` if that is given,
     and otherwise the next colour of the palette.

@@ -14,11 +14,13 @@ from . import legends, style
 # The probabilities at which an empirical distribution function (ECDF) is evaluated.
 _GRID = np.linspace(0, 1, 101)
 _INNER_GRID = _GRID[1:-1]
-# The number of uniform samples that are simulated to calibrate the simultaneous band.
+# The number of uniform samples that are simulated to find a simultaneous 95% band for an empirical distribution
+# function.
 _SIMULATIONS = 4000
 # The most strata that get a curve in the plot of residuals, besides the curve of all rows. The worst fits are chosen.
 _MOST_STRATA = 3
-# The most quantities that are named and coloured in the plot of ranks. Those nearer to uniform are drawn in grey.
+# The most quantities that are named and coloured in the plot of ranks from simulation-based calibration. The rest,
+# whose ranks are nearer to uniform, are drawn in grey.
 _MOST_QUANTITIES = 7
 
 

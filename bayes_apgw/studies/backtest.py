@@ -28,26 +28,29 @@ from ..wrappers.forecasting import forecast
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Predictions are judged against the Kaplan-Meier estimate, which is too noisy once few are at risk. They are judged at
-# the last time when every stratum has at least this number, and this share of its subjects, at risk.
+# Back-test predictions are judged against the Kaplan-Meier estimate, which is too noisy once few are at risk. So they
+# are judged at the last time when every stratum has at least `_FEWEST_AT_RISK` subjects at risk, and also at least the
+# share `_SHARE_AT_RISK` of its subjects.
 _FEWEST_AT_RISK = 20
 _SHARE_AT_RISK = 0.05
-# A cut that leaves too little data to fit is skipped. It must leave this many events, at this many distinct times.
+# A back-test censors the data early and refits, unless that leaves too little to fit. There must remain at least
+# `FEWEST_EVENTS` events, and at least `FEWEST_EVENT_TIMES` distinct event times.
 FEWEST_EVENTS = 40
 FEWEST_EVENT_TIMES = 8
-# An arbitrary number, combined with the fit's seed to give the simulated Kaplan-Meier error its own random numbers.
+# An arbitrary number, combined with the fit's seed to give a back-test its own random numbers for simulating the
+# sampling error of the Kaplan-Meier estimate.
 _NOISE_STREAM = 1958
 
 
 class ShortenedFit(NamedTuple):
-    """The model fitted to the data after censoring them at an earlier time.
+    """A back-test's fit of the model to its data after censoring them at an earlier time.
 
     Attributes
     ----------
     cut
         The time at which the data were censored.
     fit, forecast
-        The draws of that fit, and the same draws with the forecast wrapper.
+        The draws of that fit, and the same draws as a forecast, which lets the hazard drift beyond follow-up.
     problems
         Why the fit did not converge, or empty text if it did.
     """
@@ -61,6 +64,9 @@ class ShortenedFit(NamedTuple):
 @dataclass(frozen=True, repr=False)
 class Backtest(Displayed):
     """The result of `Model.backtest`: how well fits to shortened data predicted the survival that was seen later.
+
+    Each fit predicts in two ways: by its own curve, and by its forecast, which replaces the hazard beyond the shortened
+    follow-up by a damped trend with random drift.
 
     Attributes
     ----------
@@ -96,12 +102,16 @@ class Backtest(Displayed):
         colors: ByLevel[Colour] | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Plot the shortened data's forecast and plain fit's interval, over the Kaplan-Meier curves of all the data.
+        """Plot a back-test's predictions from the shortened data, over the Kaplan-Meier curves of all the data.
+
+        The band is the forecast, which lets the hazard drift at random beyond the shortened follow-up. The dotted lines
+        are the limits of the fitted curve itself.
 
         Parameters
         ----------
         reach : float, optional
-            The reach to show, from the table's ``reach`` column. By default, the first.
+            Which refit to show, by its ``reach`` in the table: the time that is predicted over the time of the cut. By
+            default, the first.
         labels, colors : dict, optional
             The text and the colour of each level, as in ``{"Control": "RT"}``. A key may also be a tuple of levels,
             or a default label such as ``"sex = 0"``.
@@ -145,9 +155,10 @@ class Backtest(Displayed):
 def backtest(
     spec: Specification, strata: Strata, reach: float | Sequence[float], settings: Settings, progressbar: bool
 ) -> Backtest:
-    """Run `Model.backtest`: for each ``reach``, censor the data at the horizon divided by it, refit and predict.
+    """Run `Model.backtest`: refit to data that are censored early, and score the predictions of later survival.
 
-    The horizon is the time at which the predictions are judged (see `judging_horizon`).
+    Survival is predicted at one time, the `judging_horizon`. For each number in ``reach`` there is one refit, to the
+    data censored at that time divided by that number.
     """
     reaches = plain_numbers(reach)
     if reaches is None or not reaches.size or not np.all((reaches > 1) & (reaches < np.inf)):
@@ -178,7 +189,10 @@ def backtest(
 
 
 def _advice_on_reach(outcome: Outcome, horizon: float) -> str:
-    """Advice for when every reach was skipped: the largest reach that leaves enough events, or that none does."""
+    """Advice for when every early cut of a back-test left too few events: the largest ``reach=`` that works, if any.
+
+    The reach is ``horizon``, the time that is predicted, divided by the time at which the data are cut.
+    """
     for cut in np.unique(outcome.time[outcome.event & (outcome.time < horizon)]):
         if has_enough_events(outcome, cut):
             reach = math.floor(10 * horizon / cut - 1e-9) / 10
@@ -252,7 +266,11 @@ def refit_up_to(spec: Specification, cut: float, settings: Settings) -> Shortene
 def _lines(
     reach: float, refit: ShortenedFit, strata: Strata, groups: ObservedStrata, horizon: float
 ) -> list[dict[str, object]]:
-    """The lines of `Backtest.table` for one reach: the scores of the plain fit, and then of its forecast."""
+    """The lines of `Backtest.table` that score one refit's predictions of each stratum's survival at ``horizon``.
+
+    The fitted curve is scored first, and then its forecast (which lets the hazard drift beyond follow-up). ``reach`` is
+    ``horizon`` over the time at which the data were cut, and ``groups`` has each stratum's full outcomes.
+    """
     lines = []
     for predictor, ensemble in {"fit": refit.fit, "forecast": refit.forecast}.items():
         curves = fitted_curves(ensemble, strata, "survival", np.array([horizon]), most_draws=ensemble.size)
@@ -269,9 +287,9 @@ def judge(
 ) -> dict[str, dict[str, object]]:
     """Score each stratum's predicted survival at ``horizon`` against its Kaplan-Meier estimate from all the data.
 
-    ``survival`` has each stratum's draws, to which the sampling error of the Kaplan-Meier estimate between ``cut`` and
-    ``horizon`` is added. The result has the scores by stratum. With exactly two strata it also has "difference", for
-    the second minus the first.
+    ``survival`` has each stratum's draws, from a fit to the data censored at the time ``cut``. The sampling error of
+    the Kaplan-Meier estimate between ``cut`` and ``horizon`` is added to them. The result has the scores by stratum.
+    With exactly two strata it also has "difference", for the second minus the first.
     """
     rng = unnamed_stream([seed, _NOISE_STREAM])
     predicted = {}

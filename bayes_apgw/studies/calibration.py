@@ -28,8 +28,8 @@ from .refits import Estimator, Run, fingerprint
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The significance level of the calibration tests taken together. It is also the most fits that may fail, as a share of
-# those that succeed.
+# The significance level of the calibration tests taken together. Calibration also fails if the number of simulated
+# studies that gave no fit is more than this share of the number that gave one.
 _LEVEL = 0.01
 _LOG_LIKELIHOOD = "log-likelihood"
 
@@ -67,12 +67,15 @@ class Calibration(Displayed):
 
     @property
     def ok(self) -> bool:
-        """Whether no test rejects at 0.01 after Bonferroni's adjustment, and under 1% of fits failed."""
+        """Whether calibration passed: no test rejects at 0.01 after Bonferroni's adjustment, and few fits failed.
+
+        The fits that failed may number at most 1% of those that succeeded.
+        """
         p_values = self.table.filter(items=["coverage_p", "uniform_p"]).to_numpy()
         return bool(p_values.min() * p_values.size > _LEVEL and len(self.failures) <= _LEVEL * len(self.ranks))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Plot how far each quantity's ranks are from uniform, with a 95% band.
+        """Plot how far the true values' ranks among the draws are from uniform, for each quantity, with a 95% band.
 
         Parameters
         ----------
@@ -125,7 +128,8 @@ def calibrate(
 ) -> Calibration:
     """Run `Model.calibrate`: simulate and fit the study many times, and compare each fit with its true values.
 
-    ``truth`` has the true value of each coefficient. If it is None, each replicate draws its own from the prior.
+    ``truth`` has the true value of each coefficient. If it is None, each simulated study draws its own from the prior.
+    ``estimator`` computes an estimate that is checked as well as the coefficients.
     """
     not_simulated = [source for source in spec.outside_sources if not _is_replicated(source)]
     if not_simulated and truth is None:
@@ -144,7 +148,8 @@ def calibrate(
     if not (isinstance(replicates, int) and replicates >= 2):
         raise DataError(f"replicates= must be a whole number of at least 2, not {replicates!r}.")
     fixed = None if truth is None else _true_coefficients(spec, truth)
-    # Compute the estimate from two prior draws, to learn its labels and to identify it in a checkpoint.
+    # Compute the estimate of interest from just two prior draws. This gives its labels, and values that tell a
+    # checkpoint file which estimate the run is for.
     probe = estimator(unsampled(spec, prior_draws(spec, 2, unnamed_stream(0)), seed=0))
     cell_names = [f"{probe.label} [{label}]" if label else probe.label for label in probe.cell_labels()]
 
@@ -161,7 +166,8 @@ def calibrate(
     names = [*spec.structure.labels, *cell_names, _LOG_LIKELIHOOD]
     table = pd.DataFrame(_columns(fitted_replicates), names)
     ranks = pd.DataFrame([replicate["rank"] for replicate in fitted_replicates], columns=names)
-    if truth is not None:  # Ranks are uniform only when the truth is drawn from the prior.
+    # With a given truth, drop the checks that ranks are uniform: that holds only for a truth drawn from the prior.
+    if truth is not None:
         table = table.drop(index=_LOG_LIKELIHOOD, columns="uniform_p")
         ranks = ranks.drop(columns=_LOG_LIKELIHOOD)
     return Calibration(table, ranks, sum(not replicate["ok"] for replicate in fitted_replicates), results.failures)
@@ -169,7 +175,7 @@ def calibrate(
 
 @np.errstate(all="ignore")
 def _columns(fitted_replicates: list[_Replicate]) -> dict[str, ArrayLike]:
-    """The columns of `Calibration.table`, by name, from the results of all the replicates that were fitted."""
+    """The columns of `Calibration.table` (coverage, bias and so on), from the simulated studies that were fitted."""
     ranks = np.array([replicate["rank"] for replicate in fitted_replicates])
     errors = np.array([replicate["error"] for replicate in fitted_replicates])
     central = np.abs(ranks - 0.5) < 0.475
@@ -184,7 +190,10 @@ def _columns(fitted_replicates: list[_Replicate]) -> dict[str, ArrayLike]:
 
 
 def _true_coefficients(spec: Specification, truth: Mapping[str, float]) -> np.ndarray:
-    """The user's true values as an array in the order of the parameter vector. None may be missing or unknown."""
+    """The true coefficients of a simulation, as an array in the model's order.
+
+    ``truth`` must name every coefficient, and nothing else.
+    """
     labels = spec.structure.labels
     given = dict(truth)
     require_known("coefficient in truth=", given, labels)
@@ -195,7 +204,7 @@ def _true_coefficients(spec: Specification, truth: Mapping[str, float]) -> np.nd
 
 
 def _is_replicated(source: OutsideSource) -> bool:
-    """Whether an outside source is simulated afresh in each replicate.
+    """Whether calibration simulates an outside source (information from beyond the study) afresh along with the study.
 
     Only survivor counts with a weight of 1 are, because they are ordinary data like the study's own.
     """
@@ -208,7 +217,7 @@ def _with_new_counts(
 ) -> OutsideSource:
     """The outside source with new survivor counts, simulated at the parameter vector ``theta``.
 
-    A source that is not simulated in each replicate (see `_is_replicated`) is returned unchanged.
+    A source that is anything but survivor counts with a weight of 1 is returned unchanged.
     """
     spans = source.spans
     if spans is None or not isinstance(spans.known, Binomial) or not _is_replicated(source):

@@ -71,7 +71,7 @@ def decode(stored: Any) -> Any:
 
 
 class Checkpoint:
-    """A checkpoint file, which is created if it doesn't exist or is empty.
+    """A checkpoint file, which keeps finished tasks' results so that a run can resume. It is created if need be.
 
     ``fingerprint`` is text that identifies the run's inputs. A file that was written with another fingerprint, or with
     a seed other than a given ``seed``, is refused with a `DataError`.
@@ -100,7 +100,7 @@ class Checkpoint:
             ) from error
 
     def record(self, name: str, stored: Json) -> None:
-        """Append the result of the task ``name`` to the file. ``stored`` is that result after `encode`."""
+        """Append the result of the task ``name`` to the checkpoint file. ``stored`` is that result after `encode`."""
         # The line break comes first, so that this record starts a new line even if a killed run left the last one
         # unfinished.
         self._append("\n" + json.dumps({"task": name, "value": stored}))
@@ -111,7 +111,10 @@ class Checkpoint:
         return self._path.is_file() and self._path.stat().st_size == 0
 
     def _start(self, digest: str, seed: int | None) -> None:
-        """Write the header of a new file, with a random seed if ``seed`` is None."""
+        """Write the header of a new checkpoint file: ``digest``, a hash of the run's inputs, and the run's seed.
+
+        If ``seed`` is None, a random one is chosen.
+        """
         self._path.parent.mkdir(parents=True, exist_ok=True)
         if seed is None:
             seed = secrets.randbits(63)
@@ -125,7 +128,10 @@ class Checkpoint:
             os.fsync(file.fileno())
 
     def _stored_seed(self, first_line: bytes, digest: str, seed: int | None) -> int:
-        """The seed in the file's header. Raises a `DataError` unless the header is that of this run's checkpoint."""
+        """The seed in a checkpoint file's header, which is its ``first_line``.
+
+        Raises a `DataError` unless the header has this ``digest`` (a hash of the run's inputs) and any given ``seed``.
+        """
         header = _parse(first_line)
         if not (isinstance(header, dict) and header.get("format") == _FORMAT and "seed" in header):
             raise DataError(f"{self._path} is not a checkpoint that this library can read. {_REMEDY}")
@@ -145,7 +151,8 @@ def _finished_tasks(lines: Iterable[bytes]) -> dict[str, Any]:
     """The decoded result of each task, by name, from the lines that follow a checkpoint's header."""
     finished = {}
     for line in lines:
-        # A line that is not a whole record was cut short when a run was killed. It is skipped, so its task runs again.
+        # A line of the checkpoint file that is not a whole result was cut short when a run was killed. It is skipped,
+        # so its task runs again.
         match _parse(line):
             case {"task": str(name), "value": stored}:
                 finished[name] = decode(stored)

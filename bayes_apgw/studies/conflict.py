@@ -1,4 +1,4 @@
-"""Checks whether each outside source agrees with the study.
+"""Checks whether each outside source (an earlier study, survivor counts or an opinion) agrees with the study.
 
 The model is fitted to the study alone, and what it predicts for each source is compared with what the source says.
 """
@@ -28,11 +28,13 @@ from ..simulation.replicates import replicate_curves
 from ..specification.specification import Specification
 from .variants import without_shifts
 
-# A source is said to conflict with the study if its p-value is below this significance level.
+# An outside source, such as an earlier study, is said to conflict with the present study if the p-value of their
+# comparison is below this significance level.
 _SIGNIFICANCE_LEVEL = 0.05
 # The number of simulated copies of an earlier study with which its Kaplan-Meier curves are compared.
 _REPLICATES = 1000
-# An earlier study's survival curves are compared at the times by which these shares of its events have happened.
+# An earlier study's survival curves are compared with the model's predictions at the times by which these shares of the
+# earlier study's events have happened.
 _EVENT_SHARES = (0.25, 0.5, 0.9)
 
 
@@ -43,8 +45,9 @@ class Conflict(Displayed):
     Attributes
     ----------
     table : DataFrame
-        One line for each outside source. A source may be compared at several times, over several spans of time or in
-        several strata, and its line shows the comparison in which it disagrees most:
+        One line for each outside source: an earlier study, survivor counts or an opinion. A source may be compared at
+        several times, over several spans of time or in several strata, and its line shows the comparison in which it
+        disagrees most:
 
         - ``where``: the time or span, and any stratum, of that comparison.
         - ``observed``: the survival probability that the source gives there.
@@ -60,7 +63,10 @@ class Conflict(Displayed):
 
 
 class _Line(NamedTuple):
-    """One outside source's line of `Conflict.table`, which describes the fields."""
+    """One outside source's line of `Conflict.table`: its survival probability beside the study's prediction of it.
+
+    `Conflict` describes the fields.
+    """
 
     where: str
     observed: float
@@ -71,13 +77,20 @@ class _Line(NamedTuple):
 
     @classmethod
     def of(cls, where: str, observed: float, draws: np.ndarray, p_value: float) -> "_Line":
-        """The line for an ``observed`` survival probability, where ``draws`` are the study's predictions of it."""
+        """Make a line of `Conflict.table`, which compares an outside source's survival probability with the study's.
+
+        ``observed`` is the source's value, ``draws`` are the study's predictions of it, and ``where`` gives its time in
+        words.
+        """
         lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
         return cls(where, observed, median, lower, upper, p_value)
 
 
 def check_conflict(spec: Specification, settings: Settings, progressbar: bool) -> Conflict:
-    """Run `Fit.conflict`: fit the study without its outside sources, and compare each source with that fit."""
+    """Run `Fit.conflict`: fit the study without its outside sources, and compare each source with that fit.
+
+    An outside source is an earlier study, survivor counts or an opinion.
+    """
     if not spec.outside_sources:
         raise DataError("This model has no outside evidence. Add some with external= or borrow=.")
     with progress(1 + len(spec.outside_sources), "Checking", progressbar) as bar:
@@ -96,7 +109,10 @@ def check_conflict(spec: Specification, settings: Settings, progressbar: bool) -
 
 
 def conflict_sentences(conflict: Conflict) -> list[str]:
-    """A sentence for each outside source that conflicts with the study, or one to say that none clearly does."""
+    """A sentence for each outside source (such as an opinion) that conflicts with the study.
+
+    If none clearly does, one sentence says so.
+    """
     sentences = [
         f"The {label} evidence conflicts with the study ({_p_text(line['p_value'])}): it has a survival of "
         f"{line['observed']:.3g} {line['where']}, where the study alone predicts {line['lower']:.3g} to "
@@ -111,7 +127,10 @@ def _p_text(p_value: float) -> str:
 
 
 def _compare_source(source: OutsideSource, spec: Specification, alone: Posterior, rng: np.random.Generator) -> _Line:
-    """Compare one outside source, of any kind, with the posterior from the study ``alone``."""
+    """Test whether an earlier study, survivor counts or an opinion agrees with the study, as a line of a table.
+
+    ``alone`` is the posterior from the study without any outside source, and ``spec`` is the model with them all.
+    """
     if source.spans is None:
         return _compare_earlier_study(spec, alone, rng)
     outcome = source.rows.outcome
@@ -137,9 +156,10 @@ def _compare_opinion(opinion: Pooled, survival: np.ndarray, where: str) -> _Line
 def _compare_counts(
     counts: Binomial, cumulative_hazards: np.ndarray, places: list[str], rng: np.random.Generator
 ) -> _Line:
-    """Compare survivor counts with counts simulated from the study's posterior, in each span and in all together.
+    """Test whether survivor counts from outside the study agree with counts simulated from the study's posterior.
 
-    ``cumulative_hazards`` has shape (draws, spans), and ``places`` describes each span in words.
+    They are compared in each span of time that the counts cover, and in all spans together. ``cumulative_hazards`` has
+    the model's draws for those spans, with shape (draws, spans), and ``places`` describes each span in words.
     """
     survivors = np.vstack([counts.survivors, counts.replicated(cumulative_hazards, rng)])
     shares = np.column_stack([survivors / counts.at_risk, survivors.sum(axis=1) / counts.at_risk.sum()])
@@ -149,7 +169,7 @@ def _compare_counts(
 def _compare_earlier_study(spec: Specification, alone: Posterior, rng: np.random.Generator) -> _Line:
     """Compare an earlier study's Kaplan-Meier curves with those of simulated copies of it.
 
-    The copies are simulated from the posterior of the present study ``alone``.
+    The copies are simulated from ``alone``, the posterior from the present study without any outside source.
     """
     if spec.arguments.borrow is None:
         raise ValueError("Only a borrowed study has lifetimes.")

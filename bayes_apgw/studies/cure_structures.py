@@ -1,6 +1,6 @@
-"""The structures that `Model.average_structures` averages over, which allow for cure in different ways.
+"""The versions of a model that `Model.average_structures` averages over, which allow for cure in different ways.
 
-docs/cure.md has the results that led to this choice of structures.
+docs/cure.md has the results that led to this choice.
 """
 
 from collections.abc import Mapping
@@ -16,16 +16,16 @@ from .variants import restructured
 
 
 class Candidate(NamedTuple):
-    """One structure in an average, with its probability before the data are seen."""
+    """One of the models in an average over ways to allow for cure, with its probability before the data are seen."""
 
     spec: Specification
     prior_weight: float
 
 
 def cure_structures(spec: Specification) -> dict[str, Candidate]:
-    """The structures to average over, by name, with equal prior weights.
+    """The versions of a model to average over, by name, with equal prior weights: a plain APGW and two cure mixtures.
 
-    If fixed parameters make two structures the same model, only the first is kept, and it gets both their weights.
+    If fixed parameters make two versions the same model, only the first is kept, and it gets both their weights.
     """
     if spec.arguments.fixed_links.get("nu", 0) < 0:
         raise DataError("With kappa fixed below 0 there is always cure, and never by a mixture. Free kappa.")
@@ -46,14 +46,14 @@ def cure_structures(spec: Specification) -> dict[str, Candidate]:
 
 
 def _arguments(spec: Specification) -> dict[str, dict[str, object]]:
-    """For each structure to average over, by name, the arguments of `Model` that replace the model's own."""
+    """The arguments of `Model` that turn ``spec`` into each model of an average over kinds of cure, by name."""
     held = spec.arguments.fixed_links
     formulas = spec.arguments.formulas
     effect = joined_formula(spec, *COMPONENTS)
     scales = scales_to_free(spec)
     no_scales: dict[str, object] = {"tau": None, "beta": None}
-    # In a mixture, covariates act on the uncured through tau, as a time ratio. They act through beta if that is the
-    # only scale that can be estimated.
+    # In a mixture cure model, covariates act on the uncured through tau, as a time ratio. They act through beta, the
+    # hazard scale, if tau can't be estimated.
     latency = no_scales | dict.fromkeys(scales[:1], effect)
     shape = {} if "alpha" in held else {"alpha": effect}
     mixture: dict[str, object] = {"cure": cure_formula(spec, effect), "nu": "1", "groups": _groups(spec, mixture=True)}
@@ -70,10 +70,10 @@ def _arguments(spec: Specification) -> dict[str, dict[str, object]]:
 
 
 def _groups(spec: Specification, mixture: bool) -> dict[str, str]:
-    """The ``groups=`` argument for a structure that is a mixture, or for one that is not.
+    """The ``groups=`` argument (the random effects) for a version of the model with or without a cure ``mixture``.
 
-    Group effects on the cure proportion move to a component that sets it in that structure: from nu to cure for a
-    mixture, and otherwise from cure to beta.
+    Group effects on the cure proportion move to a parameter that sets it in that version: from the tail shape nu to
+    cure for a mixture, and otherwise from cure to the hazard scale beta.
     """
     groups = dict(spec.arguments.groups or {})
     source, destination = ("nu", "cure") if mixture else ("cure", "beta")
@@ -88,7 +88,10 @@ def _groups(spec: Specification, mixture: bool) -> dict[str, str]:
 
 
 def priors_without_a_place(spec: Specification, structures: Mapping[str, Specification]) -> tuple[str, ...]:
-    """A note that lists the user's priors that some of the ``structures`` can't use; empty if all can use them."""
+    """A note that lists the user's priors in ``spec`` that some of its other versions, ``structures``, can't use.
+
+    The result is empty if every version can use them all.
+    """
     lacking = []
     for name, structure in structures.items():
         lost = [label for label in _labels_with_priors(spec) if label not in _labels_with_priors(structure)]
@@ -98,7 +101,7 @@ def priors_without_a_place(spec: Specification, structures: Mapping[str, Specifi
 
 
 def _labels_with_priors(spec: Specification) -> list[str]:
-    """The labels of the parameters and quantities for which the user gave a prior."""
+    """The labels of the parameters, and of quantities such as the median, for which the user gave a prior."""
     labels = []
     for name, choice in (spec.arguments.priors or {}).items():
         if isinstance(choice, Mapping) and name in spec.structure.designs:

@@ -7,14 +7,14 @@ from scipy.special import ndtri
 
 # The evenly spaced probabilities at which a posterior's quantiles are kept, to stand for its whole distribution.
 _PROBABILITIES = (np.arange(200) + 0.5) / 200
-# The positions, among those probabilities, of the two that stand for the lower and the upper quartile.
+# The positions in `_PROBABILITIES` of the two values that are nearest to 0.25 and 0.75, which stand for the quartiles.
 _QUARTILES = [50, 149]
 
 
 def percentiles(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
-    """The quantiles of each column of draws at 200 evenly spaced probabilities, with shape (200, cells).
+    """The quantiles of each column of draws at 200 evenly spaced probabilities, with shape (200, columns).
 
-    ``values`` has shape (draws, cells), and ``weights`` are the draws' weights, if any. NaN draws are left out.
+    ``values`` has shape (draws, columns), and ``weights`` are the draws' weights, if any. NaN draws are left out.
     """
     weights = np.ones(len(values)) if weights is None else weights
     result = np.full((len(_PROBABILITIES), values.shape[1]), np.nan)
@@ -26,10 +26,10 @@ def percentiles(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
 
 
 def robust_sd(summary: Mapping[str, np.ndarray], quantiles: np.ndarray) -> np.ndarray:
-    """The posterior SD of each cell of an estimate, with a substitute where a heavy tail has inflated it.
+    """The posterior SD of each value of an estimate, with a substitute where a heavy tail has inflated it.
 
     The substitute is the SD of a normal distribution with the same quartiles, and is used if the actual SD is over 1.5
-    times as large. ``summary`` is from `summarise`, and ``quantiles`` is from `percentiles`.
+    times as large. ``summary`` has the draws' statistics from `summarise`, and ``quantiles`` is from `percentiles`.
     """
     lower, upper = quantiles[_QUARTILES]
     from_quartiles = (upper - lower) / (2 * ndtri(_PROBABILITIES[_QUARTILES[1]]))
@@ -43,7 +43,8 @@ def robust_sd(summary: Mapping[str, np.ndarray], quantiles: np.ndarray) -> np.nd
 def largest_gap(quantiles: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Kolmogorov's distance between two posteriors: the largest gap between their distribution functions.
 
-    Each argument is a result of `percentiles`. The result has shape (cells,), and is NaN where either has no draws.
+    Each argument has one posterior's quantiles from `percentiles`, with a column for each estimated value. The result
+    has one distance for each column, which is NaN where either posterior has no draws.
     """
     gaps = np.full(quantiles.shape[1], np.nan)
     for k, (one, other) in enumerate(zip(quantiles.T, others.T, strict=True)):

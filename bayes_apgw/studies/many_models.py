@@ -18,7 +18,7 @@ from .refits import Run, fingerprint
 
 
 class Sampled(NamedTuple):
-    """The posterior of each model that was fitted (at least two), and the error of each that wasn't, by name."""
+    """The result of fitting several models, by name: the posteriors (at least two), and the errors of any failures."""
 
     posteriors: dict[str, Posterior]
     failures: dict[str, str]
@@ -68,7 +68,7 @@ def _sample_to_record(settings: Settings, evidence: bool, spec: Specification, s
 
 
 def _posterior_from_record(spec: Specification, record: _Record, settings: Settings) -> Posterior:
-    """The `Posterior` that a record of plain data stands for."""
+    """Rebuild a `Posterior` from ``record``, the dict of its draws and diagnostics that a checkpoint file holds."""
     chains, draws, _ = record["theta"].shape
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
     stats = xr.Dataset({name: (tuple(coords), values) for name, values in record["stats"].items()}, coords)

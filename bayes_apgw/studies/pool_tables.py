@@ -17,12 +17,12 @@ from ..prediction.target import pattern_frame
 from .pooling import Pool, pooled
 from .refits import require_same_cells
 
-# To show how much an average depends on its prior weights, each model's weight in turn is multiplied by this factor.
+# To show how much a model average depends on its prior weights, each model's weight in turn is multiplied by this.
 _BOOST = 10
 
 
 def weights_table(pool: Pool) -> pd.DataFrame:
-    """A table of each model's weight and whether it converged.
+    """A table of each model's weight in a model average, ``pool``, and whether its fit converged.
 
     If the weights are posterior probabilities, it also has the prior weight, and the log marginal likelihood with its
     Monte Carlo standard error.
@@ -37,9 +37,10 @@ def weights_table(pool: Pool) -> pd.DataFrame:
 
 
 def default_estimates(pool: Pool) -> dict[str, Cells]:
-    """Each model's estimate of the cure proportion, by name, or of the restricted mean if no model allows cure.
+    """The estimate that a model average prints for each of its models, by name: the cure proportion.
 
-    An estimate has a row for each combination of covariate values, or is standardised if those weren't recorded.
+    It is the restricted mean if no model allows cure. It has a row for each combination of covariate values or, if the
+    model keeps no list of those, is averaged over the fitted subjects.
     """
     spec = pool.ensemble.spec
     standardize = spec.facts.patterns is None
@@ -53,7 +54,7 @@ def default_estimates(pool: Pool) -> dict[str, Cells]:
 
 
 def by_model(pool: Pool, estimates: Mapping[str, Cells], ci_prob: float) -> pd.DataFrame:
-    """A table that summarises an estimate under each model, and then under their weighted average.
+    """A table that summarises an estimate under each model of the model average ``pool``, and then under the average.
 
     ``estimates`` has each model's estimate, by the model's name.
     """
@@ -69,7 +70,7 @@ def by_model(pool: Pool, estimates: Mapping[str, Cells], ci_prob: float) -> pd.D
 
 
 def by_prior_weights(pool: Pool, estimates: Mapping[str, Cells], ci_prob: float) -> pd.DataFrame:
-    """A table of the averaged estimate with the weights as they are, and with each model favoured in turn.
+    """A table of a model average's estimate with the weights as they are, and with each model favoured in turn.
 
     To favour a model, its weight is multiplied by `_BOOST` and all are rescaled to sum to 1. ``estimates`` has each
     model's estimate, by the model's name.
@@ -87,7 +88,10 @@ def by_prior_weights(pool: Pool, estimates: Mapping[str, Cells], ci_prob: float)
 
 
 def _labels(estimates: Mapping[str, Cells]) -> list[str]:
-    """The label of each cell of the models' estimates. Raises a `DataError` if their rows or times differ."""
+    """A label for each row and time of several models' ``estimates``.
+
+    Raises a `DataError` unless all the estimates are for the same rows and times.
+    """
     fullest = max(estimates.values(), key=lambda cells: len(cells.keys.columns))
     for name, cells in estimates.items():
         try:
@@ -106,7 +110,8 @@ def _averaged(estimates: Mapping[str, Cells], weights: pd.Series, ci_prob: float
 def _any_cure(estimates: list[Cells], weights: np.ndarray) -> dict[str, np.ndarray]:
     """The column ``prob_any_cure``, averaged over the models with ``weights``, if the estimates are all about cure.
 
-    That column is the probability that the cure proportion is above 0. For other estimates the result is empty.
+    That column is the probability that the cure proportion is above 0. ``estimates`` has one estimate for each model.
+    If they are not about cure, the result is empty.
     """
     if not all(cells.annotations.about_cure for cells in estimates):
         return {}
@@ -114,9 +119,10 @@ def _any_cure(estimates: list[Cells], weights: np.ndarray) -> dict[str, np.ndarr
 
 
 def prior_weights_sentence(variants: pd.DataFrame) -> str:
-    """A sentence on how far the average moves with the prior weights, for the estimate's line that moves most.
+    """A sentence on how far a model average's estimate moves when the models' prior weights change.
 
-    ``variants`` is the table from `by_prior_weights`.
+    ``variants`` is the table from `by_prior_weights`, of the estimate under each set of weights. If the estimate has
+    several rows, the sentence is about the one whose median moves most.
     """
     ranges = variants.groupby("estimate", sort=False).agg(
         least=("median", "min"), most=("median", "max"), lower=("lower", "min"), upper=("upper", "max")
@@ -133,8 +139,8 @@ def prior_weights_sentence(variants: pd.DataFrame) -> str:
 def describe(pool: Pool) -> list[str | pd.DataFrame]:
     """The text and tables that a model average prints.
 
-    An average with fixed weights shows only those. One that is weighted by marginal likelihoods is over ways to allow
-    for cure, so it also shows each model's default estimate and a verdict on the follow-up.
+    An average with fixed weights shows only its table of weights. One that is weighted by marginal likelihoods is over
+    ways to allow for cure, so it also shows each model's cure proportion and whether follow-up is long enough.
     """
     spec = pool.ensemble.spec
     if pool.weighting.kind == "fixed":

@@ -15,8 +15,8 @@ from ..inference.posterior import Posterior
 from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
 
-# A model with very little weight can't move an average's 95% interval, so notes don't mention it. This is the least
-# weight at which a model is mentioned.
+# A model with very little weight can't move a model average's 95% interval, so the notes on the average's estimates
+# don't mention it. This is the least weight at which a model is mentioned.
 NOTABLE_WEIGHT = 0.005
 
 
@@ -29,7 +29,8 @@ def evidence_weights(prior_weights: np.ndarray, log_evidence: np.ndarray) -> np.
 def pooled(values: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Several models' draws of an estimate as one array, and the weight of each draw in the models' average.
 
-    ``values`` has an array with shape (draws, cells) for each model, and ``weights`` has each model's weight.
+    ``values`` has an array for each model, with a line for each draw and a column for each estimated value. ``weights``
+    has each model's weight.
     """
     draw_weights = [np.full(len(draws), weight / len(draws)) for draws, weight in zip(values, weights, strict=True)]
     return np.vstack(values), np.concatenate(draw_weights)
@@ -37,7 +38,7 @@ def pooled(values: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarra
 
 @dataclass(frozen=True)
 class Weighting:
-    """The weights of an average's models, and where they came from.
+    """The weights of the models in a model average, and where those weights came from.
 
     Attributes
     ----------
@@ -48,7 +49,7 @@ class Weighting:
     prior_weights
         For the kind "evidence", each model's probability before the data were seen. Otherwise None.
     notes
-        Sentences about the average that every estimate carries.
+        Sentences about the average, which are shown with every estimate made from it.
     """
 
     kind: Literal["evidence", "fixed"]
@@ -59,7 +60,7 @@ class Weighting:
 
 @dataclass(frozen=True)
 class Pool:
-    """Several models' posteriors, by name, with their weights. A `ModelAverage` holds one pool."""
+    """Several models' posteriors, by name, with their weights: the contents of a `ModelAverage`."""
 
     posteriors: dict[str, Posterior]
     weighting: Weighting
@@ -70,22 +71,24 @@ class Pool:
 
     @property
     def seed(self) -> int:
-        """The random seed of the whole average, which is its first model's."""
+        """The random seed of a whole model average, which is its first model's."""
         return next(iter(self.posteriors.values())).seed
 
     @property
     def unconverged(self) -> list[str]:
-        """The names of the models that did not converge and have enough weight to matter.
+        """The names of the models in a model average that did not converge and have enough weight to matter.
 
-        A fixed weight matters if it is above 0, and a posterior probability if it is at least `NOTABLE_WEIGHT`.
+        A weight that the user or stacking set matters if it is above 0. A weight that is a posterior probability
+        matters if it is at least `NOTABLE_WEIGHT`.
         """
         matters = self.weights >= NOTABLE_WEIGHT if self.weighting.kind == "evidence" else self.weights > 0
         return [name for name, posterior in self.posteriors.items() if matters[name] and not posterior.diagnostics.ok]
 
     def with_one_seed(self) -> dict[str, Posterior]:
-        """The models' posteriors, by name, all given the average's seed.
+        """The posteriors of the models in a model average, by name, all given the same random seed.
 
-        A prediction for a new group then uses the same random numbers for the group's effect under every model.
+        A prediction for a new group, such as a new centre, then uses the same random numbers for the group's effect
+        under every model.
         """
         return {
             name: replace(posterior, settings=replace(posterior.settings, random_seed=self.seed))
@@ -94,7 +97,7 @@ class Pool:
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        """The draws from which the average predicts, of which each model supplies a share equal to its weight.
+        """The draws from which a model average predicts. Each model supplies a share of them equal to its weight.
 
         There are as many in all as the largest posterior has. A smaller posterior repeats its draws if its share needs
         more than it has.

@@ -21,9 +21,10 @@ from ..inference.trees import log_prior_group
 from ..specification.specification import Specification
 from .refits import OriginalEstimate, Run, Variant, VariantEstimate, figures, warn_of_failures
 
-# A power-scaling sensitivity of at least this is flagged as deserving a look. The value is ArviZ's.
+# A parameter is flagged if its sensitivity to raising the prior or the likelihood to a power is at least this. The
+# value is ArviZ's.
 THRESHOLD = 0.05
-# The two powers, just below and above 1, between which ArviZ measures a sensitivity.
+# The sensitivity to a prior or a likelihood is measured by raising it to these two powers near 1, as ArviZ does.
 _POWERS_NEAR_ONE = (0.99, 1.01)
 # Reweighted draws are too noisy to use if their effective sample size is small. It must be at least this, or half the
 # number of draws if that is less.
@@ -31,17 +32,17 @@ _FEWEST_EFFECTIVE_DRAWS = 400
 
 
 class Scaling(NamedTuple):
-    """A variant with a rescaled prior or likelihood: its estimate by reweighting, or else the model to refit.
+    """The estimate under a rescaled prior or likelihood, found by reweighting draws, or else the model to refit.
 
     Attributes
     ----------
     pareto_k
         The Pareto k of the importance weights, which says how reliable they are. NaN if reweighting wasn't tried.
     reweighted, to_refit
-        The estimate from the reweighted draws if that is reliable, and otherwise the variant's specification. The other
-        of the two is None.
+        The estimate from the reweighted draws if that is reliable, and otherwise the model to refit. The other of the
+        two is None.
     sensitivity
-        The `local_sensitivity` of each cell of the estimate to the part that was scaled, if it was computed.
+        The `local_sensitivity` of each value of the estimate to the rescaled prior or likelihood, if it was computed.
     """
 
     pareto_k: float
@@ -51,15 +52,16 @@ class Scaling(NamedTuple):
 
     @property
     def columns(self) -> dict[str, object]:
-        """The columns of a results table that say how this variant's estimate was obtained."""
+        """Two table columns about an estimate under a rescaled prior or likelihood: its Pareto k, and its method."""
         return {"pareto_k": self.pareto_k, "method": "refitted" if self.reweighted is None else "reweighted"}
 
 
 def log_densities(posterior: Posterior) -> dict[str, np.ndarray]:
-    """The log density of each part of the model that can be raised to a power, by name, with shape (draws,).
+    """The log density at each draw of each factor of the posterior that can be raised to a power, by name.
 
-    The parts are "prior" (of all parameters, without the outside sources), "likelihood", the prior of each component or
-    other named parameter, and each outside source.
+    The factors are "prior" (of all parameters), "likelihood" (of the study), the prior of each set of parameters such
+    as "beta", and each outside source (an earlier study, survivor counts or an opinion). Neither "prior" nor
+    "likelihood" includes the outside sources. Each array has shape (draws,).
     """
     spec = posterior.spec
     parts = {
@@ -75,11 +77,16 @@ def log_densities(posterior: Posterior) -> dict[str, np.ndarray]:
 
 
 def scaled(spec: Specification, part: str, power: float) -> Specification:
-    """The specification with one part raised to ``power``. ``part`` is one of the names that `log_densities` gives."""
+    """The model's specification with one factor of its posterior raised to ``power``.
+
+    ``part`` names the factor: "likelihood", "prior", a set of parameters such as "beta" (for their prior), or an
+    outside source such as an earlier study.
+    """
     if part == "likelihood":
         return spec.with_rows(spec.rows.to_the_power(power))
     sources = [source.to_the_power(power) if part == source.label else source for source in spec.outside_sources]
-    positions = range(0)  # If the part is an outside source, no parameter's prior is scaled.
+    # The positions of the parameters whose priors are raised to the power. There are none for an outside source.
+    positions = range(0)
     if part == "prior":
         positions = range(spec.prior.size)
     elif part in spec.structure.slices:
@@ -90,10 +97,10 @@ def scaled(spec: Specification, part: str, power: float) -> Specification:
 
 
 def local_sensitivity(values: np.ndarray, log_density: np.ndarray) -> np.ndarray:
-    """How sensitive each column of ``values`` is to a small change in the power of one part of the model.
+    """How sensitive each column of ``values`` is to raising a prior or a likelihood to a power near 1.
 
-    This is ArviZ's ``psense``. ``values`` has shape (draws, columns), and ``log_density`` is that part's log density at
-    each draw. A column with infinite values is replaced by its ranks, and a constant column scores 0.
+    This is ArviZ's ``psense``. ``values`` has shape (draws, columns), and ``log_density`` is the log of that prior or
+    likelihood at each draw. A column with infinite values is replaced by its ranks, and a constant column scores 0.
     """
     log_weights, _ = smoothed(np.outer(np.array(_POWERS_NEAR_ONE) - 1, log_density))
     weights = np.exp(log_weights)
@@ -111,9 +118,11 @@ def local_sensitivity(values: np.ndarray, log_density: np.ndarray) -> np.ndarray
 
 
 def parameter_sensitivities(posterior: Posterior, densities: dict[str, np.ndarray]) -> pd.DataFrame:
-    """A table of each parameter's power-scaling sensitivity to its own component's prior and to the likelihood.
+    """A table of each parameter's sensitivity to raising its prior, and the likelihood, to a power near 1.
 
-    Its ``diagnosis`` column is filled in for the parameters that are sensitive to their prior.
+    The prior is that of the parameter's whole set, such as all of beta's coefficients. ``densities`` has those log
+    priors and the log-likelihood at each draw. The column ``diagnosis`` is filled in for the parameters that are
+    sensitive to their prior.
     """
     structure = posterior.spec.structure
     theta = posterior.flat[:, : len(structure.labels)]
@@ -130,9 +139,10 @@ def parameter_sensitivities(posterior: Posterior, densities: dict[str, np.ndarra
 def _power_scalings(
     original: OriginalEstimate, densities: dict[str, np.ndarray], parts: Sequence[str], powers: Sequence[float]
 ) -> dict[str, Scaling]:
-    """The variant for each of ``parts`` at each of ``powers``, by name, either reweighted or marked for a refit.
+    """The estimate with each of ``parts`` (such as "prior" or "likelihood") raised to each of ``powers``, by name.
 
-    ``densities`` is the result of `log_densities`.
+    Each result comes from reweighting the draws of the ``original`` fit, or is marked for a refit if that is
+    unreliable. ``densities`` has each part's log density at every draw.
     """
     if not all(0 < power < np.inf for power in powers):
         raise DataError(f"powers= must be positive, such as (0.5, 2), not {powers!r}.")
@@ -150,9 +160,10 @@ def _power_scalings(
 
 
 def reweighted_if_safe(original: OriginalEstimate, log_ratios: np.ndarray, variant: Specification) -> Scaling:
-    """Estimate under ``variant`` by reweighting the fitted draws, or mark it for a refit if that is unreliable.
+    """The estimate under a changed model, ``variant``, from reweighting the draws of the ``original`` fit.
 
-    ``log_ratios`` is the log of the variant's posterior density over the fitted model's at each draw, up to a constant.
+    If the weights are unreliable, the result asks for a refit instead. ``log_ratios`` is the log of the changed model's
+    posterior density over the original's at each draw, up to a constant.
     """
     count = len(log_ratios)
     (log_weights,), (pareto_k,) = smoothed(log_ratios[None])
@@ -166,10 +177,10 @@ def reweighted_if_safe(original: OriginalEstimate, log_ratios: np.ndarray, varia
 
 
 def other_widths(original: OriginalEstimate, factors: Mapping[str, float]) -> dict[str, Scaling]:
-    """Variants in which every prior is made wider or narrower, each either reweighted or marked for a refit.
+    """The estimate with every prior made wider or narrower, for each of the named ``factors`` on the priors' widths.
 
-    ``factors`` maps each variant's name to the factor by which the widths are multiplied. Outside sources are
-    unchanged.
+    Each result comes from reweighting the draws of the ``original`` fit, or is marked for a refit if that is
+    unreliable. Outside sources, such as an earlier study, are unchanged.
     """
     posterior = original.posterior
     spec = posterior.spec
@@ -189,12 +200,15 @@ def other_widths(original: OriginalEstimate, factors: Mapping[str, float]) -> di
 
 
 def needing_refits(scalings: dict[str, Scaling]) -> dict[str, Variant]:
-    """The variants among ``scalings`` for which reweighting gave no reliable estimate, by name."""
+    """The models with a rescaled prior or likelihood that must be refitted, by name, as reweighting was unreliable."""
     return {name: Variant(scaling.to_refit) for name, scaling in scalings.items() if scaling.to_refit is not None}
 
 
 def power_scale(original: OriginalEstimate, parts: Sequence[str], powers: Sequence[float], run: Run) -> pd.DataFrame:
-    """The table of `Fit.power_scale`: the estimate with each of ``parts`` raised to each of ``powers``."""
+    """The table of `Fit.power_scale`: the estimate with each of ``parts`` raised to each of ``powers``.
+
+    A part is a factor of the posterior, such as "prior" or "likelihood". ``original`` has the fit and its estimate.
+    """
     scalings = _power_scalings(original, log_densities(original.posterior), parts, powers)
     refitted = original.refit(needing_refits(scalings), run)
     warn_of_failures(refitted)

@@ -1,7 +1,7 @@
 """Refits variants of a model, and tabulates how one estimate changes between them.
 
-A variant is a model of the same rows that differs from the fitted one in some way, such as in its priors, its formulas
-or the weight of an outside source.
+A variant is a model of the same data that differs from the fitted one in some way, such as in its priors, its formulas
+or the weight of an earlier study.
 """
 
 import hashlib
@@ -32,12 +32,13 @@ from .variants import quietly_changed
 if TYPE_CHECKING:
     from distributed import Client
 
-# A function that computes the estimate of interest from a posterior, whether the fitted model's or a variant's.
+# A function that computes the estimate of interest from a posterior: the fitted model's, or a changed model's.
 type Estimator = Callable[[Posterior], Cells]
 
-# In a variant's leave-one-out cross-validation, the most subjects whose unreliable score is replaced by a refit.
+# When a changed model is scored by leave-one-out cross-validation, at most this many subjects with unreliable
+# importance weights are scored by a refit without them.
 _LOO_REFITS = 3
-# The key under which `figures` puts the percentiles, beside the summary statistics.
+# The key of an estimate's percentiles in the dict that the function `figures` returns, beside its summary statistics.
 _PERCENTILES = "percentiles"
 
 
@@ -60,7 +61,10 @@ class Run:
         fingerprint: str,
         description: str = "Fitting",
     ) -> Results:
-        """Call ``function(task, seed)`` for every task, through `run_many` with these options."""
+        """Call ``function(task, seed)`` for every task, with the user's cluster, checkpoint file and progress bar.
+
+        `run_many` does the work, and describes the arguments.
+        """
         return run_many(
             function,
             tasks,
@@ -104,17 +108,17 @@ def figures(values: np.ndarray, weights: np.ndarray | None = None) -> dict[str, 
 class Variant(NamedTuple):
     """A variant to refit, and what to compute from its fit besides the estimate's summary.
 
-    A variant is a model of the same rows that differs from the fitted one in some way, such as in its priors, its
-    formulas or the weight of an outside source.
+    A variant is a model of the same data that differs from the fitted one in some way, such as in its priors, its
+    formulas or the weight of an earlier study.
 
     Attributes
     ----------
     spec
-        The variant's specification.
+        The variant's full definition.
     loo
         Whether to run leave-one-out cross-validation.
     for_average
-        Whether to keep the estimate's draws and compute the log evidence, for averaging with other variants.
+        Whether to keep the estimate's draws and compute the log marginal likelihood, for averaging with other variants.
     """
 
     spec: Specification
@@ -124,7 +128,7 @@ class Variant(NamedTuple):
 
 @dataclass(frozen=True)
 class VariantEstimate:
-    """The estimate of interest under one variant of the fitted model.
+    """The estimate of interest under one variant of the fitted model, such as one with other priors or formulas.
 
     Checkpoint files hold every field but ``figures`` by its name, so those names must not change.
 
@@ -138,8 +142,8 @@ class VariantEstimate:
         Each subject's leave-one-out log predictive density, or None if LOO wasn't run, and whether those can be
         trusted.
     values, log_evidence
-        The estimate's draws, with shape (draws, cells), and the variant's log marginal likelihood. They are set only
-        for a variant that is to be averaged with others.
+        The estimate's draws, with a column for each row and time, and the variant's log marginal likelihood. They are
+        set only for a variant that is to be averaged with others.
     """
 
     figures: dict[str, np.ndarray]
@@ -153,7 +157,7 @@ class VariantEstimate:
 
 @dataclass(frozen=True)
 class OriginalEstimate:
-    """The estimate of interest under the model as it was fitted, with which the variants of that model are compared.
+    """The estimate of interest under the model as it was fitted, for comparison with changed versions of that model.
 
     Attributes
     ----------
@@ -171,14 +175,14 @@ class OriginalEstimate:
 
     @cached_property
     def base_figures(self) -> dict[str, np.ndarray]:
-        """The summary statistics and percentiles of the estimate under the fitted model."""
+        """The summary statistics and percentiles of the estimate of interest, under the model as it was fitted."""
         return figures(self.base.values)
 
     def lines(self, variant: str, estimate: VariantEstimate, **columns: object) -> pd.DataFrame:
-        """One variant's lines of a results table: its estimate's summary, and how far that is from the fitted model's.
+        """Table lines that summarise the ``estimate`` under a changed model, and how far it is from the fitted model's.
 
-        There is one line for each cell of the estimate. ``variant`` is the variant's name, and ``columns`` are extra
-        columns to add.
+        There is one line for each row and time of the estimate. ``variant`` is the changed model's name, and
+        ``columns`` are extra columns to add.
         """
         statistics = dict(estimate.figures)
         base = self.base_figures
@@ -193,7 +197,7 @@ class OriginalEstimate:
         )
 
     def table(self, lines: Iterable[pd.DataFrame], under: str) -> pd.DataFrame:
-        """Join the variants' ``lines`` into one table with a title.
+        """Join ``lines``, the summaries of an estimate under several changed models, into one table with a title.
 
         ``under`` says in the title what was varied, such as "other priors".
         """
@@ -202,9 +206,10 @@ class OriginalEstimate:
         return ShownTable.of(table, f"The {self.base.label_with_unit} under {under}, with 95% intervals")
 
     def refit(self, variants: Mapping[str, Variant], run: Run) -> dict[str, VariantEstimate]:
-        """Fit each variant with the fitted model's sampler settings, and return its estimate under the same name.
+        """Fit each changed model in ``variants``, and return the estimate of interest under each, by the same name.
 
-        A variant whose fit raises an error gets an estimate of NaN, with the error as its ``problem``.
+        The sampler's settings are those of the original fit. A model whose fit raises an error gets an estimate of NaN,
+        with the error as its ``problem``.
         """
         settings = self.posterior.settings
         run_fingerprint = ""
@@ -227,7 +232,10 @@ class OriginalEstimate:
         return estimates
 
     def failure(self, problem: str) -> VariantEstimate:
-        """The stand-in for a variant that could not be fitted: every figure is NaN, and ``problem`` says why."""
+        """The stand-in for the estimate of a changed model that could not be fitted.
+
+        Every figure is NaN, and ``problem`` says why.
+        """
         unknown = {name: np.full(values.shape, np.nan) for name, values in self.base_figures.items()}
         return VariantEstimate(unknown, ok=False, problem=problem)
 
@@ -243,12 +251,14 @@ def warn_of_failures(estimates: Mapping[str, VariantEstimate]) -> None:
 def _refit(
     estimator: Estimator, keys: pd.DataFrame, settings: Settings, variant: Variant, seed: int
 ) -> dict[str, object]:
-    """Fit one variant, and return the contents of its `VariantEstimate` as a flat dict that a checkpoint can hold.
+    """Fit a changed model, ``variant``, and return its estimate's summary as a flat dict that a checkpoint can hold.
 
-    ``keys`` are the `Cells.keys` of the fitted model's estimate. The variant's must be for the same rows and times.
+    The dict has the contents of a `VariantEstimate`. ``keys`` lists the rows and times of the original fit's estimate,
+    and the changed model's estimate must be for the same ones.
     """
     posterior = sample(variant.spec, replace(settings, random_seed=seed))
-    # Predict with the fitted model's seed, so that a new group's effect uses the same random numbers in every variant.
+    # Predict with the original fit's seed, which is in `settings`, so that every refitted model uses the same random
+    # numbers for the effect of a new group (such as a new centre).
     cells = estimator(replace(posterior, settings=settings))
     require_same_cells(keys, cells.keys)
     record = {
@@ -267,7 +277,8 @@ def _refit(
 def require_same_cells(keys: pd.DataFrame, others: pd.DataFrame) -> None:
     """Raise a `DataError` unless two estimates are for the same rows and times, in the same order.
 
-    The arguments are the two estimates' `Cells.keys`. The order matters because their figures are matched by position.
+    Each argument lists one estimate's rows and times (its `Cells.keys`). The order matters because the estimates are
+    compared by position.
     """
     shared = list(keys.columns.intersection(others.columns))
     if len(keys) != len(others) or not np.array_equal(keys[shared], others[shared]):
@@ -275,7 +286,10 @@ def require_same_cells(keys: pd.DataFrame, others: pd.DataFrame) -> None:
 
 
 def vary_priors(original: OriginalEstimate, sets: Mapping[str, Priors], run: Run) -> pd.DataFrame:
-    """The table of `Fit.vary_priors`: the estimate after a refit with each named set of priors."""
+    """The table of `Fit.vary_priors`: the estimate after a refit with each named set of priors.
+
+    ``original`` has the fit, and the function that computes the estimate from a posterior.
+    """
     if not isinstance(sets, Mapping) or not sets:
         raise DataError("Give a dict of named sets of priors, or the result of priors.grid().")
     spec = original.posterior.spec

@@ -22,7 +22,7 @@ from .checkpoint import Checkpoint, Json, decode, encode
 if TYPE_CHECKING:  # Dask is optional.
     from distributed import Client, Future
 
-# The user's function of a task and a seed. The task and the result may be of any type.
+# The type of the function that `run_many` calls with each task and its seed. Tasks and results may be of any type.
 type _Function = Callable[[Any, int], Any]
 type _Jobs = dict[str, _Job]
 
@@ -53,7 +53,7 @@ class Results:
 
 
 class _Job(NamedTuple):
-    """A task together with its random seed."""
+    """One task of `run_many` (the argument for one call of the user's function), together with its random seed."""
 
     task: object
     seed: int

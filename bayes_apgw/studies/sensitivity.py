@@ -1,4 +1,4 @@
-"""`Fit.sensitivity`: how far an estimate moves under other priors, structures and weights of outside sources."""
+"""`Fit.sensitivity`: how far an estimate moves under other priors, formulas and weights of outside information."""
 
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -27,9 +27,9 @@ from .variants import without_shifts
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The name, in the table, of the average over structures that is weighted by their marginal likelihoods.
+# The sensitivity table's name for the average over ways to allow for cure, weighted by their marginal likelihoods.
 _AVERAGED = "averaged by evidence"
-# The name of each variant of the priors, and the factor by which it multiplies every prior's width.
+# The changes to the priors that a sensitivity analysis tries: each one's name, and its factor on every prior's width.
 _WIDTHS = {"priors twice as wide": 2.0, "priors half as wide": 0.5}
 _COLUMNS = [
     *("analysis", "variant", "estimate", *STATISTICS, "shift"),
@@ -39,12 +39,12 @@ _COLUMNS = [
 
 @dataclass(frozen=True, repr=False)
 class Sensitivity(Displayed):
-    """How an estimate moves with the priors and with the model's structure.
+    """How an estimate moves with the priors and the model's structure (where covariates act, and the kind of cure).
 
     Attributes
     ----------
     table : DataFrame
-        One line for each variant of the model and each line of the estimate:
+        One line for each variant (a changed version of the model) and each line of the estimate:
 
         - ``analysis``: the kind of variant, which is fitted, prior, evidence (another weight for an outside source),
           structure or average.
@@ -81,7 +81,7 @@ class Sensitivity(Displayed):
     def plot(
         self, *, labels: ByLevel[str] | None = None, colors: ByLevel[Colour] | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """A forest plot of the estimate under every variant.
+        """Draw a forest plot of the estimate under every change to the model that the sensitivity analysis tried.
 
         Parameters
         ----------
@@ -109,9 +109,10 @@ class Sensitivity(Displayed):
 
 
 def analyse(original: OriginalEstimate, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) -> Sensitivity:
-    """Run `Fit.sensitivity`: compute the estimate under every variant of the model, and describe the results.
+    """Run `Fit.sensitivity`: compute the estimate under other priors and forms of the model, and describe the results.
 
-    ``base_elpd`` is each subject's leave-one-out log predictive density under the fitted model.
+    ``original`` has the fit and its estimate. ``base_elpd`` is each subject's leave-one-out log predictive density
+    under that fit, and ``follow_up`` says whether follow-up is long enough to estimate cure.
     """
     posterior = original.posterior
     densities = log_densities(posterior)
@@ -161,7 +162,10 @@ def analyse(original: OriginalEstimate, base_elpd: np.ndarray, follow_up: Follow
 
 
 def _other_outside_weights(spec: Specification) -> dict[str, Variant]:
-    """Two variants for each outside source, by name: one leaves the source out, and one halves its weight."""
+    """Two changed models for each outside source (such as an earlier study), by name.
+
+    One leaves the source out, and one halves its weight.
+    """
     variants = {}
     for source in spec.outside_sources:
         left_out = without_shifts(spec) if source.rows.shifted else scaled(spec, source.label, 0.0)
@@ -183,9 +187,9 @@ def _priors_left_alone(spec: Specification) -> list[str]:
 
 
 def _candidates(spec: Specification) -> tuple[dict[str, Candidate], list[str]]:
-    """The structures to average over, by name, and a list of remarks.
+    """The versions of the model that allow for cure in different ways, to average over, by name; and any remarks.
 
-    If the structures can't be built, there are none, and one remark says why. Otherwise there are no remarks.
+    If the versions can't be built, there are none, and one remark says why. Otherwise there are no remarks.
     """
     try:
         return cure_structures(spec), []
@@ -196,9 +200,10 @@ def _candidates(spec: Specification) -> tuple[dict[str, Candidate], list[str]]:
 def _averaged(
     original: OriginalEstimate, candidates: dict[str, Candidate], refitted: dict[str, VariantEstimate]
 ) -> VariantEstimate:
-    """The estimate averaged over the ``candidates``, weighted by their posterior probabilities.
+    """The estimate averaged over the models in ``candidates``, weighted by their posterior probabilities.
 
-    The result is NaN if any candidate could not be fitted. It is not ``ok`` if one with notable weight didn't converge.
+    ``refitted`` has each model's estimate, by name. If any model could not be fitted, the result is NaN in the shape of
+    the ``original`` estimate. It is not ``ok`` if a model with notable weight didn't converge.
     """
     estimates = {name: refitted[name] for name in candidates}
     values = [estimate.values for estimate in estimates.values() if estimate.values is not None]
@@ -219,9 +224,10 @@ def _averaged(
 def _with_loo(
     original: OriginalEstimate, variant: str, estimate: VariantEstimate, base_elpd: np.ndarray
 ) -> pd.DataFrame:
-    """One variant's lines of the sensitivity table, with its LOO score against the fitted model's if it has one.
+    """The sensitivity table's lines for the ``estimate`` under the changed model that is named ``variant``.
 
-    ``base_elpd`` is each subject's leave-one-out log predictive density under the fitted model.
+    If that model has a leave-one-out (LOO) score, the lines compare it with the ``original`` fit's. ``base_elpd`` is
+    each subject's leave-one-out log predictive density under the original fit.
     """
     if estimate.elpd is None:
         return original.lines(variant, estimate)

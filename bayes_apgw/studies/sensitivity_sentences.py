@@ -8,23 +8,24 @@ from ..common.digits import with_digits
 from ..common.summaries import STATISTICS
 from .structures import NO_CURE
 
-# How far an estimate moves is judged by the largest gap between its two distribution functions (the table's
-# `distance`). Below the first value the move is called slight, and from the second it is called large. For a normal
-# posterior these are shifts of 0.3 and 1 SD.
+# How far an estimate moves when the model is changed is judged by the largest gap between its distribution functions
+# before and after. A gap below `_SLIGHT_DISTANCE` is called slight, and one of at least `_LARGE_DISTANCE` is called
+# large. For a normal posterior, those two gaps are shifts of 0.3 and 1 SD.
 _SLIGHT_DISTANCE = 0.12
 _LARGE_DISTANCE = 0.38
-# A structure is called clearly worse if its LOO score is below the fitted model's by more than this, and also by more
-# than two standard errors.
+# Another form of the model is called clearly worse if its leave-one-out log score (elpd) is below the fitted model's by
+# more than this, and also by more than two standard errors.
 _CLEAR_LOSS = 4
-# For an estimate about cure, a change in an interval's limit of at most this is ignored, however narrow the interval.
+# When judging whether an estimate of cure is sensitive to the model, a change in an interval's limit of at most this is
+# ignored, however narrow the interval.
 _NEGLIGIBLE_CURE = 0.001
 
 
 def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list[str]:
     """The sentences that sum up a sensitivity analysis.
 
-    ``table`` is `Sensitivity.table`, ``diagnoses`` is `Sensitivity.conflicts`, and ``base`` is the fitted model's
-    estimate.
+    ``table`` has the estimate under each change to the model (`Sensitivity.table`). ``diagnoses`` says which parameters
+    are sensitive to their priors (`Sensitivity.conflicts`). ``base`` is the fitted model's estimate.
     """
     converged = table["ok"].astype(bool)
     usable = table[converged & table["distance"].notna()]
@@ -53,7 +54,8 @@ def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list
 def _about_priors(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) -> list[str]:
     """A sentence on how far the estimate moves with the priors' widths; empty if there are no ``lines``.
 
-    ``lines`` are the sensitivity table's lines for those variants, and ``fitted`` are its lines for the fitted model.
+    ``lines`` are the sensitivity table's lines for wider and narrower priors, and ``fitted`` are its lines for the
+    fitted model. ``base`` is the fitted model's estimate, which supplies the name and the kind of quantity.
     """
     if lines.empty:
         return []
@@ -66,12 +68,13 @@ def _about_priors(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) -> lis
 
 
 def _about_structures(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) -> list[str]:
-    """Sentences on how far the estimate moves under other structures, and on which of those LOO rejects.
+    """Sentences on how far the estimate moves under other forms of the model, and which cross-validation rejects.
 
-    ``lines`` are the sensitivity table's lines for those variants, and ``fitted`` are its lines for the fitted model.
+    ``lines`` are the sensitivity table's lines for those forms, and ``fitted`` are its lines for the fitted model.
+    ``base`` is the fitted model's estimate, which supplies the name and the kind of quantity.
     """
     worse = (lines["elpd_diff"] < -_CLEAR_LOSS) & (lines["elpd_diff"] < -2 * lines["dse"])
-    # An estimate about cure is bound to move when cure is ruled out, so that variant doesn't count as sensitivity.
+    # An estimate about cure is bound to move in the model that rules cure out, so that doesn't count as sensitivity.
     trivial = (lines["variant"] == NO_CURE) & base.annotations.about_cure
     texts = []
     rivals = lines[~worse & ~trivial]
@@ -102,13 +105,14 @@ def _furthest(lines: pd.DataFrame) -> pd.Series:
 
 @np.errstate(all="ignore")
 def _verdict(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) -> str:
-    """A phrase for the largest move among a sensitivity table's ``lines``, from "barely moves" to "moves a lot".
+    """A phrase for how far an estimate moves at most when the model is changed, from "barely moves" to "moves a lot".
 
-    ``fitted`` has the fitted model's lines, indexed by their ``estimate`` column.
+    ``lines`` are the sensitivity table's lines for the changed models, and ``fitted`` are those for the fitted model,
+    indexed by their ``estimate`` column. ``base``, the fitted model's estimate, only tells whether it is about cure.
     """
     largest = lines["distance"].max()
-    # When most draws are 0, a change in a few draws gives a small distance but can move the interval a long way. So
-    # also check whether a limit moves by more than half the fitted interval's width.
+    # When most draws are 0, a change in a few draws hardly moves the distribution function but can move the credible
+    # interval a long way. So also check whether a limit moves by more than half the fitted interval's width.
     before = fitted.loc[lines["estimate"], ["lower", "upper"]].to_numpy(dtype=float)
     after = lines[["lower", "upper"]].to_numpy(dtype=float)
     negligible = _NEGLIGIBLE_CURE if base.annotations.about_cure else 0.0
@@ -121,8 +125,9 @@ def _verdict(lines: pd.DataFrame, fitted: pd.DataFrame, base: Cells) -> str:
 def _move_text(line: pd.Series, fitted: pd.DataFrame, label: str) -> str:
     """A phrase for the change from the fitted model's estimate to that in one ``line`` of a sensitivity table.
 
-    An example is "from 0.12 to 0.18 (0.05, 0.31)", where the brackets hold the variant's interval. ``fitted`` has the
-    fitted model's lines. The phrase also names the line's estimate, unless that name is just ``label``.
+    An example is "from 0.12 to 0.18 (0.05, 0.31)", where the brackets hold the changed model's interval. ``fitted`` has
+    the table's lines for the fitted model. The phrase ends with the line's own label, such as "for sex = 1", unless
+    that is just ``label``, the name of the whole estimate.
     """
     before = fitted.loc[line["estimate"]]
     # With a heavy tail the mean depends on a few extreme draws, so the median is quoted instead.
@@ -138,5 +143,5 @@ def _move_text(line: pd.Series, fitted: pd.DataFrame, label: str) -> str:
 
 
 def _loo_text(line: pd.Series) -> str:
-    """The difference between a variant's LOO score and the fitted model's, with its standard error, as text."""
+    """Text for a changed model's leave-one-out score minus the fitted model's, and its SE, from a sensitivity table."""
     return f"{line['elpd_diff']:+.1f} (SE {line['dse']:.1f})"

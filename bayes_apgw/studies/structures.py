@@ -1,6 +1,7 @@
 """Other structures for the same data and covariates, for sensitivity analyses and comparisons.
 
-A model's structure is which components it estimates, which covariates act on each, and how it allows for cure.
+A model's structure is which of tau, beta, alpha, nu and cure it estimates, which covariates act on each, and how it
+allows for cure.
 """
 
 import math
@@ -15,17 +16,22 @@ from ..prior.statements import CURE
 from ..specification.specification import Specification
 from .variants import quietly_changed, restructured
 
-# A model that leaves out tau depends on its time scale. Two variants divide and multiply that scale by this factor.
+# A model that doesn't estimate tau depends on its time scale, the fixed reference time by which times are divided. A
+# sensitivity analysis refits it with that time divided by this factor, and multiplied by it.
 _TIME_SCALE_FACTOR = 4
-# The name of the variant in which nobody can be cured.
+# The name, in a sensitivity analysis, of the version of the model in which nobody can be cured.
 NO_CURE = "cure ruled out"
 
-# A dict from each variant's name to the arguments of `Model` in which it differs from the fitted model.
+# A dict from the name of each changed model to the arguments of `Model` in which it differs from the fitted model.
 type _Changes = dict[str, dict[str, object]]
 
 
 def alternatives(spec: Specification) -> dict[str, Specification]:
-    """The structures that `Fit.sensitivity` tries, by name. Each keeps every covariate."""
+    """The other forms of the model that `Fit.sensitivity` tries, by name.
+
+    They differ in which scales are estimated or fixed, where the covariates act, or how cure arises. Each keeps every
+    covariate.
+    """
     variants = {}
     for name, changes in (_other_scales(spec) | _other_cures(spec)).items():
         try:
@@ -38,7 +44,7 @@ def alternatives(spec: Specification) -> dict[str, Specification]:
 
 
 def joined_formula(spec: Specification, *components: str) -> str:
-    """One formula with the covariates of all the named ``components``, or "1" if none of them has any."""
+    """One formula that joins the formulas of the named ``components``, such as "tau"; "1" if none has covariates."""
     designs = spec.structure.designs
     with_covariates = [name for name in components if name in designs and designs[name].has_covariates]
     texts = list(dict.fromkeys(spec.arguments.formulas[name] for name in with_covariates))
@@ -48,9 +54,9 @@ def joined_formula(spec: Specification, *components: str) -> str:
 
 
 def cure_formula(spec: Specification, formula: str) -> str:
-    """The part of ``formula`` that a mixture's cure component can use: the terms that don't change over time.
+    """The terms of ``formula`` that don't change over time, which are all that a mixture's cure proportion can use.
 
-    In a mixture, who is cured is settled at time 0.
+    In a mixture cure model, who is cured is settled at time 0.
     """
     if not (spec.facts.varying or spec.structure.cuts):
         return formula
@@ -58,10 +64,10 @@ def cure_formula(spec: Specification, formula: str) -> str:
 
 
 def scales_to_free(spec: Specification) -> list[str]:
-    """The scale components, among tau and beta, that a variant should estimate: all that the user hasn't fixed.
+    """Which of the scale parameters, tau and beta, another form of the model should estimate: all that aren't fixed.
 
-    With kappa fixed at 1 the model is a Weibull, whose two scales can't be told apart. The result is then only those
-    that the model already estimates.
+    With the tail shape kappa fixed at 1 the model is a Weibull, whose two scales can't be told apart. The result is
+    then only those that the model already estimates.
     """
     held = spec.arguments.fixed_links
     if math.isclose(held.get("nu", 0.0), math.log(2)):
@@ -70,7 +76,11 @@ def scales_to_free(spec: Specification) -> list[str]:
 
 
 def _other_scales(spec: Specification) -> _Changes:
-    """The variants that change the time scale, which scales are estimated, or where the scales' covariates act."""
+    """The changes to the scale parameters, tau and beta, that a sensitivity analysis tries, as arguments of `Model`.
+
+    They change which of the two are estimated, where their covariates act, or the reference time by which times are
+    divided when tau isn't estimated.
+    """
     structure = spec.structure
     held = spec.arguments.fixed_links
     formulas = spec.arguments.formulas
@@ -93,20 +103,23 @@ def _other_scales(spec: Specification) -> _Changes:
 
 
 def _other_cures(spec: Specification) -> _Changes:
-    """The variants that allow for cure in another way (by a mixture, or by kappa below 0), or that rule cure out."""
+    """The changes to how cure arises that a sensitivity analysis tries, as arguments of `Model`.
+
+    They allow for cure in another way (by a mixture, or by the tail shape kappa being below 0), or rule it out.
+    """
     structure = spec.structure
     formulas = spec.arguments.formulas
     groups = {name: column for name, column in (spec.arguments.groups or {}).items() if name not in ("nu", "cure")}
     plain: dict[str, object] = {"nu": "1", "cure": None, "groups": groups}
-    # Without cure, the covariates of nu and cure move to another component, the host. That is a scale, preferably one
-    # that has covariates already, or alpha if no scale is estimated.
+    # In the model without cure, the covariates of nu (the tail shape) and of cure move to another parameter, `host`.
+    # That is beta or tau, preferably one that has covariates already, or alpha if neither is estimated.
     scales = [name for name in ("beta", "tau") if name in formulas]
     host = max(scales, key=lambda name: joined_formula(spec, name) != "1", default="alpha")
     no_cure = dict(plain)
     if host in formulas:
         no_cure[host] = joined_formula(spec, host, "nu", "cure")
-    # The variant without cure estimates every scale that it can. Otherwise it might fit badly because its time scale is
-    # fixed, and not because it lacks cure.
+    # The model without cure estimates both scale parameters, tau and beta, if it can. Otherwise it might fit badly
+    # because one of them is fixed, and not because it lacks cure.
     free_scales = {name: formulas.get(name, "1") for name in scales_to_free(spec)}
     no_cure_free_scales = free_scales | no_cure
     changes: _Changes = {}
@@ -123,7 +136,7 @@ def _other_cures(spec: Specification) -> _Changes:
 
 
 def _without_cure(spec: Specification) -> Specification:
-    """The specification with nu's prior truncated at 0, which rules out cure; unchanged if nu isn't estimated.
+    """The model with cure ruled out, by keeping the prior of the tail shape nu above 0; unchanged if nu is fixed.
 
     The prior that is truncated is the user's if that is a normal with a mean of at least 0, and otherwise the default.
     Any prior on the cure proportion is dropped.

@@ -1,4 +1,4 @@
-"""How sceptical a prior must be before the interval for an effect covers no effect."""
+"""Finds how sceptical (narrow around 0) a coefficient's prior must be before its credible interval covers 0."""
 
 import math
 from dataclasses import dataclass, replace
@@ -24,7 +24,8 @@ from .variants import quietly_changed
 # Draws that were fitted under one prior SD can be reweighted to a smaller SD, but not to a much smaller one.
 # Reweighting is trusted down to this share of the fitted SD.
 _LOWEST_SD_SHARE = 0.6
-# The search for the tipping point gives up, with a warning, after this many refits.
+# The search for the prior SD at which an effect's interval just reaches 0 gives up, with a warning, after this many
+# refits.
 _MOST_REFITS = 12
 
 
@@ -70,18 +71,18 @@ class _Refits:
         self._component = component
         self._column = column
         self._ci_prob = ci_prob
-        # The tipping point depends on a tail probability, which takes more draws to estimate than a mean does.
+        # Whether the effect's interval covers 0 depends on a tail probability, which needs more draws than a mean does.
         self._settings = replace(posterior.settings, draws=4 * posterior.settings.draws)
         self._position = self._spec.structure.labels.index(f"{component}[{column}]")
         self._tried: dict[float, dict[str, float]] = {}
         self.tail, _ = tails(ci_prob)
         fitted = posterior.flat[:, self._position]
-        # This prior is so much wider than the fitted effect that it is nearly flat.
+        # Start by refitting with a prior SD so much larger than the fitted effect that the prior is nearly flat.
         self.fit(30 * math.hypot(fitted.mean(), fitted.std()))
         self._sign = np.sign(np.median(self.values))
 
     def fit(self, sd: float) -> None:
-        """Refit the model with a Normal(0, ``sd``) prior on the effect, and make that the latest refit."""
+        """Refit the model with a Normal(0, ``sd``) prior on the effect being studied, and keep that effect's draws."""
         sceptical = to_preliz({"dist": "Normal", "mu": 0, "sigma": sd})
         priors = merged_priors(self._spec, {self._component: {self._column: sceptical}})
         refit = sample(quietly_changed(self._spec, priors=priors), self._settings)
@@ -103,7 +104,7 @@ class _Refits:
         return weights @ (self._sign * self.values < 0) - self.tail
 
     def table(self) -> pd.DataFrame:
-        """The effect's posterior summary in each refit so far, from the widest prior to the narrowest."""
+        """A table of the effect's posterior summary under each prior SD fitted so far, from widest to narrowest."""
         return pd.DataFrame([{"prior_sd": sd} | self._tried[sd] for sd in sorted(self._tried, reverse=True)])
 
 

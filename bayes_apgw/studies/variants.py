@@ -1,7 +1,7 @@
-"""Builds the specifications of variants.
+"""Builds the specifications (the full definitions) of variants of a model.
 
-A variant is a model of the same rows that differs from the fitted one in some way, such as in its priors, its formulas
-or the weight of an outside source.
+A variant is a model of the same data that differs from the fitted one in some way, such as in its priors, its formulas
+or the weight of an earlier study.
 """
 
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from ..specification.specification import Specification, specify
 
 
 def quietly_changed(spec: Specification, data: pd.DataFrame | None = None, **changes: Any) -> Specification:
-    """The specification with the arguments in ``changes`` replaced, built without repeating warnings about the data.
+    """The model ``spec`` rebuilt with the `Model` arguments in ``changes``, without repeating warnings about the data.
 
     ``data`` is a table of the same rows, which may have more columns. By default it is the specification's own.
     """
@@ -26,15 +26,15 @@ def quietly_changed(spec: Specification, data: pd.DataFrame | None = None, **cha
         changed = specify(spec.rows.frame if data is None else data, replace(spec.arguments, **changes))
     if len(changed.rows) < len(spec.rows):
         raise DataError("The new formula's columns have missing values. Drop those rows from the data first.")
-    # With the same covariates, keep the original's covariate patterns, so that default predictions have their rows in
-    # the same order.
+    # If the changed model has the same covariates, keep the original's list of their distinct combinations, so that
+    # default predictions have their rows in the same order.
     if set(changed.structure.covariates) == set(spec.structure.covariates):
         return replace(changed, facts=replace(changed.facts, patterns=spec.facts.patterns))
     return changed
 
 
 def without_shifts(spec: Specification) -> Specification:
-    """The specification without its earlier study if that has a `CommensuratePrior`, and otherwise unchanged.
+    """The model without the earlier study that it borrows from, if that is by a `CommensuratePrior`; else unchanged.
 
     Such a prior adds parameters, the shifts, for how far the earlier study's baseline differs. Only that study's rows
     say anything about the shifts, so they have to be removed together with it.
@@ -52,7 +52,8 @@ def restructured(spec: Specification, data: pd.DataFrame | None = None, **change
     priors: dict[str, Distribution | Mapping[str, Distribution]] = {}
     for name, choice in (spec.arguments.priors or {}).items():
         if name == "nu" and with_default_priors.structure.mixture != spec.structure.mixture:
-            # A mixture keeps nu above 0 and other models don't, so a prior on nu can't pass from one to the other.
+            # A mixture cure model keeps the tail shape nu above 0 and other models don't, so the user's prior on nu is
+            # dropped when changing from one kind of model to the other.
             continue
         if name in designs and isinstance(choice, Mapping):
             priors[name] = {column: dist for column, dist in choice.items() if column in designs[name].names}
@@ -62,8 +63,8 @@ def restructured(spec: Specification, data: pd.DataFrame | None = None, **change
     if not with_default_priors.structure.allows_cure:
         quantity_priors.pop(CURE, None)
     if quantity_priors:
-        # Priors on the median or the cure proportion each set an intercept. Drop them if the new structure has no
-        # intercept left for them.
+        # A prior on the median or on the cure proportion takes the place of one intercept's prior. Drop such priors if
+        # the changed model has no intercept left for them, which raises a DataError.
         with suppress(DataError):
             return quietly_changed(with_default_priors, priors=priors | quantity_priors)
     return quietly_changed(with_default_priors, priors=priors) if priors else with_default_priors
