@@ -22,6 +22,8 @@ def pytest_report_header():
 def pytest_configure(config):
     if SEED_SHIFT:
         config.option.hypothesis_seed = SEED_SHIFT
+    # A late import raises the limit, and Hypothesis objects if one of its tests is the first to cause that import.
+    config.addinivalue_line("filterwarnings", "ignore:The recursion limit will not be reset")
     # Each worker gets its share of the cores. Workers whose threads compete for all of them are hardly faster.
     worker = getattr(config, "workerinput", None)
     if worker and hasattr(os, "sched_setaffinity"):
