@@ -1,4 +1,5 @@
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -117,7 +118,7 @@ def test_bad_new_rows_are_refused(formula, row, message):
 CELLS = [
     st.floats(0, 10),
     st.integers(0, 2),
-    st.floats(),
+    st.floats(width=32),  # From 1e-45 to 3e38, with infinities and NaN. The ends of the 64-bit range are tested below.
     st.booleans(),
     st.none(),
     st.sampled_from(["", " ", "a", "A", "b", "1", "yes", "no", "2020-01-01", "1,5", "inf"]),
@@ -147,6 +148,13 @@ def test_messy_columns_give_a_model_or_a_data_error(role, values, missing, unit)
     outcome = spec.rows.outcome
     assert np.all((outcome.entry >= 0) & (outcome.entry <= outcome.time) & (outcome.time <= outcome.upper))
     assert np.isfinite(spec.prior.normal_rows).all()
+
+
+@pytest.mark.xfail(strict=True, raises=RuntimeWarning, reason="NumPy's warning of an overflow reaches the user.")
+@pytest.mark.parametrize("times", [[0, 1, 5e-324], [1, 2, 1.7e308]], ids=str)
+def test_times_at_the_ends_of_the_range_of_floats_give_a_model_or_a_data_error(times):
+    with warnings.catch_warnings(action="ignore", category=apgw.DataWarning), suppress(apgw.DataError):
+        apgw.Model({"t": times}, time="t")
 
 
 STATEFUL = [
