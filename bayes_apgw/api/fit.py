@@ -115,12 +115,12 @@ class Fit[M: AnyModel](StudyPredictor):
         --------
         >>> import bayes_apgw as apgw
         >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
-        >>> fit.summary()[["mean", "sd"]].round(1)
-        time scale 1      mean   sd
-        beta[Intercept]    0.6  0.2
-        beta[treatment]   -0.4  0.1
-        alpha[Intercept]   0.3  0.1
-        nu[Intercept]     -0.7  0.1
+        >>> fit.summary()[["mean"]].round(2)
+        time scale 1      mean
+        beta[Intercept]   0.58
+        beta[treatment]  -0.36
+        alpha[Intercept]  0.35
+        nu[Intercept]    -0.71
         """
         return coefficient_table(self._posterior, ci_prob)
 
@@ -145,9 +145,9 @@ class Fit[M: AnyModel](StudyPredictor):
         Examples
         --------
         >>> import bayes_apgw as apgw
-        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
-        >>> fit.table(decimals=1).loc["beta[treatment]"].tolist()
-        ['-0.4 (-0.6, -0.1)', 'hazard ratio', '0.7 (0.5, 0.9)']
+        >>> fit = apgw.Model.from_toml("melanoma_beta").fit(10_000, random_seed=1, progressbar=False)
+        >>> fit.table(decimals=2).loc["beta[treatment]"].tolist()
+        ['-0.36 (-0.64, -0.08)', 'hazard ratio', '0.70 (0.53, 0.93)']
         """
         return coefficients_for_a_paper(self._posterior, ci_prob, decimals)
 

@@ -454,8 +454,8 @@ class Model(Displayed):
         --------
         >>> import bayes_apgw as apgw
         >>> model = apgw.Model.from_toml("melanoma_beta")
-        >>> model.sample_prior(random_seed=1).cure().summary()["prob_any_cure"].round(1).tolist()
-        [0.4, 0.4]
+        >>> model.sample_prior(40_000, random_seed=1).cure().summary()["prob_any_cure"].round(2).tolist()
+        [0.36, 0.36]
         """
         return PriorSample(self, Settings(integer_seed(random_seed), draws, chains=1))
 
@@ -580,7 +580,7 @@ class Model(Displayed):
         >>> result.table[["predictor", "observed", "median", "covered"]].round(2)
           predictor  observed  median  covered
         0       fit       0.3    0.29     True
-        1  forecast       0.3    0.20     True
+        1  forecast       0.3    0.19     True
         """
         settings = Settings(integer_seed(random_seed), draws, tune, chains, target_accept)
         return backtest(self._spec, stratify(self._spec, table_of(self), by), reach, settings, progressbar)

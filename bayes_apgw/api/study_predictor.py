@@ -178,10 +178,10 @@ class StudyPredictor(Predictor, Displayed):
         --------
         >>> import bayes_apgw as apgw
         >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
-        >>> fit.forecast().survival(times=20).summary()[["treatment", "median", "upper"]].round(1)
+        >>> fit.forecast().survival(times=20).summary()[["treatment", "median", "upper"]].round(2)
            treatment  median  upper
-        0          0     0.1    0.2
-        1          1     0.3    0.4
+        0          0    0.15   0.25
+        1          1    0.26   0.38
         """
         return self._with_ensemble(forecast(self._ensemble))
 

@@ -158,7 +158,7 @@ class Estimate(Displayed):
         Survival, median (95% CrI)
                                5 years
         Observation  0.26 (0.19, 0.33)
-        Interferon   0.39 (0.32, 0.47)
+        Interferon   0.39 (0.31, 0.47)
         """
         cells = cells_of(self)
         lines = renamed(cells.row_labels(), labels)

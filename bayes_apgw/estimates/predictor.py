@@ -90,7 +90,7 @@ class Predictor:
         >>> fit.survival(times=5).summary()[["treatment", "median", "lower", "upper"]].round(2)
            treatment  median  lower  upper
         0          0    0.26   0.19   0.33
-        1          1    0.39   0.32   0.46
+        1          1    0.39   0.31   0.47
         """
         quantity = quantities.survival(self._ensemble.follow_up, times, given)
         return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
@@ -252,7 +252,7 @@ class Predictor:
         >>> fit.rmst(times=5).summary()[["treatment", "median"]].round(2)
            treatment  median
         0          0    1.96
-        1          1    2.56
+        1          1    2.55
         """
         quantity = quantities.rmst(self._ensemble.follow_up, times, discount_rate)
         return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
@@ -473,7 +473,7 @@ class Predictor:
         >>> fit.cure_given_survival(times=5).summary()[["treatment", "median"]].round(2)
            treatment  median
         0          0    0.69
-        1          1    0.78
+        1          1    0.77
         """
         quantity = quantities.cure_given_survival(self._ensemble.follow_up, times)
         return self._predict(quantity, newdata, by, standardize, all_cause, group, progressbar)
@@ -585,8 +585,8 @@ class Predictor:
         >>> import bayes_apgw as apgw
         >>> model = apgw.Model.from_toml("melanoma_beta", background=apgw.PiecewiseHazard([0], [0.02]))
         >>> fit = model.fit(random_seed=1, progressbar=False)
-        >>> fit.crude_probability(times=10, cause="other").summary()["median"].round(1).tolist()
-        [0.1, 0.1]
+        >>> fit.crude_probability(times=10, cause="other").summary()["median"].round(3).tolist()
+        [0.063, 0.087]
         """
         quantity = quantities.crude_probability(self._ensemble.follow_up, times, cause)
         return self._predict(quantity, newdata, by, standardize, True, group, progressbar)
@@ -638,8 +638,8 @@ class Predictor:
         >>> import bayes_apgw as apgw
         >>> model = apgw.Model.from_toml("melanoma_beta", background=apgw.PiecewiseHazard([0], [0.02]))
         >>> fit = model.fit(random_seed=1, progressbar=False)
-        >>> fit.life_lost(times=10).summary()["median"].round().tolist()
-        [6.0, 5.0]
+        >>> fit.life_lost(times=10).summary()["median"].round(1).tolist()
+        [5.9, 4.7]
         """
         quantity = quantities.life_lost(self._ensemble.follow_up, times, discount_rate)
         return self._predict(quantity, newdata, by, standardize, True, group, progressbar)
@@ -715,9 +715,10 @@ class Predictor:
         >>> import bayes_apgw as apgw
         >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
         >>> gain = fit.contrast("survival", "treatment", (0, 1), times=5)
-        >>> gain.summary()[["median", "lower", "upper", "prob_benefit"]].round(2)
-           median  lower  upper  prob_benefit
-        0    0.13   0.03   0.23           1.0
+        >>> gain.table(decimals=2).iloc[0, 0]
+        '0.13 (0.03, 0.23)'
+        >>> gain.summary()["prob_benefit"].round(2).item()
+        0.99
         """
         columns = [column for spec in self._ensemble.specs for column in spec.structure.columns]
         variable = model_spelling(variable, columns)

@@ -97,10 +97,10 @@ def simulate(
     Examples
     --------
     >>> import bayes_apgw as apgw
-    >>> arms = {"treatment": [0, 1] * 5000}
+    >>> arms = {"treatment": [0, 1] * 50_000}
     >>> study = apgw.simulate(arms, beta={"treatment": -0.7}, alpha=0, nu=0.69, follow_up=1, random_seed=1)
     >>> study.groupby("treatment")["event"].mean().round(2).tolist()
-    [0.64, 0.39]
+    [0.63, 0.39]
     """
     frame = _covariate_table(covariates)
     rng = stream(random_seed, "new study")

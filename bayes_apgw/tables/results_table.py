@@ -54,7 +54,7 @@ def results_table(
     >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
     >>> table = apgw.results_table({"At 5 years": fit.survival(by="treatment", times=5)}, labels={0: "A", 1: "B"})
     >>> table.loc["At 5 years"].to_dict()
-    {'A': '0.26 (0.19, 0.33)', 'B': '0.39 (0.32, 0.47)', 'B against A': '0.13 (0.03, 0.23)'}
+    {'A': '0.26 (0.19, 0.33)', 'B': '0.39 (0.31, 0.47)', 'B against A': '0.13 (0.03, 0.23)'}
     """
     by_name = {}
     if is_dict_of_estimates(estimates):
