@@ -45,7 +45,7 @@ class Outcome:
     @property
     def midpoint(self) -> np.ndarray:
         """One time for each row: its exact event time, its censoring time, or the middle of its event's interval."""
-        return np.where(self.event, (self.time + self.upper) / 2, self.time)
+        return np.where(self.event, self.time / 2 + self.upper / 2, self.time)
 
     @property
     def last_seen(self) -> np.ndarray:
@@ -248,6 +248,7 @@ def _in_completed_units(
     return np.where(event | after_every_event, time, time + width / 2), np.where(event, time + width, np.inf)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _is_multiple(time: np.ndarray, width: float) -> np.ndarray:
     return np.abs(time / width - np.round(time / width)) < 1e-6
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.streams import stream
-from ..errors import ConvergenceWarning, warn
+from ..errors import ConvergenceWarning, as_message, warn
 from ..specification.specification import Specification
 from .nuts import sample
 from .posterior import Settings
@@ -39,5 +39,7 @@ def sample_prior(spec: Specification, settings: Settings) -> np.ndarray:
         return prior_draws(spec, settings.draws, stream(settings.random_seed, "prior"))[None]
     posterior = sample(outside, settings)
     if not posterior.diagnostics.ok:
-        warn(" ".join(posterior.diagnostics.problems), ConvergenceWarning)
+        # The remedies name arguments of `fit` that `sample_prior` doesn't have, so they are left out.
+        findings = " ".join(as_message(problem).finding for problem in posterior.diagnostics.problems)
+        warn(f"The draws from the prior, updated by the outside sources, are in doubt. {findings}", ConvergenceWarning)
     return posterior.theta

@@ -25,6 +25,8 @@ _MOST_ROUNDS = 25
 # The number of trapezoids between two spline knots, when the density of experts' opinion is integrated to get its
 # distribution function.
 _STEPS_BETWEEN_KNOTS = 32
+# A trapezoid that holds more than this probability is divided again.
+_LARGEST_TRAPEZOID = 0.01
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,17 @@ class Pooled:
         """A fine, increasing grid of survival probabilities, and the experts' pooled distribution function at each."""
         knots = self.spline.x
         grid = np.linspace(knots[:-1], knots[1:], _STEPS_BETWEEN_KNOTS, endpoint=False).T.ravel()[::-1]
+        _, cdf = self._integrated(grid)
+        # Where the log density is nearly a cubic, the knots are far apart, even across the peak of a narrow opinion.
+        too_large = np.diff(cdf) > _LARGEST_TRAPEZOID
+        if too_large.any():
+            near_peak = np.convolve(too_large, np.ones(_STEPS_BETWEEN_KNOTS + 1), mode="same") > 0
+            divided = np.linspace(grid[:-1][near_peak], grid[1:][near_peak], _STEPS_BETWEEN_KNOTS, endpoint=False)
+            grid = np.union1d(grid, divided)[::-1]
+        return self._integrated(grid)
+
+    def _integrated(self, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Survival and its distribution function, by the trapezoid rule on a falling grid of log cumulative hazards."""
         survival = np.exp(-np.exp(grid))
         log_density = self.spline(grid)
         cdf = cumulative_trapezoid(np.exp(log_density - log_density.max()), survival, initial=0)

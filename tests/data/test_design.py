@@ -150,7 +150,6 @@ def test_messy_columns_give_a_model_or_a_data_error(role, values, missing, unit)
     assert np.isfinite(spec.prior.normal_rows).all()
 
 
-@pytest.mark.xfail(strict=True, raises=RuntimeWarning, reason="NumPy's warning of an overflow reaches the user.")
 @pytest.mark.parametrize("times", [[0, 1, 5e-324], [1, 2, 1.7e308]], ids=str)
 def test_times_at_the_ends_of_the_range_of_floats_give_a_model_or_a_data_error(times):
     with warnings.catch_warnings(action="ignore", category=apgw.DataWarning), suppress(apgw.DataError):

@@ -114,13 +114,12 @@ def test_two_experts_pool_logarithmically_to_the_published_interval():
 
 
 @settings(max_examples=15, deadline=None)
-@given(st.floats(0.05, 0.85), st.floats(0.01, 0.1), st.sampled_from([0.8, 0.95]))
+@given(st.floats(0.05, 0.85), st.floats(0.002, 0.1), st.sampled_from([0.8, 0.95]))
 def test_an_interval_comes_back_as_it_was_given(lower, width, ci_prob):
     found = apgw.Opinion(1, (lower, lower + width), ci_prob=ci_prob).interval(ci_prob)
     assert found == pytest.approx((lower, lower + width), abs=0.005 * width)
 
 
-@pytest.mark.xfail(strict=True, reason="Near a survival of 0.21, a limit is off by up to 7% of so narrow a width.")
 def test_a_very_narrow_interval_comes_back_as_it_was_given():
     assert apgw.Opinion(1, (0.213, 0.215)).interval() == pytest.approx((0.213, 0.215), abs=0.005 * 0.002)
 
@@ -220,3 +219,10 @@ def test_a_model_file_holds_every_kind_of_source(tmp_path):
     assert_allclose(
         pack_posterior(apgw.Model.from_toml(tmp_path / "again.toml", STUDY)._spec), pack_posterior(wanted._spec)
     )
+
+
+def test_a_warning_about_prior_draws_names_no_argument_that_sample_prior_lacks():
+    model = PLAIN.update(beta="1", external=apgw.Opinion(10, (0.1, 0.3)))
+    with pytest.warns(apgw.ConvergenceWarning, match="draws from the prior") as caught:
+        model.sample_prior(20, random_seed=shifted(1))
+    assert "=" not in str(caught[0].message)
