@@ -31,6 +31,10 @@ MODELS = {
     "ridge": {"tau": "1", "beta": "x", "priors": {"tau": pz.Normal(0, 2.5), "beta": pz.Normal(0, 2.5)}},
     "background": {"beta": "x", "background": apgw.PiecewiseHazard([0, 2, 10], [0.02, 0.05, 0.1])},
     "mixture": {"tau": "1", "cure": "x", "priors": {"nu": pz.TruncatedNormal(0.35, 0.7, lower=0)}},
+    "non-mixture": {
+        **{"tau": "1", "cure": "x", "mixture": False},
+        "priors": {"nu": pz.TruncatedNormal(0.35, 0.7, lower=0)},
+    },
     "groups": {"beta": "x", "groups": {"beta": "centre"}},
     "mixture, start-stop rows": {
         **{"beta": "z", "cure": "x", "entry": "start", "subject": "subject"},

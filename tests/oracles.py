@@ -29,17 +29,22 @@ def hazard(t, tau, beta, alpha, nu):
     return mp.exp(beta) * mp.exp(alpha) * z / t * (1 + z / mp.exp(nu)) ** (kappa - 1)
 
 
-def row_log_likelihood(entry, time, upper, links, cure=None, background=0):
-    """From survival probabilities as they stand. ``cure`` is a logit, ``background`` a constant hazard."""
-    cured = 0 if cure is None else 1 / (1 + mp.exp(-cure))
+def row_log_likelihood(entry, time, upper, links, cure=None, background=0, mixture=True):
+    """From survival probabilities as they stand. ``cure`` is the cure predictor, ``background`` a constant hazard."""
+    cured = 0
+    if cure is not None:
+        cured = 1 / (1 + mp.exp(-cure)) if mixture else mp.exp(-mp.exp(-cure))
     entry, time, upper = map(mp.mpf, (entry, time, upper))
 
     def survival(t):
-        return (cured + (1 - cured) * mp.exp(-cumulative_hazard(t, *links))) * mp.exp(-background * t)
+        inner = mp.exp(-cumulative_hazard(t, *links))
+        net = cured + (1 - cured) * inner if mixture else cured ** (1 - inner)
+        return net * mp.exp(-background * t)
 
     if upper == time:
-        uncured = (1 - cured) * mp.exp(-cumulative_hazard(time, *links) - background * time)
-        probability = hazard(time, *links) * uncured + background * survival(time)
+        inner_density = hazard(time, *links) * mp.exp(-cumulative_hazard(time, *links))
+        factor = (1 - cured) * mp.exp(-background * time) if mixture else -mp.log(cured) * survival(time)
+        probability = factor * inner_density + background * survival(time)
     else:
         probability = survival(time) - (0 if upper == mp.inf else survival(upper))
     return mp.log(probability / survival(entry))

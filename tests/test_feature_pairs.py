@@ -26,8 +26,9 @@ def table_in_the_manual():
 
 
 WORKS = table_in_the_manual()
-# There is one argument for an earlier study, so its two forms make no pair.
-PAIRS = [frozenset(pair) for pair in combinations(world.FEATURES, 2) if pair != ("borrowing", "commensurate")]
+# A model has one earlier study and one form of cure, so the two forms of each make no pair.
+ALTERNATIVES = [("borrowing", "commensurate"), ("mixture", "non-mixture")]
+PAIRS = [frozenset(pair) for pair in combinations(world.FEATURES, 2) if pair not in ALTERNATIVES]
 
 
 def test_the_table_has_every_pair():
@@ -48,17 +49,19 @@ def test_exactly_the_pairs_that_it_names_are_refused():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("alone", ["joint entry", None])
+@pytest.mark.parametrize("alone", ["joint entry", "non-mixture", None])
 def test_all_that_go_together_hold_the_truth_at_once(alone):
     if alone is None:
-        features = set(world.FEATURES) - {"joint entry", "commensurate"}
+        features = set(world.FEATURES) - {"joint entry", "commensurate", "non-mixture"}
     else:
         features = {alone, *(other for other in world.FEATURES if WORKS.get(frozenset([alone, other])))}
+    if alone == "non-mixture":  # The average would fit other structures in its place.
+        features -= {"commensurate", "average"}
     world.assert_finds_the_truth(features, size=800, draws=300)
 
 
 # Each feature is in one of these pairs. `make pairs` fits all pairs with a free kappa.
-QUICK_PAIRS = [("late entry", "mixture"), ("intervals", "background"), ("after()", "waning")]
+QUICK_PAIRS = [("late entry", "mixture"), ("intervals", "background"), ("after()", "waning"), ("paths", "non-mixture")]
 SLOW_PAIRS = [
     *[("paths", "joint entry"), ("groups", "opinion"), ("weights", "commensurate")],
     *[("borrowing", "average"), ("forecast", "counts")],

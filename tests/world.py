@@ -11,7 +11,7 @@ from tests.seeds import shifted
 FEATURES = [
     *("late entry", "paths", "after()", "intervals", "groups", "joint entry"),
     *("mixture", "background", "weights", "borrowing", "average", "forecast"),
-    *("counts", "opinion", "commensurate", "waning"),
+    *("counts", "opinion", "commensurate", "waning", "non-mixture"),
 ]
 # Visits, entries and changes of covariate all fall on this grid, as does the end of follow-up.
 STEP = 0.25
@@ -40,6 +40,11 @@ def cured_share(features, arm):
     return expit(-1 + 0.6 * arm) * ("mixture" in features)
 
 
+def final_hazard(arm):
+    """The cumulative hazard at infinite time, under non-mixture cure."""
+    return 1.4 * np.exp(-0.5 * arm)
+
+
 def true_survival(features):
     """Net, at `TIME`, of a treated subject whose covariate switches on at 1.5; averaged over any groups."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
@@ -54,6 +59,8 @@ def true_survival(features):
 def net_survival(features, arm, switch, frailty):
     """By frailty and time on the grid."""
     totals = uncured_totals(features, np.full(len(frailty), arm), np.full(len(frailty), switch), frailty)
+    if "non-mixture" in features:
+        return np.exp(final_hazard(arm) * np.expm1(-totals))
     cured = cured_share(features, arm)
     return cured + (1 - cured) * np.exp(-totals)
 
@@ -84,6 +91,9 @@ def subjects(features, size, centre_effects, rng):
     switch = STEP * np.ceil(rng.exponential(2, size) / STEP)
     totals = uncured_totals(features, arm, switch, frailty)
     gains = rng.standard_exponential(size)
+    if "non-mixture" in features:  # The lifetime is the earliest of a Poisson number of latent times, which may be 0.
+        latent_count = rng.poisson(final_hazard(arm))
+        gains = np.where(latent_count > 0, gains / np.maximum(latent_count, 1), np.inf)
     lifetime = np.array(
         [np.interp(gain, own, GRID**SHAPE, right=np.inf) for gain, own in zip(gains, totals, strict=True)]
     )
@@ -139,6 +149,7 @@ def study(features, size, seed, free_kappa=False):
         "groups": {"groups": {"beta": "centre"}},
         "joint entry": {"entry": "start", "groups": {"beta": "centre"}, "joint_entry": True},
         "mixture": {"cure": "arm"},
+        "non-mixture": {"cure": "arm", "mixture": False},
         "background": {"background": apgw.PiecewiseHazard([0], [BACKGROUND])},
         "weights": {"weights": "weight"},
         "borrowing": {"borrow": apgw.priors.PowerPrior(earlier, 0.5)},

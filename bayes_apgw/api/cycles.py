@@ -27,8 +27,9 @@ class Cycles(Displayed):
     parameters : DataFrame or None
         The parameters of the fitted net curve, before any background hazard, forecast drift or waning, indexed by
         ``arm`` and ``draw``. The columns are ``phi``, ``lam``, ``gamma``, ``kappa`` and ``mixture_cure``, which is a
-        mixture model's cure fraction. The attribute is None if any arm is an average of several curves, or has
-        covariates that change over time.
+        mixture model's cure fraction. For a non-mixture cure model that column is empty, and ``non_mixture_cure`` has
+        the fraction. The attribute is None if any arm is an average of several curves, or has covariates that change
+        over time.
     notes : tuple of str
         Remarks and caveats to bear in mind when using the probabilities.
     """

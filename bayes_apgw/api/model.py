@@ -97,8 +97,8 @@ class Model(Displayed):
         A known population hazard, for relative survival. The APGW then models the excess hazard. A string names a
         column with each row's population hazard at the end of its follow-up.
     cure : str, optional
-        The formula for the logit of the cure fraction, which makes this a mixture cure model. The uncured then follow
-        an APGW distribution with ``kappa >= 0``.
+        The formula for the logit of the cure fraction ``p``, which makes this a mixture cure model. The uncured then
+        follow an APGW distribution with ``kappa >= 0``. See also ``mixture``.
     groups : mapping, optional
         Normally distributed random intercepts. Each key is a component, and its value is the column that names the
         groups. For example, ``{"beta": "centre"}`` is a frailty that is shared within each centre.
@@ -128,6 +128,10 @@ class Model(Displayed):
         A standardised mortality ratio, which multiplies the background hazard.
     external : SurvivorCounts, Opinion, or a list of them, optional
         Evidence about survival from outside the study, such as a registry's counts.
+    mixture : bool, default True
+        With ``cure``, False chooses non-mixture cure (the promotion-time model). Survival is then ``p ** F(t)``, where
+        ``F`` is the APGW's distribution function, and ``cure`` is the formula for ``-log(-log p)``. A positive
+        coefficient still means more cure, and ``exp(-coefficient)`` is a hazard ratio.
 
     Raises
     ------
@@ -198,6 +202,7 @@ class Model(Displayed):
         joint_entry: bool | None = None,
         smr: float | None = None,
         external: External | Sequence[External] | None = None,
+        mixture: bool = True,
     ) -> None:
         # In place of a table, `load` passes a saved model's `Specification`, which needs no checks because it had them
         # before it was fitted.
@@ -234,6 +239,7 @@ class Model(Displayed):
             joint_entry=joint_entry,
             smr=smr,
             external=external,
+            mixture=mixture,
         )
         table = as_frame(data).copy()
         spec = specify(table, copy.deepcopy(arguments))
@@ -305,6 +311,8 @@ class Model(Displayed):
         if data is None:
             data = self._spec.rows.frame if self._data is None else self._data
         arguments = {name: getattr(self._spec.arguments, name) for name in ARGUMENT_NAMES}
+        if changes.get("cure", "") is None:  # Taking the cure component away takes the choice of its form too.
+            arguments["mixture"] = True
         return type(self)(data, **arguments | changes)
 
     @property

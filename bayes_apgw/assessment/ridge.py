@@ -126,7 +126,9 @@ def measure_ridge(posterior: Posterior) -> Ridge:
 
     centres = {name: (("chain", "draw"), at_means(posterior.theta, name)) for name in structure.designs}
     groups = {"posterior": xr.Dataset(centres, posterior.stats.coords), "sample_stats": posterior.stats}
-    is_cured = at_means(posterior.flat, "nu") < 0 if "nu" in structure.designs and not structure.mixture else None
+    is_cured = (
+        at_means(posterior.flat, "nu") < 0 if "nu" in structure.designs and not structure.has_cure_component else None
+    )
     correlation = float(np.corrcoef(scaled_posterior.T)[0, 1])
     return Ridge(correlation, float(along), float(across), xr.DataTree.from_dict(groups), prior, is_cured)
 

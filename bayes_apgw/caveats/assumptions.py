@@ -52,8 +52,9 @@ def _cure_assumption(ensemble: Ensemble) -> list[str]:
     """A note on what a single model assumes in order to estimate cure. An average of models gets no such note."""
     if len(ensemble.parts) > 1 or not ensemble.allows_cure:
         return []
-    if ensemble.spec.structure.mixture:
-        assumption = "A mixture takes cure for granted: it can't find that nobody is cured."
+    cure_form = ensemble.spec.structure.cure_form
+    if cure_form is not None:
+        assumption = f"A {cure_form.noun} takes cure for granted: it can't find that nobody is cured."
     else:
         assumption = "This assumes that the stated model's tail goes on for ever as fitted."
     return [with_remedy(assumption, SEE_OTHER_STRUCTURES)]
@@ -81,7 +82,7 @@ def check_forced_cure(ensemble: Ensemble, answer: Answer) -> list[str]:
         share = sum(len(part.theta) for part in forcing_parts) / ensemble.size
         if share > 0.5:
             who = "This model" if len(ensemble.parts) == 1 else f"In {share:.0%} of this average's draws, the model"
-            where = "cure" if forcing_parts[0].spec.structure.mixture else "beta or nu"
+            where = "cure" if forcing_parts[0].spec.structure.has_cure_component else "beta or nu"
             caveats.append(
                 f"{who} forces equal cure proportions whatever the value of {column}: that is its structure, not a "
                 f"finding. To let them differ, put {column} in {where}."
@@ -90,8 +91,8 @@ def check_forced_cure(ensemble: Ensemble, answer: Answer) -> list[str]:
 
 
 def _affects_cure(spec: Specification, column: str) -> bool:
-    """Whether the covariate ``column`` affects the cure proportion: through cure in a mixture, else beta or nu."""
-    cure_components = {"cure"} if spec.structure.mixture else {"beta", "nu"}
+    """Whether the covariate ``column`` affects the cure proportion: through any cure component, else beta or nu."""
+    cure_components = {"cure"} if spec.structure.has_cure_component else {"beta", "nu"}
     return bool(cure_components & set(spec.structure.components_with(column)))
 
 

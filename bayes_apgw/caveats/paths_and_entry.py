@@ -25,11 +25,11 @@ _PATH_REMEDY = (
 
 def _columns_whose_path_matters(ensemble: Ensemble, quantity: Quantity, target: Target) -> list[str]:
     """The covariates that change within subjects in the data, and whose earlier values affect this quantity."""
-    mixtures = [spec.structure.mixture for spec in ensemble.specs]
-    if quantity.is_cure_proportion and all(mixtures):  # In a mixture, who is cured is decided at time 0.
+    with_cure_component = [spec.structure.has_cure_component for spec in ensemble.specs]
+    if quantity.is_cure_proportion and all(with_cure_component):  # That component is settled at time 0.
         return []
-    if quantity.is_rate and not any(mixtures) and not target.standardised:
-        # The hazard of one subject, in a model with no cure mixture, depends only on its covariates' current values.
+    if quantity.is_rate and not any(with_cure_component) and not target.standardised:
+        # The hazard of one subject, in a model with no cure component, depends only on its covariates' current values.
         return []
     varying = [column for spec in ensemble.specs for column in spec.facts.varying]
     return [column for column in dict.fromkeys(varying) if column in target.frame]
@@ -73,13 +73,14 @@ def check_history_before_entry(ensemble: Ensemble, answer: Answer) -> list[str]:
 def history_caveats(ensemble: Ensemble, over_fitted_subjects: bool) -> list[str]:
     """Caveats if a result needs the values that changing covariates had before entry, which nobody observed.
 
-    The likelihood needs those values in a cure mixture, and if a group is seen only when all its subjects survive to
-    entry. An average over the fitted subjects needs them too, and ``over_fitted_subjects`` says if the result is one.
+    The likelihood needs those values with a cure component, and if a group is seen only when all its subjects survive
+    to entry. An average over the fitted subjects needs them too, and ``over_fitted_subjects`` says if the result is
+    one.
     """
     spec = ensemble.spec
     if not ensemble.warns or spec.stored_rows is None or not spec.facts.varying:
         return []
-    in_likelihood = spec.arguments.joint_entry or any(each.structure.mixture for each in ensemble.specs)
+    in_likelihood = spec.arguments.joint_entry or any(each.structure.has_cure_component for each in ensemble.specs)
     if not (in_likelihood or over_fitted_subjects):
         return []
     return unseen_history(spec.rows, spec.structure, "this estimate")

@@ -108,7 +108,11 @@ STRUCTURE: _Flags = {
     "beta": _flag("FORMULA", "for log lam, the proportional-hazards scale, such as 'treatment + age'"),
     "alpha": _flag("FORMULA", "for the shape log gamma (default 1)"),
     "nu": _flag("FORMULA", "for the shape log(kappa + 1) (default 1)"),
-    "cure": _flag("FORMULA", "for the logit of a mixture cure fraction"),
+    "cure": _flag("FORMULA", "for the cure proportion p: its logit in a mixture, and otherwise -log(-log p)"),
+    "mixture": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "with --cure: a mixture (the default), or with --no-mixture, non-mixture cure",
+    },
     "fixed": _list_flag("NAME=VALUE", "hold a parameter: kappa=1 is the Weibull", type=_named_number),
     "groups": _list_flag("COMPONENT=COLUMN", "varying intercepts: beta=centre is a shared frailty", type=_pair),
     "joint_entry": {

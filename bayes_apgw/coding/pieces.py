@@ -20,7 +20,7 @@ class Pieces(NamedTuple):
     owner
         The position of the original row that each piece belongs to, with shape (pieces,).
     continues
-        Whether each piece belongs to the same subject as the piece before it, with shape (pieces,). A mixture cure
+        Whether each piece belongs to the same subject as the piece before it, with shape (pieces,). A cure
         model needs this, because the chance of being cured at the start of a piece depends on the subject's cumulative
         hazard since time 0. Each subject's pieces are then in time order and cover all its time from 0, with weight 0
         where it wasn't observed. None if no cumulative hazard is carried from piece to piece.
@@ -45,10 +45,10 @@ class Pieces(NamedTuple):
 def carries_hazard(structure: Structure, rows: Rows) -> bool:
     """Whether the likelihood must carry a subject's cumulative hazard from one part of its follow-up to the next.
 
-    A mixture cure model must, if a subject has several rows or an effect changes with time.
+    A model with a cure component must, if a subject has several rows or an effect changes with time.
     """
     has_several_rows = rows.subjects is not None and len(np.unique(rows.subjects)) < len(rows)
-    return structure.mixture and (has_several_rows or bool(structure.cuts))
+    return structure.has_cure_component and (has_several_rows or bool(structure.cuts))
 
 
 def pieces_of(structure: Structure, rows: Rows, carried: bool) -> Pieces:
@@ -71,7 +71,7 @@ def pieces_of(structure: Structure, rows: Rows, carried: bool) -> Pieces:
 def without_events(rows: Rows, entry: np.ndarray, time: np.ndarray, weights: np.ndarray) -> Rows:
     """A copy of the rows, each at risk from ``entry`` and censored at ``time``, with no background hazard.
 
-    Outside a mixture cure model, each row's log-likelihood is then minus the model's cumulative hazard between the two
+    Without a cure component, each row's log-likelihood is then minus the model's cumulative hazard between the two
     times.
     """
     return replace(rows, outcome=Outcome(entry, time, np.full(len(rows), np.inf), weights), expected=None)

@@ -10,7 +10,8 @@ from ..common.inputs import Level
 from ..curves.composition import net_curve
 from ..curves.curve import Curve
 from ..data.design import Design
-from ..family.components import COMPONENTS
+from ..family.components import COMPONENTS, Component
+from ..family.cure_forms import NON_MIXTURE, CureForm
 
 # OBSERVED is the name of the observed variable in PyMC models and in results for ArviZ. ROW_DIM is the name of its
 # dimension, which runs over the rows.
@@ -48,13 +49,16 @@ class Structure:
     shifts
         The components that have an extra parameter, a shift, for how an earlier study's baseline differs from this
         study's. Predictions never include the shifts.
+    cure_form
+        The form of cure model, mixture or non-mixture, or None if the model has no ``cure`` component.
     """
 
     designs: dict[str, Design]
     offsets: dict[str, float]
     groups: dict[str, Grouping]
     time_scale: float
-    shifts: tuple[str, ...] = ()
+    shifts: tuple[str, ...]
+    cure_form: CureForm | None
 
     @cached_property
     def slices(self) -> dict[str, slice]:
@@ -102,9 +106,19 @@ class Structure:
         return coefficients | levels
 
     @property
-    def mixture(self) -> bool:
-        """Whether the model is a mixture cure model: one with a linear predictor, ``cure``, for the chance of cure."""
+    def has_cure_component(self) -> bool:
+        """Whether the model has a linear predictor of its own, ``cure``, for the cure proportion."""
         return "cure" in self.designs
+
+    @property
+    def proportional_hazards_component(self) -> str:
+        """The component that multiplies the whole hazard, or in a mixture that of the uncured: beta, or else cure."""
+        return "cure" if self.cure_form == NON_MIXTURE else "beta"
+
+    @property
+    def components(self) -> dict[str, Component]:
+        """The labels and default priors of the five components, some of which depend on the form of cure model."""
+        return COMPONENTS if self.cure_form is None else self.cure_form.components
 
     @property
     def has_ridge(self) -> bool:
@@ -117,8 +131,8 @@ class Structure:
 
     @property
     def allows_cure(self) -> bool:
-        """Whether some subjects may never have the event: in a mixture cure model, or if the shape kappa can be < 0."""
-        return self.mixture or "nu" in self.designs or self.offsets["nu"] < 0
+        """Whether some subjects may never have the event: with a cure component, or if the shape kappa can be < 0."""
+        return self.has_cure_component or "nu" in self.designs or self.offsets["nu"] < 0
 
     @cached_property
     def cuts(self) -> list[float]:
@@ -180,7 +194,7 @@ class Structure:
         ``predictors`` has the linear predictors in each period of time, and ``starts`` has each period's start. Every
         prediction and simulation gets a model's curves from here, so nothing else needs to know their form.
         """
-        return net_curve(predictors, starts, self.mixture)
+        return net_curve(predictors, starts, self.cure_form)
 
     def constant_predictor_curve(self, predictors: Mapping[str, np.ndarray]) -> Curve:
         """The model's survival curves, without any background hazard, for linear predictors that never change."""

@@ -1,32 +1,38 @@
-"""Builds a model's survival curve on NumPy arrays, with any mixture cure and background hazard, and draws lifetimes.
+"""Builds a model's survival curve on NumPy arrays, with any cure component and background hazard, and draws lifetimes.
 
 The likelihood adds cure and the background hazard in the same way, in `kernels.block` and `density.pymc_model`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, log_expit
 
 from ..data.schedules import Schedules
 from ..family import arrays
+from ..family.cure_forms import MIXTURE, NON_MIXTURE, CureForm
 from ..family.parameters import Links
 from .curve import ApgwCurve, Curve, Onset, WrappedCurve
 from .panels import BackgroundPanels
 from .path import PathCurve
 
 
-def net_curve(periods: Sequence[Mapping[str, np.ndarray]], starts: Sequence[np.ndarray], mixture: bool) -> Curve:
+def net_curve(
+    periods: Sequence[Mapping[str, np.ndarray]], starts: Sequence[np.ndarray], cure_form: CureForm | None
+) -> Curve:
     """A model's survival curve, without any background hazard.
 
     A period is a stretch of time in which the covariates are constant. ``periods`` holds each period's linear
-    predictors by component name, and ``starts`` the time at which each begins. If ``mixture`` is true, the curve has a
+    predictors by component name, and ``starts`` the time at which each begins. With a ``cure_form``, the curve has a
     cure proportion, which is taken from the first period.
     """
     links = [Links.among(predictors) for predictors in periods]
     curve = ApgwCurve(links[0]) if len(links) == 1 else PathCurve(list(starts), links)
-    return Mixture(curve, periods[0]["cure"]) if mixture else curve
+    if cure_form is None:
+        return curve
+    return Mixture(curve, periods[0]["cure"]) if cure_form == MIXTURE else NonMixture(curve, periods[0]["cure"])
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,38 @@ class Mixture(WrappedCurve):
 
     def kernel_predictors(self) -> list[np.ndarray] | None:
         return [*self.inner.links, self.cure_logit] if isinstance(self.inner, ApgwCurve) else None
+
+
+@dataclass(frozen=True)
+class NonMixture(WrappedCurve):
+    """Non-mixture cure: the cumulative hazard is exp(-``cure``) times the distribution function of ``inner``."""
+
+    kernel_cure_form: ClassVar[int] = NON_MIXTURE.kernel_code
+    cure: np.ndarray
+
+    def cumulative_hazard(self, time: np.ndarray) -> np.ndarray:
+        return np.exp(-self.cure) * -np.expm1(-self.inner.cumulative_hazard(time))
+
+    def log_hazard(self, time: np.ndarray) -> np.ndarray:
+        log_ratio = -self.cure - self.inner.cumulative_hazard(time)
+        return np.where(log_ratio > -np.inf, self.inner.log_hazard(time) + log_ratio, -np.inf)
+
+    def onset(self) -> Onset:
+        log_gamma, log_c = self.inner.onset()
+        return Onset(log_gamma, log_c - self.cure)
+
+    def time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
+        share_used = cum_hazard / np.exp(-self.cure)
+        return self.inner.time_at(np.where(share_used < 1, -np.log1p(-share_used), np.inf))
+
+    def can_be_cured(self) -> np.ndarray:
+        return np.array(True)
+
+    def mean(self) -> np.ndarray:
+        return np.array(np.inf)
+
+    def kernel_predictors(self) -> list[np.ndarray] | None:
+        return [*self.inner.links, self.cure] if isinstance(self.inner, ApgwCurve) else None
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..family import arrays
 from ..family.parameters import Links
-from ..kernels.block import LOG_ZERO
+from ..kernels.block import LOG_ZERO, MIXTURE_CURE
 
 # Searches over time run from exp(-LOG_RANGE) to exp(LOG_RANGE), which is about the range of a float.
 LOG_RANGE = 700.0
@@ -36,6 +36,9 @@ class Curve(ABC):
     shape (draws, rows, members), and times may be 0 or inf. Every quantity can be predicted from the abstract methods
     alone; the other methods are worth overriding where there is a closed form.
     """
+
+    # The form of cure model in which the compiled loops are to read this curve's `kernel_predictors`.
+    kernel_cure_form: ClassVar[int] = MIXTURE_CURE
 
     @abstractmethod
     def cumulative_hazard(self, time: np.ndarray) -> np.ndarray: ...

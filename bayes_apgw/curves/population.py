@@ -134,7 +134,11 @@ class Population:
             factors = factors / time[:, None]
         factors = np.broadcast_to(factors, (rows, len(time), members))
         if members < _FEWEST_FOR_KERNEL:
-            return np.einsum("tdrm,rtm->dr", for_each_member(self._kernel_predictors, np.log(time), density), factors)
+            return np.einsum(
+                "tdrm,rtm->dr",
+                for_each_member(self._kernel_predictors, np.log(time), density, self.net_curve.kernel_cure_form),
+                factors,
+            )
         of_survival, of_density = self._kernel_sums(time, factors, density)
         return (of_density if density else of_survival).sum(axis=2)
 
@@ -273,7 +277,9 @@ class Population:
         log_times = floored_log(self._broadcast_times(time))
         if self.shared_net_curves is not None:
             factors = self.shared_net_curves.summed(factors * self.weights)
-        return sum_over_members(self._distinct_kernel_predictors, log_times, factors, density)
+        return sum_over_members(
+            self._distinct_kernel_predictors, log_times, factors, density, self.net_curve.kernel_cure_form
+        )
 
     def _background_survival(self, time: np.ndarray) -> np.ndarray:
         """Survival under the background hazard alone, for each curve averaged into a row, or ones if there is none."""

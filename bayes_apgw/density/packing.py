@@ -16,7 +16,7 @@ from ..coding.structure import Structure
 from ..family.arrays import floored_log
 from ..family.components import COMPONENTS
 from ..kernels import scratch
-from ..kernels.block import EXACT, INTERVAL, RIGHT_CENSORED
+from ..kernels.block import EXACT, INTERVAL, NO_CURE_COMPONENT, RIGHT_CENSORED
 from ..kernels.layouts import (
     INTERCEPT,
     PREDICTOR,
@@ -58,7 +58,7 @@ class _Extras(NamedTuple):
     ----------
     pointwise
         Whether to give each row's log-likelihood in place of the gradient.
-    without_mixture
+    without_cure
         Whether to leave out any cure fraction, so that the regression describes the uncured alone.
     is_reweighted
         Whether the rows' weights will be multiplied by further factors. No rows are then merged or dropped, and
@@ -68,7 +68,7 @@ class _Extras(NamedTuple):
     """
 
     pointwise: bool = False
-    without_mixture: bool = False
+    without_cure: bool = False
     is_reweighted: bool = False
     prior: np.ndarray | None = None
     continues: np.ndarray | None = None
@@ -78,7 +78,7 @@ class _Extras(NamedTuple):
 
 # The packing options for the auxiliary regressions that give the cumulative hazards of the uncured, over a subject's
 # earlier rows or before entry. They leave out the cure fraction, and keep every row separate.
-_UNCURED_ONLY = _Extras(without_mixture=True, is_reweighted=True)
+_UNCURED_ONLY = _Extras(without_cure=True, is_reweighted=True)
 
 
 def outcome_columns(rows: Rows) -> Columns:
@@ -124,12 +124,13 @@ def _pack(structure: Structure, parts: Sequence[Rows], extras: _Extras) -> np.nd
         Coefficient(predictor=_PREDICTOR_POSITIONS[name], column=INTERCEPT if key is None else column_positions[key])
         for name, key in coefficient_columns
     ]
+    cure_form = None if extras.without_cure else structure.cure_form
     settings = RegressionSettings(
         rows=len(columns["time"]),
         columns=len(columns),
         parameters=structure.size,
         pointwise=extras.pointwise,
-        mixture=structure.mixture and not extras.without_mixture,
+        cure_form=NO_CURE_COMPONENT if cure_form is None else cure_form.kernel_code,
     )
     before_entry_rows = extras.before_entry
     sections: RegressionSections[ArrayLike] = RegressionSections(

@@ -12,11 +12,12 @@ from ..coding.rows import Rows
 from ..coding.structure import OBSERVED, ROW_DIM, Structure
 from ..common.streams import unnamed_stream
 from ..family.components import COMPONENTS
+from ..family.cure_forms import MIXTURE, CureForm
 from ..family.distribution import CensoredAPGW
 from ..family.parameters import Links
 from ..family.row_op import TENSORS, fused_terms
 from ..kernels import frailty
-from ..kernels.block import LOG_ZERO, RIGHT_CENSORED
+from ..kernels.block import LOG_CERTAIN, LOG_ZERO, RIGHT_CENSORED
 from ..outside.counts import Binomial
 from ..outside.source import OutsideSource
 from ..prior import preliz_bridge
@@ -98,7 +99,7 @@ def _add_joint_entry(model: pm.Model, structure: Structure, before_entry_rows: R
     sd = model["beta_sd"]
     predictors = _predictors(structure, before_entry_rows, _predictor_variables(model, structure))
     cumulative_hazards = pt.zeros_like(effects)[before_entry_rows.codes["beta"]].inc(
-        -_composed_terms(predictors, before_entry_rows, mixture=False)
+        -_composed_terms(predictors, before_entry_rows, cure_form=None)
     )
     without_effect = (cumulative_hazards * pt.exp(-effects))[:, None]
     # The quadrature nodes z for each group's standardised effect are centred on the integrand's peak. The peak involves
@@ -173,12 +174,12 @@ def _add_group_effects(name: str, structure: Structure, prior: Prior) -> None:
 def _add_observed(model: pm.Model, structure: Structure, rows: Rows) -> None:
     """Add the observed variable, which carries the likelihood of the study's rows.
 
-    It is a `CensoredAPGW` if that is enough. A cure mixture, effects that change with time, a background hazard or
+    It is a `CensoredAPGW` if that is enough. A cure component, effects that change with time, a background hazard or
     weights need a custom distribution.
     """
     outcome = rows.outcome
     variables = _predictor_variables(model, structure)
-    if structure.mixture or structure.cuts or rows.expected is not None or np.any(outcome.weights != 1):
+    if structure.has_cure_component or structure.cuts or rows.expected is not None or np.any(outcome.weights != 1):
         sizes = [structure.slices[name].stop - structure.slices[name].start for name in variables]
 
         def logp(_: TensorVariable, joined: TensorVariable) -> TensorVariable:
@@ -220,8 +221,8 @@ def _row_terms(structure: Structure, rows: Rows, variables: Mapping[str, TensorV
     predictors = _predictors(structure, pieces.rows, variables)
     carried = None
     if pieces.continues is not None:
-        carried = _sums_of_earlier(-_composed_terms(predictors, history_of(pieces.rows), False), pieces.continues)
-    terms = _composed_terms(predictors, pieces.rows, structure.mixture, carried)
+        carried = _sums_of_earlier(-_composed_terms(predictors, history_of(pieces.rows), None), pieces.continues)
+    terms = _composed_terms(predictors, pieces.rows, structure.cure_form, carried)
     return terms if pieces.rows is rows else pt.zeros(len(rows))[pieces.owner].inc(terms)
 
 
@@ -238,13 +239,16 @@ def _sums_of_earlier(values: TensorVariable, continues: np.ndarray) -> TensorVar
 
 
 def _composed_terms(
-    predictors: Mapping[str, TensorVariable], rows: Rows, mixture: bool, carried: TensorVariable | None = None
+    predictors: Mapping[str, TensorVariable],
+    rows: Rows,
+    cure_form: CureForm | None,
+    carried: TensorVariable | None = None,
 ) -> TensorVariable:
-    """Each row's weighted log-likelihood, with any mixture cure fraction and background hazard, with shape (rows,).
+    """Each row's weighted log-likelihood, with any cure component and background hazard, with shape (rows,).
 
-    The formulas are those of `kernels.block`, and every linear predictor must be constant within a row. In a mixture,
-    ``carried`` is the cumulative hazard of the uncured before each row's entry. If it is None, it is computed from the
-    row's own linear predictors.
+    The formulas are those of `kernels.block`, and every linear predictor must be constant within a row. In a cure
+    model,    ``carried`` is the cumulative hazard of the uncured before each row's entry. If it is None, it is computed
+    from the row's own linear predictors.
     """
     links = Links.among(predictors)
     columns = {name: pt.as_tensor(values) for name, values in outcome_columns(rows).items()}
@@ -256,16 +260,44 @@ def _composed_terms(
     # log hazard, or the log probability of its censoring interval.
     event = fused_terms(links, columns["time"], columns["kind"], log_entry=columns["time"], log_upper=columns["upper"])
     exposure = -log_survival(columns["entry"], columns["time"])
-    if mixture:
+    if cure_form is not None:
         if carried is None:
             carried = -log_survival(LOG_ZERO, columns["entry"])
-        log_odds_at_entry = predictors["cure"] + carried
-        log_odds = log_odds_at_entry + exposure
-        event = event - pt.softplus(log_odds)
-        exposure = pt.softplus(-log_odds_at_entry) - pt.softplus(-log_odds)
+        cure_at_entry = predictors["cure"] + carried
+        if cure_form == MIXTURE:
+            event, exposure = _mixture_terms(event, exposure, cure_at_entry)
+        else:
+            event, exposure = _non_mixture_terms(event, exposure, cure_at_entry, rows.outcome.interval)
     if rows.expected is not None:
         excess = event - columns["background interval"]
         background = columns["background event"]
         event = pt.maximum(excess, background) + pt.softplus(-pt.abs(excess - background))
         exposure += columns["background exposure"]
     return columns["weight"] * (pt.where(rows.outcome.event, event, 0.0) - exposure)
+
+
+def _mixture_terms(
+    event: TensorVariable, exposure: TensorVariable, log_odds_at_entry: TensorVariable
+) -> tuple[TensorVariable, TensorVariable]:
+    """A mixture's event terms and cumulative hazards while at risk, from those of the uncured.
+
+    ``log_odds_at_entry`` are the log odds that each row's subject is cured, given survival to the row's entry.
+    """
+    log_odds = log_odds_at_entry + exposure
+    return event - pt.softplus(log_odds), pt.softplus(-log_odds_at_entry) - pt.softplus(-log_odds)
+
+
+def _non_mixture_terms(
+    event: TensorVariable, exposure: TensorVariable, cure_at_entry: TensorVariable, is_interval: np.ndarray
+) -> tuple[TensorVariable, TensorVariable]:
+    """A non-mixture cure model's event terms and cumulative hazards while at risk, from those of the APGW alone.
+
+    ``cure_at_entry`` is the cure predictor plus the APGW's cumulative hazard before each row's entry.
+    """
+    event = event - cure_at_entry - exposure
+    if is_interval.any():  # There the term is the log of the cumulative hazard over the interval, H.
+        log_over_interval = pt.minimum(event, LOG_CERTAIN)
+        # Where H is below exp(-40), the log probability of an event is log H in every digit.
+        log_probability = pt.log1mexp(-pt.exp(pt.maximum(log_over_interval, -40.0)))
+        event = pt.where(pt.and_(is_interval, log_over_interval > -40.0), log_probability, event)
+    return event, pt.exp(-cure_at_entry) * -pt.expm1(-exposure)

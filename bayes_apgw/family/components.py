@@ -84,7 +84,7 @@ COMPONENTS = {
     ),
     "cure": Component(
         predictor="logit p",
-        axis_label="cure (logit)",
+        axis_label="cure (linear predictor)",
         meaning="An effect in cure is a log odds ratio of cure; the other components are for the uncured.",
         ratio="odds ratio of cure",
         prior_mean=0.0,

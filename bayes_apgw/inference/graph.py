@@ -183,6 +183,7 @@ class PriorGraph:
                 "replaced": stated.replaced,
                 "positions": {name: str(k) for name, k in stated.positions.items()},
                 "offsets": stated.offsets,
+                "cure_form": stated.cure_form,
             }
         return cls(json.dumps(without_numbers(terms)), np.array(numbers))
 
@@ -207,6 +208,7 @@ def non_normal_log_prior(families: str, theta: TensorVariable, numbers: TensorVa
             replaced=stated["replaced"],
             positions={name: int(position) for name, position in stated["positions"].items()},
             offsets={name: numbers[k] if isinstance(k, int) else k for name, k in stated["offsets"].items()},
+            cure_form=stated["cure_form"],
         )
         by_quantity = statements.log_terms(TENSORS, theta, lambda name, x: log_density(stated_terms[name], x))
         densities += [(stated_terms[name], density) for name, density in by_quantity.items()]

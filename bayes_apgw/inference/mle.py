@@ -87,10 +87,10 @@ def maximise(spec: Specification) -> Maximum:
 def _lower_bounds(structure: Structure) -> np.ndarray:
     """The lower bound of each coordinate in the search for the maximum likelihood, which is usually -inf.
 
-    In a mixture cure model, the shape nu can't be below 0, because that would cure some of the uncured.
+    Beside a cure component, the shape nu can't be below 0, because that would cure some of the uncured.
     """
     lower = np.full(structure.size, -np.inf)
-    if structure.mixture and "nu" in structure.designs:
+    if structure.has_cure_component and "nu" in structure.designs:
         lower[structure.slices["nu"]] = 0.0
     return lower
 

@@ -4,8 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ..common.streams import unnamed_stream
+from ..family.cure_forms import NON_MIXTURE, CureForm
 from ..kernels.likelihood import regression
 from ..prior.defaults import spread
 from ..specification.specification import Specification
@@ -77,7 +79,7 @@ def starting_points(spec: Specification, packed: np.ndarray) -> list[np.ndarray]
 
     points = []
     for shape in shapes:
-        levels = _levels(shape, log_median, structure.mixture)
+        levels = _levels(shape, log_median, structure.cure_form)
         theta = np.zeros(structure.size)
         for name in structure.groups:
             theta[structure.slices[f"{name}_sd"]] = _GROUP_SD
@@ -114,18 +116,19 @@ def posterior_starts(spec: Specification, packed: np.ndarray) -> list[np.ndarray
     return [*candidates[best, : prior.size], *points]
 
 
-def _levels(shape: _Shape, log_median: float, mixture: bool) -> dict[str, float]:
+def _levels(shape: _Shape, log_median: float, cure_form: CureForm | None) -> dict[str, float]:
     """Each linear predictor's starting value, for the baseline distribution ``shape`` and a log median event time.
 
-    ``mixture`` says whether the model is a mixture cure model.
+    ``cure_form`` is the model's form of cure, or None if it has no cure component.
     """
+    cure_logit = -1.0 - shape.nu / 2
     return {
         "tau": shape.tau - log_median,
         "beta": 0.0,
         "alpha": shape.alpha,
-        # In a mixture cure model, a shape nu < 0 would cure some of the uncured.
-        "nu": abs(shape.nu) if mixture else shape.nu,
-        "cure": -1.0 - shape.nu / 2,
+        # Beside a cure component, a shape nu < 0 would cure some of the uncured.
+        "nu": shape.nu if cure_form is None else abs(shape.nu),
+        "cure": float(NON_MIXTURE.predictor_at(expit(cure_logit))) if cure_form == NON_MIXTURE else cure_logit,
     }
 
 

@@ -9,7 +9,7 @@ import math
 import numba
 import numpy as np
 
-from .block import set_natural_parameters
+from .block import NON_MIXTURE_CURE, set_natural_parameters
 from .elementary import exp, exprel, log1p_unit, softplus
 from .layouts import POPULATION, POPULATION_SETTING, SUM, PopulationSections, PopulationSettings
 from .native import Native, Pointer, kernel, pack, section
@@ -30,15 +30,18 @@ _EXP_MINUS_ABS = _slots.reserve()
 _SOFTPLUS = _slots.reserve()
 _TAIL_FACTOR = _slots.reserve()
 _CUMULATIVE_HAZARD = _slots.reserve()  # Where the working memory holds the cumulative hazards of the uncured.
-# Where the working memory holds each survival curve's weight times its probability of being uncured and alive.
-_UNCURED_SURVIVORS = _slots.reserve()
+# Where the working memory holds the factor by which the APGW's own hazard is multiplied to give each curve's weighted
+# density. In a mixture, that is the curve's weight times its probability of being uncured and alive.
+_DENSITY_FACTOR = _slots.reserve()
 _SURVIVAL = _slots.reserve()  # Where the working memory holds each survival curve's weight times its value S(t).
 _DENSITY = _slots.reserve()  # Where the working memory holds each survival curve's weight times t times its density.
+# Where the working memory holds, under non-mixture cure, each curve's cumulative hazard at infinite time, -log p.
+_FINAL_HAZARD = _slots.reserve()
 _SCRATCH_SIZE = _slots.end
 
 
 def sum_over_members(
-    predictors: np.ndarray, log_times: np.ndarray, weights: np.ndarray, density: bool
+    predictors: np.ndarray, log_times: np.ndarray, weights: np.ndarray, density: bool, cure_form: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Weighted sums, over many survival curves, of survival S(t) and of time times the density, t f(t).
 
@@ -56,6 +59,8 @@ def sum_over_members(
         A further factor for each member, which multiplies its weight in ``predictors``.
     density : bool
         Whether to sum the density too.
+    cure_form : int
+        `block.NON_MIXTURE_CURE`, or else the curves are mixtures. A plain APGW is a mixture in which nobody is cured.
 
     Returns
     -------
@@ -66,7 +71,9 @@ def sum_over_members(
     """
     _, draws, rows, members = predictors.shape
     times = log_times.shape[-1]
-    settings = PopulationSettings(cases=draws * rows, members=members, times=times, density=density, summed=True)
+    settings = PopulationSettings(
+        cases=draws * rows, members=members, times=times, density=density, summed=True, cure_form=cure_form
+    )
     packed = pack(PopulationSections(settings=np.array(settings), log_times=log_times, weights=weights))
     shape = (len(SUM), draws, rows, times)
     _, flat = population_sums(predictors, packed, math.prod(shape))
@@ -74,7 +81,7 @@ def sum_over_members(
     return sums[SUM.survival], sums[SUM.density]
 
 
-def for_each_member(predictors: np.ndarray, log_times: np.ndarray, density: bool) -> np.ndarray:
+def for_each_member(predictors: np.ndarray, log_times: np.ndarray, density: bool, cure_form: int) -> np.ndarray:
     """Each curve's weighted survival S(t), or time times its density if ``density``, without any background hazard.
 
     The result has shape (times, draws, rows, members), where a member is one of the curves that are averaged into a
@@ -84,14 +91,16 @@ def for_each_member(predictors: np.ndarray, log_times: np.ndarray, density: bool
     """
     _, *shape = predictors.shape
     members = math.prod(shape)
-    settings = PopulationSettings(cases=1, members=members, times=len(log_times), density=density, summed=False)
+    settings = PopulationSettings(
+        cases=1, members=members, times=len(log_times), density=density, summed=False, cure_form=cure_form
+    )
     packed = pack(PopulationSections(settings=np.array(settings), log_times=log_times, weights=np.empty(0)))
     _, flat = population_sums(predictors, packed, len(SUM) * len(log_times) * members)
     return flat.reshape(len(SUM), len(log_times), *shape)[SUM.density if density else SUM.survival]
 
 
 @kernel
-def _survival_at(w: np.ndarray, n: int, log_time: float) -> None:
+def _survival_at(w: np.ndarray, n: int, log_time: float, non_mixture: bool) -> None:
     """Store weight times survival, for ``n`` curves at one time, at `_SURVIVAL` in working memory ``w``."""
     for i in range(n):
         w[_X + i] = w[GAMMA + i] * (w[TAU + i] + log_time) - w[NU + i]
@@ -101,9 +110,17 @@ def _survival_at(w: np.ndarray, n: int, log_time: float) -> None:
     for i in range(n):
         w[_TAIL_FACTOR + i], ratio, _ = exprel(w[KAPPA + i] * w[_SOFTPLUS + i])
         w[_CUMULATIVE_HAZARD + i] = w[_SOFTPLUS + i] * (w[LAM + i] * w[PSI + i] * ratio)
+    if non_mixture:
+        for i in range(n):
+            cumulative_hazard = w[_CUMULATIVE_HAZARD + i]
+            still_to_come, slope, _ = exprel(-cumulative_hazard)
+            share_used = cumulative_hazard * slope if cumulative_hazard < 1.0 else 1.0 - still_to_come
+            w[_SURVIVAL + i] = w[WEIGHT + i] * exp(-w[_FINAL_HAZARD + i] * share_used)
+            w[_DENSITY_FACTOR + i] = w[_SURVIVAL + i] * w[_FINAL_HAZARD + i] * still_to_come
+        return
     for i in range(n):
-        w[_UNCURED_SURVIVORS + i] = w[_UNCURED + i] * exp(-w[_CUMULATIVE_HAZARD + i])
-        w[_SURVIVAL + i] = w[_CURED + i] + w[_UNCURED_SURVIVORS + i]
+        w[_DENSITY_FACTOR + i] = w[_UNCURED + i] * exp(-w[_CUMULATIVE_HAZARD + i])
+        w[_SURVIVAL + i] = w[_CURED + i] + w[_DENSITY_FACTOR + i]
 
 
 @kernel
@@ -114,10 +131,10 @@ def _density_times_time(w: np.ndarray, n: int) -> None:
     reused.
     """
     for i in range(n):
-        survivors = w[_UNCURED_SURVIVORS + i]
+        factor = w[_DENSITY_FACTOR + i]
         sigmoid = (1.0 if w[_X + i] > 0.0 else w[_EXP_MINUS_ABS + i]) / (1.0 + w[_EXP_MINUS_ABS + i])
-        value = survivors * w[LAM + i] * w[GAMMA + i] * (w[PSI + i] * sigmoid) * w[_TAIL_FACTOR + i]
-        w[_DENSITY + i] = value if survivors > 0.0 else 0.0
+        value = factor * w[LAM + i] * w[GAMMA + i] * (w[PSI + i] * sigmoid) * w[_TAIL_FACTOR + i]
+        w[_DENSITY + i] = value if factor > 0.0 else 0.0
 
 
 @Native
@@ -137,6 +154,7 @@ def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> 
     members = int(settings[POPULATION_SETTING.members])
     density = settings[POPULATION_SETTING.density] > 0
     times = int(settings[POPULATION_SETTING.times])
+    non_mixture = settings[POPULATION_SETTING.cure_form] == NON_MIXTURE_CURE
     summed = settings[POPULATION_SETTING.summed] > 0
 
     predictors = numba.carray(x, (len(_PREDICTOR_SLOTS), cases, members))
@@ -154,11 +172,14 @@ def population_sums(size: int, x: Pointer, packed: Pointer, result: Pointer) -> 
                 _, cured, uncured = softplus(w[CURE + i])
                 w[_CURED + i] = w[WEIGHT + i] * cured
                 w[_UNCURED + i] = w[WEIGHT + i] * uncured
+            if non_mixture:
+                for i in range(n):
+                    w[_FINAL_HAZARD + i] = exp(-w[CURE + i])
             for t in range(times):
                 # ``log_times`` and ``weights`` may lack the axes of draws and rows. Taking this flat index modulo their
                 # length repeats them along those axes.
                 point = case * times + t
-                _survival_at(w, n, log_times[point % len(log_times)])
+                _survival_at(w, n, log_times[point % len(log_times)], non_mixture)
                 if density:
                     _density_times_time(w, n)
                 if summed:

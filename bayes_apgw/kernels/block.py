@@ -2,7 +2,7 @@
 
 A row contributes ``event - exposure``. The exposure is the cumulative hazard from entry to ``time``. The event term is
 the log hazard at an exact event time, or the log probability of an event in ``(time, upper]`` given survival to
-``time``. Both are first computed for the APGW. A mixture cure fraction and then a background hazard each transform
+``time``. Both are first computed for the APGW. Any cure component and then a background hazard each transform
 them.
 
 The formulas, which docs/numerics.md derives, use ``z = (phi t)^gamma``, ``x = log z - nu``, ``L = log(1 + exp(x))``,
@@ -69,15 +69,21 @@ RIGHT_CENSORED = 0.0
 EXACT = 1.0
 INTERVAL = 2.0
 
+# The codes for a model's form of cure: no cure component, a mixture, or non-mixture cure.
+NO_CURE_COMPONENT = 0
+MIXTURE_CURE = 1
+NON_MIXTURE_CURE = 2
+
 # The offsets, within a quantity's stretch of the working memory, of its value and of its derivatives with respect to
 # tau, beta, alpha and nu.
 _APGW_PARTS = (VALUE, BY_TAU, BY_BETA, BY_ALPHA, BY_NU)
 # A spare stretch of the working memory, which keeps each row's log time while its log entry time stands in for it.
 _SAVED_LOG_TIME = BEFORE_ENTRY + BY_CURE
-# Where the working memory (reused) holds each row's probability of being uncured, given survival to its time.
-_UNCURED = EXP_MINUS_ABS
-# Where the working memory (reused) holds each row's probability of being uncured, given survival to entry.
-_UNCURED_AT_ENTRY = SIGMOID
+# Where the working memory (reused) holds the ratio of a cure model's hazard to the APGW's own, at each row's time. In a
+# mixture, that is the probability of being uncured given survival to then.
+_RATIO_AT_EXIT = EXP_MINUS_ABS
+# Where the working memory (reused) holds the ratio of a cure model's hazard to the APGW's own, at each row's entry.
+_RATIO_AT_ENTRY = SIGMOID
 # Where the working memory (reused) holds minus each row's log probability of being cured, given survival to entry.
 _SOFTPLUS_AT_ENTRY = SOFTPLUS
 # Where the working memory (reused) holds the share of each event's total hazard (or probability) that is due to the
@@ -271,6 +277,15 @@ def _redo_extreme_exposures(w: np.ndarray, n: int, entry: bool) -> None:
         _set_exposure(w, i, value, 1.0, by_tau, by_alpha, by_nu)
 
 
+@inlined
+def _log_event_probability(log_cumulative_hazard: float) -> tuple[float, float]:
+    """The log probability of an event, ``log(1 - exp(-H))``, from log H; and its derivative with respect to log H."""
+    cumulative_hazard = math.exp(log_cumulative_hazard)
+    survival, ratio, _ = exprel(-cumulative_hazard)
+    value = log_cumulative_hazard + math.log(ratio) if cumulative_hazard < 1.0 else math.log1p(-survival)
+    return value, survival / ratio
+
+
 @kernel
 def _set_interval_terms(w: np.ndarray, n: int) -> None:
     """Store, as each interval-censored row's event term, the log probability of an event in its interval.
@@ -290,10 +305,7 @@ def _set_interval_terms(w: np.ndarray, n: int) -> None:
             for part in _APGW_PARTS:
                 w[TERM + part + i] = 0.0
             continue
-        cumulative_hazard = math.exp(log_cumulative_hazard)
-        survival, ratio, _ = exprel(-cumulative_hazard)
-        by_log_cumulative = survival / ratio
-        w[TERM + i] = log_cumulative_hazard + math.log(ratio) if cumulative_hazard < 1.0 else math.log1p(-survival)
+        w[TERM + i], by_log_cumulative = _log_event_probability(log_cumulative_hazard)
         w[TERM + BY_TAU + i] = by_log_cumulative * by_tau
         w[TERM + BY_BETA + i] = by_log_cumulative
         w[TERM + BY_ALPHA + i] = by_log_cumulative * by_alpha
@@ -319,22 +331,23 @@ def _set_hazards_before_entry(w: np.ndarray, n: int) -> None:
 
 
 @inlined
-def _apply_mixture_to_derivative(w: np.ndarray, n: int, part: int) -> None:
-    """Convert one derivative of ``n`` rows' likelihood terms from that of the uncured to that of the cure mixture.
+def _apply_cure_to_derivative(w: np.ndarray, n: int, part: int) -> None:
+    """Convert one derivative of ``n`` rows' likelihood terms from that of the APGW alone to that of the cure model.
 
     The terms, in the working memory ``w``, are the event term (such as the log hazard) and the exposure (the cumulative
-    hazard). ``part`` selects the derivative: `BY_TAU`, `BY_BETA`, `BY_ALPHA` or `BY_NU`. `_apply_mixture` must already
-    have stored the probabilities of being uncured and the derivatives with respect to the cure predictor.
+    hazard). ``part`` selects the derivative: `BY_TAU`, `BY_BETA`, `BY_ALPHA` or `BY_NU`. The caller must have stored
+    the ratio of the cure model's hazard to the APGW's, at entry and at exit, and the derivatives with respect to the
+    cure predictor.
     """
     for i in range(n):
-        uncured = w[_UNCURED + i]
-        uncured_at_entry = w[_UNCURED_AT_ENTRY + i]
+        ratio_at_exit = w[_RATIO_AT_EXIT + i]
+        ratio_at_entry = w[_RATIO_AT_ENTRY + i]
         entry_derivative = w[BEFORE_ENTRY + part + i]
         exit_derivative = entry_derivative + w[EXPOSURE + part + i]
         w[TERM + part + i] += w[TERM + BY_CURE + i] * exit_derivative
-        # Where the cumulative hazard overflows, no uncured subjects are left, so the product must be 0 and not NaN.
-        at_exit = uncured * exit_derivative if uncured > 0.0 else 0.0
-        at_entry = uncured_at_entry * entry_derivative if uncured_at_entry > 0.0 else 0.0
+        # Where the APGW's cumulative hazard overflows, only the cured are left, so the product must be 0 and not NaN.
+        at_exit = ratio_at_exit * exit_derivative if ratio_at_exit > 0.0 else 0.0
+        at_entry = ratio_at_entry * entry_derivative if ratio_at_entry > 0.0 else 0.0
         w[EXPOSURE + part + i] = at_exit - at_entry
 
 
@@ -348,18 +361,64 @@ def _apply_mixture(w: np.ndarray, n: int) -> None:
     too.
     """
     for i in range(n):
-        w[_SOFTPLUS_AT_ENTRY + i], w[_UNCURED_AT_ENTRY + i], _ = softplus(-(w[CURE + i] + w[BEFORE_ENTRY + i]))
+        w[_SOFTPLUS_AT_ENTRY + i], w[_RATIO_AT_ENTRY + i], _ = softplus(-(w[CURE + i] + w[BEFORE_ENTRY + i]))
     for i in range(n):
         log_odds = w[CURE + i] + w[BEFORE_ENTRY + i] + w[EXPOSURE + i]
-        softplus_at_exit, w[_UNCURED + i], cured = softplus(-log_odds)
+        softplus_at_exit, w[_RATIO_AT_EXIT + i], cured = softplus(-log_odds)
         w[TERM + i] -= log_odds + softplus_at_exit
         w[EXPOSURE + i] = w[_SOFTPLUS_AT_ENTRY + i] - softplus_at_exit
         w[TERM + BY_CURE + i] = -cured
-        w[EXPOSURE + BY_CURE + i] = w[_UNCURED + i] - w[_UNCURED_AT_ENTRY + i]
-    _apply_mixture_to_derivative(w, n, BY_TAU)
-    _apply_mixture_to_derivative(w, n, BY_BETA)
-    _apply_mixture_to_derivative(w, n, BY_ALPHA)
-    _apply_mixture_to_derivative(w, n, BY_NU)
+        w[EXPOSURE + BY_CURE + i] = w[_RATIO_AT_EXIT + i] - w[_RATIO_AT_ENTRY + i]
+    _apply_cure_to_derivative(w, n, BY_TAU)
+    _apply_cure_to_derivative(w, n, BY_BETA)
+    _apply_cure_to_derivative(w, n, BY_ALPHA)
+    _apply_cure_to_derivative(w, n, BY_NU)
+
+
+@kernel
+def _apply_non_mixture(w: np.ndarray, n: int) -> None:
+    """Convert ``n`` rows' likelihood terms in working memory ``w`` from the APGW's to a non-mixture cure model's.
+
+    Let ``r(t) = exp(-cure - H(t))``, where H is the APGW's cumulative hazard. It is both the model's cumulative hazard
+    after t and the ratio of the model's hazard to the APGW's. So the event term gains ``log r(time)``, and the exposure
+    (the cumulative hazard while at risk) becomes ``r(entry) - r(time)``. The derivatives are converted too.
+
+    For an interval-censored row, the event term is then the log of the model's cumulative hazard over the interval,
+    which `_convert_interval_hazards` turns into a log probability.
+    """
+    for i in range(n):
+        apgw_exposure = w[EXPOSURE + i]
+        log_ratio_at_entry = -(w[CURE + i] + w[BEFORE_ENTRY + i])
+        ratio_at_entry = exp(log_ratio_at_entry)
+        still_to_come, slope, _ = exprel(-apgw_exposure)
+        share_used = apgw_exposure * slope if apgw_exposure < 1.0 else 1.0 - still_to_come
+        w[_RATIO_AT_ENTRY + i] = ratio_at_entry
+        w[_RATIO_AT_EXIT + i] = ratio_at_entry * still_to_come
+        w[TERM + i] += log_ratio_at_entry - apgw_exposure
+        w[TERM + BY_CURE + i] = -1.0
+        w[EXPOSURE + i] = ratio_at_entry * share_used
+        w[EXPOSURE + BY_CURE + i] = -ratio_at_entry * share_used
+    _apply_cure_to_derivative(w, n, BY_TAU)
+    _apply_cure_to_derivative(w, n, BY_BETA)
+    _apply_cure_to_derivative(w, n, BY_ALPHA)
+    _apply_cure_to_derivative(w, n, BY_NU)
+
+
+@kernel
+def _convert_interval_hazards(w: np.ndarray, n: int) -> None:
+    """Turn each interval-censored row's event term from a log cumulative hazard into the log probability of an event.
+
+    The derivatives are converted too. Any other of the ``n`` rows in the working memory ``w`` is left as it is.
+    """
+    for i in range(n):
+        if w[KIND + i] != INTERVAL:
+            continue
+        value = slope = 0.0
+        if not w[TERM + i] > LOG_CERTAIN:
+            value, slope = _log_event_probability(w[TERM + i])
+        w[TERM + i] = value
+        for part in (BY_TAU, BY_BETA, BY_ALPHA, BY_NU, BY_CURE):
+            w[TERM + part + i] *= slope
 
 
 @kernel
@@ -406,7 +465,7 @@ def evaluate(
     n: int,
     entry: bool,
     intervals: bool,
-    mixture: bool,
+    cure_form: int,
     background: bool,
     carried: bool,
     upcoming: np.ndarray,
@@ -422,15 +481,18 @@ def evaluate(
         The number of rows, at most `scratch.BLOCK`.
     entry, intervals
         Whether any row may enter late, and whether any may be interval-censored.
-    mixture, background
-        Whether the model has a mixture cure fraction, and whether it has a background (population) hazard.
+    cure_form
+        `NO_CURE_COMPONENT`, `MIXTURE_CURE` or `NON_MIXTURE_CURE`.
+    background
+        Whether the model has a background (population) hazard.
     carried
-        Whether the uncured's cumulative hazard before entry has already been added to the log odds of cure.
+        Whether the APGW's cumulative hazard before entry has already been added to the cure predictor.
     upcoming
         The next rows' data, which may be empty. It is loaded into the processor's cache meanwhile, so that a row
         costs no more when the data are too large for that cache.
     """
-    if mixture and entry and not carried:
+    has_cure_component = cure_form != NO_CURE_COMPONENT
+    if has_cure_component and entry and not carried:
         _set_hazards_before_entry(w, n)
     _set_hazards_from_zero(w, n, upcoming)
     if entry:
@@ -438,8 +500,12 @@ def evaluate(
     _redo_extreme_exposures(w, n, entry)
     if intervals:
         _set_interval_terms(w, n)
-    if mixture:
+    if cure_form == MIXTURE_CURE:
         _apply_mixture(w, n)
+    elif cure_form == NON_MIXTURE_CURE:
+        _apply_non_mixture(w, n)
+        if intervals:
+            _convert_interval_hazards(w, n)
     if background:
         _apply_background(w, n)
     _combine(w, n, VALUE)
@@ -447,5 +513,5 @@ def evaluate(
     _combine(w, n, BY_BETA)
     _combine(w, n, BY_ALPHA)
     _combine(w, n, BY_NU)
-    if mixture:
+    if has_cure_component:
         _combine(w, n, BY_CURE)

@@ -52,10 +52,10 @@ class RegressionSections[T](NamedTuple):
     # normal.
     prior: T
     # The data of a second regression, on the model's rows with their events removed, which gives the cumulative hazard
-    # of the uncured over each row. Empty unless the model is a cure mixture in which a subject has several rows or an
+    # of the uncured over each row. Empty unless the model is a cure model in which a subject has several rows or an
     # effect changes with time.
     history: T
-    # For each row, whether it has the same subject as the row before. Empty unless the model is a cure mixture in which
+    # For each row, whether it has the same subject as the row before. Empty unless the model is a cure model in which
     # a subject has several rows or an effect changes with time.
     continues: T
     # The data of a second regression, whose rows cover each subject's time before entry. Empty without
@@ -73,7 +73,7 @@ class RegressionSettings[T](NamedTuple):
     columns: T  # The number of columns in the data table: outcome, covariates and group codes.
     parameters: T  # The length of the parameter vector.
     pointwise: T  # Whether `likelihood.regression` gives each row's log-likelihood in place of the gradient.
-    mixture: T  # Whether to apply a mixture cure fraction.
+    cure_form: T  # The code of the form of cure model to apply, such as `block.MIXTURE_CURE`.
 
 
 class Coefficient[T](NamedTuple):
@@ -314,6 +314,7 @@ class PopulationSettings[T](NamedTuple):
     times: T  # The number of times at which each survival curve is evaluated.
     density: T  # Whether to compute the density as well as survival.
     summed: T  # Whether to sum the weighted survival curves, rather than give each curve's own values.
+    cure_form: T  # The code of the curves' form of cure model, such as `block.MIXTURE_CURE`.
 
 
 class PopulationSums[T](NamedTuple):

@@ -196,7 +196,7 @@ def _sum_rows(
     weights
         A further factor for each row's weight. The data table must then have a column of weights.
     carried
-        For a cure mixture, the cumulative hazard of the uncured from time 0 to each row's entry.
+        For a cure model, the cumulative hazard of the uncured from time 0 to each row's entry.
     by_carried
         Is filled with the derivative of the sum with respect to each element of ``carried``.
     """
@@ -208,7 +208,7 @@ def _sum_rows(
     rows = int(settings[REGRESSION_SETTING.rows])
     columns = int(settings[REGRESSION_SETTING.columns])
     first_group_column = columns - record_count(group_terms, GROUP_TERM)
-    mixture = settings[REGRESSION_SETTING.mixture] > 0
+    cure_form = int(settings[REGRESSION_SETTING.cure_form])
     entry = LOG_ENTRY in slots
     intervals = LOG_UPPER in slots
     background = BACKGROUND_EVENT in slots
@@ -238,7 +238,7 @@ def _sum_rows(
         if len(carried):  # The cure predictor plus H(entry) is the log odds of being cured, given survival to entry.
             add_scaled(w[CURE:], 1.0, carried[start:], n)
         set_natural_parameters(w, n, varies[PREDICTOR.beta], varies[PREDICTOR.alpha], varies[PREDICTOR.nu])
-        evaluate(w, n, entry, intervals, mixture, background, len(carried) > 0, next_block)
+        evaluate(w, n, entry, intervals, cure_form, background, len(carried) > 0, next_block)
 
         result += total(w[TERM:], n)
         if len(weights):
@@ -257,7 +257,7 @@ def _sum_rows(
 def _sum_with_history(
     theta: np.ndarray, packed: Pointer, row_terms: np.ndarray, gradient: np.ndarray, weights: np.ndarray
 ) -> float:
-    """The summed log-likelihood of a cure mixture in which a subject's chance of cure depends on all its earlier rows.
+    """The summed log-likelihood of a cure model in which a subject's chance of cure depends on all its earlier rows.
 
     There are three passes. The first finds the cumulative hazard of the uncured over each row, which is added up over
     each subject's earlier rows. The second computes the log-likelihood given those sums. The third adds the sums' part
@@ -292,7 +292,7 @@ def _sum_with_history(
 def _sum_terms(
     theta: np.ndarray, packed: Pointer, row_terms: np.ndarray, gradient: np.ndarray, weights: np.ndarray
 ) -> float:
-    """The summed log-likelihood of the data rows in ``packed``, allowing for earlier rows in a cure mixture.
+    """The summed log-likelihood of the data rows in ``packed``, allowing for earlier rows in a cure model.
 
     Unless they are empty, ``row_terms`` gets each row's term, ``gradient`` has the gradient with respect to ``theta``
     added, and ``weights`` multiplies the rows' weights.

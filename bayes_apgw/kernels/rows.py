@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from .block import INTERVAL, LOG_ZERO, evaluate, set_natural_parameters
+from .block import INTERVAL, LOG_ZERO, NO_CURE_COMPONENT, evaluate, set_natural_parameters
 from .layouts import RowLinks, RowOutcome
 from .native import Native, Pointer
 from .scratch import (
@@ -56,7 +56,7 @@ def row_terms(size: int, x: Pointer, columns: Pointer, result: Pointer) -> float
             entry |= w[LOG_ENTRY + i] > LOG_ZERO
             intervals |= w[KIND + i] == INTERVAL
         set_natural_parameters(w, n, beta=True, alpha=True, nu=True)
-        evaluate(w, n, entry, intervals, mixture=False, background=False, carried=False, upcoming=w[:0])
+        evaluate(w, n, entry, intervals, cure_form=NO_CURE_COMPONENT, background=False, carried=False, upcoming=w[:0])
         for k, slot in enumerate(_RESULT_SLOTS):
             copy(out[k, start:], w[slot:], n)
     return 0.0

@@ -83,7 +83,7 @@ _PARTS = 1 + len(PREDICTOR)
 TERM = _slots.reserve(_PARTS)
 # Where the working memory holds each row's cumulative hazard from entry to exit, and its derivatives.
 EXPOSURE = _slots.reserve(_PARTS)
-# Where the working memory holds, in a cure mixture, the cumulative hazard of the uncured from time 0 to each row's
+# Where the working memory holds, in a cure model, the cumulative hazard of the uncured from time 0 to each row's
 # entry, and its derivatives.
 BEFORE_ENTRY = _slots.reserve(_PARTS)
 SCRATCH_SIZE = _slots.end

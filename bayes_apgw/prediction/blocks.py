@@ -9,13 +9,11 @@ from ..curves.condensing import Blocks
 from ..data.schedules import Schedules
 from .batch import CodedTarget
 
-# A standardised prediction is sped up by replacing subjects who differ in only one linear predictor with a few weighted
-# ones. That predictor must be one of these: beta, which scales the hazard, or tau, which scales time.
-_CONDENSABLE_COMPONENTS = ("beta", "tau")
-
 
 def find_blocks(coded: CodedTarget, schedules: Schedules | None) -> Blocks | None:
     """Divide the curves that a standardised prediction averages into the fewest blocks that vary in beta or tau alone.
+
+    Those scale the hazard and time, and under non-mixture cure, cure takes the place of beta.
 
     Each block can then be replaced by a few weighted curves. Returns None if that would save too little, or isn't
     possible: for example if the subjects are weighted for late entry, or their covariates change with time. ``coded``
@@ -33,7 +31,9 @@ def find_blocks(coded: CodedTarget, schedules: Schedules | None) -> Blocks | Non
     # differ too, so they must all be on that component.
     with_group_effects = {*coded.new_effects, *coded.nodes}
     numbers_by_component = {
-        name: _block_numbers(name, coded, schedules) for name in _CONDENSABLE_COMPONENTS if with_group_effects <= {name}
+        name: _block_numbers(name, coded, schedules)
+        for name in (structure.proportional_hazards_component, "tau")
+        if with_group_effects <= {name}
     }
     if not numbers_by_component:
         return None

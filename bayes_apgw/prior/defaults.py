@@ -169,7 +169,7 @@ def _user_priors(given: _Given, structure: Structure) -> dict[int, Description]:
 def _refuse_negative_values(description: Description, position: int, structure: Structure) -> None:
     """Raise an error if the prior ``description`` allows negative values for the parameter at ``position``.
 
-    Call it for a parameter that can't be negative: the SD of group effects, or ``nu`` in a mixture cure model.
+    Call it for a parameter that can't be negative: the SD of group effects, or ``nu`` beside a cure component.
     """
     lower, _ = support(preliz_bridge.to_preliz(description))
     if lower < 0:
@@ -184,12 +184,12 @@ def _refuse_negative_values(description: Description, position: int, structure: 
 def _bounded_defaults(structure: Structure) -> dict[int, Description]:
     """The default priors of the parameters that can't be negative, keyed by position in the parameter vector.
 
-    Those parameters are the SDs of group effects, and ``nu`` in a mixture cure model.
+    Those parameters are the SDs of group effects, and ``nu`` beside a cure component.
     """
     defaults: dict[int, Description] = {}
     for name in structure.groups:
         defaults[structure.slices[f"{name}_sd"].start] = {"dist": "HalfNormal", "sigma": COMPONENTS[name].group_sd}
-    if structure.mixture and "nu" in structure.designs:
+    if structure.has_cure_component and "nu" in structure.designs:
         nu = COMPONENTS["nu"]
         truncated = {
             "dist": "TruncatedNormal",
@@ -209,7 +209,9 @@ def _centres(structure: Structure, outcome: Outcome) -> dict[str, _Normal]:
     have, the prior of ``beta`` moves down to match, or that of ``tau`` if ``beta`` isn't estimated. The prior of
     ``cure`` then moves up and widens.
     """
-    centres = {name: _Normal(component.prior_mean, component.prior_sd) for name, component in COMPONENTS.items()}
+    centres = {
+        name: _Normal(component.prior_mean, component.prior_sd) for name, component in structure.components.items()
+    }
     log_cumulative_hazard = _log_cumulative_hazard_at_median_event(outcome)
     rarity = max(math.log(_RARE) - log_cumulative_hazard, 0.0)
     centres["beta"] = _Normal(centres["beta"].mean - rarity, centres["beta"].sd)

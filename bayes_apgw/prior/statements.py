@@ -7,14 +7,15 @@ quantity can't exist. The density is written once, for both NumPy and PyTensor.
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import log_expit, logit
+from scipy.special import log_expit
 
 from ..coding.structure import Structure
 from ..errors import DataError
 from ..family.arrays import ignoring_float_errors
+from ..family.cure_forms import CURE_FORMS, CureForm
 from ..family.formulas import ARRAYS, Formulas
 from ..family.parameters import Array, Links
 from .preliz_bridge import Description
@@ -44,16 +45,20 @@ class Statements:
         For each component that is estimated, the position of its intercept in the parameter vector.
     offsets
         For each component, the constant that is added to its linear predictor, as in `Structure.offsets`.
+    cure_form
+        The name of the form of cure model, or empty text if the model has no ``cure`` component.
     """
 
     priors: dict[str, Description]
     replaced: dict[str, str]
     positions: dict[str, int]
     offsets: dict[str, float]
+    # A checkpoint's fingerprint includes this class's repr, and the packed likelihood tells it the form already.
+    cure_form: str = field(repr=False)
 
     @property
-    def mixture(self) -> bool:
-        return "cure" in self.positions
+    def _form(self) -> CureForm | None:
+        return CURE_FORMS.get(self.cure_form)
 
     @property
     def places(self) -> dict[str, int]:
@@ -63,12 +68,12 @@ class Statements:
     def upper_bounds(self) -> dict[int, float]:
         """The upper bounds that priors on the median or cure proportion put on intercepts, keyed by parameter position.
 
-        In a mixture cure model, a median exists only if under half are cured, so the intercept of ``cure`` is below 0.
-        Without a mixture, a cure proportion needs the shape kappa below 0, so the intercept of ``nu``, log(kappa + 1),
+        With a cure component, a median exists only if under half are cured, which bounds that component's intercept.
+        Without one, a cure proportion needs the shape kappa below 0, so the intercept of ``nu``, log(kappa + 1),
         is below 0.
         """
-        if self.mixture:
-            return {self.positions["cure"]: 0.0} if MEDIAN in self.priors else {}
+        if self._form is not None:
+            return {self.positions["cure"]: float(self._form.predictor_at(0.5))} if MEDIAN in self.priors else {}
         return {self.positions["nu"]: 0.0} if CURE in self.priors and "nu" in self.positions else {}
 
     def log_terms(self, formulas: Formulas, theta: Array, log_prior: Callable[[str, Array], Array]) -> dict[str, Array]:
@@ -83,9 +88,9 @@ class Statements:
         links = Links.among(predictors)
         terms = {}
         if CURE in self.priors:
-            if self.mixture:
-                log_cure = -formulas.softplus(-predictors["cure"])
-                log_jacobian = log_cure - formulas.softplus(predictors["cure"])
+            if self._form is not None:
+                log_cure = self._form.log_proportion(formulas, predictors["cure"])
+                log_jacobian = self._form.log_slope(formulas, predictors["cure"])
             else:
                 # The log of the cumulative hazard's limit at infinite time, which is finite if some are cured.
                 log_final_cum_hazard = formulas.log_total_hazard(links)
@@ -112,11 +117,10 @@ class Statements:
     def _log_cumulative_hazard_at_median(self, formulas: Formulas, predictors: Mapping[str, Array]) -> Array:
         """The log cumulative hazard at the time when half of all subjects have had the event.
 
-        In a mixture cure model it is the cumulative hazard of the uncured. Otherwise the cumulative hazard is log 2.
+        With a cure component it is that of the APGW inside the cure model. Otherwise the cumulative hazard is log 2.
         """
-        xp = formulas.xp
-        if self.mixture:
-            return xp.log(-xp.log(-xp.expm1(predictors["cure"]) / 2))
+        if self._form is not None:
+            return self._form.log_cum_hazard_at_median(formulas, predictors["cure"])
         return math.log(math.log(2)) + 0.0 * predictors["tau"]
 
     def _log_median_slope(self, formulas: Formulas, links: Links, log_median: Array, log_cum_hazard: Array) -> Array:
@@ -148,8 +152,8 @@ class Statements:
         One intercept is solved for per quantity, and is not finite in a draw that has no solution.
         """
         predictors = self._predictors(theta)
-        if CURE in values and self.mixture:
-            predictors["cure"] = logit(values[CURE])
+        if CURE in values and self._form is not None:
+            predictors["cure"] = self._form.predictor_at(values[CURE])
         elif CURE in values:
             log_final_cum_hazard = np.log(-np.log(values[CURE]))
             if self._sets_beta_and_nu:
@@ -222,10 +226,11 @@ def place_statements(priors: dict[str, Description], structure: Structure, taken
     if CURE in priors:
         if not structure.allows_cure:
             raise DataError("This model rules out cure, because kappa is fixed at 0 or more. Free kappa, or add cure=.")
-        without_mixture = ["nu"] if "nu" in structure.designs else ["beta"]
-        replaced[CURE] = first_free(CURE, ["cure"] if structure.mixture else without_mixture)
+        without_cure_component = ["nu"] if "nu" in structure.designs else ["beta"]
+        replaced[CURE] = first_free(CURE, ["cure"] if structure.has_cure_component else without_cure_component)
     if MEDIAN in priors:
         # A prior on the median replaces that of an intercept. Prefer the one that can give any median, whatever the
         # others are: beta if only the median has a prior, and tau if the cure proportion has one too.
         replaced[MEDIAN] = first_free(MEDIAN, ["tau", "beta"] if CURE in priors else ["beta", "tau"])
-    return Statements(priors, replaced, positions, dict(structure.offsets))
+    cure_form = "" if structure.cure_form is None else structure.cure_form.name
+    return Statements(priors, replaced, positions, dict(structure.offsets), cure_form)

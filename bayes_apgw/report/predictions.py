@@ -32,8 +32,8 @@ _ONE_STRUCTURE_CAVEAT = (
     "These figures rest on one structure: they take this model's tail to go on for ever as fitted. Another "
     "structure that fits as well may give quite another answer."
 )
-_MIXTURE_CAVEAT = (
-    "These figures rest on one structure, a mixture, which takes cure for granted: it can't find that nobody is cured."
+_CURE_MODEL_CAVEAT = (
+    "These figures rest on one structure, a {}, which takes cure for granted: it can't find that nobody is cured."
 )
 # The report's plot of a whole lifetime ends when every survival curve in it has fallen below this probability.
 _NEGLIGIBLE_SURVIVAL = 0.02
@@ -148,8 +148,10 @@ class PredictionSections:
             sentences = ["The cure proportion is the share left at risk only of death from other causes."]
         if len(self._ensemble.parts) > 1:
             sentences.append("No one model can settle it, so several are averaged.")
+        elif self.spec.structure.cure_form is None:
+            sentences.append(_ONE_STRUCTURE_CAVEAT)
         else:
-            sentences.append(_MIXTURE_CAVEAT if self.spec.structure.mixture else _ONE_STRUCTURE_CAVEAT)
+            sentences.append(_CURE_MODEL_CAVEAT.format(self.spec.structure.cure_form.noun))
         return " ".join(sentences)
 
     def curves(self, section: Section) -> None:

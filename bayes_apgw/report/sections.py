@@ -10,7 +10,6 @@ from ..assessment.ridge import measure_ridge, ridge_sentences
 from ..assessment.strata import stratify
 from ..errors import AssumptionWarning, warn, with_remedy
 from ..estimates.coefficients import group_effects
-from ..family.components import COMPONENTS
 from ..inference.diagnostics import MAX_RHAT, MIN_BFMI, MIN_ESS, Diagnostics
 from ..inference.posterior import Posterior
 from ..prediction.wrapper import Wrapper
@@ -109,7 +108,7 @@ def coefficients(posterior: Posterior, section: Section) -> None:
         warn(conflict, AssumptionWarning)
     table = coefficients_for_a_paper(posterior, 0.95, decimals=None)
     section.table(table.loc[:, (table != "").any()])
-    section.text(" ".join(COMPONENTS[name].meaning for name in structure.designs))
+    section.text(" ".join(structure.components[name].meaning for name in structure.designs))
     if changing_terms(structure):
         table = time_dependence(posterior, 0.95).drop(columns=["mean", "sd"]).dropna(axis=1, how="all")
         section.table(table, "Do the effects change with time?")

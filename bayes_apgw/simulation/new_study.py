@@ -19,6 +19,7 @@ from ..data.outcome import Outcome
 from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, select
 from ..errors import AssumptionWarning, DataError, unknown_name, warn
 from ..family.components import COMPONENTS
+from ..family.cure_forms import chosen_cure_form
 from ..family.parameters import NATURAL_NAME
 from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
@@ -44,6 +45,7 @@ def simulate(
     alpha: Effects,
     nu: Effects,
     cure: Effects | None = None,
+    mixture: bool = True,
     censoring: float | None = None,
     follow_up: float = np.inf,
     entry: str | None = None,
@@ -65,7 +67,9 @@ def simulate(
     alpha, nu : float or mapping
         The linear predictors for the two shapes, log gamma and log(kappa + 1), in the same form as ``tau``.
     cure : float or mapping, optional
-        The linear predictor for the logit of a mixture cure fraction, in the same form as ``tau``.
+        The linear predictor for the logit of a mixture's cure proportion p, in the same form as ``tau``.
+    mixture : bool, default True
+        With ``cure``, False chooses non-mixture cure as in `Model`, and ``cure`` is then ``-log(-log p)``.
     censoring : float, optional
         The expected share of censored rows, reached by adding exponential drop-out.
     follow_up : float, default inf
@@ -104,7 +108,7 @@ def simulate(
     """
     frame = _covariate_table(covariates)
     rng = stream(random_seed, "new study")
-    mixture = cure is not None
+    cure_form = chosen_cure_form(cure is not None, mixture)
     effects_by_component = {"tau": tau, "beta": beta, "alpha": alpha, "nu": nu, "cure": 0.0 if cure is None else cure}
     periods = periods_of(frame, ())
     predictors = {
@@ -113,12 +117,12 @@ def simulate(
     for name, (column, sd) in (groups or {}).items():
         if name not in COMPONENTS:
             raise unknown_name("component in groups=", name, COMPONENTS)
-        if name == "cure" and not mixture:
+        if name == "cure" and cure_form is None:
             raise DataError("groups= names cure, which needs cure= as well.")
         labels = _complete_columns(periods.frame, [column])[column]
         levels = levels_of(labels)
         predictors[name] += rng.normal(0, sd, len(levels))[level_codes(labels, levels)]
-    if mixture and np.any(predictors["nu"] < 0):
+    if cure_form is not None and np.any(predictors["nu"] < 0):
         raise DataError("With cure=, kappa must be 0 or more, and so must nu.")
     schedules = None
     background_hazard = build_background(background, time_unit)
@@ -134,7 +138,7 @@ def simulate(
     # A survival curve takes linear predictors with shape (draws, rows, curves averaged into each row). Here there is
     # one draw, and one curve in each row.
     by_period = [{name: values[None, positions, None] for name, values in predictors.items()} for positions in index]
-    curve = net_curve(by_period, list(starts[:, None, :, None]), mixture)
+    curve = net_curve(by_period, list(starts[:, None, :, None]), cure_form)
 
     def draw(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return draw_lifetimes(curve, start, schedules, rng)

@@ -17,6 +17,7 @@ from ..data.schedules import Schedules
 from ..data.table import require_name
 from ..errors import DataError, Message, unknown_name
 from ..family.components import COMPONENTS
+from ..family.cure_forms import CureForm, chosen_cure_form
 from ..family.parameters import NATURAL_NAME, to_link
 from ..outside.counts import SurvivorCounts
 from ..outside.external import External, external_sources
@@ -53,6 +54,7 @@ class Arguments(OutcomeColumns):
     joint_entry: bool | None = None
     smr: float | None = None
     external: External | Sequence[External] | None = None
+    mixture: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -102,7 +104,7 @@ class Arguments(OutcomeColumns):
             if name in held or (name == "cure" and self.cure is None):
                 raise DataError(f"groups= names {name}, which this model doesn't estimate. Give it a formula.")
         kappa_varies = self.formulas.get("nu", "1").strip() != "1" or "nu" in groups
-        if self.cure is not None and (kappa_varies or held.get("nu", 0) < 0):
+        if self.cure_form is not None and (kappa_varies or held.get("nu", 0) < 0):
             raise DataError(
                 "With cure=, everyone who isn't cured has the event, so kappa must be 0 or more for every row. "
                 'Leave nu="1", or fix kappa at 0 or more.'
@@ -148,6 +150,11 @@ class Arguments(OutcomeColumns):
         if self.tau is None and self.beta is None:
             formulas["beta" if "tau" in held else "tau"] = "1"
         return {name: text for name, text in formulas.items() if text is not None and name not in held}
+
+    @property
+    def cure_form(self) -> CureForm | None:
+        """The form of cure model that ``cure=`` and ``mixture=`` ask for, or None if there is no cure component."""
+        return chosen_cure_form(self.cure is not None, self.mixture)
 
     @property
     def external_sources(self) -> list[External]:

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from ..family.components import COMPONENTS
+from ..family.cure_forms import NON_MIXTURE
 from ..family.parameters import NATURAL_NAME
 from .specification import Specification
 
@@ -17,6 +17,8 @@ def short_name(spec: Specification) -> str:
     """
     shapes = ("alpha", "nu")
     named = [name for name, design in spec.structure.designs.items() if design.has_covariates or name not in shapes]
+    if spec.structure.cure_form == NON_MIXTURE:
+        named[named.index("cure")] = "non-mixture cure"
     return f"M({', '.join(named)})"
 
 
@@ -67,12 +69,12 @@ def equations(spec: Specification) -> list[str]:
     """The model's equations as text: survival, cumulative hazard, linear predictors and any background hazard."""
     structure = spec.structure
     background = spec.arguments.background_hazard
-    survival = "p + (1 - p) exp(-H(t))" if structure.mixture else "exp(-H(t))"
+    survival = "exp(-H(t))" if structure.cure_form is None else structure.cure_form.survival
     lines = [
         f"{'S' if background is None else 'net S'}(t) = {survival}",
         "H(t) = lam (kappa + 1) / kappa ((1 + (phi t)^gamma / (kappa + 1))^kappa - 1)",
     ]
-    for name, component in COMPONENTS.items():
+    for name, component in structure.components.items():
         predictor = component.predictor
         offset = structure.offsets[name]
         if name in structure.designs:

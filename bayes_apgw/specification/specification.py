@@ -200,7 +200,7 @@ def _structure(designs: dict[str, Design], frame: pd.DataFrame, outcome: Outcome
 
     columns = arguments.groups or {}
     groups = {name: _grouping(frame, columns[name]) for name in COMPONENTS if name in columns}
-    return Structure(designs, offsets | held, groups, time_scale, arguments.shifts)
+    return Structure(designs, offsets | held, groups, time_scale, arguments.shifts, arguments.cure_form)
 
 
 def _grouping(frame: pd.DataFrame, column: str) -> Grouping:

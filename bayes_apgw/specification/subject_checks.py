@@ -22,14 +22,14 @@ def check_subjects(rows: Rows, structure: Structure, arguments: Arguments) -> No
 
     An example is a covariate of the chance of cure, which is settled at time 0.
     """
-    if structure.mixture and structure.designs["cure"].cuts:
+    if structure.has_cure_component and structure.designs["cure"].cuts:
         raise DataError("Who is cured is settled at time 0, so cure= can't have after(). Put that term in beta or tau.")
     if rows.subjects is not None:
         for column, remedy in _constant_columns(structure, arguments).items():
             refuse(rows.frame[column], rows.changes_within_subject(column), "changes within a subject", remedy)
     if arguments.joint_entry is None:
         _warn_of_small_groups_that_enter_late(rows, structure)
-    if structure.mixture or arguments.joint_entry:
+    if structure.has_cure_component or arguments.joint_entry:
         for caveat in unseen_history(rows, structure, "every estimate of this model"):
             warn(caveat, AssumptionWarning)
 

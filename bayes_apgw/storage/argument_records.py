@@ -22,7 +22,7 @@ RECORDED = [
     *("time", "event", "entry", "time_upper", "weights", "subject", "origin"),
     *("event_value", "time_unit", "date_format", "left_censor_zeros", "resolution"),
     *("tau", "beta", "alpha", "nu", "cure", "priors", "fixed", "time_scale"),
-    *("missing", "background", "groups", "borrow", "reference", "joint_entry", "smr", "external"),
+    *("missing", "background", "groups", "borrow", "reference", "joint_entry", "smr", "external", "mixture"),
 ]
 # The keys that the entry ``background`` of a model file or a saved fit may have when it describes a `LifeTable`.
 _LIFE_TABLE_KEYS = ["table", "rate", "rate_per", "age", "year", "by", "match", "probability"]

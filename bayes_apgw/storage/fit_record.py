@@ -13,6 +13,7 @@ from ..coding.facts import Facts
 from ..coding.structure import Grouping, Structure
 from ..data.design import Design
 from ..data.formula import parse
+from ..family.cure_forms import chosen_cure_form
 from ..inference.diagnostics import Diagnostics
 from ..inference.marginal_likelihood import LogEvidence
 from ..inference.posterior import Posterior, Settings
@@ -28,7 +29,7 @@ from .migrations import Record
 _DESIGN = ("formula", "names", "levels", "transforms", "categories", "format_1")
 _GROUPING = ("column", "levels")
 _PRIOR = ("own", "matrix", "target", "texts", "powers")
-_STATEMENTS = ("priors", "replaced", "positions", "offsets")
+_STATEMENTS = ("priors", "replaced", "positions", "offsets", "cure_form")
 _FACTS = ("counts", "follow_up", "notes", "patterns", "means", "varying")
 _HORIZON = ("values", "start", "end", "late_share")
 _LOG_EVIDENCE = ("value", "mcse")
@@ -97,7 +98,8 @@ def read_structure(record: Record) -> Structure:
         # calls a function that isn't allowed.
         parse(design.formula)
     groups = {name: Grouping(**_field_values(grouping, _GROUPING)) for name, grouping in layout["groups"].items()}
-    return Structure(designs, layout["offsets"], groups, layout["time_scale"], tuple(layout["shifts"]))
+    cure_form = chosen_cure_form("cure" in designs, record["arguments"]["mixture"])
+    return Structure(designs, layout["offsets"], groups, layout["time_scale"], tuple(layout["shifts"]), cure_form)
 
 
 def read_prior(record: Record) -> Prior:

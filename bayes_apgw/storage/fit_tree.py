@@ -123,7 +123,7 @@ def from_tree(tree: xr.DataTree, saved_format: int) -> SavedFit:
     theta = unlabelled(spec.structure, groups["posterior"])
     if _checksum(theta) != tree.attrs[_CHECKSUM_ATTRIBUTE]:
         raise ValueError("its draws are not those that were saved")
-    if saved_format == 1 and spec.structure.mixture and spec.facts.varying:
+    if saved_format == 1 and spec.structure.has_cure_component and spec.facts.varying:
         warn(
             "This mixture was fitted by release 0.1.0, which took each of a subject's rows to have had its covariates "
             "from time 0. Its cure proportions are biased. Fit it again, with fit.model.update().fit().",

@@ -38,12 +38,14 @@ def _from_format_1(record: Record) -> Record:
 
 
 def _from_format_2(record: Record) -> Record:
-    """Upgrade the dict that describes a saved fit from file format 2 to format 3, which needs no change to it.
-
-    Format 3 adds changes to the survival curves (a forecast or waning), how a model average was weighted, and each
-    message's wordings for the command line and for reports.
-    """
-    return record
+    """A fit's saved description, upgraded from format 2, in which every model with a cure component was a mixture."""
+    statements = record["prior"]["statements"]
+    if statements is not None:
+        statements = statements | {"cure_form": "mixture" if "cure" in statements["positions"] else ""}
+    return record | {
+        "arguments": record["arguments"] | {"mixture": True},
+        "prior": record["prior"] | {"statements": statements},
+    }
 
 
 # The functions that upgrade the dict describing a saved fit to the next file format, keyed by the earlier format.

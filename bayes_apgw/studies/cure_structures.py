@@ -56,9 +56,15 @@ def _arguments(spec: Specification) -> dict[str, dict[str, object]]:
     # hazard scale, if tau can't be estimated.
     latency = no_scales | dict.fromkeys(scales[:1], effect)
     shape = {} if "alpha" in held else {"alpha": effect}
-    mixture: dict[str, object] = {"cure": cure_formula(spec, effect), "nu": "1", "groups": _groups(spec, mixture=True)}
+    mixture: dict[str, object] = {
+        "cure": cure_formula(spec, effect),
+        "mixture": True,
+        "nu": "1",
+        "groups": _groups(spec, mixture=True),
+    }
     no_mixture: dict[str, object] = {
         "cure": None,
+        "mixture": True,
         "nu": formulas.get("nu", "1"),
         "groups": _groups(spec, mixture=False),
     }

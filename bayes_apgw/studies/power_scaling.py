@@ -186,7 +186,7 @@ def other_widths(original: OriginalEstimate, factors: Mapping[str, float]) -> di
     spec = posterior.spec
     structure = spec.structure
     positive = {structure.slices[f"{name}_sd"].start for name in structure.groups}
-    if structure.mixture and "nu" in structure.designs:
+    if structure.has_cure_component and "nu" in structure.designs:
         positive.add(structure.slices["nu"].start)
     scalings = {}
     for name, factor in factors.items():

@@ -11,6 +11,7 @@ import pandas as pd
 from ..data.formula import parse, quote_columns
 from ..errors import DataError, DataWarning, warn
 from ..family.components import COMPONENTS
+from ..family.cure_forms import NON_MIXTURE
 from ..prior.preliz_bridge import to_preliz
 from ..prior.statements import CURE
 from ..specification.specification import Specification
@@ -97,7 +98,7 @@ def _other_scales(spec: Specification) -> _Changes:
             if other in scales:
                 label = f"scale in {name}" if effect == "1" else f"effect in {name}"
                 changes[f"{label} alone" if structure.has_ridge else label] = {name: effect, other: None}
-    if effect != "1" and formulas.get("nu") == "1" and not structure.mixture:
+    if effect != "1" and formulas.get("nu") == "1" and not structure.has_cure_component:
         changes["effect in nu"] = {**dict.fromkeys(scales, "1"), "nu": effect}
     return changes
 
@@ -110,7 +111,7 @@ def _other_cures(spec: Specification) -> _Changes:
     structure = spec.structure
     formulas = spec.arguments.formulas
     groups = {name: column for name, column in (spec.arguments.groups or {}).items() if name not in ("nu", "cure")}
-    plain: dict[str, object] = {"nu": "1", "cure": None, "groups": groups}
+    plain: dict[str, object] = {"nu": "1", "cure": None, "mixture": True, "groups": groups}
     # In the model without cure, the covariates of nu (the tail shape) and of cure move to another parameter, `host`.
     # That is beta or tau, preferably one that has covariates already, or alpha if neither is estimated.
     scales = [name for name in ("beta", "tau") if name in formulas]
@@ -123,10 +124,12 @@ def _other_cures(spec: Specification) -> _Changes:
     free_scales = {name: formulas.get(name, "1") for name in scales_to_free(spec)}
     no_cure_free_scales = free_scales | no_cure
     changes: _Changes = {}
-    if structure.mixture:
+    if structure.has_cure_component:
         if "nu" in formulas:  # Without a mixture, the cure proportion depends only on beta and nu.
             changes["cure from kappa < 0"] = no_cure if host == "beta" else plain | {"nu": formulas["cure"]}
         changes[NO_CURE] = no_cure_free_scales
+        if structure.cure_form == NON_MIXTURE:
+            changes["mixture cure"] = {"mixture": True}
     elif spec.arguments.fixed_links.get("nu", 0) >= 0:
         if structure.allows_cure:
             changes[NO_CURE] = no_cure_free_scales
@@ -157,8 +160,8 @@ def six_structures(spec: Specification, table: pd.DataFrame, effect: str | None)
     """The six models of Burke, Jones and Noufaily's paper, by name, such as "M(beta, alpha)".
 
     In each, the formula ``effect`` acts on one scale (beta or tau) and on at most one shape (alpha or nu). There are
-    fewer than six if a component is fixed or the model is a mixture. By default ``effect`` is the model's first formula
-    that has covariates. ``table`` has the fitted rows, with any further columns that ``effect`` needs.
+    fewer than six if a component is fixed or there is a cure formula. By default ``effect`` is the model's first
+    formula that has covariates. ``table`` has the fitted rows, with any further columns that ``effect`` needs.
     """
     held = spec.arguments.fixed_links
     if not effect:
@@ -169,7 +172,7 @@ def six_structures(spec: Specification, table: pd.DataFrame, effect: str | None)
     shapes: list[list[str]] = [[]]
     if "alpha" not in held:
         shapes.append(["alpha"])
-    if "nu" not in held and not spec.structure.mixture:
+    if "nu" not in held and not spec.structure.has_cure_component:
         shapes.append(["nu"])
 
     structures = {}

@@ -14,7 +14,6 @@ from ..common.progress import progress
 from ..common.summaries import summarise, tails
 from ..data.design import INTERCEPT
 from ..errors import ConvergenceWarning, DataError, unknown_name, warn
-from ..family.components import COMPONENTS
 from ..inference.nuts import sample
 from ..inference.posterior import Posterior
 from ..prior.preliz_bridge import to_preliz
@@ -124,7 +123,7 @@ def tipping_point(posterior: Posterior, coefficient: str, ci_prob: float, progre
         sd = _search(refits)
 
     sentence = f"{covers} once its prior is as sceptical as Normal(0, {sd:.3g})"
-    ratio = COMPONENTS[component].ratio
+    ratio = posterior.spec.structure.components[component].ratio
     if ratio is not None:
         limit = math.exp(1.96 * sd)
         sentence += f", which puts 95% of the {ratio} between {1 / limit:.2f} and {limit:.2f}"

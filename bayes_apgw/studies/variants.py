@@ -49,11 +49,15 @@ def restructured(spec: Specification, data: pd.DataFrame | None = None, **change
     """
     with_default_priors = quietly_changed(spec, data, priors=None, **changes)
     designs = with_default_priors.structure.designs
+    old_form = spec.structure.cure_form
+    new_form = with_default_priors.structure.cure_form
     priors: dict[str, Distribution | Mapping[str, Distribution]] = {}
     for name, choice in (spec.arguments.priors or {}).items():
-        if name == "nu" and with_default_priors.structure.mixture != spec.structure.mixture:
-            # A mixture cure model keeps the tail shape nu above 0 and other models don't, so the user's prior on nu is
-            # dropped when changing from one kind of model to the other.
+        if name == "nu" and (new_form is None) != (old_form is None):
+            # A model with a cure component keeps the tail shape nu above 0 and other models don't, so the user's prior
+            # on nu is dropped when changing from one kind of model to the other.
+            continue
+        if name == "cure" and new_form != old_form:  # The two forms have their cure predictors on different scales.
             continue
         if name in designs and isinstance(choice, Mapping):
             priors[name] = {column: dist for column, dist in choice.items() if column in designs[name].names}

@@ -11,7 +11,7 @@ from ..common.display import ShownTable
 from ..common.interval_text import interval_heading, interval_texts
 from ..common.summaries import summarise
 from ..data.formula import parse
-from ..family.components import COMPONENTS
+from ..family.cure_forms import MIXTURE, NON_MIXTURE
 from ..inference.diagnostics import convergence
 from ..inference.posterior import Posterior
 from ..specification.description import time_scale_line, with_time_scale
@@ -73,8 +73,9 @@ def ratios(posterior: Posterior) -> Iterator[Ratio]:
             name = _ratio_name(structure, component, column)
             if name is None:
                 continue
-            if posterior.spec.arguments.background is not None and component != "cure":
-                name = f"excess {name}" if component == "beta" else f"net {name}"
+            is_hazard_ratio = component == structure.proportional_hazards_component
+            if posterior.spec.arguments.background is not None and (is_hazard_ratio or component == "tau"):
+                name = f"excess {name}" if is_hazard_ratio else f"net {name}"
             draws = slopes[:, design.names.index(term)]
             meaning = f"one more of {column}"
             if level is not None:
@@ -82,8 +83,9 @@ def ratios(posterior: Posterior) -> Iterator[Ratio]:
             elif posterior.spec.few_levels.get(column) == [0, 1]:
                 meaning = f"{column} = 1 against the reference"
             # A positive coefficient in tau, the log of the factor that multiplies time, shortens survival times. So its
-            # time ratio is exp(-coefficient).
-            values = np.exp(-draws if component == "tau" else draws)
+            # time ratio is exp(-coefficient). So is the hazard ratio of a coefficient in non-mixture cure.
+            is_reversed = component == "tau" or (component == "cure" and is_hazard_ratio)
+            values = np.exp(-draws if is_reversed else draws)
             yield Ratio(f"{component}[{term}]", column, name, meaning, values)
 
 
@@ -92,15 +94,20 @@ def _ratio_name(structure: Structure, component: str, column: str) -> str | None
 
     There is none if the component is a shape (alpha or nu) or has no intercept, or if the column is in several terms of
     its formula. Nor is there a hazard ratio (beta) or time ratio (tau) if the column is also in another component,
-    other than cure.
+    other than a mixture's cure. Under non-mixture cure, a column has a ratio only if it is in one component alone.
     """
-    name = COMPONENTS[component].ratio
+    name = structure.components[component].ratio
     design = structure.designs[component]
     if name is None or not design.has_intercept:
         return None
     if sum(column in columns for columns in parse(design.formula).columns_by_term()) > 1:
         return None
-    others = set(structure.components_with(column)) - {component, "cure"}
+    others = set(structure.components_with(column)) - {component}
+    if structure.cure_form == NON_MIXTURE:
+        if others:
+            return None
+        return f"{name}, within a group" if structure.groups else name
+    others.discard("cure")
     if component == "cure":
         return f"{name}, within a group" if "cure" in structure.groups else name
     if others:
@@ -113,7 +120,7 @@ def _conditions(structure: Structure) -> Iterator[str]:
 
     The first applies in a cure mixture, and the second in a model with group effects.
     """
-    if structure.mixture:
+    if structure.cure_form == MIXTURE:
         yield "among the uncured"
     if structure.groups:
         yield "within a group"

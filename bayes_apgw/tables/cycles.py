@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from ..caveats.assumptions import unfitted_value_caveats
 from ..coding.coded_periods import code_periods
@@ -14,6 +13,8 @@ from ..common.inputs import Level, TableLike, is_number
 from ..data.table import model_spelling
 from ..errors import AssumptionWarning, DataError, diverted_warnings, message_of, warn
 from ..estimates.question import Question, ask_for_arms
+from ..family.cure_forms import NON_MIXTURE
+from ..family.formulas import ARRAYS
 from ..prediction import quantities
 from ..prediction.ensemble import Ensemble
 from ..prediction.target import GroupMode, Target
@@ -220,9 +221,14 @@ def _curve_parameters(ensemble: Ensemble, target: Target) -> pd.DataFrame | None
         if len(periods.starts) > 1:
             return None
         (predictors,) = periods.predictors(part.theta)
-        cured = expit(predictors["cure"]) if structure.mixture else np.zeros_like(predictors["cure"])
+        cured = np.zeros_like(predictors["cure"])
+        if structure.cure_form is not None:
+            cured = np.exp(structure.cure_form.log_proportion(ARRAYS, predictors["cure"]))
         phi, lam, gamma = (np.exp(predictors[name]) for name in ("tau", "beta", "alpha"))
-        table.iloc[part.positions] = np.hstack([phi, lam, gamma, np.expm1(predictors["nu"]), cured])
+        cure_column = "non_mixture_cure" if structure.cure_form == NON_MIXTURE else "mixture_cure"
+        by_name = {"phi": phi, "lam": lam, "gamma": gamma, "kappa": np.expm1(predictors["nu"]), cure_column: cured}
+        for name, values in by_name.items():
+            table.loc[part.positions + 1, name] = values.ravel()
     return table
 
 

@@ -24,9 +24,10 @@ def changing_terms(structure: Structure) -> list[str]:
     """The formula terms whose effect may change with time, because they are in the formula for alpha, nu or cure.
 
     Those components change the shape of the survival curve, whereas tau and beta only rescale it. A formula without an
-    intercept is left out.
+    intercept is left out. Under non-mixture cure it is cure that rescales the hazard, and beta that changes its shape.
     """
-    designs = [structure.designs.get(name) for name in ("alpha", "nu", "cure")]
+    shapes = [name for name in ("beta", "alpha", "nu", "cure") if name != structure.proportional_hazards_component]
+    designs = [structure.designs.get(name) for name in shapes]
     names = [name for design in designs if design is not None and design.has_intercept for name in design.names]
     return [name for name in dict.fromkeys(names) if name != INTERCEPT]
 
@@ -57,11 +58,12 @@ def _uses_hazard_ratio(structure: Structure, term: str) -> bool:
     """Whether a formula term's effect is judged by its hazard ratio, and not by its ratio of survival time quantiles.
 
     The hazard ratio is used if the term is in beta (which scales the hazard), or if it is in neither beta nor tau
-    (which scales time) and the model estimates beta.
+    (which scales time) and the model estimates beta. Under non-mixture cure, cure takes the place of beta.
     """
-    scales = [name for name in ("beta", "tau") if name in structure.designs]
+    hazard_scale = structure.proportional_hazards_component
+    scales = [name for name in (hazard_scale, "tau") if name in structure.designs]
     with_term = [name for name in scales if term in structure.designs[name].names]
-    return "beta" in (with_term or scales)
+    return hazard_scale in (with_term or scales)
 
 
 @ignoring_float_errors
@@ -107,7 +109,7 @@ def _verdict(posterior: Posterior, term: str, line: pd.Series, ci_prob: float) -
     assumption = "proportional hazards" if uses_hazards else "a constant time ratio (AFT)"
     components = set(_slopes(posterior, term))
     alpha_excludes_zero = line["lower"] > 0 or line["upper"] < 0
-    if not (posterior.spec.structure.mixture or "nu" in components or {"tau", "beta"} <= components):
+    if not (posterior.spec.structure.has_cure_component or "nu" in components or {"tau", "beta"} <= components):
         if not alpha_excludes_zero:
             return f"no clear evidence against {assumption}"
         rises = (line["lower"] > 0) == uses_hazards

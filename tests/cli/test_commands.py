@@ -241,3 +241,11 @@ def test_a_saved_forecast_predicts_as_the_flag_does_and_is_refused_where_a_fit_i
         result = run(line)
         assert result.code == 2
         assert "needs a file with one fit alone" in result.err
+
+
+def test_no_mixture_gives_non_mixture_cure(run, trial, melanoma):
+    model = apgw.Model(melanoma, time="time", event="event", beta="treatment", cure="1", fixed={"kappa": 1})
+    found = json.loads(run(f"mle {trial} --cure 1 --no-mixture --fixed kappa=1").out)["loglik"]
+    assert found == pytest.approx(model.update(mixture=False).mle().loglik, abs=1e-6)
+    assert found != pytest.approx(model.mle().loglik, abs=0.01)
+    assert "--no-mixture chooses the form of a cure model" in run(f"mle {trial} --no-mixture").err

@@ -4,6 +4,7 @@ from scipy.special import expit
 import bayes_apgw as apgw
 from bayes_apgw.family.components import COMPONENTS
 from bayes_apgw.kernels.averaging import sum_over_members
+from bayes_apgw.kernels.block import MIXTURE_CURE
 from bayes_apgw.kernels.layouts import Predictors
 from tests.seeds import shifted
 
@@ -23,6 +24,6 @@ def test_sums_over_members_match_the_family():
     density = share * expit(-cure) * np.exp(lifetime.logp(times[:, None]))
 
     for weights in (rng.random(members), rng.random((rows, len(times), members))):
-        survival_sums, density_sums = sum_over_members(predictors, np.log(times), weights, density=True)
+        survival_sums, density_sums = sum_over_members(predictors, np.log(times), weights, True, MIXTURE_CURE)
         np.testing.assert_allclose(survival_sums, (weights * survival).sum(axis=-1), rtol=1e-12)
         np.testing.assert_allclose(density_sums, times * (weights * density).sum(axis=-1), rtol=1e-12)

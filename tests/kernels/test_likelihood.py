@@ -1,5 +1,6 @@
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -76,14 +77,14 @@ def test_left_censoring_where_z_underflows():
     )
 
 
-@pytest.mark.parametrize("cure", [None, "x"])
+@pytest.mark.parametrize(("cure", "mixture"), [(None, True), ("x", True), ("x", False)])
 @pytest.mark.parametrize("background", [0, 0.07])
-def test_regression_with_every_feature_matches_high_precision(cure, background):
+def test_regression_with_every_feature_matches_high_precision(cure, mixture, background):
     table = every_kind(24)
     model = apgw.Model(
         table,
         **{"time": "lower", "time_upper": "upper", "entry": "entry", "weights": "weight"},
-        **{"tau": "x", "beta": "0 + z", "alpha": "x", "cure": cure, "groups": {"beta": "x"}},
+        **{"tau": "x", "beta": "0 + z", "alpha": "x", "cure": cure, "mixture": mixture, "groups": {"beta": "x"}},
         background=apgw.PiecewiseHazard([0], [background]) if background else None,
     )
     spec = model._spec
@@ -99,6 +100,7 @@ def test_regression_with_every_feature_matches_high_precision(cure, background):
                 (p[0] + p[1] * row.x, p[2] * row.z + p[-2 + row.x], p[3] + p[4] * row.x, p[5]),
                 p[6] + p[7] * row.x if cure else None,
                 background,
+                mixture,
             )
             for row in table.itertuples()
         ]
@@ -110,6 +112,28 @@ def test_regression_with_every_feature_matches_high_precision(cure, background):
     value, gradient = regression(theta, pack_likelihood(spec.structure, spec.rows), len(theta))
     assert value == pytest.approx(expected.sum(), rel=1e-12)
     np.testing.assert_allclose(gradient, oracles.gradient(lambda p: sum(terms(p)), theta), rtol=1e-9, atol=1e-10)
+
+
+@settings(deadline=None, max_examples=60)
+@given(
+    links=st.tuples(st.floats(-20, 1), st.floats(-3, 3), st.floats(-1.5, 0.7), st.floats(0, 1), st.floats(-20, 30)),
+    entry=st.just(0.0) | st.floats(1e-3, 1),
+    width=st.sampled_from([0.0, math.inf]) | st.floats(1e-4, 3),
+)
+def test_a_non_mixture_row_matches_high_precision(links, entry, width):
+    """The ranges reach cure proportions next to 0 and to 1, and rows that have used almost none of their hazard."""
+    table = {"entry": [entry, 0], "time": [1.1, 1], "upper": [1.1 + width, 1], "weight": [1, 1e-300]}
+    columns = {"time": "time", "time_upper": "upper", "entry": "entry", "weights": "weight"}
+    spec = apgw.Model(table, **columns, tau="1", beta="1", cure="1", mixture=False)._spec
+
+    def exact(p):
+        return oracles.row_log_likelihood(entry, 1.1, 1.1 + width, p[:4], p[4], mixture=False)
+
+    value, gradient = regression(np.array(links), pack_likelihood(spec.structure, spec.rows), 5)
+    with mpmath.workdps(200):
+        expected = np.array([float(exact(links)), *oracles.gradient(exact, links)])
+    scale = np.maximum(1, np.maximum(abs(expected[0]), np.abs(expected)))
+    assert np.all(np.abs([value, *gradient] - expected) <= 1e-9 * scale)
 
 
 def test_identical_rows_are_merged(melanoma):
