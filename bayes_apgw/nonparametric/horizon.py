@@ -13,7 +13,7 @@ from ..data.schedules import Schedules
 from .risk_sets import RiskSets
 
 # A survival curve says little where few are at risk. In finding where a group's follow-up starts and ends, this is the
-# least number at risk that counts as enough (fewer in a small group).
+# least number at risk that counts as enough (fewer in a small group). A large group needs `_ENOUGH_SHARE` too.
 _ENOUGH_SUBJECTS = 10
 # To count as enough for a survival curve, a group's number at risk must be at least this share of its largest ever.
 _ENOUGH_SHARE = 0.05

@@ -139,7 +139,7 @@ def _band_name(ci_prob: float, drawing: Drawing) -> str:
 
 
 def _hazard_limits(data: Interval, model: Interval) -> Limits:
-    """The limits of a hazard axis: from 0 to just above the observed rates, or up to twice that to show the model."""
+    """The limits of a hazard axis: from 0 to just above most observed rates, or up to twice that to show the model."""
     # A narrow bin of tied times can have a huge rate. The cap stops that one rate from flattening all the others.
     typical = _capped(np.nanmax(data.median), 3 * np.nanquantile(data.median, 0.8))
     data_top = 1.05 * _capped(np.nanmax(data.upper), 2 * typical)

@@ -30,8 +30,8 @@ type _Changes = dict[str, dict[str, object]]
 def alternatives(spec: Specification) -> dict[str, Specification]:
     """The other forms of the model that `Fit.sensitivity` tries, by name.
 
-    They differ in which scales are estimated or fixed, where the covariates act, or how cure arises. Each keeps every
-    covariate.
+    They differ in which scales are estimated or fixed, where the covariates act, or how cure arises. The covariates of
+    a component that goes move to one that stays, except that a cure formula can't take those that change with time.
     """
     variants = {}
     for name, changes in (_other_scales(spec) | _other_cures(spec)).items():

@@ -52,7 +52,7 @@ class Forecast(Wrapper):
     horizons
         The time at which follow-up ends in each follow-up group (a subgroup of the study, such as an arm).
     drift
-        The constants that scale the step and the slope.
+        The constants that set the sizes of the step and the slope, and how much of the fitted trend the slope keeps.
     seed
         The seed for the part of the slope that differs between follow-up groups.
     shared
