@@ -99,6 +99,7 @@ def assess_follow_up(ensemble: Ensemble, table: pd.DataFrame, by: Columns | None
     ``by`` is None and the default split leaves all rows together, each level of each discrete covariate gets a line
     too.
     """
+    ensemble.require_net_quantities()
     spec = ensemble.spec
     strata = stratify(spec, table, by)
     if by is None and len(strata) == 1:

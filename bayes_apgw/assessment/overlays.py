@@ -50,7 +50,7 @@ def fitted_curves(
     shares_background = all(
         each.arguments.has_background_table and not each.arguments.background_columns for each in ensemble.specs
     )
-    schedules = None if shares_background else spec.row_schedules()
+    schedules_by_model = [None if shares_background else each.row_schedules() for each in ensemble.specs]
     thinned = ensemble.thinned(math.ceil(ensemble.size / most_draws))
     curves = {}
     for label, positions in strata.items():
@@ -59,22 +59,30 @@ def fitted_curves(
             quantity = survival(ensemble.follow_up, times, given=float(subjects.outcome.entry.min()))
         else:
             quantity = hazard(ensemble.follow_up, times)
-        subject_schedules = None if schedules is None else schedules.take(subjects.first)
         target = replace(fitted_target(ensemble.specs, subjects), all_cause=shares_background)
-        values = evaluate(thinned, target, quantity.compute, len(times), progressbar=True, schedules=subject_schedules)
-        curves[label] = values.squeeze(axis=1)
+        curves[label] = np.empty((thinned.size, len(times)))
+        # The models of an average may have different background hazards, so each is evaluated with its own.
+        for part, schedules in zip(thinned.parts, schedules_by_model, strict=True):
+            own = None if schedules is None else schedules.take(subjects.first)
+            one_model = replace(thinned, parts=(part,))
+            values = evaluate(one_model, target, quantity.compute, len(times), progressbar=True, schedules=own)
+            curves[label][part.positions] = values[part.positions, 0]
     return curves
 
 
-def observed_strata(spec: Specification, strata: Strata) -> ObservedStrata:
-    """The observed outcomes of each stratum, in the order of the covariates' levels, with the labels for a plot."""
+def observed_strata(specs: list[Specification], strata: Strata) -> ObservedStrata:
+    """The observed outcomes of each stratum, in the order of the covariates' levels, with the labels for a plot.
+
+    ``specs`` are one or more models of the same rows.
+    """
+    spec = specs[0]
     everyone = spec.rows.outcome
     return ObservedStrata(
         outcomes={label: everyone.take(strata[label]) for label in in_order_of_levels(strata)},
         everyone=everyone,
         time_label=time_label(spec),
         unit=spec.arguments.time_unit,
-        all_cause=spec.arguments.background is not None,
+        all_cause=any(each.arguments.background is not None for each in specs),
     )
 
 
@@ -122,7 +130,7 @@ def plot_survival(
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
-    groups = observed_strata(ensemble.spec, strata)
+    groups = observed_strata(ensemble.specs, strata)
     outside = outside_marks(ensemble, strata, groups.start, ci_prob)
     until = _plot_end(ensemble, groups, outside, until)
     for caveat in history_caveats(ensemble, over_fitted_subjects=True):
@@ -148,7 +156,7 @@ def plot_hazard(
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
-    groups = observed_strata(ensemble.spec, strata)
+    groups = observed_strata(ensemble.specs, strata)
     rates = {label: binned_hazard(outcome, bins, ci_prob) for label, outcome in groups.outcomes.items()}
     outside = outside_marks(ensemble, strata, groups.start, ci_prob)
     times = groups.grid(_plot_end(ensemble, groups, outside, until))
@@ -171,7 +179,7 @@ def plot_predictive(
     from ..plots import over_data
 
     check_ci_prob(ci_prob)
-    groups = observed_strata(ensemble.spec, strata)
+    groups = observed_strata(ensemble.specs, strata)
     times = groups.grid(groups.default_axis_end)
     curves = replicate_curves(ensemble, strata, times, replicates, rng)
     return over_data.plot_predictive(groups, times, curves, ci_prob, styling, ax)

@@ -158,7 +158,8 @@ def check_undefined_contrast(ensemble: Ensemble, answer: Answer) -> list[str]:
     finding = f"In up to {share:.1%} of draws both arms' values are {values}, so the contrast is undefined."
     remedy = "contrast survival or rmst at a finite time instead"
     if ensemble.has_background and not (answer.target.all_cause or answer.quantity.about_cure):
-        return [with_remedy(finding, f"{summary}; include other causes of death with all_cause=True, or {remedy}.")]
+        remedy = f"Include other causes of death with all_cause=True, or {remedy}."
+        return [with_remedy(f"{finding} {summary}.", remedy)]
     return [f"{finding} {summary}; {remedy}."]
 
 

@@ -14,7 +14,7 @@ from ..common.inputs import Level, TableLike
 from ..common.labels import Part
 from ..curves.population import Population
 from ..data.covariate_path import CovariatePath
-from ..errors import AssumptionWarning, DataError, warn, with_remedy
+from ..errors import AssumptionWarning, DataError, warn
 from ..family.arrays import ignoring_float_errors
 from ..prediction.answer import Answer, Measure, TargetValues
 from ..prediction.ensemble import Ensemble
@@ -130,7 +130,7 @@ class Question:
 
         points = {"values": self.quantity.point_count} | dict.fromkeys(measures, 1)
         results = evaluate_several(ensemble, target, compute, points, self.progressbar and ensemble.warns)
-        horizons = ensemble.spec.horizons
+        horizons = ensemble.horizons
 
         def by_predicted_row(by_row: np.ndarray, quantile: float) -> np.ndarray:
             """The values ``by_row`` or, if the rows are averaged into one result, one weighted quantile of them."""
@@ -226,14 +226,8 @@ def ask(
         raise DataError("Cure is from the modelled cause alone, so it is always net. Leave out all_cause=.")
     if all_cause and not any(has_background):
         raise DataError("all_cause= needs a model with background=. Without one, the model is of all events.")
-    if not all_cause and any(has_background) and not all(has_background):
-        raise DataError(
-            with_remedy(
-                "Only some of these models have a background hazard, so they share no net quantities and no "
-                "meaning of cure.",
-                "Predict with all_cause=True.",
-            )
-        )
+    if not all_cause:
+        ensemble.require_net_quantities()
     target = choose_target(ensemble.specs, newdata, standardize, all_cause, group, assigned)
     for wrapper in ensemble.wrappers:
         wrapper.refuse_quantity(quantity)

@@ -8,12 +8,14 @@ from typing import Literal, Self
 import numpy as np
 
 from ..common.summaries import IntervalKind
+from ..errors import DataError, with_remedy
 from ..inference.posterior import Posterior
 from ..specification.description import time_scale_line
+from ..specification.horizons import Horizons
 from ..specification.specification import Specification
 from .batch import CurveChange
 from .draws import Draws
-from .target import model_with_most_columns
+from .target import joint_horizons, model_with_most_columns
 from .wrapper import Wrapper
 
 type DrawnFrom = Literal["posterior", "prior", "normal approximation"]
@@ -90,9 +92,19 @@ class Ensemble:
     def spec(self) -> Specification:
         """The specification of the model that uses the most columns of the data, among those whose draws are held.
 
-        Use it for what all those models have in common: the outcomes, the unit of time and the follow-up.
+        Use it for what all those models have in common: the outcomes and the unit of time. The models may differ in
+        their covariates and their background hazard.
         """
         return model_with_most_columns(self.specs)
+
+    def spec_with(self, column: str) -> Specification:
+        """The specification that uses the most columns among those that use ``column``, if any of them does."""
+        return model_with_most_columns([spec for spec in self.specs if column in spec.structure.columns] or self.specs)
+
+    @property
+    def horizons(self) -> Horizons:
+        """The start and end of follow-up in the whole study, and in each group of rows that any model tells apart."""
+        return joint_horizons(self.specs)
 
     @property
     def follow_up(self) -> float:
@@ -102,6 +114,17 @@ class Ensemble:
     @property
     def has_background(self) -> bool:
         return any(spec.arguments.background is not None for spec in self.specs)
+
+    def require_net_quantities(self) -> None:
+        """Raise a `DataError` if only some of the models have a background hazard, so that "net" has no one meaning."""
+        if self.has_background and any(spec.arguments.background is None for spec in self.specs):
+            raise DataError(
+                with_remedy(
+                    "Only some of these models have a background hazard, so they share no net quantities and no "
+                    "meaning of cure.",
+                    "Predict with all_cause=True.",
+                )
+            )
 
     @property
     def allows_cure(self) -> bool:

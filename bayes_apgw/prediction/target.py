@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
 from numbers import Number
 from typing import Literal, Self
 
@@ -16,6 +17,7 @@ from ..data.covariate_path import CovariatePath, with_paths_at
 from ..data.outcome import read_times
 from ..data.table import as_frame, complete_rows, find_column, numbers, refuse, select
 from ..errors import DataError, listing, unknown_name, with_remedy
+from ..specification.horizons import Horizons
 from ..specification.specification import Specification
 
 # How a prediction treats group effects. "known" uses the fitted effect of each row's group, "new" draws an effect from
@@ -195,6 +197,12 @@ def choose_target(
 def model_with_most_columns(specs: list[Specification]) -> Specification:
     """The specification of the model that uses the most columns of the data."""
     return max(specs, key=lambda spec: len(spec.structure.columns))
+
+
+def joint_horizons(specs: list[Specification]) -> Horizons:
+    """The follow-up of every group of rows, such as an arm, that any of these models of the same rows tells apart."""
+    widest_first = sorted(specs, key=lambda spec: (-len(spec.structure.columns), sorted(spec.structure.columns)))
+    return reduce(Horizons.joined, [spec.horizons for spec in widest_first])
 
 
 def _distinct_names(lists: Iterable[Iterable[str]]) -> list[str]:

@@ -54,10 +54,10 @@ class Wrapper(ABC):
 
     @classmethod
     @abstractmethod
-    def from_record(cls, record: dict[str, Any], spec: Specification) -> Self:
+    def from_record(cls, record: dict[str, Any], specs: list[Specification]) -> Self:
         """Rebuild a change to the survival curves (such as a forecast or waning) from its plain data in a saved file.
 
-        ``spec`` is the saved model whose curves it changes.
+        ``specs`` are the saved models whose curves it changes.
         """
 
     def refuse_quantity(self, quantity: Quantity) -> None:  # noqa: B027

@@ -95,7 +95,7 @@ class PredictionSections:
 
         If the predictions assume that an effect wears off (waning), the time is also well beyond the end of that.
         """
-        last = max(self.spec.horizons.overall.end, *(wrapper.last_change() for wrapper in self.wrappers))
+        last = max(self._ensemble.horizons.overall.end, *(wrapper.last_change() for wrapper in self.wrappers))
         return float(_round_times(_LATER_MULTIPLE * last)[-1])
 
     @property
@@ -129,7 +129,8 @@ class PredictionSections:
 
         All-cause survival and mean survival need that.
         """
-        return self.spec.arguments.has_background_table
+        with_background = [spec for spec in self._ensemble.specs if spec.arguments.background is not None]
+        return bool(with_background) and all(spec.arguments.has_background_table for spec in with_background)
 
     @property
     def last_landmark(self) -> float:
@@ -137,7 +138,7 @@ class PredictionSections:
 
         If the arms, or other sets of rows, were followed for different lengths of time, it lies within the shortest.
         """
-        horizons = self.spec.horizons
+        horizons = self._ensemble.horizons
         return float(_round_times(min(group.end for group in (horizons.overall, *horizons.each)))[-1])
 
     @property
@@ -159,7 +160,7 @@ class PredictionSections:
         if self.spec.stored_rows is None:
             section.text("Left out: the comparison with the data needs the rows.")
             return
-        fitted = "The fitted" if self.spec.arguments.background is None else "The fitted all-cause"
+        fitted = "The fitted all-cause" if self.has_background else "The fitted"
         shown = self._plot_ensemble
         if shown.size < FEWEST_DRAWS <= self._ensemble.size:
             section.text(f"The bands use {shown.size:,} of the draws, so their edges are rough.")
@@ -279,7 +280,7 @@ class PredictionSections:
         With a background (population) hazard the draws may be thinned. Without one, subjects of similar risk may be
         given the same covariates, so that there are fewer distinct curves to average.
         """
-        if self.spec.arguments.background is None:
+        if not self.has_background:
             return with_binned_covariates(self._ensemble, list(self.spec.facts.patterns or self.arms))
         return with_some_draws(self._ensemble, max(_MOST_PLOT_CURVES // len(self.spec.rows), _FEWEST_PLOT_DRAWS))
 

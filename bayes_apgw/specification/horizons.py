@@ -91,6 +91,15 @@ class Horizons:
                     levels[column].append(level)
         return levels
 
+    def joined(self, other: "Horizons") -> "Horizons":
+        """These groups of rows, plus those of ``other`` that a further covariate defines.
+
+        The two must be from models of the same rows.
+        """
+        known = set(self.levels)
+        added = tuple(group for group in other.groups if not set(group.values) <= known)
+        return Horizons(self.overall, self.groups + added)
+
     @property
     def each(self) -> tuple[Horizon, ...]:
         """The follow-up of each group of rows, such as a trial's arms; or the whole study's if there are no groups."""

@@ -12,7 +12,6 @@ from typing import Literal, NamedTuple
 import xarray as xr
 
 from ..errors import WARNING_FILTERS, DataError, Message
-from ..prediction.target import model_with_most_columns
 from ..prediction.wrapper import Wrapper
 from ..specification.specification import Specification
 from ..wrappers.forecast import Forecast
@@ -80,17 +79,17 @@ def _require_wrappers_work_without_rows(contents: FileContents) -> None:
     file without rows leaves those end times out if the study is so small that they would identify subjects.
     """
     for wrapper in contents.wrappers:
-        if wrapper.replaces_tail and would_identify_subjects(_widest_model(contents.fitted)):
+        if wrapper.replaces_tail and any(map(would_identify_subjects, _specifications(contents.fitted))):
             raise DataError(
                 f"A {wrapper.label} needs each group's follow-up. In so small a study that would identify subjects, "
                 "so a file without the rows can't hold it. Leave out include_data=False."
             )
 
 
-def _widest_model(fitted: SavedFit | SavedAverage) -> Specification:
-    """The specification of a saved fit's model or, for an average, of its model that uses most columns of the data."""
+def _specifications(fitted: SavedFit | SavedAverage) -> list[Specification]:
+    """The specification of a saved fit's model, or of each model of a saved average."""
     fits = [fitted] if isinstance(fitted, SavedFit) else fitted.fits.values()
-    return model_with_most_columns([fit.posterior.spec for fit in fits])
+    return [fit.posterior.spec for fit in fits]
 
 
 def _average_tree(saved: SavedAverage, include_data: bool) -> xr.DataTree:
@@ -123,8 +122,9 @@ def read_file(path: str | Path) -> FileContents:
             _read_average(tree, saved_format) if _AVERAGE_ATTRIBUTE in tree.attrs else from_tree(tree, saved_format)
         )
         records = plain.loads(tree.attrs[_WRAPPERS_ATTRIBUTE]) if saved_format >= FIRST_FORMAT_WITH_WRAPPERS else []
-        spec = _widest_model(fitted)
-        return FileContents(fitted, tuple(_WRAPPER_CLASSES[each["label"]].from_record(each, spec) for each in records))
+        specs = _specifications(fitted)
+        wrappers = tuple(_WRAPPER_CLASSES[each["label"]].from_record(each, specs) for each in records)
+        return FileContents(fitted, wrappers)
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         raise DataError(f"{path} is damaged or was edited: {error}") from error
 

@@ -164,7 +164,7 @@ def backtest(
     if reaches is None or not reaches.size or not np.all((reaches > 1) & (reaches < np.inf)):
         raise DataError(f"reach= must be one or more numbers above 1, such as 2.5, not {reach!r}.")
     _require_plain_follow_up(spec)
-    groups = observed_strata(spec, strata)
+    groups = observed_strata([spec], strata)
     horizon = judging_horizon(groups.outcomes)
 
     refits = {}

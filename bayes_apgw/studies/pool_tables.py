@@ -42,6 +42,7 @@ def default_estimates(pool: Pool) -> dict[str, Cells]:
     It is the restricted mean if no model allows cure. It has a row for each combination of covariate values or, if the
     model keeps no list of those, is averaged over the fitted subjects.
     """
+    pool.ensemble.require_net_quantities()
     spec = pool.ensemble.spec
     standardize = spec.facts.patterns is None
     rows = None if standardize else pattern_frame(spec)

@@ -124,9 +124,8 @@ def tabulate_cycles(
     ensemble = ensemble.thinned(math.ceil(ensemble.size / draws))
     if all_cause is None:
         all_cause = ensemble.has_background
-    spec = ensemble.spec
     if by is not None:
-        by = model_spelling(by, spec.structure.columns)
+        by = model_spelling(by, list(dict.fromkeys(name for each in ensemble.specs for name in each.structure.columns)))
     cumulative_hazard = quantities.cumulative_hazard(ensemble.follow_up, edges)
     mean = quantities.rmst(ensemble.follow_up, edges[-1], discount_rate)
     question = ask_for_arms(ensemble, cumulative_hazard, newdata, by, all_cause, group, progressbar)
@@ -178,12 +177,13 @@ def _arm_targets(question: Question, by: str | None, levels: Sequence[Level] | N
         if levels is not None:
             raise DataError("levels= are the values of a covariate, so name that in by=.")
         return {"all": question.target}
+    spec = question.ensemble.spec_with(by)
     if levels is None:
-        levels = _default_levels(question.ensemble.spec, by)
+        levels = _default_levels(spec, by)
     if isinstance(levels, str) or np.ndim(levels) != 1 or not 0 < len(set(map(str, levels))) == len(levels):
         raise DataError(f"levels= must be a list of different values of {by!r}, not {levels!r}.")
-    if by in question.ensemble.spec.structure.covariates:
-        for caveat in unfitted_value_caveats(question.ensemble.spec, by, levels):
+    if by in spec.structure.covariates:
+        for caveat in unfitted_value_caveats(spec, by, levels):
             warn(caveat, AssumptionWarning)
     return dict(zip(map(str, levels), question.arm_targets(by, levels), strict=True))
 
@@ -208,8 +208,8 @@ def _curve_parameters(ensemble: Ensemble, target: Target) -> pd.DataFrame | None
     curve describes the rows: when their covariates differ or change over time, or when the model has groups and the
     prediction is not for a known group.
     """
-    columns = ensemble.spec.structure.columns
-    frame = target.frame.filter(items=columns)
+    columns = {column for spec in ensemble.specs for column in spec.structure.columns}
+    frame = target.frame.filter(items=sorted(columns))
     if len(frame.columns) and len(frame.drop_duplicates()) > 1:
         return None
     table = pd.DataFrame(np.nan, range(1, ensemble.size + 1), ["phi", "lam", "gamma", "kappa", "mixture_cure"])

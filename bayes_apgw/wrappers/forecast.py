@@ -16,7 +16,7 @@ from ..errors import DataError, with_remedy
 from ..prediction.answer import Answer, Measure
 from ..prediction.batch import Batch
 from ..prediction.quantities import Quantity
-from ..prediction.target import Target
+from ..prediction.target import Target, joint_horizons
 from ..prediction.wrapper import Wrapper
 from ..specification.horizons import Horizons
 from ..specification.specification import Specification
@@ -199,5 +199,6 @@ class Forecast(Wrapper):
         return {"drift": asdict(self.drift), "seed": self.seed, "shared": self.shared, "notes": self.notes}
 
     @classmethod
-    def from_record(cls, record: dict[str, Any], spec: Specification) -> Self:
-        return cls(spec.horizons, Drift(**record["drift"]), record["seed"], record["shared"], tuple(record["notes"]))
+    def from_record(cls, record: dict[str, Any], specs: list[Specification]) -> Self:
+        drift = Drift(**record["drift"])
+        return cls(joint_horizons(specs), drift, record["seed"], record["shared"], tuple(record["notes"]))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..curves.forecast import Drift
-from ..errors import AssumptionWarning, DataError, warn, with_remedy
+from ..errors import AssumptionWarning, DataError, listing, warn, with_remedy
 from ..family.arrays import ignoring_float_errors
 from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
@@ -34,7 +34,7 @@ def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
     _require_forecastable(ensemble)
     note = f"{_NOTE}, but never with a background hazard." if ensemble.has_background else f"{_NOTE}."
     shared = np.column_stack([standard_normals(ensemble.seed, purpose, ensemble.size) for purpose in ("step", "slope")])
-    wrapper = Forecast(ensemble.spec.horizons, drift or Drift(), ensemble.seed, shared)
+    wrapper = Forecast(ensemble.horizons, drift or Drift(), ensemble.seed, shared)
     if any(sources_about_later_times(spec) for spec in ensemble.specs):
         shared = drift_given_outside_sources(ensemble, wrapper.curve_by_drift, shared)
         note += " Its drift heeds the outside evidence about later times, which was no part of those tests."
@@ -57,13 +57,21 @@ def _require_forecastable(ensemble: Ensemble) -> None:
         )
     if ensemble.tail_wrapper is not None:
         raise DataError(f"This is a {ensemble.tail_wrapper.label} already. Predict from it as it is.")
-    horizons = ensemble.spec.horizons
+    horizons = ensemble.horizons
     if horizons.overall.start > horizons.overall.end / 2:
         raise DataError(
             f"A forecast starts from the hazard in the second half of follow-up, but few were at risk before time "
             f"{horizons.overall.start:.4g}, and follow-up ends at {horizons.overall.end:.4g}. If time is age, count "
             "it from entry instead, with the age at entry as a covariate."
         )
+    for spec in ensemble.specs:
+        lacking = [column for column in horizons.levels if column not in spec.structure.columns]
+        if lacking and sources_about_later_times(spec):
+            raise DataError(
+                f"The forecast differs by {listing(lacking)}, but a model with outside evidence about later times "
+                "lacks that covariate, so the evidence can't steer it. Forecast each fit on its own, or average "
+                "models that have the same covariates."
+            )
     last_cut = max((cut for spec in ensemble.specs for cut in spec.structure.cuts), default=0.0)
     if last_cut > min(group.end for group in horizons.each) / 2:
         raise DataError(
@@ -77,7 +85,7 @@ def _caveats(ensemble: Ensemble) -> list[str]:
 
     They say that the hazard is still rising steeply, or that an earlier study's longer follow-up goes unused.
     """
-    end = ensemble.spec.horizons.overall.end
+    end = ensemble.horizons.overall.end
     caveats: list[str] = []
     if np.median(np.concatenate([_late_rise(part, end) for part in ensemble.parts])) > _STEEP_RISE:
         caveats.append(

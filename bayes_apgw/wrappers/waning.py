@@ -55,7 +55,7 @@ class Waning(Wrapper):
         }
 
     @classmethod
-    def from_record(cls, record: dict[str, Any], spec: Specification) -> Self:
+    def from_record(cls, record: dict[str, Any], specs: list[Specification]) -> Self:
         return cls(record["variable"], record["reference"], record["start"], record["end"], tuple(record["notes"]))
 
 
@@ -69,7 +69,7 @@ def waning(ensemble: Ensemble, variable: str, reference: Level, start: float, en
     if any(wrapper.ends_effect_of(variable) for wrapper in ensemble.wrappers):
         raise DataError(f"The effect of {variable!r} wanes already. Call waning() on the fit itself.")
     _check_reference(ensemble, variable, reference)
-    for caveat in unfitted_value_caveats(ensemble.spec, variable, [reference]):
+    for caveat in unfitted_value_caveats(ensemble.spec_with(variable), variable, [reference]):
         warn(caveat, AssumptionWarning)
     end = start if end is None else end
     if not (is_number(start) and is_number(end) and 0 <= start <= end < np.inf):
@@ -84,7 +84,7 @@ def waning(ensemble: Ensemble, variable: str, reference: Level, start: float, en
         course = f"wanes from {time_text(start, unit)} to {time_text(end, unit)}: each row's log {hazard} moves "
         course += "linearly to the one"
     note = f"The effect of {variable} {course} that it would have with {variable} = {reference}."
-    if start < ensemble.spec.horizons.overall.end:
+    if start < ensemble.horizons.overall.end:
         note += " That starts within follow-up, where it overrides what the data show."
     if isinstance(reference, np.generic):
         reference = reference.item()

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from bayes_apgw.api.specified import table_of
 from scipy import stats
 
 import bayes_apgw as apgw
+from bayes_apgw.api.any_model import table_of
 from bayes_apgw.assessment.overlays import fitted_curves
 from bayes_apgw.assessment.strata import levels_or_thirds
 from bayes_apgw.nonparametric.estimators import survival_curve
@@ -67,7 +67,7 @@ def test_replicates_and_fitted_curves_follow_the_data(name):
         fit._strata(None),
     )
     observed = survival_curve(fit._spec.rows.outcome)(times)
-    band = replicate_curves(fit._spec, fit._draws.theta, strata, times, 300, rng)["all"]
+    band = replicate_curves(fit._ensemble, strata, times, 300, rng)["all"]
     # The fit follows the data, so their gap has under half the SD of the replicates. This allows 5 SDs of the gap.
     assert np.all(np.abs(observed - band.mean(axis=0)) < 2.5 * band.std(axis=0))
     fitted = fitted_curves(fit._ensemble, strata, "survival", times)["all"]

@@ -66,7 +66,7 @@ class Scenario(Wrapper):
         return {}
 
     @classmethod
-    def from_record(cls, record, spec):
+    def from_record(cls, record, specs):
         return cls(scale_the_treated)
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from bayes_apgw.api.specified import table_of
 
 import bayes_apgw as apgw
+from bayes_apgw.api.any_model import table_of
 
 TABLE = pd.DataFrame({"t": [1.0, 2, 3, 4], "e": [1, 0, 1, 1]})
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import bayes_apgw as apgw
+from bayes_apgw.prediction.ensemble import Ensemble
 from bayes_apgw.simulation.replicates import replicate_table
 from tests.examples import arms, assert_holds
 from tests.seeds import shifted
@@ -63,7 +64,8 @@ def test_replicates_keep_an_uneven_schedule_of_visits():
     following = np.searchsorted(visits, np.random.default_rng(shifted(0)).exponential(2, 4000))
     table = {"lower": visits[following - 1], "upper": visits[following]}
     model = apgw.Model(table, time="lower", time_upper="upper", time_scale=1, fixed={"gamma": 1, "kappa": 1})
-    again = replicate_table(model._spec, np.full((4, 1), np.log(0.5)), 4, np.random.default_rng(shifted(0)))
+    ensemble = Ensemble.of(model._spec, np.full((1, 4, 1), np.log(0.5)), shifted(0))
+    again = replicate_table(ensemble, 4, np.random.default_rng(shifted(0)))
     shares = again.value_counts(["time", "time_upper"], normalize=True).sort_index()
     assert shares.index.tolist() == list(pairwise(visits))
     np.testing.assert_allclose(shares, -np.diff(np.exp(-visits / 2)), atol=4 * 0.5 / np.sqrt(len(again)))
