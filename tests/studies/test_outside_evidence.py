@@ -85,7 +85,7 @@ def test_a_tight_opinion_is_met_by_the_fit_and_its_forecast(model):
 
 # With a vague prior and an opinion but no data, a draw or two may diverge even with the smallest steps.
 # Fewer than 10 of 4,000 can't move the mean by as much as this test allows.
-@pytest.mark.filterwarnings(r"ignore:\d of 4,000 draws diverged")
+@pytest.mark.filterwarnings(r"ignore:.*in doubt. \d of 4,000 draws diverged")
 def test_a_prior_includes_the_opinion(model):
     opinion = apgw.Opinion(2, (0.4, 0.7), at=CONTROL)
     plain = model.sample_prior(40_000, random_seed=shifted(0)).survival(CONTROL, 2).draws.to_numpy().ravel()
