@@ -32,4 +32,4 @@ nav:
   - Modelling: [models.md, time-scale.md, priors.md, data.md, files.md, time-varying.md, groups.md, background.md, outside-evidence.md, combining.md, pymc.md]
   - Answers: [predictions.md, cure.md, forecasts.md, economic-models.md, diagnostics.md, comparison.md, sensitivity.md, simulation.md]
   - Sharing: [papers.md, report.md, arviz.md, saving.md, command-line.md]
-  - Reference: [api.md, other-software.md, numerics.md, performance.md, limits.md, architecture.md]
+  - Reference: [api.md, other-software.md, numerics.md, performance.md, limits.md, upgrading.md, architecture.md]
