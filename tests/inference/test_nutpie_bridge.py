@@ -1,5 +1,6 @@
 """The parts of nutpie that we use and that its manual doesn't describe."""
 
+import contextlib
 import ctypes
 import dataclasses
 import math
@@ -115,12 +116,13 @@ def test_the_chains_run_while_python_is_blocked():
     # A call through PyDLL keeps Python's global lock. A chain that needed the lock for each of its thousands of
     # gradients would get it only between these few calls.
     sleep = ctypes.PyDLL(None).usleep
-    for _ in range(300):
-        sleep(50_000)
-        if sampler.is_finished:
-            break
-    assert sampler.is_finished
-    sampler.wait()
+    for _ in range(40):
+        sleep(250_000)
+        with contextlib.suppress(TimeoutError):
+            sampler.wait(timeout=0.001)
+            return
+    sampler.cancel()
+    pytest.fail("The chain didn't finish in 10 seconds, so it seems to need Python's lock.")
 
 
 @pytest.mark.parametrize("cores", [None, 1, 3])
