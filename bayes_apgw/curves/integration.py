@@ -102,20 +102,24 @@ def _undiscounted_mean(population: Population) -> np.ndarray:
     """The undiscounted mean lifetime of each row, with shape (draws, rows, 1).
 
     It is for a population with no background hazard, or in which someone's background hazard ends at 0. The result is
-    inf where the mean without the background hazard is infinite.
+    inf for a row in which someone has an infinite mean without the background hazard, and has none of it in the end.
     """
     means = population.net_curve.mean()
     if means is not None:
-        net_mean = population.average(population.by_member(means))[..., None]
         if population.background is None:
-            return net_mean
-        converges = net_mean < np.inf
+            return population.average(population.by_member(means))[..., None]
+        mean_is_finite = population.by_member(means) < np.inf
         end = _LAST_TIME
     else:
         # The area beyond t is about t S(t). Once H(t) is this high, that is negligible for any t up to _LAST_TIME.
         ends = population.member_time_at(np.array([math.log(_LAST_TIME) + _E_FOLDINGS]))
-        converges = (ends < _LAST_TIME).all(axis=2, keepdims=True)
-        end = float(np.max(ends, where=converges, initial=0.0))
+        mean_is_finite = ends < _LAST_TIME
+        end = float(np.max(ends, where=mean_is_finite.all(axis=2, keepdims=True), initial=0.0))
+    if population.background is not None:
+        # A background hazard that stays above 0 makes a person's mean finite, even if the person is cured.
+        mean_is_finite = mean_is_finite | (population.background.hazard(np.array([_LAST_TIME])) > 0)
+        end = _LAST_TIME
+    converges = mean_is_finite.all(axis=2, keepdims=True)
     return np.where(converges, _area_up_to(population, np.array([end]), 0.0), np.inf)
 
 

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -93,3 +95,19 @@ def test_a_mortality_ratio_is_a_background_so_many_times_as_high(scaled):
 def test_a_bad_mortality_ratio_is_refused(changes, message):
     with pytest.raises(apgw.DataError, match=message):
         MODEL.update(**changes)
+
+
+@pytest.mark.parametrize(("cure", "theta"), [(None, THETA[0]), ("1", [*THETA[1], 0.0])], ids=["kappa < 0", "mixture"])
+def test_one_row_whose_background_ends_at_0_leaves_the_other_rows_means_finite(cure, theta):
+    rates = {"age": [50, 110] * 2, "x": [0, 0, 1, 1], "rate": [0.02, 0.02, 0.02, 0]}
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        table = apgw.LifeTable(rates, rate="rate", rate_per="years", by="x")
+        predictor = with_draws(MODEL.update(background=table, cure=cure), [theta])
+        together = values(predictor.mean({"age": [60, 60], "x": [0, 1]}, all_cause=True))
+
+    def survival(time):
+        return values(predictor.survival({"age": 60, "x": 0}, times=time)) * np.exp(-0.02 * time)
+
+    nodes, weights = np.polynomial.legendre.leggauss(400)
+    roots = 25 * (nodes + 1)  # Time is the square of these, and runs to 2,500.
+    assert_allclose(together, [25 * weights @ (2 * roots * survival(roots**2)), np.inf], rtol=1e-5)
