@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -55,6 +57,8 @@ def test_subjects_are_left_out_whole(melanoma, melanoma_fit):
 
 def test_counts_are_the_same_as_repeated_rows(melanoma, melanoma_fit):
     table = melanoma.assign(count=1 + melanoma["sex"])
-    weighted = quick_fit(melanoma_fit.model.update(table, weights="count")).loo()
-    repeated = quick_fit(melanoma_fit.model.update(table.loc[table.index.repeat(table["count"])])).loo()
-    np.testing.assert_allclose(weighted.elpd_i, repeated.elpd_i, atol=1e-6)
+    weighted = quick_fit(melanoma_fit.model.update(table, weights="count"))
+    model = melanoma_fit.model.update(table.loc[table.index.repeat(table["count"])])
+    # Both use the same draws, because rounding would soon send two runs of the sampler apart.
+    repeated = apgw.Fit(model, replace(weighted._posterior, spec=model._spec))
+    np.testing.assert_allclose(weighted.loo().elpd_i, repeated.loo().elpd_i, atol=1e-6)

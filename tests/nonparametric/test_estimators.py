@@ -45,6 +45,8 @@ class TestKaplanMeier:
     def test_matches_lifelines_with_entry_and_weights(self):
         lifelines = pytest.importorskip("lifelines")
         data = simulated(1, 300, delayed=0.7, weighted=True, decimals=1)
+        # Eighths add up exactly. With other weights, lifelines can miss the last death through rounding.
+        data.weights = np.round(8 * data.weights) / 8
         fitted = lifelines.KaplanMeierFitter().fit(
             data.time, np.isfinite(data.upper), entry=data.entry, weights=data.weights
         )
