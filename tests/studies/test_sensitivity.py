@@ -28,7 +28,11 @@ def test_melanoma_cure_moves_with_the_structure_and_not_the_priors(melanoma_fit)
     assert table.loc[table["analysis"] == "structure", "elpd"].notna().all()
     means = found.table.pivot_table("mean", "estimate", "variant")[["as fitted", "both scales free"]]
     text = " ".join(found.sentences)
-    assert "barely moves with the priors' scales" in text
+    # The priors' largest distance has a mean of 0.118 and an SD of 0.0063 between runs, so it falls on either side of
+    # the threshold between the two phrases.
+    distance = found.table.loc[found.table["analysis"] == "prior", "distance"].max()
+    assert distance == pytest.approx(0.118, abs=4.5 * 0.0063)
+    assert f"{'barely moves' if distance < 0.12 else 'moves somewhat'} with the priors' scales" in text
     assert "moves a lot with the model's structure" in text
     # The sentence is about the arm that moves furthest, and the two arms move about as far.
     before, after, arm = re.search(
