@@ -65,14 +65,16 @@ def assert_matches_reference(draws, reference, label=""):
     draws = np.asarray(draws)
     # The reference has an effective size above 175,000 and four decimals; tail points are 3 times less precise.
     slack = 3 * reference["sd"] / np.sqrt(175_000) + 1e-4
-    for key, value, method, prob, factor in [
-        ("mean", draws.mean(), "mean", None, 1),
-        ("sd", draws.std(), "sd", None, 1),
-        ("q025", np.quantile(draws, 0.025), "quantile", 0.025, 3),
-        ("q975", np.quantile(draws, 0.975), "quantile", 0.975, 3),
-    ]:
-        error = array_stats.mcse(draws, method=method, prob=prob) if np.ptp(draws) else 0
-        assert abs(value - reference[key]) <= 4.5 * np.nan_to_num(error) + factor * slack, (label, key, value)
+    for key, value in {"mean": draws.mean(), "sd": draws.std()}.items():
+        error = array_stats.mcse(draws, method=key) if np.ptp(draws) else 0
+        assert abs(value - reference[key]) <= 4.5 * np.nan_to_num(error) + slack, (label, key, value)
+    # A tail point's error is measured in probability. Its error in the value would be estimated from a few draws, and
+    # is often half of the true one.
+    for key, prob in {"q025": 0.025, "q975": 0.975}.items():
+        size = array_stats.ess(draws, method="quantile", prob=prob) if np.ptp(draws) else draws.size
+        margin = 4.5 * np.sqrt(prob * (1 - prob) / np.nan_to_num(size, nan=draws.size))
+        lower, upper = np.quantile(draws, np.clip([prob - margin, prob + margin], 0, 1))
+        assert lower - 3 * slack <= reference[key] <= upper + 3 * slack, (label, key, lower, upper)
 
 
 def assert_same_mean(one, other):

@@ -27,7 +27,7 @@ OTHER_PLOTS = {
 
 @pytest.fixture(scope="module")
 def fit(melanoma_fit):
-    return quick_fit(melanoma_fit.model, draws=250)
+    return quick_fit(melanoma_fit.model)
 
 
 @pytest.fixture(scope="module")

@@ -84,14 +84,14 @@ def test_a_tight_opinion_is_met_by_the_fit_and_its_forecast(model):
 
 
 # With a vague prior and an opinion but no data, a draw or two may diverge even with the smallest steps.
-# Fewer than 10 of 4,000 can't move the mean by as much as this test allows.
-@pytest.mark.filterwarnings(r"ignore:.*in doubt. \d of 4,000 draws diverged")
+# Fewer than 30 of 12,000 can't move the mean by as much as this test allows.
+@pytest.mark.filterwarnings(r"ignore:.*in doubt. [12]?\d of 12,000 draws diverged")
 def test_a_prior_includes_the_opinion(model):
     opinion = apgw.Opinion(2, (0.4, 0.7), at=CONTROL)
     plain = model.sample_prior(40_000, random_seed=shifted(0)).survival(CONTROL, 2).draws.to_numpy().ravel()
     (expert,) = opinion._stated.pooled.experts
     wanted = np.average(plain, weights=plain ** (expert["alpha"] - 1) * (1 - plain) ** (expert["beta"] - 1))
-    found = model.update(external=opinion).sample_prior(random_seed=shifted(0)).survival(CONTROL, 2).summary()
+    found = model.update(external=opinion).sample_prior(12_000, random_seed=shifted(0)).survival(CONTROL, 2).summary()
     assert abs(found["mean"].item() - wanted) < 4 * found["sd"].item() / np.sqrt(400)
 
 
