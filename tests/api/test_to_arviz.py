@@ -27,7 +27,7 @@ OTHER_PLOTS = {
 
 @pytest.fixture(scope="module")
 def fit(melanoma_fit):
-    return quick_fit(melanoma_fit.model)
+    return quick_fit(melanoma_fit.model, draws=900)
 
 
 @pytest.fixture(scope="module")

@@ -83,9 +83,9 @@ def test_a_tight_opinion_is_met_by_the_fit_and_its_forecast(model):
         assert_allclose(found[["lower", "upper"]].to_numpy().ravel(), [0.099, 0.101], atol=2e-4)
 
 
-# With a vague prior and an opinion but no data, a draw or two may diverge even with the smallest steps.
-# Fewer than 30 of 12,000 can't move the mean by as much as this test allows.
-@pytest.mark.filterwarnings(r"ignore:.*in doubt. [12]?\d of 12,000 draws diverged")
+# With a vague prior and an opinion but no data, the coefficients have long tails, and some runs rightly warn of that.
+# This test is of the survival probability that the opinion is about, which must be right even then.
+@pytest.mark.filterwarnings("ignore:The draws from the prior")
 def test_a_prior_includes_the_opinion(model):
     opinion = apgw.Opinion(2, (0.4, 0.7), at=CONTROL)
     plain = model.sample_prior(40_000, random_seed=shifted(0)).survival(CONTROL, 2).draws.to_numpy().ravel()
