@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -13,16 +12,13 @@ from ..common.cells import Cells
 from ..common.display import ShownTable
 from ..common.inputs import Columns
 from ..data.table import require_one_spelling
-from ..errors import ConvergenceWarning, DataError, listing, paragraph, warn
+from ..errors import ConvergenceWarning, paragraph, warn
 from ..estimates.estimate import Estimate
-from ..inference.nuts import log_evidence_of
-from ..inference.posterior import Settings
 from ..storage.fit_file import SavedAverage
 from ..studies import pool_tables
-from ..studies.cure_structures import cure_structures, priors_without_a_place
-from ..studies.many_models import sample_each
-from ..studies.pooling import Pool, Weighting, evidence_weights
-from ..studies.refits import Run
+from ..studies.cure_average import Sampling, average_of
+from ..studies.cure_structures import cure_structures
+from ..studies.pooling import Pool, Weighting, normalised_weights
 from .any_model import AnyModel, specification_of, table_of, variant_of
 from .comparison import compare, require_fits
 from .fit import Callback, Fit, estimator_for, posterior_of
@@ -36,8 +32,8 @@ if TYPE_CHECKING:
 class ModelAverage(StudyPredictor):
     """Predictions averaged over several models. Each model supplies a share of the draws that equals its weight.
 
-    For questions about cure, make the average with `Model.average_structures`. `Predictor` describes the prediction
-    methods.
+    `Model.average_structures` makes an average for you, and `Model.forecast` forecasts from that. `Predictor` describes
+    the prediction methods.
 
     Parameters
     ----------
@@ -267,45 +263,16 @@ def _checked_weighting(fits: Mapping[str, Fit], weights: Mapping[str, float] | N
         require_one_spelling(spec.rows.frame, columns)
     if weights is None:
         weights = compare(fits, progressbar=progressbar)["weight"].to_dict()
-    return Weighting("fixed", _normalised_weights("weights", weights, list(fits)))
+    return Weighting("fixed", normalised_weights("weights", weights, list(fits)))
 
 
-def _normalised_weights(argument: str, weights: Mapping[str, float], names: list[str]) -> pd.Series:
-    """Check the user's weights for a model average, and return them scaled to sum to 1.
-
-    ``names`` are the models' names, in the order wanted. ``argument`` is the keyword under which the weights were
-    given, for the error message.
-    """
-    error = DataError(f"{argument}= needs a number of 0 or more for each of {listing(names)}, and not all 0.")
-    try:
-        given = pd.Series(weights, dtype=float)
-    except (TypeError, ValueError):
-        raise error from None
-    if set(given.index) != set(names) or not (np.isfinite(given).all() and given.min() >= 0 and given.sum() > 0):
-        raise error
-    return given[names] / given.sum()
-
-
-def average_structures(
-    model: AnyModel, prior_weights: Mapping[str, float] | None, settings: Settings, seed: int | None, run: Run
-) -> ModelAverage:
+def average_structures(model: AnyModel, prior_weights: Mapping[str, float] | None, sampling: Sampling) -> ModelAverage:
     """Fit versions of a model that allow for cure in different ways, and average them by posterior probability.
 
-    ``prior_weights`` are the versions' prior probabilities by name, or None for the defaults. ``settings`` are the
-    sampler's, and ``run`` holds any Dask cluster, checkpoint file and progress bar.
+    ``prior_weights`` are the versions' prior probabilities by name, or None for the defaults.
     """
     spec = specification_of(model)
-    candidates = cure_structures(spec)
-    if prior_weights is None:
-        prior_weights = {name: candidate.prior_weight for name, candidate in candidates.items()}
-    prior_probs = _normalised_weights("prior_weights", prior_weights, list(candidates))
-    specs = {name: candidate.spec for name, candidate in candidates.items()}
-    posteriors, failures = sample_each(specs, settings, seed, run, evidence=True)
-    if failures:
-        reasons = " ".join(f"{name}: {error}" for name, error in failures.items())
-        raise DataError(f"An average without all its structures would mislead, and some failed. {reasons}")
+    pool = average_of(spec, cure_structures(spec), prior_weights, sampling)
     data = table_of(model)
-    fits = {name: Fit(variant_of(model, posterior.spec, data), posterior) for name, posterior in posteriors.items()}
-    log_evidence = np.array([log_evidence_of(posterior).value for posterior in posteriors.values()])
-    posterior_probs = pd.Series(evidence_weights(prior_probs.to_numpy(), log_evidence), prior_probs.index)
-    return ModelAverage(fits, Weighting("evidence", posterior_probs, prior_probs, priors_without_a_place(spec, specs)))
+    fits = {name: Fit(variant_of(model, each.spec, data), each) for name, each in pool.posteriors.items()}
+    return ModelAverage(fits, pool.weighting)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,8 @@ from ..common.inputs import Columns, Seed, column_list
 from ..common.streams import stream
 from ..errors import ConvergenceWarning, DataError, warn
 from ..estimates import coefficients
-from ..estimates.estimate import Estimate, cells_of
+from ..estimates.estimate import Estimate, cells_of, origin_of
+from ..estimates.predictor import ensemble_of
 from ..inference import trees
 from ..inference.diagnostics import Diagnostics
 from ..inference.marginal_likelihood import LogEvidence
@@ -42,7 +43,7 @@ from ..tables.coefficients import coefficient_table, coefficients_for_a_paper
 from ..tables.time_dependence import time_dependence
 from .any_model import AnyModel, specification_of, table_of, variant_of
 from .for_arviz import fit_tree
-from .study_predictor import Analyses, StudyPredictor
+from .study_predictor import Analyses, StudyPredictor, WrappedPredictor
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -432,7 +433,8 @@ class Fit[M: AnyModel](StudyPredictor):
         """Show how far an estimate changes with wider or narrower priors, and with other structures of the model.
 
         A structure is a choice of which parameters the model has, and which covariates act on each. The estimate is
-        also averaged over structures. Each changed model is called a variant.
+        also averaged over structures. If it reaches beyond follow-up, it is also forecast from that average with each
+        choice of ``curable=``. Each changed model is called a variant.
 
         Parameters
         ----------
@@ -469,9 +471,11 @@ class Fit[M: AnyModel](StudyPredictor):
         priors half as wide     0.12
         Name: median, dtype: float64
         """
-        original = self._original_estimate(estimate)
+        asked = _asked_of(self.model, _default_callback(self._spec) if estimate is None else estimate, self._posterior)
+        original = OriginalEstimate(self._posterior, estimator_for(self.model, estimate), cells_of(asked))
         elpd = self.loo(progressbar=progressbar).elpd_i.to_numpy()
-        self._latest_sensitivity = analyse(original, elpd, self.follow_up(), Run(client, checkpoint, progressbar))
+        run = Run(client, checkpoint, progressbar)
+        self._latest_sensitivity = analyse(original, origin_of(asked), elpd, self.follow_up(), run)
         return self._latest_sensitivity
 
     def power_scale(
@@ -668,9 +672,9 @@ class Fit[M: AnyModel](StudyPredictor):
             The results of `sensitivity`, `vary_priors`, `power_scale`, `tipping_point`, `conflict` or `Model.backtest`
             to include. Give one result, a list, or a dict whose keys are headings. The default is the latest result of
             `sensitivity` for this fit, if there is one.
-        average : ModelAverage, optional
-            A result of `Model.average_structures`, to use for the cure proportion and the gain in mean lifetime. The
-            report fits no models itself.
+        average : WrappedPredictor or ModelAverage, optional
+            A result of `Model.forecast`, to use for cure, later survival and the gain in mean lifetime. Given a result
+            of `Model.average_structures`, the report uses its forecast. The report fits no structures itself.
         estimates : mapping, optional
             Extra estimates to show, such as a gain in survival with waning. Each key is a heading, and each value is an
             `Estimate`.
@@ -687,22 +691,25 @@ class Fit[M: AnyModel](StudyPredictor):
         DataError
             If the file already exists, or its folder doesn't exist.
         """
-        from ..report.report import Destination, ReportOptions
+        from ..report.report import AverageBeside, Destination, ReportOptions, write_fit_report
 
         if isinstance(sensitivity, str) and sensitivity == "latest":
             sensitivity = self._latest_sensitivity
-        # Only a `ModelAverage` has ``_pool``, which holds its posteriors and weights. That class imports this module,
-        # so it can't be imported here for an isinstance check.
-        pool = getattr(average, "_pool", None)
-        if average is not None and not isinstance(pool, Pool):
-            raise DataError("average= must be a result of model.average_structures().")
         options = ReportOptions(by, discount_rate, estimates or {}, sensitivity, wrappers=())
-        self._write_report(options, Destination(path, title, overwrite), pool)
+        beside = None
+        if average is not None:
+            # Only a `ModelAverage` has ``_pool``, which holds its posteriors and weights. That class imports this
+            # module, so it can't be imported here for an isinstance check.
+            pool = getattr(average.fitted if isinstance(average, WrappedPredictor) else average, "_pool", None)
+            if not isinstance(pool, Pool):
+                raise DataError("average= must be a result of model.forecast() or model.average_structures().")
+            beside = AverageBeside(pool, ensemble_of(average).wrappers)
+        write_fit_report(self._posterior, self._versions, beside, options, Destination(path, title, overwrite))
 
-    def _write_report(self, options: "ReportOptions", destination: "Destination", pool: Pool | None = None) -> None:
+    def _write_report(self, options: "ReportOptions", destination: "Destination") -> None:
         from ..report.report import write_fit_report
 
-        write_fit_report(self._posterior, self._versions, pool, options, destination)
+        write_fit_report(self._posterior, self._versions, None, options, destination)
 
     def _saved_form(self) -> SavedFit:
         return SavedFit(self._posterior, self.idata, self._versions)
@@ -744,16 +751,23 @@ def estimator_for[M: AnyModel](model: M, callback: Callback[M] | None) -> Estima
     The user's function ``callback`` receives each refit of ``model`` as a `Fit` whose predictions raise no warnings. If
     it is None, the cure proportion is estimated or, if the model rules out cure, the restricted mean.
     """
-    if callback is None:
-        spec = specification_of(model)
-        callback = partial(getattr(Fit, default_quantity(spec)), standardize=spec.facts.patterns is None)
-    return partial(_call_back, variant_of(model, specification_of(model)), callback)
+    spec = specification_of(model)
+    return partial(_cells_asked_of, variant_of(model, spec), _default_callback(spec) if callback is None else callback)
 
 
-def _call_back[M: AnyModel](model: M, callback: Callback[M], posterior: Posterior) -> Cells:
-    """Make a `Fit` from a refit's posterior, apply the user's ``callback``, and return its estimate as plain data."""
+def _default_callback(spec: Specification) -> Callback[Any]:
+    return partial(getattr(Fit, default_quantity(spec)), standardize=spec.facts.patterns is None)
+
+
+def _asked_of[M: AnyModel](model: M, callback: Callback[M], posterior: Posterior) -> Estimate:
+    """Make a `Fit` whose predictions raise no warnings from a ``posterior``, and apply the user's ``callback``."""
     fit = Fit(variant_of(model, posterior.spec), posterior, warns=False)
     result = callback(fit) if callable(callback) else None
     if not isinstance(result, Estimate):
         raise DataError("estimate= must be a function from a fit to an Estimate, such as lambda fit: fit.cure(arms).")
-    return cells_of(result)
+    return result
+
+
+def _cells_asked_of[M: AnyModel](model: M, callback: Callback[M], posterior: Posterior) -> Cells:
+    """The user's estimate from a refit's ``posterior``, as plain data."""
+    return cells_of(_asked_of(model, callback, posterior))

@@ -32,14 +32,18 @@ from ..specification.specification import Specification, specify
 from ..storage.model_file import example_data, read_model_file
 from ..studies.backtest import Backtest, backtest
 from ..studies.calibration import Calibration, calibrate
+from ..studies.cure_average import Sampling
 from ..studies.refits import Run
 from ..studies.variants import without_shifts
+from ..wrappers.forecasting import require_forecastable
+from ..wrappers.plateau import checked_curable
 from .any_model import table_of
 from .average import ModelAverage, average_structures
 from .comparison import Comparison, compare_structures
 from .fit import Callback, Fit, estimator_for
 from .maximum_likelihood import MaximumLikelihood
 from .prior_sample import PriorSample
+from .study_predictor import WrappedPredictor
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -467,6 +471,87 @@ class Model(Displayed):
         """
         return PriorSample(self, Settings(integer_seed(random_seed), draws, chains=1))
 
+    def forecast(
+        self,
+        curable: bool | float | None = None,
+        *,
+        prior_weights: Mapping[str, float] | None = None,
+        draws: int = 1000,
+        tune: int = 400,
+        chains: int = 4,
+        target_accept: float | None = None,
+        random_seed: Seed = None,
+        client: "Client | None" = None,
+        checkpoint: str | Path | None = None,
+        progressbar: bool = True,
+    ) -> WrappedPredictor:
+        """Forecast survival and cure beyond follow-up. This is the recommended way to look ahead.
+
+        The call fits the structures of `average_structures`, and then makes that average's forecast. Within follow-up
+        the forecast is the average. Beyond it, each draw either goes on as fitted, with any cure, or has a hazard that
+        drifts at random and never ends. The data decide how many draws do which, together with ``curable``. Survival,
+        mean lifetime and cure all come from those same curves.
+
+        Parameters
+        ----------
+        curable : bool or float, optional
+            True if cure is known to occur in this disease, and False if it isn't. A number is the probability, before
+            the data are seen, that the curve goes on as fitted: 1 keeps every fitted tail, and 0 keeps none. If you
+            don't know, leave it out.
+        prior_weights : mapping, optional
+            The prior probability of each structure, as in `average_structures`.
+        draws, tune, chains : int, default 1000, 400 and 4
+            The numbers of kept draws and of warm-up draws in each chain, and the number of chains, as in `fit`.
+        target_accept : float, optional
+            The acceptance rate for which the step size is tuned, as in `fit`.
+        random_seed : int or Generator, optional
+            The same seed gives the same draws, as long as the machine and the package versions are the same.
+        client : distributed.Client, optional
+            A Dask cluster to run the fits on. By default they run in this process.
+        checkpoint : str or Path, optional
+            A file in which each finished fit is kept. After an interruption, the same call resumes from that file.
+        progressbar : bool, default True
+            Show progress, if the work takes over a second.
+
+        Returns
+        -------
+        WrappedPredictor
+            The forecast, which predicts, contrasts, plots, wanes, saves and reports as a fit does. Print it to see what
+            it assumes, and how its answer moves with ``curable``. Its attribute ``fitted`` is the average, so
+            ``.fitted.forecast(curable=True)`` gives another forecast without fitting again.
+
+        Raises
+        ------
+        DataError
+            If few subjects were at risk until late in follow-up, as when the time variable is age. Also if the
+            structures can't be built from this model, as when kappa is fixed below 0.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If a structure that carries some of the weight didn't converge.
+        AssumptionWarning
+            If the hazard is still rising steeply when follow-up ends, if an arm was followed for much less time than
+            the study, or for the reasons in `average_structures`.
+
+        Examples
+        --------
+        >>> import bayes_apgw as apgw
+        >>> data = apgw.datasets.melanoma()
+        >>> model = apgw.Model(data, time="time", event="event", beta="treatment")
+        >>> forecast = model.forecast(curable=True, random_seed=1, progressbar=False)
+        >>> forecast.survival(times=20).summary()[["treatment", "median"]].round(1)
+           treatment  median
+        0          0     0.2
+        1          1     0.3
+        """
+        # These two checks would come later anyway. Here they spare the user a wait for the fits.
+        curable = checked_curable(curable)
+        require_forecastable([self._spec])
+        seed = None if random_seed is None else integer_seed(random_seed)
+        sampling = Sampling(Settings(0, draws, tune, chains, target_accept), seed, Run(client, checkpoint, progressbar))
+        return average_structures(self, prior_weights, sampling).forecast(curable)
+
     def average_structures(
         self,
         *,
@@ -482,16 +567,19 @@ class Model(Displayed):
     ) -> ModelAverage:
         """Fit several structures that allow for cure in different ways, and weight them by their marginal likelihoods.
 
-        A structure is a version of this model, such as a mixture cure model. The interval for the cure proportion from
-        a single structure often misses the true value, whereas this average's interval rarely does. Each structure
-        keeps this model's covariates, entry times, weights, background hazard, groups and outside evidence. It also
-        keeps the priors of those parameters that it has.
+        A structure is a version of this model, such as a mixture cure model. Each structure keeps this model's
+        covariates, entry times, weights, background hazard, groups and outside evidence. It also keeps the priors of
+        those parameters that it has.
+
+        The average takes the fitted tails to go on for ever, and so it sees a cure in most short trials. For cure, and
+        for any time beyond follow-up, use `forecast`.
 
         Parameters
         ----------
         prior_weights : mapping, optional
             The prior probability of each structure, under the name that it has in the result's ``table``. By default
-            the structures are equally likely.
+            the structures are equally likely. "APGW", "mixture" and "mixture, both scales" must be named. Any other
+            structure that isn't named is left out.
         draws, tune, chains : int, default 1000, 400 and 4
             The numbers of kept draws and of warm-up draws in each chain, and the number of chains, as in `fit`.
         target_accept : float, optional
@@ -520,26 +608,27 @@ class Model(Displayed):
         -----
         ConvergenceWarning
             If a structure that carries some of the weight didn't converge.
+        AssumptionWarning
+            If the data contradict a default prior of such a structure, or if your prior for an effect doesn't hold in
+            the average.
 
         Examples
         --------
         >>> import bayes_apgw as apgw
         >>> model = apgw.Model.from_toml("melanoma_beta")
         >>> average = model.average_structures(random_seed=1, progressbar=False)
-        >>> average.table[["prior_weight", "weight"]].round(1)
-                              prior_weight  weight
-        APGW                           0.3     0.4
-        mixture                        0.3     0.0
-        mixture, both scales           0.3     0.6
+        >>> list(average.fits)[:3]
+        ['APGW', 'mixture', 'mixture, both scales']
         """
         seed = None if random_seed is None else integer_seed(random_seed)
         settings = Settings(0, draws, tune, chains, target_accept)
-        return average_structures(self, prior_weights, settings, seed, Run(client, checkpoint, progressbar))
+        return average_structures(self, prior_weights, Sampling(settings, seed, Run(client, checkpoint, progressbar)))
 
     def backtest(
         self,
         reach: float | Sequence[float] = (2.5, 5),
         *,
+        curable: bool | float | None = None,
         by: Columns | None = None,
         draws: int = 1000,
         tune: int = 400,
@@ -550,13 +639,15 @@ class Model(Displayed):
     ) -> Backtest:
         """Test extrapolation: cut the follow-up short, refit, and compare the predictions with what happened later.
 
-        Both the shortened fit and its forecast, which lets the hazard drift after follow-up, are tested.
+        Two predictions are tested: that of `forecast`, and that of this model as it is stated.
 
         Parameters
         ----------
         reach : float or sequence of float, default (2.5, 5)
             How far to extrapolate: the time that is predicted, as a multiple of the time at which follow-up is cut. A
             reach is skipped, with a note, if its cut leaves fewer than 40 events or fewer than 8 distinct event times.
+        curable : bool or float, optional
+            What the forecast is told about cure in this disease, as in `forecast`.
         by : str or sequence of str, optional
             The columns of the data that split the rows into strata. A numeric column with many values is cut into
             thirds. The default is the model's covariates, if they have few combinations of values.
@@ -585,13 +676,14 @@ class Model(Displayed):
         >>> import bayes_apgw as apgw
         >>> model = apgw.Model.from_toml("melanoma_beta")
         >>> result = model.backtest(2.5, by=[], random_seed=1)
-        >>> result.table[["predictor", "observed", "median", "covered"]].round(2)
-          predictor  observed  median  covered
-        0       fit       0.3    0.29     True
-        1  forecast       0.3    0.19     True
+        >>> result.table[["predictor", "observed", "covered"]].round(2)
+          predictor  observed  covered
+        0       fit       0.3     True
+        1  forecast       0.3     True
         """
         settings = Settings(integer_seed(random_seed), draws, tune, chains, target_accept)
-        return backtest(self._spec, stratify(self._spec, table_of(self), by), reach, settings, progressbar)
+        strata = stratify(self._spec, table_of(self), by)
+        return backtest(self._spec, strata, reach, checked_curable(curable), settings, progressbar)
 
     def compare_structures(
         self,

@@ -25,6 +25,7 @@ from ..studies.backtest import Backtest
 from ..studies.conflict import Conflict
 from ..studies.sensitivity import Sensitivity
 from ..studies.tipping import TippingPoint
+from ..tables.alternatives import describe_alternatives
 from ..tables.cycles import tabulate_cycles
 from ..wrappers.forecasting import forecast
 from ..wrappers.waning import waning
@@ -147,20 +148,32 @@ class StudyPredictor(Predictor, Displayed):
         """
         return overlays.plot_hazard(self._ensemble, self._strata(by), until, bins, ci_prob, Styling(labels, colors), ax)
 
-    def forecast(self) -> "WrappedPredictor":
-        """Make a predictor whose intervals allow for the hazard to drift away from the fitted one after follow-up ends.
+    def forecast(self, curable: bool | float | None = None) -> "WrappedPredictor":
+        """Make a predictor for survival and cure that allows for the fitted tail to be wrong beyond follow-up.
 
-        Predictions are unchanged until the end of follow-up, which may differ between sets of rows such as arms. After
-        that, each draw's log hazard follows a damped trend with random drift. With a background hazard, it is the log
-        excess hazard that does so.
+        `Model.forecast` is the usual way to get one, because it averages over structures first. This method forecasts
+        from the fit or the average as it is.
+
+        Predictions are unchanged until the study's follow-up ends. After that, each draw either goes on as fitted, with
+        any cure, or has a hazard that drifts at random and never ends. The data decide how many draws do which: a
+        hazard that is still rising counts against the fitted tail, and one that has almost gone counts for it. With a
+        background hazard, all this applies to the excess hazard.
 
         If `waning` makes an effect wear off, it acts on the forecast's curves, whether it is called before this or
         after it.
 
+        Parameters
+        ----------
+        curable : bool or float, optional
+            True if cure is known to occur in this disease, and False if it isn't. A number is the probability, before
+            the data are seen, that the curve goes on as fitted: 1 keeps every fitted tail, and 0 keeps none. If you
+            don't know, leave it out.
+
         Returns
         -------
         WrappedPredictor
-            A `Predictor` that gives every quantity and contrast, except those about cure.
+            A `Predictor` that gives every quantity and contrast. Print it to see what it assumes, and how its answer
+            moves with ``curable``.
 
         Raises
         ------
@@ -171,19 +184,19 @@ class StudyPredictor(Predictor, Displayed):
         Warns
         -----
         AssumptionWarning
-            If the hazard is still rising steeply when follow-up ends, as with wear-out. A forecast would damp that
-            rise.
+            If the hazard is still rising steeply when follow-up ends, as with wear-out, because a forecast damps that
+            rise. Also if an arm was followed for much less time than the study.
 
         Examples
         --------
         >>> import bayes_apgw as apgw
         >>> fit = apgw.Model.from_toml("melanoma_beta").fit(random_seed=1, progressbar=False)
-        >>> fit.forecast().survival(times=20).summary()[["treatment", "median", "upper"]].round(2)
-           treatment  median  upper
-        0          0    0.15   0.25
-        1          1    0.26   0.38
+        >>> fit.forecast().survival(times=20).summary()[["treatment", "median"]].round(1)
+           treatment  median
+        0          0     0.2
+        1          1     0.3
         """
-        return self._with_ensemble(forecast(self._ensemble))
+        return self._with_ensemble(forecast(self._ensemble, curable))
 
     def waning(self, variable: str, reference: Level, *, start: float, end: float | None = None) -> "WrappedPredictor":
         """Make a predictor in which the effect of a covariate, such as the treatment, wears off over time.
@@ -523,10 +536,10 @@ class StudyPredictor(Predictor, Displayed):
 class WrappedPredictor(StudyPredictor):
     """Predictions from a fit or a model average whose survival curves are changed by a forecast, waning or both.
 
-    A forecast (`StudyPredictor.forecast`) lets the hazard drift after follow-up, and waning (`StudyPredictor.waning`)
-    makes a covariate's effect wear off. The two methods may be called in either order. The result predicts, contrasts,
-    plots, simulates, saves and reports as a fit does. A forecast raises a `DataError` if it is asked about cure, and
-    gives an `AssumptionWarning` for predictions beyond five times the length of follow-up.
+    A forecast (`Model.forecast`) allows for the fitted tail to be wrong, and waning (`StudyPredictor.waning`) makes a
+    covariate's effect wear off. The two may be asked for in either order. The result predicts, contrasts, plots,
+    simulates, saves and reports as a fit does. A forecast gives an `AssumptionWarning` for predictions beyond five
+    times the length of follow-up.
 
     Attributes
     ----------
@@ -559,5 +572,4 @@ class WrappedPredictor(StudyPredictor):
     def _display(self) -> list[str | pd.DataFrame]:
         wrappers = self._ensemble.wrappers
         heading = f"Predictions with {' and '.join(dict.fromkeys(wrapper.label for wrapper in wrappers))}"
-        tables = [table for wrapper in wrappers for table in wrapper.tables()]
-        return [heading, *tables, *self._ensemble.notes]
+        return [heading, *self._ensemble.notes, *describe_alternatives(self._ensemble)]

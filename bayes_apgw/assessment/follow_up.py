@@ -37,10 +37,9 @@ class FollowUp(Displayed):
         - ``horizon``, ``at_risk``: the time at which follow-up is taken to end, and how many were still at risk then.
         - ``survival``, ``survival_upper``: the nonparametric estimate of survival at the horizon, and the upper end of
           its 95% interval. Whatever the model, the cure proportion can't be higher than survival at the horizon. With a
-          background hazard these are relative survival, which is NaN if the background is a column of rates.
-          Interval-censored data give no upper end.
+          background hazard these are relative survival. Interval-censored data give no upper end.
         - ``late_share``: the share of the nonparametric curve's fall that came in the second half of follow-up. It is
-          near 0 if the curve has reached a plateau.
+          near 0 if the curve has reached a plateau. It is NaN if the curve never falls, or reaches 0 before some enter.
         - ``unseen``, ``lower``, ``upper``: the posterior mean share of all eventual events that come after the horizon,
           with its 95% interval.
         - ``maller_zhou``, ``p_value``: the statistic and p-value of Maller and Zhou's test of sufficient follow-up.

@@ -17,12 +17,16 @@ from ..specification.specification import Specification
 # An estimate gets a warning if subjects are predicted to be alive after the life table ends, or beyond the times at
 # which forecasts were tested. A few such subjects hardly matter, so they must be more than this share of all.
 NOTABLE_SHARE_ALIVE = 0.01
-# The words by which messages point the user to a model average: first for Python, then for the command line.
-AVERAGE = Message("model.average_structures()", "the average.nc that bayes-apgw fit --average writes")
-SEE_OTHER_STRUCTURES = "For other structures, see " + AVERAGE + "."
+# The words by which messages point the user to the forecast: first for Python, then for the command line.
+_FORECAST = Message("model.forecast()", "the forecast.nc that bayes-apgw fit --forecast writes")
+SEE_THE_FORECAST = "For an answer that allows for other structures and other tails, see " + _FORECAST + "."
 _POINTER_TO_FORECAST = with_remedy(
     "Beyond follow-up these intervals take the model to be exactly right, and on real studies are often too narrow.",
-    Message("forecast()", "--forecast") + " allows for drift.",
+    SEE_THE_FORECAST,
+)
+AVERAGE_SEES_CURE = with_remedy(
+    "An average takes its fitted tails to go on for ever. After a short follow-up it often shows a false cure.",
+    Message("forecast()", "--forecast") + " weighs how far to believe it.",
 )
 _GROUP_NOTES = {
     "new": "For a new group, whose effect is drawn from the distribution of groups.",
@@ -43,21 +47,23 @@ def describe_tail(ensemble: Ensemble, answer: Answer) -> list[str]:
         return []
     if answer.quantity.about_cure:
         return _cure_assumption(ensemble)
-    if answer.quantity.lifelong or answer.is_beyond(1).any():
+    if answer.quantity.lifelong or answer.is_beyond().any():
         return [_POINTER_TO_FORECAST]
     return []
 
 
 def _cure_assumption(ensemble: Ensemble) -> list[str]:
-    """A note on what a single model assumes in order to estimate cure. An average of models gets no such note."""
-    if len(ensemble.parts) > 1 or not ensemble.allows_cure:
+    """A note on what a model, or an average of models, assumes in order to estimate cure."""
+    if not ensemble.allows_cure:
         return []
+    if len(ensemble.parts) > 1:
+        return [AVERAGE_SEES_CURE]
     cure_form = ensemble.spec.structure.cure_form
     if cure_form is not None:
         assumption = f"A {cure_form.noun} takes cure for granted: it can't find that nobody is cured."
     else:
         assumption = "This assumes that the stated model's tail goes on for ever as fitted."
-    return [with_remedy(assumption, SEE_OTHER_STRUCTURES)]
+    return [with_remedy(assumption, SEE_THE_FORECAST)]
 
 
 def check_forced_cure(ensemble: Ensemble, answer: Answer) -> list[str]:

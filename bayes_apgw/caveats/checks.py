@@ -7,7 +7,7 @@ from ..prediction.answer import Answer, Measure
 from ..prediction.ensemble import Ensemble
 from ..prediction.quantities import Quantity
 from ..prediction.target import Target
-from . import assumptions, maturity, paths_and_entry
+from . import assumptions, maturity, paths_and_entry, reversal
 
 
 def _no_measures(quantity: Quantity, target: Target) -> dict[str, Measure]:
@@ -41,6 +41,7 @@ CHECKS = (
     EstimateCheck(paths_and_entry.check_entry_weights),
     EstimateCheck(paths_and_entry.check_history_before_entry),
     EstimateCheck(assumptions.check_forced_cure),
+    EstimateCheck(reversal.check_reversed_effect),
     EstimateCheck(maturity.check_follow_up, maturity.measure_unseen_events),
     EstimateCheck(assumptions.check_background_table, assumptions.measure_outliving_the_table),
     EstimateCheck(assumptions.check_undefined_contrast),

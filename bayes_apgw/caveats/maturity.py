@@ -15,7 +15,7 @@ from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
 from ..prediction.quantities import Quantity, unseen_share
 from ..prediction.target import Target, model_with_most_columns
-from .assumptions import SEE_OTHER_STRUCTURES
+from .assumptions import SEE_THE_FORECAST
 
 # A cure proportion rests on extrapolation if many events are still to come when follow-up ends. Follow-up counts as too
 # short if the model expects more than this share of all eventual events to come after it.
@@ -44,16 +44,19 @@ class Maturity:
         The share of all eventual events that the model expects after follow-up ends.
     late_shares
         The share of the fall in the data's own survival curve that came in the second half of follow-up. It is near 0
-        if the curve has reached a plateau.
+        if the curve has reached a plateau, and not finite if it is unknown.
     misfit
         Whether the model expects clearly more late events than there were (see `misses_plateau`). If so,
         ``unseen_shares`` reflects the poor fit, and is not used to judge the follow-up.
+    is_one_model
+        Whether the curves are one model's, so that other structures may mend a misfit.
     """
 
     horizons: np.ndarray
     unseen_shares: np.ndarray
     late_shares: np.ndarray
     misfit: bool
+    is_one_model: bool = True
 
     @property
     def sufficient(self) -> bool:
@@ -65,7 +68,7 @@ class Maturity:
 
     @property
     def _still_falling(self) -> bool:
-        return bool(np.any(self.late_shares > _MOST_LATE_SHARE))
+        return not np.all(self.late_shares <= _MOST_LATE_SHARE)
 
     @property
     def _many_events_to_come(self) -> bool:
@@ -94,7 +97,12 @@ class Maturity:
     def _why_too_short(self) -> str:
         if self._many_events_to_come:
             return self._unseen_text()
-        worst = np.nanargmax(self.late_shares)
+        worst = np.argmax(self.late_shares)
+        if not np.isfinite(self.late_shares[worst]):
+            return (
+                "in at least one group the data's own curve can't say whether it has levelled off by time "
+                f"{self.horizons[worst]:.4g}, where follow-up ends"
+            )
         return (
             f"in the least complete group the data's own curve is still falling, with {self.late_shares[worst]:.0%} "
             f"of its fall in the second half of a follow-up that ends at time {self.horizons[worst]:.4g}"
@@ -113,7 +121,7 @@ class Maturity:
             f"{curve} misses the data's plateau: it expects clearly more events late in follow-up than there "
             "were, so its cure proportion may well be too low."
         )
-        return with_remedy(finding, SEE_OTHER_STRUCTURES)
+        return with_remedy(finding, SEE_THE_FORECAST if self.is_one_model else "See plot_survival().")
 
 
 def measure_unseen_events(quantity: Quantity, target: Target) -> dict[str, Measure]:
@@ -140,6 +148,7 @@ def check_follow_up(ensemble: Ensemble, answer: Answer) -> list[str]:
         unseen_shares=np.ravel([side.measures["unseen"].mean(axis=0) for side in answer.sides]),
         late_shares=np.ravel([side.late_share for side in answer.sides]),
         misfit=misses_plateau(ensemble.parts),
+        is_one_model=len(ensemble.parts) == 1,
     )
     return maturity.caveats()
 

@@ -15,13 +15,14 @@ from ..api.any_model import specification_of
 from ..api.average import ModelAverage
 from ..api.fit import Fit, default_quantity, posterior_of
 from ..api.model import Model
-from ..api.study_predictor import WrappedPredictor
+from ..api.study_predictor import StudyPredictor, WrappedPredictor
 from ..errors import DataError, warn
 from ..estimates.predictor import ensemble_of
 from ..specification.specification import Specification
 from ..storage.csv_file import write_csv
+from ..wrappers.plateau import checked_curable
 from .estimator import asks_for_estimate, build_cycles, build_estimator
-from .inputs import AVERAGE_FILE, FIT_FILE, build_model, load_fit, load_saved
+from .inputs import AVERAGE_FILE, FIT_FILE, FORECAST_FILE, build_model, load_fit, load_saved
 from .messages import Note, for_shell, say
 from .outputs import check_file, check_folder, shows_progress
 from .parser import SAMPLING, given_flags
@@ -33,24 +34,49 @@ def fit(options: Namespace) -> None:
     names = [FIT_FILE, "summary.csv", "report.html"]
     if options.average:
         names.append(AVERAGE_FILE)
+    if _asks_for_forecast(options):
+        checked_curable(options.curable)
+        names.append(FORECAST_FILE)
     paths = dict(zip(names, check_folder(options.out, names, overwrite), strict=True))
     result = build_model(options).fit(progressbar=shows_progress(), **given_flags(options, SAMPLING))
     options.out.mkdir(parents=True, exist_ok=True)
     result.save(paths[FIT_FILE], include_data=not options.without_data, overwrite=overwrite)
     table = result.summary(options.ci_prob).assign(ci_prob=options.ci_prob, time_scale=result.model.time_scale)
     write_csv(table.reset_index(names="coefficient"), paths["summary.csv"], overwrite)
-    average = _average_structures(result) if options.average else None
-    if average is not None:
-        average.save(paths[AVERAGE_FILE], include_data=not options.without_data, overwrite=overwrite)
-    result.report(paths["report.html"], title=options.title, overwrite=overwrite, average=average)
+    made: dict[str, StudyPredictor] = {}
+    ahead: StudyPredictor | None = None
+    if AVERAGE_FILE in paths or FORECAST_FILE in paths:
+        made[AVERAGE_FILE] = ahead = _average_structures(result)
+        if FORECAST_FILE in paths:
+            made[FORECAST_FILE] = ahead = ahead.forecast(options.curable)
+    saved = {name: predictor for name, predictor in made.items() if name in paths}
+    for name, predictor in saved.items():
+        predictor.save(paths[name], include_data=not options.without_data, overwrite=overwrite)
+    result.report(paths["report.html"], title=options.title, overwrite=overwrite, average=ahead)
     # Print only after the files are written, so that they are safe even if standard output is a closed pipe.
     print(for_shell(repr(result)))
     for note in specification_of(result.model).facts.notes:
         print(f"Note: {note}")
-    if average is not None:
-        print(f"\n{average}\n")
+    for predictor in saved.values():
+        print(f"\n{predictor}\n")
+    if not saved:
+        print("For cure, or for survival beyond follow-up, add --forecast.")
     *others, last = map(str, paths.values())
     print(f"Seed {result.random_seed}. Wrote {', '.join(others)} and {last}.")
+
+
+def _asks_for_forecast(options: Namespace) -> bool:
+    return options.forecast or options.curable is not None
+
+
+def _forecast_if_asked(saved: StudyPredictor, options: Namespace) -> StudyPredictor:
+    """A saved result, or its forecast if the flags ask for one. A saved forecast is made again for ``--curable``."""
+    ensemble = ensemble_of(saved)
+    if not _asks_for_forecast(options) or (ensemble.tail_wrapper is not None and options.curable is None):
+        return saved
+    if isinstance(saved, WrappedPredictor) and ensemble.wrappers == (ensemble.tail_wrapper,):
+        saved = saved.fitted
+    return saved.forecast(options.curable)
 
 
 def _average_structures(stated: Fit[Model]) -> ModelAverage:
@@ -95,14 +121,13 @@ def predict(options: Namespace) -> None:
     check_file(options.out, options.overwrite, options.fit, options.newdata)
     saved = load_saved(options.fit)
     ensemble = ensemble_of(saved)
-    predictor = saved.forecast() if options.forecast else saved
+    predictor = _forecast_if_asked(saved, options)
     estimate = build_estimator(options, ensemble.spec, "survival", shows_progress())(predictor)
     # A CSV file has no place for the estimate's notes, so they go to standard error. A note that was already shown as a
     # warning isn't repeated.
     for note in estimate.notes:
         warn(note, Note)
-    if (options.fit / AVERAGE_FILE).is_file():
-        warn(f"This is from {options.fit / FIT_FILE}. For the average, name {options.fit / AVERAGE_FILE}.", Note)
+    _note_other_files(options.fit)
     table = estimate.summary(options.ci_prob)
     if estimate.rows is not None:
         # The command line numbers the predicted rows from 1, whereas the library numbers them from 0.
@@ -118,11 +143,19 @@ def cycles(options: Namespace) -> None:
     """Run ``bayes-apgw cycles``: export survival at each cycle of a cost-effectiveness model, as Excel or CSV."""
     check_file(options.out, options.overwrite, options.fit, options.newdata)
     saved = load_saved(options.fit)
-    predictor = saved.forecast() if options.forecast else saved
+    predictor = _forecast_if_asked(saved, options)
     table = build_cycles(options, ensemble_of(saved).spec, predictor, shows_progress())
     table.save(options.out, overwrite=bool(options.overwrite))
+    _note_other_files(options.fit)
     print(table)
     print(f"Wrote {options.out}.")
+
+
+def _note_other_files(folder: Path) -> None:
+    """If the user named a folder that also holds a forecast or an average, say that the plain fit was used."""
+    for kind, name in {"forecast": FORECAST_FILE, "average": AVERAGE_FILE}.items():
+        if (folder / name).is_file():
+            warn(f"This is from {folder / FIT_FILE}. For the {kind}, name {folder / name}.", Note)
 
 
 def _time_scale(specs: list[Specification]) -> float:
@@ -198,17 +231,18 @@ def report(options: Namespace) -> None:
     overwrite = bool(options.overwrite)
     saved = load_saved(options.fit)
     estimates = {}
-    if asks_for_estimate(options) or options.forecast:
+    if asks_for_estimate(options) or _asks_for_forecast(options):
         estimator = build_estimator(options, ensemble_of(saved).spec, "survival", shows_progress())
-        estimates["As asked for"] = estimator(saved.forecast() if options.forecast else saved)
+        estimates["As asked for"] = estimator(_forecast_if_asked(saved, options))
     if isinstance(saved, WrappedPredictor) and options.average:
         raise DataError(f"{options.fit} holds a forecast or waning, and --average needs a file with one fit alone.")
     if isinstance(saved, Fit) and options.average:
+        average = _average_structures(saved)
         saved.report(
             options.out,
             title=options.title,
             overwrite=overwrite,
-            average=_average_structures(saved),
+            average=average if options.curable is None else average.forecast(options.curable),
             estimates=estimates,
         )
     else:

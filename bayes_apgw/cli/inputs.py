@@ -29,6 +29,8 @@ from .parser import LIFE_TABLE, OUTCOME, READING, STRUCTURE, given_flags
 FIT_FILE = "fit.nc"
 # The name of the file in which ``bayes-apgw fit --average`` saves the model average, in its output folder.
 AVERAGE_FILE = "average.nc"
+# The name of the file in which ``bayes-apgw fit --forecast`` saves the forecast, in its output folder.
+FORECAST_FILE = "forecast.nc"
 
 
 def numbered_from_one(table: pd.DataFrame) -> pd.DataFrame:

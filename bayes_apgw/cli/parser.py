@@ -203,8 +203,8 @@ _COMMON: _Flags = {
     "checkpoint": _flag("FILE", "keeps finished refits, so that an interrupted run can go on", type=_path),
 }
 _SAVED_FIT = _flag("FIT", "a saved fit or average, or the folder that bayes-apgw fit wrote", type=_path)
-_AVERAGE_HELP = "fit the other ways to have cure or none, and report their average"
-_FORECAST_HELP = "allow for the hazard to drift beyond follow-up"
+_AVERAGE_HELP = "fit the other ways to have cure or none, and report the forecast from their average"
+_FORECAST_HELP = "allow for the tail of FIT to be wrong beyond follow-up"
 _CSV_FILE = _flag("FILE", "a CSV file; by default, standard output")
 # The quantities that a user can ask for. This repeats the names in prediction/quantities.py, which is too slow to
 # import here. A test checks that the two agree.
@@ -240,7 +240,7 @@ def flag_names() -> dict[str, str]:
         | CYCLES
         | _COMMON
     )
-    return {name: f"--{name.replace('_', '-')}" for name in names} | {"random_seed": "--seed"}
+    return {name: f"--{name.replace('_', '-')}" for name in names} | {"random_seed": "--seed", "curable": "--curable"}
 
 
 def given_flags(options: argparse.Namespace, table: _Flags) -> dict[str, Any]:
@@ -313,14 +313,25 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     folder = _flag("DIR", "the folder for fit.nc, summary.csv and report.html", required=True)
     _add_output_flags(parser, folder, "ci_prob", "title")
     parser.add_argument("--without-data", action="store_true", help="leave the patients' rows out of the saved files")
-    parser.add_argument("--average", action="store_true", help=f"{_AVERAGE_HELP}; it is saved as average.nc")
+    parser.add_argument("--average", action="store_true", help=f"{_AVERAGE_HELP}; also saves average.nc")
+    _add_forecast_flags(parser, "the recommended way to look ahead: as --average, and also saves forecast.nc")
     _add_model_flags(parser)
     _add_flags(parser, "sampling", SAMPLING)
 
 
+def _add_forecast_flags(parser: argparse.ArgumentParser, text: str) -> None:
+    """Add ``--forecast``, whose help is ``text``, and the flags that say whether the disease can be cured."""
+    parser.add_argument("--forecast", action="store_true", help=text)
+    choice = parser.add_mutually_exclusive_group()
+    known = "forecast, knowing that cure occurs in this disease; or with the probability P for the fitted tail"
+    choice.add_argument("--curable", metavar="P", nargs="?", const=True, type=_number, help=known)
+    unknown = "forecast, knowing that cure doesn't occur in this disease"
+    choice.add_argument("--no-curable", dest="curable", action="store_const", const=False, help=unknown)
+
+
 def _add_predict(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", **_SAVED_FIT)
-    parser.add_argument("--forecast", action="store_true", help=_FORECAST_HELP)
+    _add_forecast_flags(parser, _FORECAST_HELP)
     _add_output_flags(parser, _CSV_FILE, "ci_prob")
     _add_estimate_flags(parser, "survival")
 
@@ -331,7 +342,7 @@ def _add_cycles(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--by", metavar="COLUMN", help="the covariate whose levels are the arms")
     parser.add_argument("--levels", metavar="VALUE", nargs="+", help="the arms, if not all of its levels")
     parser.add_argument("--net", action="store_true", help="leave out the background hazard")
-    parser.add_argument("--forecast", action="store_true", help=_FORECAST_HELP)
+    _add_forecast_flags(parser, _FORECAST_HELP)
     _add_flags(parser, "cycles", CYCLES | _WRAPPERS)
     _add_flags(parser, "population (default: the fitted rows)", {name: _TARGET[name] for name in ("newdata", "at")})
     _add_flags(parser, "reading --newdata", READING)
@@ -354,7 +365,7 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", **_SAVED_FIT)
     _add_output_flags(parser, _flag("FILE", "the page to write", required=True), "title")
     parser.add_argument("--average", action="store_true", help=_AVERAGE_HELP)
-    parser.add_argument("--forecast", action="store_true", help=f"for the further estimate: {_FORECAST_HELP}")
+    _add_forecast_flags(parser, f"for the further estimate: {_FORECAST_HELP}")
     _add_estimate_flags(parser, "no further estimate")
 
 

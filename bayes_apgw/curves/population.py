@@ -163,13 +163,6 @@ class Population:
         """
         return self.by_member(self._curve.cumulative_hazard(time))
 
-    def survival_at_member_times(self, time: np.ndarray) -> np.ndarray:
-        """Each row's mean survival, when each member (a curve that is averaged into it) is read at a time of its own.
-
-        ``time`` broadcasts to (draws, rows, members), and the result has shape (draws, rows, 1).
-        """
-        return self.average(np.exp(-self.member_cumulative_hazard(time)))[..., None]
-
     @ignoring_float_errors
     def member_time_at(self, cum_hazard: np.ndarray) -> np.ndarray:
         """The time at which the cumulative hazard of each member (a curve averaged into a row) reaches ``cum_hazard``.

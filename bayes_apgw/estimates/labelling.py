@@ -192,7 +192,7 @@ def _extra_columns(ensemble: Ensemble, answer: Answer) -> dict[str, np.ndarray]:
     if quantity.lifelong:
         columns["extrapolated"] = np.array(True)
     elif quantity.times is not None or quantity.is_time:
-        columns["extrapolated"] = answer.is_beyond(1) | depends_on_time_before_entry(answer)
+        columns["extrapolated"] = answer.is_beyond() | depends_on_time_before_entry(answer)
     if ensemble.has_background:
         columns["scale"] = np.array(_causes_counted(answer))
     return columns

@@ -229,8 +229,6 @@ def ask(
     if not all_cause:
         ensemble.require_net_quantities()
     target = choose_target(ensemble.specs, newdata, standardize, all_cause, group, assigned)
-    for wrapper in ensemble.wrappers:
-        wrapper.refuse_quantity(quantity)
     return Question(ensemble, quantity, target, progressbar)
 
 

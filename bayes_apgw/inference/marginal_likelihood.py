@@ -98,7 +98,7 @@ def log_evidence(spec: Specification, raw: RawDraws, seed: int) -> LogEvidence:
         proposal = _proposal(early, len(spec.structure.labels), raw.coordinates.scale)
         at_draws = log_ratios(late, proposal)
         at_proposed = log_ratios(proposal.draw(len(late), unnamed_stream([seed, _STREAM])), proposal)
-    value, mcse = _bridge(at_draws.reshape(chains, -1), at_proposed)
+    value, mcse = bridge(at_draws.reshape(chains, -1), at_proposed)
     return LogEvidence(value + _missing_constant(density, raw.coordinates.parameters_at(late[0])), mcse)
 
 
@@ -117,7 +117,7 @@ def _proposal(points: np.ndarray, top: int, scale: float) -> _Normal:
     return _Normal(centre, np.linalg.cholesky(covariance), 1 / scale)
 
 
-def _bridge(at_draws: np.ndarray, at_proposed: np.ndarray) -> tuple[float, float]:
+def bridge(at_draws: np.ndarray, at_proposed: np.ndarray) -> tuple[float, float]:
     """The bridge estimate of the log normalising constant, and its standard error after Frühwirth-Schnatter (2004).
 
     Both arguments are logs of the unnormalised posterior density over the proposal's density. ``at_draws`` is at the

@@ -3,13 +3,13 @@
 That time, the horizon, is defined so that a few subjects with very long follow-up can't extend it.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.outcome import Outcome
-from ..data.schedules import Schedules
 from .risk_sets import RiskSets
 
 # A survival curve says little where few are at risk. In finding where a group's follow-up starts and ends, this is the
@@ -61,15 +61,15 @@ def follow_up_window(outcome: Outcome, goes_on: np.ndarray) -> FollowUpWindow:
     return FollowUpWindow(float(entries[has_enough.argmax()]), float(horizon))
 
 
-def expected_survival(outcome: Outcome, schedules: Schedules, time: float) -> float:
+def expected_survival(outcome: Outcome, cumulative: Callable[[np.ndarray], np.ndarray], time: float) -> float:
     """The survival from the first entry to ``time`` that the background hazard alone would give these rows.
 
-    ``schedules`` holds each row's background hazard as a step function of time. In each of ten equal bands of time, the
-    hazard is averaged over the rows that are then at risk (Ederer's second method).
+    ``cumulative`` gives each row's cumulative background hazard at times with shape (rows, times). In each of ten equal
+    bands of time, the hazard is averaged over the rows that are then at risk (Ederer's second method).
     """
     edges = np.linspace(min(outcome.entry.min(), time), time, _BANDS + 1)
     clipped_edges = np.clip(edges, outcome.entry[:, None], outcome.midpoint[:, None])
     exposure = outcome.weights @ np.diff(clipped_edges)
-    expected_events = outcome.weights @ np.diff(schedules.cumulative(clipped_edges))
+    expected_events = outcome.weights @ np.diff(cumulative(clipped_edges))
     rates = np.divide(expected_events, exposure, out=np.zeros(_BANDS), where=exposure > 0)
     return float(np.exp(-rates @ np.diff(edges)))

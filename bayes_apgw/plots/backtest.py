@@ -22,7 +22,7 @@ def plot_backtest(
     """Plot the survival that was predicted from the data up to time ``cut``, over the curves of the full data.
 
     ``fits`` has each stratum's draws of the fitted survival at ``times``, and is drawn as dotted 95% limits from
-    ``cut`` on. ``forecasts`` has the same fit's draws when the hazard may drift at random beyond its follow-up, and is
+    ``cut`` on. ``forecasts`` has the forecast's draws, and is
     drawn as a 95% band. ``groups`` has each stratum's full data.
     """
     ax = style.axes_or_new(ax)

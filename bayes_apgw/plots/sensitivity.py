@@ -13,7 +13,13 @@ from . import legends, style
 from .intervals import Interval, Limits, draw_intervals, set_value_axis, useful_limits
 
 # The sensitivity plot's heading above each kind of change to the model, by the table's column ``analysis``.
-_HEADINGS = {"prior": "Priors", "evidence": "Outside evidence", "structure": "Structure", "average": "Cure or none"}
+_HEADINGS = {
+    "prior": "Priors",
+    "evidence": "Outside evidence",
+    "structure": "Structure",
+    "average": "Cure or none",
+    "forecast": "Forecast",
+}
 # Each line of a sensitivity plot shows one changed model, with an interval for each estimated value (such as each
 # arm's). If there are more values than this, only those whose medians shift the most are drawn.
 _MOST_ESTIMATES = 6

@@ -91,12 +91,17 @@ class Answer:
         """
         return max(float(side.measures[measure].mean(axis=0).max()) for side in self.sides)
 
-    def is_beyond(self, multiple: float) -> np.ndarray:
-        """Whether each of an estimate's values is for a time beyond ``multiple`` times the end of its row's follow-up.
+    def is_beyond(self, time: float | None = None) -> np.ndarray:
+        """Whether each of an estimate's values is for a time beyond ``time``, or else beyond its row's follow-up.
 
         The result has shape (rows, times or quantiles). Where the value is itself a time, such as a median, it counts
         as beyond if most of its draws are. In a contrast, it is enough that one of the two arms is beyond.
         """
-        if self.quantity.times is not None:
-            return np.any([self.quantity.times > multiple * side.horizon for side in self.sides], axis=0)
-        return np.any([(side.values > multiple * side.horizon).mean(axis=0) > 0.5 for side in self.sides], axis=0)
+        beyond = []
+        for side in self.sides:
+            limit = side.horizon if time is None else np.full_like(side.horizon, time)
+            if self.quantity.times is not None:
+                beyond.append(self.quantity.times > limit)
+            else:
+                beyond.append((side.values > limit).mean(axis=0) > 0.5)
+        return np.any(beyond, axis=0)

@@ -17,6 +17,7 @@ from ..curves.curve import Curve
 from ..curves.panels import BackgroundPanels
 from ..curves.population import Population
 from ..curves.shared_net_curves import SharedNetCurves
+from ..data.covariate_path import with_paths_at
 from .draws import Draws
 from .target import Target
 
@@ -170,6 +171,13 @@ class Batch:
         """The same batch of draws and rows, but with the covariate ``column`` set to ``value`` in every row."""
         return replace(self, coded=CodedTarget(self.coded.draws, self.coded.target.with_value(column, value)))
 
+    def with_paths_at(self, time: float) -> "Batch":
+        """The same batch, but with each covariate that changes over time held at its value just after ``time``."""
+        target = self.coded.target
+        return replace(
+            self, coded=CodedTarget(self.coded.draws, replace(target, frame=with_paths_at(target.frame, time)))
+        )
+
     def by_member(self, values: np.ndarray) -> np.ndarray:
         """Reshape ``values`` from (draws, rows, nodes) to (draws, predicted rows, curves averaged into each such row).
 
@@ -221,7 +229,7 @@ class Batch:
         return np.arange(*self.rows.indices(len(self.coded.target.frame)))
 
     def _with_group_effects(self, by_row: dict[str, np.ndarray], theta: np.ndarray) -> dict[str, np.ndarray]:
-        """The linear predictors ``by_row``, plus the effects of new groups or of the quadrature nodes for groups.
+        """The linear predictors ``by_row``, plus any shifts and the effects of new groups or of quadrature nodes.
 
         The effects of fitted groups are already in ``by_row``. ``theta`` has the parameter draws, which give the SDs of
         the effects. Each result broadcasts to (draws, predicted rows, curves averaged into each such row).
@@ -229,6 +237,8 @@ class Batch:
         coded = self.coded
         structure = coded.draws.spec.structure
         predictors = {name: values[..., None] for name, values in by_row.items()}
+        for name in structure.shifts if coded.target.shifted else ():
+            predictors[name] = predictors[name] + theta[:, structure.slices[f"{name}_shift"], None]
         for name in structure.groups:
             sd = theta[:, structure.slices[f"{name}_sd"], None]
             if name in coded.new_effects:

@@ -102,6 +102,11 @@ class Ensemble:
         return model_with_most_columns([spec for spec in self.specs if column in spec.structure.columns] or self.specs)
 
     @property
+    def columns(self) -> list[str]:
+        """Every column of the table that a linear predictor of any of the models depends on."""
+        return list(dict.fromkeys(column for spec in self.specs for column in spec.structure.columns))
+
+    @property
     def horizons(self) -> Horizons:
         """The start and end of follow-up in the whole study, and in each group of rows that any model tells apart."""
         return joint_horizons(self.specs)
@@ -157,11 +162,15 @@ class Ensemble:
     def wrapped(self, added: Sequence[Wrapper]) -> Self:
         """The same draws, with the ``added`` changes to their survival curves (a forecast or waning) in all later use.
 
-        A forecast, which replaces the curves beyond follow-up, is always applied first, whatever the order of the
+        A forecast, which may replace the curves beyond follow-up, is always applied first, whatever the order of the
         user's calls. Otherwise it would throw away what waning had done beyond follow-up.
         """
         wrappers = sorted([*self.wrappers, *added], key=lambda wrapper: not wrapper.replaces_tail)
         return replace(self, wrappers=tuple(wrappers))
+
+    def with_replaced(self, old: Wrapper, new: Wrapper) -> Self:
+        """The same draws, with one change to their survival curves replaced by another."""
+        return replace(self, wrappers=tuple(new if wrapper is old else wrapper for wrapper in self.wrappers))
 
     def locate(self, position: int) -> tuple[int, int]:
         """Which model the draw at ``position`` among all the draws is from, and its index among that model's draws."""

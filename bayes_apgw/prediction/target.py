@@ -77,6 +77,8 @@ class Target:
         Whether the rows come from the fitted data, and not from ``newdata``.
     ignores_entry
         Whether some rows entered late and the average could not be corrected for that.
+    shifted
+        Whether the rows are of an earlier study whose baseline may differ, so that the model's shifts are added.
     """
 
     frame: pd.DataFrame
@@ -86,6 +88,7 @@ class Target:
     entrants: Entrants | None = None
     is_fitted: bool = False
     ignores_entry: bool = False
+    shifted: bool = False
 
     @property
     def standardised(self) -> bool:

@@ -3,8 +3,6 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
-import pandas as pd
-
 from ..curves.curve import Curve
 from ..specification.specification import Specification
 from .answer import Answer, Measure
@@ -24,15 +22,17 @@ class Wrapper(ABC):
     label
         The wrapper's name in headings and in saved files, such as "forecast".
     replaces_tail
-        Whether the curves beyond follow-up come from the wrapper and the data, in place of the model's own tail.
+        Whether the curves beyond follow-up may come from the wrapper, in place of the model's own tail.
         Such a wrapper has no meaning under the prior.
-    notes
-        The sentences that every estimate from the wrapped curves carries.
     """
 
     label: ClassVar[str]
     replaces_tail: ClassVar[bool] = False
-    notes: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def notes(self) -> tuple[str, ...]:
+        """The sentences that every estimate from the changed curves carries."""
 
     @abstractmethod
     def curve(self, batch: Batch) -> Curve:
@@ -58,12 +58,6 @@ class Wrapper(ABC):
         """Rebuild a change to the survival curves (such as a forecast or waning) from its plain data in a saved file.
 
         ``specs`` are the saved models whose curves it changes.
-        """
-
-    def refuse_quantity(self, quantity: Quantity) -> None:  # noqa: B027
-        """Raise a `DataError` if the changed survival curves can't give this quantity, as a forecast can't give cure.
-
-        By default nothing is refused.
         """
 
     def refuse_target(self, target: Target) -> None:  # noqa: B027
@@ -102,6 +96,6 @@ class Wrapper(ABC):
         """The time up to which the changed curves (such as a forecast) are plotted, or None for the usual time."""
         return None
 
-    def tables(self) -> list[pd.DataFrame]:
-        """Any tables that describe this change to the curves, such as a forecast, for printing and for the report."""
-        return []
+    def alternatives(self) -> "dict[str, Wrapper]":
+        """This change to the curves under each of the choices that a user has, by name, for showing side by side."""
+        return {}

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..caveats.assumptions import SEE_THE_FORECAST
 from ..common.display import capitalised, time_text
 from ..common.interval_text import interval_texts
+from ..errors import with_remedy
 from ..estimates.estimate import Estimate, cells_of
 from ..inference.posterior import Posterior
 from ..prediction.discounting import continuous_rate, rate_in_words
@@ -33,8 +35,8 @@ class OpeningSections(NamedTuple):
     within_follow_up
         The source of the estimates at times within follow-up.
     beyond_follow_up
-        The source of the estimates that need extrapolation: cure, later survival and mean survival. It is the model
-        average if the report has one, and otherwise the same as ``within_follow_up``.
+        The source of the estimates that need extrapolation: cure, later survival and mean survival. It is the forecast
+        of the model average if the report has one, and otherwise the same as ``within_follow_up``.
     posterior
         The fit whose hazard or time ratios are quoted, or None in the report of a model average.
     discount_rate
@@ -113,11 +115,11 @@ class OpeningSections(NamedTuple):
             table_columns[rate_in_words(rate, unit)] = ("mean", {"discount_rate": rate})
         caption = f"{_with_unit('Mean survival', unit)}, from {predictions.source_text}"
         _add_table_of_arms(section, predictions.all_cause, table_columns, caption)
-        if predictions.wrappers:
+        if any(wrapper.ends_effect_of(arm) for wrapper in predictions.wrappers for arm in predictions.arms):
             section.text("This includes deaths from other causes. " + _caution_beyond_follow_up(predictions))
         else:
             section.text(
-                "This includes deaths from other causes, and has no waning: any effect goes on as fitted. "
+                "This includes deaths from other causes, and has no waning of the treatment's effect. "
                 + _caution_beyond_follow_up(predictions)
             )
         predictions.lifetime_curves(section)
@@ -126,11 +128,12 @@ class OpeningSections(NamedTuple):
 def _caution_beyond_follow_up(predictions: PredictionSections) -> str:
     """The sentence that tells the report's reader what an estimate beyond follow-up assumes."""
     if any(wrapper.replaces_tail for wrapper in predictions.wrappers):
-        return "Beyond follow-up it rests on the assumptions above."
-    curves = "the fitted curves, and the assumptions above," if predictions.wrappers else "the fitted curves"
-    return (
+        return "Beyond follow-up it rests on the assumptions below."
+    curves = "the fitted curves, and the assumptions below," if predictions.wrappers else "the fitted curves"
+    return with_remedy(
         f"Beyond follow-up it takes {curves} to be exactly right, and on real studies such intervals are often too "
-        "narrow."
+        "narrow.",
+        SEE_THE_FORECAST,
     )
 
 

@@ -28,7 +28,9 @@ def weights(pool: Pool, section: Section) -> None:
     by_model = pool_tables.by_model(pool, estimates, 0.95).drop(columns=["weight", "mean", "sd"])
     # Leave out the line for the model average. The report gives the averaged estimate in another table, and the two
     # figures would differ by Monte Carlo error.
-    section.table(by_model[by_model["model"] != "average"], f"The {label}, under each model")
+    section.table(
+        by_model[by_model["model"] != "average"], f"The {label} under each model, if its tail goes on as fitted"
+    )
     section.text(pool_tables.prior_weights_sentence(pool_tables.by_prior_weights(pool, estimates, 0.95)))
 
 
@@ -41,7 +43,7 @@ def cure_across_structures(pool: Pool, predictions: PredictionSections, section:
     for name in pool.unconverged:
         warn(f"{name!r} did not converge, so this average is unreliable.", ConvergenceWarning)
     weights(pool, section)
-    section.subheading("The average")
+    section.subheading(f"From {predictions.source_text}")
     predictions.cure(section)
 
 

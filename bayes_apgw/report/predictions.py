@@ -9,11 +9,12 @@ from matplotlib.ticker import MaxNLocator
 from ..assessment import overlays
 from ..assessment.follow_up import assess_follow_up, follow_up_remarks
 from ..assessment.strata import Strata, stratify
+from ..caveats.assumptions import SEE_THE_FORECAST
 from ..common.labels import Styling
-from ..errors import DataError, paragraph
-from ..prediction import quantities
+from ..errors import paragraph, with_remedy
 from ..prediction.ensemble import Ensemble
 from ..prediction.wrapper import Wrapper
+from ..tables.alternatives import describe_alternatives
 from .estimate_tables import show_estimate
 from .page import Section
 from .population import FEWEST_DRAWS, ReportPopulation, find_arms
@@ -100,24 +101,8 @@ class PredictionSections:
 
     @property
     def reports_cure(self) -> bool:
-        """Whether the report gives a cure proportion.
-
-        It does if any of its models allows cure, unless the predictions come from a forecast (in which the hazard
-        drifts after follow-up), which can't give one.
-        """
-        try:
-            self._require_wrappers_allow_cure()
-        except DataError:
-            return False
+        """Whether the report gives a cure proportion, as it does if any of its models allows cure."""
         return self._ensemble.allows_cure
-
-    def _require_wrappers_allow_cure(self) -> None:
-        """Raise a `DataError` if the report's survival curves were changed in a way that leaves no cure proportion.
-
-        Each such change is a wrapper. A forecast, in which the hazard drifts after follow-up, is one that raises.
-        """
-        for wrapper in self.wrappers:
-            wrapper.refuse_quantity(quantities.cure(self._ensemble.follow_up))
 
     @property
     def has_background(self) -> bool:
@@ -149,11 +134,29 @@ class PredictionSections:
             sentences = ["The cure proportion is the share left at risk only of death from other causes."]
         if len(self._ensemble.parts) > 1:
             sentences.append("No one model can settle it, so several are averaged.")
-        elif self.spec.structure.cure_form is None:
-            sentences.append(_ONE_STRUCTURE_CAVEAT)
-        else:
-            sentences.append(_CURE_MODEL_CAVEAT.format(self.spec.structure.cure_form.noun))
-        return " ".join(sentences)
+        if self._ensemble.tail_wrapper is not None:
+            sentences.append("The forecast allows that the curve may never level off, and then nobody is cured.")
+        elif len(self._ensemble.parts) == 1:
+            cure_form = self.spec.structure.cure_form
+            caveat = _ONE_STRUCTURE_CAVEAT if cure_form is None else _CURE_MODEL_CAVEAT.format(cure_form.noun)
+            sentences.append(with_remedy(caveat, SEE_THE_FORECAST))
+        return paragraph(sentences)
+
+    def assumptions(self, section: Section) -> None:
+        """Fill the report's section that states what a forecast or waning adds to the fitted survival curves."""
+        section.text(
+            f"Figures from {self.source_text} make these assumptions. Coefficients, checks and figures for single "
+            "models are those of the fitted models, before these assumptions."
+        )
+        for wrapper in self.wrappers:
+            section.items(wrapper.notes)
+        for part in describe_alternatives(self._ensemble):
+            if isinstance(part, str):
+                section.text(part)
+            else:
+                section.table(part)
+        calls = ".".join(wrapper.call() for wrapper in self.wrappers)
+        section.code(f"fitted.{calls}", folded_under="For the analyst: these assumptions in Python")
 
     def curves(self, section: Section) -> None:
         """Add to a report's section plots of the fitted survival and hazard, over nonparametric estimates."""
@@ -190,7 +193,7 @@ class PredictionSections:
             lambda: overlays.plot_survival(
                 self._plot_ensemble, self._strata, until, at_risk=False, ci_prob=0.95, styling=Styling(), ax=None
             ),
-            "Survival of each group's own subjects, carried on beyond the data under the assumptions above.",
+            "Survival of each group's own subjects, carried on beyond the data under the assumptions below.",
         )
 
     def lifetime_curves(self, section: Section) -> None:
@@ -203,7 +206,7 @@ class PredictionSections:
         times = self.spec.facts.follow_up * np.geomspace(1.25, _MOST_FOLLOW_UPS, 30)
         rough_curves = overlays.fitted_curves(self._plot_ensemble, self._strata, "survival", times, most_draws=20)
         highest_survival = np.max([np.median(curves, axis=0) for curves in rough_curves.values()], axis=0)
-        assumed = "under the assumptions above" if self.wrappers else "without waning"
+        assumed = "under the assumptions below" if self.wrappers else "without waning"
         until = float(times[highest_survival < _NEGLIGIBLE_SURVIVAL].min(initial=times[-1]))
         section.plot(
             lambda: overlays.plot_survival(
@@ -250,7 +253,6 @@ class PredictionSections:
 
     def cure(self, section: Section) -> None:
         """Fill the report's section on the cure proportion, its contrasts, and whether follow-up is long enough."""
-        self._require_wrappers_allow_cure()
         if not self._ensemble.allows_cure:
             section.text("This model rules out cure: kappa is fixed at 0 or more, so everyone has the event in time.")
             return

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jinja2
 
 from ..assessment.comparability import require_comparable
-from ..errors import DataError, as_message
+from ..errors import DataError, as_message, diverted_warnings
 from ..inference.posterior import Posterior
 from ..prediction.discounting import check_rate
 from ..prediction.ensemble import Ensemble
@@ -19,6 +19,7 @@ from ..specification.description import short_name
 from ..specification.specification import Specification
 from ..storage.atomic import replacing
 from ..studies.pooling import Pool
+from ..wrappers.forecasting import forecast
 from . import additions, averages, sections
 from .answers import OpeningSections
 from .page import Section
@@ -51,23 +52,30 @@ class ReportOptions(NamedTuple):
     wrappers: tuple[Wrapper, ...]
 
 
+class AverageBeside(NamedTuple):
+    """A model average to show in the report of a single fit, with any forecast or waning that the user made from it."""
+
+    pool: Pool
+    wrappers: tuple[Wrapper, ...]
+
+
 def write_fit_report(
     posterior: Posterior,
     versions: Mapping[str, str],
-    pool: Pool | None,
+    average: AverageBeside | None,
     options: ReportOptions,
     destination: Destination,
 ) -> None:
     """Write the HTML report of one fit.
 
-    ``versions`` gives the version of each package that made the fit. ``pool`` is an optional model average. If it is
-    given, the report takes the cure proportion and its summary of survival beyond follow-up from that average.
+    ``versions`` gives the version of each package that made the fit. ``average`` is an optional model average. If it is
+    given, the report takes cure and survival beyond follow-up from that average's forecast.
     """
     problems = list(posterior.diagnostics.problems)
-    if pool is not None:
-        _require_comparable_average(posterior.spec, pool)
-        problems += ["In the average, " + problem for problem in _convergence_problems(pool)]
-    plan = _fit_plan(posterior, versions, pool, options)
+    if average is not None:
+        _require_comparable_average(posterior.spec, average.pool)
+        problems += ["In the average, " + problem for problem in average.pool.convergence_problems]
+    plan = _fit_plan(posterior, versions, average, options)
     _write(plan, _title(short_name(posterior.spec), options), problems, versions, destination)
 
 
@@ -79,7 +87,7 @@ def write_average_report(
     ``versions`` gives the version of each package that made its fits.
     """
     plan = _average_plan(pool, versions, options)
-    _write(plan, _title("an average of models", options), _convergence_problems(pool), versions, destination)
+    _write(plan, _title("an average of models", options), pool.convergence_problems, versions, destination)
 
 
 def _title(model: str, options: ReportOptions) -> str:
@@ -101,29 +109,26 @@ def _require_comparable_average(spec: Specification, pool: Pool) -> None:
         require_comparable({"the fit": spec, "the average": pool.ensemble.spec})
 
 
-def _convergence_problems(pool: Pool) -> list[str]:
-    """The convergence problems of the models in the model average ``pool``, each preceded by its model's name."""
-    return [
-        f"{name}: " + problem for name in pool.unconverged for problem in pool.posteriors[name].diagnostics.problems
-    ]
-
-
-def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | None, options: ReportOptions) -> _Plan:
+def _fit_plan(
+    posterior: Posterior, versions: Mapping[str, str], average: AverageBeside | None, options: ReportOptions
+) -> _Plan:
     """Yield the sections of one fit's report, each as its heading and the function that fills it.
 
-    ``versions`` gives the version of each package that made the fit. ``pool`` is an optional model average, from which
-    the cure proportion and the estimates beyond follow-up are then taken.
+    ``versions`` gives the version of each package that made the fit. ``average`` is an optional model average, from
+    whose forecast the cure proportion and the estimates beyond follow-up are then taken.
     """
     spec = posterior.spec
     stated = PredictionSections(Ensemble.of_posterior(posterior).wrapped(options.wrappers), options.by)
-    averaged = None if pool is None else PredictionSections(pool.ensemble, options.by)
-    yield from _opening_plan(OpeningSections(stated, averaged or stated, posterior, options.discount_rate), options)
+    ahead = stated
+    if average is not None:
+        ahead = PredictionSections(_as_forecast(average.pool.ensemble.wrapped(average.wrappers)), options.by)
+    yield from _opening_plan(OpeningSections(stated, ahead, posterior, options.discount_rate), options)
     yield "Data", partial(sections.data, spec)
     yield from _predictions_plan(stated)
-    if pool is None or averaged is None:
+    if average is None:
         yield "Cure and follow-up", stated.cure
     else:
-        yield "Cure across structures", partial(averages.cure_across_structures, pool, averaged)
+        yield "Cure across structures", partial(averages.cure_across_structures, average.pool, ahead)
     yield "Model and priors", partial(sections.model, spec)
     yield "Coefficients", partial(sections.coefficients, posterior)
     if spec.structure.has_ridge:
@@ -132,7 +137,7 @@ def _fit_plan(posterior: Posterior, versions: Mapping[str, str], pool: Pool | No
         yield "Group effects", partial(sections.groups, posterior)
     yield "Model check", partial(sections.check, posterior)
     yield "Diagnostics", partial(sections.diagnostics, posterior.diagnostics)
-    yield "Reproducing this fit", partial(sections.recipe, posterior, versions, averaged=pool is not None)
+    yield "Reproducing this fit", partial(sections.recipe, posterior, versions, averaged=average is not None)
 
 
 def _average_plan(pool: Pool, versions: Mapping[str, str], options: ReportOptions) -> _Plan:
@@ -140,7 +145,9 @@ def _average_plan(pool: Pool, versions: Mapping[str, str], options: ReportOption
 
     ``versions`` gives the version of each package that made its fits.
     """
-    averaged = PredictionSections(pool.ensemble.wrapped(options.wrappers), options.by)
+    ensemble = pool.ensemble.wrapped(options.wrappers)
+    # An average that the user weighted by hand is a stated assumption, as a single model is, and is reported as it is.
+    averaged = PredictionSections(_as_forecast(ensemble) if pool.weighting.kind == "evidence" else ensemble, options.by)
     yield from _opening_plan(OpeningSections(averaged, averaged, None, options.discount_rate), options)
     yield "Data", partial(sections.data, pool.ensemble.spec)
     yield "The models and their weights", partial(averages.weights, pool)
@@ -150,19 +157,29 @@ def _average_plan(pool: Pool, versions: Mapping[str, str], options: ReportOption
         yield f"Model: {name}", partial(averages.one_model, posterior, versions)
 
 
+def _as_forecast(ensemble: Ensemble) -> Ensemble:
+    """The forecast of an average's draws, or the draws as they are if they are a forecast or can't be forecast."""
+    try:
+        # The forecast keeps its warnings among its notes, which the report shows.
+        with diverted_warnings():
+            return forecast(ensemble)
+    except DataError:
+        return ensemble
+
+
 def _opening_plan(opening: OpeningSections, options: ReportOptions) -> _Plan:
     """Check the user's options, and yield a report's first sections as (heading, function that fills it).
 
-    The sections give any assumptions that were added to the fit (such as an effect that wears off), then the main
-    results from ``opening``, and then the user's own estimates and sensitivity analyses.
+    The sections give the main results from ``opening``, then any assumptions that were added to the fit (a forecast,
+    or an effect that wears off), and then the user's own estimates and sensitivity analyses.
     """
     if options.discount_rate is not None:
         check_rate(options.discount_rate, opening.within_follow_up.spec.facts.follow_up)
     estimates = additions.checked_estimates(options.estimates)
     analyses = additions.checked_analyses(options.sensitivity)
-    if options.wrappers:
-        yield "What is assumed?", partial(sections.assumptions, options.wrappers)
     yield from opening.sections()
+    if opening.beyond_follow_up.wrappers:
+        yield "What is assumed beyond follow-up?", opening.beyond_follow_up.assumptions
     for heading, estimate in estimates.items():
         yield heading, partial(additions.user_estimate, estimate)
     if analyses:

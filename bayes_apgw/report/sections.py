@@ -1,6 +1,6 @@
 """The report's sections about the data, the model and its checks. Each function fills the `Section` it is given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -12,7 +12,6 @@ from ..errors import AssumptionWarning, warn, with_remedy
 from ..estimates.coefficients import group_effects
 from ..inference.diagnostics import MAX_RHAT, MIN_BFMI, MIN_ESS, Diagnostics
 from ..inference.posterior import Posterior
-from ..prediction.wrapper import Wrapper
 from ..specification.description import equations, short_name, time_scale_line
 from ..specification.specification import Specification
 from ..storage.model_file import model_toml, with_level_orders
@@ -23,24 +22,6 @@ from .stand_ins import with_some_subjects
 
 # To stay quick, the report's check of the residuals uses a random sample of this many subjects if the study has more.
 _MOST_CHECKED_SUBJECTS = 3000
-
-
-def assumptions(wrappers: Sequence[Wrapper], section: Section) -> None:
-    """Fill the report's section that states the assumptions which were added to the fitted survival curves.
-
-    Each wrapper is one such addition: a forecast (the hazard may drift after follow-up) or waning (an effect wears
-    off).
-    """
-    section.text(
-        "Every prediction on this page makes the assumptions below. Coefficients, checks and figures for single "
-        "models are those of the fitted models, before these assumptions."
-    )
-    for wrapper in wrappers:
-        section.items(wrapper.notes)
-        for table in wrapper.tables():
-            section.table(table)
-    calls = ".".join(wrapper.call() for wrapper in wrappers)
-    section.code(f"fitted.{calls}", folded_under="For the analyst: these assumptions in Python")
 
 
 def data(spec: Specification, section: Section) -> None:
@@ -176,5 +157,5 @@ def recipe(posterior: Posterior, versions: Mapping[str, str], section: Section, 
     section.code(model_toml(with_level_orders(posterior.spec)), folded_under="model.toml")
     section.code(f"bayes-apgw fit DATA --model model.toml {flags} --out DIR")
     if averaged:
-        section.text("Adding --average gives the average over structures, with equal prior weights.")
+        section.text("Adding --forecast gives the average over structures, with equal prior weights, and its forecast.")
     section.text(f"Packages: {', '.join(f'{name} {number}' for name, number in versions.items())}.")

@@ -26,10 +26,9 @@ FEW_VALUES = 6
 # The end of follow-up is measured separately in groups of rows, such as a trial's arms. A group with fewer rows than
 # this is too small for that, and takes the whole study's figures.
 _SMALLEST_GROUP = 10
-# Two groups, such as a trial's arms, can end follow-up at different times just by chance, and their extrapolated
-# hazards should then start to drift together. The times count as the same if the earlier is at least this share of the
-# later.
-_SIMILAR_FOLLOW_UP = 0.8
+# Groups end their follow-up at somewhat different times just by chance. A group counts as cut short if its follow-up is
+# less than this share of the whole study's.
+_SHORT_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -118,25 +117,18 @@ class Horizons:
         return np.array([group.end for group in self.each])[self.limiting(frame)]
 
     @property
-    def shared_ends(self) -> np.ndarray:
-        """The end of follow-up in each group (such as an arm), where groups with similar ends share the latest one."""
-        ends = np.array([group.end for group in self.each])
-        shared = ends.copy()
-        latest = ends.max()
-        for k in np.argsort(-ends):
-            if ends[k] < _SIMILAR_FOLLOW_UP * latest:
-                latest = ends[k]
-            shared[k] = latest
-        return shared
+    def cut_short(self) -> list[Horizon]:
+        """The groups, such as arms, that were followed for much less time than the whole study.
 
-    def drift_starts(self, frame: pd.DataFrame) -> np.ndarray:
-        """The time from which an extrapolated hazard may drift away from the fitted one, for each row of ``frame``.
-
-        It is the end of follow-up in the row's group, such as its arm, except that groups with similar ends share the
-        latest of them. Otherwise, between two arms' ends only one arm would drift, and their hazard ratio would drift
-        with it.
+        The levels of a factor with many levels are left out, because each has so few subjects that its horizon is early
+        by chance.
         """
-        return self.shared_ends[self.limiting(frame)]
+        many_levels = {column for column, levels in self.levels.items() if len(levels) > FEW_VALUES}
+        return [
+            group
+            for group in self.groups
+            if group.end < _SHORT_SHARE * self.overall.end and many_levels.isdisjoint(group.values)
+        ]
 
     def starts(self, frame: pd.DataFrame) -> np.ndarray:
         """The start of follow-up for each row of ``frame``: the latest among its groups (such as its arm).
@@ -150,9 +142,9 @@ class Horizons:
         """For each row of ``frame``, the share of the observed fall in survival that came in follow-up's second half.
 
         The share is that of the row's group, such as its arm, or the largest if it is in several. An unknown share
-        counts as 0.
+        is inf, so that it passes no check.
         """
-        shares = [float(np.nan_to_num(group.late_share)) for group in self.each]
+        shares = [float(np.nan_to_num(group.late_share, nan=np.inf)) for group in self.each]
         return np.array(shares)[self._highest_group(with_paths_at(frame, np.inf), shares)]
 
     def _highest_group(self, frame: pd.DataFrame, by_group: list[float]) -> np.ndarray:
@@ -181,8 +173,12 @@ class FollowUpMeasurer:
         np.maximum.at(last_exit, subject_of_row, rows.outcome.last_seen)
         self._has_later_row = rows.outcome.last_seen < last_exit[subject_of_row]
         background = arguments.background_hazard
-        self._background_unknown = background is not None and background.exit_column is not None
-        self._schedules = None if self._background_unknown else arguments.schedules(rows.frame)
+        self._rates_at_exit = None
+        self._schedules = None
+        if background is not None and background.exit_column is not None:
+            self._rates_at_exit = background.at_exit(rows.frame)
+        else:
+            self._schedules = arguments.schedules(rows.frame)
         self.overall = self._measure({}, np.arange(len(rows)))
 
     def horizon(self, values: dict[str, Level], positions: np.ndarray) -> Horizon:
@@ -199,13 +195,16 @@ class FollowUpMeasurer:
     def expected_survival(self, positions: np.ndarray, time: float) -> float:
         """The survival to ``time`` that the background hazard alone would give the study's rows at ``positions``.
 
-        It is 1 without a background hazard, and NaN if a column of rates gives that hazard only at each row's exit.
+        It is 1 without a background hazard. If a column of rates gives that hazard only at each row's exit, the row is
+        taken to have had that rate throughout.
         """
-        if self._background_unknown:
-            return np.nan
-        if self._schedules is None:
-            return 1.0
-        return expected_survival(self._outcome.take(positions), self._schedules.take(positions), time)
+        outcome = self._outcome.take(positions)
+        if self._rates_at_exit is not None:
+            rates = self._rates_at_exit[positions, None]
+            return expected_survival(outcome, lambda times: rates * times, time)
+        if self._schedules is not None:
+            return expected_survival(outcome, self._schedules.take(positions).cumulative, time)
+        return 1.0
 
     def _measure(self, values: dict[str, Level], positions: np.ndarray) -> Horizon:
         """The start and end of follow-up among the study's rows at ``positions``, however few they are.
@@ -214,14 +213,11 @@ class FollowUpMeasurer:
         """
         outcome = self._outcome.take(positions)
         start, end = follow_up_window(outcome, self._has_later_row[positions])
+        curve = survival_curve(outcome)
+        middle, last = (curve(time) / self.expected_survival(positions, time) for time in ((start + end) / 2, end))
         late_share = np.nan
-        # With interval censoring, the share of survival's fall that came late in follow-up is unknown: Turnbull's
-        # estimate doesn't say when in an interval survival falls.
-        if not outcome.interval.any():
-            curve = survival_curve(outcome)
-            middle, last = (curve(time) / self.expected_survival(positions, time) for time in ((start + end) / 2, end))
-            if last < 1 and not curve.collapsed:
-                late_share = float(np.clip((middle - last) / (1 - last), 0, 1))
+        if last < 1 and not curve.collapsed:
+            late_share = float(np.clip((middle - last) / (1 - last), 0, 1))
         return Horizon(values, start, end, late_share)
 
 

@@ -1,7 +1,7 @@
 """Back-tests: censoring a study at an earlier time and refitting, to see whether its later course is predicted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,7 +16,7 @@ from ..common.labels import ByLevel, Colour, Styling
 from ..common.progress import progress
 from ..common.streams import unnamed_stream
 from ..data.outcome import Outcome
-from ..errors import ConvergenceWarning, DataError, listing, paragraph, unknown_name, warn
+from ..errors import ConvergenceWarning, DataError, diverted_warnings, listing, paragraph, unknown_name, warn
 from ..inference.nuts import sample
 from ..inference.posterior import Settings
 from ..nonparametric.estimators import at_risk, greenwood_sum, survival_curve
@@ -24,6 +24,10 @@ from ..nonparametric.observed import ObservedStrata
 from ..prediction.ensemble import Ensemble
 from ..specification.specification import Specification, respecify
 from ..wrappers.forecasting import forecast
+from ..wrappers.plateau import Curable
+from .cure_average import Sampling, average_of
+from .cure_structures import Candidate, cure_structures
+from .refits import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,9 +54,9 @@ class ShortenedFit(NamedTuple):
     cut
         The time at which the data were censored.
     fit, forecast
-        The draws of that fit, and the same draws as a forecast, which lets the hazard drift beyond follow-up.
+        The draws of the model as it is stated, and those of its forecast over structures.
     problems
-        Why the fit did not converge, or empty text if it did.
+        Why a fit did not converge, or empty text if all did.
     """
 
     cut: float
@@ -65,8 +69,7 @@ class ShortenedFit(NamedTuple):
 class Backtest(Displayed):
     """The result of `Model.backtest`: how well fits to shortened data predicted the survival that was seen later.
 
-    Each fit predicts in two ways: by its own curve, and by its forecast, which replaces the hazard beyond the shortened
-    follow-up by a damped trend with random drift.
+    The shortened data predict in two ways: by the model as it is stated, and by `Model.forecast`.
 
     Attributes
     ----------
@@ -74,7 +77,7 @@ class Backtest(Displayed):
         One line for each reach, stratum and predictor. With exactly two strata, their difference has lines too.
 
         - ``reach``: the time that is predicted, as a multiple of the time at which the data were cut.
-        - ``group``, ``predictor``: the stratum, and whether the plain fit or its forecast made the prediction.
+        - ``group``, ``predictor``: the stratum, and whether the plain fit or the forecast made the prediction.
         - ``cut``: the time at which the data were censored for the refit.
         - ``horizon``: the time that is predicted. It is the last at which every stratum has at least 20 subjects, and
           at least 5% of its subjects, at risk.
@@ -104,8 +107,7 @@ class Backtest(Displayed):
     ) -> "Axes":
         """Plot a back-test's predictions from the shortened data, over the Kaplan-Meier curves of all the data.
 
-        The band is the forecast, which lets the hazard drift at random beyond the shortened follow-up. The dotted lines
-        are the limits of the fitted curve itself.
+        The band is the forecast. The dotted lines are the limits from the model as it is stated.
 
         Parameters
         ----------
@@ -153,7 +155,12 @@ class Backtest(Displayed):
 
 
 def backtest(
-    spec: Specification, strata: Strata, reach: float | Sequence[float], settings: Settings, progressbar: bool
+    spec: Specification,
+    strata: Strata,
+    reach: float | Sequence[float],
+    curable: Curable,
+    settings: Settings,
+    progressbar: bool,
 ) -> Backtest:
     """Run `Model.backtest`: refit to data that are censored early, and score the predictions of later survival.
 
@@ -169,13 +176,18 @@ def backtest(
 
     refits = {}
     notes = []
+    try:
+        candidates = cure_structures(spec)
+    except DataError as error:
+        candidates = {}
+        notes.append(f"The forecast is from the stated model alone, without other structures. {error}")
     with progress(reaches.size, "Back-testing", progressbar) as bar:
         for multiple in reaches.ravel().tolist():
             cut = horizon / multiple
             if has_enough_events(spec.rows.outcome, cut):
-                refits[multiple] = refit_up_to(spec, cut, settings)
+                refits[multiple] = refit_up_to(spec, candidates, cut, curable, settings)
                 if refits[multiple].problems:
-                    notes.append(f"At reach {multiple:g} the fit did not converge. " + refits[multiple].problems)
+                    notes.append(f"At reach {multiple:g} a fit did not converge. " + refits[multiple].problems)
             else:
                 notes.append(
                     f"Reach {multiple:g} is skipped: by time {cut:.4g} there were under {FEWEST_EVENTS} events at "
@@ -252,15 +264,33 @@ def censored_at(outcome: Outcome, cut: float) -> Outcome:
     )
 
 
-def refit_up_to(spec: Specification, cut: float, settings: Settings) -> ShortenedFit:
-    """Fit the model to its data censored at the time ``cut``, and warn if the fit doesn't converge."""
-    rows = spec.rows.with_outcome(censored_at(spec.rows.outcome, cut), spec.row_schedules())
-    posterior = sample(respecify(spec, rows), settings)
-    problems = paragraph(posterior.diagnostics.problems)
-    if problems:
-        warn(f"The fit to the data up to {cut:.4g} did not converge. " + problems, ConvergenceWarning)
+def refit_up_to(
+    spec: Specification, candidates: Mapping[str, Candidate], cut: float, curable: Curable, settings: Settings
+) -> ShortenedFit:
+    """Fit a model and forecast from its data censored at the time ``cut``, and warn if a fit doesn't converge.
+
+    The forecast is over the structures in ``candidates``, or of the model itself if there are none.
+    """
+    posterior = sample(_shortened(spec, cut), settings)
+    problems = list(posterior.diagnostics.problems)
     fit = Ensemble.of_posterior(posterior, warns=False)
-    return ShortenedFit(cut, fit, forecast(fit), problems)
+    averaged = fit
+    if candidates:
+        shortened = {name: each._replace(spec=_shortened(each.spec, cut)) for name, each in candidates.items()}
+        sampling = Sampling(settings, settings.random_seed, Run(client=None, checkpoint=None, progressbar=False))
+        # Warnings about priors belong to the fit of the whole data, and would only confuse here.
+        with diverted_warnings():
+            pool = average_of(spec, shortened, None, sampling)
+        problems += pool.convergence_problems
+        averaged = replace(pool.ensemble, warns=False)
+    if problems:
+        warn(f"A fit to the data up to {cut:.4g} did not converge. " + paragraph(problems), ConvergenceWarning)
+    return ShortenedFit(cut, fit, forecast(averaged, curable), paragraph(problems))
+
+
+def _shortened(spec: Specification, cut: float) -> Specification:
+    """The model that the user would have had if follow-up had stopped at the time ``cut``."""
+    return respecify(spec, spec.rows.with_outcome(censored_at(spec.rows.outcome, cut), spec.row_schedules()))
 
 
 def _lines(
@@ -268,8 +298,8 @@ def _lines(
 ) -> list[dict[str, object]]:
     """The lines of `Backtest.table` that score one refit's predictions of each stratum's survival at ``horizon``.
 
-    The fitted curve is scored first, and then its forecast (which lets the hazard drift beyond follow-up). ``reach`` is
-    ``horizon`` over the time at which the data were cut, and ``groups`` has each stratum's full outcomes.
+    The stated model is scored first, and then the forecast. ``reach`` is ``horizon``
+    over the time at which the data were cut, and ``groups`` has each stratum's full outcomes.
     """
     lines = []
     for predictor, ensemble in {"fit": refit.fit, "forecast": refit.forecast}.items():

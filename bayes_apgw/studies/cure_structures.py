@@ -3,16 +3,18 @@
 docs/cure.md has the results that led to this choice.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..errors import DataError, message_of
 from ..family.components import COMPONENTS
-from ..prior.statements import QUANTITIES
 from ..specification.specification import Specification
 from .refits import fingerprint
 from .structures import cure_formula, joined_formula, scales_to_free
 from .variants import restructured
+
+# The structures that every average has, so that programs can rely on these names in ``.fits``. The user may leave the
+# others out of ``prior_weights=``.
+ALWAYS_FITTED = ("APGW", "mixture", "mixture, both scales")
 
 
 class Candidate(NamedTuple):
@@ -23,9 +25,9 @@ class Candidate(NamedTuple):
 
 
 def cure_structures(spec: Specification) -> dict[str, Candidate]:
-    """The versions of a model to average over, by name, with equal prior weights: a plain APGW and two cure mixtures.
+    """The versions of a model to average over, by name, with equal prior weights.
 
-    If fixed parameters make two versions the same model, only the first is kept, and it gets both their weights.
+    If two versions are the same model, as without covariates, only the first is kept, and it gets both their weights.
     """
     if spec.arguments.fixed_links.get("nu", 0) < 0:
         raise DataError("With kappa fixed below 0 there is always cure, and never by a mixture. Free kappa.")
@@ -68,11 +70,22 @@ def _arguments(spec: Specification) -> dict[str, dict[str, object]]:
         "nu": formulas.get("nu", "1"),
         "groups": _groups(spec, mixture=False),
     }
-    return {
+    structures = {
         "APGW": no_mixture | no_scales | dict.fromkeys(scales, effect),
         "mixture": mixture | latency | shape,
         "mixture, both scales": mixture | latency | dict.fromkeys(scales[1:], "1"),
     }
+    # In the simple structures each covariate acts in one place. But terms that change with time can't act on cure, so
+    # if there are any, the covariates go in a scale as well.
+    one_shape = {} if "alpha" in held else {"alpha": "1"}
+    in_scale = "1" if mixture["cure"] == effect else effect
+    in_cure_alone = mixture | one_shape | no_scales | dict.fromkeys(scales[:1], in_scale)
+    in_beta_alone = no_mixture | one_shape | no_scales | dict.fromkeys(scales, "1") | {"beta": effect, "nu": "1"}
+    if "beta" in scales:
+        structures["APGW, hazard ratios"] = in_beta_alone
+    structures["mixture, effects on cure"] = in_cure_alone
+    structures["non-mixture"] = in_cure_alone | {"mixture": False}
+    return structures
 
 
 def _groups(spec: Specification, mixture: bool) -> dict[str, str]:
@@ -91,29 +104,3 @@ def _groups(spec: Specification, mixture: bool) -> dict[str, str]:
                 "already. Leave one of the two out of groups=."
             )
     return groups
-
-
-def priors_without_a_place(spec: Specification, structures: Mapping[str, Specification]) -> tuple[str, ...]:
-    """A note that lists the user's priors in ``spec`` that some of its other versions, ``structures``, can't use.
-
-    The result is empty if every version can use them all.
-    """
-    lacking = []
-    for name, structure in structures.items():
-        lost = [label for label in _labels_with_priors(spec) if label not in _labels_with_priors(structure)]
-        if lost:
-            lacking.append(f"{name!r} has no place for those of {', '.join(lost)}")
-    return (f"Your priors are kept where they apply: {'; '.join(lacking)}.",) if lacking else ()
-
-
-def _labels_with_priors(spec: Specification) -> list[str]:
-    """The labels of the parameters, and of quantities such as the median, for which the user gave a prior."""
-    labels = []
-    for name, choice in (spec.arguments.priors or {}).items():
-        if isinstance(choice, Mapping) and name in spec.structure.designs:
-            labels += [f"{name}[{column}]" for column in choice]
-        elif name in QUANTITIES:
-            labels.append(name)
-        else:
-            labels += spec.structure.labels[spec.structure.slices[name]]
-    return labels

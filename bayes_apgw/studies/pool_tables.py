@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..assessment.follow_up import assess_follow_up, follow_up_verdict
+from ..caveats.assumptions import AVERAGE_SEES_CURE
 from ..common.cells import Cells
 from ..common.summaries import summarise
 from ..errors import DataError
@@ -156,4 +157,4 @@ def describe(pool: Pool) -> list[str | pd.DataFrame]:
         parts.append(prior_weights_sentence(by_prior_weights(pool, estimates, 0.95)))
     if spec.stored_rows is not None:
         parts.append(follow_up_verdict(assess_follow_up(pool.ensemble, spec.rows.frame, None)))
-    return [*parts, *pool.weighting.notes]
+    return [*parts, *pool.weighting.notes, AVERAGE_SEES_CURE]

@@ -1,6 +1,6 @@
 """Combines several models' posteriors, with weights, into one set of draws for a model average."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from ..common.streams import unnamed_stream
-from ..errors import with_remedy
+from ..errors import DataError, listing, with_remedy
 from ..inference.posterior import Posterior
 from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
@@ -24,6 +24,22 @@ def evidence_weights(prior_weights: np.ndarray, log_evidence: np.ndarray) -> np.
     """Each model's posterior probability, from its prior probability and its log marginal likelihood."""
     with np.errstate(divide="ignore"):
         return softmax(np.log(prior_weights) + log_evidence)
+
+
+def normalised_weights(argument: str, weights: Mapping[str, float], names: list[str]) -> pd.Series:
+    """Check the user's weights for a model average, and return them scaled to sum to 1.
+
+    ``names`` are the models' names, in the order wanted. ``argument`` is the keyword under which the weights were
+    given, for the error message.
+    """
+    error = DataError(f"{argument}= needs a number of 0 or more for each of {listing(names)}, and not all 0.")
+    try:
+        given = pd.Series(weights, dtype=float)
+    except (TypeError, ValueError):
+        raise error from None
+    if set(given.index) != set(names) or not (np.isfinite(given).all() and given.min() >= 0 and given.sum() > 0):
+        raise error
+    return given[names] / given.sum()
 
 
 def pooled(values: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -83,6 +99,13 @@ class Pool:
         """
         matters = self.weights >= NOTABLE_WEIGHT if self.weighting.kind == "evidence" else self.weights > 0
         return [name for name, posterior in self.posteriors.items() if matters[name] and not posterior.diagnostics.ok]
+
+    @property
+    def convergence_problems(self) -> list[str]:
+        """The convergence problems of the models in `unconverged`, each preceded by its model's name."""
+        return [
+            f"{name}: " + problem for name in self.unconverged for problem in self.posteriors[name].diagnostics.problems
+        ]
 
     def with_one_seed(self) -> dict[str, Posterior]:
         """The posteriors of the models in a model average, by name, all given the same random seed.

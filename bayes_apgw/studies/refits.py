@@ -141,9 +141,9 @@ class VariantEstimate:
     elpd, loo_reliable
         Each subject's leave-one-out log predictive density, or None if LOO wasn't run, and whether those can be
         trusted.
-    values, log_evidence
-        The estimate's draws, with a column for each row and time, and the variant's log marginal likelihood. They are
-        set only for a variant that is to be averaged with others.
+    values, log_evidence, theta
+        The estimate's draws, with a column for each row and time; the variant's log marginal likelihood; and the draws
+        of its parameters. They are set only for a variant that is to be averaged with others.
     """
 
     figures: dict[str, np.ndarray]
@@ -153,6 +153,7 @@ class VariantEstimate:
     loo_reliable: bool = True
     values: np.ndarray | None = None
     log_evidence: float = np.nan
+    theta: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -270,7 +271,7 @@ def _refit(
         loo = leave_one_out(posterior, _LOO_REFITS, progressbar=False, warns=False)
         record |= {"elpd": loo.elpd_i.to_numpy(), "loo_reliable": not loo.warning}
     if variant.for_average:
-        record |= {"values": cells.values, "log_evidence": log_evidence_of(posterior).value}
+        record |= {"values": cells.values, "log_evidence": log_evidence_of(posterior).value, "theta": posterior.flat}
     return record
 
 

@@ -11,15 +11,15 @@ from ..common.cells import Cells
 from ..common.display import Displayed
 from ..common.labels import ByLevel, Colour, Styling
 from ..common.summaries import STATISTICS
-from ..errors import DataError, with_remedy
+from ..errors import with_remedy
+from ..estimates.estimate import Origin
 from ..prior.widths import can_widen
 from ..specification.description import time_scale_line
 from ..specification.specification import Specification
 from .conflict import check_conflict, conflict_sentences
-from .cure_structures import Candidate, cure_structures
-from .pooling import NOTABLE_WEIGHT, evidence_weights, pooled
 from .power_scaling import log_densities, needing_refits, other_widths, parameter_sensitivities, scaled
-from .refits import OriginalEstimate, Run, Variant, VariantEstimate, figures, warn_of_failures
+from .refits import OriginalEstimate, Run, Variant, VariantEstimate, warn_of_failures
+from .sensitivity_averages import averaged, forecasts, structures_to_average
 from .sensitivity_sentences import sentences
 from .structures import alternatives
 from .variants import without_shifts
@@ -47,7 +47,7 @@ class Sensitivity(Displayed):
         One line for each variant (a changed version of the model) and each line of the estimate:
 
         - ``analysis``: the kind of variant, which is fitted, prior, evidence (another weight for an outside source),
-          structure or average.
+          structure, average, or forecast (that of `Model.forecast`, with each choice of ``curable=``).
         - ``variant``, ``estimate``: the name of the variant, and the label of the estimate's line.
         - ``mean``, ``median``, ``sd``, ``lower``, ``upper``: the estimate's posterior summary, with a 95% interval.
         - ``shift``: the change in the median, in units of the fitted model's posterior SD. Where a heavy tail inflates
@@ -108,18 +108,21 @@ class Sensitivity(Displayed):
         return [f"Sensitivity of the {self.label}", *self.sentences, shown, self._time_scale]
 
 
-def analyse(original: OriginalEstimate, base_elpd: np.ndarray, follow_up: FollowUp, run: Run) -> Sensitivity:
+def analyse(
+    original: OriginalEstimate, origin: Origin | None, base_elpd: np.ndarray, follow_up: FollowUp, run: Run
+) -> Sensitivity:
     """Run `Fit.sensitivity`: compute the estimate under other priors and forms of the model, and describe the results.
 
-    ``original`` has the fit and its estimate. ``base_elpd`` is each subject's leave-one-out log predictive density
-    under that fit, and ``follow_up`` says whether follow-up is long enough to estimate cure.
+    ``original`` has the fit and its estimate, and ``origin`` can make that estimate from other draws. ``base_elpd`` is
+    each subject's leave-one-out log predictive density under the fit, and ``follow_up`` says whether follow-up is long
+    enough to estimate cure.
     """
     posterior = original.posterior
     densities = log_densities(posterior)
     scalings = other_widths(original, _WIDTHS)
     outside = _other_outside_weights(posterior.spec)
     structures = alternatives(posterior.spec)
-    candidates, remarks = _candidates(posterior.spec)
+    candidates, remarks = structures_to_average(posterior.spec)
     variants = needing_refits(scalings) | outside
     variants |= {name: Variant(spec, loo=True) for name, spec in structures.items()}
     to_average = {name: Variant(candidate.spec, for_average=True) for name, candidate in candidates.items()}
@@ -138,8 +141,12 @@ def analyse(original: OriginalEstimate, base_elpd: np.ndarray, follow_up: Follow
         )
     shown = {name: refitted[name] for name in variants}
     if candidates:
-        shown[_AVERAGED] = _averaged(original, candidates, refitted)
+        shown[_AVERAGED] = averaged(original, candidates, refitted)
         lines.append(original.lines(_AVERAGED, shown[_AVERAGED], analysis="average", method="refitted"))
+        by_choice, more_remarks = forecasts(original, origin, candidates, refitted)
+        remarks += more_remarks
+        for name, estimate in by_choice.items():
+            lines.append(original.lines(name, estimate, analysis="forecast", method="refitted"))
     warn_of_failures(shown)
     table = pd.concat(lines, ignore_index=True).reindex(columns=_COLUMNS)
 
@@ -184,41 +191,6 @@ def _priors_left_alone(spec: Specification) -> list[str]:
             f"The priors of {', '.join(labels)} have no width to change, and were left alone.", "Use vary_priors()."
         )
     ]
-
-
-def _candidates(spec: Specification) -> tuple[dict[str, Candidate], list[str]]:
-    """The versions of the model that allow for cure in different ways, to average over, by name; and any remarks.
-
-    If the versions can't be built, there are none, and one remark says why. Otherwise there are no remarks.
-    """
-    try:
-        return cure_structures(spec), []
-    except DataError as error:
-        return {}, [f"There is no average over structures. {error}"]
-
-
-def _averaged(
-    original: OriginalEstimate, candidates: dict[str, Candidate], refitted: dict[str, VariantEstimate]
-) -> VariantEstimate:
-    """The estimate averaged over the models in ``candidates``, weighted by their posterior probabilities.
-
-    ``refitted`` has each model's estimate, by name. If any model could not be fitted, the result is NaN in the shape of
-    the ``original`` estimate. It is not ``ok`` if a model with notable weight didn't converge.
-    """
-    estimates = {name: refitted[name] for name in candidates}
-    values = [estimate.values for estimate in estimates.values() if estimate.values is not None]
-    if len(values) < len(estimates):
-        return original.failure(
-            " ".join(f"{name}: {estimate.problem}" for name, estimate in estimates.items() if not estimate.ok)
-        )
-    prior_weights = np.array([candidate.prior_weight for candidate in candidates.values()])
-    weights = evidence_weights(prior_weights, np.array([estimate.log_evidence for estimate in estimates.values()]))
-    problems = [
-        f"{name}: {estimate.problem}"
-        for (name, estimate), weight in zip(estimates.items(), weights, strict=True)
-        if weight >= NOTABLE_WEIGHT and not estimate.ok
-    ]
-    return VariantEstimate(figures(*pooled(values, weights)), ok=not problems, problem=" ".join(problems))
 
 
 def _with_loo(

@@ -43,6 +43,15 @@ def sentences(table: pd.DataFrame, diagnoses: pd.DataFrame, base: Cells) -> list
     if not averaged.empty:
         move = _move_text(_furthest(averaged), fitted, base.label)
         texts.append(f"Averaged over the ways to have cure or none, it goes {move}.")
+    forecasts = usable[usable["analysis"] == "forecast"]
+    if not forecasts.empty:
+        line = _furthest(forecasts)
+        same_cell = forecasts[forecasts["estimate"] == line["estimate"]]
+        choices = [
+            f"with {each['variant'].removeprefix('forecast, ')} it goes {_move_text(each, fitted, base.label)}"
+            for _, each in same_cell.iterrows()
+        ]
+        texts.append(f"In the forecast, which allows for the fitted tail to be wrong: {'; '.join(choices)}.")
     if not converged.all():
         failed = ", ".join(table.loc[~converged, "variant"].unique())
         texts.append(f"These failed or didn't converge, and are left out above: {failed}.")

@@ -125,7 +125,7 @@ def tabulate_cycles(
     if all_cause is None:
         all_cause = ensemble.has_background
     if by is not None:
-        by = model_spelling(by, list(dict.fromkeys(name for each in ensemble.specs for name in each.structure.columns)))
+        by = model_spelling(by, ensemble.columns)
     cumulative_hazard = quantities.cumulative_hazard(ensemble.follow_up, edges)
     mean = quantities.rmst(ensemble.follow_up, edges[-1], discount_rate)
     question = ask_for_arms(ensemble, cumulative_hazard, newdata, by, all_cause, group, progressbar)
@@ -145,7 +145,7 @@ def tabulate_cycles(
         notes.append("This one arm is an average over everyone. For separate arms, name their column in by=.")
     for message in dict.fromkeys(map(message_of, caught)):
         warn(message, AssumptionWarning)
-    facts = _facts(question, edges, discount_rate)
+    facts = _facts(question, by, edges, discount_rate)
     return CycleTable(arms, edges, discount_rate, _coefficients(ensemble), facts, tuple(dict.fromkeys(notes)))
 
 
@@ -208,8 +208,7 @@ def _curve_parameters(ensemble: Ensemble, target: Target) -> pd.DataFrame | None
     curve describes the rows: when their covariates differ or change over time, or when the model has groups and the
     prediction is not for a known group.
     """
-    columns = {column for spec in ensemble.specs for column in spec.structure.columns}
-    frame = target.frame.filter(items=sorted(columns))
+    frame = target.frame.filter(items=ensemble.columns)
     if len(frame.columns) and len(frame.drop_duplicates()) > 1:
         return None
     table = pd.DataFrame(np.nan, range(1, ensemble.size + 1), ["phi", "lam", "gamma", "kappa", "mixture_cure"])
@@ -248,10 +247,25 @@ def _coefficients(ensemble: Ensemble) -> pd.DataFrame:
     return pd.concat(tables).sort_index()
 
 
-def _facts(question: Question, edges: np.ndarray, discount_rate: float) -> dict[str, str]:
+def _follow_up_text(ensemble: Ensemble, by: str | None, unit: str) -> str:
+    """Words for when follow-up ends: in each arm, if ``by`` names their column, and in any group that was cut short."""
+    horizons = ensemble.horizons
+    ends: dict[str, float] = {}
+    for group in horizons.groups:
+        if by in group.values:
+            arm = f"{by} = {group.values[by]}"
+            ends[arm] = max(group.end, ends.get(arm, 0.0))
+    if not ends:
+        ends["the whole study"] = horizons.overall.end
+    ends |= {group.label: group.end for group in horizons.cut_short}
+    return ", ".join(f"to {end:.4g} {unit} for {label}" for label, end in ends.items())
+
+
+def _facts(question: Question, by: str | None, edges: np.ndarray, discount_rate: float) -> dict[str, str]:
     """Short descriptions of the survival table for an economic model, by heading: its time unit, models and so on.
 
-    ``question`` has the draws and rows that the table is for, and ``edges`` the boundaries of its cycles.
+    ``question`` has the draws and rows that the table is for, ``by`` is the column of its arms, and ``edges``
+    has the boundaries of its cycles.
     """
     ensemble = question.ensemble
     spec = ensemble.spec
@@ -261,7 +275,7 @@ def _facts(question: Question, edges: np.ndarray, discount_rate: float) -> dict[
     facts = {
         "Unit of time": unit,
         "Cycles": f"{len(edges) - 1:,}, each of {edges[1]:.6g} {unit}, up to {edges[-1]:.6g}",
-        "Follow-up": f"to {ensemble.follow_up:.4g} {unit}; later cycles are extrapolated",
+        "Follow-up": f"{_follow_up_text(ensemble, by, unit)}; later cycles are extrapolated",
         "Survival": "all-cause, with the background hazard included" if question.target.all_cause else scale,
         "Population": "the fitted subjects" if question.target.is_fitted else "the covariates given",
         "Draws": f"{ensemble.size:,}{seed}. Use the same draw in every arm",

@@ -1,123 +1,192 @@
-"""Adding a forecast (a hazard that drifts at random beyond follow-up) to a fit's draws, if its models allow one."""
+"""Adding a forecast to the draws of a fit or an average, if their models allow one."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..curves.forecast import Drift
+from ..coding.coded_periods import code_periods
+from ..common.display import time_text
+from ..curves.forecast import Drift, LateHazard
+from ..data.covariate_path import path_columns, periods_of
 from ..errors import AssumptionWarning, DataError, listing, warn, with_remedy
 from ..family.arrays import ignoring_float_errors
 from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
+from ..prediction.target import pattern_frame
+from ..specification.horizons import Horizon
+from ..specification.specification import Specification
 from .forecast import TESTED_REACH, Forecast, standard_normals
-from .informed_drift import drift_given_outside_sources, sources_about_later_times
+from .informed import informed_by_later_evidence
+from .later_evidence import later_evidence
+from .plateau import Belief, checked_curable
 
-_NOTE = (
-    "A forecast: the fit within each group's follow-up, and beyond it a damped trend with random drift in the log "
-    f"hazard. It has been tested up to {TESTED_REACH} times the follow-up"
-)
-# A forecast beyond follow-up damps any trend in the hazard, so it overstates survival if the hazard keeps rising, as
-# with ageing or wear. There is a warning if the hazard at the end of follow-up is more than this many times its mean
-# over the second half of follow-up. For a Weibull with shape 2 that ratio is 1.33.
+# A forecast damps any trend in the hazard, so it overstates survival if the hazard keeps rising, as with ageing or
+# wear. There is a warning if the hazard at the end of follow-up is more than this many times its mean over the second
+# half of follow-up. For a Weibull with shape 2 that ratio is 1.33.
 _STEEP_RISE = 1.3
-# A forecast beyond follow-up can't use what an earlier study saw at those times. There is a warning of that loss if the
-# earlier study followed at least _ENOUGH_AT_RISK rows beyond _MUCH_LONGER times this study's follow-up.
-_MUCH_LONGER = 1.5
-_ENOUGH_AT_RISK = 10
+# A model that rules out cure has no plateau to believe. These log odds make all its draws drift, unless curable=1.
+_NO_PLATEAU = -1000.0
+# To find the groups whose hazard is rising steeply, about this many draws are enough, and this many rows of each group.
+_DRAWS_FOR_RISE = 100
+_ROWS_FOR_RISE = 50
 
 
-def forecast(ensemble: Ensemble, drift: Drift | None = None) -> Ensemble:
-    """The same draws, with their survival curves beyond follow-up replaced by a forecast with a drifting hazard.
+def forecast(ensemble: Ensemble, curable: object = None) -> Ensemble:
+    """The same draws as a forecast: beyond follow-up, each either keeps its fitted tail or has a drifting hazard.
 
-    ``drift`` replaces the usual constants, such as the SDs of the random drift, so that they can be tuned.
+    ``curable`` is the user's argument of that name.
     """
-    _require_forecastable(ensemble)
-    note = f"{_NOTE}, but never with a background hazard." if ensemble.has_background else f"{_NOTE}."
-    shared = np.column_stack([standard_normals(ensemble.seed, purpose, ensemble.size) for purpose in ("step", "slope")])
-    wrapper = Forecast(ensemble.horizons, drift or Drift(), ensemble.seed, shared)
-    if any(sources_about_later_times(spec) for spec in ensemble.specs):
-        shared = drift_given_outside_sources(ensemble, wrapper.curve_by_drift, shared)
-        note += " Its drift heeds the outside evidence about later times, which was no part of those tests."
-    caveats = _caveats(ensemble)
+    require_forecastable(ensemble.specs)
+    if ensemble.drawn_from == "prior":
+        raise DataError("A forecast carries on from what the data show, so a prior has none. Use model.forecast().")
+    if ensemble.tail_wrapper is not None:
+        raise DataError(
+            f"This is a {ensemble.tail_wrapper.label} already. Predict from it as it is or, for another curable=, use "
+            ".fitted.forecast()."
+        )
+    belief = Belief()
+    support = belief.support(fitted_trend(ensemble)) if ensemble.allows_cure else _NO_PLATEAU
+    wrapper = Forecast(
+        horizons=ensemble.horizons,
+        drift=Drift(),
+        belief=belief,
+        curable=checked_curable(curable),
+        support=np.full(ensemble.size, support),
+        shared=np.column_stack([standard_normals(ensemble.seed, name, ensemble.size) for name in ("level", "slope")]),
+        seed=ensemble.seed,
+        unit=ensemble.spec.arguments.time_unit,
+    )
+    notes = []
+    caveats = [*_short_follow_up_caveats(ensemble), *_wear_out_caveats(ensemble)]
+    if wrapper.curable and not ensemble.allows_cure:
+        caveats.append(
+            with_remedy(
+                "This model rules out cure, so its forecast has none, however curable the disease is.",
+                "Use model.forecast(), which fits cure models too.",
+            )
+        )
+    if ensemble.has_background:
+        notes.append("Only the excess hazard drifts. No real study with a background hazard was among the tests.")
+    if any(later_evidence(spec) for spec in ensemble.specs):
+        wrapper, unused = informed_by_later_evidence(ensemble, wrapper)
+        caveats += unused
+        if not unused:
+            notes.append("Outside evidence about later times has updated both the choice of tail and the drift.")
+    notes += _late_change_notes(ensemble)
+    notes.append(f"Forecasts have been tested up to {TESTED_REACH} times the follow-up.")
     if ensemble.warns:
         for caveat in caveats:
             warn(caveat, AssumptionWarning)
-    return ensemble.wrapped([replace(wrapper, shared=shared, notes=(note, *caveats))])
+    return ensemble.wrapped([replace(wrapper, remarks=(*notes, *caveats))])
 
 
-def _require_forecastable(ensemble: Ensemble) -> None:
-    """Raise a `DataError` if these draws can't be forecast beyond follow-up, as a prior's or a forecast's can't.
+def require_forecastable(specs: list[Specification]) -> None:
+    """Raise a `DataError` if these models of one study can't be forecast beyond follow-up.
 
     A forecast starts from the mean hazard in the second half of follow-up. So enough subjects must have entered by the
     middle of follow-up, and no ``after()`` term (an effect that starts at a set time) may start later than that.
     """
-    if ensemble.drawn_from == "prior":
-        raise DataError(
-            "A forecast carries on from what the data show, so a prior has none. Use model.fit().forecast()."
-        )
-    if ensemble.tail_wrapper is not None:
-        raise DataError(f"This is a {ensemble.tail_wrapper.label} already. Predict from it as it is.")
-    horizons = ensemble.horizons
-    if horizons.overall.start > horizons.overall.end / 2:
+    follow_up = specs[0].horizons.overall
+    if follow_up.start > follow_up.end / 2:
         raise DataError(
             f"A forecast starts from the hazard in the second half of follow-up, but few were at risk before time "
-            f"{horizons.overall.start:.4g}, and follow-up ends at {horizons.overall.end:.4g}. If time is age, count "
+            f"{follow_up.start:.4g}, and follow-up ends at {follow_up.end:.4g}. If time is age, count "
             "it from entry instead, with the age at entry as a covariate."
         )
-    for spec in ensemble.specs:
-        lacking = [column for column in horizons.levels if column not in spec.structure.columns]
-        if lacking and sources_about_later_times(spec):
-            raise DataError(
-                f"The forecast differs by {listing(lacking)}, but a model with outside evidence about later times "
-                "lacks that covariate, so the evidence can't steer it. Forecast each fit on its own, or average "
-                "models that have the same covariates."
-            )
-    last_cut = max((cut for spec in ensemble.specs for cut in spec.structure.cuts), default=0.0)
-    if last_cut > min(group.end for group in horizons.each) / 2:
+    last_cut = max((cut for spec in specs for cut in spec.structure.cuts), default=0.0)
+    if last_cut > follow_up.end / 2:
         raise DataError(
             f"A forecast starts from the mean hazard in the second half of follow-up, and after({last_cut:g}) changes "
             "the hazard later than that. Predict from the fit itself."
         )
 
 
-def _caveats(ensemble: Ensemble) -> list[str]:
-    """The warnings about forecasting these draws beyond follow-up at all, whatever is then predicted.
+@ignoring_float_errors
+def fitted_trend(ensemble: Ensemble) -> float:
+    """The posterior median of the hazard's trend (see `LateHazard`), for a subject with the mean covariates."""
+    horizon = ensemble.horizons.overall.end
+    trends = [_late_hazard(part, _mean_covariates(part.spec), horizon).trend.ravel() for part in ensemble.parts]
+    return float(np.median(np.concatenate(trends)))
 
-    They say that the hazard is still rising steeply, or that an earlier study's longer follow-up goes unused.
-    """
-    end = ensemble.horizons.overall.end
-    caveats: list[str] = []
-    if np.median(np.concatenate([_late_rise(part, end) for part in ensemble.parts])) > _STEEP_RISE:
-        caveats.append(
-            with_remedy(
-                "The fitted hazard is still rising steeply when follow-up ends, and a forecast damps that. If the "
-                "cause is ageing or wear, the forecast overstates survival.",
-                "Predict from the fit itself, or put ageing in background=.",
-            )
-        )
-    for source in ensemble.spec.outside_sources:
-        is_study = source.spans is None and source.stored_rows is not None and source.has_weight
-        if is_study and np.count_nonzero(source.rows.outcome.last_seen > _MUCH_LONGER * end) >= _ENOUGH_AT_RISK:
-            caveats.append(
-                with_remedy(
-                    "The earlier study was followed for longer than this one, and a forecast takes nothing from those "
-                    "later times.",
-                    f"To use them, censor it at {end:.4g} and give the rest as SurvivorCounts.",
-                )
-            )
-    return caveats
+
+def _mean_covariates(spec: Specification) -> dict[str, np.ndarray]:
+    """Each component's design matrix for one subject who has the mean covariates."""
+    return {name: values[None] for name, values in spec.facts.means.items()}
+
+
+def _late_hazard(part: Draws, matrices: dict[str, np.ndarray], horizon: float) -> LateHazard:
+    """The late hazard under one model's draws, with shape (draws, rows), for rows with these design ``matrices``."""
+    structure = part.spec.structure
+    return LateHazard.of(structure.constant_predictor_curve(structure.predictors(part.theta, matrices, {})), horizon)
+
+
+def _short_follow_up_caveats(ensemble: Ensemble) -> list[str]:
+    """A warning that names any arms, or other groups, that were followed for much less time than the whole study."""
+    horizons = ensemble.horizons
+    if not horizons.cut_short:
+        return []
+    unit = ensemble.spec.arguments.time_unit
+    ends = "; ".join(f"at {time_text(group.end, unit)} for {group.label}" for group in horizons.cut_short)
+    return [
+        f"Follow-up ends early in part of the study: {ends}. From then until {time_text(horizons.overall.end, unit)}, "
+        "the forecast for those subjects rests on the model, and on the others who were followed for longer."
+    ]
 
 
 @ignoring_float_errors
-def _late_rise(part: Draws, horizon: float) -> np.ndarray:
-    """The ratio of the hazard at ``horizon`` to its mean over the second half of follow-up, with shape (draws,).
+def _wear_out_caveats(ensemble: Ensemble) -> list[str]:
+    """A warning if the hazard is still rising steeply when follow-up ends, in the whole study or in any group of it."""
+    thinned = ensemble.thinned(max(1, ensemble.size // _DRAWS_FOR_RISE))
+    horizons = ensemble.horizons
+    rising = []
+    for group in horizons.each:
+        rises = [
+            _late_hazard(part, _covariates_in(group, part.spec), horizons.overall.end).rise.mean(axis=1)
+            for part in thinned.parts
+        ]
+        if np.median(np.concatenate(rises)) > np.log(_STEEP_RISE):
+            rising.append(group.label)
+    if not rising:
+        return []
+    where = "" if len(rising) == len(horizons.each) else f" for {listing(rising)}"
+    return [
+        with_remedy(
+            f"The fitted hazard is still rising steeply{where} when follow-up ends, and a forecast damps that. If the "
+            "cause is ageing or wear, the forecast overstates survival.",
+            "Predict from the fit itself, or put ageing in background=.",
+        )
+    ]
 
-    ``horizon`` is the time at which follow-up ends, and ``part`` has one model's draws. The hazard is that of a subject
-    with the mean covariates.
+
+def _covariates_in(group: Horizon, spec: Specification) -> dict[str, np.ndarray]:
+    """Each component's design matrix for some typical rows of one ``group``, such as an arm, late in follow-up.
+
+    They are those of the mean subject if the model doesn't tell the group apart, or was saved without its rows.
     """
-    structure = part.spec.structure
-    means = {name: values[None] for name, values in part.spec.facts.means.items()}
-    curve = structure.constant_predictor_curve(structure.predictors(part.theta, means, {}))
-    end = np.array([horizon])
-    late_mean = (curve.cumulative_hazard(end) - curve.cumulative_hazard(end / 2)) / (end / 2)
-    return np.nan_to_num(curve.hazard(end) / late_mean).ravel()
+    structure = spec.structure
+    if not (group.values and set(group.values) <= set(structure.covariates)):
+        return _mean_covariates(spec)
+    if spec.facts.patterns is not None:
+        frame = pattern_frame(spec)
+    elif spec.stored_rows is not None:
+        frame = spec.rows.frame
+    else:
+        return _mean_covariates(spec)
+    members = frame[group.members(frame)]
+    periods = code_periods(structure, members[:: 1 + len(members) // _ROWS_FOR_RISE], {})
+    return {name: by_period[-1] for name, by_period in periods.matrices.items()}
+
+
+def _late_change_notes(ensemble: Ensemble) -> list[str]:
+    """A note if some fitted subjects' covariates change after follow-up ends, which a drifting hazard doesn't heed."""
+    spec = ensemble.spec
+    if spec.stored_rows is None or not spec.facts.varying or not path_columns(spec.subjects.frame):
+        return []
+    periods = periods_of(spec.subjects.frame, ())
+    count = len(np.unique(periods.owner[periods.start >= ensemble.horizons.overall.end]))
+    if count == 0:
+        return []
+    return [
+        f"The covariates of {count:,} of the subjects change after follow-up ends. Where the hazard drifts, those "
+        "subjects keep the values that they had at that end."
+    ]

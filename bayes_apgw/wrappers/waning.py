@@ -30,7 +30,11 @@ class Waning(Wrapper):
     reference: Level
     start: float
     end: float
-    notes: tuple[str, ...]
+    description: str
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (self.description,)
 
     def curve(self, batch: Batch) -> WaningCurve:
         untreated = batch.with_value(self.variable, self.reference)
@@ -51,12 +55,12 @@ class Waning(Wrapper):
             "reference": self.reference,
             "start": self.start,
             "end": self.end,
-            "notes": self.notes,
+            "description": self.description,
         }
 
     @classmethod
     def from_record(cls, record: dict[str, Any], specs: list[Specification]) -> Self:
-        return cls(record["variable"], record["reference"], record["start"], record["end"], tuple(record["notes"]))
+        return cls(record["variable"], record["reference"], record["start"], record["end"], record["description"])
 
 
 def waning(ensemble: Ensemble, variable: str, reference: Level, start: float, end: float | None) -> Ensemble:
@@ -88,7 +92,7 @@ def waning(ensemble: Ensemble, variable: str, reference: Level, start: float, en
         note += " That starts within follow-up, where it overrides what the data show."
     if isinstance(reference, np.generic):
         reference = reference.item()
-    return ensemble.wrapped([Waning(variable, reference, float(start), float(end), (note,))])
+    return ensemble.wrapped([Waning(variable, reference, float(start), float(end), note)])
 
 
 def _check_reference(ensemble: Ensemble, variable: str, reference: Level) -> None:
