@@ -19,7 +19,7 @@ from ..inference.posterior import Settings
 from ..specification.description import time_scale_text
 from ..specification.specification import Specification
 from ..studies.many_models import sample_each
-from ..studies.refits import Run
+from ..studies.runner import Run
 from ..studies.structures import six_structures
 from .any_model import AnyModel, specification_of, table_of, variant_of
 from .fit import Fit, estimator_for, posterior_of
@@ -151,7 +151,7 @@ def compare_structures(model: AnyModel, effect: str | None, draws: int, seed: in
     """
     data = table_of(model)
     structures = six_structures(specification_of(model), data, effect)
-    posteriors, failures = sample_each(structures, Settings(0, draws), seed, run)
+    posteriors, failures = sample_each(structures, dict.fromkeys(structures, Settings(0, draws)), seed, run)
     fits = {}
     lines = {}
     for name, posterior in posteriors.items():

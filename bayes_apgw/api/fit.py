@@ -37,7 +37,8 @@ from ..storage.fit_tree import SavedFit, package_versions
 from ..studies import power_scaling, refits, tipping
 from ..studies.conflict import Conflict, check_conflict
 from ..studies.pooling import Pool
-from ..studies.refits import Estimator, OriginalEstimate, Run
+from ..studies.refits import Estimator, OriginalEstimate
+from ..studies.runner import Run
 from ..studies.sensitivity import Sensitivity, analyse
 from ..tables.coefficients import coefficient_table, coefficients_for_a_paper
 from ..tables.time_dependence import time_dependence

@@ -33,7 +33,7 @@ from ..storage.model_file import example_data, read_model_file
 from ..studies.backtest import Backtest, backtest
 from ..studies.calibration import Calibration, calibrate
 from ..studies.cure_average import Sampling
-from ..studies.refits import Run
+from ..studies.runner import Run
 from ..studies.variants import without_shifts
 from ..wrappers.forecasting import require_forecastable
 from ..wrappers.plateau import checked_curable

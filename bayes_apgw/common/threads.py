@@ -1,9 +1,10 @@
 """Sharing work between threads, and limiting BLAS to one thread."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache
 
 import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that the controller finds it)
@@ -14,6 +15,9 @@ from .progress import progress
 
 # The largest number of threads that share one piece of work, however many cores there are.
 _MOST_THREADS = 8
+
+# Only the main thread sees Ctrl-C. In a thread that `overlapping` started, this holds the event by which it is told.
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 _controller = cache(ThreadpoolController)
 
@@ -65,3 +69,31 @@ def run_on_all_cores[T](function: Callable[[T], None], tasks: Sequence[T], descr
                 bar.update()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def overlapping[T, R](function: Callable[[T], R], tasks: Mapping[str, T], threads: int) -> Generator[tuple[str, R]]:
+    """Call ``function`` on every task, ``threads`` at a time, and yield each task's name and result as it finishes.
+
+    If the caller stops early, as on Ctrl-C, each running task is interrupted at its next call of `stop_if_abandoned`.
+    """
+    abandoned = threading.Event()
+
+    def run(task: T) -> R:
+        _abandoned.set(abandoned)
+        return function(task)
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        names = {pool.submit(copy_context().run, run, task): name for name, task in tasks.items()}
+        for future in as_completed(names):
+            yield names[future], future.result()
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """Raise `KeyboardInterrupt` if this thread runs a task of `overlapping` whose result is no longer wanted."""
+    abandoned = _abandoned.get()
+    if abandoned is not None and abandoned.is_set():
+        raise KeyboardInterrupt

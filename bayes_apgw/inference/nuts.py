@@ -31,7 +31,7 @@ _THINNINGS = (2, 4, 8, 16)
 # too high by chance.
 _AIMED_ESS = 800
 # A user who asks for fewer draws in all than this wants a quick fit, so the chains are never lengthened.
-_FULL_RUN = 2000
+FULL_RUN = 2000
 # The target acceptance rates that are tried in turn after divergences.
 _RETRIES = (0.97, 0.995)
 # If a repeated run of NUTS still has at least this many divergences, its sampling coordinates are at fault, and smaller
@@ -117,7 +117,7 @@ def _next_attempt(attempt: _Attempt, posterior: Posterior, note: Callable[[str],
     unthinned = effective / attempt.thinning
     options = [thinning for thinning in _THINNINGS if thinning > attempt.thinning]
     within_reach = bool(options) and unthinned * options[-1] >= MIN_ESS
-    was_meant_to_be_short = len(posterior.flat) < _FULL_RUN
+    was_meant_to_be_short = len(posterior.flat) < FULL_RUN
     if has_mixed or was_meant_to_be_short or not within_reach:
         return None
     longer = next((thinning for thinning in options if unthinned * thinning >= _AIMED_ESS), options[-1])

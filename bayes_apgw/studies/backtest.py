@@ -27,7 +27,7 @@ from ..wrappers.forecasting import forecast
 from ..wrappers.plateau import Curable
 from .cure_average import Sampling, average_of
 from .cure_structures import Candidate, cure_structures
-from .refits import Run
+from .runner import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -23,7 +23,8 @@ from ..outside.source import OutsideSource
 from ..prediction.ensemble import Ensemble
 from ..simulation.replicates import Replicator
 from ..specification.specification import Specification
-from .refits import Estimator, Run, fingerprint
+from .refits import Estimator, fingerprint
+from .runner import Run, run_tasks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -153,10 +154,11 @@ def calibrate(
     probe = estimator(unsampled(spec, prior_draws(spec, 2, unnamed_stream(0)), seed=0))
     cell_names = [f"{probe.label} [{label}]" if label else probe.label for label in probe.cell_labels()]
 
-    results = run.many(
+    results = run_tasks(
         partial(_replicate, spec, Replicator(spec), fixed, estimator, settings),
         dict.fromkeys(map(str, range(replicates))),
         random_seed,
+        run,
         fingerprint(spec, fixed, settings, probe.values),
         description="Calibrating",
     )

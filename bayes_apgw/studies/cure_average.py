@@ -1,6 +1,7 @@
 """Fitting a model's structures and weighting them by their evidence, which `Model.average_structures` does."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +9,17 @@ import pandas as pd
 
 from ..assessment.prior_conflict import contradicted_defaults
 from ..errors import AssumptionWarning, DataError, as_message, listing, paragraph, warn, with_remedy
-from ..inference.nuts import log_evidence_of
+from ..inference.nuts import FULL_RUN, log_evidence_of
 from ..inference.posterior import Posterior, Settings
 from ..specification.specification import Specification
 from .carried_priors import priors_that_fail, priors_without_a_place
 from .cure_structures import ALWAYS_FITTED, Candidate
 from .many_models import sample_each
 from .pooling import NOTABLE_WEIGHT, Pool, Weighting, evidence_weights, normalised_weights
-from .refits import Run
+from .runner import Run
+
+# A simple structure's warm-up is never shortened to fewer draws than this.
+_LEAST_WARM_UP = 150
 
 
 class Sampling(NamedTuple):
@@ -43,7 +47,8 @@ def average_of(
     if set(named) - set(candidates):
         specs = {name: each.spec for name, each in candidates.items()}  # The error below then lists every name.
     prior_probs = normalised_weights("prior_weights", prior_weights, list(specs))
-    posteriors, failures = sample_each(specs, sampling.settings, sampling.seed, sampling.run, evidence=True)
+    settings = {name: sampling.settings if name in ALWAYS_FITTED else _shortened(sampling.settings) for name in specs}
+    posteriors, failures = sample_each(specs, settings, sampling.seed, sampling.run, evidence=True)
     if failures:
         reasons = " ".join(f"{name}: {error}" for name, error in failures.items())
         raise DataError(f"An average without all its structures would mislead, and some failed. {reasons}")
@@ -57,6 +62,18 @@ def average_of(
     for caveat in caveats:
         warn(caveat, AssumptionWarning)
     return Pool(posteriors, Weighting("evidence", weights, prior_probs, (*notes, *caveats)))
+
+
+def _shortened(settings: Settings) -> Settings:
+    """The settings for a simple structure, whose chains are half as long unless they are short already.
+
+    With each effect in one place the draws are almost independent, and a structure supplies only its share of them.
+    """
+    if settings.chains * settings.draws < 2 * FULL_RUN:
+        return settings
+    return replace(
+        settings, draws=settings.draws // 2, tune=min(settings.tune, max(settings.tune // 2, _LEAST_WARM_UP))
+    )
 
 
 def _contradicted_defaults(posteriors: Mapping[str, Posterior], weights: pd.Series) -> list[str]:

@@ -14,7 +14,8 @@ from ..inference.marginal_likelihood import LogEvidence
 from ..inference.nuts import log_evidence_of, sample
 from ..inference.posterior import Posterior, Settings
 from ..specification.specification import Specification
-from .refits import Run, fingerprint
+from .refits import fingerprint
+from .runner import Run, run_tasks
 
 
 class Sampled(NamedTuple):
@@ -38,27 +39,33 @@ class _Record(TypedDict, total=False):
 
 
 def sample_each(
-    specs: Mapping[str, Specification], settings: Settings, random_seed: int | None, run: Run, evidence: bool = False
+    specs: Mapping[str, Specification],
+    settings: Mapping[str, Settings],
+    random_seed: int | None,
+    run: Run,
+    evidence: bool = False,
 ) -> Sampled:
     """Sample the posterior of each model in ``specs``, and raise a `DataError` unless at least two succeed.
 
-    Each model gets its own seed, made from ``random_seed`` and its name, in place of the one in ``settings``. If
+    Each model gets its own seed, made from ``random_seed`` and its name, in place of the one in its ``settings``. If
     ``evidence`` is true, each model's log marginal likelihood is computed too.
     """
-    run_fingerprint = fingerprint(settings, *specs.values())
+    run_fingerprint = fingerprint(*dict.fromkeys(settings.values()), *specs.values())
     if evidence:
         run_fingerprint = fingerprint(run_fingerprint, "with evidence")
-    results = run.many(partial(_sample_to_record, settings, evidence), specs, random_seed, run_fingerprint)
+    tasks = {name: (spec, settings[name]) for name, spec in specs.items()}
+    results = run_tasks(partial(_sample_to_record, evidence), tasks, random_seed, run, run_fingerprint, overlap=True)
     if len(results.values) < 2:
         raise DataError(f"The structures could not be fitted: {listing(set(results.failures.values()), 3)}.")
     posteriors = {
-        name: _posterior_from_record(specs[name], record, settings) for name, record in results.values.items()
+        name: _posterior_from_record(specs[name], record, settings[name]) for name, record in results.values.items()
     }
     return Sampled(posteriors, results.failures)
 
 
-def _sample_to_record(settings: Settings, evidence: bool, spec: Specification, seed: int) -> _Record:
+def _sample_to_record(evidence: bool, task: tuple[Specification, Settings], seed: int) -> _Record:
     """Sample one model, and return its posterior as plain data. With ``evidence``, add its log marginal likelihood."""
+    spec, settings = task
     posterior = sample(spec, replace(settings, random_seed=seed))
     stats = {str(name): values.to_numpy() for name, values in posterior.stats.items()}
     record = _Record(theta=posterior.theta, stats=stats, checks=asdict(posterior.diagnostics), seed=seed)

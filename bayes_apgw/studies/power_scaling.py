@@ -19,7 +19,8 @@ from ..errors import DataError, unknown_name
 from ..inference.posterior import Posterior
 from ..inference.trees import log_prior_group
 from ..specification.specification import Specification
-from .refits import OriginalEstimate, Run, Variant, VariantEstimate, figures, warn_of_failures
+from .refits import OriginalEstimate, Variant, VariantEstimate, figures, warn_of_failures
+from .runner import Run
 
 # A parameter is flagged if its sensitivity to raising the prior or the likelihood to a power is at least this. The
 # value is ArviZ's.

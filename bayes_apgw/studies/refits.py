@@ -8,8 +8,7 @@ import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,11 +25,8 @@ from ..specification.arguments import Priors
 from ..specification.description import with_time_scale
 from ..specification.specification import Specification, merged_priors
 from .distances import largest_gap, percentiles, robust_sd
-from .runner import Results, run_many
+from .runner import Run, run_tasks
 from .variants import quietly_changed
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 # A function that computes the estimate of interest from a posterior: the fitted model's, or a changed model's.
 type Estimator = Callable[[Posterior], Cells]
@@ -40,41 +36,6 @@ type Estimator = Callable[[Posterior], Cells]
 _LOO_REFITS = 3
 # The key of an estimate's percentiles in the dict that the function `figures` returns, beside its summary statistics.
 _PERCENTILES = "percentiles"
-
-
-@dataclass(frozen=True)
-class Run:
-    """The user's options for running many fits: a Dask cluster, a checkpoint file and a progress bar.
-
-    `run_many` describes each option.
-    """
-
-    client: "Client | None"
-    checkpoint: str | Path | None
-    progressbar: bool
-
-    def many[T](
-        self,
-        function: Callable[[T, int], object],
-        tasks: Mapping[str, T],
-        random_seed: int | None,
-        fingerprint: str,
-        description: str = "Fitting",
-    ) -> Results:
-        """Call ``function(task, seed)`` for every task, with the user's cluster, checkpoint file and progress bar.
-
-        `run_many` does the work, and describes the arguments.
-        """
-        return run_many(
-            function,
-            tasks,
-            random_seed=random_seed,
-            client=self.client,
-            checkpoint=self.checkpoint,
-            fingerprint=fingerprint,
-            description=description,
-            progressbar=self.progressbar,
-        )
 
 
 def fingerprint(*parts: object) -> str:
@@ -219,9 +180,8 @@ class OriginalEstimate:
             run_fingerprint = fingerprint(
                 settings, loo, _PERCENTILES, self.base.values, *(variant.spec for variant in variants.values())
             )
-        results = run.many(
-            partial(_refit, self.estimator, self.base.keys, settings), variants, settings.random_seed, run_fingerprint
-        )
+        function = partial(_refit, self.estimator, self.base.keys, settings)
+        results = run_tasks(function, variants, settings.random_seed, run, run_fingerprint)
         estimates = {}
         for name in variants:
             if name in results.failures:

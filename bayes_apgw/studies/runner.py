@@ -15,7 +15,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cloudpickle
 
+from ..common.machine import usable_cores
 from ..common.progress import progress
+from ..common.threads import overlapping
 from ..errors import DataError, listing
 from .checkpoint import Checkpoint, Json, decode, encode
 
@@ -25,6 +27,19 @@ if TYPE_CHECKING:  # Dask is optional.
 # The type of the function that `run_many` calls with each task and its seed. Tasks and results may be of any type.
 type _Function = Callable[[Any, int], Any]
 type _Jobs = dict[str, _Job]
+# The number of fits that run at once in this process, if they may overlap.
+_OVERLAPPING_FITS = 3
+
+
+class Run(NamedTuple):
+    """The user's options for running many fits: a Dask cluster, a checkpoint file and a progress bar.
+
+    `run_many` describes each option.
+    """
+
+    client: "Client | None"
+    checkpoint: str | Path | None
+    progressbar: bool
 
 
 @dataclass(frozen=True)
@@ -133,6 +148,24 @@ def run_many(
     >>> apgw.run_many(function, tasks, checkpoint="shares.jsonl", progressbar=False) == first
     True
     """
+    return run_tasks(function, tasks, random_seed, Run(client, checkpoint, progressbar), fingerprint, description)
+
+
+def run_tasks(
+    function: _Function,
+    tasks: Mapping[str, Any],
+    random_seed: int | None,
+    run: Run,
+    fingerprint: str,
+    description: str = "Fitting",
+    overlap: bool = False,
+) -> Results:
+    """Do the work of `run_many`, which describes the other arguments.
+
+    With ``overlap``, tasks in this process run a few at a time. One fit's preparation, which uses one core, then goes
+    on beside another's sampling. Only the library's own functions are known to be safe for that.
+    """
+    client, checkpoint, progressbar = run
     _check_arguments(tasks, random_seed, client)
     seed = None if random_seed is None else int(random_seed)
     store = None if checkpoint is None else Checkpoint(checkpoint, fingerprint, seed)
@@ -146,7 +179,12 @@ def run_many(
         seed = secrets.randbits(63)
     jobs = {name: _Job(task, _task_seed(seed, name)) for name, task in tasks.items() if name not in values}
 
-    attempts = _run_here(function, jobs) if client is None else _run_on_cluster(function, jobs, client)
+    if client is not None:
+        attempts = _run_on_cluster(function, jobs, client)
+    elif overlap and usable_cores() > 1:
+        attempts = overlapping(partial(_attempt, function), jobs, _OVERLAPPING_FITS)
+    else:
+        attempts = _run_here(function, jobs)
     with closing(attempts), progress(len(jobs), description, progressbar) as bar:
         for name, attempt in attempts:
             if attempt.failure is not None:

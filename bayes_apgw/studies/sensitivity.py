@@ -18,7 +18,8 @@ from ..specification.description import time_scale_line
 from ..specification.specification import Specification
 from .conflict import check_conflict, conflict_sentences
 from .power_scaling import log_densities, needing_refits, other_widths, parameter_sensitivities, scaled
-from .refits import OriginalEstimate, Run, Variant, VariantEstimate, warn_of_failures
+from .refits import OriginalEstimate, Variant, VariantEstimate, warn_of_failures
+from .runner import Run
 from .sensitivity_averages import averaged, forecasts, structures_to_average
 from .sensitivity_sentences import sentences
 from .structures import alternatives
