@@ -41,7 +41,8 @@ calibration: $(READY)
 
 coverage: $(READY)
 	$(BIN)/python -m benchmarks.cure
-	$(BIN)/python -m benchmarks.forecasts $(CURVES)
+	$(BIN)/python -m benchmarks.forecasts $(DATA)
+	$(BIN)/python -m benchmarks.forecast_designs
 
 pairs: $(READY)
 	$(BIN)/pytest -n 2 -p tests.conftest benchmarks/test_pairs.py

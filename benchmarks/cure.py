@@ -7,106 +7,58 @@ import argparse
 import logging
 import warnings
 import zlib
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import softmax
 
 import bayes_apgw as apgw
+from bayes_apgw.studies.cure_structures import ALWAYS_FITTED
+
+from .cure_truths import TRUTHS, simulate
 
 # An interval holds "nobody is cured" if it reaches below this.
 NEXT_TO_NONE = 0.01
 
 
-class Arm(NamedTuple):
-    """A share is cured, and the rest have this quantile function. Censoring is uniform on 0.6 to 1 of follow-up."""
-
-    cure: float
-    latency: Callable[[np.ndarray], np.ndarray]
-    follow_up: float
-
-
-def weibull(shape, scale=1.0):
-    return stats.weibull_min(shape, scale=scale).ppf
-
-
-def log_normal(sigma, median=1.0):
-    return stats.lognorm(sigma, scale=median).ppf
-
-
-def gamma(shape, scale, hazard_ratio=1.0):
-    return lambda p: stats.gamma(shape, scale=scale).isf((1 - p) ** (1 / hazard_ratio))
-
-
-def slow_tail(p):
-    """60% have an exponential lifetime with mean 0.6, and 40% one with mean 8."""
-    return np.where(p < 0.6, weibull(1, 0.6)(p / 0.6), weibull(1, 8)((p - 0.6) / 0.4))
-
-
-TRUTHS = {
-    "none; log-normal": [Arm(0, log_normal(1.2), 5)],
-    "none; log-logistic": [Arm(0, stats.fisk(1.3).ppf, 5)],
-    "none; Weibull": [Arm(0, weibull(0.7, 1.6), 5)],
-    "none; slow tail": [Arm(0, slow_tail, 5)],
-    "30%; Weibull": [Arm(0.3, weibull(1.4), 6)],
-    "30%; exponential": [Arm(0.3, weibull(1), 7)],
-    "30%; log-normal": [Arm(0.3, log_normal(0.9, 0.8), 8)],
-    "60%; gamma": [Arm(0.6, gamma(2, 0.5), 6)],
-    "30%; short follow-up": [Arm(0.3, weibull(1.4), 2)],
-    "25% and 45%; same latency": [Arm(0.25, weibull(1.4), 6), Arm(0.45, weibull(1.4), 6)],
-    "30% in both; one arm slower": [Arm(0.3, log_normal(0.8, 0.7), 8), Arm(0.3, log_normal(0.8, 1.2), 8)],
-    "40% and 25%; curves cross": [Arm(0.4, weibull(1, 0.6), 7), Arm(0.25, weibull(1, 1.3), 7)],
-    "none; proportional hazards": [Arm(0, gamma(0.8, 2), 5), Arm(0, gamma(0.8, 2, hazard_ratio=0.65), 5)],
-    "none and 30%": [Arm(0, log_normal(0.9), 7), Arm(0.3, log_normal(0.9), 7)],
-    "30% and 40%; other shapes": [Arm(0.3, weibull(0.9, 0.8), 6), Arm(0.4, weibull(2, 1.5), 6)],
-    "30% and 40%; one arm short": [Arm(0.3, weibull(1.4), 2), Arm(0.4, weibull(1.4), 7)],
-}
-
-
-def simulate(truth, rng):
-    """One group of 400, or two arms of 250."""
-    arms = TRUTHS[truth]
-    size = 400 if len(arms) == 1 else 250
-    parts = []
-    for number, arm in enumerate(arms):
-        lifetime = np.where(rng.random(size) < arm.cure, np.inf, arm.latency(rng.random(size)))
-        end = arm.follow_up * rng.uniform(0.6, 1, size)
-        parts.append(pd.DataFrame({"time": np.minimum(lifetime, end), "event": lifetime <= end, "arm": number}))
-    return pd.concat(parts, ignore_index=True)
-
-
-def judge(predictor, truth):
-    """Whether each arm's interval, and that of their difference, holds the truth; and what was said."""
-    cures = [arm.cure for arm in TRUTHS[truth]]
+def judge(predictor, cures):
+    """Whether each arm's interval, and that of their difference, holds the true ``cures``; and what was said."""
     with warnings.catch_warnings(record=True, action="always", category=apgw.AssumptionWarning) as caught:
-        table = predictor.cure().summary()
-    covered = [
-        line.lower < NEXT_TO_NONE if cure == 0 else line.lower <= cure <= line.upper
-        for line, cure in zip(table.itertuples(), cures, strict=True)
-    ]
+        cure = predictor.cure(by="arm" if len(cures) == 2 else None)
+    draws = cure.draws.to_numpy().reshape(-1, len(cures))
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+    covered = list(np.where(np.equal(cures, 0), lower < NEXT_TO_NONE, (lower <= cures) & (cures <= upper)))
     if len(cures) == 2:
-        with warnings.catch_warnings(action="ignore", category=apgw.AssumptionWarning):
-            (difference,) = predictor.contrast("cure", "arm", (0, 1)).summary().itertuples()
-        covered.append(difference.lower <= cures[1] - cures[0] <= difference.upper)
+        least, most = np.quantile(np.diff(draws), [0.025, 0.975])
+        covered.append(least <= cures[1] - cures[0] <= most)
     return {
         "covered": [bool(each) for each in covered],
-        "width": float((table["upper"] - table["lower"]).mean()),
+        "width": float(np.mean(upper - lower)),
         "warned": any(issubclass(warning.category, apgw.AssumptionWarning) for warning in caught),
     }
 
 
+def without_simple_structures(average):
+    """The average over only the three structures in which every covariate acts in several places."""
+    weights = softmax(average.table.loc[list(ALWAYS_FITTED), "log_evidence"])
+    fits = {name: average.fits[name] for name in ALWAYS_FITTED}
+    return apgw.ModelAverage(fits, dict(zip(ALWAYS_FITTED, weights, strict=True)))
+
+
 def one_study(draws, truth, seed):
     logging.getLogger("bayes_apgw").setLevel(logging.ERROR)
-    data = simulate(truth, np.random.default_rng([seed, zlib.crc32(b"data")]))
-    model = apgw.Model(data, time="time", event="event", beta="arm" if len(TRUTHS[truth]) == 2 else "1")
-    with warnings.catch_warnings(action="ignore", category=apgw.ConvergenceWarning):
-        options = {"draws": draws, "tune": 150, "chains": 2, "random_seed": seed, "progressbar": False}
-        stated = model.fit(**options)
-        average = model.average_structures(**options)
-    return {"truth": truth, "stated": judge(stated, truth), "average": judge(average, truth)}
+    data, formula, cures = simulate(truth, np.random.default_rng([seed, zlib.crc32(b"data")]))
+    model = apgw.Model(data, time="time", event="event", beta=formula)
+    options = {"draws": draws, "tune": 150, "chains": 2, "random_seed": seed, "progressbar": False}
+    with warnings.catch_warnings(action="ignore"):
+        forecast = model.forecast(**options)
+        predictors = {
+            "stated": model.fit(**options),
+            "forecast": forecast,
+            "three": without_simple_structures(forecast.fitted),
+        }
+    return {"truth": truth} | {name: judge(predictor, cures) for name, predictor in predictors.items()}
 
 
 def run(truths, studies, draws, **options):
@@ -133,16 +85,20 @@ def summarise(results, predictor):
 
 
 def report(results):
-    def shares(values):
+    def shares(*values):
         return " / ".join(f"{100 * value:.0f}" for value in values)
 
-    print("| Cured; how | M(beta) covers, % | Average covers, % | Width | Warns, % | Misses unwarned, % |")
+    print("| Cured; how | M(beta) covers, % | Forecast covers, % | Width | Warns, % | Misses unwarned, % |")
     print("| --- " * 6 + "|")
     stated = summarise(results, "stated")
-    for truth, line in summarise(results, "average").items():
-        cells = [shares(stated[truth]["coverage"]), shares(line["coverage"]), f"{line['width']:.3f}"]
-        cells += [shares([line["warned"]]), shares([line["silent_miss"]])]
-        print(f"| {truth} | {' | '.join(map(str, cells))} |")
+    forecast = summarise(results, "forecast")
+    for truth, line in forecast.items():
+        cells = [shares(*stated[truth]["coverage"]), shares(*line["coverage"]), f"{line['width']:.3f}"]
+        cells += [shares(line["warned"]), shares(line["silent_miss"])]
+        print(f"| {truth} | {' | '.join(cells)} |")
+    print("\nThe average of the first three structures alone: its coverage, and the forecast's width over its width.")
+    for truth, line in summarise(results, "three").items():
+        print(f"{truth}: {shares(*line['coverage'])}; {forecast[truth]['width'] / line['width']:.2f}")
 
 
 if __name__ == "__main__":

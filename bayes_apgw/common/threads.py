@@ -3,9 +3,10 @@
 import threading
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
+from typing import NamedTuple
 
 import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
@@ -15,11 +16,24 @@ from .progress import progress
 
 # The largest number of threads that share one piece of work, however many cores there are.
 _MOST_THREADS = 8
-
-# Only the main thread sees Ctrl-C. In a thread that `overlapping` started, this holds the event by which it is told.
-_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+# A thread that waits for a sampler looks this often at whether its result is still wanted.
+_SECONDS_BETWEEN_LOOKS = 0.5
 
 _controller = cache(ThreadpoolController)
+
+
+class _Overlap(NamedTuple):
+    """What the threads of one call of `overlapping` share.
+
+    ``turn`` is held by the thread that is running Python code. ``abandoned`` is set when the results are no longer
+    wanted, because only the main thread sees Ctrl-C.
+    """
+
+    turn: "threading.Lock"
+    abandoned: threading.Event
+
+
+_overlap: ContextVar[_Overlap | None] = ContextVar("overlap", default=None)
 
 
 class _SharedLimit:
@@ -74,13 +88,17 @@ def run_on_all_cores[T](function: Callable[[T], None], tasks: Sequence[T], descr
 def overlapping[T, R](function: Callable[[T], R], tasks: Mapping[str, T], threads: int) -> Generator[tuple[str, R]]:
     """Call ``function`` on every task, ``threads`` at a time, and yield each task's name and result as it finishes.
 
-    If the caller stops early, as on Ctrl-C, each running task is interrupted at its next call of `stop_if_abandoned`.
+    The tasks take turns, because threads that compete for Python's interpreter lock are slower than one. A task gives
+    up its turn only in `wait_for`. If the caller stops early, as on Ctrl-C, each running task is interrupted there too.
     """
-    abandoned = threading.Event()
+    overlap = _Overlap(threading.Lock(), threading.Event())
 
     def run(task: T) -> R:
-        _abandoned.set(abandoned)
-        return function(task)
+        _overlap.set(overlap)
+        with overlap.turn:
+            if overlap.abandoned.is_set():
+                raise KeyboardInterrupt
+            return function(task)
 
     pool = ThreadPoolExecutor(threads)
     try:
@@ -88,12 +106,23 @@ def overlapping[T, R](function: Callable[[T], R], tasks: Mapping[str, T], thread
         for future in as_completed(names):
             yield names[future], future.result()
     finally:
-        abandoned.set()
+        overlap.abandoned.set()
         pool.shutdown(cancel_futures=True)
 
 
-def stop_if_abandoned() -> None:
-    """Raise `KeyboardInterrupt` if this thread runs a task of `overlapping` whose result is no longer wanted."""
-    abandoned = _abandoned.get()
-    if abandoned is not None and abandoned.is_set():
+def wait_for[R](wait: Callable[..., R]) -> R:
+    """Wait for the result of work that runs outside Python, and let any other task of `overlapping` run meanwhile.
+
+    ``wait`` returns that result, or raises `TimeoutError` after its optional argument ``timeout``, in seconds.
+    """
+    overlap = _overlap.get()
+    if overlap is None:
+        return wait()
+    overlap.turn.release()
+    try:
+        while not overlap.abandoned.is_set():
+            with suppress(TimeoutError):
+                return wait(timeout=_SECONDS_BETWEEN_LOOKS)
         raise KeyboardInterrupt
+    finally:
+        overlap.turn.acquire()

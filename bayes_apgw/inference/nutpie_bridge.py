@@ -9,7 +9,6 @@ here are the same for every model, so Numba can cache them on disk. They never c
 """
 
 import math
-from contextlib import suppress
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -25,7 +24,7 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from nutpie.compile_pymc import CompiledPyMCModel
 
-from ..common.threads import stop_if_abandoned
+from ..common.threads import wait_for
 from ..errors import WARNING_FILTERS, DataError
 from ..kernels.native import Intrinsic, Native, Pointer, c_function
 
@@ -58,8 +57,6 @@ _DOUBLES = numba.types.CPointer(numba.float64)
 _ADDRESSES = numba.types.CPointer(numba.uintp)
 _DENSITY_SIGNATURE = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _ADDRESSES)
 _RECORD_SIGNATURE = numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, _ADDRESSES)
-# While nutpie runs, its caller looks this often at whether the run has been abandoned.
-_SECONDS_BETWEEN_LOOKS = 0.5
 
 
 class Trace(NamedTuple):
@@ -187,7 +184,7 @@ def run_nuts(
         **(ONE_STEP_OPTIONS if in_single_steps else {}),
     )
     try:
-        raw = _wait_for(sampler)
+        raw = wait_for(sampler.wait)
     except RuntimeError as error:
         # nutpie has no error type for a failure to find a starting point, so its message has to be read.
         if "initializ" not in str(error).lower():
@@ -203,14 +200,6 @@ def run_nuts(
     if in_single_steps:  # nutpie flags every one-step draw as at the maximum tree depth, which is no fault here.
         trace.stats["reached_max_treedepth"][:] = False
     return trace
-
-
-def _wait_for(sampler: Any) -> Any:
-    """Wait for a run of nutpie to finish, and return its raw trace. Give up if the result is no longer wanted."""
-    while True:
-        stop_if_abandoned()
-        with suppress(TimeoutError):
-            return sampler.wait(timeout=_SECONDS_BETWEEN_LOOKS)
 
 
 def _read_trace(raw: Any, draws: int, thinning: int) -> Trace:

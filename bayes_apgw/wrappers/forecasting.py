@@ -6,6 +6,7 @@ import numpy as np
 
 from ..coding.coded_periods import code_periods
 from ..common.display import time_text
+from ..common.streams import stream
 from ..curves.forecast import Drift, LateHazard
 from ..data.covariate_path import path_columns, periods_of
 from ..errors import AssumptionWarning, DataError, listing, warn, with_remedy
@@ -13,7 +14,7 @@ from ..family.arrays import ignoring_float_errors
 from ..prediction.draws import Draws
 from ..prediction.ensemble import Ensemble
 from ..prediction.target import pattern_frame
-from ..specification.horizons import Horizon
+from ..specification.horizons import Horizons
 from ..specification.specification import Specification
 from .forecast import TESTED_REACH, Forecast, standard_normals
 from .informed import informed_by_later_evidence
@@ -26,9 +27,9 @@ from .plateau import Belief, checked_curable
 _STEEP_RISE = 1.3
 # A model that rules out cure has no plateau to believe. These log odds make all its draws drift, unless curable=1.
 _NO_PLATEAU = -1000.0
-# To find the groups whose hazard is rising steeply, about this many draws are enough, and this many rows of each group.
+# To find the groups whose hazard is rising steeply, about this many draws are enough, and this many rows.
 _DRAWS_FOR_RISE = 100
-_ROWS_FOR_RISE = 50
+_ROWS_FOR_RISE = 1000
 
 
 def forecast(ensemble: Ensemble, curable: object = None) -> Ensemble:
@@ -138,14 +139,9 @@ def _wear_out_caveats(ensemble: Ensemble) -> list[str]:
     """A warning if the hazard is still rising steeply when follow-up ends, in the whole study or in any group of it."""
     thinned = ensemble.thinned(max(1, ensemble.size // _DRAWS_FOR_RISE))
     horizons = ensemble.horizons
-    rising = []
-    for group in horizons.each:
-        rises = [
-            _late_hazard(part, _covariates_in(group, part.spec), horizons.overall.end).rise.mean(axis=1)
-            for part in thinned.parts
-        ]
-        if np.median(np.concatenate(rises)) > np.log(_STEEP_RISE):
-            rising.append(group.label)
+    rises = np.concatenate([_rise_by_group(part, horizons) for part in thinned.parts if len(part.theta)])
+    is_steep = np.median(rises, axis=0) > np.log(_STEEP_RISE)
+    rising = [group.label for group, steep in zip(horizons.each, is_steep, strict=True) if steep]
     if not rising:
         return []
     where = "" if len(rising) == len(horizons.each) else f" for {listing(rising)}"
@@ -158,23 +154,26 @@ def _wear_out_caveats(ensemble: Ensemble) -> list[str]:
     ]
 
 
-def _covariates_in(group: Horizon, spec: Specification) -> dict[str, np.ndarray]:
-    """Each component's design matrix for some typical rows of one ``group``, such as an arm, late in follow-up.
+def _rise_by_group(part: Draws, horizons: Horizons) -> np.ndarray:
+    """The hazard's late rise (see `LateHazard`) in each group, such as an arm, with shape (one model's draws, groups).
 
-    They are those of the mean subject if the model doesn't tell the group apart, or was saved without its rows.
+    A group's rise is the mean over some of its rows. It is the mean subject's if the model doesn't tell the group
+    apart, or was saved without its rows.
     """
-    structure = spec.structure
-    if not (group.values and set(group.values) <= set(structure.covariates)):
-        return _mean_covariates(spec)
-    if spec.facts.patterns is not None:
-        frame = pattern_frame(spec)
-    elif spec.stored_rows is not None:
-        frame = spec.rows.frame
-    else:
-        return _mean_covariates(spec)
-    members = frame[group.members(frame)]
-    periods = code_periods(structure, members[:: 1 + len(members) // _ROWS_FOR_RISE], {})
-    return {name: by_period[-1] for name, by_period in periods.matrices.items()}
+    spec = part.spec
+    end = horizons.overall.end
+    rises = np.tile(_late_hazard(part, _mean_covariates(spec), end).rise, len(horizons.each))
+    if not spec.structure.covariates or (spec.facts.patterns is None and spec.stored_rows is None):
+        return rises
+    frame = spec.rows.frame if spec.facts.patterns is None else pattern_frame(spec)
+    if len(frame) > _ROWS_FOR_RISE:
+        frame = frame.iloc[stream(part.seed, "forecast: rows").choice(len(frame), _ROWS_FOR_RISE, replace=False)]
+    matrices = {name: by_period[-1] for name, by_period in code_periods(spec.structure, frame, {}).matrices.items()}
+    by_row = np.broadcast_to(_late_hazard(part, matrices, end).rise, (len(rises), len(frame)))
+    for k, group in enumerate(horizons.each):
+        if set(group.values) <= set(spec.structure.covariates) and (members := group.members(frame)).any():
+            rises[:, k] = by_row[:, members].mean(axis=1)
+    return rises
 
 
 def _late_change_notes(ensemble: Ensemble) -> list[str]:
