@@ -16,7 +16,10 @@ from tests.plots.artists import drawn
 from tests.seeds import shifted
 
 pytestmark = pytest.mark.filterwarnings("ignore:Follow-up is too short")
-STRUCTURES = ["APGW", "mixture", "mixture, both scales"]
+STRUCTURES = [
+    *("APGW", "mixture", "mixture, both scales"),
+    *("APGW, hazard ratios", "mixture, effects on cure", "non-mixture"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +31,7 @@ def test_the_weights_are_prior_weights_times_evidence(average):
     evidence = [fit.log_evidence().value for fit in average.fits.values()]
     assert list(average.fits) == STRUCTURES
     assert_allclose(average.weights, softmax(evidence))
-    assert_allclose(average.table[["prior_weight", "log_evidence"]], np.column_stack([[1 / 3] * 3, evidence]))
+    assert_allclose(average.table[["prior_weight", "log_evidence"]], np.column_stack([[1 / 6] * 6, evidence]))
 
 
 def test_the_summary_shows_each_structure_and_agrees_with_the_predictions(average):
@@ -49,13 +52,11 @@ def test_varying_a_prior_weight_is_reweighting(average):
 
     means = [float(gain(fit).draws.mean()) for fit in average.fits.values()]
     found = average.vary_weights(gain).set_index("variant")["mean"]
-    assert found["APGW x 10"] == pytest.approx(np.average(means, weights=average.weights * [10, 1, 1]))
+    assert found["APGW x 10"] == pytest.approx(np.average(means, weights=average.weights * [10, 1, 1, 1, 1, 1]))
 
 
 def test_priors_without_a_place_are_named(average):
-    assert (
-        "'mixture' has no place for those of beta[Intercept], beta[treatment], nu[Intercept]" in average.cure().notes[1]
-    )
+    assert "priors for beta[Intercept], beta[treatment], nu[Intercept] have no place in some" in average.cure().notes[1]
     assert "beta[treatment]  ~ Normal(0, 2.5)\n" in repr(average.fits["APGW"].model)
 
 
@@ -85,11 +86,12 @@ def test_reports_show_the_average_only_when_given_it(average, melanoma_fit, ship
         source.report(tmp_path / "page.html", overwrite=True, **options)
         return html.unescape((tmp_path / "page.html").read_text(encoding="utf-8"))
 
-    upper = f"{average.cure().summary()['upper'][1]:.3f})<"
+    upper = f"{average.forecast().cure().summary()['upper'][1]:.3f})<"
     alone = page(melanoma_fit)
     assert "rest on one structure" in alone
     assert "Cure across structures" not in alone
-    for text in (page(melanoma_fit, average=average), page(average)):
+    beside = [page(melanoma_fit, average=each) for each in (average, average.forecast())]
+    for text in (*beside, page(average)):
         assert upper in text
         assert "log evidence" in text
         assert "Left out" not in text
@@ -115,7 +117,7 @@ def test_every_structure_keeps_all_of_the_model():
     priors = {"alpha": {"Intercept": pz.Normal(0.1, 0.3)}}
     spec = apgw.Model(table, **kept, beta="x", cure="z", groups={"cure": "centre"}, priors=priors)._spec
     for name, (structure, _) in cure_structures(spec).items():
-        sets_cure = "beta" if name == "APGW" else "cure"
+        sets_cure = "beta" if name.startswith("APGW") else "cure"
         assert all(getattr(structure.arguments, key) == getattr(spec.arguments, key) for key in kept)
         assert set(structure.structure.designs[sets_cure].levels) == {"x", "z"}
         assert structure.arguments.groups == {sets_cure: "centre"}
@@ -126,7 +128,7 @@ def test_every_structure_keeps_all_of_the_model():
 def test_fixed_parameters_are_kept_or_refused(melanoma):
     weibull = apgw.Model(melanoma, time="time", event="event", fixed={"kappa": 1})
     weights = {name: candidate.prior_weight for name, candidate in cure_structures(weibull._spec).items()}
-    assert weights == pytest.approx({"APGW": 1 / 3, "mixture": 2 / 3})
+    assert weights == pytest.approx({"APGW": 2 / 6, "mixture": 3 / 6, "non-mixture": 1 / 6})
     with pytest.raises(apgw.DataError, match="Free kappa"):
         weibull.update(fixed={"kappa": -0.5}).average_structures()
     with pytest.raises(apgw.DataError, match=r"prior_weights= needs a number.*'APGW', 'mixture'"):

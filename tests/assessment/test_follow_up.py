@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import bayes_apgw as apgw
+from bayes_apgw.caveats.maturity import Maturity
 from tests.examples import evenly_spread, quick_fit, with_draws
 from tests.seeds import shifted
 
@@ -124,7 +125,7 @@ def test_a_mixture_is_warned_by_a_curve_that_is_still_falling():
 def test_a_stated_model_says_what_it_assumes(melanoma_fit):
     (note,) = melanoma_fit.cure().notes
     assert "tail goes on for ever as fitted" in note
-    assert "average_structures()" in note
+    assert "model.forecast()" in note
 
 
 def test_equal_cure_is_said_column_by_column(melanoma):
@@ -133,3 +134,27 @@ def test_equal_cure_is_said_column_by_column(melanoma):
     (note,) = estimate.notes
     assert "forces equal cure proportions whatever the value of treatment:" in note
     assert np.ptp(estimate.draws[0, 0].to_numpy()[estimate.rows["sex"] == 1]) == 0
+
+
+@pytest.mark.parametrize("change", ["none", "one left-censored", "all in intervals", "a column of rates"])
+def test_a_slow_tail_is_warned_of_however_it_was_recorded(change):
+    share = evenly_spread(400)
+    lifetime = -np.where(share < 0.6, 0.6, 8) * np.log(evenly_spread(400, step=2**0.5))
+    data = pd.DataFrame({"lower": np.minimum(lifetime, 5), "upper": np.where(lifetime < 5, lifetime, np.inf)})
+    options = {"background": "rate"} if change == "a column of rates" else {}
+    if change == "one left-censored":
+        data.loc[data["lower"].idxmin(), "lower"] = 0.0
+    if change == "all in intervals":
+        data = data.assign(lower=np.floor(4 * data["lower"]) / 4, upper=np.ceil(4 * data["upper"]) / 4)
+    fit = quick_fit(apgw.Model(data.assign(rate=0.002), time="lower", time_upper="upper", tau="1", **options), 500)
+    with pytest.warns(apgw.AssumptionWarning, match="Follow-up is too short to show cure"):
+        fit.cure()
+    survival = 0.6 * np.exp(-np.array([2.5, 5]) / 0.6) + 0.4 * np.exp(-np.array([2.5, 5]) / 8)
+    line = fit.follow_up().table.iloc[0]
+    assert line["late_share"] == pytest.approx(-np.diff(survival).item() / (1 - survival[1]), abs=0.03)
+
+
+def test_an_unknown_late_share_passes_no_check():
+    maturity = Maturity(np.array([5.0, 5.0]), np.zeros(2), np.array([0.0, np.nan]), misfit=False)
+    assert not maturity.sufficient
+    assert "can't say whether it has levelled off" in maturity.caveats()[0]

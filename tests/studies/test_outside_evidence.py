@@ -58,14 +58,8 @@ def test_a_forecast_heeds_the_registry_and_is_the_fit_within_follow_up(with_regi
     late = forecast.survival(CONTROL, 14, given=3)
     assert_holds(late, true_survival(14) / true_survival(3))
     assert width(late) < 0.1 < width(alone.forecast().survival(CONTROL, 14, given=3))
-    assert "heeds the outside evidence" in " ".join(late.notes)
+    assert "Outside evidence about later times has updated" in " ".join(late.notes)
     assert forecast.survival(CONTROL, 2).draws.equals(with_registry.survival(CONTROL, 2).draws)
-
-
-def test_a_forecast_says_that_it_leaves_out_an_earlier_studys_later_years(model):
-    earlier = trial(1).assign(time=lambda table: table["time"].where(table["event"], 10))
-    with pytest.warns(apgw.AssumptionWarning, match="followed for longer"):
-        quick_fit(model.update(borrow=apgw.priors.PowerPrior(earlier, 0.5))).forecast()
 
 
 def test_a_vague_opinion_changes_nothing(model, alone):

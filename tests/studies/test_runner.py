@@ -12,6 +12,7 @@ import cloudpickle
 import numpy as np
 import pytest
 
+from bayes_apgw.common import threads
 from bayes_apgw.errors import DataError
 from bayes_apgw.studies import runner
 from tests.seeds import shifted
@@ -281,3 +282,29 @@ class TestCluster:
         assert list(results.failures) == ["task 4"]
         assert results.failures["task 4"].startswith("KilledWorker")
         assert list(results.values.values()) == [0, 1, 2, 3, 5, 6, 7]
+
+
+def test_overlapping_tasks_take_turns_and_stop_when_abandoned():
+    running = []
+    interrupted = []
+
+    def never(timeout):
+        time.sleep(0.01)
+        raise TimeoutError
+
+    def task(waits_for_ever):
+        running.append(waits_for_ever)
+        assert len(running) == 1
+        time.sleep(0.01)
+        running.pop()
+        try:
+            return threads.wait_for(never) if waits_for_ever else "done"
+        except KeyboardInterrupt:
+            interrupted.append(True)
+            raise
+
+    results = threads.overlapping(task, {"slow": True, "also slow": True, "quick": False}, threads=3)
+    assert next(results) == ("quick", "done")
+    time.sleep(0.1)
+    results.close()
+    assert len(interrupted) == 2
