@@ -138,10 +138,10 @@ def refits(seeds):
 def average(seeds):
     model = our_model(apgw.datasets.melanoma(), TREATMENT)
     model.fit(random_seed=0, progressbar=False)
-    model.average_structures(random_seed=0, progressbar=False)
+    model.forecast(random_seed=0, progressbar=False)
     refit = np.median([timed(model.fit, random_seed=seed, progressbar=False)[1] for seed in seeds])
-    ours = np.median([timed(model.average_structures, random_seed=seed, progressbar=False)[1] for seed in seeds])
-    line("Melanoma, `average_structures()`", f"{ours:.1f} s, or {ours / refit:.1f} refits")
+    ours = np.median([timed(model.forecast, random_seed=seed, progressbar=False)[1] for seed in seeds])
+    line("Melanoma, `model.forecast()`", f"{ours:.1f} s, or {ours / refit:.1f} refits")
 
 
 def scaling(seeds):

@@ -7,6 +7,7 @@ import argparse
 import logging
 import warnings
 import zlib
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -46,6 +47,11 @@ def without_simple_structures(average):
     return apgw.ModelAverage(fits, dict(zip(ALWAYS_FITTED, weights, strict=True)))
 
 
+def without_checks(predictor):
+    """The same draws, without the checks behind warnings, which take time."""
+    return apgw.Predictor(replace(predictor._ensemble, warns=False))
+
+
 def one_study(draws, truth, seed):
     logging.getLogger("bayes_apgw").setLevel(logging.ERROR)
     data, formula, cures = simulate(truth, np.random.default_rng([seed, zlib.crc32(b"data")]))
@@ -54,9 +60,9 @@ def one_study(draws, truth, seed):
     with warnings.catch_warnings(action="ignore"):
         forecast = model.forecast(**options)
         predictors = {
-            "stated": model.fit(**options),
+            "stated": without_checks(model.fit(**options)),
             "forecast": forecast,
-            "three": without_simple_structures(forecast.fitted),
+            "three": without_checks(without_simple_structures(forecast.fitted)),
         }
     return {"truth": truth} | {name: judge(predictor, cures) for name, predictor in predictors.items()}
 
@@ -106,7 +112,7 @@ if __name__ == "__main__":
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=100, help="data sets for each truth")
-    parser.add_argument("--draws", type=int, default=500, help="in each of two chains")
+    parser.add_argument("--draws", type=int, default=400, help="in each of two chains")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--checkpoint", help="a file from which an interrupted run goes on")
     options = parser.parse_args()

@@ -57,7 +57,7 @@ def run(design, studies, **options):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=100, help="with unequal follow-up; a tenth as many with noise")
+    parser.add_argument("--studies", type=int, default=50, help="with unequal follow-up; a tenth as many with noise")
     options = parser.parse_args()
     at_10, at_25 = run(unequal_follow_up, options.studies).mean(axis=0)
     print(f"Unequal follow-up: a false difference in {at_10:.0%} at time 10, and in {at_25:.0%} at time 25")

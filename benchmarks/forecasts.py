@@ -89,10 +89,10 @@ class Case:
             name: self.scores(self.survival(ensemble)) | {"refuted": self.refutes_cure(ensemble)}
             for name, ensemble in ensembles.items()
         }
-        rng = np.random.default_rng(self.seed)
-        seen = [censored_at(outcome, self.cut) for outcome in self.outcomes.values()]
-        found["lowest AIC"] = self.scores([standard_families.survival_draws(o, self.horizon, rng) for o in seen])
         if not self.study.two_arms:
+            seen = censored_at(self.outcomes["all"], self.cut)
+            rng = np.random.default_rng(self.seed)
+            found["lowest AIC"] = self.scores([standard_families.survival_draws(seen, self.horizon, rng)])
             found |= self.tuning_scores(average, wrapper)
         kind = PAIRS if self.study.two_arms else self.study.kind
         case = {"kind": kind, "reach": self.reach, "name": self.study.name, "trial": self.study.trial}

@@ -3,9 +3,9 @@
 import pytest
 
 from tests import world
-from tests.test_feature_pairs import WORKS
+from tests.test_feature_pairs import EXPECTED_WARNINGS, WORKS
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
+pytestmark = EXPECTED_WARNINGS
 PAIRS = sorted(sorted(pair) for pair, works in WORKS.items() if works)
 
 

@@ -9,7 +9,11 @@ from bayes_apgw import DataError
 from bayes_apgw.studies.cure_structures import cure_structures
 from tests import world
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_apgw.ConvergenceWarning")
+# Where nobody is cured, the cure models in an average rightly find that their prior expects too much cure.
+EXPECTED_WARNINGS = pytest.mark.filterwarnings(
+    "ignore::bayes_apgw.ConvergenceWarning", r"ignore:The data contradict the default prior of cure\[Intercept"
+)
+pytestmark = EXPECTED_WARNINGS
 
 
 def table_in_the_manual():

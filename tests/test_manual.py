@@ -46,11 +46,13 @@ def test_a_wrong_quotation_is_found():
 def test_the_readmes_example_gives_the_figures_in_its_comments():
     (code,) = re.findall(r"^```python\n(.*?)^```", README, re.DOTALL | re.MULTILINE)
     made = {}
-    exec(with_shifted_seeds(code), made)
+    with pytest.warns(apgw.AssumptionWarning, match="Follow-up is too short"):
+        exec(with_shifted_seeds(code), made)
     plt.close("all")
-    assert quotes(README, "{} of controls, and {} of the treated".format(*by_arm(made["fit"].cure())), from_draws=True)
+    assert quotes(README, "too sure: {} and {}".format(*by_arm(made["fit"].cure())), from_draws=True)
     with pytest.warns(apgw.AssumptionWarning):
-        assert quotes(README, "structures: {} and {}".format(*by_arm(made["average"].cure())), from_draws=True)
+        cure = by_arm(made["forecast"].cure())
+    assert quotes(README, "{} of controls, and {} of the treated".format(*cure), from_draws=True)
 
 
 def test_the_readmes_headlines_are_those_of_the_manuals_tables():

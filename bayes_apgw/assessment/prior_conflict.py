@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import with_remedy
+from ..errors import Message, with_remedy
 from ..inference.posterior import Posterior
 
 # A default prior is reported only if it both disagrees with the data and moves the posterior. It disagrees if its mean
@@ -47,13 +47,18 @@ class _DefaultPrior(NamedTuple):
 
 
 def contradicted_defaults(posterior: Posterior) -> list[str]:
-    """A warning's text for each parameter whose default prior is contradicted by the data and moves the posterior.
+    """A warning's text for each parameter whose default prior is contradicted by the data and moves the posterior."""
+    return list(contradictions_by_parameter(posterior).values())
+
+
+def contradictions_by_parameter(posterior: Posterior) -> dict[str, Message]:
+    """The warnings of `contradicted_defaults`, by the label of the parameter.
 
     Each parameter's prior and likelihood are taken to be normal, so that the likelihood's peak and width follow from
     the prior's and the posterior's means and variances.
     """
     structure = posterior.spec.structure
-    messages: list[str] = []
+    messages = {}
     for default in _defaults(posterior):
         distance = abs(default.draws.mean() - default.mean) / default.sd
         variance_ratio = min(default.draws.var() / default.sd**2, _LARGEST_VARIANCE_RATIO)
@@ -63,12 +68,10 @@ def contradicted_defaults(posterior: Posterior) -> list[str]:
             label = structure.labels[default.position]
             component, _, column = label.removesuffix("]").partition("[")
             prior = f'{{"{column}": {default.wider}}}' if column else default.wider
-            messages.append(
-                with_remedy(
-                    f"The data contradict the default prior of {label}, which pulls it by roughly {pull:.1f} posterior "
-                    "SDs or more.",
-                    f'Give it a wider one, such as priors={{"{component}": {prior}}}.',
-                )
+            messages[label] = with_remedy(
+                f"The data contradict the default prior of {label}, which pulls it by roughly {pull:.1f} posterior "
+                "SDs or more.",
+                f'Give it a wider one, such as priors={{"{component}": {prior}}}.',
             )
     return messages
 

@@ -1,25 +1,21 @@
 """Fitting a model's structures and weighting them by their evidence, which `Model.average_structures` does."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..assessment.prior_conflict import contradicted_defaults
-from ..errors import AssumptionWarning, DataError, as_message, listing, paragraph, warn, with_remedy
-from ..inference.nuts import FULL_RUN, log_evidence_of
+from ..assessment.prior_conflict import contradictions_by_parameter
+from ..errors import AssumptionWarning, DataError, listing, paragraph, warn, with_remedy
+from ..inference.nuts import log_evidence_of
 from ..inference.posterior import Posterior, Settings
 from ..specification.specification import Specification
 from .carried_priors import priors_that_fail, priors_without_a_place
-from .cure_structures import ALWAYS_FITTED, Candidate
+from .cure_structures import ALWAYS_FITTED, Candidate, settings_for
 from .many_models import sample_each
 from .pooling import NOTABLE_WEIGHT, Pool, Weighting, evidence_weights, normalised_weights
 from .runner import Run
-
-# A simple structure's warm-up is never shortened to fewer draws than this.
-_LEAST_WARM_UP = 150
 
 
 class Sampling(NamedTuple):
@@ -47,7 +43,7 @@ def average_of(
     if set(named) - set(candidates):
         specs = {name: each.spec for name, each in candidates.items()}  # The error below then lists every name.
     prior_probs = normalised_weights("prior_weights", prior_weights, list(specs))
-    settings = {name: sampling.settings if name in ALWAYS_FITTED else _shortened(sampling.settings) for name in specs}
+    settings = {name: settings_for(name, sampling.settings) for name in specs}
     posteriors, failures = sample_each(specs, settings, sampling.seed, sampling.run, evidence=True)
     if failures:
         reasons = " ".join(f"{name}: {error}" for name, error in failures.items())
@@ -64,26 +60,20 @@ def average_of(
     return Pool(posteriors, Weighting("evidence", weights, prior_probs, (*notes, *caveats)))
 
 
-def _shortened(settings: Settings) -> Settings:
-    """The settings for a simple structure, whose chains are half as long unless they are short already.
-
-    With each effect in one place the draws are almost independent, and a structure supplies only its share of them.
-    """
-    if settings.chains * settings.draws < 2 * FULL_RUN:
-        return settings
-    return replace(
-        settings, draws=settings.draws // 2, tune=min(settings.tune, max(settings.tune // 2, _LEAST_WARM_UP))
-    )
-
-
 def _contradicted_defaults(posteriors: Mapping[str, Posterior], weights: pd.Series) -> list[str]:
-    """The warnings that the data contradict a default prior, from each structure with a notable weight."""
+    """A warning for each parameter whose default prior the data contradict in any structure with a notable weight.
+
+    Its figures are those of the structure with the most weight among them.
+    """
+    notable = weights[weights >= NOTABLE_WEIGHT].sort_values(ascending=False).index
+    by_structure = {name: contradictions_by_parameter(posteriors[name]) for name in notable}
     caveats: list[str] = []
-    for name, posterior in posteriors.items():
-        if weights[name] < NOTABLE_WEIGHT:
-            continue
-        for conflict in map(as_message, contradicted_defaults(posterior)):
-            finding = f"{conflict.finding} That is in the structure {name!r}, which has the weight {weights[name]:.2f}."
-            where = f"Pass that to .fits[{name!r}].model.update(), and average or forecast from the result."
-            caveats.append(with_remedy(finding, paragraph([conflict.remedy, where])))
+    for label in dict.fromkeys(label for conflicts in by_structure.values() for label in conflicts):
+        names = [name for name, conflicts in by_structure.items() if label in conflicts]
+        conflict = by_structure[names[0]][label]
+        finding = (
+            f"{conflict.finding} That affects {weights[names].sum():.0%} of the average's weight: {listing(names)}."
+        )
+        where = f"Pass that to .fits[{names[0]!r}].model.update(), and average or forecast from the result."
+        caveats.append(with_remedy(finding, paragraph([conflict.remedy, where])))
     return caveats

@@ -3,10 +3,13 @@
 docs/cure.md has the results that led to this choice.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..errors import DataError, message_of
 from ..family.components import COMPONENTS
+from ..inference.nuts import FULL_RUN
+from ..inference.posterior import Settings
 from ..specification.specification import Specification
 from .refits import fingerprint
 from .structures import cure_formula, joined_formula, scales_to_free
@@ -15,6 +18,8 @@ from .variants import restructured
 # The structures that every average has, so that programs can rely on these names in ``.fits``. The user may leave the
 # others out of ``prior_weights=``.
 ALWAYS_FITTED = ("APGW", "mixture", "mixture, both scales")
+# A simple structure's warm-up is never shortened to fewer draws than this.
+_LEAST_WARM_UP = 150
 
 
 class Candidate(NamedTuple):
@@ -45,6 +50,18 @@ def cure_structures(spec: Specification) -> dict[str, Candidate]:
         earlier = candidates[name].prior_weight if name in candidates else 0.0
         candidates[name] = Candidate(structure, earlier + 1 / len(arguments))
     return candidates
+
+
+def settings_for(name: str, settings: Settings) -> Settings:
+    """The sampler's settings for the structure ``name``, given the user's ``settings`` for the whole average.
+
+    A simple structure's chains are half as long, unless they are short already. With each effect in one place its draws
+    are almost independent, and it supplies only its share of the average's.
+    """
+    if name in ALWAYS_FITTED or settings.chains * settings.draws < 2 * FULL_RUN:
+        return settings
+    tune = min(settings.tune, max(settings.tune // 2, _LEAST_WARM_UP))
+    return replace(settings, draws=settings.draws // 2, tune=tune)
 
 
 def _arguments(spec: Specification) -> dict[str, dict[str, object]]:

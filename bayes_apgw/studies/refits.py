@@ -80,11 +80,14 @@ class Variant(NamedTuple):
         Whether to run leave-one-out cross-validation.
     for_average
         Whether to keep the estimate's draws and compute the log marginal likelihood, for averaging with other variants.
+    settings
+        The sampler's settings, if they aren't those of the original fit.
     """
 
     spec: Specification
     loo: bool = False
     for_average: bool = False
+    settings: Settings | None = None
 
 
 @dataclass(frozen=True)
@@ -217,7 +220,7 @@ def _refit(
     The dict has the contents of a `VariantEstimate`. ``keys`` lists the rows and times of the original fit's estimate,
     and the changed model's estimate must be for the same ones.
     """
-    posterior = sample(variant.spec, replace(settings, random_seed=seed))
+    posterior = sample(variant.spec, replace(variant.settings or settings, random_seed=seed))
     # Predict with the original fit's seed, which is in `settings`, so that every refitted model uses the same random
     # numbers for the effect of a new group (such as a new centre).
     cells = estimator(replace(posterior, settings=settings))

@@ -17,6 +17,7 @@ from ..prior.widths import can_widen
 from ..specification.description import time_scale_line
 from ..specification.specification import Specification
 from .conflict import check_conflict, conflict_sentences
+from .cure_structures import settings_for
 from .power_scaling import log_densities, needing_refits, other_widths, parameter_sensitivities, scaled
 from .refits import OriginalEstimate, Variant, VariantEstimate, warn_of_failures
 from .runner import Run
@@ -126,7 +127,10 @@ def analyse(
     candidates, remarks = structures_to_average(posterior.spec)
     variants = needing_refits(scalings) | outside
     variants |= {name: Variant(spec, loo=True) for name, spec in structures.items()}
-    to_average = {name: Variant(candidate.spec, for_average=True) for name, candidate in candidates.items()}
+    to_average = {
+        name: Variant(candidate.spec, for_average=True, settings=settings_for(name, posterior.settings))
+        for name, candidate in candidates.items()
+    }
     refitted = original.refit(variants | to_average, run)
 
     diagnostics = posterior.diagnostics

@@ -16,6 +16,7 @@ from ..curves.forecast import Drift, ForecastCurve, LateHazard
 from ..curves.population import Population
 from ..data.covariate_path import path_columns, periods_of, with_paths_at
 from ..errors import DataError
+from ..family.arrays import ignoring_float_errors
 from ..prediction.answer import Answer, Measure
 from ..prediction.batch import Batch
 from ..prediction.quantities import Quantity
@@ -122,6 +123,7 @@ class Forecast(Wrapper):
         curves = self.curve_by_drift(batch)(self.shared[batch.original_positions])
         return replace(curves, drifts=drifts[:, None, None])
 
+    @ignoring_float_errors
     def curve_by_drift(self, batch: Batch) -> Callable[[np.ndarray], ForecastCurve]:
         """A function from the random drift to the curves of a batch of draws and rows, if all their hazards drift.
 
@@ -156,7 +158,8 @@ class Forecast(Wrapper):
         # In a cure model the hazard depends on the earlier covariates too, through who is still event-free.
         end = np.array([self.horizon])
         gap = inner.log_hazard(end) - held.log_hazard(end)
-        return late._replace(level=late.level * np.exp(np.where(np.isfinite(gap), gap, 0.0)))
+        level = late.level * np.exp(gap)
+        return late._replace(level=np.where(np.isfinite(level) & (level > 0), level, late.level))
 
     def _group_slopes(self, batch: Batch) -> np.ndarray:
         """The part of the log hazard's random slope beyond follow-up that differs between subgroups, such as arms.

@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 from scipy.special import logit
 
-from ..errors import DataError
+from ..errors import DataError, Message
 
 # The user's ``curable=``: whether cure is known to occur in the disease, None if the user doesn't say, or the
 # probability beforehand that the curve goes on as fitted.
@@ -62,6 +62,9 @@ def checked_curable(curable: object) -> Curable:
     if isinstance(curable, Real) and 0 <= float(curable) <= 1:
         return float(curable)
     raise DataError(
-        "curable= must be True if cure is known to occur in this disease, False if it isn't, or a probability from 0 "
-        f"to 1, not {curable!r}. If you don't know, leave it out."
+        Message(
+            "curable= must be True if cure is known to occur in this disease, False if it isn't, or a probability "
+            f"from 0 to 1, not {curable!r}. If you don't know, leave it out.",
+            f"--curable must be given alone, or with a probability from 0 to 1, not {curable!r}.",
+        )
     )

@@ -128,7 +128,7 @@ def test_every_structure_keeps_all_of_the_model():
 def test_fixed_parameters_are_kept_or_refused(melanoma):
     weibull = apgw.Model(melanoma, time="time", event="event", fixed={"kappa": 1})
     weights = {name: candidate.prior_weight for name, candidate in cure_structures(weibull._spec).items()}
-    assert weights == pytest.approx({"APGW": 2 / 6, "mixture": 3 / 6, "non-mixture": 1 / 6})
+    assert weights == pytest.approx({"APGW": 1 / 5, "mixture": 3 / 5, "non-mixture": 1 / 5})
     with pytest.raises(apgw.DataError, match="Free kappa"):
         weibull.update(fixed={"kappa": -0.5}).average_structures()
     with pytest.raises(apgw.DataError, match=r"prior_weights= needs a number.*'APGW', 'mixture'"):

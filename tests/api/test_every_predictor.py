@@ -98,7 +98,7 @@ def test_waning_and_forecasting_give_the_same_in_either_order(predictors, kind):
 
 
 def test_what_makes_no_sense_is_refused_with_a_way_out(predictors, tmp_path):
-    with pytest.raises(apgw.DataError, match=r"prior has none. Use model.fit\(\).forecast\(\)"):
+    with pytest.raises(apgw.DataError, match=r"prior has none. Use model.forecast\(\)"):
         predictors["prior"].forecast()
     with pytest.raises(apgw.DataError, match="a forecast already"):
         predictors["waned forecast"].forecast()

@@ -9,6 +9,7 @@ import pytest
 from scipy.special import expit
 
 import bayes_apgw as apgw
+from bayes_apgw.assessment.prior_conflict import contradictions_by_parameter
 from bayes_apgw.studies.cure_structures import cure_structures
 from bayes_apgw.studies.refits import fingerprint
 from tests.examples import assert_holds, evenly_spread, quick_fit
@@ -112,7 +113,9 @@ def test_a_structures_warning_about_a_default_prior_reaches_the_user_with_a_reme
     messages = [str(each.message) for each in caught if "contradict the default prior" in str(each.message)]
     weighty = {name: fit for name, fit in average.fits.items() if average.weights[name] > 0.005}
     assert messages
-    assert len(messages) == sum(repr(fit).count("contradict the default") for fit in weighty.values())
+    for name, fit in weighty.items():
+        for label in contradictions_by_parameter(fit._posterior):
+            assert sum(f"prior of {label}," in message and repr(name) in message for message in messages) == 1
     name = next(name for name in weighty if f".fits[{name!r}]" in messages[0])
     priors = eval(messages[0].partition("priors=")[2].partition(". Pass")[0], {"preliz": pz})
     with warnings.catch_warnings(record=True, action="always") as again:

@@ -41,7 +41,8 @@ def average_of(fits, names):
 
 @BOTH_ORDERS
 def test_follow_up_ends_where_any_of_the_models_says_it_does(fits, order, tmp_path):
-    forecast = average_of(fits, list(order(["arm", "sex"]))).forecast()
+    with pytest.warns(apgw.AssumptionWarning, match="at time 2 for arm = 1"):
+        forecast = average_of(fits, list(order(["arm", "sex"]))).forecast()
     estimate = forecast.survival({"arm": [0, 1], "sex": [0, 0]}, times=3.5)
     assert estimate.summary()["extrapolated"].tolist() == [False, True]
     forecast.save(tmp_path / "forecast.nc")
@@ -73,7 +74,8 @@ def test_cure_is_not_assessed_if_only_some_models_have_a_background(fits, method
         getattr(average_of(fits, ["arm", "net"]), method)()
 
 
-def test_a_forecast_is_refused_if_outside_evidence_lacks_one_of_its_covariates(model, fits):
-    informed = quick_fit(model.update(external=apgw.Opinion(10, (0.05, 0.3), at={"arm": 0})), 250)
-    with pytest.raises(apgw.DataError, match="The forecast differs by 'sex'"):
-        average_of(fits | {"informed": informed}, ["informed", "sex"]).forecast()
+@pytest.mark.filterwarnings("ignore:Follow-up ends early", "ignore::bayes_apgw.ConvergenceWarning")
+def test_outside_evidence_steers_its_own_models_forecast_though_it_lacks_anothers_covariate(model, fits):
+    informed = quick_fit(model.update(external=apgw.Opinion(10, (0.2, 0.22), at={"arm": 0})), 250)
+    forecast = apgw.ModelAverage({"informed": informed, "sex": fits["sex"]}, {"informed": 1, "sex": 0}).forecast()
+    assert forecast.survival({"arm": 0, "sex": 0}, 10).draws.median() == pytest.approx(0.21, abs=0.02)

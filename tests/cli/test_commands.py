@@ -127,7 +127,7 @@ def test_sensitivity_writes_its_table_and_page(run, saved):
     result = run(f"sensitivity {saved} cure --contrast treatment 0 1 --out study")
     found = pd.read_csv("study/sensitivity.csv")
     assert result.code == (0 if found["ok"].all() else 3)
-    assert set(found["analysis"]) == {"fitted", "prior", "structure", "average"}
+    assert set(found["analysis"]) == {"fitted", "prior", "structure", "average", "forecast"}
     assert "<h2>Sensitivity</h2>" in Path("study/sensitivity.html").read_text(encoding="utf-8")
 
 
@@ -202,12 +202,25 @@ def test_an_average_is_one_flag_and_then_works_as_a_fit_does(run, melanoma):
     expected = average.forecast().survival(times=20).draws.mean()
     assert table(run("predict a/average.nc --forecast --times 20"))["mean"].item() == pytest.approx(expected)
     assert "note: Beyond follow-up" in run("predict a --times 20").err
-    assert "--average" in run("predict a cure --forecast").err
+    assert "bayes-apgw fit --forecast" in run("predict a --times 20").err
     assert "For the average, name" in run("predict a").err
     assert "needs one fit" in run("sensitivity a/average.nc").err
     for command, heading in {"a/average.nc": "The models and their weights", "a --average": "Cure across"}.items():
         assert run(f"report {command} --out page.html --overwrite").code == 0
         assert heading in Path("page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.long
+def test_the_forecast_is_one_flag(run, melanoma):
+    melanoma.to_csv("trial.csv", index=False)
+    result = run(f"fit trial.csv --time time --event event --fixed kappa=1 --seed {shifted(1)} --no-curable --out a")
+    assert result.code == 0, result.err
+    assert "in which cure is not known to occur" in " ".join(result.out.split())
+    assert "in which cure is not known to occur" in Path("a/report.html").read_text(encoding="utf-8")
+    model = apgw.Model(melanoma, time="time", event="event", fixed={"kappa": 1})
+    expected = model.forecast(False, random_seed=shifted(1), progressbar=False).survival(times=20).draws.mean()
+    assert table(run("predict a/forecast.nc --times 20"))["mean"].item() == pytest.approx(expected)
+    assert "For the forecast, name" in run("predict a").err
 
 
 def test_a_published_life_table_waning_and_cycles(run, melanoma, tmp_path):
@@ -236,7 +249,10 @@ def test_a_published_life_table_waning_and_cycles(run, melanoma, tmp_path):
 def test_a_saved_forecast_predicts_as_the_flag_does_and_is_refused_where_a_fit_is_needed(run, saved, melanoma_fit):
     melanoma_fit.forecast().save("forecast.nc")
     assert run("predict forecast.nc --times 20").out == run(f"predict {saved} --times 20 --forecast").out != ""
-    assert "a forecast already" in run("predict forecast.nc --times 20 --forecast").err
+    for flag, curable in {"--forecast": None, "--curable": True, "--no-curable": False, "--curable 0.01": 0.01}.items():
+        expected = melanoma_fit.forecast(curable).survival(times=20).summary()["mean"].to_numpy()
+        assert table(run(f"predict forecast.nc --times 20 {flag}"))["mean"].to_numpy() == pytest.approx(expected)
+    assert "--curable must be" in run("predict forecast.nc --curable 2").err
     for line in ("sensitivity forecast.nc", "report forecast.nc --average --out report.html"):
         result = run(line)
         assert result.code == 2

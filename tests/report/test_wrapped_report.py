@@ -20,15 +20,19 @@ def model(melanoma):
     return apgw.Model(melanoma, time="time", event="event", beta="treatment", time_unit="years")
 
 
-def test_a_forecasts_report_shows_its_own_numbers_and_none_for_cure(model, tmp_path):
-    forecast = model.average_structures(random_seed=shifted(1), **FEW_DRAWS).forecast()
+def test_a_forecasts_report_shows_its_own_numbers(model, tmp_path):
+    forecast = model.forecast(random_seed=shifted(1), **FEW_DRAWS)
     page = page_of(forecast, tmp_path)
-    assert headings(page)[:3] == ["What is assumed?", "What is the effect?", "What happens beyond follow-up?"]
-    assert "At 20 years, from the average over 3 models, with forecast" in page
+    assert headings(page)[:4] == [
+        *("How many are cured?", "What is the effect?"),
+        *("What happens beyond follow-up?", "What is assumed beyond follow-up?"),
+    ]
+    assert "At 20 years, from the average over 6 models, with forecast" in page
     survival, restricted_mean = cells_under("What happens beyond follow-up?", page)["treatment = 1"]
     assert_shows(survival, forecast.survival(times=20))
     assert_shows(restricted_mean, forecast.rmst(times=20))
-    assert "A forecast says nothing of cure" in page
+    assert_shows(cells_under("How many are cured?", page)["treatment = 1"][0], forecast.cure())
+    assert "The chance that the curve levels off is" in page
     assert "exactly right" not in page
 
 

@@ -76,8 +76,8 @@ def test_a_forecasts_study_follows_one_of_its_drifting_curves_and_warns_beyond_t
 
 def test_a_forecast_refuses_to_simulate_a_path_that_it_cannot_predict():
     forecast = with_draws(EXPONENTIAL, [[-1.0, 0.0]]).forecast()
-    with pytest.raises(apgw.DataError, match="this path changes later"):
-        forecast.simulate({"x": [apgw.CovariatePath({0: 0, 3: 1})]})
+    with pytest.raises(apgw.DataError, match="this path changes after"):
+        forecast.simulate({"x": [apgw.CovariatePath({0: 0, 30: 1})]})
 
 
 def test_an_average_takes_each_study_from_one_model_in_proportion_to_its_weight():

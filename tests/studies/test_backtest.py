@@ -34,14 +34,15 @@ def test_it_is_a_fit_to_data_cut_short_by_hand(model, result, melanoma):
     curve = lifelines.KaplanMeierFitter().fit(treated["time"], treated["event"])
     later = curve.event_table.loc[cut:horizon]
     noise = np.sqrt((later["observed"] / (later["at_risk"] * (later["at_risk"] - later["observed"]))).sum())
-    for name, predictor in {"fit": fit, "forecast": fit.forecast()}.items():
+    forecast = fit.model.forecast(random_seed=shifted(2), progressbar=False)
+    for name, predictor in {"fit": fit, "forecast": forecast}.items():
         draws = predictor.survival({"treatment": 1}, horizon).draws.to_numpy().ravel()
         draws = draws * np.exp(np.random.default_rng(shifted(0)).normal(0, noise, len(draws)))
         line = table.loc["treatment = 1", name]
         assert line["observed"] == pytest.approx(curve.predict(horizon))
         for column, level in {"lower": 0.025, "median": 0.5, "upper": 0.975}.items():
             assert np.mean(draws < line[column]) == pytest.approx(
-                level, abs=4.5 * np.sqrt(2 * level * (1 - level) / 3000)
+                level, abs=4.5 * np.sqrt(2 * level * (1 - level) / 1500)
             )
     assert table.loc["difference", "fit"]["observed"] == np.diff(table.xs("fit", level=1)["observed"][:2]).item()
 

@@ -43,10 +43,14 @@ def test_melanoma_cure_moves_with_the_structure_and_not_the_priors(melanoma_fit)
     # Without cure but with a free time scale, the model fits as well.
     assert "the data don't establish cure" in text
     assert table.loc["cure ruled out", "elpd_diff"] > -2 * table.loc["cure ruled out", "dse"]
-    average = melanoma_fit.model.average_structures(random_seed=shifted(1), **QUIET).summary().iloc[-1]
-    assert table.loc["averaged by evidence", ["mean", "upper"]].tolist() == pytest.approx(
-        average[["mean", "upper"]].tolist()
-    )
+    average = melanoma_fit.model.average_structures(random_seed=shifted(1), **QUIET)
+    error = 4.5 * 0.12 * np.sqrt(2 / 1500)
+    assert table.loc["averaged by evidence", "mean"] == pytest.approx(average.summary()["mean"].iloc[-1])
+    for curable in (False, None, True):
+        with pytest.warns(apgw.AssumptionWarning):
+            cure = average.forecast(curable).cure().summary()["mean"].iloc[-1]
+        assert table.loc[f"forecast, curable={curable}", "mean"] == pytest.approx(cure, abs=error)
+    assert "with curable=False it goes from" in text
     assert "Averaged over the ways to have cure or none" in text
 
 
