@@ -1,20 +1,21 @@
 """Life tables: background hazards that depend on attained age, calendar year and strata such as sex."""
 
 import itertools
+import json
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from ..common.inputs import Columns, TableLike, column_list, is_number
-from ..common.mortality import PROBABILITY_NAMES
+from ..common.inputs import Columns, Level, TableLike, column_list, is_number
+from ..common.mortality import PROBABILITY_NAMES, sex_of
 from ..errors import DataError, DataWarning, listing, require_known, warn
 from .background import BackgroundTable, Rates
 from .covariates import level_codes, levels_of
 from .durations import days_per, holds_dates, read_dates
 from .schedules import Schedule, Schedules, band_end
-from .table import as_frame, complete_rows, folded, numbers, refuse, select
+from .table import as_frame, complete_rows, distinct, folded, numbers, refuse, select
 
 # The highest age, in years, that is accepted for a subject at time 0 or for a life expectancy.
 _OLDEST_AGE = 130
@@ -253,12 +254,14 @@ class _RatesByAge(Rates):
             raise DataError('A life table needs the unit of the times, as in time_unit="years" or time_unit="days".')
         ages = self._starting_ages(frame)
         years = self._starting_years(frame, date_format)
-        remedy = 'Recode the column, or for a published table give sexes={"male": ..., "female": ...}.'
-        strata = [level_codes(frame[self._match[name]], levels, remedy) for name, levels in self._levels.items()]
+        strata = []
+        for name, levels in self._levels.items():
+            values = frame[self._match[name]]
+            strata.append(level_codes(values, levels, _how_to_recode(distinct(values), levels)))
         patterns, index = np.unique(np.column_stack([ages, years, *strata]), axis=0, return_inverse=True)
         units_per_year = days_per("years") / days_per(time_unit)
-        distinct = [self._schedule(age, year, codes, units_per_year) for age, year, *codes in patterns]
-        return Schedules(distinct, index.ravel())
+        schedules = [self._schedule(age, year, codes, units_per_year) for age, year, *codes in patterns]
+        return Schedules(schedules, index.ravel())
 
     def _starting_ages(self, frame: pd.DataFrame) -> np.ndarray:
         """Each row's age in years at time 0, with shape (rows,). Raises if an age is outside the life table."""
@@ -292,6 +295,21 @@ class _RatesByAge(Rates):
         year_bands = np.searchsorted(years_to_year, starts, side="right") - 1
         rates = self._per_year[age_bands, year_bands, *map(int, strata)]
         return Schedule(starts * units_per_year, rates / units_per_year, band_end(years_to_age) * units_per_year)
+
+
+def _how_to_recode(in_data: list[Level], in_table: list[Level]) -> str:
+    """The remedy for a column whose levels ``in_data`` aren't those of a life table's stratum, ``in_table``."""
+    if {sex_of(level) for level in in_table} != {"male", "female"} or len(in_data) > 2:
+        return "Recode the column to those levels."
+    by_sex = {sex_of(level): level for level in in_data}
+    if None not in by_sex:
+        return f"If read_life_table read the table, give it sexes={json.dumps(by_sex)}. Otherwise recode the column."
+    codes = [int(code) if is_number(code) and code == int(code) else code for code in sorted(in_data, key=str)]
+    guess = json.dumps(dict(zip(("male", "female"), codes, strict=False)), default=str)
+    return (
+        f"Say which is which. If read_life_table read the table and {codes[0]} means male, give it sexes={guess}. "
+        "Otherwise swap the two, or recode the column."
+    )
 
 
 def _life_expectancy(ages: np.ndarray, per_year: np.ndarray) -> float:

@@ -91,10 +91,12 @@ def sheet_values(raw: bytes, sheets: list[str]) -> dict[str, Grid]:
     """The cells of each named sheet of a workbook, read in one quick pass, for sheets of only numbers and text.
 
     Unlike `read_workbook`, this reads an uncalculated formula as blank, and may read a duration of a day or more as a
-    date.
+    date. An empty sheet is left out.
     """
     with _guarded_reading(raw), closing(_open(raw, data_only=True)) as book:
-        return {name: build_grid(_rows(book[name], _CellsToReread()), delimiter=None) for name in sheets}
+        with_cells = [sheet for sheet in book.worksheets if sheet.title in sheets]
+        rows = {sheet.title: list(_rows(sheet, _CellsToReread())) for sheet in with_cells}
+        return {name: build_grid(each, delimiter=None) for name, each in rows.items() if each}
 
 
 def _open(raw: bytes, *, data_only: bool) -> "Workbook":
