@@ -2,7 +2,7 @@
 
 import html
 import textwrap
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
@@ -63,6 +63,45 @@ class ShownTable(Displayed, pd.DataFrame):
         shown.attrs = table.attrs
         shown._heading = heading
         return shown
+
+    def to_latex(self, buf: Any = None, **options: Any) -> str | None:
+        """Write the table as LaTeX, as `pandas.DataFrame.to_latex` does, but with any % in its corner escaped.
+
+        Parameters
+        ----------
+        buf : str, Path or file, optional
+            Where to write. By default the text is returned.
+        **options
+            The other arguments of `pandas.DataFrame.to_latex`.
+
+        Returns
+        -------
+        str or None
+        """
+        # pandas 2 never escapes the name of the index, and pandas 3 does if it is asked to.
+        is_escaped = options.get("escape") and int(pd.__version__.partition(".")[0]) >= 3
+        names = [name if is_escaped or name is None else str(name).replace("%", r"\%") for name in self.index.names]
+        return pd.DataFrame(self).rename_axis(names).to_latex(buf, **options)
+
+    def to_excel(self, excel_writer: Any, sheet_name: str = "Sheet1", **options: Any) -> None:
+        """Write the table to Excel, as `pandas.DataFrame.to_excel` does, but with no label read as a formula.
+
+        Parameters
+        ----------
+        excel_writer : str, Path, file or ExcelWriter
+            Where to write.
+        sheet_name : str, default "Sheet1"
+            The name of the sheet.
+        **options
+            The other arguments of `pandas.DataFrame.to_excel`.
+        """
+
+        def as_text(label: object) -> object:
+            """The label, with a space in front if every Excel writer would otherwise take it for a formula."""
+            return f" {label}" if isinstance(label, str) and label.startswith("=") else label
+
+        table = pd.DataFrame(self).map(as_text).rename(index=as_text, columns=as_text)
+        table.to_excel(excel_writer, sheet_name=sheet_name, **options)
 
     def _display(self) -> list[str | pd.DataFrame]:
         # Hide columns that are empty, and an "estimate" column that only repeats the table's label.

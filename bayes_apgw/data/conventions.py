@@ -40,6 +40,8 @@ def _check_event_name(name: str) -> None:
     """Raise or warn if the event column's name suggests that it marks censoring and not events."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
     words = set(re.findall(r"[a-z]+", spaced.casefold()))
+    # The endpoint's name is often joined to the word, as in OSCNSR or pfscensored.
+    words |= set(re.findall(r"cnsr|(?<!un)(?<!non)(?<!not)censor(?:ed)?", spaced.casefold()))
     remedy = "Say which value means an event: event_value=0 if 1 is censored, as in CDISC data, or else event_value=1."
     if words & _MARKS_CENSORING:
         raise DataError(f"By its name, column {name!r} marks the censored, but event= marks the events. " + remedy)

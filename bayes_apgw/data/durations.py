@@ -94,6 +94,10 @@ def _parse_dates(values: pd.Series, date_format: str | None) -> pd.Series:
         dates = pd.to_datetime(text, format=date_format or "ISO8601", errors="coerce", utc=True)
     except ValueError as error:
         raise DataError(f"date_format={date_format!r} is not a valid format: " + message_of(error) + ".") from None
+    # Dates that were typed are written as ISO 8601 when a fit is saved, whatever the format of its other columns.
+    is_iso = text[present].str.fullmatch(_ISO_DATE.pattern).all()
+    if date_format is not None and is_iso and dates.isna().all():
+        return _parse_dates(values, None)
     failed = present & dates.isna().to_numpy()
     far_dates = text.astype(object).where(failed).map(lambda each: _far_date(each, date_format), na_action="ignore")
     dates = in_utc(dates).mask(failed, in_utc(far_dates).array)

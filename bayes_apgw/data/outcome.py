@@ -1,7 +1,7 @@
 """Reading and checking the outcome: each row's entry time, event or censoring time, and weight."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -17,6 +17,8 @@ from .table import LARGEST_EXACT_FLOAT, distinct, is_missing, numbers, refuse, r
 # those events as left-censored (left_censor_zeros=) is warned if they are more than this share of all events, and all
 # times are multiples of one unit.
 _NOTABLE_SHARE_AT_ZERO = 0.02
+# Two times that differ by less than this share of their size are the same but for rounding.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -181,6 +183,7 @@ def read_outcome(frame: pd.DataFrame, columns: OutcomeColumns) -> tuple[Outcome,
     outcome = Outcome(entry, time, upper, _read_weights(frame, columns.weights))
     _require_an_event(outcome, columns)
     if columns.subject is not None:
+        outcome = _with_rows_joined(frame[columns.subject], outcome)
         _check_subjects(frame[columns.subject], outcome)
     return outcome, notes
 
@@ -307,6 +310,22 @@ def _require_an_event(outcome: Outcome, columns: OutcomeColumns) -> None:
             f"No row has an event in column {columns.event or columns.time_upper or columns.time!r}, so the data "
             "say nothing of when events happen. Check the coding; event_value= names the value that means an event."
         )
+
+
+def _with_rows_joined(subjects: pd.Series, outcome: Outcome) -> Outcome:
+    """The outcomes, with each row starting exactly where its subject's row before ends, if only rounding parts them.
+
+    Months written as ``k / 12`` and ``k / 12 + 1 / 12``, for example, overlap in their last digit.
+    """
+    codes, _ = pd.factorize(subjects)
+    order = np.lexsort((outcome.event, outcome.time, outcome.entry, codes))
+    earlier, later = order[:-1], order[1:]
+    end_before = outcome.last_seen[earlier]
+    joins = (codes[earlier] == codes[later]) & np.isclose(outcome.entry[later], end_before, rtol=_ROUNDING, atol=0)
+    joins &= end_before < outcome.time[later]
+    entry = outcome.entry.copy()
+    entry[later[joins]] = end_before[joins]
+    return replace(outcome, entry=entry)
 
 
 def _check_subjects(subjects: pd.Series, outcome: Outcome) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.machine import usable_cores
+from ..common.machine import require_memory, usable_cores
 from ..specification.specification import Specification
 from . import single_steps
 from .compiling import for_nutpie
@@ -37,6 +37,8 @@ _RETRIES = (0.97, 0.995)
 # If a repeated run of NUTS still has at least this many divergences, its sampling coordinates are at fault, and smaller
 # steps won't help. So the next run uses other coordinates, if there are any.
 _STUBBORN_DIVERGENCES = 5
+# The sampler's statistics take about as much memory for each draw as this many numbers.
+_NUMBERS_IN_STATISTICS = 30
 
 
 class _Attempt(NamedTuple):
@@ -64,6 +66,11 @@ def sample(
     ``announce`` is called with a sentence about each fallback and retry, as it happens. ``cores`` is the number of
     chains that may run at once, by default one for each usable core.
     """
+    require_memory(
+        float(settings.chains) * (settings.draws + settings.tune) * (2 * spec.structure.size + _NUMBERS_IN_STATISTICS),
+        f"{settings.chains:,} chains of {settings.tune:,} warm-up and {settings.draws:,} kept draws",
+        "Lower draws=, tune= or chains=. The defaults are enough for most models.",
+    )
     density = LogDensity(spec)
     geometry = choose_geometry(density)
     notes: list[str] = []

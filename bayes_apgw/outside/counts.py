@@ -73,9 +73,11 @@ class SurvivorCounts:
         start, stop, at_risk, survivors = (numbers(frame[name]) for name in names)
         refuse(frame[self.start], start < 0, "is negative", "Time counts from the study's own origin.")
         refuse(frame[self.stop], stop <= start, f"is not after {self.start!r}", "A period needs some length.")
-        for name, counts in ((self.at_risk, at_risk), (self.survivors, survivors)):
-            wrong = (counts < 0) | (counts != np.round(counts))
-            refuse(frame[name], wrong, "is not a count", "Give whole numbers of people; to discount them, use weight=.")
+        # Allowing for censoring can leave half a person at risk, but the deaths are still whole.
+        remedy = "Give numbers of people, with whole numbers of deaths; to discount them, use weight=."
+        deaths = at_risk - survivors
+        refuse(frame[self.at_risk], (at_risk < 0) | (2 * at_risk % 1 != 0), "is not a count", remedy)
+        refuse(frame[self.survivors], (survivors < 0) | (deaths % 1 != 0), "is not a count", remedy)
         refuse(frame[self.at_risk], at_risk == 0, "is 0", "Leave out periods with nobody at risk.")
         refuse(frame[self.survivors], survivors > at_risk, f"is above {self.at_risk!r}", "Are the two swapped?")
 
@@ -121,7 +123,8 @@ class Binomial:
 
     def replicated(self, cumulative_hazards: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Simulate the survivors among those at risk in each time interval, given that interval's cumulative hazard."""
-        return rng.binomial(self.at_risk.astype(np.int64), np.exp(-cumulative_hazards))
+        whole = np.floor(self.at_risk)
+        return rng.binomial(whole.astype(np.int64), np.exp(-cumulative_hazards)) + (self.at_risk - whole)
 
     def interval(self, ci_prob: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The lower limit, median and upper limit of the chance of surviving each time interval, from its counts alone.

@@ -145,8 +145,8 @@ class PredictionSections:
     def assumptions(self, section: Section) -> None:
         """Fill the report's section that states what a forecast or waning adds to the fitted survival curves."""
         section.text(
-            f"Figures from {self.source_text} make these assumptions. Coefficients, checks and figures for single "
-            "models are those of the fitted models, before these assumptions."
+            f"These assumptions apply to the figures from {self.source_text}. Coefficients, checks and figures for "
+            "single models are those of the fitted models, before these assumptions."
         )
         for wrapper in self.wrappers:
             section.items(wrapper.notes)

@@ -74,7 +74,8 @@ def write_workbook(table: CycleTable, path: Path, overwrite: bool) -> None:
 def _add_sheet(book: "Workbook", title: str, rows: Iterable[_Row], widths: list[int]) -> None:
     """Add a sheet with these rows to the workbook. ``widths`` are the widths of its first columns.
 
-    NaN becomes an empty cell, and control characters that Excel doesn't allow are written as escape sequences.
+    NaN becomes an empty cell, and an infinite number becomes a word. Control characters that Excel doesn't allow are
+    written as escape sequences.
     """
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -87,6 +88,8 @@ def _add_sheet(book: "Workbook", title: str, rows: Iterable[_Row], widths: list[
     def cell(value: object) -> object:
         if isinstance(value, float) and math.isnan(value):
             return None
+        if isinstance(value, float) and math.isinf(value):
+            value = "infinite" if value > 0 else "minus infinite"
         if isinstance(value, _Formula):
             return str(value)
         if not isinstance(value, str):

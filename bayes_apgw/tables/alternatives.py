@@ -58,7 +58,11 @@ def describe_alternatives(ensemble: Ensemble) -> list[str | pd.DataFrame]:
         tables[name] = pd.DataFrame(columns, [", ".join(filter(None, [name, row])) for row in cure.row_labels()])
 
     chance = np.max(cells_of(Predictor(shown).cure(standardize=standardize)).column("prob_any_cure"))
-    sentences = [f"The chance that the curve levels off is {chance:.0%}. The answers move with curable= as follows."]
+    sentences = [
+        f"The chance that the curve levels off is {chance:.0%}.",
+        "The table gives the answers if cure isn't known to occur in this disease (False), if nothing is said (None), "
+        "and if it is known to occur (True).",
+    ]
     if standardize:
         sentences.append("They are averaged over the study's subjects.")
     if ensemble.has_background:

@@ -155,11 +155,12 @@ def _edges(length: float, until: float) -> np.ndarray:
         raise DataError(
             f"Give finite times with 0 < length <= until, in the model's unit, not {length!r} and {until!r}."
         )
-    count = round(until / length)
-    if count > _MOST_CYCLES:
+    if until > (_MOST_CYCLES + 0.5) * length:
         raise DataError(
-            f"That is {count:,} cycles, and the limit is {_MOST_CYCLES:,}. Both times are in the model's unit."
+            f"That is {float(until) / float(length):,.7g} cycles, and the limit is {_MOST_CYCLES:,}. Both times are in "
+            "the model's unit."
         )
+    count = round(until / length)
     if not math.isclose(count * length, until, rel_tol=1e-6):
         raise DataError(
             f"until={until:g} is {until / length:.6g} cycles, and must be a whole number of them, "
