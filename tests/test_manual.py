@@ -14,6 +14,7 @@ from bayes_apgw.family.components import COMPONENTS
 from bayes_apgw.inference import diagnostics
 from bayes_apgw.reading import source
 from bayes_apgw.specification import specification
+from benchmarks.cure_truths import TRUTHS
 from tests.examples import quick_fit
 from tests.quoting import quotes
 from tests.seeds import with_shifted_seeds
@@ -56,13 +57,21 @@ def test_the_readmes_example_gives_the_figures_in_its_comments():
 
 
 def test_the_readmes_headlines_are_those_of_the_manuals_tables():
-    one_model, average, *_ = line_of("cure", "30%; exponential")
-    assert quotes(README, f"in {one_model} of 100 simulated studies, and the average over structures in {average}.")
-    cases, *methods = line_of("forecasts", "trial arms, 2.5x")
-    forecast, _, _, lowest_aic = (float(cell.partition("%")[0]) for cell in methods)
-    assert quotes(README, f"on {cases} arms of real trials")
-    assert quotes(README, f"held it {forecast:.0f}% of the time")
-    assert quotes(README, f"managed {lowest_aic:.0f}%")
+    def span(cells):
+        shares = [int(share) for cell in cells for share in re.findall(r"\d+", cell.partition("%")[0])]
+        return f"{min(shares)}% to {max(shares)}%"
+
+    def lines(name, starts):
+        return [line.split("|")[2:-1] for line in page(name).splitlines() if line.startswith(starts)]
+
+    kinds = ("| advanced cancer", "| curable disease", "| other cohorts")
+    ours, others = lines("forecasts", kinds)[:6], lines("forecasts", kinds)[6:]
+    assert quotes(README, f"held it {span(line[1] for line in ours)} of the time")
+    assert quotes(README, f"managed {span(line[3] for line in others)}.")
+    truths = lines("cure", tuple(f"| {truth} |" for truth in TRUTHS))
+    assert quotes(README, f"over {len(truths)} simulated truths")
+    assert quotes(README, f"in {span(line[1] for line in truths)} of studies")
+    assert quotes(README, f"One model's did in {span(line[0] for line in truths)}.")
 
 
 def test_the_readmes_speeds_are_those_of_the_manuals_tables():
