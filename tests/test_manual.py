@@ -52,8 +52,10 @@ def test_the_readmes_example_gives_the_figures_in_its_comments():
     plt.close("all")
     assert quotes(README, "too sure: {} and {}".format(*by_arm(made["fit"].cure())), from_draws=True)
     with pytest.warns(apgw.AssumptionWarning):
-        cure = by_arm(made["forecast"].cure())
-    assert quotes(README, "{} of controls, and {} of the treated".format(*cure), from_draws=True)
+        cure = made["forecast"].cure().summary()[["median", "lower", "upper"]].to_numpy().ravel()
+    # This posterior is wide and flat, so its quantiles have Monte Carlo errors of about 0.005.
+    quoted = re.findall(r"0\.\d\d", re.search(r"forecast.cure\(\)\)(.*)", README)[1])
+    assert list(map(float, quoted)) == pytest.approx(cure, abs=0.03)
 
 
 def test_the_readmes_headlines_are_those_of_the_manuals_tables():

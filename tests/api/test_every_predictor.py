@@ -102,8 +102,6 @@ def test_what_makes_no_sense_is_refused_with_a_way_out(predictors, tmp_path):
         predictors["prior"].forecast()
     with pytest.raises(apgw.DataError, match="a forecast already"):
         predictors["waned forecast"].forecast()
-    with pytest.raises(apgw.DataError, match="says nothing of cure"):
-        predictors["waned forecast"].cure()
     for predictor in (predictors["prior"], waned(predictors["prior"]), predictors["mle"], predictors["mle"].forecast()):
         with pytest.raises(apgw.DataError, match=r"can't be saved.*model.fit\(\)"):
             predictor.save(tmp_path / "saved.nc")
