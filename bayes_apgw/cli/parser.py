@@ -314,7 +314,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_output_flags(parser, folder, "ci_prob", "title")
     parser.add_argument("--without-data", action="store_true", help="leave the patients' rows out of the saved files")
     parser.add_argument("--average", action="store_true", help=f"{_AVERAGE_HELP}; also saves average.nc")
-    _add_forecast_flags(parser, "the recommended way to look ahead: as --average, and also saves forecast.nc")
+    _add_forecast_flags(
+        parser, "the way to look ahead: fit other structures, report their forecast, and save forecast.nc"
+    )
     _add_model_flags(parser)
     _add_flags(parser, "sampling", SAMPLING)
 

@@ -73,6 +73,14 @@ def forecast(ensemble: Ensemble, curable: object = None) -> Ensemble:
         caveats += unused
         if not unused:
             notes.append("Outside evidence about later times has updated both the choice of tail and the drift.")
+    if any(source.stored_rows is None for spec in ensemble.specs for source in spec.outside_sources):
+        caveats.append(
+            with_remedy(
+                "This fit was saved without the earlier study's rows, so the forecast can't use any later follow-up "
+                "that it had.",
+                "Make the forecast before saving.",
+            )
+        )
     notes += _late_change_notes(ensemble)
     notes.append(f"Forecasts have been tested up to {TESTED_REACH} times the follow-up.")
     if ensemble.warns:

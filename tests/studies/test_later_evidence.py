@@ -80,8 +80,9 @@ def test_the_bayes_factor_between_the_tails_is_that_of_plain_simulation(model):
     assert informed.support[0] == pytest.approx(log_evidence(1) - log_evidence(0), abs=0.25)
 
 
-def test_without_its_rows_a_fit_says_what_the_evidence_could_not_update(model, tmp_path):
-    fit = quick_fit(model.update(**counts(plateau)), 300)
+@pytest.mark.parametrize("source", [counts, pooled_study])
+def test_without_its_rows_a_fit_says_what_the_evidence_could_not_update(model, source, tmp_path):
+    fit = quick_fit(model.update(**source(plateau)), 300)
     fit.save(tmp_path / "fit.nc", include_data=False)
     with pytest.warns(apgw.AssumptionWarning, match="Make the forecast before saving"):
         apgw.load(tmp_path / "fit.nc").forecast()
