@@ -108,7 +108,7 @@ def test_what_makes_no_sense_is_refused_with_a_way_out(predictors, tmp_path):
         with pytest.raises(apgw.DataError, match=r"model.fit\(\).report\(\)"):
             predictor.report(tmp_path / "report.html")
     with pytest.raises(apgw.DataError, match="average= must be"):
-        predictors["fit"].report(tmp_path / "report.html", average=predictors["average's waned forecast"])
+        predictors["fit"].report(tmp_path / "report.html", average=predictors["waned forecast"])
     assert list(tmp_path.iterdir()) == []
 
 
