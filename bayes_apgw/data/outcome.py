@@ -312,16 +312,23 @@ def _require_an_event(outcome: Outcome, columns: OutcomeColumns) -> None:
         )
 
 
+def _consecutive_rows(subjects: pd.Series, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the earlier and the later row, for each pair of rows that follow each other in one subject."""
+    codes, _ = pd.factorize(subjects)
+    order = np.lexsort((outcome.event, outcome.time, outcome.entry, codes))
+    earlier, later = order[:-1], order[1:]
+    same_subject = codes[earlier] == codes[later]
+    return earlier[same_subject], later[same_subject]
+
+
 def _with_rows_joined(subjects: pd.Series, outcome: Outcome) -> Outcome:
     """The outcomes, with each row starting exactly where its subject's row before ends, if only rounding parts them.
 
     Months written as ``k / 12`` and ``k / 12 + 1 / 12``, for example, overlap in their last digit.
     """
-    codes, _ = pd.factorize(subjects)
-    order = np.lexsort((outcome.event, outcome.time, outcome.entry, codes))
-    earlier, later = order[:-1], order[1:]
+    earlier, later = _consecutive_rows(subjects, outcome)
     end_before = outcome.last_seen[earlier]
-    joins = (codes[earlier] == codes[later]) & np.isclose(outcome.entry[later], end_before, rtol=_ROUNDING, atol=0)
+    joins = np.isclose(outcome.entry[later], end_before, rtol=_ROUNDING, atol=0)
     joins &= end_before < outcome.time[later]
     entry = outcome.entry.copy()
     entry[later[joins]] = end_before[joins]
@@ -333,20 +340,17 @@ def _check_subjects(subjects: pd.Series, outcome: Outcome) -> None:
     if subjects.dtype.kind == "f":
         remedy = "Read the column as text or as whole numbers, since ids may have merged."
         refuse(subjects, subjects.abs() >= LARGEST_EXACT_FLOAT, "has ids too long for a float to hold", remedy)
-    codes, _ = pd.factorize(subjects)
-    order = np.lexsort((outcome.event, outcome.time, outcome.entry, codes))
-    earlier, later = order[:-1], order[1:]
-    same_subject = codes[earlier] == codes[later]
+    earlier, later = _consecutive_rows(subjects, outcome)
 
     def refuse_pairs(wrong: np.ndarray, problem: str, remedy: str) -> None:
         """Raise a `DataError` if two consecutive rows of one subject conflict, for example by overlapping in time.
 
-        ``wrong`` marks the conflicts, with an entry for each pair of neighbours among the rows sorted by subject and
-        time. ``problem`` and ``remedy`` are phrases for the message.
+        ``wrong`` marks the conflicts, with an entry for each pair of consecutive rows. ``problem`` and ``remedy`` are
+        phrases for the message.
         """
-        mask = np.zeros(len(codes), dtype=bool)
-        mask[earlier[same_subject & wrong]] = True
-        mask[later[same_subject & wrong]] = True
+        mask = np.zeros(len(subjects), dtype=bool)
+        mask[earlier[wrong]] = True
+        mask[later[wrong]] = True
         refuse(subjects, mask, f"{problem} for {listing(distinct(subjects[mask]), 4)},", remedy)
 
     refuse_pairs(
